@@ -1,0 +1,41 @@
+import { FreshetError, nearest } from '../types/errors.ts';
+import { Options } from '../types/options.ts';
+import type { TableRef } from '../types/table.ts';
+import type { Connector, ConnectorDefinition, SinkTraits, SourceTraits } from './connector.ts';
+
+const builtIn: readonly ConnectorDefinition[] = [];
+
+const definitions = new Map(builtIn.map((definition) => [definition.name, definition]));
+
+function configure(table: TableRef): Connector {
+  const options = new Options(table);
+  const name = options.required('connector', 'filesystem');
+  const definition = definitions.get(name);
+  if (!definition) {
+    const meant = nearest(name, definitions.keys());
+    const hint = meant ? `Did you mean '${meant}'?` : `The connectors are: ${[...definitions.keys()].join(', ')}.`;
+    throw options.error('connector', `The connector '${name}' is not supported.`, hint);
+  }
+  const connector = definition.configure(options, table);
+  options.refuseUnread();
+  return connector;
+}
+
+/** Checks a table's options, as Flink does when a table is used and not when it is created. */
+export function sourceOf(table: TableRef): SourceTraits {
+  const { source } = configure(table);
+  if (source) return source;
+  throw new FreshetError(`The table ${table.name} cannot be read: '${table.options.connector}' is only a sink.`, {
+    at: table.at,
+    hint: 'Select from the tables that fill it instead.',
+  });
+}
+
+export function sinkOf(table: TableRef): SinkTraits {
+  const { sink } = configure(table);
+  if (sink) return sink;
+  throw new FreshetError(`The table ${table.name} cannot be written: '${table.options.connector}' is only a source.`, {
+    at: table.at,
+    hint: "Insert into a table with another connector, such as 'filesystem'.",
+  });
+}

@@ -1,0 +1,60 @@
+import type { DecodeListener } from '../formats/format.ts';
+import type { Batch } from '../types/batch.ts';
+import type { ReadColumn } from '../types/table.ts';
+import type { Row } from '../types/value.ts';
+import type { Services } from './services.ts';
+
+export interface SourceRequest {
+  readonly columns: readonly ReadColumn[];
+  /** Given the values of the table's partition keys, says whether that partition can hold a row that is wanted. */
+  readonly wantsPartition?: (values: Row) => boolean;
+  readonly timeZone: string;
+  /** When the job first started, which is what `latest` means on every later start too. */
+  readonly jobStartMs: number;
+  readonly listener: DecodeListener;
+  readonly services: Services;
+}
+
+/** A part of a source that is read in order and has its own watermark: a file, a shard, a Kafka partition. */
+export interface Split {
+  /** Stored in checkpoints. */
+  readonly id: string;
+  /** The splits that must be read to their end first. */
+  readonly parents: readonly string[];
+}
+
+/** Where to go on reading a split. It is plain data, and is stored in checkpoints. */
+export type Position = unknown;
+
+export interface SourceBatch {
+  readonly batch: Batch;
+  readonly position: Position;
+  /** Set when a read showed that nothing more was waiting. */
+  readonly drained?: boolean;
+}
+
+export interface Source {
+  splits(): Promise<readonly Split[]>;
+  /** How often to look for new splits. Absent, they are all known at the start. */
+  readonly discoveryIntervalMs?: number;
+  /** Set when each split ends by itself, so that splits can be read one after another. */
+  readonly finiteSplits: boolean;
+  /** Ends when the split does, or soon after the signal. While it waits for data, it yields empty, drained batches. */
+  read(splitId: string, after: Position | undefined, signal: AbortSignal): AsyncIterable<SourceBatch>;
+  /** Present when a Lambda mapping can deliver the source's records, so that a deployed job does not call `read`. */
+  readonly delivery?: Delivery;
+  close?(): Promise<void>;
+}
+
+export interface StreamRecord {
+  /** A whole number in decimal, which rises within a split. */
+  readonly sequence: string;
+  readonly data: Uint8Array;
+  readonly timestampMs: number;
+}
+
+export interface Delivery {
+  decode(splitId: string, records: readonly StreamRecord[]): Promise<Batch>;
+  /** Looks past a sequence number. `closed` is `drained` for good. */
+  probe(splitId: string, after: string | undefined): Promise<'behind' | 'drained' | 'closed'>;
+}

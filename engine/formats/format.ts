@@ -1,0 +1,77 @@
+import type { Batch, ChangelogMode } from '../types/batch.ts';
+import type { DataType, Field } from '../types/data-type.ts';
+import type { FreshetError } from '../types/errors.ts';
+import type { Options } from '../types/options.ts';
+
+/** The part of a format that planning needs. It is always loaded, so it imports no codec. */
+export interface FormatDefinition {
+  readonly name: string;
+  /** Reads every option of the format, without its prefix, and refuses columns that the format cannot hold. */
+  configure(options: Options, fields: readonly Field[]): Format;
+}
+
+export interface Format {
+  readonly changelog: ChangelogMode;
+  /** The type of each metadata key that the format can read. */
+  readonly metadata?: Readonly<Record<string, DataType>>;
+  /** What the names of its files end in, with the dot. */
+  readonly extension: string;
+  decoder(request: DecodeRequest): Promise<Decoder>;
+  encoder(request: { readonly timeZone: string }): Promise<Encoder>;
+}
+
+/** A path into the fields that the format was configured with, a key of its metadata, or a slot to leave NULL. */
+export type DecodedColumn = readonly number[] | { readonly metadata: string } | null;
+
+export interface DecodeRequest {
+  /** What each row holds, in order. The connector fills the NULL slots of a fresh row with its own columns. */
+  readonly columns: readonly DecodedColumn[];
+  readonly timeZone: string;
+  readonly listener: DecodeListener;
+}
+
+export interface DecodeListener {
+  /** A record cannot be read. It throws, or sets the record aside and returns, and then decoding goes on. */
+  bad(record: BadRecord): void;
+  /** A record or field was dropped under `ignore-parse-errors`. */
+  ignored(): void;
+  /** Something that the user should hear of, such as a guess. The listener says each text once. */
+  notice(text: string): void;
+}
+
+export interface BadRecord {
+  readonly bytes: Uint8Array;
+  /** Its `at` has the file, line and column, as far as they are known. */
+  readonly error: FreshetError;
+  /** Which of the messages it is, when decoding messages. */
+  readonly messageIndex?: number;
+}
+
+export interface Decoder {
+  /** Decodes a stream's records. `messageIndexes` gives each row's message, and is null when they pair up one to one. */
+  decodeMessages(messages: readonly Uint8Array[]): Promise<{ batch: Batch; messageIndexes: readonly number[] | null }>;
+  /** Decodes a file in batches of about 64 KB, from its start or from the position that came with an earlier batch. */
+  decodeFile(file: InputFile, position?: FilePosition): AsyncIterable<{ batch: Batch; position: FilePosition }>;
+}
+
+export interface InputFile {
+  /** For messages. */
+  readonly name: string;
+  /** The bytes from an offset on, already decompressed. A pipe can be opened only once. */
+  open(offset: number): AsyncIterable<Uint8Array>;
+}
+
+/** Where to go on reading. It is stored in checkpoints, so it is plain data, and a format may add fields to it. */
+export interface FilePosition {
+  readonly offset: number;
+  readonly line: number;
+}
+
+export interface Encoder {
+  /** Encodes changes as a stream's records. A row that cannot be encoded throws a FreshetError. */
+  encodeMessages(batch: Batch): Promise<Uint8Array[]>;
+  /** Encodes changes as a piece of a file. Pieces wait in checkpoints until the file is finished. */
+  encodePiece(batch: Batch): Uint8Array;
+  /** Makes a whole file of pieces. */
+  finishFile(pieces: readonly Uint8Array[]): Promise<Uint8Array>;
+}

@@ -1,0 +1,34 @@
+import type { Environment } from '../expr/expression.ts';
+import type { StateRegistry, TimeDomain } from '../state/state.ts';
+import type { Batch, BatchBuilder } from '../types/batch.ts';
+import type { FreshetError } from '../types/errors.ts';
+import type { Key, Row } from '../types/value.ts';
+
+/**
+ * One step of a dataflow. It knows nothing of hosts, files or the clock. The runtime loads the state of the keys
+ * that it hands over, and may commit and make the operator anew after any `flush`. So whatever must outlive
+ * a flush is in state, and an operator with state has keyed inputs.
+ */
+export interface Operator {
+  /** `keys` has each row's key, and is empty for an input that is not keyed. */
+  onBatch(input: number, batch: Batch, keys: readonly Key[]): void;
+  /** Rows emitted by an event timer travel ahead of the watermark that fired it. No batch arrives while one is overdue. */
+  onTimer?(key: Key, timeMs: number, domain: TimeDomain): void;
+  /** Emits or stores what is held outside state. It comes before each commit, each pause in the input, and the end. */
+  flush?(): void;
+  /** Does the I/O that the coming `onBatch` needs, for the whole batch at once. */
+  prepare?(input: number, batch: Batch): Promise<void>;
+  /** How far the watermark that goes out stays behind the one that came in. */
+  readonly watermarkDelayMs?: number;
+}
+
+/** `watermarkMs` is the lowest of the inputs' watermarks. A row at or before it is late. */
+export interface OperatorContext extends Environment {
+  readonly state: StateRegistry;
+  /** What is added here travels on when the operator's method returns. */
+  readonly output: BatchBuilder;
+  /** Counts a row that came too late to have any effect. */
+  late(row: Row): void;
+  /** Reports a row that cannot be evaluated. It throws, or sets the row aside and returns, as the job is set to. */
+  reject(row: Row, error: FreshetError): void;
+}

@@ -1,0 +1,191 @@
+import type { AggregateCall, Expression, SortKey } from '../expr/expression.ts';
+import type { Field } from '../types/data-type.ts';
+import type { Place } from '../types/errors.ts';
+import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
+import type { Row } from '../types/value.ts';
+
+/**
+ * What a query computes, as SQL and the Table API both say it. Columns are referred to by index. The plan is a
+ * graph: a node that two parents hold, as the same object, is computed once.
+ */
+export type Relation = RelationShape & {
+  /** Its output. A column keeps its type's `timeAttribute` for as long as it can drive time. */
+  readonly fields: readonly Field[];
+  /** The clause that it came from, for errors. */
+  readonly at?: Place;
+};
+
+export type RelationShape =
+  | Scan
+  | { readonly kind: 'values'; readonly rows: readonly Row[] }
+  | { readonly kind: 'filter'; readonly input: Relation; readonly condition: Expression }
+  | { readonly kind: 'project'; readonly input: Relation; readonly projections: readonly Expression[] }
+  /** Emits one row for each list of projections. Grouping sets are an aggregate over it. */
+  | { readonly kind: 'expand'; readonly input: Relation; readonly projections: readonly (readonly Expression[])[] }
+  | Aggregate
+  | WindowTable
+  | Over
+  | Join
+  | TemporalJoin
+  | Unnest
+  /** UNION ALL. The other set operations are written with it, aggregates, joins and `replicate`. */
+  | { readonly kind: 'union'; readonly inputs: readonly Relation[] }
+  /** Emits each row as many times as `times` says, for INTERSECT ALL and EXCEPT ALL. */
+  | { readonly kind: 'replicate'; readonly input: Relation; readonly times: Expression }
+  | Sort
+  | Match;
+
+/** The members mean what they do in a job graph's source. */
+export interface Scan {
+  readonly kind: 'scan';
+  readonly table: TableRef;
+  readonly columns: readonly ReadColumn[];
+  readonly partitionFilter?: Expression;
+  readonly projections?: readonly Expression[];
+  readonly watermark?: Expression;
+  /** The output columns that hold the primary key, if the table has one. Pruning keeps them for an updating table. */
+  readonly primaryKey?: readonly number[];
+}
+
+export type WindowShape =
+  | { readonly kind: 'tumble'; readonly sizeMs: number; readonly offsetMs: number }
+  | { readonly kind: 'hop'; readonly sizeMs: number; readonly slideMs: number; readonly offsetMs: number }
+  | { readonly kind: 'cumulate'; readonly sizeMs: number; readonly stepMs: number; readonly offsetMs: number }
+  | { readonly kind: 'session'; readonly gapMs: number; readonly partitionBy: readonly number[] };
+
+/** A window table function. It emits the input's columns, then window_start, window_end and window_time. */
+export interface WindowTable {
+  readonly kind: 'window';
+  readonly input: Relation;
+  readonly timeColumn: number;
+  readonly window: WindowShape;
+}
+
+/**
+ * Emits the keys, then the calls. Grouping by the start and end of a window table makes it a window aggregate,
+ * and `GROUP BY TUMBLE(…)` is bound to that form.
+ */
+export interface Aggregate {
+  readonly kind: 'aggregate';
+  readonly input: Relation;
+  readonly keys: readonly number[];
+  readonly calls: readonly AggregateCall[];
+  /** From a STATE_TTL hint. */
+  readonly stateTtlMs?: number;
+}
+
+/** An offset from the current row: negative for PRECEDING, infinite for UNBOUNDED, in milliseconds for an interval. */
+export interface Frame {
+  readonly unit: 'rows' | 'range';
+  readonly start: number;
+  readonly end: number;
+}
+
+/** Emits the input's columns, then the calls. A filter on a ranking call above it makes it a Top-N or deduplication. */
+export interface Over {
+  readonly kind: 'over';
+  readonly input: Relation;
+  readonly partitionBy: readonly number[];
+  readonly orderBy: readonly SortKey[];
+  readonly frame: Frame;
+  readonly calls: readonly AggregateCall[];
+}
+
+/**
+ * The condition is over the left columns, then the right. A semi or anti join emits only the left ones.
+ * Its keys, and whether it is an interval or window join, are read from the condition.
+ */
+export interface Join {
+  readonly kind: 'join';
+  readonly type: 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti';
+  readonly left: Relation;
+  readonly right: Relation;
+  readonly condition: Expression;
+  /** From a STATE_TTL hint: for the left and the right input. */
+  readonly stateTtlMs?: readonly [number | undefined, number | undefined];
+}
+
+/** FOR SYSTEM_TIME AS OF a left column: a versioned join on event time, or a lookup on processing time. */
+export interface TemporalJoin {
+  readonly kind: 'temporal-join';
+  readonly type: 'inner' | 'left';
+  readonly left: Relation;
+  readonly right: Relation;
+  readonly timeColumn: number;
+  readonly condition: Expression;
+}
+
+/**
+ * Emits the input's columns, then an element's: the fields of a ROW, a map's key and value, or else the element
+ * itself; then its position from 1, with `ordinality`. With `outer`, a row with no element comes once, with NULLs.
+ */
+export interface Unnest {
+  readonly kind: 'unnest';
+  readonly input: Relation;
+  readonly collection: Expression;
+  readonly ordinality: boolean;
+  readonly outer: boolean;
+  /** Over the emitted row: the ON clause of an outer join. */
+  readonly condition?: Expression;
+}
+
+/** ORDER BY, OFFSET and LIMIT, in any combination. */
+export interface Sort {
+  readonly kind: 'sort';
+  readonly input: Relation;
+  readonly orderBy: readonly SortKey[];
+  readonly offset: number;
+  readonly limit?: number;
+}
+
+export type Pattern =
+  | { readonly kind: 'variable'; readonly name: string }
+  | { readonly kind: 'sequence' | 'alternation'; readonly parts: readonly Pattern[] }
+  | {
+      readonly kind: 'repeat';
+      readonly pattern: Pattern;
+      readonly min: number;
+      readonly max: number;
+      readonly greedy: boolean;
+    };
+
+/** Something that DEFINE or MEASURES reads from the rows matched so far. A null variable stands for all of them. */
+export type MatchTerm =
+  /** `A.x` is the last at offset 0. `prev` is the row that many before that one in the partition. */
+  | {
+      readonly kind: 'first' | 'last' | 'prev';
+      readonly variable: string | null;
+      readonly offset: number;
+      readonly value: Expression;
+    }
+  | { readonly kind: 'aggregate'; readonly variable: string | null; readonly call: AggregateCall };
+
+/** MATCH_RECOGNIZE. It emits the partition columns, then the measures. */
+export interface Match {
+  readonly kind: 'match';
+  readonly input: Relation;
+  readonly partitionBy: readonly number[];
+  readonly orderBy: readonly SortKey[];
+  readonly pattern: Pattern;
+  readonly withinMs?: number;
+  readonly skip: { readonly to: 'past-last' | 'next' } | { readonly to: 'first' | 'last'; readonly variable: string };
+  /** Their expressions are over an input row. The columns of `definitions` and `measures` are these terms. */
+  readonly terms: readonly MatchTerm[];
+  /** A variable with no definition matches any row. The row being tried counts as the variable's last. */
+  readonly definitions: ReadonlyMap<string, Expression>;
+  readonly measures: readonly Expression[];
+}
+
+/** Where a relation's rows go. A job is a list of these. */
+export type Output =
+  | { readonly kind: 'result'; readonly input: Relation }
+  /** The input holds the table's physical columns, then `metadata`, each already cast to its type. */
+  | {
+      readonly kind: 'sink';
+      readonly input: Relation;
+      readonly table: TableRef;
+      readonly metadata: readonly MetadataColumn[];
+      readonly overwrite: boolean;
+      readonly staticPartition: Readonly<Record<string, string>>;
+      readonly at?: Place;
+    };

@@ -1,0 +1,81 @@
+import type { Expression } from '../expr/expression.ts';
+import type { OperatorSpec } from '../operators/specs.ts';
+import type { Field } from '../types/data-type.ts';
+import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
+import type { Row } from '../types/value.ts';
+import type { JobSettings } from './settings.ts';
+
+/** A job, ready to run on any host. It is plain data, so a deployed function needs no parser or planner. */
+export interface JobGraph {
+  readonly settings: JobSettings;
+  /** Each node comes after its inputs. */
+  readonly nodes: readonly JobNode[];
+}
+
+export type JobNode = SourceNode | ValuesNode | OperatorNode | SinkNode | ResultNode;
+
+interface NodeBase {
+  /**
+   * Unique in the job, made of letters, digits and dashes. State, positions and file names are kept under it, so it
+   * covers what the node stores (kind, keys, window, aggregates, source tables) and not its place in the plan.
+   */
+  readonly id: string;
+  /** One line in SQL's terms, for plans and messages. */
+  readonly label: string;
+  /** The rows that it emits. For a sink or a result, those that it takes. */
+  readonly fields: readonly Field[];
+}
+
+export interface Edge {
+  readonly from: string;
+  /** The columns that key this input. None at all means one key for every row. Absent, the input is not keyed. */
+  readonly key?: readonly number[];
+  /** Set when the rows are already partitioned by exactly this key, so that they need no shuffle. */
+  readonly colocated?: boolean;
+}
+
+export interface SourceNode extends NodeBase {
+  readonly kind: 'source';
+  readonly table: TableRef;
+  readonly columns: readonly ReadColumn[];
+  /** Over the table's partition keys, in their order. A partition for which it is not true need not be read. */
+  readonly partitionFilter?: Expression;
+  /** Over `columns`. Absent, they are emitted as they are. */
+  readonly projections?: readonly Expression[];
+  /** Over the emitted row, giving a timestamp of precision 3 or less. Its highest value so far is a split's watermark. */
+  readonly watermark?: Expression;
+}
+
+export interface ValuesNode extends NodeBase {
+  readonly kind: 'values';
+  readonly rows: readonly Row[];
+}
+
+export interface OperatorNode extends NodeBase {
+  readonly kind: 'operator';
+  readonly spec: OperatorSpec;
+  readonly inputs: readonly Edge[];
+  /** A key that no row has arrived for in so long, by the clock, is dropped from all of the operator's state. */
+  readonly stateTtlMs?: number;
+}
+
+/** Its rows hold the table's physical columns, then `metadata`, each already cast to its type. */
+export interface SinkNode extends NodeBase {
+  readonly kind: 'sink';
+  readonly table: TableRef;
+  readonly metadata: readonly MetadataColumn[];
+  readonly overwrite: boolean;
+  /** The values in the statement's PARTITION clause. The rows hold them too. */
+  readonly staticPartition: Readonly<Record<string, string>>;
+  readonly inputs: readonly [Edge];
+}
+
+/** Hands a query's changes to whoever runs it. */
+export interface ResultNode extends NodeBase {
+  readonly kind: 'result';
+  readonly inputs: readonly [Edge];
+}
+
+export function inputsOf(node: JobNode): readonly Edge[] {
+  return 'inputs' in node ? node.inputs : [];
+}

@@ -1,0 +1,56 @@
+import { type OptionSource, Options } from '../types/options.ts';
+
+/** The settings that decide how a job runs. Durations are absent when they are off. */
+export interface JobSettings {
+  readonly name: string | undefined;
+  readonly mode: 'streaming' | 'batch';
+  readonly timeZone: string;
+  readonly parallelism: number;
+  /** How many key groups there are, which bounds the parallelism. */
+  readonly maxParallelism: number;
+  readonly stateTtlMs: number | undefined;
+  readonly idleTimeoutMs: number | undefined;
+  readonly idleAdvanceMs: number | undefined;
+  readonly checkpointIntervalMs: number | undefined;
+  /** Absent, the host decides: an embedded run fails, and a deployed job sets the record aside. */
+  readonly badRecords: 'fail' | 'set-aside' | undefined;
+  /** Every key that was SET, for those that only the planner or a connector reads. */
+  readonly options: Readonly<Record<string, string>>;
+}
+
+function validTimeZone(id: string): string | undefined {
+  if (id === 'default') return new Intl.DateTimeFormat().resolvedOptions().timeZone;
+  if (/^(UTC|GMT[+-]\d\d:\d\d)$/.test(id)) return id;
+  try {
+    new Intl.DateTimeFormat('en', { timeZone: id });
+    return id;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Throws if a value is not valid. */
+export function readSettings(source: OptionSource): JobSettings {
+  const options = new Options(source);
+  const zone = options.parsed('table.local-time-zone', validTimeZone, "a zone, such as 'Europe/Lisbon' or 'GMT-03:00'");
+  const mode = options.choice('execution.runtime-mode', ['streaming', 'batch', 'automatic']);
+  const parallelism = options.integer('parallelism.default', 1) ?? 1;
+  const maxParallelism = options.integer('pipeline.max-parallelism', 1) ?? 128;
+  if (parallelism > maxParallelism) {
+    const message = `The parallelism of ${parallelism} is above the job's ${maxParallelism} key groups.`;
+    throw options.error('parallelism.default', message, "Lower it, or raise 'pipeline.max-parallelism'.");
+  }
+  return {
+    name: options.string('pipeline.name'),
+    mode: mode === 'batch' ? 'batch' : 'streaming',
+    timeZone: zone ?? validTimeZone('default') ?? 'UTC',
+    parallelism,
+    maxParallelism,
+    stateTtlMs: options.durationMs('table.exec.state.ttl') || undefined,
+    idleTimeoutMs: options.durationMs('table.exec.source.idle-timeout') || undefined,
+    idleAdvanceMs: options.durationMs('freshet.source.idle-advance'),
+    checkpointIntervalMs: options.durationMs('execution.checkpointing.interval') || undefined,
+    badRecords: options.choice('freshet.bad-records', ['fail', 'set-aside']),
+    options: { ...source.options },
+  };
+}

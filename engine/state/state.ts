@@ -1,0 +1,52 @@
+import type { Key } from '../types/value.ts';
+
+/**
+ * What state can hold: SQL values, undefined, Date, and arrays, Maps, Sets and plain objects of those.
+ * It stays as it is in memory, and only what changed is serialised at a commit.
+ */
+export type Stored = unknown;
+
+/**
+ * One value for each key. An operator may touch only the keys that it was handed since the last commit,
+ * with a batch or a timer, because only those are sure to be in memory.
+ */
+export interface ValueState<V extends Stored> {
+  get(key: Key): V | undefined;
+  set(key: Key, value: V): void;
+  /** Reports that the key's value was changed in place. It is cheaper than `set`, and one of them must be called. */
+  changed(key: Key): void;
+  delete(key: Key): void;
+}
+
+/**
+ * A map for each key, for state that can grow large under one key: a commit writes only the entries that changed.
+ * The order of the entries does not survive a restart.
+ */
+export interface MapState<V extends Stored> {
+  /** Undefined when the key has no entry. The map is live: it shows later changes for as long as it has entries. */
+  get(key: Key): ReadonlyMap<Key, V> | undefined;
+  set(key: Key, entry: Key, value: V): void;
+  /** Reports that the entry's value was changed in place. */
+  changed(key: Key, entry: Key): void;
+  delete(key: Key, entry: Key): void;
+  clear(key: Key): void;
+}
+
+/** Event time follows the watermark, and processing time the host's clock. */
+export type TimeDomain = 'event' | 'processing';
+
+/**
+ * A timer is a reminder to look at a key once the domain's time is at or past `timeMs`. It cannot be cancelled,
+ * and one that is set twice fires once or twice, so the operator's state must say what is really due.
+ * Timers fire in order of time. The order within one time is not fixed.
+ */
+export interface Timers {
+  set(domain: TimeDomain, key: Key, timeMs: number): void;
+}
+
+/** Where an operator declares its state, while it is being made. Names are stored, so they never change. */
+export interface StateRegistry {
+  value<V extends Stored>(name: string): ValueState<V>;
+  map<V extends Stored>(name: string): MapState<V>;
+  readonly timers: Timers;
+}
