@@ -1,6 +1,7 @@
 import type { DataType } from '../types/data-type.ts';
 import type { Place } from '../types/errors.ts';
 import type { Value } from '../types/value.ts';
+import type { FunctionEntry } from './function-entry.ts';
 
 /**
  * A typed scalar expression over one row. It is plain data, so a plan can be stored. Operators, casts and CASE
@@ -20,6 +21,8 @@ export interface Call {
   readonly type: DataType;
   /** Where the call was written, for errors at run time. It has no part in an expression's identity. */
   readonly at?: Place;
+  /** Set when the function is not built in, but one of the Environment's `functions`. */
+  readonly own?: boolean;
 }
 
 export interface AggregateCall {
@@ -45,6 +48,8 @@ export interface Environment {
   /** Processing time. It stands still during a batch. */
   readonly nowMs: number;
   readonly watermarkMs: number;
+  /** The user's own functions, by name in upper case. */
+  readonly functions?: ReadonlyMap<string, FunctionEntry>;
 }
 
 export function column(index: number, type: DataType): Expression {

@@ -1,0 +1,94 @@
+import { FreshetError, invariant, unreachable } from '../types/errors.ts';
+import type { Value } from '../types/value.ts';
+import type { Call, Environment, Expression } from './expression.ts';
+import type { FunctionEntry, Implementation, Scope } from './function-entry.ts';
+import { findFunction } from './functions/catalog.ts';
+import { SourceBuilder } from './source-builder.ts';
+
+/** Gives the JavaScript expression that reads a column, such as `row[2]`. It may be evaluated more than once. */
+export type ColumnReader = (index: number) => string;
+
+/**
+ * Builds a function that evaluates expressions:
+ *
+ *     const code = new CodeBuilder(env);
+ *     const price = code.expression(expression, (index) => `row[${index}]`);
+ *     const priceOf = code.build<(row: Row) => Value>('row', `return ${price};`);
+ */
+export class CodeBuilder extends SourceBuilder {
+  readonly #env: Environment;
+
+  constructor(env: Environment) {
+    super();
+    this.#env = env;
+  }
+
+  /** A JavaScript expression for the value, which is `null` for NULL. It is safe as an operand of any operator. */
+  expression(expression: Expression, column: ColumnReader = (index) => `row[${index}]`): string {
+    const scope: Scope = {
+      env: this.#env,
+      constant: (value) => this.constant(value),
+      variable: () => this.variable(),
+      code: (node) => this.#code(node, scope, column),
+      strict: (args, body) => this.#strict(args, body, scope),
+      located: (call, run) => this.constant(located(call, run)),
+    };
+    return scope.code(expression);
+  }
+
+  #code(node: Expression, scope: Scope, column: ColumnReader): string {
+    switch (node.kind) {
+      case 'column':
+        return column(node.index);
+      case 'literal':
+        return this.#literal(node.value);
+      case 'field':
+        return scope.strict([node.row], (row) => `${row}[${node.index}]`);
+      case 'call':
+        return `(${this.#emitterOf(node)(node, scope)})`;
+      default:
+        return unreachable(node);
+    }
+  }
+
+  #emitterOf(call: Call): NonNullable<FunctionEntry['emit']> {
+    const entry = call.own ? this.#env.functions?.get(call.name) : findFunction(call.name);
+    if (call.own && entry === undefined)
+      throw new FreshetError(`The function ${call.name} is not registered where the job runs.`, {
+        at: call.at,
+        hint: 'Register it before the job starts.',
+      });
+    invariant(entry?.emit, `${call.name} has code`);
+    return entry.emit;
+  }
+
+  #literal(value: Value): string {
+    if (value === null || typeof value === 'boolean') return String(value);
+    // A number's spelling is the engine's own, and inline it lets V8 specialise arithmetic.
+    return typeof value === 'number' && !Object.is(value, -0) ? `(${value})` : this.constant(value);
+  }
+
+  #strict(args: readonly Expression[], body: (...values: string[]) => string, scope: Scope): string {
+    const checks: string[] = [];
+    const values = args.map((arg) => {
+      if (arg.kind === 'literal' && arg.value !== null) return scope.code(arg);
+      const variable = this.variable();
+      checks.push(`(${variable} = ${scope.code(arg)}) === null`);
+      return variable;
+    });
+    return checks.length === 0 ? `(${body(...values)})` : `(${checks.join(' || ')} ? null : (${body(...values)}))`;
+  }
+}
+
+function located({ at, name }: Call, run: Implementation): Implementation {
+  return (...args) => {
+    try {
+      return run(...args);
+    } catch (error) {
+      if (error instanceof FreshetError) throw error.withDefaults({ at });
+      if (!(error instanceof RangeError)) throw error;
+      const hint = 'Check the sizes that it is given.';
+      throw new FreshetError(`The result of ${name} is too large: ${error.message}.`, { at, hint, cause: error });
+    }
+  };
+}

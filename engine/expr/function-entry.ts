@@ -1,0 +1,57 @@
+import type { DataType } from '../types/data-type.ts';
+import type { Place } from '../types/errors.ts';
+import type { Value } from '../types/value.ts';
+import type { Call, Environment, Expression } from './expression.ts';
+
+/** Everything about one scalar function or operator. */
+export interface FunctionEntry {
+  /** The canonical name, in upper case. */
+  readonly name: string;
+  readonly aliases?: readonly string[];
+  /** How it is written. Several forms are separated by ` | `. */
+  readonly signature: string;
+  /** One line. */
+  readonly help: string;
+  /** Set when equal arguments can give different results. */
+  readonly volatile?: boolean;
+  /** Checks the arguments and types the call. It may give any equivalent expression. */
+  resolve(site: CallSite): Expression;
+  /** Gives the JavaScript expression for a call. It is absent when `resolve` always rewrites the call. */
+  emit?(call: Call, scope: Scope): string;
+}
+
+export interface FunctionFamily {
+  readonly title: string;
+  readonly entries: readonly FunctionEntry[];
+}
+
+/** A call that is being resolved. */
+export interface CallSite {
+  readonly args: readonly Expression[];
+  readonly types: readonly DataType[];
+  readonly timeZone: string;
+  readonly at: Place | undefined;
+  /** The call itself, nullable if any argument is, unless `nullable` says otherwise. */
+  call(args: readonly Expression[], type: DataType, nullable?: boolean): Expression;
+  /** Resolves a call of another function at the same place. */
+  resolve(name: string, ...args: Expression[]): Expression;
+  /** The error for arguments that do not fit. The hint defaults to the signature. */
+  mismatch(hint?: string): Error;
+}
+
+/** A function that generated code calls with values of the types that its entry checked. */
+export type Implementation = (...args: never[]) => Value;
+
+/** What an entry writes its code with. Every string is a JavaScript expression. */
+export interface Scope {
+  readonly env: Environment;
+  /** The name under which a value is bound. */
+  constant(value: unknown): string;
+  /** The name of a fresh local variable. */
+  variable(): string;
+  code(expression: Expression): string;
+  /** Evaluates each argument once. The result is NULL if any of them is, and otherwise `body` of their values. */
+  strict(args: readonly Expression[], body: (...values: string[]) => string): string;
+  /** Binds a function, whose FreshetErrors get the call's place. */
+  located(call: Call, run: Implementation): string;
+}

@@ -1,0 +1,89 @@
+import { bufferOf } from '../types/bytes.ts';
+import { type DataType, INT } from '../types/data-type.ts';
+import { isExact, isScalar, isString } from '../types/kinds.ts';
+import type { Key, Row, Value } from '../types/value.ts';
+import { SourceBuilder } from './source-builder.ts';
+
+/*
+ * Keys are stored, so their form never changes. It depends on how values are held and not on their declared
+ * width, so an INT and a BIGINT, or a CHAR and a STRING, give the same key.
+ *
+ * - No column: null. One scalar column: its value.
+ * - Two to four exact numbers or dates, each from 0 to under 2^floor(53 / count): one number, the first column highest.
+ * - Otherwise a string, with a piece for each column. NULL is `!`. A string or bytes are `length:content`.
+ *   Other scalars are `value,`. An array or row is `[pieces]`, and a map is `[pieces]` of its entries, sorted.
+ */
+
+type PieceWriter = (value: Value) => string;
+
+const packedColumnsMax = 4;
+
+function pieceWriterOf(type: DataType): PieceWriter {
+  const write = presentPieceWriter(type);
+  return (value) => (value === null ? '!' : write(value));
+}
+
+function presentPieceWriter(type: DataType): PieceWriter {
+  switch (type.kind) {
+    case 'CHAR':
+    case 'VARCHAR':
+      return (text) => `${(text as string).length}:${text}`;
+    case 'BINARY':
+    case 'VARBINARY':
+      return (bytes) => `${(bytes as Uint8Array).length}:${bufferOf(bytes as Uint8Array).toString('latin1')}`;
+    case 'ARRAY': {
+      const write = pieceWriterOf(type.element);
+      return (array) => `[${(array as Row).map(write).join('')}]`;
+    }
+    case 'ROW': {
+      const writers = type.fields.map((field) => pieceWriterOf(field.type));
+      return (row) => `[${writers.map((write, i) => write((row as Row)[i])).join('')}]`;
+    }
+    case 'MAP':
+      return mapPieceWriter(pieceWriterOf(type.key), pieceWriterOf(type.value));
+    case 'MULTISET':
+      return mapPieceWriter(pieceWriterOf(type.element), pieceWriterOf(INT));
+    default:
+      return (value) => `${value},`;
+  }
+}
+
+function mapPieceWriter(writeKey: PieceWriter, writeValue: PieceWriter): PieceWriter {
+  return (map) => {
+    const entries = Array.from(map as ReadonlyMap<Value, Value>, ([key, value]) => writeKey(key) + writeValue(value));
+    return `[${entries.sort().join('')}]`;
+  };
+}
+
+/** The key of a single value of a type. */
+export function valueKeyOf(type: DataType): (value: Value) => Key {
+  return isScalar(type) ? (value) => value as Key : pieceWriterOf(type);
+}
+
+function pieceCode(code: SourceBuilder, type: DataType, value: string): string {
+  if (isString(type)) return `(${value} === null ? '!' : ${value}.length + ':' + ${value})`;
+  if (isScalar(type)) return `(${value} === null ? '!' : ${value} + ',')`;
+  return `${code.constant(pieceWriterOf(type))}(${value})`;
+}
+
+/** A JavaScript expression for the key of some values, each of which it may read several times. */
+export function keyCode(code: SourceBuilder, types: readonly DataType[], values: readonly string[]): string {
+  if (types.length === 0) return 'null';
+  if (types.length === 1 && isScalar(types[0])) return values[0];
+  const text = types.map((type, i) => pieceCode(code, type, values[i])).join(' + ');
+  if (types.length > packedColumnsMax || !types.every((type) => isExact(type) || type.kind === 'DATE'))
+    return `(${text})`;
+  const limit = 2 ** Math.floor(53 / types.length);
+  const fits = values.map((value) => `${value} !== null && ${value} >= 0 && ${value} < ${limit}`).join(' && ');
+  const packed = values.reduce((high, value) => `(${high}) * ${limit} + ${value}`);
+  return `(${fits} ? ${packed} : ${text})`;
+}
+
+/** `types` are those of the whole row. */
+export function compileKey(types: readonly DataType[], columns: readonly number[]): (row: Row) => Key {
+  const code = new SourceBuilder();
+  const reads = columns.map((column, i) => `const c${i} = row[${column}];`);
+  const keyTypes = columns.map((column) => types[column]);
+  const values = columns.map((_, i) => `c${i}`);
+  return code.build('row', `${reads.join(' ')} return ${keyCode(code, keyTypes, values)};`);
+}

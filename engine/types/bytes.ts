@@ -1,0 +1,33 @@
+/** A Buffer over the same memory. */
+export function bufferOf(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** A copy with memory of its own. A small Buffer is a view of a pool, which it would keep alive. */
+export function ownBytes(bytes: Uint8Array): Uint8Array {
+  return new Uint8Array(bytes);
+}
+
+export function textToBytes(text: string): Uint8Array {
+  return ownBytes(Buffer.from(text));
+}
+
+export function bytesToText(bytes: Uint8Array): string {
+  return bufferOf(bytes).toString();
+}
+
+export function bytesToHex(bytes: Uint8Array): string {
+  return bufferOf(bytes).toString('hex');
+}
+
+export function bytesToBase64(bytes: Uint8Array): string {
+  return bufferOf(bytes).toString('base64');
+}
+
+/** Padding is optional. Undefined for text that is not base64. */
+export function parseBase64(text: string): Uint8Array | undefined {
+  const digits = /^([A-Za-z0-9+/]*)={0,2}$/.exec(text)?.[1];
+  if (digits === undefined || digits.length % 4 === 1) return undefined;
+  if (digits.length < text.length && text.length % 4 !== 0) return undefined;
+  return ownBytes(Buffer.from(digits, 'base64'));
+}

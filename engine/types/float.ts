@@ -1,0 +1,36 @@
+function javaSpelling(value: number): string {
+  const size = Math.abs(value);
+  if (size >= 1e-3 && size < 1e7) return Number.isInteger(value) ? `${value}.0` : String(value);
+  if (value === 0) return Object.is(value, -0) ? '-0.0' : '0.0';
+  if (!Number.isFinite(value)) return String(value);
+  const [mantissa, exponent] = value.toExponential().split('e');
+  return `${mantissa}${mantissa.includes('.') ? '' : '.0'}E${Number(exponent)}`;
+}
+
+/** Java's spelling: 1.0, 1.0E7, -0.0. */
+export function doubleToText(value: number): string {
+  if (Math.abs(value) === Number.MIN_VALUE) return value < 0 ? '-4.9E-324' : '4.9E-324';
+  return javaSpelling(value);
+}
+
+/** The double with the fewest digits that rounds to this float. */
+export function shortestFloat(value: number): number {
+  if (value === 0 || !Number.isFinite(value)) return value;
+  for (let digits = 2; digits < 9; digits++) {
+    const candidate = Number(value.toPrecision(digits));
+    if (Math.fround(candidate) === value) return candidate;
+  }
+  return Number(value.toPrecision(9));
+}
+
+export function floatToText(value: number): string {
+  return javaSpelling(shortestFloat(value));
+}
+
+const doublePattern = /^([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)[dDfF]?$|^([+-]?(?:NaN|Infinity))$/;
+
+/** Reads what Java's Double.parseDouble reads, except hexadecimal. */
+export function parseDouble(text: string): number | undefined {
+  const match = doublePattern.exec(text.trim());
+  return match === null ? undefined : Number(match[1] ?? match[2]);
+}
