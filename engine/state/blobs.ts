@@ -1,0 +1,112 @@
+import { seal, unseal } from './encoding/envelope.ts';
+
+/** Points at an immutable blob. Its id starts with the epoch that it was written for. */
+export interface BlobRef {
+  readonly id: string;
+  /** Its stored size, which also tells a store where it keeps the blob. */
+  readonly bytes: number;
+}
+
+export function epochOfBlob(id: string): number {
+  return Number.parseInt(id, 10);
+}
+
+/** A head points at a blob that is not there. Either a later commit has freed it, or state has been lost. */
+export class MissingBlobError extends Error {}
+
+/** The blobs that one attempt at a commit adds and frees. Nothing is written until the attempt is whole. */
+export class BlobChanges {
+  readonly added: { readonly ref: BlobRef; readonly sealed: Uint8Array }[] = [];
+  readonly freed: BlobRef[] = [];
+  readonly #prefix: string;
+  readonly #compress: boolean;
+
+  /** The token is fresh for each attempt, so two attempts at one epoch never write the same blob. */
+  constructor(attempt: { epoch: number; token: string; compress: boolean }) {
+    this.#prefix = `${attempt.epoch}-${attempt.token}-`;
+    this.#compress = attempt.compress;
+  }
+
+  add(content: Uint8Array): BlobRef {
+    const sealed = seal(content, this.#compress);
+    const ref = { id: this.#prefix + this.added.length, bytes: sealed.length };
+    this.added.push({ ref, sealed });
+    return ref;
+  }
+}
+
+/** Keeps the blobs that were used last, parsed. Blobs never change, so it stays valid whatever happens to a head. */
+export class BlobCache {
+  readonly #held = new Map<string, { parsed: unknown; bytes: number }>();
+  readonly #bytesMax: number;
+  #bytes = 0;
+
+  constructor(bytesMax: number) {
+    this.#bytesMax = bytesMax;
+  }
+
+  get(key: string): unknown {
+    const held = this.#held.get(key);
+    if (!held) return undefined;
+    // A Map keeps its insertion order, so this makes the entry the newest.
+    this.#held.delete(key);
+    this.#held.set(key, held);
+    return held.parsed;
+  }
+
+  set(key: string, parsed: unknown, bytes: number): void {
+    this.delete(key);
+    this.#held.set(key, { parsed, bytes });
+    this.#bytes += bytes;
+    for (const oldest of this.#held.keys()) {
+      if (this.#bytes <= this.#bytesMax) break;
+      this.delete(oldest);
+    }
+  }
+
+  delete(key: string): void {
+    this.#bytes -= this.#held.get(key)?.bytes ?? 0;
+    this.#held.delete(key);
+  }
+}
+
+/** Reads one partition's blobs through a cache. */
+export class BlobReader {
+  readonly #fetch: (ref: BlobRef) => Promise<Uint8Array | undefined>;
+  readonly #cache: BlobCache;
+  readonly #owner: string;
+
+  constructor(options: { owner: string; cache: BlobCache; fetch: (ref: BlobRef) => Promise<Uint8Array | undefined> }) {
+    this.#fetch = options.fetch;
+    this.#cache = options.cache;
+    this.#owner = options.owner;
+  }
+
+  async content(ref: BlobRef): Promise<Uint8Array> {
+    const sealed = await this.#fetch(ref);
+    if (!sealed) throw new MissingBlobError(`The blob ${ref.id} of ${this.#owner} is missing`);
+    return unseal(sealed, `The blob ${ref.id} of ${this.#owner}`);
+  }
+
+  /** A blob is always parsed in the same way, so the cached result has the type that `parse` gives. */
+  async parsed<T>(ref: BlobRef, parse: (content: Uint8Array) => T): Promise<T> {
+    const cached = this.#cache.get(this.#keyOf(ref));
+    if (cached !== undefined) return cached as T;
+    const content = await this.content(ref);
+    const parsed = parse(content);
+    this.remember(ref, parsed, content.length);
+    return parsed;
+  }
+
+  remember(ref: BlobRef, parsed: unknown, bytes: number): void {
+    this.#cache.set(this.#keyOf(ref), parsed, bytes);
+  }
+
+  forget(ref: BlobRef): void {
+    this.#cache.delete(this.#keyOf(ref));
+  }
+
+  #keyOf(ref: BlobRef): string {
+    return `${this.#owner}/${ref.id}`;
+  }
+}

@@ -1,0 +1,196 @@
+// The binary form of everything that is stored or shuffled: a tag byte, then the value. Tags are never reused.
+import { FreshetError } from '../../types/errors.ts';
+import type { Stored } from '../state.ts';
+import { ByteReader, ByteWriter } from './bytes.ts';
+
+const Tag = {
+  null: 0,
+  undefined: 1,
+  false: 2,
+  true: 3,
+  whole: 4,
+  negative: 5,
+  double: 6,
+  bigint: 7,
+  latin1: 8,
+  utf16: 9,
+  bytes: 10,
+  array: 11,
+  map: 12,
+  set: 13,
+  object: 14,
+  date: 15,
+} as const;
+
+const depthMax = 200;
+const beyondLatin1 = /[\u0100-\uffff]/;
+
+/** Gathers the path to a value as it passes up through the containers. */
+class Unstorable extends Error {
+  readonly path: string[] = [];
+}
+
+function within(error: unknown, step: string): unknown {
+  if (error instanceof Unstorable) error.path.unshift(step);
+  return error;
+}
+
+function writeNumber(out: ByteWriter, value: number): void {
+  if (!Number.isSafeInteger(value) || Object.is(value, -0)) {
+    out.byte(Tag.double);
+    out.double(value);
+    return;
+  }
+  out.byte(value < 0 ? Tag.negative : Tag.whole);
+  out.varint(Math.abs(value));
+}
+
+/** Both forms keep every code unit, so half a surrogate pair comes back as it went in. */
+function writeString(out: ByteWriter, value: string): void {
+  const wide = beyondLatin1.test(value);
+  out.byte(wide ? Tag.utf16 : Tag.latin1);
+  out.varint(value.length);
+  if (wide) out.utf16(value);
+  else out.latin1(value);
+}
+
+function writeElements(out: ByteWriter, tag: number, elements: readonly unknown[], depth: number): void {
+  out.byte(tag);
+  out.varint(elements.length);
+  let index = 0;
+  try {
+    for (; index < elements.length; index++) write(out, elements[index], depth);
+  } catch (error) {
+    throw within(error, `[${index}]`);
+  }
+}
+
+function writePairs(out: ByteWriter, tag: number, pairs: readonly [unknown, unknown][], depth: number): void {
+  out.byte(tag);
+  out.varint(pairs.length);
+  for (const [key, value] of pairs) {
+    try {
+      write(out, key, depth);
+      write(out, value, depth);
+    } catch (error) {
+      throw within(error, tag === Tag.object ? `.${key}` : `.get(${String(key)})`);
+    }
+  }
+}
+
+function writeObject(out: ByteWriter, value: object, depth: number): void {
+  if (depth > depthMax) throw new Unstorable(`a value that holds itself, or is nested over ${depthMax} deep`);
+  if (Array.isArray(value)) {
+    writeElements(out, Tag.array, value, depth);
+  } else if (value instanceof Uint8Array) {
+    out.byte(Tag.bytes);
+    out.varint(value.length);
+    out.bytes(value);
+  } else if (value instanceof Map) {
+    writePairs(out, Tag.map, [...value], depth);
+  } else if (value instanceof Set) {
+    writeElements(out, Tag.set, [...value], depth);
+  } else if (value instanceof Date) {
+    out.byte(Tag.date);
+    out.double(value.getTime());
+  } else if ([Object.prototype, null].includes(Object.getPrototypeOf(value))) {
+    writePairs(out, Tag.object, Object.entries(value), depth);
+  } else {
+    throw new Unstorable(`an instance of ${value.constructor?.name ?? 'a class'}`);
+  }
+}
+
+function write(out: ByteWriter, value: unknown, depth: number): void {
+  if (typeof value === 'number') {
+    writeNumber(out, value);
+  } else if (typeof value === 'string') {
+    writeString(out, value);
+  } else if (value === null || value === undefined) {
+    out.byte(value === null ? Tag.null : Tag.undefined);
+  } else if (typeof value === 'object') {
+    writeObject(out, value, depth + 1);
+  } else if (typeof value === 'boolean') {
+    out.byte(value ? Tag.true : Tag.false);
+  } else if (typeof value === 'bigint') {
+    const digits = value.toString();
+    out.byte(Tag.bigint);
+    out.varint(digits.length);
+    out.latin1(digits);
+  } else {
+    throw new Unstorable(`a ${typeof value}`);
+  }
+}
+
+export function writeValue(out: ByteWriter, value: Stored): void {
+  try {
+    write(out, value, 0);
+  } catch (error) {
+    if (!(error instanceof Unstorable)) throw error;
+    throw new FreshetError(`Cannot store value${error.path.slice(0, 12).join('')}: it is ${error.message}.`, {
+      hint: 'Keep to plain data: numbers, bigints, strings, booleans, bytes, Dates, arrays, Maps, Sets and plain objects.',
+    });
+  }
+}
+
+function readElements(input: ByteReader): unknown[] {
+  const elements = new Array<unknown>(input.varint());
+  for (let i = 0; i < elements.length; i++) elements[i] = readValue(input);
+  return elements;
+}
+
+function readPairs(input: ByteReader): [unknown, unknown][] {
+  const pairs = new Array<[unknown, unknown]>(input.varint());
+  for (let i = 0; i < pairs.length; i++) pairs[i] = [readValue(input), readValue(input)];
+  return pairs;
+}
+
+export function readValue(input: ByteReader): Stored {
+  const tag = input.byte();
+  switch (tag) {
+    case Tag.null:
+      return null;
+    case Tag.undefined:
+      return undefined;
+    case Tag.false:
+      return false;
+    case Tag.true:
+      return true;
+    case Tag.whole:
+      return input.varint();
+    case Tag.negative:
+      return -input.varint();
+    case Tag.double:
+      return input.double();
+    case Tag.bigint:
+      return BigInt(input.text('latin1', input.varint()));
+    case Tag.latin1:
+      return input.text('latin1', input.varint());
+    case Tag.utf16:
+      return input.text('utf16le', input.varint() * 2);
+    case Tag.bytes:
+      return new Uint8Array(input.bytes(input.varint()));
+    case Tag.array:
+      return readElements(input);
+    case Tag.map:
+      return new Map(readPairs(input));
+    case Tag.set:
+      return new Set(readElements(input));
+    case Tag.object:
+      return Object.fromEntries(readPairs(input));
+    case Tag.date:
+      return new Date(input.double());
+    default:
+      throw new Error(`Stored data has the unknown tag ${tag} at byte ${input.offset - 1}`);
+  }
+}
+
+export function encodeValue(value: Stored): Uint8Array {
+  const out = new ByteWriter();
+  writeValue(out, value);
+  return out.view();
+}
+
+/** The caller knows the type from where the bytes were stored. */
+export function decodeValue<T>(bytes: Uint8Array): T {
+  return readValue(new ByteReader(bytes)) as T;
+}

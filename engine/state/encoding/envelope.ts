@@ -1,0 +1,52 @@
+// Wraps every head, blob and message: the letter F, the format version, flags, a CRC-32 of the rest, then the body.
+import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
+import { FreshetError } from '../../types/errors.ts';
+import type { Stored } from '../state.ts';
+import { asBuffer } from './bytes.ts';
+import { decodeValue, encodeValue } from './codec.ts';
+
+/** Covers all that is stored: this envelope, the codec, state keys, fragments, heads, frames and the job record. */
+export const formatVersion = 1;
+
+const magic = 0x46;
+const deflatedFlag = 1;
+const headerBytes = 7;
+const deflateFromBytes = 256;
+
+function checksumOf(header: Uint8Array, body: Uint8Array): number {
+  return crc32(body, crc32(header.subarray(0, 3)));
+}
+
+/** Compression costs CPU time and saves billed bytes, so a store that is not billed by the byte goes without. */
+export function seal(content: Uint8Array, compress = true): Uint8Array {
+  const deflated = compress && content.length >= deflateFromBytes;
+  const body = deflated ? deflateRawSync(content, { level: 1 }) : content;
+  const header = Buffer.from([magic, formatVersion, deflated ? deflatedFlag : 0, 0, 0, 0, 0]);
+  header.writeUInt32BE(checksumOf(header, body), 3);
+  return Buffer.concat([header, body]);
+}
+
+/** `what` names the thing, to start a sentence with. */
+export function unseal(sealed: Uint8Array, what: string): Uint8Array {
+  const bytes = asBuffer(sealed);
+  const body = bytes.subarray(headerBytes);
+  if (bytes.length < headerBytes || bytes[0] !== magic || bytes.readUInt32BE(3) !== checksumOf(bytes, body)) {
+    throw new FreshetError(`${what} is damaged: its checksum does not match.`, {
+      hint: 'Restore it from a backup, or start the job again with empty state.',
+    });
+  }
+  if (bytes[1] > formatVersion) {
+    throw new FreshetError(`${what} has format version ${bytes[1]}, and this Freshet reads up to ${formatVersion}.`, {
+      hint: 'Upgrade Freshet.',
+    });
+  }
+  return bytes[2] & deflatedFlag ? inflateRawSync(body) : body;
+}
+
+export function sealValue(value: Stored, compress = true): Uint8Array {
+  return seal(encodeValue(value), compress);
+}
+
+export function unsealValue<T>(sealed: Uint8Array, what: string): T {
+  return decodeValue<T>(unseal(sealed, what));
+}

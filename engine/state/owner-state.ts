@@ -1,0 +1,95 @@
+import { invariant } from '../types/errors.ts';
+import type { Key } from '../types/value.ts';
+import type { MapState, StateRegistry, Timers, ValueState } from './state.ts';
+import { spanOfKey, type TableKind, tablePrefix } from './tables/entry-keys.ts';
+import { MapTable } from './tables/map-table.ts';
+import type { KeyedTable, Table, TableOptions } from './tables/table.ts';
+import { TimerQueue } from './tables/timer-queue.ts';
+import { ValueTable } from './tables/value-table.ts';
+import type { Span } from './tree/tree-reader.ts';
+
+/** What an owner's state needs of the partition's. */
+export interface StateHome {
+  readonly tracksChanges: boolean;
+  /** True when all that is stored is also in memory. */
+  readonly allLoaded: boolean;
+  add(table: Table): void;
+  /** Reads the spans into the tables that they belong to. */
+  read(spans: readonly Span[]): Promise<void>;
+}
+
+/** The tables and timers of one operator, sink or channel set, and the keys of them that are in memory. */
+export class OwnerState implements StateRegistry {
+  readonly eventTimers: TimerQueue;
+  readonly processingTimers: TimerQueue;
+  readonly timers: Timers = {
+    set: (domain, key, timeMs) => (domain === 'event' ? this.eventTimers : this.processingTimers).set(key, timeMs),
+  };
+  readonly #id: string;
+  readonly #home: StateHome;
+  readonly #tables: KeyedTable[] = [];
+  readonly #loaded = new Set<Key>();
+
+  constructor(id: string, home: StateHome) {
+    this.#id = id;
+    this.#home = home;
+    this.eventTimers = this.timerQueue('event');
+    this.processingTimers = this.timerQueue('processing');
+  }
+
+  get loadedKeyCount(): number {
+    return this.#loaded.size;
+  }
+
+  /** True when any key may be read with no `load`. */
+  get allLoaded(): boolean {
+    return this.#home.allLoaded || this.#tables.length === 0;
+  }
+
+  value<V>(name: string): ValueState<V> {
+    return this.#addKeyed(new ValueTable<V>(this.#options('value', name)));
+  }
+
+  map<V>(name: string): MapState<V> {
+    return this.#addKeyed(new MapTable<V>(this.#options('map', name)));
+  }
+
+  timerQueue(name: string): TimerQueue {
+    const queue = new TimerQueue(this.#options('timers', name));
+    this.#home.add(queue);
+    return queue;
+  }
+
+  async load(keys: readonly Key[]): Promise<void> {
+    if (this.allLoaded) return;
+    const spans: Span[] = [];
+    for (const key of keys) {
+      if (this.#loaded.has(key)) continue;
+      this.#loaded.add(key);
+      for (const table of this.#tables) spans.push(spanOfKey(table.prefix, key));
+    }
+    await this.#home.read(spans);
+  }
+
+  /** Drops a loaded key from every table. */
+  clear(key: Key): void {
+    for (const table of this.#tables) table.clear(key);
+  }
+
+  #addKeyed<T extends KeyedTable>(table: T): T {
+    this.#tables.push(table);
+    this.#home.add(table);
+    return table;
+  }
+
+  #options(kind: TableKind, name: string): TableOptions {
+    return {
+      prefix: tablePrefix(this.#id, kind, name),
+      tracksChanges: this.#home.tracksChanges,
+      requireLoaded: (key) => {
+        if (this.#home.allLoaded) return;
+        invariant(this.#loaded.has(key), `${this.#id} used its state '${name}' for a key that it was not handed`);
+      },
+    };
+  }
+}

@@ -1,0 +1,124 @@
+import { invariant } from '../types/errors.ts';
+import type { BlobChanges, BlobReader } from './blobs.ts';
+import { OwnerState, type StateHome } from './owner-state.ts';
+import { prefixLength } from './tables/entry-keys.ts';
+import { Delta, type Table } from './tables/table.ts';
+import { TimerQueue } from './tables/timer-queue.ts';
+import { type Entry, sizeOfEntry } from './tree/fragment.ts';
+import { afterAllKeys, emptyRange, type Range, type TreeShape } from './tree/range.ts';
+import { type Span, TreeReader } from './tree/tree-reader.ts';
+import { TreeWriter } from './tree/tree-writer.ts';
+
+/** What a head holds of its partition's state. */
+export interface StateManifest {
+  readonly root: Range;
+  /** The time of each queue's first timer, by prefix, so that knowing what is due takes no read. */
+  readonly earliestTimers: ReadonlyMap<string, number>;
+}
+
+export const emptyManifest: StateManifest = { root: emptyRange, earliestTimers: new Map() };
+
+export interface StateStorage {
+  readonly manifest: StateManifest;
+  readonly blobs: BlobReader;
+  readonly shape: TreeShape;
+}
+
+/** What an entry takes on the heap, roughly: a fixed part, and a multiple of its stored size. */
+const heapBytesPerEntry = 100;
+const heapBytesPerStoredByte = 3;
+
+/**
+ * All the state of one partition: plain objects for the keys in use, over a stored tree. Memory is given back by
+ * dropping this object after a commit and making another from the new manifest.
+ */
+export class PartitionState implements StateHome {
+  allLoaded = true;
+  readonly #storage: StateStorage | undefined;
+  readonly #tables = new Map<string, Table>();
+  readonly #owners: OwnerState[] = [];
+  #root: Range;
+  #entriesSeen = 0;
+  #bytesSeen = 0;
+
+  /** With no storage, state lives in memory alone and its changes are not tracked. */
+  constructor(storage?: StateStorage) {
+    this.#storage = storage;
+    this.#root = storage?.manifest.root ?? emptyRange;
+  }
+
+  get tracksChanges(): boolean {
+    return this.#storage !== undefined;
+  }
+
+  get hasChanges(): boolean {
+    return [...this.#tables.values()].some((table) => table.hasChanges);
+  }
+
+  get entriesInMemory(): number {
+    return [...this.#tables.values()].reduce((sum, table) => sum + table.size, 0);
+  }
+
+  get estimatedHeapBytes(): number {
+    const loadedKeys = this.#owners.reduce((sum, owner) => sum + owner.loadedKeyCount, 0);
+    const storedBytes = (this.entriesInMemory * this.#bytesSeen) / Math.max(1, this.#entriesSeen);
+    return (this.entriesInMemory + loadedKeys) * heapBytesPerEntry + storedBytes * heapBytesPerStoredByte;
+  }
+
+  owner(id: string): OwnerState {
+    const owner = new OwnerState(id, this);
+    this.#owners.push(owner);
+    return owner;
+  }
+
+  add(table: Table): void {
+    invariant(!this.#tables.has(table.prefix), 'two state tables have the same name');
+    this.#tables.set(table.prefix, table);
+  }
+
+  /** Call it once every table is declared. State that fits one page is read whole, and larger state key by key. */
+  async open(): Promise<void> {
+    if (!this.#storage) return;
+    this.allLoaded = this.#root.children === null;
+    if (this.allLoaded) return this.read([{ from: '', to: afterAllKeys }]);
+    for (const [prefix, timeMs] of this.#storage.manifest.earliestTimers) {
+      const queue = this.#tables.get(prefix);
+      if (queue instanceof TimerQueue) queue.expectStored(timeMs);
+    }
+  }
+
+  read(spans: readonly Span[]): Promise<void> {
+    return this.tree().lookUp(spans, (entry) => {
+      this.#measure(entry);
+      this.#tables.get(entry.key.slice(0, prefixLength))?.restore(entry);
+    });
+  }
+
+  /** The state as of the last commit. */
+  tree(): TreeReader {
+    invariant(this.#storage, 'state with no storage was read from storage');
+    return new TreeReader(this.#storage.blobs, this.#root);
+  }
+
+  /** Turns what has changed into blobs. If the commit then fails, this object must be dropped. */
+  async prepareCommit(changes: BlobChanges): Promise<StateManifest> {
+    invariant(this.#storage, 'state with no storage was committed');
+    const delta = new Delta();
+    const earliestTimers = new Map<string, number>();
+    for (const table of this.#tables.values()) {
+      table.takeChanges(delta);
+      if (table instanceof TimerQueue && table.earliestMs < Infinity)
+        earliestTimers.set(table.prefix, table.earliestMs);
+    }
+    const entries = delta.sorted();
+    for (const entry of entries) this.#measure(entry);
+    const { blobs, shape } = this.#storage;
+    this.#root = await new TreeWriter({ blobs, changes, shape }).apply(this.#root, entries);
+    return { root: this.#root, earliestTimers };
+  }
+
+  #measure(entry: Entry): void {
+    this.#entriesSeen++;
+    this.#bytesSeen += sizeOfEntry(entry);
+  }
+}

@@ -1,0 +1,76 @@
+// The keys under which state is stored. Each starts with its table's prefix: a hash of the owner's id (4 bytes),
+// the table's kind (1) and a hash of its name (2). What follows:
+//   value   the key's hash (4), the key
+//   map     the key's hash (4), the key, the entry's key
+//   timers  the time (8, in sorting order), the key's hash (4), the key
+import type { Key } from '../../types/value.ts';
+import { ByteReader, ByteWriter } from '../encoding/bytes.ts';
+import { readValue, writeValue } from '../encoding/codec.ts';
+import { hashKey, hashText } from '../encoding/key-hash.ts';
+import type { Span } from '../tree/tree-reader.ts';
+
+export type TableKind = 'value' | 'map' | 'timers';
+
+export const prefixLength = 7;
+const hashLength = 4;
+const timeLength = 8;
+
+const scratch = new ByteWriter();
+
+export function tablePrefix(ownerId: string, kind: TableKind, name: string): string {
+  const nameHash = hashText(name);
+  scratch.uint32(hashText(ownerId));
+  scratch.latin1(kind[0]);
+  scratch.byte(nameHash >>> 24);
+  scratch.byte(nameHash & 0xff);
+  return scratch.takeLatin1();
+}
+
+/** A Map does not tell the two zeros apart, so stored keys must not. */
+function writeKey(key: Key): void {
+  writeValue(scratch, key === 0 ? 0 : key);
+}
+
+export function keyedEntryKey(prefix: string, key: Key, mapEntry?: Key): string {
+  scratch.latin1(prefix);
+  scratch.uint32(hashKey(key));
+  writeKey(key);
+  if (mapEntry !== undefined) writeKey(mapEntry);
+  return scratch.takeLatin1();
+}
+
+/** A key's encoding is not the start of any other's, so this holds just what is stored for the key. */
+export function spanOfKey(prefix: string, key: Key): Span {
+  return spanStartingWith(keyedEntryKey(prefix, key));
+}
+
+export function spanStartingWith(start: string): Span {
+  return { from: start, to: `${start}\u0100` };
+}
+
+export function parseKeyedEntryKey(entryKey: string): { key: Key; mapEntry: Key } {
+  const reader = new ByteReader(Buffer.from(entryKey, 'latin1'), prefixLength + hashLength);
+  const key = readValue(reader) as Key;
+  return { key, mapEntry: reader.done ? null : (readValue(reader) as Key) };
+}
+
+/** Sets the sign bit of a positive double and inverts a negative one, so that the bytes sort as the numbers do. */
+function flipForOrder(bytes: Uint8Array, negative: boolean): void {
+  if (!negative) bytes[0] ^= 0x80;
+  else for (let i = 0; i < timeLength; i++) bytes[i] ^= 0xff;
+}
+
+/** Where the timers of one time start. */
+export function timePrefix(prefix: string, timeMs: number): string {
+  scratch.latin1(prefix);
+  scratch.double(timeMs === 0 ? 0 : timeMs);
+  flipForOrder(scratch.view(prefixLength), timeMs < 0);
+  return scratch.takeLatin1();
+}
+
+export function parseTimerEntryKey(entryKey: string): { timeMs: number; key: Key } {
+  const bytes = Buffer.from(entryKey, 'latin1');
+  flipForOrder(bytes.subarray(prefixLength), bytes[prefixLength] < 0x80);
+  const key = readValue(new ByteReader(bytes, prefixLength + timeLength + hashLength)) as Key;
+  return { timeMs: bytes.readDoubleBE(prefixLength), key };
+}

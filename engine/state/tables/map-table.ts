@@ -1,0 +1,91 @@
+import type { Key } from '../../types/value.ts';
+import { decodeValue } from '../encoding/codec.ts';
+import type { MapState } from '../state.ts';
+import type { LiveEntry } from '../tree/tree-reader.ts';
+import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
+import type { Delta, KeyedTable, TableOptions } from './table.ts';
+
+/** A key's map is loaded whole and stored entry by entry. */
+export class MapTable<V> implements MapState<V>, KeyedTable {
+  readonly prefix: string;
+  size = 0;
+  readonly #maps = new Map<Key, Map<Key, V>>();
+  /** Whether each changed entry was stored before. */
+  readonly #wasStored: Map<Key, Map<Key, boolean>> | null;
+  readonly #requireLoaded: (key: Key) => void;
+
+  constructor(options: TableOptions) {
+    this.prefix = options.prefix;
+    this.#wasStored = options.tracksChanges ? new Map() : null;
+    this.#requireLoaded = options.requireLoaded;
+  }
+
+  get hasChanges(): boolean {
+    return Boolean(this.#wasStored?.size);
+  }
+
+  get(key: Key): Map<Key, V> | undefined {
+    const map = this.#maps.get(key);
+    if (map === undefined) this.#requireLoaded(key);
+    return map;
+  }
+
+  set(key: Key, entry: Key, value: V): void {
+    this.changed(key, entry);
+    this.#put(this.get(key) ?? this.#addMap(key), entry, value);
+  }
+
+  changed(key: Key, entry: Key): void {
+    if (this.#wasStored === null) return;
+    let entries = this.#wasStored.get(key);
+    if (entries === undefined) {
+      entries = new Map();
+      this.#wasStored.set(key, entries);
+    }
+    if (!entries.has(entry)) entries.set(entry, this.#maps.get(key)?.has(entry) ?? false);
+  }
+
+  delete(key: Key, entry: Key): void {
+    const map = this.get(key);
+    if (map === undefined) return;
+    this.changed(key, entry);
+    if (map.delete(entry)) this.size--;
+    if (map.size === 0) this.#maps.delete(key);
+  }
+
+  clear(key: Key): void {
+    const map = this.get(key);
+    if (map === undefined) return;
+    if (this.#wasStored !== null) for (const entry of map.keys()) this.changed(key, entry);
+    this.size -= map.size;
+    this.#maps.delete(key);
+  }
+
+  restore(stored: LiveEntry): void {
+    const { key, mapEntry } = parseKeyedEntryKey(stored.key);
+    this.#put(this.#maps.get(key) ?? this.#addMap(key), mapEntry, decodeValue<V>(stored.value));
+  }
+
+  takeChanges(delta: Delta): void {
+    for (const [key, entries] of this.#wasStored ?? []) {
+      const map = this.#maps.get(key);
+      for (const [entry, wasStored] of entries) {
+        if (map?.has(entry)) delta.put(keyedEntryKey(this.prefix, key, entry), map.get(entry));
+        else if (wasStored) delta.delete(keyedEntryKey(this.prefix, key, entry));
+      }
+    }
+    this.#wasStored?.clear();
+  }
+
+  #addMap(key: Key): Map<Key, V> {
+    const map = new Map<Key, V>();
+    this.#maps.set(key, map);
+    return map;
+  }
+
+  #put(map: Map<Key, V>, entry: Key, value: V): void {
+    const before = map.size;
+    map.set(entry, value);
+    this.size += map.size - before;
+  }
+}

@@ -1,0 +1,50 @@
+import type { Key } from '../../types/value.ts';
+import { ByteWriter } from '../encoding/bytes.ts';
+import { writeValue } from '../encoding/codec.ts';
+import type { Stored } from '../state.ts';
+import { byKey, type Entry } from '../tree/fragment.ts';
+import type { LiveEntry } from '../tree/tree-reader.ts';
+
+/** The part of a stored table that is in memory. */
+export interface Table {
+  readonly prefix: string;
+  /** How many entries are in memory. */
+  readonly size: number;
+  readonly hasChanges: boolean;
+  /** Takes in a stored entry. */
+  restore(entry: LiveEntry): void;
+  /** Gives up what has changed since the last call. */
+  takeChanges(delta: Delta): void;
+}
+
+export interface KeyedTable extends Table {
+  clear(key: Key): void;
+}
+
+export interface TableOptions {
+  readonly prefix: string;
+  /** Off when no commit will ever ask for the changes. */
+  readonly tracksChanges: boolean;
+  /** Throws unless the key's state is in memory, so that what was not loaded is never taken for absent. */
+  readonly requireLoaded: (key: Key) => void;
+}
+
+/** The changes of one commit. */
+export class Delta {
+  readonly #entries = new Map<string, Entry>();
+  readonly #values = new ByteWriter(4096);
+
+  put(key: string, value: Stored): void {
+    const start = this.#values.length;
+    writeValue(this.#values, value);
+    this.#entries.set(key, { key, value: this.#values.view(start) });
+  }
+
+  delete(key: string): void {
+    this.#entries.set(key, { key, value: null });
+  }
+
+  sorted(): Entry[] {
+    return [...this.#entries.values()].sort(byKey);
+  }
+}

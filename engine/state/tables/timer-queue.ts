@@ -1,0 +1,128 @@
+import type { Key } from '../../types/value.ts';
+import type { LiveEntry, TreeReader } from '../tree/tree-reader.ts';
+import { keyedEntryKey, parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
+import { MinHeap } from './min-heap.ts';
+import type { Delta, Table } from './table.ts';
+
+/** The timers of one time. */
+interface Bucket {
+  readonly timeMs: number;
+  /** Those that are in the store, and those that are not yet. */
+  readonly stored: Key[];
+  readonly fresh: Key[];
+}
+
+export interface DueTimers {
+  readonly timeMs: number;
+  readonly keys: readonly Key[];
+}
+
+const timersReadAtOnce = 4096;
+
+/** Timers in order of time. Stored ones are read in as their time comes, so there can be more than memory holds. */
+export class TimerQueue implements Table {
+  readonly prefix: string;
+  size = 0;
+  readonly #buckets = new Map<number, Bucket>();
+  readonly #times = new MinHeap();
+  readonly #withFresh: Set<Bucket> | null;
+  #fired: DueTimers[] = [];
+  /** Where the stored timers that have not been read start. */
+  #unread: { timeMs: number; from: string } | null = null;
+
+  constructor(options: { prefix: string; tracksChanges: boolean }) {
+    this.prefix = options.prefix;
+    this.#withFresh = options.tracksChanges ? new Set() : null;
+  }
+
+  /** Infinity when there is no timer. */
+  get earliestMs(): number {
+    return Math.min(this.#times.lowest, this.#unread?.timeMs ?? Infinity);
+  }
+
+  get hasChanges(): boolean {
+    return this.#fired.length > 0 || Boolean(this.#withFresh?.size);
+  }
+
+  /** True when `take` must wait for `readMore`. */
+  get needsRead(): boolean {
+    return this.#unread !== null && this.#unread.timeMs < this.#times.lowest;
+  }
+
+  set(key: Key, timeMs: number): void {
+    const bucket = this.#bucketAt(timeMs);
+    bucket.fresh.push(key);
+    this.size++;
+    this.#withFresh?.add(bucket);
+  }
+
+  /** Removes up to `count` timers of the earliest time. */
+  take(count: number): DueTimers {
+    const bucket = this.#bucketAt(this.#times.lowest);
+    const { timeMs, stored, fresh } = bucket;
+    const wereStored = stored.length > 0;
+    const keys = (wereStored ? stored : fresh).splice(0, count);
+    if (wereStored) this.#fired.push({ timeMs, keys });
+    this.size -= keys.length;
+    if (stored.length === 0 && fresh.length === 0) {
+      this.#buckets.delete(timeMs);
+      this.#withFresh?.delete(bucket);
+      this.#times.removeLowest();
+    }
+    return { timeMs, keys };
+  }
+
+  /** Says that the store has timers, the earliest at this time, which are not in memory. */
+  expectStored(timeMs: number): void {
+    this.#unread = { timeMs, from: timePrefix(this.prefix, timeMs) };
+  }
+
+  async readMore(tree: TreeReader): Promise<void> {
+    if (this.#unread === null) return;
+    let count = 0;
+    for await (const page of tree.scan({ from: this.#unread.from, to: spanStartingWith(this.prefix).to })) {
+      for (const entry of page) {
+        if (count++ < timersReadAtOnce) {
+          this.restore(entry);
+        } else {
+          this.#unread = { timeMs: parseTimerEntryKey(entry.key).timeMs, from: entry.key };
+          return;
+        }
+      }
+    }
+    this.#unread = null;
+  }
+
+  restore(entry: LiveEntry): void {
+    const { timeMs, key } = parseTimerEntryKey(entry.key);
+    this.#bucketAt(timeMs).stored.push(key);
+    this.size++;
+  }
+
+  takeChanges(delta: Delta): void {
+    // Deletions go first: a timer that fired and was set again must stay.
+    for (const { timeMs, keys } of this.#fired) {
+      const prefix = timePrefix(this.prefix, timeMs);
+      for (const key of keys) delta.delete(keyedEntryKey(prefix, key));
+    }
+    for (const { timeMs, stored, fresh } of this.#withFresh ?? []) {
+      const prefix = timePrefix(this.prefix, timeMs);
+      for (const key of fresh.splice(0)) {
+        delta.put(keyedEntryKey(prefix, key), null);
+        stored.push(key);
+      }
+    }
+    this.#fired = [];
+    this.#withFresh?.clear();
+  }
+
+  #bucketAt(timeMs: number): Bucket {
+    let bucket = this.#buckets.get(timeMs);
+    if (bucket === undefined) {
+      bucket = { timeMs, stored: [], fresh: [] };
+      this.#buckets.set(timeMs, bucket);
+      this.#times.add(timeMs);
+    }
+    return bucket;
+  }
+}

@@ -1,0 +1,99 @@
+import { mapConcurrently } from '../../types/concurrency.ts';
+import type { BlobReader, BlobRef } from '../blobs.ts';
+import { decodeValue } from '../encoding/codec.ts';
+import { type Entry, Fragment, mergeEntries } from './fragment.ts';
+import { afterAllKeys, type Range } from './range.ts';
+
+/** The keys with `from <= key < to`. */
+export interface Span {
+  readonly from: string;
+  readonly to: string;
+}
+
+export interface LiveEntry extends Entry {
+  readonly value: Uint8Array;
+}
+
+const fragmentsAtOnce = 8;
+const childrenAtOnce = 4;
+
+export function readFragments(blobs: BlobReader, refs: readonly BlobRef[]): Promise<Fragment[]> {
+  return mapConcurrently(refs, fragmentsAtOnce, (ref) => blobs.parsed(ref, (content) => new Fragment(content)));
+}
+
+export async function readChildren(blobs: BlobReader, range: Range): Promise<readonly Range[]> {
+  return range.children ? blobs.parsed(range.children, decodeValue<Range[]>) : [];
+}
+
+/** The parts of the spans that fall to one child. */
+function clip(spans: readonly Span[], children: readonly Range[], index: number): Span[] {
+  const low = index === 0 ? '' : children[index].low;
+  const high = children[index + 1]?.low ?? afterAllKeys;
+  return spans.filter((span) => span.from < high && span.to > low).map((span) => intersect(span, low, high));
+}
+
+function intersect(span: Span, low: string, high: string): Span {
+  let { from, to } = span;
+  if (from < low) from = low;
+  if (to > high) to = high;
+  return { from, to };
+}
+
+/** `fragments` are oldest first. */
+function liveEntries(fragments: readonly Fragment[], span: Span): LiveEntry[] {
+  let entries: readonly Entry[] = [];
+  for (const fragment of fragments) entries = mergeEntries(entries, fragment.between(span.from, span.to));
+  return entries.filter((entry): entry is LiveEntry => entry.value !== null);
+}
+
+/** Reads a tree, touching only the blobs on the way to the keys that are asked for. */
+export class TreeReader {
+  readonly #blobs: BlobReader;
+  readonly #root: Range;
+
+  constructor(blobs: BlobReader, root: Range) {
+    this.#blobs = blobs;
+    this.#root = root;
+  }
+
+  /** Visits the entries of many small spans, in no order. */
+  lookUp(spans: readonly Span[], visit: (entry: LiveEntry) => void): Promise<void> {
+    const descend = async (range: Range, within: readonly Span[], newer: readonly Fragment[]) => {
+      if (within.length === 0) return;
+      const { fragments, children } = await this.#open(range, newer);
+      if (!range.children) for (const span of within) liveEntries(fragments, span).forEach(visit);
+      await mapConcurrently(children, childrenAtOnce, (child, i) =>
+        descend(child, clip(within, children, i), fragments),
+      );
+    };
+    return descend(this.#root, spans, []);
+  }
+
+  /** Yields a span's entries in order, a page at a time. */
+  scan(span: Span): AsyncGenerator<LiveEntry[]> {
+    return this.#scan(this.#root, span, []);
+  }
+
+  /** Every blob that the tree points at. It reads only the lists of children. */
+  async references(range = this.#root): Promise<BlobRef[]> {
+    const children = await readChildren(this.#blobs, range);
+    const below = await mapConcurrently(children, childrenAtOnce, (child) => this.references(child));
+    return [...range.fragments, ...(range.children ? [range.children] : []), ...below.flat()];
+  }
+
+  async *#scan(range: Range, span: Span, newer: readonly Fragment[]): AsyncGenerator<LiveEntry[]> {
+    const { fragments, children } = await this.#open(range, newer);
+    if (!range.children) yield liveEntries(fragments, span);
+    for (const [index, child] of children.entries()) {
+      for (const part of clip([span], children, index)) yield* this.#scan(child, part, fragments);
+    }
+  }
+
+  async #open(range: Range, newer: readonly Fragment[]) {
+    const [own, children] = await Promise.all([
+      readFragments(this.#blobs, range.fragments),
+      readChildren(this.#blobs, range),
+    ]);
+    return { fragments: [...own, ...newer], children };
+  }
+}
