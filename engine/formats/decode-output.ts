@@ -1,0 +1,66 @@
+import { BatchBuilder } from '../types/batch.ts';
+import { ownBytes } from '../types/bytes.ts';
+import { FreshetError, type Place } from '../types/errors.ts';
+import type { DecodeListener } from './format.ts';
+
+/** What a format does with a record that it cannot read. */
+export interface Leniency {
+  readonly ignoreParseErrors: boolean;
+  /** That option as the user writes it, if the format has it. */
+  readonly optionName?: string;
+}
+
+/** Collects a decoder's rows, and knows where in the input it is. */
+export class DecodeOutput {
+  readonly rows = new BatchBuilder();
+  readonly listener: DecodeListener;
+  readonly #leniency: Leniency;
+  file: string | undefined;
+  /** The line that the current record starts on. */
+  line = 1;
+  messageIndex: number | undefined;
+
+  constructor(listener: DecodeListener, leniency: Leniency) {
+    this.listener = listener;
+    this.#leniency = leniency;
+  }
+
+  /** Reports a record that cannot be read. `spot` is within the record, with its own first line as line 1. */
+  reject(bytes: Uint8Array, fault: FreshetError, spot: Place = {}): void {
+    const { ignoreParseErrors, optionName } = this.#leniency;
+    if (ignoreParseErrors) {
+      this.listener.ignored();
+      return;
+    }
+    const line = this.file === undefined ? spot.line : this.line + (spot.line ?? 1) - 1;
+    const skipping = optionName ? ` To go on past bad input, set '${optionName}' = 'true'.` : '';
+    const hint = (fault.hint ?? 'Mend the record.') + skipping;
+    const at = { ...spot, file: this.file, line };
+    const error = new FreshetError(fault.message, { at, hint });
+    this.listener.bad({ bytes: ownBytes(bytes), error, messageIndex: this.messageIndex });
+  }
+}
+
+/** The line and column of an offset in a record's text. */
+export function spotIn(text: string, offset: number, length = 1): Place {
+  const linesBefore = text.slice(0, offset).split('\n');
+  const column = (linesBefore.at(-1)?.length ?? 0) + 1;
+  const [line] = text.slice(offset - column + 1).split(/\r?\n/, 1);
+  return { line: linesBefore.length, column, length, text: line };
+}
+
+/** Notes which message each row came from. */
+export class MessageIndexes {
+  readonly #indexes: number[] = [];
+  #oneToOne = true;
+
+  /** Call it after each message, with the number of rows so far. */
+  record(messageIndex: number, rowCount: number): void {
+    this.#oneToOne &&= rowCount === messageIndex + 1;
+    while (this.#indexes.length < rowCount) this.#indexes.push(messageIndex);
+  }
+
+  get result(): readonly number[] | null {
+    return this.#oneToOne ? null : this.#indexes;
+  }
+}

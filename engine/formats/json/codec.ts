@@ -1,0 +1,57 @@
+import type { Field } from '../../types/data-type.ts';
+import type { JsonObject } from '../../types/json.ts';
+import type { DecodeOutput } from '../decode-output.ts';
+import type { DecodeListener, DecodeRequest, Decoder, Encoder } from '../format.ts';
+import type { JsonOptions } from '../json-options.ts';
+import { nullRow, selectionOf } from '../selection.ts';
+import { lineEncoder } from '../text/line-encoder.ts';
+import { TextFormatDecoder } from '../text/text-decoder.ts';
+import { type ConversionContext, objectConverter } from './convert.ts';
+import { fastRecordReader } from './fast-reader.ts';
+import { JsonRecordParser, type RecordReaders } from './record-parser.ts';
+import { objectWriter } from './writer.ts';
+
+export function conversionContext(options: JsonOptions, { timeZone, listener }: DecodeRequest): ConversionContext {
+  return {
+    timeZone,
+    failOnMissingField: options.failOnMissingField,
+    notice: (text) => listener.notice(text),
+    ignoreField: options.ignoreParseErrors ? () => listener.ignored() : undefined,
+  };
+}
+
+export function recordDecoder(readers: RecordReaders, options: JsonOptions, listener: DecodeListener): Decoder {
+  return new TextFormatDecoder(
+    { leniency: options, parser: (chunk, output) => new JsonRecordParser(chunk, output, readers) },
+    listener,
+  );
+}
+
+export function jsonReaders(fields: readonly Field[], options: JsonOptions, request: DecodeRequest): RecordReaders {
+  const context = conversionContext(options, request);
+  const selection = selectionOf(request.columns);
+  const width = request.columns.length;
+  const fill = objectConverter(fields, selection, [], context);
+  const names = new Set(fields.map((field) => field.name.toLowerCase()));
+  let warned = false;
+  return {
+    fast: fastRecordReader(fields, selection, width, context),
+    general(record: JsonObject, output: DecodeOutput) {
+      output.rows.insert(fill(record, nullRow(width)));
+      const keys = [...record.keys()];
+      if (warned || keys.length === 0 || keys.some((key) => names.has(key.toLowerCase()))) return;
+      warned = true;
+      const where = output.file === undefined ? 'A record' : `The record at ${output.file}, line ${output.line},`;
+      const shown = keys.slice(0, 10).join(', ');
+      context.notice(`${where} has no key that matches a column, so its row is all NULL. Its keys are: ${shown}.`);
+    },
+  };
+}
+
+export function jsonDecoder(fields: readonly Field[], options: JsonOptions, request: DecodeRequest): Decoder {
+  return recordDecoder(jsonReaders(fields, options, request), options, request.listener);
+}
+
+export function jsonEncoder(fields: readonly Field[], options: JsonOptions): Encoder {
+  return lineEncoder(objectWriter(fields, options));
+}

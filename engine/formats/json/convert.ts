@@ -1,0 +1,134 @@
+import { type DataType, type Field, INT } from '../../types/data-type.ts';
+import { FreshetError } from '../../types/errors.ts';
+import { doubleToText } from '../../types/float.ts';
+import { doubleToBigint, wrapperOf } from '../../types/integer.ts';
+import { type Json, JsonNumber, type JsonObject, type JsonStyle, printJson } from '../../types/json.ts';
+import { isBinary, isInteger, isString } from '../../types/kinds.ts';
+import type { Value } from '../../types/value.ts';
+import { distribute, nullRow, type Selection, selectAll } from '../selection.ts';
+import { type FieldContext, FieldError, fieldParser } from '../text/field-text.ts';
+
+// The general path, from parsed JSON to values. It defines what the format means; the fast path only agrees with it.
+
+export interface ConversionContext extends FieldContext {
+  readonly failOnMissingField: boolean;
+  /** Set under `ignore-parse-errors`, and called for each bad field, which is then NULL. */
+  readonly ignoreField?: () => void;
+}
+
+/** Throws a FreshetError for JSON that does not fit. */
+export type JsonConverter = (json: Json) => Value;
+
+type Path = readonly string[];
+type Attempt = (json: Exclude<Json, null>) => Value | undefined;
+
+/** How Flink writes JSON that it reads into a STRING. */
+const nestedStyle: JsonStyle = {
+  number: (number) => (number.isInteger ? number.text : doubleToText(Number(number.text))),
+};
+
+function textOf(json: Json): string {
+  if (typeof json === 'string') return json;
+  return json instanceof JsonNumber ? json.text : printJson(json, nestedStyle);
+}
+
+function misfit(json: Json, type: DataType, path: Path, context: ConversionContext): null {
+  if (context.ignoreField === undefined) throw new FieldError(path, type, textOf(json));
+  context.ignoreField();
+  return null;
+}
+
+export function jsonConverter(type: DataType, path: Path, context: ConversionContext): JsonConverter {
+  const attempt = attemptOf(type, path, context);
+  return (json) => {
+    const value = json === null ? null : attempt(json);
+    return value === undefined ? misfit(json, type, path, context) : value;
+  };
+}
+
+function attemptOf(type: DataType, path: Path, context: ConversionContext): Attempt {
+  switch (type.kind) {
+    case 'ARRAY': {
+      const convert = jsonConverter(type.element, path, context);
+      return (json) => (Array.isArray(json) ? json.map(convert) : undefined);
+    }
+    case 'MAP':
+    case 'MULTISET': {
+      const convert = jsonConverter(type.kind === 'MAP' ? type.value : INT, path, context);
+      return (json) =>
+        json instanceof Map ? new Map(Array.from(json, ([key, value]) => [key, convert(value)])) : undefined;
+    }
+    case 'ROW': {
+      const fill = objectConverter(type.fields, selectAll(type.fields.length), path, context);
+      return (json) => (json instanceof Map ? fill(json, nullRow(type.fields.length)) : undefined);
+    }
+    default:
+      return scalarAttempt(type, context);
+  }
+}
+
+function scalarAttempt(type: DataType, context: ConversionContext): Attempt {
+  if (isString(type)) return textOf;
+  const parse = fieldParser(type, context);
+  const wrap = wrapperOf(type.kind);
+  return (json) => {
+    if (json instanceof Map || Array.isArray(json) || (isBinary(type) && typeof json !== 'string')) return undefined;
+    if (!isInteger(type) || !(json instanceof JsonNumber) || json.isInteger) return parse(textOf(json));
+    // As in Flink, a fraction is dropped.
+    const whole = doubleToBigint(Number(json.text));
+    return wrap(whole) === whole && Math.abs(Number(json.text)) < 2 ** 63 ? whole : undefined;
+  };
+}
+
+/** Finds a field's value by its name, or else by a key that differs only in letter case and is no other field's. */
+function fieldFinder(fields: readonly Field[], name: string, context: ConversionContext) {
+  const lowered = name.toLowerCase();
+  return (object: JsonObject): Json | undefined => {
+    const exact = object.get(name);
+    if (exact !== undefined) return exact;
+    for (const [key, value] of object) {
+      if (key.toLowerCase() !== lowered || fields.some((field) => field.name === key)) continue;
+      context.notice(`The JSON key "${key}" is read as the column ${name}, though its letter case differs.`);
+      return value;
+    }
+    return undefined;
+  };
+}
+
+/** Puts the selected parts of an object into a row, and gives that row. */
+export function objectConverter(
+  fields: readonly Field[],
+  selection: Selection,
+  path: Path,
+  context: ConversionContext,
+): (object: JsonObject, row: Value[]) => Value[] {
+  const steps = Array.from(selection.fields, ([index, selected]) => {
+    const { name, type } = fields[index];
+    const store = storerOf(type, selected, [...path, name], context);
+    const find = fieldFinder(fields, name, context);
+    return (object: JsonObject, row: Value[]) => {
+      const json = find(object);
+      if (json !== undefined) store(json, row);
+      else if (context.failOnMissingField)
+        throw new FreshetError(`The record has no field ${[...path, name].join('.')}.`, {
+          hint: "Add it, or remove the option 'fail-on-missing-field' to read it as NULL.",
+        });
+    };
+  });
+  return (object, row) => {
+    for (const step of steps) step(object, row);
+    return row;
+  };
+}
+
+function storerOf(type: DataType, selection: Selection, path: Path, context: ConversionContext) {
+  if (selection.slots.length > 0 || type.kind !== 'ROW') {
+    const convert = jsonConverter(type, path, context);
+    return (json: Json, row: Value[]) => distribute(selection, convert(json), row);
+  }
+  const fill = objectConverter(type.fields, selection, path, context);
+  return (json: Json, row: Value[]) => {
+    if (json instanceof Map) fill(json, row);
+    else if (json !== null) misfit(json, type, path, context);
+  };
+}

@@ -1,0 +1,149 @@
+import { isDigit, Scanner } from '../text/scanner.ts';
+
+export const QUOTE = 34;
+export const COMMA = 44;
+export const COLON = 58;
+export const BACKSLASH = 92;
+export const OPEN_BRACE = 123;
+export const CLOSE_BRACE = 125;
+export const OPEN_BRACKET = 91;
+export const CLOSE_BRACKET = 93;
+
+const highBits = 0x80808080 | 0;
+const nullWord = 0x6e756c6c;
+/** Deeper values take the general path, which enforces the real limit. */
+const skipDepthMax = 64;
+
+/** Whether any of the four bytes is a quote, a backslash or a control character. */
+function holdsStop(word: number): boolean {
+  const quotes = word ^ 0x22222222;
+  const backslashes = word ^ 0x5c5c5c5c;
+  const stops = (word - 0x20202020) | (quotes - 0x01010101) | (backslashes - 0x01010101);
+  return (stops & ~word & highBits) !== 0;
+}
+
+/** Scans JSON within one line. What it skips, it still validates. */
+export class JsonScanner extends Scanner {
+  /** Of the string that was passed last. */
+  #hadEscape = false;
+  #hadNonAscii = false;
+
+  /** Skips blanks, and gives the byte after them. */
+  peek(): number {
+    let byte = this.bytes[this.at];
+    while (byte === 32 || byte === 9) byte = this.bytes[++this.at];
+    return byte;
+  }
+
+  /** Passes the byte, and blanks around it, if it comes next. */
+  take(byte: number): boolean {
+    if (this.peek() !== byte) return false;
+    this.at++;
+    this.peek();
+    return true;
+  }
+
+  takeNull(): boolean {
+    if (this.view.getInt32(this.at) !== nullWord) return false;
+    this.at += 4;
+    return true;
+  }
+
+  string(): string | undefined {
+    const start = this.at;
+    if (this.bytes[start] !== QUOTE || !this.#passString()) return undefined;
+    if (!this.#hadNonAscii && !this.#hadEscape) return this.text.slice(start + 1, this.at - 1);
+    const text = this.#hadNonAscii ? this.bytes.toString('utf8', start, this.at) : this.text.slice(start, this.at);
+    if (this.#hadNonAscii && text.includes('\ufffd')) return undefined;
+    return this.#hadEscape ? JSON.parse(text) : text.slice(1, -1);
+  }
+
+  /** Doubles of any length, where `double` takes only short ones. */
+  longDouble(): number | undefined {
+    const start = this.at;
+    return this.#passNumber() ? Number(this.text.slice(start, this.at)) : undefined;
+  }
+
+  /** Passes a key and its colon, unless it may be another spelling of one of the names, which are in lower case. */
+  skipKey(names: ReadonlySet<string>, lengthBits: number): boolean {
+    const start = this.at;
+    if (!this.#passString() || this.#hadEscape) return false;
+    const end = this.at - 1;
+    if (this.#hadNonAscii || (lengthBits & (1 << (end - start - 1))) !== 0) {
+      const key = this.#hadNonAscii ? this.bytes.toString('utf8', start + 1, end) : this.text.slice(start + 1, end);
+      if (names.has(key.toLowerCase()) || key.includes('\ufffd')) return false;
+    }
+    return this.take(COLON);
+  }
+
+  skipValue(depth = 0): boolean {
+    const byte = this.bytes[this.at];
+    if (byte === QUOTE) return this.#passString();
+    if (byte === OPEN_BRACE || byte === OPEN_BRACKET) return depth < skipDepthMax && this.#passContainer(byte, depth);
+    return byte > 57 ? this.takeNull() || this.boolean() !== undefined : this.#passNumber();
+  }
+
+  #passContainer(opening: number, depth: number): boolean {
+    const closing = opening + 2;
+    this.at++;
+    if (this.peek() !== closing) {
+      do {
+        if (opening === OPEN_BRACE && !(this.peek() === QUOTE && this.#passString() && this.take(COLON))) return false;
+        if (!this.skipValue(depth + 1)) return false;
+      } while (this.take(COMMA));
+    }
+    return this.bytes[this.at++] === closing;
+  }
+
+  #passString(): boolean {
+    const { bytes, view } = this;
+    let at = this.at + 1;
+    let seen = 0;
+    this.#hadEscape = false;
+    for (;;) {
+      for (let word = view.getInt32(at, true); !holdsStop(word); word = view.getInt32(at, true)) {
+        seen |= word;
+        at += 4;
+      }
+      let byte = bytes[at];
+      for (; byte !== QUOTE && byte !== BACKSLASH && byte >= 32; byte = bytes[++at]) seen |= byte;
+      if (byte === QUOTE) break;
+      const length = byte === BACKSLASH ? this.#escapeLength(at) : 0;
+      if (length === 0) return false;
+      this.#hadEscape = true;
+      at += length;
+    }
+    this.#hadNonAscii = (seen & highBits) !== 0;
+    this.at = at + 1;
+    return true;
+  }
+
+  /** 0 if the backslash starts no escape. */
+  #escapeLength(at: number): number {
+    const letter = String.fromCharCode(this.bytes[at + 1]);
+    if (letter !== 'u') return '"\\/bfnrt'.includes(letter) ? 2 : 0;
+    for (let i = at + 2; i < at + 6; i++) {
+      const lowered = this.bytes[i] | 32;
+      if (!isDigit(this.bytes[i]) && (lowered < 97 || lowered > 102)) return 0;
+    }
+    return 6;
+  }
+
+  #passNumber(): boolean {
+    const { bytes } = this;
+    let at = bytes[this.at] === 45 ? this.at + 1 : this.at;
+    if (!isDigit(bytes[at])) return false;
+    if (bytes[at++] !== 48) while (isDigit(bytes[at])) at++;
+    if (bytes[at] === 46) {
+      if (!isDigit(bytes[++at])) return false;
+      while (isDigit(bytes[at])) at++;
+    }
+    if ((bytes[at] | 32) === 101) {
+      at += bytes[at + 1] === 43 || bytes[at + 1] === 45 ? 2 : 1;
+      if (!isDigit(bytes[at])) return false;
+      while (isDigit(bytes[at])) at++;
+    }
+    this.at = at;
+    return true;
+  }
+}

@@ -1,0 +1,62 @@
+import { isUtf8 } from 'node:buffer';
+import { findCharset } from '../../types/charset.ts';
+import type { DecodeListener } from '../format.ts';
+
+export const chunkBytes = 64 * 1024;
+
+export const LF = 10;
+export const CR = 13;
+
+/** Scanners read four bytes at a time, and may look a timestamp's length ahead. */
+const paddingBytes = 64;
+
+/** A reusable window on the input. A line feed always follows its content, so scanners need no bounds checks. */
+export class Chunk {
+  bytes: Buffer = Buffer.alloc(2 * chunkBytes + paddingBytes);
+  view: DataView = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
+  /** The content with one character for each byte, from which ASCII strings are cut without copying. */
+  text = '';
+  length = 0;
+
+  append(bytes: Uint8Array): void {
+    const needed = this.length + bytes.length + paddingBytes;
+    if (needed > this.bytes.length) {
+      const larger = Buffer.alloc(2 * needed);
+      this.bytes.copy(larger, 0, 0, this.length);
+      this.bytes = larger;
+      this.view = new DataView(larger.buffer, larger.byteOffset, larger.length);
+    }
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
+  endLine(): void {
+    this.bytes[this.length++] = LF;
+  }
+
+  /** Makes the content ready to scan. */
+  seal(): void {
+    this.bytes[this.length] = LF;
+    this.text = this.bytes.toString('latin1', 0, this.length);
+  }
+
+  /** Drops bytes from the front. */
+  discard(count: number): void {
+    this.bytes.copyWithin(0, count, this.length);
+    this.length -= count;
+  }
+
+  /** Reads UTF-8, or Windows-1252 where the bytes are not UTF-8. */
+  decode(start: number, end: number, listener: DecodeListener): string {
+    const text = this.bytes.toString('utf8', start, end);
+    if (!text.includes('\ufffd') || isUtf8(this.bytes.subarray(start, end))) return text;
+    listener.notice('Some text is not valid UTF-8, so it is read as Windows-1252.');
+    return findCharset('windows-1252')?.decode(this.bytes.subarray(start, end)) ?? text;
+  }
+
+  countLines(start: number, end: number): number {
+    let count = 0;
+    for (let i = start; i < end; i++) if (this.bytes[i] === LF) count++;
+    return count;
+  }
+}
