@@ -1,0 +1,115 @@
+import { literal } from '../../expr/expression.ts';
+import { BOOLEAN, type DataType } from '../../types/data-type.ts';
+import { FreshetError, type Place } from '../../types/errors.ts';
+import { callTerm, type Term } from '../syntax/expression.ts';
+import type { Cursor } from './cursor.ts';
+import { parseIntervalQualifier } from './types.ts';
+
+export function nullTerm(at: Place, type: DataType = { kind: 'NULL', nullable: true }): Term {
+  return { kind: 'constant', value: literal(null, type), at };
+}
+
+export function symbolTerm(word: string, at: Place): Term {
+  return { kind: 'constant', value: literal(word, { kind: 'SYMBOL', nullable: false }), at };
+}
+
+/** Gives undefined, and takes nothing, if no literal comes next. */
+export function parseLiteral(cursor: Cursor): Term | undefined {
+  const { kind, value, at } = cursor.peek();
+  switch (kind) {
+    case 'number':
+      return { kind, text: cursor.next().text, at };
+    case 'string':
+      return { kind, text: parseContinuedString(cursor), at };
+    case 'unicode-string':
+      return { kind: 'string', text: parseUnicodeString(cursor), at };
+    case 'bytes':
+      cursor.next();
+      return { kind, bytes: bytesOf(value, at), at };
+    case 'word':
+      return parseWordLiteral(cursor);
+    default:
+      return undefined;
+  }
+}
+
+function parseWordLiteral(cursor: Cursor): Term | undefined {
+  const { value: word, at } = cursor.peek();
+  switch (word) {
+    case 'TRUE':
+    case 'FALSE':
+    case 'UNKNOWN':
+      cursor.next();
+      return { kind: 'constant', value: literal(word === 'UNKNOWN' ? null : word === 'TRUE', BOOLEAN), at };
+    case 'NULL':
+      cursor.next();
+      return nullTerm(at);
+    case 'INTERVAL':
+      return parseInterval(cursor);
+    case 'DATE':
+    case 'TIME':
+    case 'TIMESTAMP':
+    case 'TIMESTAMP_LTZ': {
+      const isLocal = cursor.accept('TIMESTAMP', 'WITH', 'LOCAL', 'TIME', 'ZONE');
+      if (!isLocal && cursor.peek(1).kind !== 'string') return undefined;
+      if (!isLocal) cursor.next();
+      return { kind: 'temporal', type: isLocal ? 'TIMESTAMP_LTZ' : word, text: cursor.string(), at };
+    }
+    default:
+      return undefined;
+  }
+}
+
+function parseInterval(cursor: Cursor): Term {
+  const { at } = cursor.next();
+  const isNegative = cursor.acceptOne('-', '+') === '-';
+  const amount = cursor.peek();
+  if (amount.kind !== 'string' && amount.kind !== 'number')
+    throw cursor.unexpected("an amount, as in INTERVAL '5' SECOND");
+  cursor.next();
+  const interval: Term = { kind: 'interval', text: amount.value, qualifier: parseIntervalQualifier(cursor), at };
+  return isNegative ? callTerm('-', [interval], at) : interval;
+}
+
+/** Strings on successive lines are one string. */
+function parseContinuedString(cursor: Cursor): string {
+  let token = cursor.next();
+  let text = token.value;
+  while (cursor.peek().kind === 'string' && cursor.at.line !== token.at.line) {
+    token = cursor.next();
+    text += token.value;
+  }
+  return text;
+}
+
+function parseUnicodeString(cursor: Cursor): string {
+  const { at } = cursor;
+  const source = parseContinuedString(cursor);
+  const mark = cursor.accept('UESCAPE') ? cursor.string() : '\\';
+  if (!/^[^\s\da-f+'"]$/i.test(mark)) {
+    throw new FreshetError(`'${mark}' cannot be the escape character.`, { at, hint: "Use one such as '#'." });
+  }
+  let text = '';
+  for (let i = 0; i < source.length; i++) {
+    if (source[i] !== mark) text += source[i];
+    else if (source[i + 1] === mark) text += source[++i];
+    else {
+      const digits = /^([\da-f]{4}|\+(0[\da-f]|10)[\da-f]{4})/i.exec(source.slice(i + 1, i + 8))?.[0];
+      const hint = `Write four hexadecimal digits after ${mark}, as in ${mark}00E9.`;
+      if (!digits) throw new FreshetError('This Unicode escape is malformed.', { at, hint });
+      text += String.fromCodePoint(Number.parseInt(digits, 16));
+      i += digits.length;
+    }
+  }
+  return text;
+}
+
+function bytesOf(digits: string, at: Place): Uint8Array {
+  if (digits.length % 2 !== 0 || /[^\da-f]/i.test(digits)) {
+    throw new FreshetError('A binary literal needs two hexadecimal digits for each byte.', {
+      at,
+      hint: "Write x'0AFF'.",
+    });
+  }
+  return Uint8Array.from(digits.match(/../g) ?? [], (pair) => Number.parseInt(pair, 16));
+}
