@@ -15,11 +15,15 @@ export interface ConnectorDefinition {
 export interface Connector {
   readonly source?: SourceTraits;
   readonly sink?: SinkTraits;
+  /** Where the table's files are, if it has any. Deployed, this must be in S3. */
+  readonly filesPath?: string;
 }
 
 export interface SourceTraits {
   readonly changelog: ChangelogMode;
   readonly bounded: boolean;
+  /** Set when a deployed job has its records delivered by a Lambda mapping, so that the source has a `delivery`. */
+  readonly stream?: StreamLocation;
   /** The type of each metadata key that can be read. */
   readonly metadata: Readonly<Record<string, DataType>>;
   open(request: SourceRequest): Promise<Source>;
@@ -34,4 +38,13 @@ export interface SinkTraits {
   /** Set when the sink has a `committer`. */
   readonly needsCommitter?: boolean;
   open(request: SinkRequest): Promise<Sink>;
+}
+
+export interface StreamLocation {
+  readonly service: 'kinesis';
+  readonly name: string;
+  /** Present when the table names the stream by its ARN. */
+  readonly arn?: string;
+  /** Present when the user wrote a time to start at. */
+  readonly startMs?: number;
 }

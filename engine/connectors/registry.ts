@@ -1,13 +1,22 @@
 import { FreshetError, nearest } from '../types/errors.ts';
 import { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
+import { blackhole } from './blackhole.ts';
 import type { Connector, ConnectorDefinition, SinkTraits, SourceTraits } from './connector.ts';
+import { datagen } from './datagen/definition.ts';
+import { filesystem } from './filesystem/definition.ts';
+import { kinesis } from './kinesis/definition.ts';
+import { print } from './print.ts';
 
-const builtIn: readonly ConnectorDefinition[] = [];
+const builtIn: readonly ConnectorDefinition[] = [blackhole, datagen, filesystem, kinesis, print];
 
 const definitions = new Map(builtIn.map((definition) => [definition.name, definition]));
 
-function configure(table: TableRef): Connector {
+export function registerConnector(definition: ConnectorDefinition): void {
+  definitions.set(definition.name, definition);
+}
+
+export function connectorOf(table: TableRef): Connector {
   const options = new Options(table);
   const name = options.required('connector', 'filesystem');
   const definition = definitions.get(name);
@@ -23,7 +32,7 @@ function configure(table: TableRef): Connector {
 
 /** Checks a table's options, as Flink does when a table is used and not when it is created. */
 export function sourceOf(table: TableRef): SourceTraits {
-  const { source } = configure(table);
+  const { source } = connectorOf(table);
   if (source) return source;
   throw new FreshetError(`The table ${table.name} cannot be read: '${table.options.connector}' is only a sink.`, {
     at: table.at,
@@ -32,7 +41,7 @@ export function sourceOf(table: TableRef): SourceTraits {
 }
 
 export function sinkOf(table: TableRef): SinkTraits {
-  const { sink } = configure(table);
+  const { sink } = connectorOf(table);
   if (sink) return sink;
   throw new FreshetError(`The table ${table.name} cannot be written: '${table.options.connector}' is only a source.`, {
     at: table.at,

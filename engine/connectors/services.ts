@@ -12,6 +12,8 @@ export interface Services {
   nowMs(): number;
   /** Returns early, with no error, when the signal is aborted. */
   sleep(ms: number, signal?: AbortSignal): Promise<void>;
+  /** Writes text for the user to see, as the print connector does. */
+  print(text: string, stream: 'stdout' | 'stderr'): void;
   s3(location?: AwsLocation): Promise<Pick<S3Client, 'send'>>;
   kinesis(location?: AwsLocation): Promise<Pick<KinesisClient, 'send'>>;
 }

@@ -58,4 +58,6 @@ export interface SinkWriter<Effect = unknown> {
   readonly awaitedWatermarkMs?: number | undefined;
   /** Set when it holds so much that a commit should not wait for its time. */
   readonly full?: boolean;
+  /** What it holds back and until when, a sentence each. */
+  waits?(): string[];
 }

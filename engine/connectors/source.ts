@@ -11,7 +11,8 @@ export interface SourceRequest {
   readonly timeZone: string;
   /** When the job first started, which is what `latest` means on every later start too. */
   readonly jobStartMs: number;
-  readonly listener: DecodeListener;
+  /** Where to report on a split's records. What is reported counts once the batch that follows it is committed. */
+  readonly listenerOf: (splitId: string) => DecodeListener;
   readonly services: Services;
 }
 
@@ -55,6 +56,6 @@ export interface StreamRecord {
 
 export interface Delivery {
   decode(splitId: string, records: readonly StreamRecord[]): Promise<Batch>;
-  /** Looks past a sequence number. `closed` is `drained` for good. */
-  probe(splitId: string, after: string | undefined): Promise<'behind' | 'drained' | 'closed'>;
+  /** Looks past a sequence number. `closed` is `drained` for good, with children to follow, and `ended` with none. */
+  probe(splitId: string, after: string | undefined): Promise<'behind' | 'drained' | 'closed' | 'ended'>;
 }

@@ -26,11 +26,16 @@ export function seal(content: Uint8Array, compress = true): Uint8Array {
   return Buffer.concat([header, body]);
 }
 
+export function isIntact(sealed: Uint8Array): boolean {
+  if (sealed.length < headerBytes || sealed[0] !== magic) return false;
+  return asBuffer(sealed).readUInt32BE(3) === checksumOf(sealed, sealed.subarray(headerBytes));
+}
+
 /** `what` names the thing, to start a sentence with. */
 export function unseal(sealed: Uint8Array, what: string): Uint8Array {
   const bytes = asBuffer(sealed);
   const body = bytes.subarray(headerBytes);
-  if (bytes.length < headerBytes || bytes[0] !== magic || bytes.readUInt32BE(3) !== checksumOf(bytes, body)) {
+  if (!isIntact(bytes)) {
     throw new FreshetError(`${what} is damaged: its checksum does not match.`, {
       hint: 'Restore it from a backup, or start the job again with empty state.',
     });

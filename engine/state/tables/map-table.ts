@@ -3,7 +3,7 @@ import { decodeValue } from '../encoding/codec.ts';
 import type { MapState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
 import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
-import type { Delta, KeyedTable, TableOptions } from './table.ts';
+import { type Delta, type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
 
 /** A key's map is loaded whole and stored entry by entry. */
 export class MapTable<V> implements MapState<V>, KeyedTable {
@@ -79,13 +79,13 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
 
   #addMap(key: Key): Map<Key, V> {
     const map = new Map<Key, V>();
-    this.#maps.set(key, map);
+    this.#maps.set(keyToKeep(key), map);
     return map;
   }
 
   #put(map: Map<Key, V>, entry: Key, value: V): void {
     const before = map.size;
-    map.set(entry, value);
+    map.set(keyToKeep(entry, map), value);
     this.size += map.size - before;
   }
 }

@@ -1,3 +1,4 @@
+import { detach } from '../../types/detach.ts';
 import type { Key } from '../../types/value.ts';
 import { ByteWriter } from '../encoding/bytes.ts';
 import { writeValue } from '../encoding/codec.ts';
@@ -27,6 +28,11 @@ export interface TableOptions {
   readonly tracksChanges: boolean;
   /** Throws unless the key's state is in memory, so that what was not loaded is never taken for absent. */
   readonly requireLoaded: (key: Key) => void;
+}
+
+/** A key cut from a decoded chunk would keep the whole chunk alive, so one that is new to a map is copied. */
+export function keyToKeep(key: Key, map?: ReadonlyMap<Key, unknown>): Key {
+  return typeof key === 'string' && !map?.has(key) ? detach(key) : key;
 }
 
 /** The changes of one commit. */

@@ -2,7 +2,7 @@ import type { Key } from '../../types/value.ts';
 import type { LiveEntry, TreeReader } from '../tree/tree-reader.ts';
 import { keyedEntryKey, parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
 import { MinHeap } from './min-heap.ts';
-import type { Delta, Table } from './table.ts';
+import { type Delta, keyToKeep, type Table } from './table.ts';
 
 /** The timers of one time. */
 interface Bucket {
@@ -51,7 +51,7 @@ export class TimerQueue implements Table {
 
   set(key: Key, timeMs: number): void {
     const bucket = this.#bucketAt(timeMs);
-    bucket.fresh.push(key);
+    bucket.fresh.push(keyToKeep(key));
     this.size++;
     this.#withFresh?.add(bucket);
   }

@@ -3,7 +3,7 @@ import { decodeValue } from '../encoding/codec.ts';
 import type { ValueState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
 import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
-import type { Delta, KeyedTable, TableOptions } from './table.ts';
+import { type Delta, type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
 
 /** A key that has never been used may be set without being loaded first. */
 export class ValueTable<V> implements ValueState<V>, KeyedTable {
@@ -34,8 +34,9 @@ export class ValueTable<V> implements ValueState<V>, KeyedTable {
   }
 
   set(key: Key, value: V): void {
-    this.changed(key);
-    this.#values.set(key, value);
+    const kept = keyToKeep(key, this.#values);
+    this.changed(kept);
+    this.#values.set(kept, value);
   }
 
   changed(key: Key): void {

@@ -1,0 +1,89 @@
+import {
+  DeleteObjectsCommand,
+  GetObjectCommand,
+  ListObjectsV2Command,
+  PutObjectCommand,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import { inRuns } from '../../types/concurrency.ts';
+import type { Services } from '../services.ts';
+import { errorName, httpStatusOf, sendUntilDone } from './errors.ts';
+
+export interface ObjectListing {
+  readonly objects: { key: string; size: number; modifiedMs: number }[];
+  /** With a delimiter, the prefixes below the one that was listed. */
+  readonly prefixes: string[];
+}
+
+const keysPerDelete = 1000;
+
+/** A bucket, with paging, partial failures and conditional writes taken care of. */
+export class S3Objects {
+  readonly #client: Pick<S3Client, 'send'>;
+  readonly #bucket: string;
+  readonly #services: Pick<Services, 'sleep'>;
+
+  constructor(client: Pick<S3Client, 'send'>, bucket: string, services: Pick<Services, 'sleep'>) {
+    this.#client = client;
+    this.#bucket = bucket;
+    this.#services = services;
+  }
+
+  async list(prefix: string, delimiter?: string): Promise<ObjectListing> {
+    const listing: ObjectListing = { objects: [], prefixes: [] };
+    let token: string | undefined;
+    do {
+      const request = { Bucket: this.#bucket, Prefix: prefix, Delimiter: delimiter, ContinuationToken: token };
+      const page = await this.#client.send(new ListObjectsV2Command(request));
+      for (const { Key = '', Size = 0, LastModified } of page.Contents ?? []) {
+        listing.objects.push({ key: Key, size: Size, modifiedMs: LastModified?.getTime() ?? 0 });
+      }
+      for (const { Prefix = '' } of page.CommonPrefixes ?? []) listing.prefixes.push(Prefix);
+      token = page.NextContinuationToken;
+    } while (token);
+    return listing;
+  }
+
+  /** Undefined when there is no such object. `to` is exclusive. */
+  async get(key: string, range?: { from: number; to: number }): Promise<Uint8Array | undefined> {
+    try {
+      const Range = range && `bytes=${range.from}-${range.to - 1}`;
+      const { Body } = await this.#client.send(new GetObjectCommand({ Bucket: this.#bucket, Key: key, Range }));
+      return await Body?.transformToByteArray();
+    } catch (error) {
+      if (errorName(error) === 'NoSuchKey') return undefined;
+      throw error;
+    }
+  }
+
+  async put(key: string, content: Uint8Array): Promise<void> {
+    await this.#client.send(new PutObjectCommand({ Bucket: this.#bucket, Key: key, Body: content }));
+  }
+
+  /** Writes the object unless it exists. 412 means that it does, and 409 that another write was racing this one. */
+  create(key: string, content: Uint8Array): Promise<void> {
+    const send = async (keys: readonly string[]) => {
+      try {
+        await this.#client.send(
+          new PutObjectCommand({ Bucket: this.#bucket, Key: key, Body: content, IfNoneMatch: '*' }),
+        );
+      } catch (error) {
+        if (httpStatusOf(error) === 409) return keys;
+        if (httpStatusOf(error) !== 412) throw error;
+      }
+      return [];
+    };
+    return sendUntilDone([key], send, { doing: `write s3://${this.#bucket}/${key}`, services: this.#services });
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    const send = async (left: readonly string[]) => {
+      const Delete = { Objects: left.map((Key) => ({ Key })), Quiet: true };
+      const { Errors = [] } = await this.#client.send(new DeleteObjectsCommand({ Bucket: this.#bucket, Delete }));
+      return Errors.map(({ Key = '' }) => Key);
+    };
+    for (const run of inRuns(keys, { count: keysPerDelete })) {
+      await sendUntilDone(run, send, { doing: `delete from s3://${this.#bucket}`, services: this.#services });
+    }
+  }
+}

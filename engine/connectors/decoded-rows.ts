@@ -1,0 +1,31 @@
+import type { DecodedColumn } from '../formats/format.ts';
+import type { Batch } from '../types/batch.ts';
+import type { Value } from '../types/value.ts';
+
+/** A column that the connector supplies itself, and its place in the row. */
+export interface OwnColumn<From> {
+  readonly slot: number;
+  readonly valueOf: (from: From) => Value;
+}
+
+/** Each wanted column comes either from the format or from the connector. */
+export function splitColumns<From>(columns: readonly (DecodedColumn | OwnColumn<From>['valueOf'])[]) {
+  const own: OwnColumn<From>[] = [];
+  const decoded = columns.map((column, slot): DecodedColumn => {
+    if (typeof column !== 'function') return column;
+    own.push({ slot, valueOf: column });
+    return null;
+  });
+  return { decoded, own };
+}
+
+/** Fills in rows that are fresh from a decoder, and so not yet shared. */
+export function fillColumns<From>(
+  batch: Batch,
+  own: readonly OwnColumn<From>[],
+  from: (rowIndex: number) => From,
+): void {
+  for (const column of own) {
+    for (let i = 0; i < batch.rows.length; i++) (batch.rows[i] as Value[])[column.slot] = column.valueOf(from(i));
+  }
+}

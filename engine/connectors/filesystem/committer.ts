@@ -1,0 +1,40 @@
+import type { MapState } from '../../state/state.ts';
+import type { Batch } from '../../types/batch.ts';
+import type { SinkWriter, WriterContext } from '../sink.ts';
+import type { FileEffect } from './effects.ts';
+
+/**
+ * Marks folders by partition time. Writers send it each marker's path and the watermark that it waits for.
+ * A writer publishes a folder's files before it sends that watermark, so the lowest of all of theirs is never early.
+ */
+export class PartitionCommitter implements SinkWriter<FileEffect> {
+  readonly #pending: MapState<number>;
+
+  constructor(context: WriterContext) {
+    this.#pending = context.state.map('pending');
+  }
+
+  get awaitedWatermarkMs(): number {
+    return this.#entries().reduce((lowest, [, watermarkMs]) => Math.min(lowest, watermarkMs), Infinity);
+  }
+
+  write(batch: Batch): void {
+    for (const [path, watermarkMs] of batch.rows) this.#pending.set(null, String(path), Number(watermarkMs));
+  }
+
+  async takeEffects({ watermarkMs }: { watermarkMs: number }): Promise<FileEffect[]> {
+    const due = this.#entries().filter(([, awaitedMs]) => awaitedMs <= watermarkMs);
+    for (const [path] of due) this.#pending.delete(null, path);
+    return due.map(([path]) => ({ kind: 'marker', path: String(path) }));
+  }
+
+  waits(): string[] {
+    return this.#entries().map(
+      ([path, awaitedMs]) => `${path} waits for the watermark ${new Date(awaitedMs).toISOString()}`,
+    );
+  }
+
+  #entries() {
+    return [...(this.#pending.get(null) ?? [])];
+  }
+}

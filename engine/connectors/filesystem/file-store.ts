@@ -1,0 +1,51 @@
+import type { Services } from '../services.ts';
+
+export interface FileInfo {
+  /** Below the store's root, with forward slashes. It is empty when the root is itself a file. */
+  readonly path: string;
+  readonly size: number;
+  readonly modifiedMs: number;
+}
+
+/** The files under one local path or S3 prefix. Folder paths are empty or end in a slash. */
+export interface FileStore {
+  /** The full name of a path, for messages. */
+  nameOf(path: string): string;
+  /** The path as `file.path` gives it: absolute, with no scheme. */
+  absolutePathOf(path: string): string;
+  /** The names of the folders right inside one. */
+  foldersIn(folder: string): Promise<string[]>;
+  /** Every file at any depth, but for those with a hidden name on the way. */
+  filesUnder(folder: string): Promise<FileInfo[]>;
+  read(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
+  /** Makes the file appear whole, unless it exists. */
+  create(path: string, content: Uint8Array): Promise<void>;
+  remove(paths: readonly string[]): Promise<void>;
+  /** Throws unless there is something to read, where that can be told. */
+  requireExists(): Promise<void>;
+}
+
+/** Decoders are fastest on chunks of about this size. */
+export const chunkBytes = 64 * 1024;
+
+/** The path that stands for standard input. */
+export const standardInput = '-';
+
+export function isHidden(name: string): boolean {
+  return name.startsWith('.') || name.startsWith('_');
+}
+
+export function parseS3Path(path: string): { bucket: string; prefix: string } | undefined {
+  const match = /^s3[an]?:\/\/([^/]+)\/*(.*?)\/*$/s.exec(path);
+  return match ? { bucket: match[1], prefix: match[2] } : undefined;
+}
+
+export async function openFileStore(path: string, services: Services): Promise<FileStore> {
+  const s3 = parseS3Path(path);
+  if (s3) {
+    const { S3Files } = await import('./s3-files.ts');
+    return new S3Files(await services.s3(), s3, services);
+  }
+  const { LocalFiles } = await import('./local-files.ts');
+  return new LocalFiles(path);
+}

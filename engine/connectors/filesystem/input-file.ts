@@ -1,0 +1,72 @@
+import { pipeline } from 'node:stream';
+import { createGunzip, createInflate } from 'node:zlib';
+import type { InputFile } from '../../formats/format.ts';
+import { FreshetError, messageOf } from '../../types/errors.ts';
+import { chunkBytes, type FileInfo, type FileStore } from './file-store.ts';
+
+type Chunks = AsyncIterable<Uint8Array>;
+
+/** Gives the first chunk, and all the chunks with that one still among them. */
+async function peek(chunks: Chunks): Promise<{ first: Uint8Array; all: Chunks; close: () => Promise<unknown> }> {
+  const iterator = chunks[Symbol.asyncIterator]();
+  const next = await iterator.next();
+  async function* all() {
+    if (next.done) return;
+    yield next.value;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  }
+  return { first: next.done ? new Uint8Array() : next.value, all: all(), close: async () => iterator.return?.() };
+}
+
+async function* skip(chunks: Chunks, byteCount: number): Chunks {
+  let left = byteCount;
+  for await (const chunk of chunks) {
+    if (left < chunk.length) yield chunk.subarray(left);
+    left = Math.max(0, left - chunk.length);
+  }
+}
+
+async function* decompress(chunks: Chunks, kind: 'gzip' | 'deflate', name: string): Chunks {
+  const decompressor = (kind === 'gzip' ? createGunzip : createInflate)({ chunkSize: chunkBytes });
+  try {
+    // A failure on either side reaches the loop that reads the result.
+    yield* pipeline(chunks, decompressor, () => {});
+  } catch (error) {
+    if (error instanceof FreshetError) throw error;
+    throw new FreshetError(`The file is not whole ${kind} data: ${messageOf(error)}.`, {
+      at: { file: name },
+      hint: 'It may have been cut short. Copy or compress it again.',
+    });
+  }
+}
+
+function compressionOf(name: string, start: Uint8Array): 'gzip' | 'deflate' | undefined {
+  if (start[0] === 0x1f && start[1] === 0x8b && start[2] === 8) return 'gzip';
+  if (name.endsWith('.deflate')) return 'deflate';
+  const other = /\.(bz2|xz|zst|zip)$/.exec(name);
+  if (!other) return undefined;
+  const hint = 'Unpack it first, or compress it with gzip.';
+  throw new FreshetError(`Files compressed as .${other[1]} are not supported.`, { at: { file: name }, hint });
+}
+
+/** Offsets count decompressed bytes. A compressed file or a pipe cannot seek, so it is read from its start again. */
+export function inputFile(store: FileStore, file: FileInfo): InputFile {
+  const name = store.nameOf(file.path);
+  return {
+    name,
+    async *open(offset) {
+      const { first, all, close } = await peek(store.read(file, 0));
+      const compression = compressionOf(name, first);
+      if (compression) {
+        yield* skip(decompress(all, compression, name), offset);
+      } else if (offset === 0) {
+        yield* all;
+      } else if (file.size === Infinity) {
+        yield* skip(all, offset);
+      } else {
+        await close();
+        yield* store.read(file, offset);
+      }
+    },
+  };
+}

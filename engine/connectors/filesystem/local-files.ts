@@ -1,0 +1,157 @@
+import { closeSync, createReadStream, existsSync, openSync, readSync, type Stats } from 'node:fs';
+import { mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import { FreshetError, messageOf } from '../../types/errors.ts';
+import { chunkBytes, type FileInfo, type FileStore, isHidden, standardInput } from './file-store.ts';
+
+const hints: Readonly<Record<string, string>> = {
+  ENOENT: 'Check the path. A relative one starts at the folder that Freshet was started in.',
+  ENOSPC: 'Free some space and run the job again. With a state folder, it goes on where it was.',
+  EACCES: 'Give this user access to it, or choose another path.',
+  ENOTDIR: 'A file is in the way. Move it, or choose another path.',
+  EEXIST: 'A file is in the way. Move it, or choose another path.',
+};
+
+const reasons: Readonly<Record<string, string>> = {
+  ENOENT: 'it does not exist',
+  ENOSPC: 'the disk is full',
+  EACCES: 'permission is denied',
+  EISDIR: 'it is a folder',
+};
+
+export function codeOf(error: unknown): string {
+  return (error as NodeJS.ErrnoException | undefined)?.code ?? '';
+}
+
+/** `doing` completes the sentence "Could not …". */
+export function fileFailure(doing: string, error: unknown): FreshetError {
+  const code = codeOf(error);
+  return new FreshetError(`Could not ${doing}: ${reasons[code] ?? messageOf(error)}.`, {
+    hint: hints[code],
+    cause: error,
+  });
+}
+
+/** Writes beside the file and then renames, so that no reader and no crash ever leaves part of it in view. */
+export async function writeAtomically(path: string, content: Uint8Array): Promise<void> {
+  const temporary = join(dirname(path), `.${basename(path)}.tmp`);
+  try {
+    await mkdir(dirname(path), { recursive: true });
+    const file = await open(temporary, 'w');
+    try {
+      await file.writeFile(content);
+      await file.datasync();
+    } finally {
+      await file.close();
+    }
+    await rename(temporary, path);
+  } catch (error) {
+    await rm(temporary, { force: true }).catch(() => {});
+    throw fileFailure(`write ${path}`, error);
+  }
+}
+
+/** Makes the names in a folder survive a power cut. Windows has no way to, and needs none. */
+export async function syncFolder(path: string): Promise<void> {
+  if (process.platform === 'win32') return;
+  const folder = await open(path, 'r');
+  await folder.sync().finally(() => folder.close());
+}
+
+async function statOf(path: string): Promise<Stats | undefined> {
+  try {
+    return await stat(path);
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw fileFailure(`read ${path}`, error);
+  }
+}
+
+/** A blocking read of a chunk costs far less CPU time than a trip through the thread pool. */
+function* readRegularFile(path: string, from: number): Generator<Uint8Array> {
+  const descriptor = openSync(path, 'r');
+  try {
+    for (let offset = from; ; ) {
+      const chunk = Buffer.allocUnsafeSlow(chunkBytes);
+      const count = readSync(descriptor, chunk, 0, chunkBytes, offset);
+      if (count === 0) return;
+      offset += count;
+      yield chunk.subarray(0, count);
+    }
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+export class LocalFiles implements FileStore {
+  readonly #root: string;
+
+  constructor(path: string) {
+    this.#root = path.replace(/^file:(\/\/)?/, '');
+  }
+
+  nameOf(path: string): string {
+    return this.#root === standardInput ? 'standard input' : this.#fullPath(path);
+  }
+
+  absolutePathOf(path: string): string {
+    return resolve(this.#root, path);
+  }
+
+  async requireExists(): Promise<void> {
+    if (this.#root === standardInput || (await statOf(this.#root))) return;
+    throw fileFailure(`read ${this.#root}`, { code: 'ENOENT' });
+  }
+
+  async foldersIn(folder: string): Promise<string[]> {
+    const entries = await this.#entries(folder);
+    return entries.filter(({ stats }) => stats.isDirectory()).map(({ name }) => name);
+  }
+
+  async filesUnder(folder: string): Promise<FileInfo[]> {
+    if (this.#root === standardInput) return [{ path: '', size: Infinity, modifiedMs: 0 }];
+    const own = await statOf(this.#fullPath(folder));
+    if (own && !own.isDirectory())
+      return [{ path: '', size: own.isFile() ? own.size : Infinity, modifiedMs: own.mtimeMs }];
+    const files: FileInfo[][] = [];
+    for (const { name, stats } of await this.#entries(folder)) {
+      if (isHidden(name)) continue;
+      if (stats.isDirectory()) files.push(await this.filesUnder(`${folder}${name}/`));
+      else files.push([{ path: folder + name, size: stats.size, modifiedMs: stats.mtimeMs }]);
+    }
+    return files.flat();
+  }
+
+  async *read(file: FileInfo, offset: number): AsyncIterable<Uint8Array> {
+    const path = this.#fullPath(file.path);
+    try {
+      if (file.size < Infinity) yield* readRegularFile(path, offset);
+      else yield* this.#root === standardInput ? process.stdin : createReadStream(path);
+    } catch (error) {
+      throw fileFailure(`read ${this.nameOf(file.path)}`, error);
+    }
+  }
+
+  async create(path: string, content: Uint8Array): Promise<void> {
+    const full = this.#fullPath(path);
+    if (existsSync(full)) return;
+    await writeAtomically(full, content);
+    await syncFolder(dirname(full));
+  }
+
+  async remove(paths: readonly string[]): Promise<void> {
+    for (const path of paths) await rm(this.#fullPath(path), { force: true });
+  }
+
+  #fullPath(path: string): string {
+    return path === '' ? this.#root : join(this.#root, path);
+  }
+
+  async #entries(folder: string): Promise<{ name: string; stats: Stats }[]> {
+    const path = this.#fullPath(folder);
+    if (!(await statOf(path))?.isDirectory()) return [];
+    const names = await readdir(path).catch((error) => Promise.reject(fileFailure(`list ${path}`, error)));
+    const entries = await Promise.all(names.map(async (name) => ({ name, stats: await statOf(join(path, name)) })));
+    return entries.filter((entry): entry is { name: string; stats: Stats } => entry.stats !== undefined);
+  }
+}

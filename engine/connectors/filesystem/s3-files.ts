@@ -1,0 +1,90 @@
+import type { S3Client } from '@aws-sdk/client-s3';
+import { awsFailure } from '../aws/errors.ts';
+import { S3Objects } from '../aws/s3-objects.ts';
+import type { Services } from '../services.ts';
+import { chunkBytes, type FileInfo, type FileStore, isHidden } from './file-store.ts';
+
+/** An object is read in ranges, so that no connection stays open while the job is busy elsewhere. */
+const rangeBytes = 8 * 1024 * 1024;
+
+export class S3Files implements FileStore {
+  readonly #objects: S3Objects;
+  readonly #bucket: string;
+  readonly #root: string;
+  /** The root as the start of a key: empty, or ending in a slash. */
+  readonly #prefix: string;
+
+  constructor(
+    client: Pick<S3Client, 'send'>,
+    { bucket, prefix }: { bucket: string; prefix: string },
+    services: Services,
+  ) {
+    this.#objects = new S3Objects(client, bucket, services);
+    this.#bucket = bucket;
+    this.#root = prefix;
+    this.#prefix = prefix && `${prefix}/`;
+  }
+
+  nameOf(path: string): string {
+    return `s3://${this.#bucket}/${this.#keyOf(path)}`;
+  }
+
+  absolutePathOf(path: string): string {
+    return `/${this.#keyOf(path)}`;
+  }
+
+  /** A prefix with no objects is an empty table, and a missing bucket shows when it is listed. */
+  async requireExists(): Promise<void> {}
+
+  async foldersIn(folder: string): Promise<string[]> {
+    const prefix = this.#prefix + folder;
+    const { prefixes } = await this.#doing('list', folder, () => this.#objects.list(prefix, '/'));
+    return prefixes.map((below) => below.slice(prefix.length, -1));
+  }
+
+  async filesUnder(folder: string): Promise<FileInfo[]> {
+    const prefix = this.#prefix + folder;
+    const { objects } = await this.#doing('list', folder, () => this.#objects.list(prefix));
+    if (objects.length === 0 && folder === '' && this.#root !== '') return this.#rootAsFile();
+    return objects
+      .filter(({ key }) => !key.endsWith('/') && !key.slice(prefix.length).split('/').some(isHidden))
+      .map(({ key, size, modifiedMs }) => ({ path: key.slice(this.#prefix.length), size, modifiedMs }));
+  }
+
+  async *read({ path, size }: FileInfo, offset: number): AsyncIterable<Uint8Array> {
+    for (let from = offset; from < size; from += rangeBytes) {
+      const range = { from, to: Math.min(size, from + rangeBytes) };
+      const bytes = await this.#doing('read', path, () => this.#objects.get(this.#keyOf(path), range));
+      if (!bytes)
+        throw awsFailure(`read ${this.nameOf(path)}`, new Error('it was deleted while the job was reading it'));
+      for (let start = 0; start < bytes.length; start += chunkBytes) yield bytes.subarray(start, start + chunkBytes);
+    }
+  }
+
+  create(path: string, content: Uint8Array): Promise<void> {
+    return this.#doing('write', path, () => this.#objects.create(this.#keyOf(path), content));
+  }
+
+  remove(paths: readonly string[]): Promise<void> {
+    return this.#doing('delete from', '', () => this.#objects.delete(paths.map((path) => this.#keyOf(path))));
+  }
+
+  async #rootAsFile(): Promise<FileInfo[]> {
+    const { objects } = await this.#doing('list', '', () => this.#objects.list(this.#root, '/'));
+    return objects
+      .filter(({ key }) => key === this.#root)
+      .map(({ size, modifiedMs }) => ({ path: '', size, modifiedMs }));
+  }
+
+  #keyOf(path: string): string {
+    return path === '' ? this.#root : this.#prefix + path;
+  }
+
+  async #doing<T>(verb: string, path: string, action: () => Promise<T>): Promise<T> {
+    try {
+      return await action();
+    } catch (error) {
+      throw awsFailure(`${verb} ${this.nameOf(path)}`, error);
+    }
+  }
+}

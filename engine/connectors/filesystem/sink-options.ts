@@ -1,0 +1,66 @@
+import type { Options } from '../../types/options.ts';
+import { findTimeZone } from '../../types/time-zone.ts';
+
+export interface RollingPolicy {
+  readonly fileBytes: number;
+  readonly rolloverMs: number;
+  readonly inactivityMs: number;
+}
+
+export interface CommitPolicy {
+  readonly trigger: 'process-time' | 'partition-time';
+  readonly delayMs: number;
+  readonly successFileName: string;
+  /** The zone in which a partition's time is compared with the watermark. */
+  readonly watermarkTimeZone: string;
+  /** How a partition's time is spelled, with `$key` for each key's value. Absent, it is the first key's value. */
+  readonly timestampPattern: string | undefined;
+  /** A Java date pattern for that text. */
+  readonly timestampFormatter: string | undefined;
+}
+
+const halfHourMs = 30 * 60_000;
+const noJava = 'Java classes cannot run here.';
+
+export function readRollingPolicy(tableOptions: Options): RollingPolicy {
+  const options = tableOptions.under('sink.rolling-policy.');
+  // Files roll at their time, with no polling, and are never cut at checkpoints, so there is nothing to compact.
+  options.acceptTuning('check-interval');
+  tableOptions.acceptTuning('auto-compaction', 'compaction.file-size', 'compaction.parallelism');
+  return {
+    fileBytes: options.bytes('file-size') ?? 128 * 2 ** 20,
+    rolloverMs: options.durationMs('rollover-interval') ?? halfHourMs,
+    inactivityMs: options.durationMs('inactivity-interval') ?? halfHourMs,
+  };
+}
+
+/** Undefined when partitions are not marked. */
+export function readCommitPolicy(tableOptions: Options): CommitPolicy | undefined {
+  const options = tableOptions.under('sink.partition-commit.');
+  const extractor = tableOptions.under('partition.time-extractor.');
+  options.refuse('policy.class', `${noJava} Use the 'success-file' policy, and act on the file that it writes.`);
+  options.refuse('policy.class.parameters', `${noJava} Remove it.`);
+  extractor.refuse('class', `${noJava} Use 'partition.time-extractor.timestamp-pattern'.`);
+  extractor.choice('kind', ['default']);
+
+  const kinds = options.string('policy.kind')?.split(',') ?? [];
+  const unsupported = kinds.find((kind) => kind.trim().toLowerCase() !== 'success-file');
+  if (unsupported !== undefined) {
+    throw options.error(
+      'policy.kind',
+      `The commit policy '${unsupported.trim()}' is not supported.`,
+      "Use 'success-file'.",
+    );
+  }
+  const plainName = (name: string) => (/^(?!\.\.?$)[^/\\]+$/.test(name) ? name : undefined);
+  const policy: CommitPolicy = {
+    trigger: options.choice('trigger', ['process-time', 'partition-time']) ?? 'process-time',
+    delayMs: options.durationMs('delay') ?? 0,
+    successFileName: options.parsed('success-file.name', plainName, 'a file name with no slash') ?? '_SUCCESS',
+    watermarkTimeZone:
+      options.parsed('watermark-time-zone', (id) => findTimeZone(id) && id, "a zone, such as 'Asia/Tokyo'") ?? 'UTC',
+    timestampPattern: extractor.string('timestamp-pattern'),
+    timestampFormatter: extractor.string('timestamp-formatter'),
+  };
+  return kinds.length > 0 ? policy : undefined;
+}

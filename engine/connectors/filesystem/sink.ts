@@ -1,0 +1,34 @@
+import { mapConcurrently } from '../../types/concurrency.ts';
+import type { Sink, SinkRequest } from '../sink.ts';
+import { PartitionCommitter } from './committer.ts';
+import type { FileTable } from './definition.ts';
+import type { FileEffect } from './effects.ts';
+import { openFileStore } from './file-store.ts';
+import { FileWriter } from './writer.ts';
+
+const writesAtOnce = 8;
+
+/** Each file's name is fixed at its commit and written only if absent, so publishing twice writes it once. */
+export async function openFileSink(config: FileTable, request: SinkRequest): Promise<Sink<FileEffect>> {
+  const store = await openFileStore(config.path, request.services);
+  const encoder = await config.format.encoder({ timeZone: request.timeZone });
+
+  async function apply(effect: FileEffect): Promise<void> {
+    if (effect.kind === 'file') return store.create(effect.path, await encoder.finishFile(effect.pieces));
+    if (effect.kind === 'marker') return store.create(effect.path, new Uint8Array());
+    const paths = (await store.filesUnder(effect.folder)).map((file) => file.path);
+    return store.remove(paths.filter((path) => !path.split('/').at(-1)?.startsWith(effect.keep)));
+  }
+
+  return {
+    writer: async (context) => new FileWriter({ config, request, encoder, context }),
+    committer: async (context) => new PartitionCommitter(context),
+    async publish(effects) {
+      // A marker says that the files are there, so it goes last.
+      for (const kind of ['file', 'clear', 'marker']) {
+        const ofKind = effects.filter((effect) => effect.kind === kind);
+        await mapConcurrently(ofKind, writesAtOnce, apply);
+      }
+    },
+  };
+}

@@ -1,0 +1,242 @@
+import { compileKey } from '../../expr/key.ts';
+import type { Encoder } from '../../formats/format.ts';
+import type { MapState } from '../../state/state.ts';
+import { type Batch, BatchBuilder, kindAt, sliceBatch } from '../../types/batch.ts';
+import { FreshetError } from '../../types/errors.ts';
+import { endOfTime, type Key, type Row } from '../../types/value.ts';
+import type { SinkRequest, SinkWriter, WriterContext } from '../sink.ts';
+import type { FileTable } from './definition.ts';
+import type { FileEffect } from './effects.ts';
+import { type OpenFile, OpenFiles } from './open-files.ts';
+import { PartitionPaths } from './partition-paths.ts';
+import { completionWatermarkMs } from './partition-time.ts';
+
+interface FileWriterOptions {
+  readonly config: FileTable;
+  readonly request: SinkRequest;
+  readonly encoder: Encoder;
+  readonly context: WriterContext;
+}
+
+/** The rows of one batch that go to one folder. */
+interface Share {
+  /** As they came, to report one that cannot be written. */
+  readonly rows: Row[];
+  readonly stored: BatchBuilder;
+}
+
+/** A folder gets a new file for its marker's sake at most this often, unless a checkpoint interval is set. */
+const markerGapMs = 60_000;
+
+/** A commit publishes about this much at most, and past it the largest files roll early. */
+const heldBytesMax = 256 * 2 ** 20;
+
+/**
+ * Keeps each folder's rows in state until the rolling policy or the folder's marker calls for them, and then gives
+ * them up as one whole file. With markers by partition time, it tells the committer of each folder that it writes.
+ */
+export class FileWriter implements SinkWriter<FileEffect> {
+  readonly #options: FileWriterOptions;
+  readonly #paths: PartitionPaths;
+  readonly #files: OpenFiles;
+  /** With markers by the clock: when each folder's is due. */
+  readonly #markersDue: MapState<number>;
+  /** For INSERT OVERWRITE: the folders whose older files go at the end. */
+  readonly #overwritten: MapState<true>;
+  readonly #partitionColumns: readonly number[];
+  readonly #storedColumns: readonly number[];
+  readonly #partitionOf: (row: Row) => Key;
+  readonly #gapMs: number;
+
+  constructor(options: FileWriterOptions) {
+    const { config, request, context } = options;
+    const { fields } = config.table;
+    this.#options = options;
+    this.#paths = new PartitionPaths(config, request.timeZone);
+    this.#files = new OpenFiles(context);
+    this.#markersDue = context.state.map('markers-due');
+    this.#overwritten = context.state.map('overwritten');
+    this.#partitionColumns = config.partitionFields.map((field) => fields.indexOf(field));
+    this.#storedColumns = config.storedFields.map((field) => fields.indexOf(field));
+    const types = fields.map((field) => field.type);
+    this.#partitionOf = compileKey(types, this.#partitionColumns);
+    this.#gapMs = request.checkpointIntervalMs ?? markerGapMs;
+  }
+
+  get dueMs(): number {
+    const rolls = this.#files.all().map(([, file]) => this.#rollsAtMs(file));
+    return lowest([...rolls, ...this.#markers().map(([, dueMs]) => dueMs)]);
+  }
+
+  get awaitedWatermarkMs(): number {
+    return lowest(this.#files.all().map(([, file]) => (file.late ? Infinity : (file.completeAtMs ?? Infinity))));
+  }
+
+  get full(): boolean {
+    return this.#oversized().size > 0;
+  }
+
+  write(batch: Batch): void {
+    for (const share of this.#shareOut(batch)) this.#writeShare(share);
+  }
+
+  async takeEffects({ watermarkMs, stopping }: { watermarkMs: number; stopping: boolean }): Promise<FileEffect[]> {
+    const { nowMs } = this.#options.context;
+    const ended = watermarkMs === endOfTime;
+    const marked = new Set(this.#markers().flatMap(([folder, dueMs]) => (ended || dueMs <= nowMs ? [folder] : [])));
+    const oversized = this.#oversized();
+    const effects: FileEffect[] = [];
+
+    for (const [folder, file] of this.#files.all()) {
+      const complete = !file.late && (file.completeAtMs ?? Infinity) <= watermarkMs;
+      const due = complete || marked.has(folder) || oversized.has(folder) || this.#rollsAtMs(file) <= nowMs;
+      if (ended || stopping || due) effects.push(await this.#roll(folder, file));
+    }
+    this.#files.store();
+    if (ended) effects.push(...this.#clearOverwritten());
+    for (const folder of marked) {
+      this.#markersDue.delete(null, folder);
+      effects.push({ kind: 'marker', path: this.#markerOf(folder) });
+    }
+    return effects;
+  }
+
+  waits(): string[] {
+    const at = (ms: number) => new Date(ms).toISOString();
+    const files = this.#files.all().map(([folder, file]) => {
+      const rollsAtMs = Math.min(this.#rollsAtMs(file), this.#markersDue.get(null)?.get(folder) ?? Infinity);
+      return `${file.bytes} bytes for ${folder || './'} become a file at ${at(rollsAtMs)}`;
+    });
+    return [
+      ...files,
+      ...this.#markers().map(([folder, dueMs]) => `${this.#markerOf(folder)} waits for the clock, until ${at(dueMs)}`),
+    ];
+  }
+
+  #shareOut(batch: Batch): Iterable<Share> {
+    const shares = new Map<Key, Share>();
+    const columns = this.#storedColumns;
+    const storesAll = this.#partitionColumns.length === 0;
+    for (const [index, row] of batch.rows.entries()) {
+      const key = this.#partitionOf(row);
+      let share = shares.get(key);
+      if (!share) {
+        share = { rows: [], stored: new BatchBuilder() };
+        shares.set(key, share);
+      }
+      share.rows.push(row);
+      share.stored.add(kindAt(batch, index), storesAll ? row : columns.map((column) => row[column]));
+    }
+    return shares.values();
+  }
+
+  #writeShare({ rows, stored }: Share): void {
+    const texts = this.#paths.textsOf(this.#partitionColumns.map((column) => rows[0][column]));
+    const folder = this.#paths.folderOf(texts);
+    const existing = this.#files.get(folder);
+    const completeAtMs = existing ? existing.completeAtMs : this.#completionOf(texts);
+    if (completeAtMs instanceof FreshetError) {
+      for (const row of rows) this.#options.context.reject(row, completeAtMs);
+      return;
+    }
+    const { pieces, failures } = this.#encode(stored.take());
+    if (pieces.length > 0) {
+      const file = existing ?? this.#open(folder, completeAtMs);
+      for (const piece of pieces) this.#files.append(folder, file, piece);
+    }
+    for (const [index, error] of failures) this.#options.context.reject(rows[index], error);
+  }
+
+  /** If the batch cannot be encoded whole, each row is tried alone, so that only the bad ones are lost. */
+  #encode(batch: Batch): { pieces: Uint8Array[]; failures: [number, FreshetError][] } {
+    const { encoder } = this.#options;
+    try {
+      return { pieces: [encoder.encodePiece(batch)], failures: [] };
+    } catch (error) {
+      if (!(error instanceof FreshetError)) throw error;
+      if (batch.rows.length === 1) return { pieces: [], failures: [[0, error]] };
+    }
+    const singly = batch.rows.map((_, index) => this.#encode(sliceBatch(batch, index, index + 1)));
+    return {
+      pieces: singly.flatMap(({ pieces }) => pieces),
+      failures: singly.flatMap(({ failures }, index) =>
+        failures.map(([, error]): [number, FreshetError] => [index, error]),
+      ),
+    };
+  }
+
+  #completionOf(texts: readonly string[]): number | FreshetError | undefined {
+    const { commit, table } = this.#options.config;
+    return commit?.trigger === 'partition-time' && texts.length > 0
+      ? completionWatermarkMs(texts, commit, table)
+      : undefined;
+  }
+
+  #open(folder: string, completeAtMs: number | undefined): OpenFile {
+    const { config, request, context } = this.#options;
+    const late = completeAtMs !== undefined && completeAtMs <= context.watermarkMs;
+    const file = this.#files.open(folder, { completeAtMs, late });
+    if (!late) this.#tellCommitter(folder, file);
+    if (config.commit?.trigger === 'process-time' && folder !== '' && !this.#markersDue.get(null)?.has(folder)) {
+      this.#markersDue.set(null, folder, context.nowMs + Math.max(config.commit.delayMs, this.#gapMs));
+    }
+    if (request.overwrite) this.#overwritten.set(null, folder, true);
+    return file;
+  }
+
+  async #roll(folder: string, file: OpenFile): Promise<FileEffect> {
+    const { config, context } = this.#options;
+    // The committer marks a complete folder as soon as it hears of it, so it hears only once the file is there.
+    if (file.late) this.#tellCommitter(folder, file);
+    const path = `${folder}part-${context.name}-${file.number}${config.format.extension}`;
+    return { kind: 'file', path, pieces: await this.#files.close(folder, file) };
+  }
+
+  #tellCommitter(folder: string, { completeAtMs }: OpenFile): void {
+    if (completeAtMs !== undefined) this.#options.context.output.insert([this.#markerOf(folder), completeAtMs]);
+  }
+
+  #clearOverwritten(): FileEffect[] {
+    const { config, request, context } = this.#options;
+    if (!request.overwrite) return [];
+    const folders = new Set([...(this.#overwritten.get(null)?.keys() ?? [])].map(String));
+    this.#overwritten.clear(null);
+    // A table with no partitions, or a partition named in full, is replaced even by no rows.
+    const keys = config.table.partitionKeys;
+    if (keys.every((key) => Object.hasOwn(request.staticPartition, key))) {
+      folders.add(this.#paths.folderOf(keys.map((key) => request.staticPartition[key])));
+    }
+    return [...folders].map((folder) => ({ kind: 'clear', folder, keep: `part-${context.jobName}-` }));
+  }
+
+  #rollsAtMs(file: OpenFile): number {
+    const { rolloverMs, inactivityMs } = this.#options.config.rolling;
+    const ageMaxMs = file.late ? Math.min(rolloverMs, this.#gapMs) : rolloverMs;
+    return Math.min(file.openedMs + ageMaxMs, file.writtenMs + inactivityMs);
+  }
+
+  /** The folders whose file has reached its size, and the largest others for as long as too much is held. */
+  #oversized(): Set<string> {
+    const largestFirst = this.#files.all().sort(([, a], [, b]) => b.bytes - a.bytes);
+    let heldBytes = largestFirst.reduce((sum, [, file]) => sum + file.bytes, 0);
+    const folders = new Set<string>();
+    for (const [folder, { bytes }] of largestFirst) {
+      if (bytes < this.#options.config.rolling.fileBytes && heldBytes <= heldBytesMax) break;
+      folders.add(folder);
+      heldBytes -= bytes;
+    }
+    return folders;
+  }
+
+  #markers(): [folder: string, dueMs: number][] {
+    return [...(this.#markersDue.get(null) ?? [])].map(([folder, dueMs]) => [String(folder), dueMs]);
+  }
+
+  #markerOf(folder: string): string {
+    return folder + this.#options.config.commit?.successFileName;
+  }
+}
+
+function lowest(times: readonly number[]): number {
+  return times.reduce((a, b) => Math.min(a, b), Infinity);
+}

@@ -1,0 +1,111 @@
+import {
+  GetRecordsCommand,
+  GetShardIteratorCommand,
+  type KinesisClient,
+  ListShardsCommand,
+  PutRecordsCommand,
+  type PutRecordsRequestEntry,
+} from '@aws-sdk/client-kinesis';
+import { inRuns } from '../../types/concurrency.ts';
+import { sendUntilDone } from '../aws/errors.ts';
+import type { Services } from '../services.ts';
+import type { Split, StreamRecord } from '../source.ts';
+
+/** Where to start reading a shard: past a record, at a time, or else at its oldest record. */
+export interface ShardStart {
+  readonly after?: string;
+  readonly timeMs?: number;
+}
+
+export interface Page {
+  readonly records: StreamRecord[];
+  /** Undefined once the shard has ended. */
+  readonly next: string | undefined;
+  /** An empty page alone does not show this. */
+  readonly atTip: boolean;
+}
+
+export interface OutgoingRecord {
+  readonly key: string;
+  readonly data: Uint8Array;
+}
+
+const recordsPerPut = 500;
+/** Half of what a call may hold, and the whole of what it could in older versions of the service and its emulators. */
+const bytesPerPut = 5_000_000;
+
+/** One stream, with paging and partial failures taken care of. */
+export class KinesisStream {
+  readonly name: string;
+  readonly #client: Pick<KinesisClient, 'send'>;
+  readonly #identity: { StreamARN: string } | { StreamName: string };
+  readonly #services: Pick<Services, 'sleep'>;
+
+  constructor(
+    client: Pick<KinesisClient, 'send'>,
+    stream: { name: string; arn?: string },
+    services: Pick<Services, 'sleep'>,
+  ) {
+    this.name = stream.name;
+    this.#client = client;
+    this.#identity = stream.arn ? { StreamARN: stream.arn } : { StreamName: stream.name };
+    this.#services = services;
+  }
+
+  /** Closed shards are among them until their records expire. */
+  async shards(): Promise<Split[]> {
+    const shards: Split[] = [];
+    let token: string | undefined;
+    do {
+      const page = await this.#client.send(new ListShardsCommand(token ? { NextToken: token } : this.#identity));
+      for (const { ShardId = '', ParentShardId, AdjacentParentShardId } of page.Shards ?? []) {
+        shards.push({ id: ShardId, parents: [ParentShardId ?? [], AdjacentParentShardId ?? []].flat() });
+      }
+      token = page.NextToken;
+    } while (token);
+    return shards;
+  }
+
+  async iterator(shardId: string, { after, timeMs }: ShardStart): Promise<string | undefined> {
+    const shard = { ...this.#identity, ShardId: shardId };
+    let command = new GetShardIteratorCommand({ ...shard, ShardIteratorType: 'TRIM_HORIZON' });
+    if (after !== undefined) {
+      command = new GetShardIteratorCommand({
+        ...shard,
+        ShardIteratorType: 'AFTER_SEQUENCE_NUMBER',
+        StartingSequenceNumber: after,
+      });
+    } else if (timeMs !== undefined) {
+      command = new GetShardIteratorCommand({
+        ...shard,
+        ShardIteratorType: 'AT_TIMESTAMP',
+        Timestamp: new Date(timeMs),
+      });
+    }
+    return (await this.#client.send(command)).ShardIterator;
+  }
+
+  async page(iterator: string, limit: number): Promise<Page> {
+    const arn = 'StreamARN' in this.#identity ? this.#identity : {};
+    const reply = await this.#client.send(new GetRecordsCommand({ ...arn, ShardIterator: iterator, Limit: limit }));
+    const records = (reply.Records ?? []).map((record) => ({
+      sequence: record.SequenceNumber ?? '',
+      data: record.Data ?? new Uint8Array(),
+      timestampMs: record.ApproximateArrivalTimestamp?.getTime() ?? 0,
+    }));
+    return { records, next: reply.NextShardIterator ?? undefined, atTip: reply.MillisBehindLatest === 0 };
+  }
+
+  /** Resends the entries that fail, so records may land out of order, and twice if a reply is lost. */
+  async put(records: readonly OutgoingRecord[]): Promise<void> {
+    const send = async (Records: readonly PutRecordsRequestEntry[]) => {
+      const reply = await this.#client.send(new PutRecordsCommand({ ...this.#identity, Records: [...Records] }));
+      return Records.filter((_, index) => !reply.Records?.[index]?.SequenceNumber);
+    };
+    const sizeOf = ({ key, data }: OutgoingRecord) => data.length + Buffer.byteLength(key);
+    for (const run of inRuns(records, { count: recordsPerPut, size: bytesPerPut, sizeOf })) {
+      const entries = run.map(({ key, data }) => ({ PartitionKey: key, Data: data }));
+      await sendUntilDone(entries, send, { doing: `write to the stream ${this.name}`, services: this.#services });
+    }
+  }
+}

@@ -1,0 +1,34 @@
+import { setTimeout } from 'node:timers/promises';
+import type { AwsLocation, Services } from './services.ts';
+
+/** Makes one client for each location, when it is first asked for. */
+export function perLocation<Client>(make: (location: AwsLocation) => Promise<Client>) {
+  const clients = new Map<string, Promise<Client>>();
+  return (location: AwsLocation = {}): Promise<Client> => {
+    const key = `${location.region} ${location.endpoint}`;
+    const client = clients.get(key) ?? make(location);
+    clients.set(key, client);
+    return client;
+  };
+}
+
+/** A timer past this many milliseconds would fire at once. */
+const timerMsMax = 2 ** 31 - 1;
+
+/** The real clock, terminal and AWS. The SDK is loaded only when a table needs it. */
+export function realServices(): Services {
+  return {
+    nowMs: Date.now,
+    // The only way in which the timer fails is by the signal.
+    sleep: (ms, signal) => setTimeout(Math.min(Math.max(0, ms), timerMsMax), undefined, { signal }).catch(() => {}),
+    print: (text, stream) => process[stream].write(text),
+    s3: perLocation(async (location) => {
+      const { createS3Client } = await import('./aws/s3-client.ts');
+      return createS3Client(location);
+    }),
+    kinesis: perLocation(async (location) => {
+      const { createKinesisClient } = await import('./aws/kinesis-client.ts');
+      return createKinesisClient(location);
+    }),
+  };
+}
