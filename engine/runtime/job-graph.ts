@@ -1,6 +1,7 @@
 import type { Expression } from '../expr/expression.ts';
 import type { OperatorSpec } from '../operators/specs.ts';
 import type { Field } from '../types/data-type.ts';
+import { invariant } from '../types/errors.ts';
 import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
 import type { Row } from '../types/value.ts';
 import type { JobSettings } from './settings.ts';
@@ -78,4 +79,19 @@ export interface ResultNode extends NodeBase {
 
 export function inputsOf(node: JobNode): readonly Edge[] {
   return 'inputs' in node ? node.inputs : [];
+}
+
+/** The names and types of a source's `columns`. */
+export function fieldsRead({ table, columns }: SourceNode): Field[] {
+  return columns.map((column) => {
+    if (column.kind === 'metadata') return { name: column.key, type: column.type };
+    const [first, ...nested] = column.path;
+    let field = table.fields[first];
+    for (const index of nested) {
+      invariant(field.type.kind === 'ROW', `${field.name} has no fields`);
+      const inner = field.type.fields[index];
+      field = { name: `${field.name}.${inner.name}`, type: inner.type };
+    }
+    return field;
+  });
 }

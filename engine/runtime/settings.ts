@@ -14,6 +14,8 @@ export interface JobSettings {
   readonly checkpointIntervalMs: number | undefined;
   /** Absent, the host decides: an embedded run fails, and a deployed job sets the record aside. */
   readonly badRecords: 'fail' | 'set-aside' | undefined;
+  /** What carries rows between a deployed job's stages. Absent, a stream does if there are any. */
+  readonly exchange: 'stream' | 'queue' | undefined;
   /** Every key that was SET, for those that only the planner or a connector reads. */
   readonly options: Readonly<Record<string, string>>;
 }
@@ -51,6 +53,7 @@ export function readSettings(source: OptionSource): JobSettings {
     idleAdvanceMs: options.durationMs('freshet.source.idle-advance'),
     checkpointIntervalMs: options.durationMs('execution.checkpointing.interval') || undefined,
     badRecords: options.choice('freshet.bad-records', ['fail', 'set-aside']),
+    exchange: options.choice('freshet.exchange', ['stream', 'queue']),
     options: { ...source.options },
   };
 }

@@ -1,0 +1,198 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Connections } from '../runtime/connections.ts';
+import { Dataflow } from '../runtime/dataflow/dataflow.ts';
+import type { JobGraph } from '../runtime/job-graph.ts';
+import { Bell } from '../runtime/sources/bell.ts';
+import { SourceReader, unreadProgress } from '../runtime/sources/source-reader.ts';
+import { isSource, nodesToRun } from '../runtime/stages.ts';
+import { addCounters, type Counters, Tally, type TallyOptions, zeroCounters } from '../runtime/tally.ts';
+import { endOfTime, startOfTime } from '../types/value.ts';
+import { type Checkpoints, type Deliver, type LocalProgress, wholeJob } from './checkpoints.ts';
+import type { RunOptions, RunOutcome } from './run-job.ts';
+
+interface LocalRunOptions extends RunOptions {
+  readonly graph: JobGraph;
+  readonly checkpoints: Checkpoints;
+  readonly connections: Connections;
+  readonly notice: (text: string) => void;
+}
+
+const defaultCheckpointIntervalMs = 10_000;
+/** With no state folder a commit only publishes, so it can come often. */
+const publishIntervalMs = 1000;
+/** When the input pauses, what is waiting is committed once this long has passed since the last commit. */
+const pausedCommitGapMs = 200;
+/** A busy job lets signals and other callbacks run this often. */
+const breathIntervalMs = 50;
+const timersAtOnce = 50_000;
+
+/** The embedded host's loop: feed a batch, move time on, and commit when it is due. The whole job is one partition. */
+export class LocalRun {
+  readonly #options: LocalRunOptions;
+  readonly #progress: LocalProgress;
+  readonly #tallyOptions: TallyOptions;
+  readonly #tally: Tally;
+  readonly #clock: { nowMs: number };
+  readonly #bell = new Bell();
+  /** In the order in which they take turns. */
+  readonly #readers: SourceReader[] = [];
+  #committedMs: number;
+  #breathedMs: number;
+  #hasUncommitted = false;
+
+  private constructor(options: LocalRunOptions, progress: LocalProgress) {
+    const { badRecords = 'fail', timeZone } = options.graph.settings;
+    this.#options = options;
+    this.#progress = progress;
+    this.#tallyOptions = { badRecords, timeZone, notice: options.notice };
+    this.#tally = new Tally(this.#tallyOptions);
+    this.#clock = { nowMs: options.connections.services.nowMs() };
+    this.#committedMs = this.#clock.nowMs;
+    this.#breathedMs = this.#clock.nowMs;
+  }
+
+  static async run(options: LocalRunOptions): Promise<RunOutcome> {
+    const recovered = await options.checkpoints.recover(deliverThrough(options.connections));
+    const run = new LocalRun(
+      options,
+      recovered ?? { sources: new Map(), watermarks: new Map(), counters: zeroCounters() },
+    );
+    options.signal?.addEventListener('abort', run.#bell.ring);
+    try {
+      await run.#openReaders();
+      const finished = await run.#loop();
+      return { finished, resumed: recovered !== undefined, counters: run.#counters() };
+    } finally {
+      options.signal?.removeEventListener('abort', run.#bell.ring);
+      for (const reader of run.#readers) await reader.close();
+    }
+  }
+
+  async #loop(): Promise<boolean> {
+    const { signal, checkpoints, whenResultsTaken } = this.#options;
+    let dataflow = await this.#openDataflow();
+    while (!signal?.aborted) {
+      await this.#tick();
+      for (const reader of this.#readers) dataflow.setWatermark(reader.nodeId, 0, reader.watermarkMs);
+      const settled = await dataflow.settle({ timers: timersAtOnce });
+      if (settled && this.#readers.every((reader) => reader.ended)) {
+        await this.#commit(dataflow);
+        return true;
+      }
+      if (this.#commitDueMs(dataflow) <= this.#clock.nowMs || dataflow.hasFullSink) {
+        await this.#commit(dataflow);
+        if (checkpoints.isTooLarge(dataflow.state)) dataflow = await this.#openDataflow();
+      } else if (settled) {
+        await this.#feedOrWait(dataflow);
+      }
+      await whenResultsTaken?.();
+    }
+    await this.#commit(dataflow, true);
+    return false;
+  }
+
+  async #openReaders(): Promise<void> {
+    const { graph, connections } = this.#options;
+    for (const node of graph.nodes.filter(isSource)) {
+      const progress = this.#progress.sources.get(node.id) ?? unreadProgress();
+      this.#progress.sources.set(node.id, progress);
+      const hooks = { onReady: this.#bell.ring, othersWatermarkMs: () => this.#activeWatermarkMs() };
+      this.#readers.push(
+        await SourceReader.open({ node, connections, progress, tallyOptions: this.#tallyOptions, ...hooks }),
+      );
+    }
+  }
+
+  #openDataflow(): Promise<Dataflow> {
+    const { graph, connections, checkpoints, onResult } = this.#options;
+    return Dataflow.open({
+      nodes: nodesToRun(graph),
+      partition: wholeJob,
+      connections,
+      state: checkpoints.openState(),
+      watermarks: this.#progress.watermarks,
+      clock: this.#clock,
+      tally: this.#tally,
+      onResult,
+    });
+  }
+
+  async #tick(): Promise<void> {
+    const { connections, onProgress } = this.#options;
+    this.#clock.nowMs = Math.max(this.#clock.nowMs, connections.services.nowMs());
+    if (this.#clock.nowMs - this.#breathedMs < breathIntervalMs) return;
+    this.#breathedMs = this.#clock.nowMs;
+    onProgress?.(this.#counters());
+    await setImmediate();
+  }
+
+  async #feedOrWait(dataflow: Dataflow): Promise<void> {
+    for (const reader of this.#readers) if (reader.discoveryDueMs <= this.#clock.nowMs) return reader.discover();
+    const reader = this.#nextReader();
+    if (!reader) return this.#wait(dataflow);
+    this.#readers.push(...this.#readers.splice(this.#readers.indexOf(reader), 1));
+    await reader.feed(dataflow, this.#tally);
+    this.#hasUncommitted = true;
+  }
+
+  /** The source furthest behind in event time goes first, which keeps joins' state small. */
+  #nextReader(): SourceReader | undefined {
+    let next: SourceReader | undefined;
+    for (const reader of this.#readers) {
+      if ((reader.ready || reader.worthWaitingFor) && (!next || reader.watermarkMs < next.watermarkMs)) next = reader;
+    }
+    return next?.ready ? next : undefined;
+  }
+
+  async #wait(dataflow: Dataflow): Promise<void> {
+    // A local file's next batch comes within this turn of the event loop, and that is no pause.
+    await setImmediate();
+    if (this.#bell.answer()) return;
+    const pausedCommitMs = this.#hasUncommitted ? this.#committedMs + pausedCommitGapMs : Infinity;
+    if (pausedCommitMs <= this.#clock.nowMs) return this.#commit(dataflow);
+    const discoveries = this.#readers.map((reader) => reader.discoveryDueMs);
+    const dueMs = Math.min(pausedCommitMs, dataflow.dueMs, ...discoveries);
+    await this.#bell.wait(dueMs - this.#clock.nowMs, this.#options.connections.services);
+    this.#hasUncommitted ||= dataflow.dueMs < Infinity;
+  }
+
+  #commitDueMs(dataflow: Dataflow): number {
+    const { graph, checkpoints } = this.#options;
+    const intervalMs = checkpoints.durable
+      ? (graph.settings.checkpointIntervalMs ?? defaultCheckpointIntervalMs)
+      : publishIntervalMs;
+    return Math.min(this.#committedMs + intervalMs, dataflow.sinksDueMs);
+  }
+
+  async #commit(dataflow: Dataflow, stopping = false): Promise<void> {
+    const { checkpoints, connections } = this.#options;
+    const sinks = await dataflow.takeEffects({ stopping });
+    const { counters, deadLetters } = this.#tally.take();
+    addCounters(this.#progress.counters, counters);
+    this.#progress.watermarks = dataflow.watermarks;
+    const outbox = { sinks, deadLetters, mail: [] };
+    const commit = { state: dataflow.state, progress: this.#progress, outbox, clockMs: this.#clock.nowMs };
+    await checkpoints.commit(commit, deliverThrough(connections));
+    this.#committedMs = connections.services.nowMs();
+    this.#hasUncommitted = false;
+  }
+
+  /** The lowest watermark of the splits that are not idle or, if all are, the highest. */
+  #activeWatermarkMs(): number {
+    const splits = this.#readers
+      .flatMap((reader) => reader.splitTimes)
+      .filter((split) => split.watermarkMs < endOfTime);
+    const active = splits.filter((split) => !split.idle).map((split) => split.watermarkMs);
+    return active.length > 0 ? Math.min(...active) : Math.max(startOfTime, ...splits.map((split) => split.watermarkMs));
+  }
+
+  #counters(): Counters {
+    const counters = { ...this.#progress.counters };
+    addCounters(counters, this.#tally.counters);
+    return counters;
+  }
+}
+
+function deliverThrough(connections: Connections): Deliver {
+  return (outbox, epoch) => connections.publish(outbox, wholeJob, epoch);
+}

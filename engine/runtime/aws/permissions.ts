@@ -1,0 +1,94 @@
+import { deadLetterPrefix, type FileUse, type FunctionPlan, fileUsesOf, streamOf, type Topology } from './topology.ts';
+
+export type Target =
+  | { readonly kind: 'table' | 'queue' | 'exchange' }
+  | { readonly kind: 'stream'; readonly name: string }
+  /** `keys` is a pattern for objects. Without it, the target is the bucket itself. */
+  | { readonly kind: 'state-bucket' | 'output-bucket'; readonly keys?: string }
+  | { readonly kind: 'bucket'; readonly name: string; readonly keys?: string };
+
+export interface Permission {
+  readonly target: Target;
+  readonly actions: readonly string[];
+}
+
+const probeActions = ['kinesis:GetRecords', 'kinesis:GetShardIterator', 'kinesis:ListShards'];
+/** What Lambda's poller does with the function's role. */
+const streamMappingActions = [...probeActions, 'kinesis:DescribeStream', 'kinesis:DescribeStreamSummary'];
+const queueMappingActions = ['sqs:ReceiveMessage', 'sqs:DeleteMessage', 'sqs:GetQueueAttributes'];
+
+function filePermissions({ bucket, prefix, access }: FileUse): Permission[] {
+  const whole: Target = bucket === undefined ? { kind: 'output-bucket' } : { kind: 'bucket', name: bucket };
+  const within = (keys: string, ...actions: string[]): Permission => ({ target: { ...whole, keys }, actions });
+  const under = prefix === '' ? '*' : `${prefix}/*`;
+  const list = { target: whole, actions: ['s3:ListBucket'] };
+  if (access === 'write') return [within(under, 's3:PutObject')];
+  if (access === 'overwrite') return [within(under, 's3:PutObject', 's3:DeleteObject'), list];
+  // The path of a source may be one file.
+  return [within(under, 's3:GetObject'), ...(prefix === '' ? [] : [within(prefix, 's3:GetObject')]), list];
+}
+
+function checkpointPermissions({ handler }: FunctionPlan): Permission[] {
+  const sweeps = handler === 'sweep';
+  const onTable = ['GetItem', 'PutItem', 'BatchWriteItem', sweeps ? 'Query' : 'UpdateItem'];
+  const onObjects = ['GetObject', 'DeleteObject', ...(sweeps ? [] : ['PutObject'])];
+  return [
+    { target: { kind: 'table' }, actions: onTable.map((action) => `dynamodb:${action}`) },
+    { target: { kind: 'state-bucket', keys: '*' }, actions: onObjects.map((action) => `s3:${action}`) },
+    // Without it, S3 answers 403 and not 404 for a blob that has been freed.
+    { target: { kind: 'state-bucket' }, actions: ['s3:ListBucket'] },
+  ];
+}
+
+/** Whoever runs first writes the job's record. Frames come only after that, so it is never the keyed function. */
+function firstRunPermissions({ handler }: FunctionPlan, { streams }: Topology): Permission[] {
+  if (handler === 'keyed') return [];
+  return [
+    { target: { kind: 'table' }, actions: ['dynamodb:DescribeTable'] },
+    ...streams.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: ['kinesis:ListShards'] })),
+  ];
+}
+
+function triggerPermissions({ triggers }: FunctionPlan): Permission[] {
+  return triggers.flatMap((trigger): Permission[] => {
+    if (trigger.kind === 'schedule') return [];
+    if (trigger.kind === 'stream')
+      return [{ target: { kind: 'stream', name: trigger.stream.name }, actions: streamMappingActions }];
+    return [
+      {
+        target: { kind: trigger.kind },
+        actions: trigger.kind === 'queue' ? queueMappingActions : streamMappingActions,
+      },
+    ];
+  });
+}
+
+function stepPermissions({ stages }: FunctionPlan, { exchange }: Topology): Permission[] {
+  if (stages.length === 0) return [];
+  const probed = stages.flatMap((stage) => streamOf(stage) ?? []);
+  const sendsFrames = exchange === 'stream' && stages.some((stage) => stage.outputs.length > 0);
+  return [
+    ...probed.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: probeActions })),
+    ...(sendsFrames ? [{ target: { kind: 'exchange' as const }, actions: ['kinesis:PutRecords'] }] : []),
+    ...[...fileUsesOf(stages), { bucket: undefined, prefix: deadLetterPrefix, access: 'write' as const }].flatMap(
+      filePermissions,
+    ),
+  ];
+}
+
+/** All that a function's role allows, apart from its logs. Each target is named once. */
+export function permissionsOf(plan: FunctionPlan, topology: Topology): Permission[] {
+  const all: Permission[] = [
+    ...checkpointPermissions(plan),
+    { target: { kind: 'queue' }, actions: ['sqs:SendMessage'] },
+    ...firstRunPermissions(plan, topology),
+    ...triggerPermissions(plan),
+    ...stepPermissions(plan, topology),
+  ];
+  const merged = new Map<string, Permission>();
+  for (const { target, actions } of all) {
+    const key = JSON.stringify(target);
+    merged.set(key, { target, actions: [...new Set([...(merged.get(key)?.actions ?? []), ...actions])].sort() });
+  }
+  return [...merged.values()];
+}

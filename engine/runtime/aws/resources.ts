@@ -1,0 +1,64 @@
+import { parseS3Path } from '../../connectors/filesystem/file-store.ts';
+import { connectorOf } from '../../connectors/registry.ts';
+import type { TableRef } from '../../types/table.ts';
+import type { JobGraph } from '../job-graph.ts';
+import { prefixOfLocalPath } from './topology.ts';
+
+/** The names that a deployment gave a job's resources. Functions get them as JSON, and the CLI from the stack's outputs. */
+export interface JobResources {
+  readonly table: string;
+  readonly stateBucket: string;
+  readonly outputBucket: string;
+  readonly queueUrl: string;
+  readonly exchangeArn?: string;
+  /** By the name that the script uses: each stream's ARN, and each bucket's real name. */
+  readonly streams: Readonly<Record<string, string>>;
+  readonly buckets: Readonly<Record<string, string>>;
+}
+
+export const resourcesVariable = 'FRESHET_RESOURCES';
+
+/** A stack output with this description holds a `JobOutput` as JSON. */
+export const jobOutputDescription = 'Freshet job, version 1';
+
+export interface JobOutput {
+  readonly name: string;
+  readonly resources: JobResources;
+  /** Where the `StoredPlan` is. */
+  readonly plan: { readonly bucket: string; readonly key: string };
+}
+
+/** What was deployed. It is sealed into the functions' bundle, and kept in S3 for the CLI. */
+export interface StoredPlan {
+  readonly graph: JobGraph;
+  readonly script: string;
+  readonly options: Readonly<Record<string, string>>;
+}
+
+function renamed(names: Readonly<Record<string, string>>, name: string): string | undefined {
+  return Object.hasOwn(names, name) ? names[name] : undefined;
+}
+
+/** The table as the deployed job has it: local folders are in the job's bucket, and names are the real ones. */
+export function deployedTable(table: TableRef, resources: JobResources): TableRef {
+  const { filesPath, source } = connectorOf(table);
+  if (filesPath !== undefined) {
+    const s3 = parseS3Path(filesPath);
+    const bucket = s3 ? (renamed(resources.buckets, s3.bucket) ?? s3.bucket) : resources.outputBucket;
+    return {
+      ...table,
+      options: { ...table.options, path: `s3://${bucket}/${s3?.prefix ?? prefixOfLocalPath(filesPath)}` },
+    };
+  }
+  const arn = source?.stream && renamed(resources.streams, source.stream.name);
+  if (arn === undefined) return table;
+  const { stream: _name, 'aws.region': _region, ...options } = table.options;
+  return { ...table, options: { ...options, 'stream.arn': arn } };
+}
+
+export function deployedGraph(graph: JobGraph, resources: JobResources): JobGraph {
+  const nodes = graph.nodes.map((node) =>
+    'table' in node ? { ...node, table: deployedTable(node.table, resources) } : node,
+  );
+  return { ...graph, nodes };
+}

@@ -1,0 +1,45 @@
+import { type BlobCache, type BlobChanges, BlobReader, type BlobRef } from '../../state/blobs.ts';
+import { unsealValue } from '../../state/encoding/envelope.ts';
+import type { StateManifest } from '../../state/partition-state.ts';
+import type { CheckpointStore } from './store.ts';
+
+/** Bytes that lie in the head while they are few, since every write of a head is billed whole. */
+export type Enclosure = Uint8Array | BlobRef;
+
+export interface HeadBody {
+  /** The partition's clock at the commit. It never goes back. */
+  readonly clockMs: number;
+  readonly manifest: StateManifest;
+  /** Positions, watermarks and counts, in a shape that is the host's own. */
+  readonly progress: Enclosure;
+  /** `epoch` is that of the commit that made it, which is earlier than the head's if it had to be carried along. */
+  readonly outbox: { readonly epoch: number; readonly content: Enclosure } | null;
+}
+
+export interface Head extends HeadBody {
+  readonly epoch: number;
+}
+
+/** An outbox that is marked as published is no part of the head any more. */
+export async function readHead(store: CheckpointStore, partition: string): Promise<Head | undefined> {
+  const stored = await store.readHead(partition);
+  if (!stored) return undefined;
+  const body = unsealValue<HeadBody>(stored.body, `The checkpoint of ${partition}`);
+  return { ...body, epoch: stored.epoch, outbox: stored.published ? null : body.outbox };
+}
+
+export function blobsOf(store: CheckpointStore, partition: string, cache: BlobCache): BlobReader {
+  return new BlobReader({ owner: partition, cache, fetch: (ref) => store.readBlob(partition, ref) });
+}
+
+export function enclose(content: Uint8Array, inlineBytesMax: number, changes: BlobChanges): Enclosure {
+  return content.length <= inlineBytesMax ? content : changes.add(content);
+}
+
+export async function contentOf(enclosure: Enclosure, blobs: BlobReader): Promise<Uint8Array> {
+  return enclosure instanceof Uint8Array ? enclosure : blobs.content(enclosure);
+}
+
+export function blobsAmong(...enclosures: (Enclosure | undefined)[]): BlobRef[] {
+  return enclosures.filter((enclosure): enclosure is BlobRef => !!enclosure && !(enclosure instanceof Uint8Array));
+}

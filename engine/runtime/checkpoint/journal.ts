@@ -1,0 +1,162 @@
+import { type BlobCache, BlobChanges, type BlobReader, type BlobRef, epochOfBlob } from '../../state/blobs.ts';
+import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
+import { sealValue } from '../../state/encoding/envelope.ts';
+import { emptyManifest, PartitionState } from '../../state/partition-state.ts';
+import type { TreeShape } from '../../state/tree/range.ts';
+import { TreeReader } from '../../state/tree/tree-reader.ts';
+import { invariant, messageOf } from '../../types/errors.ts';
+import { blobsAmong, blobsOf, contentOf, enclose, type Head, type HeadBody, readHead } from './head.ts';
+import { isEmpty, type Outbox } from './outbox.ts';
+import type { CheckpointStore } from './store.ts';
+
+export interface JournalOptions {
+  readonly store: CheckpointStore;
+  readonly cache: BlobCache;
+  readonly treeShape: TreeShape;
+  /** Gives letters and digits that no other call anywhere gives. */
+  readonly newToken: () => string;
+  readonly notice: (text: string) => void;
+}
+
+export interface Commit<Progress> {
+  readonly state: PartitionState;
+  readonly progress: Progress;
+  readonly outbox: Outbox;
+  readonly clockMs: number;
+  /** Commits even if nothing has changed. */
+  readonly always?: boolean;
+}
+
+const inlineOutboxBytesMax = 1024;
+const inlineProgressBytesMax = 16 * 1024;
+
+/** One partition's checkpoints: commit, then publish. After any error, call `refresh` before all else. */
+export class Journal<Progress> {
+  readonly #options: JournalOptions;
+  readonly #partition: string;
+  readonly #blobs: BlobReader;
+  #head: Head | undefined;
+  #progress: Uint8Array | undefined;
+  /** The outbox of our own last commit, which saves reading it back. */
+  #ownOutbox: Outbox | undefined;
+  #freed: BlobRef[] = [];
+
+  constructor(partition: string, options: JournalOptions) {
+    this.#partition = partition;
+    this.#options = options;
+    this.#blobs = blobsOf(options.store, partition, options.cache);
+  }
+
+  /** 0 before the first commit. */
+  get epoch(): number {
+    return this.#head?.epoch ?? 0;
+  }
+
+  get clockMs(): number {
+    return this.#head?.clockMs ?? 0;
+  }
+
+  get hasOutbox(): boolean {
+    return Boolean(this.#head?.outbox);
+  }
+
+  /** Reads the head. */
+  async refresh(): Promise<void> {
+    const head = await readHead(this.#options.store, this.#partition);
+    if (head?.epoch !== this.#head?.epoch) {
+      this.#progress = undefined;
+      this.#ownOutbox = undefined;
+    }
+    this.#head = head;
+  }
+
+  /** A copy of the committed progress, for the caller to change. */
+  async progress(): Promise<Progress | undefined> {
+    if (!this.#head) return undefined;
+    this.#progress ??= await contentOf(this.#head.progress, this.#blobs);
+    return decodeValue<Progress>(this.#progress);
+  }
+
+  openState(): PartitionState {
+    const manifest = this.#head?.manifest ?? emptyManifest;
+    return new PartitionState({ manifest, blobs: this.#blobs, shape: this.#options.treeShape });
+  }
+
+  /** An outbox that is still to be published is carried along, and then there can be no new one. */
+  async commit({ state, progress, outbox, clockMs, always }: Commit<Progress>): Promise<void> {
+    const { store, newToken } = this.#options;
+    const encoded = encodeValue(progress);
+    const moved = !this.#progress || Buffer.compare(encoded, this.#progress) !== 0;
+    if (!always && !moved && !state.hasChanges && isEmpty(outbox)) return;
+    invariant(!this.hasOutbox || isEmpty(outbox), 'an outbox would be replaced before it was published');
+
+    const epoch = this.epoch + 1;
+    const changes = new BlobChanges({ epoch, token: newToken(), compress: store.compresses });
+    const body: HeadBody = {
+      clockMs,
+      manifest: await state.prepareCommit(changes),
+      progress: enclose(encoded, inlineProgressBytesMax, changes),
+      outbox: isEmpty(outbox)
+        ? (this.#head?.outbox ?? null)
+        : { epoch, content: enclose(encodeValue(outbox), inlineOutboxBytesMax, changes) },
+    };
+    await store.writeBlobs(this.#partition, changes.added);
+    const stored = { epoch, published: body.outbox === null, body: sealValue(body) };
+    await store.commitHead(this.#partition, stored, this.hasOutbox);
+
+    for (const ref of [...changes.freed, ...blobsAmong(this.#head?.progress)]) this.#freed.push(ref);
+    this.#head = { ...body, epoch };
+    this.#progress = encoded;
+    if (!isEmpty(outbox)) this.#ownOutbox = outbox;
+  }
+
+  /** Publishes the outbox, if there is one, and then deletes what the commits so far have freed. */
+  async publish(deliver: (outbox: Outbox, epoch: number) => Promise<void>): Promise<void> {
+    const head = this.#head;
+    if (head?.outbox) {
+      const outbox = this.#ownOutbox ?? decodeValue<Outbox>(await contentOf(head.outbox.content, this.#blobs));
+      await deliver(outbox, head.outbox.epoch);
+      // If the head has moved on, it may have carried the outbox along, and then still needs its blob.
+      const marked = await this.#options.store.markPublished(this.#partition, head.epoch);
+      if (marked) this.#freed.push(...blobsAmong(head.outbox.content));
+      this.#head = { ...head, outbox: null };
+      this.#ownOutbox = undefined;
+    }
+    await this.#deleteFreed();
+  }
+
+  /**
+   * Deletes the blobs that failed attempts and interrupted clean-ups left behind. Those written for a later epoch
+   * than the head's may yet be committed, so they stay; the result says whether there are any.
+   */
+  async collectOrphans(): Promise<{ undecided: boolean }> {
+    const { store } = this.#options;
+    const listed = await store.listBlobs(this.#partition);
+    await this.refresh();
+    const used = new Set((await this.references()).map((ref) => ref.id));
+    const decided = listed.filter((ref) => epochOfBlob(ref.id) <= this.epoch);
+    const orphans = decided.filter((ref) => !used.has(ref.id));
+    await store.deleteBlobs(this.#partition, orphans);
+    return { undecided: decided.length < listed.length };
+  }
+
+  /** Every blob that the head points at. */
+  async references(): Promise<BlobRef[]> {
+    if (!this.#head) return [];
+    const { manifest, progress, outbox } = this.#head;
+    return [
+      ...(await new TreeReader(this.#blobs, manifest.root).references()),
+      ...blobsAmong(progress, outbox?.content),
+    ];
+  }
+
+  async #deleteFreed(): Promise<void> {
+    const freed = this.#freed.splice(0);
+    for (const ref of freed) this.#blobs.forget(ref);
+    try {
+      await this.#options.store.deleteBlobs(this.#partition, freed);
+    } catch (error) {
+      this.#options.notice(`Old state of ${this.#partition} stays until the next clean-up: ${messageOf(error)}`);
+    }
+  }
+}

@@ -1,0 +1,26 @@
+import type { DeadLetter } from '../tally.ts';
+
+export interface SinkEffects {
+  readonly sinkId: string;
+  readonly effects: readonly unknown[];
+}
+
+/** A message to a partition, sealed and ready to send. */
+export interface Mail {
+  readonly to: string;
+  readonly sealed: Uint8Array;
+  /** Frames are bulk. All else is a wake-up, which may be delayed. */
+  readonly kind: 'frame' | 'wake-up';
+  readonly notBeforeMs?: number;
+}
+
+/** All that a commit makes visible. It is published in this order, and may be published again. */
+export interface Outbox {
+  readonly sinks: readonly SinkEffects[];
+  readonly deadLetters: readonly DeadLetter[];
+  readonly mail: readonly Mail[];
+}
+
+export function isEmpty(outbox: Outbox): boolean {
+  return outbox.sinks.length === 0 && outbox.deadLetters.length === 0 && outbox.mail.length === 0;
+}

@@ -1,0 +1,87 @@
+import { createHash } from 'node:crypto';
+import { sinkOf } from '../connectors/registry.ts';
+import type { Services } from '../connectors/services.ts';
+import type { Sink } from '../connectors/sink.ts';
+import { invariant } from '../types/errors.ts';
+import type { JobRecord } from './checkpoint/job-record.ts';
+import type { Outbox } from './checkpoint/outbox.ts';
+import type { JobGraph, JobNode } from './job-graph.ts';
+import type { JobSettings } from './settings.ts';
+
+export interface ConnectionsOptions {
+  readonly graph: JobGraph;
+  readonly record: JobRecord;
+  readonly services: Services;
+  /** Writes a file of dead letters unless it exists. */
+  readonly writeDeadLetters: (fileName: string, content: Uint8Array) => Promise<void>;
+}
+
+function shortHash(...parts: (string | number)[]): string {
+  return createHash('sha256').update(parts.join('\n')).digest('hex').slice(0, 12);
+}
+
+/** A job's ties to the outside, shared by the partitions that one process runs. */
+export class Connections {
+  readonly record: JobRecord;
+  readonly services: Services;
+  readonly settings: JobSettings;
+  readonly #options: ConnectionsOptions;
+  readonly #sinks = new Map<string, Sink>();
+
+  constructor(options: ConnectionsOptions) {
+    this.record = options.record;
+    this.services = options.services;
+    this.settings = options.graph.settings;
+    this.#options = options;
+  }
+
+  node(id: string): JobNode {
+    const node = this.#options.graph.nodes.find((candidate) => candidate.id === id);
+    invariant(node, `the job has no node ${id}`);
+    return node;
+  }
+
+  async sink(id: string): Promise<Sink> {
+    let sink = this.#sinks.get(id);
+    if (!sink) {
+      const node = this.node(id);
+      invariant(node.kind === 'sink', `${id} is not a sink`);
+      const { metadata, overwrite, staticPartition } = node;
+      const { timeZone, checkpointIntervalMs } = this.settings;
+      const { services } = this;
+      sink = await sinkOf(node.table).open({
+        metadata,
+        overwrite,
+        staticPartition,
+        timeZone,
+        checkpointIntervalMs,
+        services,
+      });
+      this.#sinks.set(id, sink);
+    }
+    return sink;
+  }
+
+  writerNames(sinkId: string, partition: string): { jobName: string; name: string } {
+    const jobName = this.record.id;
+    return { jobName, name: `${jobName}-${shortHash(this.record.generation, sinkId, partition)}` };
+  }
+
+  /** Publishes the sinks' effects, in order, and the dead letters. */
+  async publish(outbox: Outbox, partition: string, epoch: number): Promise<void> {
+    const { generation } = this.record;
+    for (const { sinkId, effects } of outbox.sinks) {
+      const sink = await this.sink(sinkId);
+      await sink.publish(effects, { writer: this.writerNames(sinkId, partition).name, generation, epoch });
+    }
+    if (outbox.deadLetters.length > 0) {
+      const lines = outbox.deadLetters.map((letter) => `${JSON.stringify(letter)}\n`);
+      const fileName = `${this.writerNames('dead-letters', partition).name}-${epoch}.jsonl`;
+      await this.#options.writeDeadLetters(fileName, Buffer.from(lines.join('')));
+    }
+  }
+
+  async close(): Promise<void> {
+    for (const sink of this.#sinks.values()) await sink.close?.();
+  }
+}

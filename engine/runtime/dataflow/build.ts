@@ -1,0 +1,149 @@
+import type { SinkWriter } from '../../connectors/sink.ts';
+import { compileKey } from '../../expr/key.ts';
+import { createOperator } from '../../operators/create.ts';
+import type { OperatorContext } from '../../operators/operator.ts';
+import type { OwnerState } from '../../state/owner-state.ts';
+import type { PartitionState } from '../../state/partition-state.ts';
+import { type Batch, BatchBuilder } from '../../types/batch.ts';
+import type { Field } from '../../types/data-type.ts';
+import { invariant } from '../../types/errors.ts';
+import { startOfTime } from '../../types/value.ts';
+import type { Connections } from '../connections.ts';
+import { type Edge, fieldsRead, type SinkNode } from '../job-graph.ts';
+import { type CommitterNode, edgesInto, type StageNode } from '../stages.ts';
+import type { Tally } from '../tally.ts';
+import { expiring } from './expiring.ts';
+import { SourceRunner } from './source-runner.ts';
+import { type Clock, type Runner, Vertex } from './vertex.ts';
+
+/** Takes a node's rows out of the partition. */
+export interface Exit {
+  readonly id: string;
+  readonly edge: Edge;
+  readonly runner: Runner;
+}
+
+export interface DataflowOptions {
+  /** The nodes that run here. */
+  readonly nodes: readonly StageNode[];
+  /** Present when the job runs in stages. */
+  readonly exits?: readonly Exit[];
+  readonly partition: string;
+  readonly connections: Connections;
+  readonly state: PartitionState;
+  readonly watermarks: ReadonlyMap<string, number>;
+  readonly clock: Clock;
+  readonly tally: Tally;
+  readonly onResult?: (batch: Batch, nodeId: string) => void;
+}
+
+interface Made {
+  readonly runner: Runner;
+  readonly source?: SourceRunner;
+  readonly writer?: SinkWriter;
+  readonly sinkId?: string;
+}
+
+export interface Placed extends Omit<Made, 'runner'> {
+  readonly vertex: Vertex;
+  readonly state: OwnerState;
+  readonly keepsTime: boolean;
+}
+
+/** What a vertex and its operator share. */
+interface Seat {
+  readonly state: OwnerState;
+  readonly output: BatchBuilder;
+  readonly time: { watermarkMs: number };
+}
+
+function contextOf(options: DataflowOptions, seat: Seat, step: { label: string; fields: readonly Field[] }) {
+  const { clock, tally, connections } = options;
+  const context: OperatorContext = {
+    timeZone: connections.settings.timeZone,
+    get nowMs() {
+      return clock.nowMs;
+    },
+    get watermarkMs() {
+      return seat.time.watermarkMs;
+    },
+    state: seat.state,
+    output: seat.output,
+    late: () => tally.counters.late++,
+    reject: (row, error) => tally.rejectRow(step, row, error),
+  };
+  return context;
+}
+
+async function makeWriter(node: SinkNode | CommitterNode, seat: Seat, options: DataflowOptions): Promise<Made> {
+  const sinkId = node.kind === 'sink' ? node.id : node.sink.id;
+  const sink = await options.connections.sink(sinkId);
+  const context = Object.assign(contextOf(options, seat, node), {
+    ...options.connections.writerNames(sinkId, options.partition),
+    load: seat.state.load.bind(seat.state),
+  });
+  const writer = await (node.kind === 'sink' ? sink.writer(context) : sink.committer?.(context));
+  invariant(writer, `${sinkId} asks for a committer and has none`);
+  const runner: Runner = {
+    onBatch(_input, batch) {
+      const { counters } = options.tally;
+      const setAsideBefore = counters.setAside;
+      writer.write(batch);
+      if (node.kind === 'sink') counters.written += batch.rows.length - (counters.setAside - setAsideBefore);
+    },
+    get awaitedWatermarkMs() {
+      return writer.awaitedWatermarkMs;
+    },
+  };
+  return { runner, writer, sinkId };
+}
+
+async function make(node: StageNode, seat: Seat, options: DataflowOptions): Promise<Made> {
+  switch (node.kind) {
+    case 'source':
+    case 'values': {
+      const read = { label: node.label, fields: node.kind === 'source' ? fieldsRead(node) : node.fields };
+      const source = new SourceRunner(node, contextOf(options, seat, node), contextOf(options, seat, read));
+      return { runner: source, source };
+    }
+    case 'operator': {
+      const { fields } = options.connections.node(node.inputs[0].from);
+      // With two inputs, which of them a rejected row came from is not known, so its values are not shown.
+      const step = { label: node.label, fields: node.inputs.length === 1 ? fields : [] };
+      const operator = createOperator(node.spec, contextOf(options, seat, step));
+      const ttlMs = node.stateTtlMs;
+      return { runner: ttlMs ? expiring(operator, { state: seat.state, clock: options.clock, ttlMs }) : operator };
+    }
+    case 'result':
+      return { runner: { onBatch: (_input, batch) => options.onResult?.(batch, node.id) } };
+    default:
+      return makeWriter(node, seat, options);
+  }
+}
+
+function keyReaderOf({ from, key }: Edge, connections: Connections) {
+  if (key === undefined) return null;
+  const types = connections.node(from).fields.map((field) => field.type);
+  return compileKey(types, key);
+}
+
+/** Makes a vertex for each node and exit, and joins those whose edges lie inside the partition. */
+export async function buildVertices(options: DataflowOptions): Promise<Map<string, Placed>> {
+  const { connections, clock, state } = options;
+  const placed = new Map<string, Placed>();
+
+  async function place(id: string, edges: readonly Edge[], makeRunner: (seat: Seat) => Promise<Made> | Made) {
+    const time = { watermarkMs: options.watermarks.get(id) ?? startOfTime };
+    const seat = { state: state.owner(id), output: new BatchBuilder(), time };
+    const { runner, ...made } = await makeRunner(seat);
+    const keyReaders = edges.length > 0 ? edges.map((edge) => keyReaderOf(edge, connections)) : [null];
+    const vertex = new Vertex({ ...seat, runner, keyReaders, clock, tree: () => state.tree() });
+    for (const [input, edge] of edges.entries()) placed.get(edge.from)?.vertex.consumers.push({ vertex, input });
+    const keepsTime = runner.onTimer !== undefined || made.writer !== undefined;
+    placed.set(id, { ...made, vertex, state: seat.state, keepsTime });
+  }
+
+  for (const node of options.nodes) await place(node.id, edgesInto(node), (seat) => make(node, seat, options));
+  for (const { id, edge, runner } of options.exits ?? []) await place(id, [edge], () => ({ runner }));
+  return placed;
+}

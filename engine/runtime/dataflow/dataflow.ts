@@ -1,0 +1,111 @@
+import type { SinkWriter } from '../../connectors/sink.ts';
+import type { PartitionState } from '../../state/partition-state.ts';
+import type { Batch } from '../../types/batch.ts';
+import { invariant } from '../../types/errors.ts';
+import { startOfTime } from '../../types/value.ts';
+import type { SinkEffects } from '../checkpoint/outbox.ts';
+import { buildVertices, type DataflowOptions, type Placed } from './build.ts';
+import type { Budget, Vertex } from './vertex.ts';
+
+type PlacedWriter = Placed & { readonly writer: SinkWriter; readonly sinkId: string };
+
+/** The nodes of one partition, running. A host feeds it rows and watermarks, and takes its effects at each commit. */
+export class Dataflow {
+  readonly state: PartitionState;
+  /** In the order of the graph. */
+  readonly #placed: ReadonlyMap<string, Placed>;
+  readonly #writers: readonly PlacedWriter[];
+  readonly #options: DataflowOptions;
+
+  private constructor(options: DataflowOptions, placed: ReadonlyMap<string, Placed>) {
+    this.state = options.state;
+    this.#options = options;
+    this.#placed = placed;
+    this.#writers = [...placed.values()].filter((one): one is PlacedWriter => one.writer !== undefined);
+  }
+
+  /** Whoever else keeps tables in the state must have declared them by now. */
+  static async open(options: DataflowOptions): Promise<Dataflow> {
+    const placed = await buildVertices(options);
+    await options.state.open();
+    for (const { writer, state } of placed.values()) if (writer) await state.load([null]);
+    return new Dataflow(options, placed);
+  }
+
+  /** The time on the clock at which there is next something to do, or Infinity. */
+  get dueMs(): number {
+    return Math.min(this.sinksDueMs, ...[...this.#placed.values()].map(({ vertex }) => vertex.dueMs));
+  }
+
+  get sinksDueMs(): number {
+    return Math.min(...this.#writers.map(({ writer }) => writer.dueMs ?? Infinity));
+  }
+
+  get hasFullSink(): boolean {
+    return this.#writers.some(({ writer }) => writer.full);
+  }
+
+  /** What the next `open` needs, so that no row counts as on time after a restart that was late before it. */
+  get watermarks(): Map<string, number> {
+    const keeping = [...this.#placed].filter(
+      ([, { keepsTime, vertex }]) => keepsTime && vertex.watermarkMs > startOfTime,
+    );
+    return new Map(keeping.map(([id, { vertex }]) => [id, vertex.watermarkMs]));
+  }
+
+  /** What the sinks hold back, a sentence each. */
+  sinkWaits(): string[] {
+    return this.#writers.flatMap(({ writer }) => writer.waits?.() ?? []);
+  }
+
+  vertex(nodeId: string): Vertex {
+    return this.#find(nodeId).vertex;
+  }
+
+  /** Feeds a source's rows, and gives the watermark that they allow. */
+  async read(sourceId: string, batch: Batch): Promise<number> {
+    const { vertex, source } = this.#find(sourceId);
+    invariant(source, `${sourceId} is not a source`);
+    this.#options.tally.counters.read += batch.rows.length;
+    await vertex.receive(0, batch);
+    return source.takeWatermarkMs();
+  }
+
+  /** It takes effect at the next `settle`. */
+  setWatermark(nodeId: string, input: number, watermarkMs: number): void {
+    this.vertex(nodeId).inputWatermarks[input] = watermarkMs;
+  }
+
+  /** Moves watermarks through and fires the timers that are due. Gives false if the budget ran out first. */
+  async settle(budget: Budget): Promise<boolean> {
+    // Before a shuffle, operators hold partial results that a watermark must not overtake.
+    const flushes = this.#options.exits !== undefined;
+    for (const { vertex } of this.#placed.values()) if (!(await vertex.advance(budget, flushes))) return false;
+    return true;
+  }
+
+  async flush(): Promise<void> {
+    for (const { vertex } of this.#placed.values()) await vertex.flush();
+  }
+
+  /**
+   * Flushes, and gives what the sinks want published. Writers are told of a watermark of at least `excusedMs`,
+   * which is how far an idle source has let its consumers go on without it.
+   */
+  async takeEffects({ stopping = false, excusedMs = startOfTime } = {}): Promise<SinkEffects[]> {
+    await this.flush();
+    const taken: SinkEffects[] = [];
+    for (const { vertex, writer, sinkId } of this.#writers) {
+      const effects = await writer.takeEffects({ watermarkMs: Math.max(vertex.watermarkMs, excusedMs), stopping });
+      if (effects.length > 0) taken.push({ sinkId, effects });
+      await vertex.passOn();
+    }
+    return taken;
+  }
+
+  #find(nodeId: string): Placed {
+    const placed = this.#placed.get(nodeId);
+    invariant(placed, `${nodeId} does not run here`);
+    return placed;
+  }
+}

@@ -1,0 +1,69 @@
+import { compileExpression } from '../../expr/compile.ts';
+import { createOperator } from '../../operators/create.ts';
+import type { Operator, OperatorContext } from '../../operators/operator.ts';
+import { type Batch, kindAt } from '../../types/batch.ts';
+import { FreshetError } from '../../types/errors.ts';
+import { type Row, startOfTime, type Value } from '../../types/value.ts';
+import type { SourceNode, ValuesNode } from '../job-graph.ts';
+
+/** Computes a source's columns, and finds the watermark that each batch allows. It holds no state: hosts keep splits' watermarks. */
+export class SourceRunner implements Operator {
+  readonly #context: OperatorContext;
+  readonly #node: SourceNode | ValuesNode;
+  readonly #project: Operator | undefined;
+  readonly #watermarkOf: ((row: Row) => Value) | undefined;
+  readonly #timeColumn: number;
+  #highestMs = startOfTime;
+
+  /** `readContext` is the same but for rejecting rows, which it does in the shape that they were read in. */
+  constructor(node: SourceNode | ValuesNode, context: OperatorContext, readContext: OperatorContext) {
+    const { projections, watermark } = node.kind === 'source' ? node : { projections: undefined, watermark: undefined };
+    this.#node = node;
+    this.#context = context;
+    this.#project = projections && createOperator({ kind: 'calc', projections }, readContext);
+    this.#watermarkOf = watermark && compileExpression(watermark, context);
+    this.#timeColumn = node.fields.findIndex((field) => field.type.timeAttribute === 'rowtime');
+  }
+
+  /** The highest watermark of the rows since the last call. */
+  takeWatermarkMs(): number {
+    const highestMs = this.#highestMs;
+    this.#highestMs = startOfTime;
+    return highestMs;
+  }
+
+  onBatch(_input: number, read: Batch): void {
+    const { output } = this.#context;
+    this.#project?.onBatch(0, read, []);
+    const batch = this.#project ? output.take() : read;
+    if (!this.#watermarkOf) {
+      output.addAll(batch);
+      return;
+    }
+    for (let i = 0; i < batch.rows.length; i++) {
+      if (this.#observe(batch.rows[i], this.#watermarkOf)) output.add(kindAt(batch, i), batch.rows[i]);
+    }
+  }
+
+  #observe(row: Row, watermarkOf: (row: Row) => Value): boolean {
+    try {
+      if (this.#timeColumn >= 0 && row[this.#timeColumn] === null) throw this.#missingTime();
+      const watermarkMs = watermarkOf(row);
+      if (typeof watermarkMs === 'number' && watermarkMs > this.#highestMs) this.#highestMs = watermarkMs;
+      return true;
+    } catch (error) {
+      if (!(error instanceof FreshetError)) throw error;
+      this.#context.reject(row, error);
+      return false;
+    }
+  }
+
+  #missingTime(): FreshetError {
+    const { name } = this.#node.fields[this.#timeColumn];
+    const table = this.#node.kind === 'source' ? this.#node.table : undefined;
+    return new FreshetError(`A row of ${table?.name} has no event time: its ${name} is NULL or missing.`, {
+      at: table?.at,
+      hint: `Check that every record has ${name}, or put the watermark on a computed column that gives a default with COALESCE.`,
+    });
+  }
+}

@@ -1,0 +1,186 @@
+import type { Operator } from '../../operators/operator.ts';
+import type { OwnerState } from '../../state/owner-state.ts';
+import type { TimerQueue } from '../../state/tables/timer-queue.ts';
+import type { TreeReader } from '../../state/tree/tree-reader.ts';
+import type { Batch, BatchBuilder } from '../../types/batch.ts';
+import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
+
+export interface Clock {
+  readonly nowMs: number;
+}
+
+/** How many more timers may fire before the host gets a chance to commit. */
+export interface Budget {
+  timers: number;
+}
+
+/** An operator, with what the runtime wraps around it for sinks, shuffles and state that expires. */
+export interface Runner extends Operator {
+  /** A watermark that it waits for, apart from its event timers. */
+  readonly awaitedWatermarkMs?: number | undefined;
+  /** Timers of its own, by the clock. */
+  readonly expiry?: { readonly timers: TimerQueue; onTimer(key: Key): void };
+}
+
+export interface VertexParts {
+  readonly runner: Runner;
+  readonly state: OwnerState;
+  readonly output: BatchBuilder;
+  /** The operator's context reads its watermark from here. */
+  readonly time: { watermarkMs: number };
+  /** One for each input; null for an input that is not keyed. */
+  readonly keyReaders: readonly (((row: Row) => Key) | null)[];
+  readonly clock: Clock;
+  readonly tree: () => TreeReader;
+}
+
+interface TimerSource {
+  readonly queue: TimerQueue;
+  readonly reachedMs: () => number;
+  readonly fire: (key: Key, timeMs: number) => void;
+}
+
+/** Rows travel on in batches of about this size, so that a large window is never all in memory as rows. */
+const rowsAtOnce = 2048;
+const noKeys: readonly Key[] = [];
+
+/** Drives one operator: loads the state that it will touch, fires its timers, and passes on what it emits. */
+export class Vertex {
+  readonly consumers: { readonly vertex: Vertex; readonly input: number }[] = [];
+  readonly inputWatermarks: number[];
+  rowsIn = 0;
+  rowsOut = 0;
+  readonly #parts: VertexParts;
+  readonly #timerSources: TimerSource[];
+
+  constructor(parts: VertexParts) {
+    const { runner, state, time, clock } = parts;
+    this.#parts = parts;
+    this.inputWatermarks = parts.keyReaders.map(() => startOfTime);
+    this.#timerSources = [
+      {
+        queue: state.eventTimers,
+        reachedMs: () => time.watermarkMs,
+        fire: (key, timeMs) => runner.onTimer?.(key, timeMs, 'event'),
+      },
+      {
+        queue: state.processingTimers,
+        reachedMs: () => clock.nowMs,
+        fire: (key, timeMs) => runner.onTimer?.(key, timeMs, 'processing'),
+      },
+    ];
+    const { expiry } = runner;
+    if (expiry) this.#timerSources.push({ queue: expiry.timers, reachedMs: () => clock.nowMs, fire: expiry.onTimer });
+  }
+
+  get watermarkMs(): number {
+    return this.#parts.time.watermarkMs;
+  }
+
+  /** The clock's time at which a timer is due, or Infinity. */
+  get dueMs(): number {
+    const { state, runner } = this.#parts;
+    return Math.min(state.processingTimers.earliestMs, runner.expiry?.timers.earliestMs ?? Infinity);
+  }
+
+  /** The lowest input watermark at which this vertex or one after it has something to do, or Infinity. */
+  get awaitedWatermarkMs(): number {
+    const { state, runner } = this.#parts;
+    const downstream = Math.min(...this.consumers.map(({ vertex }) => vertex.#awaitedAbove(this.#outputWatermarkMs)));
+    const delayMs = runner.watermarkDelayMs ?? 0;
+    return Math.min(state.eventTimers.earliestMs, runner.awaitedWatermarkMs ?? Infinity, downstream + delayMs);
+  }
+
+  async receive(input: number, batch: Batch): Promise<void> {
+    if (batch.rows.length === 0) return;
+    const { runner, state, keyReaders } = this.#parts;
+    if (this.#overdue()) await this.#fireTimers({ timers: Infinity });
+    const keyOf = keyReaders[input];
+    const keys = keyOf ? batch.rows.map(keyOf) : noKeys;
+    if (!state.allLoaded) await state.load(keys);
+    if (runner.prepare) await runner.prepare(input, batch);
+    this.rowsIn += batch.rows.length;
+    runner.onBatch(input, batch, keys);
+    await this.passOn();
+  }
+
+  /**
+   * Takes in the inputs' watermarks, fires what is due, and hands the watermark on. Gives false, and hands
+   * nothing on, if the budget ran out first.
+   */
+  async advance(budget: Budget, flushes: boolean): Promise<boolean> {
+    const { time } = this.#parts;
+    const watermarkMs = Math.min(...this.inputWatermarks);
+    const mustFlush = flushes || watermarkMs === endOfTime;
+    if (mustFlush) await this.flush();
+    time.watermarkMs = Math.max(time.watermarkMs, watermarkMs);
+    if (this.#overdue()) {
+      if (!(await this.#fireTimers(budget))) return false;
+      if (mustFlush) await this.flush();
+    }
+    for (const { vertex, input } of this.consumers) vertex.inputWatermarks[input] = this.#outputWatermarkMs;
+    return true;
+  }
+
+  async flush(): Promise<void> {
+    this.#parts.runner.flush?.();
+    await this.passOn();
+  }
+
+  async passOn(): Promise<void> {
+    const { output } = this.#parts;
+    if (output.size === 0) return;
+    const batch = output.take();
+    this.rowsOut += batch.rows.length;
+    for (const { vertex, input } of this.consumers) await vertex.receive(input, batch);
+  }
+
+  /** Counts the keys of the first few event timers' times. It uses them up, so it is for a copy that is only looked at. */
+  async surveyEventTimers(timesMax: number): Promise<Map<number, number>> {
+    const queue = this.#parts.state.eventTimers;
+    const counts = new Map<number, number>();
+    while (queue.earliestMs < Infinity && (counts.size < timesMax || counts.has(queue.earliestMs))) {
+      if (queue.needsRead) {
+        await queue.readMore(this.#parts.tree());
+      } else {
+        const { timeMs, keys } = queue.take(Infinity);
+        counts.set(timeMs, (counts.get(timeMs) ?? 0) + new Set(keys).size);
+      }
+    }
+    return counts;
+  }
+
+  get #outputWatermarkMs(): number {
+    const { watermarkMs } = this;
+    if (watermarkMs === endOfTime || watermarkMs === startOfTime) return watermarkMs;
+    return watermarkMs - (this.#parts.runner.watermarkDelayMs ?? 0);
+  }
+
+  /** A wait that this input has already met is held up by another input. */
+  #awaitedAbove(watermarkMs: number): number {
+    const awaited = this.awaitedWatermarkMs;
+    return awaited > watermarkMs ? awaited : Infinity;
+  }
+
+  #overdue(): TimerSource | undefined {
+    for (const source of this.#timerSources) if (source.queue.earliestMs <= source.reachedMs()) return source;
+    return undefined;
+  }
+
+  async #fireTimers(budget: Budget): Promise<boolean> {
+    const { state, output, tree } = this.#parts;
+    for (let source = this.#overdue(); source && budget.timers > 0; source = this.#overdue()) {
+      if (source.queue.needsRead) {
+        await source.queue.readMore(tree());
+        continue;
+      }
+      const { timeMs, keys } = source.queue.take(Math.min(rowsAtOnce, budget.timers));
+      if (!state.allLoaded) await state.load(keys);
+      for (const key of keys) source.fire(key, timeMs);
+      budget.timers -= keys.length;
+      if (output.size >= rowsAtOnce) await this.passOn();
+    }
+    await this.passOn();
+    return this.#overdue() === undefined;
+  }
+}

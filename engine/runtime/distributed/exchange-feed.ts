@@ -1,0 +1,123 @@
+import type { PartitionState } from '../../state/partition-state.ts';
+import { invariant } from '../../types/errors.ts';
+import { endOfTime } from '../../types/value.ts';
+import type { Dataflow } from '../dataflow/dataflow.ts';
+import type { Budget } from '../dataflow/vertex.ts';
+import type { Shuffle, Stage } from '../stages.ts';
+import type { Deployment } from './deployment.ts';
+import type { Fed, Feed, StepInput, Turn } from './feed.ts';
+import { Inlets, newChannel } from './inlets.ts';
+import { type FramePart, mailTo, type Request } from './messages.ts';
+import { channelName, type ExchangeProgress, type InChannel } from './progress.ts';
+
+interface ExchangeFeedOptions {
+  readonly deployment: Deployment;
+  readonly stage: Stage;
+  readonly part: string;
+  readonly progress: ExchangeProgress;
+  readonly state: PartitionState;
+}
+
+/** A producer that is sending rows will most likely get there unasked, so its request waits this long in the queue. */
+const busyAskDelayMs = 2000;
+
+/** Every producer counts from the start, so the watermark waits for those not yet heard from. */
+export function unheardChannels(deployment: Deployment, stage: Stage): ExchangeProgress {
+  const channels = new Map<string, InChannel>();
+  for (const { id, fromStage } of stage.inputs) {
+    for (const part of deployment.firstParts(deployment.stage(fromStage))) {
+      channels.set(channelName(id, part), newChannel(id, part, []));
+    }
+  }
+  return { kind: 'exchange', channels };
+}
+
+/** Feeds a keyed partition its producers' frames, and asks them for the time that it waits for. */
+export class ExchangeFeed implements Feed {
+  readonly #options: ExchangeFeedOptions;
+  readonly #inlets: Inlets;
+  /** The channels that brought rows in this turn. */
+  readonly #busy = new Set<InChannel>();
+
+  constructor(options: ExchangeFeedOptions) {
+    this.#options = options;
+    this.#inlets = new Inlets(options.progress.channels, options.state.owner('$channels'));
+  }
+
+  park({ messages }: StepInput): Promise<void> {
+    return this.#inlets.accept(messages.filter((message): message is FramePart => message.kind === 'frame'));
+  }
+
+  async feed({ input, dataflow }: Turn): Promise<Fed> {
+    const { stage, deployment } = this.#options;
+    const { timersPerCommit, rowsPerCommit } = deployment.options.limits;
+    const budget = { timers: timersPerCommit };
+    this.#busy.clear();
+    await this.park(input);
+    let rows = 0;
+    // Timers that an earlier commit left overdue fire before any new row is seen.
+    while ((await this.#settle(dataflow, budget)) && rows < rowsPerCommit) {
+      const next = await this.#inlets.takeNext();
+      if (!next) return { more: false };
+      const { channel, frame } = next;
+      await dataflow.vertex(stage.id).receive(this.#shuffleOf(channel).input, frame.batch);
+      rows += frame.batch.rows.length;
+      if (frame.batch.rows.length > 0) this.#busy.add(channel);
+    }
+    return { more: true };
+  }
+
+  plan({ dataflow, outlets, nowMs, mail }: Turn): number {
+    const { stage, part, deployment } = this.#options;
+    const awaitedMs = dataflow.vertex(stage.id).awaitedWatermarkMs;
+    // The end of the input is always sent unasked.
+    if (awaitedMs >= endOfTime) return Infinity;
+    const excuseMs = this.#excuseFor(awaitedMs, outlets.excusesMs);
+    for (const channel of this.#inlets.joined) {
+      const request = nextRequest(channel, awaitedMs, excuseMs);
+      if (!request) continue;
+      channel.asked = request;
+      const to = { stage: this.#shuffleOf(channel).fromStage, part: channel.from };
+      const ask = { kind: 'ask' as const, shuffle: channel.shuffle, consumer: Number(part), ...request };
+      mail.push(mailTo(deployment.record, to, ask, this.#busy.has(channel) ? nowMs + busyAskDelayMs : undefined));
+    }
+    return Infinity;
+  }
+
+  #settle(dataflow: Dataflow, budget: Budget): Promise<boolean> {
+    const { stage } = this.#options;
+    const { joined } = this.#inlets;
+    for (const { id, input } of stage.inputs) {
+      const watermarks = joined.filter((channel) => channel.shuffle === id).map((channel) => channel.watermarkMs);
+      invariant(watermarks.length > 0, `${id} has no producer left`);
+      dataflow.setWatermark(stage.id, input, Math.min(...watermarks));
+    }
+    return dataflow.settle(budget);
+  }
+
+  /** The least progress, of another producer or as told from downstream, that would end the wait. */
+  #excuseFor(awaitedMs: number, fromDownstream: readonly number[]): number | undefined {
+    if (this.#options.deployment.connections.settings.idleTimeoutMs === undefined) return undefined;
+    const own = this.#inlets.joined
+      .map((channel) => channel.watermarkMs)
+      .filter((ms) => ms >= awaitedMs && ms < endOfTime);
+    const excuses = [...own, ...fromDownstream.map((ms) => Math.max(ms, awaitedMs))];
+    return excuses.length > 0 ? Math.min(...excuses) : undefined;
+  }
+
+  #shuffleOf(channel: InChannel): Shuffle {
+    const shuffle = this.#options.stage.inputs.find(({ id }) => id === channel.shuffle);
+    invariant(shuffle, `${channel.shuffle} does not lead here`);
+    return shuffle;
+  }
+}
+
+/** A request is durable, so it is sent again only to lower it or to add an excuse. An open one is never raised. */
+function nextRequest(channel: InChannel, awaitedMs: number, excuseMs: number | undefined): Request | undefined {
+  if (channel.watermarkMs >= awaitedMs) return undefined;
+  const open = channel.asked && channel.watermarkMs < channel.asked.watermarkMs ? channel.asked : undefined;
+  if (open && open.watermarkMs <= awaitedMs && (excuseMs === undefined || open.excuseMs !== undefined))
+    return undefined;
+  const watermarkMs = Math.min(awaitedMs, open?.watermarkMs ?? Infinity);
+  return excuseMs === undefined ? { watermarkMs } : { watermarkMs, excuseMs };
+}

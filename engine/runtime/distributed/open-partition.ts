@@ -1,0 +1,84 @@
+import type { Journal } from '../checkpoint/journal.ts';
+import { Dataflow } from '../dataflow/dataflow.ts';
+import type { Stage } from '../stages.ts';
+import { Tally, zeroCounters } from '../tally.ts';
+import type { Deployment } from './deployment.ts';
+import { ExchangeFeed, unheardChannels } from './exchange-feed.ts';
+import type { Feed } from './feed.ts';
+import { type Address, partitionName } from './messages.ts';
+import { Outlets } from './outlets.ts';
+import type { Progress } from './progress.ts';
+import { ReaderFeed, unreadSource } from './reader-feed.ts';
+import { ShardFeed, unreadShard } from './shard-feed.ts';
+
+/** A partition in memory. It is good for as long as the head is at `epoch`, and no step has failed half way. */
+export interface OpenPartition {
+  epoch: number;
+  readonly progress: Progress;
+  readonly clock: { nowMs: number };
+  readonly tally: Tally;
+  readonly dataflow: Dataflow;
+  readonly outlets: Outlets;
+  readonly feed: Feed;
+}
+
+function firstProgress(deployment: Deployment, stage: Stage, nowMs: number): Progress {
+  const inputs = {
+    mapping: () => unreadShard(nowMs),
+    reader: () => unreadSource(nowMs),
+    exchange: () => unheardChannels(deployment, stage),
+  };
+  const input = inputs[stage.fedBy]();
+  return {
+    input,
+    outputs: new Map(),
+    watermarks: new Map(),
+    counters: zeroCounters(),
+    wakeMs: null,
+    audit: null,
+    stall: null,
+  };
+}
+
+/** Builds a partition from the head that its journal last read. */
+export async function openPartition(
+  deployment: Deployment,
+  address: Address,
+  journal: Journal<Progress>,
+): Promise<OpenPartition> {
+  const { connections, tallyOptions } = deployment;
+  const { part } = address;
+  const stage = deployment.stage(address.stage);
+  const clock = { nowMs: connections.services.nowMs() };
+  const progress = (await journal.progress()) ?? firstProgress(deployment, stage, clock.nowMs);
+  const { input, watermarks } = progress;
+  const state = journal.openState();
+  const tally = new Tally(tallyOptions);
+  const outlets = new Outlets(deployment, stage, part, progress.outputs);
+
+  let feed: Feed;
+  if (input.kind === 'exchange') {
+    feed = new ExchangeFeed({ deployment, stage, part, progress: input, state });
+  } else if (input.kind === 'reader') {
+    feed = new ReaderFeed(deployment, stage, input);
+  } else {
+    feed = await ShardFeed.open(
+      { deployment, stage, shardId: part, progress: input, isFirstStep: journal.epoch === 0 },
+      tally,
+    );
+  }
+
+  const partition = partitionName(address);
+  const { nodes } = stage;
+  const dataflow = await Dataflow.open({
+    nodes,
+    exits: outlets.exits,
+    partition,
+    connections,
+    state,
+    watermarks,
+    clock,
+    tally,
+  });
+  return { epoch: journal.epoch, progress, clock, tally, dataflow, outlets, feed };
+}

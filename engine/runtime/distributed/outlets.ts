@@ -1,0 +1,155 @@
+import type { Split } from '../../connectors/source.ts';
+import { sealValue } from '../../state/encoding/envelope.ts';
+import { hashText, partitionOfKey } from '../../state/encoding/key-hash.ts';
+import { type Batch, BatchBuilder, kindAt } from '../../types/batch.ts';
+import { endOfTime, type Key, startOfTime } from '../../types/value.ts';
+import type { Mail } from '../checkpoint/outbox.ts';
+import type { Exit } from '../dataflow/build.ts';
+import type { Dataflow } from '../dataflow/dataflow.ts';
+import type { Runner } from '../dataflow/vertex.ts';
+import type { Shuffle, Stage } from '../stages.ts';
+import type { Deployment } from './deployment.ts';
+import { type Frame, type Message, mailTo, type Request } from './messages.ts';
+import type { OutChannel, Progress } from './progress.ts';
+
+/** Sorts one shuffle's rows by consumer, until the commit turns them into frames. */
+class Outlet implements Runner {
+  readonly shuffle: Shuffle;
+  readonly channels: readonly OutChannel[];
+  readonly rows: readonly BatchBuilder[];
+  readonly #keyGroups: number;
+  /** Where rows with no key go. It is fixed, so that they keep their order. */
+  readonly #defaultConsumer: number;
+
+  constructor(
+    shuffle: Shuffle,
+    channels: readonly OutChannel[],
+    { part, keyGroups }: { part: string; keyGroups: number },
+  ) {
+    this.shuffle = shuffle;
+    this.channels = channels;
+    this.rows = channels.map(() => new BatchBuilder());
+    this.#keyGroups = keyGroups;
+    this.#defaultConsumer = hashText(`${shuffle.id}${part}`) % channels.length;
+  }
+
+  get awaitedWatermarkMs(): number {
+    return Math.min(...this.channels.map(({ request }) => request?.watermarkMs ?? Infinity));
+  }
+
+  onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
+    const count = this.channels.length;
+    if (count === 1 || this.shuffle.key === undefined) {
+      this.rows[this.#defaultConsumer].addAll(batch);
+      return;
+    }
+    for (let i = 0; i < keys.length; i++) {
+      this.rows[partitionOfKey(keys[i], count, this.#keyGroups)].add(kindAt(batch, i), batch.rows[i]);
+    }
+  }
+}
+
+/**
+ * The producing side of a partition's channels. A frame goes out when there are rows, when a consumer's request
+ * is met, or at the end. So a job in which nobody waits for time sends no watermarks of their own.
+ */
+export class Outlets {
+  readonly #deployment: Deployment;
+  readonly #part: string;
+  readonly #outlets: readonly Outlet[];
+  #excusing = false;
+
+  constructor(deployment: Deployment, stage: Stage, part: string, stored: Progress['outputs']) {
+    const keyGroups = deployment.connections.settings.maxParallelism;
+    this.#deployment = deployment;
+    this.#part = part;
+    this.#outlets = stage.outputs.map((shuffle) => {
+      const unused = (): OutChannel => ({ sequence: 0, watermarkMs: startOfTime, request: null });
+      const channels = stored.get(shuffle.id) ?? Array.from({ length: shuffle.consumerCount }, unused);
+      stored.set(shuffle.id, channels);
+      return new Outlet(shuffle, channels, { part, keyGroups });
+    });
+  }
+
+  get exits(): Exit[] {
+    return this.#outlets.map((runner) => {
+      const { id, from, key } = runner.shuffle;
+      return { id, edge: { from: from.id, key }, runner };
+    });
+  }
+
+  /** The excuses in the open requests. */
+  get excusesMs(): number[] {
+    return this.#outlets.flatMap(({ channels }) => channels.flatMap(({ request }) => request?.excuseMs ?? []));
+  }
+
+  /** The furthest that the coming frames will let a consumer go on without this partition. */
+  get excusedMs(): number {
+    return this.#excusing ? Math.max(startOfTime, ...this.excusesMs) : startOfTime;
+  }
+
+  /** Requests are merged into the lowest, and one that has been met is dropped, so repeats do no harm. */
+  takeRequests(messages: readonly Message[]): void {
+    for (const message of messages) {
+      if (message.kind !== 'ask') continue;
+      const channel = this.#outlets.find(({ shuffle }) => shuffle.id === message.shuffle)?.channels[message.consumer];
+      if (channel && channel.watermarkMs < message.watermarkMs) channel.request = merge(channel.request, message);
+    }
+  }
+
+  /** Says that this shard was found idle after the open requests arrived, so that their excuses apply. */
+  excuse(): void {
+    this.#excusing = true;
+  }
+
+  /** With `children`, these are the last frames. */
+  takeFrames(dataflow: Dataflow, children?: readonly Split[]): Mail[] {
+    const mail: Mail[] = [];
+    for (const { shuffle, channels, rows } of this.#outlets) {
+      const reachedMs = dataflow.vertex(shuffle.id).watermarkMs;
+      for (const [consumer, channel] of channels.entries()) {
+        const { request } = channel;
+        const excusedMs = (this.#excusing ? request?.excuseMs : undefined) ?? startOfTime;
+        const watermarkMs = Math.max(channel.watermarkMs, reachedMs, excusedMs);
+        const answers = request !== null && watermarkMs >= request.watermarkMs;
+        const ends = children !== undefined || (watermarkMs === endOfTime && channel.watermarkMs < endOfTime);
+        if (rows[consumer].size === 0 && !answers && !ends) continue;
+        if (answers) channel.request = null;
+        channel.watermarkMs = watermarkMs;
+        const frame = { batch: rows[consumer].take(), watermarkMs, ...(children && { children }) };
+        mail.push(...this.#cut(frame, { shuffle, consumer, sequence: ++channel.sequence }));
+      }
+    }
+    this.#excusing = false;
+    return mail;
+  }
+
+  #cut(
+    frame: Frame,
+    { shuffle, consumer, sequence }: { shuffle: Shuffle; consumer: number; sequence: number },
+  ): Mail[] {
+    const { record, options } = this.#deployment;
+    const partBytes = options.limits.framePartBytes;
+    const sealed = sealValue(frame);
+    const count = Math.ceil(sealed.length / partBytes);
+    const to = { stage: shuffle.toStage, part: String(consumer) };
+    return Array.from({ length: count }, (_, index) => {
+      const bytes = sealed.subarray(index * partBytes, (index + 1) * partBytes);
+      return mailTo(record, to, {
+        kind: 'frame',
+        shuffle: shuffle.id,
+        from: this.#part,
+        sequence,
+        index,
+        count,
+        bytes,
+      });
+    });
+  }
+}
+
+function merge(open: Request | null, added: Request): Request {
+  const excuses = [open?.excuseMs ?? [], added.excuseMs ?? []].flat();
+  const watermarkMs = Math.min(open?.watermarkMs ?? Infinity, added.watermarkMs);
+  return excuses.length > 0 ? { watermarkMs, excuseMs: Math.max(...excuses) } : { watermarkMs };
+}

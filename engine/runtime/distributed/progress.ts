@@ -1,0 +1,84 @@
+// What a deployed partition keeps in its head, besides its state. All of it is stored, as plain data.
+import type { ReadProgress } from '../sources/source-reader.ts';
+import type { Counters } from '../tally.ts';
+import type { Request } from './messages.ts';
+
+/** A producer's side of a channel. */
+export interface OutChannel {
+  sequence: number;
+  /** The highest that was sent. */
+  watermarkMs: number;
+  request: Request | null;
+}
+
+/** A consumer's side of a channel. */
+export interface InChannel {
+  readonly shuffle: string;
+  readonly from: string;
+  /** The last frame that was applied. */
+  sequence: number;
+  watermarkMs: number;
+  /** How many frames wait in state, whole or in part. */
+  parked: number;
+  /** The parent shards whose last frames must come first. Null until one of them has named this shard. */
+  waitsFor: string[] | null;
+  /** The last request that was sent. It is open while the watermark is below it. */
+  asked: Request | null;
+}
+
+export interface ShardProgress {
+  readonly kind: 'shard';
+  /** The sequence number of the last record that was read. */
+  position: string | undefined;
+  /** When that record reached the stream. */
+  arrivalMs: number | undefined;
+  watermarkMs: number;
+  lastRecordMs: number;
+  status: 'open' | 'closing' | 'closed';
+  probeNotBeforeMs: number;
+  /** How many probes in a row found records that had not been delivered. */
+  probesBehind: number;
+}
+
+export interface ReaderProgress {
+  readonly kind: 'reader';
+  readonly read: ReadProgress;
+  nextReadMs: number;
+  lastRowMs: number;
+}
+
+export interface ExchangeProgress {
+  readonly kind: 'exchange';
+  /** By `channelName`. */
+  readonly channels: Map<string, InChannel>;
+}
+
+/** What a source's channels had sent when its consumers were last seen to keep up. */
+export interface Audit {
+  readonly atMs: number;
+  readonly sequences: ReadonlyMap<string, readonly number[]>;
+  nextMs: number;
+}
+
+/** Why a keyed partition is only parking its frames. */
+export interface Stall {
+  readonly sinceMs: number;
+  readonly retryMs: number;
+  readonly reason: string;
+}
+
+export interface Progress {
+  readonly input: ShardProgress | ReaderProgress | ExchangeProgress;
+  /** For each outgoing shuffle, a channel for each consumer. */
+  readonly outputs: Map<string, OutChannel[]>;
+  watermarks: ReadonlyMap<string, number>;
+  readonly counters: Counters;
+  /** The time of the wake-up that is on its way. */
+  wakeMs: number | null;
+  audit: Audit | null;
+  stall: Stall | null;
+}
+
+export function channelName(shuffleId: string, producerPart: string): string {
+  return `${shuffleId}<${producerPart}`;
+}

@@ -1,0 +1,74 @@
+import { invariant } from '../../types/errors.ts';
+import { Bell } from '../sources/bell.ts';
+import { SourceReader, unreadProgress } from '../sources/source-reader.ts';
+import { isSource, type Stage } from '../stages.ts';
+import type { Deployment } from './deployment.ts';
+import type { Fed, Feed, Turn } from './feed.ts';
+import type { ReaderProgress } from './progress.ts';
+
+/** A source with nothing waiting is looked at again no sooner than this. */
+const pollGapMs = 1000;
+/** How long one commit's reading may take. */
+const readMsMax = 30_000;
+
+export function unreadSource(nowMs: number): ReaderProgress {
+  return { kind: 'reader', read: unreadProgress(), nextReadMs: 0, lastRowMs: nowMs };
+}
+
+/** Feeds a source that no mapping delivers, such as files or generated rows: a piece for each commit, driven by wake-ups. */
+export class ReaderFeed implements Feed {
+  readonly #deployment: Deployment;
+  readonly #stage: Stage;
+  readonly #progress: ReaderProgress;
+
+  constructor(deployment: Deployment, stage: Stage, progress: ReaderProgress) {
+    this.#deployment = deployment;
+    this.#stage = stage;
+    this.#progress = progress;
+  }
+
+  async feed(turn: Turn): Promise<Fed> {
+    const { dataflow, nowMs, outlets } = turn;
+    const reads = this.#progress.nextReadMs <= nowMs;
+    const more = reads && (await this.#read(turn));
+    if (turn.tally.counters.read > 0) this.#progress.lastRowMs = nowMs;
+    const { idleTimeoutMs = Infinity } = this.#deployment.connections.settings;
+    if (reads && !more && nowMs - this.#progress.lastRowMs >= idleTimeoutMs) outlets.excuse();
+    dataflow.setWatermark(this.#stage.id, 0, this.#progress.read.watermarkMs);
+    await dataflow.settle({ timers: Infinity });
+    return { more };
+  }
+
+  plan(): number {
+    return this.#progress.nextReadMs;
+  }
+
+  /** The reader lives for one commit, because a frozen function must leave no read under way. */
+  async #read({ dataflow, tally, nowMs }: Turn): Promise<boolean> {
+    const [node] = this.#stage.nodes;
+    invariant(isSource(node), `${node.id} is not a source`);
+    const { connections, tallyOptions, options } = this.#deployment;
+    const { services } = connections;
+    const bell = new Bell();
+    const reader = await SourceReader.open({
+      node,
+      connections,
+      progress: this.#progress.read,
+      tallyOptions,
+      onReady: bell.ring,
+    });
+    try {
+      const hasRoom = () => tally.counters.read < options.limits.rowsPerCommit && services.nowMs() < nowMs + readMsMax;
+      let drained = false;
+      while (!drained && reader.splitTimes.length > 0 && hasRoom()) {
+        if (reader.ready) drained = !(await reader.feed(dataflow, tally));
+        else await bell.wait(readMsMax, services);
+      }
+      const more = !drained && reader.splitTimes.length > 0;
+      this.#progress.nextReadMs = more ? nowMs : Math.max(nowMs + pollGapMs, drained ? 0 : reader.discoveryDueMs);
+      return more;
+    } finally {
+      await reader.close();
+    }
+  }
+}

@@ -1,0 +1,172 @@
+import type { Delivery, Split, StreamRecord } from '../../connectors/source.ts';
+import { invariant } from '../../types/errors.ts';
+import { endOfTime, startOfTime } from '../../types/value.ts';
+import type { SourceNode } from '../job-graph.ts';
+import { eventClockOf, openSource } from '../sources/open-source.ts';
+import type { Stage } from '../stages.ts';
+import type { Tally } from '../tally.ts';
+import type { Deployment } from './deployment.ts';
+import type { Fed, Feed, Turn } from './feed.ts';
+import { mailTo } from './messages.ts';
+import type { ShardProgress } from './progress.ts';
+
+interface ShardFeedOptions {
+  readonly deployment: Deployment;
+  readonly stage: Stage;
+  readonly shardId: string;
+  readonly progress: ShardProgress;
+  readonly isFirstStep: boolean;
+}
+
+const probeGapMs = 1000;
+const probeGapMsMax = 60_000;
+/** Rows go through the operators in batches of about this many records. */
+const recordsAtOnce = 1000;
+
+/** Sequence numbers are too long for a double, and have no leading zeros. */
+function isAfter(sequence: string, position: string | undefined): boolean {
+  if (position === undefined) return true;
+  return sequence.length === position.length ? sequence > position : sequence.length > position.length;
+}
+
+export function unreadShard(nowMs: number): ShardProgress {
+  return {
+    kind: 'shard',
+    position: undefined,
+    arrivalMs: undefined,
+    watermarkMs: startOfTime,
+    lastRecordMs: nowMs,
+    status: 'open',
+    probeNotBeforeMs: 0,
+    probesBehind: 0,
+  };
+}
+
+/**
+ * Feeds the records that a mapping delivers for one shard. A mapping says nothing of a quiet or closed shard,
+ * so this looks for itself, and only while someone is waiting to know.
+ */
+export class ShardFeed implements Feed {
+  readonly #options: ShardFeedOptions;
+  readonly #node: SourceNode;
+  readonly #delivery: Delivery;
+  #mustWakeParents: boolean;
+
+  private constructor(options: ShardFeedOptions, node: SourceNode, delivery: Delivery) {
+    this.#options = options;
+    this.#node = node;
+    this.#delivery = delivery;
+    this.#mustWakeParents = options.isFirstStep;
+  }
+
+  static async open(options: ShardFeedOptions, tally: Tally): Promise<ShardFeed> {
+    const [node] = options.stage.nodes;
+    invariant(node.kind === 'source', `${node.id} is not a source`);
+    const { settings, record, services } = options.deployment.connections;
+    const listenerOf = () => tally.listener(node.table.name);
+    const { delivery } = await openSource(node, {
+      timeZone: settings.timeZone,
+      jobStartMs: record.startedMs,
+      services,
+      listenerOf,
+    });
+    invariant(delivery, `${node.table.name} names a stream and takes no delivery`);
+    return new ShardFeed(options, node, delivery);
+  }
+
+  async feed(turn: Turn): Promise<Fed> {
+    const { progress } = this.#options;
+    if (this.#mustWakeParents) await this.#wakeParents(turn);
+    if (progress.status === 'open' && turn.input.messages.some(({ kind }) => kind === 'drain'))
+      progress.status = 'closing';
+    const fresh = turn.input.records.filter((record) => isAfter(record.sequence, progress.position));
+    invariant(fresh.length === 0 || progress.status !== 'closed', 'a record came after the end of its shard');
+    await this.#read(fresh, turn);
+    await this.#settle(turn);
+    if (this.#probeDueMs(turn) > turn.nowMs) return { more: false };
+    const children = await this.#probe(turn);
+    await this.#settle(turn);
+    return { more: false, children };
+  }
+
+  plan(turn: Turn): number {
+    return this.#probeDueMs(turn);
+  }
+
+  async hasUnread(): Promise<boolean> {
+    return (await this.#delivery.probe(this.#options.shardId, this.#options.progress.position)) === 'behind';
+  }
+
+  async #wakeParents({ mail }: Turn): Promise<void> {
+    const { deployment, stage, shardId } = this.#options;
+    this.#mustWakeParents = false;
+    if (stage.outputs.length === 0 || deployment.firstParts(stage).includes(shardId)) return;
+    const own = (await deployment.shards(stage)).find((shard) => shard.id === shardId);
+    for (const part of own?.parents ?? [])
+      mail.push(mailTo(deployment.record, { stage: stage.id, part }, { kind: 'drain' }));
+  }
+
+  async #read(records: readonly StreamRecord[], { dataflow, nowMs }: Turn): Promise<void> {
+    const { progress, shardId } = this.#options;
+    const last = records.at(-1);
+    if (!last) return;
+    for (let start = 0; start < records.length; start += recordsAtOnce) {
+      const batch = await this.#delivery.decode(shardId, records.slice(start, start + recordsAtOnce));
+      progress.watermarkMs = Math.max(progress.watermarkMs, await dataflow.read(this.#node.id, batch));
+    }
+    progress.position = last.sequence;
+    progress.arrivalMs = last.timestampMs;
+    progress.lastRecordMs = nowMs;
+    progress.probeNotBeforeMs = nowMs + probeGapMs;
+    progress.probesBehind = 0;
+  }
+
+  async #settle({ dataflow }: Turn): Promise<void> {
+    dataflow.setWatermark(this.#node.id, 0, this.#options.progress.watermarkMs);
+    await dataflow.settle({ timers: Infinity });
+  }
+
+  /** When a probe could first tell someone something. */
+  #probeDueMs({ dataflow, outlets }: Turn): number {
+    const { progress, deployment } = this.#options;
+    const { idleTimeoutMs, idleAdvanceMs, timeZone } = deployment.connections.settings;
+    if (progress.status === 'closed') return Infinity;
+    let dueMs = progress.status === 'closing' ? 0 : Infinity;
+    if (idleTimeoutMs !== undefined && outlets.excusesMs.length > 0) {
+      dueMs = Math.min(dueMs, progress.lastRecordMs + idleTimeoutMs);
+    }
+    const awaitedMs = dataflow.vertex(this.#node.id).awaitedWatermarkMs;
+    if (idleAdvanceMs !== undefined && awaitedMs < endOfTime) {
+      dueMs = Math.min(dueMs, eventClockOf(this.#node, timeZone).toClockMs(awaitedMs) + idleAdvanceMs);
+    }
+    return Math.max(dueMs, progress.probeNotBeforeMs);
+  }
+
+  /** The probe starts after `nowMs` and after the requests arrived, so "drained" holds for both. */
+  async #probe({ outlets, nowMs }: Turn): Promise<readonly Split[] | undefined> {
+    const { progress, deployment, stage, shardId } = this.#options;
+    const { idleTimeoutMs, idleAdvanceMs, timeZone } = deployment.connections.settings;
+    const found = await this.#delivery.probe(shardId, progress.position);
+    if (found === 'ended') {
+      progress.status = 'closed';
+      progress.watermarkMs = endOfTime;
+      return undefined;
+    }
+    const shards = found === 'closed' ? await deployment.shards(stage) : [];
+    const children = shards.filter((shard) => shard.parents.includes(shardId));
+    if (children.length > 0) {
+      progress.status = 'closed';
+      return children;
+    }
+    const settled = found === 'drained' && progress.status === 'open';
+    progress.probesBehind = settled ? 0 : progress.probesBehind + 1;
+    progress.probeNotBeforeMs = nowMs + Math.min(probeGapMsMax, probeGapMs * 2 ** progress.probesBehind);
+    if (!settled) return undefined;
+    if (idleTimeoutMs !== undefined && nowMs - progress.lastRecordMs >= idleTimeoutMs) outlets.excuse();
+    if (idleAdvanceMs !== undefined) {
+      const clockMs = eventClockOf(this.#node, timeZone).toEventMs(nowMs - idleAdvanceMs);
+      progress.watermarkMs = Math.max(progress.watermarkMs, clockMs);
+    }
+    return undefined;
+  }
+}

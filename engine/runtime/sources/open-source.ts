@@ -1,0 +1,44 @@
+import { sourceOf } from '../../connectors/registry.ts';
+import type { Services } from '../../connectors/services.ts';
+import type { Source } from '../../connectors/source.ts';
+import { compilePredicate } from '../../expr/compile.ts';
+import type { DecodeListener } from '../../formats/format.ts';
+import { timeZoneOf } from '../../types/time-zone.ts';
+import { startOfTime } from '../../types/value.ts';
+import type { SourceNode, ValuesNode } from '../job-graph.ts';
+
+export interface SourceEnvironment {
+  readonly timeZone: string;
+  readonly jobStartMs: number;
+  readonly services: Services;
+  readonly listenerOf: (splitId: string) => DecodeListener;
+}
+
+function valuesSource({ rows }: ValuesNode): Source {
+  return {
+    finiteSplits: true,
+    splits: async () => [{ id: 'values', parents: [] }],
+    async *read(_splitId, after) {
+      if (after === undefined) yield { batch: { rows, kinds: null }, position: rows.length };
+    },
+  };
+}
+
+export async function openSource(node: SourceNode | ValuesNode, environment: SourceEnvironment): Promise<Source> {
+  if (node.kind === 'values') return valuesSource(node);
+  const { timeZone, jobStartMs } = environment;
+  const wantsPartition =
+    node.partitionFilter &&
+    compilePredicate(node.partitionFilter, { timeZone, nowMs: jobStartMs, watermarkMs: startOfTime });
+  return sourceOf(node.table).open({ ...environment, columns: node.columns, wantsPartition });
+}
+
+/** Relates the clock to a source's event time, which for a TIMESTAMP without a zone is the session's wall clock. */
+export function eventClockOf(node: SourceNode | ValuesNode, timeZone: string) {
+  const isWallClock = node.kind === 'source' && node.watermark?.type.kind === 'TIMESTAMP';
+  const zone = timeZoneOf(isWallClock ? timeZone : 'UTC');
+  return {
+    toEventMs: (clockMs: number): number => zone.toLocalMs(clockMs),
+    toClockMs: (eventMs: number): number => zone.toEpochMs(eventMs),
+  };
+}

@@ -1,0 +1,239 @@
+import type { Position, Source, SourceBatch, Split } from '../../connectors/source.ts';
+import { endOfTime, startOfTime } from '../../types/value.ts';
+import type { Connections } from '../connections.ts';
+import type { Dataflow } from '../dataflow/dataflow.ts';
+import type { SourceNode, ValuesNode } from '../job-graph.ts';
+import { Tally, type TallyOptions } from '../tally.ts';
+import { eventClockOf, openSource } from './open-source.ts';
+
+/** How far a source has been read. It is stored in checkpoints. */
+export interface ReadProgress {
+  watermarkMs: number;
+  /** The highest watermark of any split so far. */
+  highestMs: number;
+  readonly splits: Map<string, { position: Position | undefined; watermarkMs: number }>;
+  readonly finished: Set<string>;
+}
+
+export function unreadProgress(): ReadProgress {
+  return { watermarkMs: startOfTime, highestMs: startOfTime, splits: new Map(), finished: new Set() };
+}
+
+export interface SourceReaderOptions {
+  readonly node: SourceNode | ValuesNode;
+  readonly connections: Connections;
+  /** The reader keeps it up to date with what it has fed. */
+  readonly progress: ReadProgress;
+  readonly tallyOptions: TallyOptions;
+  /** Called when a read has come back. */
+  readonly onReady: () => void;
+  /** How far the rest of the job has come, for an idle split to follow. */
+  readonly othersWatermarkMs?: () => number;
+}
+
+type ReadResult = IteratorResult<SourceBatch> | { readonly failure: unknown };
+
+interface OpenSplit {
+  readonly id: string;
+  readonly mark: { position: Position | undefined; watermarkMs: number };
+  readonly batches: AsyncIterator<SourceBatch>;
+  /** What held when the read under way began. A drained split is excused only for progress made before that. */
+  began: { clockMs: number; othersMs: number };
+  result: ReadResult | undefined;
+  lastRowMs: number;
+  idle: boolean;
+}
+
+/** Reads a source's splits, each one batch ahead, and keeps their positions and watermarks. */
+export class SourceReader {
+  readonly #options: SourceReaderOptions;
+  readonly #source: Source;
+  /** What each split's read under way has reported. It counts only once its batch is fed. */
+  readonly #tallyOf: (splitId: string) => Tally;
+  readonly #open = new Map<string, OpenSplit>();
+  readonly #stop = new AbortController();
+  #waiting: Split[] = [];
+  #discoverAtMs = 0;
+
+  private constructor(options: SourceReaderOptions, source: Source, tallyOf: (splitId: string) => Tally) {
+    this.#options = options;
+    this.#source = source;
+    this.#tallyOf = tallyOf;
+  }
+
+  static async open(options: SourceReaderOptions): Promise<SourceReader> {
+    const { node, connections } = options;
+    const tallies = new Map<string, Tally>();
+    const tallyOf = (splitId: string) => {
+      const tally = tallies.get(splitId) ?? new Tally(options.tallyOptions);
+      tallies.set(splitId, tally);
+      return tally;
+    };
+    const source = await openSource(node, {
+      timeZone: connections.settings.timeZone,
+      jobStartMs: connections.record.startedMs,
+      services: connections.services,
+      listenerOf: (splitId) => tallyOf(splitId).listener(node.kind === 'source' ? node.table.name : node.label),
+    });
+    const reader = new SourceReader(options, source, tallyOf);
+    await reader.discover();
+    return reader;
+  }
+
+  get nodeId(): string {
+    return this.#options.node.id;
+  }
+
+  get watermarkMs(): number {
+    return this.#options.progress.watermarkMs;
+  }
+
+  get ended(): boolean {
+    return this.watermarkMs === endOfTime;
+  }
+
+  /** True when a batch is sure to come soon, so that waiting for it keeps the order of a run repeatable. */
+  get worthWaitingFor(): boolean {
+    return this.#source.finiteSplits && this.#open.size > 0;
+  }
+
+  get ready(): boolean {
+    return this.#nextReady() !== undefined;
+  }
+
+  get discoveryDueMs(): number {
+    return this.ended ? Infinity : this.#discoverAtMs;
+  }
+
+  get splitTimes(): { watermarkMs: number; idle: boolean }[] {
+    return [...this.#open.values()].map((split) => ({ watermarkMs: split.mark.watermarkMs, idle: split.idle }));
+  }
+
+  /** Looks for new splits, if that is due. */
+  async discover(): Promise<void> {
+    const nowMs = this.#options.connections.services.nowMs();
+    if (nowMs < this.#discoverAtMs || this.ended) return;
+    const { finished, splits: begun } = this.#options.progress;
+    const listed = await this.#source.splits();
+    const known = new Set(listed.map((split) => split.id));
+    const unread = listed.filter((split) => !finished.has(split.id) && !this.#open.has(split.id));
+    this.#waiting = unread.map(({ id, parents }) => ({ id, parents: parents.filter((parent) => known.has(parent)) }));
+    this.#waiting.sort((a, b) => Number(begun.has(b.id)) - Number(begun.has(a.id)));
+    this.#discoverAtMs = nowMs + (this.#source.discoveryIntervalMs ?? Infinity);
+    this.#startWaiting();
+  }
+
+  /** Feeds the batch that is ready, from the split that is furthest behind. Gives false if it showed no more waiting. */
+  async feed(dataflow: Dataflow, tally: Tally): Promise<boolean> {
+    const split = this.#nextReady();
+    const result = split?.result;
+    if (!split || !result) return false;
+    if ('failure' in result) throw result.failure;
+    tally.absorb(this.#tallyOf(split.id));
+    if (result.done) {
+      await this.#finish(split);
+      return true;
+    }
+    const { batch, position, drained } = result.value;
+    const { began } = split;
+    this.#readNext(split);
+    split.mark.position = position;
+    if (batch.rows.length > 0) {
+      split.lastRowMs = split.began.clockMs;
+      split.idle = false;
+      this.#raise(split, await dataflow.read(this.nodeId, batch));
+    } else if (drained) {
+      this.#followOthers(split, began);
+    }
+    this.#updateWatermark();
+    return !drained;
+  }
+
+  async close(): Promise<void> {
+    this.#stop.abort();
+    // A read from a pipe may never come back, so this is not waited for.
+    for (const split of this.#open.values()) split.batches.return?.().catch(() => {});
+    await this.#source.close?.();
+  }
+
+  #nextReady(): OpenSplit | undefined {
+    let next: OpenSplit | undefined;
+    for (const split of this.#open.values()) {
+      if (split.result && (!next || split.mark.watermarkMs < next.mark.watermarkMs)) next = split;
+    }
+    return next;
+  }
+
+  #takeStartable(): Split[] {
+    if (this.#source.finiteSplits) return this.#waiting.splice(0, 1 - this.#open.size);
+    const isStartable = (split: Split) => split.parents.every((parent) => this.#options.progress.finished.has(parent));
+    const startable = this.#waiting.filter(isStartable);
+    this.#waiting = this.#waiting.filter((split) => !isStartable(split));
+    return startable;
+  }
+
+  #startWaiting(): void {
+    const { progress, connections } = this.#options;
+    for (const { id } of this.#takeStartable()) {
+      const mark = progress.splits.get(id) ?? { position: undefined, watermarkMs: progress.watermarkMs };
+      progress.splits.set(id, mark);
+      const clockMs = connections.services.nowMs();
+      const batches = this.#source.read(id, mark.position, this.#stop.signal)[Symbol.asyncIterator]();
+      const began = { clockMs, othersMs: startOfTime };
+      const split = { id, mark, batches, began, result: undefined, lastRowMs: clockMs, idle: false };
+      this.#open.set(id, split);
+      this.#readNext(split);
+    }
+    this.#updateWatermark();
+  }
+
+  #readNext(split: OpenSplit): void {
+    const { connections, othersWatermarkMs, onReady } = this.#options;
+    const follows = connections.settings.idleTimeoutMs !== undefined && othersWatermarkMs;
+    split.began = { clockMs: connections.services.nowMs(), othersMs: follows ? follows() : startOfTime };
+    split.result = undefined;
+    const settle = (result: ReadResult) => {
+      split.result = result;
+      onReady();
+    };
+    split.batches.next().then(settle, (failure: unknown) => settle({ failure }));
+  }
+
+  async #finish(split: OpenSplit): Promise<void> {
+    const { splits, finished } = this.#options.progress;
+    this.#open.delete(split.id);
+    splits.delete(split.id);
+    finished.add(split.id);
+    if (this.#source.finiteSplits) return this.#startWaiting();
+    // A shard that has ended has children, which must hold the watermark back from now on.
+    this.#discoverAtMs = 0;
+    await this.discover();
+  }
+
+  #followOthers(split: OpenSplit, began: OpenSplit['began']): void {
+    const { idleTimeoutMs, idleAdvanceMs, timeZone } = this.#options.connections.settings;
+    if (idleTimeoutMs !== undefined && began.clockMs - split.lastRowMs >= idleTimeoutMs) {
+      split.idle = true;
+      this.#raise(split, began.othersMs);
+    }
+    if (idleAdvanceMs !== undefined) {
+      this.#raise(split, eventClockOf(this.#options.node, timeZone).toEventMs(began.clockMs - idleAdvanceMs));
+    }
+  }
+
+  #raise({ mark }: OpenSplit, watermarkMs: number): void {
+    const { progress } = this.#options;
+    mark.watermarkMs = Math.max(mark.watermarkMs, watermarkMs);
+    progress.highestMs = Math.max(progress.highestMs, watermarkMs);
+  }
+
+  /** A file that has not been begun may hold any time, so it holds the watermark where it is. */
+  #updateWatermark(): void {
+    const { progress } = this.#options;
+    if (this.#source.finiteSplits && this.#waiting.length > 0) return;
+    const whenAllRead = this.#source.discoveryIntervalMs === undefined ? endOfTime : progress.highestMs;
+    let lowestMs = this.#open.size > 0 ? Infinity : whenAllRead;
+    for (const { mark } of this.#open.values()) lowestMs = Math.min(lowestMs, mark.watermarkMs);
+    progress.watermarkMs = Math.max(progress.watermarkMs, lowestMs);
+  }
+}

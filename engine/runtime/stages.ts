@@ -1,0 +1,138 @@
+import { sinkOf, sourceOf } from '../connectors/registry.ts';
+import { BIGINT, type Field, STRING } from '../types/data-type.ts';
+import { invariant } from '../types/errors.ts';
+import {
+  type Edge,
+  inputsOf,
+  type JobGraph,
+  type JobNode,
+  type SinkNode,
+  type SourceNode,
+  type ValuesNode,
+} from './job-graph.ts';
+
+/** The single writer that a sink may have after its parallel ones. */
+export interface CommitterNode {
+  readonly kind: 'committer';
+  readonly id: string;
+  readonly label: string;
+  readonly fields: readonly Field[];
+  readonly sink: SinkNode;
+  readonly inputs: readonly [Edge];
+}
+
+export type StageNode = JobNode | CommitterNode;
+
+/** An edge that crosses the exchange. It has a channel from each producing partition to each consuming one. */
+export interface Shuffle {
+  readonly id: string;
+  readonly from: StageNode;
+  readonly fromStage: string;
+  /** The consuming stage, whose first node has this as its input number `input`. */
+  readonly toStage: string;
+  readonly input: number;
+  readonly key: readonly number[] | undefined;
+  readonly consumerCount: number;
+}
+
+/** Nodes that run together. It has the id of its first node, which is the only one fed from outside. */
+export interface Stage {
+  readonly id: string;
+  /** A mapping delivers each shard to a partition of its own; a source that we read ourselves has one partition. */
+  readonly fedBy: 'mapping' | 'reader' | 'exchange';
+  /** Absent when there is a partition for each shard. */
+  readonly parallelism: number | undefined;
+  readonly nodes: StageNode[];
+  readonly inputs: Shuffle[];
+  readonly outputs: Shuffle[];
+}
+
+export function isSource(node: StageNode): node is SourceNode | ValuesNode {
+  return node.kind === 'source' || node.kind === 'values';
+}
+
+export function edgesInto(node: StageNode): readonly Edge[] {
+  return node.kind === 'committer' ? node.inputs : inputsOf(node);
+}
+
+const committerFields: readonly Field[] = [
+  { name: 'subject', type: STRING },
+  { name: 'watermark', type: BIGINT },
+];
+
+/** The graph's nodes, with a committer after each sink that needs one. */
+export function nodesToRun(graph: JobGraph): StageNode[] {
+  return graph.nodes.flatMap((node): StageNode[] => {
+    if (node.kind !== 'sink' || !sinkOf(node.table).needsCommitter) return [node];
+    const id = `${node.id}-commit`;
+    const label = `Commit the partitions of ${node.table.name}`;
+    return [
+      node,
+      { kind: 'committer', id, label, fields: committerFields, sink: node, inputs: [{ from: node.id, key: [] }] },
+    ];
+  });
+}
+
+function sourceStage(node: SourceNode | ValuesNode): Stage {
+  const delivered = node.kind === 'source' && sourceOf(node.table).stream !== undefined;
+  const fedBy = delivered ? 'mapping' : 'reader';
+  return { id: node.id, fedBy, parallelism: delivered ? undefined : 1, nodes: [node], inputs: [], outputs: [] };
+}
+
+/** State is kept only in stages behind the exchange, whose partitions, unlike shards, do not come and go. */
+function canStayIn(stage: Stage, edge: Edge): boolean {
+  if (edge.key === undefined) return true;
+  if (stage.fedBy !== 'exchange') return false;
+  return stage.parallelism === 1 || (edge.colocated === true && stage.inputs.every((input) => input.key));
+}
+
+function parallelismOf(edges: readonly Edge[], graph: JobGraph): number {
+  if (edges.every((edge) => edge.key?.length === 0)) return 1;
+  // Rows with no key follow their producer. After a reshard, that could part a retraction from its row.
+  const readsChanges = graph.nodes.some(
+    (node) => node.kind === 'source' && sourceOf(node.table).changelog !== 'append',
+  );
+  return readsChanges && edges.some((edge) => edge.key === undefined) ? 1 : graph.settings.parallelism;
+}
+
+/** Cuts a job at its shuffles. Each stage comes after those that feed it. */
+export function cutIntoStages(graph: JobGraph): Stage[] {
+  const stages: Stage[] = [];
+  const placed = new Map<string, { node: StageNode; stage: Stage }>();
+  const producerOf = (edge: Edge) => {
+    const producer = placed.get(edge.from);
+    invariant(producer, `${edge.from} is used before it is defined`);
+    return producer;
+  };
+
+  const exchangeStage = (node: StageNode): Stage => {
+    const edges = edgesInto(node);
+    const consumerCount = parallelismOf(edges, graph);
+    const inputs = edges.map((edge, input): Shuffle => {
+      const { node: from, stage } = producerOf(edge);
+      const id = `${node.id}.${input}`;
+      const shuffle = { id, from, fromStage: stage.id, toStage: node.id, input, key: edge.key, consumerCount };
+      stage.outputs.push(shuffle);
+      return shuffle;
+    });
+    return { id: node.id, fedBy: 'exchange', parallelism: consumerCount, nodes: [node], inputs, outputs: [] };
+  };
+
+  const stageToJoin = (edges: readonly Edge[]): Stage | undefined => {
+    if (edges.length === 0) return undefined;
+    const { stage } = producerOf(edges[0]);
+    return edges.every((edge) => producerOf(edge).stage === stage && canStayIn(stage, edge)) ? stage : undefined;
+  };
+
+  for (const node of nodesToRun(graph)) {
+    let stage = stageToJoin(edgesInto(node));
+    if (stage) {
+      stage.nodes.push(node);
+    } else {
+      stage = isSource(node) ? sourceStage(node) : exchangeStage(node);
+      stages.push(stage);
+    }
+    placed.set(node.id, { node, stage });
+  }
+  return stages;
+}

@@ -1,0 +1,104 @@
+import type { BadRecord, DecodeListener } from '../formats/format.ts';
+import type { Field } from '../types/data-type.ts';
+import { displayValue } from '../types/display.ts';
+import { FreshetError, placeName } from '../types/errors.ts';
+import type { Row } from '../types/value.ts';
+
+export interface Counters {
+  read: number;
+  written: number;
+  /** Rows that came too late to have an effect. */
+  late: number;
+  setAside: number;
+  /** Records and fields dropped under `ignore-parse-errors`. */
+  ignored: number;
+}
+
+export function zeroCounters(): Counters {
+  return { read: 0, written: 0, late: 0, setAside: 0, ignored: 0 };
+}
+
+export function addCounters(total: Counters, more: Counters): void {
+  for (const name of Object.keys(total) as (keyof Counters)[]) total[name] += more[name];
+}
+
+/** A record that was set aside, as it is written out. */
+export interface DeadLetter {
+  /** The table that it came from, or the step that could not evaluate it. */
+  readonly origin: string;
+  readonly position: string | undefined;
+  readonly reason: string;
+  /** The record, for one that could not be decoded. */
+  readonly base64?: string;
+  /** The values, for a row that could not be evaluated. */
+  readonly row?: Readonly<Record<string, string | null>>;
+}
+
+export interface TallyOptions {
+  readonly badRecords: 'fail' | 'set-aside';
+  readonly timeZone: string;
+  readonly notice: (text: string) => void;
+}
+
+const setAsideHint = "To set such records aside and go on, SET 'freshet.bad-records' = 'set-aside'.";
+const shownValueLength = 60;
+
+function withHint(error: FreshetError, ...sentences: (string | undefined)[]): FreshetError {
+  return new FreshetError(error.message, { at: error.at, hint: sentences.filter(Boolean).join('\n  ') });
+}
+
+/** Counts, and the records set aside, since the last commit. They are committed with it, and so count once. */
+export class Tally {
+  counters = zeroCounters();
+  #deadLetters: DeadLetter[] = [];
+  readonly #options: TallyOptions;
+
+  constructor(options: TallyOptions) {
+    this.#options = options;
+  }
+
+  listener(tableName: string): DecodeListener {
+    return {
+      bad: (record) => this.#rejectRecord(tableName, record),
+      ignored: () => this.counters.ignored++,
+      notice: this.#options.notice,
+    };
+  }
+
+  rejectRow(step: { label: string; fields: readonly Field[] }, row: Row, error: FreshetError): void {
+    const shown = step.fields.map((field, i) => {
+      return [field.name, displayValue(row[i] ?? null, field.type, this.#options.timeZone)] as const;
+    });
+    if (this.#options.badRecords === 'fail') {
+      const values = shown.map(([name, text]) => `${name} = ${text?.slice(0, shownValueLength) ?? 'NULL'}`);
+      throw withHint(error, values.length > 0 ? `The row: ${values.join(', ')}` : undefined, error.hint, setAsideHint);
+    }
+    const position = error.at && placeName(error.at);
+    this.#setAside({ origin: step.label, position, reason: error.message, row: Object.fromEntries(shown) });
+  }
+
+  /** Moves what another tally holds into this one. */
+  absorb(other: Tally): void {
+    const { counters, deadLetters } = other.take();
+    addCounters(this.counters, counters);
+    for (const letter of deadLetters) this.#deadLetters.push(letter);
+  }
+
+  take(): { counters: Counters; deadLetters: DeadLetter[] } {
+    const taken = { counters: this.counters, deadLetters: this.#deadLetters };
+    this.counters = zeroCounters();
+    this.#deadLetters = [];
+    return taken;
+  }
+
+  #rejectRecord(origin: string, { bytes, error }: BadRecord): void {
+    if (this.#options.badRecords === 'fail') throw withHint(error, error.hint, setAsideHint);
+    const base64 = Buffer.from(bytes).toString('base64');
+    this.#setAside({ origin, position: error.at && placeName(error.at), reason: error.message, base64 });
+  }
+
+  #setAside(letter: DeadLetter): void {
+    this.counters.setAside++;
+    this.#deadLetters.push(letter);
+  }
+}
