@@ -1,6 +1,93 @@
-import { Command } from 'commander';
+// The command line. Each command's code is loaded only when it is run, to keep start-up short.
+import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { explainError, FreshetError } from '../engine/types/errors.ts';
+import { say } from './terminal.ts';
 
+/** Gathers a repeated NAME=VALUE option. */
+function pairs(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const match = /^([^=]+)=(.*)$/s.exec(text);
+  if (!match) throw new InvalidArgumentError('It needs an equals sign.');
+  return { ...earlier, [match[1]]: match[2] };
+}
+
+function positive(text: string): number {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('It must be a whole number above 0.');
+  return Number(text);
+}
+
+function withSettings(command: Command): Command {
+  return command.option('-D, --set <key=value>', 'a setting that holds unless the script SETs it', pairs);
+}
+
+function embedded(command: Command): Command {
+  return withSettings(command)
+    .option('--from <table=file>', 'read a source table from a file or folder, or from standard input with -', pairs)
+    .option('--to <table=folder>', 'write a sink table to files in a folder', pairs)
+    .option('--dead-letters <folder>', 'where records that are set aside go', 'dead-letters');
+}
+
+function deployed(command: Command): Command {
+  return command
+    .option('--job <name>', 'the deployed job, if there are several')
+    .option('--localstack', 'talk to LocalStack on this machine, and never to AWS');
+}
+
+function outputOption(): Option {
+  return new Option('--output <format>', 'how results are printed').choices(['table', 'jsonl']).default('table');
+}
+
+function createProgram(): Command {
+  const program = new Command('freshet')
+    .description("Apache Flink's programming model, with no cluster")
+    .exitOverride()
+    .showHelpAfterError('(Add --help to see the options.)');
+
+  embedded(program.command('run').description('run a job in this process').argument('<job>', 'a SQL script'))
+    .option('--state <folder>', 'keep checkpoints here, and go on from them')
+    .action(async (job, flags) => (await import('./commands/run.ts')).run(job, flags));
+
+  embedded(program.command('sql').description('run SQL statements, one after another'))
+    .option('-i, --init <script>', 'a script to run first')
+    .option('-f, --file <script>', 'the script to run')
+    .option('-e, --execute <statement>', 'the statements to run')
+    .addOption(outputOption())
+    .action(async (flags) => (await import('./commands/sql.ts')).sql(flags));
+
+  withSettings(program.command('explain').description("show a job's plan, stages, state, AWS resources and cost"))
+    .argument('<job>', 'a SQL script')
+    .action(async (job, flags) => (await import('./commands/explain.ts')).explain(job, flags));
+
+  deployed(program.command('push').description('send events to a deployed job'))
+    .argument('[file]', 'a file with an event on each line; standard input if there is none')
+    .option('--table <name>', 'the source table, if the job has several')
+    .option('--key <field>', "the JSON field that picks an event's shard; without it, events are spread evenly")
+    .option('--generate <count>', "make up this many events that fit the table's columns", positive)
+    .option('--rate <events>', 'send at most this many events a second', positive)
+    .action(async (file, flags) => (await import('./commands/push.ts')).push(file, flags));
+
+  deployed(program.command('query').description("run SQL over a deployed job's files"))
+    .argument('<statement>', "a query on the job's tables")
+    .addOption(outputOption())
+    .action(async (statement, flags) => (await import('./commands/query.ts')).query(statement, flags));
+
+  deployed(program.command('status').description('show where a deployed job is, and what it waits for')).action(
+    async (flags) => (await import('./commands/status.ts')).status(flags),
+  );
+
+  return program;
+}
+
+/** Gives the exit status. A fault that is not the user's is thrown, with its stack. */
 export async function main(args: readonly string[]): Promise<number> {
-  await new Command('freshet').parseAsync(args, { from: 'user' });
-  return 0;
+  // A reader such as `head` has seen enough.
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
+  try {
+    await createProgram().parseAsync(args, { from: 'user' });
+    return Number(process.exitCode ?? 0);
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode;
+    if (!(error instanceof FreshetError)) throw error;
+    say(`Error: ${explainError(error)}`);
+    return 1;
+  }
 }

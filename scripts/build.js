@@ -10,6 +10,9 @@ await build({
   absWorkingDir: root,
   entryPoints: {
     cli: 'console/cli.ts',
+    cdk: 'lib/index.ts',
+    testing: 'testing/index.ts',
+    'cdk-app': 'bin/cdk-app.ts',
   },
   outdir: 'dist',
   bundle: true,

@@ -1,0 +1,67 @@
+import { connectorOf } from '../../engine/connectors/registry.ts';
+import { readScript } from '../../engine/local/read-script.ts';
+import { type RunOutcome, runJob } from '../../engine/local/run-job.ts';
+import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import type { Counters } from '../../engine/runtime/tally.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { type RedirectFlags, Redirects } from '../redirects.ts';
+import { count, duration, say, showStatus, untilInterrupted, warn } from '../terminal.ts';
+
+export interface EmbeddedFlags extends RedirectFlags {
+  readonly set?: Readonly<Record<string, string>>;
+  readonly deadLetters: string;
+}
+
+interface RunFlags extends EmbeddedFlags {
+  readonly state?: string;
+}
+
+/** A run shorter than this shows no progress. */
+const quietMs = 1000;
+
+export function describeCounters({ read, written, late, setAside, ignored }: Counters): string {
+  const parts = [
+    `${count(read, 'row')} read`,
+    `${count(written)} written`,
+    `${count(late)} late`,
+    `${count(setAside)} set aside`,
+  ];
+  return [...parts, ...(ignored > 0 ? [`${count(ignored)} ignored as unreadable`] : [])].join(', ');
+}
+
+function summary(
+  graph: JobGraph,
+  { finished, resumed, counters }: RunOutcome,
+  flags: RunFlags,
+  elapsedMs: number,
+): string {
+  const lines = [`${finished ? 'Finished' : 'Stopped'} after ${duration(elapsedMs)}: ${describeCounters(counters)}.`];
+  if (resumed) lines.push(`It went on from the checkpoint in ${flags.state}, and the counts are for all its runs.`);
+  for (const node of graph.nodes) {
+    const path = node.kind === 'sink' && connectorOf(node.table).filesPath;
+    if (path) lines.push(`The files of ${node.table.name} are in ${path}`);
+  }
+  if (counters.setAside > 0) lines.push(`The records that were set aside are in ${flags.deadLetters}`);
+  if (!finished && flags.state) lines.push('Run the same command to go on.');
+  if (!finished && !flags.state)
+    lines.push('Windows that were still open are lost. With --state FOLDER, a run goes on where it stopped.');
+  return [...new Set(lines)].join('\n');
+}
+
+export async function run(file: string, flags: RunFlags): Promise<void> {
+  const redirects = new Redirects(flags);
+  const { graph } = planScript(readScript(file), { file, options: flags.set, redirect: redirects.apply, warn });
+  redirects.requireAllUsed();
+
+  const startedMs = Date.now();
+  const onProgress = (counters: Counters) => {
+    const elapsedMs = Date.now() - startedMs;
+    if (elapsedMs > quietMs) showStatus(`${duration(elapsedMs)}: ${describeCounters(counters)}`);
+  };
+  const outcome = await untilInterrupted((signal) =>
+    runJob(graph, { stateFolder: flags.state, deadLetterFolder: flags.deadLetters, signal, onProgress, notice: warn }),
+  );
+  say(summary(graph, outcome, flags, Date.now() - startedMs));
+  // A pipe that is still open would keep the process alive.
+  if (Object.values(flags.from ?? {}).includes('-')) process.stdin.destroy();
+}

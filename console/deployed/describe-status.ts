@@ -1,0 +1,105 @@
+import type { Address } from '../../engine/runtime/distributed/messages.ts';
+import type { PartitionStatus } from '../../engine/runtime/distributed/status.ts';
+import type { JobSettings } from '../../engine/runtime/settings.ts';
+import { addCounters, zeroCounters } from '../../engine/runtime/tally.ts';
+import { endOfTime, startOfTime } from '../../engine/types/value.ts';
+import { describeCounters } from '../commands/run.ts';
+import { grid } from '../output/grid.ts';
+import { count, duration } from '../terminal.ts';
+
+export interface JobView {
+  readonly partitions: readonly PartitionStatus[];
+  readonly settings: JobSettings;
+  readonly nowMs: number;
+}
+
+function timeText(ms: number): string {
+  if (ms === startOfTime) return 'none yet';
+  return ms >= endOfTime ? 'the end of the input' : new Date(ms).toISOString();
+}
+
+function nameOf({ stage: id, part }: Address, { partitions }: JobView): string {
+  const node = partitions.find(({ stage }) => stage.id === id)?.stage.nodes[0];
+  return `${node?.kind === 'source' ? node.table.name : id}/${part}`;
+}
+
+function positionOf({ progress }: PartitionStatus): string {
+  const input = progress?.input;
+  if (!input) return 'not started';
+  if (input.kind === 'reader') return `${count(input.read.finished.size, 'split')} finished`;
+  if (input.kind === 'shard')
+    return `${input.position ?? 'no record yet'}${input.status === 'open' ? '' : ` (${input.status})`}`;
+  const channels = [...input.channels.values()];
+  const parked = channels.reduce((sum, channel) => sum + channel.parked, 0);
+  const applied = channels.reduce((sum, channel) => sum + channel.sequence, 0);
+  return `${count(applied, 'frame')}${parked > 0 ? `, ${count(parked)} parked` : ''}`;
+}
+
+/** For a shard, how long ago the last record that was read had arrived. For a consumer, the frames sent and not applied. */
+function lagOf(partition: PartitionStatus, { partitions, nowMs }: JobView): string {
+  const input = partition.progress?.input;
+  if (partition.unread)
+    return input?.kind === 'shard' && input.arrivalMs ? `up to ${duration(nowMs - input.arrivalMs)}` : 'behind';
+  if (partition.stage.fedBy !== 'exchange') return 'none';
+  const channels = input?.kind === 'exchange' ? [...input.channels.values()] : [];
+  let behind = 0;
+  for (const { id, fromStage } of partition.stage.inputs) {
+    for (const { address, progress } of partitions.filter(({ stage }) => stage.id === fromStage)) {
+      const sent = progress?.outputs.get(id)?.[Number(partition.address.part)].sequence ?? 0;
+      const channel = channels.find(({ shuffle, from }) => shuffle === id && from === address.part);
+      // A closed shard's channel is gone once all its frames are applied.
+      behind += Math.max(0, sent - (channel?.sequence ?? (input ? sent : 0)));
+    }
+  }
+  return behind === 0 ? 'none' : count(behind, 'frame');
+}
+
+function remedyFor(holder: PartitionStatus | undefined, { settings }: JobView): string {
+  if (holder?.stage.fedBy !== 'mapping') return '';
+  if (holder.unread) return ' It has records that it has not read yet.';
+  if (settings.idleAdvanceMs !== undefined) return ' It is quiet, and follows the clock.';
+  const quiet = ' It is quiet, and only a later event moves it.';
+  if (settings.idleTimeoutMs !== undefined)
+    return `${quiet} 'freshet.source.idle-advance' would move it with the clock.`;
+  return `${quiet} 'table.exec.source.idle-timeout' would let other shards go on without it, and 'freshet.source.idle-advance' would move it with the clock.`;
+}
+
+function waitsOf(partition: PartitionStatus, view: JobView): string[] {
+  const { progress, timeWaits, sinkWaits, heldBy } = partition;
+  const stall = progress?.stall;
+  const holders = heldBy.map(({ address, watermarkMs }) => {
+    const holder = view.partitions.find(
+      (other) => other.address.stage === address.stage && other.address.part === address.part,
+    );
+    const where = watermarkMs === startOfTime ? 'which has sent none' : `at ${timeText(watermarkMs)}`;
+    return `The watermark is held by ${nameOf(address, view)}, ${where}.${remedyFor(holder, view)}`;
+  });
+  return [
+    ...(stall ? [`Stalled for ${duration(view.nowMs - stall.sinceMs)}, and keeping its input: ${stall.reason}`] : []),
+    ...timeWaits.map(
+      ({ label, watermarkMs, keys }) =>
+        `${label}: ${count(keys, 'key')} until the watermark is at ${timeText(watermarkMs)}`,
+    ),
+    ...sinkWaits,
+    ...new Set(holders),
+  ];
+}
+
+export function describeStatus(view: JobView): string {
+  const { partitions, nowMs } = view;
+  const total = zeroCounters();
+  for (const { counters } of partitions) addCounters(total, counters);
+  const rows = partitions.map((partition) => [
+    nameOf(partition.address, view),
+    timeText(partition.watermarkMs),
+    lagOf(partition, view),
+    partition.committedMs === undefined ? 'never' : `${duration(nowMs - partition.committedMs)} ago`,
+    positionOf(partition),
+  ]);
+  const waits = partitions.flatMap((partition) => {
+    const lines = waitsOf(partition, view);
+    return lines.length > 0 ? [`${nameOf(partition.address, view)} waits:`, ...lines.map((line) => `  ${line}`)] : [];
+  });
+  const table = grid(['Partition', 'Watermark', 'Lag', 'Last commit', 'Position'], rows);
+  return `${describeCounters(total)}.\n\n${table}\n${waits.join('\n') || 'Nothing is waiting.'}\n`;
+}

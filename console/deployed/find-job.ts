@@ -1,0 +1,59 @@
+import { CloudFormationClient, paginateDescribeStacks } from '@aws-sdk/client-cloudformation';
+import { clientConfig } from '../../engine/connectors/aws/client-config.ts';
+import { awsFailure } from '../../engine/connectors/aws/errors.ts';
+import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
+import { realServices } from '../../engine/connectors/real-services.ts';
+import { type JobOutput, jobOutputDescription, type StoredPlan } from '../../engine/runtime/aws/resources.ts';
+import { unsealValue } from '../../engine/state/encoding/envelope.ts';
+import { FreshetError } from '../../engine/types/errors.ts';
+import { pointAtLocalStack } from './localstack-env.ts';
+
+export interface DeployedFlags {
+  readonly job?: string;
+  readonly localstack?: boolean;
+}
+
+export interface DeployedJob extends Pick<JobOutput, 'name' | 'resources'> {
+  readonly stack: string;
+  readonly plan: StoredPlan;
+}
+
+async function listJobs(): Promise<(JobOutput & { stack: string })[]> {
+  const jobs: (JobOutput & { stack: string })[] = [];
+  const client = new CloudFormationClient(clientConfig());
+  for await (const { Stacks = [] } of paginateDescribeStacks({ client }, {})) {
+    for (const { StackName: stack = '', StackStatus, Outputs = [] } of Stacks) {
+      if (StackStatus === 'DELETE_COMPLETE') continue;
+      const ours = Outputs.filter(({ Description }) => Description === jobOutputDescription);
+      for (const { OutputValue = '' } of ours) jobs.push({ ...JSON.parse(OutputValue), stack });
+    }
+  }
+  return jobs;
+}
+
+/** Finds a job among the stacks' outputs, by its name or its stack's, and fetches the plan that was deployed. */
+export async function findJob({ job: wanted, localstack }: DeployedFlags): Promise<DeployedJob> {
+  if (localstack) pointAtLocalStack(process.env);
+  const jobs = await listJobs().catch((error) => Promise.reject(awsFailure('list the deployed jobs', error)));
+  const matching = jobs.filter(({ name, stack }) => wanted === undefined || name === wanted || stack === wanted);
+  if (jobs.length === 0) {
+    throw new FreshetError('No job is deployed in this account and region.', {
+      hint: 'Deploy one with `npx cdk deploy`, or set AWS_REGION. For LocalStack, add --localstack.',
+    });
+  }
+  if (matching.length !== 1) {
+    const message = matching.length === 0 ? `There is no deployed job ${wanted}.` : 'Several jobs are deployed.';
+    const choices = jobs.map(({ name, stack }) => `${name} (stack ${stack})`);
+    throw new FreshetError(message, { hint: `Give --job the name or the stack of one: ${choices.join(', ')}.` });
+  }
+
+  const [{ name, stack, resources, plan }] = matching;
+  const services = realServices();
+  const objects = new S3Objects(await services.s3(), plan.bucket, services);
+  const sealed = await objects
+    .get(plan.key)
+    .catch((error) => Promise.reject(awsFailure(`read the plan of ${name}`, error)));
+  if (!sealed)
+    throw new FreshetError(`The plan of ${name} is gone from s3://${plan.bucket}.`, { hint: 'Deploy the job again.' });
+  return { name, stack, resources, plan: unsealValue<StoredPlan>(sealed, `The plan of ${name}`) };
+}

@@ -1,0 +1,55 @@
+import { FreshetError, nearest } from '../engine/types/errors.ts';
+import type { TableRef } from '../engine/types/table.ts';
+
+export interface RedirectFlags {
+  readonly from?: Readonly<Record<string, string>>;
+  readonly to?: Readonly<Record<string, string>>;
+}
+
+/** The table's format and its options, under the names that a table of files uses. A key's format has no place there. */
+function formatOptionsOf({ options }: TableRef): Record<string, string> {
+  const format = options['value.format'] ?? options.format ?? 'json';
+  const own = Object.entries(options).flatMap(([key, value]) => {
+    const name = key.replace(/^value\./, '');
+    return name.startsWith(`${format}.`) ? [[name, value]] : [];
+  });
+  return { format, ...Object.fromEntries(own) };
+}
+
+/** Serves `--from` and `--to`: puts files in the place of any table, so that a job runs unedited with no server. */
+export class Redirects {
+  readonly #paths: { source: Map<string, string>; sink: Map<string, string> };
+  readonly #seen = { source: new Set<string>(), sink: new Set<string>() };
+
+  constructor({ from = {}, to = {} }: RedirectFlags) {
+    this.#paths = { source: new Map(Object.entries(from)), sink: new Map(Object.entries(to)) };
+  }
+
+  readonly apply = (table: TableRef, use: 'source' | 'sink'): TableRef => {
+    this.#seen[use].add(table.name);
+    // What was written to a folder is read back from there.
+    const from = use === 'source' ? this.#paths.source.get(table.name) : undefined;
+    const path = from ?? this.#paths.sink.get(table.name);
+    if (path === undefined) return table;
+    const { path: _place, ...optionPlaces } = table.optionPlaces ?? {};
+    if (from === undefined && table.options.connector === 'filesystem') {
+      return { ...table, options: { ...table.options, path }, optionPlaces };
+    }
+    const options = { connector: 'filesystem', path, ...formatOptionsOf(table) };
+    return { ...table, options, optionPlaces, partitionKeys: [] };
+  };
+
+  /** A misspelt name would otherwise send the job to the real server. */
+  requireAllUsed(): void {
+    for (const [use, flag, verb] of [
+      ['source', '--from', 'read'],
+      ['sink', '--to', 'write'],
+    ] as const) {
+      const stray = [...this.#paths[use].keys()].find((name) => !this.#seen[use].has(name));
+      if (stray === undefined) continue;
+      const meant = nearest(stray, this.#seen[use]);
+      const hint = meant ? `Did you mean ${meant}?` : `It ${verb}s: ${[...this.#seen[use]].join(', ') || 'no table'}.`;
+      throw new FreshetError(`${flag} names the table ${stray}, which the job does not ${verb}.`, { hint });
+    }
+  }
+}

@@ -1,0 +1,73 @@
+import { randomBytes } from 'node:crypto';
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { SQSClient } from '@aws-sdk/client-sqs';
+import { clientConfig } from '../engine/connectors/aws/client-config.ts';
+import { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
+import { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
+import { realServices } from '../engine/connectors/real-services.ts';
+import type { Services } from '../engine/connectors/services.ts';
+import { deployedGraph, type JobResources } from '../engine/runtime/aws/resources.ts';
+import { deadLetterPrefix } from '../engine/runtime/aws/topology.ts';
+import { type DeploymentOptions, defaultLimits, type Limits } from '../engine/runtime/distributed/deployment.ts';
+import type { JobGraph } from '../engine/runtime/job-graph.ts';
+import { AwsPost } from './aws-post.ts';
+import { DynamoStore } from './dynamo-store.ts';
+
+/** All that the handlers take from the outside. The simulation passes its own. */
+export interface AwsEnvironment {
+  readonly services: Services;
+  readonly dynamodb: Pick<DynamoDBClient, 'send'>;
+  readonly sqs: Pick<SQSClient, 'send'>;
+  readonly limits: Limits;
+  readonly newToken: () => string;
+  readonly log: (text: string) => void;
+}
+
+/** State as objects may take a quarter of the function's memory, and cached blobs a fifth. */
+export function realEnvironment(memoryMb = 1024): AwsEnvironment {
+  const memoryBytes = memoryMb * 2 ** 20;
+  return {
+    services: realServices(),
+    dynamodb: new DynamoDBClient(clientConfig()),
+    sqs: new SQSClient(clientConfig()),
+    limits: { ...defaultLimits, heapBytes: memoryBytes / 4, cacheBytes: memoryBytes / 5 },
+    newToken: () => randomBytes(6).toString('hex'),
+    log: (text) => console.warn(text),
+  };
+}
+
+export function streamNameOf(arn: string): string {
+  return /:stream\/([^/]+)/.exec(arn)?.[1] ?? arn;
+}
+
+/** Fits the runtime's ports to a job's resources. */
+export async function awsDeploymentOptions(
+  graph: JobGraph,
+  resources: JobResources,
+  environment: AwsEnvironment,
+): Promise<DeploymentOptions> {
+  const { services, dynamodb, sqs, limits, newToken, log } = environment;
+  const { table, queueUrl, exchangeArn: arn } = resources;
+  const s3 = await services.s3();
+  const store = new DynamoStore({
+    dynamodb,
+    table,
+    objects: new S3Objects(s3, resources.stateBucket, services),
+    services,
+  });
+  const exchange = arn
+    ? new KinesisStream(await services.kinesis(), { name: streamNameOf(arn), arn }, services)
+    : undefined;
+  const output = new S3Objects(s3, resources.outputBucket, services);
+  return {
+    graph: deployedGraph(graph, resources),
+    services,
+    store,
+    post: new AwsPost({ sqs, queueUrl, exchange, services }),
+    limits,
+    deployedMs: () => store.createdMs(),
+    newToken,
+    notice: log,
+    writeDeadLetters: (fileName, content) => output.create(`${deadLetterPrefix}/${fileName}`, content),
+  };
+}

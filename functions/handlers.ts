@@ -1,0 +1,92 @@
+import type { Context, KinesisStreamEvent, SQSBatchResponse, SQSEvent } from 'aws-lambda';
+import type { JobResources } from '../engine/runtime/aws/resources.ts';
+import { streamOf } from '../engine/runtime/aws/topology.ts';
+import { Deployment } from '../engine/runtime/distributed/deployment.ts';
+import { sweep } from '../engine/runtime/distributed/sweep.ts';
+import { Worker } from '../engine/runtime/distributed/worker.ts';
+import type { JobGraph } from '../engine/runtime/job-graph.ts';
+import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
+import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
+
+type Invocation = Pick<Context, 'getRemainingTimeInMillis'>;
+
+export interface Handlers {
+  source(event: KinesisStreamEvent, context: Invocation): Promise<void>;
+  keyed(event: KinesisStreamEvent, context: Invocation): Promise<void>;
+  wake(event: SQSEvent, context: Invocation): Promise<SQSBatchResponse>;
+  sweep(): Promise<void>;
+}
+
+/** No new round of work starts in the second half of an invocation. */
+function timeKeeper(context: Invocation): () => boolean {
+  const reserveMs = context.getRemainingTimeInMillis() / 2;
+  return () => context.getRemainingTimeInMillis() > reserveMs;
+}
+
+function describe(error: unknown): string {
+  return error instanceof FreshetError
+    ? explainError(error)
+    : (error instanceof Error && error.stack) || messageOf(error);
+}
+
+/** Lambda logs only an error's message, so the place and the remedy go into it. */
+async function explained<T>(action: () => Promise<T>): Promise<T> {
+  try {
+    return await action();
+  } catch (error) {
+    throw error instanceof FreshetError ? new Error(explainError(error), { cause: error.cause }) : error;
+  }
+}
+
+/** The handlers of one job, for one process. A handler that throws has its whole batch delivered again. */
+export function createHandlers(graph: JobGraph, resources: JobResources, environment: AwsEnvironment): Handlers {
+  let warm: Worker | undefined;
+
+  async function worker(): Promise<Worker> {
+    warm ??= new Worker(await Deployment.open(await awsDeploymentOptions(graph, resources, environment)));
+    return warm;
+  }
+
+  async function source({ Records }: KinesisStreamEvent, context: Invocation): Promise<void> {
+    if (Records.length === 0) return;
+    const running = await worker();
+    // A batch is from one shard, which only the event's id names.
+    const [part] = Records[0].eventID.split(':');
+    const streamName = streamNameOf(Records[0].eventSourceARN);
+    const records = Records.map(({ kinesis }) => ({
+      sequence: kinesis.sequenceNumber,
+      data: Buffer.from(kinesis.data, 'base64'),
+      timestampMs: Math.round(kinesis.approximateArrivalTimestamp * 1000),
+    }));
+    const hasTime = timeKeeper(context);
+    for (const stage of running.deployment.stages) {
+      if (streamOf(stage)?.name === streamName)
+        await running.step({ stage: stage.id, part }, { records, messages: [] }, hasTime);
+    }
+  }
+
+  async function keyed({ Records }: KinesisStreamEvent, context: Invocation): Promise<void> {
+    const running = await worker();
+    const failures = await running.deliver(
+      Records,
+      ({ kinesis }) => Buffer.from(kinesis.data, 'base64'),
+      timeKeeper(context),
+    );
+    if (failures.length > 0) throw failures[0].error;
+  }
+
+  async function wake({ Records }: SQSEvent, context: Invocation): Promise<SQSBatchResponse> {
+    const running = await worker();
+    const failures = await running.deliver(Records, ({ body }) => Buffer.from(body, 'base64'), timeKeeper(context));
+    for (const { error } of failures) environment.log(describe(error));
+    const failed = failures.flatMap(({ items }) => items);
+    return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };
+  }
+
+  return {
+    source: (event, context) => explained(() => source(event, context)),
+    keyed: (event, context) => explained(() => keyed(event, context)),
+    wake: (event, context) => explained(() => wake(event, context)),
+    sweep: () => explained(async () => sweep((await worker()).deployment)),
+  };
+}

@@ -1,0 +1,1 @@
+export { StreamingJob, type StreamingJobProps } from './streaming-job.ts';

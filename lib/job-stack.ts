@@ -1,0 +1,41 @@
+import { basename } from 'node:path';
+import { type App, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Stream } from 'aws-cdk-lib/aws-kinesis';
+import { Bucket } from 'aws-cdk-lib/aws-s3';
+import { Options } from '../engine/types/options.ts';
+import { StreamingJob } from './streaming-job.ts';
+
+const contextKeys = ['job', 'name', 'shards', 'exchange-shards', 'existing-streams', 'existing-buckets', 'removal'];
+
+function contextOf(app: App): Options {
+  const given = contextKeys.flatMap((key) => {
+    const value: unknown = app.node.tryGetContext(key);
+    return value === undefined ? [] : [[key, String(value)]];
+  });
+  return new Options({ options: Object.fromEntries(given) });
+}
+
+function byName<Resource>(names: string | undefined, find: (name: string) => Resource): Record<string, Resource> {
+  return Object.fromEntries((names?.split(',') ?? []).map((name) => [name, find(name)]));
+}
+
+/** A stack with one job, described by the CDK's context: `cdk deploy -c job=PATH`. */
+export function addJobStack(app: App): Stack {
+  const context = contextOf(app);
+  const file = context.required('job', 'job.sql');
+  const name = context.string('name') ?? basename(file).replace(/\.\w+$/, '');
+  const stack = new Stack(app, `freshet-${name.replace(/[^A-Za-z0-9]+/g, '-')}`);
+  const streamArn = (resourceName: string) => stack.formatArn({ service: 'kinesis', resource: 'stream', resourceName });
+  new StreamingJob(stack, 'Job', {
+    file,
+    configuration: { 'pipeline.name': name },
+    sourceShardCount: context.integer('shards', 1),
+    exchangeShardCount: context.integer('exchange-shards', 1),
+    streams: byName(context.string('existing-streams'), (one) =>
+      Stream.fromStreamArn(stack, `Stream-${one}`, streamArn(one)),
+    ),
+    buckets: byName(context.string('existing-buckets'), (one) => Bucket.fromBucketName(stack, `Bucket-${one}`, one)),
+    removalPolicy: context.choice('removal', ['retain', 'destroy']) === 'destroy' ? RemovalPolicy.DESTROY : undefined,
+  });
+  return stack;
+}
