@@ -1,0 +1,166 @@
+// The promises that a run is held to: some at every write, and the rest once the faults have ended.
+import assert from 'node:assert/strict';
+import type { HeadBody } from '../../engine/runtime/checkpoint/head.ts';
+import type { Progress } from '../../engine/runtime/distributed/progress.ts';
+import { decodeValue } from '../../engine/state/encoding/codec.ts';
+import { unsealValue } from '../../engine/state/encoding/envelope.ts';
+import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
+import { countersOf, deadLettersOf } from '../../testing/simulation/run-graph.ts';
+import type { Input } from './input.ts';
+import type { PoolJob } from './jobs.ts';
+import { sinkBucket } from './scenario.ts';
+
+const brief = (text: string) => text.slice(0, 120);
+
+function add(counts: Map<string, number>, row: string, weight: number): number {
+  const count = (counts.get(row) ?? 0) + weight;
+  if (count === 0) counts.delete(row);
+  else counts.set(row, count);
+  return count;
+}
+
+function folderValueOf(key: string): string[] {
+  const value = /\/m=([^/]+)\//.exec(key)?.[1];
+  return value === undefined ? [] : [decodeURIComponent(value)];
+}
+
+/** Each line of a file as a row and its weight, which is -1 for a retraction. */
+function changesIn(key: string, content: Uint8Array, job: PoolJob): [string, number][] {
+  const text = Buffer.from(content).toString();
+  assert(text.endsWith('\n'), `${key} is empty or ends in mid-row`);
+  return text
+    .slice(0, -1)
+    .split('\n')
+    .map((line) => {
+      const parsed = JSON.parse(line);
+      const row = job.updating ? (parsed.after ?? parsed.before) : parsed;
+      return [
+        JSON.stringify([...Object.values(row), ...folderValueOf(key)]),
+        job.updating && parsed.op === 'd' ? -1 : 1,
+      ];
+    });
+}
+
+function watermarksOf({ input, outputs, watermarks }: Progress): [string, number][] {
+  const sent = [...outputs].flatMap(([id, channels]) =>
+    channels.map(({ watermarkMs }, i): [string, number] => [`${id}>${i}`, watermarkMs]),
+  );
+  return [
+    ...watermarks,
+    ...sent,
+    ...(input.kind === 'shard' ? [['shard', input.watermarkMs] as [string, number]] : []),
+  ];
+}
+
+export class Checks {
+  readonly #cloud: SimulatedCloud;
+  readonly #job: PoolJob;
+  readonly #input: Input;
+  readonly #expected = new Map<string, number>();
+  readonly #written = new Map<string, number>();
+  readonly #epochs = new Map<string, number>();
+  readonly #watermarks = new Map<string, number>();
+
+  constructor(cloud: SimulatedCloud, job: PoolJob, input: Input) {
+    this.#cloud = cloud;
+    this.#job = job;
+    this.#input = input;
+    for (const row of job.expected(input.events)) add(this.#expected, JSON.stringify(row), 1);
+    cloud.models.s3.onPut = ({ bucket, key, content, replaces }) => {
+      if (bucket === sinkBucket) this.#guard(() => this.#checkFile(key, content, replaces));
+    };
+    cloud.models.dynamodb.onPut = ({ pk, sk, epoch, body }) => {
+      if (sk.S === 'head' && body.B)
+        this.#guard(() => this.#checkHead(String(pk.S), Number(epoch.N), body.B as Uint8Array));
+    };
+  }
+
+  async atEnd(): Promise<void> {
+    for (const row of new Set([...this.#expected.keys(), ...this.#written.keys()])) {
+      const [written, expected] = [this.#written.get(row) ?? 0, this.#expected.get(row) ?? 0];
+      assert(written === expected, `${brief(row)} is in the output ${written} times, and should be ${expected} times`);
+    }
+    const letters = deadLettersOf(this.#cloud).map(({ base64 = '' }) => Buffer.from(base64, 'base64').toString());
+    assert.deepEqual(letters.sort(), [...this.#input.garbage].sort(), 'Each bad record should be a dead letter once');
+    const counters = await countersOf(this.#cloud);
+    assert.equal(counters.setAside, letters.length, 'The count of records set aside is wrong');
+    if (this.#job.marked) this.#checkMarkers();
+    await this.#checkBlobs();
+  }
+
+  #guard(check: () => void): void {
+    try {
+      check();
+    } catch (error) {
+      this.#cloud.world.scheduler.fail(error);
+    }
+  }
+
+  #checkFile(key: string, content: Uint8Array, replaces: boolean): void {
+    assert(!replaces, `${key} was written over`);
+    if (key.endsWith('/_SUCCESS')) {
+      if (this.#job.marked === 'partition-time') this.#checkComplete(key);
+      return;
+    }
+    for (const [row, weight] of changesIn(key, content, this.#job)) {
+      const count = add(this.#written, row, weight);
+      assert(
+        this.#job.updating || count <= (this.#expected.get(row) ?? 0),
+        `${key} has ${brief(row)}, which is wrong or repeated`,
+      );
+    }
+  }
+
+  #checkComplete(marker: string): void {
+    const [minute] = folderValueOf(marker);
+    for (const [row, count] of this.#expected) {
+      assert(!row.endsWith(`"${minute}"]`) || this.#written.get(row) === count, `${marker} came before ${brief(row)}`);
+    }
+  }
+
+  #checkHead(partition: string, epoch: number, sealed: Uint8Array): void {
+    assert(epoch >= (this.#epochs.get(partition) ?? 0), `The head of ${partition} went back to epoch ${epoch}`);
+    this.#epochs.set(partition, epoch);
+    const head = unsealValue<HeadBody>(sealed, 'A head');
+    if (!(head.progress instanceof Uint8Array)) return;
+    const progress = decodeValue<Progress>(head.progress);
+    assert.equal(progress.counters.late, 0, `${partition} dropped a row as late that was on time`);
+    for (const [name, watermarkMs] of watermarksOf(progress)) {
+      assert(
+        watermarkMs >= (this.#watermarks.get(partition + name) ?? -Infinity),
+        `The watermark of ${name} in ${partition} fell`,
+      );
+      this.#watermarks.set(partition + name, watermarkMs);
+    }
+    if (progress.stall) this.#cloud.world.faults.note('commit that only parked its frames');
+  }
+
+  #checkMarkers(): void {
+    const keys = [...this.#cloud.models.s3.bucket(sinkBucket).keys()];
+    for (const key of keys)
+      assert(keys.includes(key.replace(/[^/]+$/, '_SUCCESS')), `The folder of ${key} was never marked`);
+  }
+
+  async #checkBlobs(): Promise<void> {
+    const { models, resources } = this.#cloud;
+    const deployment = await this.#cloud.inspect();
+    const referenced: string[] = [];
+    for (const partition of this.#epochs.keys()) {
+      const [stage, part] = partition.split('/');
+      const journal = deployment.journal({ stage, part });
+      await journal.refresh();
+      assert(!journal.hasOutbox, `The outbox of ${partition} was never published`);
+      referenced.push(...(await journal.references()).map(({ id }) => `${partition}/${id}`));
+    }
+    const items = models.dynamodb.items.filter(({ sk }) => sk.S?.startsWith('blob/'));
+    const stored = [
+      ...items.map(({ pk, sk }) => `${pk.S}/${sk.S?.slice('blob/'.length)}`),
+      ...models.s3.bucket(resources.stateBucket).keys(),
+    ];
+    assert.deepEqual(
+      stored.sort(),
+      referenced.sort(),
+      'The blobs that are stored should be just those that heads point at',
+    );
+  }
+}

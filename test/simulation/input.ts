@@ -1,0 +1,106 @@
+// Makes a scenario's input, and schedules its arrival and all that happens to the streams meanwhile.
+import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
+import type { Random } from '../../testing/simulation/random.ts';
+import { kplAggregate } from '../support/kpl.ts';
+import type { Event } from './jobs.ts';
+import { exchangeRetentionMs, type Scenario, sinkBucket } from './scenario.ts';
+
+export interface Input {
+  events: Event[];
+  /** The records that cannot be decoded. */
+  garbage: string[];
+  durationMs: number;
+}
+
+const encode = (event: Omit<Event, 'kind'> & { kind: string }) =>
+  Buffer.from(JSON.stringify({ ...event, ts: new Date(event.ts).toISOString().slice(0, -1).replace('T', ' ') }));
+
+/** Text that does not compress, so that it makes large frames and blobs too. */
+function noise(random: Random, length: number): string {
+  return Array.from({ length: length / 12 }, () => random.token()).join('');
+}
+
+function makeEvents({ eventCount, people, largeRecords, sinkOutage }: Scenario, random: Random, startMs: number) {
+  const times = new Set<number>();
+  // With an outage, the input goes on for longer than the exchange keeps its records.
+  const pauseMsMax = sinkOutage ? (20 * exchangeRetentionMs) / eventCount : 20_000;
+  let atMs = 0;
+  return Array.from({ length: eventCount }, (_, id) => {
+    atMs += random.chance(0.15) ? random.between(1000, pauseMsMax) : random.between(0, 300);
+    let ts = startMs + atMs - random.between(10, 4900);
+    while (times.has(ts)) ts++;
+    times.add(ts);
+    const note =
+      largeRecords && random.chance(0.02) ? noise(random, 600_000) : random.pick(['', 'é', '支払い 🎉', 'a "b"\n']);
+    const event: Event = {
+      id,
+      who: `p${random.between(1, people)}`,
+      kind: random.pick(['view', 'buy']),
+      amount: random.between(1, 40),
+      note,
+      ts,
+    };
+    return { event, atMs };
+  });
+}
+
+function scheduleReshards(cloud: SimulatedCloud, count: number, durationMs: number): void {
+  const { random, scheduler, faults } = cloud.world;
+  for (let i = 0; i < count; i++) {
+    const stream = random.pick([...cloud.models.kinesis.streams.values()]);
+    const whose = stream === cloud.exchange ? 'the exchange' : 'a source';
+    scheduler.after(random.between(0, durationMs), () => faults.note(`${stream.reshard()} of ${whose}`));
+  }
+}
+
+function scheduleOutage(cloud: SimulatedCloud): number {
+  const { random, scheduler, faults } = cloud.world;
+  const startMs = random.between(0, 120_000);
+  const endMs = startMs + 1.5 * exchangeRetentionMs;
+  scheduler.after(startMs, () => cloud.models.s3.down.add(sinkBucket));
+  scheduler.after(endMs, () => cloud.models.s3.down.delete(sinkBucket));
+  faults.note('sink down for longer than the exchange keeps its records');
+  return endMs;
+}
+
+function scheduleEnding(cloud: SimulatedCloud, { ending }: Scenario, atMs: number): void {
+  const { random, scheduler, faults } = cloud.world;
+  scheduler.after(atMs, () => {
+    const streams = cloud.topology.streams.map(({ name }) => cloud.stream(name));
+    const open = streams.flatMap((stream) => stream.openShards.map((shard) => ({ stream, shard })));
+    const chosen = { 'every shard': open, 'idle-timeout': [random.pick(open)], 'idle-advance': [] }[ending];
+    const last = encode({ id: -1, who: '', kind: 'end', amount: 0, note: '', ts: scheduler.nowMs + 3_600_000 });
+    for (const { stream, shard } of chosen) stream.append(shard, 'end', last);
+    for (const { shard } of open.filter((one) => !chosen.includes(one)))
+      faults.note(shard.records.length > 0 ? 'quiet shard' : 'empty shard');
+  });
+}
+
+export function scheduleInput(cloud: SimulatedCloud, scenario: Scenario): Input {
+  const { random, scheduler, faults } = cloud.world;
+  const timed = makeEvents(scenario, random, scheduler.nowMs);
+  const garbage: string[] = [];
+  for (const { event, atMs } of timed) {
+    const stream = cloud.stream(scenario.job.twoStreams && event.kind === 'buy' ? 'second_stream' : 'first_stream');
+    const records = [encode(event)];
+    if (event.note.length > 1000) faults.note('very large record');
+    if (random.chance(0.02)) {
+      garbage.push(
+        random.pick([`{"id": ${event.id}, "who`, `{"id": ${event.id}, "kind": "view", "ts": "2027-02-30 00:00:00"}`]),
+      );
+      records.push(Buffer.from(garbage[garbage.length - 1]));
+      faults.note('record that cannot be decoded');
+    }
+    const aggregated = random.chance(records.length > 1 ? 0.5 : 0.05);
+    if (aggregated) faults.note('record aggregated by the KPL');
+    scheduler.after(atMs, () => {
+      for (const data of aggregated ? [kplAggregate(records)] : records)
+        stream.append(stream.shardOf(event.who), event.who, data);
+    });
+  }
+  const lastMs = timed[timed.length - 1].atMs;
+  scheduleReshards(cloud, scenario.reshards, lastMs);
+  scheduleEnding(cloud, scenario, lastMs + 1);
+  const durationMs = Math.max(lastMs + 1, scenario.sinkOutage ? scheduleOutage(cloud) : 0);
+  return { events: timed.map(({ event }) => event), garbage, durationMs };
+}

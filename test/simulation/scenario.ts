@@ -1,0 +1,78 @@
+// What a seed decides: the job, its settings and its script.
+import { defaultLimits } from '../../engine/runtime/distributed/deployment.ts';
+import type { Random } from '../../testing/simulation/random.ts';
+import { tinyLimits } from '../../testing/simulation/run-graph.ts';
+import { type PoolJob, pool } from './jobs.ts';
+
+export const sinkBucket = 'sink';
+export const exchangeRetentionMs = 30 * 60_000;
+
+export function chooseScenario(random: Random) {
+  const tiny = random.chance(0.6);
+  return {
+    job: random.pick(pool),
+    parallelism: random.between(1, 3),
+    sourceShardCount: random.between(1, 3),
+    exchangeShardCount: random.between(1, 2),
+    onQueue: random.chance(0.15),
+    /** How the last windows close: by a late event in every shard, by one in a single shard, or by the clock. */
+    ending: random.pick(['every shard', 'every shard', 'idle-timeout', 'idle-advance'] as const),
+    limits: tiny ? tinyLimits : defaultLimits,
+    eventCount: random.between(10, tiny ? 80 : 200),
+    people: random.pick([1, 3, 8, 30]),
+    reshards: random.pick([0, 0, 1, 2, 4]),
+    sinkOutage: random.chance(0.04),
+    largeRecords: !tiny && random.chance(0.1),
+    fileSize: random.pick(['300 b', '128 mb']),
+  };
+}
+
+export type Scenario = ReturnType<typeof chooseScenario>;
+
+function withClause(options: Record<string, string>): string {
+  const pairs = Object.entries(options).map(([key, value]) => `'${key}' = '${value}'`);
+  return `WITH (${pairs.join(', ')})`;
+}
+
+function sourceTable(stream: string): string {
+  return `CREATE TABLE ${stream} (id BIGINT, who STRING, kind STRING, amount INT, note STRING, ts TIMESTAMP(3),
+    WATERMARK FOR ts AS ts - INTERVAL '5' SECOND) ${withClause({ connector: 'kinesis', stream, format: 'json' })};`;
+}
+
+function sinkTable({ columns, marked, updating }: PoolJob, fileSize: string): string {
+  const commit = marked && {
+    'sink.partition-commit.policy.kind': 'success-file',
+    'sink.partition-commit.trigger': marked,
+    'sink.partition-commit.delay': '1 min',
+  };
+  const options = {
+    connector: 'filesystem',
+    path: `s3://${sinkBucket}/out`,
+    format: updating ? 'debezium-json' : 'json',
+    'sink.rolling-policy.file-size': fileSize,
+    'sink.rolling-policy.rollover-interval': '3 min',
+    ...commit,
+  };
+  return `CREATE TABLE sink (${columns}) ${marked ? 'PARTITIONED BY (m)' : ''} ${withClause(options)};`;
+}
+
+export function scriptOf({ job, parallelism, ending, onQueue, fileSize }: Scenario): string {
+  const settings = {
+    'table.local-time-zone': 'UTC',
+    'parallelism.default': String(parallelism),
+    ...(ending === 'idle-timeout' && { 'table.exec.source.idle-timeout': '10 s' }),
+    ...(ending === 'idle-advance' && { 'freshet.source.idle-advance': '6 s' }),
+    ...(onQueue && { 'freshet.exchange': 'queue' }),
+    ...job.settings,
+  };
+  return [
+    ...Object.entries(settings).map(([key, value]) => `SET '${key}' = '${value}';`),
+    sourceTable('first_stream'),
+    sourceTable('second_stream'),
+    "CREATE VIEW events AS SELECT * FROM first_stream WHERE kind <> 'end';",
+    "CREATE VIEW views AS SELECT * FROM first_stream WHERE kind = 'view';",
+    `CREATE VIEW buys AS SELECT * FROM ${job.twoStreams ? 'second_stream' : 'first_stream'} WHERE kind = 'buy';`,
+    sinkTable(job, fileSize),
+    `INSERT INTO sink ${job.query};`,
+  ].join('\n');
+}

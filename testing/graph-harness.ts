@@ -1,0 +1,146 @@
+import { realServices } from '../engine/connectors/real-services.ts';
+import { keepersOf } from '../engine/runtime/checkpoint/job-record.ts';
+import { Journal, type JournalOptions } from '../engine/runtime/checkpoint/journal.ts';
+import { Connections } from '../engine/runtime/connections.ts';
+import { Dataflow } from '../engine/runtime/dataflow/dataflow.ts';
+import type { JobGraph, JobNode } from '../engine/runtime/job-graph.ts';
+import { isSource } from '../engine/runtime/stages.ts';
+import { addCounters, type DeadLetter, Tally, zeroCounters } from '../engine/runtime/tally.ts';
+import { BlobCache } from '../engine/state/blobs.ts';
+import { afterAllKeys, type TreeShape } from '../engine/state/tree/range.ts';
+import { type Batch, BatchBuilder } from '../engine/types/batch.ts';
+import { endOfTime, startOfTime } from '../engine/types/value.ts';
+import { MemoryStore } from './memory-store.ts';
+
+/** So small that a few rows make a tree of several levels, which is then read key by key. */
+export const tinyTreeShape: TreeShape = { pageBytes: 96, bufferBytes: 256, childrenMax: 3, rootFragmentsMax: 2 };
+
+const partition = 'test';
+
+function withoutSinks(node: JobNode): JobNode {
+  return node.kind === 'sink'
+    ? { kind: 'result', id: node.id, label: node.label, fields: node.fields, inputs: node.inputs }
+    : node;
+}
+
+/**
+ * Runs a job graph by hand: the caller feeds its sources, moves the watermark and the clock, and restarts it from
+ * its serialised state. No connector is opened. What reaches a sink or a result is kept for `take`.
+ */
+export class GraphHarness {
+  readonly counters = zeroCounters();
+  readonly deadLetters: DeadLetter[] = [];
+  readonly #graph: JobGraph;
+  readonly #clock: { nowMs: number };
+  readonly #tally: Tally;
+  readonly #connections: Connections;
+  readonly #storage: Omit<JournalOptions, 'cache'>;
+  readonly #outputs = new Map<string, BatchBuilder>();
+  readonly #sourceWatermarks = new Map<string, number>();
+  #running: { journal: Journal<ReadonlyMap<string, number>>; dataflow: Dataflow } | undefined;
+
+  constructor(graph: JobGraph, { nowMs = 0, treeShape = tinyTreeShape } = {}) {
+    const { badRecords = 'fail', timeZone } = graph.settings;
+    const record = { id: 'test', generation: 1, startedMs: nowMs, keepers: keepersOf(graph) };
+    let tokens = 0;
+    this.#graph = { ...graph, nodes: graph.nodes.map(withoutSinks) };
+    this.#clock = { nowMs };
+    this.#tally = new Tally({ badRecords, timeZone, notice: () => {} });
+    this.#connections = new Connections({ graph, record, services: realServices(), writeDeadLetters: async () => {} });
+    this.#storage = { store: new MemoryStore(), treeShape, newToken: () => `t${tokens++}`, notice: () => {} };
+    for (const node of this.#graph.nodes) if (node.kind === 'result') this.#outputs.set(node.id, new BatchBuilder());
+  }
+
+  get nowMs(): number {
+    return this.#clock.nowMs;
+  }
+
+  /** The rows hold the source's `columns`. Its watermark follows them, if it has one. */
+  async feed(sourceId: string, batch: Batch): Promise<void> {
+    const { dataflow } = await this.#run();
+    await this.advanceWatermark(await dataflow.read(sourceId, batch), sourceId);
+  }
+
+  /** Moves one source's watermark, or all of them. */
+  async advanceWatermark(watermarkMs: number, sourceId?: string): Promise<void> {
+    const ids = sourceId === undefined ? this.#graph.nodes.filter(isSource).map((node) => node.id) : [sourceId];
+    for (const id of ids)
+      this.#sourceWatermarks.set(id, Math.max(watermarkMs, this.#sourceWatermarks.get(id) ?? startOfTime));
+    await this.#settle();
+  }
+
+  async advanceClock(toMs: number): Promise<void> {
+    this.#clock.nowMs = Math.max(this.#clock.nowMs, toMs);
+    await this.#settle();
+  }
+
+  /** Ends all input. */
+  end(): Promise<void> {
+    return this.advanceWatermark(endOfTime);
+  }
+
+  /** Commits, and drops all that is in memory. */
+  async restart(): Promise<void> {
+    await this.#commit();
+    this.#running = undefined;
+  }
+
+  /** What has reached a sink or a result since the last call. With one of them in the job, it needs no id. */
+  take(nodeId?: string): Batch {
+    const output = nodeId === undefined ? [...this.#outputs.values()][0] : this.#outputs.get(nodeId);
+    return (output ?? new BatchBuilder()).take();
+  }
+
+  /** Commits, and counts what is stored: values, map entries and timers. */
+  async storedEntryCount(): Promise<number> {
+    await this.#commit();
+    const { dataflow } = await this.#run();
+    let count = 0;
+    for await (const page of dataflow.state.tree().scan({ from: '', to: afterAllKeys })) count += page.length;
+    return count;
+  }
+
+  async #settle(): Promise<void> {
+    const { dataflow } = await this.#run();
+    for (const [id, watermarkMs] of this.#sourceWatermarks) dataflow.setWatermark(id, 0, watermarkMs);
+    await dataflow.settle({ timers: Infinity });
+    await dataflow.flush();
+    const { counters, deadLetters } = this.#tally.take();
+    addCounters(this.counters, counters);
+    this.deadLetters.push(...deadLetters);
+  }
+
+  async #commit(): Promise<void> {
+    const { journal, dataflow } = await this.#run();
+    const outbox = { sinks: [], deadLetters: [], mail: [] };
+    await journal.commit({ state: dataflow.state, progress: dataflow.watermarks, outbox, clockMs: this.#clock.nowMs });
+    await journal.publish(async () => {});
+  }
+
+  async #run() {
+    if (this.#running) return this.#running;
+    const journal = new Journal<ReadonlyMap<string, number>>(partition, {
+      ...this.#storage,
+      cache: new BlobCache(1 << 24),
+    });
+    await journal.refresh();
+    const dataflow = await Dataflow.open({
+      nodes: this.#graph.nodes,
+      partition,
+      connections: this.#connections,
+      state: journal.openState(),
+      watermarks: (await journal.progress()) ?? new Map(),
+      clock: this.#clock,
+      tally: this.#tally,
+      onResult: (batch, nodeId) => this.#outputs.get(nodeId)?.addAll(batch),
+    });
+    this.#running = { journal, dataflow };
+    // Rows that VALUES gives are part of the plan, so they are fed here, once.
+    for (const node of this.#graph.nodes) {
+      if (node.kind !== 'values' || node.rows.length === 0 || this.#sourceWatermarks.has(node.id)) continue;
+      await dataflow.read(node.id, { rows: node.rows, kinds: null });
+      this.#sourceWatermarks.set(node.id, endOfTime);
+    }
+    return this.#running;
+  }
+}

@@ -1,0 +1,95 @@
+import { sourceOf } from '../engine/connectors/registry.ts';
+import { readScript } from '../engine/local/read-script.ts';
+import type { JobGraph, SinkNode, SourceNode } from '../engine/runtime/job-graph.ts';
+import { planScript } from '../engine/sql/plan-script.ts';
+import { encodeValue } from '../engine/state/encoding/codec.ts';
+import { type Batch, BatchBuilder, isRetraction, kindAt, RowKind, rowKindSymbols } from '../engine/types/batch.ts';
+import { FreshetError, nearest } from '../engine/types/errors.ts';
+import { fromJsRow, toJsRow } from '../engine/types/js-values.ts';
+import type { Row, Value } from '../engine/types/value.ts';
+
+/** A row, by column name. */
+export type RowObject = Readonly<Record<string, unknown>>;
+
+export interface Change {
+  readonly op: '+I' | '-U' | '+U' | '-D';
+  readonly row: RowObject;
+}
+
+/** A job's script, or its file. */
+export type JobSource = ({ readonly sql: string } | { readonly file: string }) & {
+  /** Settings that hold unless the script SETs them. The time zone is UTC unless one of them says otherwise. */
+  readonly configuration?: Readonly<Record<string, string>>;
+};
+
+export function planForTest(job: JobSource, distributed: boolean): JobGraph {
+  const options = { 'table.local-time-zone': 'UTC', ...job.configuration };
+  const file = 'file' in job ? job.file : undefined;
+  return planScript('sql' in job ? job.sql : readScript(job.file), { file, options, distributed }).graph;
+}
+
+function nodesOfTable<Node extends SourceNode | SinkNode>(graph: JobGraph, kind: Node['kind'], table: string): Node[] {
+  const all = graph.nodes.filter((node): node is Node => node.kind === kind);
+  const found = all.filter((node) => node.table.name === table);
+  if (found.length > 0) return found;
+  const names = [...new Set(all.map((node) => node.table.name))];
+  const meant = nearest(table, names);
+  throw new FreshetError(`The job ${kind === 'source' ? 'reads' : 'writes'} no table ${table}.`, {
+    hint: meant ? `Did you mean ${meant}?` : `Choose one of: ${names.join(', ')}.`,
+  });
+}
+
+export const sourcesOfTable = (graph: JobGraph, table: string) => nodesOfTable<SourceNode>(graph, 'source', table);
+export const sinksOfTable = (graph: JobGraph, table: string) => nodesOfTable<SinkNode>(graph, 'sink', table);
+
+/** What a source would have read of these changes. Metadata is given under its key. */
+export function readChanges(node: SourceNode, changes: readonly Change[], timeZone: string): Batch {
+  const { table, columns } = node;
+  const { changelog, metadata } = sourceOf(table);
+  const metadataFields = Object.entries(metadata).map(([name, type]) => ({ name, type: { ...type, nullable: true } }));
+  const fields = [
+    ...table.fields,
+    ...metadataFields.filter(({ name }) => !table.fields.some((field) => field.name === name)),
+  ];
+  const paths = columns.map((column) =>
+    column.kind === 'physical' ? column.path : [fields.findIndex(({ name }) => name === column.key)],
+  );
+  const batch = new BatchBuilder();
+  for (const [index, { op, row }] of changes.entries()) {
+    if (op !== '+I' && changelog === 'append') {
+      throw new FreshetError(`${table.name} is append-only, and cannot take ${op}.`, {
+        hint: 'Give it a changelog format.',
+      });
+    }
+    const whole = fromJsRow(row, fields, { path: `${table.name}[${index}]`, timeZone });
+    const pick = (path: readonly number[]) =>
+      path.reduce<Value>((value, step) => (value === null ? null : (value as Row)[step]), whole);
+    batch.add(Object.values(RowKind)[rowKindSymbols.indexOf(op)], paths.map(pick));
+  }
+  return batch.take();
+}
+
+export function asInserts(rows: readonly RowObject[]): Change[] {
+  return rows.map((row) => ({ op: '+I', row }));
+}
+
+export function changesOf(node: SinkNode, batch: Batch): Change[] {
+  return batch.rows.map((row, index) => ({ op: rowKindSymbols[kindAt(batch, index)], row: toJsRow(row, node.fields) }));
+}
+
+/** The table that changes leave behind: by the primary key, if there is one. */
+export function foldedRows(node: SinkNode, batch: Batch): RowObject[] {
+  const { fields, primaryKey } = node.table;
+  const keyColumns = primaryKey.map((name) => fields.findIndex((field) => field.name === name));
+  const held = new Map<string, Row[]>();
+  for (const [index, row] of batch.rows.entries()) {
+    const identity = Buffer.from(
+      encodeValue(keyColumns.length > 0 ? keyColumns.map((column) => row[column]) : row),
+    ).toString('latin1');
+    const equal = keyColumns.length > 0 ? [] : (held.get(identity) ?? []);
+    if (isRetraction(kindAt(batch, index))) equal.pop();
+    else equal.push(row);
+    held.set(identity, equal);
+  }
+  return [...held.values()].flat().map((row) => toJsRow(row, node.fields));
+}

@@ -1,0 +1,65 @@
+import type { Random } from './random.ts';
+
+/** The faults that are injected, each with its highest chance at every opportunity. */
+const highestRates = {
+  'crash before a call': 0.02,
+  'crash after a call': 0.02,
+  'timeout before a call': 0.004,
+  'timeout after a call': 0.004,
+  'frozen invocation that wakes later': 0.01,
+  'slow call': 0.05,
+  'lost reply': 0.06,
+  throttling: 0.15,
+  'cold start': 0.5,
+  'batch repeated after success': 0.2,
+  'batch repeated with other bounds': 0.5,
+  'batch in two invocations at once': 0.2,
+  'mapping replaced': 0.02,
+  'lagging shard': 0.1,
+  'PutRecords entry failed': 0.3,
+  'PutRecords entry repeated': 0.2,
+  'PutRecords entries out of order': 0.7,
+  'unprocessed item': 0.3,
+  'short page': 0.5,
+  'empty page': 0.4,
+  'S3 409': 0.2,
+  'failed entry of an S3 or SQS batch': 0.2,
+  'late wake-up': 0.2,
+  'wake-up delivered twice': 0.2,
+} as const;
+
+export type Fault = keyof typeof highestRates;
+
+/** Decides which faults strike, and counts them along with other rare things that a run meets. */
+export class Faults {
+  readonly met = new Map<string, number>();
+  readonly #random: Random;
+  #rates = new Map<Fault, number>();
+
+  constructor(random: Random) {
+    this.#random = random;
+  }
+
+  /** Each run leaves some faults out, which lets the others reach states that a storm of all would not. */
+  begin(): void {
+    const share = this.#random.pick([0.3, 0.6, 1]);
+    const kinds = Object.keys(highestRates) as Fault[];
+    this.#rates = new Map(
+      kinds.map((kind) => [kind, this.#random.chance(share) ? highestRates[kind] * this.#random.next() : 0]),
+    );
+  }
+
+  end(): void {
+    this.#rates.clear();
+  }
+
+  strikes(fault: Fault): boolean {
+    const struck = this.#random.chance(this.#rates.get(fault) ?? 0);
+    if (struck) this.note(fault);
+    return struck;
+  }
+
+  note(event: string): void {
+    this.met.set(event, (this.met.get(event) ?? 0) + 1);
+  }
+}

@@ -1,0 +1,141 @@
+import type { Services } from '../../engine/connectors/services.ts';
+import type { Limits } from '../../engine/runtime/distributed/deployment.ts';
+import type { AwsEnvironment } from '../../functions/aws-deployment.ts';
+import { type Access, invalidRequest, ServiceError } from './models/model.ts';
+import { asClient, type Command, type ServiceModels } from './models/services.ts';
+import type { World } from './world.ts';
+
+export interface SandboxOptions {
+  readonly world: World;
+  readonly models: ServiceModels;
+  readonly limits: Limits;
+  /** Throws if the function's role does not allow it. */
+  readonly authorize: (access: Access) => void;
+  readonly log: (text: string) => void;
+}
+
+/** The SDK tries a call this often before it gives up. */
+const attemptsMax = 3;
+
+const never = new Promise<never>(() => {});
+
+function isRetryable({ name, $metadata }: ServiceError): boolean {
+  return ($metadata.httpStatusCode ?? 500) >= 500 || /Throttling|Throughput/.test(name);
+}
+
+/**
+ * One execution environment of a function, and the network around it. Every call takes virtual time and may meet
+ * a fault. Once the environment is dead its code is never resumed, though calls already sent still arrive.
+ */
+export class Sandbox {
+  readonly environment: AwsEnvironment;
+  dead = false;
+  /** Set when it has been frozen past its timeout, and will run on beside its own retry. */
+  outlivesTimeout = false;
+  /** The hops of the invocation that it is running. */
+  hops = 0;
+  /** How many things of the simulation's its code is waiting for. */
+  waits = 0;
+  onCrash: () => void = () => {};
+  readonly #options: SandboxOptions;
+
+  constructor(options: SandboxOptions) {
+    const { world, limits, log } = options;
+    this.#options = options;
+    const client = <Client>() => asClient<Client>((command) => this.#send(command));
+    const services: Services = {
+      nowMs: () => world.scheduler.nowMs,
+      sleep: (ms, signal) => this.#wait(ms, signal),
+      print: log,
+      s3: async () => client(),
+      kinesis: async () => client(),
+    };
+    this.environment = {
+      services,
+      dynamodb: client(),
+      sqs: client(),
+      limits,
+      newToken: () => world.random.token(),
+      log,
+    };
+  }
+
+  #wait(ms: number, signal?: AbortSignal): Promise<void> {
+    if (signal?.aborted) return Promise.resolve();
+    this.waits++;
+    return new Promise((resolve) => {
+      let waiting = true;
+      const wake = () => {
+        if (waiting) this.waits--;
+        waiting = false;
+        if (!this.dead) resolve();
+      };
+      signal?.addEventListener('abort', wake, { once: true });
+      this.#options.world.scheduler.after(ms, wake);
+    });
+  }
+
+  async #send(command: Command): Promise<unknown> {
+    const { random } = this.#options.world;
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.#attempt(command);
+      } catch (error) {
+        const isOurFault = !(error instanceof ServiceError) || error.name === invalidRequest;
+        if (isOurFault) this.#options.world.scheduler.fail(error);
+        if (isOurFault || !isRetryable(error) || attempt === attemptsMax) throw error;
+        await this.#wait(random.between(0, 100 * 2 ** attempt));
+      }
+    }
+  }
+
+  async #attempt(command: Command): Promise<unknown> {
+    const { faults, random } = this.#options.world;
+    if (faults.strikes('crash before a call')) return this.#crash();
+    if (faults.strikes('timeout before a call')) return this.#hang();
+    if (faults.strikes('frozen invocation that wakes later')) {
+      this.outlivesTimeout = true;
+      await this.#wait(random.between(61_000, 600_000));
+    }
+    const reply = await this.#travel(command);
+    if (faults.strikes('crash after a call')) return this.#crash();
+    if (faults.strikes('timeout after a call')) return this.#hang();
+    if (faults.strikes('lost reply')) throw new ServiceError('TimeoutError', undefined, 'socket hang up');
+    return reply();
+  }
+
+  /** Gives what the service answered, as a function that returns it or throws it. */
+  async #travel(command: Command): Promise<() => unknown> {
+    const { world, models, authorize } = this.#options;
+    const { faults, random, scheduler } = world;
+    const outMs = random.between(1, 10) + (faults.strikes('slow call') ? random.between(500, 8000) : 0);
+    let reply: () => unknown = () => undefined;
+    scheduler.after(outMs, () => {
+      try {
+        models.accessOf(command).forEach(authorize);
+        if (faults.strikes('throttling')) throw new ServiceError('ThrottlingException', 400);
+        models.sqs.senderHops = this.hops;
+        const output = models.run(command);
+        reply = () => output;
+      } catch (error) {
+        reply = () => {
+          throw error;
+        };
+      }
+    });
+    await this.#wait(outMs + random.between(1, 10));
+    return reply;
+  }
+
+  #crash(): Promise<never> {
+    this.dead = true;
+    this.onCrash();
+    return never;
+  }
+
+  #hang(): Promise<never> {
+    this.waits++;
+    this.outlivesTimeout = false;
+    return never;
+  }
+}
