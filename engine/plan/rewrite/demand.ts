@@ -1,0 +1,87 @@
+import { unreachable } from '../../types/errors.ts';
+import { indexesOf } from '../logical/build.ts';
+import { expressionsOf, inputsFirst, inputsOf } from '../logical/inspect.ts';
+import type { Relation } from '../relation.ts';
+import { descend, movePaths, outermost, type Path, pathsIn } from './paths.ts';
+
+export function whole(indexes: readonly number[]): Path[] {
+  return indexes.map((index) => [index]);
+}
+
+/** The parts of each relation's rows that any of its consumers reads. */
+export function demandsOf(roots: readonly Relation[]): Map<Relation, Path[]> {
+  const demands = new Map(roots.map((root) => [root, whole(indexesOf(root.fields))]));
+  for (const relation of inputsFirst(roots).reverse()) {
+    const demand = outermost(demands.get(relation) ?? []);
+    demands.set(relation, demand);
+    const needs = needsOf(relation, demand);
+    for (const [i, input] of inputsOf(relation).entries())
+      demands.set(input, [...(demands.get(input) ?? []), ...needs[i]]);
+  }
+  return demands;
+}
+
+/** The indexes of those calls of an aggregate or OVER that are read, given the column of the first call. */
+export function demandedCalls(demand: readonly Path[], firstColumn: number): number[] {
+  return [...new Set(demand.map(([index]) => index - firstColumn))].filter((index) => index >= 0);
+}
+
+/** What a relation must be given by each input, to meet a demand. */
+export function needsOf(relation: Relation, demand: readonly Path[]): Path[][] {
+  const read = (node: Relation) => expressionsOf(node).flatMap(pathsIn);
+  const width = inputsOf(relation)[0]?.fields.length ?? 0;
+  const own = (...paths: Path[]) => outermost(paths.filter(([index]) => index < width));
+  switch (relation.kind) {
+    case 'scan':
+    case 'values':
+      return [];
+    case 'project':
+      return [outermost(demand.flatMap(([index, ...steps]) => pathsIn(descend(relation.projections[index], steps))))];
+    case 'expand':
+      return [outermost(relation.projections.flatMap((list) => demand.flatMap(([index]) => pathsIn(list[index]))))];
+    case 'union':
+      return relation.inputs.map(() => [...demand]);
+    case 'filter':
+    case 'replicate':
+    case 'unnest':
+      return [own(...demand, ...read(relation))];
+    case 'sort':
+      return [own(...demand, ...relation.orderBy.map((key) => [key.column]))];
+    case 'window': {
+      const keys = relation.window.kind === 'session' ? relation.window.partitionBy : [];
+      return [own(...demand, [relation.timeColumn], ...whole(keys))];
+    }
+    case 'aggregate': {
+      const calls = demandedCalls(demand, relation.keys.length).map((index) => relation.calls[index]);
+      return [own(...whole(relation.keys), ...read({ ...relation, calls }))];
+    }
+    case 'over': {
+      const calls = demandedCalls(demand, width).map((index) => relation.calls[index]);
+      const keys = calls.length === 0 ? [] : [...relation.partitionBy, ...relation.orderBy.map((key) => key.column)];
+      return [own(...demand, ...whole(keys), ...read({ ...relation, calls }))];
+    }
+    case 'match':
+      return [
+        own(...whole([...relation.partitionBy, ...relation.orderBy.map((key) => key.column)]), ...read(relation)),
+      ];
+    case 'join':
+    case 'temporal-join': {
+      const paths = [...demand, ...read(relation)];
+      if (relation.kind === 'temporal-join') {
+        const versionTimes = relation.right.fields.flatMap((field, i) => (field.type.timeAttribute ? [width + i] : []));
+        paths.push([relation.timeColumn], ...whole(versionTimes));
+      }
+      return [
+        own(...paths),
+        outermost(
+          movePaths(
+            paths.filter(([index]) => index >= width),
+            -width,
+          ),
+        ),
+      ];
+    }
+    default:
+      return unreachable(relation);
+  }
+}

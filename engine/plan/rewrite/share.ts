@@ -1,0 +1,31 @@
+import { expressionKey, isDeterministic } from '../../expr/analysis.ts';
+import type { Expression } from '../../expr/expression.ts';
+import { expressionsOf, inputsOf, rebuild } from '../logical/inspect.ts';
+import type { Relation } from '../relation.ts';
+
+const expressionKinds = ['column', 'literal', 'field', 'call'];
+const ignoredMembers = ['at', 'optionPlaces', 'input', 'inputs', 'left', 'right'];
+
+function spellMember(name: string, value: unknown): unknown {
+  if (ignoredMembers.includes(name) && typeof value === 'object') return undefined;
+  if (typeof value === 'bigint' || typeof value === 'number') return Object.is(value, -0) ? '-0' : `${value}`;
+  if (value instanceof Map) return [...value];
+  const { kind, type } = (value ?? {}) as Partial<Expression>;
+  return kind && type && expressionKinds.includes(kind) ? expressionKey(value as Expression) : value;
+}
+
+/** Makes relations that compute the same rows from the same inputs one object, so that they run once. */
+export function shareCommonPlans(roots: readonly Relation[]): Relation[] {
+  const byKey = new Map<string, Relation>();
+  const ids = new Map<Relation, number>();
+  return rebuild(roots, (relation) => {
+    const isRepeatable = expressionsOf(relation).every((expression) => isDeterministic(expression));
+    const inputs = inputsOf(relation).map((input) => ids.get(input));
+    const key = isRepeatable ? JSON.stringify([inputs, relation], spellMember) : `${ids.size}`;
+    const earlier = byKey.get(key);
+    if (earlier) return earlier;
+    byKey.set(key, relation);
+    ids.set(relation, ids.size);
+    return relation;
+  });
+}

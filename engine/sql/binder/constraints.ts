@@ -1,0 +1,63 @@
+import { castTo } from '../../expr/cast.ts';
+import { type Expression, literal } from '../../expr/expression.ts';
+import { allColumns, filter, operator, project } from '../../plan/logical/build.ts';
+import { plainTypeName } from '../../plan/logical/set-operations.ts';
+import type { Relation } from '../../plan/relation.ts';
+import type { JobSettings } from '../../runtime/settings.ts';
+import { BYTES, type DataType, INT, lengthMax, STRING, withNullability } from '../../types/data-type.ts';
+import type { Place } from '../../types/errors.ts';
+import { Options } from '../../types/options.ts';
+import type { TableRef } from '../../types/table.ts';
+
+export const notNullKey = 'table.exec.sink.not-null-enforcer';
+export const lengthKey = 'table.exec.sink.type-length-enforcer';
+
+export function readEnforcers(options: Options) {
+  return {
+    nulls: options.choice(notNullKey, ['ERROR', 'DROP']) ?? 'ERROR',
+    lengths: options.choice(lengthKey, ['IGNORE', 'TRIM_PAD', 'ERROR']) ?? 'IGNORE',
+  };
+}
+
+/** An INSERT's own cast leaves the length of text and bytes to the enforcer. */
+export function withoutLengths(type: DataType): DataType {
+  if (!('length' in type)) return type;
+  return withNullability(type.kind.endsWith('CHAR') ? STRING : BYTES, type.nullable);
+}
+
+/** Holds rows to the NOT NULL and the lengths that the table declares, as the two enforcer settings say. */
+export function enforceConstraints(rows: Relation, table: TableRef, settings: JobSettings, at: Place): Relation {
+  const { nulls, lengths } = readEnforcers(new Options(settings));
+  const checked = (value: Expression, condition: Expression, message: string, hint: string): Expression => {
+    const args = [value, condition, literal(message, STRING), literal(hint, STRING)];
+    return { kind: 'call', name: '$ASSERT', args, type: value.type, at };
+  };
+  const required: Expression[] = [];
+  const values = allColumns(rows).map((given, i) => {
+    const field = table.fields[i];
+    if (!field) return given;
+    const { type } = field;
+    const subject = `The column ${field.name} of ${table.name}`;
+    let value = given;
+    if (!type.nullable && given.type.nullable) {
+      const isPresent = operator('IS NOT NULL', given);
+      const hint = `Use COALESCE, or SET '${notNullKey}' = 'DROP' to skip such rows.`;
+      if (nulls === 'DROP') required.push(isPresent);
+      else value = checked(value, isPresent, `${subject} is NOT NULL, but a row has NULL there.`, hint);
+    }
+    if (lengths === 'IGNORE' || !('length' in type) || type.length === lengthMax) return value;
+    if (lengths === 'TRIM_PAD') return castTo(value, withNullability(type, value.type.nullable), 'explicit', at);
+    const length = operator(type.kind.endsWith('CHAR') ? 'CHAR_LENGTH' : 'OCTET_LENGTH', given);
+    const fits = operator(
+      'IS NOT FALSE',
+      operator(type.kind.startsWith('VAR') ? '<=' : '=', length, literal(type.length, INT)),
+    );
+    const hint = `CAST the value, or SET '${lengthKey}' = 'TRIM_PAD'.`;
+    return checked(value, fits, `${subject} is ${plainTypeName(type)}, but a value has another length.`, hint);
+  });
+  return project(
+    filter(rows, required, at),
+    values,
+    rows.fields.map((field) => field.name),
+  );
+}

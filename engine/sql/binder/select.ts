@@ -1,0 +1,118 @@
+import { expressionKey } from '../../expr/analysis.ts';
+import type { Expression, SortKey } from '../../expr/expression.ts';
+import { distinct, filter, indexesOf, pick, project, singleRow } from '../../plan/logical/build.ts';
+import type { Relation } from '../../plan/relation.ts';
+import { FreshetError, type Place } from '../../types/errors.ts';
+import type { OrderItem, Term } from '../syntax/expression.ts';
+import type { Ordering, Select, SelectItem } from '../syntax/query.ts';
+import { type BindContext, type Block, newBlock } from './context.ts';
+import { bindFrom } from './from.ts';
+import { bindGrouping } from './grouping.ts';
+import { readQueryHints } from './hints.ts';
+import { bindOverCalls, sortKey } from './over.ts';
+import { Scope, uniqueNames } from './scope.ts';
+import { applyCondition } from './subqueries.ts';
+import { bindCondition, bindCount, bindTerm } from './terms.ts';
+
+interface OutputColumn {
+  readonly name: string;
+  readonly value: Expression;
+}
+
+/** Binds the clauses in the order in which SQL evaluates them. */
+export function bindSelect(select: Select, context: BindContext, ordering?: Ordering & { at: Place }): Relation {
+  const stateTtls = readQueryHints(select, context);
+  const from = select.from ? bindFrom(select.from, context, stateTtls) : { relation: singleRow, scope: new Scope([]) };
+  const input = newBlock(context, from.relation, from.scope);
+  if (select.where) applyCondition(select.where, input, 'WHERE');
+
+  const orderBy = ordering?.orderBy ?? [];
+  const terms = [...select.items, ...orderBy].map((item) => item.term).concat(select.qualify ?? []);
+  const block = bindGrouping(select, terms, input, stateTtls) ?? input;
+  if (select.having) applyCondition(select.having, block, 'HAVING');
+  bindOverCalls(terms, select.windows ?? [], block);
+
+  const outputs = bindItems(select.items, block);
+  if (select.qualify) {
+    const qualifying = withAliases(
+      block,
+      outputs.filter(({ name }) => !block.scope.columns.some((each) => each.name === name)),
+    );
+    const condition = bindCondition(select.qualify, qualifying, 'QUALIFY');
+    block.relation = filter(qualifying.relation, [condition], select.qualify.at);
+  }
+
+  const values = outputs.map((output) => output.value);
+  const sorting = withAliases(block, outputs);
+  const keys = orderBy.map((item) => bindSortKey(item, sorting, values, outputs.length));
+  let relation = project(sorting.relation, values, uniqueNames(outputs.map((output) => output.name)));
+  if (select.distinct) {
+    const hidden = keys.findIndex((key) => key.column >= outputs.length);
+    const hint = 'Add it to the SELECT list.';
+    if (hidden >= 0)
+      throw new FreshetError('With DISTINCT, rows can be ordered only by what is selected.', {
+        at: orderBy[hidden].term.at,
+        hint,
+      });
+    relation = distinct(relation, select.at);
+  }
+  if (!ordering) return relation;
+  const offset = ordering.offset ? bindCount(ordering.offset, context, 'OFFSET') : 0;
+  const limit = ordering.limit && bindCount(ordering.limit, context, 'LIMIT');
+  const { fields } = relation;
+  return pick(
+    { kind: 'sort', input: relation, orderBy: keys, offset, limit, fields, at: ordering.at },
+    indexesOf(outputs),
+  );
+}
+
+function bindItems(items: readonly SelectItem[], block: Block): OutputColumn[] {
+  const outputs: OutputColumn[] = [];
+  for (const { term, alias } of items) {
+    if (term.kind === 'star') {
+      const columns = block.scope.expand(term.qualifier, term.at);
+      outputs.push(
+        ...columns.map(({ name, value }) => ({ name, value: block.expose?.(value, name, term.at) ?? value })),
+      );
+    } else {
+      outputs.push({
+        name: alias?.text ?? impliedName(term) ?? `EXPR$${outputs.length}`,
+        value: bindTerm(term, block),
+      });
+    }
+  }
+  return outputs;
+}
+
+function impliedName(term: Term): string | undefined {
+  if (term.kind === 'name') return term.parts[term.parts.length - 1].text;
+  const isBareWord = term.kind === 'call' && /^(CURRENT_(DATE|TIME|TIMESTAMP)|LOCALTIME(STAMP)?)$/.test(term.name);
+  return isBareWord ? term.name : undefined;
+}
+
+/** The block, with the SELECT list's names before its own. */
+function withAliases(block: Block, outputs: readonly OutputColumn[]): Block {
+  const intercept = (term: Term) => {
+    if (term.kind !== 'name' || term.parts.length > 1) return block.intercept?.(term);
+    const [{ text, at }] = term.parts;
+    const named = outputs.filter((output) => output.name === text);
+    if (new Set(named.map((output) => expressionKey(output.value))).size <= 1) return named[0]?.value;
+    throw new FreshetError(`More than one selected column is named ${text}.`, { at, hint: 'Give them aliases.' });
+  };
+  return { ...block, intercept };
+}
+
+/** Appends the key's value to `values` if it is not among them. */
+function bindSortKey(item: OrderItem, block: Block, values: Expression[], selectedCount: number): SortKey {
+  const { term } = item;
+  if (term.kind === 'number') {
+    const position = Number(term.text);
+    if (Number.isInteger(position) && position >= 1 && position <= selectedCount) return sortKey(item, position - 1);
+    const hint = `Write a position from 1 to ${selectedCount}, or a column's name.`;
+    throw new FreshetError(`There is no column ${term.text} to order by.`, { at: term.at, hint });
+  }
+  const value = bindTerm(term, block);
+  const key = expressionKey(value);
+  const index = values.findIndex((other) => expressionKey(other) === key);
+  return sortKey(item, index >= 0 ? index : values.push(value) - 1);
+}

@@ -1,0 +1,195 @@
+import { sourceOf } from '../../connectors/registry.ts';
+import { castTo } from '../../expr/cast.ts';
+import { column, type Expression, literal, substitute } from '../../expr/expression.ts';
+import { columnAt, outputTypeOf, project, singleRow } from '../../plan/logical/build.ts';
+import { plainTypeName } from '../../plan/logical/set-operations.ts';
+import type { Relation } from '../../plan/relation.ts';
+import { type DataType, type Field, notNull, withNullability } from '../../types/data-type.ts';
+import { FreshetError, type Place } from '../../types/errors.ts';
+import type { ReadColumn, TableRef } from '../../types/table.ts';
+import { shortName, type Table, type View } from '../catalog/objects.ts';
+import { unsupported } from '../parser/cursor.ts';
+import { suggest } from '../suggest.ts';
+import { findTerms } from '../syntax/expression.ts';
+import type { Hint } from '../syntax/query.ts';
+import type { ColumnDefinition, Formula, TableDefinition, WatermarkDefinition } from '../syntax/statement.ts';
+import { type BindContext, newBlock } from './context.ts';
+import { optionSourceOf, readTableHints } from './hints.ts';
+import { bindInnerQuery } from './queries.ts';
+import { indexOfName, Scope } from './scope.ts';
+import { isSubquery } from './subqueries.ts';
+import { bindTerm } from './terms.ts';
+
+export interface TableSchema {
+  /** One for each column of the definition. */
+  readonly fields: readonly Field[];
+  /** Each column's value, over a row in which those that are not computed stand at their own index. */
+  readonly values: readonly Expression[];
+  readonly watermark?: Expression;
+}
+
+export type MetadataDefinition = ColumnDefinition & { readonly kind: 'metadata' };
+
+export function metadataKeyOf(definition: MetadataDefinition): string {
+  return definition.key ?? definition.name.text;
+}
+
+function storedType({ name, type }: ColumnDefinition & { type: DataType }, { primaryKey }: TableDefinition): DataType {
+  return primaryKey?.columns.some((key) => key.text === name.text) ? notNull(type) : type;
+}
+
+function bindFormula({ term }: Formula, scope: Scope, context: BindContext): Expression {
+  const [subquery] = findTerms([term], isSubquery);
+  if (subquery) throw unsupported("A subquery in a table's definition", subquery.at, 'Use a view.');
+  return bindTerm(term, newBlock({ ...context, outer: undefined }, singleRow, scope));
+}
+
+/** Types a table's computed columns and its watermark. */
+export function bindSchema(definition: TableDefinition, context: BindContext): TableSchema {
+  const { columns } = definition;
+  const stored = columns.map((each, i) =>
+    each.kind === 'computed' ? undefined : column(i, storedType(each, definition)),
+  );
+  const scope = new Scope(
+    stored.flatMap((value, i) => (value ? [{ name: columns[i].name.text, table: [], value }] : [])),
+  );
+  const values = columns.map((each, i) =>
+    each.kind === 'computed' ? bindFormula(each.formula, scope, context) : (stored[i] as Expression),
+  );
+  const fields = columns.map(({ name }, i) => ({ name: name.text, type: outputTypeOf(values[i]) }));
+  if (!definition.watermark) return { fields, values };
+  const index = indexOfName(
+    definition.watermark.column,
+    fields.map((field) => field.name),
+    'The table',
+  );
+  const watermark = bindWatermark(definition.watermark, fields, index, context);
+  if (context.settings.mode === 'batch') return { fields, values };
+  fields[index] = { ...fields[index], type: { ...fields[index].type, timeAttribute: 'rowtime' } };
+  return { fields, values, watermark };
+}
+
+function bindWatermark(
+  { column: name, formula }: WatermarkDefinition,
+  fields: readonly Field[],
+  index: number,
+  context: BindContext,
+): Expression {
+  const isTime = (type: DataType) =>
+    (type.kind === 'TIMESTAMP' || type.kind === 'TIMESTAMP_LTZ') && type.precision <= 3;
+  const { type } = fields[index];
+  if (type.timeAttribute)
+    throw new FreshetError('Processing time needs no watermark.', { at: name.at, hint: 'Remove the WATERMARK line.' });
+  if (!isTime(type)) {
+    const hint = type.kind.startsWith('TIMESTAMP')
+      ? `Declare it as ${type.kind}(3).`
+      : `Add a column such as ts AS ${type.kind === 'BIGINT' ? `TO_TIMESTAMP_LTZ(${name.text}, 3)` : `TO_TIMESTAMP(${name.text})`}, and use that.`;
+    throw new FreshetError(
+      `A watermark needs a timestamp of precision 3 or less, but ${name.text} is ${plainTypeName(type)}.`,
+      { at: name.at, hint },
+    );
+  }
+  const { term } = formula;
+  const example = `Write one such as ${name.text} - INTERVAL '5' SECOND.`;
+  if (term.kind === 'call' && term.name === 'SOURCE_WATERMARK') throw unsupported('SOURCE_WATERMARK', term.at, example);
+  const watermark = bindFormula(formula, Scope.of({ ...singleRow, fields }), context);
+  if (isTime(watermark.type) && watermark.type.kind === type.kind) return watermark;
+  throw new FreshetError(
+    `The watermark must be a ${type.kind} like its column, but it is ${plainTypeName(watermark.type)}.`,
+    { at: term.at, hint: example },
+  );
+}
+
+/** The table as declared, with the options of its hints. */
+export function tableRefOf({ id, definition, at }: Table, hints: readonly Hint[], context: BindContext): TableRef {
+  return {
+    name: shortName(id),
+    fields: definition.columns.flatMap((each) =>
+      each.kind === 'physical' ? [{ name: each.name.text, type: storedType(each, definition) }] : [],
+    ),
+    partitionKeys: definition.partitionKeys.map((name) => name.text),
+    primaryKey: definition.primaryKey?.columns.map((name) => name.text) ?? [],
+    ...optionSourceOf([...definition.options, ...readTableHints(hints, context)]),
+    at,
+  };
+}
+
+/** The connector's type for a metadata column. A table that was redirected to another connector may have none. */
+export function metadataTypeOf(
+  definition: MetadataDefinition,
+  offered: Readonly<Record<string, DataType>>,
+  { declared, used, verb }: { declared: TableRef; used: TableRef; verb: 'read' | 'written' },
+): DataType | undefined {
+  const key = metadataKeyOf(definition);
+  if (Object.hasOwn(offered, key)) return offered[key];
+  if (declared.options.connector !== used.options.connector) return undefined;
+  const hint =
+    verb === 'written'
+      ? 'Add VIRTUAL to the column, so that it is only read.'
+      : suggest(key, Object.keys(offered), 'metadata keys');
+  throw new FreshetError(`The metadata '${key}' of ${used.name} cannot be ${verb}.`, { at: definition.name.at, hint });
+}
+
+export function bindScan(table: Table, hints: readonly Hint[], context: BindContext, at: Place): Relation {
+  const { fields, values, watermark } = bindSchema(table.definition, context);
+  const declared = tableRefOf(table, hints, context);
+  const used = context.redirect(declared, 'source');
+  const { metadata } = sourceOf(used);
+  const names = used.fields.map((field) => field.name);
+  const columns: ReadColumn[] = names.map((_, i) => ({ kind: 'physical', path: [i] }));
+  const storedValues = table.definition.columns.map((each, i) => {
+    const { type } = values[i];
+    if (each.kind !== 'metadata') return column(names.indexOf(each.name.text), type);
+    const readType = metadataTypeOf(each, metadata, { declared, used, verb: 'read' });
+    if (!readType) {
+      context.warn(
+        `The column ${each.name.text} of ${used.name} is NULL, because this input has no '${metadataKeyOf(each)}'.`,
+      );
+      return literal(null, type);
+    }
+    const index = columns.push({ kind: 'metadata', key: metadataKeyOf(each), type: readType }) - 1;
+    return castTo(column(index, readType), withNullability(type, readType.nullable), 'explicit', each.name.at);
+  });
+  const projections = values.map((value) => substitute(value, (index) => storedValues[index]));
+  const key = used.primaryKey.map((name) => fields.findIndex((field) => field.name === name));
+  return {
+    kind: 'scan',
+    table: used,
+    columns,
+    projections,
+    watermark,
+    primaryKey: key.length > 0 ? key : undefined,
+    fields,
+    at,
+  };
+}
+
+export function bindView(view: View, context: BindContext, at: Place): Relation {
+  const name = shortName(view.id);
+  const known = context.views.get(view);
+  if (known) return known;
+  if (known === null)
+    throw new FreshetError(`The view ${name} is defined by itself.`, { at, hint: 'Make it read other tables.' });
+  context.views.set(view, null);
+  const body = bindInnerQuery(view.body.query, {
+    ...context,
+    namespace: view.namespace,
+    commonTables: new Map(),
+    outer: undefined,
+  });
+  const values = view.columns.map(({ source }) => {
+    const index = body.fields.findIndex((field) => field.name === source);
+    if (index >= 0) return columnAt(body, index);
+    throw new FreshetError(`The view ${name} reads a column ${source} that is no longer there.`, {
+      at,
+      hint: 'Drop the view and create it again.',
+    });
+  });
+  const relation = project(
+    body,
+    values,
+    view.columns.map((each) => each.name),
+  );
+  context.views.set(view, relation);
+  return relation;
+}

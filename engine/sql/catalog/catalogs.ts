@@ -1,0 +1,104 @@
+import { FreshetError, type Place } from '../../types/errors.ts';
+import { suggest } from '../suggest.ts';
+import type { Path } from '../syntax/statement.ts';
+import { type CatalogObject, defaultNamespace, type Identifier, type Namespace, qualifiedName } from './objects.ts';
+
+export interface Described {
+  readonly options: Map<string, string>;
+  comment?: string;
+}
+
+export interface Database extends Described {
+  readonly objects: Map<string, CatalogObject>;
+}
+
+export interface Catalog extends Described {
+  readonly defaultDatabase: string;
+  readonly databases: Map<string, Database>;
+}
+
+export function newCatalog(defaultDatabase: string, described: Described): Catalog {
+  const database: Database = { options: new Map(), objects: new Map() };
+  return { ...described, defaultDatabase, databases: new Map([[defaultDatabase, database]]) };
+}
+
+export function pathText(path: Path): string {
+  return path.map((name) => name.text).join('.');
+}
+
+/** A session's catalogs, all in memory, and its temporary objects, which hide permanent ones of the same name. */
+export class Catalogs {
+  readonly byName = new Map([
+    [
+      defaultNamespace.catalog,
+      newCatalog(defaultNamespace.database, { options: new Map([['type', 'generic_in_memory']]) }),
+    ],
+  ]);
+  current = defaultNamespace;
+  readonly #temporary = new Map<string, CatalogObject>();
+
+  catalog(name: string, at?: Place): Catalog {
+    const catalog = this.byName.get(name);
+    if (catalog) return catalog;
+    throw new FreshetError(`There is no catalog ${name}.`, { at, hint: suggest(name, this.byName.keys(), 'catalogs') });
+  }
+
+  database({ catalog, database: name }: Namespace, at?: Place): Database {
+    const { databases } = this.catalog(catalog, at);
+    const database = databases.get(name);
+    if (database) return database;
+    throw new FreshetError(`There is no database ${name}.`, { at, hint: suggest(name, databases.keys(), 'databases') });
+  }
+
+  namespaceOf(path: Path): Namespace {
+    if (path.length > 2) throw tooManyParts(path, 'catalog.database');
+    return { catalog: path.at(-2)?.text ?? this.current.catalog, database: path[path.length - 1].text };
+  }
+
+  identify(path: Path, namespace = this.current): Identifier {
+    if (path.length > 3) throw tooManyParts(path, 'catalog.database.table');
+    return {
+      catalog: path.at(-3)?.text ?? namespace.catalog,
+      database: path.at(-2)?.text ?? namespace.database,
+      name: path[path.length - 1].text,
+    };
+  }
+
+  find(id: Identifier, temporary?: boolean): CatalogObject | undefined {
+    if (temporary === undefined) return this.find(id, true) ?? this.find(id, false);
+    if (temporary) return this.#temporary.get(qualifiedName(id));
+    return this.byName.get(id.catalog)?.databases.get(id.database)?.objects.get(id.name);
+  }
+
+  get(path: Path, namespace = this.current, otherNames: Iterable<string> = []): CatalogObject {
+    const id = this.identify(path, namespace);
+    const object = this.find(id);
+    if (object) return object;
+    this.database(id, path[0].at);
+    const names = [...otherNames, ...this.objectsIn(id).map((other) => other.id.name)];
+    const hint = names.length > 0 ? suggest(id.name, names, 'tables') : 'Declare it first, with CREATE TABLE.';
+    throw new FreshetError(`There is no table ${pathText(path)}.`, { at: path[path.length - 1].at, hint });
+  }
+
+  objectsIn({ catalog, database }: Namespace): CatalogObject[] {
+    const permanent = this.byName.get(catalog)?.databases.get(database)?.objects.values() ?? [];
+    const temporary = [...this.#temporary.values()].filter(
+      ({ id }) => id.catalog === catalog && id.database === database,
+    );
+    return [...permanent, ...temporary];
+  }
+
+  put(object: CatalogObject, at?: Place): void {
+    if (object.temporary) this.#temporary.set(qualifiedName(object.id), object);
+    else this.database(object.id, at).objects.set(object.id.name, object);
+  }
+
+  remove({ id, temporary }: CatalogObject): void {
+    if (temporary) this.#temporary.delete(qualifiedName(id));
+    else this.database(id).objects.delete(id.name);
+  }
+}
+
+function tooManyParts(path: Path, form: string): FreshetError {
+  return new FreshetError(`The name ${pathText(path)} has too many parts.`, { at: path[0].at, hint: `Write ${form}.` });
+}

@@ -1,0 +1,165 @@
+import type { Expression } from '../expr/expression.ts';
+import { explainGraph } from '../plan/explain.ts';
+import { planJob } from '../plan/physical/plan-job.ts';
+import type { Output } from '../plan/relation.ts';
+import { rewrite } from '../plan/rewrite/rewrite.ts';
+import type { JobGraph } from '../runtime/job-graph.ts';
+import type { JobSettings } from '../runtime/settings.ts';
+import type { Field } from '../types/data-type.ts';
+import { FreshetError } from '../types/errors.ts';
+import type { TableRef } from '../types/table.ts';
+import type { BindContext, FunctionBinder } from './binder/context.ts';
+import { bindInsert } from './binder/insert.ts';
+import { bindQuery } from './binder/queries.ts';
+import { placed } from './binder/terms.ts';
+import { Catalogs } from './catalog/catalogs.ts';
+import type { Table } from './catalog/objects.ts';
+import { bindCreateTable } from './statements/create-table.ts';
+import { applyDefinition } from './statements/definitions.ts';
+import { answer, type Rows, textRows } from './statements/inquiries.ts';
+import { SessionSettings } from './statements/settings.ts';
+import type { CreateTable, Statement, Work } from './syntax/statement.ts';
+
+export interface SessionOptions {
+  /** Plans for stages that run apart. */
+  readonly distributed?: boolean;
+  /** Settings, which SET overrides. */
+  readonly options?: Readonly<Record<string, string>>;
+  /** Applied to each table where it is used, before its connector is consulted. */
+  readonly redirect?: (table: TableRef, use: 'source' | 'sink') => TableRef;
+  readonly warn?: (text: string) => void;
+}
+
+export type Outcome =
+  | { readonly kind: 'done' }
+  | Rows
+  | { readonly kind: 'query'; readonly fields: readonly Field[]; readonly graph: JobGraph }
+  | { readonly kind: 'insert'; readonly graph: JobGraph; readonly outputs: readonly Output[] };
+
+/** What a statement computes, and the table that it creates once that is known to work. */
+interface Bound {
+  readonly outputs: readonly Output[];
+  readonly table?: Table;
+}
+
+export function isJobStatement(statement: Statement): statement is Statement & (Work | CreateTable) {
+  return ['query', 'insert', 'statement-set', 'create-table'].includes(statement.kind);
+}
+
+/** Catalogs and settings, and the statements that use them. It does no I/O: a job is planned here and run by a host. */
+export class Session {
+  readonly catalogs = new Catalogs();
+  /** A program's own functions, by name in upper case. */
+  readonly functions = new Map<string, FunctionBinder>();
+  readonly #options: SessionOptions;
+  readonly #settings: SessionSettings;
+  readonly #warn: (text: string) => void;
+
+  constructor(options: SessionOptions = {}) {
+    this.#options = options;
+    this.#warn = options.warn ?? (() => {});
+    this.#settings = new SessionSettings(options.options ?? {}, this.#warn);
+  }
+
+  get settings(): JobSettings {
+    return this.#settings.current;
+  }
+
+  /** A statement that fails changes nothing. */
+  execute(statement: Statement, parameters: readonly Expression[] = []): Outcome {
+    return placed(statement.at, () => this.#execute(statement, this.context(parameters)));
+  }
+
+  /** Binds a statement without planning it, so that it can be part of a larger job. A table is created at once. */
+  outputsOf(statement: Statement & (Work | CreateTable)): readonly Output[] {
+    const { outputs, table } = placed(statement.at, () => bind(statement, this.context()));
+    if (table) this.catalogs.put(table);
+    return outputs;
+  }
+
+  plan(outputs: readonly Output[]): JobGraph {
+    const { settings } = this;
+    const { graph, warnings } = planJob(rewrite(outputs, settings), {
+      settings,
+      distributed: this.#options.distributed ?? false,
+    });
+    for (const warning of warnings) this.#warn(warning);
+    return graph;
+  }
+
+  /** For binding one statement, or one query that a program has built. */
+  context(parameters: readonly Expression[] = []): BindContext {
+    const { catalogs, settings, functions } = this;
+    const redirect = this.#options.redirect ?? ((table) => table);
+    return {
+      catalogs,
+      namespace: catalogs.current,
+      settings,
+      redirect,
+      warn: this.#warn,
+      parameters,
+      functions,
+      commonTables: new Map(),
+      views: new Map(),
+    };
+  }
+
+  #execute(statement: Statement, context: BindContext): Outcome {
+    switch (statement.kind) {
+      case 'query':
+      case 'insert':
+      case 'statement-set':
+      case 'create-table':
+        return this.#planStatement(bind(statement, context));
+      case 'explain':
+        return textRows(['result'], [[explainGraph(this.plan(bind(statement.subject, context).outputs))]]);
+      case 'show':
+      case 'show-current':
+      case 'show-create':
+      case 'describe-catalog':
+        return answer(statement, context);
+      case 'set':
+        if (!statement.option) return textRows(['key', 'value'], Object.entries(this.settings.options).sort());
+        this.#settings.set(statement.option);
+        break;
+      case 'reset':
+        this.#settings.reset(statement.key?.text, statement.at);
+        break;
+      default:
+        applyDefinition(statement, context);
+    }
+    return { kind: 'done' };
+  }
+
+  #planStatement({ outputs, table }: Bound): Outcome {
+    const graph = outputs.length > 0 ? this.plan(outputs) : undefined;
+    if (table) this.catalogs.put(table);
+    if (!graph) return { kind: 'done' };
+    const [first] = outputs;
+    return first.kind === 'result'
+      ? { kind: 'query', fields: first.input.fields, graph }
+      : { kind: 'insert', graph, outputs };
+  }
+}
+
+function bind(statement: Work | CreateTable, context: BindContext): Bound {
+  switch (statement.kind) {
+    case 'query': {
+      const input = bindQuery(statement.query, context);
+      const untyped = input.fields.find((field) => field.type.kind === 'NULL');
+      if (!untyped) return { outputs: [{ kind: 'result', input }] };
+      throw new FreshetError(`The column ${untyped.name} is a NULL with no type.`, {
+        at: statement.query.at,
+        hint: 'Write CAST(NULL AS type).',
+      });
+    }
+    case 'insert':
+      return { outputs: [bindInsert(statement, context)] };
+    case 'statement-set':
+      return { outputs: statement.inserts.map((insert) => bindInsert(insert, context)) };
+    default: {
+      const { table, output } = bindCreateTable(statement, context);
+      return { table, outputs: output ? [output] : [] };
+    }
+  }
+}

@@ -1,0 +1,211 @@
+import { FreshetError, type Place, unreachable } from '../../types/errors.ts';
+import { Options } from '../../types/options.ts';
+import type { BindContext } from '../binder/context.ts';
+import { optionSourceOf } from '../binder/hints.ts';
+import { bindInnerQuery, renameColumns } from '../binder/queries.ts';
+import { bindView } from '../binder/tables.ts';
+import { type Catalogs, type Described, newCatalog, pathText } from '../catalog/catalogs.ts';
+import type { CatalogObject, View } from '../catalog/objects.ts';
+import type { Name } from '../syntax/expression.ts';
+import type { Option } from '../syntax/query.ts';
+import type { CreateTable, Definition, Path, ViewBody } from '../syntax/statement.ts';
+import { alterTable } from './alter-table.ts';
+import { checkDefinition } from './table-definitions.ts';
+
+type Of<Kind extends Definition['kind']> = Definition & { readonly kind: Kind };
+
+/** Changes the catalogs, wholly or not at all. */
+export function applyDefinition(statement: Exclude<Definition, CreateTable>, context: BindContext): void {
+  const { catalogs } = context;
+  const { path } = statement;
+  const name = path[path.length - 1];
+  switch (statement.kind) {
+    case 'create-catalog':
+      if (catalogs.byName.has(name.text)) skipExisting('catalog', statement);
+      else createCatalog(statement, catalogs);
+      break;
+    case 'create-database': {
+      const { databases } = catalogs.catalog(catalogs.namespaceOf(path).catalog, path[0].at);
+      if (databases.has(name.text)) skipExisting('database', statement);
+      else databases.set(name.text, { ...described(statement), objects: new Map() });
+      break;
+    }
+    case 'create-view': {
+      const { temporary, comment } = statement;
+      const id = catalogs.identify(path);
+      const view: View = {
+        kind: 'view',
+        id,
+        temporary,
+        comment,
+        ...bindViewBody(statement.body, statement.columns, name, context),
+      };
+      const existing = catalogs.find(id, temporary);
+      if (existing) skipExisting(existing.kind, statement);
+      else catalogs.put(view, name.at);
+      break;
+    }
+    case 'alter-view': {
+      const view = { ...permanent(path, 'view', catalogs), ...bindViewBody(statement.body, undefined, name, context) };
+      // The old view stands for the new one here, so that a definition that leads back to it is refused.
+      bindView(view, { ...context, views: new Map([[permanent(path, 'view', catalogs), null]]) }, name.at);
+      catalogs.put(view);
+      break;
+    }
+    case 'alter-table': {
+      if (statement.ifExists && !catalogs.find(catalogs.identify(path))) break;
+      const table = permanent(path, 'table', catalogs);
+      const definition = alterTable(table.definition, statement.change, name.at);
+      checkDefinition(definition, context, name.at);
+      catalogs.put({ ...table, definition });
+      break;
+    }
+    case 'rename':
+      rename(statement, catalogs);
+      break;
+    case 'alter-catalog':
+    case 'alter-database':
+      alterOptions(statement, catalogs);
+      break;
+    case 'drop':
+      if (statement.object === 'catalog') dropCatalog(statement, catalogs);
+      else if (statement.object === 'database') dropDatabase(statement, catalogs);
+      else dropObject(statement, catalogs);
+      break;
+    case 'use': {
+      const isCatalog = statement.object === 'catalog';
+      const namespace = isCatalog
+        ? { catalog: name.text, database: catalogs.catalog(name.text, name.at).defaultDatabase }
+        : catalogs.namespaceOf(path);
+      if (!isCatalog) catalogs.database(namespace, name.at);
+      catalogs.current = namespace;
+      break;
+    }
+    default:
+      unreachable(statement);
+  }
+}
+
+function skipExisting(what: string, { path, ifNotExists }: { path: Path; ifNotExists: boolean }): void {
+  if (ifNotExists) return;
+  throw new FreshetError(`The ${what} ${pathText(path)} already exists.`, {
+    at: path[0].at,
+    hint: 'Drop it first, or write IF NOT EXISTS.',
+  });
+}
+
+function described({ options, comment }: { options: readonly Option[]; comment?: string }): Described {
+  return { options: new Map(options.map(({ key, value }) => [key, value])), comment };
+}
+
+function createCatalog(statement: Of<'create-catalog' | 'create-database'>, catalogs: Catalogs): void {
+  const [{ text, at }] = statement.path;
+  const options = new Options({ ...optionSourceOf(statement.options), at });
+  const type = options.required('type', 'generic_in_memory');
+  if (type !== 'generic_in_memory')
+    throw options.error(
+      'type',
+      `The catalog type '${type}' is not supported.`,
+      "Use 'generic_in_memory', and declare the tables.",
+    );
+  const defaultDatabase = options.string('default-database') ?? 'default';
+  options.acceptTuning('property-version');
+  options.refuseUnread();
+  catalogs.byName.set(text, newCatalog(defaultDatabase, described(statement)));
+}
+
+function bindViewBody(body: ViewBody, names: readonly Name[] | undefined, owner: Name, context: BindContext) {
+  const relation = bindInnerQuery(body.query, context);
+  const { fields } = renameColumns(relation, names, owner);
+  return {
+    body,
+    namespace: context.namespace,
+    columns: fields.map(({ name }, i) => ({ name, source: relation.fields[i].name })),
+  };
+}
+
+function wrongKind(object: CatalogObject, verb: string, path: Path): FreshetError {
+  const hint = `Write ${verb} ${object.temporary ? 'TEMPORARY ' : ''}${object.kind.toUpperCase()}.`;
+  return new FreshetError(`${pathText(path)} is a ${object.temporary ? 'temporary ' : ''}${object.kind}.`, {
+    at: path[0].at,
+    hint,
+  });
+}
+
+/** Only what is permanent can be altered. */
+function permanent<Kind extends CatalogObject['kind']>(path: Path, kind: Kind, catalogs: Catalogs) {
+  const object = catalogs.get(path);
+  if (object.temporary)
+    throw new FreshetError(`The temporary ${object.kind} ${pathText(path)} cannot be altered.`, {
+      at: path[0].at,
+      hint: 'Drop it and create it again.',
+    });
+  if (object.kind !== kind) throw wrongKind(object, 'ALTER', path);
+  return object as CatalogObject & { kind: Kind };
+}
+
+function rename({ path, object: kind, ifExists, to }: Of<'rename'>, catalogs: Catalogs): void {
+  if (ifExists && !catalogs.find(catalogs.identify(path))) return;
+  const object = permanent(path, kind, catalogs);
+  const id = { ...object.id, name: to[to.length - 1].text };
+  const existing = catalogs.find(id, false);
+  if (existing)
+    throw new FreshetError(`The ${existing.kind} ${id.name} already exists.`, {
+      at: to[0].at,
+      hint: 'Choose another name.',
+    });
+  catalogs.remove(object);
+  catalogs.put({ ...object, id });
+}
+
+function alterOptions(
+  { kind, path, set, reset, comment }: Of<'alter-catalog' | 'alter-database'>,
+  catalogs: Catalogs,
+): void {
+  const [{ text, at }] = path;
+  const target =
+    kind === 'alter-catalog' ? catalogs.catalog(text, at) : catalogs.database(catalogs.namespaceOf(path), at);
+  const retyped =
+    reset.some((key) => key.text === 'type') ||
+    set.some(({ key, value }) => key === 'type' && value !== target.options.get(key));
+  if (kind === 'alter-catalog' && retyped)
+    throw new FreshetError("A catalog's type cannot be changed.", { at, hint: 'Create another catalog.' });
+  for (const { key, value } of set) target.options.set(key, value);
+  for (const key of reset) target.options.delete(key.text);
+  target.comment = comment ?? target.comment;
+}
+
+function inUse(what: string, at: Place): FreshetError {
+  return new FreshetError(`The ${what} is in use, so it cannot be dropped.`, { at, hint: 'USE another one first.' });
+}
+
+function dropCatalog({ path: [{ text, at }], ifExists }: Of<'drop'>, catalogs: Catalogs): void {
+  if (!ifExists) catalogs.catalog(text, at);
+  if (catalogs.current.catalog === text) throw inUse(`catalog ${text}`, at);
+  catalogs.byName.delete(text);
+}
+
+function dropDatabase({ path, ifExists, cascade }: Of<'drop'>, catalogs: Catalogs): void {
+  const [{ at }] = path;
+  const namespace = catalogs.namespaceOf(path);
+  const { databases } = catalogs.catalog(namespace.catalog, at);
+  if (ifExists && !databases.has(namespace.database)) return;
+  const { objects } = catalogs.database(namespace, at);
+  const { current } = catalogs;
+  if (current.catalog === namespace.catalog && current.database === namespace.database)
+    throw inUse(`database ${pathText(path)}`, at);
+  if (objects.size > 0 && !cascade)
+    throw new FreshetError(`The database ${pathText(path)} is not empty.`, {
+      at,
+      hint: 'Add CASCADE to drop its tables and views too.',
+    });
+  databases.delete(namespace.database);
+}
+
+function dropObject({ path, object: kind, temporary, ifExists }: Of<'drop'>, catalogs: Catalogs): void {
+  const found = catalogs.find(catalogs.identify(path));
+  const isMatch = found?.kind === kind && found.temporary === temporary;
+  const isHidden = found?.temporary && !temporary;
+  if (isMatch) catalogs.remove(found);
+  else if (!ifExists || isHidden) throw wrongKind(catalogs.get(path), 'DROP', path);
+}

@@ -1,0 +1,128 @@
+import { aggregateEntries } from '../../expr/aggregates/resolve.ts';
+import { functionNames } from '../../expr/functions/catalog.ts';
+import { BOOLEAN, type Field, STRING, typeName, withNullability } from '../../types/data-type.ts';
+import { FreshetError, unreachable } from '../../types/errors.ts';
+import type { Row } from '../../types/value.ts';
+import type { BindContext } from '../binder/context.ts';
+import { bindSchema, bindView } from '../binder/tables.ts';
+import { pathText } from '../catalog/catalogs.ts';
+import type { CatalogObject } from '../catalog/objects.ts';
+import type { Inquiry, NameFilter, Path, TableDefinition } from '../syntax/statement.ts';
+import { createCatalogText, createTableText, createViewText, extrasOf } from './definition-text.ts';
+
+export interface Rows {
+  readonly kind: 'rows';
+  readonly fields: readonly Field[];
+  readonly rows: readonly Row[];
+}
+
+export function textRows(names: readonly string[], rows: readonly Row[]): Rows {
+  return { kind: 'rows', fields: names.map((name) => ({ name, type: STRING })), rows };
+}
+
+/** Answers SHOW and DESCRIBE, with the columns that Flink gives. */
+export function answer(inquiry: Inquiry, context: BindContext): Rows {
+  const { catalogs } = context;
+  switch (inquiry.kind) {
+    case 'show':
+      return show(inquiry, context);
+    case 'show-current':
+      return textRows([`current ${inquiry.object} name`], [[catalogs.current[inquiry.object]]]);
+    case 'show-create':
+      return textRows(['result'], [[createText(inquiry.object, inquiry.path, context)]]);
+    case 'describe-catalog': {
+      const [{ text, at }] = inquiry.path;
+      const { options, comment = '' } = catalogs.catalog(text, at);
+      const extras = [...options]
+        .filter(([key]) => inquiry.extended && key !== 'type')
+        .map(([key, value]) => [`option:${key}`, value]);
+      return textRows(
+        ['info name', 'info value'],
+        [['name', text], ['type', options.get('type') ?? ''], ['comment', comment], ...extras.sort()],
+      );
+    }
+    default:
+      return unreachable(inquiry);
+  }
+}
+
+function createText(kind: 'catalog' | 'table' | 'view', path: Path, context: BindContext): string {
+  const [{ text, at }] = path;
+  if (kind === 'catalog') return createCatalogText(text, context.catalogs.catalog(pathText(path), at));
+  const object = context.catalogs.get(path);
+  if (object.kind !== kind)
+    throw new FreshetError(`${pathText(path)} is a ${object.kind}.`, {
+      at,
+      hint: `Write SHOW CREATE ${object.kind.toUpperCase()}.`,
+    });
+  return object.kind === 'view'
+    ? createViewText(object)
+    : createTableText(object, bindSchema(object.definition, context).fields);
+}
+
+/** LIKE, by a table of which prefixes match, so that no pattern can make it slow. */
+function passes(name: string, filter: NameFilter | undefined): boolean {
+  if (!filter) return true;
+  const [text, pattern] = [name, filter.pattern].map((each) => [...(filter.ignoreCase ? each.toLowerCase() : each)]);
+  let matches = [true, ...text.map(() => false)];
+  for (const mark of pattern) {
+    const first = matches.indexOf(true);
+    matches = matches.map((_, i) =>
+      mark === '%' ? first >= 0 && i >= first : i > 0 && matches[i - 1] && (mark === '_' || mark === text[i - 1]),
+    );
+  }
+  return matches[text.length] !== filter.negated;
+}
+
+function show({ listing, within, filter }: Inquiry & { kind: 'show' }, context: BindContext): Rows {
+  const { catalogs, functions } = context;
+  const list = (what: string, names: Iterable<string>) =>
+    textRows(
+      [`${what} name`],
+      [...new Set(names)]
+        .filter((name) => passes(name, filter))
+        .sort()
+        .map((name) => [name]),
+    );
+  const at = within?.[0].at;
+  if (listing === 'columns' && within) {
+    const { fields, rows } = describe(catalogs.get(within), within, context);
+    return { kind: 'rows', fields, rows: rows.filter(([name]) => passes(String(name), filter)) };
+  }
+  if (listing === 'catalogs') return list('catalog', catalogs.byName.keys());
+  if (listing === 'databases')
+    return list(
+      'database',
+      catalogs.catalog(within ? pathText(within) : catalogs.current.catalog, at).databases.keys(),
+    );
+  const namespace = within ? catalogs.namespaceOf(within) : catalogs.current;
+  catalogs.database(namespace, at);
+  if (listing === 'user-functions') return list('function', functions.keys());
+  if (listing === 'functions')
+    return list('function', [...functionNames(), ...aggregateEntries.map((entry) => entry.name), ...functions.keys()]);
+  const objects = catalogs.objectsIn(namespace).filter((object) => listing === 'tables' || object.kind === 'view');
+  return list(
+    listing === 'tables' ? 'table' : 'view',
+    objects.map((object) => object.id.name),
+  );
+}
+
+function describe(object: CatalogObject, path: Path, context: BindContext): Omit<Rows, 'kind'> {
+  const definition: Partial<TableDefinition> = object.kind === 'table' ? object.definition : {};
+  const { fields } =
+    object.kind === 'table' ? bindSchema(object.definition, context) : bindView(object, context, path[0].at);
+  const { columns = [], watermark, primaryKey } = definition;
+  const key = primaryKey?.columns.map((name) => name.text) ?? [];
+  const hasComments = columns.some((column) => column.comment !== undefined);
+  const rows = fields.map(({ name, type }, i) => [
+    name,
+    typeName(withNullability(type, true)),
+    type.nullable,
+    key.includes(name) ? `PRI(${key.join(', ')})` : null,
+    (columns[i] && extrasOf(columns[i])) ?? null,
+    watermark?.column.text === name ? watermark.formula.text : null,
+    ...(hasComments ? [columns[i].comment ?? null] : []),
+  ]);
+  const names = ['name', 'type', 'null', 'key', 'extras', 'watermark', ...(hasComments ? ['comment'] : [])];
+  return { fields: names.map((name) => ({ name, type: name === 'null' ? BOOLEAN : STRING })), rows };
+}
