@@ -1,5 +1,6 @@
 import type { FunctionEntry, FunctionFamily } from '../function-entry.ts';
 import { arithmeticFunctions } from './arithmetic.ts';
+import { assertion } from './assert.ts';
 import { clockFunctions } from './clock.ts';
 import { comparisonFunctions } from './comparison.ts';
 import { conditionalFunctions, conversionFunctions, legacyCast } from './conditional.ts';
@@ -21,7 +22,7 @@ export const functionFamilies: readonly FunctionFamily[] = [
 
 export const functionEntries: readonly FunctionEntry[] = functionFamilies.flatMap((family) => family.entries);
 
-const entriesByName = new Map<string, FunctionEntry>([[legacyCast.name, legacyCast]]);
+const entriesByName = new Map<string, FunctionEntry>([legacyCast, assertion].map((entry) => [entry.name, entry]));
 for (const entry of functionEntries)
   for (const name of [entry.name, ...(entry.aliases ?? [])]) entriesByName.set(name, entry);
 
