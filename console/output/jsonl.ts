@@ -1,0 +1,21 @@
+import { kindAt, rowKindSymbols } from '../../engine/types/batch.ts';
+import { typeName } from '../../engine/types/data-type.ts';
+import { displayValue } from '../../engine/types/display.ts';
+import type { ResultPrinter, ResultShape } from './result-printer.ts';
+
+/** For programs: a line with the columns, then one for each change. */
+export function jsonlPrinter({ fields, timeZone }: ResultShape): ResultPrinter {
+  const line = (value: object) => `${JSON.stringify(value)}\n`;
+  return {
+    start: () => line({ columns: fields.map(({ name, type }) => ({ name, type: typeName(type) })) }),
+    print(batch) {
+      let text = '';
+      for (const [index, values] of batch.rows.entries()) {
+        const row = fields.map(({ type }, column) => displayValue(values[column], type, timeZone));
+        text += line({ op: rowKindSymbols[kindAt(batch, index)], row });
+      }
+      return text;
+    },
+    end: () => '',
+  };
+}
