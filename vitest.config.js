@@ -7,12 +7,13 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/localstack/**'],
+          exclude: ['test/localstack/**', 'test/slow/**'],
           // The engine keeps no global state, and loading it once per worker halves the run.
           isolate: false,
           testTimeout: 120_000,
         },
       },
+      { test: { name: 'slow', include: ['test/slow/**/*.test.ts'], testTimeout: 300_000 } },
       {
         test: {
           name: 'localstack',

@@ -55,6 +55,7 @@ export class PartitionPaths {
     if (!name.startsWith(lead)) return undefined;
     const text = unescapeName(name.slice(lead.length));
     if (text === this.#defaultName) return null;
+    if (field.type.kind === 'TIME' && /^\d+$/.test(text)) return Number(text);
     try {
       return textToValue(this.#sqlSpelling(text, field), field.type, this.#zoneOf(field));
     } catch (error) {
@@ -67,7 +68,8 @@ export class PartitionPaths {
 
   #textOf(value: Value, field: Field): string {
     if (value === null) return '';
-    if (typeof value === 'boolean') return String(value);
+    // Flink names a TIME by its milliseconds.
+    if (typeof value === 'boolean' || field.type.kind === 'TIME') return String(value);
     const text = valueToText(value, field.type, this.#zoneOf(field)) ?? '';
     return field.type.kind.startsWith('TIMESTAMP') ? javaDateTime(text) : text;
   }
