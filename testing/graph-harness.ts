@@ -7,13 +7,11 @@ import type { JobGraph, JobNode } from '../engine/runtime/job-graph.ts';
 import { isSource } from '../engine/runtime/stages.ts';
 import { addCounters, type DeadLetter, Tally, zeroCounters } from '../engine/runtime/tally.ts';
 import { BlobCache } from '../engine/state/blobs.ts';
-import { afterAllKeys, type TreeShape } from '../engine/state/tree/range.ts';
+import { afterAllKeys } from '../engine/state/tree/range.ts';
 import { type Batch, BatchBuilder } from '../engine/types/batch.ts';
 import { endOfTime, startOfTime } from '../engine/types/value.ts';
 import { MemoryStore } from './memory-store.ts';
-
-/** So small that a few rows make a tree of several levels, which is then read key by key. */
-export const tinyTreeShape: TreeShape = { pageBytes: 96, bufferBytes: 256, childrenMax: 3, rootFragmentsMax: 2 };
+import { tinyTreeShape } from './tiny-limits.ts';
 
 const partition = 'test';
 

@@ -1,7 +1,7 @@
 // What a seed decides: the job, its settings and its script.
 import { defaultLimits } from '../../engine/runtime/distributed/deployment.ts';
 import type { Random } from '../../testing/simulation/random.ts';
-import { tinyLimits } from '../../testing/simulation/run-graph.ts';
+import { tinyLimits } from '../../testing/tiny-limits.ts';
 import { type PoolJob, pool } from './jobs.ts';
 
 export const sinkBucket = 'sink';

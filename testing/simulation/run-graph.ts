@@ -1,13 +1,13 @@
 import { registerConnector, sourceOf } from '../../engine/connectors/registry.ts';
 import { deadLetterPrefix } from '../../engine/runtime/aws/topology.ts';
-import { defaultLimits, type Limits } from '../../engine/runtime/distributed/deployment.ts';
+import { defaultLimits } from '../../engine/runtime/distributed/deployment.ts';
 import { mailTo } from '../../engine/runtime/distributed/messages.ts';
 import { partitionsOf } from '../../engine/runtime/distributed/sweep.ts';
 import type { JobGraph, JobNode } from '../../engine/runtime/job-graph.ts';
 import { addCounters, type Counters, type DeadLetter, zeroCounters } from '../../engine/runtime/tally.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { type Batch, BatchBuilder, kindAt } from '../../engine/types/batch.ts';
-import { tinyTreeShape } from '../graph-harness.ts';
+import { tinyLimits } from '../tiny-limits.ts';
 import { SimulatedCloud } from './cloud.ts';
 import { encodeChange, rowConnector, rowConnectorName } from './row-connector.ts';
 import { createWorld } from './world.ts';
@@ -28,16 +28,6 @@ export interface GraphOutcome {
   readonly deadLetters: readonly DeadLetter[];
   readonly faultsMet: ReadonlyMap<string, number>;
 }
-
-/** With these, a handful of rows makes a deep tree, frames of several parts and steps of several commits. */
-export const tinyLimits: Limits = {
-  treeShape: tinyTreeShape,
-  framePartBytes: 200,
-  timersPerCommit: 8,
-  rowsPerCommit: 16,
-  heapBytes: 8000,
-  cacheBytes: 4000,
-};
 
 function withRowConnector(node: JobNode): JobNode {
   const table = { name: node.id, fields: node.fields, partitionKeys: [], primaryKey: [] };

@@ -1,0 +1,125 @@
+import { expect, test } from 'vitest';
+import { Journal } from '../../engine/runtime/checkpoint/journal.ts';
+import { BlobCache } from '../../engine/state/blobs.ts';
+import { defaultTreeShape, type TreeShape } from '../../engine/state/tree/range.ts';
+import { MemoryStore } from '../../testing/memory-store.ts';
+import { Random } from '../../testing/simulation/random.ts';
+import { tinyTreeShape } from '../../testing/tiny-limits.ts';
+
+const random = new Random(1);
+
+/** A partition's state from a cold start. */
+async function open(store: MemoryStore, treeShape: TreeShape = tinyTreeShape) {
+  const journal = new Journal('p', {
+    store,
+    cache: new BlobCache(1 << 26),
+    treeShape,
+    newToken: () => random.token(),
+    notice: () => {},
+  });
+  await journal.refresh();
+  const state = journal.openState();
+  const owner = state.owner('node');
+  const tables = { values: owner.value<number>('values'), maps: owner.map<number>('maps') };
+  await state.open();
+  const commit = async () => {
+    await journal.commit({ state, progress: null, outbox: { sinks: [], deadLetters: [], mail: [] }, clockMs: 0 });
+    await journal.publish(async () => {});
+  };
+  return { ...tables, owner, state, journal, commit };
+}
+
+const range = (length: number) => Array.from({ length }, (_, index) => index);
+
+test.each(range(12))(
+  'state behaves as Maps do across commits and cold starts, and leaves nothing behind (seed %i)',
+  async (seed) => {
+    const dice = new Random(seed);
+    const store = new MemoryStore();
+    const keys = range(dice.pick([5, 60, 300])).map((i) => (i % 2 ? i : `key ${i}`));
+    const model = { values: new Map(), maps: new Map() };
+    let run = await open(store);
+    for (const round of range(60)) {
+      const touched = range(dice.between(1, 40)).map(() => dice.pick(keys));
+      await run.owner.load(touched);
+      for (const key of touched) {
+        expect(run.values.get(key)).toBe(model.values.get(key));
+        expect(run.maps.get(key) ?? new Map()).toEqual(model.maps.get(key) ?? new Map());
+        const entries = model.maps.get(key) ?? new Map();
+        const entry = dice.between(0, 20);
+        model.maps.set(key, entries);
+        if (dice.chance(0.7)) {
+          for (const table of [run.values, model.values]) table.set(key, round);
+          run.maps.set(key, entry, round);
+          entries.set(entry, round);
+        } else {
+          for (const table of [run.values, model.values]) table.delete(key);
+          run.maps.delete(key, entry);
+          entries.delete(entry);
+        }
+      }
+      await run.commit();
+      if (dice.chance(0.3)) run = await open(store);
+    }
+    expect((await store.listBlobs('p')).map(({ id }) => id).sort()).toEqual(
+      (await run.journal.references()).map(({ id }) => id).sort(),
+    );
+
+    await run.owner.load(keys);
+    for (const key of keys) run.owner.clear(key);
+    await run.commit();
+    expect(await store.listBlobs('p')).toEqual([]);
+  },
+);
+
+test('a key that was not loaded is never taken for absent', async () => {
+  const store = new MemoryStore();
+  const first = await open(store);
+  for (const key of range(100)) first.values.set(key, key);
+  await first.commit();
+  const { values } = await open(store);
+  expect(() => values.get(7)).toThrow('for a key that it was not handed');
+});
+
+test('a cold start reads the blobs on the way to its keys, and a commit writes what changed', async () => {
+  const store = new MemoryStore();
+  const first = await open(store, defaultTreeShape);
+  for (const key of range(100_000)) first.values.set(key, key);
+  for (const entry of range(20_000)) first.maps.set('hot', entry, entry);
+  await first.commit();
+  const { bytesWritten: allBytes } = store.traffic;
+
+  const cold = await open(store, defaultTreeShape);
+  await cold.owner.load([77]);
+  expect(cold.values.get(77)).toBe(77);
+  expect(store.traffic.bytesRead).toBeLessThan(allBytes / 10);
+
+  await cold.owner.load(['hot']);
+  expect(cold.maps.get('hot').size).toBe(20_000);
+  cold.maps.set('hot', 5, -1);
+  await cold.commit();
+  expect(store.traffic.bytesWritten - allBytes).toBeLessThan(500);
+});
+
+test('stored timers come in order of time, a few thousand at a time', async () => {
+  const store = new MemoryStore();
+  const shape = { ...defaultTreeShape, pageBytes: 4096 };
+  const first = await open(store, shape);
+  for (const key of range(20_000)) first.owner.timers.set('event', key, (key * 7919) % 50);
+  await first.commit();
+
+  const { owner, state, commit } = await open(store, shape);
+  const queue = owner.eventTimers;
+  const times = [];
+  let heldMax = 0;
+  while (queue.earliestMs < Infinity) {
+    if (queue.needsRead) await queue.readMore(state.tree());
+    heldMax = Math.max(heldMax, queue.size);
+    const { timeMs, keys } = queue.take(300);
+    times.push(...keys.map(() => timeMs));
+  }
+  expect(times).toEqual(range(20_000).map((index) => Math.floor(index / 400)));
+  expect(heldMax).toBeLessThan(5000);
+  await commit();
+  expect(await store.listBlobs('p')).toEqual([]);
+});

@@ -1,0 +1,15 @@
+import type { Limits } from '../engine/runtime/distributed/deployment.ts';
+import type { TreeShape } from '../engine/state/tree/range.ts';
+
+/** So small that a few rows make a tree of several levels, which is then read key by key. */
+export const tinyTreeShape: TreeShape = { pageBytes: 96, bufferBytes: 256, childrenMax: 3, rootFragmentsMax: 2 };
+
+/** With these, a handful of rows makes a deep tree, frames of several parts and steps of several commits. */
+export const tinyLimits: Limits = {
+  treeShape: tinyTreeShape,
+  framePartBytes: 200,
+  timersPerCommit: 8,
+  rowsPerCommit: 16,
+  heapBytes: 8000,
+  cacheBytes: 4000,
+};
