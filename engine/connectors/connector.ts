@@ -3,7 +3,7 @@ import type { DataType } from '../types/data-type.ts';
 import type { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
 import type { Sink, SinkRequest } from './sink.ts';
-import type { Source, SourceRequest } from './source.ts';
+import type { Lookup, LookupRequest, Source, SourceRequest } from './source.ts';
 
 /** The part of a connector that planning needs. It is always loaded, so it imports no client library. */
 export interface ConnectorDefinition {
@@ -27,6 +27,8 @@ export interface SourceTraits {
   /** The type of each metadata key that can be read. */
   readonly metadata: Readonly<Record<string, DataType>>;
   open(request: SourceRequest): Promise<Source>;
+  /** Present when rows can be fetched by key, for a join FOR SYSTEM_TIME AS OF a processing time. */
+  lookup?(request: LookupRequest): Promise<Lookup>;
 }
 
 export interface SinkTraits {

@@ -59,3 +59,14 @@ export interface Delivery {
   /** Looks past a sequence number. `closed` is `drained` for good, with children to follow, and `ended` with none. */
   probe(splitId: string, after: string | undefined): Promise<'behind' | 'drained' | 'closed' | 'ended'>;
 }
+
+export interface LookupRequest extends Pick<SourceRequest, 'columns' | 'timeZone' | 'services'> {
+  /** The indexes of the table's fields that a key holds. */
+  readonly keyFields: readonly number[];
+}
+
+export interface Lookup {
+  /** The rows for each key. No key holds a NULL, and none comes twice. */
+  find(keys: readonly Row[]): Promise<readonly (readonly Row[])[]>;
+  close?(): Promise<void>;
+}

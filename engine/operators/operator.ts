@@ -1,8 +1,9 @@
 import type { Environment } from '../expr/expression.ts';
 import type { StateRegistry, TimeDomain } from '../state/state.ts';
 import type { Batch, BatchBuilder } from '../types/batch.ts';
-import type { FreshetError } from '../types/errors.ts';
+import { FreshetError } from '../types/errors.ts';
 import type { Key, Row } from '../types/value.ts';
+import type { LookupTarget } from './specs.ts';
 
 /**
  * One step of a dataflow. It knows nothing of hosts, files or the clock. The runtime loads the state of the keys
@@ -31,4 +32,12 @@ export interface OperatorContext extends Environment {
   late(row: Row): void;
   /** Reports a row that cannot be evaluated. It throws, or sets the row aside and returns, as the job is set to. */
   reject(row: Row, error: FreshetError): void;
+  /** For `prepare`: the table's rows for each key. A host that runs lookup joins provides it. */
+  lookup?(target: LookupTarget, keys: readonly Row[]): Promise<readonly (readonly Row[])[]>;
+}
+
+/** For a `catch` around a row's evaluation. An error that is not the user's to mend goes on up. */
+export function rejectRow(context: OperatorContext, row: Row, error: unknown): void {
+  if (!(error instanceof FreshetError)) throw error;
+  context.reject(row, error);
 }

@@ -1,0 +1,112 @@
+import { FreshetError, type Place } from '../../types/errors.ts';
+import type { Pattern } from '../specs.ts';
+
+/** A way to go on: the next row is taken as `variable`, which leads to the state `to`. */
+export interface Move {
+  readonly variable: number;
+  readonly to: number;
+  /** The variables of the greedy loops that this leaves. It is barred if one of them takes the row. */
+  readonly unless: readonly number[];
+}
+
+export interface State {
+  /** In order of preference. Those that are liked less than ending here are left out. */
+  readonly moves: readonly Move[];
+  readonly isFinal: boolean;
+}
+
+/** A pattern as an automaton. State 0 is the start. Partial matches are stored by state, so the numbering never changes. */
+export interface Program {
+  readonly variables: readonly string[];
+  readonly states: readonly State[];
+  /**
+   * Set for the patterns that Flink takes too. As there, the first way to finish wins. For the others, the most
+   * preferred way wins, as in standard SQL, which can mean waiting for more rows.
+   */
+  readonly firstToFinish: boolean;
+}
+
+type Step =
+  | { readonly kind: 'take'; readonly variable: number; readonly state: number }
+  /** `greedyFor` is set on the loop of a single variable, which never gives a row back. */
+  | { readonly kind: 'fork'; ways: Step[]; readonly greedyFor?: number }
+  | { readonly kind: 'end' };
+
+const statesMax = 10_000;
+
+export function matchesNothing(pattern: Pattern): boolean {
+  if (pattern.kind === 'variable') return false;
+  if (pattern.kind === 'repeat') return pattern.min === 0 || matchesNothing(pattern.pattern);
+  return pattern.kind === 'sequence' ? pattern.parts.every(matchesNothing) : pattern.parts.some(matchesNothing);
+}
+
+function isFlat(pattern: Pattern): boolean {
+  if (pattern.kind === 'repeat') return pattern.pattern.kind === 'variable';
+  return pattern.kind === 'variable' || (pattern.kind === 'sequence' && pattern.parts.every(isFlat));
+}
+
+export function compilePattern(pattern: Pattern, at?: Place): Program {
+  const variables: string[] = [];
+  /** What follows each state. */
+  const steps: Step[] = [{ kind: 'end' }];
+
+  function variableOf(name: string): number {
+    if (!variables.includes(name)) variables.push(name);
+    return variables.indexOf(name);
+  }
+
+  function build(part: Pattern, next: Step): Step {
+    if (part.kind === 'repeat') return buildRepeat(part, next);
+    if (part.kind !== 'variable') {
+      if (part.kind === 'sequence') return part.parts.reduceRight((after, each) => build(each, after), next);
+      return { kind: 'fork', ways: part.parts.map((each) => build(each, next)) };
+    }
+    if (steps.push(next) > statesMax) {
+      const hint = 'Repeat with + or *, and bound the length with COUNT in DEFINE.';
+      throw new FreshetError(`This PATTERN is longer than ${statesMax} rows when its repeats are written out.`, {
+        at,
+        hint,
+      });
+    }
+    return { kind: 'take', variable: variableOf(part.name), state: steps.length - 1 };
+  }
+
+  function buildRepeat({ pattern: body, min, max, greedy }: Extract<Pattern, { kind: 'repeat' }>, next: Step): Step {
+    const greedyFor = greedy && max > 1 && body.kind === 'variable' ? variableOf(body.name) : undefined;
+    const ways = (again: Step) => (greedy ? [again, next] : [next, again]);
+    let step = next;
+    if (max === Infinity) {
+      const loop: Step = { kind: 'fork', ways: [], greedyFor };
+      loop.ways = ways(build(body, loop));
+      step = loop;
+    } else {
+      for (let count = min; count < max; count++) step = { kind: 'fork', ways: ways(build(body, step)), greedyFor };
+    }
+    for (let count = 0; count < min; count++) step = build(body, step);
+    return step;
+  }
+
+  steps[0] = build(pattern, { kind: 'end' });
+  const states = steps.map(stateAt);
+  return { variables, states, firstToFinish: isFlat(pattern) && !states.some((state) => state.endsInGreedyLoop) };
+}
+
+function stateAt(first: Step): State & { endsInGreedyLoop: boolean } {
+  const state = { moves: [] as Move[], isFinal: false, endsInGreedyLoop: false };
+  const seen = new Set<Step>();
+  function visit(step: Step, unless: readonly number[]): void {
+    if (state.isFinal || seen.has(step)) return;
+    seen.add(step);
+    if (step.kind === 'take') {
+      state.moves.push({ variable: step.variable, to: step.state, unless });
+    } else if (step.kind === 'end') {
+      state.isFinal = true;
+      state.endsInGreedyLoop = unless.length > 0;
+    } else {
+      const { ways, greedyFor } = step;
+      for (const way of ways) visit(way, greedyFor === undefined || way === ways[0] ? unless : [...unless, greedyFor]);
+    }
+  }
+  visit(first, []);
+  return state;
+}

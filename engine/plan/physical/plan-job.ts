@@ -1,0 +1,67 @@
+import type { JobGraph } from '../../runtime/job-graph.ts';
+import { unreachable } from '../../types/errors.ts';
+import type { Output, Relation } from '../relation.ts';
+import { planAggregate } from './aggregates.ts';
+import { fuseCalcs } from './fuse.ts';
+import { planJoin } from './joins.ts';
+import { Planner, type PlanOptions } from './planner.ts';
+import { planRankFilter, planSort } from './ranks.ts';
+import { planMatch, planOver } from './sequences.ts';
+import { addCalc, allColumns, planExpand, planReplicate, planUnion, planUnnest } from './stateless.ts';
+import type { Stream } from './stream.ts';
+import { planOutput, planScan, planValues } from './tables.ts';
+import { planTemporalJoin } from './temporal-joins.ts';
+import { planWindowRows } from './windows.ts';
+
+/**
+ * Chooses the operators for outputs that are already rewritten. `distributed` adds partial aggregation before
+ * shuffles, and changes neither the id nor the state of any other node.
+ */
+export function planJob(outputs: readonly Output[], options: PlanOptions): { graph: JobGraph; warnings: string[] } {
+  const planner = new Planner(options, planRelation);
+  for (const output of outputs) planOutput(planner, output);
+  return { graph: { settings: options.settings, nodes: fuseCalcs(planner.nodes) }, warnings: [...planner.warnings] };
+}
+
+function planRelation(planner: Planner, relation: Relation): Stream {
+  switch (relation.kind) {
+    case 'scan':
+      return planScan(planner, relation);
+    case 'values':
+      return planValues(planner, relation);
+    case 'filter':
+    case 'project': {
+      const calc =
+        relation.kind === 'filter'
+          ? { condition: relation.condition, projections: allColumns(relation.fields) }
+          : { projections: relation.projections };
+      return (
+        planRankFilter(planner, relation) ?? addCalc(planner, planner.streamOf(relation.input), calc, relation.fields)
+      );
+    }
+    case 'expand':
+      return planExpand(planner, relation);
+    case 'aggregate':
+      return planAggregate(planner, relation);
+    case 'window':
+      return planWindowRows(planner, relation);
+    case 'over':
+      return planOver(planner, relation);
+    case 'join':
+      return planJoin(planner, relation);
+    case 'temporal-join':
+      return planTemporalJoin(planner, relation);
+    case 'unnest':
+      return planUnnest(planner, relation);
+    case 'union':
+      return planUnion(planner, relation);
+    case 'replicate':
+      return planReplicate(planner, relation);
+    case 'sort':
+      return planSort(planner, relation);
+    case 'match':
+      return planMatch(planner, relation);
+    default:
+      return unreachable(relation);
+  }
+}
