@@ -27,7 +27,8 @@ export function expressionKey(expression: Expression): string {
 
 /** A user's function is taken to be volatile, since a plan does not hold its code. */
 function isVolatile(call: Call): boolean {
-  return call.own === true || findFunction(call.name)?.volatile === true;
+  const volatile = call.own ?? findFunction(call.name)?.volatile ?? false;
+  return volatile === 'without-arguments' ? call.args.length === 0 : volatile;
 }
 
 export function isDeterministic(expression: Expression): boolean {

@@ -86,7 +86,7 @@ export type Definition = Code & {
   readonly syntax?: string;
   readonly aliases?: readonly string[];
   readonly help: string;
-  readonly volatile?: boolean;
+  readonly volatile?: boolean | 'without-arguments';
   readonly returns: DataType | ((args: readonly Expression[], site: CallSite) => DataType);
   /** Checks or casts the arguments further, once they fit the signature. */
   adapt?(args: Expression[], site: CallSite): readonly Expression[];

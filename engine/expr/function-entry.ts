@@ -13,7 +13,7 @@ export interface FunctionEntry {
   /** One line. */
   readonly help: string;
   /** Set when equal arguments can give different results. */
-  readonly volatile?: boolean;
+  readonly volatile?: boolean | 'without-arguments';
   /** Checks the arguments and types the call. It may give any equivalent expression. */
   resolve(site: CallSite): Expression;
   /** Gives the JavaScript expression for a call. It is absent when `resolve` always rewrites the call. */

@@ -1,13 +1,21 @@
 import type { FunctionEntry, FunctionFamily } from '../function-entry.ts';
 import { arithmeticFunctions } from './arithmetic.ts';
+import { arrayFunctions } from './arrays.ts';
 import { assertion } from './assert.ts';
 import { clockFunctions } from './clock.ts';
+import { constructorFunctions, mapFunctions } from './collections.ts';
 import { comparisonFunctions } from './comparison.ts';
 import { conditionalFunctions, conversionFunctions, legacyCast } from './conditional.ts';
+import { encodingFunctions, hashFunctions } from './encodings.ts';
+import { jsonBuildFunctions } from './json-build.ts';
+import { jsonQueryFunctions } from './json-query.ts';
 import { logicFunctions } from './logic.ts';
 import { mathFunctions } from './math.ts';
+import { patternFunctions } from './patterns.ts';
+import { stringFunctions } from './strings.ts';
 import { timeArithmeticFunctions } from './time-arithmetic.ts';
 import { timePartFunctions } from './time-parts.ts';
+import { timeTextFunctions } from './time-text.ts';
 
 /** Every built-in scalar function and operator. SHOW FUNCTIONS, completion and the reference page come from here. */
 export const functionFamilies: readonly FunctionFamily[] = [
@@ -17,7 +25,13 @@ export const functionFamilies: readonly FunctionFamily[] = [
   { title: 'Conditions', entries: conditionalFunctions },
   { title: 'Conversion', entries: conversionFunctions },
   { title: 'The clock', entries: clockFunctions },
-  { title: 'Dates and times', entries: [...timePartFunctions, ...timeArithmeticFunctions] },
+  { title: 'Dates and times', entries: [...timePartFunctions, ...timeArithmeticFunctions, ...timeTextFunctions] },
+  { title: 'Strings', entries: stringFunctions },
+  { title: 'Patterns', entries: patternFunctions },
+  { title: 'Encodings', entries: encodingFunctions },
+  { title: 'Hashes', entries: hashFunctions },
+  { title: 'Rows, arrays and maps', entries: [...constructorFunctions, ...arrayFunctions, ...mapFunctions] },
+  { title: 'JSON', entries: [...jsonQueryFunctions, ...jsonBuildFunctions] },
 ];
 
 export const functionEntries: readonly FunctionEntry[] = functionFamilies.flatMap((family) => family.entries);

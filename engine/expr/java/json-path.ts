@@ -1,0 +1,197 @@
+import { FreshetError } from '../../types/errors.ts';
+import { type Json, JsonNumber, tryParseJson } from '../../types/json.ts';
+import { quoted } from '../../types/text.ts';
+import { compileJavaRegex } from './regex.ts';
+
+// The paths of Flink's JSON functions, which are those of the Java library JsonPath.
+
+/** Gives undefined if the path leads to nothing. A path that can match several values gives an array of them. */
+export type JsonPath = (document: Json) => Json | undefined;
+
+interface Step {
+  /** Whether it selects at most one value. */
+  readonly definite: boolean;
+  /** Gives undefined for a value of the wrong kind, or a missing key. */
+  select(value: Json, root: Json): Json[] | undefined;
+}
+
+type Test = (value: Json, root: Json) => boolean;
+type Operand = (value: Json, root: Json) => Json | undefined;
+
+function childrenOf(value: Json): Json[] | undefined {
+  if (value instanceof Map) return [...value.values()];
+  return Array.isArray(value) ? value : undefined;
+}
+
+function withDescendants(value: Json): Json[] {
+  return [value, ...(childrenOf(value) ?? []).flatMap(withDescendants)];
+}
+
+function keyStep(keys: readonly string[]): Step {
+  return {
+    definite: true,
+    select(value) {
+      if (!(value instanceof Map)) return undefined;
+      const entries = keys.filter((key) => value.has(key)).map((key) => [key, value.get(key) ?? null] as const);
+      return keys.length > 1 ? [new Map(entries)] : entries[0]?.slice(1);
+    },
+  };
+}
+
+function arrayStep(definite: boolean, select: (array: Json[]) => Json[]): Step {
+  return { definite, select: (value) => (Array.isArray(value) ? select(value) : undefined) };
+}
+
+function follow(steps: readonly Step[], start: Json, root: Json): Json | undefined {
+  let values = [start];
+  let definite = true;
+  for (const step of steps) {
+    const selected = values.map((value) => step.select(value, root));
+    if (definite && selected.includes(undefined)) return undefined;
+    values = selected.flatMap((found) => found ?? []);
+    definite &&= step.definite;
+  }
+  return definite ? (values[0] ?? null) : values;
+}
+
+function compare(operator: string, left: Json | undefined, right: Json | undefined): boolean {
+  if (operator === 'in' || operator === 'nin')
+    return (Array.isArray(right) && right.some((item) => compare('==', left, item))) === (operator === 'in');
+  const [a, b] = [left, right].map((side) => (side instanceof JsonNumber ? Number(side.text) : side));
+  if (operator === '==' || operator === '!=') return (a === b) === (operator === '==');
+  if (typeof a !== typeof b || (typeof a !== 'number' && typeof a !== 'string')) return false;
+  const other = b as typeof a;
+  return (operator.includes('=') && a === other) || (operator.includes('<') ? a < other : a > other);
+}
+
+class PathParser {
+  readonly #source: string;
+  #at = 0;
+
+  constructor(source: string) {
+    this.#source = source;
+  }
+
+  path(): JsonPath {
+    this.#take(/[$@]/y);
+    const steps = this.#steps(/[^.[( ]+/y);
+    if (this.#at < this.#source.length) throw this.#fault();
+    return (document) => follow(steps, document, document);
+  }
+
+  #steps(namePattern: RegExp): Step[] {
+    const steps: Step[] = [];
+    for (;;) {
+      if (this.#take(/\.(?=\.)/y)) steps.push({ definite: false, select: withDescendants });
+      if (this.#take(/\.?\[\s*/y)) steps.push(this.#bracket());
+      else if (this.#take(/\.\*/y)) steps.push({ definite: false, select: (value) => childrenOf(value) ?? [] });
+      else if (this.#take(/\.(?:length|size)\(\)/y))
+        steps.push({ definite: true, select: (value) => [new JsonNumber(String(childrenOf(value)?.length ?? 0))] });
+      else if (this.#take(/\./y)) steps.push(keyStep([this.#expect(namePattern)[0]]));
+      else return steps;
+    }
+  }
+
+  #bracket(): Step {
+    const step = this.#selector();
+    this.#expect(/\s*\]/y);
+    return step;
+  }
+
+  #selector(): Step {
+    if (this.#take(/\*/y)) return { definite: false, select: (value) => childrenOf(value) ?? [] };
+    if (this.#take(/\?/y)) {
+      const test = this.#negation();
+      const select = (value: Json, root: Json) =>
+        (Array.isArray(value) ? value : [value]).filter((item) => test(item, root));
+      return { definite: false, select };
+    }
+    const slice = this.#take(/(-?\d+)?\s*:\s*(-?\d+)?/y);
+    if (slice) return arrayStep(false, (array) => array.slice(Number(slice[1] ?? 0), Number(slice[2] ?? array.length)));
+    const indexes = this.#take(/-?\d+(?:\s*,\s*-?\d+)*/y)?.[0]
+      .split(',')
+      .map(Number);
+    if (indexes)
+      return arrayStep(indexes.length === 1, (array) =>
+        indexes.map((index) => array.at(index)).filter((item) => item !== undefined),
+      );
+    const keys: string[] = [];
+    do keys.push(this.#string());
+    while (this.#take(/\s*,\s*/y));
+    return keyStep(keys);
+  }
+
+  #string(): string {
+    const match = this.#expect(/'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"/y);
+    return (match[1] ?? match[2]).replace(/\\(.)/g, '$1');
+  }
+
+  #disjunction(): Test {
+    const groups: Test[][] = [];
+    do {
+      const tests: Test[] = [];
+      do tests.push(this.#negation());
+      while (this.#take(/\s*&&/y));
+      groups.push(tests);
+    } while (this.#take(/\s*\|\|/y));
+    return (value, root) => groups.some((tests) => tests.every((test) => test(value, root)));
+  }
+
+  #negation(): Test {
+    if (this.#take(/\s*!/y)) {
+      const test = this.#negation();
+      return (value, root) => !test(value, root);
+    }
+    if (this.#take(/\s*\(/y)) {
+      const test = this.#disjunction();
+      this.#expect(/\s*\)/y);
+      return test;
+    }
+    const left = this.#operand();
+    const pattern = this.#take(/\s*=~\s*\/((?:[^/\\]|\\.)*)\/([ims]*)/y);
+    if (pattern) {
+      const { regex } = compileJavaRegex(`\\A(?${pattern[2]}:${pattern[1]})\\z`);
+      return (value, root) => [left(value, root)].some((text) => typeof text === 'string' && text.search(regex) === 0);
+    }
+    const operator = this.#take(/\s*([=!<>]=|[<>]|n?in)/y)?.[1];
+    if (operator === undefined) return (value, root) => left(value, root) !== undefined;
+    const right = this.#operand();
+    return (value, root) => compare(operator, left(value, root), right(value, root));
+  }
+
+  #operand(): Operand {
+    const origin = this.#take(/\s*([@$]?)/y)?.[1];
+    if (origin) {
+      const steps = this.#steps(/[^.[()\s=!<>&|]+/y);
+      return (value, root) => follow(steps, origin === '@' ? value : root, root);
+    }
+    const text = this.#take(/\[[^\]]*\]|[\w.+-]+/y)?.[0];
+    const constant = text === undefined ? this.#string() : tryParseJson(text.replaceAll("'", '"'));
+    if (constant === undefined) throw this.#fault();
+    return () => constant;
+  }
+
+  #take(sticky: RegExp): RegExpExecArray | null {
+    sticky.lastIndex = this.#at;
+    const match = sticky.exec(this.#source);
+    if (match) this.#at = sticky.lastIndex;
+    return match;
+  }
+
+  #expect(sticky: RegExp): RegExpExecArray {
+    const match = this.#take(sticky);
+    if (match === null) throw this.#fault();
+    return match;
+  }
+
+  #fault(): FreshetError {
+    return new FreshetError(`The JSON path ${quoted(this.#source)} cannot be read from character ${this.#at + 1} on.`, {
+      hint: "Paths look like $.order.items[0], $['odd key'] or $.items[?(@.price > 5)].name.",
+    });
+  }
+}
+
+export function compileJsonPath(source: string): JsonPath {
+  const path = source.trim();
+  return new PathParser(/^[$@]/.test(path) ? path : `$.${path}`).path();
+}
