@@ -1,3 +1,4 @@
+import { compileJavaRegex } from '../../expr/java/regex.ts';
 import type { Format } from '../../formats/format.ts';
 import { BIGINT, type Field, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
 import type { Options } from '../../types/options.ts';
@@ -48,7 +49,7 @@ function readFileTable(options: Options, table: TableRef): FileTable {
     partitionFields: table.partitionKeys.flatMap((key) => table.fields.filter((field) => field.name === key)),
     defaultPartitionName: options.string('partition.default-name') ?? '__DEFAULT_PARTITION__',
     monitorIntervalMs: options.durationMs('source.monitor-interval'),
-    pathPattern: pattern === undefined ? undefined : new RegExp(`^(?:${pattern})$`),
+    pathPattern: pattern === undefined ? undefined : compileJavaRegex(`\\A(?:${pattern})\\z`).regex,
     rolling: readRollingPolicy(options),
     commit: readCommitPolicy(options),
   };

@@ -1,3 +1,4 @@
+import { dateParser } from '../../expr/java/date-parse.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { TableRef } from '../../types/table.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
@@ -32,7 +33,8 @@ export function completionWatermarkMs(
 ): number | FreshetError {
   const { timestampPattern, timestampFormatter } = policy;
   const text = timestampPattern === undefined ? texts[0] : spell(timestampPattern, table.partitionKeys, texts);
-  const localMs = timestampFormatter === undefined ? parseLeniently(text) : undefined;
+  const localMs =
+    timestampFormatter === undefined ? parseLeniently(text) : dateParser(timestampFormatter, 'modern')(text)?.localMs;
   if (localMs === undefined) {
     const option = 'partition.time-extractor.timestamp-pattern';
     return new FreshetError(

@@ -82,7 +82,7 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
         throw error instanceof FreshetError ? error.withDefaults({ at: table.optionPlaces?.path }) : error;
       });
       const listed = await filesIn('', []);
-      const wanted = listed.filter((file) => pathPattern?.test(store.absolutePathOf(file.path)) ?? true);
+      const wanted = listed.filter((file) => !pathPattern || store.absolutePathOf(file.path).search(pathPattern) >= 0);
       files = new Map(wanted.sort(byNumberedName).map((file) => [file.path, file]));
       return [...files.keys()].map((id) => ({ id, parents: [] }));
     },
