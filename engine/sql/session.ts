@@ -1,4 +1,5 @@
 import type { Expression } from '../expr/expression.ts';
+import type { FunctionEntry } from '../expr/function-entry.ts';
 import { explainGraph } from '../plan/explain.ts';
 import { planJob } from '../plan/physical/plan-job.ts';
 import type { Output } from '../plan/relation.ts';
@@ -8,7 +9,7 @@ import type { JobSettings } from '../runtime/settings.ts';
 import type { Field } from '../types/data-type.ts';
 import { FreshetError } from '../types/errors.ts';
 import type { TableRef } from '../types/table.ts';
-import type { BindContext, FunctionBinder } from './binder/context.ts';
+import type { BindContext } from './binder/context.ts';
 import { bindInsert } from './binder/insert.ts';
 import { bindQuery } from './binder/queries.ts';
 import { placed } from './binder/terms.ts';
@@ -50,7 +51,7 @@ export function isJobStatement(statement: Statement): statement is Statement & (
 export class Session {
   readonly catalogs = new Catalogs();
   /** A program's own functions, by name in upper case. */
-  readonly functions = new Map<string, FunctionBinder>();
+  readonly functions = new Map<string, FunctionEntry>();
   readonly #options: SessionOptions;
   readonly #settings: SessionSettings;
   readonly #warn: (text: string) => void;

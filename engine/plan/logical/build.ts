@@ -3,6 +3,7 @@ import { type AggregateCall, column, type Expression, substitute } from '../../e
 import { resolveCall } from '../../expr/resolve.ts';
 import { type DataType, type Field, withNullability } from '../../types/data-type.ts';
 import type { Place } from '../../types/errors.ts';
+import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { Aggregate, Join, Relation } from '../relation.ts';
 import { windowColumnsOf } from './inspect.ts';
 
@@ -41,11 +42,6 @@ export function operator(name: string, ...args: Expression[]): Expression {
 
 export function sameValue(a: Expression, b: Expression): Expression {
   return operator(a.type.nullable && b.type.nullable ? 'IS NOT DISTINCT FROM' : '=', a, b);
-}
-
-export function withoutTimeAttribute(type: DataType): DataType {
-  const { timeAttribute, ...plain } = type;
-  return timeAttribute ? plain : type;
 }
 
 /** Only a plain copy of a time attribute can still drive time. */

@@ -1,8 +1,9 @@
 import { resolveAggregate } from '../../expr/aggregates/resolve.ts';
-import { castTo, commonType } from '../../expr/cast.ts';
+import { coerce, commonType } from '../../expr/cast.ts';
 import { type Expression, literal } from '../../expr/expression.ts';
-import { BOOLEAN, type DataType, typeName, withNullability } from '../../types/data-type.ts';
+import { BOOLEAN } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
+import { bareTypeName } from '../../types/text.ts';
 import type { Relation } from '../relation.ts';
 import {
   aggregate,
@@ -17,18 +18,7 @@ import {
   sameValue,
   shift,
   union,
-  withoutTimeAttribute,
 } from './build.ts';
-
-export function plainTypeName(type: DataType): string {
-  return typeName(withNullability(withoutTimeAttribute(type), true));
-}
-
-/** Casts only if the types differ in more than nullability, so that a time attribute stays one. */
-export function coerce(expression: Expression, type: DataType): Expression {
-  if (plainTypeName(expression.type) === plainTypeName(type)) return expression;
-  return castTo(expression, withNullability(withoutTimeAttribute(type), expression.type.nullable), 'explicit');
-}
 
 /** Casts each column to the type that all the rows have in common there. */
 export function alignRows(rows: readonly (readonly Expression[])[], clause: string, at?: Place): Expression[][] {
@@ -42,7 +32,7 @@ export function alignRows(rows: readonly (readonly Expression[])[], clause: stri
     const found = rows.map((row) => row[i].type);
     const common = commonType(found);
     if (common) return common;
-    const names = [...new Set(found.map(plainTypeName))].join(' and ');
+    const names = [...new Set(found.map(bareTypeName))].join(' and ');
     throw new FreshetError(`Column ${i + 1} of this ${clause} mixes ${names}.`, { at, hint: 'CAST them to one type.' });
   });
   return rows.map((row) => row.map((expression, i) => coerce(expression, types[i])));

@@ -1,13 +1,13 @@
 import { castTo } from '../../expr/cast.ts';
 import { type Expression, literal } from '../../expr/expression.ts';
 import { allColumns, filter, operator, project } from '../../plan/logical/build.ts';
-import { plainTypeName } from '../../plan/logical/set-operations.ts';
 import type { Relation } from '../../plan/relation.ts';
 import type { JobSettings } from '../../runtime/settings.ts';
-import { BYTES, type DataType, INT, lengthMax, STRING, withNullability } from '../../types/data-type.ts';
+import { INT, lengthMax, STRING, withNullability } from '../../types/data-type.ts';
 import type { Place } from '../../types/errors.ts';
 import { Options } from '../../types/options.ts';
 import type { TableRef } from '../../types/table.ts';
+import { bareTypeName } from '../../types/text.ts';
 
 export const notNullKey = 'table.exec.sink.not-null-enforcer';
 export const lengthKey = 'table.exec.sink.type-length-enforcer';
@@ -17,12 +17,6 @@ export function readEnforcers(options: Options) {
     nulls: options.choice(notNullKey, ['ERROR', 'DROP']) ?? 'ERROR',
     lengths: options.choice(lengthKey, ['IGNORE', 'TRIM_PAD', 'ERROR']) ?? 'IGNORE',
   };
-}
-
-/** An INSERT's own cast leaves the length of text and bytes to the enforcer. */
-export function withoutLengths(type: DataType): DataType {
-  if (!('length' in type)) return type;
-  return withNullability(type.kind.endsWith('CHAR') ? STRING : BYTES, type.nullable);
 }
 
 /** Holds rows to the NOT NULL and the lengths that the table declares, as the two enforcer settings say. */
@@ -53,7 +47,7 @@ export function enforceConstraints(rows: Relation, table: TableRef, settings: Jo
       operator(type.kind.startsWith('VAR') ? '<=' : '=', length, literal(type.length, INT)),
     );
     const hint = `CAST the value, or SET '${lengthKey}' = 'TRIM_PAD'.`;
-    return checked(value, fits, `${subject} is ${plainTypeName(type)}, but a value has another length.`, hint);
+    return checked(value, fits, `${subject} is ${bareTypeName(type)}, but a value has another length.`, hint);
   });
   return project(
     filter(rows, required, at),

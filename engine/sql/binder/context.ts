@@ -1,17 +1,15 @@
 import { expressionKey } from '../../expr/analysis.ts';
 import { column, columnsOf, type Expression } from '../../expr/expression.ts';
-import { withoutTimeAttribute } from '../../plan/logical/build.ts';
+import type { FunctionEntry } from '../../expr/function-entry.ts';
 import type { Relation } from '../../plan/relation.ts';
 import type { JobSettings } from '../../runtime/settings.ts';
 import type { Place } from '../../types/errors.ts';
+import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { TableRef } from '../../types/table.ts';
 import type { Catalogs } from '../catalog/catalogs.ts';
 import type { Namespace, View } from '../catalog/objects.ts';
 import type { Name, Term } from '../syntax/expression.ts';
 import type { Scope } from './scope.ts';
-
-/** Checks the arguments of a call to a function that a program registered, and gives the typed call. */
-export type FunctionBinder = (args: readonly Expression[], at: Place) => Expression;
 
 /** What a statement's names can refer to. */
 export interface BindContext {
@@ -23,7 +21,7 @@ export interface BindContext {
   /** The value of each `?`. */
   readonly parameters: readonly Expression[];
   /** By name in upper case. They hide built-in functions. */
-  readonly functions: ReadonlyMap<string, FunctionBinder>;
+  readonly functions: ReadonlyMap<string, FunctionEntry>;
   /** The names that WITH has given. */
   readonly commonTables: ReadonlyMap<string, Relation>;
   /** The views that the statement has used so far. One that is still being bound is null. */

@@ -53,7 +53,9 @@ export function bindFrom(from: From, context: BindContext, ttls: StateTtls = new
   }
 }
 
-export function withAlias(source: Source, { name, columns }: Pick<FromOf<'alias'>, 'name' | 'columns'>): Source {
+export function withAlias(source: Source, { input, name, columns: named }: FromOf<'alias'>): Source {
+  // The alias of an UNNEST that has one column names that column too.
+  const columns = named ?? (input.kind === 'unnest' && source.relation.fields.length === 1 ? [name] : undefined);
   const table = [name.text];
   if (!columns)
     return { ...source, scope: new Scope(source.scope.unqualified.map((column) => ({ ...column, table }))) };

@@ -3,20 +3,19 @@ import { castTo } from '../../expr/cast.ts';
 import { type Expression, literal } from '../../expr/expression.ts';
 import { stringLiteral } from '../../expr/literals.ts';
 import { columnAt, project } from '../../plan/logical/build.ts';
-import { plainTypeName } from '../../plan/logical/set-operations.ts';
 import type { Output, Relation } from '../../plan/relation.ts';
 import { type Field, withNullability } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import type { MetadataColumn, TableRef } from '../../types/table.ts';
-import { valueToText } from '../../types/text.ts';
+import { bareTypeName, valueToText } from '../../types/text.ts';
 import { shortName, type Table } from '../catalog/objects.ts';
 import type { Insert } from '../syntax/statement.ts';
-import { enforceConstraints, withoutLengths } from './constraints.ts';
+import { enforceConstraints } from './constraints.ts';
 import type { BindContext } from './context.ts';
 import { bindQuery } from './queries.ts';
 import { indexOfName, refuseRepeats } from './scope.ts';
 import { metadataKeyOf, metadataTypeOf, tableRefOf } from './tables.ts';
-import { bindConstant, placed } from './terms.ts';
+import { bindConstant } from './terms.ts';
 
 export function bindInsert(insert: Insert, context: BindContext): Output {
   const table = context.catalogs.get(insert.path);
@@ -121,7 +120,7 @@ function assignColumns(
     ) ?? open;
   if (targets.length !== rows.fields.length) {
     const spell = (fields: readonly Field[]) =>
-      fields.map(({ name, type }) => `${name} ${plainTypeName(type)}`).join(', ');
+      fields.map(({ name, type }) => `${name} ${bareTypeName(type)}`).join(', ');
     throw new FreshetError(`The query gives ${rows.fields.length} columns, but ${table} takes ${targets.length}.`, {
       at,
       hint: `Columns are matched by position. The query has (${spell(rows.fields)}), and the table (${spell(targets)}).`,
@@ -142,13 +141,11 @@ function assignColumns(
 function assign(rows: Relation, index: number, target: Field, at: Place): Expression {
   const value = columnAt(rows, index);
   try {
-    return placed(at, () =>
-      castTo(value, withNullability(withoutLengths(target.type), value.type.nullable), 'assign', at),
-    );
+    return castTo(value, target.type, 'assign', at);
   } catch (error) {
     if (!(error instanceof FreshetError)) throw error;
     const { name } = rows.fields[index];
-    const [from, to] = [plainTypeName(value.type), plainTypeName(target.type)];
+    const [from, to] = [bareTypeName(value.type), bareTypeName(target.type)];
     throw new FreshetError(
       `Column ${index + 1} of the query, ${name}, is ${from}, but it goes into ${target.name}, which is ${to}.`,
       {

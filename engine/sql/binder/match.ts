@@ -1,16 +1,10 @@
 import { expressionKey } from '../../expr/analysis.ts';
 import { column, type Expression } from '../../expr/expression.ts';
-import {
-  columnAt,
-  operator,
-  outputTypeOf,
-  singleRow,
-  withColumns,
-  withoutTimeAttribute,
-} from '../../plan/logical/build.ts';
+import { columnAt, operator, outputTypeOf, singleRow, withColumns } from '../../plan/logical/build.ts';
 import type { MatchTerm, Pattern, Relation } from '../../plan/relation.ts';
 import { type DataType, withNullability } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
+import { withoutTimeAttribute } from '../../types/kinds.ts';
 import { unsupported } from '../parser/cursor.ts';
 import { suggest } from '../suggest.ts';
 import { type CallTerm, findTerms, type Name, type Term } from '../syntax/expression.ts';

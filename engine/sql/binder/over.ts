@@ -2,9 +2,9 @@ import { isAggregate } from '../../expr/aggregates/resolve.ts';
 import { expressionKey } from '../../expr/analysis.ts';
 import type { AggregateCall, Expression, SortKey } from '../../expr/expression.ts';
 import { callField, columnAt, withColumns } from '../../plan/logical/build.ts';
-import { plainTypeName } from '../../plan/logical/set-operations.ts';
 import type { Frame } from '../../plan/relation.ts';
 import { FreshetError } from '../../types/errors.ts';
+import { bareTypeName } from '../../types/text.ts';
 import { suggest } from '../suggest.ts';
 import {
   type CallTerm,
@@ -141,7 +141,7 @@ function bindRange(distance: Term, order: readonly Expression[], { context }: Bl
       size = Number(amount.value ?? Number.NaN) / 10 ** scale;
   }
   if (size >= 0) return size;
-  throw new FreshetError(`This is no distance between values of type ${plainTypeName(type)}.`, {
+  throw new FreshetError(`This is no distance between values of type ${bareTypeName(type)}.`, {
     at,
     hint: 'Use a number for numbers and an interval for times, neither of them negative; or use ROWS.',
   });

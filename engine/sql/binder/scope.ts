@@ -1,8 +1,8 @@
 import type { Expression } from '../../expr/expression.ts';
 import { columnAt, fieldOf } from '../../plan/logical/build.ts';
-import { plainTypeName } from '../../plan/logical/set-operations.ts';
 import type { Relation } from '../../plan/relation.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
+import { bareTypeName } from '../../types/text.ts';
 import { suggest } from '../suggest.ts';
 import type { Name } from '../syntax/expression.ts';
 
@@ -18,7 +18,7 @@ export interface ScopeColumn {
 export function accessField(row: Expression, { text, at }: Name): Expression {
   if (row.type.kind !== 'ROW') {
     const hint = row.type.kind === 'MAP' ? `Write ['${text}'] to read a key of a map.` : 'Only a ROW has fields.';
-    throw new FreshetError(`A value of type ${plainTypeName(row.type)} has no field ${text}.`, { at, hint });
+    throw new FreshetError(`A value of type ${bareTypeName(row.type)} has no field ${text}.`, { at, hint });
   }
   const names = row.type.fields.map((field) => field.name);
   if (names.includes(text)) return fieldOf(row, names.indexOf(text));
@@ -68,7 +68,7 @@ export class Scope {
     if (!row) throw qualifier.length === 1 ? this.#noTable(qualifier[0]) : this.notFound(qualifier);
     if (row.type.kind === 'ROW')
       return row.type.fields.map(({ name }, index) => ({ name, value: fieldOf(row, index) }));
-    throw new FreshetError(`A value of type ${plainTypeName(row.type)} has no fields.`, { at, hint: 'Remove the .*' });
+    throw new FreshetError(`A value of type ${bareTypeName(row.type)} has no fields.`, { at, hint: 'Remove the .*' });
   }
 
   notFound(parts: readonly Name[]): FreshetError {

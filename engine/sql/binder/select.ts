@@ -3,6 +3,7 @@ import type { Expression, SortKey } from '../../expr/expression.ts';
 import { distinct, filter, indexesOf, pick, project, singleRow } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
+import { Options } from '../../types/options.ts';
 import type { OrderItem, Term } from '../syntax/expression.ts';
 import type { Ordering, Select, SelectItem } from '../syntax/query.ts';
 import { type BindContext, type Block, newBlock } from './context.ts';
@@ -58,12 +59,17 @@ export function bindSelect(select: Select, context: BindContext, ordering?: Orde
   }
   if (!ordering) return relation;
   const offset = ordering.offset ? bindCount(ordering.offset, context, 'OFFSET') : 0;
-  const limit = ordering.limit && bindCount(ordering.limit, context, 'LIMIT');
+  const limit = ordering.limit ? bindCount(ordering.limit, context, 'LIMIT') : defaultLimit(context);
   const { fields } = relation;
   return pick(
     { kind: 'sort', input: relation, orderBy: keys, offset, limit, fields, at: ordering.at },
     indexesOf(outputs),
   );
+}
+
+function defaultLimit({ settings }: BindContext): number | undefined {
+  const limit = new Options(settings).integer('table.exec.sort.default-limit', -1) ?? -1;
+  return settings.mode === 'batch' && limit > 0 ? limit : undefined;
 }
 
 function bindItems(items: readonly SelectItem[], block: Block): OutputColumn[] {

@@ -2,11 +2,11 @@ import { sourceOf } from '../../connectors/registry.ts';
 import { castTo } from '../../expr/cast.ts';
 import { column, type Expression, literal, substitute } from '../../expr/expression.ts';
 import { columnAt, outputTypeOf, project, singleRow } from '../../plan/logical/build.ts';
-import { plainTypeName } from '../../plan/logical/set-operations.ts';
 import type { Relation } from '../../plan/relation.ts';
 import { type DataType, type Field, notNull, withNullability } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
+import { bareTypeName } from '../../types/text.ts';
 import { shortName, type Table, type View } from '../catalog/objects.ts';
 import { unsupported } from '../parser/cursor.ts';
 import { suggest } from '../suggest.ts';
@@ -85,7 +85,7 @@ function bindWatermark(
       ? `Declare it as ${type.kind}(3).`
       : `Add a column such as ts AS ${type.kind === 'BIGINT' ? `TO_TIMESTAMP_LTZ(${name.text}, 3)` : `TO_TIMESTAMP(${name.text})`}, and use that.`;
     throw new FreshetError(
-      `A watermark needs a timestamp of precision 3 or less, but ${name.text} is ${plainTypeName(type)}.`,
+      `A watermark needs a timestamp of precision 3 or less, but ${name.text} is ${bareTypeName(type)}.`,
       { at: name.at, hint },
     );
   }
@@ -95,7 +95,7 @@ function bindWatermark(
   const watermark = bindFormula(formula, Scope.of({ ...singleRow, fields }), context);
   if (isTime(watermark.type) && watermark.type.kind === type.kind) return watermark;
   throw new FreshetError(
-    `The watermark must be a ${type.kind} like its column, but it is ${plainTypeName(watermark.type)}.`,
+    `The watermark must be a ${type.kind} like its column, but it is ${bareTypeName(watermark.type)}.`,
     { at: term.at, hint: example },
   );
 }

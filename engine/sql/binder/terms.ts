@@ -1,13 +1,16 @@
-import { isAggregate } from '../../expr/aggregates/resolve.ts';
+import { aggregateEntries, isAggregate } from '../../expr/aggregates/resolve.ts';
 import { foldConstants } from '../../expr/analysis.ts';
 import { castTo } from '../../expr/cast.ts';
 import { type Expression, literal } from '../../expr/expression.ts';
+import { functionNames } from '../../expr/functions/catalog.ts';
+import { missingFunctionHint } from '../../expr/functions/missing.ts';
 import { bytesLiteral, intervalLiteral, numberLiteral, stringLiteral, temporalLiteral } from '../../expr/literals.ts';
-import { resolveCall } from '../../expr/resolve.ts';
-import { singleRow, withoutTimeAttribute } from '../../plan/logical/build.ts';
-import { plainTypeName } from '../../plan/logical/set-operations.ts';
+import { hasFunction, resolveCall } from '../../expr/resolve.ts';
+import { singleRow } from '../../plan/logical/build.ts';
 import { BOOLEAN, STRING, withNullability } from '../../types/data-type.ts';
-import { FreshetError, type Place, unreachable } from '../../types/errors.ts';
+import { FreshetError, nearest, type Place, unreachable } from '../../types/errors.ts';
+import { withoutTimeAttribute } from '../../types/kinds.ts';
+import { bareTypeName } from '../../types/text.ts';
 import type { CallTerm, Name, Term } from '../syntax/expression.ts';
 import { type BindContext, type Block, lookUp, newBlock } from './context.ts';
 import { accessField, Scope } from './scope.ts';
@@ -32,7 +35,7 @@ export function bindCondition(term: Term, block: Block, clause: string): Express
   const condition = bindTerm(term, block);
   if (condition.type.kind === 'BOOLEAN') return condition;
   if (condition.type.kind === 'NULL') return literal(null, BOOLEAN);
-  throw new FreshetError(`${clause} needs a condition, but this is ${plainTypeName(condition.type)}.`, {
+  throw new FreshetError(`${clause} needs a condition, but this is ${bareTypeName(condition.type)}.`, {
     at: term.at,
     hint: 'Compare it with something, or test it with IS NOT NULL.',
   });
@@ -125,11 +128,11 @@ function bindName(parts: readonly Name[], block: Block): Expression {
 function bindCall(term: CallTerm, block: Block): Expression {
   const { name, at } = term;
   const { functions, catalogs, settings } = block.context;
-  const registered = functions.get(name);
-  if (!registered) refuseMisplaced(term);
   if (name === 'CURRENT_DATABASE' && term.args.length === 0) return literal(catalogs.current.database, STRING);
+  if (!functions.has(name) && !hasFunction(name)) refuseMisplaced(term);
+
   const args = term.args.map((arg) => bindTerm(arg, block));
-  const call = registered?.(args, at) ?? resolveCall(name, args, { at, timeZone: settings.timeZone });
+  const call = resolveCall(name, args, { at, timeZone: settings.timeZone, functions });
   if (term.distinct || term.filter || term.over || term.ignoreNulls) {
     const hint = 'Remove DISTINCT, FILTER, IGNORE NULLS or OVER from this call.';
     throw new FreshetError(`${name} is not an aggregate function.`, { at, hint });
@@ -137,7 +140,7 @@ function bindCall(term: CallTerm, block: Block): Expression {
   return call;
 }
 
-/** These calls are bound by the clause that they belong to, so one that gets here is in the wrong place. */
+/** These calls are bound by the clause that they belong to, so one that gets here is misplaced or misspelt. */
 function refuseMisplaced({ name, at, over }: CallTerm): void {
   const refuse = (message: string, hint: string) => {
     throw new FreshetError(message, { at, hint });
@@ -156,4 +159,8 @@ function refuseMisplaced({ name, at, over }: CallTerm): void {
     refuse(`${name} has no window to describe.`, `Add ${window[1]}(…) with the same arguments to GROUP BY.`);
   if (window)
     refuse(`${name} cannot be used here.`, `Put it in GROUP BY, and select ${name}_START(…) or ${name}_END(…).`);
+  const meant = missingFunctionHint(name)
+    ? undefined
+    : nearest(name, [...aggregateEntries.map((entry) => entry.name), ...functionNames()]);
+  if (meant && isAggregate(meant)) refuse(`There is no function ${name}.`, `Did you mean ${meant}?`);
 }

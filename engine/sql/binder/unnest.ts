@@ -1,13 +1,13 @@
 import { nullableFields } from '../../plan/logical/build.ts';
-import { plainTypeName } from '../../plan/logical/set-operations.ts';
 import type { Relation, Unnest } from '../../plan/relation.ts';
 import { type DataType, type Field, INT, notNull } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
+import { bareTypeName } from '../../types/text.ts';
 import type { FromOf } from '../syntax/query.ts';
 import type { Block } from './context.ts';
 import { bindTerm } from './terms.ts';
 
-function elementFields(type: DataType, name: string): readonly Field[] | undefined {
+function elementFields(type: DataType): readonly Field[] | undefined {
   if (type.kind === 'MAP')
     return nullableFields([
       { name: 'KEY', type: type.key },
@@ -15,7 +15,7 @@ function elementFields(type: DataType, name: string): readonly Field[] | undefin
     ]);
   if (type.kind !== 'ARRAY' && type.kind !== 'MULTISET') return undefined;
   const { element } = type;
-  if (element.kind !== 'ROW') return [{ name, type: element }];
+  if (element.kind !== 'ROW') return [{ name: 'EXPR$0', type: element }];
   return element.nullable ? nullableFields(element.fields) : element.fields;
 }
 
@@ -26,12 +26,9 @@ export function bindUnnest(
   outer: boolean,
 ): Relation & Unnest {
   const collection = bindTerm(term, block);
-  const elements = elementFields(
-    collection.type,
-    term.kind === 'name' ? term.parts[term.parts.length - 1].text : 'EXPR$0',
-  );
+  const elements = elementFields(collection.type);
   if (!elements) {
-    const message = `UNNEST takes an array, a map or a multiset, but this is ${plainTypeName(collection.type)}.`;
+    const message = `UNNEST takes an array, a map or a multiset, but this is ${bareTypeName(collection.type)}.`;
     throw new FreshetError(message, { at: term.at, hint: 'To make an array of text, use SPLIT.' });
   }
   const added = ordinality ? [...elements, { name: 'ORDINALITY', type: notNull(INT) }] : elements;

@@ -1,10 +1,10 @@
 import { expressionKey } from '../../expr/analysis.ts';
 import { castTo } from '../../expr/cast.ts';
 import { columnAt, indexesOf, pick, withColumns } from '../../plan/logical/build.ts';
-import { plainTypeName } from '../../plan/logical/set-operations.ts';
 import type { Relation, WindowShape } from '../../plan/relation.ts';
 import { type DataType, notNull, timestampType } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
+import { bareTypeName } from '../../types/text.ts';
 import { suggest } from '../suggest.ts';
 import type { CallTerm, Term } from '../syntax/expression.ts';
 import type { From, FromOf, TableArgument } from '../syntax/query.ts';
@@ -61,7 +61,7 @@ export function windowTable(
   const { type } = time;
   if (type.kind !== 'TIMESTAMP' && type.kind !== 'TIMESTAMP_LTZ') {
     throw new FreshetError(
-      `A window needs a timestamp, but ${input.fields[timeColumn].name} is ${plainTypeName(type)}.`,
+      `A window needs a timestamp, but ${input.fields[timeColumn].name} is ${bareTypeName(type)}.`,
       {
         at,
         hint: 'Compute one in the table, with TO_TIMESTAMP or TO_TIMESTAMP_LTZ, and declare a WATERMARK FOR it.',

@@ -1,6 +1,6 @@
-import { withoutTimeAttribute } from '../../plan/logical/build.ts';
 import type { Output, Relation } from '../../plan/relation.ts';
 import { FreshetError } from '../../types/errors.ts';
+import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { BindContext } from '../binder/context.ts';
 import { bindSink } from '../binder/insert.ts';
 import { bindQuery } from '../binder/queries.ts';

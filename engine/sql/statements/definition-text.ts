@@ -1,5 +1,5 @@
-import { withoutTimeAttribute } from '../../plan/logical/build.ts';
-import { type Field, quoteName, typeName } from '../../types/data-type.ts';
+import { type DataType, type Field, lengthMax, quoteName, typeName } from '../../types/data-type.ts';
+import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { Catalog } from '../catalog/catalogs.ts';
 import { qualifiedName, type Table, type View } from '../catalog/objects.ts';
 import type { Name } from '../syntax/expression.ts';
@@ -35,6 +35,17 @@ function withClause(options: ReadonlyMap<string, string>): string | false {
   );
 }
 
+/** In SQL's standard spelling, with no short forms. */
+function declaredTypeName(type: DataType): string {
+  return typeName(withoutTimeAttribute(type)).replace(
+    /`[^`]*`|STRING|BYTES|TIMESTAMP_LTZ(\(\d\))/g,
+    (word, precision) => {
+      if (precision) return `TIMESTAMP${precision} WITH LOCAL TIME ZONE`;
+      return word.startsWith('`') ? word : `${word === 'STRING' ? 'VARCHAR' : 'VARBINARY'}(${lengthMax})`;
+    },
+  );
+}
+
 /** How a column that is not physical gets its value. */
 export function extrasOf(column: ColumnDefinition): string | undefined {
   if (column.kind === 'physical') return undefined;
@@ -54,7 +65,7 @@ function distributionClause({ algorithm, columns, buckets }: Distribution): stri
 export function createTableText({ id, temporary, definition }: Table, fields: readonly Field[]): string {
   const { columns, watermark, primaryKey, distribution, partitionKeys } = definition;
   const columnLines = columns.map((column, i) => {
-    const type = column.kind !== 'computed' && typeName(withoutTimeAttribute(fields[i].type));
+    const type = column.kind !== 'computed' && declaredTypeName(fields[i].type);
     return present(quoteName(column.name.text), type, extrasOf(column), commentClause(column.comment)).join(' ');
   });
   const elements = present(
