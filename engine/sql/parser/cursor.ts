@@ -195,14 +195,14 @@ export class Cursor {
       const strayComma = previous?.text === ',' && this.isAhead(0, 'FROM', 'WHERE', 'GROUP', 'ORDER');
       return new FreshetError(message, { at: token.at, hint: strayComma ? 'Remove the comma before it.' : hint });
     }
-    const meant = misspeltKeyword(token, this.#tried);
-    if (meant) return new FreshetError(message, { at: token.at, hint: `Did you mean ${meant}?` });
     // A misspelt keyword is often taken for an alias, and the fault shows one token later.
     const meantBefore = previous && misspeltKeyword(previous, this.#triedBefore);
     if (meantBefore) {
       const hint = `Did you mean ${meantBefore}?`;
       return new FreshetError(`${previous.text} is not a keyword.`, { at: previous.at, hint });
     }
+    const meant = misspeltKeyword(token, this.#tried);
+    if (meant) return new FreshetError(message, { at: token.at, hint: `Did you mean ${meant}?` });
     return new FreshetError(message, { at: token.at, hint: this.#generalHint(token, previous) });
   }
 
