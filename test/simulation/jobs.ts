@@ -12,7 +12,7 @@ export interface Event {
 
 export interface PoolJob {
   name: string;
-  /** Over the views `events`, `views` and `buys`. The last two are on streams of their own if `twoStreams` is set. */
+  /** Over the views `events`, `visits` and `buys`. The last two are on streams of their own if `twoStreams` is set. */
   query: string;
   /** The sink's columns, as in CREATE TABLE. */
   columns: string;
@@ -211,7 +211,7 @@ export const pool: PoolJob[] = [
   },
   {
     name: 'sort by time, after a union and an UNNEST',
-    query: `SELECT id, part FROM (SELECT id, ts, part FROM views CROSS JOIN UNNEST(ARRAY[1, 2]) AS parts (part)
+    query: `SELECT id, part FROM (SELECT id, ts, part FROM visits CROSS JOIN UNNEST(ARRAY[1, 2]) AS parts (part)
       UNION ALL SELECT id, ts, 0 FROM buys ORDER BY ts)`,
     columns: 'id BIGINT, part INT',
     twoStreams: true,
@@ -219,7 +219,7 @@ export const pool: PoolJob[] = [
   },
   {
     name: 'outer interval join',
-    query: `SELECT v.id, b.id FROM views v LEFT JOIN buys b ON v.who = b.who AND b.ts BETWEEN v.ts AND v.ts + INTERVAL '10' SECOND`,
+    query: `SELECT v.id, b.id FROM visits v LEFT JOIN buys b ON v.who = b.who AND b.ts BETWEEN v.ts AND v.ts + INTERVAL '10' SECOND`,
     columns: 'view_id BIGINT, buy_id BIGINT',
     twoStreams: true,
     expected: (events) =>
@@ -232,7 +232,7 @@ export const pool: PoolJob[] = [
   },
   {
     name: 'full join of one stream with itself',
-    query: 'SELECT v.id, b.id FROM views v FULL JOIN buys b ON v.amount = b.amount',
+    query: 'SELECT v.id, b.id FROM visits v FULL JOIN buys b ON v.amount = b.amount',
     columns: 'view_id BIGINT, buy_id BIGINT',
     updating: true,
     expected(events) {
@@ -249,7 +249,7 @@ export const pool: PoolJob[] = [
   },
   {
     name: 'window join',
-    query: `SELECT v.id, b.id FROM (SELECT * FROM ${tumble('views', '10')}) v JOIN (SELECT * FROM ${tumble('buys', '10')}) b
+    query: `SELECT v.id, b.id FROM (SELECT * FROM ${tumble('visits', '10')}) v JOIN (SELECT * FROM ${tumble('buys', '10')}) b
       ON v.who = b.who AND v.window_start = b.window_start AND v.window_end = b.window_end`,
     columns: 'view_id BIGINT, buy_id BIGINT',
     twoStreams: true,
@@ -260,7 +260,7 @@ export const pool: PoolJob[] = [
   },
   {
     name: 'temporal join',
-    query: `WITH latest AS (SELECT who, id, ts FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY who ORDER BY ts DESC) AS place FROM views) WHERE place = 1)
+    query: `WITH latest AS (SELECT who, id, ts FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY who ORDER BY ts DESC) AS place FROM visits) WHERE place = 1)
       SELECT b.id, v.id FROM buys b LEFT JOIN latest FOR SYSTEM_TIME AS OF b.ts AS v ON b.who = v.who`,
     columns: 'buy_id BIGINT, view_id BIGINT',
     twoStreams: true,

@@ -70,7 +70,7 @@ export function scriptOf({ job, parallelism, ending, onQueue, fileSize }: Scenar
     sourceTable('first_stream'),
     sourceTable('second_stream'),
     "CREATE VIEW events AS SELECT * FROM first_stream WHERE kind <> 'end';",
-    "CREATE VIEW views AS SELECT * FROM first_stream WHERE kind = 'view';",
+    "CREATE VIEW visits AS SELECT * FROM first_stream WHERE kind = 'view';",
     `CREATE VIEW buys AS SELECT * FROM ${job.twoStreams ? 'second_stream' : 'first_stream'} WHERE kind = 'buy';`,
     sinkTable(job, fileSize),
     `INSERT INTO sink ${job.query};`,

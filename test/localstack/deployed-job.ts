@@ -1,0 +1,50 @@
+import { writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { DynamoDBClient, ScanCommand } from '@aws-sdk/client-dynamodb';
+import { findJob } from '../../console/deployed/find-job.ts';
+import { pointAtLocalStack } from '../../console/deployed/localstack-env.ts';
+import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
+import { realServices } from '../../engine/connectors/real-services.ts';
+import { cdk, freshet } from '../../localstack/control.ts';
+import { scratchFolder } from '../support/files.ts';
+
+pointAtLocalStack(process.env);
+
+/** Deploys a script with `cdk deploy`, and gives ways to feed it and look at it. Call it inside a test. */
+export async function deployJob(name: string, script: string, context: Record<string, string | number> = {}) {
+  const folder = scratchFolder();
+  const file = join(folder, `${name}.sql`);
+  writeFileSync(file, script);
+  const contextFlags = Object.entries({ job: file, ...context }).flatMap(([key, value]) => ['-c', `${key}=${value}`]);
+  await cdk('deploy', '--require-approval', 'never', '--output', join(folder, 'cdk.out'), ...contextFlags);
+  const { resources } = await findJob({ job: name });
+  const services = realServices();
+  const output = new S3Objects(await services.s3(), resources.outputBucket, services);
+
+  return {
+    file,
+    resources,
+    services,
+    output,
+    run: (command: string, args: string[] = [], input?: string) => freshet([command, '--job', name, ...args], input),
+    items: async () => (await new DynamoDBClient().send(new ScanCommand({ TableName: resources.table }))).Items ?? [],
+
+    /** The output in the form that `linesUnder` gives for a local folder. */
+    async linesUnder(prefix: string): Promise<string[]> {
+      const lines: string[] = [];
+      for (const { key } of (await output.list(`${prefix}/`)).objects) {
+        const path = key.slice(prefix.length + 1);
+        const text = Buffer.from((await output.get(key)) ?? []).toString();
+        if (/(^|\/)part-/.test(path))
+          lines.push(
+            ...text
+              .trimEnd()
+              .split('\n')
+              .map((line) => `${dirname(path)} ${line}`),
+          );
+        else lines.push(path);
+      }
+      return lines.sort();
+    },
+  };
+}

@@ -1,0 +1,198 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import {
+  CloudWatchLogsClient,
+  DescribeLogGroupsCommand,
+  FilterLogEventsCommand,
+} from '@aws-sdk/client-cloudwatch-logs';
+import { ListShardsCommand, PutRecordCommand, SplitShardCommand } from '@aws-sdk/client-kinesis';
+import { expect, test } from 'vitest';
+import { freshet, rowsOf } from '../../localstack/control.ts';
+import { startFreshet } from '../support/cli.ts';
+import { linesUnder, scratchFolder } from '../support/files.ts';
+import { paymentLines, paymentsJob } from '../support/payments.ts';
+import { deployJob } from './deployed-job.ts';
+
+const patiently = { timeout: 150_000, interval: 2000 };
+const table = 'output/payment_counts';
+const acrossMonths = { startMs: Date.parse('2027-01-31T23:20:00Z'), spanMs: 80 * 60_000 };
+const muchLater = JSON.stringify({ customer: 'last', transaction_datetime: '2027-02-05T00:00:00Z' });
+
+/** The example, on a stream of its own, with two keyed partitions and a short wait for its files. */
+function script(stream: string, settings: Record<string, string> = {}): string {
+  const all = { 'parallelism.default': '2', 'execution.checkpointing.interval': '2 s', ...settings };
+  const sets = Object.entries(all).map(([key, value]) => `SET '${key}' = '${value}';\n`);
+  return (
+    sets.join('') + paymentsJob.replace("'stream' = 'payments'", `'stream' = '${stream}'`).replace("'1 min'", "'2 s'")
+  );
+}
+
+async function embeddedLines(file: string, lines: string[]): Promise<string[]> {
+  const folder = scratchFolder();
+  await freshet(['run', file, '--from', 'payments=-', '--to', `payment_counts=${folder}`], lines.join('\n'));
+  return linesUnder(folder);
+}
+
+async function openShards({ services }, StreamName: string) {
+  const { Shards } = await (await services.kinesis()).send(new ListShardsCommand({ StreamName }));
+  return Shards.filter((shard) => !shard.SequenceNumberRange.EndingSequenceNumber);
+}
+
+async function sendToEveryShard(job, StreamName: string, line: string) {
+  for (const { HashKeyRange } of await openShards(job, StreamName)) {
+    const record = {
+      StreamName,
+      PartitionKey: 'last',
+      ExplicitHashKey: HashKeyRange.StartingHashKey,
+      Data: Buffer.from(line),
+    };
+    await (await job.services.kinesis()).send(new PutRecordCommand(record));
+  }
+}
+
+/** How often each of a stack's functions has been invoked, from its logs. */
+async function invocations(stack: string): Promise<Record<string, number>> {
+  const logs = new CloudWatchLogsClient();
+  const { logGroups = [] } = await logs.send(
+    new DescribeLogGroupsCommand({ logGroupNamePrefix: `/aws/lambda/${stack}-` }),
+  );
+  const counts = {};
+  for (const { logGroupName } of logGroups) {
+    const { events = [] } = await logs.send(new FilterLogEventsCommand({ logGroupName }));
+    counts[/Job(Source|Keyed|Wake|Sweep)/.exec(logGroupName)[1]] = events.filter(({ message }) =>
+      message.startsWith('START'),
+    ).length;
+  }
+  return counts;
+}
+
+/** The processes of one stack's functions: children of the LocalStack that these tests started. */
+function functionProcesses(stack: string): number[] {
+  const children = execFileSync('pgrep', ['-P', String(process.env.FRESHET_LOCALSTACK_PID)], { encoding: 'utf8' });
+  const environmentOf = (pid: string) => readFileSync(`/proc/${pid}/environ`, 'utf8');
+  return children
+    .trim()
+    .split('\n')
+    .filter((pid) => environmentOf(pid).includes(`AWS_LAMBDA_FUNCTION_NAME=${stack}-`))
+    .map(Number);
+}
+
+test("5,000 events in bursts, on two shards at parallelism 2, give the embedded run's rows, each once", async () => {
+  const job = await deployJob('bursts', script('bursts'), { shards: 2 });
+  const lines = paymentLines({ count: 5000, ...acrossMonths });
+  for (let start = 0; start < lines.length; start += 1000) {
+    await job.run('push', [], lines.slice(start, start + 1000).join('\n'));
+    await setTimeout(1000);
+  }
+  await job.run('push', [], '{"customer": "cut short');
+
+  await expect.poll(() => job.run('status'), patiently).toContain('5,000 rows read');
+  const status = await job.run('status');
+  expect(status).toMatch(/keys? until the watermark is at 2027-02-01T00:(39|40):59\.999Z/);
+  expect(status).toMatch(/The watermark is held by payments\/shardId-000000000000, at 2027-02-01T00:39.*It is quiet/);
+  const items = await job.items();
+  const heads = items.filter(({ sk }) => sk.S === 'head').map(({ pk }) => pk.S);
+  const keyed = heads.filter((name) => !name.includes('shardId'));
+  expect(heads).toHaveLength(4);
+  expect(keyed.filter((name) => items.some(({ pk, sk }) => pk.S === name && sk.S.startsWith('blob/')))).toHaveLength(2);
+
+  await sendToEveryShard(job, 'bursts', muchLater);
+  await expect.poll(() => job.linesUnder(table), patiently).toEqual(await embeddedLines(job.file, lines));
+
+  const letters = await job.output.list('_dead-letters/');
+  expect(letters.objects).toHaveLength(1);
+  const letter = JSON.parse(Buffer.from(await job.output.get(letters.objects[0].key)).toString());
+  expect(Buffer.from(letter.base64, 'base64').toString()).toBe('{"customer": "cut short');
+  expect(letter.position).toMatch(/the stream bursts, shardId-\d+, sequence number \d+/);
+
+  // This file cannot be read, so the answer shows that January's folder was not.
+  await job.output.put(`${table}/year_rec=2027/month_rec=1/day_rec=31/broken.json`, Buffer.from('{'));
+  const answer = await job.run('query', [
+    '--output',
+    'jsonl',
+    'SELECT SUM(payments) FROM payment_counts WHERE month_rec = 2',
+  ]);
+  expect(rowsOf(answer)).toEqual([[String(lines.filter((line) => line.includes('2027-02-01')).length)]]);
+  await expect(job.run('query', ['SELECT SUM(payments) FROM payment_counts'])).rejects.toThrow('broken.json');
+
+  // The same stream, read by the embedded host until it is stopped.
+  const folder = scratchFolder();
+  const fromStart = script('bursts', { 'freshet.bad-records': 'set-aside' }).replace(
+    "'stream' =",
+    "'scan.stream.initpos' = 'TRIM_HORIZON', 'stream' =",
+  );
+  writeFileSync(join(folder, 'job.sql'), fromStart);
+  const embedded = startFreshet(['run', 'job.sql', '--to', 'payment_counts=.'], { cwd: folder });
+  const counted = () => linesUnder(folder).filter((line) => line.startsWith('year_rec'));
+  await expect.poll(counted, patiently).toEqual(await embeddedLines(job.file, lines));
+  embedded.child.kill('SIGINT');
+  expect(await embedded.ended).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/Stopped.*5,002 rows read.*0 late, 1 set aside/),
+  });
+});
+
+test('a shard that stays empty is idle, and a split and killed functions change nothing in the output', async () => {
+  const byDay =
+    "'sink.partition-commit.trigger' = 'partition-time', 'partition.time-extractor.timestamp-pattern' = '$year_rec-$month_rec-$day_rec', 'sink.partition-commit.delay' = '1 d'";
+  const sql = script('faults', { 'table.exec.source.idle-timeout': '3 s' }).replace(
+    "'sink.partition-commit.delay' = '2 s'",
+    byDay,
+  );
+  const job = await deployJob('faults', sql, { shards: 2 });
+  // No event has the field `one`, so all have the same key.
+  const push = (lines: string[]) => job.run('push', ['--key', 'one'], lines.join('\n'));
+  const lines = paymentLines({ count: 3000, ...acrossMonths, seed: 2 });
+  await push(lines.slice(0, 1000));
+  await expect.poll(() => job.run('status'), patiently).toContain('1,000 rows read');
+
+  const kinesis = await job.services.kinesis();
+  const status = await job.run('status');
+  const busy = (await openShards(job, 'faults')).find(({ ShardId }) =>
+    new RegExp(`${ShardId} .* \\d{20,}`).test(status),
+  );
+  const middle = (BigInt(busy.HashKeyRange.StartingHashKey) + BigInt(busy.HashKeyRange.EndingHashKey)) / 2n;
+  await kinesis.send(
+    new SplitShardCommand({ StreamName: 'faults', ShardToSplit: busy.ShardId, NewStartingHashKey: String(middle) }),
+  );
+  await expect.poll(() => openShards(job, 'faults'), patiently).toHaveLength(3);
+
+  let killed = 0;
+  for (let start = 1000; start < lines.length; start += 500) {
+    await push(lines.slice(start, start + 500));
+    await setTimeout(1200);
+    for (const pid of functionProcesses('freshet-faults')) killed += Number(process.kill(pid, 'SIGKILL'));
+  }
+  expect(killed).toBeGreaterThan(0);
+  await push([muchLater]);
+
+  await expect
+    .poll(() => job.linesUnder(table), { ...patiently, timeout: 240_000 })
+    .toEqual(await embeddedLines(job.file, lines));
+  const after = await job.run('status');
+  expect(after).toMatch(/3,001 rows read, .* 0 late/);
+  expect(after).toMatch(new RegExp(`${busy.ShardId} .*\\(closed\\)`));
+  expect(after).toContain('no record yet');
+}, 420_000);
+
+test('with idle-advance, the last window and _SUCCESS come with no further event, and then only the sweep runs', async () => {
+  const sql = script('live', { 'freshet.source.idle-advance': '8 s' }).replaceAll("'60' SECOND", "'10' SECOND");
+  const job = await deployJob('live', sql, { shards: 2 });
+  await job.run('push', ['--generate', '200', '--rate', '100']);
+
+  const total = ['--output', 'jsonl', 'SELECT SUM(payments) FROM payment_counts'];
+  await expect.poll(async () => rowsOf(await job.run('query', total)), patiently).toEqual([['200']]);
+  await expect.poll(() => job.run('status'), patiently).toContain('Nothing is waiting.');
+  expect(await job.linesUnder(table)).toContainEqual(
+    expect.stringMatching(/^year_rec=\d+\/month_rec=\d+\/day_rec=\d+\/_SUCCESS$/),
+  );
+
+  await setTimeout(10_000);
+  const { Sweep: _before, ...settled } = await invocations('freshet-live');
+  expect(Object.keys(settled).sort()).toEqual(['Keyed', 'Source', 'Wake']);
+  await setTimeout(20_000);
+  const { Sweep: _after, ...later } = await invocations('freshet-live');
+  expect(later).toEqual(settled);
+});

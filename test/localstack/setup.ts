@@ -1,0 +1,10 @@
+import { cdk, startLocalStack } from '../../localstack/control.ts';
+
+/** One LocalStack serves all the tests. It has a port of its own, so that one you started stays untouched. */
+export default async function setup() {
+  process.env.FRESHET_LOCALSTACK_PORT ??= '4599';
+  const { pid, stop } = await startLocalStack();
+  process.env.FRESHET_LOCALSTACK_PID = String(pid);
+  await cdk('bootstrap', 'aws://000000000000/us-east-1').catch((error) => stop().then(() => Promise.reject(error)));
+  return stop;
+}
