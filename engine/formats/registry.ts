@@ -1,10 +1,14 @@
 import type { Field } from '../types/data-type.ts';
 import { FreshetError, nearest } from '../types/errors.ts';
 import type { Options } from '../types/options.ts';
+import { avroFormat } from './avro-format.ts';
+import { cdcFormats } from './cdc-formats.ts';
+import { csvFormat } from './csv-format.ts';
 import type { Format, FormatDefinition } from './format.ts';
 import { jsonFormat } from './json-format.ts';
+import { rawFormat } from './raw-format.ts';
 
-const definitions: readonly FormatDefinition[] = [jsonFormat];
+const definitions: readonly FormatDefinition[] = [jsonFormat, csvFormat, rawFormat, avroFormat, ...cdcFormats];
 
 export const formatNames: readonly string[] = definitions.map((definition) => definition.name);
 

@@ -15,7 +15,7 @@ import {
   timeToText,
 } from './time-text.ts';
 import { timeZoneOf } from './time-zone.ts';
-import { millisOf, type Timestamp, withMillis } from './timestamp.ts';
+import { millisOf, nanosOfMilli, type Timestamp, timestampOf, withMillis } from './timestamp.ts';
 import type { Integer, Row, Value } from './value.ts';
 
 /** How values are spelled: by CAST, by CAST under `table.exec.legacy-cast-behaviour`, or for the client. */
@@ -47,11 +47,11 @@ export function printerOf(type: DataType, timeZone: string, style: TextStyle = '
     case 'TIME':
       return (value) => timeToText(value as number, type.precision);
     case 'TIMESTAMP':
-      return (value) => timestampToText(value as Timestamp, type.precision);
+      return (value) => timestampToText(cutTo(value as Timestamp, type.precision), type.precision);
     case 'TIMESTAMP_LTZ': {
       const zone = timeZoneOf(timeZone);
       const local = (instant: Timestamp) => withMillis(instant, zone.toLocalMs(millisOf(instant)));
-      return (value) => timestampToText(local(value as Timestamp), type.precision);
+      return (value) => timestampToText(local(cutTo(value as Timestamp, type.precision)), type.precision);
     }
     case 'INTERVAL_MONTHS':
       return monthsToText as Printer;
@@ -73,6 +73,11 @@ export function printerOf(type: DataType, timeZone: string, style: TextStyle = '
     default:
       return String;
   }
+}
+
+/** A format may keep more digits than the type declares. */
+function cutTo(timestamp: Timestamp, precision: number): Timestamp {
+  return timestampOf(millisOf(timestamp), nanosOfMilli(timestamp), precision);
 }
 
 function mapPrinter(printKey: Printer, printValue: Printer): Printer {

@@ -1,5 +1,6 @@
-import type { Field } from '../../types/data-type.ts';
+import type { DataType, Field } from '../../types/data-type.ts';
 import type { JsonObject } from '../../types/json.ts';
+import { partsOf } from '../../types/kinds.ts';
 import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeListener, DecodeRequest, Decoder, Encoder } from '../format.ts';
 import type { JsonOptions } from '../json-options.ts';
@@ -11,9 +12,18 @@ import { fastRecordReader } from './fast-reader.ts';
 import { JsonRecordParser, type RecordReaders } from './record-parser.ts';
 import { objectWriter } from './writer.ts';
 
-export function conversionContext(options: JsonOptions, { timeZone, listener }: DecodeRequest): ConversionContext {
+function holdsDecimal(type: DataType): boolean {
+  return type.kind === 'DECIMAL' || partsOf(type).some(holdsDecimal);
+}
+
+export function conversionContext(
+  fields: readonly Field[],
+  options: JsonOptions,
+  { timeZone, listener }: DecodeRequest,
+): ConversionContext {
   return {
     timeZone,
+    exactFractions: fields.some((field) => holdsDecimal(field.type)),
     failOnMissingField: options.failOnMissingField,
     notice: (text) => listener.notice(text),
     ignoreField: options.ignoreParseErrors ? () => listener.ignored() : undefined,
@@ -28,7 +38,7 @@ export function recordDecoder(readers: RecordReaders, options: JsonOptions, list
 }
 
 export function jsonReaders(fields: readonly Field[], options: JsonOptions, request: DecodeRequest): RecordReaders {
-  const context = conversionContext(options, request);
+  const context = conversionContext(fields, options, request);
   const selection = selectionOf(request.columns);
   const width = request.columns.length;
   const fill = objectConverter(fields, selection, [], context);

@@ -1,4 +1,5 @@
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
+import { decimalToStripped, parseExact } from '../../types/decimal.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { doubleToText } from '../../types/float.ts';
 import { doubleToBigint, wrapperOf } from '../../types/integer.ts';
@@ -12,6 +13,8 @@ import { type FieldContext, FieldError, fieldParser } from '../text/field-text.t
 
 export interface ConversionContext extends FieldContext {
   readonly failOnMissingField: boolean;
+  /** Set for a table with a DECIMAL, where Flink spells the fractions of nested JSON as decimals and not as doubles. */
+  readonly exactFractions: boolean;
   /** Set under `ignore-parse-errors`, and called for each bad field, which is then NULL. */
   readonly ignoreField?: () => void;
 }
@@ -27,9 +30,16 @@ const nestedStyle: JsonStyle = {
   number: (number) => (number.isInteger ? number.text : doubleToText(Number(number.text))),
 };
 
-function textOf(json: Json): string {
+const exactStyle: JsonStyle = {
+  number(number) {
+    const exact = number.isInteger ? undefined : parseExact(number.text);
+    return exact ? decimalToStripped(exact.unscaled, exact.scale) : number.text;
+  },
+};
+
+function textOf(json: Json, style = nestedStyle): string {
   if (typeof json === 'string') return json;
-  return json instanceof JsonNumber ? json.text : printJson(json, nestedStyle);
+  return json instanceof JsonNumber ? json.text : printJson(json, style);
 }
 
 function misfit(json: Json, type: DataType, path: Path, context: ConversionContext): null {
@@ -68,7 +78,7 @@ function attemptOf(type: DataType, path: Path, context: ConversionContext): Atte
 }
 
 function scalarAttempt(type: DataType, context: ConversionContext): Attempt {
-  if (isString(type)) return textOf;
+  if (isString(type)) return (json) => textOf(json, context.exactFractions ? exactStyle : nestedStyle);
   const parse = fieldParser(type, context);
   const wrap = wrapperOf(type.kind);
   return (json) => {

@@ -1,0 +1,157 @@
+import { createHash } from 'node:crypto';
+import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
+import avro from 'avsc';
+import snappy from 'snappyjs';
+import { FreshetError } from '../../types/errors.ts';
+import type { InputFile } from '../format.ts';
+
+// Avro's object container files. Blocks are framed here, so that reading can go on from any of them.
+
+const magic = Buffer.from('Obj\x01', 'latin1');
+const syncType = { type: 'fixed', name: 'Sync', size: 16 } as const;
+const blockBytesMax = 256 * 1024 * 1024;
+
+const headerType = avro.Type.forSchema({
+  type: 'record',
+  name: 'Header',
+  fields: [
+    { name: 'magic', type: { type: 'fixed', name: 'Magic', size: magic.length } },
+    { name: 'meta', type: { type: 'map', values: 'bytes' } },
+    { name: 'sync', type: syncType },
+  ],
+});
+
+const blockType = avro.Type.forSchema({
+  type: 'record',
+  name: 'Block',
+  fields: [
+    { name: 'count', type: 'long' },
+    { name: 'data', type: 'bytes' },
+    { name: 'sync', type: syncType },
+  ],
+});
+
+export interface Block {
+  readonly count: number;
+  readonly data: Buffer;
+}
+
+export interface Header {
+  readonly schema: string;
+  readonly codec: string;
+  readonly sync: Buffer;
+  /** Where the first block starts. */
+  readonly length: number;
+}
+
+function checksumOf(data: Buffer): Buffer {
+  const checksum = Buffer.alloc(4);
+  checksum.writeUInt32BE(crc32(data));
+  return checksum;
+}
+
+function compress(data: Buffer, codec: string): Buffer {
+  if (codec === 'deflate') return deflateRawSync(data);
+  return codec === 'snappy' ? Buffer.concat([snappy.compress(data), checksumOf(data)]) : data;
+}
+
+function decompress(data: Buffer, codec: string): Buffer {
+  if (codec === 'null') return data;
+  if (codec === 'deflate') return inflateRawSync(data, { maxOutputLength: blockBytesMax });
+  if (codec !== 'snappy')
+    throw new FreshetError(`The Avro codec ${codec} is not supported.`, {
+      hint: 'Write the file with snappy or deflate.',
+    });
+  const plain = snappy.uncompress(data.subarray(0, -4), blockBytesMax);
+  if (!checksumOf(plain).equals(data.subarray(-4))) throw new Error('a checksum is wrong');
+  return plain;
+}
+
+export function writeContainer(schema: string, codec: string, blocks: readonly Block[]): Buffer {
+  // The marker comes from the content, so a file that is written again has the same bytes.
+  const sync = blocks.reduce((hash, { data }) => hash.update(data), createHash('md5')).digest();
+  const meta = { 'avro.schema': Buffer.from(schema), 'avro.codec': Buffer.from(codec) };
+  const body = blocks.map(({ count, data }) => blockType.toBuffer({ count, data: compress(data, codec), sync }));
+  return Buffer.concat([headerType.toBuffer({ magic, meta, sync }), ...body]);
+}
+
+/** Reads a container. Damage throws a plain Error, which the caller gives its place. */
+export class ContainerReader {
+  /** How much of the file has been read. */
+  offset = 0;
+  readonly #file: InputFile;
+  #pieces: AsyncIterator<Uint8Array>;
+  #pending = Buffer.alloc(0);
+
+  constructor(file: InputFile) {
+    this.#file = file;
+    this.#pieces = file.open(0)[Symbol.asyncIterator]();
+  }
+
+  /** Undefined for an empty file. */
+  async header(): Promise<Header | undefined> {
+    if (!(await this.#fill(magic.length))) return undefined;
+    if (!this.#pending.subarray(0, magic.length).equals(magic))
+      throw new FreshetError('This is not an Avro container file.', { hint: "Check the table's 'format' and 'path'." });
+    const { meta, sync } = (await this.#next(headerType)) as { meta: Record<string, Buffer | undefined>; sync: Buffer };
+    return {
+      schema: String(meta['avro.schema']),
+      codec: String(meta['avro.codec'] ?? 'null'),
+      sync,
+      length: this.offset,
+    };
+  }
+
+  async seek(offset: number): Promise<void> {
+    await this.close();
+    this.#pieces = this.#file.open(offset)[Symbol.asyncIterator]();
+    this.#pending = Buffer.alloc(0);
+    this.offset = offset;
+  }
+
+  /** Undefined at the end. */
+  async block({ codec, sync }: Header): Promise<Block | undefined> {
+    if (!(await this.#fill(1))) return undefined;
+    const block = (await this.#next(blockType)) as Block & { sync: Buffer };
+    if (!block.sync.equals(sync)) throw new Error("a block does not end in the file's marker");
+    return { count: block.count, data: decompress(block.data, codec) };
+  }
+
+  async close(): Promise<void> {
+    await this.#pieces.return?.();
+  }
+
+  async #next(type: avro.Type): Promise<unknown> {
+    for (;;) {
+      const { value, offset } = type.decode(this.#pending, 0);
+      if (offset >= 0) {
+        this.#pending = this.#pending.subarray(offset);
+        this.offset += offset;
+        return value;
+      }
+      const { length } = this.#pending;
+      if (length > blockBytesMax) throw new Error(`a block is larger than the limit of ${blockBytesMax / 2 ** 20} MB`);
+      await this.#fill(2 * length);
+      if (this.#pending.length === length) throw new Error('it ends in the middle of a block');
+    }
+  }
+
+  /** Reads until `wanted` bytes are pending or the file ends, and tells whether any are. */
+  async #fill(wanted: number): Promise<boolean> {
+    const pieces: Uint8Array[] = [this.#pending];
+    for (let length = this.#pending.length; length < wanted; length += pieces[pieces.length - 1].length) {
+      const { done, value } = await this.#pieces.next().catch((cause) => Promise.reject(new InputFailure(cause)));
+      if (done) break;
+      pieces.push(Buffer.from(value));
+    }
+    if (pieces.length > 1) this.#pending = Buffer.concat(pieces);
+    return this.#pending.length > 0;
+  }
+}
+
+/** A failure to fetch bytes, as opposed to damage in them. */
+export class InputFailure extends Error {
+  constructor(cause: unknown) {
+    super('The input failed.', { cause });
+  }
+}

@@ -1,0 +1,100 @@
+import avro from 'avsc';
+import { type DataType, type Field, INT, notNull } from '../../types/data-type.ts';
+import { FreshetError } from '../../types/errors.ts';
+import { holdsNanos, isBinary, isString } from '../../types/kinds.ts';
+import { type Integer, toInteger } from '../../types/value.ts';
+
+/** An Avro schema, as its JSON has it: a name, a union or a definition. */
+export type Schema = string | readonly Schema[] | Definition;
+
+export interface Definition {
+  readonly type: string;
+  readonly name?: string;
+  readonly namespace?: string;
+  readonly logicalType?: string;
+  readonly precision?: number;
+  readonly scale?: number;
+  readonly items?: Schema;
+  readonly values?: Schema;
+  readonly fields?: readonly { readonly name: string; readonly type: Schema; readonly default?: null }[];
+}
+
+const primitives: Partial<Record<string, Schema>> = {
+  BOOLEAN: 'boolean',
+  TINYINT: 'int',
+  SMALLINT: 'int',
+  INT: 'int',
+  BIGINT: 'long',
+  FLOAT: 'float',
+  DOUBLE: 'double',
+  DATE: { type: 'int', logicalType: 'date' },
+  TIME: { type: 'int', logicalType: 'time-millis' },
+};
+
+/** The schema that Flink derives from a table. */
+export function schemaOf(fields: readonly Field[], legacyTimestamps: boolean): Definition {
+  const record = (members: readonly Field[], name: string): Definition => ({
+    type: 'record',
+    name,
+    namespace: 'org.apache.flink.avro.generated',
+    fields: members.map((field) => ({
+      name: field.name,
+      type: schema(field.type, `${name}_${field.name}`),
+      ...(field.type.nullable && { default: null }),
+    })),
+  });
+  const schema = (type: DataType, name: string): Schema =>
+    type.nullable ? ['null', present(type, name)] : present(type, name);
+  const present = (type: DataType, name: string): Schema => {
+    if (isString(type)) return 'string';
+    if (isBinary(type)) return 'bytes';
+    switch (type.kind) {
+      case 'DECIMAL':
+        return { type: 'bytes', logicalType: 'decimal', precision: type.precision, scale: type.scale };
+      case 'TIMESTAMP':
+      case 'TIMESTAMP_LTZ': {
+        const prefix = type.kind === 'TIMESTAMP' && !legacyTimestamps ? 'local-' : '';
+        return { type: 'long', logicalType: `${prefix}timestamp-${holdsNanos(type) ? 'micros' : 'millis'}` };
+      }
+      case 'ARRAY':
+        return { type: 'array', items: schema(type.element, name) };
+      case 'MAP':
+        return { type: 'map', values: schema(type.value, name) };
+      case 'MULTISET':
+        return { type: 'map', values: schema(notNull(INT), name) };
+      case 'ROW':
+        return record(type.fields, name);
+      default:
+        return primitives[type.kind] ?? 'null';
+    }
+  };
+  return record(fields, 'record');
+}
+
+function safeInteger(value: Integer): number {
+  if (Number.isSafeInteger(value)) return value as number;
+  throw new FreshetError(`The number ${value} is too large for Avro's JSON encoding here.`, {
+    hint: "Use 'avro.encoding' = 'binary'.",
+  });
+}
+
+/** The library's own long stops at 2^53. */
+const exactLong = avro.types.LongType.__with({
+  fromBuffer: (bytes: Buffer) => toInteger(bytes.readBigInt64LE()),
+  toBuffer(value: Integer) {
+    const bytes = Buffer.allocUnsafe(8);
+    bytes.writeBigInt64LE(BigInt(value));
+    return bytes;
+  },
+  fromJSON: safeInteger,
+  toJSON: safeInteger,
+  isValid: (value: unknown) => typeof value === 'bigint' || Number.isInteger(value),
+  compare: (a: Integer, b: Integer) => Number(a > b) - Number(a < b),
+});
+
+/** The library's codec. A union's value is wrapped in an object with one key, the name of its branch. */
+export function compileSchema(schema: Schema): avro.Type {
+  const typeHook = (node: avro.Schema) =>
+    node === 'long' || (node as Definition).type === 'long' ? exactLong : undefined;
+  return avro.Type.forSchema(schema as avro.Schema, { wrapUnions: true, typeHook });
+}

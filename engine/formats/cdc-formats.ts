@@ -1,0 +1,98 @@
+import { compileJavaRegex } from '../expr/java/regex.ts';
+import { type DataType, INT, STRING, timestampLtzType } from '../types/data-type.ts';
+import { arrayType, mapType } from '../types/kinds.ts';
+import type { Options } from '../types/options.ts';
+import { checkColumns, nonStringKeys } from './column-check.ts';
+import type { FormatDefinition } from './format.ts';
+import { type JsonOptions, readJsonOptions } from './json-options.ts';
+
+export interface CdcMetadata {
+  readonly type: DataType;
+  /** The keys that lead to it in an event. */
+  readonly path: readonly string[];
+  /** For a time: the milliseconds in one of its units. */
+  readonly unitMs?: number;
+}
+
+export interface CdcOptions extends JsonOptions {
+  readonly dialect: 'debezium' | 'canal' | 'maxwell';
+  readonly metadata: Readonly<Record<string, CdcMetadata>>;
+  /** Set when each event is wrapped, with its schema beside it. */
+  readonly schemaIncluded?: boolean;
+  /** The events to keep, by a key and what its value must match. */
+  readonly filters?: readonly (readonly [string, RegExp])[];
+}
+
+const text = (...path: string[]) => ({ type: STRING, path });
+const time = (unitMs: number, ...path: string[]) => ({ type: timestampLtzType(3), path, unitMs });
+
+function debezium(options: Options) {
+  const schemaIncluded = options.boolean('schema-include') ?? false;
+  const root = schemaIncluded ? ['payload'] : [];
+  const metadata = {
+    schema: text('schema'),
+    'ingestion-timestamp': time(1, ...root, 'ts_ms'),
+    'source.timestamp': time(1, ...root, 'source', 'ts_ms'),
+    'source.database': text(...root, 'source', 'db'),
+    'source.schema': text(...root, 'source', 'schema'),
+    'source.table': text(...root, 'source', 'table'),
+    'source.properties': { type: mapType(STRING, STRING), path: [...root, 'source'] },
+  };
+  return { schemaIncluded, metadata };
+}
+
+function canal(options: Options) {
+  const filters = ['database', 'table'].flatMap((key) => {
+    const pattern = options.string(`${key}.include`);
+    return pattern === undefined ? [] : [[key, compileJavaRegex(`\\A(?:${pattern})\\z`).regex] as const];
+  });
+  const metadata = {
+    database: text('database'),
+    table: text('table'),
+    'sql-type': { type: mapType(STRING, INT), path: ['sqlType'] },
+    'pk-names': { type: arrayType(STRING), path: ['pkNames'] },
+    'ingestion-timestamp': time(1, 'ts'),
+    'event-timestamp': time(1, 'es'),
+  };
+  return { filters, metadata };
+}
+
+function maxwell() {
+  const metadata = {
+    database: text('database'),
+    table: text('table'),
+    'primary-key-columns': { type: arrayType(STRING), path: ['primary_key_columns'] },
+    'ingestion-timestamp': time(1000, 'ts'),
+  };
+  return { metadata };
+}
+
+const dialects = { debezium, canal, maxwell };
+
+function cdcFormat(dialect: CdcOptions['dialect']): FormatDefinition {
+  const name = `${dialect}-json`;
+  return {
+    name,
+    configure(options, fields) {
+      const settings: CdcOptions = { ...readJsonOptions(options), ...dialects[dialect](options), dialect };
+      checkColumns(name, fields, nonStringKeys);
+      return {
+        changelog: 'retract',
+        extension: '.json',
+        metadata: Object.fromEntries(Object.entries(settings.metadata).map(([key, { type }]) => [key, type])),
+        decoder: async (request) => (await import('./cdc/codec.ts')).cdcDecoder(fields, settings, request),
+        async encoder() {
+          if (settings.schemaIncluded)
+            throw options.error('schema-include', 'Events cannot be written with their schema.', 'Remove the option.');
+          return (await import('./cdc/codec.ts')).cdcEncoder(fields, settings);
+        },
+      };
+    },
+  };
+}
+
+export const cdcFormats: readonly FormatDefinition[] = [
+  cdcFormat('debezium'),
+  cdcFormat('canal'),
+  cdcFormat('maxwell'),
+];

@@ -1,0 +1,96 @@
+import { RowKind } from '../../types/batch.ts';
+import { FreshetError } from '../../types/errors.ts';
+import type { Json, JsonObject } from '../../types/json.ts';
+import type { CdcOptions } from '../cdc-formats.ts';
+
+/** A change, with the row still as JSON. */
+export type Change = readonly [RowKind, JsonObject];
+
+function image(
+  json: Json | undefined,
+  key: string,
+  hint = "Check that the table's format is the events'.",
+): JsonObject {
+  if (json instanceof Map) return json;
+  throw new FreshetError(`The event has no row in "${key}".`, { hint });
+}
+
+function unknownOperation(key: string, value: Json | undefined, known: string): FreshetError {
+  const found = typeof value === 'string' ? `is "${value}"` : 'is missing';
+  return new FreshetError(`The event's "${key}" ${found}.`, { hint: `It must be ${known}.` });
+}
+
+/** Canal and Maxwell send only the old values that changed. */
+function update(row: JsonObject, old: Json | undefined): Change[] {
+  return [
+    [RowKind.updateBefore, new Map([...row, ...(old instanceof Map ? old : [])])],
+    [RowKind.updateAfter, row],
+  ];
+}
+
+function debeziumChanges(record: JsonObject, { schemaIncluded }: CdcOptions): Change[] {
+  if (schemaIncluded && record.get('payload') === null) return [];
+  if (!schemaIncluded && record.has('payload') && !record.has('op'))
+    throw new FreshetError('The event is wrapped in "payload".', {
+      hint: "Set 'debezium-json.schema-include' = 'true'.",
+    });
+  const event = schemaIncluded ? image(record.get('payload'), 'payload') : record;
+  const before = () => image(event.get('before'), 'before', 'In PostgreSQL, give the table REPLICA IDENTITY FULL.');
+  const after = () => image(event.get('after'), 'after');
+  const operation = event.get('op');
+  if (operation === 'c' || operation === 'r') return [[RowKind.insert, after()]];
+  if (operation === 'd') return [[RowKind.delete, before()]];
+  if (operation !== 'u') throw unknownOperation('op', operation, 'c, r, u or d');
+  return [
+    [RowKind.updateBefore, before()],
+    [RowKind.updateAfter, after()],
+  ];
+}
+
+function canalChanges(event: JsonObject, { filters = [] }: CdcOptions): Change[] {
+  const operation = event.get('type');
+  if (filters.some(([key, regex]) => String(event.get(key)).search(regex) < 0)) return [];
+  if (operation === 'CREATE' || event.get('isDdl') === true) return [];
+  if (operation !== 'INSERT' && operation !== 'UPDATE' && operation !== 'DELETE')
+    throw unknownOperation('type', operation, 'INSERT, UPDATE or DELETE');
+  const [data, old] = [event.get('data'), event.get('old')];
+  return (Array.isArray(data) ? data : [undefined]).flatMap((json, i): Change[] => {
+    const row = image(json, 'data');
+    if (operation === 'UPDATE') return update(row, Array.isArray(old) ? old[i] : undefined);
+    return [[operation === 'INSERT' ? RowKind.insert : RowKind.delete, row]];
+  });
+}
+
+function maxwellChanges(event: JsonObject): Change[] {
+  const operation = event.get('type');
+  const row = () => image(event.get('data'), 'data');
+  if (operation === 'bootstrap-start' || operation === 'bootstrap-complete') return [];
+  if (operation === 'insert' || operation === 'bootstrap-insert') return [[RowKind.insert, row()]];
+  if (operation === 'delete') return [[RowKind.delete, row()]];
+  if (operation === 'update') return update(row(), event.get('old'));
+  throw unknownOperation('type', operation, 'insert, update or delete');
+}
+
+interface Dialect {
+  changesOf(event: JsonObject, options: CdcOptions): Change[];
+  /** As in Flink, an update is written as a deletion and an insertion. */
+  write(row: string, isRetraction: boolean, options: CdcOptions): string;
+}
+
+export const dialects: Readonly<Record<CdcOptions['dialect'], Dialect>> = {
+  debezium: {
+    changesOf: debeziumChanges,
+    write(row, isRetraction, { ignoreNullFields }) {
+      if (isRetraction) return `{"before":${row}${ignoreNullFields ? '' : ',"after":null'},"op":"d"}`;
+      return `{${ignoreNullFields ? '' : '"before":null,'}"after":${row},"op":"c"}`;
+    },
+  },
+  canal: {
+    changesOf: canalChanges,
+    write: (row, isRetraction) => `{"data":[${row}],"type":"${isRetraction ? 'DELETE' : 'INSERT'}"}`,
+  },
+  maxwell: {
+    changesOf: maxwellChanges,
+    write: (row, isRetraction) => `{"data":${row},"type":"${isRetraction ? 'delete' : 'insert'}"}`,
+  },
+};

@@ -1,0 +1,64 @@
+import { isComposite } from '../types/kinds.ts';
+import type { Options } from '../types/options.ts';
+import { checkColumns } from './column-check.ts';
+import type { Leniency } from './decode-output.ts';
+import type { FormatDefinition } from './format.ts';
+
+export interface CsvOptions extends Leniency {
+  /** Undefined when the option is not set, so that a file may show another than the comma. */
+  readonly delimiter: string | undefined;
+  readonly quote: string | undefined;
+  readonly escape: string | undefined;
+  readonly elementDelimiter: string;
+  readonly nullLiteral: string | undefined;
+  readonly allowComments: boolean;
+  /** Undefined when the option is not set, so that a header is looked for. */
+  readonly ignoreFirstLine: boolean | undefined;
+  readonly scientificDecimals: boolean;
+}
+
+function readCharacter(options: Options, key: string): string | undefined {
+  const parse = (text: string) => {
+    const code = /^\\u([\da-f]{4})$/i.exec(text)?.[1];
+    const character = code ? String.fromCharCode(Number(`0x${code}`)) : text.replace('\\t', '\t');
+    return /^[^\n\r\u0080-\uffff]$/.test(character) ? character : undefined;
+  };
+  return options.parsed(key, parse, "one ASCII character, such as ';', '\\t' or '\\u0001'");
+}
+
+function readOptions(options: Options): CsvOptions {
+  const quote = readCharacter(options, 'quote-character');
+  const unquoted = options.boolean('disable-quote-character') ?? false;
+  if (unquoted && quote !== undefined)
+    throw options.error('quote-character', 'A quote character is both set and disabled.', 'Remove one of the options.');
+  return {
+    delimiter: readCharacter(options, 'field-delimiter'),
+    quote: unquoted ? undefined : (quote ?? '"'),
+    escape: readCharacter(options, 'escape-character'),
+    elementDelimiter: readCharacter(options, 'array-element-delimiter') ?? ';',
+    nullLiteral: options.string('null-literal'),
+    allowComments: options.boolean('allow-comments') ?? false,
+    ignoreFirstLine: options.boolean('ignore-first-line'),
+    scientificDecimals: options.boolean('write-bigdecimal-in-scientific-notation') ?? true,
+    ignoreParseErrors: options.boolean('ignore-parse-errors') ?? false,
+    optionName: options.nameOf('ignore-parse-errors'),
+  };
+}
+
+export const csvFormat: FormatDefinition = {
+  name: 'csv',
+  configure(options, fields) {
+    const settings = readOptions(options);
+    checkColumns('csv', fields, (type, depth) =>
+      type.kind === 'MAP' || type.kind === 'MULTISET' || (depth > 0 && isComposite(type))
+        ? 'It holds simple values, and one level of ARRAY or ROW. Use the json format.'
+        : undefined,
+    );
+    return {
+      changelog: 'append',
+      extension: '.csv',
+      decoder: async (request) => (await import('./csv/codec.ts')).csvDecoder(fields, settings, request),
+      encoder: async () => (await import('./csv/codec.ts')).csvEncoder(fields, settings),
+    };
+  },
+};
