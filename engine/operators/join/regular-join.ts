@@ -1,0 +1,92 @@
+import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
+import type { Key, Row } from '../../types/value.ts';
+import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import type { RowList } from '../rows/row-list.ts';
+import type { JoinSpec } from '../specs.ts';
+import { emitsPairs, rowsOfSide, type Side, sidesOf } from './sides.ts';
+
+function hasMatch(side: Side, row: Row, others: RowList): boolean {
+  for (let index = 0; index < others.pageCount; index++) {
+    for (const other of others.page(index)) if (side.matches(row, other)) return true;
+  }
+  return false;
+}
+
+/**
+ * Inner, outer, semi and anti joins with no bound in time. It stores every row of both sides until it is retracted,
+ * and emits each change at once. Whether a stored row has a match is looked up, not stored, so a change writes only
+ * the side that it came from.
+ */
+export class RegularJoin implements Operator {
+  readonly #spec: JoinSpec;
+  readonly #context: OperatorContext;
+  readonly #sides: readonly Side[];
+  readonly #rows: readonly RowList[];
+  readonly #emitsPairs: boolean;
+  /** The matches of the row at hand come first. The array is reused. */
+  readonly #matches: Row[] = [];
+
+  constructor(spec: JoinSpec, context: OperatorContext) {
+    this.#spec = spec;
+    this.#context = context;
+    this.#sides = sidesOf(spec, context);
+    this.#rows = this.#sides.map((side) => rowsOfSide(context.state, side));
+    this.#emitsPairs = emitsPairs(spec);
+  }
+
+  onBatch(input: number, batch: Batch, keys: readonly Key[]): void {
+    for (let i = 0; i < batch.rows.length; i++) {
+      try {
+        this.#apply(input, keys[i], batch.rows[i], kindAt(batch, i));
+      } catch (error) {
+        rejectRow(this.#context, batch.rows[i], error);
+      }
+    }
+  }
+
+  #apply(input: number, key: Key, row: Row, kind: RowKind): void {
+    const side = this.#sides[input];
+    const retracts = isRetraction(kind);
+    const plainKind = retracts ? RowKind.delete : RowKind.insert;
+    let matchCount = 0;
+    if (!side.hasNullKey(row)) {
+      const own = this.#rows[input].of(key);
+      // The condition may fail, so it comes before any change.
+      matchCount = this.#findMatches(side, row, this.#rows[1 - input].of(key));
+      if (retracts && own.remove(row) < 0) return;
+      this.#emitMatches(input, row, this.#spec.type === 'inner' ? kind : plainKind, matchCount);
+      if (!retracts) own.insert(side.keep(row));
+    }
+    if (side.emitsAlone === (matchCount > 0 ? 'matched' : 'unmatched'))
+      this.#context.output.add(plainKind, side.alone(row));
+  }
+
+  #findMatches(side: Side, row: Row, others: RowList): number {
+    const needsOnlyOne = !this.#emitsPairs && side.name === 'left';
+    let count = 0;
+    for (let index = 0; index < others.pageCount; index++) {
+      const page = others.page(index);
+      for (let i = 0; i < page.length; i++) {
+        if (!side.matches(row, page[i])) continue;
+        this.#matches[count++] = page[i];
+        if (needsOnlyOne) return count;
+      }
+    }
+    return count;
+  }
+
+  /** The row is not among those stored for its side meanwhile. */
+  #emitMatches(input: number, row: Row, kind: RowKind, matchCount: number): void {
+    const { output } = this.#context;
+    const side = this.#sides[input];
+    const otherSide = this.#sides[1 - input];
+    const aloneAppears = (otherSide.emitsAlone === 'unmatched') === isRetraction(kind);
+    for (let i = 0; i < matchCount; i++) {
+      const other = this.#matches[i];
+      const isOnlyMatch = otherSide.emitsAlone !== undefined && !hasMatch(otherSide, other, this.#rows[input]);
+      if (isOnlyMatch && !aloneAppears) output.add(RowKind.delete, otherSide.alone(other));
+      if (this.#emitsPairs) output.add(kind, side.pair(row, other));
+      if (isOnlyMatch && aloneAppears) output.insert(otherSide.alone(other));
+    }
+  }
+}

@@ -1,0 +1,87 @@
+import { type Accumulator, type Aggregator, compileAggregator, type Tally } from '../../expr/aggregates/aggregator.ts';
+import { compileExpression } from '../../expr/compile.ts';
+import type { AggregateCall, Environment } from '../../expr/expression.ts';
+import type { Row, Value } from '../../types/value.ts';
+
+/** Where a row stands in its partition. Counts are from 1. */
+export interface Standing {
+  readonly rowNumber: number;
+  readonly rank: number;
+  readonly denseRank: number;
+  /** The number of the last row that ties with this one. */
+  readonly lastPeer: number;
+  /** How many rows the partition has, so far. */
+  readonly size: number;
+  neighbour(offset: number): Row | undefined;
+}
+
+type Positional = (row: Row, standing: Standing) => Value;
+
+/** The first tiles have one row more than the others. */
+function tileOf({ rowNumber, size }: Standing, tiles: number): number {
+  const small = Math.floor(size / tiles);
+  const inLargeTiles = (size % tiles) * (small + 1);
+  if (rowNumber <= inLargeTiles) return Math.ceil(rowNumber / (small + 1));
+  return (size % tiles) + Math.ceil((rowNumber - inLargeTiles) / small);
+}
+
+/** Undefined for an aggregate of the frame. */
+function positionalOf({ name, args }: AggregateCall, env: Environment): Positional | undefined {
+  const compiled = () => args.map((arg) => compileExpression(arg, env));
+  switch (name) {
+    case 'ROW_NUMBER':
+      return (_, { rowNumber }) => rowNumber;
+    case 'RANK':
+      return (_, { rank }) => rank;
+    case 'DENSE_RANK':
+      return (_, { denseRank }) => denseRank;
+    case 'PERCENT_RANK':
+      return (_, { rank, size }) => (size === 1 ? 0 : (rank - 1) / (size - 1));
+    case 'CUME_DIST':
+      return (_, { lastPeer, size }) => lastPeer / size;
+    case 'NTILE': {
+      const [tilesOf] = compiled();
+      return (row, standing) => tileOf(standing, Number(tilesOf(row)));
+    }
+    case 'LAG':
+    case 'LEAD': {
+      const [resultOf, offsetOf, defaultOf] = compiled();
+      return (row, standing) => {
+        const offset = offsetOf(row);
+        if (offset === null) return null;
+        const other = standing.neighbour(name === 'LAG' ? -Number(offset) : Number(offset));
+        return other === undefined ? defaultOf(row) : resultOf(other);
+      };
+    }
+    default:
+      return undefined;
+  }
+}
+
+/** The calls of one OVER window: aggregates of the frame, and functions of the row's standing. */
+export class OverCalls {
+  readonly aggregator: Aggregator;
+  readonly hasPositionals: boolean;
+  readonly #positionals: readonly (Positional | undefined)[];
+
+  constructor(
+    calls: readonly AggregateCall[],
+    env: Environment,
+    options: { readonly retracts: boolean; tallyOf(index: number): Tally },
+  ) {
+    this.#positionals = calls.map((call) => positionalOf(call, env));
+    const aggregates = calls.filter((_, index) => !this.#positionals[index]);
+    this.hasPositionals = aggregates.length < calls.length;
+    this.aggregator = compileAggregator({ ...options, types: [], keys: [], calls: aggregates }, env);
+  }
+
+  /** The row's columns, then the calls. */
+  output(row: Row, frame: Accumulator, standing: Standing): Row {
+    const aggregates = this.aggregator.output(frame);
+    const result = row.slice();
+    let next = 0;
+    for (const positional of this.#positionals)
+      result.push(positional ? positional(row, standing) : aggregates[next++]);
+    return result;
+  }
+}

@@ -1,0 +1,96 @@
+import { compileKeep } from '../../expr/keep.ts';
+import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
+import type { Key, Row } from '../../types/value.ts';
+import type { Operator, OperatorContext } from '../operator.ts';
+import { RowList } from '../rows/row-list.ts';
+import { compileWidening } from '../rows/shapes.ts';
+import type { TopNSpec } from '../specs.ts';
+import { releaseTimeOf } from '../window/clock.ts';
+
+/**
+ * Top-N, LIMIT on updating rows, and the sort of batch mode. It stores each key's rows in order: all of them if they
+ * can be retracted, and otherwise only the top. With a release it emits them once and forgets them. Without, it emits
+ * each change: of every rank that moved if ranks are emitted, and otherwise only of the rows that enter and leave.
+ */
+export class TopN implements Operator {
+  readonly #spec: TopNSpec;
+  readonly #context: OperatorContext;
+  readonly #rows: RowList;
+  readonly #keep: (row: Row) => Row;
+  readonly #withRank: (row: Row, rank: number) => Row;
+  readonly #releaseMs: ((row: Row) => number) | undefined;
+
+  constructor(spec: TopNSpec, context: OperatorContext) {
+    this.#spec = spec;
+    this.#context = context;
+    this.#rows = new RowList(context.state, 'rows', spec);
+    this.#keep = compileKeep(spec.types);
+    this.#withRank = spec.emitsRank ? compileWidening(spec.types.length, 1) : (row) => row;
+    this.#releaseMs = spec.release && releaseTimeOf(spec.release, context);
+  }
+
+  onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
+    for (let i = 0; i < batch.rows.length; i++) {
+      const row = batch.rows[i];
+      const { isEmpty } = this.#rows.of(keys[i]);
+      if (this.#releaseMs !== undefined && isEmpty) {
+        const releaseMs = this.#releaseMs(row);
+        if (releaseMs <= this.#context.watermarkMs) {
+          this.#context.late(row);
+          continue;
+        }
+        this.#context.state.timers.set('event', keys[i], releaseMs);
+      }
+      if (isRetraction(kindAt(batch, i))) this.#remove(row);
+      else this.#insert(row);
+    }
+  }
+
+  onTimer(key: Key): void {
+    const { offset, end } = this.#spec;
+    const rows = this.#rows.of(key).toArray();
+    for (let i = offset; i < end && i < rows.length; i++) this.#context.output.insert(this.#withRank(rows[i], i + 1));
+    this.#rows.clear();
+  }
+
+  #insert(row: Row): void {
+    const { offset, end, retracts, newestFirst, release } = this.#spec;
+    const rows = this.#rows;
+    const worst = retracts || end === Infinity ? undefined : rows.at(end - 1);
+    if (worst !== undefined) {
+      const order = rows.compare(row, worst);
+      if (order > 0 || (order === 0 && !newestFirst)) return;
+    }
+    const position = rows.insert(this.#keep(row), release ? 0 : end);
+    if (!release && position < end) this.#emitMove(Math.max(position, offset), (at) => rows.at(at + 1), 'down');
+    if (worst !== undefined) rows.pop();
+  }
+
+  #remove(row: Row): void {
+    const { offset, end, release } = this.#spec;
+    const rows = this.#rows;
+    const position = rows.remove(row, release ? 0 : end);
+    if (release || position < 0 || position >= end) return;
+    this.#emitMove(Math.max(position, offset), (at) => (at === position ? row : rows.at(at - 1)), 'up');
+  }
+
+  /** The rows from position `from` on have moved by one. `rowBefore` gives what a position held until now. */
+  #emitMove(from: number, rowBefore: (position: number) => Row | undefined, direction: 'up' | 'down'): void {
+    const { offset, end, emitsRank } = this.#spec;
+    const { output } = this.#context;
+    if (emitsRank || end - offset === 1) {
+      for (let position = from; position < end; position++) {
+        const before = rowBefore(position);
+        const after = this.#rows.at(position);
+        if (before) output.add(after ? RowKind.updateBefore : RowKind.delete, this.#withRank(before, position + 1));
+        if (after) output.add(before ? RowKind.updateAfter : RowKind.insert, this.#withRank(after, position + 1));
+        if (!before || !after) return;
+      }
+      return;
+    }
+    const left = rowBefore(direction === 'up' ? from : end - 1);
+    const entered = this.#rows.at(direction === 'up' ? end - 1 : from);
+    if (left) output.add(RowKind.delete, left);
+    if (entered) output.insert(entered);
+  }
+}

@@ -1,0 +1,110 @@
+import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
+import type { ValueState } from '../../state/state.ts';
+import type { Batch } from '../../types/batch.ts';
+import type { Key, Row } from '../../types/value.ts';
+import { aggregatorOf } from '../aggregate/aggregation.ts';
+import { closeTallies, placeTallies, WindowTally } from '../aggregate/tallies.ts';
+import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import type { WindowAggregateSpec } from '../specs.ts';
+import { WindowClock } from './clock.ts';
+
+interface Session {
+  startMs: number;
+  endMs: number;
+  readonly accumulator: Accumulator;
+}
+
+interface OpenSessions {
+  /** In order, and apart. */
+  readonly sessions: Session[];
+  /** The one timer that counts. It is not after the first session closes. */
+  timerMs: number;
+}
+
+/**
+ * Aggregates inserts over SESSION. Rows that are at most a gap apart share a session, which is stored as one
+ * accumulator until it closes. A session that grows does not move its timer: that is set again when it fires early.
+ */
+export class SessionAggregate implements Operator {
+  readonly #gapMs: number;
+  readonly #context: OperatorContext;
+  readonly #aggregator: Aggregator<WindowTally>;
+  readonly #clock: WindowClock;
+  readonly #open: ValueState<OpenSessions>;
+
+  constructor(spec: WindowAggregateSpec, gapMs: number, context: OperatorContext) {
+    this.#gapMs = gapMs;
+    this.#context = context;
+    this.#aggregator = aggregatorOf(spec, context, WindowTally, 3);
+    this.#clock = new WindowClock(spec.time, context);
+    this.#open = context.state.value('sessions');
+  }
+
+  onBatch(_input: number, { rows }: Batch, keys: readonly Key[]): void {
+    for (let i = 0; i < rows.length; i++) {
+      try {
+        this.#add(keys[i], rows[i]);
+      } catch (error) {
+        rejectRow(this.#context, rows[i], error);
+      }
+    }
+  }
+
+  onTimer(key: Key, timeMs: number): void {
+    const open = this.#open.get(key);
+    if (open?.timerMs !== timeMs) return;
+    const { sessions } = open;
+    while (sessions.length > 0 && this.#clock.closeMs(sessions[0].endMs) <= timeMs) {
+      const { startMs, endMs, accumulator } = sessions.shift() as Session;
+      closeTallies(this.#aggregator, accumulator, key, startMs, endMs, endMs);
+      this.#context.output.insert(this.#aggregator.output(accumulator, startMs, endMs, this.#clock.windowTime(endMs)));
+    }
+    if (sessions.length === 0) this.#open.delete(key);
+    else this.#setTimer(key, open);
+  }
+
+  #add(key: Key, row: Row): void {
+    const startMs = this.#clock.wallMs(this.#clock.time.ofNew(row));
+    const endMs = startMs + this.#gapMs;
+    const open = this.#open.get(key) ?? { sessions: [], timerMs: Infinity };
+    const { sessions } = open;
+    let index = sessions.length;
+    while (index > 0 && sessions[index - 1].endMs >= startMs) index--;
+    if (index === sessions.length || sessions[index].startMs > endMs) {
+      this.#begin(key, row, open, index, startMs);
+      return;
+    }
+
+    const session = sessions[index];
+    placeTallies(this.#aggregator, session.startMs);
+    this.#aggregator.add(session.accumulator, row, key);
+    if (startMs < session.startMs) session.startMs = startMs;
+    if (endMs > session.endMs) session.endMs = endMs;
+    if (index + 1 < sessions.length && sessions[index + 1].startMs <= endMs) {
+      const [bridged] = sessions.splice(index + 1, 1);
+      this.#aggregator.merge(session.accumulator, bridged.accumulator);
+      session.endMs = Math.max(endMs, bridged.endMs);
+    }
+    this.#open.changed(key);
+  }
+
+  #begin(key: Key, row: Row, open: OpenSessions, index: number, startMs: number): void {
+    const endMs = startMs + this.#gapMs;
+    if (this.#clock.isClosed(endMs)) {
+      this.#context.late(row);
+      return;
+    }
+    const accumulator = this.#aggregator.create(row);
+    placeTallies(this.#aggregator, startMs);
+    this.#aggregator.add(accumulator, row, key);
+    open.sessions.splice(index, 0, { startMs, endMs, accumulator });
+    if (this.#clock.closeMs(endMs) < open.timerMs) this.#setTimer(key, open);
+    else this.#open.changed(key);
+  }
+
+  #setTimer(key: Key, open: OpenSessions): void {
+    open.timerMs = this.#clock.closeMs(open.sessions[0].endMs);
+    this.#open.set(key, open);
+    this.#clock.time.setTimer(key, open.timerMs);
+  }
+}

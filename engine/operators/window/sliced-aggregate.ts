@@ -1,0 +1,151 @@
+import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
+import type { MapState, ValueState } from '../../state/state.ts';
+import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
+import type { Key, Row } from '../../types/value.ts';
+import { aggregatorOf } from '../aggregate/aggregation.ts';
+import { closeTallies, placeTallies, WindowTally } from '../aggregate/tallies.ts';
+import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import type { WindowAggregateSpec } from '../specs.ts';
+import { WindowClock } from './clock.ts';
+import { WindowGrid } from './grid.ts';
+
+type Slices = ReadonlyMap<Key, Accumulator>;
+
+/** The slices from `from` up to `to` that have rows, in order. */
+function slicesWithin(slices: Slices, from: number, to: number): number[] {
+  const found: number[] = [];
+  if (to - from <= 8 * slices.size) {
+    for (let slice = from; slice < to; slice++) if (slices.has(slice)) found.push(slice);
+    return found;
+  }
+  for (const slice of slices.keys() as Iterable<number>) if (slice >= from && slice < to) found.push(slice);
+  return found.sort((a, b) => a - b);
+}
+
+/**
+ * Aggregates over TUMBLE, HOP and CUMULATE. A row goes into one accumulator, that of its slice, and a window merges
+ * its slices when it closes. A slice is stored until its last window has closed. Each new slice sets one timer, and
+ * a window that leaves slices behind sets one for the next.
+ */
+export class SlicedAggregate implements Operator {
+  readonly #spec: WindowAggregateSpec;
+  readonly #context: OperatorContext;
+  readonly #aggregator: Aggregator<WindowTally>;
+  readonly #clock: WindowClock;
+  readonly #grid: WindowGrid;
+  readonly #slices: MapState<Accumulator>;
+  /** The end of the last window emitted, while that left slices behind. It tells a repeated timer from a new one. */
+  readonly #emittedEnds: ValueState<number>;
+  #closing: { readonly timeMs: number; readonly ends: readonly number[] } | undefined;
+
+  constructor(spec: WindowAggregateSpec, context: OperatorContext) {
+    this.#spec = spec;
+    this.#context = context;
+    this.#aggregator = aggregatorOf(spec, context, WindowTally, 3);
+    const column = spec.takesPartials ? this.#aggregator.markIndex : spec.time.column;
+    this.#clock = new WindowClock({ ...spec.time, column }, context);
+    this.#grid = new WindowGrid(spec.window);
+    this.#slices = context.state.map('slices');
+    this.#emittedEnds = context.state.value('emitted-end');
+  }
+
+  onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
+    const { rows } = batch;
+    for (let i = 0; i < rows.length; i++) {
+      try {
+        this.#apply(keys[i], rows[i], isRetraction(kindAt(batch, i)));
+      } catch (error) {
+        rejectRow(this.#context, rows[i], error);
+      }
+    }
+  }
+
+  onTimer(key: Key, timeMs: number): void {
+    if (this.#closing?.timeMs !== timeMs) this.#closing = { timeMs, ends: this.#endsClosingAt(timeMs) };
+    for (const endMs of this.#closing.ends) this.#close(key, endMs);
+  }
+
+  #apply(key: Key, row: Row, retracts: boolean): void {
+    const aggregator = this.#aggregator;
+    const wallMs = this.#clock.wallMs(this.#clock.time.ofNew(row));
+    const slice = this.#grid.sliceOf(wallMs);
+    const accumulator = this.#slices.get(key)?.get(slice);
+    placeTallies(aggregator, slice);
+    if (accumulator === undefined) {
+      const endMs = this.#firstOpenEnd(row, wallMs);
+      if (endMs === undefined || retracts) return;
+      const created = aggregator.create(row);
+      aggregator.add(created, row, key);
+      this.#slices.set(key, slice, created);
+      this.#clock.time.setTimer(key, this.#clock.closeMs(endMs));
+      return;
+    }
+    if (retracts) aggregator.retract(accumulator, row, key);
+    else aggregator.add(accumulator, row, key);
+    if (accumulator[aggregator.countIndex] !== 0) {
+      this.#slices.changed(key, slice);
+      return;
+    }
+    this.#slices.delete(key, slice);
+    if (this.#slices.get(key) === undefined) this.#emittedEnds.delete(key);
+  }
+
+  /** Undefined for a row that is late, or in no window. */
+  #firstOpenEnd(row: Row, wallMs: number): number | undefined {
+    const lastEndMs = this.#grid.lastEnd(wallMs);
+    if (lastEndMs <= wallMs) return undefined;
+    if (this.#clock.isClosed(lastEndMs)) {
+      const rowCount = this.#spec.takesPartials ? (row[this.#aggregator.countIndex] as number) : 1;
+      for (let i = 0; i < rowCount; i++) this.#context.late(row);
+      return undefined;
+    }
+    let endMs = this.#grid.firstEnd(wallMs);
+    while (this.#clock.isClosed(endMs)) endMs += this.#grid.stepMs;
+    return endMs;
+  }
+
+  /** There are several where the clocks skip ahead. */
+  #endsClosingAt(timeMs: number): number[] {
+    const ends: number[] = [];
+    for (let endMs = this.#grid.firstEnd(this.#clock.wallMs(timeMs - 1) - 1); ; endMs += this.#grid.stepMs) {
+      const closeMs = this.#clock.closeMs(endMs);
+      if (closeMs > timeMs) return ends;
+      if (closeMs === timeMs) ends.push(endMs);
+    }
+  }
+
+  #close(key: Key, endMs: number): void {
+    const grid = this.#grid;
+    const slices = this.#slices.get(key);
+    if (slices === undefined || (grid.sharesSlices && endMs <= (this.#emittedEnds.get(key) ?? -Infinity))) return;
+    const startMs = grid.startOf(endMs);
+    const from = grid.sliceOf(startMs);
+    const to = grid.sliceOf(endMs);
+    const within = slicesWithin(slices, from, to);
+    if (within.length === 0) return;
+
+    const keepFrom = grid.sliceOf(grid.startOf(endMs + grid.stepMs));
+    const goesOn = within[within.length - 1] >= keepFrom;
+    // A retraction has to find the slice of its row, so only without them can a period's past be kept as one.
+    const compacts = goesOn && grid.cumulates && !this.#spec.retracts;
+    const accumulator = grid.sharesSlices ? this.#merged(slices, within) : (slices.get(from) as Accumulator);
+    const past = compacts ? this.#merged(slices, within) : undefined;
+    for (const slice of within) if (slice < keepFrom || compacts) this.#slices.delete(key, slice);
+    if (past) this.#slices.set(key, from, past);
+
+    closeTallies(this.#aggregator, accumulator, key, from, to, keepFrom);
+    this.#context.output.insert(this.#aggregator.output(accumulator, startMs, endMs, this.#clock.windowTime(endMs)));
+    if (goesOn) {
+      this.#emittedEnds.set(key, endMs);
+      this.#clock.time.setTimer(key, this.#clock.closeMs(endMs + grid.stepMs));
+    } else if (grid.sharesSlices) {
+      this.#emittedEnds.delete(key);
+    }
+  }
+
+  #merged(slices: Slices, within: readonly number[]): Accumulator {
+    const merged = this.#aggregator.createLike(slices.get(within[0]) as Accumulator);
+    for (const slice of within) this.#aggregator.merge(merged, slices.get(slice) as Accumulator);
+    return merged;
+  }
+}
