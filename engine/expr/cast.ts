@@ -50,7 +50,7 @@ function canFail(from: DataType, to: DataType): boolean {
   return isComposite(to) && partsOf(from).some((part, i) => canFail(part, partsOf(to)[i]));
 }
 
-/** By default, Flink's sinks neither cut nor pad strings. */
+/** Whether a sink cuts and pads strings depends on its settings, so that is left to the binder. */
 function withoutLimit(from: DataType, to: DataType): DataType {
   const bothStrings = (isString(from) && isString(to)) || (isBinary(from) && isBinary(to));
   const wouldChange = to.kind === 'CHAR' || to.kind === 'BINARY' || lengthOf(from) > lengthOf(to);

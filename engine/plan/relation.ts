@@ -3,13 +3,16 @@ import type { Field } from '../types/data-type.ts';
 import type { Place } from '../types/errors.ts';
 import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
 import type { Row } from '../types/value.ts';
+import type { Frame, MatchTerm, Pattern, WindowShape } from '../operators/specs.ts';
+
+export type { Frame, MatchTerm, Pattern, WindowShape };
 
 /**
  * What a query computes, as SQL and the Table API both say it. Columns are referred to by index. The plan is a
  * graph: a node that two parents hold, as the same object, is computed once.
  */
 export type Relation = RelationShape & {
-  /** Its output. A column keeps its type's `timeAttribute` for as long as it can drive time. */
+  /** Its output. A copy of a column keeps its `timeAttribute`, even through a join that the planner finds to end it. */
   readonly fields: readonly Field[];
   /** The clause that it came from, for errors. */
   readonly at?: Place;
@@ -47,12 +50,6 @@ export interface Scan {
   readonly primaryKey?: readonly number[];
 }
 
-export type WindowShape =
-  | { readonly kind: 'tumble'; readonly sizeMs: number; readonly offsetMs: number }
-  | { readonly kind: 'hop'; readonly sizeMs: number; readonly slideMs: number; readonly offsetMs: number }
-  | { readonly kind: 'cumulate'; readonly sizeMs: number; readonly stepMs: number; readonly offsetMs: number }
-  | { readonly kind: 'session'; readonly gapMs: number; readonly partitionBy: readonly number[] };
-
 /** A window table function. It emits the input's columns, then window_start, window_end and window_time. */
 export interface WindowTable {
   readonly kind: 'window';
@@ -72,13 +69,6 @@ export interface Aggregate {
   readonly calls: readonly AggregateCall[];
   /** From a STATE_TTL hint. */
   readonly stateTtlMs?: number;
-}
-
-/** An offset from the current row: negative for PRECEDING, infinite for UNBOUNDED, in milliseconds for an interval. */
-export interface Frame {
-  readonly unit: 'rows' | 'range';
-  readonly start: number;
-  readonly end: number;
 }
 
 /** Emits the input's columns, then the calls. A filter on a ranking call above it makes it a Top-N or deduplication. */
@@ -137,28 +127,6 @@ export interface Sort {
   readonly offset: number;
   readonly limit?: number;
 }
-
-export type Pattern =
-  | { readonly kind: 'variable'; readonly name: string }
-  | { readonly kind: 'sequence' | 'alternation'; readonly parts: readonly Pattern[] }
-  | {
-      readonly kind: 'repeat';
-      readonly pattern: Pattern;
-      readonly min: number;
-      readonly max: number;
-      readonly greedy: boolean;
-    };
-
-/** Something that DEFINE or MEASURES reads from the rows matched so far. A null variable stands for all of them. */
-export type MatchTerm =
-  /** `A.x` is the last at offset 0. `prev` is the row that many before that one in the partition. */
-  | {
-      readonly kind: 'first' | 'last' | 'prev';
-      readonly variable: string | null;
-      readonly offset: number;
-      readonly value: Expression;
-    }
-  | { readonly kind: 'aggregate'; readonly variable: string | null; readonly call: AggregateCall };
 
 /** MATCH_RECOGNIZE. It emits the partition columns, then the measures. */
 export interface Match {

@@ -11,6 +11,7 @@ import { FreshetError } from '../types/errors.ts';
 import type { TableRef } from '../types/table.ts';
 import type { BindContext } from './binder/context.ts';
 import { bindInsert } from './binder/insert.ts';
+import { withinStack } from './binder/limits.ts';
 import { bindQuery } from './binder/queries.ts';
 import { placed } from './binder/terms.ts';
 import { Catalogs } from './catalog/catalogs.ts';
@@ -68,22 +69,20 @@ export class Session {
 
   /** A statement that fails changes nothing. */
   execute(statement: Statement, parameters: readonly Expression[] = []): Outcome {
-    return placed(statement.at, () => this.#execute(statement, this.context(parameters)));
+    return placed(statement.at, () => withinStack(() => this.#execute(statement, this.context(parameters))));
   }
 
   /** Binds a statement without planning it, so that it can be part of a larger job. A table is created at once. */
   outputsOf(statement: Statement & (Work | CreateTable)): readonly Output[] {
-    const { outputs, table } = placed(statement.at, () => bind(statement, this.context()));
+    const { outputs, table } = placed(statement.at, () => withinStack(() => bind(statement, this.context())));
     if (table) this.catalogs.put(table);
     return outputs;
   }
 
   plan(outputs: readonly Output[]): JobGraph {
     const { settings } = this;
-    const { graph, warnings } = planJob(rewrite(outputs, settings), {
-      settings,
-      distributed: this.#options.distributed ?? false,
-    });
+    const { distributed = false } = this.#options;
+    const { graph, warnings } = withinStack(() => planJob(rewrite(outputs, settings), { settings, distributed }));
     for (const warning of warnings) this.#warn(warning);
     return graph;
   }

@@ -4,7 +4,7 @@ import { columnAt, filter, join, shift } from '../logical/build.ts';
 import { consumersOf, mapInputs, windowColumnsOf } from '../logical/inspect.ts';
 import type { Join, Relation } from '../relation.ts';
 import { inline } from './inline.ts';
-import { isCall, normalise, partition, readsOnly, rejectsNulls } from './predicates.ts';
+import { normalise, partition, readsOnly, rejectsNulls } from './predicates.ts';
 
 /**
  * Moves each condition as close to the sources as it can go. It stops above a scan, so that the rows that it drops
@@ -64,7 +64,7 @@ class FilterPusher {
     const below: Expression[] = [];
     const above: Expression[] = [];
     for (const condition of conditions) {
-      const isMovable = sources && isMovableCondition(condition) && readsOnly(condition, (index) => index in sources);
+      const isMovable = sources && isDeterministic(condition) && readsOnly(condition, (index) => index in sources);
       const moved = isMovable ? inline(condition, sources) : undefined;
       if (moved) below.push(moved);
       else above.push(condition);
@@ -78,7 +78,7 @@ class FilterPusher {
     const isRight = (column: number) => column >= width;
     const type = simplestType(relation.type, conditions, width);
     const only = (side: (column: number) => boolean, allowed: boolean) => (condition: Expression) =>
-      allowed && isMovableCondition(condition) && columnsOf(condition).size > 0 && readsOnly(condition, side);
+      allowed && isDeterministic(condition) && columnsOf(condition).size > 0 && readsOnly(condition, side);
 
     const on = this.#joined(relation, type === 'inner' ? conditions : []);
     const where = type === 'inner' ? [] : conditions;
@@ -94,10 +94,6 @@ class FilterPusher {
     );
     return filter({ ...join(type, [left, right], kept, relation.at), stateTtlMs: relation.stateTtlMs }, above);
   }
-}
-
-function isMovableCondition(condition: Expression): boolean {
-  return isDeterministic(condition) && !isCall(condition, '$ASSERT');
 }
 
 /** An outer join whose padded rows are all filtered out afterwards need not make them. */

@@ -1,5 +1,5 @@
 import { isAggregate, resolveAggregate } from '../../expr/aggregates/resolve.ts';
-import { andAll } from '../../expr/analysis.ts';
+import { andAll, expressionKey } from '../../expr/analysis.ts';
 import type { AggregateCall } from '../../expr/expression.ts';
 import { operator } from '../../plan/logical/build.ts';
 import { unsupported } from '../parser/cursor.ts';
@@ -23,4 +23,9 @@ export function bindAggregate(term: CallTerm, input: Block, use: { over: boolean
   if (term.ignoreNulls && name === 'ARRAY_AGG' && args.length === 1) conditions.push(operator('IS NOT NULL', args[0]));
   const filter = conditions.length > 0 ? andAll(conditions) : undefined;
   return placed(at, () => resolveAggregate(name, args, { distinct: term.distinct ?? false, filter, at, ...use }));
+}
+
+/** Equal for calls that compute the same. */
+export function callKey({ name, args, distinct, filter }: AggregateCall): string {
+  return JSON.stringify([name, distinct, args.map((arg) => expressionKey(arg)), filter && expressionKey(filter)]);
 }

@@ -19,6 +19,10 @@ export function readEnforcers(options: Options) {
   };
 }
 
+export function hasLegacyCasts({ options }: JobSettings): boolean {
+  return options['table.exec.legacy-cast-behaviour']?.toUpperCase() === 'ENABLED';
+}
+
 /** Holds rows to the NOT NULL and the lengths that the table declares, as the two enforcer settings say. */
 export function enforceConstraints(rows: Relation, table: TableRef, settings: JobSettings, at: Place): Relation {
   const { nulls, lengths } = readEnforcers(new Options(settings));
@@ -39,8 +43,10 @@ export function enforceConstraints(rows: Relation, table: TableRef, settings: Jo
       if (nulls === 'DROP') required.push(isPresent);
       else value = checked(value, isPresent, `${subject} is NOT NULL, but a row has NULL there.`, hint);
     }
-    if (lengths === 'IGNORE' || !('length' in type) || type.length === lengthMax) return value;
-    if (lengths === 'TRIM_PAD') return castTo(value, withNullability(type, value.type.nullable), 'explicit', at);
+    if (!('length' in type) || type.length === lengthMax) return value;
+    // Flink's INSERT casts to the declared type, so only its legacy cast leaves a length alone.
+    if (lengths === 'IGNORE' && hasLegacyCasts(settings)) return value;
+    if (lengths !== 'ERROR') return castTo(value, withNullability(type, value.type.nullable), 'explicit', at);
     const length = operator(type.kind.endsWith('CHAR') ? 'CHAR_LENGTH' : 'OCTET_LENGTH', given);
     const fits = operator(
       'IS NOT FALSE',

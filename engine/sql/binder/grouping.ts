@@ -6,7 +6,7 @@ import { BIGINT, INT, notNull, withNullability } from '../../types/data-type.ts'
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { type CallTerm, findTerms, type Term, termsOfWindow } from '../syntax/expression.ts';
 import type { Grouping, Select } from '../syntax/query.ts';
-import { bindAggregate, isPlainAggregate } from './aggregates.ts';
+import { bindAggregate, callKey, isPlainAggregate } from './aggregates.ts';
 import type { Block } from './context.ts';
 import { hintNameOf, type StateTtls } from './hints.ts';
 import { isSubquery } from './subqueries.ts';
@@ -64,10 +64,6 @@ export function bindGrouping(
   const resultOf = (call: AggregateCall) => columnAt(relation, columns.length + callKeys.indexOf(callKey(call)));
   const bound = new Map<Term, Expression>(aggregateTerms.map((term, i) => [term, resultOf(calls[i])]));
   return { ...input, relation, bound, ...groupedNames(input, relation, keys, window) };
-}
-
-function callKey({ name, args, distinct, filter }: AggregateCall): string {
-  return JSON.stringify([name, distinct, args.map((arg) => expressionKey(arg)), filter && expressionKey(filter)]);
 }
 
 function cross(factors: readonly (readonly Term[][])[], at: Place): Term[][] {

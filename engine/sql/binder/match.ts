@@ -9,7 +9,7 @@ import { unsupported } from '../parser/cursor.ts';
 import { suggest } from '../suggest.ts';
 import { type CallTerm, findTerms, type Name, type Term } from '../syntax/expression.ts';
 import type { FromOf } from '../syntax/query.ts';
-import { bindAggregate, isPlainAggregate } from './aggregates.ts';
+import { bindAggregate, callKey, isPlainAggregate } from './aggregates.ts';
 import { type BindContext, type Block, newBlock } from './context.ts';
 import type { Source } from './from.ts';
 import { sortKey } from './over.ts';
@@ -118,14 +118,9 @@ class MatchReader {
     if (term.kind === 'name') return this.#navigate('last', term, 0);
     if (isPlainAggregate(term)) {
       const call = bindAggregate(term, this.#row, { over: false, grouped: false });
-      const key = JSON.stringify([
-        call.name,
-        call.distinct,
-        [...call.args, call.filter ?? []].flat().map((each) => expressionKey(each)),
-      ]);
       return this.#add(
         { kind: 'aggregate', variable: this.#variableOf(term), call },
-        key,
+        callKey(call),
         withoutTimeAttribute(call.type),
       );
     }

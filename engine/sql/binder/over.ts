@@ -15,7 +15,7 @@ import {
   type WindowSpec,
 } from '../syntax/expression.ts';
 import type { Select } from '../syntax/query.ts';
-import { bindAggregate } from './aggregates.ts';
+import { bindAggregate, callKey } from './aggregates.ts';
 import type { Block } from './context.ts';
 import { refuseRepeats } from './scope.ts';
 import { bindConstant, bindCount, bindDurationMs, bindTerm } from './terms.ts';
@@ -61,18 +61,21 @@ export function bindOverCalls(terms: readonly Term[], windows: NamedWindows, blo
   }
   for (const { spec, keys, frame, calls } of groups.values()) {
     const [input, columns] = withColumns(block.relation, keys);
+    const distinctCalls = new Map([...calls.values()].map((call) => [callKey(call), call]));
     block.relation = {
       kind: 'over',
       input,
       partitionBy: columns.slice(0, spec.partitionBy.length),
       orderBy: spec.orderBy.map((item, i) => sortKey(item, columns[spec.partitionBy.length + i])),
       frame,
-      calls: [...calls.values()],
-      fields: [...input.fields, ...[...calls.values()].map(callField)],
+      calls: [...distinctCalls.values()],
+      fields: [...input.fields, ...[...distinctCalls.values()].map(callField)],
       at: [...calls.keys()][0].at,
     };
-    for (const [i, term] of [...calls.keys()].entries())
-      block.bound.set(term, columnAt(block.relation, input.fields.length + i));
+    const callKeys = [...distinctCalls.keys()];
+    for (const [term, call] of calls) {
+      block.bound.set(term, columnAt(block.relation, input.fields.length + callKeys.indexOf(callKey(call))));
+    }
   }
 }
 

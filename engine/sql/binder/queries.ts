@@ -26,7 +26,7 @@ export function bindQuery(query: Query, context: BindContext): Relation {
     case 'with': {
       const commonTables = new Map(context.commonTables);
       for (const { name, columns, query: definition } of query.definitions) {
-        const relation = bindInnerQuery(definition, { ...context, commonTables: new Map(commonTables) });
+        const relation = bindInnerQuery(definition, { ...context, commonTables });
         commonTables.set(name.text, renameColumns(relation, columns, name));
       }
       return bindQuery(query.body, { ...context, commonTables });

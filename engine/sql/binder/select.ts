@@ -4,7 +4,7 @@ import { distinct, filter, indexesOf, pick, project, singleRow } from '../../pla
 import type { Relation } from '../../plan/relation.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { Options } from '../../types/options.ts';
-import type { OrderItem, Term } from '../syntax/expression.ts';
+import { findTerms, type OrderItem, type Term } from '../syntax/expression.ts';
 import type { Ordering, Select, SelectItem } from '../syntax/query.ts';
 import { type BindContext, type Block, newBlock } from './context.ts';
 import { bindFrom } from './from.ts';
@@ -31,7 +31,9 @@ export function bindSelect(select: Select, context: BindContext, ordering?: Orde
   const terms = [...select.items, ...orderBy].map((item) => item.term).concat(select.qualify ?? []);
   const block = bindGrouping(select, terms, input, stateTtls) ?? input;
   if (select.having) applyCondition(select.having, block, 'HAVING');
-  bindOverCalls(terms, select.windows ?? [], block);
+  const ranking = withItemAliases(block, select.items, terms.slice(select.items.length));
+  bindOverCalls(terms, select.windows ?? [], ranking);
+  block.relation = ranking.relation;
 
   const outputs = bindItems(select.items, block);
   if (select.qualify) {
@@ -106,6 +108,22 @@ function withAliases(block: Block, outputs: readonly OutputColumn[]): Block {
     throw new FreshetError(`More than one selected column is named ${text}.`, { at, hint: 'Give them aliases.' });
   };
   return { ...block, intercept };
+}
+
+/** OVER calls are bound before the SELECT list. Those in ORDER BY and QUALIFY may still use its aliases. */
+function withItemAliases(block: Block, items: readonly SelectItem[], users: readonly Term[]): Block {
+  const names = findTerms(users, (term) => term.kind === 'name');
+  const aliased = new Map<Term, Term | undefined>();
+  for (const term of names) {
+    if (term.parts.length > 1 || block.scope.resolve(term.parts)) continue;
+    aliased.set(term, items.find((item) => item.alias?.text === term.parts[0].text)?.term);
+  }
+  const intercept = (term: Term) => {
+    const meant = aliased.get(term);
+    return meant ? bindTerm(meant, ranking) : block.intercept?.(term);
+  };
+  const ranking = { ...block, intercept };
+  return ranking;
 }
 
 /** Appends the key's value to `values` if it is not among them. */

@@ -12,7 +12,9 @@ import { FreshetError, nearest, type Place, unreachable } from '../../types/erro
 import { withoutTimeAttribute } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
 import type { CallTerm, Name, Term } from '../syntax/expression.ts';
+import { hasLegacyCasts } from './constraints.ts';
 import { type BindContext, type Block, lookUp, newBlock } from './context.ts';
+import { checkSize } from './limits.ts';
 import { accessField, Scope } from './scope.ts';
 import { bindSubquery } from './subqueries.ts';
 
@@ -27,6 +29,7 @@ export function placed<Result>(at: Place, action: () => Result): Result {
 
 export function bindTerm(term: Term, block: Block): Expression {
   const value = block.bound.get(term) ?? block.intercept?.(term) ?? placed(term.at, () => bindNew(term, block));
+  checkSize(value, term.at);
   block.bound.set(term, value);
   return value;
 }
@@ -96,8 +99,8 @@ function bindNew(term: Term, block: Block): Expression {
     case 'cast': {
       const operand = bindTerm(term.operand, block);
       const type = withNullability(term.type, term.safe || operand.type.nullable);
-      const isLegacy = settings.options['table.exec.legacy-cast-behaviour']?.toUpperCase() === 'ENABLED';
-      const cast = castTo(operand, type, term.safe ? 'try' : isLegacy ? 'legacy' : 'explicit', at);
+
+      const cast = castTo(operand, type, term.safe ? 'try' : hasLegacyCasts(settings) ? 'legacy' : 'explicit', at);
       return { ...cast, type: withoutTimeAttribute(cast.type) };
     }
     case 'call':

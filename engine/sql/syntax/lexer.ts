@@ -26,7 +26,8 @@ export interface Token {
 type Lexeme = Pick<Token, 'kind' | 'value'> & { readonly end: number };
 
 const space = /\s*/y;
-const lineComment = /(?:--|\/\/)[^\r\n]*/y;
+/** The slashes of a URL that is not in quotes, as in `SET key=s3://bucket`, start no comment. */
+const lineComment = /(?:--|(?<![:/])\/\/)[^\r\n]*/y;
 const word = /[A-Za-z_$\u00a1-\u1fff\u3040-\ud7ff\uf900-\ufaff][\w$\u00a1-\u1fff\u3040-\ud7ff\uf900-\ufaff]*/y;
 const number = /(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?/y;
 const symbol = /<=>|<>|!=|<=|>=|=>|\|\||[-+*/%=<>()[\]{},;.?|^:]/y;
