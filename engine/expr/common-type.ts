@@ -33,10 +33,7 @@ function widenShape(a: DataType, b: DataType): DataType | undefined {
     if (a.kind === b.kind && lengthOf(a) === lengthOf(b)) return a;
     return { kind: isString(a) ? 'VARCHAR' : 'VARBINARY', length: Math.max(lengthOf(a), lengthOf(b)), nullable: true };
   }
-  if (isTimestamp(a) && isTimestamp(b)) {
-    const kind = a.kind === 'TIMESTAMP' && b.kind === 'TIMESTAMP' ? 'TIMESTAMP' : 'TIMESTAMP_LTZ';
-    return { kind, precision: Math.max(precisionOf(a), precisionOf(b)), nullable: true };
-  }
+  if (isTimestamp(a) && isTimestamp(b)) return precisionOf(a) >= precisionOf(b) ? a : b;
   if (a.kind === 'DATE' && isTimestamp(b)) return b;
   if (b.kind === 'DATE' && isTimestamp(a)) return a;
   return a.kind === b.kind ? widenParts(a, b) : undefined;

@@ -4,6 +4,7 @@ import { parseExact, precisionMax } from '../types/decimal.ts';
 import { FreshetError, type Place } from '../types/errors.ts';
 import { wrapBigint, wrapInt } from '../types/integer.ts';
 import { parserOf, quoted } from '../types/text.ts';
+import { parseDate } from '../types/time-text.ts';
 import { type Expression, literal } from './expression.ts';
 
 /** The text may start with a sign, which lets -2147483648 be an INT. */
@@ -19,7 +20,8 @@ export function numberLiteral(text: string, at?: Place): Expression {
   if (scale === 0 && wrapInt(unscaled) === unscaled) return literal(unscaled, INT);
   if (scale === 0 && wrapBigint(unscaled) === unscaled) return literal(unscaled, BIGINT);
   const whole = text.replace(/^[+-]/, '').split('.')[0];
-  const precision = whole.replace(/^0+(?=\d)/, '').length + scale;
+  if (!text.includes('.')) throw outOfRange('A BIGINT has up to 19 digits. Add .0 for a DECIMAL, or E0 for a DOUBLE.');
+  const precision = whole.length + scale;
   if (precision > precisionMax) throw outOfRange('A DECIMAL has at most 38 digits. Add E0 to make it a DOUBLE.');
   return literal(unscaled, decimalType(precision, scale));
 }
@@ -53,7 +55,9 @@ export function temporalLiteral(
   const { pattern, example } = temporalForms[kind];
   const digits = text.split('.')[1]?.length ?? 0;
   const type = kind === 'DATE' ? DATE : { kind, precision: Math.min(digits, kind === 'TIME' ? 3 : 9), nullable: false };
-  const value = pattern.test(text) ? parserOf(type, context.timeZone)(text.replace(/(\.\d{9})\d+/, '$1')) : undefined;
+  // A cast would take 30 February as the month's last day.
+  const valid = pattern.test(text) && (kind === 'TIME' || parseDate(text) !== undefined);
+  const value = valid ? parserOf(type, context.timeZone)(text.replace(/(\.\d{9})\d+/, '$1')) : undefined;
   if (value !== undefined) return literal(value, type);
   throw new FreshetError(`${quoted(text)} is not a valid ${kind}.`, {
     at: context.at,
@@ -119,7 +123,7 @@ export function intervalLiteral(text: string, qualifier: IntervalQualifier, at?:
       hint: `Write it in the form INTERVAL '${spell('10')}' ${units}.`,
     });
   const leadingDigits = String(amounts[0]).length;
-  if (leadingDigits > (qualifier.precision ?? 9))
+  if (leadingDigits > (qualifier.precision ?? (qualifier.from === 'MILLISECOND' ? 9 : 2)))
     throw new FreshetError(`${amounts[0]} has too many digits for this INTERVAL ${units}.`, {
       at,
       hint: leadingDigits > 9 ? 'Use a larger unit.' : `Write ${qualifier.from}(${leadingDigits}).`,

@@ -18,7 +18,10 @@ export function shortestFloat(value: number): number {
   if (value === 0 || !Number.isFinite(value)) return value;
   for (let digits = 2; digits < 9; digits++) {
     const candidate = Number(value.toPrecision(digits));
-    if (Math.fround(candidate) === value) return candidate;
+    // Java 17 does not take a spelling that lies exactly halfway between two floats.
+    const mirrored = 2 * candidate - value;
+    if (candidate === value || (Math.fround(candidate) === value && Math.fround(mirrored) !== mirrored))
+      return candidate;
   }
   return Number(value.toPrecision(9));
 }

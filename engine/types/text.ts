@@ -133,7 +133,7 @@ export function parserOf(type: DataType, timeZone: string): Parser {
     case 'DOUBLE':
       return parseDouble;
     case 'DECIMAL':
-      return (text) => parseDecimal(text.trim(), type.precision, type.scale) ?? undefined;
+      return (text) => parseDecimal(text.trim(), type.precision, type.scale);
     case 'DATE':
       return parseDate;
     case 'TIME':

@@ -1,6 +1,7 @@
 import {
   dayMs,
   dayOfMonth,
+  daysInMonth,
   daysOfDate,
   daysOfMs,
   hourMs,
@@ -96,7 +97,7 @@ export function clockMs(hour: number, minute: number, second: number): number | 
 
 /** Reads H:m:s.S, of which only the hour is needed. */
 export function parseTime(text: string, precision: number): number | undefined {
-  const match = /^(\d\d?)(?::(\d\d?)(?::(\d\d?)(?:\.(\d*))?)?)?Z?$/.exec(text.trim());
+  const match = /^(\d\d?)(?::(\d\d?)(?::(\d\d?)(?:\.(\d*))?)?)?$/.exec(text.trim());
   const ms = match && clockMs(Number(match[1]), Number(match[2] ?? 0), Number(match[3] ?? 0));
   if (match === null || ms === null || ms === undefined) return undefined;
   return timestampOf(ms + Math.floor(nanosOfDigits(match[4]) / 1e6), 0, Math.min(precision, 3)) as number;
@@ -104,6 +105,7 @@ export function parseTime(text: string, precision: number): number | undefined {
 
 const timestampPattern = /^(\d{4})-(\d\d?)-(\d\d?)(?: (\d\d?):(\d\d?):(\d\d?)(?:\.(\d{0,9}))?)?$/;
 
+/** As in Java, a day up to 31 that the month lacks is its last. */
 export function parseTimestamp(text: string, precision: number): Timestamp | undefined {
   const match = timestampPattern.exec(text);
   if (match === null) return undefined;
@@ -111,6 +113,7 @@ export function parseTimestamp(text: string, precision: number): Timestamp | und
   const nanos = nanosOfDigits(match[7]);
   const endsDay = nanos === 0 && text.includes(' 24:00:00');
   const clock = endsDay ? dayMs : clockMs(Number(match[4] ?? 0), Number(match[5] ?? 0), Number(match[6] ?? 0));
-  if (clock === undefined || !isValidDate(year, month, day)) return undefined;
-  return timestampOf(daysOfDate(year, month, day) * dayMs + clock + Math.floor(nanos / 1e6), nanos % 1e6, precision);
+  if (clock === undefined || !isValidDate(year, month, 1) || day < 1 || day > 31) return undefined;
+  const days = daysOfDate(year, month, Math.min(day, daysInMonth(year, month)));
+  return timestampOf(days * dayMs + clock + Math.floor(nanos / 1e6), nanos % 1e6, precision);
 }

@@ -34,6 +34,7 @@ function resolveBinary(operator: Operator, site: CallSite): Expression {
   if (!isNumeric(a) || !isNumeric(b)) return resolveTimeArithmetic(operator, site);
   if (isExact(a) && isExact(b) && !(isInteger(a) && isInteger(b)))
     return site.call(args, decimalResultType(operator, a, b));
+  if (operator === '%' && !(isExact(a) && isExact(b))) throw site.mismatch('It takes exact numbers. CAST to DECIMAL.');
   const type = commonType([a, b]) ?? DOUBLE;
   if (isInteger(type)) return site.call(args, operator === '%' ? b : type);
   return site.call([coerce(args[0], type), coerce(args[1], type)], type);

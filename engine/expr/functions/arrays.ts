@@ -1,7 +1,7 @@
 import { comparatorOf, equalityOf } from '../../types/compare.ts';
 import { BOOLEAN, type DataType, INT, STRING } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { arrayType, isString, partsOf } from '../../types/kinds.ts';
+import { arrayType, isNumeric, isString, partsOf } from '../../types/kinds.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
 import { coerce, commonType } from '../cast.ts';
 import { type Definition, define, firstType, unify } from '../define.ts';
@@ -16,7 +16,8 @@ function elementType([{ type }]: readonly Expression[]): DataType {
 /** Gives an array and a value one element type. */
 function withElement(args: Expression[], site: CallSite): Expression[] {
   const element = commonType([elementType(args), args[1].type]);
-  if (element === undefined) throw site.mismatch("The value must have the type of the array's elements.");
+  if (element === undefined || (isNumeric(element) && element.kind !== elementType(args).kind))
+    throw site.mismatch("CAST the value to the type of the array's elements.");
   return [coerce(args[0], arrayType(element)), coerce(args[1], element)];
 }
 
@@ -100,10 +101,8 @@ function extreme(name: string, help: string, ascending: boolean): FunctionEntry 
 }
 
 function slice(array: Row, start: number, end = array.length): Row {
-  const [first, last] = [start, end].map((position) =>
-    Math.max(1, position < 0 ? array.length + position + 1 : position),
-  );
-  return array.slice(first - 1, last);
+  const [first, last] = [start, end].map((position) => (position < 0 ? array.length + position + 1 : position || 1));
+  return array.slice(Math.max(0, first - 1), Math.max(0, last));
 }
 
 export const arrayFunctions: readonly FunctionEntry[] = [

@@ -1,11 +1,13 @@
 import { comparatorOf, equalityOf } from '../../types/compare.ts';
-import { BOOLEAN, type DataType, decimalType } from '../../types/data-type.ts';
+import { BOOLEAN, type DataType, decimalType, timestampLtzType, timestampType } from '../../types/data-type.ts';
 import {
   holdsNanos,
   isBinary,
+  isComposite,
   isDatetime,
   isExact,
   isInteger,
+  isNumeric,
   isScalar,
   isString,
   isTimestamp,
@@ -32,15 +34,15 @@ function comparisonType(types: readonly DataType[]): DataType | undefined {
     return decimalType(Math.max(...known.map((type) => precisionOf(type) - scaleOf(type))) + scale, scale);
   }
   const others = known.filter((type) => !isString(type));
-  const readsText = others.length < known.length && others.every((type) => isDatetime(type) || type.kind === 'BOOLEAN');
-  if (!readsText || others.length === 0) return commonType(types);
-  const common = commonType(others);
-  return common && isTimestamp(common) && 'precision' in common
-    ? { ...common, precision: Math.max(3, common.precision) }
-    : common;
+  const meetsText = others.length > 0 && others.length < known.length;
+  const common = commonType(meetsText ? others : types);
+  if (common === undefined || (meetsText && (isComposite(common) || isBinary(common)))) return undefined;
+  if (!isTimestamp(common)) return common;
+  const precision = Math.max(meetsText ? 3 : 0, precisionOf(common));
+  return known.some((type) => type.kind === 'TIMESTAMP_LTZ') ? timestampLtzType(precision) : timestampType(precision);
 }
 
-/** Casts the operands so that they can be compared. Text is read as the date, time or boolean that it meets. */
+/** Casts the operands so that they can be compared. Text is read as the number, time or boolean that it meets. */
 export function comparable(site: CallSite, args: readonly Expression[]): Expression[] {
   const type = comparisonType(args.map((arg) => arg.type));
   if (type === undefined) throw site.mismatch('Values of these types cannot be compared. CAST one side to the other.');
@@ -62,8 +64,9 @@ function comparison(name: string, operator: string, help: string): FunctionEntry
       // Written-out rows are compared field by field, so that a join sees its keys and NULLs count as unknown.
       if (isEquality && isRowConstructor(a) && isRowConstructor(b) && a.args.length === b.args.length)
         return site.resolve(name === '=' ? 'AND' : 'OR', ...a.args.map((arg, i) => site.resolve(name, arg, b.args[i])));
-      if (!isEquality && (a.type.kind === 'MAP' || a.type.kind === 'MULTISET'))
-        throw site.mismatch('Maps and multisets have no order. Compare them with = or <>.');
+      if (!isEquality && isComposite(a.type)) throw site.mismatch('These have no order. Compare them with = or <>.');
+      if (isEquality && site.types.some(isString) && site.types.some(isNumeric))
+        throw site.mismatch('Text and a number are not compared for equality. CAST one side to the other.');
       return site.call(comparable(site, [a, b]), BOOLEAN);
     },
     emit({ args }, scope) {

@@ -1,7 +1,7 @@
 import { comparatorOf } from '../../types/compare.ts';
-import { BOOLEAN, STRING, typeName } from '../../types/data-type.ts';
+import { BOOLEAN, type DataType, STRING, typeName } from '../../types/data-type.ts';
 import { parseDouble } from '../../types/float.ts';
-import { isNumeric, isString } from '../../types/kinds.ts';
+import { isInteger, isNumeric, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';
 import { coerce } from '../cast.ts';
 import { converterOf, unchanged } from '../convert.ts';
@@ -64,7 +64,12 @@ function extreme(name: string, sign: number, help: string): FunctionEntry {
   });
 }
 
-function textTest(name: string, help: string, test: (text: string) => boolean, forNumbers: boolean): FunctionEntry {
+function textTest(
+  name: string,
+  help: string,
+  test: (text: string) => boolean,
+  holdsFor: (type: DataType) => boolean,
+): FunctionEntry {
   return define({
     signature: `${name}(value ANY)`,
     help,
@@ -73,7 +78,7 @@ function textTest(name: string, help: string, test: (text: string) => boolean, f
     takesNulls: true,
     prepare({ args: [{ type }] }) {
       if (isString(type)) return (text: string | null) => text !== null && test(text);
-      return (value: Value) => value !== null && forNumbers && isNumeric(type);
+      return (value: Value) => value !== null && holdsFor(type);
     },
   });
 }
@@ -92,9 +97,14 @@ export const conditionalFunctions: readonly FunctionEntry[] = [
   ),
   extreme('GREATEST', 1, 'The largest value. NULL if any is NULL.'),
   extreme('LEAST', -1, 'The smallest value. NULL if any is NULL.'),
-  textTest('IS_ALPHA', 'Whether the text is all letters.', (text) => /^\p{L}+$/u.test(text), false),
-  textTest('IS_DIGIT', 'Whether the text is all digits.', (text) => /^\p{Nd}+$/u.test(text), true),
-  textTest('IS_DECIMAL', 'Whether the text is a number.', (text) => parseDouble(text) !== undefined, true),
+  textTest(
+    'IS_ALPHA',
+    'Whether the text is all letters.',
+    (text) => /^\p{L}+$/u.test(text),
+    () => false,
+  ),
+  textTest('IS_DIGIT', 'Whether the text is all digits.', (text) => /^\p{Nd}+$/u.test(text), isInteger),
+  textTest('IS_DECIMAL', 'Whether the text is a number.', (text) => parseDouble(text) !== undefined, isNumeric),
 ];
 
 /** `castTo` makes these calls, since a type is no argument. */

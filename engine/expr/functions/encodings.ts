@@ -48,10 +48,10 @@ function urlDecode(text: string): string | null {
   return text.replaceAll('+', ' ').replace(/(?:%..)+/g, decodeRun);
 }
 
-const urlPattern = /^([a-z][a-z\d+.-]*):(?:\/\/([^/?#]*))?([^?#]*)(?:\?([^#]*))?(?:#(.*))?$/is;
+const urlPattern = /^(https?|ftp|file|jar|mailto):(?:\/\/([^/?#]*))?([^?#]*)(?:\?([^#]*))?(?:#(.*))?$/is;
 const authorityPattern = /^(?:(.*)@)?(\[[^\]]*\]|[^:]*)(?::\d*)?$/s;
 
-/** Nothing is decoded or normalised. */
+/** As in Java, only a few protocols are known, and nothing is decoded or normalised. */
 function parseUrl(url: string, part: string, key?: string): string | null {
   const match = urlPattern.exec(url.trim());
   const server = match && authorityPattern.exec(match[2] ?? '');

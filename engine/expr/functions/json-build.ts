@@ -2,9 +2,10 @@ import { bytesToBase64 } from '../../types/bytes.ts';
 import { type DataType, INT, STRING } from '../../types/data-type.ts';
 import { decimalToScientific } from '../../types/decimal.ts';
 import { FreshetError } from '../../types/errors.ts';
+import { doubleToText } from '../../types/float.ts';
 import { parseJson, printJson, quoteJson, tryParseJson } from '../../types/json.ts';
 import { isApproximate, isBinary, isDatetime, isInterval, isString, isTimestamp, partsOf } from '../../types/kinds.ts';
-import { bareTypeName, type Printer, printerOf } from '../../types/text.ts';
+import { bareTypeName, type Printer } from '../../types/text.ts';
 import { timestampToText } from '../../types/time-text.ts';
 import type { Timestamp } from '../../types/timestamp.ts';
 import type { Integer, Row, Value } from '../../types/value.ts';
@@ -31,20 +32,23 @@ function presentWriter(type: DataType): Printer {
   if (isTimestamp(type))
     return (time) => `"${timestampToText(time as Timestamp, 0, 'T')}${type.kind === 'TIMESTAMP' ? '' : 'Z'}"`;
   if (type.kind === 'DECIMAL') return (value) => decimalToScientific(value as Integer, type.scale);
-  const print = printerOf(type, 'UTC', 'legacy');
-  if (isDatetime(type) || isInterval(type)) return (value) => `"${print(value)}"`;
+  if (isDatetime(type) || isInterval(type)) throw unwritable(type, 'CAST it to STRING.');
   if (isApproximate(type))
-    return (value) => (Number.isFinite(value) ? printJson(parseJson(print(value)), functionStyle) : `"${value}"`);
+    return (value) =>
+      Number.isFinite(value) ? printJson(parseJson(doubleToText(value as number)), functionStyle) : `"${value}"`;
   const writers = partsOf(type).map(jsonWriterOf);
   if (type.kind === 'ARRAY') return (array) => `[${(array as Row).map(writers[0]).join(',')}]`;
   if (type.kind === 'ROW')
     return (row) => objectText(type.fields.map(({ name }, i) => [name, writers[i]((row as Row)[i])]));
-  if (type.kind !== 'MAP' && type.kind !== 'MULTISET') return print;
-  if (!isString(partsOf(type)[0]))
-    throw new FreshetError(`A ${bareTypeName(type)} cannot be written as JSON.`, { hint: 'CAST its keys to STRING.' });
+  if (type.kind !== 'MAP' && type.kind !== 'MULTISET') return String;
+  if (!isString(partsOf(type)[0])) throw unwritable(type, 'CAST its keys to STRING.');
   const write = writers[1] ?? jsonWriterOf(INT);
   return (map) =>
     objectText(Array.from(map as ReadonlyMap<Value, Value>, ([key, value]) => [keyOf(key), write(value)]));
+}
+
+function unwritable(type: DataType, hint: string): FreshetError {
+  return new FreshetError(`A value of type ${bareTypeName(type)} cannot be written as JSON.`, { hint });
 }
 
 function keyOf(key: Value): string {
@@ -52,9 +56,19 @@ function keyOf(key: Value): string {
   throw new FreshetError('A key of a JSON object is NULL.', { hint: 'Give it a name with COALESCE.' });
 }
 
+/** The text in JSON(text), which has no code of its own. */
+function embeddedText(arg: Expression): Expression | undefined {
+  return arg.kind === 'call' && arg.name === 'JSON' ? arg.args[0] : undefined;
+}
+
+function writeEmbedded(text: Value): string {
+  return text === null || (text as string).trim() === '' ? 'null' : printJson(parseJson(text as string), functionStyle);
+}
+
 /** The result of another builder is nested as JSON, and not as text. */
 function argumentWriter(arg: Expression): Printer {
-  const isJson = arg.kind === 'call' && ['JSON', 'JSON_OBJECT', 'JSON_ARRAY'].includes(arg.name);
+  if (embeddedText(arg)) return writeEmbedded;
+  const isJson = arg.kind === 'call' && (arg.name === 'JSON_OBJECT' || arg.name === 'JSON_ARRAY');
   return isJson ? String : jsonWriterOf(arg.type);
 }
 
@@ -82,7 +96,7 @@ function builder(name: string, signature: string, help: string): FunctionEntry {
         if (isObject) return objectText(kept.map((i) => [keyOf(values[i - 1]), writers[i](values[i])]));
         return `[${kept.map((i) => writers[i](values[i])).join(',')}]`;
       });
-      return `${run}([${args.map((arg) => scope.code(arg)).join(', ')}])`;
+      return `${run}([${args.map((arg) => scope.code(embeddedText(arg) ?? arg)).join(', ')}])`;
     },
   };
 }
@@ -110,7 +124,10 @@ export const jsonBuildFunctions: readonly FunctionEntry[] = [
     help: 'Inside JSON_OBJECT or JSON_ARRAY, nests text as the JSON that it is.',
     returns: STRING,
     nullable: true,
-    run: (text: string) => (text.trim() === '' ? null : printJson(parseJson(text), functionStyle)),
+    prepare({ at }) {
+      const hint = "Use JSON_QUERY(text, '$') to check and tidy JSON text.";
+      throw new FreshetError('JSON(…) must be a value of JSON_OBJECT or JSON_ARRAY.', { at, hint });
+    },
   }),
   define({
     signature: 'JSON_STRING(value ANY)',

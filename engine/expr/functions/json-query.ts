@@ -65,7 +65,8 @@ function finder<Found>(wanted: string, accept: (json: Json) => Found | undefined
     const { lax, path } = pathOf(source);
     if (path === undefined) return new Miss('error', 'is not valid, so it finds nothing');
     const document = documentOf(text);
-    const json = document === undefined ? undefined : path(document);
+    if (document === null) return new Miss('error', 'finds nothing');
+    const json = document === undefined ? undefined : path(document, lax);
     const found = json === undefined || json === null ? undefined : accept(json);
     return found ?? new Miss(lax ? 'empty' : 'error', `finds no ${wanted}`);
   };

@@ -198,6 +198,7 @@ export const patternFunctions: readonly FunctionEntry[] = [
     prepare() {
       const regexOf = memoize(compileJavaRegex);
       return (text: string, between = ',', within = '=') => {
+        if (text === '') return new Map();
         const pairs = splitByRegex(text, regexOf(between)).map((pair) => splitByRegex(pair, regexOf(within), 2));
         return new Map(pairs.map(([key, value]) => [key, value ?? null]));
       };

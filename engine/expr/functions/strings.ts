@@ -1,6 +1,6 @@
 import { characterCount, sliceCharacters } from '../../types/characters.ts';
 import { BOOLEAN, type DataType, INT, lengthMax, STRING } from '../../types/data-type.ts';
-import { isBinary, isNumeric, isString, lengthOf } from '../../types/kinds.ts';
+import { isNumeric, isString, lengthOf } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';
 import { coerce } from '../cast.ts';
 import { define, firstType, fitArguments, keywordOf, unify } from '../define.ts';
@@ -10,7 +10,7 @@ import { printf } from '../java/printf.ts';
 
 /** The first argument's type, for a result that may be shorter. */
 function shorterType([{ type }]: readonly Expression[]): DataType {
-  return { kind: isBinary(type) ? 'VARBINARY' : 'VARCHAR', length: Math.max(1, lengthOf(type)), nullable: true };
+  return { kind: 'VARCHAR', length: Math.max(1, lengthOf(type)), nullable: true };
 }
 
 function joinBytes(a: Uint8Array, b: Uint8Array): Uint8Array {
@@ -83,6 +83,7 @@ function padder(name: string, where: string, join: (text: string, padding: strin
 function positionOf(text: string, needle: string, from = 1, occurrence = 1): number {
   const unitsBefore = (count: number) => sliceCharacters(text, 0, count).length;
   if (from === 0 || occurrence < 1) return 0;
+  if (needle === '' && text === '' && from === 1) return 1;
   let at = from > 0 ? unitsBefore(from - 1) - 1 : unitsBefore(characterCount(text) + from + 1) - needle.length + 1;
   for (let found = 0; found < occurrence; found++) {
     if (from > 0 ? at >= text.length : at <= 0) return 0;
@@ -96,12 +97,10 @@ function locate(needle: string, text: string, from = 1): number {
   return needle === '' ? 1 : positionOf(text, needle, Math.max(1, from));
 }
 
-function substring(value: string | Uint8Array, from: number, length = lengthMax): Value {
+function substring(text: string, from: number, length = lengthMax): string | null {
   if (length < 0) return null;
-  const isText = typeof value === 'string';
-  const start = from < 0 ? (isText ? characterCount(value) : value.length) + from : Math.max(0, from - 1);
-  const [first, end] = start < 0 ? [0, 0] : [start, start + length];
-  return isText ? sliceCharacters(value, first, end) : value.slice(first, end);
+  const start = from < 0 ? characterCount(text) + from : Math.max(0, from - 1);
+  return start < 0 ? '' : sliceCharacters(text, start, start + length);
 }
 
 function overlay(text: string, placing: string, from: number, length = characterCount(placing)): string {
@@ -221,7 +220,7 @@ export const stringFunctions: readonly FunctionEntry[] = [
     run: (text: string, count: number) => (count > 0 ? sliceCharacters(text, -count) : ''),
   }),
   define({
-    signature: 'SUBSTRING(text STRING, start INT[, length INT]) | SUBSTRING(bytes BYTES, start INT[, length INT])',
+    signature: 'SUBSTRING(text STRING, start INT[, length INT]) ',
     aliases: ['SUBSTR'],
     help: 'A part, counting from 1, or from the end if the start is negative. Also (text FROM start FOR length).',
     returns: shorterType,

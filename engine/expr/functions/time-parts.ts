@@ -59,7 +59,7 @@ const fractionParts: Parts = {
   NANOSECOND: (nanos) => nanos,
 };
 
-const epochParts: Parts = { EPOCH: (ms) => Math.floor(ms / secondMs) };
+const epochParts: Parts = { EPOCH: (ms) => Math.trunc(ms / secondMs) + 0 };
 
 const monthIntervalParts: Parts = {
   MILLENNIUM: (months) => (months / 12_000) | 0,

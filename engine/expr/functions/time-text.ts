@@ -1,9 +1,10 @@
 import { dayMs, daysOfMs, secondMs } from '../../types/calendar.ts';
 import { BIGINT, DATE, STRING, timestampLtzType, timestampType } from '../../types/data-type.ts';
-import { parseExact, powerOfTen, rescale } from '../../types/decimal.ts';
+import { parseExact, rescale } from '../../types/decimal.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { bigintMin, divideExact } from '../../types/integer.ts';
+import { bigintMin } from '../../types/integer.ts';
 import { isApproximate, isString, precisionOf, scaleOf } from '../../types/kinds.ts';
+import { quoted } from '../../types/text.ts';
 import { parseDate, parseTimestamp } from '../../types/time-text.ts';
 import { findTimeZone, type TimeZone, timeZoneOf } from '../../types/time-zone.ts';
 import { millisOf, nanosOfMilli, type Timestamp, timestampOf, withMillis } from '../../types/timestamp.ts';
@@ -75,7 +76,10 @@ function instantOfText(precision: number, timeZone: string): Implementation {
     const parsed = pattern === undefined ? undefined : parserOf(pattern)(text);
     const local = parsed ? timestampOf(parsed.localMs, parsed.nanosOfMilli, precision) : read(text);
     const zone = parsed?.zone ?? timeZoneOf(zoneId);
-    return local === null ? null : withMillis(local, zone.toEpochMs(millisOf(local)));
+    if (local !== null) return withMillis(local, zone.toEpochMs(millisOf(local)));
+    throw new FreshetError(`${quoted(text)} does not fit the pattern '${pattern ?? standardPattern}'.`, {
+      hint: 'To get NULL for such text, use CAST(TO_TIMESTAMP(text, pattern) AS TIMESTAMP_LTZ(3)).',
+    });
   };
 }
 
@@ -110,15 +114,15 @@ export const timeTextFunctions: readonly FunctionEntry[] = [
     },
   }),
   define({
-    signature: 'FROM_UNIXTIME(seconds NUMERIC[, pattern STRING])',
+    signature: 'FROM_UNIXTIME(seconds BIGINT[, pattern STRING])',
     help: "Writes seconds since 1970 as a time in the session's zone.",
     returns: STRING,
     adapt: (args) => checkPattern(args, 'legacy'),
-    prepare({ args: [{ type }] }, env) {
+    prepare(_, env) {
       const formatterOf = memoize((pattern) => dateFormatter(pattern, 'legacy', timeZoneOf(env.timeZone)));
-      const one = powerOfTen(scaleOf(type));
+
       return (value: Integer, pattern = standardPattern) => {
-        const seconds = isApproximate(type) ? Math.trunc(value as number) : Number(divideExact(value, one));
+        const seconds = Number(value);
         return Math.abs(seconds) < 1e14 ? formatterOf(pattern)(seconds * secondMs, 0) : null;
       };
     },
@@ -129,13 +133,13 @@ export const timeTextFunctions: readonly FunctionEntry[] = [
     help: "Reads a date, by default as 'yyyy-MM-dd'. NULL if it cannot.",
     returns: DATE,
     nullable: true,
-    adapt: (args) => checkPattern(args, 'modern'),
+    adapt: (args) => checkPattern(args, 'legacy'),
     prepare() {
-      const read = wallClockReader(3);
+      const read = legacyReader();
       return (text: string, pattern?: string) => {
         if (pattern === undefined) return parseDate(text) ?? null;
-        const ms = read(text, pattern);
-        return ms === null ? null : daysOfMs(ms as number);
+        const ms = read(text, pattern, timeZoneOf('UTC'));
+        return ms === undefined ? null : daysOfMs(ms);
       };
     },
   }),

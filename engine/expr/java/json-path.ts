@@ -6,7 +6,7 @@ import { compileJavaRegex } from './regex.ts';
 // The paths of Flink's JSON functions, which are those of the Java library JsonPath.
 
 /** Gives undefined if the path leads to nothing. A path that can match several values gives an array of them. */
-export type JsonPath = (document: Json) => Json | undefined;
+export type JsonPath = (document: Json, lax: boolean) => Json | undefined;
 
 interface Step {
   /** Whether it selects at most one value. */
@@ -76,7 +76,11 @@ class PathParser {
     this.#take(/[$@]/y);
     const steps = this.#steps(/[^.[( ]+/y);
     if (this.#at < this.#source.length) throw this.#fault();
-    return (document) => follow(steps, document, document);
+    const definite = steps.every((step) => step.definite);
+    return (document, lax) => {
+      const found = follow(steps, document, document);
+      return found === undefined && lax && !definite ? [] : found;
+    };
   }
 
   #steps(namePattern: RegExp): Step[] {
