@@ -6,6 +6,7 @@ import { quoted } from '../../types/text.ts';
 import type { Value } from '../../types/value.ts';
 import { define, memoize } from '../define.ts';
 import type { FunctionEntry } from '../function-entry.ts';
+import { withTimeLimit } from '../java/match-guard.ts';
 import { compileJavaRegex, type JavaRegex, PatternSyntaxError, splitByRegex } from '../java/regex.ts';
 import { escaped } from '../java/regex-classes.ts';
 
@@ -77,7 +78,8 @@ function similarMatcher(pattern: string, escapeMark: string | undefined): Matche
     .join('')
     .replace(/\[:(\w+):\]/g, (whole, name: string) => posixClasses[name.toUpperCase()] ?? whole);
   const compiled = compileJavaRegex(`\\A(?:${java})\\z`);
-  return (text) => firstMatch(compiled, text) !== null;
+  const matches = (text: string) => firstMatch(compiled, text) !== null;
+  return compiled.risky ? (text) => withTimeLimit(pattern, text, () => matches(text)) : matches;
 }
 
 function patternOperator(name: string, help: string, compile: typeof likeMatcher): FunctionEntry {
@@ -133,7 +135,7 @@ function regexFunction<Extra>(
       return (text: string, pattern: string, extra: Extra) => {
         const regex = regexOf(pattern);
         if (regex === null) return isTest ? false : null;
-        return run(regex, text, extra);
+        return regex.risky ? withTimeLimit(pattern, text, () => run(regex, text, extra)) : run(regex, text, extra);
       };
     },
   });

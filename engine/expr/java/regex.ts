@@ -1,5 +1,6 @@
 import { FreshetError, messageOf } from '../../types/errors.ts';
 import { quoted } from '../../types/text.ts';
+import { mayExplode } from './match-guard.ts';
 import {
   type CharacterSet,
   complement,
@@ -18,6 +19,8 @@ export interface JavaRegex {
   readonly regex: RegExp;
   /** The index in a match of each of the pattern's groups, group 0 included. */
   readonly groups: readonly number[];
+  /** Set when matching may take exponential time, and should run `withTimeLimit`. */
+  readonly risky: boolean;
 }
 
 /** A pattern that Java refuses too. */
@@ -39,6 +42,7 @@ class Translator {
   #groupCount = 0;
   #atomicCount = 0;
   #depth = 0;
+  #risky = false;
   readonly #names = new Map<string, number>();
 
   constructor(source: string) {
@@ -53,7 +57,7 @@ class Translator {
     const pattern = marked.replace(/\(#\w+#/g, '(').replace(/\\#(\w+)#/g, reference);
     const groups = Array.from({ length: this.#groupCount + 1 }, (_, group) => ids.indexOf(String(group)));
     try {
-      return { regex: new RegExp(pattern, 'gu'), groups };
+      return { regex: new RegExp(pattern, 'gu'), groups, risky: this.#risky };
     } catch (error) {
       throw this.#fault(messageOf(error).split(': ').at(-1)?.toLowerCase() ?? '');
     }
@@ -63,7 +67,7 @@ class Translator {
     let pattern = '';
     for (this.#skipComments(); this.#at < this.#source.length && !this.#sees(')'); this.#skipComments()) {
       if (this.#take(/\|/y)) pattern += '|';
-      else pattern += this.#quotation() ?? this.#quantified(this.#atom());
+      else pattern += this.#quotation() ?? this.#quantified(this.#at, this.#atom());
     }
     return pattern;
   }
@@ -71,7 +75,7 @@ class Translator {
   /** A quantifier after \Q…\E applies to its last character. */
   #quotation(): string | undefined {
     const atoms = this.#quotedCodes()?.map((code) => this.#literal(code));
-    return atoms && atoms.slice(0, -1).join('') + this.#quantified(atoms.at(-1) ?? '');
+    return atoms && atoms.slice(0, -1).join('') + this.#quantified(this.#at, atoms.at(-1) ?? '');
   }
 
   #quotedCodes(): number[] | undefined {
@@ -79,10 +83,12 @@ class Translator {
     return text === undefined ? undefined : Array.from(text, (character) => character.codePointAt(0) ?? 0);
   }
 
-  #quantified(atom: string): string {
+  #quantified(start: number, atom: string): string {
+    const written = this.#source.slice(start, this.#at);
     this.#skipComments();
     const match = this.#take(/([*+?]|\{\d+(?:,\d*)?\})([?+]?)/y);
     if (match === null) return atom;
+    this.#risky ||= /^[*+]|,\}|\d\d/.test(match[1]) && mayExplode(written);
     const repeated = `(?:${atom})${match[1]}`;
     return match[2] === '+' ? this.#atomic(repeated) : repeated + match[2];
   }

@@ -46,12 +46,15 @@ export class Chunk {
     this.length -= count;
   }
 
-  /** Reads UTF-8, or Windows-1252 where the bytes are not UTF-8. */
+  /** Reads UTF-8. A run of bytes that is not UTF-8 is read as Windows-1252, and spoils no text around it. */
   decode(start: number, end: number, listener: DecodeListener): string {
     const text = this.bytes.toString('utf8', start, end);
     if (!text.includes('\ufffd') || isUtf8(this.bytes.subarray(start, end))) return text;
     listener.notice('Some text is not valid UTF-8, so it is read as Windows-1252.');
-    return findCharset('windows-1252')?.decode(this.bytes.subarray(start, end)) ?? text;
+    return this.text.slice(start, end).replace(/[\x80-\xff]+/g, (run) => {
+      const bytes = Buffer.from(run, 'latin1');
+      return isUtf8(bytes) ? bytes.toString() : (findCharset('windows-1252')?.decode(bytes) ?? run);
+    });
   }
 
   countLines(start: number, end: number): number {
