@@ -56,6 +56,8 @@ export interface WindowTable {
   readonly input: Relation;
   readonly timeColumn: number;
   readonly window: WindowShape;
+  /** For GROUP BY TUMBLE and its kin. As in Flink, they take an event time that was joined or shifted by an interval. */
+  readonly acceptsFormerTime?: boolean;
 }
 
 /**

@@ -5,15 +5,23 @@ import { fingerprint, rowIdentity } from './identity.ts';
 import { columnsText, windowLengths, windowText, words } from './labels.ts';
 import type { Planner } from './planner.ts';
 import { allColumns, commonCopies } from './stateless.ts';
-import { requireTimeColumn, type Stream, typesOf, type WindowColumns } from './stream.ts';
+import { requireTimeColumn, type Stream, timeColumnOf, typesOf, type WindowColumns } from './stream.ts';
 
 export type WindowRelation = Relation & WindowTable;
 
 /** In batch mode any timestamp will do. */
-export function windowTime(planner: Planner, { input, timeColumn, window, at }: WindowRelation): TimeColumn {
-  const { type } = input.fields[timeColumn];
+export function windowTime(planner: Planner, relation: WindowRelation): TimeColumn {
+  const { input, timeColumn, window, at } = relation;
+  const { name, type } = input.fields[timeColumn];
   if (planner.isBatch && type.timeAttribute !== 'proctime') return { column: timeColumn, type, domain: 'event' };
-  return requireTimeColumn(planner.streamOf(input), timeColumn, { name: window.kind.toUpperCase(), at });
+  const stream = planner.streamOf(input);
+  const clause = { name: window.kind.toUpperCase(), at };
+  if (!relation.acceptsFormerTime || timeColumnOf(stream, timeColumn)) return requireTimeColumn(stream, timeColumn, clause);
+  planner.warnings.add(
+    `${clause.name} uses ${name} after a join or a computation, so it may lag the watermark, and such rows are dropped as late. ` +
+      'Apply the window first, or use an interval join or FOR SYSTEM_TIME AS OF.',
+  );
+  return { column: timeColumn, type, domain: 'event' };
 }
 
 export function windowIdentity(planner: Planner, relation: WindowRelation): string {

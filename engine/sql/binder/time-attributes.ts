@@ -1,4 +1,5 @@
 import type { Relation } from '../../plan/relation.ts';
+import { isCall } from '../../plan/rewrite/predicates.ts';
 import { quoteName } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { reservedWords } from '../syntax/keywords.ts';
@@ -22,6 +23,15 @@ function originOf(relation: Relation, index: number): [Relation, number] {
   return passesInput && 'input' in relation && index < relation.input.fields.length
     ? originOf(relation.input, index)
     : [relation, index];
+}
+
+/** Whether the column is an event time plus or minus an interval. */
+export function isShiftedEventTime(relation: Relation, index: number): boolean {
+  const [origin, column] = originOf(relation, index);
+  const value = origin.kind === 'project' ? origin.projections[column] : undefined;
+  return (
+    value !== undefined && isCall(value, '+', '-') && value.args.some((arg) => arg.type.timeAttribute === 'rowtime')
+  );
 }
 
 function remedy(relation: Relation, index: number): string {

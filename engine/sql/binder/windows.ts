@@ -1,7 +1,7 @@
 import { expressionKey } from '../../expr/analysis.ts';
 import { castTo } from '../../expr/cast.ts';
 import { columnAt, indexesOf, pick, withColumns } from '../../plan/logical/build.ts';
-import type { Relation, WindowShape } from '../../plan/relation.ts';
+import type { Relation, WindowShape, WindowTable } from '../../plan/relation.ts';
 import { type DataType, notNull, timestampType } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { bareTypeName } from '../../types/text.ts';
@@ -11,7 +11,7 @@ import type { From, FromOf, TableArgument } from '../syntax/query.ts';
 import type { BindContext, Block } from './context.ts';
 import { indexOfName } from './scope.ts';
 import { bindConstant, bindDurationMs, bindTerm } from './terms.ts';
-import { requireTimeAttribute } from './time-attributes.ts';
+import { isShiftedEventTime, requireTimeAttribute } from './time-attributes.ts';
 
 /** The lengths that each kind of window takes, in order. All but SESSION may have an offset after them. */
 const lengthsOf = new Map([
@@ -51,9 +51,7 @@ function bindShape({ name, lengths, offsetMs, partitionBy }: WindowCall, context
 
 /** The input's columns, then the window's three. */
 export function windowTable(
-  input: Relation,
-  timeColumn: number,
-  window: WindowShape,
+  { input, timeColumn, window, acceptsFormerTime }: Omit<WindowTable, 'kind'>,
   context: BindContext,
   at: Place,
 ): Relation {
@@ -68,12 +66,21 @@ export function windowTable(
       },
     );
   }
-  requireTimeAttribute(input, timeColumn, 'A window', context, at);
+  if (!acceptsFormerTime || !isShiftedEventTime(input, timeColumn))
+    requireTimeAttribute(input, timeColumn, 'A window', context, at);
   const inMillis: DataType = { ...type, precision: 3 };
   const [timed, [column]] = withColumns(input, [type.precision > 3 ? castTo(time, inMillis, 'explicit') : time]);
   const types = [timestampType(3), timestampType(3), inMillis];
   const fields = [...timed.fields, ...windowColumnNames.map((name, i) => ({ name, type: notNull(types[i]) }))];
-  const relation: Relation = { kind: 'window', input: timed, timeColumn: column, window, fields, at };
+  const relation: Relation = {
+    kind: 'window',
+    input: timed,
+    timeColumn: column,
+    window,
+    acceptsFormerTime,
+    fields,
+    at,
+  };
   return pick(relation, [...indexesOf(input.fields), ...indexesOf(types, timed.fields.length)]);
 }
 
@@ -131,7 +138,7 @@ export function bindWindowFunction(
     context,
   );
   const [time] = descriptor.columns;
-  return windowTable(input, indexOfName(time, names, "The window's table"), window, context, time.at);
+  return windowTable({ input, timeColumn: indexOfName(time, names, "The window's table"), window }, context, time.at);
 }
 
 export function isGroupWindow(term: Term): term is CallTerm {
@@ -168,7 +175,7 @@ export function bindGroupWindow(term: CallTerm, input: Block, rows: Relation, ke
   const offsetMs = isAligned ? Number(offset.value) : 0;
   const window = bindShape({ name, lengths: rest.slice(0, lengthNames.length), offsetMs, partitionBy: keys }, context);
   const [timed, [timeColumn]] = withColumns(rows, [bindTerm(timeTerm, input)]);
-  const relation = windowTable(timed, timeColumn, window, context, timeTerm.at);
+  const relation = windowTable({ input: timed, timeColumn, window, acceptsFormerTime: true }, context, timeTerm.at);
   const argumentsOf = (call: CallTerm) => call.args.map((arg) => expressionKey(bindTerm(arg, input))).join();
 
   const propertyOf = (call: CallTerm) => {

@@ -51,7 +51,11 @@ export function alterTable(table: TableDefinition, change: TableChange, at: Plac
       return {
         ...table,
         columns,
-        primaryKey: key && { ...key, columns: key.columns.map((name) => (name.text === from.text ? to : name)) },
+        primaryKey: key && {
+          ...key,
+          name: keyNameOf(key),
+          columns: key.columns.map((name) => (name.text === from.text ? to : name)),
+        },
       };
     }
     case 'set':

@@ -1,0 +1,112 @@
+-- Names, scopes, grouping, set operations, joins and subqueries, beyond the first cases of each.
+CREATE TABLE orders (order_id INT, customer_id INT, product STRING, quantity INT, price DECIMAL(8, 2), currency STRING, status STRING, order_time TIMESTAMP(3), WATERMARK FOR order_time AS order_time - INTERVAL '2' MINUTE)
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-orders.json', 'format' = 'json');
+CREATE TABLE customers (customer_id INT, name STRING, country STRING, tier STRING, referred_by INT, credit_limit INT)
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-customers.json', 'format' = 'json');
+CREATE TABLE products (product STRING, category STRING, list_price DECIMAL(8, 2))
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-products.json', 'format' = 'json');
+CREATE TABLE shipments (shipment_id INT, order_id INT, carrier STRING, ship_time TIMESTAMP(3), WATERMARK FOR ship_time AS ship_time - INTERVAL '2' MINUTE)
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-shipments.json', 'format' = 'json');
+CREATE TABLE ticks (symbol STRING, price INT, volume INT, ts TIMESTAMP(3), WATERMARK FOR ts AS ts - INTERVAL '10' SECOND)
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-ticks.json', 'format' = 'json');
+CREATE TABLE baskets (basket_id INT, owner STRING, tags ARRAY<STRING>, items ARRAY<ROW<product STRING, qty INT>>, attrs MAP<STRING, STRING>)
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-baskets.json', 'format' = 'json');
+CREATE TABLE accounts (account_id INT, customer_id INT, region STRING, balance INT, PRIMARY KEY (account_id) NOT ENFORCED)
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-accounts-cdc.json', 'format' = 'debezium-json');
+CREATE TABLE homes (id INT, owner ROW<name STRING, home ROW<city STRING, zip INT>>, k INT)
+WITH ('connector' = 'filesystem', 'path' = 'data/expr-nested.json', 'format' = 'json');
+
+SELECT order_id, order_id, product AS order_id FROM orders WHERE order_id < 3;
+SELECT * FROM products p JOIN products q ON p.product = q.product WHERE p.category = 'kitchen';
+SELECT *, list_price * 2, UPPER(product) FROM products;
+SELECT default_database.products.product, default_catalog.default_database.products.category FROM products;
+SELECT products.product FROM products AS p;
+SELECT * FROM products JOIN products ON TRUE;
+SELECT a, c FROM products AS p (a, b, c) WHERE b = 'office';
+SELECT * FROM products AS p (a, b);
+SELECT (owner).name, h.owner.home.*, homes_total FROM homes h, (SELECT COUNT(*) AS homes_total FROM homes);
+SELECT owner.home.city, COUNT(*) FROM homes GROUP BY owner.home.city;
+SELECT h.owner.name, COUNT(*) AS n FROM homes h GROUP BY h.owner;
+SELECT items[1].product, attrs['size'] FROM baskets;
+SELECT 1 AS n WHERE FALSE;
+VALUES (1, 'a'), (2, 'bc');
+VALUES 1, 2, 3;
+SELECT * FROM (VALUES (1, 2), (3)) AS t (a, b);
+SELECT * FROM (VALUES (MAP[1, 'a'], ARRAY[1]), (MAP[2, 'b'], ARRAY[2, 3])) AS t (r, a);
+TABLE products;
+(SELECT product FROM products) UNION ALL (SELECT name FROM customers WHERE tier = 'gold');
+SELECT NULL AS nothing_at_all;
+SELECT product, CAST(NULL AS INT) AS n FROM products UNION ALL SELECT name, credit_limit FROM customers;
+SELECT product FROM products UNION ALL SELECT order_time FROM orders;
+SELECT quantity FROM orders UNION SELECT list_price FROM products;
+SELECT customer_id FROM orders EXCEPT SELECT customer_id FROM accounts EXCEPT SELECT 1;
+SELECT country, tier FROM customers INTERSECT SELECT country, tier FROM customers WHERE credit_limit > 100;
+SELECT currency FROM orders EXCEPT ALL SELECT currency FROM orders WHERE status = 'paid';
+WITH a AS (SELECT 1 AS n), b AS (WITH a AS (SELECT 2 AS n) SELECT n FROM a) SELECT a.n, b.n FROM a, b;
+WITH a AS (SELECT * FROM b), b AS (SELECT 1 AS n) SELECT * FROM a;
+SELECT UPPER(currency) AS code, COUNT(*) FROM orders GROUP BY code;
+SELECT currency, COUNT(*) FROM orders GROUP BY 1;
+SELECT quantity + 1 + 2 AS q, COUNT(*) AS n FROM orders GROUP BY quantity + 1;
+SELECT o.currency, COUNT(*) AS n FROM orders o GROUP BY currency, o.currency;
+SELECT COUNT(*) AS n FROM orders GROUP BY ();
+SELECT COUNT(*) AS n FROM orders HAVING MAX(price) > 10;
+SELECT currency, COUNT(*) AS n FROM orders GROUP BY currency HAVING n > 1;
+SELECT * FROM products GROUP BY product, category, list_price;
+SELECT DISTINCT COUNT(*) AS n FROM orders GROUP BY product;
+SELECT currency, status, product, COUNT(*) AS n FROM orders WHERE order_id < 6 GROUP BY ROLLUP (currency, (status, product));
+SELECT currency, status, GROUPING(currency, status) AS g, SUM(quantity) AS q FROM orders GROUP BY GROUPING SETS (ROLLUP (currency), status);
+SELECT currency, COUNT(*) AS n FROM orders GROUP BY GROUPING SETS ((currency), (currency), ());
+SELECT currency, GROUP_ID() AS g, COUNT(*) AS n FROM orders GROUP BY GROUPING SETS ((currency), (currency));
+SELECT UPPER(status) AS s, COUNT(status) AS n FROM orders GROUP BY CUBE (UPPER(status)) HAVING GROUPING(UPPER(status)) = 1 OR COUNT(*) > 3;
+SELECT * FROM (SELECT currency, status, COUNT(*) AS n FROM orders GROUP BY CUBE (currency, status)) WHERE currency IS NULL;
+SELECT currency, GROUPING(status) FROM orders GROUP BY currency;
+SELECT COUNT(DISTINCT currency, status) AS n FROM orders;
+SELECT p.*, o.order_id FROM products p LEFT JOIN orders o USING (product) WHERE o.order_id IS NULL OR o.order_id < 4;
+SELECT * FROM products RIGHT JOIN (SELECT product, order_id FROM orders WHERE order_id > 12) o USING (product);
+SELECT * FROM customers JOIN (SELECT order_id, customer_id FROM orders) o USING (customer_id) JOIN (SELECT order_id, carrier FROM shipments) s USING (order_id);
+SELECT product, COUNT(*) AS n FROM products FULL JOIN orders USING (product) GROUP BY product;
+SELECT c.name, o.order_id FROM customers c FULL JOIN orders o ON c.customer_id = o.customer_id AND o.quantity > 3 WHERE c.tier = 'gold';
+SELECT c.name, o.order_id FROM customers c LEFT JOIN orders o ON c.customer_id = o.customer_id WHERE COALESCE(o.quantity, 0) < 2;
+SELECT c.name, o.flag FROM customers c LEFT JOIN (SELECT DISTINCT customer_id, 1 AS flag FROM orders) o ON c.customer_id = o.customer_id;
+SELECT c.name, o.order_id FROM customers c JOIN orders o ON (c.customer_id = o.customer_id AND c.tier = 'gold') OR (c.customer_id = o.customer_id AND o.quantity > 4);
+SELECT c.name, p.product FROM customers c LEFT JOIN products p ON FALSE;
+SELECT c.name, o.order_id, s.carrier FROM customers c LEFT JOIN (orders o JOIN shipments s ON o.order_id = s.order_id) ON c.customer_id = o.customer_id;
+SELECT c.name, o.order_id FROM customers c JOIN orders o;
+SELECT c.name, t.n FROM customers c, LATERAL (SELECT COUNT(*) AS n FROM orders o WHERE o.customer_id = c.customer_id) t;
+SELECT c.name, t.order_id FROM customers c LEFT JOIN LATERAL (SELECT order_id FROM orders o WHERE o.customer_id = c.customer_id AND o.quantity > 2) t ON TRUE;
+SELECT c.name, t.order_id FROM customers c, LATERAL (SELECT order_id FROM orders o WHERE o.customer_id = c.customer_id ORDER BY order_id DESC LIMIT 2) t;
+SELECT c.name, t.doubled FROM customers c, LATERAL (SELECT c.credit_limit * 2 AS doubled) t;
+SELECT * FROM UNNEST(ARRAY[3, 1, 2]);
+SELECT * FROM baskets b, UNNEST(b.tags) WHERE basket_id = 1;
+SELECT basket_id, u.* FROM baskets CROSS JOIN UNNEST(attrs) AS u;
+SELECT basket_id, u.* FROM baskets CROSS JOIN UNNEST(items) WITH ORDINALITY AS u;
+SELECT basket_id, tag FROM baskets CROSS JOIN UNNEST(tags) AS tag;
+SELECT basket_id, tag, product FROM baskets, UNNEST(tags) AS t (tag), UNNEST(items) AS i (product, qty);
+SELECT owner, part FROM baskets CROSS JOIN UNNEST(SPLIT(owner, 'a')) AS t (part);
+SELECT basket_id FROM baskets CROSS JOIN UNNEST(owner) AS t (x);
+SELECT name FROM customers c WHERE EXISTS (SELECT 1 FROM orders o WHERE o.customer_id = c.customer_id AND EXISTS (SELECT 1 FROM shipments s WHERE s.order_id = o.order_id AND s.carrier = 'air'));
+SELECT name FROM customers c WHERE EXISTS (SELECT product FROM orders o WHERE o.customer_id = c.customer_id GROUP BY product HAVING COUNT(*) > 1);
+SELECT name, EXISTS (SELECT 1 FROM orders o WHERE o.customer_id = c.customer_id) AS buys FROM customers c;
+SELECT name, referred_by NOT IN (SELECT customer_id FROM customers WHERE tier = 'gold') AS r FROM customers;
+SELECT name, customer_id IN (SELECT customer_id FROM orders) AS r FROM customers;
+SELECT name FROM customers c WHERE 'mug' NOT IN (SELECT product FROM orders o WHERE o.customer_id = c.customer_id);
+SELECT name FROM customers c WHERE (SELECT COUNT(*) FROM orders o WHERE o.customer_id = c.customer_id) = 0;
+SELECT name, (SELECT COUNT(*) + 1 FROM customers d WHERE d.credit_limit > c.credit_limit) AS place FROM customers c;
+SELECT product FROM products WHERE list_price > ALL (SELECT price FROM orders WHERE product = 'mug');
+SELECT product FROM products WHERE list_price < SOME (SELECT price FROM orders WHERE product = 'lamp');
+SELECT (SELECT product FROM products) AS several;
+SELECT (SELECT product, category FROM products WHERE product = 'mug') AS wide;
+SELECT product, (SELECT name FROM customers WHERE customer_id = 99) AS nobody FROM products;
+SELECT currency, SUM(price) / (SELECT SUM(price) FROM orders) AS part FROM orders GROUP BY currency;
+SELECT o.order_id FROM orders o JOIN customers c ON o.customer_id = c.customer_id AND o.product IN (SELECT product FROM products WHERE category = 'office');
+SELECT order_id FROM orders WHERE order_id IN (SELECT order_id FROM orders ORDER BY order_id DESC LIMIT 3);
+SELECT product FROM (SELECT * FROM products ORDER BY list_price);
+SELECT product FROM products ORDER BY list_price;
+SELECT product FROM products LIMIT 0;
+SELECT * FROM (SELECT order_id, quantity FROM orders ORDER BY order_id LIMIT 5) WHERE quantity > 1;
+SELECT /*+ STATE_TTL('o' = '1 d', 'c' = '2 d') */ o.order_id, c.name FROM orders o JOIN customers c ON o.customer_id = c.customer_id WHERE o.order_id < 4;
+SELECT /*+ STATE_TTL('nobody' = '1 d') */ currency, COUNT(*) AS n FROM orders GROUP BY currency;
+SELECT /*+ BROADCAST(c) */ o.order_id, c.name FROM orders o JOIN customers c ON o.customer_id = c.customer_id WHERE o.order_id < 4;
+SELECT CASE quantity WHEN 1, 2 THEN 'few' ELSE 'many' END AS size, 'a' || 'b' = 'ab' AS joined, - - 1 AS twice, 1 <> 2 AS differs FROM orders WHERE order_id < 4;
+SELECT product AS value FROM products;
+SELECT "product" FROM products;

@@ -1,0 +1,97 @@
+-- Definitions, inquiries and INSERT, beyond the first cases of each.
+CREATE TABLE orders (order_id INT, customer_id INT, product STRING, quantity INT, price DECIMAL(8, 2), currency STRING, status STRING, order_time TIMESTAMP(3), WATERMARK FOR order_time AS order_time - INTERVAL '2' MINUTE)
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-orders.json', 'format' = 'json');
+CREATE TABLE customers (customer_id INT, name STRING, country STRING, tier STRING, referred_by INT, credit_limit INT)
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-customers.json', 'format' = 'json');
+CREATE TABLE products (product STRING, category STRING, list_price DECIMAL(8, 2))
+WITH ('connector' = 'filesystem', 'path' = 'data/rel-products.json', 'format' = 'json');
+
+CREATE TABLE full_house (
+  id INT PRIMARY KEY NOT ENFORCED COMMENT 'it''s the key', part STRING, stamp TIMESTAMP_LTZ(3), origin STRING METADATA FROM 'file.path' VIRTUAL,
+  twice AS id * 2 COMMENT 'doubled', seen AS PROCTIME(), WATERMARK FOR stamp AS stamp - INTERVAL '1' MINUTE
+) COMMENT 'every clause' DISTRIBUTED BY HASH(id) INTO 4 BUCKETS PARTITIONED BY (part) WITH ('connector' = 'filesystem', 'path' = 'out/full', 'format' = 'json');
+DESCRIBE full_house;
+SHOW CREATE TABLE full_house;
+SHOW CREATE TABLE products;
+SHOW CREATE VIEW products;
+CREATE TABLE formulas (a INT, s STRING, b AS a+1, c AS upper(s), d AS cast(a as bigint), e AS case when a > 0 then 'p' else 'n' end, f AS TO_TIMESTAMP(s), g AS -a, h AS s is null) WITH ('connector' = 'datagen');
+DESCRIBE formulas;
+CREATE TABLE bad (a INT, b AS a + 1, c AS b + 1) WITH ('connector' = 'datagen');
+CREATE TABLE bad (a INT, PRIMARY KEY (a)) WITH ('connector' = 'datagen');
+CREATE TABLE bad (a INT, b AS a, PRIMARY KEY (b) NOT ENFORCED) WITH ('connector' = 'datagen');
+CREATE TABLE bad (a INT, WATERMARK FOR a AS a) WITH ('connector' = 'datagen');
+CREATE TABLE bad (t TIMESTAMP(6), WATERMARK FOR t AS t) WITH ('connector' = 'datagen');
+CREATE TABLE bad (t TIMESTAMP(3), WATERMARK FOR t AS 5) WITH ('connector' = 'datagen');
+CREATE TABLE bad (a INT, a INT METADATA) WITH ('connector' = 'datagen');
+CREATE TABLE bad (a TEXT) WITH ('connector' = 'datagen');
+CREATE TABLE nowhere.bad (a INT) WITH ('connector' = 'datagen');
+CREATE TABLE bad (product STRING) LIKE products;
+CREATE TABLE bad WITH ('path' = 'x') LIKE products (INCLUDING OPTIONS);
+CREATE TABLE lean LIKE full_house (EXCLUDING GENERATED EXCLUDING METADATA EXCLUDING WATERMARKS );
+ALTER TABLE lean RENAME id TO code;
+ALTER TABLE lean DROP DISTRIBUTION;
+SHOW COLUMNS IN lean NOT LIKE 'p%';
+ALTER TABLE lean RENAME id TO code;
+SHOW CREATE TABLE lean;
+ALTER TABLE lean MODIFY stamp TIMESTAMP(0) COMMENT 'whole seconds' FIRST;
+DESCRIBE lean;
+ALTER TABLE lean DROP code;
+ALTER TABLE lean DROP part;
+ALTER TABLE lean DROP WATERMARK;
+ALTER TABLE lean ADD PRIMARY KEY (part) NOT ENFORCED;
+ALTER TABLE lean MODIFY missing INT;
+ALTER TABLE lean RESET ('connector');
+ALTER TABLE lean RENAME TO products;
+CREATE VIEW cheap AS SELECT *, 1 AS mark FROM products WHERE list_price < 10;
+DESCRIBE cheap;
+CREATE VIEW timed AS SELECT order_id, order_time, order_id + 1 FROM orders;
+DESCRIBE timed;
+ALTER TABLE products ADD colour STRING;
+SELECT * FROM cheap;
+DROP TABLE cheap;
+DROP VIEW products;
+ALTER TABLE cheap ADD x INT;
+INSERT INTO cheap VALUES ('a', 'b', 1, 1);
+SELECT * FROM cheap /*+ OPTIONS('path' = 'x') */;
+CREATE TEMPORARY VIEW cheap AS SELECT 'hidden' AS state;
+SELECT * FROM cheap;
+DROP VIEW cheap;
+SHOW TABLES LIKE '%ea%';
+SHOW VIEWS LIKE 't%';
+SHOW CATALOGS LIKE 'def%';
+SHOW USER FUNCTIONS;
+CREATE CATALOG annex COMMENT 'spare' WITH ('type' = 'generic_in_memory', 'default-database' = 'shed');
+DESCRIBE CATALOG annex;
+DESCRIBE CATALOG EXTENDED annex;
+SHOW CREATE CATALOG annex;
+SHOW TABLES IN annex.shed;
+USE nowhere;
+USE CATALOG nowhere;
+DROP DATABASE default_database;
+DROP CATALOG default_catalog;
+CREATE TABLE sink (id BIGINT, label STRING, amount DOUBLE, due DATE) WITH ('connector' = 'filesystem', 'path' = 'out/sink', 'format' = 'json');
+INSERT INTO sink VALUES (1, CAST(NULL AS STRING), 2.5, DATE '2024-01-02');
+INSERT INTO sink (amount, id) VALUES (1, 2), (3.5, 3);
+INSERT INTO sink (SELECT order_id, product, price, CAST(order_time AS DATE) FROM orders WHERE order_id = 4);
+INSERT INTO sink (id, label) SELECT 5, 'five' UNION ALL SELECT 6, 'six';
+SELECT * FROM sink;
+INSERT INTO sink SELECT product, product, price, CAST(NULL AS DATE) FROM orders;
+INSERT INTO sink SELECT order_id, quantity, price, CAST(NULL AS DATE) FROM orders;
+INSERT INTO sink (id, id) VALUES (1, 2);
+INSERT INTO sink PARTITION (id = 1) VALUES ('a', 1, CAST(NULL AS DATE));
+INSERT OVERWRITE sink (id) VALUES (1);
+CREATE TABLE reordered (category, product) WITH ('connector' = 'filesystem', 'path' = 'out/reordered', 'format' = 'csv') AS SELECT product, category FROM products WHERE list_price > 30;
+SELECT * FROM reordered;
+REPLACE TABLE never_made WITH ('connector' = 'blackhole') AS SELECT 1 AS n;
+CREATE TABLE literals WITH ('connector' = 'blackhole') AS SELECT 1 AS n, 'abc' AS s, 1.50 AS d, price FROM orders;
+DESCRIBE literals;
+SET 'table.column-expansion-strategy' = 'EXCLUDE_ALIASED_VIRTUAL_METADATA_COLUMNS';
+CREATE TABLE sized (product STRING, bytes_in_file BIGINT METADATA FROM 'file.size' VIRTUAL) WITH ('connector' = 'filesystem', 'path' = 'data/rel-products.json', 'format' = 'json');
+SELECT * FROM sized WHERE bytes_in_file > 0;
+CREATE TABLE clipped (s VARCHAR(3), c CHAR(5)) WITH ('connector' = 'filesystem', 'path' = 'out/clipped', 'format' = 'json');
+CREATE TABLE clipped_text (line STRING) WITH ('connector' = 'filesystem', 'path' = 'out/clipped', 'format' = 'raw');
+INSERT INTO clipped SELECT product, CAST(product AS CHAR(2)) FROM products;
+INSERT INTO clipped SELECT CAST(product AS VARCHAR(2)), CAST(product AS CHAR(7)) FROM products;
+INSERT INTO clipped (s) SELECT product FROM products;
+INSERT INTO clipped VALUES ('longer', 'ab');
+SELECT * FROM clipped_text;
