@@ -9,10 +9,11 @@ import { Random } from '../testing/simulation/random.ts';
 
 const keysPerStep = 2000;
 /** Enough for every level of the larger tree to be compacted, in steps of random keys. */
-const measuredSteps = 3000;
+const measuredSteps = 5000;
 const keysPerFillStep = 100_000;
-/** As in a function of 512 MB. */
 const heapBytes = 128 * 2 ** 20;
+/** It holds every page, outside the heap. That shortens the run, and changes nothing that is written. */
+const cacheBytes = 2 ** 30;
 
 const random = new Random(1);
 const keyOf = (index: number) => `customer-${index}`;
@@ -44,7 +45,7 @@ async function start(store: MemoryStore, cache: BlobCache) {
 
 async function measure(keyCount: number) {
   const store = new MemoryStore({ compresses: true });
-  const cache = new BlobCache(defaultLimits.cacheBytes);
+  const cache = new BlobCache(cacheBytes);
   let running = await start(store, cache);
   async function step(keys: readonly string[]): Promise<void> {
     await running.step(keys);
@@ -62,7 +63,7 @@ async function measure(keyCount: number) {
     largestStep = Math.max(largestStep, store.traffic.bytesWritten - before);
   }
   const warm = { ...store.traffic };
-  await (await start(store, new BlobCache(defaultLimits.cacheBytes))).owner.load([keyOf(7)]);
+  await (await start(store, new BlobCache(cacheBytes))).owner.load([keyOf(7)]);
 
   const stored = await store.listBlobs('counts');
   const kb = (bytes: number) => Math.round(bytes / 1024);

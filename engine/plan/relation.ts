@@ -1,9 +1,9 @@
 import type { AggregateCall, Expression, SortKey } from '../expr/expression.ts';
+import type { Frame, MatchTerm, Pattern, WindowShape } from '../operators/specs.ts';
 import type { Field } from '../types/data-type.ts';
 import type { Place } from '../types/errors.ts';
 import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
 import type { Row } from '../types/value.ts';
-import type { Frame, MatchTerm, Pattern, WindowShape } from '../operators/specs.ts';
 
 export type { Frame, MatchTerm, Pattern, WindowShape };
 

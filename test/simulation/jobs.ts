@@ -260,7 +260,7 @@ export const pool: PoolJob[] = [
   },
   {
     name: 'temporal join',
-    query: `WITH latest AS (SELECT who, id, ts FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY who ORDER BY ts DESC) AS place FROM visits) WHERE place = 1)
+    query: `WITH latest AS (SELECT * FROM versions WHERE kind = 'view')
       SELECT b.id, v.id FROM buys b LEFT JOIN latest FOR SYSTEM_TIME AS OF b.ts AS v ON b.who = v.who`,
     columns: 'buy_id BIGINT, view_id BIGINT',
     twoStreams: true,

@@ -35,7 +35,7 @@ function withClause(options: Record<string, string>): string {
 }
 
 function sourceTable(stream: string): string {
-  return `CREATE TABLE ${stream} (id BIGINT, who STRING, kind STRING, amount INT, note STRING, ts TIMESTAMP(3),
+  return `CREATE TABLE ${stream} (id BIGINT, who STRING NOT NULL, kind STRING, amount INT, note STRING, ts TIMESTAMP(3),
     WATERMARK FOR ts AS ts - INTERVAL '5' SECOND) ${withClause({ connector: 'kinesis', stream, format: 'json' })};`;
 }
 
@@ -69,6 +69,7 @@ export function scriptOf({ job, parallelism, ending, onQueue, fileSize }: Scenar
     ...Object.entries(settings).map(([key, value]) => `SET '${key}' = '${value}';`),
     sourceTable('first_stream'),
     sourceTable('second_stream'),
+    'CREATE TABLE versions (PRIMARY KEY (who) NOT ENFORCED) LIKE first_stream;',
     "CREATE VIEW events AS SELECT * FROM first_stream WHERE kind <> 'end';",
     "CREATE VIEW visits AS SELECT * FROM first_stream WHERE kind = 'view';",
     `CREATE VIEW buys AS SELECT * FROM ${job.twoStreams ? 'second_stream' : 'first_stream'} WHERE kind = 'buy';`,

@@ -16,7 +16,8 @@ export function windowTime(planner: Planner, relation: WindowRelation): TimeColu
   if (planner.isBatch && type.timeAttribute !== 'proctime') return { column: timeColumn, type, domain: 'event' };
   const stream = planner.streamOf(input);
   const clause = { name: window.kind.toUpperCase(), at };
-  if (!relation.acceptsFormerTime || timeColumnOf(stream, timeColumn)) return requireTimeColumn(stream, timeColumn, clause);
+  if (!relation.acceptsFormerTime || timeColumnOf(stream, timeColumn))
+    return requireTimeColumn(stream, timeColumn, clause);
   planner.warnings.add(
     `${clause.name} uses ${name} after a join or a computation, so it may lag the watermark, and such rows are dropped as late. ` +
       'Apply the window first, or use an interval join or FOR SYSTEM_TIME AS OF.',
