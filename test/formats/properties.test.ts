@@ -138,3 +138,15 @@ test("a changelog format reads an event's metadata", async () => {
   expect(batch.kinds).toEqual([1, 2]);
   expect(batch.rows.map(String)).toEqual(['1,t,5', '2,t,5']);
 });
+
+test('an Avro array that claims more items than it has bytes is a bad record', async () => {
+  const { decoder, bad } = await openDecoder('avro', { list: arrayType(T.INT) });
+  await decoder.decodeMessages([Uint8Array.of(2, 0xfe, 0xff, 0xff, 0xff, 0x07)]);
+  expect(bad.map(({ error }) => error.message)).toEqual([expect.stringContaining('truncated')]);
+});
+
+test.each(['json', 'avro'])('__proto__ is a map key like any other in %s', async (name) => {
+  const rows = [[new Map([['__proto__', 1]])]];
+  const { file } = await encode(name, { map: nested.map }, {}, rows);
+  expect((await decodeFile(name, { map: nested.map[0] }, file)).rows).toEqual(rows);
+});

@@ -4,6 +4,7 @@ import avro from 'avsc';
 import snappy from 'snappyjs';
 import { FreshetError } from '../../types/errors.ts';
 import type { InputFile } from '../format.ts';
+import { boundedCollection } from './collections.ts';
 
 // Avro's object container files. Blocks are framed here, so that reading can go on from any of them.
 
@@ -11,15 +12,18 @@ const magic = Buffer.from('Obj\x01', 'latin1');
 const syncType = { type: 'fixed', name: 'Sync', size: 16 } as const;
 const blockBytesMax = 256 * 1024 * 1024;
 
-const headerType = avro.Type.forSchema({
-  type: 'record',
-  name: 'Header',
-  fields: [
-    { name: 'magic', type: { type: 'fixed', name: 'Magic', size: magic.length } },
-    { name: 'meta', type: { type: 'map', values: 'bytes' } },
-    { name: 'sync', type: syncType },
-  ],
-});
+const headerType = avro.Type.forSchema(
+  {
+    type: 'record',
+    name: 'Header',
+    fields: [
+      { name: 'magic', type: { type: 'fixed', name: 'Magic', size: magic.length } },
+      { name: 'meta', type: { type: 'map', values: 'bytes' } },
+      { name: 'sync', type: syncType },
+    ],
+  },
+  { typeHook: boundedCollection },
+);
 
 const blockType = avro.Type.forSchema({
   type: 'record',

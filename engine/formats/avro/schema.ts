@@ -3,6 +3,7 @@ import { type DataType, type Field, INT, notNull } from '../../types/data-type.t
 import { FreshetError } from '../../types/errors.ts';
 import { holdsNanos, isBinary, isString } from '../../types/kinds.ts';
 import { type Integer, toInteger } from '../../types/value.ts';
+import { boundedCollection } from './collections.ts';
 
 /** An Avro schema, as its JSON has it: a name, a union or a definition. */
 export type Schema = string | readonly Schema[] | Definition;
@@ -94,7 +95,7 @@ const exactLong = avro.types.LongType.__with({
 
 /** The library's codec. A union's value is wrapped in an object with one key, the name of its branch. */
 export function compileSchema(schema: Schema): avro.Type {
-  const typeHook = (node: avro.Schema) =>
-    node === 'long' || (node as Definition).type === 'long' ? exactLong : undefined;
+  const typeHook = (node: avro.Schema, options: unknown) =>
+    node === 'long' || (node as Definition).type === 'long' ? exactLong : boundedCollection(node, options);
   return avro.Type.forSchema(schema as avro.Schema, { wrapUnions: true, typeHook });
 }

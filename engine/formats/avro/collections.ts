@@ -1,0 +1,51 @@
+import avro from 'avsc';
+
+// The library trusts the count at the head of an array or map, so a few damaged bytes could keep it busy for hours.
+
+/** The library's cursor. A position past the end means that the input is too short. */
+interface Tap {
+  readonly buf: Buffer;
+  pos: number;
+  readLong(): number;
+  readString(): string;
+}
+
+interface Readable {
+  _read(tap: Tap): unknown;
+}
+
+function readBlocks(tap: Tap, readItem: () => void): void {
+  for (let start = tap.pos, count = tap.readLong(); count !== 0; count = tap.readLong()) {
+    // A negative count is followed by the block's size.
+    if (count < 0) tap.readLong();
+    if (!(Math.abs(count) <= tap.buf.length - tap.pos && tap.pos > start)) {
+      tap.pos = tap.buf.length + 1;
+      return;
+    }
+    start = tap.pos;
+    for (let i = Math.abs(count); i > 0; i--) readItem();
+  }
+}
+
+class BoundedArray extends avro.types.ArrayType {
+  _read(tap: Tap): unknown[] {
+    const items: unknown[] = [];
+    readBlocks(tap, () => items.push((this.itemsType as unknown as Readable)._read(tap)));
+    return items;
+  }
+}
+
+class BoundedMap extends avro.types.MapType {
+  _read(tap: Tap): Record<string, unknown> {
+    const entries: [string, unknown][] = [];
+    readBlocks(tap, () => entries.push([tap.readString(), (this.valuesType as Readable)._read(tap)]));
+    return Object.fromEntries(entries);
+  }
+}
+
+/** A type hook for arrays and maps that stop at the end of their input. */
+export function boundedCollection(schema: avro.Schema, options: unknown): avro.Type | undefined {
+  const { type } = schema as { type?: unknown };
+  if (type === 'array') return new BoundedArray(schema, options);
+  return type === 'map' ? new BoundedMap(schema, options) : undefined;
+}
