@@ -9,7 +9,7 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
 import { readScript } from '../engine/local/read-script.ts';
-import { type JobOutput, jobOutputDescription, type StoredPlan } from '../engine/runtime/aws/resources.ts';
+import type { JobOutput, StoredPlan } from '../engine/runtime/aws/resources.ts';
 import { fileUsesOf, requireDeployable, type Topology, topologyOf } from '../engine/runtime/aws/topology.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { sealValue } from '../engine/state/encoding/envelope.ts';
@@ -112,11 +112,15 @@ export class StreamingJob extends Construct {
       const asset = new Asset(this, 'Plan', { path: join(folder, 'plan.bin') });
       const name = plan.graph.settings.name ?? (props.file ? basename(props.file).replace(/\.\w+$/, '') : id);
       const output: JobOutput = {
+        freshetJob: 1,
         name,
         resources: storage.names,
         plan: { bucket: asset.s3BucketName, key: asset.s3ObjectKey },
       };
-      new CfnOutput(this, 'Job', { description: jobOutputDescription, value: Stack.of(this).toJsonString(output) });
+      new CfnOutput(this, 'Job', {
+        description: 'For the freshet command',
+        value: Stack.of(this).toJsonString(output),
+      });
     } finally {
       // The CDK has copied it by now.
       rmSync(folder, { recursive: true, force: true });

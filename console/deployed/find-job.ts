@@ -3,7 +3,7 @@ import { clientConfig } from '../../engine/connectors/aws/client-config.ts';
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
 import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
-import { type JobOutput, jobOutputDescription, type StoredPlan } from '../../engine/runtime/aws/resources.ts';
+import type { JobOutput, StoredPlan } from '../../engine/runtime/aws/resources.ts';
 import { unsealValue } from '../../engine/state/encoding/envelope.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import { pointAtLocalStack } from './localstack-env.ts';
@@ -24,7 +24,7 @@ async function listJobs(): Promise<(JobOutput & { stack: string })[]> {
   for await (const { Stacks = [] } of paginateDescribeStacks({ client }, {})) {
     for (const { StackName: stack = '', StackStatus, Outputs = [] } of Stacks) {
       if (StackStatus === 'DELETE_COMPLETE') continue;
-      const ours = Outputs.filter(({ Description }) => Description === jobOutputDescription);
+      const ours = Outputs.filter(({ OutputValue }) => OutputValue?.startsWith('{"freshetJob":1,'));
       for (const { OutputValue = '' } of ours) jobs.push({ ...JSON.parse(OutputValue), stack });
     }
   }

@@ -18,10 +18,9 @@ export interface JobResources {
 
 export const resourcesVariable = 'FRESHET_RESOURCES';
 
-/** A stack output with this description holds a `JobOutput` as JSON. */
-export const jobOutputDescription = 'Freshet job, version 1';
-
+/** A stack output holds it as JSON, and is told from others by its first key. */
 export interface JobOutput {
+  readonly freshetJob: 1;
   readonly name: string;
   readonly resources: JobResources;
   /** Where the `StoredPlan` is. */
