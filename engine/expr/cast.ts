@@ -57,6 +57,9 @@ function withoutLimit(from: DataType, to: DataType): DataType {
   return bothStrings && wouldChange ? from : to;
 }
 
+/** A number is stored without a CAST only in a later one of these, or in a DECIMAL. */
+const widening = ['TINYINT', 'SMALLINT', 'INT', 'BIGINT', 'DECIMAL', 'FLOAT', 'DOUBLE'];
+
 function canAssign(from: DataType, to: DataType): boolean {
   if (from.kind === 'NULL') return true;
   if (isComposite(from) || isComposite(to)) {
@@ -64,9 +67,13 @@ function canAssign(from: DataType, to: DataType): boolean {
     if (from.kind !== to.kind || sources.length !== targets.length) return false;
     return sources.every((source, i) => canAssign(source, targets[i]));
   }
-  const families = [isNumeric, isString, isBinary, isTimestamp];
-  if (from.kind === to.kind || families.some((family) => family(from) && family(to))) return true;
-  return from.kind === 'DATE' && isTimestamp(to);
+  if (from.kind === to.kind || (isTimestamp(from) && isTimestamp(to))) return true;
+  if (isNumeric(from) && isNumeric(to)) {
+    const rank = (type: DataType) => widening.indexOf(type.kind);
+    return to.kind === 'DECIMAL' || rank(from) < rank(to);
+  }
+  if (to.kind === 'DATE' || to.kind === 'TIME') return from.kind === 'TIMESTAMP';
+  return (from.kind === 'CHAR' && to.kind === 'VARCHAR') || (from.kind === 'BINARY' && to.kind === 'VARBINARY');
 }
 
 function refusal(from: DataType, to: DataType, mode: CastMode, at?: Place): FreshetError {

@@ -12,7 +12,7 @@ import type { TableRef } from '../types/table.ts';
 import type { BindContext } from './binder/context.ts';
 import { bindInsert } from './binder/insert.ts';
 import { withinStack } from './binder/limits.ts';
-import { bindQuery } from './binder/queries.ts';
+import { bindResult } from './binder/queries.ts';
 import { placed } from './binder/terms.ts';
 import { Catalogs } from './catalog/catalogs.ts';
 import type { Table } from './catalog/objects.ts';
@@ -114,6 +114,7 @@ export class Session {
       case 'explain':
         return textRows(['result'], [[explainGraph(this.plan(bind(statement.subject, context).outputs))]]);
       case 'show':
+      case 'show-modules':
       case 'show-current':
       case 'show-create':
       case 'describe-catalog':
@@ -145,7 +146,7 @@ export class Session {
 function bind(statement: Work | CreateTable, context: BindContext): Bound {
   switch (statement.kind) {
     case 'query': {
-      const input = bindQuery(statement.query, context);
+      const input = bindResult(statement.query, context);
       const untyped = input.fields.find((field) => field.type.kind === 'NULL');
       if (!untyped) return { outputs: [{ kind: 'result', input }] };
       throw new FreshetError(`The column ${untyped.name} is a NULL with no type.`, {

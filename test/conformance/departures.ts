@@ -82,5 +82,16 @@ export const departures: readonly Departure[] = [
     flink: 'cannot plan UNNEST in a subquery',
     sameAs: "SELECT owner FROM baskets WHERE ARRAY_CONTAINS(tags, 'gift')",
   },
+  {
+    statement: "AND i.status = 'paid') AS paid FROM orders o GROUP BY currency",
+    flink: 'crashes on a subquery that refers to a key of GROUP BY',
+    sameAs: "SELECT currency, COUNT(*) FILTER (WHERE status = 'paid') FROM orders GROUP BY currency",
+  },
+  {
+    statement: 'GROUP BY customer_id HAVING EXISTS',
+    flink: 'gives other rows than the same condition in WHERE does',
+    sameAs:
+      'SELECT customer_id, COUNT(*) FROM orders WHERE customer_id IN (SELECT customer_id FROM accounts) GROUP BY customer_id',
+  },
   { statement: 'ORDER BY order_id OFFSET 21 ROWS', flink: 'needs a limit with OFFSET', rows: ['22', '23', '24'] },
 ];

@@ -6,6 +6,31 @@ describe('what Flink refuses runs', () => {
     ["INSERT INTO sink VALUES (NULL, 'a'); VALUES (1), (NULL)", ['1', 'NULL']],
     ['SELECT 1 UNION ALL SELECT NULL', ['1', 'NULL']],
     ['SELECT 1 != 2', ['TRUE']],
+    ['CREATE VIEW v AS SELECT 1 AS n; CREATE OR REPLACE VIEW v AS SELECT 2 AS n; TABLE v', ['2']],
+    ['SELECT * FROM (SELECT 1 AS a, 2 AS a)', ['1, 2']],
+    ["SELECT DATE '2024-01-02' UNION SELECT TIMESTAMP '2024-01-02 00:00:00'", ['2024-01-02 00:00:00']],
+    ["SHOW TABLES ILIKE 'SINK'", ['sink']],
+    [
+      "CREATE TABLE IF NOT EXISTS sink WITH ('connector' = 'print') AS SELECT 'a' AS label; SHOW TABLES LIKE 'sink'",
+      ['sink'],
+    ],
+    ['SELECT FIRST_VALUE(status) IGNORE NULLS FROM orders', ['paid']],
+    [
+      'SELECT COUNT(*) FILTER (WHERE quantity > 1) OVER (ORDER BY order_time) FROM orders WHERE order_id < 3',
+      ['0', '1'],
+    ],
+    [
+      "SELECT window_end FROM TUMBLE(TABLE (SELECT * FROM orders WHERE order_id = 1), DESCRIPTOR(order_time), INTERVAL '5' MINUTE * 2)",
+      ['2024-05-06 10:10:00.000'],
+    ],
+    [
+      "SELECT COUNT(*) FROM orders GROUP BY TUMBLE(CAST(order_time AS TIMESTAMP(3)), INTERVAL '1' DAY, TIME '10:00:01')",
+      ['1', '23'],
+    ],
+    [
+      'SELECT * FROM orders MATCH_RECOGNIZE (PARTITION BY status ORDER BY order_time PATTERN (A) DEFINE A AS order_id = 1)',
+      ['paid'],
+    ],
     [
       "SET 'execution.runtime-mode' = 'batch'; SELECT order_id FROM orders ORDER BY order_id FETCH FIRST ROW ONLY",
       ['1'],
@@ -28,13 +53,17 @@ describe('other results', () => {
     expect(text).toContain('AS select status from orders');
   });
 
-  test('a STRING goes into a CHAR column, unless the enforcer finds it too long', async () => {
+  test('the length enforcer finds a value that is too long', async () => {
     const runner = await shop();
     const insert = 'INSERT INTO t SELECT name FROM customers';
-    await runner.run(`CREATE TABLE t (s CHAR(2)) WITH ('connector' = 'blackhole'); ${insert}`);
+    await runner.run(`CREATE TABLE t (s VARCHAR(2)) WITH ('connector' = 'blackhole'); ${insert}`);
     expect(await runner.refusal(`SET 'table.exec.sink.type-length-enforcer' = 'ERROR'; ${insert}`)).toContain(
       'has another length',
     );
+  });
+
+  test('SHOW FUNCTIONS spells names in upper case, and matches them in any', async () => {
+    expect(await (await shop()).rows("SHOW FUNCTIONS LIKE 'upper'")).toEqual(['UPPER']);
   });
 
   test('LIKE can leave the distribution out', async () => {
@@ -68,6 +97,8 @@ test.each([
   ['SHOW PARTITIONS orders', 'SHOW PARTITIONS'],
   ['ALTER TABLE orders ADD PARTITION (a = 1)', 'ADD PARTITION'],
   ['SHOW JOBS', 'SHOW JOBS'],
+  ['DESCRIBE FUNCTION f', 'DESCRIBE FUNCTION'],
+  ['SELECT LAG(price) IGNORE NULLS OVER (ORDER BY order_time) FROM orders', 'LAG with IGNORE NULLS'],
   ["STOP JOB 'a'", 'STOP JOB'],
   ["INSERT INTO sink VALUES (1, 'a') ON CONFLICT DO NOTHING", 'ON CONFLICT'],
   ["CREATE TEMPORARY SYSTEM FUNCTION f AS 'a.B'", 'CREATE FUNCTION'],

@@ -99,7 +99,12 @@ function bindKeys(termSets: readonly Term[][], select: Select, input: Block): Ke
     indexes.set(key, index);
     return index;
   };
-  return { values, sets: termSets.map((set) => new Set(set.filter((term) => !isGroupWindow(term)).map(indexOf))) };
+  const sets = termSets.map((set) => new Set(set.filter((term) => !isGroupWindow(term)).map(indexOf)));
+  return { values, sets: select.distinctSets ? [...new Map(sets.map((set) => [setKey(set), set])).values()] : sets };
+}
+
+function setKey(set: ReadonlySet<number>): string {
+  return [...set].sort().join();
 }
 
 function refuseAlias(term: Term, select: Select, input: Block): void {
@@ -187,7 +192,7 @@ function bindGroupingCall(
       hint: 'Write GROUPING(column, …) or GROUP_ID().',
     });
   }
-  const spelled = sets.map((set) => [...set].sort().join());
+  const spelled = sets.map(setKey);
   const results = sets.map((set, i) => {
     const repeats = () => spelled.slice(0, i).filter((other) => other === spelled[i]).length;
     return literal(

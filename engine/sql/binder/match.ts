@@ -64,9 +64,12 @@ export function bindMatch(syntax: FromOf<'match'>, source: Source, context: Bind
     syntax.definitions.map(({ name }) => name),
     'variable',
   );
-  const definitions = new Map(
-    syntax.definitions.map(({ name, term }) => [known(name), bindCondition(term, reader.block, 'DEFINE')]),
-  );
+  const definitions = new Map<string, Expression>();
+  for (const { name, term } of syntax.definitions) {
+    if (variables.includes(name.text)) definitions.set(name.text, bindCondition(term, reader.block, 'DEFINE'));
+    else
+      context.warn(`${name.text} is defined, but is not in the pattern. ${suggest(name.text, variables, 'variables')}`);
+  }
   const measures = syntax.measures.map(({ term }) => bindTerm(term, reader.block));
   const partitionFields = partitionBy.map((index) => input.fields[index]);
   refuseRepeats([

@@ -7,7 +7,7 @@ import { FreshetError, type Place, unreachable } from '../../types/errors.ts';
 import type { Name, Term } from '../syntax/expression.ts';
 import { type Query, selectAllFrom } from '../syntax/query.ts';
 import { type BindContext, newBlock } from './context.ts';
-import { refuseRepeats, Scope } from './scope.ts';
+import { refuseRepeats, Scope, uniqueNames } from './scope.ts';
 import { bindSelect } from './select.ts';
 import { bindTerm } from './terms.ts';
 
@@ -40,6 +40,12 @@ export function bindQuery(query: Query, context: BindContext): Relation {
     default:
       return unreachable(query);
   }
+}
+
+/** A query whose rows are shown or stored, so that its columns need distinct names. */
+export function bindResult(query: Query, context: BindContext): Relation {
+  const relation = bindQuery(query, context);
+  return project(relation, allColumns(relation), uniqueNames(relation.fields.map((field) => field.name)));
 }
 
 /** A query that another reads. Its order means nothing there, unless it is limited. */

@@ -48,7 +48,11 @@ export function bindSelect(select: Select, context: BindContext, ordering?: Orde
   const values = outputs.map((output) => output.value);
   const sorting = withAliases(block, outputs);
   const keys = orderBy.map((item) => bindSortKey(item, sorting, values, outputs.length));
-  let relation = project(sorting.relation, values, uniqueNames(outputs.map((output) => output.name)));
+  let relation = project(
+    sorting.relation,
+    values,
+    outputs.map((output) => output.name),
+  );
   if (select.distinct) {
     const hidden = keys.findIndex((key) => key.column >= outputs.length);
     const hint = 'Add it to the SELECT list.';
@@ -79,9 +83,10 @@ function bindItems(items: readonly SelectItem[], block: Block): OutputColumn[] {
   for (const { term, alias } of items) {
     if (term.kind === 'star') {
       const columns = block.scope.expand(term.qualifier, term.at);
-      outputs.push(
-        ...columns.map(({ name, value }) => ({ name, value: block.expose?.(value, name, term.at) ?? value })),
-      );
+      const names = uniqueNames([...outputs, ...columns].map(({ name }) => name)).slice(outputs.length);
+      for (const [i, { name, value }] of columns.entries()) {
+        outputs.push({ name: names[i], value: block.expose?.(value, name, term.at) ?? value });
+      }
     } else {
       outputs.push({
         name: alias?.text ?? impliedName(term) ?? `EXPR$${outputs.length}`,

@@ -15,8 +15,8 @@ import type { Hint } from '../syntax/query.ts';
 import type { ColumnDefinition, Formula, TableDefinition, WatermarkDefinition } from '../syntax/statement.ts';
 import { type BindContext, newBlock } from './context.ts';
 import { optionSourceOf, readTableHints } from './hints.ts';
-import { bindInnerQuery } from './queries.ts';
-import { indexOfName, Scope } from './scope.ts';
+import { bindQuery } from './queries.ts';
+import { indexOfName, Scope, uniqueNames } from './scope.ts';
 import { isSubquery } from './subqueries.ts';
 import { bindTerm } from './terms.ts';
 
@@ -171,14 +171,15 @@ export function bindView(view: View, context: BindContext, at: Place): Relation 
   if (known === null)
     throw new FreshetError(`The view ${name} is defined by itself.`, { at, hint: 'Make it read other tables.' });
   context.views.set(view, null);
-  const body = bindInnerQuery(view.body.query, {
+  const body = bindQuery(view.body.query, {
     ...context,
     namespace: view.namespace,
     commonTables: new Map(),
     outer: undefined,
   });
+  const sources = uniqueNames(body.fields.map((field) => field.name));
   const values = view.columns.map(({ source }) => {
-    const index = body.fields.findIndex((field) => field.name === source);
+    const index = sources.indexOf(source);
     if (index >= 0) return columnAt(body, index);
     throw new FreshetError(`The view ${name} reads a column ${source} that is no longer there.`, {
       at,

@@ -38,7 +38,7 @@ export function parseCreate(cursor: Cursor): Definition {
     const mode = orReplace ? 'create-or-replace' : ifNotExists ? 'if-not-exists' : 'create';
     return parseCreateTable(cursor, temporary, mode);
   }
-  if (orReplace) {
+  if (orReplace && object !== 'view') {
     const word = object.toUpperCase();
     throw unsupported(`CREATE OR REPLACE ${word}`, at, `Write DROP ${word} IF EXISTS before it.`);
   }
@@ -46,7 +46,16 @@ export function parseCreate(cursor: Cursor): Definition {
   if (object === 'view') {
     const columns = cursor.sees('(') ? cursor.names() : undefined;
     const comment = parseComment(cursor);
-    return { kind: 'create-view', path, temporary, ifNotExists, columns, comment, body: parseViewBody(cursor) };
+    return {
+      kind: 'create-view',
+      path,
+      temporary,
+      ifNotExists,
+      orReplace,
+      columns,
+      comment,
+      body: parseViewBody(cursor),
+    };
   }
   const comment = parseComment(cursor);
   const options = cursor.accept('WITH') ? parseOptions(cursor) : [];

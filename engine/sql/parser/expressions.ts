@@ -3,7 +3,7 @@ import { callTerm, type Name, type OrderItem, type Term } from '../syntax/expres
 import type { Query } from '../syntax/query.ts';
 import { parseCall, seesCall } from './calls.ts';
 import { type Cursor, unsupported } from './cursor.ts';
-import { nullTerm, parseLiteral, symbolTerm } from './literals.ts';
+import { nullTerm, parseLiteral, parseTimeDifference, symbolTerm } from './literals.ts';
 import { continueQuery, parseQuery, seesQuery, seesQueryTail } from './queries.ts';
 
 /** Each comparison, with the one that is true when it is false. */
@@ -161,7 +161,8 @@ function parseAccesses(cursor: Cursor, operand: Term): Term {
   }
 }
 
-function parsePrimary(cursor: Cursor): Term {
+/** Without `allowsUnit`, a unit of time after brackets is left for the caller. */
+export function parsePrimary(cursor: Cursor, allowsUnit = true): Term {
   const { at, value: word } = cursor.peek();
   const constant = parseLiteral(cursor);
   if (constant) return constant;
@@ -169,7 +170,11 @@ function parsePrimary(cursor: Cursor): Term {
   if (cursor.sees('(')) {
     const inner = parseBrackets(cursor);
     if (!Array.isArray(inner)) return { kind: 'subquery', query: inner, at };
-    return inner.length === 1 ? inner[0] : callTerm('ROW', inner, at);
+    if (inner.length > 1) return callTerm('ROW', inner, at);
+    const [term] = inner;
+    const isDifference = allowsUnit && term.kind === 'call' && term.name === '-' && term.args.length === 2;
+    const hasUnit = isDifference && cursor.isAhead(0, 'YEAR', 'MONTH', 'DAY', 'HOUR', 'MINUTE', 'SECOND');
+    return hasUnit ? parseTimeDifference(cursor, term.args, at) : term;
   }
   if (cursor.accept('CASE')) return parseCase(cursor, at);
   if (cursor.accept('EXISTS')) return { kind: 'exists', query: cursor.bracketed(() => parseQuery(cursor)), at };

@@ -1,9 +1,10 @@
 import { literal } from '../../expr/expression.ts';
 import { BOOLEAN, type DataType } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
-import { callTerm, type Term } from '../syntax/expression.ts';
+import { callTerm, type IntervalUnit, type Term } from '../syntax/expression.ts';
 import type { Cursor } from './cursor.ts';
-import { parseIntervalQualifier } from './types.ts';
+import { parsePrimary } from './expressions.ts';
+import { countsMonths, parseIntervalQualifier } from './types.ts';
 
 export function nullTerm(at: Place, type: DataType = { kind: 'NULL', nullable: true }): Term {
   return { kind: 'constant', value: literal(null, type), at };
@@ -64,11 +65,26 @@ function parseInterval(cursor: Cursor): Term {
   const { at } = cursor.next();
   const isNegative = cursor.acceptOne('-', '+') === '-';
   const amount = cursor.peek();
-  if (amount.kind !== 'string' && amount.kind !== 'number')
+  const isWritten = amount.kind === 'string' || amount.kind === 'number';
+  if (!isWritten && !cursor.sees('(') && !cursor.seesName())
     throw cursor.unexpected("an amount, as in INTERVAL '5' SECOND");
-  cursor.next();
-  const interval: Term = { kind: 'interval', text: amount.value, qualifier: parseIntervalQualifier(cursor), at };
+  const factor = isWritten ? undefined : parsePrimary(cursor, false);
+  const text = factor ? '1' : cursor.next().value;
+  const written: Term = { kind: 'interval', text, qualifier: parseIntervalQualifier(cursor), at };
+  const interval = factor ? callTerm('*', [factor, written], at) : written;
   return isNegative ? callTerm('-', [interval], at) : interval;
+}
+
+/** `(later - earlier) DAY` is the interval between two times. The unit only chooses months or milliseconds. */
+export function parseTimeDifference(cursor: Cursor, [later, earlier]: readonly Term[], at: Place): Term {
+  const elapsed = (unit: string, since: Term, text: string, from: IntervalUnit) => {
+    const count = callTerm('TIMESTAMPDIFF', [symbolTerm(unit, at), since, later], at);
+    return callTerm('*', [count, { kind: 'interval', text, qualifier: { from }, at }], at);
+  };
+  if (countsMonths(parseIntervalQualifier(cursor))) return elapsed('MONTH', earlier, '1', 'MONTH');
+  // TIMESTAMPDIFF gives an INT, which holds the milliseconds of only 24 days.
+  const days = elapsed('DAY', earlier, '1', 'DAY');
+  return callTerm('+', [days, elapsed('MILLISECOND', callTerm('+', [earlier, days], at), '0.001', 'SECOND')], at);
 }
 
 /** Strings on successive lines are one string. */

@@ -92,7 +92,7 @@ function parseOperand(cursor: Cursor): Query {
     items: cursor.list(() => parseSelectItem(cursor)),
     from: cursor.accept('FROM') ? parseFrom(cursor) : undefined,
     where: cursor.accept('WHERE') ? parseTerm(cursor) : undefined,
-    groupBy: cursor.acceptPhrase('GROUP', 'BY') ? cursor.list(() => parseGrouping(cursor)) : undefined,
+    ...(cursor.acceptPhrase('GROUP', 'BY') && parseGroupBy(cursor)),
     having: cursor.accept('HAVING') ? parseTerm(cursor) : undefined,
     windows: cursor.accept('WINDOW') ? cursor.list(() => parseNamedWindow(cursor)) : undefined,
     qualify: cursor.accept('QUALIFY') ? parseTerm(cursor) : undefined,
@@ -126,6 +126,11 @@ function parseSelectItem(cursor: Cursor): SelectItem {
   if (cursor.accept('*')) return { term: { kind: 'star', qualifier: [], at } };
   const term = parseTerm(cursor);
   return { term, alias: term.kind === 'star' ? undefined : parseAlias(cursor) };
+}
+
+function parseGroupBy(cursor: Cursor): { distinctSets: boolean; groupBy: Grouping[] } {
+  const distinctSets = cursor.acceptOne('DISTINCT', 'ALL') === 'DISTINCT';
+  return { distinctSets, groupBy: cursor.list(() => parseGrouping(cursor)) };
 }
 
 function parseGrouping(cursor: Cursor): Grouping {

@@ -24,8 +24,7 @@ const unsupportedStatements: readonly (readonly [string, string])[] = [
   ['SHOW JARS', jarHint],
   ['LOAD MODULE', jarHint],
   ['UNLOAD MODULE', jarHint],
-  ['SHOW MODULES', jarHint],
-  ['SHOW FULL MODULES', jarHint],
+
   ['COMPILE', planHint],
   ['EXECUTE PLAN', planHint],
   ['SHOW PARTITIONS', 'SELECT DISTINCT the partition columns instead.'],
@@ -132,6 +131,8 @@ function parseSet(cursor: Cursor): StatementShape {
 }
 
 function parseShow(cursor: Cursor): Inquiry {
+  const full = cursor.acceptPhrase('FULL', 'MODULES');
+  if (full || cursor.accept('MODULES')) return { kind: 'show-modules', full };
   if (cursor.accept('CURRENT')) {
     return {
       kind: 'show-current',

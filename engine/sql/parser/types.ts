@@ -92,7 +92,7 @@ function parseBareType(cursor: Cursor): DataType {
     case 'TIMESTAMP_LTZ':
       return types.timestampLtzType(optionalSize(cursor, 'precision', 0, 9) ?? 6);
     case 'INTERVAL': {
-      const isMonths = ['YEAR', 'QUARTER', 'MONTH'].includes(parseIntervalQualifier(cursor).from);
+      const isMonths = countsMonths(parseIntervalQualifier(cursor));
       return { kind: isMonths ? 'INTERVAL_MONTHS' : 'INTERVAL_MILLIS', nullable: true };
     }
     case 'ARRAY':
@@ -167,6 +167,10 @@ function parseIntervalUnit(cursor: Cursor): IntervalUnit {
   const unit = intervalUnits.find((name) => cursor.accept(name) || cursor.accept(`${name}S`));
   if (!unit) throw cursor.unexpected('a unit of time, such as SECOND');
   return unit;
+}
+
+export function countsMonths({ from }: IntervalQualifier): boolean {
+  return from === 'YEAR' || from === 'QUARTER' || from === 'MONTH';
 }
 
 export function parseIntervalQualifier(cursor: Cursor): IntervalQualifier {

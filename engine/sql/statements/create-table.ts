@@ -3,7 +3,7 @@ import { FreshetError } from '../../types/errors.ts';
 import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { BindContext } from '../binder/context.ts';
 import { bindSink } from '../binder/insert.ts';
-import { bindQuery } from '../binder/queries.ts';
+import { bindResult } from '../binder/queries.ts';
 import { indexOfName, refuseRepeats } from '../binder/scope.ts';
 import { pathText } from '../catalog/catalogs.ts';
 import type { Table } from '../catalog/objects.ts';
@@ -43,7 +43,7 @@ export function bindCreateTable(statement: CreateTable, context: BindContext): {
       });
     definition = mergeLike(base.definition, definition, like.rules);
   }
-  const rows = query && bindQuery(query, context);
+  const rows = query && bindResult(query, context);
   if (rows) definition = withQueryColumns(statement, rows);
   checkDefinition(definition, context, at);
   const isKept = existing?.kind === 'table' && mode === 'if-not-exists';

@@ -2,7 +2,8 @@ import { FreshetError, type Place, unreachable } from '../../types/errors.ts';
 import { Options } from '../../types/options.ts';
 import type { BindContext } from '../binder/context.ts';
 import { optionSourceOf } from '../binder/hints.ts';
-import { bindInnerQuery, renameColumns } from '../binder/queries.ts';
+import { bindQuery, renameColumns } from '../binder/queries.ts';
+import { refuseRepeats, uniqueNames } from '../binder/scope.ts';
 import { bindView } from '../binder/tables.ts';
 import { type Catalogs, type Described, newCatalog, pathText } from '../catalog/catalogs.ts';
 import type { CatalogObject, View } from '../catalog/objects.ts';
@@ -41,15 +42,14 @@ export function applyDefinition(statement: Exclude<Definition, CreateTable>, con
         ...bindViewBody(statement.body, statement.columns, name, context),
       };
       const existing = catalogs.find(id, temporary);
-      if (existing) skipExisting(existing.kind, statement);
+      if (existing?.kind === 'view' && statement.orReplace) replaceView(existing, view, context, name.at);
+      else if (existing) skipExisting(existing.kind, statement);
       else catalogs.put(view, name.at);
       break;
     }
     case 'alter-view': {
-      const view = { ...permanent(path, 'view', catalogs), ...bindViewBody(statement.body, undefined, name, context) };
-      // The old view stands for the new one here, so that a definition that leads back to it is refused.
-      bindView(view, { ...context, views: new Map([[permanent(path, 'view', catalogs), null]]) }, name.at);
-      catalogs.put(view);
+      const view = permanent(path, 'view', catalogs);
+      replaceView(view, { ...view, ...bindViewBody(statement.body, undefined, name, context) }, context, name.at);
       break;
     }
     case 'alter-table': {
@@ -115,13 +115,21 @@ function createCatalog(statement: Of<'create-catalog' | 'create-database'>, cata
 }
 
 function bindViewBody(body: ViewBody, names: readonly Name[] | undefined, owner: Name, context: BindContext) {
-  const relation = bindInnerQuery(body.query, context);
+  const relation = bindQuery(body.query, context);
   const { fields } = renameColumns(relation, names, owner);
+  refuseRepeats(fields.map(({ name }) => ({ text: name, at: body.query.at })));
+  const sources = uniqueNames(relation.fields.map((field) => field.name));
   return {
     body,
     namespace: context.namespace,
-    columns: fields.map(({ name }, i) => ({ name, source: relation.fields[i].name })),
+    columns: fields.map(({ name }, i) => ({ name, source: sources[i] })),
   };
+}
+
+function replaceView(old: View, view: View, context: BindContext, at: Place): void {
+  // The old view counts as being bound, so that a definition that leads back to it is refused.
+  bindView(view, { ...context, views: new Map([[old, null]]) }, at);
+  context.catalogs.put(view);
 }
 
 function wrongKind(object: CatalogObject, verb: string, path: Path): FreshetError {

@@ -26,6 +26,12 @@ export function answer(inquiry: Inquiry, context: BindContext): Rows {
   switch (inquiry.kind) {
     case 'show':
       return show(inquiry, context);
+    case 'show-modules': {
+      const core = textRows(['module name'], [['core']]);
+      return inquiry.full
+        ? { ...core, fields: [...core.fields, { name: 'used', type: BOOLEAN }], rows: [['core', true]] }
+        : core;
+    }
     case 'show-current':
       return textRows([`current ${inquiry.object} name`], [[catalogs.current[inquiry.object]]]);
     case 'show-create':
@@ -74,7 +80,8 @@ function passes(name: string, filter: NameFilter | undefined): boolean {
   return matches[text.length] !== filter.negated;
 }
 
-function show({ listing, within, filter }: Inquiry & { kind: 'show' }, context: BindContext): Rows {
+function show({ listing, within, filter: written }: Inquiry & { kind: 'show' }, context: BindContext): Rows {
+  const filter = written && listing.endsWith('functions') ? { ...written, ignoreCase: true } : written;
   const { catalogs, functions } = context;
   const list = (what: string, names: Iterable<string>) =>
     textRows(

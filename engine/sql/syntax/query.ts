@@ -50,6 +50,8 @@ interface SelectShape {
   readonly from?: From;
   readonly where?: Term;
   readonly groupBy?: readonly Grouping[];
+  /** GROUP BY DISTINCT, which drops repeated grouping sets. */
+  readonly distinctSets?: boolean;
   readonly having?: Term;
   readonly windows?: readonly { readonly name: Name; readonly spec: WindowSpec }[];
   readonly qualify?: Term;

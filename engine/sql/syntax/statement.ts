@@ -128,6 +128,7 @@ export type Definition =
       readonly path: Path;
       readonly temporary: boolean;
       readonly ifNotExists: boolean;
+      readonly orReplace: boolean;
       readonly columns?: readonly Name[];
       readonly comment?: string;
       readonly body: ViewBody;
@@ -167,6 +168,7 @@ export type Definition =
 
 export type Inquiry =
   | { readonly kind: 'show'; readonly listing: Listing; readonly within?: Path; readonly filter?: NameFilter }
+  | { readonly kind: 'show-modules'; readonly full: boolean }
   | { readonly kind: 'show-current'; readonly object: 'catalog' | 'database' }
   | { readonly kind: 'show-create'; readonly object: 'catalog' | 'table' | 'view'; readonly path: Path }
   | { readonly kind: 'describe-catalog'; readonly path: Path; readonly extended: boolean };
