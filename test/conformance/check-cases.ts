@@ -30,9 +30,9 @@ export function checkCases({ name, ordered, entries }: CaseFile, newRunner: () =
       test(entry.sql.replace(/\s+/g, ' ').slice(0, 200), async () => {
         const departure = departures.find(({ statement }) => entry.sql.includes(statement));
         if (departure) {
-          expect(await runner.rows(entry.sql)).toEqual(
-            'rows' in departure ? departure.rows : await runner.rows(departure.sameAs),
-          );
+          const expected = 'rows' in departure ? departure.rows : await runner.rows(departure.sameAs);
+          if ('sameAs' in departure) expect(expected).not.toEqual([]);
+          expect(await runner.rows(entry.sql)).toEqual(expected);
         } else if (entry.error !== undefined) {
           await runner.refusal(entry.sql);
         } else {

@@ -62,6 +62,13 @@ describe('a session', () => {
     expect(runner.warnings.filter((text) => text.includes('dropped as late'))).toHaveLength(1);
   });
 
+  test('computes a random value once, however often it is used', async () => {
+    const rows =
+      'SELECT CAST(ROW(ROW(UUID(), 1), 2) AS ROW<r ROW<id STRING, n INT>, m INT>) AS x, RAND() AS y FROM orders';
+    const query = `SELECT DISTINCT a.id = b, y = y FROM (SELECT t.x.r AS a, t.x.r.id AS b, y FROM (${rows}) t)`;
+    expect(await (await shop()).rows(query)).toEqual(['TRUE, TRUE']);
+  });
+
   test('explains a statement without running it', async () => {
     const runner = await shop();
     const [plan] = await runner.rows(

@@ -2,7 +2,7 @@ import { unreachable } from '../../types/errors.ts';
 import { indexesOf } from '../logical/build.ts';
 import { expressionsOf, inputsFirst, inputsOf } from '../logical/inspect.ts';
 import type { Relation } from '../relation.ts';
-import { descend, movePaths, outermost, type Path, pathsIn } from './paths.ts';
+import { descend, movePaths, outermost, type Path, pathOf, pathsIn } from './paths.ts';
 
 export function whole(indexes: readonly number[]): Path[] {
   return indexes.map((index) => [index]);
@@ -12,13 +12,19 @@ export function whole(indexes: readonly number[]): Path[] {
 export function demandsOf(roots: readonly Relation[]): Map<Relation, Path[]> {
   const demands = new Map(roots.map((root) => [root, whole(indexesOf(root.fields))]));
   for (const relation of inputsFirst(roots).reverse()) {
-    const demand = outermost(demands.get(relation) ?? []);
+    const demand = outermost((demands.get(relation) ?? []).map((path) => widened(relation, path)));
     demands.set(relation, demand);
     const needs = needsOf(relation, demand);
     for (const [i, input] of inputsOf(relation).entries())
       demands.set(input, [...(demands.get(input) ?? []), ...needs[i]]);
   }
   return demands;
+}
+
+/** A ROW that is computed stays whole, or it would be computed again for each of its fields. */
+function widened(relation: Relation, path: Path): Path {
+  const value = relation.kind === 'project' || relation.kind === 'scan' ? relation.projections?.[path[0]] : undefined;
+  return value && !pathOf(value) ? [path[0]] : path;
 }
 
 /** The indexes of those calls of an aggregate or OVER that are read, given the column of the first call. */

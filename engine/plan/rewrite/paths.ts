@@ -6,7 +6,8 @@ import { fieldOf } from '../logical/build.ts';
 /** A column's index, then an index into each nested ROW. */
 export type Path = readonly number[];
 
-function pathOf(expression: Expression): Path | undefined {
+/** Undefined unless the expression is a column, or a field within one. */
+export function pathOf(expression: Expression): Path | undefined {
   if (expression.kind === 'column') return [expression.index];
   const parent = expression.kind === 'field' ? pathOf(expression.row) : undefined;
   return parent && expression.kind === 'field' ? [...parent, expression.index] : undefined;
