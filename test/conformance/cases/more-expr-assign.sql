@@ -1,0 +1,28 @@
+-- Which types an INSERT converts by itself.
+CREATE TABLE v (id INT, t TINYINT, i INT, b BIGINT, f FLOAT, d DOUBLE, m DECIMAL(8, 3), s STRING, p STRING, n INT, ok BOOLEAN, dt DATE, tm TIME, ts TIMESTAMP(3), fine TIMESTAMP(6), `at` TIMESTAMP_LTZ(3), xs ARRAY<INT>, ws ARRAY<STRING>, kv MAP<STRING, INT>) WITH ('connector' = 'filesystem', 'path' = 'data/more-expr-values.json', 'format' = 'json');
+CREATE TABLE sink1 (x INT) WITH ('connector' = 'blackhole');
+INSERT INTO sink1 SELECT b FROM v;
+CREATE TABLE sink2 (x TINYINT) WITH ('connector' = 'blackhole');
+INSERT INTO sink2 SELECT i FROM v;
+CREATE TABLE sink3 (x FLOAT) WITH ('connector' = 'blackhole');
+INSERT INTO sink3 SELECT d FROM v;
+CREATE TABLE sink4 (x FLOAT) WITH ('connector' = 'blackhole');
+INSERT INTO sink4 SELECT m FROM v;
+CREATE TABLE sink5 (x DECIMAL(5,1)) WITH ('connector' = 'blackhole');
+INSERT INTO sink5 SELECT d FROM v;
+CREATE TABLE sink6 (x BIGINT) WITH ('connector' = 'blackhole');
+INSERT INTO sink6 SELECT m FROM v;
+CREATE TABLE sink7 (x DATE) WITH ('connector' = 'blackhole');
+INSERT INTO sink7 SELECT ts FROM v;
+CREATE TABLE sink8 (x TIME) WITH ('connector' = 'blackhole');
+INSERT INTO sink8 SELECT ts FROM v;
+CREATE TABLE sink9 (x TIMESTAMP(3)) WITH ('connector' = 'blackhole');
+INSERT INTO sink9 SELECT dt FROM v;
+CREATE TABLE sink10 (x TIMESTAMP(0)) WITH ('connector' = 'blackhole');
+INSERT INTO sink10 SELECT `at` FROM v;
+CREATE TABLE sink11 (x STRING) WITH ('connector' = 'blackhole');
+INSERT INTO sink11 SELECT i FROM v;
+CREATE TABLE sink12 (x BYTES) WITH ('connector' = 'blackhole');
+INSERT INTO sink12 SELECT s FROM v;
+CREATE TABLE sink13 (x ARRAY<BIGINT>) WITH ('connector' = 'blackhole');
+INSERT INTO sink13 SELECT xs FROM v;

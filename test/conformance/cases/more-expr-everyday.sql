@@ -1,0 +1,20 @@
+-- Everyday combinations of functions.
+CREATE TABLE v (id INT, t TINYINT, i INT, b BIGINT, f FLOAT, d DOUBLE, m DECIMAL(8, 3), s STRING, p STRING, n INT, ok BOOLEAN, dt DATE, tm TIME, ts TIMESTAMP(3), fine TIMESTAMP(6), `at` TIMESTAMP_LTZ(3), xs ARRAY<INT>, ws ARRAY<STRING>, kv MAP<STRING, INT>) WITH ('connector' = 'filesystem', 'path' = 'data/more-expr-values.json', 'format' = 'json');
+SELECT id, LPAD(CAST(id AS STRING), 3, '0') || '-' || UPPER(SUBSTR(s, 1, 2)), CHAR_LENGTH(TRIM(s)), POSITION(',' IN s), REVERSE(LOWER(s)) FROM v;
+SELECT id, CAST(m * 100 AS BIGINT), CAST(i AS DECIMAL(12, 2)) / 3, ROUND(CAST(i AS DOUBLE) / 7, 3), m - 1, 1 - m FROM v;
+SELECT id, CAST(FLOOR(ts TO HOUR) AS STRING), DATE_FORMAT(ts - INTERVAL '1' DAY, 'yyyyMMdd'), CAST(ts AS DATE) = dt, HOUR(`at`) FROM v;
+SELECT id, UNIX_TIMESTAMP(CAST(ts AS STRING)), UNIX_TIMESTAMP(CAST(dt AS STRING), 'yyyy-MM-dd'), TO_TIMESTAMP(FROM_UNIXTIME(i)) FROM v;
+SELECT id, CASE WHEN n > 0 THEN 'up' WHEN n < 0 THEN 'down' END, CASE n WHEN 0 THEN m WHEN 2 THEN 1 ELSE t END, NULLIF(p, '') FROM v;
+SELECT id, i / 7 * 7 + i % 7, -i / 7, t / CAST(3 AS TINYINT), b / 1000, b * 1000000000, f * t, d / i FROM v;
+SELECT id, s IS NULL OR s = '', NOT (ok AND n > 0), ok IS NOT TRUE, n NOT IN (0, 2), n NOT BETWEEN -1 AND 1 FROM v;
+SELECT id, REGEXP_EXTRACT(s, '^(\S+)\s+(\S+)', 2), REGEXP_REPLACE(s, '[^a-zA-Z]+', ' '), REGEXP(s, '^\p{L}{5},'), REGEXP_SUBSTR(s, '\w+$') FROM v;
+SELECT id, CARDINALITY(SPLIT(s, 'e')), SPLIT(s, ',')[2], ARRAY_JOIN(ARRAY_SORT(ws), '/'), ARRAY_CONTAINS(ws, p) FROM v;
+SELECT id, JSON_OBJECT('id' VALUE id, 'at' VALUE `at`, 'xs' VALUE xs ABSENT ON NULL), JSON_VALUE(JSON_STRING(kv), '$.x') FROM v;
+SELECT id, GREATEST(n, 0), GREATEST(s, 'b'), IFNULL(d, 0), COALESCE(p, s, '?'), IF(n > 0, m, d) FROM v;
+SELECT id, CAST(CAST(d AS STRING) AS DOUBLE) = d, CAST(CAST(m AS STRING) AS DECIMAL(6, 1)), CAST(CAST(dt AS STRING) AS TIMESTAMP(0)) FROM v;
+SELECT id, TIMESTAMPDIFF(DAY, ts, TIMESTAMP '2030-01-01 00:00:00'), TIMESTAMPADD(DAY, -1, dt), QUARTER(ts), DAYOFWEEK(ts) FROM v;
+SELECT id, SHA256(CAST(id AS STRING)), HEX(id * 255), TO_BASE64(p), CONCAT_WS('|', s, CAST(m AS STRING), CAST(ok AS STRING)) FROM v;
+SELECT id, MAP['a', m, 'b', 1], ARRAY[t, b], ROW(dt, tm), ARRAY[dt], CAST(ARRAY[m] AS STRING) FROM v;
+SELECT id, LN(id), LOG(id, 8), POWER(id, -1), EXP(n), DEGREES(id), COT(id), SIGN(n), ABS(n) + CEIL(d) FROM v;
+SELECT id, LEFT(s, 100), RIGHT(s, id), REPLACE(s, ' ', ''), INITCAP(s), LOCATE('W', s), ASCII(p), REPEAT('ab', id) FROM v;
+SELECT id, CAST(t AS DOUBLE) / 3, CAST(m AS FLOAT), CAST(d AS DECIMAL(20, 5)), CAST(f AS BIGINT), CAST(b AS DECIMAL(38, 20)) FROM v;

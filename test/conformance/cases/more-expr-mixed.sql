@@ -1,0 +1,20 @@
+-- Further edges of numbers, collections, JSON and CSV.
+CREATE TABLE v (id INT, t TINYINT, i INT, b BIGINT, f FLOAT, d DOUBLE, m DECIMAL(8, 3), s STRING, p STRING, n INT, ok BOOLEAN, dt DATE, tm TIME, ts TIMESTAMP(3), fine TIMESTAMP(6), `at` TIMESTAMP_LTZ(3), xs ARRAY<INT>, ws ARRAY<STRING>, kv MAP<STRING, INT>) WITH ('connector' = 'filesystem', 'path' = 'data/more-expr-values.json', 'format' = 'json');
+SELECT id, xs[n], ws[3], kv['y'], MAP[1.5, 'a'][1.5], CARDINALITY(ws), ARRAY_POSITION(xs, t), ARRAY_REMOVE(xs, t), ARRAY_POSITION(ws, 'a') FROM v;
+SELECT id, ARRAY_PREPEND(xs, NULL) FROM v;
+SELECT id, ARRAY_CONTAINS(xs, CAST(5 AS BIGINT)) FROM v;
+SELECT id, ARRAY_EXCEPT(xs, ARRAY[n]), ARRAY_INTERSECT(xs, ARRAY[t, n]), ARRAY_CONCAT(xs) FROM v WHERE id < 4;
+SELECT id, ARRAY_UNION(xs, ARRAY[n, i]) FROM v;
+SELECT id, ARRAY_DISTINCT(ARRAY[xs, xs, ARRAY[1]]), ARRAY_REVERSE(ARRAY[ts, fine]), ELEMENT(ARRAY[s]) FROM v;
+SELECT id, JSON_STRING(ts), JSON_STRING(fine), JSON_STRING(f), JSON_STRING(d), JSON_STRING(m), JSON_STRING(b), JSON_STRING(ok), JSON_STRING(xs), JSON_STRING(kv), JSON_STRING(ROW(id, ws)) FROM v;
+SELECT id, JSON_OBJECT(), JSON_OBJECT('a' VALUE 1, 'a' VALUE id), JSON_ARRAY(m, d, kv NULL ON NULL), JSON_ARRAY(JSON('{"b": 1.50, "a": 1e2}')), JSON_OBJECT('q' VALUE JSON_QUERY('[1]', '$'), 's' VALUE JSON_STRING(id)) FROM v;
+SELECT id, JSON_STRING(dt) FROM v;
+SELECT id, JSON_OBJECT('d' VALUE dt) FROM v;
+SELECT id, FLOOR(m), CEIL(m), FLOOR(f), CEIL(t), SIGN(m), SIGN(f), ABS(m), POWER(m, 2), LOG(m), EXP(t), SQRT(b) FROM v;
+SELECT id, COALESCE(ts, fine), CASE WHEN ok THEN t ELSE f END, COALESCE(t, f) FROM v;
+SELECT id, m IN (1234.565, 1, 2, 3, 4, 5, 6, 7), d IN (-17.125, 1), s IN ('', 'a', 'b', 'c', 'd', 'e', 'f'), dt IN (DATE '2023-01-01', DATE '2000-12-31'), t BETWEEN -100.5 AND 1e0, f = -0.3 FROM v;
+SELECT 00012, 1., 0.0, 00.10, -0.0, TIME '01:02:03.45', TIMESTAMP '2020-01-02 03:04:05.000', DATE '2020-1-2';
+SELECT INTERVAL '1:30' HOUR TO MINUTE, INTERVAL '-1 2' DAY TO HOUR, INTERVAL '2:03.4' MINUTE TO SECOND, -INTERVAL '3' MONTH, INTERVAL '1' DAY > INTERVAL '23' HOUR, CAST(INTERVAL '26' HOUR AS STRING);
+SELECT id, DATE_FORMAT(ts, 'G u y yyyyy M MMMMM L LLL d D E EEEEE e ee c'), DATE_FORMAT(ts, 'Q QQ QQQ QQQQ w W Y YY'), DATE_FORMAT(fine, 'a h K k m s S SS SSSS n N A') FROM v;
+CREATE TABLE j (id INT, doc STRING) WITH ('connector' = 'filesystem', 'path' = 'data/more-expr-documents.json', 'format' = 'json');
+SELECT id, JSON_QUERY(doc, '$..v'), JSON_QUERY(doc, '$.a.b[0:2]'), JSON_QUERY(doc, '$[0,2]'), JSON_QUERY(doc, '$.a.*'), JSON_QUERY(doc, '$.rows[*].k'), JSON_QUERY(doc, 'lax $.rows[*].k'), JSON_QUERY(doc, '$[''t'',''n'']'), JSON_QUERY(doc, '$[-2:]') FROM j;

@@ -1,0 +1,23 @@
+-- Arrays, maps and JSON functions at their edges.
+CREATE TABLE v (id INT, t TINYINT, i INT, b BIGINT, f FLOAT, d DOUBLE, m DECIMAL(8, 3), s STRING, p STRING, n INT, ok BOOLEAN, dt DATE, tm TIME, ts TIMESTAMP(3), fine TIMESTAMP(6), `at` TIMESTAMP_LTZ(3), xs ARRAY<INT>, ws ARRAY<STRING>, kv MAP<STRING, INT>) WITH ('connector' = 'filesystem', 'path' = 'data/more-expr-values.json', 'format' = 'json');
+SELECT id, xs[0] FROM v;
+SELECT id, ARRAY_APPEND(xs, 1.5) FROM v;
+SELECT id, ARRAY_CONTAINS(xs, CAST(5 AS BIGINT)), ARRAY_POSITION(xs, t), ARRAY_REMOVE(xs, t), ARRAY_PREPEND(xs, NULL), ARRAY_POSITION(ws, 'a') FROM v;
+SELECT id, ARRAY_CONTAINS(xs, 'a') FROM v;
+SELECT id, ARRAY_SLICE(xs, -9, 2), ARRAY_SLICE(xs, 2, 0), ARRAY_SLICE(xs, 1, -9), ARRAY_SLICE(xs, n), ARRAY_SLICE(xs, 5), ARRAY_SORT(ws, ok), ARRAY_SORT(xs, FALSE, TRUE), ARRAY_MIN(ws), ARRAY_MAX(ARRAY[m, 1]), ARRAY_JOIN(ws, p, s) FROM v;
+SELECT id, ARRAY_JOIN(xs, ',') FROM v;
+SELECT id, ARRAY[1, 'a'] FROM v;
+SELECT id, MAP['a', 1, 'b'] FROM v;
+SELECT id, MAP_UNION(kv, MAP['x', 0.5]), MAP_FROM_ARRAYS(ARRAY[1, 2], ARRAY[s, p]), MAP_KEYS(MAP[id, s]), MAP_VALUES(MAP[id, s]), CARDINALITY(MAP_ENTRIES(kv)), MAP[s, id] FROM v;
+SELECT id, MAP_FROM_ARRAYS(ws, xs) FROM v;
+SELECT id, JSON_STRING(dt), JSON_STRING(tm), JSON_STRING(ts), JSON_STRING(fine), JSON_STRING(f), JSON_STRING(d), JSON_STRING(m), JSON_STRING(b), JSON_STRING(ok), JSON_STRING(xs), JSON_STRING(kv), JSON_STRING(ROW(id, ws)) FROM v;
+SELECT id, JSON_STRING(MAP[id, s]) FROM v;
+SELECT id, JSON_OBJECT(s VALUE id) FROM v;
+SELECT id, JSON('{}') FROM v;
+SELECT id, JSON_ARRAY(JSON(s)) FROM v;
+CREATE TABLE j (id INT, doc STRING) WITH ('connector' = 'filesystem', 'path' = 'data/more-expr-documents.json', 'format' = 'json');
+SELECT id, doc IS JSON, doc IS JSON SCALAR, doc IS NOT JSON OBJECT, '{a:1}' IS JSON, JSON_EXISTS(doc, '$'), JSON_EXISTS(doc, '$.a'), JSON_EXISTS(doc, 'lax $.a.b[3]'), JSON_EXISTS(doc, '$.e[*]'), JSON_EXISTS(doc, '$.a' UNKNOWN ON ERROR) FROM j;
+SELECT id, JSON_VALUE(doc, '$.n'), JSON_VALUE(doc, '$.big'), JSON_VALUE(doc, '$.a.b[1]'), JSON_VALUE(doc, '$[-1].a'), JSON_VALUE(doc, '$.a.b[2]["c"]'), JSON_VALUE(doc, '$.[0]'), JSON_VALUE(doc, 'a.b[0]'), JSON_VALUE(doc, '$.a.b.length()'), JSON_VALUE(doc, '$'), JSON_VALUE(doc, '$.a' DEFAULT 'e' ON EMPTY DEFAULT 'x' ON ERROR), JSON_VALUE(doc, 'lax $.a' DEFAULT 'e' ON EMPTY DEFAULT 'x' ON ERROR) FROM j;
+SELECT id, JSON_VALUE(doc, '$.a.b[0]' RETURNING BIGINT) FROM j;
+SELECT id, JSON_VALUE(doc, 'lax $.zz' ERROR ON EMPTY) FROM j;
+SELECT id, JSON_QUERY(doc, '$.t' WITH CONDITIONAL WRAPPER), JSON_QUERY(doc, '$.a' WITH CONDITIONAL WRAPPER), JSON_QUERY(doc, '$.e' WITH UNCONDITIONAL WRAPPER), JSON_QUERY(doc, 'lax $.t' EMPTY OBJECT ON EMPTY), JSON_QUERY(doc, '$.a.b' RETURNING ARRAY<STRING>), JSON_QUERY(doc, '$.zz' RETURNING ARRAY<STRING> EMPTY ARRAY ON ERROR), JSON_QUERY(doc, '$[' EMPTY ARRAY ON ERROR) FROM j;
