@@ -1,6 +1,6 @@
 import { bytesToBase64, bytesToHex, bytesToText, ownBytes, parseBase64, textToBytes } from '../../types/bytes.ts';
 import { type Charset, charsetNames, findCharset } from '../../types/charset.ts';
-import { BYTES, INT, STRING } from '../../types/data-type.ts';
+import { BIGINT, BYTES, INT, STRING } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { wrapInt } from '../../types/integer.ts';
 import { quoted } from '../../types/text.ts';
@@ -74,6 +74,18 @@ function parseUrl(url: string, part: string, key?: string): string | null {
   return parts.get(part) ?? null;
 }
 
+/** As in MySQL, the last part of a short address is its last byte: 127.1 is 127.0.0.1. */
+function addressToNumber(address: string): number | null {
+  const parts = address.split('.').map(Number);
+  if (!/^\d+(\.\d+){0,3}$/.test(address) || parts.some((part) => part > 255)) return null;
+  return parts.reduce((sum, part, i) => sum + (i === parts.length - 1 ? part : part * 256 ** (3 - i)), 0);
+}
+
+function numberToAddress(value: Integer): string | null {
+  if (value < 0 || value >= 2 ** 32) return null;
+  return [24, 16, 8, 0].map((shift) => (Number(value) >>> shift) & 255).join('.');
+}
+
 export const encodingFunctions: readonly FunctionEntry[] = [
   define({
     signature: 'ASCII(text STRING)',
@@ -145,6 +157,20 @@ export const encodingFunctions: readonly FunctionEntry[] = [
     returns: STRING,
     nullable: true,
     run: parseUrl,
+  }),
+  define({
+    signature: 'INET_ATON(address STRING)',
+    help: 'An IPv4 address as a number, or NULL.',
+    returns: BIGINT,
+    nullable: true,
+    run: addressToNumber,
+  }),
+  define({
+    signature: 'INET_NTOA(number BIGINT)',
+    help: 'A number as an IPv4 address, or NULL.',
+    returns: STRING,
+    nullable: true,
+    run: numberToAddress,
   }),
 ];
 

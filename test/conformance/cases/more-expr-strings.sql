@@ -27,3 +27,5 @@ SELECT id, ENCODE(s, 'nope') FROM v;
 SELECT id, SHA2(s, 256 + 0 * id) FROM v;
 SELECT u, PARSE_URL(u, 'HOST'), PARSE_URL(u, 'PATH'), PARSE_URL(u, 'QUERY'), PARSE_URL(u, 'REF'), PARSE_URL(u, 'PROTOCOL'), PARSE_URL(u, 'AUTHORITY'), PARSE_URL(u, 'FILE'), PARSE_URL(u, 'QUERY', 'a'), PARSE_URL(u, 'host'), PARSE_URL(u, 'HOST', 'a') FROM (VALUES ('HTTP://u:p@h.example:80?a=1&ba=2#'), ('s3://bucket/key'), ('file:///tmp/x y'), ('https://[::1]:8/a/../b?'), ('http://h.example:x/'), ('//h.example/p'), ('mailto:a@b.example'), ('http://h.example/?ba=1&a')) AS w (u);
 SELECT id, JSON_QUOTE(s), JSON_UNQUOTE('"a\u0041\n"'), JSON_UNQUOTE('"a\x"'), JSON_UNQUOTE('"a" '), JSON_UNQUOTE('"') FROM v;
+SELECT x, INET_ATON(x), INET_NTOA(INET_ATON(x)) FROM (VALUES ('10.0.5.9'), ('255.255.255.255'), ('7'), ('127.1'), ('127.2.1'), ('010.000.000.001'), ('0001.2.3.4'), ('256.0.0.1'), ('1.300'), ('1.2.3.4.5'), ('1..2'), ('1.2.3.'), (' 1.2.3.4'), (''), ('::1')) AS w (x);
+SELECT id, INET_NTOA(i), INET_NTOA(b), INET_NTOA(t) FROM v;
