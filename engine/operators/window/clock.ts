@@ -25,13 +25,15 @@ function lastInstantBefore(zone: TimeZone, endMs: number): number {
 export class WindowClock {
   readonly time: RowTime;
   readonly #zone: TimeZone;
-  /** More rows can come within the clock's current millisecond, but none at the watermark. */
-  readonly #graceMs: number;
+  /** How long after its last millisecond a window closes. */
+  readonly graceMs: number;
 
-  constructor(time: TimeColumn, context: OperatorContext) {
+  /** A row at the very end of a session still joins it. So that this never depends on timing, it waits for that too. */
+  constructor(time: TimeColumn, context: OperatorContext, { ofSessions = false } = {}) {
     this.time = new RowTime(time, context);
     this.#zone = timeZoneOf(time.type.kind === 'TIMESTAMP_LTZ' ? context.timeZone : 'UTC');
-    this.#graceMs = time.domain === 'processing' ? 1 : 0;
+    // More rows can come within the clock's current millisecond, but none at the watermark.
+    this.graceMs = time.domain === 'processing' || ofSessions ? 1 : 0;
   }
 
   wallMs(instantMs: number): number {
@@ -40,7 +42,7 @@ export class WindowClock {
 
   /** When the window that ends so is complete. */
   closeMs(endMs: number): number {
-    return lastInstantBefore(this.#zone, endMs) + this.#graceMs;
+    return lastInstantBefore(this.#zone, endMs) + this.graceMs;
   }
 
   isClosed(endMs: number): boolean {

@@ -26,6 +26,7 @@ interface OpenSessions {
  * accumulator until it closes. A session that grows does not move its timer: that is set again when it fires early.
  */
 export class SessionAggregate implements Operator {
+  readonly watermarkDelayMs: number;
   readonly #gapMs: number;
   readonly #context: OperatorContext;
   readonly #aggregator: Aggregator<WindowTally>;
@@ -36,7 +37,8 @@ export class SessionAggregate implements Operator {
     this.#gapMs = gapMs;
     this.#context = context;
     this.#aggregator = aggregatorOf(spec, context, WindowTally, 3);
-    this.#clock = new WindowClock(spec.time, context);
+    this.#clock = new WindowClock(spec.time, context, { ofSessions: true });
+    this.watermarkDelayMs = this.#clock.graceMs;
     this.#open = context.state.value('sessions');
   }
 

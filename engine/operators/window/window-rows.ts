@@ -27,6 +27,7 @@ export function gridRows(spec: WindowRowsSpec, context: OperatorContext): Operat
 
 /** SESSION as a table. It stores rows until their session closes, so a retraction can still split or shorten it. */
 export class SessionRows implements Operator {
+  readonly watermarkDelayMs: number;
   readonly #gapMs: number;
   readonly #context: OperatorContext;
   readonly #clock: WindowClock;
@@ -39,7 +40,8 @@ export class SessionRows implements Operator {
   constructor({ types, time }: WindowRowsSpec, gapMs: number, context: OperatorContext) {
     this.#gapMs = gapMs;
     this.#context = context;
-    this.#clock = new WindowClock(time, context);
+    this.#clock = new WindowClock(time, context, { ofSessions: true });
+    this.watermarkDelayMs = this.#clock.graceMs;
     this.#rows = new RowList(context.state, 'rows', { types, orderBy: [this.#clock.time.sortKey] });
     this.#timers = context.state.value('timer');
     this.#keep = this.#clock.time.keeper(types);

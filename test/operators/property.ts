@@ -1,0 +1,125 @@
+import fc from 'fast-check';
+import { expect } from 'vitest';
+import { RowKind } from '../../engine/types/batch.ts';
+import { Job, rowText } from './job.ts';
+
+const maybe = (values) => fc.constantFrom(...values, null);
+
+const step = fc.record({
+  action: fc.constantFrom('insert', 'insert', 'insert', 'update', 'delete'),
+  table: fc.nat(1),
+  victim: fc.nat(),
+  k: maybe([1, 1, 1, 2]),
+  v: maybe([-2, 0, 1, 2, 3, 5, 8]),
+  s: maybe(['p', 'q', 'a string long enough to be a view']),
+  gap: fc.constantFrom(0, 0, 1, 1, 2, 7),
+  delay: fc.nat(4),
+  after: fc.constantFrom(...Array(9).fill('nothing'), 'cut', 'cut', 'restart'),
+});
+
+const shortHistory = fc.array(step, { minLength: 15, maxLength: 40 });
+
+/** Long enough for one key's rows to take several pages. */
+const longHistory = fc
+  .array(step, { minLength: 500, maxLength: 500 })
+  .map((steps) => steps.map((each, index) => ({ ...each, k: 1, after: index % 100 === 99 ? 'restart' : 'nothing' })));
+
+/** The changes of some tables, with times in whole seconds and a little out of order, and the rows that remain. */
+function historyOf(steps, names) {
+  const live = names.map(() => []);
+  const changes = [];
+  let seconds = 0;
+  for (const { action, table, victim, k, v, s, gap, delay, after } of steps) {
+    const name = names[table % names.length];
+    const rows = live[table % names.length];
+    const removes = action !== 'insert' && (name === 'u' || name === 'w') && rows.length > 0;
+    if (removes) {
+      const [row] = rows.splice(rows.length - 1 - (victim % Math.min(rows.length, 8)), 1);
+      changes.push({ ...row, name, kind: action === 'delete' ? RowKind.delete : RowKind.updateBefore, after });
+    }
+    if (removes && action === 'delete') continue;
+    seconds += gap;
+    rows.push({ k, v, s, ts: (seconds - delay) * 1000 });
+    changes.push({ ...rows.at(-1), name, kind: removes ? RowKind.updateAfter : RowKind.insert, after });
+  }
+  return { changes, live };
+}
+
+/** Feeds the changes in batches, each followed by the highest watermark that makes no change late. */
+async function play(job, changes) {
+  let batch = [];
+  for (const [index, change] of changes.entries()) {
+    batch.push(change);
+    const rest = changes.slice(index + 1);
+    if (change.after === 'nothing' && rest[0]?.name === change.name) continue;
+    await job.apply(change.name, batch);
+    batch = [];
+    if (rest.length > 0) await job.advanceWatermark(Math.min(...rest.map(({ ts }) => ts)) - 1);
+    if (change.after === 'restart') await job.restart();
+  }
+}
+
+/**
+ * Checks that a query's folded output is what `oracle` makes of the tables' final rows, whatever the batches and
+ * restarts. `emptied` says what must leave no state: the end of time, or the retraction of every row.
+ */
+export async function holds({ sql, over, oracle, emptied = undefined, options = {}, long = false }) {
+  const property = fc.asyncProperty(long ? longHistory : shortHistory, async (steps) => {
+    const { changes, live } = historyOf(steps, over);
+    const job = new Job(sql, options);
+    await play(job, changes);
+    if (emptied !== 'by retraction') await job.end();
+    expect(job.folded()).toEqual(
+      oracle(...live)
+        .map(rowText)
+        .sort(),
+    );
+    expect(job.counters.late).toBe(0);
+    if (emptied === 'by retraction') {
+      for (const [index, name] of over.entries()) {
+        await job.apply(
+          name,
+          live[index].map((row) => ({ ...row, kind: RowKind.delete })),
+        );
+      }
+      expect(job.folded()).toEqual([]);
+    }
+    if (emptied) expect(await job.storedEntryCount()).toBe(0);
+  });
+  await fc.assert(property, {
+    seed: Number(process.env.SEED ?? 1),
+    numRuns: Number(process.env.RUNS ?? (long ? 1 : 4)),
+    endOnFailure: true,
+  });
+}
+
+export function groupsOf(rows, keyOf = (row) => row.k) {
+  const groups = new Map();
+  for (const row of rows) groups.set(keyOf(row), [...(groups.get(keyOf(row)) ?? []), row]);
+  return [...groups.values()];
+}
+
+export const valuesOf = (rows, name = 'v') => rows.map((row) => row[name]).filter((value) => value !== null);
+export const sum = (values) => (values.length === 0 ? null : values.reduce((a, b) => a + b));
+export const min = (values) => (values.length === 0 ? null : values.reduce((a, b) => (b < a ? b : a)));
+export const max = (values) => (values.length === 0 ? null : values.reduce((a, b) => (b > a ? b : a)));
+
+/** Aggregates whose state is a few values, and those that need more. */
+export const aggregateSets = {
+  flat: {
+    calls: ['COUNT(*)', 'SUM(v)', 'AVG(v)', 'MIN(v)', 'MAX(s)', 'COUNT(s) FILTER (WHERE v > 1)'],
+    resultsOf(rows) {
+      const values = valuesOf(rows);
+      const mean = values.length === 0 ? null : Math.trunc(sum(values) / values.length);
+      const filtered = rows.filter((row) => row.v > 1 && row.s !== null);
+      return [rows.length, sum(values), mean, min(values), max(valuesOf(rows, 's')), filtered.length];
+    },
+  },
+  growing: {
+    calls: ['COUNT(DISTINCT s)', 'SUM(DISTINCT v)', 'COLLECT(v)'],
+    resultsOf(rows) {
+      const counts = new Map(groupsOf(valuesOf(rows), (value) => value).map((equal) => [equal[0], equal.length]));
+      return [new Set(valuesOf(rows, 's')).size, sum([...counts.keys()]), counts];
+    },
+  },
+};
