@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto';
-import { sinkOf } from '../connectors/registry.ts';
+import { sinkOf, sourceOf } from '../connectors/registry.ts';
 import type { Services } from '../connectors/services.ts';
 import type { Sink } from '../connectors/sink.ts';
+import type { Lookup } from '../connectors/source.ts';
+import type { LookupTarget } from '../operators/specs.ts';
 import { invariant } from '../types/errors.ts';
 import type { JobRecord } from './checkpoint/job-record.ts';
 import type { Outbox } from './checkpoint/outbox.ts';
@@ -27,6 +29,7 @@ export class Connections {
   readonly settings: JobSettings;
   readonly #options: ConnectionsOptions;
   readonly #sinks = new Map<string, Sink>();
+  readonly #lookups = new Map<LookupTarget, Lookup>();
 
   constructor(options: ConnectionsOptions) {
     this.record = options.record;
@@ -62,6 +65,15 @@ export class Connections {
     return sink;
   }
 
+  async lookup(target: LookupTarget): Promise<Lookup> {
+    const { table, columns, keyFields } = target;
+    const request = { columns, keyFields, timeZone: this.settings.timeZone, services: this.services };
+    const lookup = this.#lookups.get(target) ?? (await sourceOf(table).lookup?.(request));
+    invariant(lookup, `${table.name} can be looked up`);
+    this.#lookups.set(target, lookup);
+    return lookup;
+  }
+
   writerNames(sinkId: string, partition: string): { jobName: string; name: string } {
     const jobName = this.record.id;
     return { jobName, name: `${jobName}-${shortHash(this.record.generation, sinkId, partition)}` };
@@ -83,5 +95,6 @@ export class Connections {
 
   async close(): Promise<void> {
     for (const sink of this.#sinks.values()) await sink.close?.();
+    for (const lookup of this.#lookups.values()) await lookup.close?.();
   }
 }

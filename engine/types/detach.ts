@@ -7,6 +7,8 @@ const viewLengthMin = 13;
  */
 export function detach(text: string): string {
   if (text.length < viewLengthMin) return text;
-  // Slicing flattens the joined string into a fresh copy, and the result is a view of that copy alone.
-  return ` ${text}`.slice(1);
+  // Reading a joined string flattens it into a fresh copy, and the next collection leaves nothing but that copy.
+  // The comparison always holds: it is there so that the compiler cannot drop the read.
+  const joined = text[0] + text.slice(1);
+  return joined.charCodeAt(0) === text.charCodeAt(0) ? joined : text;
 }

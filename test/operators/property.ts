@@ -101,8 +101,8 @@ export function groupsOf(rows, keyOf = (row) => row.k) {
 
 export const valuesOf = (rows, name = 'v') => rows.map((row) => row[name]).filter((value) => value !== null);
 export const sum = (values) => (values.length === 0 ? null : values.reduce((a, b) => a + b));
-export const min = (values) => (values.length === 0 ? null : values.reduce((a, b) => (b < a ? b : a)));
-export const max = (values) => (values.length === 0 ? null : values.reduce((a, b) => (b > a ? b : a)));
+const lowestNumber = (values) => (values.length === 0 ? null : Math.min(...values));
+const lastString = (values) => values.toSorted().at(-1) ?? null;
 
 /** Aggregates whose state is a few values, and those that need more. */
 export const aggregateSets = {
@@ -112,7 +112,7 @@ export const aggregateSets = {
       const values = valuesOf(rows);
       const mean = values.length === 0 ? null : Math.trunc(sum(values) / values.length);
       const filtered = rows.filter((row) => row.v > 1 && row.s !== null);
-      return [rows.length, sum(values), mean, min(values), max(valuesOf(rows, 's')), filtered.length];
+      return [rows.length, sum(values), mean, lowestNumber(values), lastString(valuesOf(rows, 's')), filtered.length];
     },
   },
   growing: {

@@ -28,8 +28,9 @@ export interface Program {
 
 type Step =
   | { readonly kind: 'take'; readonly variable: number; readonly state: number }
-  /** `greedyFor` is set on the loop of a single variable, which never gives a row back. */
-  | { readonly kind: 'fork'; ways: Step[]; readonly greedyFor?: number }
+  | { readonly kind: 'fork'; ways: Step[] }
+  /** Leaves the greedy loop of a single variable. As in Flink, what follows never takes a row that fits the variable. */
+  | { readonly kind: 'leave'; readonly variable: number; readonly next: Step }
   | { readonly kind: 'end' };
 
 const statesMax = 10_000;
@@ -72,15 +73,16 @@ export function compilePattern(pattern: Pattern, at?: Place): Program {
   }
 
   function buildRepeat({ pattern: body, min, max, greedy }: Extract<Pattern, { kind: 'repeat' }>, next: Step): Step {
-    const greedyFor = greedy && max > 1 && body.kind === 'variable' ? variableOf(body.name) : undefined;
-    const ways = (again: Step) => (greedy ? [again, next] : [next, again]);
-    let step = next;
+    const isGreedyLoop = greedy && max > 1 && max > min && body.kind === 'variable';
+    const exit: Step = isGreedyLoop ? { kind: 'leave', variable: variableOf(body.name), next } : next;
+    const ways = (again: Step) => (greedy ? [again, exit] : [exit, again]);
+    let step = exit;
     if (max === Infinity) {
-      const loop: Step = { kind: 'fork', ways: [], greedyFor };
+      const loop: Step = { kind: 'fork', ways: [] };
       loop.ways = ways(build(body, loop));
       step = loop;
     } else {
-      for (let count = min; count < max; count++) step = { kind: 'fork', ways: ways(build(body, step)), greedyFor };
+      for (let count = min; count < max; count++) step = { kind: 'fork', ways: ways(build(body, step)) };
     }
     for (let count = 0; count < min; count++) step = build(body, step);
     return step;
@@ -102,9 +104,10 @@ function stateAt(first: Step): State & { endsInGreedyLoop: boolean } {
     } else if (step.kind === 'end') {
       state.isFinal = true;
       state.endsInGreedyLoop = unless.length > 0;
+    } else if (step.kind === 'leave') {
+      visit(step.next, [...unless, step.variable]);
     } else {
-      const { ways, greedyFor } = step;
-      for (const way of ways) visit(way, greedyFor === undefined || way === ways[0] ? unless : [...unless, greedyFor]);
+      for (const way of step.ways) visit(way, unless);
     }
   }
   visit(first, []);

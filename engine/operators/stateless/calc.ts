@@ -2,9 +2,10 @@ import { CodeBuilder } from '../../expr/codegen.ts';
 import type { Expression } from '../../expr/expression.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { CalcSpec, ExpandSpec } from '../specs.ts';
+import { sharingCode } from './shared-calls.ts';
 
-function rowCode(code: CodeBuilder, projections: readonly Expression[]): string {
-  const built = `[${projections.map((projection) => code.expression(projection)).join(', ')}]`;
+function rowCode(codeOf: (expression: Expression) => string, projections: readonly Expression[]): string {
+  const built = `[${projections.map(codeOf).join(', ')}]`;
   const copiesInOrder = projections.every(
     (projection, index) => projection.kind === 'column' && projection.index === index,
   );
@@ -19,15 +20,17 @@ function projectingOperator(
 ): Operator {
   const code = new CodeBuilder(context);
   const bound = code.constant(context);
+  const { codeOf, reset } = sharingCode(code, condition ? [condition, ...lists.flat()] : lists.flat());
   const results = lists.map(() => code.variable());
   const body = `
     const { rows, kinds } = batch;
     const { output } = ${bound};
     for (let i = 0; i < rows.length; i++) {
       const row = rows[i];
+      ${reset}
       try {
-        ${condition ? `if (${code.expression(condition)} !== true) continue;` : ''}
-        ${lists.map((list, index) => `${results[index]} = ${rowCode(code, list)};`).join('\n')}
+        ${condition ? `if (${codeOf(condition)} !== true) continue;` : ''}
+        ${lists.map((list, index) => `${results[index]} = ${rowCode(codeOf, list)};`).join('\n')}
       } catch (error) {
         ${code.constant(rejectRow)}(${bound}, row, error);
         continue;

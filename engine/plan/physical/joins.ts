@@ -28,7 +28,10 @@ const keywords: Readonly<Record<JoinType, string>> = {
 };
 
 export function joinText({ type, left, right, condition }: Sides, kind = ''): string {
-  return `${keywords[type]}${kind && ` (${kind})`} ON ${expressionText(condition, [...left.fields, ...right.fields])}`;
+  // As in Flink's plans, a right column that has the name of a left one gets a 0.
+  const leftNames = new Set(left.fields.map((field) => field.name));
+  const rightFields = right.fields.map((field) => (leftNames.has(field.name) ? { ...field, name: `${field.name}0` } : field));
+  return `${keywords[type]}${kind && ` (${kind})`} ON ${expressionText(condition, [...left.fields, ...rightFields])}`;
 }
 
 export function joinIdentity(type: JoinType, inputs: KeyedInputs): unknown {

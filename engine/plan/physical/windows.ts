@@ -103,10 +103,8 @@ export function unwindow(relation: Relation): Unwindowed | undefined {
   const below = unwindow(relation.input);
   if (!below) return undefined;
   const moved = { ...below, relation: { ...relation, input: below.relation } };
-  if (relation.kind === 'filter') {
-    // A row that is filtered out still holds a session together.
-    return below.table.window.kind === 'session' || readsBounds(below, relation.condition) ? undefined : moved;
-  }
+  // As in Flink, a row that is filtered out before an aggregate does not hold a session together.
+  if (relation.kind === 'filter') return readsBounds(below, relation.condition) ? undefined : moved;
   const lists = relation.kind === 'project' ? [relation.projections] : relation.projections;
   const copies = commonCopies(lists);
   const computed = lists.flatMap((list) => list.filter((_, index) => copies[index] === undefined));

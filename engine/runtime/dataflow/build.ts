@@ -71,6 +71,7 @@ function contextOf(options: DataflowOptions, seat: Seat, step: { label: string; 
     output: seat.output,
     late: () => tally.counters.late++,
     reject: (row, error) => tally.rejectRow(step, row, error),
+    lookup: async (target, keys) => (await connections.lookup(target)).find(keys),
   };
   return context;
 }
