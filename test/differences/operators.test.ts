@@ -15,12 +15,17 @@ async function resultOf(sql, values, seconds = values.map((_, index) => index)) 
 const matching = (pattern, definitions, measures = 'COUNT(*) AS n', skip = 'PAST LAST ROW') =>
   `SELECT * FROM a MATCH_RECOGNIZE (ORDER BY ts MEASURES ${measures} AFTER MATCH SKIP ${skip} PATTERN (${pattern}) DEFINE ${definitions})`;
 
-test('a window takes updates', async () => {
-  const job = new Job(
-    "SELECT MAX(v) FROM TABLE(HOP(TABLE u, DESCRIPTOR(ts), INTERVAL '1' SECOND, INTERVAL '2' SECOND)) GROUP BY window_start, window_end",
-  );
+test('a window Top-N takes updates', async () => {
+  const job = new Job(`SELECT v FROM TABLE(TUMBLE(TABLE u, DESCRIPTOR(ts), INTERVAL '1' SECOND))
+    QUALIFY ROW_NUMBER() OVER (PARTITION BY window_start, window_end ORDER BY v DESC) = 1`);
   await job.push('u', '+I 1 1', '+I 1 9', '-D 1 9');
-  expect(await job.watermark(2000)).toEqual(['+I 1', '+I 1']);
+  expect(await job.watermark(999)).toEqual(['+I 1']);
+});
+
+test('batch mode takes SESSION', async () => {
+  const sql = `SET 'execution.runtime-mode' = 'batch';
+    SELECT SUM(v) FROM TABLE(SESSION(TABLE a, DESCRIPTOR(ts), INTERVAL '2' SECOND)) GROUP BY window_start, window_end`;
+  expect(await resultOf(sql, [1, 2, 4], [0, 9, 1])).toBe('[2] [5]');
 });
 
 test('every aggregate works in a HOP', async () => {
@@ -34,6 +39,8 @@ test.each([
   ['SELECT v, SUM(v) OVER () FROM a', '[1,3] [2,3]'],
   ['SELECT v, SUM(v) OVER (ORDER BY ts DESC ROWS 1 PRECEDING) FROM a', '[1,3] [2,2]'],
   ['SELECT v FROM a QUALIFY RANK() OVER (ORDER BY v DESC) <= 1', '[2]'],
+  ['SELECT v, LAG(v, v - 1) OVER (ORDER BY ts) FROM a', '[1,1] [2,1]'],
+  ['SELECT COUNT(DISTINCT ROW(k, v)) FROM a', '[2]'],
   ['SELECT APPROX_COUNT_DISTINCT(v) FROM a', '[2]'],
 ])('a stream takes %s', async (sql, expected) => {
   expect(await resultOf(sql, [1, 2])).toBe(expected);
@@ -43,6 +50,7 @@ test('patterns take groups, alternation, PREV and a greedy last variable', async
   const sql = matching('S (U | F)+', 'U AS v > PREV(v), F AS v = PREV(v)');
   expect(await resultOf(sql, [1, 2, 2, 3, 0, 5])).toBe('[2] [4]');
   expect(await resultOf(matching('A+ B* C', 'A AS v = 1, B AS v = 2, C AS v = 3'), [1, 1, 3])).toBe('[3]');
+  expect(await resultOf(matching('A{,2} B', 'A AS v = 1, B AS v = 2'), [2, 1, 2])).toBe('[1] [2]');
 });
 
 test('a reluctant match is the shortest, also when it waits behind an earlier one', async () => {

@@ -174,3 +174,16 @@ test('a group is forgotten after its TTL, and a retraction of it is then ignored
   expect(await job.storedEntryCount()).toBe(0);
   expect(await job.push('u', '-D 1 1', '+I 1 1')).toEqual(['+I 1 1']);
 });
+
+test('JSON that is built inside a JSON aggregate is embedded, not quoted', async () => {
+  const job = new Job("SELECT JSON_ARRAYAGG(JSON_OBJECT('v' VALUE v)) FROM a");
+  expect(await job.push('a', '+I 1 7')).toEqual(['+I [{"v":7}]']);
+});
+
+test('a row that WHERE removes does not hold a session together', async () => {
+  const job = new Job(
+    `SELECT COUNT(*) FROM TABLE(SESSION(TABLE a, DESCRIPTOR(ts), ${seconds(1)})) WHERE v > 0 GROUP BY window_start, window_end`,
+  );
+  await job.push('a', '+I 1 1 0', '+I 1 0 900', '+I 1 1 1800');
+  expect(await job.watermark(9000)).toEqual(['+I 1', '+I 1']);
+});

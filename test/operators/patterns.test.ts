@@ -54,3 +54,10 @@ test('a row that fails in DEFINE is left out of the matches', async () => {
   expect(await job.watermark(3)).toEqual(['+I 1 2']);
   expect(job.deadLetters).toHaveLength(1);
 });
+
+test('what follows a greedy loop never takes a row that fits the loop, even when that is full', async () => {
+  const job = new Job(`SELECT * FROM a MATCH_RECOGNIZE (ORDER BY ts MEASURES FIRST(A.v) AS x, B.v AS y
+    PATTERN (A{1,2} B) DEFINE A AS v < 9)`);
+  await job.push('a', '+I 1 1 1', '+I 1 2 2', '+I 1 3 3', '+I 1 9 4');
+  expect(await job.watermark(4)).toEqual(['+I 2 9', '+I 3 9']);
+});

@@ -101,7 +101,9 @@ const percentile: Resolver = ([value, share, frequency = literal(1, INT), ...res
 function json(width: number): Resolver {
   return ([onNull, ...args], at) => {
     if (args.length !== width || (width === 2 && !isString(args[0].type))) return undefined;
-    const text = resolveCall('JSON_STRING', args.slice(-1), { at, timeZone: 'UTC' });
+    const value = args[width - 1];
+    const isJson = value.kind === 'call' && (value.name === 'JSON_OBJECT' || value.name === 'JSON_ARRAY');
+    const text = isJson ? value : resolveCall('JSON_STRING', [value], { at, timeZone: 'UTC' });
     return { args: [...args.slice(0, -1), text, onNull], type: jsonType };
   };
 }

@@ -1,5 +1,5 @@
 import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
-import type { MapState, ValueState } from '../../state/state.ts';
+import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf } from '../aggregate/aggregation.ts';
@@ -8,19 +8,7 @@ import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
 import { WindowGrid } from './grid.ts';
-
-type Slices = ReadonlyMap<Key, Accumulator>;
-
-/** The slices from `from` up to `to` that have rows, in order. */
-function slicesWithin(slices: Slices, from: number, to: number): number[] {
-  const found: number[] = [];
-  if (to - from <= 8 * slices.size) {
-    for (let slice = from; slice < to; slice++) if (slices.has(slice)) found.push(slice);
-    return found;
-  }
-  for (const slice of slices.keys() as Iterable<number>) if (slice >= from && slice < to) found.push(slice);
-  return found.sort((a, b) => a - b);
-}
+import { Slices } from './slices.ts';
 
 /**
  * Aggregates over TUMBLE, HOP and CUMULATE. A row goes into one accumulator, that of its slice, and a window merges
@@ -33,7 +21,7 @@ export class SlicedAggregate implements Operator {
   readonly #aggregator: Aggregator<WindowTally>;
   readonly #clock: WindowClock;
   readonly #grid: WindowGrid;
-  readonly #slices: MapState<Accumulator>;
+  readonly #slices: Slices;
   /** The end of the last window emitted, while that left slices behind. It tells a repeated timer from a new one. */
   readonly #emittedEnds: ValueState<number>;
   #closing: { readonly timeMs: number; readonly ends: readonly number[] } | undefined;
@@ -45,7 +33,7 @@ export class SlicedAggregate implements Operator {
     const column = spec.takesPartials ? this.#aggregator.markIndex : spec.time.column;
     this.#clock = new WindowClock({ ...spec.time, column }, context);
     this.#grid = new WindowGrid(spec.window);
-    this.#slices = context.state.map('slices');
+    this.#slices = new Slices(context.state, this.#aggregator.markIndex);
     this.#emittedEnds = context.state.value('emitted-end');
   }
 
@@ -69,25 +57,22 @@ export class SlicedAggregate implements Operator {
     const aggregator = this.#aggregator;
     const wallMs = this.#clock.wallMs(this.#clock.time.ofNew(row));
     const slice = this.#grid.sliceOf(wallMs);
-    const accumulator = this.#slices.get(key)?.get(slice);
+    const accumulator = this.#slices.toChange(key, slice);
     placeTallies(aggregator, slice);
     if (accumulator === undefined) {
       const endMs = this.#firstOpenEnd(row, wallMs);
       if (endMs === undefined || retracts) return;
       const created = aggregator.create(row);
       aggregator.add(created, row, key);
-      this.#slices.set(key, slice, created);
+      this.#slices.add(key, slice, created);
       this.#clock.time.setTimer(key, this.#clock.closeMs(endMs));
       return;
     }
     if (retracts) aggregator.retract(accumulator, row, key);
     else aggregator.add(accumulator, row, key);
-    if (accumulator[aggregator.countIndex] !== 0) {
-      this.#slices.changed(key, slice);
-      return;
-    }
-    this.#slices.delete(key, slice);
-    if (this.#slices.get(key) === undefined) this.#emittedEnds.delete(key);
+    if (!retracts || accumulator[aggregator.countIndex] !== 0) return;
+    this.#slices.delete(key, accumulator);
+    if (this.#slices.isEmpty(key)) this.#emittedEnds.delete(key);
   }
 
   /** Undefined for a row that is late, or in no window. */
@@ -116,22 +101,22 @@ export class SlicedAggregate implements Operator {
 
   #close(key: Key, endMs: number): void {
     const grid = this.#grid;
-    const slices = this.#slices.get(key);
-    if (slices === undefined || (grid.sharesSlices && endMs <= (this.#emittedEnds.get(key) ?? -Infinity))) return;
+    const slices = this.#slices;
+    if (grid.sharesSlices && endMs <= (this.#emittedEnds.get(key) ?? -Infinity)) return;
     const startMs = grid.startOf(endMs);
     const from = grid.sliceOf(startMs);
     const to = grid.sliceOf(endMs);
-    const within = slicesWithin(slices, from, to);
+    const within = slices.within(key, from, to);
     if (within.length === 0) return;
 
     const keepFrom = grid.sliceOf(grid.startOf(endMs + grid.stepMs));
-    const goesOn = within[within.length - 1] >= keepFrom;
+    const goesOn = slices.sliceOf(within[within.length - 1]) >= keepFrom;
     // A retraction has to find the slice of its row, so only without them can a period's past be kept as one.
     const compacts = goesOn && grid.cumulates && !this.#spec.retracts;
-    const accumulator = grid.sharesSlices ? this.#merged(slices, within) : (slices.get(from) as Accumulator);
-    const past = compacts ? this.#merged(slices, within) : undefined;
-    for (const slice of within) if (slice < keepFrom || compacts) this.#slices.delete(key, slice);
-    if (past) this.#slices.set(key, from, past);
+    const accumulator = grid.sharesSlices ? this.#merged(within) : within[0];
+    const past = compacts ? this.#merged(within) : undefined;
+    for (const part of within) if (slices.sliceOf(part) < keepFrom || compacts) slices.delete(key, part);
+    if (past) slices.add(key, from, past);
 
     closeTallies(this.#aggregator, accumulator, key, from, to, keepFrom);
     this.#context.output.insert(this.#aggregator.output(accumulator, startMs, endMs, this.#clock.windowTime(endMs)));
@@ -143,9 +128,9 @@ export class SlicedAggregate implements Operator {
     }
   }
 
-  #merged(slices: Slices, within: readonly number[]): Accumulator {
-    const merged = this.#aggregator.createLike(slices.get(within[0]) as Accumulator);
-    for (const slice of within) this.#aggregator.merge(merged, slices.get(slice) as Accumulator);
+  #merged(parts: readonly Accumulator[]): Accumulator {
+    const merged = this.#aggregator.createLike(parts[0]);
+    for (const part of parts) this.#aggregator.merge(merged, part);
     return merged;
   }
 }

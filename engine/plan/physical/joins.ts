@@ -30,7 +30,9 @@ const keywords: Readonly<Record<JoinType, string>> = {
 export function joinText({ type, left, right, condition }: Sides, kind = ''): string {
   // As in Flink's plans, a right column that has the name of a left one gets a 0.
   const leftNames = new Set(left.fields.map((field) => field.name));
-  const rightFields = right.fields.map((field) => (leftNames.has(field.name) ? { ...field, name: `${field.name}0` } : field));
+  const rightFields = right.fields.map((field) =>
+    leftNames.has(field.name) ? { ...field, name: `${field.name}0` } : field,
+  );
   return `${keywords[type]}${kind && ` (${kind})`} ON ${expressionText(condition, [...left.fields, ...rightFields])}`;
 }
 
