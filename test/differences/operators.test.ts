@@ -58,6 +58,10 @@ test('a reluctant match is the shortest, also when it waits behind an earlier on
   expect(await resultOf(sql, [55, 44, 44, 46, 43, 51, 58])).toBe('[43,51] [44,51] [44,51] [46,51] [51,58] [55,58]');
 });
 
+test('a bound on ROW_NUMBER may have a fraction', async () => {
+  expect(await resultOf('SELECT v FROM a QUALIFY ROW_NUMBER() OVER (ORDER BY v) <= 2.5', [3, 1, 2])).toBe('[1] [2]');
+});
+
 test('a partition has at most 10,000 partial matches', async () => {
   const running = resultOf(matching('A+? B+? C+? D', 'D AS v < 0'), Array(60).fill(1));
   await expect(running).rejects.toThrow(/more than 10000 partial matches/);

@@ -1,27 +1,28 @@
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
+import { registerConnector } from '../../engine/connectors/registry.ts';
 import { Job, plan } from '../operators/job.ts';
 
-// The table `keyed` stands for a database: it takes upserts, gives upserts, and can be looked up.
-vi.mock('../../engine/connectors/registry.ts', async (original) => {
-  const registry = await original();
-  const lookup = async ({ columns }) => ({
-    find: async (keys) => keys.map(([k]) => (k > 2 ? [] : [columns.map(({ path }) => [k, k * 100][path[0]])])),
-  });
-  return {
-    ...registry,
-    sourceOf: (table) =>
-      table.name === 'keyed' ? { changelog: 'upsert', bounded: false, metadata: {}, lookup } : registry.sourceOf(table),
-    sinkOf: (table) => (table.name === 'keyed' ? { accepts: 'upsert', metadata: {} } : registry.sinkOf(table)),
-  };
+const lookup = async ({ columns }) => ({
+  find: async (keys) => keys.map(([k]) => (k > 2 ? [] : [columns.map(({ path }) => [k, k * 100][path[0]])])),
 });
 
-const keyed = "CREATE TABLE keyed (k INT PRIMARY KEY NOT ENFORCED, n BIGINT) WITH ('connector' = 'database');";
+// It stands for a database: it takes upserts, gives upserts, and can be looked up.
+registerConnector({
+  name: 'test-keyed',
+  configure: () => ({
+    source: { changelog: 'upsert', bounded: false, metadata: {}, lookup },
+    sink: { accepts: 'upsert', metadata: {} },
+  }),
+});
+
+const keyed = "CREATE TABLE keyed (k INT PRIMARY KEY NOT ENFORCED, n BIGINT) WITH ('connector' = 'test-keyed');";
 const kindsOf = (sql) => plan(`${keyed} ${sql}`).graph.nodes.map((node) => node.spec?.kind ?? node.kind);
 
 test.each([
   ['SELECT k, COUNT(*) FROM a GROUP BY k', 'upsert'],
   ['SELECT k, COUNT(*) FROM a GROUP BY k HAVING COUNT(*) < 3', 'upsert'],
   ['SELECT k, v FROM a QUALIFY ROW_NUMBER() OVER (PARTITION BY k ORDER BY ts DESC) = 1', 'upsert'],
+  ['SELECT CAST(k AS TINYINT), COUNT(*) FROM a GROUP BY k', 'materialize'],
   ['SELECT k, COUNT(*) FROM a GROUP BY k, v', 'materialize'],
   // The shuffle by n lets a key's changes overtake each other.
   [

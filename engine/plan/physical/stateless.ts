@@ -2,6 +2,7 @@ import { expressionText } from '../../expr/analysis.ts';
 import { column, type Expression } from '../../expr/expression.ts';
 import type { CalcSpec } from '../../operators/specs.ts';
 import type { Field } from '../../types/data-type.ts';
+import { isInteger, isString, lengthOf, precisionOf, sameShape } from '../../types/kinds.ts';
 import type { Relation } from '../relation.ts';
 import { fingerprint, originOf } from './identity.ts';
 import { calcText, listText } from './labels.ts';
@@ -14,6 +15,18 @@ export function allColumns(fields: readonly Field[]): Expression[] {
   return fields.map((field, index) => column(index, field.type));
 }
 
+/** Takes off the checks and casts that leave different values different. */
+function withoutLosslessCalls(expression: Expression): Expression {
+  if (expression.kind !== 'call' || expression.args.length === 0) return expression;
+  const [inner] = expression.args;
+  const [from, to] = [inner.type, expression.type];
+  const widens =
+    (isInteger(from) && isInteger(to) && precisionOf(to) >= precisionOf(from)) ||
+    (to.kind === 'VARCHAR' && isString(from) && lengthOf(to) >= lengthOf(from));
+  const isLossless = expression.name === '$ASSERT' || (expression.name === 'CAST' && (widens || sameShape(from, to)));
+  return isLossless ? withoutLosslessCalls(inner) : expression;
+}
+
 export function addCalc(
   planner: Planner,
   input: Stream,
@@ -22,9 +35,10 @@ export function addCalc(
 ): Stream {
   const spec: CalcSpec = { kind: 'calc', ...calc };
   const origins = spec.projections.map((projection) => originOf(projection, input.origins));
+  const { uniqueKeys } = throughCopies(input, copiesOf(spec.projections.map(withoutLosslessCalls)));
   return planner.add(
     { spec, label: calcText(spec, input.fields), inputs: [{ stream: input }], identity: origins },
-    { ...input, ...throughCopies(input, copiesOf(spec.projections)), fields, origins },
+    { ...input, ...throughCopies(input, copiesOf(spec.projections)), uniqueKeys, fields, origins },
   );
 }
 
