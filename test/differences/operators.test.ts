@@ -104,3 +104,9 @@ test('a TTL counts from the last row of the key, for all its rows', async () => 
   await job.clock(12_000);
   expect(await job.push('b', '+I 1 9')).toEqual(['+I 1 9', '+I 2 9']);
 });
+
+test('a SESSION in processing time refuses updates', () => {
+  const sql =
+    "SELECT COUNT(*) FROM TABLE(SESSION(TABLE u, DESCRIPTOR(pt), INTERVAL '1' SECOND)) GROUP BY window_start, window_end";
+  expect(() => plan(sql)).toThrow(/SESSION in processing time cannot take rows that are updated later/);
+});

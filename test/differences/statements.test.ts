@@ -116,7 +116,6 @@ test.each([
   ["SELECT UPPER(s => 'a')", 'Naming the arguments of UPPER'],
   ...[
     "'execution.state-recovery.path' = 'a'",
-    "'table.exec.source.cdc-events-duplicate' = 'true'",
     "'table.exec.sink.nested-constraint-enforcer' = 'ROWS'",
     "'table.rtas-ctas.atomicity-enabled' = 'true'",
     "'table.exec.emit.early-fire.enabled' = 'true'",

@@ -180,10 +180,10 @@ test('JSON that is built inside a JSON aggregate is embedded, not quoted', async
   expect(await job.push('a', '+I 1 7')).toEqual(['+I [{"v":7}]']);
 });
 
-test('a row that WHERE removes does not hold a session together', async () => {
+test.each(['a', 'u'])('a row of %s that WHERE removes does not hold a session together', async (table) => {
   const job = new Job(
-    `SELECT COUNT(*) FROM TABLE(SESSION(TABLE a, DESCRIPTOR(ts), ${seconds(1)})) WHERE v > 0 GROUP BY window_start, window_end`,
+    `SELECT COUNT(*) FROM TABLE(SESSION(TABLE ${table}, DESCRIPTOR(ts), ${seconds(1)})) WHERE v > 0 GROUP BY window_start, window_end`,
   );
-  await job.push('a', '+I 1 1 0', '+I 1 0 900', '+I 1 1 1800');
+  await job.push(table, '+I 1 1 0', '+I 1 0 900', '+I 1 1 1800');
   expect(await job.watermark(9000)).toEqual(['+I 1', '+I 1']);
 });

@@ -24,7 +24,10 @@ type AggregateRelation = Relation & Aggregate;
 export function planAggregate(planner: Planner, relation: AggregateRelation): Stream {
   const unwindowed = unwindow(relation.input);
   if (unwindowed && canAggregateWhileWindowing(planner, relation, unwindowed)) {
-    return planWindowAggregate(planner, relation, unwindowed);
+    const { window, input } = unwindowed.table;
+    return window.kind === 'session' && planner.streamOf(input).updatedBy
+      ? planUpdatingSessions(planner, relation, unwindowed, window.gapMs)
+      : planWindowAggregate(planner, relation, unwindowed);
   }
   const input = planner.streamOf(relation.input);
   if (planner.isBatch) return planFinalAggregate(planner, relation, { release: { kind: 'end' }, key: relation.keys });
@@ -152,14 +155,38 @@ function canAggregateWhileWindowing(planner: Planner, { keys, calls }: Aggregate
   const { table, copies } = unwindowed;
   const retracts = planner.streamOf(table.input).updatedBy !== undefined;
   if (table.window.kind === 'session') {
-    // A retraction can split a session, which takes the rows themselves to work out.
     const groupedBy = keys.filter((_, index) => bounds[index] === undefined).map((key) => copies[key] ?? -1);
     const { partitionBy } = table.window;
-    if (retracts || !includesAll(groupedBy, partitionBy) || !includesAll(partitionBy, groupedBy)) return false;
+    return includesAll(groupedBy, partitionBy) && includesAll(partitionBy, groupedBy);
   }
   // Closing a window reads the tallies of all the key's open windows, so a key for each window is better if it is free.
   const keyPerWindowIsFree = planner.isBatch || table.window.kind === 'tumble';
   return !(needsTallies(calls, retracts) && keyPerWindowIsFree && windowTime(planner, table).domain === 'event');
+}
+
+/** A retraction can split a session, which takes the rows themselves to work out. They are filtered first all the same. */
+function planUpdatingSessions(
+  planner: Planner,
+  relation: AggregateRelation,
+  unwindowed: Unwindowed,
+  gapMs: number,
+): Stream {
+  const { table } = unwindowed;
+  const { fields } = unwindowed.relation;
+  const bounds = relation.keys.map((key) => boundOf(unwindowed, key));
+  const timeColumn = relation.keys[bounds.indexOf(0)];
+  const timedFields = fields.with(timeColumn, table.input.fields[table.timeColumn]);
+  const sessions: Relation = {
+    ...table,
+    input: { ...unwindowed.relation, fields: timedFields },
+    timeColumn,
+    window: { kind: 'session', gapMs, partitionBy: relation.keys.filter((_, index) => bounds[index] === undefined) },
+    fields: [...timedFields, ...table.fields.slice(-3)],
+  };
+  const keys = relation.keys.map((key, index) => (bounds[index] === undefined ? key : fields.length + bounds[index]));
+  const grouping = windowGrouping(planner.streamOf(sessions), keys);
+  const regrouped = { ...relation, input: sessions, keys };
+  return grouping ? planFinalAggregate(planner, regrouped, grouping) : planGroupAggregate(planner, regrouped);
 }
 
 function planWindowAggregate(planner: Planner, relation: AggregateRelation, unwindowed: Unwindowed): Stream {

@@ -5,7 +5,14 @@ import { fingerprint, rowIdentity } from './identity.ts';
 import { columnsText, windowLengths, windowText, words } from './labels.ts';
 import type { Planner } from './planner.ts';
 import { allColumns, commonCopies } from './stateless.ts';
-import { requireTimeColumn, type Stream, timeColumnOf, typesOf, type WindowColumns } from './stream.ts';
+import {
+  requireInsertOnly,
+  requireTimeColumn,
+  type Stream,
+  timeColumnOf,
+  typesOf,
+  type WindowColumns,
+} from './stream.ts';
 
 export type WindowRelation = Relation & WindowTable;
 
@@ -60,6 +67,8 @@ export function planWindowRows(planner: Planner, relation: WindowRelation): Stre
     window: windowColumnsAt(planner, relation, input.fields.length),
   };
   if (window.kind !== 'session') return planner.add({ spec, label, inputs: [{ stream: input }] }, traits);
+  // A retraction has another processing time than the row that it takes back, so it would never find it.
+  if (time.domain === 'processing') requireInsertOnly(input, { name: 'A SESSION in processing time', at: relation.at });
   const key = window.partitionBy;
   return planner.addKeyed(
     {
