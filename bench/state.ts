@@ -2,7 +2,7 @@
 // A count per key runs through the real journal and tree, with compression, as on AWS. Its blobs lie outside the heap.
 import { getHeapStatistics } from 'node:v8';
 import { Journal } from '../engine/runtime/checkpoint/journal.ts';
-import { defaultLimits } from '../engine/runtime/distributed/deployment.ts';
+import { defaultLimits } from '../engine/runtime/distributed/limits.ts';
 import { BlobCache } from '../engine/state/blobs.ts';
 import { MemoryStore } from '../testing/memory-store.ts';
 import { Random } from '../testing/simulation/random.ts';

@@ -44,6 +44,7 @@ function createProgram(): Command {
 
   embedded(program.command('run').description('run a job in this process').argument('<job>', 'a SQL script'))
     .option('--state <folder>', 'keep checkpoints here, and go on from them')
+    .option('--savepoint <file>', 'write a savepoint at the end, and leave the last windows open in it')
     .action(async (job, flags) => (await import('./commands/run.ts')).run(job, flags));
 
   embedded(program.command('sql').description('run SQL statements, one after another'))
@@ -55,6 +56,8 @@ function createProgram(): Command {
 
   withSettings(program.command('explain').description("show a job's plan, stages, state, AWS resources and cost"))
     .argument('<job>', 'a SQL script')
+    .option('--rate <events>', 'also price this many events a second', positive)
+    .option('--keys <count>', 'how many keys those events have', positive, 1000)
     .action(async (job, flags) => (await import('./commands/explain.ts')).explain(job, flags));
 
   deployed(program.command('push').description('send events to a deployed job'))
@@ -74,7 +77,42 @@ function createProgram(): Command {
     async (flags) => (await import('./commands/status.ts')).status(flags),
   );
 
+  addOperations(program);
   return program;
+}
+
+function addOperations(program: Command): void {
+  const command = (name: string, description: string) => deployed(program.command(name).description(description));
+  const stateFolder = ['--state <folder>', "an embedded job's state folder, in place of a deployed job"] as const;
+  const stored = (name: string, description: string) =>
+    command(name, description)
+      .option(...stateFolder)
+      .option('--savepoint <file>', 'a savepoint, in place of a deployed job');
+
+  withSettings(stored('diff', 'say what state a changed job would keep, start empty and drop'))
+    .argument('<job>', 'the changed script')
+    .action(async (job, flags) => (await import('./commands/diff.ts')).diff(job, flags));
+  command('savepoint', "write a consistent copy of a job's state")
+    .argument('<file>', 'a local path, or one that starts with s3://')
+    .option(...stateFolder)
+    .action(async (file, flags) => (await import('./commands/snapshots.ts')).savepoint(file, flags));
+  stored('state', "show the size of each step's state, or what is stored under one key")
+    .argument('[key...]', 'a value for each key column')
+    .action(async (key, flags) => (await import('./commands/snapshots.ts')).state(key, flags));
+
+  command('pause', 'stop a deployed job from reading, and write its open files').action(async (flags) =>
+    (await import('./commands/control.ts')).pause(flags),
+  );
+  command('resume', 'let a paused job go on').action(async (flags) =>
+    (await import('./commands/control.ts')).resume(flags),
+  );
+  command('reset', "drop a deployed job's state, and go on from where it has read to")
+    .option('--yes', 'really do it')
+    .action(async (flags) => (await import('./commands/control.ts')).reset(flags));
+  command('dead-letters', 'list the records that a deployed job has set aside')
+    .option('--resend', 'send them to their streams again, and delete them')
+    .option('--clear', 'delete them')
+    .action(async (flags) => (await import('./commands/dead-letters.ts')).deadLetters(flags));
 }
 
 /** Gives the exit status. A fault that is not the user's is thrown, with its stack. */

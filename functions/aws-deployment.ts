@@ -6,9 +6,11 @@ import { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
 import { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
 import { realServices } from '../engine/connectors/real-services.ts';
 import type { Services } from '../engine/connectors/services.ts';
+import type { JobGauges } from '../engine/runtime/aws/metrics.ts';
 import { deployedGraph, type JobResources } from '../engine/runtime/aws/resources.ts';
 import { deadLetterPrefix } from '../engine/runtime/aws/topology.ts';
-import { type DeploymentOptions, defaultLimits, type Limits } from '../engine/runtime/distributed/deployment.ts';
+import type { DeploymentOptions } from '../engine/runtime/distributed/deployment.ts';
+import { defaultLimits, type Limits } from '../engine/runtime/distributed/limits.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import { AwsPost } from './aws-post.ts';
 import { DynamoStore } from './dynamo-store.ts';
@@ -21,6 +23,7 @@ export interface AwsEnvironment {
   readonly limits: Limits;
   readonly newToken: () => string;
   readonly log: (text: string) => void;
+  readonly report: (gauges: JobGauges) => void;
 }
 
 /** State as objects may take a quarter of the function's memory, and cached blobs a fifth. */
@@ -33,6 +36,7 @@ export function realEnvironment(memoryMb = 1024): AwsEnvironment {
     limits: { ...defaultLimits, heapBytes: memoryBytes / 4, cacheBytes: memoryBytes / 5 },
     newToken: () => randomBytes(6).toString('hex'),
     log: (text) => console.warn(text),
+    report: () => {},
   };
 }
 
@@ -60,7 +64,7 @@ export async function awsDeploymentOptions(
     : undefined;
   const output = new S3Objects(s3, resources.outputBucket, services);
   return {
-    graph: deployedGraph(graph, resources),
+    deployedGraph: deployedGraph(graph, resources),
     services,
     store,
     post: new AwsPost({ sqs, queueUrl, exchange, services }),

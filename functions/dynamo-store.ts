@@ -58,13 +58,11 @@ export class DynamoStore implements CheckpointStore {
     return (await this.#get(keyOf('job', 'job')))?.body.B;
   }
 
-  async createJob(record: Uint8Array): Promise<void> {
+  async writeJob(revision: number, record: Uint8Array): Promise<void> {
     const { dynamodb, table } = this.#options;
-    const Item = { ...keyOf('job', 'job'), body: { B: record } };
+    const Item = { ...keyOf('job', 'job'), epoch: { N: String(revision) }, body: { B: record } };
     try {
-      await dynamodb.send(
-        new PutItemCommand({ TableName: table, Item, ConditionExpression: 'attribute_not_exists(pk)' }),
-      );
+      await dynamodb.send(new PutItemCommand({ TableName: table, Item, ...conditionOfCommit(revision, false) }));
     } catch (error) {
       if (!failedCondition(error)) throw error;
     }

@@ -1,17 +1,18 @@
-import type { Context, KinesisStreamEvent, SQSBatchResponse, SQSEvent } from 'aws-lambda';
+import type { Context, KinesisStreamBatchResponse, KinesisStreamEvent, SQSBatchResponse, SQSEvent } from 'aws-lambda';
+import { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
 import type { JobResources } from '../engine/runtime/aws/resources.ts';
-import { streamOf } from '../engine/runtime/aws/topology.ts';
-import { Deployment } from '../engine/runtime/distributed/deployment.ts';
-import { sweep } from '../engine/runtime/distributed/sweep.ts';
-import { Worker } from '../engine/runtime/distributed/worker.ts';
+import { deadLetterPrefix, streamOf } from '../engine/runtime/aws/topology.ts';
+import { Worker } from '../engine/runtime/control/worker.ts';
+import { Deployment, JobHeldError } from '../engine/runtime/distributed/deployment.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
+import type { Stage } from '../engine/runtime/stages.ts';
 import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
 
 type Invocation = Pick<Context, 'getRemainingTimeInMillis'>;
 
 export interface Handlers {
-  source(event: KinesisStreamEvent, context: Invocation): Promise<void>;
+  source(event: KinesisStreamEvent, context: Invocation): Promise<KinesisStreamBatchResponse>;
   keyed(event: KinesisStreamEvent, context: Invocation): Promise<void>;
   wake(event: SQSEvent, context: Invocation): Promise<SQSBatchResponse>;
   sweep(): Promise<void>;
@@ -43,12 +44,12 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
   let warm: Worker | undefined;
 
   async function worker(): Promise<Worker> {
-    warm ??= new Worker(await Deployment.open(await awsDeploymentOptions(graph, resources, environment)));
+    warm ??= await Worker.start(await Deployment.open(await awsDeploymentOptions(graph, resources, environment)));
     return warm;
   }
 
-  async function source({ Records }: KinesisStreamEvent, context: Invocation): Promise<void> {
-    if (Records.length === 0) return;
+  async function source({ Records }: KinesisStreamEvent, context: Invocation): Promise<KinesisStreamBatchResponse> {
+    if (Records.length === 0) return { batchItemFailures: [] };
     const running = await worker();
     // A batch is from one shard, which only the event's id names.
     const [part] = Records[0].eventID.split(':');
@@ -58,10 +59,17 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
       data: Buffer.from(kinesis.data, 'base64'),
       timestampMs: Math.round(kinesis.approximateArrivalTimestamp * 1000),
     }));
-    const hasTime = timeKeeper(context);
-    for (const stage of running.deployment.stages) {
-      if (streamOf(stage)?.name === streamName)
-        await running.step({ stage: stage.id, part }, { records, messages: [] }, hasTime);
+    try {
+      await running.read(
+        { part, isReadBy: (stage: Stage) => streamOf(stage)?.name === streamName },
+        records,
+        timeKeeper(context),
+      );
+      return { batchItemFailures: [] };
+    } catch (error) {
+      if (!(error instanceof JobHeldError)) throw error;
+      // This asks for the whole batch again, without counting as an error.
+      return { batchItemFailures: [{ itemIdentifier: records[0].sequence }] };
     }
   }
 
@@ -83,10 +91,17 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };
   }
 
+  async function sweep(): Promise<void> {
+    const { services, report } = environment;
+    const health = await (await worker()).sweep();
+    const output = new S3Objects(await services.s3(), resources.outputBucket, services);
+    report({ ...health, deadLetterFiles: (await output.list(`${deadLetterPrefix}/`)).objects.length });
+  }
+
   return {
     source: (event, context) => explained(() => source(event, context)),
     keyed: (event, context) => explained(() => keyed(event, context)),
     wake: (event, context) => explained(() => wake(event, context)),
-    sweep: () => explained(async () => sweep((await worker()).deployment)),
+    sweep: () => explained(sweep),
   };
 }

@@ -1,1 +1,2 @@
-export { StreamingJob, type StreamingJobProps } from './streaming-job.ts';
+export { StreamingJob } from './streaming-job.ts';
+export type { StreamingJobProps } from './streaming-job-props.ts';

@@ -11,61 +11,95 @@ import {
   StartingPosition,
 } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
 import { mappingSettings } from '../engine/runtime/aws/mapping-settings.ts';
 import { permissionsOf } from '../engine/runtime/aws/permissions.ts';
-import { resourcesVariable } from '../engine/runtime/aws/resources.ts';
-import type { FunctionPlan, Topology, Trigger } from '../engine/runtime/aws/topology.ts';
+import { type JobResources, resourcesVariable } from '../engine/runtime/aws/resources.ts';
+import type { FunctionPlan, HandlerName, Topology, Trigger } from '../engine/runtime/aws/topology.ts';
 import type { JobStorage } from './job-storage.ts';
+import type { StreamingJobProps } from './streaming-job-props.ts';
 
 export interface JobFunctionProps {
+  readonly job: StreamingJobProps;
   readonly plan: FunctionPlan;
   readonly topology: Topology;
   readonly storage: JobStorage;
+  readonly resources: JobResources;
   readonly code: Code;
-  readonly memorySize: number;
+  /** The savepoint that the job starts from, if it was a local file. */
+  readonly savepoint: Asset | undefined;
 }
+
+/** What Lambda does with a function's role to join a VPC. These actions cannot be tied to a resource. */
+const networkActions = [
+  'ec2:AssignPrivateIpAddresses',
+  'ec2:CreateNetworkInterface',
+  'ec2:DeleteNetworkInterface',
+  'ec2:DescribeNetworkInterfaces',
+  'ec2:DescribeSubnets',
+  'ec2:UnassignPrivateIpAddresses',
+];
 
 /** One of a job's functions, with its role, its logs and what invokes it. */
 export class JobFunction extends Construct {
+  readonly handler: HandlerName;
   readonly lambda: Lambda;
+  readonly #props: JobFunctionProps;
 
   constructor(scope: Construct, id: string, props: JobFunctionProps) {
     super(scope, id);
-    const { plan, topology, storage, code, memorySize } = props;
+    const { job, plan, resources, code } = props;
+    this.#props = props;
+    this.handler = plan.handler;
     const logGroup = new LogGroup(this, 'Logs', {
-      retention: RetentionDays.ONE_MONTH,
+      retention: job.logRetention ?? RetentionDays.ONE_MONTH,
       removalPolicy: RemovalPolicy.DESTROY,
     });
-    const role = new Role(this, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+    const role = this.#makeRole();
     logGroup.grantWrite(role);
-    for (const { target, actions } of permissionsOf(plan, topology)) {
-      const { arn, key } = storage.resolve(target);
-      role.addToPolicy(new PolicyStatement({ actions: [...actions], resources: [arn] }));
-      key?.grant(
-        role,
-        'kms:Decrypt',
-        ...(actions.some((action) => action.includes(':Put')) ? ['kms:GenerateDataKey'] : []),
-      );
-    }
-
     this.lambda = new Lambda(this, 'Function', {
       code,
       handler: `index.${plan.handler}`,
       runtime: Runtime.NODEJS_24_X,
       architecture: Architecture.ARM_64,
-      memorySize,
-      timeout: Duration.seconds(mappingSettings.timeoutSeconds),
+      memorySize: job.memorySize ?? 1024,
+      timeout: job.timeout ?? Duration.seconds(mappingSettings.timeoutSeconds),
       // A wake-up that arms the next is a loop, which Lambda would cut at 16 hops.
       recursiveLoop: RecursiveLoop.ALLOW,
-      environment: { [resourcesVariable]: Stack.of(this).toJsonString(storage.names) },
+      environment: { ...job.environment, [resourcesVariable]: Stack.of(this).toJsonString(resources) },
+      vpc: job.vpc,
+      vpcSubnets: job.vpcSubnets,
+      securityGroups: job.securityGroups && [...job.securityGroups],
       role,
       logGroup,
     });
-    for (const trigger of plan.triggers) this.#addTrigger(trigger, storage);
+    for (const trigger of plan.triggers) this.#addTrigger(trigger);
   }
 
-  #addTrigger(trigger: Trigger, storage: JobStorage): void {
+  #makeRole(): Role {
+    const { job, plan, topology, storage, savepoint } = this.#props;
+    const role = new Role(this, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+    const allow = (actions: readonly string[], arn: string) =>
+      role.addToPolicy(new PolicyStatement({ actions: [...actions], resources: [arn] }));
+    for (const { target, actions } of permissionsOf(plan, topology)) {
+      const { arn, key } = storage.resolve(target);
+      allow(actions, arn);
+      key?.grant(
+        role,
+        'kms:Decrypt',
+        ...(actions.some((action) => /:(Put|Send)/.test(action)) ? ['kms:GenerateDataKey'] : []),
+      );
+    }
+    if (savepoint && plan.handler === 'wake') {
+      allow(['s3:GetObject'], savepoint.bucket.arnForObjects(savepoint.s3ObjectKey));
+      allow(['s3:ListBucket'], savepoint.bucket.bucketArn);
+    }
+    if (job.vpc) allow(networkActions, '*');
+    return role;
+  }
+
+  #addTrigger(trigger: Trigger): void {
     switch (trigger.kind) {
       case 'schedule': {
         const schedule = Schedule.rate(Duration.minutes(trigger.everyMinutes));
@@ -74,18 +108,16 @@ export class JobFunction extends Construct {
       }
       case 'queue':
         this.lambda.addEventSourceMapping('Queue', {
-          eventSourceArn: storage.queue.queueArn,
+          eventSourceArn: this.#props.storage.queue.queueArn,
           batchSize: mappingSettings.queueBatchSize,
           reportBatchItemFailures: true,
         });
         return;
       case 'exchange':
-        this.#readStream('Exchange', storage.stream({ kind: 'exchange' }).streamArn, undefined);
+        this.#readStream('Exchange', {});
         return;
-      case 'stream': {
-        const { name, startMs } = trigger.stream;
-        this.#readStream(`Stream-${name}`, storage.stream({ kind: 'stream', name }).streamArn, startMs);
-      }
+      case 'stream':
+        this.#readStream(`Stream-${trigger.stream.name}`, trigger.stream);
     }
   }
 
@@ -93,14 +125,17 @@ export class JobFunction extends Construct {
    * The start never depends on the clock at synth, since a new start replaces the mapping and would skip the backlog.
    * Retries and record age keep their defaults, which are unlimited.
    */
-  #readStream(id: string, eventSourceArn: string, startMs: number | undefined): void {
+  #readStream(id: string, { name, startMs }: { name?: string; startMs?: number }): void {
+    const { job, storage, topology } = this.#props;
     this.lambda.addEventSourceMapping(id, {
-      eventSourceArn,
+      eventSourceArn: storage.stream(name).streamArn,
       startingPosition: startMs === undefined ? StartingPosition.TRIM_HORIZON : StartingPosition.AT_TIMESTAMP,
       startingPositionTimestamp: startMs === undefined ? undefined : Math.floor(startMs / 1000),
-      batchSize: mappingSettings.streamBatchSize,
-      maxBatchingWindow: Duration.seconds(mappingSettings.streamBatchingSeconds),
+      batchSize: job.batchSize ?? mappingSettings.streamBatchSize,
+      maxBatchingWindow: job.maxBatchingWindow ?? Duration.seconds(topology.batchingSeconds),
       parallelizationFactor: 1,
+      // Without it, a paused job's reply would count as success, and its records as done.
+      reportBatchItemFailures: true,
     });
   }
 }

@@ -1,6 +1,7 @@
-import { Duration, type RemovalPolicy } from 'aws-cdk-lib';
-import { AttributeType, BillingMode, type ITable, Table } from 'aws-cdk-lib/aws-dynamodb';
+import { ArnFormat, Duration, RemovalPolicy, Stack, Validations } from 'aws-cdk-lib';
+import { AttributeType, BillingMode, type ITable, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
 import { type IStream, Stream } from 'aws-cdk-lib/aws-kinesis';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { type IQueue, Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
@@ -9,15 +10,10 @@ import type { Target } from '../engine/runtime/aws/permissions.ts';
 import type { JobResources } from '../engine/runtime/aws/resources.ts';
 import { fileUsesOf, type Topology } from '../engine/runtime/aws/topology.ts';
 import { invariant } from '../engine/types/errors.ts';
+import type { StreamingJobProps } from './streaming-job-props.ts';
 
-export interface StorageOptions {
-  readonly topology: Topology;
-  readonly streams: Readonly<Record<string, IStream>>;
-  readonly buckets: Readonly<Record<string, IBucket>>;
-  readonly sourceShardCount: number;
-  readonly exchangeShardCount: number;
-  readonly removalPolicy: RemovalPolicy;
-}
+/** A restored table points at the blobs of its time, so deleted ones are kept for as long as this. */
+const deletedBlobDays = 2;
 
 function namesOf<Resource>(resources: ReadonlyMap<string, Resource>, nameOf: (resource: Resource) => string) {
   return Object.fromEntries([...resources].map(([name, resource]) => [name, nameOf(resource)]));
@@ -36,56 +32,34 @@ export class JobStorage {
   /** By the names that the script uses. */
   readonly streams = new Map<string, IStream>();
   readonly buckets = new Map<string, IBucket>();
+  readonly #scope: Construct;
+  readonly #common: { readonly removalPolicy: RemovalPolicy; readonly encryptionKey: IKey | undefined };
 
-  constructor(scope: Construct, options: StorageOptions) {
-    const { topology, removalPolicy } = options;
-    const makeBucket = (id: string, bucketName?: string) =>
-      new Bucket(scope, id, {
-        bucketName,
-        removalPolicy,
-        encryption: BucketEncryption.S3_MANAGED,
-        blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
-        enforceSSL: true,
-      });
-
+  constructor(scope: Construct, topology: Topology, props: StreamingJobProps) {
+    const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN, exchangeShardCount = 1 } = props;
+    this.#scope = scope;
+    this.#common = { removalPolicy, encryptionKey };
     this.table = new Table(scope, 'State', {
+      ...this.#common,
       partitionKey: { name: 'pk', type: AttributeType.STRING },
       sortKey: { name: 'sk', type: AttributeType.STRING },
       billingMode: BillingMode.PAY_PER_REQUEST,
-      removalPolicy,
+      encryption: encryptionKey && TableEncryption.CUSTOMER_MANAGED,
+      pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
     });
-    this.stateBucket = makeBucket('LargeState');
-    this.outputBucket = makeBucket('Output');
-    this.queue = new Queue(scope, 'WakeUps', {
-      visibilityTimeout: Duration.seconds(mappingSettings.visibilitySeconds),
-      retentionPeriod: Duration.days(14),
-      encryption: QueueEncryption.SQS_MANAGED,
-      enforceSSL: true,
-      removalPolicy,
-    });
-    const { exchangeShardCount: shardCount } = options;
+    const keepsDeleted = {
+      noncurrentVersionExpiration: Duration.days(deletedBlobDays),
+      expiredObjectDeleteMarker: true,
+    };
+    this.stateBucket = this.#makeBucket('LargeState', { versioned: true, lifecycleRules: [keepsDeleted] });
+    this.outputBucket = this.#makeBucket('Output', {});
+    this.queue = this.#makeQueue(props.timeout?.toSeconds() ?? mappingSettings.timeoutSeconds);
     this.exchange =
-      topology.exchange === 'stream' ? new Stream(scope, 'Exchange', { shardCount, removalPolicy }) : undefined;
-
-    const givenStreams = new Map(Object.entries(options.streams));
-    for (const { name, arn } of topology.streams) {
-      const id = `Stream-${name}`;
-      const create = () =>
-        new Stream(scope, id, { streamName: name, shardCount: options.sourceShardCount, removalPolicy });
-      this.streams.set(name, givenStreams.get(name) ?? (arn ? Stream.fromStreamArn(scope, id, arn) : create()));
-    }
-
-    const givenBuckets = new Map(Object.entries(options.buckets));
-    const uses = fileUsesOf(topology.stages);
-    for (const name of new Set(uses.flatMap((use) => use.bucket ?? []))) {
-      const id = `Bucket-${name}`;
-      // A bucket that the job reads must have its files already.
-      const exists = uses.some((use) => use.bucket === name && use.access === 'read');
-      this.buckets.set(
-        name,
-        givenBuckets.get(name) ?? (exists ? Bucket.fromBucketName(scope, id, name) : makeBucket(id, name)),
-      );
-    }
+      topology.exchange === 'stream'
+        ? new Stream(scope, 'Exchange', { ...this.#common, shardCount: exchangeShardCount })
+        : undefined;
+    this.#addStreams(topology, props);
+    this.#addBuckets(topology, props);
   }
 
   get names(): JobResources {
@@ -100,30 +74,111 @@ export class JobStorage {
     };
   }
 
-  stream(target: { kind: 'exchange' } | { kind: 'stream'; name: string }): IStream {
-    const stream = target.kind === 'stream' ? this.streams.get(target.name) : this.exchange;
-    invariant(stream, `the job has no ${target.kind}`);
+  /** With no name, the exchange. */
+  stream(name: string | undefined): IStream {
+    const stream = name === undefined ? this.exchange : this.streams.get(name);
+    invariant(stream, `the job has no stream ${name}`);
     return stream;
   }
 
+  /** With no name, the output bucket. One that only a savepoint is in is not the job's, and is looked up by its name. */
+  bucket(name: string | undefined): IBucket {
+    if (name === undefined) return this.outputBucket;
+    const id = `Bucket-${name}`;
+    return (
+      this.buckets.get(name) ??
+      (this.#scope.node.tryFindChild(id) as IBucket | undefined) ??
+      Bucket.fromBucketName(this.#scope, id, name)
+    );
+  }
+
   /** The target's ARN, and the customer's key that it is encrypted with, if any. */
-  resolve(target: Target) {
+  resolve(target: Target): { arn: string; key?: IKey | undefined } {
+    const stack = Stack.of(this.#scope);
     switch (target.kind) {
       case 'table':
-        return { arn: this.table.tableArn };
+        return { arn: this.table.tableArn, key: this.#common.encryptionKey };
       case 'queue':
-        return { arn: this.queue.queueArn };
+        return { arn: this.queue.queueArn, key: this.#common.encryptionKey };
+      case 'any-stream':
+        return { arn: stack.formatArn({ service: 'kinesis', resource: 'stream', resourceName: '*' }) };
+      case 'secret': {
+        // Secrets Manager ends a secret's ARN with six characters of its own.
+        const parts = { service: 'secretsmanager', resource: 'secret', resourceName: `${target.id}-??????` };
+        return {
+          arn: target.id.startsWith('arn:')
+            ? target.id
+            : stack.formatArn({ ...parts, arnFormat: ArnFormat.COLON_RESOURCE_NAME }),
+        };
+      }
       case 'exchange':
       case 'stream': {
-        const stream = this.stream(target.kind === 'stream' ? target : { kind: 'exchange' });
+        const stream = this.stream(target.kind === 'stream' ? target.name : undefined);
         return { arn: stream.streamArn, key: stream.encryptionKey };
       }
       default: {
-        const own = target.kind === 'state-bucket' ? this.stateBucket : this.outputBucket;
-        const bucket = target.kind === 'bucket' ? this.buckets.get(target.name) : own;
-        invariant(bucket, 'a permission names a bucket that the job does not have');
+        const bucket =
+          target.kind === 'state-bucket'
+            ? this.stateBucket
+            : this.bucket(target.kind === 'bucket' ? target.name : undefined);
         return { arn: target.keys ? bucket.arnForObjects(target.keys) : bucket.bucketArn, key: bucket.encryptionKey };
       }
+    }
+  }
+
+  #makeBucket(id: string, props: ConstructorParameters<typeof Bucket>[2]): Bucket {
+    const { encryptionKey } = this.#common;
+    const bucket = new Bucket(this.#scope, id, {
+      ...this.#common,
+      ...props,
+      encryption: encryptionKey ? BucketEncryption.KMS : BucketEncryption.S3_MANAGED,
+      bucketKeyEnabled: encryptionKey && true,
+      blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
+      enforceSSL: true,
+    });
+    const reason =
+      'An access log for every state blob and file would cost more than they do. CloudTrail can record them instead.';
+    Validations.of(bucket).acknowledge({ id: 'AwsSolutions-S1', reason });
+    return bucket;
+  }
+
+  #makeQueue(timeoutSeconds: number): Queue {
+    const { removalPolicy, encryptionKey } = this.#common;
+    const queue = new Queue(this.#scope, 'WakeUps', {
+      visibilityTimeout: Duration.seconds(timeoutSeconds + mappingSettings.visibilityMarginSeconds),
+      retentionPeriod: Duration.days(14),
+      encryption: encryptionKey ? QueueEncryption.KMS : QueueEncryption.SQS_MANAGED,
+      encryptionMasterKey: encryptionKey,
+      enforceSSL: true,
+      removalPolicy,
+    });
+    const reason =
+      'A message must be tried until it is handled: one that was moved aside could leave a gap in a channel.';
+    Validations.of(queue).acknowledge({ id: 'AwsSolutions-SQS3', reason });
+    return queue;
+  }
+
+  #addStreams({ streams }: Topology, { streams: given = {}, sourceShardCount = 1 }: StreamingJobProps): void {
+    for (const { name, arn } of streams) {
+      const id = `Stream-${name}`;
+      if (Object.hasOwn(given, name)) this.streams.set(name, given[name]);
+      else if (arn) this.streams.set(name, Stream.fromStreamArn(this.#scope, id, arn));
+      else
+        this.streams.set(
+          name,
+          new Stream(this.#scope, id, { ...this.#common, streamName: name, shardCount: sourceShardCount }),
+        );
+    }
+  }
+
+  #addBuckets({ stages }: Topology, { buckets: given = {} }: StreamingJobProps): void {
+    const uses = fileUsesOf(stages);
+    for (const name of new Set(uses.flatMap((use) => use.bucket ?? []))) {
+      // A bucket that the job reads must have its files already.
+      const isRead = uses.some((use) => use.bucket === name && use.access === 'read');
+      if (Object.hasOwn(given, name)) this.buckets.set(name, given[name]);
+      else
+        this.buckets.set(name, isRead ? this.bucket(name) : this.#makeBucket(`Bucket-${name}`, { bucketName: name }));
     }
   }
 }

@@ -1,5 +1,5 @@
 import { realServices } from '../engine/connectors/real-services.ts';
-import { keepersOf } from '../engine/runtime/checkpoint/job-record.ts';
+import { firstRecord } from '../engine/runtime/checkpoint/job-record.ts';
 import { Journal, type JournalOptions } from '../engine/runtime/checkpoint/journal.ts';
 import { Connections } from '../engine/runtime/connections.ts';
 import { Dataflow } from '../engine/runtime/dataflow/dataflow.ts';
@@ -39,12 +39,12 @@ export class GraphHarness {
 
   constructor(graph: JobGraph, { nowMs = 0, treeShape = tinyTreeShape } = {}) {
     const { badRecords = 'fail', timeZone } = graph.settings;
-    const record = { id: 'test', generation: 1, startedMs: nowMs, keepers: keepersOf(graph) };
+    const record = firstRecord({ id: 'test', startedMs: nowMs, graph });
     let tokens = 0;
     this.#graph = { ...graph, nodes: graph.nodes.map(withoutSinks) };
     this.#clock = { nowMs };
     this.#tally = new Tally({ badRecords, timeZone, notice: () => {} });
-    this.#connections = new Connections({ graph, record, services: realServices(), writeDeadLetters: async () => {} });
+    this.#connections = new Connections({ record, services: realServices(), writeDeadLetters: async () => {} });
     this.#storage = { store: new MemoryStore(), treeShape, newToken: () => `t${tokens++}`, notice: () => {} };
     for (const node of this.#graph.nodes) if (node.kind === 'result') this.#outputs.set(node.id, new BatchBuilder());
   }

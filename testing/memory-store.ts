@@ -7,18 +7,18 @@ export class MemoryStore implements CheckpointStore {
   readonly traffic = { bytesWritten: 0, blobsWritten: 0, bytesRead: 0, blobsRead: 0 };
   readonly #heads = new Map<string, StoredHead>();
   readonly #blobs = new Map<string, Map<string, Uint8Array>>();
-  #job: Uint8Array | undefined;
+  #job: { revision: number; record: Uint8Array } | undefined;
 
   constructor({ compresses = false } = {}) {
     this.compresses = compresses;
   }
 
   async readJob(): Promise<Uint8Array | undefined> {
-    return this.#job;
+    return this.#job?.record;
   }
 
-  async createJob(record: Uint8Array): Promise<void> {
-    this.#job ??= record;
+  async writeJob(revision: number, record: Uint8Array): Promise<void> {
+    if (revision === (this.#job?.revision ?? 0) + 1) this.#job = { revision, record };
   }
 
   async readHead(partition: string): Promise<StoredHead | undefined> {

@@ -1,4 +1,4 @@
-import type { Limits } from '../engine/runtime/distributed/deployment.ts';
+import type { Limits } from '../engine/runtime/distributed/limits.ts';
 import type { TreeShape } from '../engine/state/tree/range.ts';
 
 /** So small that a few rows make a tree of several levels, which is then read key by key. */
@@ -10,6 +10,7 @@ export const tinyLimits: Limits = {
   framePartBytes: 200,
   timersPerCommit: 8,
   rowsPerCommit: 16,
+  restoredBytesPerCommit: 300,
   heapBytes: 8000,
   cacheBytes: 4000,
 };

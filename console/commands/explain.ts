@@ -1,9 +1,12 @@
 import { readScript } from '../../engine/local/read-script.ts';
 import { explainGraph } from '../../engine/plan/explain.ts';
-import { monthlyCost } from '../../engine/runtime/aws/cost.ts';
+import { type CostLine, managedFlinkMonth, monthlyCost } from '../../engine/runtime/aws/cost.ts';
 import { type Topology, topologyOf } from '../../engine/runtime/aws/topology.ts';
-import { edgesInto, type Stage, type StageNode } from '../../engine/runtime/stages.ts';
+import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import { keyFieldsOf } from '../../engine/runtime/snapshot/inspect.ts';
+import type { Stage, StageNode } from '../../engine/runtime/stages.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
+import { measureUsage } from '../../testing/simulation/measure.ts';
 import { grid } from '../output/grid.ts';
 import { count, duration, printable, warn } from '../terminal.ts';
 
@@ -19,36 +22,52 @@ function describeStage(stage: Stage, { stages }: Topology): string {
   return [heading, ...stage.nodes.map((node) => `  ${node.label}`)].join('\n');
 }
 
-function describeState(node: StageNode, keptBy: (node: StageNode) => string[]): string[] {
+function describeState(node: StageNode, graph: JobGraph): string[] {
   if (node.kind === 'source') return [`${node.table.name}: a position and a watermark for each shard or file`];
   if (node.kind === 'sink') return [`${node.table.name}: what is not yet due to be written`];
   if (node.kind !== 'operator' || !node.inputs.some((edge) => edge.key)) return [];
-  const key = keptBy(node).join(', ') || 'one key';
+  const key =
+    keyFieldsOf(node, graph)
+      .map(({ name }) => name)
+      .join(', ') || 'one key';
   return [`${node.id}: by ${key}${node.stateTtlMs ? `, dropped after ${duration(node.stateTtlMs)} unused` : ''}`];
 }
 
-function describeCost(topology: Topology): string {
-  const lines = monthlyCost(topology);
-  const total = (of: 'idle' | 'busy') => lines.reduce((sum, line) => sum + line[of], 0);
-  const rows = [...lines, { resource: 'In all', idle: total('idle'), busy: total('busy') }];
-  const cells = rows.map(({ resource, idle, busy }) => [resource, `$${idle.toFixed(2)}`, `$${busy.toFixed(2)}`]);
-  const note = 'Estimates at list prices in us-east-1. Busy means a small step in each partition every second.';
-  return grid(['Resource', 'Idle', 'Busy'], cells, [false, true, true]) + note;
+interface ExplainFlags {
+  readonly set?: Readonly<Record<string, string>>;
+  readonly rate?: number;
+  readonly keys: number;
 }
 
-export function explain(file: string, flags: { set?: Readonly<Record<string, string>> }): void {
+async function describeCost(graph: JobGraph, topology: Topology, { rate, keys }: ExplainFlags): Promise<string> {
+  const rates = rate === undefined ? [0] : [0, rate];
+  const columns: CostLine[][] = [];
+  for (const each of rates) {
+    const lines = monthlyCost(topology, await measureUsage(graph, { rate: each, keys }));
+    columns.push([...lines, { resource: 'In all', dollars: lines.reduce((sum, { dollars }) => sum + dollars, 0) }]);
+  }
+  const heading = ['Resource', ...rates.map((each) => (each === 0 ? 'Idle' : `${count(each, 'event')} a second`))];
+  const rows = columns[0].map(({ resource }, line) => [
+    resource,
+    ...columns.map((column) => `$${column[line].dollars.toFixed(2)}`),
+  ]);
+  const notes = [
+    'These are list prices in us-east-1, for the requests counted in a simulated run. Source streams and stored output are extra.',
+    rate === undefined
+      ? 'Add --rate N to price N events a second.'
+      : `The smallest Managed Flink application costs $${managedFlinkMonth.toFixed(2)}.`,
+  ];
+  return grid(heading, rows, [false, true, true]) + notes.join('\n');
+}
+
+export async function explain(file: string, flags: ExplainFlags): Promise<void> {
   const { graph } = planScript(readScript(file), { file, options: flags.set, distributed: true, warn });
   const topology = topologyOf(graph);
-  const keptBy = (node: StageNode) => {
-    const [{ from, key = [] }] = edgesInto(node);
-    const fields = graph.nodes.find(({ id }) => id === from)?.fields ?? [];
-    return key.map((column) => fields[column].name);
-  };
   const sections = {
     Plan: explainGraph(graph).trimEnd(),
     'Stages on AWS': topology.stages.map((stage) => describeStage(stage, topology)).join('\n'),
-    State: graph.nodes.flatMap((node) => describeState(node, keptBy)).join('\n'),
-    'AWS resources, and their cost for a month': describeCost(topology),
+    State: graph.nodes.flatMap((node) => describeState(node, graph)).join('\n'),
+    'AWS resources, and their cost for a month': await describeCost(graph, topology, flags),
   };
   const text = Object.entries(sections).map(([title, body]) => `== ${title} ==\n${body}\n`);
   process.stdout.write(printable(text.join('\n'), '\n'));

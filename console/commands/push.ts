@@ -1,15 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
+import { rowSampler } from '../../engine/connectors/datagen/samples.ts';
 import { inputFile } from '../../engine/connectors/filesystem/input-file.ts';
 import { LocalFiles } from '../../engine/connectors/filesystem/local-files.ts';
-import { KinesisStream } from '../../engine/connectors/kinesis/stream.ts';
+import { readFormat } from '../../engine/connectors/format-option.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
-import { sourceOf } from '../../engine/connectors/registry.ts';
-import { deployedGraph } from '../../engine/runtime/aws/resources.ts';
 import { inRuns } from '../../engine/types/concurrency.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
-import { type DeployedFlags, type DeployedJob, findJob } from '../deployed/find-job.ts';
-import { eventSampler } from '../deployed/sample-events.ts';
+import { Options } from '../../engine/types/options.ts';
+import type { TableRef } from '../../engine/types/table.ts';
+import { type DeployedFlags, findJob } from '../deployed/find-job.ts';
+import { openSourceStream } from '../deployed/source-stream.ts';
 import { count, say, showStatus } from '../terminal.ts';
 
 interface PushFlags extends DeployedFlags {
@@ -19,24 +20,10 @@ interface PushFlags extends DeployedFlags {
   readonly rate?: number;
 }
 
+const generatedKeys = 10;
 const eventsAtOnce = 500;
 const eventBytesMax = 2 ** 20 - 256;
 const keyLengthMax = 256;
-
-function chooseTable({ name, plan, resources }: DeployedJob, wanted: string | undefined) {
-  const streamed = deployedGraph(plan.graph, resources).nodes.flatMap((node) => {
-    const stream = node.kind === 'source' && sourceOf(node.table).stream;
-    return stream ? [{ table: node.table, stream }] : [];
-  });
-  const names = [...new Set(streamed.map(({ table }) => table.name))];
-  const chosen = streamed.find(({ table }) => (wanted === undefined ? names.length === 1 : table.name === wanted));
-  if (chosen) return chosen;
-  if (names.length === 0)
-    throw new FreshetError(`The job ${name} reads no stream.`, { hint: 'There is nothing to push to.' });
-  const message =
-    wanted === undefined ? `The job ${name} reads several streams.` : `The job ${name} has no stream table ${wanted}.`;
-  throw new FreshetError(message, { hint: `Give --table one of: ${names.join(', ')}.` });
-}
 
 /** Gives lines as soon as they come, so that a slow pipe is not held back. Blank ones are left out. */
 async function* linesOf(path: string): AsyncIterable<Uint8Array[]> {
@@ -56,8 +43,18 @@ async function* linesOf(path: string): AsyncIterable<Uint8Array[]> {
   }
 }
 
-async function* generated(sample: (count: number) => Promise<Uint8Array[]>, total: number, size: number) {
-  for (let made = 0; made < total; made += size) yield await sample(Math.min(size, total - made));
+async function* generated(
+  table: TableRef,
+  { total, size, timeZone }: { total: number; size: number; timeZone: string },
+) {
+  const encoder = await readFormat(new Options(table), table.fields).encoder({ timeZone });
+  const sample = rowSampler(table.fields, generatedKeys);
+  for (let made = 0; made < total; made += size) {
+    const rows = Array.from({ length: Math.min(size, total - made) }, (_, index) =>
+      sample({ index, nowMs: Date.now(), timeZone }),
+    );
+    yield await encoder.encodeMessages({ rows, kinds: null });
+  }
 }
 
 function keyOf(event: Uint8Array, field: string | undefined): string {
@@ -74,14 +71,12 @@ export async function push(file: string | undefined, flags: PushFlags): Promise<
   if (file !== undefined && flags.generate)
     throw new FreshetError('Both a file and --generate were given.', { hint: 'Leave one out.' });
   const job = await findJob(flags);
-  const { table, stream: location } = chooseTable(job, flags.table);
+  const { table, stream } = await openSourceStream(job, flags.table);
   const services = realServices();
-  const stream = new KinesisStream(await services.kinesis(), location, services);
   const { rate = Infinity, generate } = flags;
   const size = Math.min(eventsAtOnce, Math.ceil(rate / 5));
-  const batches = generate
-    ? generated(await eventSampler(table, job.plan.graph.settings.timeZone), generate, size)
-    : linesOf(file ?? '-');
+  const { timeZone } = job.plan.graph.settings;
+  const batches = generate ? generated(table, { total: generate, size, timeZone }) : linesOf(file ?? '-');
 
   const startedMs = services.nowMs();
   let sent = 0;

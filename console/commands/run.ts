@@ -14,6 +14,7 @@ export interface EmbeddedFlags extends RedirectFlags {
 
 interface RunFlags extends EmbeddedFlags {
   readonly state?: string;
+  readonly savepoint?: string;
 }
 
 /** A run shorter than this shows no progress. */
@@ -36,14 +37,16 @@ function summary(
   elapsedMs: number,
 ): string {
   const lines = [`${finished ? 'Finished' : 'Stopped'} after ${duration(elapsedMs)}: ${describeCounters(counters)}.`];
-  if (resumed) lines.push(`It went on from the checkpoint in ${flags.state}, and the counts are for all its runs.`);
+  if (resumed) lines.push(`It went on from stored state, and the counts are for all its runs.`);
   for (const node of graph.nodes) {
     const path = node.kind === 'sink' && connectorOf(node.table).filesPath;
     if (path) lines.push(`The files of ${node.table.name} are in ${path}`);
   }
   if (counters.setAside > 0) lines.push(`The records that were set aside are in ${flags.deadLetters}`);
   if (!finished && flags.state) lines.push('Run the same command to go on.');
-  if (!finished && !flags.state)
+  if (flags.savepoint)
+    lines.push(`Its state, with the windows that are still open, is in the savepoint ${flags.savepoint}`);
+  else if (!finished && !flags.state)
     lines.push('Windows that were still open are lost. With --state FOLDER, a run goes on where it stopped.');
   return [...new Set(lines)].join('\n');
 }
@@ -59,7 +62,14 @@ export async function run(file: string, flags: RunFlags): Promise<void> {
     if (elapsedMs > quietMs) showStatus(`${duration(elapsedMs)}: ${describeCounters(counters)}`);
   };
   const outcome = await untilInterrupted((signal) =>
-    runJob(graph, { stateFolder: flags.state, deadLetterFolder: flags.deadLetters, signal, onProgress, notice: warn }),
+    runJob(graph, {
+      stateFolder: flags.state,
+      savepoint: flags.savepoint,
+      deadLetterFolder: flags.deadLetters,
+      signal,
+      onProgress,
+      notice: warn,
+    }),
   );
   say(summary(graph, outcome, flags, Date.now() - startedMs));
   // A pipe that is still open would keep the process alive.

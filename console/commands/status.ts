@@ -1,23 +1,31 @@
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
-import { readJobRecord } from '../../engine/runtime/checkpoint/job-record.ts';
-import { Deployment } from '../../engine/runtime/distributed/deployment.ts';
+import type { Deployment } from '../../engine/runtime/distributed/deployment.ts';
 import { jobStatus } from '../../engine/runtime/distributed/status.ts';
-import { awsDeploymentOptions, realEnvironment } from '../../functions/aws-deployment.ts';
+import { planHash } from '../../engine/runtime/snapshot/changes.ts';
 import { describeStatus } from '../deployed/describe-status.ts';
-import { type DeployedFlags, type DeployedJob, findJob } from '../deployed/find-job.ts';
+import { type DeployedFlags, findJob } from '../deployed/find-job.ts';
+import { notRunYet, openDeployment } from '../deployed/open-deployment.ts';
 import { printable } from '../terminal.ts';
 
-async function report({ plan, resources }: DeployedJob): Promise<string> {
-  const options = await awsDeploymentOptions(plan.graph, resources, realEnvironment());
-  // Opening a job with no record would write one.
-  if (!(await readJobRecord(options.store)))
-    return 'It has not run yet. It starts with its first event, or its first sweep.\n';
-  const partitions = await jobStatus(await Deployment.open(options));
-  return describeStatus({ partitions, settings: plan.graph.settings, nowMs: Date.now() });
+function describePhase({ record, options }: Deployment): string {
+  const { wanted, hold, refusal, graph } = record;
+  if (wanted === 'reset') return 'is being reset.';
+  if (wanted === 'pause') return hold?.frozen ? 'is paused.' : 'is pausing.';
+  if (refusal) return `runs its earlier plan, because the last deploy was refused. ${refusal}\n`;
+  return hold || planHash(graph) !== planHash(options.deployedGraph)
+    ? 'is changing over to the plan that was last deployed.'
+    : 'is running.';
 }
 
 export async function status(flags: DeployedFlags): Promise<void> {
   const job = await findJob(flags);
-  const text = await report(job).catch((error) => Promise.reject(awsFailure(`read the state of ${job.name}`, error)));
-  process.stdout.write(printable(`${job.name}, in the stack ${job.stack}: ${text}`, '\n'));
+  const deployment = await openDeployment(job);
+  let text = `${notRunYet}\n`;
+  if (deployment) {
+    const partitions = await jobStatus(deployment).catch((error) =>
+      Promise.reject(awsFailure(`read the state of ${job.name}`, error)),
+    );
+    text = `${describePhase(deployment)}\n${describeStatus({ partitions, settings: deployment.record.graph.settings, nowMs: Date.now() })}`;
+  }
+  process.stdout.write(printable(`${job.name}, in the stack ${job.stack}, ${text}`, '\n'));
 }

@@ -22,6 +22,8 @@ export function realServices(): Services {
     // The only way in which the timer fails is by the signal.
     sleep: (ms, signal) => setTimeout(Math.min(Math.max(0, ms), timerMsMax), undefined, { signal }).catch(() => {}),
     print: (text, stream) => process[stream].write(text),
+    variable: (name) => process.env[name],
+    secret: async (id) => (await import('./aws/secrets-client.ts')).readSecret(id),
     s3: perLocation(async (location) => {
       const { createS3Client } = await import('./aws/s3-client.ts');
       return createS3Client(location);

@@ -14,6 +14,9 @@ export interface Services {
   sleep(ms: number, signal?: AbortSignal): Promise<void>;
   /** Writes text for the user to see, as the print connector does. */
   print(text: string, stream: 'stdout' | 'stderr'): void;
+  variable(name: string): string | undefined;
+  /** The text of a secret in Secrets Manager. */
+  secret(id: string): Promise<string | undefined>;
   s3(location?: AwsLocation): Promise<Pick<S3Client, 'send'>>;
   kinesis(location?: AwsLocation): Promise<Pick<KinesisClient, 'send'>>;
 }

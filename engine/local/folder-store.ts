@@ -30,8 +30,8 @@ export class FolderStore implements CheckpointStore {
     return readIfThere(join(this.#folder, 'job'));
   }
 
-  async createJob(record: Uint8Array): Promise<void> {
-    if (await this.readJob()) return;
+  /** The folder's lock leaves no other writer to check the revision against. */
+  async writeJob(_revision: number, record: Uint8Array): Promise<void> {
     await writeAtomically(join(this.#folder, 'job'), record);
     await syncFolder(this.#folder);
   }
@@ -82,6 +82,10 @@ export class FolderStore implements CheckpointStore {
       else refs.push({ id: name, bytes: (await stat(join(folder, name))).size });
     }
     return refs;
+  }
+
+  async deletePartition(partition: string): Promise<void> {
+    await rm(this.#path(partition), { recursive: true, force: true });
   }
 
   async #writeHead(partition: string, head: StoredHead): Promise<void> {

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Connections } from '../runtime/connections.ts';
+import type { Services } from '../connectors/services.ts';
 import { Dataflow } from '../runtime/dataflow/dataflow.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
 import { Bell } from '../runtime/sources/bell.ts';
@@ -7,13 +7,12 @@ import { SourceReader, unreadProgress } from '../runtime/sources/source-reader.t
 import { isSource, nodesToRun } from '../runtime/stages.ts';
 import { addCounters, type Counters, Tally, type TallyOptions, zeroCounters } from '../runtime/tally.ts';
 import { endOfTime, startOfTime } from '../types/value.ts';
-import { type Checkpoints, type Deliver, type LocalProgress, wholeJob } from './checkpoints.ts';
+import { type Checkpoints, type LocalProgress, wholeJob } from './checkpoints.ts';
 import type { RunOptions, RunOutcome } from './run-job.ts';
 
 interface LocalRunOptions extends RunOptions {
   readonly graph: JobGraph;
   readonly checkpoints: Checkpoints;
-  readonly connections: Connections;
   readonly notice: (text: string) => void;
 }
 
@@ -29,6 +28,7 @@ const timersAtOnce = 50_000;
 /** The embedded host's loop: feed a batch, move time on, and commit when it is due. The whole job is one partition. */
 export class LocalRun {
   readonly #options: LocalRunOptions;
+  readonly #services: Services;
   readonly #progress: LocalProgress;
   readonly #tallyOptions: TallyOptions;
   readonly #tally: Tally;
@@ -43,19 +43,20 @@ export class LocalRun {
   private constructor(options: LocalRunOptions, progress: LocalProgress) {
     const { badRecords = 'fail', timeZone } = options.graph.settings;
     this.#options = options;
+    this.#services = options.checkpoints.connections.services;
     this.#progress = progress;
     this.#tallyOptions = { badRecords, timeZone, notice: options.notice };
     this.#tally = new Tally(this.#tallyOptions);
-    this.#clock = { nowMs: options.connections.services.nowMs() };
+    this.#clock = { nowMs: this.#services.nowMs() };
     this.#committedMs = this.#clock.nowMs;
     this.#breathedMs = this.#clock.nowMs;
   }
 
   static async run(options: LocalRunOptions): Promise<RunOutcome> {
-    const recovered = await options.checkpoints.recover(deliverThrough(options.connections));
+    const { recovered } = options.checkpoints;
     const run = new LocalRun(
       options,
-      recovered ?? { sources: new Map(), watermarks: new Map(), counters: zeroCounters() },
+      recovered ?? { sources: new Map(), watermarks: new Map(), counters: zeroCounters(), stopped: false },
     );
     options.signal?.addEventListener('abort', run.#bell.ring);
     try {
@@ -76,7 +77,7 @@ export class LocalRun {
       for (const reader of this.#readers) dataflow.setWatermark(reader.nodeId, 0, reader.watermarkMs);
       const settled = await dataflow.settle({ timers: timersAtOnce });
       if (settled && this.#readers.every((reader) => reader.ended)) {
-        await this.#commit(dataflow);
+        await this.#commit(dataflow, true);
         return true;
       }
       if (this.#commitDueMs(dataflow) <= this.#clock.nowMs || dataflow.hasFullSink) {
@@ -92,23 +93,31 @@ export class LocalRun {
   }
 
   async #openReaders(): Promise<void> {
-    const { graph, connections } = this.#options;
+    const { graph, checkpoints, savepoint } = this.#options;
+    const { connections } = checkpoints;
     for (const node of graph.nodes.filter(isSource)) {
       const progress = this.#progress.sources.get(node.id) ?? unreadProgress();
       this.#progress.sources.set(node.id, progress);
       const hooks = { onReady: this.#bell.ring, othersWatermarkMs: () => this.#activeWatermarkMs() };
       this.#readers.push(
-        await SourceReader.open({ node, connections, progress, tallyOptions: this.#tallyOptions, ...hooks }),
+        await SourceReader.open({
+          node,
+          connections,
+          progress,
+          tallyOptions: this.#tallyOptions,
+          staysOpen: savepoint !== undefined,
+          ...hooks,
+        }),
       );
     }
   }
 
   #openDataflow(): Promise<Dataflow> {
-    const { graph, connections, checkpoints, onResult } = this.#options;
+    const { graph, checkpoints, onResult } = this.#options;
     return Dataflow.open({
       nodes: nodesToRun(graph),
       partition: wholeJob,
-      connections,
+      connections: checkpoints.connections,
       state: checkpoints.openState(),
       watermarks: this.#progress.watermarks,
       clock: this.#clock,
@@ -118,8 +127,8 @@ export class LocalRun {
   }
 
   async #tick(): Promise<void> {
-    const { connections, onProgress } = this.#options;
-    this.#clock.nowMs = Math.max(this.#clock.nowMs, connections.services.nowMs());
+    const { onProgress } = this.#options;
+    this.#clock.nowMs = Math.max(this.#clock.nowMs, this.#services.nowMs());
     if (this.#clock.nowMs - this.#breathedMs < breathIntervalMs) return;
     this.#breathedMs = this.#clock.nowMs;
     onProgress?.(this.#counters());
@@ -152,7 +161,7 @@ export class LocalRun {
     if (pausedCommitMs <= this.#clock.nowMs) return this.#commit(dataflow);
     const discoveries = this.#readers.map((reader) => reader.discoveryDueMs);
     const dueMs = Math.min(pausedCommitMs, dataflow.dueMs, ...discoveries);
-    await this.#bell.wait(dueMs - this.#clock.nowMs, this.#options.connections.services);
+    await this.#bell.wait(dueMs - this.#clock.nowMs, this.#services);
     this.#hasUncommitted ||= dataflow.dueMs < Infinity;
   }
 
@@ -165,15 +174,16 @@ export class LocalRun {
   }
 
   async #commit(dataflow: Dataflow, stopping = false): Promise<void> {
-    const { checkpoints, connections } = this.#options;
+    const { checkpoints } = this.#options;
     const sinks = await dataflow.takeEffects({ stopping });
     const { counters, deadLetters } = this.#tally.take();
     addCounters(this.#progress.counters, counters);
     this.#progress.watermarks = dataflow.watermarks;
+    this.#progress.stopped = stopping;
     const outbox = { sinks, deadLetters, mail: [] };
     const commit = { state: dataflow.state, progress: this.#progress, outbox, clockMs: this.#clock.nowMs };
-    await checkpoints.commit(commit, deliverThrough(connections));
-    this.#committedMs = connections.services.nowMs();
+    await checkpoints.commit(commit);
+    this.#committedMs = this.#services.nowMs();
     this.#hasUncommitted = false;
   }
 
@@ -191,8 +201,4 @@ export class LocalRun {
     addCounters(counters, this.#tally.counters);
     return counters;
   }
-}
-
-function deliverThrough(connections: Connections): Deliver {
-  return (outbox, epoch) => connections.publish(outbox, wholeJob, epoch);
 }

@@ -5,12 +5,14 @@ import { Connections } from '../runtime/connections.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
 import type { Counters } from '../runtime/tally.ts';
 import type { Batch } from '../types/batch.ts';
-import { folderCheckpoints, noCheckpoints } from './checkpoints.ts';
+import { type Checkpoints, type Connect, noCheckpoints } from './checkpoints.ts';
 import { LocalRun } from './local-run.ts';
 
 export interface RunOptions {
   /** Where to keep checkpoints. With one, a run goes on where the last one stopped. */
   readonly stateFolder?: string;
+  /** Where to write a savepoint when the run stops or its input ends. The last windows then stay open. */
+  readonly savepoint?: string;
   /** Where records that are set aside go. */
   readonly deadLetterFolder?: string;
   /** Stops the job cleanly: it commits, and finishes its open files. */
@@ -46,18 +48,24 @@ function onceEach(notice: RunOptions['notice']): (text: string) => void {
 
 /** Runs a job in this process, until its input ends or the signal stops it. */
 export async function runJob(graph: JobGraph, options: RunOptions = {}): Promise<RunOutcome> {
-  const { stateFolder: folder, deadLetterFolder = defaultDeadLetterFolder, services = realServices() } = options;
+  const { stateFolder, savepoint, deadLetterFolder = defaultDeadLetterFolder, services = realServices() } = options;
   const notice = onceEach(options.notice);
-  const nowMs = services.nowMs();
-  const checkpoints = folder ? await folderCheckpoints(graph, { folder, nowMs, notice }) : noCheckpoints(graph, nowMs);
   const writeDeadLetters = async (fileName: string, content: Uint8Array) => {
     const store = await openFileStore(deadLetterFolder, services);
     await store.create(fileName, content);
   };
-  const connections = new Connections({ graph, record: checkpoints.record, services, writeDeadLetters });
-  try {
-    return await LocalRun.run({ ...options, graph, checkpoints, connections, notice });
-  } finally {
-    await connections.close().finally(() => checkpoints.close());
-  }
+  const connect: Connect = (record) => new Connections({ record, services, writeDeadLetters });
+  const runOn = (checkpoints: Checkpoints) =>
+    LocalRun.run({ ...options, graph, checkpoints, notice }).finally(() => checkpoints.connections.close());
+  if (!stateFolder && !savepoint && !graph.settings.recoveryPath)
+    return runOn(noCheckpoints(graph, services.nowMs(), connect));
+
+  const { StateFolder } = await import('./state-folder.ts');
+  const { requireNoSavepoint, writeSavepoint } = await import('../runtime/snapshot/savepoint.ts');
+  if (savepoint) await requireNoSavepoint(savepoint, services);
+  return StateFolder.use(stateFolder, { services, notice }, async (folder) => {
+    const outcome = await runOn(await folder.checkpointsFor(graph, connect));
+    if (savepoint) await writeSavepoint(await folder.snapshot(), savepoint, services);
+    return outcome;
+  });
 }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { sinkOf, sourceOf } from '../connectors/registry.ts';
+import { withSecrets } from '../connectors/secrets.ts';
 import type { Services } from '../connectors/services.ts';
 import type { Sink } from '../connectors/sink.ts';
 import type { Lookup } from '../connectors/source.ts';
@@ -7,11 +8,10 @@ import type { LookupTarget } from '../operators/specs.ts';
 import { invariant } from '../types/errors.ts';
 import type { JobRecord } from './checkpoint/job-record.ts';
 import type { Outbox } from './checkpoint/outbox.ts';
-import type { JobGraph, JobNode } from './job-graph.ts';
+import type { JobNode } from './job-graph.ts';
 import type { JobSettings } from './settings.ts';
 
 export interface ConnectionsOptions {
-  readonly graph: JobGraph;
   readonly record: JobRecord;
   readonly services: Services;
   /** Writes a file of dead letters unless it exists. */
@@ -34,12 +34,12 @@ export class Connections {
   constructor(options: ConnectionsOptions) {
     this.record = options.record;
     this.services = options.services;
-    this.settings = options.graph.settings;
+    this.settings = options.record.graph.settings;
     this.#options = options;
   }
 
   node(id: string): JobNode {
-    const node = this.#options.graph.nodes.find((candidate) => candidate.id === id);
+    const node = this.record.graph.nodes.find((candidate) => candidate.id === id);
     invariant(node, `the job has no node ${id}`);
     return node;
   }
@@ -52,7 +52,7 @@ export class Connections {
       const { metadata, overwrite, staticPartition } = node;
       const { timeZone, checkpointIntervalMs } = this.settings;
       const { services } = this;
-      sink = await sinkOf(node.table).open({
+      sink = await sinkOf(await withSecrets(node.table, services)).open({
         metadata,
         overwrite,
         staticPartition,

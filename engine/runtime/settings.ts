@@ -16,6 +16,11 @@ export interface JobSettings {
   readonly badRecords: 'fail' | 'set-aside' | undefined;
   /** What carries rows between a deployed job's stages. Absent, a stream does if there are any. */
   readonly exchange: 'stream' | 'queue' | undefined;
+  /** How long a row may take to pass through a deployed job. More of it means fewer and larger steps. */
+  readonly latencyMs: number;
+  /** The savepoint that the job starts from, if it has no state of its own. */
+  readonly recoveryPath: string | undefined;
+  readonly dropsUnclaimedState: boolean;
   /** Every key that was SET, for those that only the planner or a connector reads. */
   readonly options: Readonly<Record<string, string>>;
 }
@@ -54,6 +59,12 @@ export function readSettings(source: OptionSource): JobSettings {
     checkpointIntervalMs: options.durationMs('execution.checkpointing.interval') || undefined,
     badRecords: options.choice('freshet.bad-records', ['fail', 'set-aside']),
     exchange: options.choice('freshet.exchange', ['stream', 'queue']),
+    latencyMs: options.durationMs('freshet.latency') ?? 10_000,
+    recoveryPath: options.string('execution.state-recovery.path') ?? options.string('execution.savepoint.path'),
+    dropsUnclaimedState:
+      options.boolean('execution.state-recovery.ignore-unclaimed-state') ??
+      options.boolean('execution.savepoint.ignore-unclaimed-state') ??
+      false,
     options: { ...source.options },
   };
 }

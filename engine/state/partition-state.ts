@@ -1,7 +1,7 @@
 import { invariant } from '../types/errors.ts';
 import type { BlobChanges, BlobReader } from './blobs.ts';
 import { OwnerState, type StateHome } from './owner-state.ts';
-import { prefixLength } from './tables/entry-keys.ts';
+import { isTimerEntry, parseTimerEntryKey, prefixLength } from './tables/entry-keys.ts';
 import { Delta, type Table } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
 import { type Entry, sizeOfEntry } from './tree/fragment.ts';
@@ -37,6 +37,9 @@ export class PartitionState implements StateHome {
   readonly #storage: StateStorage | undefined;
   readonly #tables = new Map<string, Table>();
   readonly #owners: OwnerState[] = [];
+  /** The first times of stored queues that no table here stands for. */
+  readonly #otherTimers: Map<string, number>;
+  #inserted: readonly Entry[] = [];
   #root: Range;
   #entriesSeen = 0;
   #bytesSeen = 0;
@@ -45,6 +48,7 @@ export class PartitionState implements StateHome {
   constructor(storage?: StateStorage) {
     this.#storage = storage;
     this.#root = storage?.manifest.root ?? emptyRange;
+    this.#otherTimers = new Map(storage?.manifest.earliestTimers);
   }
 
   get tracksChanges(): boolean {
@@ -74,6 +78,20 @@ export class PartitionState implements StateHome {
   add(table: Table): void {
     invariant(!this.#tables.has(table.prefix), 'two state tables have the same name');
     this.#tables.set(table.prefix, table);
+    this.#otherTimers.delete(table.prefix);
+  }
+
+  /** Takes stored entries as they are, for the next commit. It is for state that has no tables declared. */
+  insert(entries: readonly Entry[]): void {
+    this.#inserted = entries;
+    for (const { key } of entries) {
+      if (!isTimerEntry(key)) continue;
+      const prefix = key.slice(0, prefixLength);
+      this.#otherTimers.set(
+        prefix,
+        Math.min(parseTimerEntryKey(key).timeMs, this.#otherTimers.get(prefix) ?? Infinity),
+      );
+    }
   }
 
   /** Call it once every table is declared. State that fits one page is read whole, and larger state key by key. */
@@ -104,7 +122,9 @@ export class PartitionState implements StateHome {
   async prepareCommit(changes: BlobChanges): Promise<StateManifest> {
     invariant(this.#storage, 'state with no storage was committed');
     const delta = new Delta();
-    const earliestTimers = new Map<string, number>();
+    for (const entry of this.#inserted) delta.add(entry);
+    this.#inserted = [];
+    const earliestTimers = new Map(this.#otherTimers);
     for (const table of this.#tables.values()) {
       table.takeChanges(delta);
       if (table instanceof TimerQueue && table.earliestMs < Infinity)

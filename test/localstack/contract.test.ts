@@ -108,9 +108,15 @@ describe.each([
     store = new DynamoStore({ dynamodb: aws.clients.dynamodb, table: name, objects, services: aws.services });
   });
 
-  test('the first job record wins', async () => {
-    await store.createJob(bytes('first'));
-    await store.createJob(bytes('second'));
+  test('the first writer of each revision of the job record wins', async () => {
+    for (const [revision, record] of [
+      [1, 'zeroth'],
+      [1, 'lost'],
+      [2, 'first'],
+      [2, 'lost'],
+      [4, 'lost'],
+    ] as const)
+      await store.writeJob(revision, bytes(record));
     expect(text(await store.readJob())).toBe('first');
     expect(Math.abs((await store.createdMs()) - aws.services.nowMs())).toBeLessThan(600_000);
   });

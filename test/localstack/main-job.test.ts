@@ -1,5 +1,5 @@
-import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import {
@@ -71,7 +71,8 @@ async function invocations(stack: string): Promise<Record<string, number>> {
 /** The processes of one stack's functions: children of the LocalStack that these tests started. */
 function functionProcesses(stack: string): number[] {
   const children = execFileSync('pgrep', ['-P', String(process.env.FRESHET_LOCALSTACK_PID)], { encoding: 'utf8' });
-  const environmentOf = (pid: string) => readFileSync(`/proc/${pid}/environ`, 'utf8');
+  // A process that was killed a moment ago is still listed, and has no environment.
+  const environmentOf = (pid: string) => spawnSync('cat', [`/proc/${pid}/environ`], { encoding: 'utf8' }).stdout;
   return children
     .trim()
     .split('\n')

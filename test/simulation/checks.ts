@@ -1,7 +1,9 @@
 // The promises that a run is held to: some at every write, and the rest once the faults have ended.
+
 import assert from 'node:assert/strict';
 import type { HeadBody } from '../../engine/runtime/checkpoint/head.ts';
 import type { Progress } from '../../engine/runtime/distributed/progress.ts';
+import { planHash } from '../../engine/runtime/snapshot/changes.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { unsealValue } from '../../engine/state/encoding/envelope.ts';
 import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
@@ -86,6 +88,12 @@ export class Checks {
     assert.equal(counters.setAside, letters.length, 'The count of records set aside is wrong');
     if (this.#job.marked) this.#checkMarkers();
     await this.#checkBlobs();
+    const { record, options } = await this.#cloud.inspect();
+    assert(
+      planHash(record.graph) === planHash(options.deployedGraph),
+      'The plan that was deployed last never took over',
+    );
+    assert.deepEqual([this.#cloud.gauges?.stopped, record.hold], [0, null], 'The job should be running');
   }
 
   #guard(check: () => void): void {
@@ -146,8 +154,8 @@ export class Checks {
     const deployment = await this.#cloud.inspect();
     const referenced: string[] = [];
     for (const partition of this.#epochs.keys()) {
-      const [stage, part] = partition.split('/');
-      const journal = deployment.journal({ stage, part });
+      if (!partition.startsWith(`${deployment.record.generation}/`)) continue;
+      const journal = deployment.journal(partition);
       await journal.refresh();
       assert(!journal.hasOutbox, `The outbox of ${partition} was never published`);
       referenced.push(...(await journal.references()).map(({ id }) => `${partition}/${id}`));

@@ -1,6 +1,9 @@
 // Reads each function's role out of a synthesized template, so that the simulation checks what would really be deployed.
+
 import { App, Stack } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
+import { permissionsOf } from '../../engine/runtime/aws/permissions.ts';
+import { topologyOf } from '../../engine/runtime/aws/topology.ts';
 import { StreamingJob } from '../../lib/index.ts';
 import type { FunctionPolicy } from '../../testing/simulation/cloud.ts';
 import { simulatedNames } from '../../testing/simulation/cloud.ts';
@@ -27,7 +30,7 @@ function arnOf(logicalId: string, { Type, Properties }): string {
 
 function resolve(value, resources): string {
   if (typeof value === 'string') return value;
-  if (value.Ref === 'AWS::Partition') return 'aws';
+  if (value.Ref) return { 'AWS::Partition': 'aws', 'AWS::Region': region, 'AWS::AccountId': account }[value.Ref];
   if (value['Fn::Join']) return value['Fn::Join'][1].map((part) => resolve(part, resources)).join(value['Fn::Join'][0]);
   const [logicalId] = value['Fn::GetAtt'];
   return arnOf(logicalId, resources[logicalId]);
@@ -37,7 +40,7 @@ function matches(pattern: string, resource: string): boolean {
   return pattern.endsWith('*') ? resource.startsWith(pattern.slice(0, -1)) : pattern === resource;
 }
 
-export function synthesizedPolicies(sql: string): (handler: string) => FunctionPolicy {
+function synthesizedPolicies(sql: string): (handler: string) => FunctionPolicy {
   const stack = new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [] } }), 'Simulated');
   new StreamingJob(stack, 'Job', { sql });
   const resources = Template.fromStack(stack, { skipCyclicalDependenciesCheck: true }).toJSON().Resources;
@@ -62,4 +65,14 @@ export function synthesizedPolicies(sql: string): (handler: string) => FunctionP
         ),
     };
   };
+}
+
+/** Synthesizing is slow, and jobs that ask for the same permissions get the same roles. */
+const policies = new Map<string, ReturnType<typeof synthesizedPolicies>>();
+
+export function policiesFor(script: string, graph) {
+  const topology = topologyOf(graph);
+  const asked = JSON.stringify(topology.functions.map((plan) => [plan.handler, permissionsOf(plan, topology)]));
+  if (!policies.has(asked)) policies.set(asked, synthesizedPolicies(script));
+  return policies.get(asked);
 }

@@ -1,23 +1,12 @@
 import { createHash } from 'node:crypto';
-import { permissionsOf } from '../../engine/runtime/aws/permissions.ts';
-import { topologyOf } from '../../engine/runtime/aws/topology.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import { createWorld } from '../../testing/simulation/world.ts';
 import { Checks } from './checks.ts';
 import { scheduleInput } from './input.ts';
-import { synthesizedPolicies } from './policies.ts';
+import { operate } from './operations.ts';
+import { policiesFor } from './policies.ts';
 import { chooseScenario, exchangeRetentionMs, scriptOf } from './scenario.ts';
-
-/** Synthesizing is slow, and jobs that ask for the same permissions get the same roles. */
-const policies = new Map<string, ReturnType<typeof synthesizedPolicies>>();
-
-function policiesFor(script: string, graph) {
-  const topology = topologyOf(graph);
-  const asked = JSON.stringify(topology.functions.map((plan) => [plan.handler, permissionsOf(plan, topology)]));
-  if (!policies.has(asked)) policies.set(asked, synthesizedPolicies(script));
-  return policies.get(asked);
-}
 
 /** Equal for two runs only if they made the same calls and ended at the same moment with the same state. */
 function fingerprintOf({ models, world }: SimulatedCloud): string {
@@ -44,7 +33,9 @@ export async function runSeed(seed: number, log?: (text: string) => void) {
     const input = scheduleInput(cloud, scenario);
     const checks = new Checks(cloud, job, input);
     world.faults.begin();
-    await cloud.runFor(input.durationMs + world.random.between(0, 300_000));
+    const endMs = world.scheduler.nowMs + input.durationMs + world.random.between(0, 300_000);
+    await operate(cloud, scenario, input.durationMs);
+    await cloud.runFor(endMs - world.scheduler.nowMs);
     world.faults.end();
     await cloud.runUntilQuiet();
     await checks.atEnd();

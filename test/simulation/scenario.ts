@@ -1,11 +1,19 @@
 // What a seed decides: the job, its settings and its script.
-import { defaultLimits } from '../../engine/runtime/distributed/deployment.ts';
+import { defaultLimits } from '../../engine/runtime/distributed/limits.ts';
 import type { Random } from '../../testing/simulation/random.ts';
 import { tinyLimits } from '../../testing/tiny-limits.ts';
 import { type PoolJob, pool } from './jobs.ts';
 
 export const sinkBucket = 'sink';
 export const exchangeRetentionMs = 30 * 60_000;
+
+const operations = [
+  'rescale',
+  'edited filter',
+  'added INSERT',
+  'refused edit and rollback',
+  'pause and resume',
+] as const;
 
 export function chooseScenario(random: Random) {
   const tiny = random.chance(0.6);
@@ -23,6 +31,11 @@ export function chooseScenario(random: Random) {
     reshards: random.pick([0, 0, 1, 2, 4]),
     sinkOutage: random.chance(0.04),
     largeRecords: !tiny && random.chance(0.1),
+    latency: random.pick(['2 s', '10 s']),
+    /** What is done to the job in mid-run. */
+    operations: Array.from({ length: random.pick([0, 0, 1, 2]) }, () => random.pick(operations)),
+    /** The edits that redeploys have made so far. */
+    edits: [] as string[],
     fileSize: random.pick(['300 b', '128 mb']),
   };
 }
@@ -56,12 +69,16 @@ function sinkTable({ columns, marked, updating }: PoolJob, fileSize: string): st
   return `CREATE TABLE sink (${columns}) ${marked ? 'PARTITIONED BY (m)' : ''} ${withClause(options)};`;
 }
 
-export function scriptOf({ job, parallelism, ending, onQueue, fileSize }: Scenario): string {
+const addedInsert = `CREATE TABLE extra (amount INT, n BIGINT) ${withClause({ connector: 'blackhole' })};
+  INSERT INTO extra SELECT amount, COUNT(who) FROM visits GROUP BY amount;`;
+
+export function scriptOf({ job, parallelism, ending, onQueue, fileSize, latency, edits }: Scenario): string {
   const settings = {
     'table.local-time-zone': 'UTC',
     'parallelism.default': String(parallelism),
     ...(ending === 'idle-timeout' && { 'table.exec.source.idle-timeout': '10 s' }),
     ...(ending === 'idle-advance' && { 'freshet.source.idle-advance': '6 s' }),
+    'freshet.latency': latency,
     ...(onQueue && { 'freshet.exchange': 'queue' }),
     ...job.settings,
   };
@@ -70,10 +87,11 @@ export function scriptOf({ job, parallelism, ending, onQueue, fileSize }: Scenar
     sourceTable('first_stream'),
     sourceTable('second_stream'),
     'CREATE TABLE versions (PRIMARY KEY (who) NOT ENFORCED) LIKE first_stream;',
-    "CREATE VIEW events AS SELECT * FROM first_stream WHERE kind <> 'end';",
+    `CREATE VIEW events AS SELECT * FROM first_stream WHERE ${edits.includes('edited filter') ? "kind IN ('view', 'buy')" : "kind <> 'end'"};`,
     "CREATE VIEW visits AS SELECT * FROM first_stream WHERE kind = 'view';",
     `CREATE VIEW buys AS SELECT * FROM ${job.twoStreams ? 'second_stream' : 'first_stream'} WHERE kind = 'buy';`,
     sinkTable(job, fileSize),
     `INSERT INTO sink ${job.query};`,
+    ...(edits.includes('added INSERT') ? [addedInsert] : []),
   ].join('\n');
 }

@@ -76,7 +76,7 @@ test.skipIf(!existsSync('/dev/full'))(
         stderr: expect.stringMatching(/the disk is full.*Free some space/s),
       });
     };
-    await failWhileWriting('full-state/whole/.head.tmp');
+    await failWhileWriting('full-state/whole-1/.head.tmp');
     const laterDay = 'full/year_rec=2027/month_rec=2/day_rec=1';
     mkdirSync(join(cwd, laterDay), { recursive: true });
     await failWhileWriting(`${laterDay}/._SUCCESS.tmp`);

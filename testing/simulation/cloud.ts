@@ -1,3 +1,5 @@
+import type { KinesisStreamEvent } from 'aws-lambda';
+import type { JobGauges } from '../../engine/runtime/aws/metrics.ts';
 import type { JobResources } from '../../engine/runtime/aws/resources.ts';
 import {
   type FunctionPlan,
@@ -6,15 +8,17 @@ import {
   type Topology,
   topologyOf,
 } from '../../engine/runtime/aws/topology.ts';
-import { Deployment, defaultLimits, type Limits } from '../../engine/runtime/distributed/deployment.ts';
+import { Deployment } from '../../engine/runtime/distributed/deployment.ts';
+import { defaultLimits, type Limits } from '../../engine/runtime/distributed/limits.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
-import { awsDeploymentOptions } from '../../functions/aws-deployment.ts';
+import { type AwsEnvironment, awsDeploymentOptions } from '../../functions/aws-deployment.ts';
 import { createHandlers } from '../../functions/handlers.ts';
 import { SimulatedFunction } from './lambda.ts';
 import type { Access } from './models/model.ts';
 import { asClient, ServiceModels } from './models/services.ts';
 import { Stream, streamArn } from './models/stream.ts';
 import { QueueMapping, type QueueMappingOptions } from './queue-mapping.ts';
+import { Sandbox, type SandboxOptions } from './sandbox.ts';
 import { StreamMapping } from './stream-mapping.ts';
 import { account, region, type World } from './world.ts';
 
@@ -54,7 +58,11 @@ export class SimulatedCloud {
   readonly topology: Topology;
   readonly resources: JobResources;
   readonly functions = new Map<HandlerName, SimulatedFunction>();
+  /** What the last sweep reported. */
+  gauges: JobGauges | undefined;
   readonly #options: CloudOptions;
+  #graph: JobGraph;
+  #policyOf: CloudOptions['policyOf'];
   readonly #mappings: { readonly idle: boolean }[] = [];
   /** The last few things that the functions logged, to explain a job that never comes to rest. */
   readonly #recentLog: string[] = [];
@@ -62,6 +70,8 @@ export class SimulatedCloud {
   constructor(options: CloudOptions) {
     const { world, graph } = options;
     this.#options = options;
+    this.#graph = graph;
+    this.#policyOf = options.policyOf;
     this.world = world;
     this.models = new ServiceModels(world);
     this.topology = topologyOf(graph);
@@ -82,6 +92,16 @@ export class SimulatedCloud {
     const stream = this.models.kinesis.streams.get(name);
     if (!stream) throw new Error(`The job reads no stream ${name}`);
     return stream;
+  }
+
+  /** Deploys another plan that needs the same resources. Each function gets it at a moment of its own. */
+  redeploy(graph: JobGraph, policyOf?: CloudOptions['policyOf']): void {
+    const { scheduler, random } = this.world;
+    this.#graph = graph;
+    this.#policyOf = policyOf;
+    for (const lambda of this.functions.values()) {
+      scheduler.after(random.between(0, 20_000), () => lambda.update(this.#loaderOf(this.#graph)));
+    }
   }
 
   async runFor(ms: number): Promise<void> {
@@ -109,24 +129,16 @@ export class SimulatedCloud {
 
   /** The job as the CLI would see it, with no faults and no passing of time. */
   async inspect(): Promise<Deployment> {
-    const { world, graph, limits = defaultLimits } = this.#options;
     const client = <Client>() => asClient<Client>(async (command) => this.models.run(command));
+    const { environment: shape } = new Sandbox(this.#sandboxOptions('sweep'));
     const services = {
-      nowMs: () => world.scheduler.nowMs,
+      ...shape.services,
       sleep: async () => {},
-      print: () => {},
       s3: async () => client<never>(),
       kinesis: async () => client<never>(),
     };
-    const environment = {
-      services,
-      dynamodb: client<never>(),
-      sqs: client<never>(),
-      limits,
-      newToken: () => world.random.token(),
-      log: () => {},
-    };
-    return Deployment.open(await awsDeploymentOptions(graph, this.resources, environment));
+    const environment = { ...shape, services, dynamodb: client<never>(), sqs: client<never>() };
+    return Deployment.open(await awsDeploymentOptions(this.#graph, this.resources, environment));
   }
 
   #isIdle(): boolean {
@@ -152,35 +164,46 @@ export class SimulatedCloud {
     return stream;
   }
 
-  #deploy({ handler, triggers }: FunctionPlan): void {
-    const {
-      world,
-      graph,
-      limits = defaultLimits,
-      sourceShardCount = 1,
-      exchangeShardCount = 1,
-      exchangeRetentionMs = dayMs,
-    } = this.#options;
-    const policy = this.#options.policyOf?.(handler);
-    const authorize = (access: Access) => {
-      if (policy && !policy.allows(access))
+  #loaderOf(graph: JobGraph) {
+    return (environment: AwsEnvironment) => createHandlers(graph, this.resources, environment);
+  }
+
+  #sandboxOptions(handler: HandlerName): SandboxOptions {
+    return {
+      world: this.world,
+      models: this.models,
+      limits: this.#options.limits ?? defaultLimits,
+      authorize: (access) => {
+        if (this.#policyOf?.(handler).allows(access) ?? true) return;
         throw new Error(`The ${handler} function's role does not allow ${access.action} on ${access.resource}`);
+      },
+      log: (text) => this.#log(handler, text),
+      report: (gauges) => {
+        this.gauges = gauges;
+      },
     };
-    const sandbox = { world, models: this.models, limits, authorize, log: (text: string) => this.#log(handler, text) };
-    const lambda = new SimulatedFunction(sandbox, (environment) => createHandlers(graph, this.resources, environment));
+  }
+
+  #deploy({ handler, triggers }: FunctionPlan): void {
+    const { world, sourceShardCount = 1, exchangeShardCount = 1, exchangeRetentionMs = dayMs } = this.#options;
+    const policy = this.#policyOf?.(handler);
+    const lambda = new SimulatedFunction(this.#sandboxOptions(handler), this.#loaderOf(this.#graph));
+    const batchingMs = this.topology.batchingSeconds * 1000;
     this.functions.set(handler, lambda);
 
     for (const trigger of triggers) {
       if (trigger.kind === 'stream') {
         const stream = this.#addStream(trigger.stream.name, sourceShardCount, 7 * dayMs);
-        this.#mappings.push(
-          new StreamMapping(world, stream, (event) => lambda.invoke((run, context) => run.source(event, context))),
-        );
+        const invoke = async (event: KinesisStreamEvent) => {
+          const outcome = await lambda.invoke((run, context) => run.source(event, context));
+          return outcome.ok && outcome.result.batchItemFailures.length === 0;
+        };
+        this.#mappings.push(new StreamMapping(world, { stream, batchingMs }, invoke));
       } else if (trigger.kind === 'exchange') {
         const stream = this.#addStream(exchangeName, exchangeShardCount, exchangeRetentionMs);
-        this.#mappings.push(
-          new StreamMapping(world, stream, (event) => lambda.invoke((run, context) => run.keyed(event, context))),
-        );
+        const invoke = async (event: KinesisStreamEvent) =>
+          (await lambda.invoke((run, context) => run.keyed(event, context))).ok;
+        this.#mappings.push(new StreamMapping(world, { stream, batchingMs }, invoke));
       } else if (trigger.kind === 'queue') {
         const invoke: QueueMappingOptions['invoke'] = (event, hops) => {
           if (this.functions.get('source')?.idle === false) world.faults.note("wake-up during a shard's step");

@@ -21,7 +21,7 @@ export class SimulatedFunction {
   /** The virtual time that its invocations took. */
   busyMs = 0;
   readonly #options: SandboxOptions;
-  readonly #load: (environment: AwsEnvironment) => Handlers;
+  #load: (environment: AwsEnvironment) => Handlers;
   readonly #warm: Instance[] = [];
   /** Also those that have timed out and run on. */
   readonly #running = new Set<Sandbox>();
@@ -41,11 +41,18 @@ export class SimulatedFunction {
     return true;
   }
 
+  /** Invocations under way go on with the earlier code, and their environments are not used again. */
+  update(load: (environment: AwsEnvironment) => Handlers): void {
+    this.#load = load;
+    this.#warm.length = 0;
+  }
+
   invoke<Result>(call: Invoke<Result>, hops = 1): Promise<Outcome<Result>> {
     const { world, log } = this.#options;
     const { scheduler } = world;
     const instance = this.#takeInstance();
     const { sandbox, handlers } = instance;
+    const load = this.#load;
     const startedMs = scheduler.nowMs;
     this.invocations++;
     this.#running.add(sandbox);
@@ -65,7 +72,7 @@ export class SimulatedFunction {
       };
       const finish = (outcome: Outcome<Result>) => {
         this.#running.delete(sandbox);
-        if (!over && !sandbox.dead) this.#warm.push(instance);
+        if (!over && !sandbox.dead && load === this.#load) this.#warm.push(instance);
         end(outcome);
       };
       sandbox.onCrash = kill;

@@ -40,7 +40,8 @@ export class QueueMapping {
     if (hops === hopsMax + 1) world.faults.note('chain of wake-ups that Lambda would cut as a loop');
     if (hops > hopsMax && !allowsLoops) return;
 
-    const visibleAgainMs = world.scheduler.nowMs + mappingSettings.visibilitySeconds * 1000;
+    const visibleAgainMs =
+      world.scheduler.nowMs + (mappingSettings.timeoutSeconds + mappingSettings.visibilityMarginSeconds) * 1000;
     // The handler reads only a record's id and body.
     const Records = batch.map(({ id, body }) => ({ messageId: id, body }) as SQSRecord);
     this.#inFlight++;

@@ -1,8 +1,8 @@
 import { registerConnector, sourceOf } from '../../engine/connectors/registry.ts';
 import { deadLetterPrefix } from '../../engine/runtime/aws/topology.ts';
-import { defaultLimits } from '../../engine/runtime/distributed/deployment.ts';
+import { defaultLimits } from '../../engine/runtime/distributed/limits.ts';
 import { mailTo } from '../../engine/runtime/distributed/messages.ts';
-import { partitionsOf } from '../../engine/runtime/distributed/sweep.ts';
+import { partitionsOf } from '../../engine/runtime/distributed/survey.ts';
 import type { JobGraph, JobNode } from '../../engine/runtime/job-graph.ts';
 import { addCounters, type Counters, type DeadLetter, zeroCounters } from '../../engine/runtime/tally.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
@@ -29,7 +29,7 @@ export interface GraphOutcome {
   readonly faultsMet: ReadonlyMap<string, number>;
 }
 
-function withRowConnector(node: JobNode): JobNode {
+export function withRowConnector(node: JobNode): JobNode {
   const table = { name: node.id, fields: node.fields, partitionKeys: [], primaryKey: [] };
   if (node.kind === 'source') {
     const options = { connector: rowConnectorName, stream: node.id, changelog: sourceOf(node.table).changelog };

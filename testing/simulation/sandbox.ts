@@ -1,5 +1,5 @@
 import type { Services } from '../../engine/connectors/services.ts';
-import type { Limits } from '../../engine/runtime/distributed/deployment.ts';
+import type { Limits } from '../../engine/runtime/distributed/limits.ts';
 import type { AwsEnvironment } from '../../functions/aws-deployment.ts';
 import { type Access, invalidRequest, ServiceError } from './models/model.ts';
 import { asClient, type Command, type ServiceModels } from './models/services.ts';
@@ -12,6 +12,7 @@ export interface SandboxOptions {
   /** Throws if the function's role does not allow it. */
   readonly authorize: (access: Access) => void;
   readonly log: (text: string) => void;
+  readonly report: AwsEnvironment['report'];
 }
 
 /** The SDK tries a call this often before it gives up. */
@@ -40,13 +41,15 @@ export class Sandbox {
   readonly #options: SandboxOptions;
 
   constructor(options: SandboxOptions) {
-    const { world, limits, log } = options;
+    const { world, limits, log, report } = options;
     this.#options = options;
     const client = <Client>() => asClient<Client>((command) => this.#send(command));
     const services: Services = {
       nowMs: () => world.scheduler.nowMs,
       sleep: (ms, signal) => this.#wait(ms, signal),
       print: log,
+      variable: () => undefined,
+      secret: async () => undefined,
       s3: async () => client(),
       kinesis: async () => client(),
     };
@@ -57,6 +60,7 @@ export class Sandbox {
       limits,
       newToken: () => world.random.token(),
       log,
+      report,
     };
   }
 

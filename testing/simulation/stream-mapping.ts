@@ -1,9 +1,11 @@
 import type { KinesisStreamEvent } from 'aws-lambda';
 import { mappingSettings } from '../../engine/runtime/aws/mapping-settings.ts';
 import { asBuffer } from '../../engine/state/encoding/bytes.ts';
-import type { Outcome } from './lambda.ts';
 import { type Shard, type StoredRecord, type Stream, streamArn } from './models/stream.ts';
 import { region, type World } from './world.ts';
+
+/** Gives whether the batch is done with. */
+type Invoke = (event: KinesisStreamEvent) => Promise<boolean>;
 
 interface Reading {
   /** The first record that has not been handled. */
@@ -29,13 +31,15 @@ function fitPayload(records: readonly StoredRecord[]): StoredRecord[] {
 export class StreamMapping {
   readonly #world: World;
   readonly #stream: Stream;
-  readonly #invoke: (event: KinesisStreamEvent) => Promise<Outcome<void>>;
+  readonly #batchingMs: number;
+  readonly #invoke: Invoke;
   readonly #readings = new Map<Shard, Reading>();
 
-  constructor(world: World, stream: Stream, invoke: (event: KinesisStreamEvent) => Promise<Outcome<void>>) {
+  constructor(world: World, { stream, batchingMs }: { stream: Stream; batchingMs: number }, invoke: Invoke) {
     this.#world = world;
     this.#stream = stream;
     this.#invoke = invoke;
+    this.#batchingMs = batchingMs;
     stream.onRecord = (shard) => this.#schedule(shard);
   }
 
@@ -50,8 +54,9 @@ export class StreamMapping {
     if (reading.busy || reading.next >= shard.records.length) return;
     reading.busy = true;
     const backOffMs = Math.min(retryMsMax, 100 * 2 ** reading.failures);
-    const pollMs =
-      reading.failures > 0 ? backOffMs : mappingSettings.streamBatchingSeconds * 1000 + random.between(0, 200);
+    const waiting = shard.records.slice(reading.next);
+    const isFull = fitPayload(waiting).length < waiting.length;
+    const pollMs = reading.failures > 0 ? backOffMs : (isFull ? 0 : this.#batchingMs) + random.between(0, 200);
     const lagMs = faults.strikes('lagging shard') ? random.between(5000, 120_000) : 0;
     scheduler.after(pollMs + lagMs, async () => {
       await this.#poll(shard, reading);
@@ -76,7 +81,7 @@ export class StreamMapping {
     const event = this.#eventOf(shard, batch);
     if (faults.strikes('batch in two invocations at once'))
       scheduler.after(random.between(0, 30), () => this.#invoke(event));
-    const { ok } = await this.#invoke(event);
+    const ok = await this.#invoke(event);
     reading.failures = ok ? 0 : reading.failures + 1;
     if (!ok) return;
     reading.next = start + batch.length;

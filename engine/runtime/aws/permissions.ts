@@ -1,8 +1,19 @@
-import { deadLetterPrefix, type FileUse, type FunctionPlan, fileUsesOf, streamOf, type Topology } from './topology.ts';
+import { referencedNames } from '../../connectors/secrets.ts';
+import {
+  deadLetterPrefix,
+  type FileUse,
+  type FunctionPlan,
+  fileUsesOf,
+  streamOf,
+  type Topology,
+  tablesOf,
+} from './topology.ts';
 
 export type Target =
-  | { readonly kind: 'table' | 'queue' | 'exchange' }
+  | { readonly kind: 'table' | 'queue' | 'any-stream' }
+  | { readonly kind: 'exchange' }
   | { readonly kind: 'stream'; readonly name: string }
+  | { readonly kind: 'secret'; readonly id: string }
   /** `keys` is a pattern for objects. Without it, the target is the bucket itself. */
   | { readonly kind: 'state-bucket' | 'output-bucket'; readonly keys?: string }
   | { readonly kind: 'bucket'; readonly name: string; readonly keys?: string };
@@ -49,6 +60,16 @@ function firstRunPermissions({ handler }: FunctionPlan, { streams }: Topology): 
   ];
 }
 
+/** The wake function carries out upgrades, which must list the shards of a stream that the new plan has dropped. */
+function controlPermissions({ handler }: FunctionPlan, { savepoint }: Topology): Permission[] {
+  if (handler === 'sweep') return [{ target: { kind: 'output-bucket' }, actions: ['s3:ListBucket'] }];
+  if (handler !== 'wake') return [];
+  return [
+    { target: { kind: 'any-stream' }, actions: ['kinesis:ListShards'] },
+    ...(savepoint ? filePermissions(savepoint) : []),
+  ];
+}
+
 function triggerPermissions({ triggers }: FunctionPlan): Permission[] {
   return triggers.flatMap((trigger): Permission[] => {
     if (trigger.kind === 'schedule') return [];
@@ -66,9 +87,13 @@ function triggerPermissions({ triggers }: FunctionPlan): Permission[] {
 function stepPermissions({ stages }: FunctionPlan, { exchange }: Topology): Permission[] {
   if (stages.length === 0) return [];
   const probed = stages.flatMap((stage) => streamOf(stage) ?? []);
+  const secrets = tablesOf(stages).flatMap((table) => referencedNames(table, 'secret'));
   const sendsFrames = exchange === 'stream' && stages.some((stage) => stage.outputs.length > 0);
   return [
     ...probed.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: probeActions })),
+    ...secrets.map(
+      (id): Permission => ({ target: { kind: 'secret', id }, actions: ['secretsmanager:GetSecretValue'] }),
+    ),
     ...(sendsFrames ? [{ target: { kind: 'exchange' as const }, actions: ['kinesis:PutRecords'] }] : []),
     ...[...fileUsesOf(stages), { bucket: undefined, prefix: deadLetterPrefix, access: 'write' as const }].flatMap(
       filePermissions,
@@ -82,6 +107,7 @@ export function permissionsOf(plan: FunctionPlan, topology: Topology): Permissio
     ...checkpointPermissions(plan),
     { target: { kind: 'queue' }, actions: ['sqs:SendMessage'] },
     ...firstRunPermissions(plan, topology),
+    ...controlPermissions(plan, topology),
     ...triggerPermissions(plan),
     ...stepPermissions(plan, topology),
   ];

@@ -11,6 +11,8 @@ export interface JobResources {
   readonly outputBucket: string;
   readonly queueUrl: string;
   readonly exchangeArn?: string;
+  /** Where a savepoint that was a local file has been uploaded to. */
+  readonly savepointUrl?: string;
   /** By the name that the script uses: each stream's ARN, and each bucket's real name. */
   readonly streams: Readonly<Record<string, string>>;
   readonly buckets: Readonly<Record<string, string>>;
@@ -59,5 +61,8 @@ export function deployedGraph(graph: JobGraph, resources: JobResources): JobGrap
   const nodes = graph.nodes.map((node) =>
     'table' in node ? { ...node, table: deployedTable(node.table, resources) } : node,
   );
-  return { ...graph, nodes };
+  return {
+    nodes,
+    settings: { ...graph.settings, recoveryPath: resources.savepointUrl ?? graph.settings.recoveryPath },
+  };
 }

@@ -1,4 +1,5 @@
 // What a job needs on AWS. The construct builds it, the simulation wires it up, and `explain` prices it.
+
 import type { StreamLocation } from '../../connectors/connector.ts';
 import { parseS3Path } from '../../connectors/filesystem/file-store.ts';
 import { connectorOf, sourceOf } from '../../connectors/registry.ts';
@@ -6,6 +7,7 @@ import { FreshetError } from '../../types/errors.ts';
 import type { TableRef } from '../../types/table.ts';
 import type { JobGraph } from '../job-graph.ts';
 import { cutIntoStages, type Stage, type StageNode } from '../stages.ts';
+import { batchingSecondsOf } from './mapping-settings.ts';
 
 export type HandlerName = 'source' | 'keyed' | 'wake' | 'sweep';
 
@@ -34,6 +36,10 @@ export interface Topology {
   /** What frames travel on. A job that shuffles nothing but word of finished folders needs no stream for it. */
   readonly exchange: 'stream' | 'queue';
   readonly functions: readonly FunctionPlan[];
+  /** How long a stream's mapping gathers records before it invokes. */
+  readonly batchingSeconds: number;
+  /** Where the job's savepoint is, if that is in S3 already. */
+  readonly savepoint: FileUse | undefined;
 }
 
 export const deadLetterPrefix = '_dead-letters';
@@ -50,7 +56,7 @@ export function streamOf(stage: Stage): StreamLocation | undefined {
   return node.kind === 'source' ? sourceOf(node.table).stream : undefined;
 }
 
-function locate(table: TableRef): Omit<FileUse, 'access'> | undefined {
+export function locate(table: TableRef): Omit<FileUse, 'access'> | undefined {
   const path = connectorOf(table).filesPath;
   if (path === undefined) return undefined;
   return parseS3Path(path) ?? { bucket: undefined, prefix: prefixOfLocalPath(path) };
@@ -63,6 +69,10 @@ function fileUseOf(node: StageNode): FileUse[] {
   if (!place) return [];
   if (owner.kind === 'source') return [{ ...place, access: 'read' }];
   return [{ ...place, access: owner.overwrite ? 'overwrite' : 'write' }];
+}
+
+export function tablesOf(stages: readonly Stage[]): TableRef[] {
+  return stages.flatMap(({ nodes }) => nodes).flatMap((node) => ('table' in node ? [node.table] : []));
 }
 
 export function fileUsesOf(stages: readonly Stage[]): FileUse[] {
@@ -115,10 +125,15 @@ export function topologyOf(graph: JobGraph): Topology {
     { handler: 'sweep', triggers: [{ kind: 'schedule', everyMinutes: sweepMinutes }], stages: [] },
   ];
   const used = functions.filter(({ triggers }) => triggers.length > 0);
+  const carrier = used.some(({ handler }) => handler === 'keyed') ? 'stream' : 'queue';
+  const batchingSeconds = batchingSecondsOf(stages, graph.settings, carrier);
+  const saved = parseS3Path(graph.settings.recoveryPath ?? '');
   return {
     stages,
     streams,
-    exchange: used.some(({ handler }) => handler === 'keyed') ? 'stream' : 'queue',
+    exchange: carrier,
     functions: used,
+    batchingSeconds,
+    savepoint: saved && { ...saved, access: 'read' },
   };
 }

@@ -1,37 +1,63 @@
 import { sealValue, unsealValue } from '../../state/encoding/envelope.ts';
-import { FreshetError, invariant } from '../../types/errors.ts';
-import { inputsOf, type JobGraph } from '../job-graph.ts';
+import { invariant } from '../../types/errors.ts';
+import type { JobGraph } from '../job-graph.ts';
 import type { CheckpointStore } from './store.ts';
 
-/** The shards of a stream when the job first started. */
+/** Where a generation starts in a stream. */
 export interface FirstShards {
-  /** Those with no parent to wait for. Every other shard descends from them. */
+  /** Those with no parent to wait for. Every other shard that is still to be read descends from them. */
   readonly roots: readonly string[];
-  /** Parents that had already expired, and so never will be read. */
-  readonly expired: readonly string[];
+  /** Parents that had expired or been read to their end, and so are not waited for. */
+  readonly past: readonly string[];
+  /** What `latest` means for this source. */
+  readonly startedMs: number;
 }
 
-/** What is decided once for a job, by whoever starts first. */
-export interface JobRecord {
+/** A plan with state laid out for it. Each change of layout makes a new one, with a higher number. */
+export interface Generation {
+  readonly generation: number;
+  readonly graph: JobGraph;
+  /** For each source that a mapping delivers. It is empty for a job in one process. */
+  readonly shards: ReadonlyMap<string, FirstShards>;
+}
+
+/** Stops a job, so that its state stands still. */
+export interface Hold {
+  /** The revision at which it was placed. A head that is frozen by it carries this. */
+  readonly id: number;
+  /** True once every partition is frozen, with every frame applied and every outbox published. */
+  readonly frozen: boolean;
+  /** The generation that is being filled, and from where. */
+  readonly next?: Generation & { readonly from: 'state' | 'positions' | 'savepoint' };
+}
+
+/** What is decided for the job as a whole. It says which plan runs, whatever plan a function was deployed with. */
+export interface JobRecord extends Generation {
   /** Random, so that files and messages of two jobs never meet. */
   readonly id: string;
-  readonly generation: number;
+  /** Counts the record's writes, from 1. */
+  readonly revision: number;
   readonly startedMs: number;
-  /** The label of each node that has a position or state, by id. */
-  readonly keepers: ReadonlyMap<string, string>;
-  /** Absent for a job that runs in one process. */
-  readonly deployment?: {
-    /** Describes the stages, their parallelism and the rows between them. */
-    readonly layout: string;
-    readonly shards: ReadonlyMap<string, FirstShards>;
-  };
+  /** What a user has asked for. A pause lasts until it is taken back. */
+  readonly wanted: 'pause' | 'reset' | null;
+  readonly hold: Hold | null;
+  /** Why the plan that was last deployed is not running. */
+  readonly refusal: string | null;
+  /** Partitions of earlier generations, whose state the sweep has yet to delete. */
+  readonly retired: readonly string[];
 }
 
-export function keepersOf(graph: JobGraph): Map<string, string> {
-  const keepers = graph.nodes.filter(
-    (node) => node.kind === 'source' || node.kind === 'sink' || inputsOf(node).some((edge) => edge.key),
-  );
-  return new Map(keepers.map((node) => [node.id, node.label]));
+export function firstRecord(first: Pick<JobRecord, 'id' | 'startedMs' | 'graph'> & Partial<JobRecord>): JobRecord {
+  return {
+    revision: 1,
+    generation: 1,
+    shards: new Map(),
+    wanted: null,
+    hold: null,
+    refusal: null,
+    retired: [],
+    ...first,
+  };
 }
 
 export async function readJobRecord(store: CheckpointStore): Promise<JobRecord | undefined> {
@@ -39,19 +65,18 @@ export async function readJobRecord(store: CheckpointStore): Promise<JobRecord |
   return sealed && unsealValue<JobRecord>(sealed, "The job's record");
 }
 
-export async function openJobRecord(store: CheckpointStore, propose: () => Promise<JobRecord>): Promise<JobRecord> {
-  const existing = await readJobRecord(store);
-  if (existing) return existing;
-  await store.createJob(sealValue(await propose()));
-  const winner = await readJobRecord(store);
-  invariant(winner, "the job's record was written and cannot be read");
-  return winner;
+/** Writes the next revision, unless someone else has. Gives the record as it then stands, whoever wrote it. */
+export async function writeJobRecord(store: CheckpointStore, record: JobRecord): Promise<JobRecord> {
+  await store.writeJob(record.revision, sealValue(record));
+  const current = await readJobRecord(store);
+  invariant(current, "the job's record was written and cannot be read");
+  return current;
 }
 
-/** A job never drops state, or starts on state that it cannot use, without being told to. */
-export function requireSameKeepers(record: JobRecord, graph: JobGraph, hint: string): void {
-  const now = keepersOf(graph);
-  const lost = [...record.keepers].filter(([id]) => !now.has(id)).map(([, label]) => `\n  - ${label}`);
-  if (lost.length === 0) return;
-  throw new FreshetError(`The job has changed, and would lose the stored state of:${lost.join('')}`, { hint });
+export function revise(store: CheckpointStore, record: JobRecord, changes: Partial<JobRecord>): Promise<JobRecord> {
+  return writeJobRecord(store, { ...record, ...changes, revision: record.revision + 1 });
+}
+
+export async function openJobRecord(store: CheckpointStore, propose: () => Promise<JobRecord>): Promise<JobRecord> {
+  return (await readJobRecord(store)) ?? writeJobRecord(store, await propose());
 }

@@ -2,11 +2,12 @@ import { type BlobCache, BlobChanges, type BlobReader, type BlobRef, epochOfBlob
 import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
 import { sealValue } from '../../state/encoding/envelope.ts';
 import { emptyManifest, PartitionState } from '../../state/partition-state.ts';
+import type { Entry } from '../../state/tree/fragment.ts';
 import type { TreeShape } from '../../state/tree/range.ts';
 import { TreeReader } from '../../state/tree/tree-reader.ts';
 import { invariant, messageOf } from '../../types/errors.ts';
 import { blobsAmong, blobsOf, contentOf, enclose, type Head, type HeadBody, readHead } from './head.ts';
-import { isEmpty, type Outbox } from './outbox.ts';
+import { emptyOutbox, isEmpty, type Outbox } from './outbox.ts';
 import type { CheckpointStore } from './store.ts';
 
 export interface JournalOptions {
@@ -110,6 +111,38 @@ export class Journal<Progress> {
     if (!isEmpty(outbox)) this.#ownOutbox = outbox;
   }
 
+  /** Commits entries that come from a snapshot. */
+  async commitEntries({
+    entries,
+    progress,
+    clockMs,
+  }: {
+    entries: readonly Entry[];
+    progress: Progress;
+    clockMs: number;
+  }): Promise<void> {
+    const state = this.openState();
+    state.insert(entries);
+    await this.commit({ state, progress, outbox: emptyOutbox, clockMs, always: true });
+    await this.#deleteFreed();
+  }
+
+  tree(): TreeReader {
+    return new TreeReader(this.#blobs, (this.#head?.manifest ?? emptyManifest).root);
+  }
+
+  /** For a partition that will never run again. Its head, and so its progress, stays readable. */
+  async deleteState(): Promise<void> {
+    const { store } = this.#options;
+    await this.refresh();
+    const [kept] = blobsAmong(this.#head?.progress);
+    const listed = await store.listBlobs(this.#partition);
+    await store.deleteBlobs(
+      this.#partition,
+      listed.filter(({ id }) => id !== kept?.id),
+    );
+  }
+
   /** Publishes the outbox, if there is one, and then deletes what the commits so far have freed. */
   async publish(deliver: (outbox: Outbox, epoch: number) => Promise<void>): Promise<void> {
     const head = this.#head;
@@ -143,11 +176,7 @@ export class Journal<Progress> {
   /** Every blob that the head points at. */
   async references(): Promise<BlobRef[]> {
     if (!this.#head) return [];
-    const { manifest, progress, outbox } = this.#head;
-    return [
-      ...(await new TreeReader(this.#blobs, manifest.root).references()),
-      ...blobsAmong(progress, outbox?.content),
-    ];
+    return [...(await this.tree().references()), ...blobsAmong(this.#head.progress, this.#head.outbox?.content)];
   }
 
   async #deleteFreed(): Promise<void> {

@@ -24,3 +24,5 @@ export interface Outbox {
 export function isEmpty(outbox: Outbox): boolean {
   return outbox.sinks.length === 0 && outbox.deadLetters.length === 0 && outbox.mail.length === 0;
 }
+
+export const emptyOutbox: Outbox = { sinks: [], deadLetters: [], mail: [] };

@@ -17,8 +17,8 @@ export interface CheckpointStore {
   readonly compresses: boolean;
 
   readJob(): Promise<Uint8Array | undefined>;
-  /** Writes the job's record unless there is one. */
-  createJob(record: Uint8Array): Promise<void>;
+  /** Writes the job's record if the stored one's revision is one less, and otherwise does nothing. */
+  writeJob(revision: number, record: Uint8Array): Promise<void>;
 
   readHead(partition: string): Promise<StoredHead | undefined>;
   /**

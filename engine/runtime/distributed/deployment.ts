@@ -1,49 +1,28 @@
-import type { Services } from '../../connectors/services.ts';
 import type { Split } from '../../connectors/source.ts';
 import { BlobCache } from '../../state/blobs.ts';
-import { defaultTreeShape, type TreeShape } from '../../state/tree/range.ts';
-import { typeName } from '../../types/data-type.ts';
 import { FreshetError, invariant } from '../../types/errors.ts';
 import {
   type FirstShards,
+  firstRecord,
+  type Generation,
   type JobRecord,
-  keepersOf,
   openJobRecord,
-  requireSameKeepers,
+  readJobRecord,
 } from '../checkpoint/job-record.ts';
 import { Journal } from '../checkpoint/journal.ts';
 import type { CheckpointStore } from '../checkpoint/store.ts';
 import { Connections, type ConnectionsOptions } from '../connections.ts';
 import type { JobGraph } from '../job-graph.ts';
-import { openSource } from '../sources/open-source.ts';
-import { cutIntoStages, isSource, type Stage } from '../stages.ts';
-import { Tally, type TallyOptions } from '../tally.ts';
+import { cutIntoStages, type Stage } from '../stages.ts';
+import type { TallyOptions } from '../tally.ts';
+import type { Limits } from './limits.ts';
 import { type Address, type Post, partitionName } from './messages.ts';
 import type { Progress } from './progress.ts';
-
-/** Sizes that bound a step. The simulation shrinks them, so that small inputs meet every one. */
-export interface Limits {
-  readonly treeShape: TreeShape;
-  readonly framePartBytes: number;
-  /** Past these, a step commits what it has done and goes on. */
-  readonly timersPerCommit: number;
-  readonly rowsPerCommit: number;
-  /** What all of a process's partitions may hold as objects, and what it may cache as bytes. */
-  readonly heapBytes: number;
-  readonly cacheBytes: number;
-}
-
-export const defaultLimits: Limits = {
-  treeShape: defaultTreeShape,
-  // In base64, this still fits the 256 KB that SQS has always allowed.
-  framePartBytes: 180_000,
-  timersPerCommit: 100_000,
-  rowsPerCommit: 100_000,
-  heapBytes: 256 * 2 ** 20,
-  cacheBytes: 192 * 2 ** 20,
-};
+import { firstShardsOf, listShards } from './shards.ts';
 
 export interface DeploymentOptions extends Omit<ConnectionsOptions, 'record'> {
+  /** The plan that this code was deployed with. The one that runs is the record's. */
+  readonly deployedGraph: JobGraph;
   readonly store: CheckpointStore;
   readonly post: Post;
   readonly limits: Limits;
@@ -53,87 +32,65 @@ export interface DeploymentOptions extends Omit<ConnectionsOptions, 'record'> {
   readonly notice: (text: string) => void;
 }
 
-/** Frames in flight and stored channels are good only for the layout that they were made under. */
-export function layoutOf(graph: JobGraph, stages: readonly Stage[]): string {
-  const shuffles = stages.flatMap((stage) => stage.inputs);
-  const described = shuffles.map(({ id, fromStage, from, key, consumerCount }) => {
-    const types = from.fields.map(({ type }) => typeName({ ...type, nullable: true }));
-    return `${fromStage} > ${id} x${consumerCount} by [${key ?? ''}] (${types.join(', ')})`;
-  });
-  return [`${graph.settings.maxParallelism} key groups`, ...described.sort()].join('\n');
-}
+/** The job's record has changed since it was read. The work is to be done again under the new one. */
+export class JobChangedError extends Error {}
 
-async function listShards(
-  stage: Stage,
-  { graph, services, notice }: { graph: JobGraph; services: Services; notice: (text: string) => void },
-) {
-  const [node] = stage.nodes;
-  invariant(isSource(node), `${stage.id} is not a source`);
-  const { timeZone } = graph.settings;
-  const tally = new Tally({ badRecords: 'fail', timeZone, notice });
-  const source = await openSource(node, {
-    timeZone,
-    jobStartMs: 0,
-    services,
-    listenerOf: () => tally.listener(node.label),
-  });
-  return source.splits();
-}
+/** The job is taking no input for now. It is not a failure: the input is to be delivered again. */
+export class JobHeldError extends FreshetError {}
 
-function firstShardsOf(shards: readonly Split[]): FirstShards {
-  const listed = new Set(shards.map((shard) => shard.id));
-  return {
-    roots: shards.filter((shard) => !shard.parents.some((parent) => listed.has(parent))).map((shard) => shard.id),
-    expired: [...new Set(shards.flatMap((shard) => shard.parents).filter((parent) => !listed.has(parent)))],
-  };
-}
-
-async function proposeRecord(options: DeploymentOptions, stages: readonly Stage[]): Promise<JobRecord> {
-  const { graph, newToken } = options;
-  const startedMs = await options.deployedMs();
+async function proposeRecord({
+  deployedGraph: graph,
+  services,
+  deployedMs,
+  newToken,
+}: DeploymentOptions): Promise<JobRecord> {
+  const first = { id: newToken(), startedMs: await deployedMs() };
+  // A job that starts from a savepoint has an empty generation, which is held until the first real one is filled.
+  if (graph.settings.recoveryPath) return firstRecord({ ...first, graph: { ...graph, nodes: [] }, generation: 0 });
   const shards = new Map<string, FirstShards>();
-  for (const stage of stages) {
-    if (stage.fedBy === 'mapping') shards.set(stage.id, firstShardsOf(await listShards(stage, options)));
+  for (const stage of cutIntoStages(graph).filter(({ fedBy }) => fedBy === 'mapping')) {
+    shards.set(stage.id, firstShardsOf(await listShards(stage, services), new Set(), first.startedMs));
   }
-  const deployment = { layout: layoutOf(graph, stages), shards };
-  return { id: newToken(), generation: 1, startedMs, keepers: keepersOf(graph), deployment };
+  return firstRecord({ ...first, graph, shards });
 }
 
-const redeployHint = 'Deploy the earlier script again, which goes on where it was, or deploy this one as a new job.';
-
-/** A job that runs in stages, as one process sees it. */
+/** A job that runs in stages, as of one revision of its record. */
 export class Deployment {
+  readonly options: DeploymentOptions;
+  readonly record: JobRecord;
   readonly stages: readonly Stage[];
   readonly connections: Connections;
   readonly tallyOptions: TallyOptions;
-  readonly options: DeploymentOptions;
   readonly #cache: BlobCache;
 
-  private constructor(options: DeploymentOptions, stages: readonly Stage[], record: JobRecord) {
-    const { badRecords = 'set-aside', timeZone } = options.graph.settings;
+  private constructor(options: DeploymentOptions, record: JobRecord, cache: BlobCache) {
+    const { badRecords = 'set-aside', timeZone } = record.graph.settings;
     this.options = options;
-    this.stages = stages;
+    this.record = record;
+    this.stages = cutIntoStages(record.graph);
     this.connections = new Connections({ ...options, record });
     this.tallyOptions = { badRecords, timeZone, notice: options.notice };
-    this.#cache = new BlobCache(options.limits.cacheBytes);
+    this.#cache = cache;
   }
 
-  /** The first process to get here writes the job's record. A job that does not fit the record is refused. */
+  /** The first process to get here writes the job's record. */
   static async open(options: DeploymentOptions): Promise<Deployment> {
-    const { graph, store } = options;
-    const stages = cutIntoStages(graph);
-    const record = await openJobRecord(store, () => proposeRecord(options, stages));
-    requireSameKeepers(record, graph, redeployHint);
-    if (record.deployment?.layout !== layoutOf(graph, stages)) {
-      const message =
-        "The job's stages, its parallelism or the columns that it shuffles have changed since it first ran.";
-      throw new FreshetError(message, { hint: redeployHint });
-    }
-    return new Deployment(options, stages, record);
+    const record = await openJobRecord(options.store, () => proposeRecord(options));
+    return new Deployment(options, record, new BlobCache(options.limits.cacheBytes));
   }
 
-  get record(): JobRecord {
-    return this.connections.record;
+  /** The same job under another revision, or this object if it is the same one. */
+  at(record: JobRecord): Deployment {
+    return record.revision === this.record.revision ? this : new Deployment(this.options, record, this.#cache);
+  }
+
+  /** The job as it will be once a generation takes over. */
+  under(next: Generation): Deployment {
+    return new Deployment(this.options, { ...this.record, ...next }, this.#cache);
+  }
+
+  async current(): Promise<Deployment> {
+    return this.at((await readJobRecord(this.options.store)) ?? this.record);
   }
 
   stage(id: string): Stage {
@@ -144,26 +101,31 @@ export class Deployment {
 
   /** The partitions that a stage starts with. Only shards are ever added. */
   firstParts(stage: Stage): readonly string[] {
-    if (stage.parallelism === undefined) return this.record.deployment?.shards.get(stage.id)?.roots ?? [];
+    if (stage.parallelism === undefined) return this.record.shards.get(stage.id)?.roots ?? [];
     return Array.from({ length: stage.parallelism }, (_, index) => String(index));
   }
 
-  /** A stream's shards now, each with those of its parents that this job reads. */
-  async shards(stage: Stage): Promise<Split[]> {
-    const expired = this.record.deployment?.shards.get(stage.id)?.expired ?? [];
-    const listed = await listShards(stage, this.options);
-    return listed.map(({ id, parents }) => ({ id, parents: parents.filter((parent) => !expired.includes(parent)) }));
+  /** Whether a shard was read to its end, or had expired, before this generation. */
+  isPast({ stage, part }: Address): boolean {
+    return this.record.shards.get(stage)?.past.includes(part) ?? false;
   }
 
-  journal(address: Address): Journal<Progress> {
+  /** The shards that this generation reads, each with those of its parents that it waits for. */
+  async shards(stage: Stage): Promise<Split[]> {
+    const isRead = (part: string) => !this.isPast({ stage: stage.id, part });
+    const listed = await listShards(stage, this.options.services);
+    return listed.filter(({ id }) => isRead(id)).map(({ id, parents }) => ({ id, parents: parents.filter(isRead) }));
+  }
+
+  /** Each generation's partitions are stored apart. */
+  storedName(address: Address): string {
+    return `${this.record.generation}/${partitionName(address)}`;
+  }
+
+  journal(address: Address | string): Journal<Progress> {
     const { store, limits, newToken, notice } = this.options;
-    return new Journal(partitionName(address), {
-      store,
-      cache: this.#cache,
-      treeShape: limits.treeShape,
-      newToken,
-      notice,
-    });
+    const name = typeof address === 'string' ? address : this.storedName(address);
+    return new Journal(name, { store, cache: this.#cache, treeShape: limits.treeShape, newToken, notice });
   }
 
   /** Another partition's progress, as of its last commit. */

@@ -51,7 +51,11 @@ export type Message =
   /** To a shard that has been split or merged: read to your end, and say so. */
   | { readonly kind: 'drain' }
   /** Take a step and commit, whatever is due. */
-  | { readonly kind: 'nudge' };
+  | { readonly kind: 'nudge' }
+  /** To the whole job: see whether a deploy, or a user's wish, calls for a change. */
+  | { readonly kind: 'reconcile' };
+
+export const wholeJob: Address = { stage: '', part: '' };
 
 export interface Letter {
   readonly job: string;

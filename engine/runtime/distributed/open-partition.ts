@@ -22,7 +22,7 @@ export interface OpenPartition {
   readonly feed: Feed;
 }
 
-function firstProgress(deployment: Deployment, stage: Stage, nowMs: number): Progress {
+export function firstProgress(deployment: Deployment, stage: Stage, nowMs: number): Progress {
   const inputs = {
     mapping: () => unreadShard(nowMs),
     reader: () => unreadSource(nowMs),
@@ -37,6 +37,7 @@ function firstProgress(deployment: Deployment, stage: Stage, nowMs: number): Pro
     wakeMs: null,
     audit: null,
     stall: null,
+    frozenBy: null,
   };
 }
 

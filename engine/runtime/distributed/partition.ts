@@ -1,33 +1,32 @@
 import { MissingBlobError } from '../../state/blobs.ts';
 import { explainError, FreshetError, invariant, messageOf } from '../../types/errors.ts';
 import type { Journal } from '../checkpoint/journal.ts';
-import type { Mail } from '../checkpoint/outbox.ts';
+import { emptyOutbox, type Mail, type Outbox } from '../checkpoint/outbox.ts';
 import { CommitUncertainError } from '../checkpoint/store.ts';
 import { addCounters } from '../tally.ts';
 import { requireConsumersKeepUp } from './back-pressure.ts';
-import type { Deployment } from './deployment.ts';
+import { type Deployment, JobChangedError, JobHeldError } from './deployment.ts';
 import type { StepInput, Turn } from './feed.ts';
 import { type Address, mailTo, partitionName } from './messages.ts';
 import { type OpenPartition, openPartition } from './open-partition.ts';
-import type { Progress, Stall } from './progress.ts';
+import { type Progress, thaw } from './progress.ts';
+import { arm, hasCome, nextStall } from './wake-ups.ts';
 
 const racesMax = 8;
-/** The longest that a queue can delay a message. A later time is reached in hops. */
-const wakeDelayMsMax = 900_000;
-const retryMsMin = 1000;
-const retryMsMax = 60_000;
-const reasonLengthMax = 500;
+const noInput: StepInput = { records: [], messages: [] };
 
 /** One partition of a deployed job, and its step: read the head, publish what is left, run, commit, publish. */
 export class Partition {
   readonly #deployment: Deployment;
   readonly #address: Address;
+  readonly #isKeyed: boolean;
   readonly #journal: Journal<Progress>;
   #open: OpenPartition | undefined;
 
   constructor(deployment: Deployment, address: Address) {
     this.#deployment = deployment;
     this.#address = address;
+    this.#isKeyed = deployment.stage(address.stage).fedBy === 'exchange';
     this.#journal = deployment.journal(address);
   }
 
@@ -42,14 +41,43 @@ export class Partition {
    * Failing would block the exchange, for all partitions, until frames expired.
    */
   async step(input: StepInput, hasTime: () => boolean): Promise<void> {
+    const unlessFrozen = (action: () => Promise<boolean>) =>
+      this.#untilDecided(async () => !(await this.#isFrozen(input)) && action());
     try {
-      for (let more = true; more; ) more = (await this.#untilDecided(() => this.#run(input))) && hasTime();
+      for (let more = true; more; ) more = (await unlessFrozen(() => this.#run(input))) && hasTime();
     } catch (error) {
-      if (this.#deployment.stage(this.#address.stage).fedBy !== 'exchange') throw error;
+      if (!this.#isKeyed || error instanceof JobChangedError) throw error;
       const reason = error instanceof FreshetError ? explainError(error) : messageOf(error);
       this.#deployment.options.notice(`${partitionName(this.#address)} is stalled, and keeps its input: ${reason}`);
-      await this.#untilDecided(() => this.#park(input, reason));
+      await unlessFrozen(() => this.#park(input, reason));
     }
+  }
+
+  /**
+   * Finishes what is due and the open files, and commits a head that nothing changes while the hold lasts.
+   * Gives false if there was no time to. With `discarding`, it only marks the head.
+   */
+  async freeze(
+    { holdId, discarding }: { holdId: number; discarding: boolean },
+    hasTime: () => boolean,
+  ): Promise<boolean> {
+    const attempt = async (): Promise<boolean> => {
+      // The record is read after the head, so a hold that has ended cannot mark a head that has moved on.
+      await this.#requireCurrentRecord();
+      if (!discarding) await this.#publish();
+      if ((await this.#progress())?.frozenBy === holdId) return true;
+      const open = await this.#opened();
+      const turn = this.#turn(open, noInput);
+      const { more } = this.#isKeyed && !discarding ? await open.feed.feed(turn) : { more: false };
+      const sinks = discarding ? [] : await open.dataflow.takeEffects({ stopping: true });
+      const mail = discarding ? [] : open.outlets.takeFrames(open.dataflow);
+      open.progress.frozenBy = more ? null : holdId;
+      await this.#commit(open, { sinks, mail }, true);
+      if (!discarding) await this.#publish();
+      return !more;
+    };
+    while (hasTime()) if (await this.#untilDecided(attempt)) return true;
+    return false;
   }
 
   /** After a race, or a commit with no clear outcome, nothing in memory is trusted: the head is read again. */
@@ -73,89 +101,77 @@ export class Partition {
     }
   }
 
+  /**
+   * Only a head that is frozen, or a source's that is not there yet, needs the job's record read. Messages to a frozen
+   * partition can be dropped: its frames are all applied, and requests and wake-ups are made anew when it thaws.
+   */
+  async #isFrozen(input: StepInput): Promise<boolean> {
+    const progress = await this.#progress();
+    if (progress ? progress.frozenBy === null : this.#isKeyed) return false;
+    await this.#requireCurrentRecord();
+    const { hold } = this.#deployment.record;
+    if (!hold || (this.#isKeyed && hold.id !== progress?.frozenBy)) return false;
+    if (input.records.length > 0) throw new JobHeldError('The job is paused.');
+    return true;
+  }
+
   /** Gives true if there is more to do at once. */
   async #run(input: StepInput): Promise<boolean> {
-    const stall =
-      this.#open?.epoch === this.#journal.epoch ? this.#open.progress.stall : (await this.#journal.progress())?.stall;
+    const stall = (await this.#progress())?.stall;
     const nudged = input.messages.some(({ kind }) => kind === 'nudge');
-    if (stall && !nudged && this.#awaitsRetry(stall, input)) {
-      await this.#park(input, stall.reason);
-      return false;
-    }
+    if (stall && !nudged && !hasCome(stall.retryMs, input, this.#nowMs())) return this.#park(input, stall.reason);
     await this.#publish();
 
     const open = await this.#opened();
-    const { progress, clock, dataflow, outlets, tally, feed } = open;
-    const { wakeMs } = progress;
-    const nowMs = Math.max(this.#nowMs(), wakeMs !== null && hasWake(input, wakeMs) ? wakeMs : 0);
-    clock.nowMs = nowMs;
+    const { progress, dataflow, outlets, feed } = open;
+    const turn = this.#turn(open, input);
+    const { nowMs } = turn;
     if (input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs)) {
       await requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
     }
-
-    const turn: Turn = { input, nowMs, dataflow, outlets, tally, mail: [] };
-    outlets.takeRequests(input.messages);
     const { more, children } = await feed.feed(turn);
     const sinks = await dataflow.takeEffects({ stopping: children !== undefined, excusedMs: outlets.excusedMs });
     const frames = outlets.takeFrames(dataflow, children);
-    const dueMs = Math.min(feed.plan(turn), more ? nowMs : dataflow.dueMs);
-    const mail = [...frames, ...turn.mail, ...this.#arm(progress, dueMs, nowMs)];
-
-    const { counters, deadLetters } = tally.take();
-    addCounters(progress.counters, counters);
-    progress.watermarks = dataflow.watermarks;
+    const wakeMs = arm(progress, Math.min(feed.plan(turn), more ? nowMs : dataflow.dueMs), nowMs);
+    const mail = [...frames, ...turn.mail, ...(wakeMs === undefined ? [] : [this.#wakeUp(wakeMs)])];
     progress.stall = null;
-    const outbox = { sinks, deadLetters, mail };
-    await this.#journal.commit({ state: dataflow.state, progress, outbox, clockMs: nowMs, always: nudged });
-    this.#committed(open);
+    await this.#commit(open, { sinks, mail }, nudged);
     await this.#publish();
     return more;
   }
 
   /** Commits the input without running it. An unpublished outbox stays in the head. */
-  async #park(input: StepInput, reason: string): Promise<void> {
+  async #park(input: StepInput, reason: string): Promise<false> {
     const open = await this.#opened();
-    const { progress, feed, outlets, dataflow } = open;
+    const { progress, feed } = open;
     invariant(feed.park, 'a source cannot park its input');
+    const { nowMs } = this.#turn(open, input);
     await feed.park(input);
-    outlets.takeRequests(input.messages);
-
-    const nowMs = this.#nowMs();
-    const retryIsArmed = progress.stall !== null && this.#awaitsRetry(progress.stall, input);
-    const sinceMs = progress.stall?.sinceMs ?? nowMs;
-    const retryMs = nowMs + Math.min(retryMsMax, Math.max(retryMsMin, Math.ceil((nowMs - sinceMs) / 2)));
-    if (!retryIsArmed) progress.stall = { sinceMs, retryMs, reason: reason.slice(0, reasonLengthMax) };
-    const outbox = { sinks: [], deadLetters: [], mail: [] };
-    await this.#journal.commit({ state: dataflow.state, progress, outbox, clockMs: nowMs });
-    this.#committed(open);
+    const isArmed = progress.stall !== null && !hasCome(progress.stall.retryMs, input, nowMs);
+    const stall = isArmed ? undefined : nextStall(progress.stall, reason, nowMs);
+    progress.stall = stall ?? progress.stall;
+    await this.#commit(open, emptyOutbox, false);
     // It cannot go through the outbox, which may be what is stuck. If it is lost, the sweep sends another.
-    const { record, options } = this.#deployment;
-    if (!retryIsArmed)
-      await options.post.send([mailTo(record, this.#address, { kind: 'wake', dueMs: retryMs }, retryMs)]);
+    if (stall) await this.#deployment.options.post.send([this.#wakeUp(stall.retryMs)]);
+    return false;
   }
 
-  #awaitsRetry({ retryMs }: Stall, input: StepInput): boolean {
-    return this.#nowMs() < retryMs && !hasWake(input, retryMs);
+  #turn({ progress, clock, dataflow, outlets, tally }: OpenPartition, input: StepInput): Turn {
+    if (progress.frozenBy !== null) thaw(progress);
+    const { wakeMs } = progress;
+    const nowMs = this.#nowMs();
+    clock.nowMs = wakeMs !== null && hasCome(wakeMs, input, nowMs) ? Math.max(nowMs, wakeMs) : nowMs;
+    outlets.takeRequests(input.messages);
+    return { input, nowMs: clock.nowMs, dataflow, outlets, tally, mail: [] };
   }
 
-  /** At most one wake-up counts at a time. One that would come too early is left to arm the next. */
-  #arm(progress: Progress, dueMs: number, nowMs: number): Mail[] {
-    if (progress.wakeMs !== null && (progress.wakeMs <= nowMs || dueMs === Infinity)) progress.wakeMs = null;
-    if (dueMs === Infinity) return [];
-    const wakeMs = Math.ceil(Math.min(Math.max(dueMs, nowMs + 1), nowMs + wakeDelayMsMax));
-    if (wakeMs >= (progress.wakeMs ?? Infinity)) return [];
-    progress.wakeMs = wakeMs;
-    return [mailTo(this.#deployment.record, this.#address, { kind: 'wake', dueMs: wakeMs }, wakeMs)];
-  }
-
-  async #opened(): Promise<OpenPartition> {
-    if (this.#open?.epoch !== this.#journal.epoch) {
-      this.#open = await openPartition(this.#deployment, this.#address, this.#journal);
-    }
-    return this.#open;
-  }
-
-  #committed(open: OpenPartition): void {
+  async #commit(open: OpenPartition, { sinks, mail }: Omit<Outbox, 'deadLetters'>, always: boolean): Promise<void> {
+    const { progress, dataflow, tally, clock } = open;
+    const { counters, deadLetters } = tally.take();
+    addCounters(progress.counters, counters);
+    progress.watermarks = dataflow.watermarks;
+    const outbox = { sinks, deadLetters, mail };
+    await this.#journal.commit({ state: dataflow.state, progress, outbox, clockMs: clock.nowMs, always });
     open.epoch = this.#journal.epoch;
     if (this.estimatedHeapBytes > this.#deployment.options.limits.heapBytes) this.#open = undefined;
   }
@@ -168,14 +184,31 @@ export class Partition {
     });
   }
 
+  async #opened(): Promise<OpenPartition> {
+    if (this.#open?.epoch !== this.#journal.epoch) {
+      this.#open = await openPartition(this.#deployment, this.#address, this.#journal);
+    }
+    return this.#open;
+  }
+
+  /** What is committed. Unlike `#opened`, it touches no state, which a retired partition no longer has. */
+  async #progress(): Promise<Progress | undefined> {
+    const isWarm = this.#journal.epoch > 0 && this.#open?.epoch === this.#journal.epoch;
+    return isWarm ? this.#open?.progress : this.#journal.progress();
+  }
+
+  async #requireCurrentRecord(): Promise<void> {
+    if ((await this.#deployment.current()) !== this.#deployment)
+      throw new JobChangedError("The job's record has changed");
+  }
+
+  #wakeUp(dueMs: number): Mail {
+    return mailTo(this.#deployment.record, this.#address, { kind: 'wake', dueMs }, dueMs);
+  }
+
   #nowMs(): number {
     return Math.max(this.#deployment.connections.services.nowMs(), this.#journal.clockMs);
   }
-}
-
-/** A wake-up shows that its time has come, even if the queue's clock runs ahead of ours. */
-function hasWake({ messages }: StepInput, dueMs: number): boolean {
-  return messages.some((message) => message.kind === 'wake' && message.dueMs === dueMs);
 }
 
 function lostState(error: MissingBlobError): FreshetError {

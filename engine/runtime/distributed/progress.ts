@@ -1,4 +1,5 @@
 // What a deployed partition keeps in its head, besides its state. All of it is stored, as plain data.
+import type { Restoring } from '../snapshot/restore.ts';
 import type { ReadProgress } from '../sources/source-reader.ts';
 import type { Counters } from '../tally.ts';
 import type { Request } from './messages.ts';
@@ -67,7 +68,7 @@ export interface Stall {
   readonly reason: string;
 }
 
-export interface Progress {
+export interface Progress extends Restoring {
   readonly input: ShardProgress | ReaderProgress | ExchangeProgress;
   /** For each outgoing shuffle, a channel for each consumer. */
   readonly outputs: Map<string, OutChannel[]>;
@@ -77,6 +78,14 @@ export interface Progress {
   wakeMs: number | null;
   audit: Audit | null;
   stall: Stall | null;
+  /** The id of the hold that it was last frozen by, until it next runs. */
+  frozenBy: number | null;
+}
+
+/** Messages were dropped while the partition was frozen, so it forgets that it was waiting for any. */
+export function thaw(progress: Progress): void {
+  Object.assign(progress, { frozenBy: null, wakeMs: null, audit: null, stall: null });
+  if (progress.input.kind === 'exchange') for (const channel of progress.input.channels.values()) channel.asked = null;
 }
 
 export function channelName(shuffleId: string, producerPart: string): string {

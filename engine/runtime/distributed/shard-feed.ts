@@ -66,7 +66,7 @@ export class ShardFeed implements Feed {
     const listenerOf = () => tally.listener(node.table.name);
     const { delivery } = await openSource(node, {
       timeZone: settings.timeZone,
-      jobStartMs: record.startedMs,
+      jobStartMs: record.shards.get(node.id)?.startedMs ?? record.startedMs,
       services,
       listenerOf,
     });
@@ -100,7 +100,7 @@ export class ShardFeed implements Feed {
   async #wakeParents({ mail }: Turn): Promise<void> {
     const { deployment, stage, shardId } = this.#options;
     this.#mustWakeParents = false;
-    if (stage.outputs.length === 0 || deployment.firstParts(stage).includes(shardId)) return;
+    if (deployment.firstParts(stage).includes(shardId)) return;
     const own = (await deployment.shards(stage)).find((shard) => shard.id === shardId);
     for (const part of own?.parents ?? [])
       mail.push(mailTo(deployment.record, { stage: stage.id, part }, { kind: 'drain' }));

@@ -7,7 +7,7 @@ import type { Deployment } from './deployment.ts';
 import type { Address } from './messages.ts';
 import { openPartition } from './open-partition.ts';
 import type { Progress } from './progress.ts';
-import { partitionsOf } from './sweep.ts';
+import { partitionsOf } from './survey.ts';
 
 /** Something that a partition holds back until the watermark reaches a time. */
 export interface TimeWait {

@@ -1,4 +1,5 @@
 import { sourceOf } from '../../connectors/registry.ts';
+import { withSecrets } from '../../connectors/secrets.ts';
 import type { Services } from '../../connectors/services.ts';
 import type { Source } from '../../connectors/source.ts';
 import { compilePredicate } from '../../expr/compile.ts';
@@ -30,7 +31,8 @@ export async function openSource(node: SourceNode | ValuesNode, environment: Sou
   const wantsPartition =
     node.partitionFilter &&
     compilePredicate(node.partitionFilter, { timeZone, nowMs: jobStartMs, watermarkMs: startOfTime });
-  return sourceOf(node.table).open({ ...environment, columns: node.columns, wantsPartition });
+  const table = await withSecrets(node.table, environment.services);
+  return sourceOf(table).open({ ...environment, columns: node.columns, wantsPartition });
 }
 
 /** Relates the clock to a source's event time, which for a TIMESTAMP without a zone is the session's wall clock. */

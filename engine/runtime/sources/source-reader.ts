@@ -25,6 +25,8 @@ export interface SourceReaderOptions {
   /** The reader keeps it up to date with what it has fed. */
   readonly progress: ReadProgress;
   readonly tallyOptions: TallyOptions;
+  /** Leaves out the watermark that ends the input, so that a later run can go on with more. */
+  readonly staysOpen?: boolean;
   /** Called when a read has come back. */
   readonly onReady: () => void;
   /** How far the rest of the job has come, for an idle split to follow. */
@@ -89,7 +91,8 @@ export class SourceReader {
   }
 
   get ended(): boolean {
-    return this.watermarkMs === endOfTime;
+    const isAllRead = this.#discoverAtMs === Infinity && this.#open.size + this.#waiting.length === 0;
+    return isAllRead || this.watermarkMs === endOfTime;
   }
 
   /** True when a batch is sure to come soon, so that waiting for it keeps the order of a run repeatable. */
@@ -231,7 +234,8 @@ export class SourceReader {
   #updateWatermark(): void {
     const { progress } = this.#options;
     if (this.#source.finiteSplits && this.#waiting.length > 0) return;
-    const whenAllRead = this.#source.discoveryIntervalMs === undefined ? endOfTime : progress.highestMs;
+    const ends = this.#source.discoveryIntervalMs === undefined && !this.#options.staysOpen;
+    const whenAllRead = ends ? endOfTime : progress.highestMs;
     let lowestMs = this.#open.size > 0 ? Infinity : whenAllRead;
     for (const { mark } of this.#open.values()) lowestMs = Math.min(lowestMs, mark.watermarkMs);
     progress.watermarkMs = Math.max(progress.watermarkMs, lowestMs);

@@ -10,8 +10,11 @@ const expansionKey = 'table.column-expansion-strategy';
 const honouredKeys = [
   'execution.checkpointing.interval',
   'execution.runtime-mode',
+  'execution.state-recovery.ignore-unclaimed-state',
+  'execution.state-recovery.path',
   'freshet.bad-records',
   'freshet.exchange',
+  'freshet.latency',
   'freshet.source.idle-advance',
   'parallelism.default',
   'pipeline.max-parallelism',
@@ -29,12 +32,8 @@ const honouredKeys = [
   notNullKey,
 ];
 
-const savepointHint = "State is kept in the job's state folder or table, and a run goes on from there by itself.";
-
 /** Keys that change results in Flink, with the values that ask for what Freshet does, and what to do instead. */
 const limitedKeys = new Map<string, readonly [accepted: readonly string[], hint: string]>([
-  ['execution.savepoint.path', [[], savepointHint]],
-  ['execution.state-recovery.path', [[], savepointHint]],
   ['table.builtin-catalog-name', [['default_catalog'], 'Use CREATE CATALOG and USE CATALOG.']],
   ['table.builtin-database-name', [['default_database'], 'Use CREATE DATABASE and USE.']],
   [

@@ -23,7 +23,11 @@ export function hashKey(key: Key): number {
 }
 
 /** Each partition owns a range of key groups, and each group a range of hashes. */
-export function partitionOfKey(key: Key, parallelism: number, keyGroups: number): number {
-  const group = Math.floor((hashKey(key) * keyGroups) / 2 ** 32);
+export function partitionOfHash(hash: number, parallelism: number, keyGroups: number): number {
+  const group = Math.floor((hash * keyGroups) / 2 ** 32);
   return Math.floor((group * parallelism) / keyGroups);
+}
+
+export function partitionOfKey(key: Key, parallelism: number, keyGroups: number): number {
+  return partitionOfHash(hashKey(key), parallelism, keyGroups);
 }

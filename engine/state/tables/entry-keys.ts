@@ -17,6 +17,21 @@ const timeLength = 8;
 
 const scratch = new ByteWriter();
 
+/** What the keys of all of one owner's tables start with. */
+export function ownerPrefix(ownerId: string): string {
+  scratch.uint32(hashText(ownerId));
+  return scratch.takeLatin1();
+}
+
+export function isTimerEntry(entryKey: string): boolean {
+  return entryKey[hashLength] === 't';
+}
+
+export function hashOfEntryKey(entryKey: string): number {
+  const start = prefixLength + (isTimerEntry(entryKey) ? timeLength : 0);
+  return Buffer.from(entryKey.slice(start, start + hashLength), 'latin1').readUInt32BE();
+}
+
 export function tablePrefix(ownerId: string, kind: TableKind, name: string): string {
   const nameHash = hashText(name);
   scratch.uint32(hashText(ownerId));

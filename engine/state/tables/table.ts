@@ -46,6 +46,10 @@ export class Delta {
     this.#entries.set(key, { key, value: this.#values.view(start) });
   }
 
+  add(entry: Entry): void {
+    this.#entries.set(entry.key, entry);
+  }
+
   delete(key: string): void {
     this.#entries.set(key, { key, value: null });
   }

@@ -19,6 +19,8 @@ export class SqsModel {
   senderHops = 0;
   /** Messages that are not visible yet. */
   delayed = 0;
+  /** Billed requests: one for each 64 KB of a batch. */
+  sentUnits = 0;
   readonly #world: World;
   #sent = 0;
 
@@ -66,6 +68,7 @@ export class SqsModel {
       delays.every((delay) => Number.isInteger(delay) && delay >= 0 && delay <= 900),
       'A delay is 0 to 900 whole seconds',
     );
+    this.sentUnits += Math.ceil(bodies.join('').length / 65_536);
     const failed = Entries.filter(() => this.#world.faults.strikes('failed entry of an S3 or SQS batch'));
     const sent = Entries.filter((entry) => !failed.includes(entry));
     for (const { MessageBody = '', DelaySeconds } of sent) this.send(MessageBody, DelaySeconds);

@@ -1,0 +1,66 @@
+import { readScript } from '../../engine/local/read-script.ts';
+import { deployedGraph } from '../../engine/runtime/aws/resources.ts';
+import { topologyOf } from '../../engine/runtime/aws/topology.ts';
+import type { JobGraph, JobNode } from '../../engine/runtime/job-graph.ts';
+import { compareGraphs, refusalOf } from '../../engine/runtime/snapshot/changes.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { printable, warn } from '../terminal.ts';
+import { type SnapshotFlags, withSnapshot } from './snapshots.ts';
+
+interface DiffFlags extends SnapshotFlags {
+  readonly set?: Readonly<Record<string, string>>;
+}
+
+interface Plans {
+  readonly before: JobGraph;
+  readonly after: JobGraph;
+  readonly notes: readonly string[];
+}
+
+async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
+  const { findJob } = await import('../deployed/find-job.ts');
+  const { openDeployment } = await import('../deployed/open-deployment.ts');
+  const job = await findJob(flags);
+  const before = (await openDeployment(job))?.record.graph ?? deployedGraph(job.plan.graph, job.resources);
+  const { graph } = planScript(readScript(file), {
+    file,
+    options: { ...job.plan.options, ...flags.set },
+    distributed: true,
+    warn,
+  });
+  const after = deployedGraph(graph, job.resources);
+
+  const { inPlace, dropped } = compareGraphs(before, after);
+  const losesAccess =
+    dropped.some(({ kind }) => kind === 'sink') || topologyOf(before).exchange !== topologyOf(after).exchange;
+  const how = inPlace
+    ? 'The job need not stop for this.'
+    : 'The job will stop briefly, write its open files, and lay its state out anew.';
+  const pauseFirst =
+    'The deploy takes away something that the earlier plan needs to finish. Run `freshet pause` before it, and `freshet resume` after.';
+  return { before, after, notes: [how, ...(losesAccess ? [pauseFirst] : [])] };
+}
+
+async function localPlans(file: string, flags: DiffFlags): Promise<Plans> {
+  const before = await withSnapshot(flags, false, async ({ standing }) => standing.graph);
+  return { before, after: planScript(readScript(file), { file, options: flags.set, warn }).graph, notes: [] };
+}
+
+/** The exit status is 1 if the change would be refused. */
+export async function diff(file: string, flags: DiffFlags): Promise<void> {
+  const { before, after, notes } = await (flags.state || flags.savepoint ? localPlans : deployedPlans)(file, flags);
+  const changes = compareGraphs(before, after);
+  const section = (title: string, nodes: readonly JobNode[]) =>
+    nodes.length > 0 ? [title, ...nodes.map(({ label }) => `  ${label}`)] : [];
+  const [was, is] = [before, after].map(({ settings }) => settings.parallelism);
+  const refusal = refusalOf(changes, after, { frozen: true });
+  const lines = [
+    ...section('Kept:', changes.kept),
+    ...section('Starts empty:', changes.fresh),
+    ...section('Dropped:', changes.dropped),
+    ...(was === is ? [] : [`The parallelism goes from ${was} to ${is}.`]),
+    ...(refusal ? [] : notes),
+  ];
+  process.stdout.write(printable(`${lines.join('\n')}\n`, '\n'));
+  if (refusal) throw refusal;
+}

@@ -1,0 +1,60 @@
+import { setTimeout } from 'node:timers/promises';
+import { awsFailure } from '../../engine/connectors/aws/errors.ts';
+import { type JobRecord, readJobRecord, revise } from '../../engine/runtime/checkpoint/job-record.ts';
+import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
+import { Deployment } from '../../engine/runtime/distributed/deployment.ts';
+import { FreshetError } from '../../engine/types/errors.ts';
+import { awsDeploymentOptions, realEnvironment } from '../../functions/aws-deployment.ts';
+import { duration, showStatus } from '../terminal.ts';
+import type { DeployedJob } from './find-job.ts';
+
+const patienceMs = 10 * 60_000;
+
+/** Undefined for a job that has not run yet. Opening it would write its record, which is for its functions to do. */
+export async function openDeployment({ name, plan, resources }: DeployedJob): Promise<Deployment | undefined> {
+  try {
+    const options = await awsDeploymentOptions(plan.graph, resources, realEnvironment());
+    return (await readJobRecord(options.store)) && (await Deployment.open(options));
+  } catch (error) {
+    throw awsFailure(`read the state of ${name}`, error);
+  }
+}
+
+export const notRunYet = 'has not run yet. It starts with its first event, or its first sweep.';
+
+export async function requireDeployment(job: DeployedJob): Promise<Deployment> {
+  const deployment = await openDeployment(job);
+  if (!deployment) throw new FreshetError(`${job.name} ${notRunYet}`, { hint: 'Try again in five minutes.' });
+  return deployment;
+}
+
+const reached: Record<'pause' | 'reset' | 'run', (record: JobRecord) => boolean> = {
+  pause: ({ hold }) => hold?.frozen === true && !hold.next,
+  reset: ({ wanted }) => wanted !== 'reset',
+  run: ({ hold }) => hold === null,
+};
+
+/** Writes a wish into the job's record, and waits until its functions have carried it out. */
+export async function bringTo(start: Deployment, goal: keyof typeof reached): Promise<Deployment> {
+  const wanted = goal === 'run' ? null : goal;
+  const startedMs = Date.now();
+  try {
+    let deployment = await start.current();
+    while (deployment.record.wanted !== wanted) {
+      deployment = deployment.at(await revise(start.options.store, deployment.record, { wanted }));
+    }
+    await askToReconcile(deployment);
+    for (; !reached[goal](deployment.record); deployment = await deployment.current()) {
+      if (Date.now() - startedMs > patienceMs) {
+        throw new FreshetError(`The job has not got there in ${duration(patienceMs)}, and is still trying.`, {
+          hint: '`freshet status` shows what it waits for, and `freshet resume` takes the request back.',
+        });
+      }
+      showStatus(`Waiting for the job's partitions: ${duration(Date.now() - startedMs)}`);
+      await setTimeout(500);
+    }
+    return deployment;
+  } catch (error) {
+    throw awsFailure("change the job's record", error);
+  }
+}

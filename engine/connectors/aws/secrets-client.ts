@@ -1,0 +1,10 @@
+import { GetSecretValueCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
+import { clientConfig } from './client-config.ts';
+
+export async function readSecret(id: string): Promise<string | undefined> {
+  const client = new SecretsManagerClient(clientConfig());
+  const { SecretString } = await client
+    .send(new GetSecretValueCommand({ SecretId: id }))
+    .finally(() => client.destroy());
+  return SecretString;
+}

@@ -1,0 +1,30 @@
+import type { Field } from '../../types/data-type.ts';
+import { Options } from '../../types/options.ts';
+import type { Row } from '../../types/value.ts';
+import type { Generator, Moment } from './generated-source.ts';
+import { generatorOf } from './generators.ts';
+
+const otherTexts = 3;
+
+/**
+ * Makes up rows that give groups and joins something to work on. The first text column has `keys` values and the
+ * others a few, numbers are from 1 to 100, and times are just before now.
+ */
+export function rowSampler(fields: readonly Field[], keys: number): (moment: Moment) => Row {
+  let texts = 0;
+  function sampleOf({ name, type }: Field): Generator {
+    if (type.kind === 'VARCHAR') {
+      const count = texts++ === 0 ? keys : otherTexts;
+      return { next: () => `${name}-${1 + Math.floor(Math.random() * count)}`.slice(-type.length) };
+    }
+    if (type.kind === 'ROW') return { next: rowOf(type.fields) };
+    const isNumber =
+      /INT$|FLOAT|DOUBLE/.test(type.kind) || (type.kind === 'DECIMAL' && type.precision - type.scale > 2);
+    return generatorOf(type, new Options({ options: isNumber ? { min: '1', max: '100' } : { 'max-past': '1 s' } }));
+  }
+  function rowOf(columns: readonly Field[]): (moment: Moment) => Row {
+    const generators = columns.map(sampleOf);
+    return (moment) => generators.map((generator) => generator.next(moment));
+  }
+  return rowOf(fields);
+}

@@ -1,0 +1,73 @@
+// An option's value may hold ${env:NAME}, ${secret:ID} or ${secret:ID#key}. Plans keep the reference, and a
+// connector gets the value only as it is opened.
+import { FreshetError, messageOf } from '../types/errors.ts';
+import type { TableRef } from '../types/table.ts';
+import type { Services } from './services.ts';
+
+const reference = /\$\{(env|secret):([^}#]+)(?:#([^}]+))?\}/g;
+const secretKey = /password|passwd|secretkey|secret$|token$|user-info$|jaas\.config$|keystore\.key$/i;
+/** A password inside a URL: before its host, or as a parameter. */
+const inUrl = /:\/\/[^/@:]*:(?!\$\{)[^/@]+@|[?&;]password=(?!\$\{)[^&;]/i;
+
+function referencesIn(text: string) {
+  return [...text.matchAll(reference)].map(([whole, store, id, key]) => ({
+    whole,
+    store,
+    id,
+    key: key as string | undefined,
+  }));
+}
+
+export function referencedNames(table: TableRef, store: 'env' | 'secret'): string[] {
+  const all = Object.values(table.options).flatMap(referencesIn);
+  return all.filter((one) => one.store === store).map(({ id }) => id);
+}
+
+/** Whether an option spells out a password, so that its value must not be shown or stored. */
+export function isLiteralSecret(key: string, value: string): boolean {
+  return (secretKey.test(key) && value !== '' && referencesIn(value).length === 0) || inUrl.test(value);
+}
+
+/** The option's place, without its line's text. */
+export function secretPlaceOf(table: Pick<TableRef, 'at' | 'optionPlaces'>, key: string) {
+  const { file, line, column } = table.optionPlaces?.[key] ?? table.at ?? {};
+  return { file, line, column };
+}
+
+async function lookUp(
+  { store, id, key }: ReturnType<typeof referencesIn>[number],
+  services: Services,
+): Promise<string> {
+  const text = store === 'env' ? services.variable(id) : await services.secret(id);
+  if (text === undefined) throw new Error('it is not set');
+  if (key === undefined) return text;
+  let value: unknown;
+  try {
+    value = JSON.parse(text)[key];
+  } catch {
+    // The parser's own message would quote the secret.
+    throw new Error('it is not JSON');
+  }
+  if (value === undefined) throw new Error(`it has no key ${key}`);
+  return String(value);
+}
+
+export async function withSecrets(table: TableRef, services: Services): Promise<TableRef> {
+  const options: [string, string][] = [];
+  for (const [key, text] of Object.entries(table.options)) {
+    let resolved = text;
+    for (const one of referencesIn(text)) {
+      const value = await lookUp(one, services).catch((error) => {
+        const hint =
+          one.store === 'env' ? `Set the environment variable ${one.id}.` : 'Check the secret in Secrets Manager.';
+        throw new FreshetError(`Could not read ${one.whole}: ${messageOf(error)}.`, {
+          at: table.optionPlaces?.[key],
+          hint,
+        });
+      });
+      resolved = resolved.replace(one.whole, () => value);
+    }
+    options.push([key, resolved]);
+  }
+  return { ...table, options: Object.fromEntries(options) };
+}

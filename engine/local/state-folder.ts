@@ -1,0 +1,192 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { getHeapStatistics } from 'node:v8';
+import type { Services } from '../connectors/services.ts';
+import {
+  firstRecord,
+  type JobRecord,
+  readJobRecord,
+  revise,
+  writeJobRecord,
+} from '../runtime/checkpoint/job-record.ts';
+import { Journal } from '../runtime/checkpoint/journal.ts';
+import type { Connections } from '../runtime/connections.ts';
+import type { JobGraph } from '../runtime/job-graph.ts';
+import { compareGraphs, planHash, refusalOf } from '../runtime/snapshot/changes.ts';
+import { restoredSource, restoredWatermarks, restorePartition } from '../runtime/snapshot/restore.ts';
+import { openSavepoint } from '../runtime/snapshot/savepoint.ts';
+import { hasEnded, type Snapshot, snapshotOfTrees } from '../runtime/snapshot/snapshot.ts';
+import { isSource, nodesToRun } from '../runtime/stages.ts';
+import { zeroCounters } from '../runtime/tally.ts';
+import { BlobCache } from '../state/blobs.ts';
+import type { TreeShape } from '../state/tree/range.ts';
+import { FreshetError } from '../types/errors.ts';
+import { type Checkpoints, type Connect, type LocalProgress, newToken, wholeJob } from './checkpoints.ts';
+import { lockFolder } from './folder-lock.ts';
+import { FolderStore } from './folder-store.ts';
+
+export interface StateFolderOptions {
+  readonly services: Services;
+  readonly notice: (text: string) => void;
+}
+
+/** Commits are seconds apart and every blob is a file to sync, so blobs are larger than on AWS. */
+const treeShape: TreeShape = { pageBytes: 1 << 20, bufferBytes: 8 << 20, childrenMax: 16, rootFragmentsMax: 8 };
+const cacheBytes = 128 * 2 ** 20;
+const restoredBytesPerCommit = 32 * 2 ** 20;
+
+const partitionOf = (generation: number) => `${wholeJob}-${generation}`;
+
+/** An embedded job's checkpoints. The folder is locked for as long as the action runs. */
+export class StateFolder {
+  readonly #path: string;
+  readonly #options: StateFolderOptions;
+  readonly #store: FolderStore;
+  readonly #cache = new BlobCache(cacheBytes);
+
+  private constructor(path: string, options: StateFolderOptions) {
+    this.#path = path;
+    this.#options = options;
+    this.#store = new FolderStore(path);
+  }
+
+  /** With no path, the folder is a temporary one. */
+  static async use<T>(
+    path: string | undefined,
+    options: StateFolderOptions,
+    action: (folder: StateFolder) => Promise<T>,
+  ): Promise<T> {
+    const folder = path ?? (await mkdtemp(join(tmpdir(), 'freshet-state-')));
+    const unlock = await lockFolder(folder);
+    try {
+      return await action(new StateFolder(folder, options));
+    } finally {
+      await unlock();
+      if (path === undefined) await rm(folder, { recursive: true, force: true });
+    }
+  }
+
+  /** Finishes what the last run left undone, and lays the state out for this plan. */
+  async checkpointsFor(graph: JobGraph, connect: Connect): Promise<Checkpoints> {
+    const record = await this.#recordFor(graph, connect);
+    for (const partition of record.retired) await this.#store.deletePartition(partition);
+    const connections = connect(record);
+    const journal = await this.#recover(connections);
+    const heapBytesMax = getHeapStatistics().heap_size_limit / 2;
+    return {
+      connections,
+      durable: true,
+      recovered: await journal.progress(),
+      openState: () => journal.openState(),
+      async commit(commit) {
+        await journal.commit(commit);
+        await publish(journal, connections);
+      },
+      isTooLarge: (state) => state.estimatedHeapBytes > heapBytesMax,
+    };
+  }
+
+  /** `clean` says that the last run was stopped or ended, and so has written all that its sinks held. */
+  async snapshot(): Promise<Snapshot & { readonly clean: boolean }> {
+    const record = await readJobRecord(this.#store);
+    if (!record)
+      throw new FreshetError(`${this.#path} holds no job's state.`, {
+        hint: 'Give the folder that `freshet run --state` used.',
+      });
+    const journal = this.#journal(record.generation);
+    await journal.refresh();
+    const progress = (await journal.progress()) ?? {
+      sources: new Map(),
+      watermarks: new Map(),
+      counters: zeroCounters(),
+      stopped: true,
+    };
+    const { sources, watermarks, counters, stopped } = progress;
+    const standing = { graph: record.graph, startedMs: record.startedMs, sources, watermarks, counters };
+    return { ...snapshotOfTrees(standing, [journal.tree()]), clean: stopped && !journal.hasOutbox };
+  }
+
+  async #recordFor(graph: JobGraph, connect: Connect): Promise<JobRecord> {
+    const { services } = this.#options;
+    const record = await readJobRecord(this.#store);
+    if (!record) {
+      const savepoint = graph.settings.recoveryPath
+        ? await openSavepoint(graph.settings.recoveryPath, services)
+        : undefined;
+      if (savepoint) await this.#fill(1, graph, { ...savepoint, clean: true });
+      const startedMs = savepoint?.standing.startedMs ?? services.nowMs();
+      return writeJobRecord(this.#store, firstRecord({ id: newToken(), startedMs, graph }));
+    }
+    if (planHash(record.graph) === planHash(graph)) return record;
+    if (compareGraphs(record.graph, graph).inPlace) return revise(this.#store, record, { graph });
+
+    // What the earlier plan committed is published by its own sinks.
+    const connections = connect(record);
+    await this.#recover(connections).finally(() => connections.close());
+    const generation = record.generation + 1;
+    await this.#fill(generation, graph, await this.snapshot());
+    return revise(this.#store, record, { graph, generation, retired: [partitionOf(record.generation)] });
+  }
+
+  async #fill(generation: number, graph: JobGraph, snapshot: Snapshot & { clean: boolean }): Promise<void> {
+    const { standing } = snapshot;
+    const refusal = refusalOf(compareGraphs(standing.graph, graph), graph, { frozen: snapshot.clean });
+    if (refusal)
+      throw new FreshetError(refusal.message, { hint: `${refusal.hint} Or start afresh, with another state folder.` });
+    if (hasEnded(standing)) {
+      throw new FreshetError(
+        `The job in ${this.#path} has read all its input and closed its windows, and this one is different.`,
+        {
+          hint: 'Start afresh, with another state folder. To carry state on to more input, end the first run with --savepoint.',
+        },
+      );
+    }
+    const nodes = nodesToRun(graph);
+    const progress: LocalProgress = {
+      sources: new Map(graph.nodes.filter(isSource).map((node) => [node.id, restoredSource(standing, node)])),
+      watermarks: restoredWatermarks(standing, graph, nodes),
+      counters: { ...standing.counters },
+      stopped: true,
+    };
+    // An earlier attempt may have been for another plan.
+    await this.#store.deletePartition(partitionOf(generation));
+    const budget = {
+      nowMs: this.#options.services.nowMs(),
+      bytesPerCommit: restoredBytesPerCommit,
+      hasTime: () => true,
+    };
+    await restorePartition({
+      snapshot,
+      graph,
+      nodes,
+      index: 0,
+      count: 1,
+      journal: this.#journal(generation),
+      progress,
+      ...budget,
+    });
+  }
+
+  async #recover(connections: Connections): Promise<Journal<LocalProgress>> {
+    const journal = this.#journal(connections.record.generation);
+    await journal.collectOrphans();
+    await publish(journal, connections);
+    return journal;
+  }
+
+  #journal(generation: number): Journal<LocalProgress> {
+    const { notice } = this.#options;
+    return new Journal(partitionOf(generation), {
+      store: this.#store,
+      cache: this.#cache,
+      treeShape,
+      newToken,
+      notice,
+    });
+  }
+}
+
+function publish(journal: Journal<LocalProgress>, connections: Connections): Promise<void> {
+  return journal.publish((outbox, epoch) => connections.publish(outbox, wholeJob, epoch));
+}

@@ -1,0 +1,101 @@
+// Lays a snapshot out for the deployed plan, in partitions that nothing reads until the job's record names their generation.
+import { invariant } from '../../types/errors.ts';
+import { startOfTime } from '../../types/value.ts';
+import type { FirstShards, Hold } from '../checkpoint/job-record.ts';
+import type { Deployment } from '../distributed/deployment.ts';
+import { firstProgress } from '../distributed/open-partition.ts';
+import type { Progress } from '../distributed/progress.ts';
+import { firstShardsOf, listShards } from '../distributed/shards.ts';
+import { originOf } from '../snapshot/changes.ts';
+import { restoredSource, restoredWatermarks, restorePartition } from '../snapshot/restore.ts';
+import { openSavepoint } from '../snapshot/savepoint.ts';
+import type { Snapshot, Standing } from '../snapshot/snapshot.ts';
+import type { ReadProgress } from '../sources/source-reader.ts';
+import { cutIntoStages, isSource, type Stage } from '../stages.ts';
+import { addCounters } from '../tally.ts';
+import { deployedSnapshot } from './deployed-snapshot.ts';
+
+type Next = NonNullable<Hold['next']>;
+
+export async function snapshotFor(
+  deployment: Deployment,
+  { from, graph }: Pick<Next, 'from' | 'graph'>,
+): Promise<Snapshot> {
+  if (from === 'savepoint') return openSavepoint(graph.settings.recoveryPath ?? '', deployment.options.services);
+  const snapshot = await deployedSnapshot(deployment);
+  if (from === 'state') return snapshot;
+  return { standing: { ...snapshot.standing, watermarks: new Map() }, async *blocks() {} };
+}
+
+/** A new table on a stream that is read already shares its mapping, and so starts where that has come to. */
+function startOf(stage: Stage, standing: Standing, from: Next['from']): ReadProgress {
+  const [node] = stage.nodes;
+  invariant(isSource(node), `${stage.id} is not a source`);
+  const sharesMapping = from !== 'savepoint' && stage.fedBy === 'mapping';
+  const readers = sharesMapping ? standing.graph.nodes.filter((old) => originOf(old) === originOf(node)) : [];
+  const sibling = readers.some(({ id }) => id === node.id) ? undefined : readers[0];
+  const shared = sibling && standing.sources.get(sibling.id);
+  if (!shared) return restoredSource(standing, node);
+  const splits = [...shared.splits].map(([id, { position }]) => [id, { position, watermarkMs: startOfTime }] as const);
+  return { watermarkMs: startOfTime, highestMs: startOfTime, splits: new Map(splits), finished: shared.finished };
+}
+
+export async function planNext(deployment: Deployment, hold: Hold, from: Next['from']): Promise<Next> {
+  const { deployedGraph: graph, services } = deployment.options;
+  const { standing } = await snapshotFor(deployment, { from, graph });
+  const shards = new Map<string, FirstShards>();
+  for (const stage of cutIntoStages(graph).filter(({ fedBy }) => fedBy === 'mapping')) {
+    const { finished, splits } = startOf(stage, standing, from);
+    const isNew = from !== 'savepoint' && splits.size === 0;
+    const startedMs =
+      deployment.record.shards.get(stage.id)?.startedMs ?? (isNew ? services.nowMs() : standing.startedMs);
+    shards.set(stage.id, firstShardsOf(await listShards(stage, services), finished, startedMs));
+  }
+  return { generation: hold.id, graph, shards, from };
+}
+
+/** The head that each of a stage's partitions starts with, by its part. */
+function firstHeads(next: Deployment, stage: Stage, standing: Standing, from: Next['from']): Map<string, Progress> {
+  const nowMs = next.options.services.nowMs();
+  const read = stage.fedBy === 'exchange' ? undefined : startOf(stage, standing, from);
+  const begun = stage.fedBy === 'mapping' ? [...(read?.splits.keys() ?? [])] : [];
+  const parts = new Set([
+    ...next.firstParts(stage),
+    ...begun.filter((part) => !next.isPast({ stage: stage.id, part })),
+  ]);
+  const heads = new Map<string, Progress>();
+  for (const part of parts) {
+    const progress = firstProgress(next, stage, nowMs);
+    let { input } = progress;
+    if (input.kind === 'reader' && read) input = { ...input, read };
+    if (input.kind === 'shard' && read) {
+      const { position, watermarkMs } = read.splits.get(part) ?? { position: undefined, watermarkMs: read.watermarkMs };
+      input = { ...input, position: position as string | undefined, watermarkMs };
+    }
+    const watermarks = restoredWatermarks(standing, next.record.graph, stage.nodes);
+    heads.set(part, { ...progress, input, watermarks, frozenBy: next.record.generation });
+  }
+  return heads;
+}
+
+/** Gives false if the time ran out, and then goes on when it is called again. */
+export async function fillNext(deployment: Deployment, next: Next, hasTime: () => boolean): Promise<boolean> {
+  const { services, limits } = deployment.options;
+  const snapshot = await snapshotFor(deployment, next);
+  const future = deployment.under(next);
+  for (const stage of future.stages) {
+    const heads = [...firstHeads(future, stage, snapshot.standing, next.from)];
+    for (const [index, [part, progress]] of heads.entries()) {
+      if (index === 0 && stage === future.stages[0]) addCounters(progress.counters, snapshot.standing.counters);
+      const place = {
+        nodes: stage.nodes,
+        index,
+        count: heads.length,
+        journal: future.journal({ stage: stage.id, part }),
+      };
+      const budget = { nowMs: services.nowMs(), bytesPerCommit: limits.restoredBytesPerCommit, hasTime };
+      if (!(await restorePartition({ snapshot, graph: next.graph, progress, ...place, ...budget }))) return false;
+    }
+  }
+  return true;
+}

@@ -1,0 +1,101 @@
+// Brings a job's record in line with the plan that was deployed and with what its user wants. There is no coordinator:
+// each step below ends in one conditional write of the record, so any number of processes can take the next one.
+import { explainError } from '../../types/errors.ts';
+import { type Hold, type JobRecord, revise } from '../checkpoint/job-record.ts';
+import type { Deployment } from '../distributed/deployment.ts';
+import { mailTo, wholeJob } from '../distributed/messages.ts';
+import { partitionsOf } from '../distributed/survey.ts';
+import { compareGraphs, planHash, refusalOf } from '../snapshot/changes.ts';
+import { freezeJob, undrainedShards } from './freeze.ts';
+import { fillNext, planNext, snapshotFor } from './next-generation.ts';
+
+/** What the deployed plan calls for. */
+type Need =
+  | { readonly kind: 'nothing' | 'swap' }
+  | { readonly kind: 'refusal'; readonly text: string }
+  | { readonly kind: 'generation'; readonly from: NonNullable<Hold['next']>['from'] };
+
+/** A change to the record, or else whether to look again soon. */
+type Move = Partial<JobRecord> | 'wait' | 'rest';
+
+const retryMs = 2000;
+
+async function needOf(deployment: Deployment): Promise<Need> {
+  const { record, options } = deployment;
+  const graph = options.deployedGraph;
+  if (record.wanted === 'reset') return { kind: 'generation', from: 'positions' };
+  if (planHash(record.graph) === planHash(graph)) return { kind: 'nothing' };
+  const from = record.generation === 0 && graph.settings.recoveryPath ? 'savepoint' : 'state';
+  const before = from === 'savepoint' ? (await snapshotFor(deployment, { from, graph })).standing.graph : record.graph;
+  const changes = compareGraphs(before, graph);
+  const refusal = refusalOf(changes, graph, { frozen: true });
+  if (refusal) return { kind: 'refusal', text: explainError(refusal) };
+  return changes.inPlace && from === 'state' ? { kind: 'swap' } : { kind: 'generation', from };
+}
+
+async function placeHold(deployment: Deployment): Promise<Move> {
+  const { record, options } = deployment;
+  const undrained = record.wanted === 'reset' ? [] : await undrainedShards(deployment);
+  if (undrained.length === 0) return { hold: { id: record.revision + 1, frozen: false } };
+  await options.post.send(undrained.map(({ address }) => mailTo(record, address, { kind: 'drain' })));
+  return 'wait';
+}
+
+async function switchOver(deployment: Deployment, { from, ...next }: NonNullable<Hold['next']>): Promise<Move> {
+  const { record } = deployment;
+  const old = (await partitionsOf(deployment)).map(({ address }) => deployment.storedName(address));
+  const wanted = from === 'positions' && record.wanted === 'reset' ? null : record.wanted;
+  const hold = wanted === 'pause' ? { id: record.revision + 1, frozen: false } : null;
+  return { ...next, wanted, hold, retired: [...record.retired, ...old] };
+}
+
+async function nextMove(deployment: Deployment, hasTime: () => boolean): Promise<Move> {
+  const { record, options } = deployment;
+  const { hold } = record;
+  if (hold?.next) return (await fillNext(deployment, hold.next, hasTime)) ? switchOver(deployment, hold.next) : 'wait';
+
+  const need = await needOf(deployment);
+  const refusal = need.kind === 'refusal' ? need.text : null;
+  if (refusal !== record.refusal) {
+    if (refusal) options.notice(`The new plan was refused, and the earlier one runs on. ${refusal}`);
+    return { refusal };
+  }
+  if (need.kind === 'swap') return { graph: options.deployedGraph };
+  if (need.kind !== 'generation' && record.wanted !== 'pause') return hold ? { hold: null } : 'rest';
+  if (!hold) return placeHold(deployment);
+
+  if (!hold.frozen) {
+    const outcome = await freezeJob(deployment, { hold, discarding: record.wanted === 'reset', hasTime });
+    if (outcome === 'waiting') return 'wait';
+    return { hold: outcome === 'frozen' ? { ...hold, frozen: true } : null };
+  }
+  return need.kind === 'generation' ? { hold: { ...hold, next: await planNext(deployment, hold, need.from) } } : 'rest';
+}
+
+/** Cheap to ask, and true whenever `reconcile` might have something to do. */
+export function isUnsettled({ record, options }: Deployment): boolean {
+  const isPaused = record.wanted === 'pause' && record.hold?.frozen === true && !record.hold.next;
+  const isRunning = record.wanted === null && record.hold === null;
+  const differs = planHash(record.graph) !== planHash(options.deployedGraph);
+  return !(isPaused || isRunning) || differs !== (record.refusal !== null);
+}
+
+export async function askToReconcile({ record, options }: Deployment, delayMs = 0): Promise<void> {
+  await options.post.send([mailTo(record, wholeJob, { kind: 'reconcile' }, options.services.nowMs() + delayMs)]);
+}
+
+/** Takes as many steps as it can now, and sends itself a message if more must follow. */
+export async function reconcile(start: Deployment, hasTime: () => boolean): Promise<void> {
+  let deployment = await start.current();
+  for (;;) {
+    const { record, options } = deployment;
+    const move = hasTime() ? await nextMove(deployment, hasTime) : 'wait';
+    if (move === 'rest') return;
+    if (move === 'wait') return askToReconcile(deployment, retryMs);
+    deployment = deployment.at(await revise(options.store, record, move));
+    if (record.hold && !deployment.record.hold) {
+      const partitions = await partitionsOf(deployment);
+      await options.post.send(partitions.map(({ address }) => mailTo(deployment.record, address, { kind: 'nudge' })));
+    }
+  }
+}

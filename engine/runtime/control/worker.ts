@@ -1,0 +1,143 @@
+import { isIntact } from '../../state/encoding/envelope.ts';
+import { mapConcurrently } from '../../types/concurrency.ts';
+import { type Deployment, JobChangedError, JobHeldError } from '../distributed/deployment.ts';
+import type { StepInput } from '../distributed/feed.ts';
+import { type Address, type Letter, openLetter, partitionName } from '../distributed/messages.ts';
+import { Partition } from '../distributed/partition.ts';
+import { sweep } from '../distributed/sweep.ts';
+import type { Stage } from '../stages.ts';
+import { type Health, healthOf } from './health.ts';
+import { askToReconcile, isUnsettled, reconcile } from './reconcile.ts';
+
+const partitionsAtOnce = 4;
+const partitionsHeldMax = 64;
+/** How long an edit that needs no pause may take to reach a warm process. */
+const recordLifeMs = 10_000;
+
+export interface Failure<Item> {
+  readonly error: unknown;
+  /** Those that must be delivered again. */
+  readonly items: readonly Item[];
+}
+
+/** Runs the steps of one warm process. It follows the job's record, and keeps its partitions in memory within a bound. */
+export class Worker {
+  #deployment: Deployment;
+  #readMs: number;
+  /** The least recently used comes first. */
+  readonly #partitions = new Map<string, Partition>();
+
+  private constructor(deployment: Deployment) {
+    this.#deployment = deployment;
+    this.#readMs = deployment.options.services.nowMs();
+  }
+
+  /** A cold start is how a job learns of a deploy. */
+  static async start(deployment: Deployment): Promise<Worker> {
+    if (isUnsettled(deployment)) await askToReconcile(deployment);
+    return new Worker(deployment);
+  }
+
+  /** Gives a shard's records to each stage that reads them. */
+  async read(
+    shard: { part: string; isReadBy: (stage: Stage) => boolean },
+    records: StepInput['records'],
+    hasTime: () => boolean,
+  ) {
+    await this.#underCurrentRecord(async (deployment) => {
+      const stages = deployment.stages.filter(shard.isReadBy);
+      if (stages.length === 0 && (await deployment.current()) !== deployment) throw new JobChangedError();
+      if (stages.length === 0) throw new JobHeldError('The plan that reads this stream has not taken over yet.');
+      for (const { id } of stages)
+        await this.#step(deployment, { stage: id, part: shard.part }, { records, messages: [] }, hasTime);
+    });
+  }
+
+  /** Hands each partition its letters in one step. A partition that fails does not hold up the others. */
+  async deliver<Item>(items: readonly Item[], sealedOf: (item: Item) => Uint8Array, hasTime: () => boolean) {
+    const groups = new Map<string, { letters: Letter[]; items: Item[] }>();
+    for (const item of items) {
+      const letter = this.#open(sealedOf(item));
+      if (!letter) continue;
+      const name = `${letter.generation} ${partitionName(letter.to)}`;
+      const group = groups.get(name) ?? { letters: [], items: [] };
+      group.letters.push(letter);
+      group.items.push(item);
+      groups.set(name, group);
+    }
+    const failures: Failure<Item>[] = [];
+    await mapConcurrently([...groups.values()], partitionsAtOnce, ({ letters, items }) =>
+      this.#handle(letters, hasTime).catch((error) => failures.push({ error, items })),
+    );
+    return failures;
+  }
+
+  async sweep(): Promise<Health> {
+    const deployment = await this.#refresh();
+    if (isUnsettled(deployment)) await askToReconcile(deployment);
+    return healthOf(deployment, await sweep(deployment));
+  }
+
+  #handle(letters: readonly Letter[], hasTime: () => boolean): Promise<void> {
+    const [{ to, generation }] = letters;
+    const messages = letters.map(({ message }) => message);
+    return this.#underCurrentRecord(async (deployment) => {
+      if (messages[0].kind === 'reconcile') return reconcile(deployment, hasTime);
+      if (generation > deployment.record.generation) throw new JobChangedError();
+      // All of an earlier generation's frames were applied before it was replaced.
+      if (generation === deployment.record.generation)
+        await this.#step(deployment, to, { records: [], messages }, hasTime);
+    });
+  }
+
+  async #underCurrentRecord(action: (deployment: Deployment) => Promise<void>): Promise<void> {
+    const isOld = this.#deployment.options.services.nowMs() - this.#readMs > recordLifeMs;
+    for (let deployment = isOld ? await this.#refresh() : this.#deployment; ; ) {
+      try {
+        return await action(deployment);
+      } catch (error) {
+        const tried = deployment;
+        if (error instanceof JobChangedError) deployment = await this.#refresh();
+        if (deployment === tried) throw error;
+      }
+    }
+  }
+
+  async #refresh(): Promise<Deployment> {
+    const current = await this.#deployment.current();
+    this.#readMs = current.options.services.nowMs();
+    if (current.record.revision > this.#deployment.record.revision) {
+      this.#deployment = current;
+      this.#partitions.clear();
+    }
+    return this.#deployment;
+  }
+
+  async #step(deployment: Deployment, address: Address, input: StepInput, hasTime: () => boolean): Promise<void> {
+    if (deployment.isPast(address)) return;
+    const name = `${deployment.record.revision} ${partitionName(address)}`;
+    // It is out of the map while it runs, so two invocations in one process never share a partition's memory.
+    const partition = this.#partitions.get(name) ?? new Partition(deployment, address);
+    this.#partitions.delete(name);
+    await partition.step(input, hasTime);
+    this.#partitions.set(name, partition);
+    this.#evict();
+  }
+
+  /** What is not this job's would block the stream for good. A letter from a newer Freshet fails, to come again. */
+  #open(sealed: Uint8Array): Letter | undefined {
+    const letter = isIntact(sealed) ? openLetter(sealed) : undefined;
+    if (letter?.job === this.#deployment.record.id) return letter;
+    this.#deployment.options.notice('Dropped a message that this job did not write.');
+    return undefined;
+  }
+
+  #evict(): void {
+    let heapBytes = [...this.#partitions.values()].reduce((sum, partition) => sum + partition.estimatedHeapBytes, 0);
+    for (const [name, partition] of this.#partitions) {
+      if (heapBytes <= this.#deployment.options.limits.heapBytes && this.#partitions.size <= partitionsHeldMax) return;
+      heapBytes -= partition.estimatedHeapBytes;
+      this.#partitions.delete(name);
+    }
+  }
+}

@@ -1,0 +1,32 @@
+import type { Services } from '../../connectors/services.ts';
+import type { Split } from '../../connectors/source.ts';
+import { invariant } from '../../types/errors.ts';
+import type { FirstShards } from '../checkpoint/job-record.ts';
+import { openSource } from '../sources/open-source.ts';
+import { isSource, type Stage } from '../stages.ts';
+import { Tally } from '../tally.ts';
+
+export async function listShards(stage: Stage, services: Services): Promise<readonly Split[]> {
+  const [node] = stage.nodes;
+  invariant(isSource(node), `${stage.id} is not a source`);
+  const tally = new Tally({ badRecords: 'fail', timeZone: 'UTC', notice: () => {} });
+  const source = await openSource(node, {
+    timeZone: 'UTC',
+    jobStartMs: 0,
+    services,
+    listenerOf: () => tally.listener(node.label),
+  });
+  return source.splits();
+}
+
+/** A shard counts as read only if all before it are, or its parent's last frame would name a shard that never speaks. */
+export function firstShardsOf(shards: readonly Split[], finished: ReadonlySet<string>, startedMs: number): FirstShards {
+  const listed = new Map(shards.map((shard) => [shard.id, shard]));
+  const isPast = (id: string): boolean =>
+    listed.get(id)?.parents.every(isPast) !== false && (finished.has(id) || !listed.has(id));
+  return {
+    roots: shards.filter(({ id, parents }) => !isPast(id) && parents.every(isPast)).map(({ id }) => id),
+    past: [...new Set(shards.flatMap(({ id, parents }) => [id, ...parents]).filter(isPast))],
+    startedMs,
+  };
+}

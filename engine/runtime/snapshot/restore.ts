@@ -1,0 +1,99 @@
+// Fills a partition from a snapshot that may have been taken on another host, at another parallelism, or of another plan.
+import { partitionOfHash } from '../../state/encoding/key-hash.ts';
+import { hashOfEntryKey, ownerPrefix } from '../../state/tables/entry-keys.ts';
+import { type Entry, sizeOfEntry } from '../../state/tree/fragment.ts';
+import { endOfTime, startOfTime } from '../../types/value.ts';
+import type { Journal } from '../checkpoint/journal.ts';
+import type { JobGraph, SourceNode, ValuesNode } from '../job-graph.ts';
+import { type ReadProgress, unreadProgress } from '../sources/source-reader.ts';
+import type { StageNode } from '../stages.ts';
+import { compareGraphs, originOf } from './changes.ts';
+import type { Cursor, Snapshot, Standing } from './snapshot.ts';
+
+export interface Restoring {
+  /** Present in a head that is still being filled. */
+  restoreCursor?: Cursor;
+}
+
+export interface RestoreOptions<Progress> {
+  readonly snapshot: Snapshot;
+  readonly graph: JobGraph;
+  /** The nodes that run in the partition, and which of how many it is. */
+  readonly nodes: readonly StageNode[];
+  readonly index: number;
+  readonly count: number;
+  readonly journal: Journal<Progress>;
+  readonly progress: Progress;
+  readonly nowMs: number;
+  readonly bytesPerCommit: number;
+  readonly hasTime: () => boolean;
+}
+
+/** The ids of the nodes whose state is still theirs in this plan. A sink's markers are owed only while its path stays. */
+function claimedIds(standing: Standing, graph: JobGraph, nodes: readonly StageNode[]): string[] {
+  const kept = new Set(compareGraphs(standing.graph, graph).kept.map(({ id }) => id));
+  return nodes.filter((node) => kept.has(node.kind === 'committer' ? node.sink.id : node.id)).map(({ id }) => id);
+}
+
+export function restoredWatermarks(
+  standing: Standing,
+  graph: JobGraph,
+  nodes: readonly StageNode[],
+): Map<string, number> {
+  const ids = claimedIds(standing, graph, nodes);
+  return new Map([...standing.watermarks].filter(([id]) => ids.includes(id)));
+}
+
+/**
+ * A source goes on from its own positions. One that now reads something else, as a stream after a backfill from
+ * files, starts at the beginning of that, with the watermark that it had.
+ */
+export function restoredSource(standing: Standing, node: SourceNode | ValuesNode): ReadProgress {
+  const before = standing.graph.nodes.find(({ id }) => id === node.id);
+  const stored = standing.sources.get(node.id);
+  if (!before || !stored) return unreadProgress();
+  if (originOf(before) === originOf(node)) return structuredClone(stored);
+  const watermarkMs = stored.watermarkMs === endOfTime ? startOfTime : stored.watermarkMs;
+  return { ...unreadProgress(), watermarkMs, highestMs: watermarkMs };
+}
+
+/** Keyed state goes to the partition that owns its key. What the sinks' writers still owe goes to the first. */
+function ownershipOf<Progress>({ snapshot, graph, nodes, index, count }: RestoreOptions<Progress>) {
+  const claimed = claimedIds(snapshot.standing, graph, nodes);
+  const keyed = new Set(nodes.filter(({ kind }) => kind === 'operator').map(({ id }) => ownerPrefix(id)));
+  const ids = claimed.filter((id) => index === 0 || keyed.has(ownerPrefix(id)));
+  const prefixes = ids.map(ownerPrefix);
+  const owns = ({ key }: Entry) => {
+    const prefix = prefixes.find((candidate) => key.startsWith(candidate));
+    if (prefix === undefined) return false;
+    return !keyed.has(prefix) || partitionOfHash(hashOfEntryKey(key), count, graph.settings.maxParallelism) === index;
+  };
+  return { ids, owns };
+}
+
+/** Gives false if the time ran out. It then goes on from its last commit when it is called again, in any process. */
+export async function restorePartition<Progress extends Restoring>(
+  options: RestoreOptions<Progress>,
+): Promise<boolean> {
+  const { snapshot, journal, progress, nowMs: clockMs, bytesPerCommit, hasTime } = options;
+  await journal.refresh();
+  const stored = await journal.progress();
+  if (stored && stored.restoreCursor === undefined) return true;
+
+  const { ids, owns } = ownershipOf(options);
+  let entries: Entry[] = [];
+  let bytes = 0;
+  for await (const block of ids.length > 0 ? snapshot.blocks(ids, stored?.restoreCursor) : []) {
+    for (const entry of block.entries.filter(owns)) {
+      entries.push(entry);
+      bytes += sizeOfEntry(entry);
+    }
+    if (bytes < bytesPerCommit && hasTime()) continue;
+    await journal.commitEntries({ entries, progress: { ...progress, restoreCursor: block.next }, clockMs });
+    if (!hasTime()) return false;
+    entries = [];
+    bytes = 0;
+  }
+  await journal.commitEntries({ entries, progress, clockMs });
+  return true;
+}

@@ -1,0 +1,100 @@
+import type { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
+import type { IStream } from 'aws-cdk-lib/aws-kinesis';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
+
+export interface StreamingJobProps {
+  /** The path of the job's file. It is planned during synth, so mistakes fail before a deploy. Give this or `sql`. */
+  readonly file?: string;
+  /** The Flink SQL script itself. */
+  readonly sql?: string;
+  /**
+   * Settings that hold unless the script SETs them.
+   * @default - Flink's defaults, with UTC as the time zone
+   */
+  readonly configuration?: Readonly<Record<string, string>>;
+  /**
+   * Streams that exist already, by the name that the script uses.
+   * @default - a stream that the script names is created, unless it is named by its ARN
+   */
+  readonly streams?: Readonly<Record<string, IStream>>;
+  /**
+   * Buckets that exist already, by the name that the script uses.
+   * @default - a bucket that the job only writes is created
+   */
+  readonly buckets?: Readonly<Record<string, IBucket>>;
+  /**
+   * The shards of each source stream that is created.
+   * @default 1
+   */
+  readonly sourceShardCount?: number;
+  /**
+   * The shards of the stream between the stages. Each carries 1 MB a second, and is read by one invocation at a time.
+   * @default 1
+   */
+  readonly exchangeShardCount?: number;
+  /**
+   * Each function's memory, in MB. It also sets the function's share of a CPU.
+   * @default 1024
+   */
+  readonly memorySize?: number;
+  /**
+   * What happens to the job's state, streams and output when the stack is deleted.
+   * @default RemovalPolicy.RETAIN
+   */
+  readonly removalPolicy?: RemovalPolicy;
+  /**
+   * Each function's timeout. Work that does not fit is committed in part, and goes on in the next invocation.
+   * @default Duration.minutes(1)
+   */
+  readonly timeout?: Duration;
+  /**
+   * The most records that a stream's mapping puts in one batch.
+   * @default 10000
+   */
+  readonly batchSize?: number;
+  /**
+   * How long a stream's mapping gathers records.
+   * @default - the setting `freshet.latency`, shared out among the stages
+   */
+  readonly maxBatchingWindow?: Duration;
+  /**
+   * Variables for the functions, which an option can refer to as `${env:NAME}`. They show in the template.
+   * @default - none
+   */
+  readonly environment?: Readonly<Record<string, string>>;
+  /**
+   * The network for the functions. It needs a way to DynamoDB, S3, Kinesis and SQS.
+   * @default - none
+   */
+  readonly vpc?: IVpc;
+  /** @default - the VPC's private subnets */
+  readonly vpcSubnets?: SubnetSelection;
+  /** @default - a new group for each function */
+  readonly securityGroups?: readonly ISecurityGroup[];
+  /**
+   * Encrypts the table, the queue, and the buckets and streams that are created.
+   * @default - keys that AWS manages
+   */
+  readonly encryptionKey?: IKey;
+  /** @default RetentionDays.ONE_MONTH */
+  readonly logRetention?: RetentionDays;
+  /**
+   * Where alarms are sent.
+   * @default - alarms show in CloudWatch, and are sent nowhere
+   */
+  readonly alarmTopic?: ITopic;
+  /**
+   * Whether to make a CloudWatch dashboard.
+   * @default false
+   */
+  readonly dashboard?: boolean;
+  /**
+   * Properties of a sink's Glue table, by the sink's name, such as `projection.year_rec.range`.
+   * @default - projections that follow each partition key's name and type
+   */
+  readonly glueTableProperties?: Readonly<Record<string, Readonly<Record<string, string>>>>;
+}

@@ -1,0 +1,53 @@
+// What a team does to a running job, at random moments of a run.
+import { topologyOf } from '../../engine/runtime/aws/topology.ts';
+import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
+import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
+import { pool } from './jobs.ts';
+import { policiesFor } from './policies.ts';
+import { type Scenario, scriptOf } from './scenario.ts';
+
+/** Gives false, and deploys nothing, for a plan that needs other functions: the simulation's are fixed. */
+function redeploy(cloud: SimulatedCloud, scenario: Scenario): boolean {
+  const script = scriptOf(scenario);
+  const { graph } = planScript(script, { distributed: true });
+  if (topologyOf(graph).exchange !== cloud.topology.exchange) return false;
+  cloud.redeploy(graph, policiesFor(script, graph));
+  return true;
+}
+
+async function wish(cloud: SimulatedCloud, wanted: 'pause' | null): Promise<void> {
+  const deployment = await cloud.inspect();
+  await revise(deployment.options.store, deployment.record, { wanted });
+  await askToReconcile(deployment);
+}
+
+export async function operate(cloud: SimulatedCloud, first: Scenario, durationMs: number): Promise<void> {
+  const { random, faults } = cloud.world;
+  const aWhile = () => cloud.runFor(random.between(0, Math.min(120_000, durationMs)));
+  let scenario = first;
+  for (const operation of first.operations) {
+    await cloud.runFor(random.between(0, durationMs / first.operations.length));
+    if (operation === 'pause and resume') {
+      await wish(cloud, 'pause');
+      await aWhile();
+      await wish(cloud, null);
+    } else if (operation === 'refused edit and rollback') {
+      // Another window drops the state of the first. A job must have run for there to be any.
+      if (!pool.slice(0, 2).includes(scenario.job)) continue;
+      await cloud.inspect();
+      const job = { ...scenario.job, query: scenario.job.query.replaceAll("'60'", "'30'") };
+      redeploy(cloud, { ...scenario, job });
+      await aWhile();
+      redeploy(cloud, scenario);
+    } else {
+      const parallelism =
+        operation === 'rescale' ? 1 + ((scenario.parallelism + random.between(0, 1)) % 4) : scenario.parallelism;
+      const edited = { ...scenario, parallelism, edits: [...scenario.edits, operation] };
+      if (!redeploy(cloud, edited)) continue;
+      scenario = edited;
+    }
+    faults.note(`operation: ${operation}`);
+  }
+}
