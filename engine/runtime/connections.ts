@@ -68,7 +68,8 @@ export class Connections {
   async lookup(target: LookupTarget): Promise<Lookup> {
     const { table, columns, keyFields } = target;
     const request = { columns, keyFields, timeZone: this.settings.timeZone, services: this.services };
-    const lookup = this.#lookups.get(target) ?? (await sourceOf(table).lookup?.(request));
+    const lookup =
+      this.#lookups.get(target) ?? (await sourceOf(await withSecrets(table, this.services)).lookup?.(request));
     invariant(lookup, `${table.name} can be looked up`);
     this.#lookups.set(target, lookup);
     return lookup;
