@@ -10,6 +10,8 @@ export default defineConfig({
           exclude: ['test/localstack/**', 'test/slow/**'],
           // The engine keeps no global state, and loading it once per worker halves the run.
           isolate: false,
+          // The CDK's own check of each template takes seconds. The slow tests run cfn-lint instead.
+          env: { CDK_VALIDATION: 'false' },
           testTimeout: 120_000,
         },
       },

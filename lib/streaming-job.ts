@@ -133,7 +133,7 @@ export class StreamingJob extends Construct {
     const forTools: JobOutput = { freshetJob: 1, ...job, plan: { bucket, key } };
     const { streams, buckets, table, outputBucket } = this.#storage;
     const outputs = {
-      Job: Stack.of(this).toJsonString(forTools),
+      Tools: Stack.of(this).toJsonString(forTools),
       StateTable: table.tableName,
       Streams: [...streams.values()].map(({ streamName }) => streamName).join(', '),
       Buckets: [outputBucket, ...buckets.values()].map(({ bucketName }) => bucketName).join(', '),

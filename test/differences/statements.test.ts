@@ -115,7 +115,6 @@ test.each([
   ['CREATE TABLE t (ts TIMESTAMP(3), WATERMARK FOR ts AS SOURCE_WATERMARK())', 'SOURCE_WATERMARK'],
   ["SELECT UPPER(s => 'a')", 'Naming the arguments of UPPER'],
   ...[
-    "'execution.state-recovery.path' = 'a'",
     "'table.exec.sink.nested-constraint-enforcer' = 'ROWS'",
     "'table.rtas-ctas.atomicity-enabled' = 'true'",
     "'table.exec.emit.early-fire.enabled' = 'true'",

@@ -9,31 +9,14 @@ import {
 } from '@aws-sdk/client-cloudwatch-logs';
 import { ListShardsCommand, PutRecordCommand, SplitShardCommand } from '@aws-sdk/client-kinesis';
 import { expect, test } from 'vitest';
-import { freshet, rowsOf } from '../../localstack/control.ts';
+import { rowsOf } from '../../localstack/control.ts';
 import { startFreshet } from '../support/cli.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
-import { paymentLines, paymentsJob } from '../support/payments.ts';
+import { paymentLines } from '../support/payments.ts';
 import { deployJob } from './deployed-job.ts';
+import { embeddedLines, muchLater, patiently, script, table } from './payments-job.ts';
 
-const patiently = { timeout: 150_000, interval: 2000 };
-const table = 'output/payment_counts';
 const acrossMonths = { startMs: Date.parse('2027-01-31T23:20:00Z'), spanMs: 80 * 60_000 };
-const muchLater = JSON.stringify({ customer: 'last', transaction_datetime: '2027-02-05T00:00:00Z' });
-
-/** The example, on a stream of its own, with two keyed partitions and a short wait for its files. */
-function script(stream: string, settings: Record<string, string> = {}): string {
-  const all = { 'parallelism.default': '2', 'execution.checkpointing.interval': '2 s', ...settings };
-  const sets = Object.entries(all).map(([key, value]) => `SET '${key}' = '${value}';\n`);
-  return (
-    sets.join('') + paymentsJob.replace("'stream' = 'payments'", `'stream' = '${stream}'`).replace("'1 min'", "'2 s'")
-  );
-}
-
-async function embeddedLines(file: string, lines: string[]): Promise<string[]> {
-  const folder = scratchFolder();
-  await freshet(['run', file, '--from', 'payments=-', '--to', `payment_counts=${folder}`], lines.join('\n'));
-  return linesUnder(folder);
-}
 
 async function openShards({ services }, StreamName: string) {
   const { Shards } = await (await services.kinesis()).send(new ListShardsCommand({ StreamName }));

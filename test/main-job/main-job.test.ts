@@ -71,5 +71,5 @@ test.each([false, true])('the simulated AWS gives the same rows, with faults: %s
   const simulated = await simulateJob(job, { rows: { payments }, faults, seed: 3 });
   const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
   expect(sorted(simulated.rows('payment_counts'))).toEqual(sorted(local.rows('payment_counts')));
-  expect('cold start' in simulated.faults).toBe(faults);
+  expect(Object.keys(simulated.faults).length > 3).toBe(faults);
 });

@@ -40,6 +40,9 @@ function matches(pattern: string, resource: string): boolean {
   return pattern.endsWith('*') ? resource.startsWith(pattern.slice(0, -1)) : pattern === resource;
 }
 
+// The template is validated by other tests, and doing it for every job would take longer than the simulation.
+process.env.CDK_VALIDATION = 'false';
+
 function synthesizedPolicies(sql: string): (handler: string) => FunctionPolicy {
   const stack = new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [] } }), 'Simulated');
   new StreamingJob(stack, 'Job', { sql });

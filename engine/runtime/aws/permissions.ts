@@ -1,4 +1,5 @@
 import { referencedNames } from '../../connectors/secrets.ts';
+import type { Stage } from '../stages.ts';
 import {
   deadLetterPrefix,
   type FileUse,
@@ -52,12 +53,20 @@ function checkpointPermissions({ handler }: FunctionPlan): Permission[] {
 }
 
 /** Whoever runs first writes the job's record. Frames come only after that, so it is never the keyed function. */
-function firstRunPermissions({ handler }: FunctionPlan, { streams }: Topology): Permission[] {
+function firstRunPermissions({ handler }: FunctionPlan, { streams, stages }: Topology): Permission[] {
   if (handler === 'keyed') return [];
   return [
     { target: { kind: 'table' }, actions: ['dynamodb:DescribeTable'] },
     ...streams.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: ['kinesis:ListShards'] })),
+    ...secretPermissions(
+      stages.filter(({ fedBy }) => fedBy === 'mapping').map((stage) => ({ ...stage, nodes: stage.nodes.slice(0, 1) })),
+    ),
   ];
+}
+
+function secretPermissions(stages: readonly Stage[]): Permission[] {
+  const ids = tablesOf(stages).flatMap((table) => referencedNames(table, 'secret'));
+  return ids.map((id) => ({ target: { kind: 'secret', id }, actions: ['secretsmanager:GetSecretValue'] }));
 }
 
 /** The wake function carries out upgrades, which must list the shards of a stream that the new plan has dropped. */
@@ -87,13 +96,10 @@ function triggerPermissions({ triggers }: FunctionPlan): Permission[] {
 function stepPermissions({ stages }: FunctionPlan, { exchange }: Topology): Permission[] {
   if (stages.length === 0) return [];
   const probed = stages.flatMap((stage) => streamOf(stage) ?? []);
-  const secrets = tablesOf(stages).flatMap((table) => referencedNames(table, 'secret'));
   const sendsFrames = exchange === 'stream' && stages.some((stage) => stage.outputs.length > 0);
   return [
     ...probed.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: probeActions })),
-    ...secrets.map(
-      (id): Permission => ({ target: { kind: 'secret', id }, actions: ['secretsmanager:GetSecretValue'] }),
-    ),
+    ...secretPermissions(stages),
     ...(sendsFrames ? [{ target: { kind: 'exchange' as const }, actions: ['kinesis:PutRecords'] }] : []),
     ...[...fileUsesOf(stages), { bucket: undefined, prefix: deadLetterPrefix, access: 'write' as const }].flatMap(
       filePermissions,

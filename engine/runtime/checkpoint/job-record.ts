@@ -60,9 +60,17 @@ export function firstRecord(first: Pick<JobRecord, 'id' | 'startedMs' | 'graph'>
   };
 }
 
+/** A record holds a whole plan, and is read far more often than it changes. */
+const lastRead = new WeakMap<CheckpointStore, { sealed: Uint8Array; record: JobRecord }>();
+
 export async function readJobRecord(store: CheckpointStore): Promise<JobRecord | undefined> {
   const sealed = await store.readJob();
-  return sealed && unsealValue<JobRecord>(sealed, "The job's record");
+  if (!sealed) return undefined;
+  const last = lastRead.get(store);
+  if (last && Buffer.compare(last.sealed, sealed) === 0) return last.record;
+  const record = unsealValue<JobRecord>(sealed, "The job's record");
+  lastRead.set(store, { sealed, record });
+  return record;
 }
 
 /** Writes the next revision, unless someone else has. Gives the record as it then stands, whoever wrote it. */

@@ -19,8 +19,12 @@ export interface Changes {
 
 export const dropStateKey = 'execution.state-recovery.ignore-unclaimed-state';
 
+const hashes = new WeakMap<JobGraph, string>();
+
 export function planHash(graph: JobGraph): string {
-  return createHash('sha256').update(encodeValue(graph)).digest('hex');
+  const hash = hashes.get(graph) ?? createHash('sha256').update(encodeValue(graph)).digest('hex');
+  hashes.set(graph, hash);
+  return hash;
 }
 
 /** What a source's positions are positions in. */

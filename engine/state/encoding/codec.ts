@@ -144,6 +144,19 @@ function readPairs(input: ByteReader): [unknown, unknown][] {
   return pairs;
 }
 
+function readObject(input: ByteReader): Record<string, unknown> {
+  const object: Record<string, unknown> = {};
+  for (let left = input.varint(); left > 0; left--) {
+    const name = readValue(input) as string;
+    const value = readValue(input);
+    // Assigning to this name would set the prototype.
+    if (name === '__proto__')
+      Object.defineProperty(object, name, { value, enumerable: true, writable: true, configurable: true });
+    else object[name] = value;
+  }
+  return object;
+}
+
 export function readValue(input: ByteReader): Stored {
   const tag = input.byte();
   switch (tag) {
@@ -176,7 +189,7 @@ export function readValue(input: ByteReader): Stored {
     case Tag.set:
       return new Set(readElements(input));
     case Tag.object:
-      return Object.fromEntries(readPairs(input));
+      return readObject(input);
     case Tag.date:
       return new Date(input.double());
     default:

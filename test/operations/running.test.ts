@@ -1,0 +1,83 @@
+// What the commands and the alarms see of a job on the simulated AWS.
+import { expect, test } from 'vitest';
+import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
+import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
+import { objectsUnder } from '../../testing/simulation/run-graph.ts';
+import { createWorld } from '../../testing/simulation/world.ts';
+import { paymentsJob } from '../support/payments.ts';
+
+const minuteMs = 60_000;
+const plan = (script = paymentsJob) => planScript(script, { distributed: true }).graph;
+
+function deploy({ script = paymentsJob, sourceShardCount = 1 } = {}) {
+  const cloud = new SimulatedCloud({ world: createWorld(1), graph: plan(script), sourceShardCount });
+  const stream = cloud.stream('payments');
+  return {
+    cloud,
+    async send(...times: (string | Buffer)[]) {
+      const encode = (time) =>
+        Buffer.isBuffer(time)
+          ? time
+          : Buffer.from(JSON.stringify({ customer: 'ann', transaction_datetime: `2027-02-01T${time}Z` }));
+      for (const time of times) stream.append(stream.shards[0], 'ann', encode(time));
+      await cloud.runFor(12 * minuteMs);
+    },
+    counts: () =>
+      objectsUnder(cloud, 'output').flatMap(
+        (file) =>
+          Buffer.from(file)
+            .toString()
+            .match(/(?<="payments":)\d+/g) ?? [],
+      ),
+  };
+}
+
+test('a refused upgrade raises the alarm and names the step, the earlier plan runs on, and a rollback ends it', async () => {
+  const { cloud, send, counts } = deploy();
+  await send('10:00:01');
+  cloud.redeploy(plan(paymentsJob.replaceAll("'60'", "'30'")));
+  await send('10:00:41');
+  expect(cloud.gauges).toEqual({ stopped: 1, heldBack: 0, deadLetterFiles: 0 });
+  expect((await cloud.inspect()).record.refusal).toMatch(/COUNT\(\*\).*ignore-unclaimed-state/s);
+  cloud.redeploy(plan());
+  await send('10:05:00');
+  expect([cloud.gauges.stopped, counts()]).toEqual([0, ['2']]);
+});
+
+test('a shard that holds output back, and a record that is set aside, show in the metrics', async () => {
+  const { cloud, send } = deploy({ sourceShardCount: 2 });
+  await send('10:00:01');
+  expect(cloud.gauges).toEqual({ stopped: 0, heldBack: 0, deadLetterFiles: 0 });
+  await send('10:05:00', Buffer.from('{'));
+  expect(cloud.gauges).toEqual({ stopped: 0, heldBack: 1, deadLetterFiles: 1 });
+});
+
+test('a sink that is down stops its partition and then the source, and nothing is lost', async () => {
+  const { cloud, send, counts } = deploy();
+  cloud.models.s3.down.add('output');
+  await send('10:00:01', '10:01:10');
+  await send('10:01:11');
+  await send('10:05:00');
+  expect(cloud.gauges.stopped).toBe(1);
+  const deployment = await cloud.inspect();
+  const source = await deployment.progressOf({ stage: deployment.stages[0].id, part: 'shardId-000000000000' });
+  expect(source.counters.read).toBeLessThan(4);
+  cloud.models.s3.down.clear();
+  await send();
+  expect([cloud.gauges.stopped, counts().sort()]).toEqual([0, ['1', '2']]);
+});
+
+test('a reset drops the open windows, even of a stalled job, and reads nothing twice', async () => {
+  const { cloud, send, counts } = deploy();
+  cloud.models.s3.down.add('output');
+  await send('09:00:00', '10:00:01');
+  const deployment = await cloud.inspect();
+  await revise(deployment.options.store, deployment.record, { wanted: 'reset' });
+  await askToReconcile(deployment);
+  await send();
+  cloud.models.s3.down.clear();
+  await send('10:00:02', '10:05:00');
+  expect(counts()).toEqual(['1']);
+});

@@ -1,0 +1,58 @@
+// Other people's tools on what we make: cfn-lint and cdk-nag on each example's template, and DuckDB on the files.
+import { spawnSync } from 'node:child_process';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DuckDBInstance } from '@duckdb/node-api';
+import { App, Stack } from 'aws-cdk-lib';
+import { Template } from 'aws-cdk-lib/assertions';
+import { AwsSolutionsChecks } from 'cdk-nag';
+import { expect, test } from 'vitest';
+import { StreamingJob } from '../../lib/index.ts';
+import { scriptOnFiles } from '../main-job/cases.ts';
+import { scratchFolder } from '../support/files.ts';
+import { runSql } from '../support/run-sql.ts';
+
+function stackOf(file: string, props = {}) {
+  const app = new App({ context: { 'aws:cdk:bundling-stacks': [] } });
+  const stack = new Stack(app, 'Example');
+  new StreamingJob(stack, 'Job', { file, ...props });
+  return { app, stack };
+}
+
+const examples = readdirSync('examples').filter((name) => name.endsWith('.sql'));
+
+test.each(examples)('the template of %s passes cfn-lint and cdk-nag', (name) => {
+  const { app, stack } = stackOf(`examples/${name}`, { dashboard: true });
+  const path = join(scratchFolder(), 'template.json');
+  writeFileSync(path, JSON.stringify(Template.fromStack(stack).toJSON()));
+  const { status, stdout, stderr } = spawnSync('bash', ['scripts/python-tool', 'cfn-lint', path], { encoding: 'utf8' });
+  expect({ status, said: stdout + stderr }).toEqual({ status: 0, said: '' });
+
+  const { violations } = new AwsSolutionsChecks(app).validateScope(stack);
+  expect(
+    violations.map(({ ruleName, violatingResources }) => `${ruleName} ${violatingResources[0].constructPath}`),
+  ).toEqual([]);
+});
+
+test('DuckDB, with Hive partitioning, reads the rows and the types that the Glue table declares', async () => {
+  const out = scratchFolder();
+  const ours = await runSql(`${scriptOnFiles('UTC', out)}
+    SELECT customer, DATE_FORMAT(transaction_datetime, 'yyyy-MM-dd HH:mm:ss'), payments, year_rec, month_rec, day_rec FROM payment_counts`);
+  const [table] = Object.values(
+    Template.fromStack(stackOf('examples/payments.sql').stack).findResources('AWS::Glue::Table'),
+  );
+  const { StorageDescriptor, PartitionKeys } = table.Properties.TableInput;
+  const declared = [...StorageDescriptor.Columns, ...PartitionKeys].map(({ Name, Type }) => [
+    Name,
+    Type.replace('string', 'varchar').toUpperCase(),
+  ]);
+
+  const duck = await (await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false' })).connect();
+  const files = `read_json('${out}/*/*/*/part-*', hive_partitioning = true)`;
+  const inferred = (await duck.runAndReadAll(`DESCRIBE FROM ${files}`)).getRows().map(([name, type]) => [name, type]);
+  expect(inferred.sort()).toEqual(declared.toSorted());
+  const theirs = await duck.runAndReadAll(
+    `SELECT ${declared.map(([name]) => `CAST(${name} AS VARCHAR)`)} FROM ${files}`,
+  );
+  expect(theirs.getRows().map(String).sort()).toEqual(ours.map(String).sort());
+});
