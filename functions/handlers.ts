@@ -44,7 +44,7 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
   let warm: Worker | undefined;
 
   async function worker(): Promise<Worker> {
-    warm ??= await Worker.start(await Deployment.open(await awsDeploymentOptions(graph, resources, environment)));
+    warm ??= new Worker(await Deployment.open(await awsDeploymentOptions(graph, resources, environment)));
     return warm;
   }
 

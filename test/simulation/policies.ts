@@ -50,7 +50,7 @@ function synthesizedPolicies(sql: string): (handler: string) => FunctionPolicy {
   const ofType = (type: string) =>
     Object.values(resources).flatMap((one) => (one.Type === type ? [one.Properties] : []));
 
-  return (handler) => {
+  const policyOf = (handler: string): FunctionPolicy => {
     const lambda = ofType('AWS::Lambda::Function').find(({ Handler }) => Handler === `index.${handler}`);
     const [roleId] = lambda.Role['Fn::GetAtt'];
     const policies = ofType('AWS::IAM::Policy').filter(({ Roles }) => Roles.some(({ Ref }) => Ref === roleId));
@@ -68,6 +68,9 @@ function synthesizedPolicies(sql: string): (handler: string) => FunctionPolicy {
         ),
     };
   };
+  const handlers = ofType('AWS::Lambda::Function').map(({ Handler }) => Handler.replace('index.', ''));
+  const byHandler = new Map(handlers.map((handler) => [handler, policyOf(handler)]));
+  return (handler) => byHandler.get(handler);
 }
 
 /** Synthesizing is slow, and jobs that ask for the same permissions get the same roles. */

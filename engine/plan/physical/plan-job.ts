@@ -1,3 +1,4 @@
+import { requireCompiles } from '../../runtime/dataflow/dry-run.ts';
 import type { JobGraph } from '../../runtime/job-graph.ts';
 import { unreachable } from '../../types/errors.ts';
 import type { Output, Relation } from '../relation.ts';
@@ -20,7 +21,9 @@ import { planWindowRows } from './windows.ts';
 export function planJob(outputs: readonly Output[], options: PlanOptions): { graph: JobGraph; warnings: string[] } {
   const planner = new Planner(options, planRelation);
   for (const output of outputs) planOutput(planner, output);
-  return { graph: { settings: options.settings, nodes: fuseCalcs(planner.nodes) }, warnings: [...planner.warnings] };
+  const graph = { settings: options.settings, nodes: fuseCalcs(planner.nodes) };
+  if (options.distributed) requireCompiles(graph);
+  return { graph, warnings: [...planner.warnings] };
 }
 
 function planRelation(planner: Planner, relation: Relation): Stream {

@@ -18,7 +18,9 @@ type Need =
 /** A change to the record, or else whether to look again soon. */
 type Move = Partial<JobRecord> | 'wait' | 'rest';
 
-const retryMs = 2000;
+/** Waits double, and then are left to the sweep. Every cold start may begin such a chain, so each has to end. */
+const retryMsMin = 1000;
+const retryMsMax = 64_000;
 
 async function needOf(deployment: Deployment): Promise<Need> {
   const { record, options } = deployment;
@@ -81,17 +83,22 @@ export function isUnsettled({ record, options }: Deployment): boolean {
 }
 
 export async function askToReconcile({ record, options }: Deployment, delayMs = 0): Promise<void> {
-  await options.post.send([mailTo(record, wholeJob, { kind: 'reconcile' }, options.services.nowMs() + delayMs)]);
+  await options.post.send([
+    mailTo(record, wholeJob, { kind: 'reconcile', waitedMs: delayMs }, options.services.nowMs() + delayMs),
+  ]);
 }
 
 /** Takes as many steps as it can now, and sends itself a message if more must follow. */
-export async function reconcile(start: Deployment, hasTime: () => boolean): Promise<void> {
+export async function reconcile(start: Deployment, waitedMs: number, hasTime: () => boolean): Promise<void> {
   let deployment = await start.current();
+  let retryMs = Math.max(retryMsMin, 2 * waitedMs);
   for (;;) {
     const { record, options } = deployment;
     const move = hasTime() ? await nextMove(deployment, hasTime) : 'wait';
     if (move === 'rest') return;
-    if (move === 'wait') return askToReconcile(deployment, retryMs);
+    if (move === 'wait' && !hasTime()) return askToReconcile(deployment);
+    if (move === 'wait') return retryMs > retryMsMax ? undefined : askToReconcile(deployment, retryMs);
+    retryMs = retryMsMin;
     deployment = deployment.at(await revise(options.store, record, move));
     if (record.hold && !deployment.record.hold) {
       const partitions = await partitionsOf(deployment);

@@ -24,18 +24,13 @@ export interface Failure<Item> {
 export class Worker {
   #deployment: Deployment;
   #readMs: number;
+  #hasCheckedPlan = false;
   /** The least recently used comes first. */
   readonly #partitions = new Map<string, Partition>();
 
-  private constructor(deployment: Deployment) {
+  constructor(deployment: Deployment) {
     this.#deployment = deployment;
     this.#readMs = deployment.options.services.nowMs();
-  }
-
-  /** A cold start is how a job learns of a deploy. */
-  static async start(deployment: Deployment): Promise<Worker> {
-    if (isUnsettled(deployment)) await askToReconcile(deployment);
-    return new Worker(deployment);
   }
 
   /** Gives a shard's records to each stage that reads them. */
@@ -45,6 +40,7 @@ export class Worker {
     hasTime: () => boolean,
   ) {
     await this.#underCurrentRecord(async (deployment) => {
+      await this.#checkPlanOnce(deployment);
       const stages = deployment.stages.filter(shard.isReadBy);
       if (stages.length === 0 && (await deployment.current()) !== deployment) throw new JobChangedError();
       if (stages.length === 0) throw new JobHeldError('The plan that reads this stream has not taken over yet.');
@@ -82,12 +78,20 @@ export class Worker {
     const [{ to, generation }] = letters;
     const messages = letters.map(({ message }) => message);
     return this.#underCurrentRecord(async (deployment) => {
-      if (messages[0].kind === 'reconcile') return reconcile(deployment, hasTime);
+      if (messages[0].kind === 'reconcile') return reconcile(deployment, messages[0].waitedMs, hasTime);
+      await this.#checkPlanOnce(deployment);
       if (generation > deployment.record.generation) throw new JobChangedError();
       // All of an earlier generation's frames were applied before it was replaced.
       if (generation === deployment.record.generation)
         await this.#step(deployment, to, { records: [], messages }, hasTime);
     });
+  }
+
+  /** A new process is how a job learns of a deploy. Under a hold, someone is seeing to it already. */
+  async #checkPlanOnce(deployment: Deployment): Promise<void> {
+    if (this.#hasCheckedPlan) return;
+    this.#hasCheckedPlan = true;
+    if (!deployment.record.hold && isUnsettled(deployment)) await askToReconcile(deployment);
   }
 
   async #underCurrentRecord(action: (deployment: Deployment) => Promise<void>): Promise<void> {

@@ -53,7 +53,7 @@ export type Message =
   /** Take a step and commit, whatever is due. */
   | { readonly kind: 'nudge' }
   /** To the whole job: see whether a deploy, or a user's wish, calls for a change. */
-  | { readonly kind: 'reconcile' };
+  | { readonly kind: 'reconcile'; readonly waitedMs: number };
 
 export const wholeJob: Address = { stage: '', part: '' };
 
