@@ -1,0 +1,26 @@
+import { createOperator } from '../../operators/create.ts';
+import type { OperatorContext } from '../../operators/operator.ts';
+import { PartitionState } from '../../state/partition-state.ts';
+import { BatchBuilder } from '../../types/batch.ts';
+import { startOfTime } from '../../types/value.ts';
+import type { JobGraph } from '../job-graph.ts';
+import { SourceRunner } from './source-runner.ts';
+
+/** Some mistakes show only as code is generated. This finds them before a deploy, and not in a function's log. */
+export function requireCompiles({ nodes, settings }: JobGraph): void {
+  const state = new PartitionState();
+  for (const node of nodes) {
+    const context: OperatorContext = {
+      timeZone: settings.timeZone,
+      nowMs: 0,
+      watermarkMs: startOfTime,
+      state: state.owner(node.id),
+      output: new BatchBuilder(),
+      late: () => {},
+      reject: () => {},
+      lookup: async () => [],
+    };
+    if (node.kind === 'operator') createOperator(node.spec, context);
+    if (node.kind === 'source') new SourceRunner(node, context, context);
+  }
+}
