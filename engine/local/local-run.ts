@@ -9,6 +9,7 @@ import { addCounters, type Counters, Tally, type TallyOptions, zeroCounters } fr
 import { endOfTime, startOfTime } from '../types/value.ts';
 import { type Checkpoints, type LocalProgress, wholeJob } from './checkpoints.ts';
 import type { RunOptions, RunOutcome } from './run-job.ts';
+import type { RunControl } from './watcher.ts';
 
 interface LocalRunOptions extends RunOptions {
   readonly graph: JobGraph;
@@ -39,6 +40,8 @@ export class LocalRun {
   #committedMs: number;
   #breathedMs: number;
   #hasUncommitted = false;
+  #commitWanted = false;
+  #drains = false;
 
   private constructor(options: LocalRunOptions, progress: LocalProgress) {
     const { badRecords = 'fail', timeZone } = options.graph.settings;
@@ -72,6 +75,7 @@ export class LocalRun {
   async #loop(): Promise<boolean> {
     const { signal, checkpoints, whenResultsTaken } = this.#options;
     let dataflow = await this.#openDataflow();
+    this.#options.watcher?.started(this.#control(() => dataflow));
     while (!signal?.aborted) {
       await this.#tick();
       for (const reader of this.#readers) dataflow.setWatermark(reader.nodeId, 0, reader.watermarkMs);
@@ -80,7 +84,7 @@ export class LocalRun {
         await this.#commit(dataflow, true);
         return true;
       }
-      if (this.#commitDueMs(dataflow) <= this.#clock.nowMs || dataflow.hasFullSink) {
+      if (this.#commitDueMs(dataflow) <= this.#clock.nowMs || dataflow.hasFullSink || this.#commitWanted) {
         await this.#commit(dataflow);
         if (checkpoints.isTooLarge(dataflow.state)) dataflow = await this.#openDataflow();
       } else if (settled) {
@@ -88,8 +92,30 @@ export class LocalRun {
       }
       await whenResultsTaken?.();
     }
+    if (this.#drains) {
+      for (const reader of this.#readers) dataflow.setWatermark(reader.nodeId, 0, endOfTime);
+      await dataflow.settle({ timers: Infinity });
+    }
     await this.#commit(dataflow, true);
     return false;
+  }
+
+  #control(current: () => Dataflow): RunControl {
+    return {
+      read: () => ({
+        counters: this.#counters(),
+        steps: current().steps,
+        splits: this.#readers.flatMap((reader) => reader.splitTimes),
+        sinkWaits: current().sinkWaits(),
+      }),
+      commitSoon: () => {
+        this.#commitWanted = true;
+        this.#bell.ring();
+      },
+      drainAtStop: () => {
+        this.#drains = true;
+      },
+    };
   }
 
   async #openReaders(): Promise<void> {
@@ -123,6 +149,7 @@ export class LocalRun {
       clock: this.#clock,
       tally: this.#tally,
       onResult,
+      onLate: this.#options.watcher?.late,
     });
   }
 
@@ -175,6 +202,8 @@ export class LocalRun {
 
   async #commit(dataflow: Dataflow, stopping = false): Promise<void> {
     const { checkpoints } = this.#options;
+    const startedMs = this.#services.nowMs();
+    this.#commitWanted = false;
     const sinks = await dataflow.takeEffects({ stopping });
     const { counters, deadLetters } = this.#tally.take();
     addCounters(this.#progress.counters, counters);
@@ -185,6 +214,7 @@ export class LocalRun {
     await checkpoints.commit(commit);
     this.#committedMs = this.#services.nowMs();
     this.#hasUncommitted = false;
+    this.#options.watcher?.committed(startedMs);
   }
 
   /** The lowest watermark of the splits that are not idle or, if all are, the highest. */

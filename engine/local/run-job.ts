@@ -7,6 +7,7 @@ import type { Counters } from '../runtime/tally.ts';
 import type { Batch } from '../types/batch.ts';
 import { type Checkpoints, type Connect, noCheckpoints } from './checkpoints.ts';
 import { LocalRun } from './local-run.ts';
+import type { RunWatcher } from './watcher.ts';
 
 export interface RunOptions {
   /** Where to keep checkpoints. With one, a run goes on where the last one stopped. */
@@ -24,6 +25,7 @@ export interface RunOptions {
   readonly onProgress?: (counters: Counters) => void;
   /** Hears each warning once. */
   readonly notice?: (text: string) => void;
+  readonly watcher?: RunWatcher;
   readonly services?: Services;
 }
 

@@ -41,6 +41,11 @@ export class OwnerState implements StateRegistry {
     return this.#loaded.size;
   }
 
+  /** The entries and timers that are in memory. */
+  get entryCount(): number {
+    return [...this.#tables, this.eventTimers, this.processingTimers].reduce((sum, table) => sum + table.size, 0);
+  }
+
   /** True when any key may be read with no `load`. */
   get allLoaded(): boolean {
     return this.#home.allLoaded || this.#tables.length === 0;

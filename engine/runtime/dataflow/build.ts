@@ -7,7 +7,7 @@ import type { PartitionState } from '../../state/partition-state.ts';
 import { type Batch, BatchBuilder } from '../../types/batch.ts';
 import type { Field } from '../../types/data-type.ts';
 import { invariant } from '../../types/errors.ts';
-import { startOfTime } from '../../types/value.ts';
+import { type Row, startOfTime } from '../../types/value.ts';
 import type { Connections } from '../connections.ts';
 import { type Edge, fieldsRead, type SinkNode } from '../job-graph.ts';
 import { type CommitterNode, edgesInto, type StageNode } from '../stages.ts';
@@ -23,6 +23,8 @@ export interface Exit {
   readonly runner: Runner;
 }
 
+export type LateListener = (step: { label: string; fields: readonly Field[] }, row: Row, watermarkMs: number) => void;
+
 export interface DataflowOptions {
   /** The nodes that run here. */
   readonly nodes: readonly StageNode[];
@@ -35,6 +37,7 @@ export interface DataflowOptions {
   readonly clock: Clock;
   readonly tally: Tally;
   readonly onResult?: (batch: Batch, nodeId: string) => void;
+  readonly onLate?: LateListener;
 }
 
 interface Made {
@@ -69,7 +72,10 @@ function contextOf(options: DataflowOptions, seat: Seat, step: { label: string; 
     },
     state: seat.state,
     output: seat.output,
-    late: () => tally.counters.late++,
+    late(row) {
+      tally.counters.late++;
+      options.onLate?.(step, row, seat.time.watermarkMs);
+    },
     reject: (row, error) => tally.rejectRow(step, row, error),
     lookup: async (target, keys) => (await connections.lookup(target)).find(keys),
   };

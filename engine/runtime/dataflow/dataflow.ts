@@ -9,6 +9,18 @@ import type { Budget, Vertex } from './vertex.ts';
 
 type PlacedWriter = Placed & { readonly writer: SinkWriter; readonly sinkId: string };
 
+/** How one node is getting on. Rows are counted from when the dataflow was opened. */
+export interface StepReading {
+  readonly id: string;
+  readonly rowsIn: number;
+  readonly rowsOut: number;
+  readonly watermarkMs: number;
+  /** The watermark at which it next has something to emit or publish, or Infinity. */
+  readonly awaitedMs: number;
+  /** The entries and timers that it has in memory. */
+  readonly stateEntries: number;
+}
+
 /** The nodes of one partition, running. A host feeds it rows and watermarks, and takes its effects at each commit. */
 export class Dataflow {
   readonly state: PartitionState;
@@ -51,6 +63,17 @@ export class Dataflow {
       ([, { keepsTime, vertex }]) => keepsTime && vertex.watermarkMs > startOfTime,
     );
     return new Map(keeping.map(([id, { vertex }]) => [id, vertex.watermarkMs]));
+  }
+
+  get steps(): StepReading[] {
+    return [...this.#placed].map(([id, { vertex, state, writer }]) => ({
+      id,
+      rowsIn: vertex.rowsIn,
+      rowsOut: vertex.rowsOut,
+      watermarkMs: vertex.watermarkMs,
+      awaitedMs: Math.min(state.eventTimers.earliestMs, writer?.awaitedWatermarkMs ?? Infinity),
+      stateEntries: state.entryCount,
+    }));
   }
 
   /** What the sinks hold back, a sentence each. */

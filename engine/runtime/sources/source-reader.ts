@@ -33,6 +33,15 @@ export interface SourceReaderOptions {
   readonly othersWatermarkMs?: () => number;
 }
 
+export interface SplitReading {
+  readonly nodeId: string;
+  readonly id: string;
+  readonly watermarkMs: number;
+  /** By the clock: when it last gave a row, or was opened. */
+  readonly lastRowMs: number;
+  readonly idle: boolean;
+}
+
 type ReadResult = IteratorResult<SourceBatch> | { readonly failure: unknown };
 
 interface OpenSplit {
@@ -108,8 +117,11 @@ export class SourceReader {
     return this.ended ? Infinity : this.#discoverAtMs;
   }
 
-  get splitTimes(): { watermarkMs: number; idle: boolean }[] {
-    return [...this.#open.values()].map((split) => ({ watermarkMs: split.mark.watermarkMs, idle: split.idle }));
+  get splitTimes(): SplitReading[] {
+    const { nodeId } = this;
+    return [...this.#open.values()].map(({ id, mark, lastRowMs, idle }) => {
+      return { nodeId, id, watermarkMs: mark.watermarkMs, lastRowMs, idle };
+    });
   }
 
   /** Looks for new splits, if that is due. */

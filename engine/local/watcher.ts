@@ -1,0 +1,28 @@
+import type { LateListener } from '../runtime/dataflow/build.ts';
+import type { StepReading } from '../runtime/dataflow/dataflow.ts';
+import type { SplitReading } from '../runtime/sources/source-reader.ts';
+import type { Counters } from '../runtime/tally.ts';
+
+/** Where a run is at one moment, committed or not. */
+export interface RunReading {
+  readonly counters: Counters;
+  readonly steps: readonly StepReading[];
+  readonly splits: readonly SplitReading[];
+  /** What the sinks hold back, a sentence each. */
+  readonly sinkWaits: readonly string[];
+}
+
+export interface RunControl {
+  read(): RunReading;
+  /** Commits at the next chance, without waiting for the interval. */
+  commitSoon(): void;
+  /** Makes the stop, when it comes, close every window first. */
+  drainAtStop(): void;
+}
+
+/** Looks on at an embedded run, for a host that shows it to people. */
+export interface RunWatcher {
+  started(control: RunControl): void;
+  committed(startedMs: number): void;
+  readonly late: LateListener;
+}
