@@ -15,6 +15,6 @@ export function* parseScript(text: string, file?: string): Iterable<Statement> {
     const mark = cursor.mark();
     const shape = parseStatement(cursor);
     if (!seesEnd(cursor)) throw cursor.unexpected('the end of the statement');
-    yield { ...shape, at, text: cursor.textSince(mark) };
+    yield { ...shape, at, text: cursor.textSince(mark), files: cursor.files };
   }
 }

@@ -117,8 +117,17 @@ export class Session {
       case 'show-modules':
       case 'show-current':
       case 'show-create':
+      case 'describe-file':
       case 'describe-catalog':
         return answer(statement, context);
+      case 'show-jobs':
+      case 'stop-job':
+        throw new FreshetError(
+          `In a script, ${statement.kind === 'show-jobs' ? 'SHOW JOBS' : 'STOP JOB'} is not supported.`,
+          {
+            hint: 'Each statement runs to its end before the next one starts. Jobs run in the background in the interactive client and the server.',
+          },
+        );
       case 'set':
         if (!statement.option) return textRows(['key', 'value'], Object.entries(this.settings.options).sort());
         this.#settings.set(statement.option);

@@ -20,7 +20,7 @@ function nullable(write: Printer): Printer {
   return (value) => (value === null ? 'null' : write(value));
 }
 
-function valueWriter(type: DataType, options: JsonOptions): Printer {
+export function valueWriter(type: DataType, options: JsonOptions): Printer {
   if (isString(type)) return writeString as Printer;
   if (type.kind === 'ROW') return objectWriter(type.fields, options) as Printer;
   if (type.kind === 'MAP') return mapWriter(type.value, options);

@@ -63,7 +63,12 @@ export function withAlias(source: Source, { input, name, columns: named }: FromO
   return { relation, scope: Scope.of(relation, table) };
 }
 
-function bindTable({ path, hints, at }: FromOf<'table'>, context: BindContext): Source {
+function bindTable({ path, hints, isFile, at }: FromOf<'table'>, context: BindContext): Source {
+  if (isFile) {
+    const { table } = context.catalogs.file(path[0]);
+    const relation = bindScan(table, hints, context, at);
+    return { relation, scope: Scope.of(relation, [table.id.name]) };
+  }
   const common = path.length === 1 ? context.commonTables.get(path[0].text) : undefined;
   const object = common ? undefined : context.catalogs.get(path, context.namespace, context.commonTables.keys());
   const options = hints.find((hint) => hint.name === 'OPTIONS');

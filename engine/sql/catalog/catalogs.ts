@@ -1,7 +1,15 @@
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { suggest } from '../suggest.ts';
+import type { Name } from '../syntax/expression.ts';
 import type { Path } from '../syntax/statement.ts';
-import { type CatalogObject, defaultNamespace, type Identifier, type Namespace, qualifiedName } from './objects.ts';
+import {
+  type CatalogObject,
+  defaultNamespace,
+  type Identifier,
+  type Namespace,
+  qualifiedName,
+  type Table,
+} from './objects.ts';
 
 export interface Described {
   readonly options: Map<string, string>;
@@ -35,6 +43,8 @@ export class Catalogs {
     ],
   ]);
   current = defaultNamespace;
+  /** By path: a table for each file that the host has looked into, and the statement that would declare it. */
+  readonly files = new Map<string, { readonly table: Table; readonly text: string }>();
   readonly #temporary = new Map<string, CatalogObject>();
 
   catalog(name: string, at?: Place): Catalog {
@@ -78,6 +88,15 @@ export class Catalogs {
     const names = [...otherNames, ...this.objectsIn(id).map((other) => other.id.name)];
     const hint = names.length > 0 ? suggest(id.name, names, 'tables') : 'Declare it first, with CREATE TABLE.';
     throw new FreshetError(`There is no table ${pathText(path)}.`, { at: path[path.length - 1].at, hint });
+  }
+
+  file({ text: path, at }: Name): { readonly table: Table; readonly text: string } {
+    const file = this.files.get(path);
+    if (file) return file;
+    throw new FreshetError("A job reads declared tables, so that a change in a file cannot change the job's columns.", {
+      at,
+      hint: `Declare a table for it. \`freshet sql -e "DESCRIBE '${path}'"\` prints one to start from.`,
+    });
   }
 
   objectsIn({ catalog, database }: Namespace): CatalogObject[] {

@@ -17,6 +17,8 @@ export function unsupported(what: string, at: Place | undefined, hint: string): 
  * spelled, in upper case. It remembers those that were tried in vain, which is what an error suggests from.
  */
 export class Cursor {
+  /** The files that the statement has named so far. */
+  files: Name[] = [];
   readonly #text: string;
   readonly #source: Iterator<Token>;
   /** The tokens from the start of the statement on. */
@@ -36,6 +38,7 @@ export class Cursor {
     this.#tokens = this.#tokens.slice(this.#position);
     this.#position = 0;
     this.#parameterCount = 0;
+    this.files = [];
   }
 
   peek(ahead = 0): Token {
@@ -128,6 +131,13 @@ export class Cursor {
     const parts = [this.name(what)];
     while (this.accept('.')) parts.push(this.name(what));
     return parts;
+  }
+
+  file(): Name {
+    const { at } = this;
+    const file = { text: this.string(), at };
+    this.files.push(file);
+    return file;
   }
 
   string(what = 'text in single quotes'): string {

@@ -31,8 +31,6 @@ const unsupportedStatements: readonly (readonly [string, string])[] = [
   ['SHOW PROCEDURES', 'No catalog here has procedures.'],
   ['SHOW MODELS', 'No catalog here has models.'],
   ['SHOW MATERIALIZED TABLES', 'Use SHOW TABLES.'],
-  ['SHOW JOBS', 'Each statement runs to its end before the next one starts.'],
-  ['STOP JOB', 'Each statement runs to its end before the next one starts.'],
 ];
 
 export function parseStatement(cursor: Cursor): StatementShape {
@@ -44,6 +42,8 @@ export function parseStatement(cursor: Cursor): StatementShape {
   if (cursor.accept('ALTER')) return parseAlter(cursor);
   if (cursor.accept('DROP')) return parseDrop(cursor);
   if (cursor.accept('USE')) return parseUse(cursor);
+  if (cursor.accept('SHOW', 'JOBS')) return { kind: 'show-jobs' };
+  if (cursor.acceptPhrase('STOP', 'JOB')) return parseStopJob(cursor);
   if (cursor.accept('SHOW')) return parseShow(cursor);
   if (cursor.acceptOne('DESCRIBE', 'DESC')) return parseDescribe(cursor);
   if (cursor.accept('EXPLAIN')) return parseExplain(cursor);
@@ -130,6 +130,13 @@ function parseSet(cursor: Cursor): StatementShape {
   return { kind: 'set', option: { key, value: parseLooseText(cursor, ';'), at } };
 }
 
+function parseStopJob(cursor: Cursor): StatementShape {
+  const { at } = cursor;
+  const job = { text: cursor.string("the job's id in single quotes"), at };
+  const savepoint = cursor.accept('WITH', 'SAVEPOINT');
+  return { kind: 'stop-job', job, savepoint, drain: cursor.acceptPhrase('WITH', 'DRAIN') };
+}
+
 function parseShow(cursor: Cursor): Inquiry {
   const full = cursor.acceptPhrase('FULL', 'MODULES');
   if (full || cursor.accept('MODULES')) return { kind: 'show-modules', full };
@@ -168,5 +175,6 @@ function parseDescribe(cursor: Cursor): Inquiry {
   const extended = cursor.accept('EXTENDED');
   if (isCatalog) return { kind: 'describe-catalog', path: [cursor.name()], extended };
   cursor.accept('TABLE');
+  if (cursor.peek().kind === 'string') return { kind: 'describe-file', file: cursor.file() };
   return { kind: 'show', listing: 'columns', within: cursor.path("a table's name") };
 }

@@ -8,7 +8,7 @@ import { keyNameOf } from './alter-table.ts';
 
 // What SHOW CREATE prints. Each text, run as a statement, makes the same object again.
 
-function quoteText(text: string): string {
+export function quoteText(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
 }
 

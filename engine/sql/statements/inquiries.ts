@@ -36,6 +36,8 @@ export function answer(inquiry: Inquiry, context: BindContext): Rows {
       return textRows([`current ${inquiry.object} name`], [[catalogs.current[inquiry.object]]]);
     case 'show-create':
       return textRows(['result'], [[createText(inquiry.object, inquiry.path, context)]]);
+    case 'describe-file':
+      return textRows(['result'], [[catalogs.file(inquiry.file).text]]);
     case 'describe-catalog': {
       const [{ text, at }] = inquiry.path;
       const { options, comment = '' } = catalogs.catalog(text, at);

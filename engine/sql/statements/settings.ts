@@ -7,7 +7,7 @@ import type { Option } from '../syntax/query.ts';
 const expansionKey = 'table.column-expansion-strategy';
 
 /** Keys that have an effect here. */
-const honouredKeys = [
+export const honouredKeys = [
   'execution.checkpointing.interval',
   'execution.runtime-mode',
   'execution.state-recovery.ignore-unclaimed-state',
@@ -19,7 +19,11 @@ const honouredKeys = [
   'parallelism.default',
   'pipeline.max-parallelism',
   'pipeline.name',
+  'sql-client.display.max-column-width',
+  'sql-client.execution.max-table-result.rows',
   'sql-client.execution.result-mode',
+  'table.display.max-column-width',
+  'table.dml-sync',
   'table.dynamic-table-options.enabled',
   'table.exec.legacy-cast-behaviour',
   'table.exec.sort.default-limit',
@@ -51,7 +55,6 @@ const limitedKeys = new Map<string, readonly [accepted: readonly string[], hint:
 
 /** Keys that tune Flink's cluster, planner or client, or that relax a promise which is kept here anyway. */
 const tuningKeys = [
-  'table.dml-sync',
   'table.exec.disabled-operators',
   'table.exec.mini-batch.allow-latency',
   'table.exec.mini-batch.enabled',
@@ -125,6 +128,11 @@ export class SessionSettings {
     const source = { options: { ...this.#defaults, ...Object.fromEntries(set) }, at };
     const options = new Options(source);
     readEnforcers(options);
+    options.choice('sql-client.execution.result-mode', ['table', 'changelog', 'tableau']);
+    options.integer('sql-client.execution.max-table-result.rows', 1);
+    options.integer('sql-client.display.max-column-width', 1);
+    options.integer('table.display.max-column-width', 1);
+    options.boolean('table.dml-sync');
     options.boolean('table.dynamic-table-options.enabled');
     options.choice('table.exec.legacy-cast-behaviour', ['ENABLED', 'DISABLED']);
     options.integer('table.exec.sort.default-limit', -1);

@@ -71,7 +71,8 @@ export type Grouping =
 export type From = FromShape & { readonly at: Place };
 
 export type FromShape =
-  | { readonly kind: 'table'; readonly path: readonly Name[]; readonly hints: readonly Hint[] }
+  /** With `isFile`, the path is one name, which was written in quotes. */
+  | { readonly kind: 'table'; readonly path: readonly Name[]; readonly hints: readonly Hint[]; readonly isFile?: true }
   /** A relation that a program has built. */
   | { readonly kind: 'relation'; readonly relation: Relation }
   | { readonly kind: 'query'; readonly query: Query; readonly lateral: boolean }

@@ -171,10 +171,17 @@ export type Inquiry =
   | { readonly kind: 'show-modules'; readonly full: boolean }
   | { readonly kind: 'show-current'; readonly object: 'catalog' | 'database' }
   | { readonly kind: 'show-create'; readonly object: 'catalog' | 'table' | 'view'; readonly path: Path }
+  | { readonly kind: 'describe-file'; readonly file: Name }
   | { readonly kind: 'describe-catalog'; readonly path: Path; readonly extended: boolean };
+
+/** What only a host that runs jobs in the background can carry out. */
+export type JobCommand =
+  | { readonly kind: 'show-jobs' }
+  | { readonly kind: 'stop-job'; readonly job: Name; readonly savepoint: boolean; readonly drain: boolean };
 
 export type StatementShape =
   | Work
+  | JobCommand
   | Definition
   | Inquiry
   | { readonly kind: 'explain'; readonly subject: Work | CreateTable }
@@ -183,4 +190,9 @@ export type StatementShape =
   /** With no key, it resets all. */
   | { readonly kind: 'reset'; readonly key?: Name };
 
-export type Statement = StatementShape & { readonly at: Place; readonly text: string };
+export type Statement = StatementShape & {
+  readonly at: Place;
+  readonly text: string;
+  /** The files that it names in place of tables. A host must look into them first, and add them to the catalogs. */
+  readonly files?: readonly Name[];
+};
