@@ -1,4 +1,4 @@
-import { Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Duration, RemovalPolicy, Stack, Validations } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
@@ -74,6 +74,14 @@ export class JobFunction extends Construct {
       role,
       logGroup,
     });
+    Validations.of(this).acknowledge(
+      {
+        id: 'AwsSolutions-IAM5',
+        reason:
+          "No action has a wildcard. A resource has one for a prefix's objects, a secret's suffix, or listing shards.",
+      },
+      { id: 'AwsSolutions-L1', reason: 'Node 24 is the runtime that Freshet is tested on.' },
+    );
     for (const trigger of plan.triggers) this.#addTrigger(trigger);
   }
 

@@ -55,9 +55,7 @@ export class JobStorage {
     this.outputBucket = this.#makeBucket('Output', {});
     this.queue = this.#makeQueue(props.timeout?.toSeconds() ?? mappingSettings.timeoutSeconds);
     this.exchange =
-      topology.exchange === 'stream'
-        ? new Stream(scope, 'Exchange', { ...this.#common, shardCount: exchangeShardCount })
-        : undefined;
+      topology.exchange === 'stream' ? this.#makeStream('Exchange', { shardCount: exchangeShardCount }) : undefined;
     this.#addStreams(topology, props);
     this.#addBuckets(topology, props);
   }
@@ -142,6 +140,13 @@ export class JobStorage {
     return bucket;
   }
 
+  #makeStream(id: string, props: { shardCount: number; streamName?: string }): Stream {
+    const stream = new Stream(this.#scope, id, { ...this.#common, ...props });
+    const reason = 'It is encrypted with the key that AWS manages, unless the job is given an `encryptionKey`.';
+    Validations.of(stream).acknowledge({ id: 'AwsSolutions-KDS3', reason });
+    return stream;
+  }
+
   #makeQueue(timeoutSeconds: number): Queue {
     const { removalPolicy, encryptionKey } = this.#common;
     const queue = new Queue(this.#scope, 'WakeUps', {
@@ -163,11 +168,7 @@ export class JobStorage {
       const id = `Stream-${name}`;
       if (Object.hasOwn(given, name)) this.streams.set(name, given[name]);
       else if (arn) this.streams.set(name, Stream.fromStreamArn(this.#scope, id, arn));
-      else
-        this.streams.set(
-          name,
-          new Stream(this.#scope, id, { ...this.#common, streamName: name, shardCount: sourceShardCount }),
-        );
+      else this.streams.set(name, this.#makeStream(id, { streamName: name, shardCount: sourceShardCount }));
     }
   }
 

@@ -6,6 +6,7 @@ import { FreshetError } from '../engine/types/errors.ts';
 
 /** The first start installs LocalStack. */
 const startMsMax = 10 * 60_000;
+const stopMsMax = 10_000;
 
 async function isHealthy(endpoint: string | undefined): Promise<boolean> {
   const response = await fetch(`${endpoint}/_localstack/health`).catch(() => undefined);
@@ -32,8 +33,12 @@ export function rowsOf(jsonl: string): (string | null)[][] {
   return jsonl.split('\n').flatMap((line) => (line.startsWith('{"op"') ? [JSON.parse(line).row] : []));
 }
 
+/** LocalStack can hang as it shuts down. Its children end by themselves once it is gone. */
 async function stop(server: ChildProcess): Promise<void> {
-  if (server.exitCode === null && server.kill('SIGTERM')) await once(server, 'exit');
+  if (server.exitCode !== null || !server.kill('SIGTERM')) return;
+  const exited = once(server, 'exit');
+  void setTimeout(stopMsMax, undefined, { ref: false }).then(() => server.kill('SIGKILL'));
+  await exited;
 }
 
 /** Starts LocalStack from the project's root, and waits until it answers. */

@@ -98,6 +98,10 @@ export class GraphHarness {
     return count;
   }
 
+  async storedBlobCount(): Promise<number> {
+    return (await this.#storage.store.listBlobs(partition)).length;
+  }
+
   async #settle(): Promise<void> {
     const { dataflow } = await this.#run();
     for (const [id, watermarkMs] of this.#sourceWatermarks) dataflow.setWatermark(id, 0, watermarkMs);

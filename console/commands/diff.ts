@@ -22,7 +22,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
   const { openDeployment } = await import('../deployed/open-deployment.ts');
   const job = await findJob(flags);
   const before = (await openDeployment(job))?.record.graph ?? deployedGraph(job.plan.graph, job.resources);
-  const { graph } = planScript(readScript(file), {
+  const { graph } = planScript(readScript(file, warn), {
     file,
     options: { ...job.plan.options, ...flags.set },
     distributed: true,
@@ -43,7 +43,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
 
 async function localPlans(file: string, flags: DiffFlags): Promise<Plans> {
   const before = await withSnapshot(flags, false, async ({ standing }) => standing.graph);
-  return { before, after: planScript(readScript(file), { file, options: flags.set, warn }).graph, notes: [] };
+  return { before, after: planScript(readScript(file, warn), { file, options: flags.set, warn }).graph, notes: [] };
 }
 
 /** The exit status is 1 if the change would be refused. */

@@ -61,7 +61,7 @@ async function describeCost(graph: JobGraph, topology: Topology, { rate, keys }:
 }
 
 export async function explain(file: string, flags: ExplainFlags): Promise<void> {
-  const { graph } = planScript(readScript(file), { file, options: flags.set, distributed: true, warn });
+  const { graph } = planScript(readScript(file, warn), { file, options: flags.set, distributed: true, warn });
   const topology = topologyOf(graph);
   const sections = {
     Plan: explainGraph(graph).trimEnd(),

@@ -53,7 +53,7 @@ function summary(
 
 export async function run(file: string, flags: RunFlags): Promise<void> {
   const redirects = new Redirects(flags);
-  const { graph } = planScript(readScript(file), { file, options: flags.set, redirect: redirects.apply, warn });
+  const { graph } = planScript(readScript(file, warn), { file, options: flags.set, redirect: redirects.apply, warn });
   redirects.requireAllUsed();
 
   const startedMs = Date.now();

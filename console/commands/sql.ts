@@ -26,7 +26,7 @@ export async function sql(flags: SqlFlags): Promise<void> {
   const session = new Session({ options: flags.set, redirect: redirects.apply, warn });
   await untilInterrupted(async (signal) => {
     const options = { session, output, signal, deadLetterFolder: flags.deadLetters };
-    for (const path of [init, file]) if (path !== undefined) await runScript(readScript(path), path, options);
+    for (const path of [init, file]) if (path !== undefined) await runScript(readScript(path, warn), path, options);
     if (execute !== undefined) await runScript(execute, undefined, options);
     if (!signal.aborted) redirects.requireAllUsed();
   });

@@ -2,7 +2,7 @@ import type { ChangelogMode } from '../types/batch.ts';
 import type { DataType } from '../types/data-type.ts';
 import type { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
-import type { Sink, SinkRequest } from './sink.ts';
+import type { JobTime, Sink, SinkRequest } from './sink.ts';
 import type { Lookup, LookupRequest, Source, SourceRequest } from './source.ts';
 
 /** The part of a connector that planning needs. It is always loaded, so it imports no client library. */
@@ -39,6 +39,8 @@ export interface SinkTraits {
   readonly canOverwrite?: boolean;
   /** Set when the sink has a `committer`. */
   readonly needsCommitter?: boolean;
+  /** What is allowed, but most likely not what the user means. */
+  warnings?(time: JobTime): string[];
   open(request: SinkRequest): Promise<Sink>;
 }
 

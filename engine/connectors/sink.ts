@@ -4,12 +4,17 @@ import type { MetadataColumn } from '../types/table.ts';
 import type { Key } from '../types/value.ts';
 import type { Services } from './services.ts';
 
-export interface SinkRequest {
+export interface JobTime {
+  readonly timeZone: string;
+  /** Whether the job's event time is a TIMESTAMP_LTZ, and not a wall clock. */
+  readonly hasInstantWatermark: boolean;
+}
+
+export interface SinkRequest extends JobTime {
   /** Each row holds these after the table's physical columns. */
   readonly metadata: readonly MetadataColumn[];
   readonly overwrite: boolean;
   readonly staticPartition: Readonly<Record<string, string>>;
-  readonly timeZone: string;
   readonly checkpointIntervalMs: number | undefined;
   readonly services: Services;
 }

@@ -1,4 +1,4 @@
-import { compileJavaRegex } from '../expr/java/regex.ts';
+import { wholeMatcher } from '../expr/java/regex.ts';
 import { type DataType, INT, STRING, timestampLtzType } from '../types/data-type.ts';
 import { arrayType, mapType } from '../types/kinds.ts';
 import type { Options } from '../types/options.ts';
@@ -20,7 +20,7 @@ export interface CdcOptions extends JsonOptions {
   /** Set when each event is wrapped, with its schema beside it. */
   readonly schemaIncluded?: boolean;
   /** The events to keep, by a key and what its value must match. */
-  readonly filters?: readonly (readonly [string, RegExp])[];
+  readonly filters?: readonly (readonly [string, (text: string) => boolean])[];
 }
 
 const text = (...path: string[]) => ({ type: STRING, path });
@@ -44,7 +44,7 @@ function debezium(options: Options) {
 function canal(options: Options) {
   const filters = ['database', 'table'].flatMap((key) => {
     const pattern = options.string(`${key}.include`);
-    return pattern === undefined ? [] : [[key, compileJavaRegex(`\\A(?:${pattern})\\z`).regex] as const];
+    return pattern === undefined ? [] : [[key, wholeMatcher(pattern)] as const];
   });
   const metadata = {
     database: text('database'),

@@ -70,7 +70,7 @@ export class StateFolder {
   /** Finishes what the last run left undone, and lays the state out for this plan. */
   async checkpointsFor(graph: JobGraph, connect: Connect): Promise<Checkpoints> {
     const record = await this.#recordFor(graph, connect);
-    for (const partition of record.retired) await this.#store.deletePartition(partition);
+    for (const { partition } of record.retired) await this.#store.deletePartition(partition);
     const connections = connect(record);
     const journal = await this.#recover(connections);
     const heapBytesMax = getHeapStatistics().heap_size_limit / 2;
@@ -126,7 +126,11 @@ export class StateFolder {
     await this.#recover(connections).finally(() => connections.close());
     const generation = record.generation + 1;
     await this.#fill(generation, graph, await this.snapshot());
-    return revise(this.#store, record, { graph, generation, retired: [partitionOf(record.generation)] });
+    return revise(this.#store, record, {
+      graph,
+      generation,
+      retired: [{ partition: partitionOf(record.generation), sinceMs: services.nowMs() }],
+    });
   }
 
   async #fill(generation: number, graph: JobGraph, snapshot: Snapshot & { clean: boolean }): Promise<void> {

@@ -8,7 +8,7 @@ import type { LookupTarget } from '../operators/specs.ts';
 import { invariant } from '../types/errors.ts';
 import type { JobRecord } from './checkpoint/job-record.ts';
 import type { Outbox } from './checkpoint/outbox.ts';
-import type { JobNode } from './job-graph.ts';
+import { type JobNode, jobTimeOf } from './job-graph.ts';
 import type { JobSettings } from './settings.ts';
 
 export interface ConnectionsOptions {
@@ -50,13 +50,13 @@ export class Connections {
       const node = this.node(id);
       invariant(node.kind === 'sink', `${id} is not a sink`);
       const { metadata, overwrite, staticPartition } = node;
-      const { timeZone, checkpointIntervalMs } = this.settings;
+      const { checkpointIntervalMs } = this.settings;
       const { services } = this;
       sink = await sinkOf(await withSecrets(node.table, services)).open({
         metadata,
         overwrite,
         staticPartition,
-        timeZone,
+        ...jobTimeOf(this.record.graph),
         checkpointIntervalMs,
         services,
       });

@@ -1,3 +1,4 @@
+import type { JobTime } from '../connectors/sink.ts';
 import type { Expression } from '../expr/expression.ts';
 import type { OperatorSpec } from '../operators/specs.ts';
 import type { Field } from '../types/data-type.ts';
@@ -94,4 +95,11 @@ export function fieldsRead({ table, columns }: SourceNode): Field[] {
     }
     return field;
   });
+}
+
+export function jobTimeOf({ nodes, settings }: JobGraph): JobTime {
+  const hasInstantWatermark = nodes.some(
+    (node) => node.kind === 'source' && node.watermark?.type.kind === 'TIMESTAMP_LTZ',
+  );
+  return { timeZone: settings.timeZone, hasInstantWatermark };
 }

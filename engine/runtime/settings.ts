@@ -11,6 +11,8 @@ export interface JobSettings {
   readonly stateTtlMs: number | undefined;
   readonly idleTimeoutMs: number | undefined;
   readonly idleAdvanceMs: number | undefined;
+  /** An event further ahead of the clock than this is a bad record. */
+  readonly maxAheadMs: number | undefined;
   readonly checkpointIntervalMs: number | undefined;
   /** Absent, the host decides: an embedded run fails, and a deployed job sets the record aside. */
   readonly badRecords: 'fail' | 'set-aside' | undefined;
@@ -56,6 +58,7 @@ export function readSettings(source: OptionSource): JobSettings {
     stateTtlMs: options.durationMs('table.exec.state.ttl') || undefined,
     idleTimeoutMs: options.durationMs('table.exec.source.idle-timeout') || undefined,
     idleAdvanceMs: options.durationMs('freshet.source.idle-advance'),
+    maxAheadMs: options.durationMs('freshet.source.max-ahead'),
     checkpointIntervalMs: options.durationMs('execution.checkpointing.interval') || undefined,
     badRecords: options.choice('freshet.bad-records', ['fail', 'set-aside']),
     exchange: options.choice('freshet.exchange', ['stream', 'queue']),

@@ -57,6 +57,10 @@ export class Tally {
     this.#options = options;
   }
 
+  notice(text: string): void {
+    this.#options.notice(text);
+  }
+
   listener(tableName: string): DecodeListener {
     return {
       bad: (record) => this.#rejectRecord(tableName, record),

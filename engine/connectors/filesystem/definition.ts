@@ -1,11 +1,17 @@
-import { compileJavaRegex } from '../../expr/java/regex.ts';
+import { wholeMatcher } from '../../expr/java/regex.ts';
 import type { Format } from '../../formats/format.ts';
 import { BIGINT, type Field, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
 import type { Options } from '../../types/options.ts';
 import type { TableRef } from '../../types/table.ts';
 import type { ConnectorDefinition } from '../connector.ts';
 import { readFormat } from '../format-option.ts';
-import { type CommitPolicy, type RollingPolicy, readCommitPolicy, readRollingPolicy } from './sink-options.ts';
+import {
+  type CommitPolicy,
+  commitWarnings,
+  type RollingPolicy,
+  readCommitPolicy,
+  readRollingPolicy,
+} from './sink-options.ts';
 
 /** A table of files, with its options read. */
 export interface FileTable {
@@ -17,7 +23,7 @@ export interface FileTable {
   readonly partitionFields: readonly Field[];
   readonly defaultPartitionName: string;
   readonly monitorIntervalMs: number | undefined;
-  readonly pathPattern: RegExp | undefined;
+  readonly wantsPath: ((path: string) => boolean) | undefined;
   readonly rolling: RollingPolicy;
   readonly commit: CommitPolicy | undefined;
 }
@@ -49,7 +55,7 @@ function readFileTable(options: Options, table: TableRef): FileTable {
     partitionFields: table.partitionKeys.flatMap((key) => table.fields.filter((field) => field.name === key)),
     defaultPartitionName: options.string('partition.default-name') ?? '__DEFAULT_PARTITION__',
     monitorIntervalMs: options.durationMs('source.monitor-interval'),
-    pathPattern: pattern === undefined ? undefined : compileJavaRegex(`\\A(?:${pattern})\\z`).regex,
+    wantsPath: pattern === undefined ? undefined : wholeMatcher(pattern),
     rolling: readRollingPolicy(options),
     commit: readCommitPolicy(options),
   };
@@ -71,6 +77,7 @@ export const filesystem: ConnectorDefinition = {
         accepts: config.format.changelog,
         metadata: {},
         canOverwrite: true,
+        warnings: (time) => commitWarnings(table, config.commit, time),
         needsCommitter: config.commit?.trigger === 'partition-time' && table.partitionKeys.length > 0,
         open: async (request) => (await import('./sink.ts')).openFileSink(config, request),
       },

@@ -26,11 +26,30 @@ async function* skip(chunks: Chunks, byteCount: number): Chunks {
   }
 }
 
+/** Past this size a file may unpack to only so many times its own. Real logs come to a tenth of that. */
+const unpackedBytesFree = 256 * 2 ** 20;
+const expansionMax = 500;
+
+function tooLarge(file: string): FreshetError {
+  return new FreshetError(
+    `The file unpacks to more than the limit of ${expansionMax} times its size, and to over 256 MB.`,
+    {
+      at: { file },
+      hint: 'If it is real data, unpack it first.',
+    },
+  );
+}
+
 async function* decompress(chunks: Chunks, kind: 'gzip' | 'deflate', name: string): Chunks {
   const decompressor = (kind === 'gzip' ? createGunzip : createInflate)({ chunkSize: chunkBytes });
+  let unpackedBytes = 0;
   try {
     // A failure on either side reaches the loop that reads the result.
-    yield* pipeline(chunks, decompressor, () => {});
+    for await (const chunk of pipeline(chunks, decompressor, () => {})) {
+      unpackedBytes += chunk.length;
+      if (unpackedBytes > Math.max(unpackedBytesFree, decompressor.bytesWritten * expansionMax)) throw tooLarge(name);
+      yield chunk;
+    }
   } catch (error) {
     if (error instanceof FreshetError) throw error;
     throw new FreshetError(`The file is not whole ${kind} data: ${messageOf(error)}.`, {

@@ -35,6 +35,10 @@ export class OpenFiles {
     this.#fileCount = context.state.value('file-count');
   }
 
+  get count(): number {
+    return this.#files.get(null)?.size ?? 0;
+  }
+
   all(): [folder: string, file: OpenFile][] {
     return [...(this.#files.get(null) ?? [])].map(([folder, file]) => [String(folder), file]);
   }

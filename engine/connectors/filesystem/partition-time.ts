@@ -2,7 +2,8 @@ import { dateParser } from '../../expr/java/date-parse.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { TableRef } from '../../types/table.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
-import type { CommitPolicy } from './sink-options.ts';
+import type { JobTime } from '../sink.ts';
+import { type CommitPolicy, watermarkZonesOf } from './sink-options.ts';
 
 /** Flink's default reading: unpadded parts will do, and the time may be left out. */
 const lenientDateTime = /^(\d{1,10})-(\d\d?)-(\d\d?)(?:[ T](\d\d?):(\d\d?)(?::(\d\d?)(\.\d+)?)?)?$/;
@@ -29,7 +30,7 @@ function spell(pattern: string, keys: readonly string[], texts: readonly string[
 export function completionWatermarkMs(
   texts: readonly string[],
   policy: CommitPolicy,
-  table: TableRef,
+  { table, time }: { table: TableRef; time: JobTime },
 ): number | FreshetError {
   const { timestampPattern, timestampFormatter } = policy;
   const text = timestampPattern === undefined ? texts[0] : spell(timestampPattern, table.partitionKeys, texts);
@@ -45,5 +46,7 @@ export function completionWatermarkMs(
       },
     );
   }
-  return timeZoneOf(policy.watermarkTimeZone).toEpochMs(localMs) + policy.delayMs + 1;
+  return (
+    Math.max(...watermarkZonesOf(policy, time).map((zone) => timeZoneOf(zone).toEpochMs(localMs))) + policy.delayMs + 1
+  );
 }

@@ -1,5 +1,7 @@
 import type { Options } from '../../types/options.ts';
+import type { TableRef } from '../../types/table.ts';
 import { findTimeZone } from '../../types/time-zone.ts';
+import type { JobTime } from '../sink.ts';
 
 export interface RollingPolicy {
   readonly fileBytes: number;
@@ -12,7 +14,7 @@ export interface CommitPolicy {
   readonly delayMs: number;
   readonly successFileName: string;
   /** The zone in which a partition's time is compared with the watermark. */
-  readonly watermarkTimeZone: string;
+  readonly watermarkTimeZone: string | undefined;
   /** How a partition's time is spelled, with `$key` for each key's value. Absent, it is the first key's value. */
   readonly timestampPattern: string | undefined;
   /** A Java date pattern for that text. */
@@ -57,10 +59,39 @@ export function readCommitPolicy(tableOptions: Options): CommitPolicy | undefine
     trigger: options.choice('trigger', ['process-time', 'partition-time']) ?? 'process-time',
     delayMs: options.durationMs('delay') ?? 0,
     successFileName: options.parsed('success-file.name', plainName, 'a file name with no slash') ?? '_SUCCESS',
-    watermarkTimeZone:
-      options.parsed('watermark-time-zone', (id) => findTimeZone(id) && id, "a zone, such as 'Asia/Tokyo'") ?? 'UTC',
+    watermarkTimeZone: options.parsed(
+      'watermark-time-zone',
+      (id) => findTimeZone(id) && id,
+      "a zone, such as 'Asia/Tokyo'",
+    ),
     timestampPattern: extractor.string('timestamp-pattern'),
     timestampFormatter: extractor.string('timestamp-formatter'),
   };
   return kinds.length > 0 ? policy : undefined;
+}
+
+/** Flink takes UTC when the zone is not set, which marks folders early west of it. So both readings are waited for. */
+export function watermarkZonesOf(
+  { watermarkTimeZone }: CommitPolicy,
+  { timeZone, hasInstantWatermark }: JobTime,
+): string[] {
+  if (watermarkTimeZone !== undefined) return [watermarkTimeZone];
+  return hasInstantWatermark && !/^(Etc\/)?(UTC|GMT)$/.test(timeZone) ? ['UTC', timeZone] : ['UTC'];
+}
+
+export function commitWarnings(table: TableRef, commit: CommitPolicy | undefined, time: JobTime): string[] {
+  const lead = 'sink.partition-commit.';
+  const given = Object.keys(table.options).find((key) => key.startsWith(lead));
+  if (given === undefined) return [];
+  if (table.partitionKeys.length === 0)
+    return [`${table.name} has '${given}' but no PARTITIONED BY, so no folder is marked.`];
+  if (!commit)
+    return [
+      `${table.name} has '${given}' but no commit policy, so no folder is marked. Add '${lead}policy.kind' = 'success-file'.`,
+    ];
+  if (commit.trigger !== 'partition-time' || watermarkZonesOf(commit, time).length === 1) return [];
+  return [
+    `The watermark is a TIMESTAMP_LTZ, so the folders of ${table.name} could be named in UTC or in ${time.timeZone}, and are marked by the later of the two. ` +
+      `Add '${lead}watermark-time-zone' = '${time.timeZone}'.`,
+  ];
 }

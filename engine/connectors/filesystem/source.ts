@@ -44,7 +44,7 @@ function originOf(column: ReadColumn, { table, storedFields }: FileTable, store:
 
 /** Each file is a split. They are read in the order of their paths, with numbers in their natural order. */
 export async function openFileSource(config: FileTable, request: SourceRequest): Promise<Source> {
-  const { table, monitorIntervalMs, pathPattern } = config;
+  const { table, monitorIntervalMs, wantsPath } = config;
   const store = await openFileStore(config.path, request.services);
   const paths = new PartitionPaths(config, request.timeZone);
   const { decoded, own } = splitColumns<TableFile>(request.columns.map((column) => originOf(column, config, store)));
@@ -82,7 +82,7 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
         throw error instanceof FreshetError ? error.withDefaults({ at: table.optionPlaces?.path }) : error;
       });
       const listed = await filesIn('', []);
-      const wanted = listed.filter((file) => !pathPattern || store.absolutePathOf(file.path).search(pathPattern) >= 0);
+      const wanted = listed.filter((file) => wantsPath?.(store.absolutePathOf(file.path)) ?? true);
       files = new Map(wanted.sort(byNumberedName).map((file) => [file.path, file]));
       return [...files.keys()].map((id) => ({ id, parents: [] }));
     },

@@ -30,6 +30,7 @@ const markerGapMs = 60_000;
 
 /** A commit publishes about this much at most, and past it the largest files roll early. */
 const heldBytesMax = 256 * 2 ** 20;
+const openFoldersMax = 50_000;
 
 /**
  * Keeps each folder's rows in state until the rolling policy or the folder's marker calls for them, and then gives
@@ -47,6 +48,8 @@ export class FileWriter implements SinkWriter<FileEffect> {
   readonly #storedColumns: readonly number[];
   readonly #partitionOf: (row: Row) => Key;
   readonly #gapMs: number;
+  /** Kept up between commits, because a host asks after every batch and there may be thousands of open files. */
+  #known: { dueMs: number; heldBytes: number; largestBytes: number } | undefined;
 
   constructor(options: FileWriterOptions) {
     const { config, request, context } = options;
@@ -63,9 +66,9 @@ export class FileWriter implements SinkWriter<FileEffect> {
     this.#gapMs = request.checkpointIntervalMs ?? markerGapMs;
   }
 
+  /** It may be early, since a file that is written to has its inactivity start anew. */
   get dueMs(): number {
-    const rolls = this.#files.all().map(([, file]) => this.#rollsAtMs(file));
-    return lowest([...rolls, ...this.#markers().map(([, dueMs]) => dueMs)]);
+    return this.#outlook().dueMs;
   }
 
   get awaitedWatermarkMs(): number {
@@ -73,7 +76,8 @@ export class FileWriter implements SinkWriter<FileEffect> {
   }
 
   get full(): boolean {
-    return this.#oversized().size > 0;
+    const { heldBytes, largestBytes } = this.#outlook();
+    return heldBytes > heldBytesMax || largestBytes >= this.#options.config.rolling.fileBytes;
   }
 
   write(batch: Batch): void {
@@ -98,6 +102,7 @@ export class FileWriter implements SinkWriter<FileEffect> {
       this.#markersDue.delete(null, folder);
       effects.push({ kind: 'marker', path: this.#markerOf(folder) });
     }
+    this.#known = undefined;
     return effects;
   }
 
@@ -111,6 +116,24 @@ export class FileWriter implements SinkWriter<FileEffect> {
       ...files,
       ...this.#markers().map(([folder, dueMs]) => `${this.#markerOf(folder)} waits for the clock, until ${at(dueMs)}`),
     ];
+  }
+
+  #outlook() {
+    if (this.#known) return this.#known;
+    this.#known = { dueMs: lowest(this.#markers().map(([, dueMs]) => dueMs)), heldBytes: 0, largestBytes: 0 };
+    for (const [folder, file] of this.#files.all()) this.#note(folder, file, file.bytes);
+    return this.#known;
+  }
+
+  #note(folder: string, file: OpenFile, addedBytes: number): void {
+    if (!this.#known) return;
+    this.#known.dueMs = Math.min(
+      this.#known.dueMs,
+      this.#rollsAtMs(file),
+      this.#markersDue.get(null)?.get(folder) ?? Infinity,
+    );
+    this.#known.heldBytes += addedBytes;
+    this.#known.largestBytes = Math.max(this.#known.largestBytes, file.bytes);
   }
 
   #shareOut(batch: Batch): Iterable<Share> {
@@ -142,7 +165,10 @@ export class FileWriter implements SinkWriter<FileEffect> {
     const { pieces, failures } = this.#encode(stored.take());
     if (pieces.length > 0) {
       const file = existing ?? this.#open(folder, completeAtMs);
-      for (const piece of pieces) this.#files.append(folder, file, piece);
+      for (const piece of pieces) {
+        this.#files.append(folder, file, piece);
+        this.#note(folder, file, piece.length);
+      }
     }
     for (const [index, error] of failures) this.#options.context.reject(rows[index], error);
   }
@@ -168,12 +194,21 @@ export class FileWriter implements SinkWriter<FileEffect> {
   #completionOf(texts: readonly string[]): number | FreshetError | undefined {
     const { commit, table } = this.#options.config;
     return commit?.trigger === 'partition-time' && texts.length > 0
-      ? completionWatermarkMs(texts, commit, table)
+      ? completionWatermarkMs(texts, commit, { table, time: this.#options.request })
       : undefined;
   }
 
   #open(folder: string, completeAtMs: number | undefined): OpenFile {
     const { config, request, context } = this.#options;
+    if (this.#files.count >= openFoldersMax) {
+      throw new FreshetError(
+        `${config.table.name} has more than the limit of ${openFoldersMax} partitions open at once.`,
+        {
+          at: config.table.at,
+          hint: `Partition by columns with fewer values than ${config.table.partitionKeys.join(', ')} have, such as a date.`,
+        },
+      );
+    }
     const late = completeAtMs !== undefined && completeAtMs <= context.watermarkMs;
     const file = this.#files.open(folder, { completeAtMs, late });
     if (!late) this.#tellCommitter(folder, file);

@@ -7,7 +7,7 @@ import type { Value } from '../../types/value.ts';
 import { define, memoize } from '../define.ts';
 import type { FunctionEntry } from '../function-entry.ts';
 import { withTimeLimit } from '../java/match-guard.ts';
-import { compileJavaRegex, type JavaRegex, PatternSyntaxError, splitByRegex } from '../java/regex.ts';
+import { compileJavaRegex, type JavaRegex, PatternSyntaxError, splitByRegex, wholeMatcher } from '../java/regex.ts';
 import { escaped } from '../java/regex-classes.ts';
 
 type Matcher = (text: string) => boolean;
@@ -77,9 +77,7 @@ function similarMatcher(pattern: string, escapeMark: string | undefined): Matche
   const java = pieces
     .join('')
     .replace(/\[:(\w+):\]/g, (whole, name: string) => posixClasses[name.toUpperCase()] ?? whole);
-  const compiled = compileJavaRegex(`\\A(?:${java})\\z`);
-  const matches = (text: string) => firstMatch(compiled, text) !== null;
-  return compiled.risky ? (text) => withTimeLimit(pattern, text, () => matches(text)) : matches;
+  return wholeMatcher(java);
 }
 
 function patternOperator(name: string, help: string, compile: typeof likeMatcher): FunctionEntry {
@@ -135,7 +133,7 @@ function regexFunction<Extra>(
       return (text: string, pattern: string, extra: Extra) => {
         const regex = regexOf(pattern);
         if (regex === null) return isTest ? false : null;
-        return regex.risky ? withTimeLimit(pattern, text, () => run(regex, text, extra)) : run(regex, text, extra);
+        return withTimeLimit(regex, text, () => run(regex, text, extra));
       };
     },
   });

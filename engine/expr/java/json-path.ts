@@ -1,7 +1,7 @@
 import { FreshetError } from '../../types/errors.ts';
 import { type Json, JsonNumber, tryParseJson } from '../../types/json.ts';
 import { quoted } from '../../types/text.ts';
-import { compileJavaRegex } from './regex.ts';
+import { wholeMatcher } from './regex.ts';
 
 // The paths of Flink's JSON functions, which are those of the Java library JsonPath.
 
@@ -154,8 +154,8 @@ class PathParser {
     const left = this.#operand();
     const pattern = this.#take(/\s*=~\s*\/((?:[^/\\]|\\.)*)\/([ims]*)/y);
     if (pattern) {
-      const { regex } = compileJavaRegex(`\\A(?${pattern[2]}:${pattern[1]})\\z`);
-      return (value, root) => [left(value, root)].some((text) => typeof text === 'string' && text.search(regex) === 0);
+      const matches = wholeMatcher(pattern[1], pattern[2]);
+      return (value, root) => [left(value, root)].some((text) => typeof text === 'string' && matches(text));
     }
     const operator = this.#take(/\s*([=!<>]=|[<>]|n?in)/y)?.[1];
     if (operator === undefined) return (value, root) => left(value, root) !== undefined;

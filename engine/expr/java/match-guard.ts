@@ -5,6 +5,7 @@ export const matchMsMax = 1000;
 
 /** Even a search that doubles with each character ends soon on a text this short. */
 const harmlessLengthMax = 20;
+const harmlessStepsMax = 1e9;
 
 /** A repeated run that a mark sets apart, such as `(\w+\.)` or `(,\d+)`, can be matched in only one way. */
 const delimitedRun =
@@ -29,8 +30,22 @@ function makeRunner(): (work: () => unknown) => unknown {
   };
 }
 
-export function withTimeLimit<T>(pattern: string, text: string, match: () => T): T {
-  if (text.length <= harmlessLengthMax) return match();
+/** A search tries about as many ways as there are to place its start and each wildcard's end in the text. */
+export function safeLengthOf({ explodes, wildcards }: { explodes: boolean; wildcards: number }): number {
+  if (explodes) return harmlessLengthMax;
+  const places = wildcards + 1;
+  let factorial = 1;
+  for (let factor = 2; factor <= Math.min(places, 100); factor++) factorial *= factor;
+  return Math.max(harmlessLengthMax, (harmlessStepsMax * factorial) ** (1 / places));
+}
+
+/** Runs a match, under a time limit if the text is long enough for the pattern to be slow on it. */
+export function withTimeLimit<T>(
+  { pattern, safeLength }: { pattern: string; safeLength: number },
+  text: string,
+  match: () => T,
+): T {
+  if (text.length <= safeLength) return match();
   runLimited ??= makeRunner();
   try {
     return runLimited(match) as T;
@@ -39,7 +54,7 @@ export function withTimeLimit<T>(pattern: string, text: string, match: () => T):
     throw new FreshetError(
       `Matching ${quoted(pattern)} took longer than the limit of ${matchMsMax} ms on ${quoted(text)}.`,
       {
-        hint: 'The pattern repeats a group that can match in many ways. Make the inner repetition possessive, as in (a++)*.',
+        hint: 'The pattern can match in too many ways. Make a repetition possessive, as in (a++)*, or write [^,]* in place of .*.',
       },
     );
   }

@@ -1,6 +1,6 @@
 import { FreshetError, messageOf } from '../../types/errors.ts';
 import { quoted } from '../../types/text.ts';
-import { mayExplode } from './match-guard.ts';
+import { mayExplode, safeLengthOf, withTimeLimit } from './match-guard.ts';
 import {
   type CharacterSet,
   complement,
@@ -19,8 +19,10 @@ export interface JavaRegex {
   readonly regex: RegExp;
   /** The index in a match of each of the pattern's groups, group 0 included. */
   readonly groups: readonly number[];
-  /** Set when matching may take exponential time, and should run `withTimeLimit`. */
-  readonly risky: boolean;
+  /** As it was written. */
+  readonly pattern: string;
+  /** Matching a longer text than this may be slow, so every match goes through `withTimeLimit`. */
+  readonly safeLength: number;
 }
 
 /** A pattern that Java refuses too. */
@@ -42,7 +44,7 @@ class Translator {
   #groupCount = 0;
   #atomicCount = 0;
   #depth = 0;
-  #risky = false;
+  readonly #risk = { explodes: false, wildcards: 0 };
   readonly #names = new Map<string, number>();
 
   constructor(source: string) {
@@ -57,7 +59,7 @@ class Translator {
     const pattern = marked.replace(/\(#\w+#/g, '(').replace(/\\#(\w+)#/g, reference);
     const groups = Array.from({ length: this.#groupCount + 1 }, (_, group) => ids.indexOf(String(group)));
     try {
-      return { regex: new RegExp(pattern, 'gu'), groups, risky: this.#risky };
+      return { regex: new RegExp(pattern, 'gu'), groups, pattern: this.#source, safeLength: safeLengthOf(this.#risk) };
     } catch (error) {
       throw this.#fault(messageOf(error).split(': ').at(-1)?.toLowerCase() ?? '');
     }
@@ -88,7 +90,9 @@ class Translator {
     this.#skipComments();
     const match = this.#take(/([*+?]|\{\d+(?:,\d*)?\})([?+]?)/y);
     if (match === null) return atom;
-    this.#risky ||= /^[*+]|,\}|\d\d/.test(match[1]) && mayExplode(written);
+    const repeatsOften = /^[*+]|,\}|\d\d/.test(match[1]);
+    this.#risk.explodes ||= repeatsOften && mayExplode(written);
+    if (repeatsOften && written === '.') this.#risk.wildcards++;
     const repeated = `(?:${atom})${match[1]}`;
     return match[2] === '+' ? this.#atomic(repeated) : repeated + match[2];
   }
@@ -284,12 +288,19 @@ export function compileJavaRegex(pattern: string): JavaRegex {
   return new Translator(pattern).translate();
 }
 
+/** Tests whether all of a text matches, as Java's Matcher.matches does. */
+export function wholeMatcher(pattern: string, flags = ''): (text: string) => boolean {
+  const compiled = { ...compileJavaRegex(`\\A(?${flags}:${pattern})\\z`), pattern };
+  return (text) => withTimeLimit(compiled, text, () => text.search(compiled.regex) === 0);
+}
+
 /** As Java's String.split: a limit of 0 drops empty pieces at the end, and any other caps their number. */
-export function splitByRegex(text: string, { regex }: JavaRegex, limit = 0): string[] {
+export function splitByRegex(text: string, compiled: JavaRegex, limit = 0): string[] {
+  const { regex } = compiled;
   const pieces: string[] = [];
   let start = 0;
   regex.lastIndex = 0;
-  for (const match of text.matchAll(regex)) {
+  for (const match of withTimeLimit(compiled, text, () => [...text.matchAll(regex)])) {
     if (pieces.length === limit - 1) break;
     if (match.index === 0 && match[0] === '') continue;
     pieces.push(text.slice(start, match.index));

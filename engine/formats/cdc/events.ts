@@ -49,7 +49,7 @@ function debeziumChanges(record: JsonObject, { schemaIncluded }: CdcOptions): Ch
 
 function canalChanges(event: JsonObject, { filters = [] }: CdcOptions): Change[] {
   const operation = event.get('type');
-  if (filters.some(([key, regex]) => String(event.get(key)).search(regex) < 0)) return [];
+  if (filters.some(([key, matches]) => !matches(String(event.get(key))))) return [];
   if (operation === 'CREATE' || event.get('isDdl') === true) return [];
   if (operation !== 'INSERT' && operation !== 'UPDATE' && operation !== 'DELETE')
     throw unknownOperation('type', operation, 'INSERT, UPDATE or DELETE');

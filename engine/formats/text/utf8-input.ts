@@ -11,7 +11,7 @@ interface InputState {
 const markBytesMax = 3;
 
 /** With no byte order mark, UTF-16 shows in the zero byte of its first character. */
-function encodingOf([first, second]: Uint8Array): Encoding | undefined {
+export function encodingOf([first, second]: Uint8Array): Encoding | undefined {
   if ((first === 0xff && second === 0xfe) || (first > 0 && second === 0)) return 'utf-16le';
   return (first === 0xfe && second === 0xff) || (first === 0 && second > 0) ? 'utf-16be' : undefined;
 }

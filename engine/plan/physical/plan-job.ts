@@ -1,5 +1,6 @@
+import { sinkOf } from '../../connectors/registry.ts';
 import { requireCompiles } from '../../runtime/dataflow/dry-run.ts';
-import type { JobGraph } from '../../runtime/job-graph.ts';
+import { type JobGraph, jobTimeOf } from '../../runtime/job-graph.ts';
 import { unreachable } from '../../types/errors.ts';
 import type { Output, Relation } from '../relation.ts';
 import { planAggregate } from './aggregates.ts';
@@ -23,7 +24,10 @@ export function planJob(outputs: readonly Output[], options: PlanOptions): { gra
   for (const output of outputs) planOutput(planner, output);
   const graph = { settings: options.settings, nodes: fuseCalcs(planner.nodes) };
   if (options.distributed) requireCompiles(graph);
-  return { graph, warnings: [...planner.warnings] };
+  const ofSinks = graph.nodes.flatMap(
+    (node) => (node.kind === 'sink' && sinkOf(node.table).warnings?.(jobTimeOf(graph))) || [],
+  );
+  return { graph, warnings: [...new Set([...planner.warnings, ...ofSinks])] };
 }
 
 function planRelation(planner: Planner, relation: Relation): Stream {

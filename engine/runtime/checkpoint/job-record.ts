@@ -44,7 +44,7 @@ export interface JobRecord extends Generation {
   /** Why the plan that was last deployed is not running. */
   readonly refusal: string | null;
   /** Partitions of earlier generations, whose state the sweep has yet to delete. */
-  readonly retired: readonly string[];
+  readonly retired: readonly { readonly partition: string; readonly sinceMs: number }[];
 }
 
 export function firstRecord(first: Pick<JobRecord, 'id' | 'startedMs' | 'graph'> & Partial<JobRecord>): JobRecord {

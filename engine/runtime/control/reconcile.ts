@@ -45,7 +45,10 @@ async function placeHold(deployment: Deployment): Promise<Move> {
 
 async function switchOver(deployment: Deployment, { from, ...next }: NonNullable<Hold['next']>): Promise<Move> {
   const { record } = deployment;
-  const old = (await partitionsOf(deployment)).map(({ address }) => deployment.storedName(address));
+  const old = (await partitionsOf(deployment)).map(({ address }) => ({
+    partition: deployment.storedName(address),
+    sinceMs: deployment.options.services.nowMs(),
+  }));
   const wanted = from === 'positions' && record.wanted === 'reset' ? null : record.wanted;
   const hold = wanted === 'pause' ? { id: record.revision + 1, frozen: false } : null;
   return { ...next, wanted, hold, retired: [...record.retired, ...old] };

@@ -110,7 +110,11 @@ async function make(node: StageNode, seat: Seat, options: DataflowOptions): Prom
     case 'source':
     case 'values': {
       const read = { label: node.label, fields: node.kind === 'source' ? fieldsRead(node) : node.fields };
-      const source = new SourceRunner(node, contextOf(options, seat, node), contextOf(options, seat, read));
+      const source = new SourceRunner(node, contextOf(options, seat, node), {
+        readContext: contextOf(options, seat, read),
+        settings: options.connections.settings,
+        notice: (text) => options.tally.notice(text),
+      });
       return { runner: source, source };
     }
     case 'operator': {

@@ -21,6 +21,6 @@ export function requireCompiles({ nodes, settings }: JobGraph): void {
       lookup: async () => [],
     };
     if (node.kind === 'operator') createOperator(node.spec, context);
-    if (node.kind === 'source') new SourceRunner(node, context, context);
+    if (node.kind === 'source') new SourceRunner(node, context, { readContext: context, settings, notice: () => {} });
   }
 }

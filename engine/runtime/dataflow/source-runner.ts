@@ -5,6 +5,12 @@ import { type Batch, kindAt } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { type Row, startOfTime, type Value } from '../../types/value.ts';
 import type { SourceNode, ValuesNode } from '../job-graph.ts';
+import { FutureEvents, type FutureEventsOptions } from './future-events.ts';
+
+export interface SourceRunnerOptions extends Pick<FutureEventsOptions, 'settings' | 'notice'> {
+  /** The same context but for rejecting rows, which it does in the shape that they were read in. */
+  readonly readContext: OperatorContext;
+}
 
 /** Computes a source's columns, and finds the watermark that each batch allows. It holds no state: hosts keep splits' watermarks. */
 export class SourceRunner implements Operator {
@@ -13,16 +19,19 @@ export class SourceRunner implements Operator {
   readonly #project: Operator | undefined;
   readonly #watermarkOf: ((row: Row) => Value) | undefined;
   readonly #timeColumn: number;
+  readonly #future: FutureEvents;
   #highestMs = startOfTime;
 
-  /** `readContext` is the same but for rejecting rows, which it does in the shape that they were read in. */
-  constructor(node: SourceNode | ValuesNode, context: OperatorContext, readContext: OperatorContext) {
+  constructor(node: SourceNode | ValuesNode, context: OperatorContext, options: SourceRunnerOptions) {
+    const { readContext, settings, notice } = options;
     const { projections, watermark } = node.kind === 'source' ? node : { projections: undefined, watermark: undefined };
     this.#node = node;
     this.#context = context;
     this.#project = projections && createOperator({ kind: 'calc', projections }, readContext);
     this.#watermarkOf = watermark && compileExpression(watermark, context);
     this.#timeColumn = node.fields.findIndex((field) => field.type.timeAttribute === 'rowtime');
+    const tableName = node.kind === 'source' ? node.table.name : node.label;
+    this.#future = new FutureEvents({ source: node, tableName, settings, notice });
   }
 
   /** The highest watermark of the rows since the last call. */
@@ -40,16 +49,24 @@ export class SourceRunner implements Operator {
       output.addAll(batch);
       return;
     }
+    const { watermarkMs, nowMs } = this.#context;
+    const overtakenMs = this.#future.thresholdMs(watermarkMs, nowMs);
     for (let i = 0; i < batch.rows.length; i++) {
-      if (this.#observe(batch.rows[i], this.#watermarkOf)) output.add(kindAt(batch, i), batch.rows[i]);
+      if (this.#observe(batch.rows[i], this.#watermarkOf, overtakenMs)) output.add(kindAt(batch, i), batch.rows[i]);
     }
+    this.#future.report(watermarkMs);
   }
 
-  #observe(row: Row, watermarkOf: (row: Row) => Value): boolean {
+  #observe(row: Row, watermarkOf: (row: Row) => Value, overtakenMs: number): boolean {
     try {
       if (this.#timeColumn >= 0 && row[this.#timeColumn] === null) throw this.#missingTime();
       const watermarkMs = watermarkOf(row);
-      if (typeof watermarkMs === 'number' && watermarkMs > this.#highestMs) this.#highestMs = watermarkMs;
+      if (typeof watermarkMs !== 'number') return true;
+      if (watermarkMs < overtakenMs) this.#future.overtaken(watermarkMs);
+      if (watermarkMs > this.#highestMs) {
+        this.#future.admit(row, watermarkMs, this.#context.nowMs);
+        this.#highestMs = watermarkMs;
+      }
       return true;
     } catch (error) {
       if (!(error instanceof FreshetError)) throw error;

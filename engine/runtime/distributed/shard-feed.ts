@@ -81,6 +81,7 @@ export class ShardFeed implements Feed {
       progress.status = 'closing';
     const fresh = turn.input.records.filter((record) => isAfter(record.sequence, progress.position));
     invariant(fresh.length === 0 || progress.status !== 'closed', 'a record came after the end of its shard');
+    await this.#settle(turn);
     await this.#read(fresh, turn);
     await this.#settle(turn);
     if (this.#probeDueMs(turn) > turn.nowMs) return { more: false };

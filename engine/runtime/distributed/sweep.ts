@@ -8,6 +8,8 @@ import { isUndrained, type Listed, partitionsOf, type Surveyed } from './survey.
 
 /** Anything this recent is most likely still on its way. */
 const graceMs = 60_000;
+/** An invocation that was frozen may still write a blob to a retired partition, so these are swept for a day. */
+const retiredMsMax = 86_400_000;
 
 interface Swept extends Surveyed {
   /** Set if a failed attempt has left blobs for the next epoch. Only a commit decides their fate. */
@@ -61,9 +63,9 @@ function missingMail(deployment: Deployment, swept: readonly Swept[]): Mail[] {
 /** Their heads stay, frozen, to turn away a process that has not heard of the new generation. */
 async function deleteRetiredState(deployment: Deployment): Promise<void> {
   const { record, options } = deployment;
-  if (record.retired.length === 0) return;
-  await mapConcurrently(record.retired, 8, (name) => deployment.journal(name).deleteState());
-  await revise(options.store, record, { retired: [] });
+  await mapConcurrently(record.retired, 8, ({ partition }) => deployment.journal(partition).deleteState());
+  const retired = record.retired.filter(({ sinceMs }) => options.services.nowMs() - sinceMs < retiredMsMax);
+  if (retired.length < record.retired.length) await revise(options.store, record, { retired });
 }
 
 /**

@@ -16,6 +16,7 @@ export const honouredKeys = [
   'freshet.exchange',
   'freshet.latency',
   'freshet.source.idle-advance',
+  'freshet.source.max-ahead',
   'parallelism.default',
   'pipeline.max-parallelism',
   'pipeline.name',
