@@ -18,7 +18,8 @@ export interface SandboxOptions {
 /** The SDK tries a call this often before it gives up. */
 const attemptsMax = 3;
 
-const never = new Promise<never>(() => {});
+/** A fresh promise each time: a shared one would keep alive all that ever waited on it. */
+const never = () => new Promise<never>(() => {});
 
 function isRetryable({ name, $metadata }: ServiceError): boolean {
   return ($metadata.httpStatusCode ?? 500) >= 500 || /Throttling|Throughput/.test(name);
@@ -134,12 +135,12 @@ export class Sandbox {
   #crash(): Promise<never> {
     this.dead = true;
     this.onCrash();
-    return never;
+    return never();
   }
 
   #hang(): Promise<never> {
     this.waits++;
     this.outlivesTimeout = false;
-    return never;
+    return never();
   }
 }
