@@ -35,7 +35,7 @@ export function originOf(node: JobNode): string {
 }
 
 /** Two nodes with the same text here can use each other's state. It is undefined for a node that stores nothing. */
-function claimOf(node: JobNode, graph: JobGraph): string | undefined {
+function claimOf(node: JobNode): string | undefined {
   if (node.kind === 'source' || node.kind === 'values') return `${node.id} ${originOf(node)}`;
   // What a sink holds is already encoded, and addressed to its path.
   if (node.kind === 'sink') {
@@ -43,16 +43,11 @@ function claimOf(node: JobNode, graph: JobGraph): string | undefined {
     const addressing = Object.entries(options).filter(([key]) => !key.startsWith('sink.'));
     return JSON.stringify([node.id, addressing.sort(), fields.map(({ name }) => name), partitionKeys]);
   }
-  if (!inputsOf(node).some((edge) => edge.key)) return undefined;
-  // Windows on an instant are cut in the session's zone, and a key's expiry is stored only under a TTL.
-  const hasInstants = inputsOf(node).some(({ from }) =>
-    graph.nodes.find(({ id }) => id === from)?.fields.some(({ type }) => type.kind === 'TIMESTAMP_LTZ'),
-  );
-  return `${node.id} ${hasInstants && /window/.test(node.id) ? graph.settings.timeZone : ''}`;
+  return inputsOf(node).some((edge) => edge.key) ? node.id : undefined;
 }
 
 function claimsOf(graph: JobGraph): Map<string, JobNode> {
-  const claims = graph.nodes.map((node) => [claimOf(node, graph), node] as const);
+  const claims = graph.nodes.map((node) => [claimOf(node), node] as const);
   return new Map(claims.filter((claim): claim is [string, JobNode] => claim[0] !== undefined));
 }
 
