@@ -3,6 +3,7 @@ import type { Options } from '../types/options.ts';
 import { checkColumns } from './column-check.ts';
 import type { Leniency } from './decode-output.ts';
 import type { FormatDefinition } from './format.ts';
+import { readSpelling, type Spelling } from './spelling.ts';
 
 export interface CsvOptions extends Leniency {
   /** Undefined when the option is not set, so that a file may show another than the comma. */
@@ -15,6 +16,7 @@ export interface CsvOptions extends Leniency {
   /** Undefined when the option is not set, so that a header is looked for. */
   readonly ignoreFirstLine: boolean | undefined;
   readonly scientificDecimals: boolean;
+  readonly spelling: Spelling;
 }
 
 function readCharacter(options: Options, key: string): string | undefined {
@@ -40,6 +42,7 @@ function readOptions(options: Options): CsvOptions {
     allowComments: options.boolean('allow-comments') ?? false,
     ignoreFirstLine: options.boolean('ignore-first-line'),
     scientificDecimals: options.boolean('write-bigdecimal-in-scientific-notation') ?? true,
+    spelling: readSpelling(options),
     ignoreParseErrors: options.boolean('ignore-parse-errors') ?? false,
     optionName: options.nameOf('ignore-parse-errors'),
   };

@@ -1,9 +1,11 @@
 import type { Options } from '../types/options.ts';
 import type { Leniency } from './decode-output.ts';
+import { readSpelling, type Spelling } from './spelling.ts';
 
 /** What `json` and the changelog formats that build on it share. */
 export interface JsonOptions extends Leniency {
   readonly failOnMissingField: boolean;
+  readonly spelling: Spelling;
   /** What is written between date and time. */
   readonly separator: ' ' | 'T';
   readonly plainDecimals: boolean;
@@ -17,6 +19,7 @@ export interface JsonOptions extends Leniency {
 
 export function readJsonOptions(options: Options): JsonOptions {
   return {
+    spelling: readSpelling(options),
     ignoreParseErrors: options.boolean('ignore-parse-errors') ?? false,
     optionName: options.nameOf('ignore-parse-errors'),
     failOnMissingField: false,

@@ -83,11 +83,32 @@ test.each([
 });
 
 test.each([
-  [DATE, '03/04/2027', '2027-04-03 or 2027-03-04'],
-  [decimalType(8, 3), '"1,234"', 'thousands or decimals'],
+  [DATE, '03/04/2027', "2027-04-03 or 2027-03-04. Set 'csv.date-order'"],
+  [decimalType(8, 3), '"1,234"', "1234 or 1.234. Set 'csv.decimal-separator'"],
 ])('an ambiguous value is refused with its readings (%#)', async (type, text, readings) => {
   const { bad } = await decodeFile('csv', { x: type }, text);
   expect(bad[0].error.hint).toContain(readings);
+});
+
+test.each([
+  [DATE, { 'date-order': 'day-first' }, '03/04/2027', '2027-04-03'],
+  [DATE, { 'date-order': 'month-first' }, '03.04.2027', '2027-03-04'],
+  [DATE, { 'date-order': 'month-first' }, '3 April 2027', '2027-04-03'],
+  [decimalType(8, 3), { 'decimal-separator': '.' }, '1,234', '1234'],
+  [decimalType(8, 3), { 'decimal-separator': ',' }, '1,234', '1.234'],
+  [decimalType(8, 3), { 'decimal-separator': ',' }, '1.234', '1234'],
+])('an option settles an ambiguous value (%#)', async (type, options, text, plain) => {
+  const { rows: expected } = await decodeFile('csv', { x: type }, plain);
+  expect(expected).toHaveLength(1);
+  expect((await decodeFile('csv', { x: type }, `"${text}"`, { options })).rows).toEqual(expected);
+  expect((await decodeFile('json', { x: type }, `{"x":"${text}"}`, { options })).rows).toEqual(expected);
+});
+
+test.each([
+  [DATE, { 'date-order': 'month-first' }, '13/04/2027'],
+  [decimalType(8, 3), { 'decimal-separator': ',' }, '1.5'],
+])('a value that contradicts an option is refused (%#)', async (type, options, text) => {
+  expect((await decodeFile('csv', { x: type }, text, { options })).bad).toHaveLength(1);
 });
 
 test.each(['{"id":1,', '{"id":', '{"id":1,"name":"a', 'no JSON', '{"skipped":[1,]}', '{"skipped":"\\x"}'])(

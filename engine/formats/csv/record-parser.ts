@@ -1,7 +1,7 @@
 import { SourceBuilder } from '../../expr/source-builder.ts';
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { isString } from '../../types/kinds.ts';
+import { isNumeric, isString } from '../../types/kinds.ts';
 import type { Row, Value } from '../../types/value.ts';
 import type { CsvOptions } from '../csv-format.ts';
 import { type DecodeOutput, spotIn } from '../decode-output.ts';
@@ -22,19 +22,22 @@ export type RowReader = (splitter: CsvSplitter, scanner: Scanner, cells: readonl
 /** Generates the reader. Usual spellings are read from the bytes, and any other from the cell's text. */
 export function rowReaderOf(fields: readonly Field[], options: CsvOptions, request: DecodeRequest): RowReader {
   const { listener, timeZone, columns } = request;
+  const { spelling } = options;
   const code = new SourceBuilder();
   const steps = Array.from(selectionOf(columns).fields, ([index, selection]) => {
     const { name, type } = fields[index];
-    const parse = cellParser(type, options, { timeZone, notice: (text) => listener.notice(text) });
+    const parse = cellParser(type, options, { timeZone, spelling, notice: (text) => listener.notice(text) });
     const fromText = (text: string): Value => {
       const value = parse(text);
       if (value !== undefined) return value;
-      if (!options.ignoreParseErrors) throw new FieldError([name], type, text);
+      if (!options.ignoreParseErrors) throw new FieldError([name], type, text, spelling);
       listener.ignored();
       return null;
     };
-    // A null literal such as -1 would be scanned as a value.
-    const scan = options.nullLiteral && /^(-?\d|true|false)/.test(options.nullLiteral) ? undefined : scanCode(type);
+    // The scanner would take a null literal such as -1 for a value, and a thousands mark for a decimal point.
+    const misleads =
+      /^(-?\d|true|false)/.test(options.nullLiteral ?? '') || (isNumeric(type) && spelling.decimalSeparator === ',');
+    const scan = misleads ? undefined : scanCode(type);
     const general = `v = ${code.constant(fromText)}(splitter.text(cell));`;
     let read = scan
       ? `s.at = starts[cell]; v = ${scan}; if (v === undefined || s.at !== ends[cell]) ${general}`

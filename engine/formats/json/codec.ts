@@ -23,6 +23,7 @@ export function conversionContext(
 ): ConversionContext {
   return {
     timeZone,
+    spelling: options.spelling,
     exactFractions: fields.some((field) => holdsDecimal(field.type)),
     failOnMissingField: options.failOnMissingField,
     notice: (text) => listener.notice(text),

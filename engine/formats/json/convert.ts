@@ -4,10 +4,10 @@ import { FreshetError } from '../../types/errors.ts';
 import { doubleToText } from '../../types/float.ts';
 import { doubleToBigint, wrapperOf } from '../../types/integer.ts';
 import { type Json, JsonNumber, type JsonObject, type JsonStyle, printJson } from '../../types/json.ts';
-import { isBinary, isInteger, isString } from '../../types/kinds.ts';
+import { isBinary, isInteger, isNumeric, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';
 import { distribute, nullRow, type Selection, selectAll } from '../selection.ts';
-import { type FieldContext, FieldError, fieldParser } from '../text/field-text.ts';
+import { type FieldContext, FieldError, fieldParser, numberParser } from '../text/field-text.ts';
 
 // The general path, from parsed JSON to values. It defines what the format means; the fast path only agrees with it.
 
@@ -43,7 +43,7 @@ function textOf(json: Json, style = nestedStyle): string {
 }
 
 function misfit(json: Json, type: DataType, path: Path, context: ConversionContext): null {
-  if (context.ignoreField === undefined) throw new FieldError(path, type, textOf(json));
+  if (context.ignoreField === undefined) throw new FieldError(path, type, textOf(json), context.spelling);
   context.ignoreField();
   return null;
 }
@@ -80,9 +80,11 @@ function attemptOf(type: DataType, path: Path, context: ConversionContext): Atte
 function scalarAttempt(type: DataType, context: ConversionContext): Attempt {
   if (isString(type)) return (json) => textOf(json, context.exactFractions ? exactStyle : nestedStyle);
   const parse = fieldParser(type, context);
+  const parseString = isNumeric(type) ? numberParser(type, context) : parse;
   const wrap = wrapperOf(type.kind);
   return (json) => {
-    if (json instanceof Map || Array.isArray(json) || (isBinary(type) && typeof json !== 'string')) return undefined;
+    if (typeof json === 'string') return parseString(json);
+    if (json instanceof Map || Array.isArray(json) || isBinary(type)) return undefined;
     if (!isInteger(type) || !(json instanceof JsonNumber) || json.isInteger) return parse(textOf(json));
     // As in Flink, a fraction is dropped.
     const whole = doubleToBigint(Number(json.text));

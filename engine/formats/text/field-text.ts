@@ -8,12 +8,15 @@ import { bareTypeName, type Parser, type Printer, parserOf, printerOf, quoted } 
 import { clockText, shortFraction, timestampToText } from '../../types/time-text.ts';
 import type { Timestamp } from '../../types/timestamp.ts';
 import type { Integer } from '../../types/value.ts';
+import type { Spelling } from '../spelling.ts';
+import { ambiguousNumberHint, numberReadings } from './number-field.ts';
 import { ambiguousDateHint, timeFieldParser } from './time-field.ts';
 
 // How the text formats spell single values.
 
 export interface FieldContext {
   readonly timeZone: string;
+  readonly spelling: Spelling;
   notice(text: string): void;
 }
 
@@ -50,27 +53,41 @@ export function fieldParser(type: DataType, context: FieldContext): Parser {
   }
 }
 
+/** A parser that also takes thousands marks and decimal commas, where they have only one reading. */
+export function numberParser(type: DataType, context: FieldContext): Parser {
+  const parse = fieldParser(type, context);
+  const { spelling } = context;
+  return (text) => {
+    const value = spelling.decimalSeparator === ',' && text.includes('.') ? undefined : parse(text);
+    const readings = value === undefined ? numberReadings(text.trim(), spelling) : [];
+    if (readings.length !== 1) return value;
+    if (!spelling.decimalSeparator)
+      context.notice('Some numbers have decimal commas or thousands marks, which are read as such.');
+    return parse(readings[0]);
+  };
+}
+
 /** A field whose value does not fit its column. */
 export class FieldError extends FreshetError {
   /** The names that lead to the field. */
   readonly path: readonly string[];
 
-  constructor(path: readonly string[], type: DataType, text: string) {
+  constructor(path: readonly string[], type: DataType, text: string, spelling: Spelling) {
     const column = path.join('.');
     super(`The column ${column} is ${bareTypeName(type)}, which cannot hold ${quoted(text)}.`, {
-      hint: remedy(type, text),
+      hint: remedy(type, text, spelling),
     });
     this.path = path;
   }
 }
 
-function remedy(type: DataType, text: string): string {
+function remedy(type: DataType, text: string, spelling: Spelling): string {
   if (isInteger(type) && /^\s*-?\d+\s*$/.test(text)) return 'The number is too large: declare BIGINT or DECIMAL(38).';
-  if (isNumeric(type) && /^\s*-?\d{1,3},\d{3}\s*$/.test(text))
-    return 'The comma may mark thousands or decimals. Declare the column STRING, and convert it with REPLACE and CAST.';
   if (isDatetime(type) && /^-?\d+$/.test(text)) return 'Declare it BIGINT, and convert it with TO_TIMESTAMP_LTZ.';
-  const ambiguity = isDatetime(type) ? ambiguousDateHint(text) : undefined;
-  return ambiguity ?? 'Mend the value, or declare the column STRING and convert it with TRY_CAST.';
+  const ambiguity = isDatetime(type)
+    ? ambiguousDateHint(text, spelling)
+    : isNumeric(type) && ambiguousNumberHint(text, spelling);
+  return ambiguity || 'Mend the value, or declare the column STRING and convert it with TRY_CAST.';
 }
 
 export interface FieldStyle {

@@ -5,6 +5,7 @@ import type { Parser } from '../../types/text.ts';
 import { clockMs, dateToText, nanosOfDigits } from '../../types/time-text.ts';
 import { parseOffsetMs, timeZoneOf } from '../../types/time-zone.ts';
 import { timestampOf } from '../../types/timestamp.ts';
+import type { Spelling } from '../spelling.ts';
 import type { FieldContext } from './field-text.ts';
 
 // Dates and times in files. Any spelling that has only one reading is taken.
@@ -15,7 +16,7 @@ const datePattern = /^(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][a-z]{3,9}[- ]\d
 const clockPattern = /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d*))?)?(?: ?([ap])m)?(?: ?(Z|UTC|GMT|[+-][\d:]+))?$/i;
 
 /** The days that the text can mean. */
-function readingsOf(text: string): number[] {
+function readingsOf(text: string, { dateOrder }: Spelling): number[] {
   const parts = text.toLowerCase().split(/[-/., ]+/);
   const nameAt = parts.findIndex((part) => /^[a-z]/.test(part));
   const [a, b, c] = parts.map((part, i) =>
@@ -24,20 +25,22 @@ function readingsOf(text: string): number[] {
   const candidates: number[][] = [];
   if (nameAt < 0 && parts[0].length === 4) candidates.push([a, b, c]);
   else if (parts[2].length === 4) {
-    if (nameAt !== 0) candidates.push([c, b, a]);
     // With dots, the day comes first wherever dates are written so.
-    if (nameAt !== 1 && !text.includes('.')) candidates.push([c, a, b]);
+    const ofDigits = dateOrder ?? (text.includes('.') ? 'day-first' : undefined);
+    const order = nameAt < 0 ? ofDigits : ['month-first', 'day-first'][nameAt];
+    if (order !== 'month-first') candidates.push([c, b, a]);
+    if (order !== 'day-first') candidates.push([c, a, b]);
   }
   const valid = candidates.filter(([year, month, day]) => isValidDate(year, month, day));
   return [...new Set(valid.map(([year, month, day]) => daysOfDate(year, month, day)))];
 }
 
-export function ambiguousDateHint(text: string): string | undefined {
+export function ambiguousDateHint(text: string, spelling: Spelling): string | undefined {
   const date = datePattern.exec(text.trim())?.[0];
-  const readings = date === undefined ? [] : readingsOf(date);
+  const readings = date === undefined ? [] : readingsOf(date, spelling);
   if (readings.length < 2) return undefined;
   const meanings = readings.map(dateToText).join(' or ');
-  return `It may mean ${meanings}. Declare the column STRING, and give TO_DATE or TO_TIMESTAMP its pattern.`;
+  return `It may mean ${meanings}. Set '${spelling.prefix}date-order' to 'day-first' or 'month-first'.`;
 }
 
 interface Clock {
@@ -59,10 +62,10 @@ function parseClock(text: string): Clock | undefined {
   return { ms: whole + Math.floor(nanos / 1e6), nanos: nanos % 1e6, offsetMs: zone ? offsetMs : undefined };
 }
 
-function parseMoment(text: string): (Clock & { readonly days: number }) | undefined {
+function parseMoment(text: string, spelling: Spelling): (Clock & { readonly days: number }) | undefined {
   const date = datePattern.exec(text)?.[0];
   if (date === undefined) return undefined;
-  const readings = readingsOf(date);
+  const readings = readingsOf(date, spelling);
   const rest = text.slice(date.length);
   const clock = rest === '' ? { ms: 0, nanos: 0 } : parseClock(/^(?:T|,? +)(.*)/i.exec(rest)?.[1] ?? '');
   return readings.length === 1 && clock ? { ...clock, days: readings[0] } : undefined;
@@ -78,7 +81,7 @@ export function timeFieldParser(type: DataType, context: FieldContext): Parser {
   const zone = timeZoneOf(context.timeZone);
   const inZone = `the session's time zone, ${zone.id}`;
   return (text) => {
-    const moment = parseMoment(text.trim());
+    const moment = parseMoment(text.trim(), context.spelling);
     if (moment === undefined) return undefined;
     if (type.kind === 'DATE') return moment.ms === 0 && moment.nanos === 0 ? moment.days : undefined;
     let ms = moment.days * dayMs + moment.ms - (moment.offsetMs ?? 0);
