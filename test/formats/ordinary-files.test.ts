@@ -82,6 +82,12 @@ test.each([
   expect(bad[0].error.at).toMatchObject({ file: 'input', line: 40_001, column });
 });
 
+test('a whole number may have a point, but no fraction', async () => {
+  const { rows, bad } = await decodeFile('csv', { id: INT }, '1.0\n-2.00\n3.5');
+  expect(rows).toEqual([[1], [-2]]);
+  expect(bad).toHaveLength(1);
+});
+
 test.each([
   [DATE, '03/04/2027', "2027-04-03 or 2027-03-04. Set 'csv.date-order'"],
   [decimalType(8, 3), '"1,234"', "1234 or 1.234. Set 'csv.decimal-separator'"],

@@ -27,7 +27,9 @@ export function fieldParser(type: DataType, context: FieldContext): Parser {
   if (isInteger(type)) {
     const wrap = wrapperOf(type.kind);
     return (text) => {
-      const value = /^\s*[+-]?\d{1,100}\s*$/.test(text) ? integerOfDigits(text.trim()) : undefined;
+      // Data frames write whole numbers as 1.0. Three zeros could be thousands.
+      const digits = /^\s*([+-]?\d{1,100})(\.00?)?\s*$/.exec(text)?.[1];
+      const value = digits === undefined ? undefined : integerOfDigits(digits);
       return value !== undefined && wrap(value) === value ? value : undefined;
     };
   }
