@@ -1,5 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
+function serverTests(name, files, globalSetup) {
+  return {
+    test: { name, include: [files], globalSetup, fileParallelism: false, testTimeout: 300_000, hookTimeout: 600_000 },
+  };
+}
+
 export default defineConfig({
   test: {
     projects: [
@@ -7,7 +13,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/localstack/**', 'test/slow/**'],
+          exclude: ['test/localstack/**', 'test/slow/**', 'test/services/**'],
           // The engine keeps no global state, and loading it once per worker halves the run.
           isolate: false,
           // The CDK's own check of each template takes seconds. The slow tests run cfn-lint instead.
@@ -26,6 +32,8 @@ export default defineConfig({
           hookTimeout: 300_000,
         },
       },
+      serverTests('services', 'test/services/*.test.ts', 'test/services/setup.ts'),
+      serverTests('services-slow', 'test/services/slow/*.test.ts'),
     ],
   },
 });

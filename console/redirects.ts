@@ -6,14 +6,26 @@ export interface RedirectFlags {
   readonly to?: Readonly<Record<string, string>>;
 }
 
-/** The table's format and its options, under the names that a table of files uses. A key's format has no place there. */
-function formatOptionsOf({ options }: TableRef): Record<string, string> {
-  const format = options['value.format'] ?? options.format ?? 'json';
+/** Formats that need a registry or a schema file have no files, so JSON stands in for them. */
+const standIns = new Map([
+  ['avro-confluent', 'json'],
+  ['protobuf', 'json'],
+  ['debezium-avro-confluent', 'debezium-json'],
+]);
+
+const keyedSinks = /^(upsert-kafka|jdbc|dynamodb|mongodb|elasticsearch-.*|opensearch.*)$/;
+
+/** The table's format and its options, under the names that a table of files uses. A file's record holds the key's columns too. */
+function formatOptionsOf({ options, primaryKey }: TableRef, isWritten: boolean): Record<string, string> {
+  if (isWritten && primaryKey.length > 0 && keyedSinks.test(options.connector)) return { format: 'debezium-json' };
+  const declared = options['value.format'] ?? options.format ?? 'json';
+  const format = standIns.get(declared) ?? declared;
   const own = Object.entries(options).flatMap(([key, value]) => {
     const name = key.replace(/^value\./, '');
     return name.startsWith(`${format}.`) ? [[name, value]] : [];
   });
-  return { format, ...Object.fromEntries(own) };
+  const byKey = options.connector === 'upsert-kafka' && { 'source.changelog-mode': 'upsert' };
+  return { format, ...Object.fromEntries(own), ...byKey };
 }
 
 /** Serves `--from` and `--to`: puts files in the place of any table, so that a job runs unedited with no server. */
@@ -35,7 +47,7 @@ export class Redirects {
     if (from === undefined && table.options.connector === 'filesystem') {
       return { ...table, options: { ...table.options, path }, optionPlaces };
     }
-    const options = { connector: 'filesystem', path, ...formatOptionsOf(table) };
+    const options = { connector: 'filesystem', path, ...formatOptionsOf(table, from === undefined) };
     return { ...table, options, optionPlaces, partitionKeys: [] };
   };
 

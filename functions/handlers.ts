@@ -1,18 +1,21 @@
 import type { Context, KinesisStreamBatchResponse, KinesisStreamEvent, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
+import { partitionOf } from '../engine/connectors/kafka/broker.ts';
 import type { JobResources } from '../engine/runtime/aws/resources.ts';
 import { deadLetterPrefix, streamOf } from '../engine/runtime/aws/topology.ts';
-import { Worker } from '../engine/runtime/control/worker.ts';
+import { partitionsAtOnce, Worker } from '../engine/runtime/control/worker.ts';
 import { Deployment, JobHeldError } from '../engine/runtime/distributed/deployment.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import type { Stage } from '../engine/runtime/stages.ts';
+import { mapConcurrently } from '../engine/types/concurrency.ts';
 import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
+import { type KafkaEvent, streamRecordOf } from './kafka-event.ts';
 
 type Invocation = Pick<Context, 'getRemainingTimeInMillis'>;
 
 export interface Handlers {
-  source(event: KinesisStreamEvent, context: Invocation): Promise<KinesisStreamBatchResponse>;
+  source(event: KinesisStreamEvent | KafkaEvent, context: Invocation): Promise<KinesisStreamBatchResponse>;
   keyed(event: KinesisStreamEvent, context: Invocation): Promise<void>;
   wake(event: SQSEvent, context: Invocation): Promise<SQSBatchResponse>;
   sweep(): Promise<void>;
@@ -46,6 +49,21 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
   async function worker(): Promise<Worker> {
     warm ??= new Worker(await Deployment.open(await awsDeploymentOptions(graph, resources, environment)));
     return warm;
+  }
+
+  /** An event spans partitions, and can only fail as a whole. A partition that fails does not hold up the others. */
+  async function topic({ records }: KafkaEvent, context: Invocation): Promise<KinesisStreamBatchResponse> {
+    const running = await worker();
+    const hasTime = timeKeeper(context);
+    const failures: unknown[] = [];
+    await mapConcurrently(Object.entries(records), partitionsAtOnce, async ([part, delivered]) => {
+      const isReadBy = (stage: Stage) => streamOf(stage)?.name === partitionOf(part).topic;
+      await running
+        .read({ part, isReadBy }, delivered.map(streamRecordOf), hasTime)
+        .catch((error) => failures.push(error));
+    });
+    if (failures.length > 0) throw failures[0];
+    return { batchItemFailures: [] };
   }
 
   async function source({ Records }: KinesisStreamEvent, context: Invocation): Promise<KinesisStreamBatchResponse> {
@@ -99,7 +117,7 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
   }
 
   return {
-    source: (event, context) => explained(() => source(event, context)),
+    source: (event, context) => explained(() => ('records' in event ? topic(event, context) : source(event, context))),
     keyed: (event, context) => explained(() => keyed(event, context)),
     wake: (event, context) => explained(() => wake(event, context)),
     sweep: () => explained(sweep),

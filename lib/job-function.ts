@@ -2,6 +2,7 @@ import { Duration, RemovalPolicy, Stack, Validations } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { CfnStreamConsumer, type IStream } from 'aws-cdk-lib/aws-kinesis';
 import {
   Architecture,
   type Code,
@@ -13,11 +14,13 @@ import {
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
+import type { StreamLocation } from '../engine/connectors/connector.ts';
 import { mappingSettings } from '../engine/runtime/aws/mapping-settings.ts';
 import { permissionsOf } from '../engine/runtime/aws/permissions.ts';
 import { type JobResources, resourcesVariable } from '../engine/runtime/aws/resources.ts';
 import type { FunctionPlan, HandlerName, Topology, Trigger } from '../engine/runtime/aws/topology.ts';
 import type { JobStorage } from './job-storage.ts';
+import { connectMapping, grantIamLogin } from './kafka-access.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
 
 export interface JobFunctionProps {
@@ -45,6 +48,8 @@ const networkActions = [
 export class JobFunction extends Construct {
   readonly handler: HandlerName;
   readonly lambda: Lambda;
+  /** Only then does Lambda report the age of its records. */
+  readonly readsKinesis: boolean;
   readonly #props: JobFunctionProps;
 
   constructor(scope: Construct, id: string, props: JobFunctionProps) {
@@ -52,6 +57,9 @@ export class JobFunction extends Construct {
     const { job, plan, resources, code } = props;
     this.#props = props;
     this.handler = plan.handler;
+    this.readsKinesis = plan.triggers.some(
+      (one) => one.kind === 'exchange' || (one.kind === 'stream' && !one.stream.cluster),
+    );
     const logGroup = new LogGroup(this, 'Logs', {
       retention: job.logRetention ?? RetentionDays.ONE_MONTH,
       removalPolicy: RemovalPolicy.DESTROY,
@@ -103,6 +111,7 @@ export class JobFunction extends Construct {
       allow(['s3:GetObject'], savepoint.bucket.arnForObjects(savepoint.s3ObjectKey));
       allow(['s3:ListBucket'], savepoint.bucket.bucketArn);
     }
+    grantIamLogin(role, job, plan, topology);
     if (job.vpc) allow(networkActions, '*');
     return role;
   }
@@ -125,25 +134,40 @@ export class JobFunction extends Construct {
         this.#readStream('Exchange', {});
         return;
       case 'stream':
-        this.#readStream(`Stream-${trigger.stream.name}`, trigger.stream);
+        this.#readStream(`${trigger.stream.cluster ? 'Topic' : 'Stream'}-${trigger.stream.name}`, trigger.stream);
     }
+  }
+
+  /** Enhanced fan-out: the mapping is pushed its records, and shares no throughput with the stream's other readers. */
+  #addConsumer(id: string, { streamArn }: IStream, consumerName: string): string {
+    const arn = new CfnStreamConsumer(this, `${id}-Consumer`, { streamArn, consumerName }).attrConsumerArn;
+    const actions = ['kinesis:SubscribeToShard', 'kinesis:DescribeStreamConsumer'];
+    this.lambda.addToRolePolicy(new PolicyStatement({ actions, resources: [arn] }));
+    return arn;
   }
 
   /**
    * The start never depends on the clock at synth, since a new start replaces the mapping and would skip the backlog.
    * Retries and record age keep their defaults, which are unlimited.
    */
-  #readStream(id: string, { name, startMs }: { name?: string; startMs?: number }): void {
+  #readStream(id: string, { name, startMs, cluster, consumerName }: Partial<StreamLocation>): void {
     const { job, storage, topology } = this.#props;
+    const source = cluster
+      ? { ...connectMapping(this.lambda, job, cluster), kafkaTopic: name }
+      : {
+          eventSourceArn: consumerName
+            ? this.#addConsumer(id, storage.stream(name), consumerName)
+            : storage.stream(name).streamArn,
+          parallelizationFactor: 1,
+          // Without it, a paused job's reply would count as success, and its records as done.
+          reportBatchItemFailures: true,
+        };
     this.lambda.addEventSourceMapping(id, {
-      eventSourceArn: storage.stream(name).streamArn,
+      ...source,
       startingPosition: startMs === undefined ? StartingPosition.TRIM_HORIZON : StartingPosition.AT_TIMESTAMP,
       startingPositionTimestamp: startMs === undefined ? undefined : Math.floor(startMs / 1000),
       batchSize: job.batchSize ?? mappingSettings.streamBatchSize,
       maxBatchingWindow: job.maxBatchingWindow ?? Duration.seconds(topology.batchingSeconds),
-      parallelizationFactor: 1,
-      // Without it, a paused job's reply would count as success, and its records as done.
-      reportBatchItemFailures: true,
     });
   }
 }

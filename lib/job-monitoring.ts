@@ -27,7 +27,7 @@ const period = Duration.minutes(sweepMinutes);
 const ageMsMax = Duration.hours(12).toMilliseconds();
 
 const titleOf = ({ node }: JobFunction) => node.id;
-const readsStream = ({ handler }: JobFunction) => handler === 'source' || handler === 'keyed';
+const readsStream = (one: JobFunction) => one.readsKinesis;
 const ageOf = ({ lambda }: JobFunction, options?: MetricOptions) =>
   lambda.metric('IteratorAge', { statistic: 'Maximum', period, ...options });
 
@@ -73,7 +73,7 @@ export class JobMonitoring extends Construct {
   }
 
   sourceAge(options?: MetricOptions): Metric | undefined {
-    const source = this.#props.functions.find(({ handler }) => handler === 'source');
+    const source = this.#props.functions.find((one) => one.handler === 'source' && one.readsKinesis);
     return source && ageOf(source, options);
   }
 

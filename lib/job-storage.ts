@@ -100,6 +100,13 @@ export class JobStorage {
         return { arn: this.queue.queueArn, key: this.#common.encryptionKey };
       case 'any-stream':
         return { arn: stack.formatArn({ service: 'kinesis', resource: 'stream', resourceName: '*' }) };
+      case 'outside': {
+        const { service, name: resourceName, region } = target;
+        const own = service === 'kinesis' ? this.streams.get(resourceName) : undefined;
+        const resource = service === 'kinesis' ? 'stream' : 'table';
+        const arn = own?.streamArn ?? target.arn ?? stack.formatArn({ service, region, resource, resourceName });
+        return { arn, key: own?.encryptionKey };
+      }
       case 'secret': {
         // Secrets Manager ends a secret's ARN with six characters of its own.
         const parts = { service: 'secretsmanager', resource: 'secret', resourceName: `${target.id}-??????` };

@@ -4,7 +4,27 @@ import type { IStream } from 'aws-cdk-lib/aws-kinesis';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
+
+/** What Lambda's pollers need to read the job's topics. The functions log in as the tables' options say. */
+export interface KafkaProps {
+  /**
+   * The MSK cluster. Its pollers use the cluster's own subnets and security groups.
+   * @default - the brokers that the tables name, reached through the job's `vpc`
+   */
+  readonly clusterArn?: string;
+  /**
+   * The pollers' login: JSON with `username` and `password`, or with `certificate` and `privateKey`.
+   * @default - none, which is right for IAM and for a cluster with no login
+   */
+  readonly secret?: ISecret;
+  /**
+   * JSON with the `certificate` of a private authority that signed the brokers' own.
+   * @default - none
+   */
+  readonly rootCertificate?: ISecret;
+}
 
 export interface StreamingJobProps {
   /** The path of the job's file. It is planned during synth, so mistakes fail before a deploy. Give this or `sql`. */
@@ -26,6 +46,8 @@ export interface StreamingJobProps {
    * @default - a bucket that the job only writes is created
    */
   readonly buckets?: Readonly<Record<string, IBucket>>;
+  /** @default - self-managed Kafka with no login */
+  readonly kafka?: KafkaProps;
   /**
    * The shards of each source stream that is created.
    * @default 1

@@ -11,7 +11,7 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
 import type { JobOutput, JobResources, StoredPlan } from '../engine/runtime/aws/resources.ts';
-import { fileUsesOf, type Topology } from '../engine/runtime/aws/topology.ts';
+import { fileUsesOf, type Topology, tablesOf } from '../engine/runtime/aws/topology.ts';
 import { sealValue } from '../engine/state/encoding/envelope.ts';
 import { explainError, FreshetError } from '../engine/types/errors.ts';
 import { bundleFunctions } from './bundle.ts';
@@ -50,7 +50,7 @@ export class StreamingJob extends Construct {
     try {
       writeFileSync(join(folder, 'plan.bin'), sealValue(plan));
       // Commands such as `cdk destroy` need no code.
-      if (Stack.of(this).bundlingRequired) bundleFunctions(folder);
+      if (Stack.of(this).bundlingRequired) bundleFunctions(folder, tablesOf(topology.stages));
       const shared = { job: props, topology, storage, resources, code: Code.fromAsset(folder), savepoint };
       functions = topology.functions.map(
         (one) => new JobFunction(this, functionIds[one.handler], { ...shared, plan: one }),

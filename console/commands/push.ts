@@ -3,6 +3,7 @@ import { awsFailure } from '../../engine/connectors/aws/errors.ts';
 import { rowSampler } from '../../engine/connectors/datagen/samples.ts';
 import { inputFile } from '../../engine/connectors/filesystem/input-file.ts';
 import { LocalFiles } from '../../engine/connectors/filesystem/local-files.ts';
+import { formatIo } from '../../engine/connectors/format-io.ts';
 import { readFormat } from '../../engine/connectors/format-option.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
 import { inRuns } from '../../engine/types/concurrency.ts';
@@ -47,7 +48,10 @@ async function* generated(
   table: TableRef,
   { total, size, timeZone }: { total: number; size: number; timeZone: string },
 ) {
-  const encoder = await readFormat(new Options(table), table.fields).encoder({ timeZone });
+  const encoder = await readFormat(new Options(table), table.fields, 'messages').encoder({
+    timeZone,
+    io: formatIo(realServices()),
+  });
   const sample = rowSampler(table.fields, generatedKeys);
   for (let made = 0; made < total; made += size) {
     const rows = Array.from({ length: Math.min(size, total - made) }, (_, index) =>

@@ -8,13 +8,13 @@ import type { DeployedJob } from './find-job.ts';
 function chooseTable({ name, plan, resources }: DeployedJob, wanted: string | undefined) {
   const streamed = deployedGraph(plan.graph, resources).nodes.flatMap((node) => {
     const stream = node.kind === 'source' && sourceOf(node.table).stream;
-    return stream ? [{ table: node.table, stream }] : [];
+    return stream && stream.service === 'kinesis' ? [{ table: node.table, stream }] : [];
   });
   const names = [...new Set(streamed.map(({ table }) => table.name))];
   const chosen = streamed.find(({ table }) => (wanted === undefined ? names.length === 1 : table.name === wanted));
   if (chosen) return chosen;
   if (names.length === 0)
-    throw new FreshetError(`The job ${name} reads no stream.`, { hint: 'There is nothing to push to.' });
+    throw new FreshetError(`The job ${name} reads no Kinesis stream.`, { hint: 'There is nothing to push to.' });
   const message =
     wanted === undefined ? `The job ${name} reads several streams.` : `The job ${name} has no stream table ${wanted}.`;
   throw new FreshetError(message, { hint: `Give --table one of: ${names.join(', ')}.` });

@@ -17,6 +17,12 @@ export interface Connector {
   readonly sink?: SinkTraits;
   /** Where the table's files are, if it has any. Deployed, this must be in S3. */
   readonly filesPath?: string;
+  /** Files that the options name, such as schemas and certificates. A deployed job carries them in its bundle. */
+  readonly localFiles?: readonly string[];
+  /** The AWS resource that the table writes or looks up, for the functions' roles. */
+  readonly awsTarget?: AwsTarget;
+  /** The topics that the table uses, with `*` for a pattern. */
+  readonly kafka?: KafkaCluster & { readonly topics: readonly string[] };
 }
 
 export interface SourceTraits {
@@ -26,6 +32,8 @@ export interface SourceTraits {
   readonly stream?: StreamLocation;
   /** The type of each metadata key that can be read. */
   readonly metadata: Readonly<Record<string, DataType>>;
+  /** Set when it can use a condition on any of its columns to read fewer rows. */
+  readonly takesFilter?: boolean;
   open(request: SourceRequest): Promise<Source>;
   /** Present when rows can be fetched by key, for a join FOR SYSTEM_TIME AS OF a processing time. */
   lookup?(request: LookupRequest): Promise<Lookup>;
@@ -44,9 +52,26 @@ export interface SinkTraits {
   open(request: SinkRequest): Promise<Sink>;
 }
 
-export interface StreamLocation {
-  readonly service: 'kinesis';
+export interface AwsTarget {
+  readonly service: 'kinesis' | 'dynamodb';
   readonly name: string;
+  readonly arn?: string;
+  readonly region?: string;
+}
+
+export interface KafkaCluster {
+  readonly servers: string;
+  readonly login: 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512' | 'AWS_MSK_IAM' | 'certificate' | undefined;
+}
+
+export interface StreamLocation {
+  readonly service: 'kinesis' | 'kafka';
+  /** The stream or the topic. */
+  readonly name: string;
+  /** Present for a topic. */
+  readonly cluster?: KafkaCluster;
+  /** Set when the stream is read through a consumer of its own, and shares no throughput with other readers. */
+  readonly consumerName?: string;
   /** Present when the table names the stream by its ARN. */
   readonly arn?: string;
   /** Present when the user wrote a time to start at. */

@@ -1,6 +1,8 @@
 import type { DecodedColumn } from '../formats/format.ts';
 import type { Batch } from '../types/batch.ts';
-import type { Value } from '../types/value.ts';
+import type { Field } from '../types/data-type.ts';
+import type { ReadColumn, TableRef } from '../types/table.ts';
+import type { Row, Value } from '../types/value.ts';
 
 /** A column that the connector supplies itself, and its place in the row. */
 export interface OwnColumn<From> {
@@ -28,4 +30,22 @@ export function fillColumns<From>(
   for (const column of own) {
     for (let i = 0; i < batch.rows.length; i++) (batch.rows[i] as Value[])[column.slot] = column.valueOf(from(i));
   }
+}
+
+export function valueAt(row: Row, path: readonly number[]): Value {
+  return path.reduce<Value>((value, index) => (value === null ? null : (value as Row)[index]), row);
+}
+
+/** For a store of documents: converts the fields that the columns are in, and picks the columns out of them. */
+export function columnReader<Document>(
+  table: TableRef,
+  columns: readonly ReadColumn[],
+  rowOf: (document: Document, fields: readonly Field[]) => Row,
+): (document: Document) => Row {
+  const paths = columns.flatMap((column) => (column.kind === 'physical' ? [column.path] : []));
+  const fields = paths.map(([index]) => table.fields[index]);
+  return (document) => {
+    const row = rowOf(document, fields);
+    return paths.map(([, ...nested], slot) => valueAt(row, [slot, ...nested]));
+  };
 }

@@ -32,5 +32,9 @@ export function realServices(): Services {
       const { createKinesisClient } = await import('./aws/kinesis-client.ts');
       return createKinesisClient(location);
     }),
+    dynamodb: perLocation(async (location) => {
+      const { createDynamoDbClient } = await import('./aws/dynamodb-client.ts');
+      return createDynamoDbClient(location);
+    }),
   };
 }

@@ -4,11 +4,26 @@ import type { TableRef } from '../types/table.ts';
 import { blackhole } from './blackhole.ts';
 import type { Connector, ConnectorDefinition, SinkTraits, SourceTraits } from './connector.ts';
 import { datagen } from './datagen/definition.ts';
+import { dynamodb } from './dynamodb/definition.ts';
 import { filesystem } from './filesystem/definition.ts';
+import { jdbc } from './jdbc/definition.ts';
+import { kafka, upsertKafka } from './kafka/definition.ts';
 import { kinesis } from './kinesis/definition.ts';
 import { print } from './print.ts';
+import { searchConnectors } from './search/definition.ts';
 
-const builtIn: readonly ConnectorDefinition[] = [blackhole, datagen, filesystem, kinesis, print];
+const builtIn: readonly ConnectorDefinition[] = [
+  blackhole,
+  datagen,
+  dynamodb,
+  filesystem,
+  jdbc,
+  kafka,
+  kinesis,
+  print,
+  upsertKafka,
+  ...searchConnectors,
+];
 
 const definitions = new Map(builtIn.map((definition) => [definition.name, definition]));
 

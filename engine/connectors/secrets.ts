@@ -1,13 +1,11 @@
 // An option's value may hold ${env:NAME}, ${secret:ID} or ${secret:ID#key}. Plans keep the reference, and a
 // connector gets the value only as it is opened.
 import { FreshetError, messageOf } from '../types/errors.ts';
+import { maskPasswords, passwordKey } from '../types/passwords.ts';
 import type { TableRef } from '../types/table.ts';
 import type { Services } from './services.ts';
 
 const reference = /\$\{(env|secret):([^}#]+)(?:#([^}]+))?\}/g;
-const secretKey = /password|passwd|secretkey|secret$|token$|user-info$|jaas\.config$|keystore\.key$/i;
-/** A password inside a URL: before its host, or as a parameter. */
-const inUrl = /:\/\/[^/@:]*:(?!\$\{)[^/@]+@|[?&;]password=(?!\$\{)[^&;]/i;
 
 function referencesIn(text: string) {
   return [...text.matchAll(reference)].map(([whole, store, id, key]) => ({
@@ -25,7 +23,7 @@ export function referencedNames(table: TableRef, store: 'env' | 'secret'): strin
 
 /** Whether an option spells out a password, so that its value must not be shown or stored. */
 export function isLiteralSecret(key: string, value: string): boolean {
-  return (secretKey.test(key) && value !== '' && referencesIn(value).length === 0) || inUrl.test(value);
+  return (passwordKey.test(key) && value !== '' && referencesIn(value).length === 0) || maskPasswords(value) !== value;
 }
 
 /** The option's place, without its line's text. */

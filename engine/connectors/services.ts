@@ -1,10 +1,21 @@
+import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import type { KinesisClient } from '@aws-sdk/client-kinesis';
 import type { S3Client } from '@aws-sdk/client-s3';
+import type { HttpReply, HttpRequest } from '../formats/format.ts';
+import type { SqlSession } from './jdbc/database.ts';
+import type { Broker } from './kafka/broker.ts';
 
 /** What a table says of where its AWS service is. What it leaves out comes from the environment. */
 export interface AwsLocation {
   readonly region?: string;
   readonly endpoint?: string;
+}
+
+/** What stands in for drivers and their servers in the simulation. */
+export interface ServerModels {
+  readonly kafka?: Broker;
+  readonly sql?: () => SqlSession;
+  readonly http?: (request: HttpRequest) => Promise<HttpReply>;
 }
 
 /** The outside world, as a host lends it to connectors. The simulation lends its own clock and AWS. */
@@ -19,4 +30,8 @@ export interface Services {
   secret(id: string): Promise<string | undefined>;
   s3(location?: AwsLocation): Promise<Pick<S3Client, 'send'>>;
   kinesis(location?: AwsLocation): Promise<Pick<KinesisClient, 'send'>>;
+  dynamodb(location?: AwsLocation): Promise<Pick<DynamoDBClient, 'send'>>;
+  /** How long to keep trying a server that is down. Absent, a quarter of an hour. */
+  readonly patienceMs?: number;
+  readonly models?: ServerModels;
 }

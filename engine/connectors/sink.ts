@@ -31,8 +31,15 @@ export interface Sink<Effect = unknown> {
    * watermarks reach it only after the effects of the same commit are published.
    */
   committer?(context: WriterContext): Promise<SinkWriter<Effect>>;
-  /** Makes one commit's effects visible, in order. It may be repeated, even after later commits were published. */
-  publish(effects: readonly Effect[], commit: CommitId): Promise<void>;
+  /**
+   * Makes one commit's effects visible, in order. It may be repeated, even after later commits were published.
+   * Rows that the server will never take go to one call of `reject`, which throws or sets them aside.
+   */
+  publish(
+    effects: readonly Effect[],
+    commit: CommitId,
+    reject: (rows: readonly Rejection[]) => Promise<void>,
+  ): Promise<void>;
   close?(): Promise<void>;
 }
 
@@ -42,6 +49,15 @@ export interface CommitId {
   readonly generation: number;
   /** Rises with each commit of the writer's partition. */
   readonly epoch: number;
+  /** A time at which no later commit had been made. It is absent when no other process can make one. */
+  readonly latestAtMs?: number;
+}
+
+export interface Rejection {
+  /** The server's own words. */
+  readonly reason: string;
+  /** The row as it was sent. */
+  readonly row: Readonly<Record<string, string | null>>;
 }
 
 export interface WriterContext extends OperatorContext {

@@ -1,3 +1,4 @@
+import type { Expression } from '../expr/expression.ts';
 import type { DecodeListener } from '../formats/format.ts';
 import type { Batch } from '../types/batch.ts';
 import type { ReadColumn } from '../types/table.ts';
@@ -8,6 +9,8 @@ export interface SourceRequest {
   readonly columns: readonly ReadColumn[];
   /** Given the values of the table's partition keys, says whether that partition can hold a row that is wanted. */
   readonly wantsPartition?: (values: Row) => boolean;
+  /** For a source that `takesFilter`: a condition over the table's fields. It may still give rows that fail it. */
+  readonly filter?: Expression;
   readonly timeZone: string;
   /** When the job first started, which is what `latest` means on every later start too. */
   readonly jobStartMs: number;
@@ -36,6 +39,11 @@ export interface SourceBatch {
 
 export interface Source {
   splits(): Promise<readonly Split[]>;
+  /**
+   * Where the splits that exist now start. It is asked once in a job's life, and any other split starts at its beginning.
+   * `latestMs` is given when the job started earlier than this call, as a deployed one does.
+   */
+  starts?(latestMs: number | undefined): Promise<ReadonlyMap<string, Position>>;
   /** How often to look for new splits. Absent, they are all known at the start. */
   readonly discoveryIntervalMs?: number;
   /** Set when each split ends by itself, so that splits can be read one after another. */
@@ -52,6 +60,15 @@ export interface StreamRecord {
   readonly sequence: string;
   readonly data: Uint8Array;
   readonly timestampMs: number;
+  readonly kafka?: {
+    readonly key: Uint8Array | null;
+    /** Set when the record has no value, which is not the same as an empty one. */
+    readonly tombstone: boolean;
+    readonly headers: readonly (readonly [string, Uint8Array | null])[];
+    /** Set when the broker, and not the producer, gave the timestamp. */
+    readonly appendTime: boolean;
+    readonly leaderEpoch?: number;
+  };
 }
 
 export interface Delivery {

@@ -1,4 +1,4 @@
-import type { DataType } from '../types/data-type.ts';
+import type { DataType, Field } from '../types/data-type.ts';
 import { isTimestamp, precisionOf } from '../types/kinds.ts';
 import { checkColumns, nonStringKeys } from './column-check.ts';
 import type { FormatDefinition } from './format.ts';
@@ -19,6 +19,13 @@ function objection(type: DataType, { legacyTimestamps }: AvroOptions): string | 
   return "Declare TIMESTAMP(3), or set 'avro.timestamp_mapping.legacy' = 'false'.";
 }
 
+export function checkAvroColumns(format: string, fields: readonly Field[], settings: AvroOptions): void {
+  for (const field of fields) {
+    const badName = objection({ kind: 'ROW', fields: [field], nullable: false }, settings);
+    checkColumns(format, [field], (type, depth) => badName ?? nonStringKeys(type, depth) ?? objection(type, settings));
+  }
+}
+
 export const avroFormat: FormatDefinition = {
   name: 'avro',
   configure(options, fields) {
@@ -27,14 +34,7 @@ export const avroFormat: FormatDefinition = {
       codec: options.choice('codec', ['null', 'deflate', 'snappy']) ?? 'snappy',
       legacyTimestamps: options.boolean('timestamp_mapping.legacy') ?? true,
     };
-    for (const field of fields) {
-      const badName = objection({ kind: 'ROW', fields: [field], nullable: false }, settings);
-      checkColumns(
-        'avro',
-        [field],
-        (type, depth) => badName ?? nonStringKeys(type, depth) ?? objection(type, settings),
-      );
-    }
+    checkAvroColumns('avro', fields, settings);
     return {
       changelog: 'append',
       extension: '.avro',

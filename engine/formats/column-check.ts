@@ -6,11 +6,13 @@ import { bareTypeName } from '../types/text.ts';
 /** Says why a type cannot be held, as a remedy. `depth` is 0 for a column's own type. */
 export type TypeObjection = (type: DataType, depth: number) => string | undefined;
 
-export function checkColumns(format: string, fields: readonly Field[], objection: TypeObjection): void {
+/** `holder` is a format's name, or else words such as "jdbc connector". */
+export function checkColumns(holder: string, fields: readonly Field[], objection: TypeObjection): void {
+  const subject = holder.includes(' ') ? holder : `${holder} format`;
   const check = (field: Field, type: DataType, depth: number): void => {
     const hint = isInterval(type) ? 'Store the interval as a number.' : objection(type, depth);
     if (hint !== undefined)
-      throw new FreshetError(`The ${format} format cannot hold the column ${field.name} ${bareTypeName(field.type)}.`, {
+      throw new FreshetError(`The ${subject} cannot hold the column ${field.name} ${bareTypeName(field.type)}.`, {
         hint,
       });
     for (const part of partsOf(type)) check(field, part, depth + 1);

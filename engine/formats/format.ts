@@ -16,8 +16,41 @@ export interface Format {
   readonly metadata?: Readonly<Record<string, DataType>>;
   /** What the names of its files end in, with the dot. */
   readonly extension: string;
+  /** Set when it cannot serve both files and a stream's records. */
+  readonly only?: 'files' | 'messages';
+  /** A local file that it reads its schema from. */
+  readonly file?: string;
   decoder(request: DecodeRequest): Promise<Decoder>;
-  encoder(request: { readonly timeZone: string }): Promise<Encoder>;
+  encoder(request: EncodeRequest): Promise<Encoder>;
+}
+
+export interface HttpRequest {
+  readonly url: string;
+  readonly method: 'GET' | 'POST';
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: string;
+  /** Takes any certificate. */
+  readonly insecure?: boolean;
+  readonly timeoutMs?: number;
+}
+
+export interface HttpReply {
+  readonly status: number;
+  readonly text: string;
+}
+
+/** Formats do no I/O of their own. A connector of streams lends them this, to get their schemas. */
+export interface FormatIo {
+  /** Keeps trying while the server is down, and says "Could not DOING in SERVER" meanwhile. */
+  fetch(what: { readonly server: string; readonly doing: string }, request: HttpRequest): Promise<HttpReply>;
+  readText(path: string): Promise<string>;
+}
+
+export interface EncodeRequest {
+  readonly timeZone: string;
+  /** The name that a registry would know the schema by, unless an option gives another. */
+  readonly subject?: string;
+  readonly io?: FormatIo;
 }
 
 /** A path into the fields that the format was configured with, a key of its metadata, or a slot to leave NULL. */
@@ -28,6 +61,7 @@ export interface DecodeRequest {
   readonly columns: readonly DecodedColumn[];
   readonly timeZone: string;
   readonly listener: DecodeListener;
+  readonly io?: FormatIo;
 }
 
 export interface DecodeListener {

@@ -2,18 +2,21 @@ import { createHash } from 'node:crypto';
 import { sinkOf, sourceOf } from '../connectors/registry.ts';
 import { withSecrets } from '../connectors/secrets.ts';
 import type { Services } from '../connectors/services.ts';
-import type { Sink } from '../connectors/sink.ts';
+import type { Rejection, Sink } from '../connectors/sink.ts';
 import type { Lookup } from '../connectors/source.ts';
 import type { LookupTarget } from '../operators/specs.ts';
-import { invariant } from '../types/errors.ts';
+import { FreshetError, invariant } from '../types/errors.ts';
 import type { JobRecord } from './checkpoint/job-record.ts';
 import type { Outbox } from './checkpoint/outbox.ts';
 import { type JobNode, jobTimeOf } from './job-graph.ts';
 import type { JobSettings } from './settings.ts';
+import { type DeadLetter, setAsideHint } from './tally.ts';
 
 export interface ConnectionsOptions {
   readonly record: JobRecord;
   readonly services: Services;
+  /** Set when the job runs in functions, and not in one process. */
+  readonly deployed?: boolean;
   /** Writes a file of dead letters unless it exists. */
   readonly writeDeadLetters: (fileName: string, content: Uint8Array) => Promise<void>;
 }
@@ -27,6 +30,7 @@ export class Connections {
   readonly record: JobRecord;
   readonly services: Services;
   readonly settings: JobSettings;
+  readonly deployed: boolean;
   readonly #options: ConnectionsOptions;
   readonly #sinks = new Map<string, Sink>();
   readonly #lookups = new Map<LookupTarget, Lookup>();
@@ -35,6 +39,7 @@ export class Connections {
     this.record = options.record;
     this.services = options.services;
     this.settings = options.record.graph.settings;
+    this.deployed = options.deployed ?? false;
     this.#options = options;
   }
 
@@ -81,17 +86,35 @@ export class Connections {
   }
 
   /** Publishes the sinks' effects, in order, and the dead letters. */
-  async publish(outbox: Outbox, partition: string, epoch: number): Promise<void> {
+  async publish(outbox: Outbox, partition: string, epoch: number, latestAtMs?: number): Promise<void> {
     const { generation } = this.record;
     for (const { sinkId, effects } of outbox.sinks) {
       const sink = await this.sink(sinkId);
-      await sink.publish(effects, { writer: this.writerNames(sinkId, partition).name, generation, epoch });
+      const writer = this.writerNames(sinkId, partition).name;
+      const reject = (rows: readonly Rejection[]) => this.#reject(sinkId, rows, `${writer}-${epoch}`);
+      await sink.publish(effects, { writer, generation, epoch, latestAtMs }, reject);
     }
-    if (outbox.deadLetters.length > 0) {
-      const lines = outbox.deadLetters.map((letter) => `${JSON.stringify(letter)}\n`);
-      const fileName = `${this.writerNames('dead-letters', partition).name}-${epoch}.jsonl`;
-      await this.#options.writeDeadLetters(fileName, Buffer.from(lines.join('')));
+    await this.#setAside(outbox.deadLetters, `${this.writerNames('dead-letters', partition).name}-${epoch}`);
+  }
+
+  async #reject(sinkId: string, rejections: readonly Rejection[], fileName: string): Promise<void> {
+    const { label } = this.node(sinkId);
+    const { badRecords = this.deployed ? 'set-aside' : 'fail' } = this.settings;
+    if (badRecords === 'fail' && rejections.length > 0) {
+      const [{ reason, row }] = rejections;
+      const hint = `The row: ${JSON.stringify(row).slice(0, 300)}\n  ${setAsideHint}`;
+      throw new FreshetError(`The server refused a row of ${label}: ${reason}.`, { hint });
     }
+    const letters = rejections.map((rejection) => ({ origin: label, position: undefined, ...rejection }));
+    await this.#setAside(letters, fileName);
+    if (letters.length > 0)
+      this.services.print(`Set aside ${letters.length} refused rows of ${label}: ${letters[0].reason}.\n`, 'stderr');
+  }
+
+  async #setAside(letters: readonly DeadLetter[], fileName: string): Promise<void> {
+    if (letters.length === 0) return;
+    const lines = letters.map((letter) => `${JSON.stringify(letter)}\n`);
+    await this.#options.writeDeadLetters(`${fileName}.jsonl`, Buffer.from(lines.join('')));
   }
 
   async close(): Promise<void> {

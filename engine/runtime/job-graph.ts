@@ -40,7 +40,7 @@ export interface SourceNode extends NodeBase {
   readonly kind: 'source';
   readonly table: TableRef;
   readonly columns: readonly ReadColumn[];
-  /** Over the table's partition keys, in their order. A partition for which it is not true need not be read. */
+  /** Over the table's partition keys, or all its fields if the source takes a filter. What fails it need not be read. */
   readonly partitionFilter?: Expression;
   /** Over `columns`. Absent, they are emitted as they are. */
   readonly projections?: readonly Expression[];

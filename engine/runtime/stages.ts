@@ -51,6 +51,11 @@ export function isSource(node: StageNode): node is SourceNode | ValuesNode {
   return node.kind === 'source' || node.kind === 'values';
 }
 
+/** A topic gains partitions that have no parent to announce them, unlike a stream's shards. */
+export function gainsPartitions({ nodes: [node] }: Stage): boolean {
+  return node.kind === 'source' && sourceOf(node.table).stream?.service === 'kafka';
+}
+
 export function edgesInto(node: StageNode): readonly Edge[] {
   return node.kind === 'committer' ? node.inputs : inputsOf(node);
 }

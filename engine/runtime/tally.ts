@@ -40,7 +40,7 @@ export interface TallyOptions {
   readonly notice: (text: string) => void;
 }
 
-const setAsideHint = "To set such records aside and go on, SET 'freshet.bad-records' = 'set-aside'.";
+export const setAsideHint = "To set such records aside and go on, SET 'freshet.bad-records' = 'set-aside'.";
 const shownValueLength = 60;
 
 function withHint(error: FreshetError, ...sentences: (string | undefined)[]): FreshetError {

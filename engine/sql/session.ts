@@ -69,12 +69,16 @@ export class Session {
 
   /** A statement that fails changes nothing. */
   execute(statement: Statement, parameters: readonly Expression[] = []): Outcome {
-    return placed(statement.at, () => withinStack(() => this.#execute(statement, this.context(parameters))));
+    return placed(statement.at, () =>
+      withinStack(() => this.#execute(statement, { ...this.context(parameters), syntax: statement })),
+    );
   }
 
   /** Binds a statement without planning it, so that it can be part of a larger job. A table is created at once. */
   outputsOf(statement: Statement & (Work | CreateTable)): readonly Output[] {
-    const { outputs, table } = placed(statement.at, () => withinStack(() => bind(statement, this.context())));
+    const { outputs, table } = placed(statement.at, () =>
+      withinStack(() => bind(statement, { ...this.context(), syntax: statement })),
+    );
     if (table) this.catalogs.put(table);
     return outputs;
   }

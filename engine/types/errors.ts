@@ -1,4 +1,5 @@
 import { distance } from 'fastest-levenshtein';
+import { maskPasswords } from './passwords.ts';
 
 /** A spot in a script or a data file. Lines and columns count from 1. */
 export interface Place {
@@ -26,7 +27,8 @@ export class FreshetError extends Error {
 
   constructor(message: string, details: ErrorDetails = {}) {
     super(message, { cause: details.cause });
-    this.at = details.at;
+    const { at } = details;
+    this.at = at?.text === undefined ? at : { ...at, text: maskPasswords(at.text) };
     this.hint = details.hint;
   }
 

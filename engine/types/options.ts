@@ -1,4 +1,5 @@
 import { FreshetError, nearest, type Place } from './errors.ts';
+import { maskPasswords } from './passwords.ts';
 
 const durationUnits: readonly (readonly [RegExp, number])[] = [
   [/^(|ms|millis?|milliseconds?)$/, 1],
@@ -106,7 +107,7 @@ export class Options {
     if (text === undefined) return undefined;
     const value = parse(text);
     if (value !== undefined) return value;
-    throw this.error(key, `The option '${this.nameOf(key)}' cannot be '${text}'.`, `Write ${expected}.`);
+    throw this.error(key, `The option '${this.nameOf(key)}' cannot be '${maskPasswords(text)}'.`, `Write ${expected}.`);
   }
 
   /** Accepts keys that tune Flink's runtime and cannot change a result here. */

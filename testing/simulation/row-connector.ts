@@ -43,6 +43,8 @@ async function openRowSource(name: string, request: SourceRequest): Promise<Sour
     start: 'TRIM_HORIZON',
     recordsPerRead: 10_000,
     pollIntervalMs: 1000,
+    partitioner: 'random' as const,
+    keyDelimiter: '|',
     discoveryIntervalMs: 10_000,
   };
   const source = await openKinesisSource(config, { ...request, columns: [] });

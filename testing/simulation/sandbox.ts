@@ -53,6 +53,7 @@ export class Sandbox {
       secret: async () => undefined,
       s3: async () => client(),
       kinesis: async () => client(),
+      dynamodb: async () => client(),
     };
     this.environment = {
       services,

@@ -1,5 +1,6 @@
 import { emptyBatch } from '../../types/batch.ts';
 import type { Row, Value } from '../../types/value.ts';
+import { valueAt } from '../decoded-rows.ts';
 import type { Source, SourceRequest } from '../source.ts';
 
 export interface Moment {
@@ -31,10 +32,6 @@ interface GeneratedPosition {
 const rowsAtOnce = 1000;
 /** How far a source that was stopped, or held up, may catch up. */
 const catchUpMsMax = 5000;
-
-function valueAt(row: Row, path: readonly number[]): Value {
-  return path.reduce<Value>((value, index) => (value === null ? null : (value as Row)[index]), row);
-}
 
 /** One split, which gives rows at a steady rate. */
 export function generatedSource(

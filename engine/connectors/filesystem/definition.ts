@@ -50,7 +50,7 @@ function readFileTable(options: Options, table: TableRef): FileTable {
   return {
     table,
     path: readPath(options),
-    format: readFormat(options, storedFields),
+    format: readFormat(options, storedFields, 'files'),
     storedFields,
     partitionFields: table.partitionKeys.flatMap((key) => table.fields.filter((field) => field.name === key)),
     defaultPartitionName: options.string('partition.default-name') ?? '__DEFAULT_PARTITION__',
@@ -68,7 +68,7 @@ export const filesystem: ConnectorDefinition = {
     return {
       filesPath: config.path,
       source: {
-        changelog: config.format.changelog,
+        changelog: options.choice('source.changelog-mode', ['upsert']) ?? config.format.changelog,
         bounded: config.monitorIntervalMs === undefined,
         metadata: { ...config.format.metadata, ...fileMetadata },
         open: async (request) => (await import('./source.ts')).openFileSource(config, request),

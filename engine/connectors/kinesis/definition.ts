@@ -1,6 +1,7 @@
 import type { Format } from '../../formats/format.ts';
 import { type DataType, notNull, timestampLtzType } from '../../types/data-type.ts';
 import type { Options } from '../../types/options.ts';
+import { readAwsLocation } from '../aws/location.ts';
 import type { ConnectorDefinition, StreamLocation } from '../connector.ts';
 import { readFormat } from '../format-option.ts';
 import type { AwsLocation } from '../services.ts';
@@ -14,6 +15,8 @@ export interface KinesisTable {
   readonly recordsPerRead: number;
   readonly pollIntervalMs: number;
   readonly discoveryIntervalMs: number;
+  readonly partitioner: 'random' | 'fixed';
+  readonly keyDelimiter: string;
 }
 
 const shortText: DataType = { kind: 'VARCHAR', length: 128, nullable: false };
@@ -49,33 +52,53 @@ function readStart(options: Options): { start: KinesisTable['start']; startMs: n
   return { start, startMs: start === 'AT_TIMESTAMP' ? startMs : undefined };
 }
 
+function readConsumerName(options: Options): string | undefined {
+  const readers = ['source.reader.type', 'scan.stream.recordpublisher'].map((key) =>
+    options.choice(key, ['POLLING', 'EFO']),
+  );
+  if (!readers.includes('EFO')) return undefined;
+  options.choice('source.efo.lifecycle', ['JOB_MANAGED']);
+  options.choice('scan.stream.efo.registration', ['LAZY', 'EAGER']);
+  return options.string('scan.stream.efo.consumername') ?? options.required('source.efo.consumer.name', 'my-job');
+}
+
 function readKinesisTable(options: Options, format: Format): KinesisTable {
   const arn = options.parsed('stream.arn', (text) => arnShape.exec(text) ?? undefined, "a stream's ARN");
   const name = arn?.[2] ?? options.required('stream', 'payments');
   const { start, startMs } = readStart(options);
-  options.choice('aws.credentials.provider', ['AUTO']);
-  options.choice('source.reader.type', ['POLLING']);
-  options.choice('scan.stream.recordpublisher', ['POLLING']);
+  const { region = arn?.[1], endpoint } = readAwsLocation(options);
   options.acceptTuning(...options.keys().filter((key) => tuning.test(key)));
   const recordCounts = ['source.shard.get-records.max-record-count', 'scan.shard.getrecords.maxrecordcount'];
   const discoveryMs = options.durationMs('source.shard.discovery.interval');
   const oldDiscoveryMs = options.integer('scan.shard.discovery.intervalmillis');
   return {
-    stream: { service: 'kinesis', name, arn: arn?.[0], startMs },
-    location: { region: options.string('aws.region') ?? arn?.[1], endpoint: options.string('aws.endpoint') },
+    stream: { service: 'kinesis', name, arn: arn?.[0], startMs, consumerName: readConsumerName(options) },
+    location: { region, endpoint },
     format,
     start,
     recordsPerRead: Math.min(10_000, ...recordCounts.map((key) => options.integer(key, 1) ?? Infinity)),
     pollIntervalMs: options.integer('scan.shard.getrecords.intervalmillis') ?? 250,
     discoveryIntervalMs: discoveryMs ?? oldDiscoveryMs ?? 10_000,
+    partitioner: options.choice('sink.partitioner', ['random', 'fixed']) ?? 'random',
+    keyDelimiter: options.string('sink.partitioner-field-delimiter') ?? '|',
   };
 }
 
 export const kinesis: ConnectorDefinition = {
   name: 'kinesis',
   configure(options, table) {
-    const config = readKinesisTable(options, readFormat(options, table.fields));
+    const config = readKinesisTable(options, readFormat(options, table.fields, 'messages'));
+    const { name, arn } = config.stream;
+    if (table.partitionKeys.length > 0)
+      options.refuse('sink.partitioner', 'The columns of PARTITIONED BY make the key.');
     return {
+      awsTarget: { service: 'kinesis', name, arn, region: config.location.region },
+      localFiles: config.format.file === undefined ? [] : [config.format.file],
+      sink: {
+        accepts: config.format.changelog,
+        metadata: {},
+        open: async (request) => (await import('./sink.ts')).openKinesisSink(config, table, request),
+      },
       source: {
         changelog: config.format.changelog,
         bounded: false,

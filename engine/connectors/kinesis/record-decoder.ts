@@ -3,6 +3,7 @@ import type { Batch } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { Value } from '../../types/value.ts';
 import { fillColumns, splitColumns } from '../decoded-rows.ts';
+import { formatIo } from '../format-io.ts';
 import type { SourceRequest, StreamRecord } from '../source.ts';
 import { unpackAggregate } from './aggregates.ts';
 import type { KinesisTable } from './definition.ts';
@@ -50,6 +51,7 @@ export async function recordDecoder(
     columns: decoded,
     timeZone: request.timeZone,
     listener: { ...listener, bad },
+    io: formatIo(request.services),
   });
 
   return async (records) => {

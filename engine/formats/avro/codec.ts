@@ -1,32 +1,15 @@
+import type { BatchBuilder } from '../../types/batch.ts';
 import { bufferOf } from '../../types/bytes.ts';
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError, messageOf } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
 import type { AvroOptions } from '../avro-format.ts';
-import { DecodeOutput, MessageIndexes } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, Encoder, FilePosition, InputFile } from '../format.ts';
-import { distribute, nullRow, selectionOf } from '../selection.ts';
+import { messageDecoder } from '../messages-only.ts';
 import { chunkBytes } from '../text/chunk.ts';
 import { ContainerReader, InputFailure, writeContainer } from './container.ts';
 import { compileSchema, type Definition, schemaOf } from './schema.ts';
-import { type AvroRecord, ValueReaders, valueWriter } from './values.ts';
-
-function rowReader(
-  schema: Definition,
-  fields: readonly Field[],
-  { columns }: DecodeRequest,
-): (record: AvroRecord) => Row {
-  const readers = new ValueReaders(schema);
-  const steps = Array.from(selectionOf(columns).fields, ([index, selection]) => ({
-    selection,
-    read: readers.field(schema, fields[index]),
-  }));
-  return (record) => {
-    const row = nullRow(columns.length);
-    for (const { selection, read } of steps) distribute(selection, read(record), row);
-    return row;
-  };
-}
+import { rowReader, valueWriter } from './values.ts';
 
 /** A position's line counts records. */
 async function* readFile(file: InputFile, from: FilePosition, fields: readonly Field[], request: DecodeRequest) {
@@ -36,7 +19,7 @@ async function* readFile(file: InputFile, from: FilePosition, fields: readonly F
     const header = await container.header();
     if (header === undefined) return;
     const schema: Definition = JSON.parse(header.schema);
-    const [type, readRow] = [compileSchema(schema), rowReader(schema, fields, request)];
+    const [type, readRow] = [compileSchema(schema), rowReader(schema, fields, request.columns)];
     if (!fields.some(({ name }) => schema.fields?.some((field) => field.name === name)))
       request.listener.notice(`No field of ${file.name} matches a column, so its rows are all NULL.`);
     if (from.offset > header.length) await container.seek(from.offset);
@@ -63,28 +46,18 @@ async function* readFile(file: InputFile, from: FilePosition, fields: readonly F
 
 export function avroDecoder(fields: readonly Field[], options: AvroOptions, request: DecodeRequest): Decoder {
   const schema = schemaOf(fields, options.legacyTimestamps);
-  const [type, readRow] = [compileSchema(schema), rowReader(schema, fields, request)];
+  const [type, readRow] = [compileSchema(schema), rowReader(schema, fields, request.columns)];
   const decode = (bytes: Buffer) =>
     options.encoding === 'json' ? type.fromString(bytes.toString()) : type.fromBuffer(bytes);
-  return {
-    async decodeMessages(messages) {
-      const output = new DecodeOutput(request.listener, { ignoreParseErrors: false });
-      const indexes = new MessageIndexes();
-      for (const [index, message] of messages.entries()) {
-        output.messageIndex = index;
-        try {
-          if (message.length > 0) output.rows.insert(readRow(decode(bufferOf(message))));
-        } catch (error) {
-          const hint = "A message has no schema of its own, so the table's columns must be those it was written with.";
-          output.reject(
-            message,
-            new FreshetError(`The record is not Avro of this table: ${messageOf(error)}.`, { hint }),
-          );
-        }
-        indexes.record(index, output.rows.size);
-      }
-      return { batch: output.rows.take(), messageIndexes: indexes.result };
+  const reader = {
+    expected: 'Avro of this table',
+    hint: "A message has no schema of its own, so the table's columns must be those it was written with.",
+    read(message: Uint8Array, rows: BatchBuilder) {
+      if (message.length > 0) rows.insert(readRow(decode(bufferOf(message))));
     },
+  };
+  return {
+    ...messageDecoder(reader, request.listener, { ignoreParseErrors: false }),
     decodeFile: (file, position = { offset: 0, line: 1 }) => readFile(file, position, fields, request),
   };
 }

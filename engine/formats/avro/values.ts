@@ -6,6 +6,8 @@ import { holdsNanos, isApproximate, isBinary, isNumeric, isString, isTimestamp }
 import { bareTypeName } from '../../types/text.ts';
 import { millisOf, nanosOfMilli, timestampOf } from '../../types/timestamp.ts';
 import { type Integer, type Row, toInteger, type Value } from '../../types/value.ts';
+import type { DecodedColumn } from '../format.ts';
+import { distribute, nullRow, selectionOf } from '../selection.ts';
 import type { Definition, Schema } from './schema.ts';
 
 // Between the library's values and ours.
@@ -129,34 +131,57 @@ export class ValueReaders {
   }
 }
 
-/** Writes values of a type for the schema that was derived from it. */
-export function valueWriter(schema: Schema, type: DataType): Writer {
+export function rowReader(
+  schema: Definition,
+  fields: readonly Field[],
+  columns: readonly DecodedColumn[],
+): (record: AvroRecord) => Row {
+  const readers = new ValueReaders(schema);
+  const steps = Array.from(selectionOf(columns).fields, ([index, selection]) => ({
+    selection,
+    read: readers.field(schema, fields[index]),
+  }));
+  return (record) => {
+    const row = nullRow(columns.length);
+    for (const { selection, read } of steps) distribute(selection, read(record), row);
+    return row;
+  };
+}
+
+/** Writes values of a type for a schema of the same shape. A union's first branch that is not null takes them. */
+export function valueWriter(schema: Schema, type: DataType, outerNamespace = ''): Writer {
   if (isUnion(schema)) {
-    const branch = schema[1] as string | Definition;
-    const name = typeof branch === 'string' ? branch : branch.name ? `${branch.namespace}.${branch.name}` : branch.type;
-    const write = valueWriter(branch, type);
+    const branch = schema.find((one) => one !== 'null') as string | Definition;
+    const name = typeof branch === 'string' ? branch : (fullNameOf(branch, outerNamespace) ?? branch.type);
+    const write = valueWriter(branch, type, outerNamespace);
     return (value) => (value === null ? null : { [name]: write(value) });
   }
-  const { items, values, fields }: Partial<Definition> = typeof schema === 'string' ? {} : schema;
+  const definition: Definition = typeof schema === 'string' ? { type: schema } : schema;
+  const { items, values, fields, logicalType = '' } = definition;
+  const namespace = fullNameOf(definition, outerNamespace)?.replace(/\.?\w+$/, '') ?? outerNamespace;
   if (type.kind === 'ARRAY' && items) {
-    const write = valueWriter(items, type.element);
+    const write = valueWriter(items, type.element, namespace);
     return (array) => (array as Row).map((element) => write(element));
   }
   if (values) {
-    const write = valueWriter(values, type.kind === 'MAP' ? type.value : INT);
+    const write = valueWriter(values, type.kind === 'MAP' ? type.value : INT, namespace);
     return (map) =>
       Object.fromEntries(Array.from(map as ReadonlyMap<Value, Value>, ([key, value]) => [keyOf(key), write(value)]));
   }
   if (type.kind === 'ROW' && fields) {
-    const writers = fields.map((field, i) => valueWriter(field.type, type.fields[i].type));
+    const writers = fields.map((field, i) => valueWriter(field.type, type.fields[i].type, namespace));
     return (row) => Object.fromEntries(fields.map(({ name }, i) => [name, writers[i]((row as Row)[i])]));
   }
   if (type.kind === 'DECIMAL') return writeUnscaled as Writer;
   if (isBinary(type)) return bufferOf as Writer;
-  if (holdsNanos(type))
-    return (nanos) =>
-      BigInt(millisOf(nanos as bigint)) * 1000n + BigInt(Math.floor(nanosOfMilli(nanos as bigint) / 1000));
-  return (value) => value;
+  if (isTimestamp(type) && logicalType.endsWith('micros'))
+    return (time) => BigInt(millisOf(time as bigint)) * 1000n + BigInt(Math.floor(nanosOfMilli(time as bigint) / 1000));
+  return isTimestamp(type) ? (millisOf as Writer) : (value) => value;
+}
+
+function fullNameOf({ name, namespace }: Definition, outerNamespace: string): string | undefined {
+  const space = namespace ?? outerNamespace;
+  return name === undefined || name.includes('.') || space === '' ? name : `${space}.${name}`;
 }
 
 function keyOf(key: Value): string {

@@ -1,3 +1,4 @@
+import { sourceOf } from '../../connectors/registry.ts';
 import { andAll, conjunctsOf, isDeterministic } from '../../expr/analysis.ts';
 import { column, type Expression, substitute } from '../../expr/expression.ts';
 import { operator } from '../logical/build.ts';
@@ -10,7 +11,7 @@ import { readsOnly } from './predicates.ts';
 export function addPartitionFilters(roots: readonly Relation[]): Relation[] {
   const consumers = consumersOf(roots);
   return rebuild(roots, (relation, original) => {
-    if (relation.kind !== 'scan' || relation.table.partitionKeys.length === 0) return relation;
+    if (relation.kind !== 'scan' || filterKeysOf(relation).length === 0) return relation;
     const wanted = (consumers.get(original) ?? []).map((consumer) =>
       consumer?.kind === 'filter' ? onPartitionKeys(relation, consumer.condition) : [],
     );
@@ -23,9 +24,16 @@ export function addPartitionFilters(roots: readonly Relation[]): Relation[] {
   });
 }
 
-function onPartitionKeys({ table, columns, projections }: Scan, condition: Expression): Expression[] {
+/** A source that takes a filter can pass over rows by any of its columns. */
+function filterKeysOf({ table }: Scan): readonly string[] {
+  return sourceOf(table).takesFilter ? table.fields.map(({ name }) => name) : table.partitionKeys;
+}
+
+function onPartitionKeys(scan: Scan, condition: Expression): Expression[] {
+  const { table, columns, projections } = scan;
+  const keys = filterKeysOf(scan);
   const keyIndexes = columns.map((read) =>
-    read.kind === 'physical' ? table.partitionKeys.indexOf(table.fields[read.path[0]].name) : -1,
+    read.kind === 'physical' && read.path.length === 1 ? keys.indexOf(table.fields[read.path[0]].name) : -1,
   );
   return conjunctsOf(condition).flatMap((conjunct) => {
     const read = projections ? inline(conjunct, projections) : conjunct;

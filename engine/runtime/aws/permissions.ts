@@ -1,3 +1,5 @@
+import type { AwsTarget } from '../../connectors/connector.ts';
+import { connectorOf } from '../../connectors/registry.ts';
 import { referencedNames } from '../../connectors/secrets.ts';
 import type { Stage } from '../stages.ts';
 import {
@@ -6,8 +8,10 @@ import {
   type FunctionPlan,
   fileUsesOf,
   streamOf,
+  type TableUse,
   type Topology,
   tablesOf,
+  tableUsesOf,
 } from './topology.ts';
 
 export type Target =
@@ -15,6 +19,8 @@ export type Target =
   | { readonly kind: 'exchange' }
   | { readonly kind: 'stream'; readonly name: string }
   | { readonly kind: 'secret'; readonly id: string }
+  /** A stream that is written, or a table, which the job does not own. */
+  | ({ readonly kind: 'outside' } & AwsTarget)
   /** `keys` is a pattern for objects. Without it, the target is the bucket itself. */
   | { readonly kind: 'state-bucket' | 'output-bucket'; readonly keys?: string }
   | { readonly kind: 'bucket'; readonly name: string; readonly keys?: string };
@@ -52,6 +58,14 @@ function checkpointPermissions({ handler }: FunctionPlan): Permission[] {
   ];
 }
 
+function outsidePermissions({ table, use }: TableUse): Permission[] {
+  const target = connectorOf(table).awsTarget;
+  if (!target || use === 'source') return [];
+  const onTable = use === 'sink' ? ['DescribeTable', 'PutItem', 'DeleteItem'] : ['DescribeTable', 'GetItem', 'Query'];
+  const actions = target.service === 'kinesis' ? ['PutRecords'] : onTable;
+  return [{ target: { kind: 'outside', ...target }, actions: actions.map((action) => `${target.service}:${action}`) }];
+}
+
 /** Whoever runs first writes the job's record. Frames come only after that, so it is never the keyed function. */
 function firstRunPermissions({ handler }: FunctionPlan, { streams, stages }: Topology): Permission[] {
   if (handler === 'keyed') return [];
@@ -82,6 +96,8 @@ function controlPermissions({ handler }: FunctionPlan, { savepoint }: Topology):
 function triggerPermissions({ triggers }: FunctionPlan): Permission[] {
   return triggers.flatMap((trigger): Permission[] => {
     if (trigger.kind === 'schedule') return [];
+    // What a topic's mapping needs depends on the cluster, which only the construct is told of.
+    if (trigger.kind === 'stream' && trigger.stream.service === 'kafka') return [];
     if (trigger.kind === 'stream')
       return [{ target: { kind: 'stream', name: trigger.stream.name }, actions: streamMappingActions }];
     return [
@@ -95,11 +111,12 @@ function triggerPermissions({ triggers }: FunctionPlan): Permission[] {
 
 function stepPermissions({ stages }: FunctionPlan, { exchange }: Topology): Permission[] {
   if (stages.length === 0) return [];
-  const probed = stages.flatMap((stage) => streamOf(stage) ?? []);
+  const probed = stages.flatMap((stage) => streamOf(stage) ?? []).filter(({ service }) => service === 'kinesis');
   const sendsFrames = exchange === 'stream' && stages.some((stage) => stage.outputs.length > 0);
   return [
     ...probed.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: probeActions })),
     ...secretPermissions(stages),
+    ...tableUsesOf(stages).flatMap(outsidePermissions),
     ...(sendsFrames ? [{ target: { kind: 'exchange' as const }, actions: ['kinesis:PutRecords'] }] : []),
     ...[...fileUsesOf(stages), { bucket: undefined, prefix: deadLetterPrefix, access: 'write' as const }].flatMap(
       filePermissions,

@@ -30,9 +30,16 @@ export interface FileUse {
   readonly access: 'read' | 'write' | 'overwrite';
 }
 
+export interface TableUse {
+  readonly table: TableRef;
+  readonly use: 'source' | 'sink' | 'lookup';
+}
+
 export interface Topology {
   readonly stages: readonly Stage[];
+  /** Of the sources that mappings deliver, those in Kinesis and those in Kafka. */
   readonly streams: readonly StreamLocation[];
+  readonly topics: readonly StreamLocation[];
   /** What frames travel on. A job that shuffles nothing but word of finished folders needs no stream for it. */
   readonly exchange: 'stream' | 'queue';
   readonly functions: readonly FunctionPlan[];
@@ -71,8 +78,17 @@ function fileUseOf(node: StageNode): FileUse[] {
   return [{ ...place, access: owner.overwrite ? 'overwrite' : 'write' }];
 }
 
+function tableUseOf(node: StageNode): TableUse[] {
+  if (node.kind === 'source' || node.kind === 'sink') return [{ table: node.table, use: node.kind }];
+  return node.kind === 'operator' && 'target' in node.spec ? [{ table: node.spec.target.table, use: 'lookup' }] : [];
+}
+
+export function tableUsesOf(stages: readonly Stage[]): TableUse[] {
+  return stages.flatMap(({ nodes }) => nodes).flatMap(tableUseOf);
+}
+
 export function tablesOf(stages: readonly Stage[]): TableRef[] {
-  return stages.flatMap(({ nodes }) => nodes).flatMap((node) => ('table' in node ? [node.table] : []));
+  return tableUsesOf(stages).map(({ table }) => table);
 }
 
 export function fileUsesOf(stages: readonly Stage[]): FileUse[] {
@@ -97,9 +113,19 @@ function streamsOf(stages: readonly Stage[]): StreamLocation[] {
   const streams = new Map<string, StreamLocation>();
   for (const stream of stages.flatMap((stage) => streamOf(stage) ?? [])) {
     const other = streams.get(stream.name) ?? stream;
+    if (other.cluster?.servers !== stream.cluster?.servers) {
+      throw new FreshetError(`A deployed job cannot read two streams or topics that are both named ${stream.name}.`, {
+        hint: 'If they are one topic, spell its brokers alike in both tables.',
+      });
+    }
     const starts = [other.startMs, stream.startMs];
     const startMs = starts.every((ms) => ms !== undefined) ? Math.min(...starts) : undefined;
-    streams.set(stream.name, { ...stream, arn: stream.arn ?? other.arn, startMs });
+    streams.set(stream.name, {
+      ...stream,
+      arn: stream.arn ?? other.arn,
+      consumerName: stream.consumerName ?? other.consumerName,
+      startMs,
+    });
   }
   return [...streams.values()];
 }
@@ -130,7 +156,8 @@ export function topologyOf(graph: JobGraph): Topology {
   const saved = parseS3Path(graph.settings.recoveryPath ?? '');
   return {
     stages,
-    streams,
+    streams: streams.filter(({ service }) => service === 'kinesis'),
+    topics: streams.filter(({ service }) => service === 'kafka'),
     exchange: carrier,
     functions: used,
     batchingSeconds,

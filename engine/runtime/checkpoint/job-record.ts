@@ -11,6 +11,8 @@ export interface FirstShards {
   readonly past: readonly string[];
   /** What `latest` means for this source. */
   readonly startedMs: number;
+  /** The position that a shard has before its first step, where the source has fixed one. */
+  readonly starts?: ReadonlyMap<string, string | undefined>;
 }
 
 /** A plan with state laid out for it. Each change of layout makes a new one, with a higher number. */

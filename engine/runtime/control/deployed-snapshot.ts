@@ -1,4 +1,4 @@
-import { endOfTime } from '../../types/value.ts';
+import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { Deployment } from '../distributed/deployment.ts';
 import { type Surveyed, survey } from '../distributed/survey.ts';
 import { type Snapshot, snapshotOfTrees } from '../snapshot/snapshot.ts';
@@ -12,6 +12,8 @@ function readProgressOf(deployment: Deployment, stage: Stage, partitions: readon
   for (const { address, progress } of partitions) {
     const input = progress?.input;
     if (input?.kind === 'reader') return input.read;
+    const position = deployment.startOf(address);
+    if (position !== undefined) read.splits.set(address.part, { position, watermarkMs: startOfTime });
     if (input?.kind !== 'shard') continue;
     read.splits.set(address.part, { position: input.position, watermarkMs: input.watermarkMs });
     if (input.status === 'closed') read.finished.add(address.part);

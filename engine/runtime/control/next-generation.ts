@@ -5,7 +5,7 @@ import type { FirstShards, Hold } from '../checkpoint/job-record.ts';
 import type { Deployment } from '../distributed/deployment.ts';
 import { firstProgress } from '../distributed/open-partition.ts';
 import type { Progress } from '../distributed/progress.ts';
-import { firstShardsOf, listShards } from '../distributed/shards.ts';
+import { firstShardsOf, listShards, startsOf } from '../distributed/shards.ts';
 import { originOf } from '../snapshot/changes.ts';
 import { restoredSource, restoredWatermarks, restorePartition } from '../snapshot/restore.ts';
 import { openSavepoint } from '../snapshot/savepoint.ts';
@@ -49,7 +49,8 @@ export async function planNext(deployment: Deployment, hold: Hold, from: Next['f
     const isNew = from !== 'savepoint' && splits.size === 0;
     const startedMs =
       deployment.record.shards.get(stage.id)?.startedMs ?? (isNew ? services.nowMs() : standing.startedMs);
-    shards.set(stage.id, firstShardsOf(await listShards(stage, services), finished, startedMs));
+    const starts = splits.size === 0 ? await startsOf(stage, services, startedMs) : undefined;
+    shards.set(stage.id, { ...firstShardsOf(await listShards(stage, services), finished, startedMs), starts });
   }
   return { generation: hold.id, graph, shards, from };
 }
@@ -69,7 +70,10 @@ function firstHeads(next: Deployment, stage: Stage, standing: Standing, from: Ne
     let { input } = progress;
     if (input.kind === 'reader' && read) input = { ...input, read };
     if (input.kind === 'shard' && read) {
-      const { position, watermarkMs } = read.splits.get(part) ?? { position: undefined, watermarkMs: read.watermarkMs };
+      const { position, watermarkMs } = read.splits.get(part) ?? {
+        position: next.startOf({ stage: stage.id, part }),
+        watermarkMs: read.watermarkMs,
+      };
       input = { ...input, position: position as string | undefined, watermarkMs };
     }
     const watermarks = restoredWatermarks(standing, next.record.graph, stage.nodes);

@@ -9,7 +9,7 @@ import type { Stage } from '../stages.ts';
 import { type Health, healthOf } from './health.ts';
 import { askToReconcile, isUnsettled, reconcile } from './reconcile.ts';
 
-const partitionsAtOnce = 4;
+export const partitionsAtOnce = 4;
 const partitionsHeldMax = 64;
 /** How long an edit that needs no pause may take to reach a warm process. */
 const recordLifeMs = 10_000;

@@ -18,7 +18,7 @@ import type { TallyOptions } from '../tally.ts';
 import type { Limits } from './limits.ts';
 import { type Address, type Post, partitionName } from './messages.ts';
 import type { Progress } from './progress.ts';
-import { firstShardsOf, listShards } from './shards.ts';
+import { firstShardsOf, listShards, startsOf } from './shards.ts';
 
 export interface DeploymentOptions extends Omit<ConnectionsOptions, 'record'> {
   /** The plan that this code was deployed with. The one that runs is the record's. */
@@ -49,7 +49,8 @@ async function proposeRecord({
   if (graph.settings.recoveryPath) return firstRecord({ ...first, graph: { ...graph, nodes: [] }, generation: 0 });
   const shards = new Map<string, FirstShards>();
   for (const stage of cutIntoStages(graph).filter(({ fedBy }) => fedBy === 'mapping')) {
-    shards.set(stage.id, firstShardsOf(await listShards(stage, services), new Set(), first.startedMs));
+    const starts = await startsOf(stage, services, first.startedMs);
+    shards.set(stage.id, { ...firstShardsOf(await listShards(stage, services), new Set(), first.startedMs), starts });
   }
   return firstRecord({ ...first, graph, shards });
 }
@@ -68,7 +69,7 @@ export class Deployment {
     this.options = options;
     this.record = record;
     this.stages = cutIntoStages(record.graph);
-    this.connections = new Connections({ ...options, record });
+    this.connections = new Connections({ ...options, record, deployed: true });
     this.tallyOptions = { badRecords, timeZone, notice: options.notice };
     this.#cache = cache;
   }
@@ -103,6 +104,11 @@ export class Deployment {
   firstParts(stage: Stage): readonly string[] {
     if (stage.parallelism === undefined) return this.record.shards.get(stage.id)?.roots ?? [];
     return Array.from({ length: stage.parallelism }, (_, index) => String(index));
+  }
+
+  /** Where a shard is before its first step. */
+  startOf({ stage, part }: Address): string | undefined {
+    return this.record.shards.get(stage)?.starts?.get(part);
   }
 
   /** Whether a shard was read to its end, or had expired, before this generation. */

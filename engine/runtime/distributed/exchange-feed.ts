@@ -3,7 +3,7 @@ import { invariant } from '../../types/errors.ts';
 import { endOfTime } from '../../types/value.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { Budget } from '../dataflow/vertex.ts';
-import type { Shuffle, Stage } from '../stages.ts';
+import { gainsPartitions, type Shuffle, type Stage } from '../stages.ts';
 import type { Deployment } from './deployment.ts';
 import type { Fed, Feed, StepInput, Turn } from './feed.ts';
 import { Inlets, newChannel } from './inlets.ts';
@@ -54,6 +54,7 @@ export class ExchangeFeed implements Feed {
     const budget = { timers: timersPerCommit };
     this.#busy.clear();
     await this.park(input);
+    this.#admitNewPartitions();
     let rows = 0;
     // Timers that an earlier commit left overdue fire before any new row is seen.
     while ((await this.#settle(dataflow, budget)) && rows < rowsPerCommit) {
@@ -82,6 +83,17 @@ export class ExchangeFeed implements Feed {
       mail.push(mailTo(deployment.record, to, ask, this.#busy.has(channel) ? nowMs + busyAskDelayMs : undefined));
     }
     return Infinity;
+  }
+
+  /** A topic's new partition joins with its first frame, at the watermark that the others have reached. */
+  #admitNewPartitions(): void {
+    for (const channel of this.#inlets.channels.values()) {
+      if (channel.waitsFor !== null) continue;
+      if (!gainsPartitions(this.#options.deployment.stage(this.#shuffleOf(channel).fromStage))) continue;
+      const others = this.#inlets.joined.filter(({ shuffle }) => shuffle === channel.shuffle);
+      channel.watermarkMs = Math.min(...others.map(({ watermarkMs }) => watermarkMs));
+      channel.waitsFor = [];
+    }
   }
 
   #settle(dataflow: Dataflow, budget: Budget): Promise<boolean> {

@@ -22,6 +22,8 @@ export class Partition {
   readonly #isKeyed: boolean;
   readonly #journal: Journal<Progress>;
   #open: OpenPartition | undefined;
+  /** The time just before the head was last read or written. */
+  #lookedMs = 0;
 
   constructor(deployment: Deployment, address: Address) {
     this.#deployment = deployment;
@@ -85,6 +87,7 @@ export class Partition {
     let missingAt: string | undefined;
     for (let races = 0; ; races++) {
       try {
+        this.#lookedMs = this.#deployment.options.services.nowMs();
         await this.#journal.refresh();
         return await attempt();
       } catch (error) {
@@ -171,6 +174,7 @@ export class Partition {
     addCounters(progress.counters, counters);
     progress.watermarks = dataflow.watermarks;
     const outbox = { sinks, deadLetters, mail };
+    this.#lookedMs = this.#deployment.options.services.nowMs();
     await this.#journal.commit({ state: dataflow.state, progress, outbox, clockMs: clock.nowMs, always });
     open.epoch = this.#journal.epoch;
     if (this.estimatedHeapBytes > this.#deployment.options.limits.heapBytes) this.#open = undefined;
@@ -179,7 +183,7 @@ export class Partition {
   #publish(): Promise<void> {
     const { connections, options } = this.#deployment;
     return this.#journal.publish(async (outbox, epoch) => {
-      await connections.publish(outbox, partitionName(this.#address), epoch);
+      await connections.publish(outbox, partitionName(this.#address), epoch, this.#lookedMs);
       await options.post.send(outbox.mail);
     });
   }

@@ -3,7 +3,7 @@ import { invariant } from '../../types/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { SourceNode } from '../job-graph.ts';
 import { eventClockOf, openSource } from '../sources/open-source.ts';
-import type { Stage } from '../stages.ts';
+import { gainsPartitions, type Stage } from '../stages.ts';
 import type { Tally } from '../tally.ts';
 import type { Deployment } from './deployment.ts';
 import type { Fed, Feed, Turn } from './feed.ts';
@@ -57,6 +57,7 @@ export class ShardFeed implements Feed {
     this.#node = node;
     this.#delivery = delivery;
     this.#mustWakeParents = options.isFirstStep;
+    options.progress.position ??= options.deployment.startOf({ stage: options.stage.id, part: options.shardId });
   }
 
   static async open(options: ShardFeedOptions, tally: Tally): Promise<ShardFeed> {
@@ -101,7 +102,7 @@ export class ShardFeed implements Feed {
   async #wakeParents({ mail }: Turn): Promise<void> {
     const { deployment, stage, shardId } = this.#options;
     this.#mustWakeParents = false;
-    if (deployment.firstParts(stage).includes(shardId)) return;
+    if (deployment.firstParts(stage).includes(shardId) || gainsPartitions(stage)) return;
     const own = (await deployment.shards(stage)).find((shard) => shard.id === shardId);
     for (const part of own?.parents ?? [])
       mail.push(mailTo(deployment.record, { stage: stage.id, part }, { kind: 'drain' }));

@@ -1,12 +1,12 @@
 import type { Services } from '../../connectors/services.ts';
-import type { Split } from '../../connectors/source.ts';
+import type { Source, Split } from '../../connectors/source.ts';
 import { invariant } from '../../types/errors.ts';
 import type { FirstShards } from '../checkpoint/job-record.ts';
 import { openSource } from '../sources/open-source.ts';
 import { isSource, type Stage } from '../stages.ts';
 import { Tally } from '../tally.ts';
 
-export async function listShards(stage: Stage, services: Services): Promise<readonly Split[]> {
+async function askSource<T>(stage: Stage, services: Services, ask: (source: Source) => Promise<T>): Promise<T> {
   const [node] = stage.nodes;
   invariant(isSource(node), `${stage.id} is not a source`);
   const tally = new Tally({ badRecords: 'fail', timeZone: 'UTC', notice: () => {} });
@@ -16,7 +16,15 @@ export async function listShards(stage: Stage, services: Services): Promise<read
     services,
     listenerOf: () => tally.listener(node.label),
   });
-  return source.splits();
+  return ask(source).finally(() => source.close?.());
+}
+
+export function listShards(stage: Stage, services: Services): Promise<readonly Split[]> {
+  return askSource(stage, services, (source) => source.splits());
+}
+
+export function startsOf(stage: Stage, services: Services, startedMs: number): Promise<FirstShards['starts']> {
+  return askSource(stage, services, async (source) => (await source.starts?.(startedMs)) as FirstShards['starts']);
 }
 
 /** A shard counts as read only if all before it are, or its parent's last frame would name a shard that never speaks. */

@@ -31,7 +31,8 @@ export function planHash(graph: JobGraph): string {
 export function originOf(node: JobNode): string {
   if (node.kind !== 'source') return node.id;
   const { filesPath, source } = connectorOf(node.table);
-  return `${node.table.options.connector} ${filesPath ?? source?.stream?.name ?? ''}`;
+  const { connector, collection, 'table-name': tableName } = node.table.options;
+  return `${connector} ${filesPath ?? source?.stream?.name ?? tableName ?? collection ?? ''}`;
 }
 
 /** Two nodes with the same text here can use each other's state. It is undefined for a node that stores nothing. */

@@ -28,11 +28,11 @@ function valuesSource({ rows }: ValuesNode): Source {
 export async function openSource(node: SourceNode | ValuesNode, environment: SourceEnvironment): Promise<Source> {
   if (node.kind === 'values') return valuesSource(node);
   const { timeZone, jobStartMs } = environment;
-  const wantsPartition =
-    node.partitionFilter &&
-    compilePredicate(node.partitionFilter, { timeZone, nowMs: jobStartMs, watermarkMs: startOfTime });
-  const table = await withSecrets(node.table, environment.services);
-  return sourceOf(table).open({ ...environment, columns: node.columns, wantsPartition });
+  const { columns, partitionFilter: filter } = node;
+  const traits = sourceOf(await withSecrets(node.table, environment.services));
+  if (traits.takesFilter) return traits.open({ ...environment, columns, filter });
+  const wantsPartition = filter && compilePredicate(filter, { timeZone, nowMs: jobStartMs, watermarkMs: startOfTime });
+  return traits.open({ ...environment, columns, wantsPartition });
 }
 
 /** Relates the clock to a source's event time, which for a TIMESTAMP without a zone is the session's wall clock. */

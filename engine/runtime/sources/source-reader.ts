@@ -53,6 +53,7 @@ interface OpenSplit {
   result: ReadResult | undefined;
   lastRowMs: number;
   idle: boolean;
+  drained: boolean;
 }
 
 /** Reads a source's splits, each one batch ahead, and keeps their positions and watermarks. */
@@ -87,7 +88,13 @@ export class SourceReader {
       listenerOf: (splitId) => tallyOf(splitId).listener(node.kind === 'source' ? node.table.name : node.label),
     });
     const reader = new SourceReader(options, source, tallyOf);
-    await reader.discover();
+    try {
+      await reader.#fixStarts();
+      await reader.discover();
+    } catch (error) {
+      await reader.close();
+      throw error;
+    }
     return reader;
   }
 
@@ -138,7 +145,7 @@ export class SourceReader {
     this.#startWaiting();
   }
 
-  /** Feeds the batch that is ready, from the split that is furthest behind. Gives false if it showed no more waiting. */
+  /** Feeds the batch that is ready, from the split that is furthest behind. Gives false if no split has more waiting. */
   async feed(dataflow: Dataflow, tally: Tally): Promise<boolean> {
     const split = this.#nextReady();
     const result = split?.result;
@@ -153,6 +160,7 @@ export class SourceReader {
     const { began } = split;
     this.#readNext(split);
     split.mark.position = position;
+    split.drained = drained === true;
     if (batch.rows.length > 0) {
       split.lastRowMs = split.began.clockMs;
       split.idle = false;
@@ -161,7 +169,7 @@ export class SourceReader {
       this.#followOthers(split, began);
     }
     this.#updateWatermark();
-    return !drained;
+    return !drained || [...this.#open.values()].some((other) => !other.drained);
   }
 
   async close(): Promise<void> {
@@ -169,6 +177,14 @@ export class SourceReader {
     // A read from a pipe may never come back, so this is not waited for.
     for (const split of this.#open.values()) split.batches.return?.().catch(() => {});
     await this.#source.close?.();
+  }
+
+  /** The starts go into the progress together, so that a split with no position is one that came later. */
+  async #fixStarts(): Promise<void> {
+    const { progress, connections } = this.#options;
+    if (progress.splits.size + progress.finished.size > 0) return;
+    const starts = await this.#source.starts?.(connections.deployed ? connections.record.startedMs : undefined);
+    for (const [id, position] of starts ?? []) progress.splits.set(id, { position, watermarkMs: progress.watermarkMs });
   }
 
   #nextReady(): OpenSplit | undefined {
@@ -195,7 +211,7 @@ export class SourceReader {
       const clockMs = connections.services.nowMs();
       const batches = this.#source.read(id, mark.position, this.#stop.signal)[Symbol.asyncIterator]();
       const began = { clockMs, othersMs: startOfTime };
-      const split = { id, mark, batches, began, result: undefined, lastRowMs: clockMs, idle: false };
+      const split = { id, mark, batches, began, result: undefined, lastRowMs: clockMs, idle: false, drained: false };
       this.#open.set(id, split);
       this.#readNext(split);
     }

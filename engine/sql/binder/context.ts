@@ -26,6 +26,8 @@ export interface BindContext {
   readonly commonTables: ReadonlyMap<string, Relation>;
   /** The views that the statement has used so far. One that is still being bound is null. */
   readonly views: Map<View, Relation | null>;
+  /** The statement or view that is being bound. */
+  readonly syntax?: object;
   /** Set inside a subquery. */
   readonly outer?: Correlation;
 }

@@ -83,12 +83,14 @@ function bindTable({ path, hints, isFile, at }: FromOf<'table'>, context: BindCo
   const scope = Scope.of(relation, [object.id.catalog, object.id.database, object.id.name]);
   if (object.kind === 'view') return { relation, scope };
   const columns = scope.columns.map((column, i) =>
-    isUnlisted(object.definition.columns[i], context) ? { ...column, visibility: 'unlisted' as const } : column,
+    isUnlisted(object.definition.columns.at(i), context) ? { ...column, visibility: 'unlisted' as const } : column,
   );
   return { relation, scope: new Scope(columns) };
 }
 
-function isUnlisted(column: ColumnDefinition, { settings }: BindContext): boolean {
+/** A column with no definition is $rowtime. */
+function isUnlisted(column: ColumnDefinition | undefined, { settings }: BindContext): boolean {
+  if (!column) return true;
   if (column.kind !== 'metadata' || !column.virtual) return false;
   const strategies = settings.options['table.column-expansion-strategy']?.toUpperCase() ?? '';
   return strategies.includes(`EXCLUDE_${column.key === undefined ? 'DEFAULT' : 'ALIASED'}_VIRTUAL_METADATA_COLUMNS`);

@@ -1,7 +1,7 @@
 import { sourceOf } from '../../connectors/registry.ts';
 import { castTo } from '../../expr/cast.ts';
 import { column, type Expression, literal, substitute } from '../../expr/expression.ts';
-import { columnAt, outputTypeOf, project, singleRow } from '../../plan/logical/build.ts';
+import { columnAt, operator, outputTypeOf, project, singleRow } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
 import { type DataType, type Field, notNull, withNullability } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
@@ -16,6 +16,7 @@ import type { ColumnDefinition, Formula, TableDefinition, WatermarkDefinition } 
 import { type BindContext, newBlock } from './context.ts';
 import { optionSourceOf, readTableHints } from './hints.ts';
 import { bindQuery } from './queries.ts';
+import { namesRecordTime, withRecordTime } from './record-time.ts';
 import { indexOfName, Scope, uniqueNames } from './scope.ts';
 import { isSubquery } from './subqueries.ts';
 import { bindTerm } from './terms.ts';
@@ -45,7 +46,8 @@ function bindFormula({ term }: Formula, scope: Scope, context: BindContext): Exp
 }
 
 /** Types a table's computed columns and its watermark. */
-export function bindSchema(definition: TableDefinition, context: BindContext): TableSchema {
+export function bindSchema(declared: TableDefinition, context: BindContext): TableSchema {
+  const definition = withRecordTime(declared);
   const { columns } = definition;
   const stored = columns.map((each, i) =>
     each.kind === 'computed' ? undefined : column(i, storedType(each, definition)),
@@ -131,16 +133,23 @@ export function metadataTypeOf(
 }
 
 export function bindScan(table: Table, hints: readonly Hint[], context: BindContext, at: Place): Relation {
-  const { fields, values, watermark } = bindSchema(table.definition, context);
+  const definition = withRecordTime(table.definition, () => namesRecordTime(context.syntax ?? {}));
+  const { fields, values, watermark } = bindSchema(definition, context);
   const declared = tableRefOf(table, hints, context);
   const used = context.redirect(declared, 'source');
   const { metadata } = sourceOf(used);
   const names = used.fields.map((field) => field.name);
   const columns: ReadColumn[] = names.map((_, i) => ({ kind: 'physical', path: [i] }));
-  const storedValues = table.definition.columns.map((each, i) => {
+  const storedValues = definition.columns.map((each, i) => {
     const { type } = values[i];
     if (each.kind !== 'metadata') return column(names.indexOf(each.name.text), type);
     const readType = metadataTypeOf(each, metadata, { declared, used, verb: 'read' });
+    if (!readType && metadataKeyOf(each) === 'timestamp') {
+      context.warn(
+        `The column ${each.name.text} of ${used.name} is the time of reading, because this input has no timestamps.`,
+      );
+      return castTo(operator('CURRENT_ROW_TIMESTAMP'), type, 'explicit', each.name.at);
+    }
     if (!readType) {
       context.warn(
         `The column ${each.name.text} of ${used.name} is NULL, because this input has no '${metadataKeyOf(each)}'.`,
@@ -174,6 +183,7 @@ export function bindView(view: View, context: BindContext, at: Place): Relation 
   const body = bindQuery(view.body.query, {
     ...context,
     namespace: view.namespace,
+    syntax: view.body,
     commonTables: new Map(),
     outer: undefined,
   });

@@ -1,12 +1,13 @@
 import { type DataType, type Field, lengthMax, quoteName, typeName } from '../../types/data-type.ts';
 import { withoutTimeAttribute } from '../../types/kinds.ts';
+import { maskPasswords } from '../../types/passwords.ts';
 import type { Catalog } from '../catalog/catalogs.ts';
 import { qualifiedName, type Table, type View } from '../catalog/objects.ts';
 import type { Name } from '../syntax/expression.ts';
 import type { ColumnDefinition, Distribution } from '../syntax/statement.ts';
 import { keyNameOf } from './alter-table.ts';
 
-// What SHOW CREATE prints. Each text, run as a statement, makes the same object again.
+// What SHOW CREATE prints. Each text, run as a statement, makes the same object again, but for its passwords.
 
 export function quoteText(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
@@ -31,7 +32,7 @@ function commentClause(comment: string | undefined): string | undefined {
 function withClause(options: ReadonlyMap<string, string>): string | false {
   return (
     options.size > 0 &&
-    `WITH ${block([...options].map(([key, value]) => `${quoteText(key)} = ${quoteText(value)}`).sort())}`
+    `WITH ${block([...options].map(([key, value]) => maskPasswords(`${quoteText(key)} = ${quoteText(value)}`)).sort())}`
   );
 }
 

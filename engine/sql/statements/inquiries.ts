@@ -130,7 +130,7 @@ function describe(object: CatalogObject, path: Path, context: BindContext): Omit
     key.includes(name) ? `PRI(${key.join(', ')})` : null,
     (columns[i] && extrasOf(columns[i])) ?? null,
     watermark?.column.text === name ? watermark.formula.text : null,
-    ...(hasComments ? [columns[i].comment ?? null] : []),
+    ...(hasComments ? [columns[i]?.comment ?? null] : []),
   ]);
   const names = ['name', 'type', 'null', 'key', 'extras', 'watermark', ...(hasComments ? ['comment'] : [])];
   return { fields: names.map((name) => ({ name, type: name === 'null' ? BOOLEAN : STRING })), rows };

@@ -1,0 +1,46 @@
+import type { HttpReply, HttpRequest } from '../formats/format.ts';
+import { patiently, type Server } from './patience.ts';
+import type { Services } from './services.ts';
+
+const defaultTimeoutMs = 30_000;
+
+async function send({ url, method, headers, body, insecure, timeoutMs }: HttpRequest): Promise<HttpReply> {
+  const { request } = await (url.startsWith('https:') ? import('node:https') : import('node:http'));
+  const timeout = timeoutMs ?? defaultTimeoutMs;
+  return new Promise((resolve, reject) => {
+    const outgoing = request(url, { method, headers, timeout, rejectUnauthorized: !insecure }, (response) => {
+      const status = response.statusCode ?? 0;
+      response.toArray().then((chunks) => resolve({ status, text: Buffer.concat(chunks).toString() }), reject);
+    });
+    outgoing.on('timeout', () => outgoing.destroy(new Error(`there was no answer within ${timeout} ms`)));
+    outgoing.on('error', reject).end(body);
+  });
+}
+
+export function isPassingStatus(status: number): boolean {
+  return status >= 500 || status === 429 || status === 408;
+}
+
+/** One attempt. An answer that asks for another is thrown. */
+export async function exchange(services: Services, request: HttpRequest): Promise<HttpReply> {
+  const reply = await (services.models?.http ?? send)(request);
+  if (isPassingStatus(reply.status)) throw new Error(`it answered ${reply.status} ${reply.text.slice(0, 200)}`);
+  return reply;
+}
+
+export function httpServer(name: string, services: Services): Server {
+  return {
+    name,
+    services,
+    isPassing: (error) => !/CERT|SELF_SIGNED|UNABLE_TO_VERIFY|^ERR_INVALID|EPROTO/.test(codeOf(error)),
+    hint: "Check the address, and the server's certificate. NODE_EXTRA_CA_CERTS adds an authority of your own.",
+  };
+}
+
+function codeOf(error: unknown): string {
+  return String((error as { code?: unknown }).code);
+}
+
+export function fetchPatiently(services: Services, what: { server: string; doing: string }, request: HttpRequest) {
+  return patiently(httpServer(what.server, services), what.doing, () => exchange(services, request));
+}

@@ -1,0 +1,78 @@
+import { FreshetError, nearest } from '../../types/errors.ts';
+import { patiently, Reopening, type Server } from '../patience.ts';
+import type { Services } from '../services.ts';
+import type { JdbcTable } from './definition.ts';
+import { type Dialect, dialects } from './dialects.ts';
+import type { Address } from './url.ts';
+
+/** Values travel as text or bytes, so that no driver rounds a number or moves a time. */
+export type Cell = string | Uint8Array | null | readonly Cell[];
+
+export interface Result {
+  readonly columns: readonly string[];
+  readonly rows: readonly (readonly Cell[])[];
+}
+
+/** One connection, in UTC. Each `?` outside a quoted name stands for a value. Errors carry their `sqlState`. */
+export interface SqlSession {
+  query(sql: string, values?: readonly Cell[]): Promise<Result>;
+  /** Gives a query's rows in runs, without holding them all. The session is good for nothing else afterwards. */
+  stream(sql: string, values: readonly Cell[], runRows: number): AsyncIterable<Result['rows']>;
+  close(): Promise<void>;
+}
+
+export function sqlStateOf(error: unknown): string {
+  return String((error as { sqlState?: unknown }).sqlState ?? '');
+}
+
+/** Of SQL's classes of errors: a wrong login, database, statement or value, or a feature that is lacking. */
+const lastingStates = /^(0A|2[1238]|3[DF]|4[24])/;
+
+async function connect(address: Address, services: Services): Promise<SqlSession> {
+  if (services.models?.sql) return services.models.sql();
+  return (await (address.dialect === 'mysql' ? import('./mysql.ts') : import('./postgres.ts'))).connect(address);
+}
+
+/** A table's database: a connection that is made again when it breaks, and the names that the table has there. */
+export class Database {
+  readonly dialect: Dialect;
+  readonly tableName: string;
+  readonly server: Server;
+  readonly connection: Reopening<SqlSession>;
+  readonly #config: JdbcTable;
+  #columns: readonly string[] | undefined;
+
+  constructor(config: JdbcTable, services: Services) {
+    const address = config.address();
+    this.#config = config;
+    this.dialect = dialects[address.dialect];
+    this.tableName = this.dialect.tableName(config.tableName);
+    this.connection = new Reopening(() => connect(address, services));
+    this.server = {
+      name: `${this.dialect.name} at ${address.host}:${address.port}`,
+      services,
+      isPassing: (error) =>
+        !lastingStates.test(sqlStateOf(error)) && !/certificate|SSL|password/i.test((error as Error).message),
+      hint: "Check the table's 'url', 'table-name' and login, its columns' types, and what the user may do.",
+    };
+  }
+
+  run<T>(doing: string, action: (session: SqlSession) => Promise<T>): Promise<T> {
+    return patiently(this.server, `${doing} ${this.#config.tableName}`, () => this.connection.use(action));
+  }
+
+  /** Quotes columns by their names in the database, which may be in another letter case. */
+  async quoted(session: SqlSession, names: readonly string[]): Promise<string[]> {
+    this.#columns ??= (await session.query(`SELECT * FROM ${this.tableName} WHERE 1 = 0`)).columns;
+    const columns = this.#columns;
+    return names.map((name) => {
+      const found = columns.includes(name) ? name : columns.find((one) => one.toLowerCase() === name.toLowerCase());
+      if (found !== undefined) return this.dialect.quote(found);
+      const meant = nearest(name, columns);
+      throw new FreshetError(`The table ${this.#config.tableName} in ${this.server.name} has no column ${name}.`, {
+        at: this.#config.table.at,
+        hint: meant ? `Did you mean ${meant}?` : `Its columns are: ${columns.join(', ')}.`,
+      });
+    });
+  }
+}

@@ -1,0 +1,136 @@
+import { isRetraction, kindAt } from '../../types/batch.ts';
+import { inRuns } from '../../types/concurrency.ts';
+import { FreshetError } from '../../types/errors.ts';
+import { columnIndexes, holdingWriter } from '../holding-writer.ts';
+import { reasonOf } from '../patience.ts';
+import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
+import { cellText, cellWriter } from './cells.ts';
+import { type Cell, Database, type SqlSession, sqlStateOf } from './database.ts';
+import type { JdbcTable } from './definition.ts';
+import { placeholders } from './dialects.ts';
+
+/** A whole row to write, or the key of one to delete. */
+type Change = readonly [kind: 'put' | 'delete', ...cells: Cell[]];
+
+/** Both servers count a statement's values in 16 bits. */
+const valuesMax = 60_000;
+const statementBytesMax = 1 << 20;
+/** A value that does not fit, a broken constraint, or MySQL's truncation. */
+const rowFaults = /^(2[123]|01000)/;
+
+function sizeOf(change: Change): number {
+  return change.reduce((sum: number, cell) => sum + (cell?.length ?? 0), 0);
+}
+
+/**
+ * Applies each commit in one transaction, which also raises the writer's row in a table of commits. That row is
+ * locked first, so a commit that was applied, or that a later one has overtaken, is passed over.
+ */
+export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink<Change> {
+  const { table } = config;
+  const database = new Database(config, services);
+  const { dialect, tableName } = database;
+  const fence = config.fenceTable && dialect.tableName(config.fenceTable);
+  const names = table.fields.map(({ name }) => name);
+  const keyColumns = columnIndexes(table, table.primaryKey);
+  const writers = table.fields.map(({ type }) => cellWriter(type));
+  const rowsAtOnce = Math.min(config.rowsPerStatement, Math.floor(valuesMax / names.length));
+  const prepared = new WeakSet<SqlSession>();
+
+  async function createFence(session: SqlSession): Promise<void> {
+    const columns = '(writer VARCHAR(64) NOT NULL PRIMARY KEY, epoch BIGINT NOT NULL)';
+    await session.query(`CREATE TABLE IF NOT EXISTS ${fence} ${columns}`).catch((error) => {
+      // In PostgreSQL, one of two writers that create it at once fails.
+      if (/^(23505|42P07|42710)/.test(sqlStateOf(error))) return;
+      if (!sqlStateOf(error).startsWith('42')) throw error;
+      throw new FreshetError(`Could not create ${config.fenceTable} in ${database.server.name}: ${reasonOf(error)}.`, {
+        hint: `Create it with the columns ${columns}, or set 'sink.delivery-guarantee' = 'at-least-once'.`,
+      });
+    });
+  }
+
+  async function prepare(session: SqlSession, writer: string): Promise<void> {
+    if (!prepared.has(session)) await session.query(dialect.limitIdling);
+    prepared.add(session);
+    if (!fence) return;
+    const known = await session.query(`SELECT epoch FROM ${fence} WHERE writer = ?`, [writer]).catch((error) => {
+      if (!/^42[SP]0[12]/.test(sqlStateOf(error))) throw error;
+      return createFence(session);
+    });
+    if (known?.rows.length) return;
+    await session.query(`INSERT INTO ${fence} (writer, epoch) VALUES (?, ?) ${dialect.onConflict(['writer'], [])}`, [
+      writer,
+      '0',
+    ]);
+  }
+
+  async function passFence(session: SqlSession, { writer, epoch }: CommitId): Promise<boolean> {
+    const { rows } = await session.query(`SELECT epoch FROM ${fence} WHERE writer = ? FOR UPDATE`, [writer]);
+    if (Number(rows[0]?.[0]) >= epoch) return false;
+    await session.query(`UPDATE ${fence} SET epoch = ? WHERE writer = ?`, [String(epoch), writer]);
+    return true;
+  }
+
+  function statementOf(changes: readonly Change[], columns: readonly string[]): string {
+    const key = keyColumns.map((index) => columns[index]);
+    const tuples = changes.map((change) => placeholders(change.length - 1)).join(', ');
+    if (changes[0][0] === 'delete') return `DELETE FROM ${tableName} WHERE (${key.join(', ')}) IN (${tuples})`;
+    const others = columns.filter((column) => !key.includes(column));
+    const insert = `INSERT INTO ${tableName} (${columns.join(', ')}) VALUES ${tuples}`;
+    return key.length > 0 ? `${insert} ${dialect.onConflict(key, others)}` : insert;
+  }
+
+  /** A statement that a row makes fail is undone and halved, until that row is alone. */
+  async function apply(
+    session: SqlSession,
+    changes: readonly Change[],
+    columns: readonly string[],
+  ): Promise<Rejection[]> {
+    await session.query('SAVEPOINT run');
+    const values = changes.flatMap(([, ...cells]) => cells);
+    const reason = await session.query(statementOf(changes, columns), values).then(
+      () => undefined,
+      (error) => (rowFaults.test(sqlStateOf(error)) ? reasonOf(error) : Promise.reject(error)),
+    );
+    if (reason !== undefined) await session.query('ROLLBACK TO SAVEPOINT run');
+    await session.query('RELEASE SAVEPOINT run');
+    if (reason === undefined) return [];
+    if (changes.length === 1) {
+      const shown = changes[0][0] === 'delete' ? table.primaryKey : names;
+      return [{ reason, row: Object.fromEntries(shown.map((name, index) => [name, cellText(values[index])])) }];
+    }
+    const first = await apply(session, changes.slice(0, changes.length >> 1), columns);
+    return first.concat(await apply(session, changes.slice(changes.length >> 1), columns));
+  }
+
+  return {
+    writer: async (context) =>
+      holdingWriter<Change>(context, {
+        table,
+        key: table.primaryKey,
+        encode: (batch) =>
+          batch.rows.map((row, index) =>
+            isRetraction(kindAt(batch, index))
+              ? ['delete', ...keyColumns.map((column) => writers[column](row[column]))]
+              : ['put', ...writers.map((write, column) => write(row[column]))],
+          ),
+      }),
+    publish: (effects, commit, reject) =>
+      database.run('write to', async (session) => {
+        const columns = await database.quoted(session, names);
+        await prepare(session, commit.writer);
+        await session.query('BEGIN');
+        const rejections: Rejection[] = [];
+        // A commit has one change for each key. Deletes go first, since they may free a value that must be unique.
+        for (const kind of !fence || (await passFence(session, commit)) ? ['delete', 'put'] : []) {
+          const changes = effects.filter((change) => change[0] === kind);
+          for (const run of inRuns(changes, { count: rowsAtOnce, size: statementBytesMax, sizeOf }))
+            rejections.push(...(await apply(session, run, columns)));
+        }
+        // Once the fence is raised, no repeat would find these rows again.
+        await reject(rejections);
+        await session.query('COMMIT');
+      }),
+    close: () => database.connection.drop(),
+  };
+}

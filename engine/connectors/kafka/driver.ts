@@ -1,0 +1,172 @@
+import './node-20.ts';
+import { promisify } from 'node:util';
+import {
+  Admin,
+  type API,
+  type BaseOptions,
+  Consumer,
+  compressionsAlgorithms,
+  type fetchV17,
+  findErrorBy,
+  kGetApi,
+  kGetConnection,
+  murmur2,
+  Producer,
+} from '@platformatic/kafka';
+import { decompress } from 'fzstd';
+import { bufferOf } from '../../types/bytes.ts';
+import { FreshetError } from '../../types/errors.ts';
+import { reasonOf } from '../patience.ts';
+import type { Services } from '../services.ts';
+import { recordsIn } from './batches.ts';
+import type { Broker, Fetched, OutgoingMessage, TopicPartition } from './broker.ts';
+import { type ClientSettings, serverList } from './client-settings.ts';
+import { saslOptions, tlsOptions } from './security.ts';
+
+/** Node has zstd from version 22.15 on. Before that, it can only be read. */
+const writesZstd = compressionsAlgorithms.zstd.available;
+if (!writesZstd) {
+  Object.assign(compressionsAlgorithms.zstd, {
+    available: true,
+    decompressSync: (data: Buffer) => bufferOf(decompress(data)),
+  });
+}
+
+const refusals = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD', 'INVALID_TIMESTAMP'];
+const specialTimes = { latest: -1n, earliest: -2n };
+/** From this version on, a fetch names its topic by an id. */
+const fetchByIdVersion = 13;
+
+function has(error: unknown, apiId: string): boolean {
+  return findErrorBy(error as Error, 'apiId', apiId) !== null;
+}
+
+/** It joins no group. After a failure the connector tries again, on a fresh client. */
+class DriverBroker implements Broker {
+  readonly #settings: ClientSettings;
+  readonly #options: BaseOptions;
+  readonly #consumer: Consumer;
+  #producer: Producer | undefined;
+
+  constructor(settings: ClientSettings, options: BaseOptions) {
+    this.#settings = settings;
+    this.#options = options;
+    this.#consumer = new Consumer({ ...options, groupId: settings.groupId ?? 'freshet' });
+  }
+
+  async topics(): Promise<string[]> {
+    const admin = new Admin(this.#options);
+    return admin.listTopics().finally(() => admin.close());
+  }
+
+  async partitionCount(topic: string): Promise<number> {
+    const { topics } = await this.#consumer.metadata({ topics: [topic], forceUpdate: true }).catch((error) => {
+      if (!reasonOf(error).startsWith('Unknown topic')) throw error;
+      throw new FreshetError(`Kafka at ${this.#settings.servers} has no topic ${topic}.`, {
+        hint: 'Check its name, or create it.',
+      });
+    });
+    return topics.get(topic)?.partitionsCount ?? 0;
+  }
+
+  async offsets(topic: string, at: 'earliest' | 'latest' | number): Promise<number[]> {
+    // The end is read first, so that a record which arrives between the two reads is not passed over.
+    const ends = typeof at === 'number' ? await this.offsets(topic, 'latest') : [];
+    const timestamp = typeof at === 'number' ? BigInt(at) : specialTimes[at];
+    const isolationLevel = Number(this.#settings.committedOnly);
+    const found = await this.#consumer.listOffsets({ topics: [topic], timestamp, isolationLevel });
+    return (found.get(topic) ?? []).map((offset, partition) => (offset < 0n ? ends[partition] : Number(offset)));
+  }
+
+  async groupOffsets(topic: string): Promise<(number | undefined)[]> {
+    const partitions = Array.from({ length: await this.partitionCount(topic) }, (_, index) => index);
+    const found = await this.#consumer.listCommittedOffsets({ topics: [{ topic, partitions }] });
+    return (found.get(topic) ?? []).map((offset) => (offset < 0n ? undefined : Number(offset)));
+  }
+
+  /** The driver's own `fetch` keeps one session for each broker, which partitions that are read apart cannot share. */
+  async fetch({ topic, partition }: TopicPartition, offset: number, committedOnly: boolean) {
+    const consumer = this.#consumer;
+    const { topics, brokers } = await consumer.metadata({ topics: [topic] });
+    const known = topics.get(topic);
+    const leader = brokers.get(known?.partitions[partition]?.leader ?? -1);
+    if (!known || !leader) throw new Error('the partition has no leader');
+    const connection = await promisify(consumer[kGetConnection]).call(consumer, leader);
+    const api = (await promisify(consumer[kGetApi]).call(consumer, 'Fetch')) as typeof fetchV17.api & API<[], unknown>;
+    if (!connection) throw new Error('there is no connection to its leader');
+    const { fetchBytes } = this.#settings;
+    const wanted = {
+      topicId: api.version >= fetchByIdVersion ? known.id : topic,
+      partitions: [
+        {
+          partition,
+          fetchOffset: BigInt(offset),
+          partitionMaxBytes: fetchBytes,
+          currentLeaderEpoch: -1,
+          lastFetchedEpoch: -1,
+        },
+      ],
+    };
+    try {
+      const reply = await api.async(connection, 0, 1, fetchBytes, Number(committedOnly), 0, -1, [wanted], [], '');
+      const [{ records, abortedTransactions, highWatermark }] = reply.responses[0].partitions;
+      const aborted = committedOnly ? (abortedTransactions ?? []) : [];
+      return { ...recordsIn(records ?? [], aborted, offset), end: Number(highWatermark) } satisfies Fetched;
+    } catch (error) {
+      if (has(error, 'OFFSET_OUT_OF_RANGE')) return undefined;
+      throw error;
+    }
+  }
+
+  async send(messages: readonly OutgoingMessage[]): Promise<string | undefined> {
+    const { compression } = this.#settings;
+    if (compression === 'zstd' && !writesZstd) {
+      throw new FreshetError('Writing zstd needs Node.js 22.15 or later.', {
+        hint: "Set 'properties.compression.type' = 'lz4'.",
+      });
+    }
+    // Its own few retries repeat no record, which covers a leader that has just moved.
+    this.#producer ??= new Producer({
+      ...this.#options,
+      autocreateTopics: true,
+      idempotent: true,
+      retries: 3,
+      retryDelay: 200,
+    });
+    const bytes = (data: Uint8Array | null) => (data === null ? undefined : bufferOf(data));
+    const outgoing = messages.map(({ topic, key, value, headers, timestampMs, partition }) => ({
+      topic,
+      key: bytes(key),
+      value: bytes(value),
+      headers: new Map(headers.map(([name, data]) => [Buffer.from(name), bytes(data) as Buffer])),
+      timestamp: BigInt(timestampMs),
+      // This is where Kafka's Java client puts a key.
+      partition: partition ?? (key === null ? undefined : murmur2(bufferOf(key), false) & 0x7fffffff),
+    }));
+    try {
+      await this.#producer.send({ messages: outgoing, acks: -1, compression });
+      return undefined;
+    } catch (error) {
+      if (refusals.some((id) => has(error, id))) return reasonOf(error);
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#consumer.close(), this.#producer?.close()]);
+  }
+}
+
+export async function connect(settings: ClientSettings, services: Services): Promise<Broker> {
+  const sasl = saslOptions(settings, services);
+  return new DriverBroker(settings, {
+    clientId: settings.clientId,
+    bootstrapBrokers: serverList(settings.servers),
+    retries: 0,
+    timeout: settings.timeoutMs,
+    requestTimeout: settings.timeoutMs,
+    metadataMaxAge: 60_000,
+    ...(settings.tls && { tls: await tlsOptions(settings.tls, services), tlsServerName: true }),
+    ...(sasl && { sasl }),
+  });
+}

@@ -1,0 +1,105 @@
+import { hashText } from '../../state/encoding/key-hash.ts';
+import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
+import { bytesToBase64, textToBytes } from '../../types/bytes.ts';
+import { inRuns } from '../../types/concurrency.ts';
+import { FreshetError } from '../../types/errors.ts';
+import type { Row } from '../../types/value.ts';
+import { formatIo } from '../format-io.ts';
+import { holdingWriter, pickColumns, requireRecent } from '../holding-writer.ts';
+import { patiently, Reopening } from '../patience.ts';
+import type { CommitId, Rejection, Sink, SinkRequest, WriterContext } from '../sink.ts';
+import { kafkaServer, type OutgoingMessage, openBroker } from './broker.ts';
+import type { KafkaTable, RecordPart } from './definition.ts';
+
+/** A broker takes batches of a megabyte unless it is set otherwise. */
+const bytesPerSend = 900_000;
+const recordOverheadBytes = 32;
+
+function sizeOf({ key, value, headers }: OutgoingMessage): number {
+  const headerBytes = headers.reduce((sum, [name, bytes]) => sum + name.length + (bytes?.length ?? 0), 0);
+  return (key?.length ?? 0) + (value?.length ?? 0) + headerBytes + recordOverheadBytes;
+}
+
+function topicReader({ topics, topicPattern, table }: KafkaTable, slot: number | undefined): (row: Row) => string {
+  if (slot === undefined && topics.length !== 1) {
+    throw new FreshetError(`The table ${table.name} has several topics, so each row must say where it goes.`, {
+      at: table.at,
+      hint: 'Add the column `topic` STRING METADATA, or name one topic.',
+    });
+  }
+  return (row) => {
+    const topic = String((slot === undefined ? null : row[slot]) ?? (topics.length === 1 ? topics[0] : 'NULL'));
+    if (topicPattern ? topic.search(topicPattern) >= 0 : topics.includes(topic)) return topic;
+    throw new FreshetError(`A row is for the topic ${topic}, which is not one of ${table.name}'s.`, {
+      hint: "Add it to the table's 'topic' or 'topic-pattern'.",
+    });
+  };
+}
+
+/** Sends each commit's records in order, one request at a time. A commit that is published again sends them again. */
+export async function openKafkaSink(config: KafkaTable, request: SinkRequest): Promise<Sink<OutgoingMessage>> {
+  const { table, client, upsert, idHeader } = config;
+  const { services, timeZone } = request;
+  const server = kafkaServer(client, services);
+  const connection = new Reopening(() => openBroker(client, services));
+  const slots = new Map(request.metadata.map(({ key }, index) => [key, table.fields.length + index]));
+  const topicOf = topicReader(config, slots.get('topic'));
+
+  async function partEncoder({ format, columns }: RecordPart, role: 'key' | 'value') {
+    const subject = config.topics.length === 1 ? `${config.topics[0]}-${role}` : undefined;
+    const encoder = await format.encoder({ timeZone, subject, io: formatIo(services) });
+    const keepsKinds = format.changelog !== 'append';
+    return (batch: Batch) =>
+      encoder.encodeMessages({ ...pickColumns(batch, columns), kinds: keepsKinds ? batch.kinds : null });
+  }
+  const encodeKeys = config.key && (await partEncoder(config.key, 'key'));
+  const encodeValues = await partEncoder(config.value, 'value');
+
+  async function encode(batch: Batch, context: WriterContext): Promise<OutgoingMessage[]> {
+    const isDelete = (index: number) => upsert && isRetraction(kindAt(batch, index));
+    const keys = await encodeKeys?.(batch);
+    const values = await encodeValues(
+      upsert ? { rows: batch.rows.filter((_, i) => !isDelete(i)), kinds: null } : batch,
+    );
+    const fixed = config.partitioner === 'fixed' && { partition: hashText(context.name) >>> 1 };
+    let taken = 0;
+    return batch.rows.map((row, index) => ({
+      topic: topicOf(row),
+      key: keys?.[index] ?? null,
+      value: isDelete(index) ? null : values[taken++],
+      headers: [...((row[slots.get('headers') ?? -1] ?? []) as Iterable<[string, Uint8Array | null]>)],
+      timestampMs: (row[slots.get('timestamp') ?? -1] as number | null) ?? Math.floor(context.nowMs),
+      ...fixed,
+    }));
+  }
+
+  /** A refusal names no record, so the run is halved until the one at fault is alone. */
+  async function send(messages: readonly OutgoingMessage[], commit: CommitId): Promise<Rejection[]> {
+    const [{ topic, key, value }] = messages;
+    const reason = await patiently(server, `write to ${topic}`, () => {
+      if (upsert) requireRecent(commit, services.nowMs());
+      return connection.use((broker) => broker.send(messages));
+    });
+    if (reason === undefined) return [];
+    if (messages.length === 1)
+      return [{ reason, row: { topic, key: key && bytesToBase64(key), value: value && bytesToBase64(value) } }];
+    const half = messages.length >> 1;
+    return [...(await send(messages.slice(0, half), commit)), ...(await send(messages.slice(half), commit))];
+  }
+
+  return {
+    writer: async (context) =>
+      holdingWriter(context, { table, key: upsert ? table.primaryKey : [], encode: (batch) => encode(batch, context) }),
+    async publish(effects, commit, reject) {
+      const messages = effects.map((message, index): OutgoingMessage => {
+        if (idHeader === undefined) return message;
+        const id = textToBytes(`${commit.writer}/${commit.epoch}/${index}`);
+        return { ...message, headers: [...message.headers, [idHeader, id]] };
+      });
+      const rejections: Rejection[] = [];
+      for (const run of inRuns(messages, { size: bytesPerSend, sizeOf })) rejections.push(...(await send(run, commit)));
+      await reject(rejections);
+    },
+    close: () => connection.drop(),
+  };
+}

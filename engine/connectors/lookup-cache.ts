@@ -1,0 +1,94 @@
+import { compileKey } from '../expr/key.ts';
+import type { Options } from '../types/options.ts';
+import type { TableRef } from '../types/table.ts';
+import type { Key, Row } from '../types/value.ts';
+import type { Lookup, LookupRequest } from './source.ts';
+
+export interface CachePolicy {
+  readonly rowsMax: number;
+  readonly afterWriteMs: number;
+  readonly afterAccessMs: number;
+  readonly keepsMisses: boolean;
+}
+
+/** Without a bound of the user's, the cache must still fit in memory. */
+const defaultRowsMax = 1_000_000;
+
+/** Reads Flink's `lookup.*` options, in both generations of names. Undefined means no cache. */
+export function readCachePolicy(tableOptions: Options): CachePolicy | undefined {
+  const options = tableOptions.under('lookup.');
+  // A server that is down is tried for as long as the host allows.
+  options.acceptTuning('max-retries', 'retry.interval');
+  const [partial, old] = [options.under('partial-cache.'), options.under('cache.')];
+  const oldRowsMax = old.integer('max-rows', -1);
+  const isOn = options.choice('cache', ['NONE', 'PARTIAL']) === 'PARTIAL' || (oldRowsMax ?? 0) > 0;
+  const oldAgeMs = old.durationMs('ttl') ?? (oldRowsMax === undefined ? undefined : 10_000);
+  const policy = {
+    rowsMax: partial.integer('max-rows', 1) ?? oldRowsMax ?? defaultRowsMax,
+    afterWriteMs: partial.durationMs('expire-after-write') ?? oldAgeMs ?? Infinity,
+    afterAccessMs: partial.durationMs('expire-after-access') ?? Infinity,
+    keepsMisses: partial.boolean('cache-missing-key') ?? old.boolean('caching-missing-key') ?? true,
+  };
+  return isOn ? policy : undefined;
+}
+
+interface Entry {
+  readonly rows: readonly Row[];
+  readonly writtenMs: number;
+  readonly accessedMs: number;
+}
+
+/** Keeps answers in memory, and drops the least recently used. */
+export function cached(
+  lookup: Lookup,
+  policy: CachePolicy | undefined,
+  table: TableRef,
+  request: LookupRequest,
+): Lookup {
+  if (!policy) return lookup;
+  const types = request.keyFields.map((index) => table.fields[index].type);
+  const keyOf = compileKey(types, [...types.keys()]);
+  const entries = new Map<Key, Entry>();
+  let heldRows = 0;
+
+  function take(key: Key): Entry | undefined {
+    const entry = entries.get(key);
+    if (entries.delete(key)) heldRows -= entry?.rows.length || 1;
+    return entry;
+  }
+
+  function put(key: Key, entry: Entry): void {
+    take(key);
+    entries.set(key, entry);
+    heldRows += entry.rows.length || 1;
+  }
+
+  function recall(key: Key, nowMs: number): readonly Row[] | undefined {
+    const entry = take(key);
+    if (!entry || !policy) return undefined;
+    if (nowMs - entry.writtenMs >= policy.afterWriteMs || nowMs - entry.accessedMs >= policy.afterAccessMs)
+      return undefined;
+    put(key, { ...entry, accessedMs: nowMs });
+    return entry.rows;
+  }
+
+  return {
+    async find(keys) {
+      const nowMs = request.services.nowMs();
+      const answers = keys.map((key) => recall(keyOf(key), nowMs));
+      const missing = [...keys.keys()].filter((index) => !answers[index]);
+      const found = missing.length > 0 ? await lookup.find(missing.map((index) => keys[index])) : [];
+      for (const [at, rows] of found.entries()) {
+        answers[missing[at]] = rows;
+        if (rows.length > 0 || policy.keepsMisses)
+          put(keyOf(keys[missing[at]]), { rows, writtenMs: nowMs, accessedMs: nowMs });
+      }
+      for (const key of entries.keys()) {
+        if (heldRows <= policy.rowsMax) break;
+        take(key);
+      }
+      return answers as Row[][];
+    },
+    close: async () => lookup.close?.(),
+  };
+}

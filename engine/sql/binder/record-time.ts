@@ -1,0 +1,42 @@
+// $rowtime is the timestamp of a table's record in Kafka or Kinesis. It is there only for a statement that names it.
+import { notNull, timestampLtzType } from '../../types/data-type.ts';
+import type { Name } from '../syntax/expression.ts';
+import type { TableDefinition, WatermarkDefinition } from '../syntax/statement.ts';
+
+export const recordTimeName = '$rowtime';
+
+const streamConnectors = ['kafka', 'upsert-kafka', 'kinesis'];
+
+/** Whether the name stands anywhere in some syntax. */
+export function namesRecordTime(syntax: object): boolean {
+  const seen = new Set<object>([syntax]);
+  for (const node of seen) {
+    if ((node as Partial<Name>).text === recordTimeName) return true;
+    for (const part of Object.values(node)) if (typeof part === 'object' && part !== null) seen.add(part);
+  }
+  return false;
+}
+
+/** Producers' clocks differ a little, so a table with no watermark of its own allows this much disorder. */
+function defaultWatermark(name: Name): WatermarkDefinition {
+  const { at } = name;
+  const disorder = { kind: 'interval', text: '0.2', qualifier: { from: 'SECOND' }, at } as const;
+  const args = [{ kind: 'name', parts: [name], at } as const, disorder];
+  return { column: name, formula: { term: { kind: 'call', name: '-', args, at }, text: '' } };
+}
+
+/** Adds the column, last, if the definition or else the statement names it. */
+export function withRecordTime(definition: TableDefinition, isNamedByStatement = () => false): TableDefinition {
+  const { columns, options, watermark } = definition;
+  const connector = options.findLast(({ key }) => key === 'connector');
+  if (!connector || !streamConnectors.includes(connector.value)) return definition;
+  if (columns.some(({ name }) => name.text === recordTimeName)) return definition;
+  if (!namesRecordTime(definition) && !isNamedByStatement()) return definition;
+  const name = { text: recordTimeName, at: connector.at };
+  const type = notNull(timestampLtzType(3));
+  return {
+    ...definition,
+    columns: [...columns, { kind: 'metadata', name, type, key: 'timestamp', virtual: true }],
+    watermark: watermark ?? defaultWatermark(name),
+  };
+}
