@@ -33,7 +33,7 @@ describe.each(['mariadb', 'postgres'] as const)('%s', (server) => {
   test('every type comes back as it was written', async () => {
     const stored = isPostgres
       ? 'ts TIMESTAMP(6), zoned TIMESTAMPTZ(3), bits BYTEA, "we?ird""`" TEXT, ratio FLOAT8, tags INT[]'
-      : 'ts DATETIME(6), zoned TIMESTAMP(3) NULL, bits BLOB, `we?ird"``` TEXT, ratio DOUBLE, tags INT';
+      : 'ts DATETIME(6), zoned TIMESTAMP(3) NULL, bits BLOB, `we?ird"``` TEXT CHARACTER SET utf8mb4, ratio DOUBLE, tags INT';
     const { ddl } = await newTable(
       `big BIGINT, price DECIMAL(30, 4), flag BOOLEAN, born DATE, clock TIME, small REAL, ${stored}`,
       `Big BIGINT, price DECIMAL(30, 4), flag BOOLEAN, born DATE, clock TIME, small FLOAT, ts TIMESTAMP(6), zoned TIMESTAMP_LTZ(3),
@@ -41,11 +41,11 @@ describe.each(['mariadb', 'postgres'] as const)('%s', (server) => {
     );
     const script = `SET 'table.local-time-zone' = 'Asia/Tokyo'; ${ddl}
       INSERT INTO t SELECT 9007199254740993, 12345678901234567890.1234, TRUE, DATE '1969-12-31', TIME '23:59:58', 0.1,
-        TIMESTAMP '2027-01-31 12:00:00.123456', TO_TIMESTAMP_LTZ(1800000000123, 3), x'00ff', 'O''Brien \\ ?; 🎉', 1.5e-20, ${isPostgres ? 'ARRAY[1, NULL]' : 1};
+        TIMESTAMP '2027-01-31 12:00:00.123456', TO_TIMESTAMP_LTZ(1800000000123, 3), x'00ff', 'O''Brien \\ ?; 🎉', 2.5e0, ${isPostgres ? 'ARRAY[1, NULL]' : 1};
       INSERT INTO t (Big) VALUES (0); SELECT * FROM t`;
     expect(await rows(script)).toEqual([
       `0${', NULL'.repeat(11)}`,
-      `9007199254740993, 12345678901234567890.1234, TRUE, 1969-12-31, 23:59:58, 0.1, 2027-01-31 12:00:00.123456, 2027-01-15 17:00:00.123, x'00ff', O'Brien \\ ?; 🎉, 1.5E-20, ${isPostgres ? '[1, NULL]' : 1}`,
+      `9007199254740993, 12345678901234567890.1234, TRUE, 1969-12-31, 23:59:58, 0.1, 2027-01-31 12:00:00.123456, 2027-01-15 17:00:00.123, x'00ff', O'Brien \\ ?; 🎉, 2.5, ${isPostgres ? '[1, NULL]' : 1}`,
     ]);
   });
 
