@@ -1,0 +1,83 @@
+// npm run bench -- [--events N] [--engines freshet,flink] [--untidy] [QUERY…]. docs/performance.md has the method.
+import { execFileSync } from 'node:child_process';
+import { createWriteStream, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { parseArgs } from 'node:util';
+import { type EventKind, eventLines } from './events.ts';
+
+const { values: flags, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    events: { type: 'string', default: '4000000' },
+    engines: { type: 'string', default: 'freshet,flink' },
+    untidy: { type: 'boolean', default: false },
+  },
+});
+
+const freshet = [process.execPath, resolve('bin/freshet.js')];
+const commands: Record<string, string[]> = {
+  freshet: [...freshet, 'sql', '-f', 'job.sql'],
+  checkpointed: [...freshet, 'run', 'job.sql', '--state', 'state'],
+  flink: [resolve('scripts/flink/flink-sql'), '-f', 'job.sql'],
+};
+
+/** Flink's fast configuration. */
+const settings = `SET 'parallelism.default' = '1';
+SET 'pipeline.object-reuse' = 'true';
+SET 'table.exec.mini-batch.enabled' = 'true';
+SET 'table.exec.mini-batch.allow-latency' = '2 s';
+SET 'table.exec.mini-batch.size' = '50000';
+`;
+
+/** A folder whose data/ holds the events, which are made once. */
+async function inputFolder(kind: EventKind, count: number): Promise<string> {
+  const folder = join(tmpdir(), `freshet-bench-${count}${flags.untidy ? '-untidy' : ''}`);
+  const file = join(folder, 'data', `${kind}.json`);
+  if (!existsSync(file)) {
+    mkdirSync(dirname(file), { recursive: true });
+    await pipeline(eventLines(kind, count, flags.untidy), createWriteStream(`${file}.part`));
+    renameSync(`${file}.part`, file);
+  }
+  return folder;
+}
+
+async function usageOf(engine: string, query: { name: string; sql: string }, count: number) {
+  const cwd = await inputFolder(query.name === 'main' ? 'transactions' : 'auctions', count);
+  const sink = `CREATE TABLE sink WITH ('connector' = 'blackhole') AS\n${query.sql}`;
+  writeFileSync(join(cwd, 'job.sql'), `${settings}${readFileSync('bench/tables.sql', 'utf8')}\n${sink}`);
+  rmSync(join(cwd, 'state'), { recursive: true, force: true });
+  const env = { ...process.env, FLINK_JAVA_OPTIONS: '-Xms256m -Xmx12g -XX:+UseParallelGC' };
+  execFileSync('/usr/bin/time', ['-f', '%U %S %M', '-o', 'usage', ...commands[engine]], { cwd, env, stdio: 'pipe' });
+  const [user, system, kilobytes] = readFileSync(join(cwd, 'usage'), 'utf8').split(' ').map(Number);
+  return { seconds: user + system, megabytes: Math.round(kilobytes / 1024) };
+}
+
+const queries = [...readFileSync('bench/queries.sql', 'utf8').matchAll(/^-- (\w+):.*\n([^;]+;)/gm)]
+  .map(([, name, sql]) => ({ name, sql }))
+  .filter(({ name }) => positionals.length === 0 || positionals.includes(name));
+const engines = flags.engines.split(',');
+if (!engines.every((engine) => Object.hasOwn(commands, engine)))
+  throw new Error(`The engines are: ${Object.keys(commands).join(', ')}`);
+const all = Number(flags.events);
+const quarter = Math.round(all / 4);
+const print = (cells: readonly unknown[]) => console.log(cells.map((cell) => String(cell).padStart(22)).join(''));
+const ratios: number[] = [];
+
+print(['query', ...engines.flatMap((engine) => [`${engine} k/cpu-s`, `${engine} MB`]), 'ratio']);
+for (const query of queries) {
+  const figures = [];
+  for (const engine of engines) {
+    const short = await usageOf(engine, query, quarter);
+    const long = await usageOf(engine, query, all);
+    figures.push({ rate: (all - quarter) / (long.seconds - short.seconds), megabytes: long.megabytes });
+  }
+  if (figures.length === 2) ratios.push(figures[0].rate / figures[1].rate);
+  const cells = figures.flatMap(({ rate, megabytes }) => [Math.round(rate / 1000), megabytes]);
+  print([query.name, ...cells, ratios.at(-1)?.toFixed(2) ?? '']);
+}
+if (ratios.length > 0) {
+  const mean = Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length);
+  console.log(`geometric mean ${mean.toFixed(2)}, lowest ${Math.min(...ratios).toFixed(2)}`);
+}
