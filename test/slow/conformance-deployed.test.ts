@@ -5,7 +5,6 @@ import { BatchBuilder } from '../../engine/types/batch.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import { simulateGraph } from '../../testing/simulation/run-graph.ts';
 import { checkCases } from '../conformance/check-cases.ts';
-import { orderDependent } from '../conformance/order-dependent.ts';
 import { caseFiles } from '../conformance/suite.ts';
 import { type Executor, embedded, SqlRunner } from '../support/sql.ts';
 
@@ -39,6 +38,5 @@ const simulated: Executor = async (graph) => {
 };
 
 for (const file of caseFiles()) {
-  const entries = file.entries.filter(({ sql }) => !orderDependent.some(({ statement }) => sql.includes(statement)));
-  checkCases({ ...file, entries, ordered: false }, () => new SqlRunner({ distributed: true }, simulated));
+  checkCases({ ...file, ordered: false }, () => new SqlRunner({ distributed: true }, simulated));
 }
