@@ -15,6 +15,11 @@ function positive(text: string): number {
   return Number(text);
 }
 
+function port(text: string): number {
+  if (!/^\d+$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError('It must be from 0 to 65535.');
+  return Number(text);
+}
+
 function withSettings(command: Command): Command {
   return command.option('-D, --set <key=value>', 'a setting that holds unless the script SETs it', pairs);
 }
@@ -32,8 +37,16 @@ function deployed(command: Command): Command {
     .option('--localstack', 'talk to LocalStack on this machine, and never to AWS');
 }
 
+const serverOption = [
+  '--server <address>',
+  'where `freshet serve` is; the default is FRESHET_SERVER, or 127.0.0.1:8081',
+] as const;
+const onServer = () => import('./commands/on-server.ts');
+
 function outputOption(): Option {
-  return new Option('--output <format>', 'how results are printed').choices(['table', 'jsonl']).default('table');
+  return new Option('--output <format>', 'how results are printed')
+    .choices(['table', 'jsonl', 'csv', 'json'])
+    .default('table');
 }
 
 function createProgram(): Command {
@@ -45,12 +58,17 @@ function createProgram(): Command {
   embedded(program.command('run').description('run a job in this process').argument('<job>', 'a SQL script'))
     .option('--state <folder>', 'keep checkpoints here, and go on from them')
     .option('--savepoint <file>', 'write a savepoint at the end, and leave the last windows open in it')
-    .action(async (job, flags) => (await import('./commands/run.ts')).run(job, flags));
+    .option('-d, --detach', 'run it on the server instead, and print its id')
+    .option(...serverOption)
+    .action(async (job, flags) =>
+      flags.detach ? (await onServer()).detach(job, [], flags) : (await import('./commands/run.ts')).run(job, flags),
+    );
 
-  embedded(program.command('sql').description('run SQL statements, one after another'))
+  embedded(program.command('sql').description('the SQL client; it is interactive unless it is given statements'))
     .option('-i, --init <script>', 'a script to run first')
     .option('-f, --file <script>', 'the script to run')
     .option('-e, --execute <statement>', 'the statements to run')
+    .option('--catalog <folder>', 'keep tables and views here, so that they outlive the client')
     .addOption(outputOption())
     .action(async (flags) => (await import('./commands/sql.ts')).sql(flags));
 
@@ -77,8 +95,41 @@ function createProgram(): Command {
     async (flags) => (await import('./commands/status.ts')).status(flags),
   );
 
+  addServerCommands(program);
   addOperations(program);
   return program;
+}
+
+function addServerCommands(program: Command): void {
+  program
+    .command('serve')
+    .description('serve the web UI, the REST API and the SQL Gateway')
+    .option('--port <number>', 'the port; with 0, any that is free', port, 8081)
+    .option('--host <address>', 'the address; any but loopback needs a token in FRESHET_TOKEN', '127.0.0.1')
+    .option('--folder <folder>', 'where jobs, their state, uploads and the catalog are kept', '.freshet')
+    .option('--aws', 'also show the jobs that are deployed in the current account and region')
+    .option('--localstack', 'also show the jobs that are deployed on LocalStack')
+    .action(async (flags) => (await import('./commands/serve.ts')).serve(flags));
+
+  const command = (name: string, description: string) =>
+    program
+      .command(name)
+      .description(description)
+      .option(...serverOption);
+  command('list', "list the server's running jobs")
+    .option('-a, --all', 'and those that have ended')
+    .action(async (flags) => (await onServer()).list(flags));
+  command('cancel', 'cancel a job on the server')
+    .argument('<job-id>')
+    .action(async (id, flags) => (await onServer()).cancel(id, flags));
+  command('stop', 'stop a job on the server, with a savepoint')
+    .argument('<job-id>')
+    .option('-p, --savepoint-path <folder>', 'where the savepoint goes')
+    .option('--drain', 'close every window first')
+    .action(async (id, flags) => (await onServer()).stop(id, flags));
+  program
+    .command('job-process', { hidden: true })
+    .action(async () => (await import('./jobs/job-process.ts')).serveOwner());
 }
 
 function addOperations(program: Command): void {
@@ -93,9 +144,15 @@ function addOperations(program: Command): void {
     .argument('<job>', 'the changed script')
     .action(async (job, flags) => (await import('./commands/diff.ts')).diff(job, flags));
   command('savepoint', "write a consistent copy of a job's state")
-    .argument('<file>', 'a local path, or one that starts with s3://')
+    .argument('<file>', 'a local path, one that starts with s3://, or else the id of a job on the server')
+    .argument('[folder]', "after a job's id: where its savepoint goes")
     .option(...stateFolder)
-    .action(async (file, flags) => (await import('./commands/snapshots.ts')).savepoint(file, flags));
+    .option(...serverOption)
+    .action(async (file, folder, flags) => {
+      const isOnServer = /^[0-9a-f]{32}$/.test(file) && !flags.state && !flags.job && !flags.localstack;
+      if (isOnServer || folder !== undefined) return (await onServer()).savepoint(file, folder, flags);
+      return (await import('./commands/snapshots.ts')).savepoint(file, flags);
+    });
   stored('state', "show the size of each step's state, or what is stored under one key")
     .argument('[key...]', 'a value for each key column')
     .action(async (key, flags) => (await import('./commands/snapshots.ts')).state(key, flags));

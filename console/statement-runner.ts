@@ -1,54 +1,73 @@
 import { once } from 'node:events';
-import { sourceOf } from '../engine/connectors/registry.ts';
 import { type RunOptions, runJob } from '../engine/local/run-job.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
-import { parseScript } from '../engine/sql/script.ts';
-import type { Session } from '../engine/sql/session.ts';
-import { type OutputFormat, resultPrinter } from './output/result-printer.ts';
-import { count, warn } from './terminal.ts';
+import { parseScript, type Statement } from '../engine/sql/script.ts';
+import type { Outcome } from '../engine/sql/session.ts';
+import { type OutputFormat, type ResultPrinter, resultPrinter } from './output/result-printer.ts';
+import { shapeOf } from './output/result-shape.ts';
+import type { ConsoleSession } from './session/console-session.ts';
+import { count, printable, warn } from './terminal.ts';
 
-export interface ScriptOptions extends Pick<RunOptions, 'signal' | 'deadLetterFolder'> {
-  readonly session: Session;
+interface CommonOptions extends Pick<RunOptions, 'signal' | 'deadLetterFolder'> {
   readonly output: OutputFormat;
 }
 
-function write(text: string): void {
-  if (text !== '') process.stdout.write(text);
+interface PrintOptions extends CommonOptions {
+  readonly printer: ResultPrinter;
+  readonly write: (text: string) => void;
+  readonly warn: (text: string) => void;
 }
+
+/** Their one value is text of many lines, which people want as it is and not in a table. */
+const textKinds = new Set<Statement['kind']>(['explain', 'show-create', 'describe-file']);
 
 async function drained(): Promise<void> {
   await once(process.stdout, 'drain');
 }
 
-function isBounded(graph: JobGraph): boolean {
-  return graph.nodes.every((node) => node.kind !== 'source' || sourceOf(node.table).bounded);
+async function runGraph(graph: JobGraph, options: RunOptions, notice: (text: string) => void): Promise<boolean> {
+  const whenResultsTaken = () => (process.stdout.writableNeedDrain ? drained() : undefined);
+  const { counters, finished } = await runJob(graph, { ...options, whenResultsTaken, notice });
+  if (counters.late > 0)
+    notice(`${count(counters.late, 'row')} came after the watermark had passed, and had no effect.`);
+  if (counters.setAside > 0) notice(`${count(counters.setAside, 'record')} set aside in ${options.deadLetterFolder}`);
+  return finished;
 }
 
-async function runGraph(graph: JobGraph, options: RunOptions): Promise<void> {
-  const whenResultsTaken = () => (process.stdout.writableNeedDrain ? drained() : undefined);
-  const { counters } = await runJob(graph, { ...options, whenResultsTaken, notice: warn });
-  if (counters.late > 0) warn(`${count(counters.late, 'row')} came after the watermark had passed, and had no effect.`);
-  if (counters.setAside > 0) warn(`${count(counters.setAside, 'record')} set aside in ${options.deadLetterFolder}`);
+/** Prints an answer, or runs a query in this process and prints its rows. */
+export async function printResult(
+  statement: Statement,
+  outcome: Outcome & { kind: 'rows' | 'query' },
+  options: PrintOptions,
+): Promise<void> {
+  const { printer, output, signal, deadLetterFolder } = options;
+  const write = (text: string) => text !== '' && options.write(text);
+  if (outcome.kind === 'rows' && output === 'table' && textKinds.has(statement.kind)) {
+    write(`${printable(String(outcome.rows[0][0]).trimEnd(), '\n')}\n`);
+    return;
+  }
+  write(printer.start());
+  if (outcome.kind === 'rows') {
+    write(printer.print({ rows: outcome.rows, kinds: null }) + printer.end(true));
+    return;
+  }
+  const onResult: RunOptions['onResult'] = (batch) => write(printer.print(batch));
+  write(printer.end(await runGraph(outcome.graph, { signal, deadLetterFolder, onResult }, options.warn)));
 }
 
 /** Runs statements in order, each to its end, and prints their results on standard output. */
-export async function runScript(text: string, file: string | undefined, options: ScriptOptions): Promise<void> {
-  const { session, output, signal, deadLetterFolder } = options;
+export async function runScript(
+  text: string,
+  file: string | undefined,
+  { sql, ...options }: CommonOptions & { readonly sql: ConsoleSession },
+): Promise<void> {
+  const { output, signal, deadLetterFolder } = options;
   for (const statement of parseScript(text, file)) {
     if (signal?.aborted) return;
-    const outcome = session.execute(statement);
-    if (outcome.kind === 'insert') await runGraph(outcome.graph, { signal, deadLetterFolder });
+    const outcome = await sql.execute(statement);
+    if (outcome.kind === 'insert') await runGraph(outcome.graph, { signal, deadLetterFolder }, warn);
     if (outcome.kind !== 'rows' && outcome.kind !== 'query') continue;
-
-    const bounded = outcome.kind === 'rows' || isBounded(outcome.graph);
-    const printer = await resultPrinter(output, {
-      fields: outcome.fields,
-      timeZone: session.settings.timeZone,
-      bounded,
-    });
-    write(printer.start());
-    if (outcome.kind === 'rows') write(printer.print({ rows: outcome.rows, kinds: null }));
-    else await runGraph(outcome.graph, { signal, deadLetterFolder, onResult: (batch) => write(printer.print(batch)) });
-    write(printer.end());
+    const printer = await resultPrinter(output, shapeOf(outcome, sql.session.settings));
+    await printResult(statement, outcome, { ...options, printer, warn, write: (chunk) => process.stdout.write(chunk) });
   }
 }

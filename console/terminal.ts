@@ -1,6 +1,8 @@
-/** Makes control characters visible, so that users' data cannot drive the terminal. */
+export { count, duration } from './words.ts';
+
+/** Makes control characters and those that turn text around visible, so that users' data cannot drive the terminal. */
 export function printable(text: string, keep = ''): string {
-  return text.replace(/\p{Cc}/gu, (character) => {
+  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (character) => {
     if (keep.includes(character)) return character;
     return character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   });
@@ -29,18 +31,6 @@ export function showStatus(text: string): void {
   clearStatus();
   process.stderr.write(text.slice(0, (process.stderr.columns || 80) - 1));
   statusShown = text !== '';
-}
-
-export function count(value: number, noun?: string): string {
-  const digits = String(value).replace(/\B(?=(\d{3})+$)/g, ',');
-  return noun === undefined ? digits : `${digits} ${noun}${value === 1 ? '' : 's'}`;
-}
-
-export function duration(ms: number): string {
-  const seconds = Math.abs(ms) / 1000;
-  if (seconds < 90) return `${seconds.toFixed(seconds < 10 ? 1 : 0)} s`;
-  if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
-  return seconds < 172_800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} days`;
 }
 
 /** Runs an action with a signal that Ctrl-C or SIGTERM aborts. A second Ctrl-C ends the process at once. */

@@ -1,8 +1,8 @@
 import { readScript } from '../../engine/local/read-script.ts';
-import { Session } from '../../engine/sql/session.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import type { OutputFormat } from '../output/result-printer.ts';
 import { Redirects } from '../redirects.ts';
+import { ConsoleSession } from '../session/console-session.ts';
 import { runScript } from '../statement-runner.ts';
 import { untilInterrupted, warn } from '../terminal.ts';
 import type { EmbeddedFlags } from './run.ts';
@@ -11,23 +11,30 @@ interface SqlFlags extends EmbeddedFlags {
   readonly init?: string;
   readonly file?: string;
   readonly execute?: string;
+  readonly catalog?: string;
   readonly output: OutputFormat;
 }
 
 export async function sql(flags: SqlFlags): Promise<void> {
-  const { init, execute, output } = flags;
+  const { init, execute, catalog, output, deadLetters: deadLetterFolder } = flags;
   const file = flags.file ?? (execute === undefined && !process.stdin.isTTY ? '-' : undefined);
-  if (file === undefined && execute === undefined) {
-    throw new FreshetError('There are no statements to run.', {
+  const redirects = new Redirects(flags);
+  const sessionOptions = { options: flags.set, redirect: redirects.apply, warn, catalog };
+  const isInteractive = file === undefined && execute === undefined;
+  const runGiven = (session: ConsoleSession) =>
+    untilInterrupted(async (signal) => {
+      const options = { sql: session, output, signal, deadLetterFolder };
+      for (const path of [init, file]) if (path !== undefined) await runScript(readScript(path, warn), path, options);
+      if (execute !== undefined) await runScript(execute, undefined, options);
+      if (!signal.aborted && !isInteractive) redirects.requireAllUsed();
+    });
+
+  if (!isInteractive) return runGiven(await ConsoleSession.open(sessionOptions));
+  if (!process.stdout.isTTY) {
+    throw new FreshetError('There are no statements to run, and the output is not a terminal.', {
       hint: 'Give a script with -f, or a statement with -e.',
     });
   }
-  const redirects = new Redirects(flags);
-  const session = new Session({ options: flags.set, redirect: redirects.apply, warn });
-  await untilInterrupted(async (signal) => {
-    const options = { session, output, signal, deadLetterFolder: flags.deadLetters };
-    for (const path of [init, file]) if (path !== undefined) await runScript(readScript(path, warn), path, options);
-    if (execute !== undefined) await runScript(execute, undefined, options);
-    if (!signal.aborted) redirects.requireAllUsed();
-  });
+  const { runClient } = await import('../client/client.ts');
+  await runClient({ ...sessionOptions, output, deadLetterFolder, prepare: runGiven });
 }

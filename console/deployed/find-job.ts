@@ -47,7 +47,15 @@ export async function findJob({ job: wanted, localstack }: DeployedFlags): Promi
     throw new FreshetError(message, { hint: `Give --job the name or the stack of one: ${choices.join(', ')}.` });
   }
 
-  const [{ name, stack, resources, plan }] = matching;
+  return withPlan(matching[0]);
+}
+
+export async function listDeployedJobs(): Promise<DeployedJob[]> {
+  const jobs = await listJobs().catch((error) => Promise.reject(awsFailure('list the deployed jobs', error)));
+  return Promise.all(jobs.map(withPlan));
+}
+
+async function withPlan({ name, stack, resources, plan }: JobOutput & { stack: string }): Promise<DeployedJob> {
   const services = realServices();
   const objects = new S3Objects(await services.s3(), plan.bucket, services);
   const sealed = await objects

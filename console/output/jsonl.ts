@@ -1,11 +1,13 @@
 import { kindAt, rowKindSymbols } from '../../engine/types/batch.ts';
 import { typeName } from '../../engine/types/data-type.ts';
 import { displayValue } from '../../engine/types/display.ts';
+import { printable } from '../terminal.ts';
 import type { ResultPrinter, ResultShape } from './result-printer.ts';
 
 /** For programs: a line with the columns, then one for each change. */
 export function jsonlPrinter({ fields, timeZone }: ResultShape): ResultPrinter {
-  const line = (value: object) => `${JSON.stringify(value)}\n`;
+  // JSON.stringify leaves some control characters as they are, and their escapes mean the same.
+  const line = (value: object) => `${printable(JSON.stringify(value))}\n`;
   return {
     start: () => line({ columns: fields.map(({ name, type }) => ({ name, type: typeName(type) })) }),
     print(batch) {

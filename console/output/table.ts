@@ -1,47 +1,41 @@
 import { isRetraction, kindAt, rowKindSymbols } from '../../engine/types/batch.ts';
-import { displayValue } from '../../engine/types/display.ts';
-import type { Row } from '../../engine/types/value.ts';
+import { isNumeric } from '../../engine/types/kinds.ts';
 import { count, printable } from '../terminal.ts';
+import { type Cells, ResultTable } from './changes.ts';
 import { grid } from './grid.ts';
-import type { ResultPrinter, ResultShape } from './result-printer.ts';
+import { cellsOf, type ResultPrinter, type ResultShape } from './result-printer.ts';
 
-/** For people: the table that a bounded result comes to, or else each change as it happens. */
-export function tablePrinter({ fields, timeZone, bounded }: ResultShape): ResultPrinter {
-  const names = fields.map(({ name }) => name);
-  const cellsOf = (row: Row) => fields.map(({ type }, column) => displayValue(row[column], type, timeZone) ?? '<NULL>');
-  if (!bounded) {
-    const line = (cells: readonly string[]) => `${printable(cells.join(' | '))}\n`;
-    return {
-      start: () => line(['op', ...names]),
-      print: (batch) => batch.rows.map((row, i) => line([rowKindSymbols[kindAt(batch, i)], ...cellsOf(row)])).join(''),
-      end: () => '',
-    };
-  }
+export const shown = (cells: Cells) => cells.map((cell) => cell ?? '<NULL>');
 
-  // A Set keeps the order of arrival, and the map finds the row that a retraction means.
-  const rows = new Set<string[]>();
-  const equalRows = new Map<string, string[][]>();
+/** For people: each change as it happens. */
+export function changelogPrinter(shape: ResultShape): ResultPrinter {
+  const line = (cells: Cells) => `${printable(shown(cells).join(' | '))}\n`;
+  return {
+    start: () => line(['op', ...shape.fields.map(({ name }) => name)]),
+    print: (batch) =>
+      batch.rows.map((row, i) => line([rowKindSymbols[kindAt(batch, i)], ...cellsOf(row, shape)])).join(''),
+    end: () => '',
+  };
+}
+
+/** For people: the table that a bounded result comes to. */
+export function tablePrinter(shape: ResultShape): ResultPrinter {
+  const { fields } = shape;
+  const table = new ResultTable();
   return {
     start: () => '',
     print(batch) {
-      for (const [index, row] of batch.rows.entries()) {
-        const cells = cellsOf(row);
-        const identity = JSON.stringify(cells);
-        const equal = equalRows.get(identity) ?? [];
-        if (isRetraction(kindAt(batch, index))) {
-          rows.delete(equal.pop() ?? cells);
-        } else {
-          rows.add(cells);
-          equal.push(cells);
-        }
-        if (equal.length > 0) equalRows.set(identity, equal);
-        else equalRows.delete(identity);
-      }
+      for (const [index, row] of batch.rows.entries())
+        table.apply(cellsOf(row, shape), isRetraction(kindAt(batch, index)));
       return '';
     },
     end() {
-      const numeric = fields.map(({ type }) => /INT$|FLOAT|DOUBLE|DECIMAL/.test(type.kind));
-      return `${grid(names, [...rows], numeric)}(${count(rows.size, 'row')})\n`;
+      const numeric = fields.map(({ type }) => isNumeric(type));
+      return `${grid(
+        fields.map(({ name }) => name),
+        table.rows.map(shown),
+        numeric,
+      )}(${count(table.size, 'row')})\n`;
     },
   };
 }

@@ -21,7 +21,9 @@ export function realServices(): Services {
     nowMs: Date.now,
     // The only way in which the timer fails is by the signal.
     sleep: (ms, signal) => setTimeout(Math.min(Math.max(0, ms), timerMsMax), undefined, { signal }).catch(() => {}),
-    print: (text, stream) => process[stream].write(text),
+    // Rows must not drive a terminal, so there their control characters are replaced.
+    print: (text, stream) =>
+      process[stream].write(process[stream].isTTY ? text.replace(/[^\P{Cc}\n\t]/gu, '\ufffd') : text),
     variable: (name) => process.env[name],
     secret: async (id) => (await import('./aws/secrets-client.ts')).readSecret(id),
     s3: perLocation(async (location) => {

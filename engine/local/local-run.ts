@@ -17,7 +17,7 @@ interface LocalRunOptions extends RunOptions {
   readonly notice: (text: string) => void;
 }
 
-const defaultCheckpointIntervalMs = 10_000;
+export const defaultCheckpointIntervalMs = 10_000;
 /** With no state folder a commit only publishes, so it can come often. */
 const publishIntervalMs = 1000;
 /** When the input pauses, what is waiting is committed once this long has passed since the last commit. */
@@ -41,7 +41,6 @@ export class LocalRun {
   #breathedMs: number;
   #hasUncommitted = false;
   #commitWanted = false;
-  #drains = false;
 
   private constructor(options: LocalRunOptions, progress: LocalProgress) {
     const { badRecords = 'fail', timeZone } = options.graph.settings;
@@ -92,7 +91,7 @@ export class LocalRun {
       }
       await whenResultsTaken?.();
     }
-    if (this.#drains) {
+    if (this.#options.watcher?.drains()) {
       for (const reader of this.#readers) dataflow.setWatermark(reader.nodeId, 0, endOfTime);
       await dataflow.settle({ timers: Infinity });
     }
@@ -111,9 +110,6 @@ export class LocalRun {
       commitSoon: () => {
         this.#commitWanted = true;
         this.#bell.ring();
-      },
-      drainAtStop: () => {
-        this.#drains = true;
       },
     };
   }

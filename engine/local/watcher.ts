@@ -16,8 +16,6 @@ export interface RunControl {
   read(): RunReading;
   /** Commits at the next chance, without waiting for the interval. */
   commitSoon(): void;
-  /** Makes the stop, when it comes, close every window first. */
-  drainAtStop(): void;
 }
 
 /** Looks on at an embedded run, for a host that shows it to people. */
@@ -25,4 +23,6 @@ export interface RunWatcher {
   started(control: RunControl): void;
   committed(startedMs: number): void;
   readonly late: LateListener;
+  /** Asked at a stop: whether to close every window first. */
+  drains(): boolean;
 }

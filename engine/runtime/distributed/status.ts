@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../../types/concurrency.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
-import type { Dataflow } from '../dataflow/dataflow.ts';
+import type { Dataflow, StepReading } from '../dataflow/dataflow.ts';
 import type { Stage } from '../stages.ts';
 import { type Counters, zeroCounters } from '../tally.ts';
 import type { Deployment } from './deployment.ts';
@@ -29,6 +29,7 @@ export interface PartitionStatus {
   readonly watermarkMs: number;
   /** For a shard: whether records wait that it has not read. */
   readonly unread: boolean | undefined;
+  readonly steps: readonly StepReading[];
   readonly timeWaits: readonly TimeWait[];
   readonly sinkWaits: readonly string[];
   /** The producers whose watermark is below the first that this partition waits for. */
@@ -81,6 +82,8 @@ async function statusOf(deployment: Deployment, address: Address): Promise<Parti
     counters: started ? progress.counters : zeroCounters(),
     watermarkMs: watermarkOf(progress),
     unread: await feed.hasUnread?.(),
+    // The survey uses the timers up, so it comes second.
+    steps: dataflow.steps,
     timeWaits: await timeWaitsOf(dataflow, stage),
     sinkWaits: dataflow.sinkWaits(),
     heldBy,

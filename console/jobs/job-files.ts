@@ -1,0 +1,68 @@
+// What a job has left in folders, local or in S3: its output and its dead letters.
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
+import { openFileStore, parseS3Path } from '../../engine/connectors/filesystem/file-store.ts';
+import { realServices } from '../../engine/connectors/real-services.ts';
+import type { DeadLetter } from '../../engine/runtime/tally.ts';
+import { messageOf } from '../../engine/types/errors.ts';
+import type { DeadLetterListing, FolderListing, OutputFolder } from './views.ts';
+
+const foldersListed = 50;
+const lettersListed = 50;
+const shownLength = 500;
+
+function located(path: string, cwd: string): string {
+  return parseS3Path(path) ? path : resolve(cwd, path.replace(/^file:(\/\/)?/, ''));
+}
+
+/** A file store lists no hidden files, and a marker is one. */
+async function exists(path: string): Promise<boolean> {
+  const s3 = parseS3Path(path);
+  if (!s3) return existsSync(path);
+  const services = realServices();
+  return (await new S3Objects(await services.s3(), s3.bucket, services).get(s3.prefix)) !== undefined;
+}
+
+export async function listOutput(output: OutputFolder, cwd: string): Promise<FolderListing> {
+  const root = located(output.path, cwd);
+  try {
+    const byPath = new Map<string, { path: string; files: number; bytes: number; modifiedMs: number }>();
+    for (const file of await (await openFileStore(root, realServices())).filesUnder('')) {
+      const path = file.path.slice(0, file.path.lastIndexOf('/') + 1);
+      const { files = 0, bytes = 0, modifiedMs = 0 } = byPath.get(path) ?? {};
+      const latestMs = Math.max(modifiedMs, file.modifiedMs);
+      byPath.set(path, { path, files: files + 1, bytes: bytes + file.size, modifiedMs: latestMs });
+    }
+    const latest = [...byPath.values()].sort((a, b) => b.modifiedMs - a.modifiedMs).slice(0, foldersListed);
+    const isMarked = async (path: string) => output.marker !== undefined && exists(`${root}/${path}${output.marker}`);
+    const folders = await Promise.all(latest.map(async (each) => ({ ...each, marked: await isMarked(each.path) })));
+    return { ...output, path: root, folders, folderCount: byPath.size };
+  } catch (error) {
+    return { ...output, path: root, folders: [], folderCount: 0, problem: messageOf(error) };
+  }
+}
+
+function letterOf(line: string): DeadLetterListing['letters'][number] {
+  const { origin, position, reason, base64, row }: DeadLetter = JSON.parse(line);
+  const content = base64 === undefined ? JSON.stringify(row) : Buffer.from(base64, 'base64').toString();
+  return { origin: position ? `${origin}, at ${position}` : origin, reason, content: content.slice(0, shownLength) };
+}
+
+/** The first letters of the latest files. */
+export async function listDeadLetters(folder: string, cwd: string): Promise<DeadLetterListing> {
+  const path = located(folder, cwd);
+  const store = await openFileStore(path, realServices());
+  const lines: string[] = [];
+  for (const file of (await store.filesUnder('')).sort((a, b) => b.modifiedMs - a.modifiedMs)) {
+    const decoder = new TextDecoder();
+    let rest = '';
+    for await (const chunk of store.read(file, 0)) {
+      const parts = (rest + decoder.decode(chunk, { stream: true })).split('\n');
+      rest = parts.pop() ?? '';
+      lines.push(...parts);
+      if (lines.length >= lettersListed) return { path, letters: lines.slice(0, lettersListed).map(letterOf) };
+    }
+  }
+  return { path, letters: lines.map(letterOf) };
+}

@@ -1,0 +1,58 @@
+// A job's folder holds its order, which never changes, and its record, besides its state and its dead letters.
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { writeAtomically } from '../../engine/connectors/filesystem/local-files.ts';
+import { sealValue, unsealValue } from '../../engine/state/encoding/envelope.ts';
+import type { Stored } from '../../engine/state/state.ts';
+import { blankPicture } from './outline.ts';
+import type { JobOrder } from './protocol.ts';
+import type { Checkpoint, Failure, JobState, LateRow, Outline, Picture, Sample } from './views.ts';
+
+export interface JobRecord {
+  readonly id: string;
+  state: JobState;
+  readonly startedMs: number;
+  changedMs: number;
+  /** How often it has gone on from its last checkpoint. */
+  restarts: number;
+  outline: Outline;
+  picture: Picture;
+  samples: readonly Sample[];
+  readonly checkpoints: Checkpoint[];
+  readonly failures: Failure[];
+  readonly lateRows: LateRow[];
+  readonly log: string[];
+}
+
+export function newRecord(id: string, name: string): JobRecord {
+  const nowMs = Date.now();
+  return {
+    id,
+    state: 'INITIALIZING',
+    startedMs: nowMs,
+    changedMs: nowMs,
+    restarts: 0,
+    outline: { name, mode: 'streaming', steps: [], outputs: [], settings: {} },
+    picture: blankPicture(nowMs),
+    samples: [],
+    checkpoints: [],
+    failures: [],
+    lateRows: [],
+    log: [],
+  };
+}
+
+interface StoredJob {
+  readonly order: JobOrder;
+  readonly record: JobRecord;
+}
+
+export function store<Part extends keyof StoredJob>(folder: string, part: Part, value: StoredJob[Part]): Promise<void> {
+  return writeAtomically(join(folder, part), sealValue(value as unknown as Stored));
+}
+
+export async function readStoredJob(folder: string): Promise<StoredJob> {
+  const read = async <Part extends keyof StoredJob>(part: Part) =>
+    unsealValue<StoredJob[Part]>(await readFile(join(folder, part)), `The job's ${part}`);
+  return { order: await read('order'), record: await read('record') };
+}

@@ -1,0 +1,242 @@
+import type { ChildProcess } from 'node:child_process';
+import { EventEmitter } from 'node:events';
+import { createInterface } from 'node:readline';
+import type { Batch } from '../../engine/types/batch.ts';
+import { FreshetError } from '../../engine/types/errors.ts';
+import { diagnose } from './diagnose.ts';
+import type { JobRecord } from './job-record.ts';
+import { launch, tell } from './launch.ts';
+import { keepLatest, Meter } from './meter.ts';
+import { type Commit, type FromJob, failureOf, type JobOrder } from './protocol.ts';
+import { type Checkpoint, type Failure, hasEnded, type JobDetail, type JobState } from './views.ts';
+
+/** A job that has not stopped this long after it was cancelled is killed. Its last checkpoint stands. */
+const cancelMsMax = 5000;
+const suspendMsMax = 15_000;
+/** A process that dies is started again, unless that happens this often with no checkpoint between. */
+const crashesMax = 3;
+const kept = { checkpoints: 50, failures: 20, lateRows: 50, logLines: 500, lineLength: 2000 };
+
+interface JobEvents {
+  state: [];
+  checkpoint: [];
+  rows: [Batch];
+  line: [string];
+}
+
+/** A job as its owner sees it: a process, which it starts, stops and starts again, and what that process reports. */
+export class Job extends EventEmitter<JobEvents> {
+  readonly order: JobOrder;
+  readonly record: JobRecord;
+  readonly #meter: Meter;
+  readonly #savepoints = new Map<string, (result: Commit | Failure) => void>();
+  #child: ChildProcess | undefined;
+  /** What the job becomes when its process ends, once that is known. */
+  #outcome: JobState | undefined;
+  #heardMs = Date.now();
+  #crashes = 0;
+
+  constructor(order: JobOrder, record: JobRecord) {
+    super();
+    this.setMaxListeners(0);
+    this.order = order;
+    this.record = record;
+    this.#meter = new Meter(record.samples);
+    record.samples = this.#meter.samples;
+  }
+
+  get id(): string {
+    return this.record.id;
+  }
+
+  get state(): JobState {
+    return this.record.state;
+  }
+
+  get ended(): boolean {
+    return hasEnded(this.state);
+  }
+
+  get detail(): JobDetail {
+    const { id, state, startedMs, changedMs, outline, picture, samples, checkpoints, failures, lateRows, log } =
+      this.record;
+    const silentMs = Date.now() - this.#heardMs;
+    return {
+      id,
+      name: outline.name,
+      state,
+      startedMs,
+      endedMs: this.ended ? changedMs : null,
+      counts: picture.counts,
+      diagnosis: diagnose({ state, outline, picture, failure: failures.at(-1), silentMs }),
+      rates: this.ended ? [] : this.#meter.rates,
+      outline,
+      picture,
+      samples,
+      checkpoints,
+      failures,
+      lateRows,
+      log,
+    };
+  }
+
+  start(): void {
+    const child = launch(this.order.cwd);
+    this.#child = child;
+    this.#outcome = undefined;
+    this.#heardMs = Date.now();
+    for (const input of [child.stdout, child.stderr])
+      if (input) createInterface({ input }).on('line', (line) => this.#log(line));
+    child.on('message', (message: FromJob) => this.#hear(message));
+    child.on('error', (error) => {
+      const message = `Could not start the job's process in ${this.order.cwd}: ${error.message}.`;
+      this.#hear({ kind: 'failed', failure: failureOf(new FreshetError(message)) });
+    });
+    child.on('close', (status, signal) => this.#closed(signal ?? `status ${status}`));
+    tell(child, { kind: 'run', order: this.order });
+  }
+
+  restart(): void {
+    this.record.restarts++;
+    this.#become('RESTARTING');
+    this.start();
+  }
+
+  /** Waits until the condition holds, the job has no process, or the time is up. */
+  async until(condition: () => boolean, timeoutMs = Infinity, event: keyof JobEvents = 'state'): Promise<void> {
+    if (condition() || !this.#child) return;
+    await new Promise<void>((resolve) => {
+      const done = () => {
+        clearTimeout(timer);
+        this.off('state', check).off(event, check);
+        resolve();
+      };
+      const check = () => (condition() || !this.#child) && done();
+      const timer = timeoutMs < Infinity ? setTimeout(done, timeoutMs) : undefined;
+      this.on('state', check).on(event, check);
+    });
+  }
+
+  cancel(): Promise<void> {
+    if (this.ended) return Promise.resolve();
+    if (!this.#child) this.#become('CANCELED');
+    else this.#become('CANCELLING');
+    return this.#stop({ outcome: 'CANCELED', drain: false, patienceMs: cancelMsMax });
+  }
+
+  /** Commits, finishes the open files and ends. */
+  stop(drain: boolean): Promise<void> {
+    return this.#stop({ outcome: 'FINISHED', drain, patienceMs: Infinity });
+  }
+
+  /** Stops the job so that its next owner starts it again. */
+  suspend(): Promise<void> {
+    return this.#stop({ outcome: this.#outcome ?? 'SUSPENDED', drain: false, patienceMs: suspendMsMax });
+  }
+
+  async savepoint(path: string, ending: JobState | undefined, drain: boolean): Promise<void> {
+    this.#requireState();
+    const result = await new Promise<Commit | Failure>((resolve) => {
+      this.#savepoints.set(path, (outcome) => {
+        if (ending && !('message' in outcome)) this.#outcome = ending;
+        resolve(outcome);
+      });
+      tell(this.#child, { kind: 'savepoint', path, stops: ending !== undefined, drain });
+    });
+    if ('message' in result) throw new FreshetError(result.text);
+    if (ending) await this.until(() => this.ended);
+  }
+
+  async checkpoint(): Promise<Checkpoint> {
+    this.#requireState();
+    const askedMs = Date.now();
+    const find = () => this.record.checkpoints.find(({ startedMs }) => startedMs >= askedMs);
+    tell(this.#child, { kind: 'checkpoint' });
+    await this.until(() => find() !== undefined, Infinity, 'checkpoint');
+    const checkpoint = find();
+    if (!checkpoint) throw new FreshetError('The job ended before its checkpoint.');
+    return checkpoint;
+  }
+
+  /** Lets a query go on, now that these of its rows have left memory. */
+  taken(rows: number): void {
+    tell(this.#child, { kind: 'taken', rows });
+  }
+
+  #requireState(): void {
+    if (!this.#child) throw new FreshetError(`The job is ${this.state}, and not running.`);
+    if (!this.order.stateFolder)
+      throw new FreshetError('A query keeps no checkpoints.', { hint: 'Make it an INSERT, or cancel it.' });
+  }
+
+  async #stop(how: { outcome: JobState; drain: boolean; patienceMs: number }): Promise<void> {
+    const child = this.#child;
+    if (!child) return;
+    this.#outcome = how.outcome;
+    tell(child, { kind: 'stop', drain: how.drain });
+    await this.until(() => false, how.patienceMs);
+    child.kill('SIGKILL');
+    await this.until(() => false);
+  }
+
+  #hear(message: FromJob): void {
+    const { record } = this;
+    this.#heardMs = Date.now();
+    if (message.kind === 'planned') {
+      record.outline = message.outline;
+      if (this.state !== 'CANCELLING') this.#become('RUNNING');
+    } else if (message.kind === 'report') {
+      record.picture = message.picture;
+      this.#meter.add(message.picture);
+      keepLatest(record.lateRows, message.lateRows, kept.lateRows);
+      for (const commit of message.commits) this.#addCheckpoint(commit);
+    } else if (message.kind === 'saved') {
+      if (!('message' in message.result)) this.#addCheckpoint(message.result);
+      this.#savepoints.get(message.path)?.(message.result);
+      this.#savepoints.delete(message.path);
+    } else if (message.kind === 'rows') {
+      this.emit('rows', message.batch);
+    } else if (message.kind === 'notice') {
+      this.#log(`Warning: ${message.text}`);
+    } else if (message.kind === 'ended') {
+      if (message.finished || !this.#outcome) this.#outcome = 'FINISHED';
+    } else if (message.kind === 'failed') {
+      keepLatest(record.failures, [message.failure], kept.failures);
+      this.#outcome = 'FAILED';
+    }
+  }
+
+  #closed(how: string): void {
+    this.#child = undefined;
+    for (const settle of this.#savepoints.values())
+      settle(failureOf(new FreshetError('The job ended before its savepoint.')));
+    this.#savepoints.clear();
+    if (this.#outcome) {
+      this.#become(this.#outcome);
+      return;
+    }
+    const crash = new FreshetError(`The job's process ended with ${how}.`, { hint: 'Its log may say why.' });
+    keepLatest(this.record.failures, [failureOf(crash)], kept.failures);
+    const mayGoOn = this.order.stateFolder !== undefined && this.state !== 'INITIALIZING';
+    if (mayGoOn && ++this.#crashes < crashesMax) this.restart();
+    else this.#become('FAILED');
+  }
+
+  #addCheckpoint(commit: Commit): void {
+    const { checkpoints } = this.record;
+    this.#crashes = 0;
+    keepLatest(checkpoints, [{ ...commit, id: (checkpoints.at(-1)?.id ?? 0) + 1 }], kept.checkpoints);
+    this.emit('checkpoint');
+  }
+
+  #log(line: string): void {
+    keepLatest(this.record.log, [line.slice(0, kept.lineLength)], kept.logLines);
+    this.emit('line', line);
+  }
+
+  #become(state: JobState): void {
+    this.record.state = state;
+    this.record.changedMs = Date.now();
+    this.emit('state');
+  }
+}

@@ -1,0 +1,63 @@
+// What a job's process and its owner, the server or the SQL client, say to each other.
+import type { CostLine } from '../../engine/runtime/aws/cost.ts';
+import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import type { Batch } from '../../engine/types/batch.ts';
+import { explainError, FreshetError, messageOf } from '../../engine/types/errors.ts';
+import type { RedirectFlags } from '../redirects.ts';
+import type { Checkpoint, Failure, LateRow, Outline, Picture } from './views.ts';
+
+export interface JobFile extends RedirectFlags {
+  readonly file: string;
+  readonly name: string;
+  readonly args?: readonly string[];
+  readonly set?: Readonly<Record<string, string>>;
+  /** A SQL script's text when it was submitted, so that a later edit does not change the job at a restart. */
+  readonly script?: string;
+}
+
+/** All that is needed to start a job, and to start it again. It is stored. */
+export interface JobOrder {
+  readonly source: { readonly graph: JobGraph } | JobFile;
+  /** Where relative paths start. */
+  readonly cwd: string;
+  /** A query has none, and so does not outlive its process. */
+  readonly stateFolder?: string;
+  readonly deadLetterFolder: string;
+}
+
+export interface SavepointWish {
+  readonly kind: 'savepoint';
+  readonly path: string;
+  readonly stops: boolean;
+  readonly drain: boolean;
+}
+
+export type ToJob =
+  | { readonly kind: 'run'; readonly order: JobOrder }
+  | { readonly kind: 'price'; readonly graph: JobGraph; readonly rate: number }
+  | { readonly kind: 'stop'; readonly drain: boolean }
+  | SavepointWish
+  | { readonly kind: 'checkpoint' }
+  | { readonly kind: 'taken'; readonly rows: number };
+
+export type Commit = Omit<Checkpoint, 'id'>;
+
+export type FromJob =
+  | { readonly kind: 'planned'; readonly outline: Outline }
+  | { readonly kind: 'report'; readonly picture: Picture; readonly commits: Commit[]; readonly lateRows: LateRow[] }
+  | { readonly kind: 'rows'; readonly batch: Batch }
+  | { readonly kind: 'notice'; readonly text: string }
+  | { readonly kind: 'saved'; readonly path: string; readonly result: Commit | Failure }
+  | { readonly kind: 'priced'; readonly lines: readonly CostLine[] }
+  | { readonly kind: 'ended'; readonly finished: boolean }
+  | { readonly kind: 'failed'; readonly failure: Failure };
+
+/** A query stops reading its input while this many of its rows have not been taken. */
+export const untakenRowsMax = 5000;
+
+export function failureOf(error: unknown): Failure {
+  const message = messageOf(error);
+  const stack = error instanceof Error ? error.stack : undefined;
+  const text = error instanceof FreshetError ? explainError(error) : (stack ?? message);
+  return { atMs: Date.now(), name: error instanceof Error ? error.name : 'Error', message, text };
+}

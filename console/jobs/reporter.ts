@@ -1,0 +1,100 @@
+import { readdir, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { RunControl, RunWatcher } from '../../engine/local/watcher.ts';
+import type { LateListener } from '../../engine/runtime/dataflow/build.ts';
+import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import { displayValue } from '../../engine/types/display.ts';
+import { endOfTime } from '../../engine/types/value.ts';
+import { lagOf, timeOrNull } from './outline.ts';
+import type { Commit, FromJob } from './protocol.ts';
+import type { LateRow, Picture } from './views.ts';
+
+const lateRowsPerReport = 5;
+const shownLength = 200;
+const listedMax = 200;
+
+/** Files come and go as the job commits, and one that has gone counts for nothing. */
+async function bytesUnder(folder: string): Promise<number> {
+  const paths = await readdir(folder, { recursive: true }).catch(() => []);
+  const stats = await Promise.all(paths.map((path) => stat(join(folder, path)).catch(() => undefined)));
+  return stats.reduce((sum, each) => sum + (each?.isFile() ? each.size : 0), 0);
+}
+
+/** Watches the runs in a job's process, and makes the reports that go to its owner. */
+export class Reporter implements RunWatcher {
+  control: RunControl | undefined;
+  readonly drains: () => boolean;
+  readonly #graph: JobGraph;
+  readonly #stateFolder: string | undefined;
+  readonly #lastSeen = new Map<string, { rows: number; atMs: number }>();
+  #commits: Omit<Commit, 'bytes'>[] = [];
+  #lateRows: LateRow[] = [];
+
+  constructor({ graph, stateFolder, drains }: Pick<RunWatcher, 'drains'> & { graph: JobGraph; stateFolder?: string }) {
+    this.drains = drains;
+    this.#graph = graph;
+    this.#stateFolder = stateFolder;
+  }
+
+  started(control: RunControl): void {
+    this.control = control;
+  }
+
+  committed(startedMs: number): void {
+    if (this.#stateFolder) this.#commits.push({ startedMs, endedMs: Date.now() });
+  }
+
+  readonly late: LateListener = ({ label, fields }, row, watermarkMs) => {
+    if (this.#lateRows.length >= lateRowsPerReport) return;
+    // The planner's own columns, such as partial aggregates, mean nothing to a reader.
+    const values = fields.flatMap(({ name, type }, i) => {
+      if (name.startsWith('$')) return [];
+      const text = displayValue(row[i] ?? null, type, this.#graph.settings.timeZone) ?? 'NULL';
+      return [`${name} = ${text.slice(0, shownLength)}`];
+    });
+    this.#lateRows.push({ step: label, watermarkMs, values: values.join(', ') });
+  };
+
+  async report(): Promise<FromJob | undefined> {
+    const [times, lateRows] = [this.#commits, this.#lateRows];
+    this.#commits = [];
+    this.#lateRows = [];
+    const bytes = this.#stateFolder && times.length > 0 ? await bytesUnder(this.#stateFolder) : null;
+    const commits = times.map((commit) => ({ ...commit, bytes }));
+    return this.control && { kind: 'report', picture: this.#picture(this.control), commits, lateRows };
+  }
+
+  #picture(control: RunControl): Picture {
+    const atMs = Date.now();
+    const reading = control.read();
+    const steps = reading.steps.map((step) => {
+      return { ...step, watermarkMs: timeOrNull(step.watermarkMs), awaitedMs: timeOrNull(step.awaitedMs) };
+    });
+    const shards = reading.splits.map(({ nodeId, id, watermarkMs, lastRowMs }) => {
+      const times = { watermarkMs: timeOrNull(watermarkMs), quietMs: atMs - lastRowMs };
+      return { stepId: nodeId, name: id || 'the file', ...times, behind: false };
+    });
+    // Between files, a watched folder has no split open, and is itself what holds the watermark.
+    for (const { id, kind } of this.#graph.nodes) {
+      if (kind !== 'source' || shards.some(({ stepId }) => stepId === id)) continue;
+      const { watermarkMs = null, rowsIn = 0 } = steps.find((step) => step.id === id) ?? {};
+      if (watermarkMs === endOfTime) continue;
+      shards.push({
+        stepId: id,
+        name: 'the folder',
+        watermarkMs,
+        quietMs: this.#quietMs(id, rowsIn, atMs),
+        behind: false,
+      });
+    }
+    const sinkWaits = reading.sinkWaits.slice(0, listedMax);
+    return { atMs, counts: reading.counters, steps, shards, sinkWaits, lagMs: lagOf(this.#graph, steps, atMs) };
+  }
+
+  #quietMs(sourceId: string, rows: number, nowMs: number): number {
+    const seen = this.#lastSeen.get(sourceId);
+    if (seen?.rows === rows) return nowMs - seen.atMs;
+    this.#lastSeen.set(sourceId, { rows, atMs: nowMs });
+    return 0;
+  }
+}

@@ -1,0 +1,172 @@
+// What is known of a job, wherever it runs. It is JSON, and the web UI reads it, so this file imports nothing.
+
+export type JobState =
+  'INITIALIZING' | 'RUNNING' | 'RESTARTING' | 'SUSPENDED' | 'CANCELLING' | 'CANCELED' | 'FINISHED' | 'FAILED';
+
+export function hasEnded(state: JobState): boolean {
+  return state === 'CANCELED' || state === 'FINISHED' || state === 'FAILED';
+}
+
+export interface Counts {
+  readonly read: number;
+  readonly written: number;
+  readonly late: number;
+  readonly setAside: number;
+  readonly ignored: number;
+}
+
+export interface Step {
+  readonly id: string;
+  readonly role: 'source' | 'operator' | 'sink';
+  /** A word or two, such as "Window aggregate". */
+  readonly title: string;
+  readonly label: string;
+  readonly table?: string;
+  readonly connector?: string;
+  /** `key` names the columns that the rows are shuffled by. */
+  readonly inputs: readonly { readonly from: string; readonly key?: readonly string[] }[];
+}
+
+export interface OutputFolder {
+  readonly table: string;
+  readonly path: string;
+  /** The name of the file that marks a folder as complete, if the table writes one. */
+  readonly marker?: string;
+}
+
+/** What does not change while a job runs. */
+export interface Outline {
+  readonly name: string;
+  readonly mode: 'streaming' | 'batch';
+  readonly steps: readonly Step[];
+  readonly outputs: readonly OutputFolder[];
+  readonly settings: Readonly<Record<string, string>>;
+  readonly checkpointIntervalMs?: number;
+  readonly idleTimeoutMs?: number;
+  readonly idleAdvanceMs?: number;
+}
+
+/** A figure is null where there is none, or the host does not keep it. */
+export interface StepFigures {
+  readonly id: string;
+  readonly rowsIn: number | null;
+  readonly rowsOut: number | null;
+  readonly watermarkMs: number | null;
+  /** The watermark at which the step next has something to emit. */
+  readonly awaitedMs: number | null;
+  readonly stateEntries: number | null;
+}
+
+/** A shard, a Kafka partition or a file that is being read. */
+export interface Shard {
+  readonly stepId: string;
+  readonly name: string;
+  readonly watermarkMs: number | null;
+  /** How long it has given no row. It is null if it has never run. */
+  readonly quietMs: number | null;
+  /** Set when records wait in it that have not been read. */
+  readonly behind: boolean;
+}
+
+/** Where a job is at one moment. */
+export interface Picture {
+  readonly atMs: number;
+  readonly counts: Counts;
+  readonly steps: readonly StepFigures[];
+  readonly shards: readonly Shard[];
+  readonly sinkWaits: readonly string[];
+  /** How far the lowest watermark of the sources is behind the clock. */
+  readonly lagMs: number | null;
+  readonly stall?: string;
+}
+
+export interface Sample {
+  readonly atMs: number;
+  readonly readRate: number;
+  readonly writtenRate: number;
+  readonly lagMs: number | null;
+}
+
+export interface Checkpoint {
+  readonly id: number;
+  readonly startedMs: number;
+  readonly endedMs: number;
+  readonly bytes: number | null;
+  /** Where it was written, for a savepoint. */
+  readonly savepoint?: string;
+  /** In a deployed job, each partition commits by itself. */
+  readonly partition?: string;
+}
+
+export interface Failure {
+  readonly atMs: number;
+  readonly name: string;
+  readonly message: string;
+  /** With its place and remedy, or for a fault in code, its stack. */
+  readonly text: string;
+}
+
+export interface LateRow {
+  readonly step: string;
+  readonly watermarkMs: number;
+  readonly values: string;
+}
+
+export interface Diagnosis {
+  readonly tone: 'good' | 'waiting' | 'held' | 'failed';
+  /** Names and settings stand between backticks. */
+  readonly sentence: string;
+  readonly remedy?: string;
+  /** The shards that hold the watermark. */
+  readonly holders?: readonly Pick<Shard, 'stepId' | 'name'>[];
+}
+
+export interface JobSummary {
+  readonly id: string;
+  readonly name: string;
+  readonly state: JobState;
+  /** The stack of a deployed job, which is only looked at. */
+  readonly stack?: string;
+  readonly startedMs: number | null;
+  readonly endedMs: number | null;
+  readonly counts: Counts;
+  readonly samples: readonly Sample[];
+  readonly diagnosis: Diagnosis;
+}
+
+export interface JobDetail extends JobSummary {
+  readonly outline: Outline;
+  readonly picture: Picture;
+  /** Rows a second, by step. */
+  readonly rates: readonly { readonly id: string; readonly rateIn: number; readonly rateOut: number }[];
+  /** The latest of each, the oldest first. */
+  readonly checkpoints: readonly Checkpoint[];
+  readonly failures: readonly Failure[];
+  readonly lateRows: readonly LateRow[];
+  readonly log: readonly string[];
+}
+
+export interface FolderListing extends OutputFolder {
+  readonly folders: readonly {
+    readonly path: string;
+    readonly files: number;
+    readonly bytes: number;
+    readonly modifiedMs: number;
+    readonly marked: boolean;
+  }[];
+  /** How many folders there are, of which the latest are listed. */
+  readonly folderCount: number;
+  readonly problem?: string;
+}
+
+export interface DeadLetterListing {
+  readonly path: string;
+  readonly letters: readonly { readonly origin: string; readonly reason: string; readonly content: string }[];
+}
+
+export interface DeployedListing {
+  /** Whether the server was told to look for deployed jobs. */
+  readonly watched: boolean;
+  readonly jobs: readonly JobSummary[];
+  readonly problem?: string;
+}

@@ -1,0 +1,26 @@
+import stringWidth from 'string-width';
+
+/** Measuring is slow, and most text is ASCII. */
+export function widthOf(text: string): number {
+  return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
+}
+
+/** Cuts text that is wider than the columns, and marks the cut. */
+export function cut(text: string, columns: number, mark = '…'): string {
+  if (widthOf(text) <= columns) return text;
+  let kept = '';
+  for (const character of text) {
+    if (widthOf(kept + character) > columns - mark.length) break;
+    kept += character;
+  }
+  return kept + mark.slice(0, columns);
+}
+
+export function pad(text: string, columns: number, rightAligned: boolean): string {
+  const space = ' '.repeat(Math.max(0, columns - widthOf(text)));
+  return rightAligned ? space + text : text + space;
+}
+
+export function widestOf(rows: readonly (readonly string[])[]): number[] {
+  return rows[0].map((_, column) => rows.reduce((widest, row) => Math.max(widest, widthOf(row[column])), 0));
+}

@@ -1,0 +1,67 @@
+// Freshet's own routes about jobs, for the web UI and the command line.
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import type { DeployedJobs } from '../../deployed/watch.ts';
+import { jobFile } from '../../jobs/job-file.ts';
+import { listDeadLetters, listOutput } from '../../jobs/job-files.ts';
+import type { Jobs } from '../../jobs/jobs.ts';
+import { failureOf } from '../../jobs/protocol.ts';
+import type { DeployedListing, JobDetail, JobSummary } from '../../jobs/views.ts';
+import type { Api } from '../api.ts';
+import { requireJob } from './jobs.ts';
+
+const summarySamples = 60;
+const pairs = z.record(z.string(), z.string()).optional();
+const submission = z.strictObject({
+  file: z.string(),
+  cwd: z.string(),
+  args: z.array(z.string()).optional(),
+  set: pairs,
+  from: pairs.refine((paths) => !Object.values(paths ?? {}).includes('-'), 'A job on the server has no standard input'),
+  to: pairs,
+  state: z.string().optional(),
+  deadLetters: z.string().optional(),
+});
+
+function summaryOf({ id, name, state, stack, startedMs, endedMs, counts, samples, diagnosis }: JobDetail): JobSummary {
+  return { id, name, state, stack, startedMs, endedMs, counts, diagnosis, samples: samples.slice(-summarySamples) };
+}
+
+export function pageRoutes(api: Api, jobs: Jobs, deployed: DeployedJobs | undefined): void {
+  async function find(id: string): Promise<{ detail: JobDetail; cwd: string; deadLetterFolder: string }> {
+    const remote = jobs.find(id) ? undefined : await deployed?.find(id);
+    if (remote) return { ...remote, cwd: process.cwd() };
+    const { detail, order } = requireJob(jobs, id);
+    return { ...order, detail };
+  }
+
+  api.route('GET /console/jobs', 'The jobs on this server', () => jobs.all.map(({ detail }) => summaryOf(detail)));
+  api.route('GET /console/deployed', 'The deployed jobs', async (): Promise<DeployedListing> => {
+    try {
+      return { watched: deployed !== undefined, jobs: (await deployed?.all())?.map(summaryOf) ?? [] };
+    } catch (error) {
+      return { watched: true, jobs: [], problem: failureOf(error).text };
+    }
+  });
+  api.route(
+    'POST /console/jobs',
+    { summary: "Runs a job file that is on the server's machine", body: submission },
+    async ({ body }) => {
+      const { file, cwd, state, deadLetters, ...details } = body;
+      const source = jobFile(resolve(cwd, file), details);
+      const job = await jobs.submit({ source, cwd, stateFolder: state, deadLetterFolder: deadLetters });
+      return { jobid: job.id };
+    },
+  );
+  api.route('GET /console/jobs/:id', 'All that is known of a job, and what it waits for', async ({ params }) => {
+    return (await find(params.id)).detail;
+  });
+  api.route('GET /console/jobs/:id/output', "A job's output folders", async ({ params }) => {
+    const { detail, cwd } = await find(params.id);
+    return Promise.all(detail.outline.outputs.map((output) => listOutput(output, cwd)));
+  });
+  api.route('GET /console/jobs/:id/dead-letters', "A job's latest dead letters", async ({ params }) => {
+    const { deadLetterFolder, cwd } = await find(params.id);
+    return listDeadLetters(deadLetterFolder, cwd);
+  });
+}

@@ -1,0 +1,25 @@
+// How figures are put into words. The web UI uses this too, so it imports nothing.
+
+export function count(value: number, noun?: string): string {
+  const digits = String(value).replace(/\B(?=(\d{3})+$)/g, ',');
+  return noun === undefined ? digits : `${digits} ${noun}${value === 1 ? '' : 's'}`;
+}
+
+export function duration(ms: number): string {
+  const seconds = Math.abs(ms) / 1000;
+  if (seconds < 90) return `${seconds.toFixed(seconds < 10 ? 1 : 0)} s`;
+  if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172_800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} days`;
+}
+
+/** The last time that a Date can hold. Only the watermark that ends the input is later. */
+export const latestMs = 8.64e15;
+
+export function eventTime(ms: number | null): string {
+  if (ms === null || ms < -latestMs) return 'none yet';
+  if (ms > latestMs) return 'the end of the input';
+  return new Date(ms)
+    .toISOString()
+    .replace('T', ' ')
+    .replace(/(\.000)?Z$/, '');
+}
