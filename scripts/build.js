@@ -25,3 +25,4 @@ await build({
   sourcesContent: false,
   logLevel: 'warning',
 });
+await import('./build-ui.js');

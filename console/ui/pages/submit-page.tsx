@@ -1,0 +1,88 @@
+import { useState } from 'preact/hooks';
+import { dateAndTime } from '../figures.ts';
+import { Card, Empty, Loading, Problem } from '../parts/basics.tsx';
+import { call, useAction, usePolled } from '../server.ts';
+
+interface Upload {
+  readonly id: string;
+  readonly name: string;
+  readonly uploaded: number;
+}
+
+function UploadRow({ upload, isNewest, onDeleted }: { upload: Upload; isNewest: boolean; onDeleted: () => void }) {
+  const { run, busy, problem } = useAction();
+  const path = `/jars/${encodeURIComponent(upload.id)}`;
+  const submit = (event: SubmitEvent) => {
+    event.preventDefault();
+    const { name, programArgs, savepointPath } = Object.fromEntries(new FormData(event.target as HTMLFormElement));
+    const body = {
+      programArgs,
+      savepointPath: savepointPath || null,
+      flinkConfiguration: name ? { 'pipeline.name': name } : null,
+    };
+    void run(async () => {
+      location.hash = `#/jobs/${(await call<{ jobid: string }>('POST', `${path}/run`, body)).jobid}`;
+    });
+  };
+  return (
+    <details class="upload" open={isNewest}>
+      <summary>
+        <b>{upload.name}</b> <small>{dateAndTime(upload.uploaded)}</small>
+      </summary>
+      <form class="fields" onSubmit={submit}>
+        <label>
+          Name <input name="name" placeholder={upload.name} />
+        </label>
+        {upload.name.endsWith('.ts') && (
+          <label>
+            Arguments <input name="programArgs" placeholder="None" />
+          </label>
+        )}
+        <label>
+          Savepoint to start from <input name="savepointPath" placeholder="None" />
+        </label>
+        <button type="submit" class="primary" disabled={busy}>
+          Submit
+        </button>
+        <button type="button" disabled={busy} onClick={() => run(() => call('DELETE', path).then(onDeleted))}>
+          Delete
+        </button>
+      </form>
+      <Problem text={problem} />
+    </details>
+  );
+}
+
+export function SubmitPage() {
+  const [revision, setRevision] = useState(0);
+  const { data } = usePolled<{ files: Upload[] }>('/jars', 5000, revision);
+  const { run, problem } = useAction();
+  const refresh = () => setRevision((earlier) => earlier + 1);
+  const choose = (event: Event) => {
+    const input = event.target as HTMLInputElement;
+    const form = new FormData();
+    for (const file of input.files ?? []) form.set('jarfile', file);
+    input.value = '';
+    if (form.has('jarfile')) void run(() => call('POST', '/jars/upload', form).then(refresh));
+  };
+  return (
+    <div class="narrow">
+      <h1>Submit a job</h1>
+      <label class="drop">
+        <input type="file" accept=".sql,.ts" onChange={choose} />
+        <b>Drop a job file here, or choose one</b>
+        <small>
+          A .sql script or a .ts program. Its relative paths start at the folder that the server was started in.
+        </small>
+      </label>
+      <Problem text={problem} />
+      <Card title="Uploaded files">
+        {!data && <Loading />}
+        {data?.files.length === 0 && <Empty>Nothing has been uploaded.</Empty>}
+        {data?.files.map((upload, index) => (
+          <UploadRow key={upload.id} upload={upload} isNewest={index === 0} onDeleted={refresh} />
+        ))}
+      </Card>
+    </div>
+  );
+}

@@ -1,0 +1,142 @@
+import type { ComponentChildren } from 'preact';
+import type { JobState } from '../../jobs/views.ts';
+
+export function Loading() {
+  return (
+    <p class="empty" role="status">
+      Loading…
+    </p>
+  );
+}
+
+export function Empty({ children }: { children: ComponentChildren }) {
+  return <div class="empty">{children}</div>;
+}
+
+export function Problem({ text }: { text: string | undefined }) {
+  if (!text) return null;
+  return (
+    <pre class="problem" role="alert">
+      {text}
+    </pre>
+  );
+}
+
+/** A sentence whose names stand between backticks. */
+export function Sentence({ text }: { text: string }) {
+  return <>{text.split('`').map((part, index) => (index % 2 === 1 ? <code key={index}>{part}</code> : part))}</>;
+}
+
+export function StateBadge({ state }: { state: JobState }) {
+  return <span class={`badge ${state.toLowerCase()}`}>{state[0] + state.slice(1).toLowerCase()}</span>;
+}
+
+export function Card({
+  title,
+  aside,
+  children,
+}: {
+  title: string;
+  aside?: ComponentChildren;
+  children: ComponentChildren;
+}) {
+  return (
+    <section class="card" aria-label={title}>
+      <header>
+        <h2>{title}</h2>
+        {aside}
+      </header>
+      {children}
+    </section>
+  );
+}
+
+export interface Column<Row> {
+  readonly title: string;
+  readonly cell: (row: Row) => ComponentChildren;
+  readonly look?: 'number' | 'code' | 'wide';
+}
+
+export function Table<Row>(props: {
+  columns: readonly Column<Row>[];
+  rows: readonly Row[];
+  empty?: ComponentChildren;
+}) {
+  const { columns, rows, empty } = props;
+  if (rows.length === 0 && empty) return <Empty>{empty}</Empty>;
+  return (
+    <div class="scrolls">
+      <table>
+        <thead>
+          <tr>
+            {columns.map(({ title, look }, index) => (
+              <th key={index} scope="col" class={look === 'number' ? look : undefined}>
+                {title}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.map((row, rowIndex) => (
+            <tr key={rowIndex}>
+              {columns.map(({ cell, look }, index) => (
+                <td key={index} class={look}>
+                  {cell(row)}
+                </td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}
+
+export interface Tab {
+  readonly title: string;
+  readonly count?: number;
+  readonly content: () => ComponentChildren;
+}
+
+interface TabsProps {
+  readonly tabs: readonly Tab[];
+  readonly chosen: string;
+  readonly onChoose: (title: string) => void;
+  readonly aside?: ComponentChildren;
+}
+
+export function Tabs({ tabs, chosen, onChoose, aside }: TabsProps) {
+  const current = tabs.find(({ title }) => title === chosen) ?? tabs[0];
+  const onKeyDown = (event: KeyboardEvent) => {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (!step) return;
+    const index = (tabs.indexOf(current) + step + tabs.length) % tabs.length;
+    onChoose(tabs[index].title);
+    (event.currentTarget as HTMLElement).querySelectorAll('button')[index].focus();
+  };
+  return (
+    <section class="card tabs">
+      <header>
+        <div role="tablist" onKeyDown={onKeyDown}>
+          {tabs.map((tab) => (
+            <button
+              key={tab.title}
+              type="button"
+              role="tab"
+              aria-selected={tab === current}
+              tabIndex={tab === current ? 0 : -1}
+              onClick={() => onChoose(tab.title)}
+            >
+              {tab.title}
+              {Boolean(tab.count) && <span class="count">{tab.count}</span>}
+            </button>
+          ))}
+        </div>
+        {aside}
+      </header>
+      <div key={current.title} role="tabpanel" aria-label={current.title}>
+        {current.content()}
+      </div>
+    </section>
+  );
+}
