@@ -55,13 +55,21 @@ function createProgram(): Command {
     .exitOverride()
     .showHelpAfterError('(Add --help to see the options.)');
 
-  embedded(program.command('run').description('run a job in this process').argument('<job>', 'a SQL script'))
+  embedded(
+    program
+      .command('run')
+      .description('run a job in this process')
+      .argument('<job>', 'a SQL script or a TypeScript program'),
+  )
+    .argument('[args...]', "a program's own arguments, after --")
     .option('--state <folder>', 'keep checkpoints here, and go on from them')
     .option('--savepoint <file>', 'write a savepoint at the end, and leave the last windows open in it')
     .option('-d, --detach', 'run it on the server instead, and print its id')
     .option(...serverOption)
-    .action(async (job, flags) =>
-      flags.detach ? (await onServer()).detach(job, [], flags) : (await import('./commands/run.ts')).run(job, flags),
+    .action(async (job, args, flags) =>
+      flags.detach
+        ? (await onServer()).detach(job, args, flags)
+        : (await import('./commands/run.ts')).run(job, flags, args),
     );
 
   embedded(program.command('sql').description('the SQL client; it is interactive unless it is given statements'))
@@ -73,7 +81,7 @@ function createProgram(): Command {
     .action(async (flags) => (await import('./commands/sql.ts')).sql(flags));
 
   withSettings(program.command('explain').description("show a job's plan, stages, state, AWS resources and cost"))
-    .argument('<job>', 'a SQL script')
+    .argument('<job>', 'a SQL script or a TypeScript program')
     .option('--rate <events>', 'also price this many events a second', positive)
     .option('--keys <count>', 'how many keys those events have', positive, 1000)
     .action(async (job, flags) => (await import('./commands/explain.ts')).explain(job, flags));

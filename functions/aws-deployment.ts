@@ -12,6 +12,7 @@ import { deadLetterPrefix } from '../engine/runtime/aws/topology.ts';
 import type { DeploymentOptions } from '../engine/runtime/distributed/deployment.ts';
 import { defaultLimits, type Limits } from '../engine/runtime/distributed/limits.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
+import { withProgram } from '../engine/runtime/program.ts';
 import { AwsPost } from './aws-post.ts';
 import { DynamoStore } from './dynamo-store.ts';
 
@@ -53,7 +54,8 @@ export async function awsDeploymentOptions(
   resources: JobResources,
   environment: AwsEnvironment,
 ): Promise<DeploymentOptions> {
-  const { services, dynamodb, sqs, limits, newToken, log } = environment;
+  const { dynamodb, sqs, limits, newToken, log } = environment;
+  const services = withProgram(environment.services, graph);
   const { table, queueUrl, exchangeArn: arn } = resources;
   const s3 = await services.s3();
   const store = new DynamoStore({

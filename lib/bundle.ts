@@ -1,19 +1,13 @@
 import { copyFileSync, existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { buildSync } from 'esbuild';
+import { join } from 'node:path';
+import { type BuildOptions, buildSync } from 'esbuild';
 import { bundledNameOf } from '../engine/connectors/format-io.ts';
 import { connectorOf } from '../engine/connectors/registry.ts';
+import { packageRoot } from '../engine/local/package-root.ts';
 import { FreshetError } from '../engine/types/errors.ts';
 import type { TableRef } from '../engine/types/table.ts';
+import { bundleWithUserCode, type UserFiles } from './bundle-user-code.ts';
 import { unusedModules } from './drivers.ts';
-
-/** The package ships its source, from which functions are bundled. This file runs from `lib/` or from `dist/`. */
-function packageRoot(): string {
-  let folder = dirname(fileURLToPath(import.meta.url));
-  while (!existsSync(join(folder, 'functions', 'lambda.ts')) && folder !== dirname(folder)) folder = dirname(folder);
-  return folder;
-}
 
 /** Dependencies written as CommonJS call `require` for Node's own modules. */
 const requireShim =
@@ -27,9 +21,9 @@ function copyNamedFiles(folder: string, table: TableRef): void {
 }
 
 /** Writes the functions' code into a folder, as `index.mjs`. It reads the job from `plan.bin` beside it. */
-export function bundleFunctions(folder: string, tables: readonly TableRef[]): void {
+export function bundleFunctions(folder: string, tables: readonly TableRef[], files: UserFiles): void {
   for (const table of tables) copyNamedFiles(folder, table);
-  buildSync({
+  const options: BuildOptions = {
     absWorkingDir: packageRoot(),
     entryPoints: ['functions/lambda.ts'],
     outfile: join(folder, 'index.mjs'),
@@ -46,5 +40,7 @@ export function bundleFunctions(folder: string, tables: readonly TableRef[]): vo
     banner: { js: requireShim },
     legalComments: 'eof',
     logLevel: 'error',
-  });
+  };
+  if (files.program || files.modules.size > 0) bundleWithUserCode(folder, files, options);
+  else buildSync(options);
 }

@@ -1,13 +1,18 @@
 // Plans a job at synth, and refuses what could not work or would not be safe once deployed.
-import { basename } from 'node:path';
+
+import { basename, dirname, resolve } from 'node:path';
+import { isProgram } from '../engine/api/job-file.ts';
 import { isLiteralSecret, referencedNames, secretPlaceOf } from '../engine/connectors/secrets.ts';
 import { readScript } from '../engine/local/read-script.ts';
+import { FunctionFiles } from '../engine/local/user-files.ts';
 import type { StoredPlan } from '../engine/runtime/aws/resources.ts';
 import { fileUsesOf, requireDeployable, type Topology, tablesOf, topologyOf } from '../engine/runtime/aws/topology.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { parseScript } from '../engine/sql/script.ts';
 import { sealValue } from '../engine/state/encoding/envelope.ts';
 import { FreshetError, nearest, type Place } from '../engine/types/errors.ts';
+import type { UserFiles } from './bundle-user-code.ts';
+import { declarationsOf, planProgram } from './plan-program.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
 
 /** The job's record holds two plans during an upgrade, in an item of at most 400 KB. */
@@ -64,20 +69,37 @@ function requireVariables({ stages }: Topology, { environment = {} }: StreamingJ
   }
 }
 
-export function planProps(
-  props: StreamingJobProps,
-  warn: (text: string) => void,
-): { plan: StoredPlan; topology: Topology } {
+function planSource(props: StreamingJobProps, options: StoredPlan['options'], warn: (text: string) => void) {
+  const { file, sql, environment } = props;
+  if (file !== undefined && sql === undefined && isProgram(file)) {
+    const { graph, warnings, modules } = planProgram(file, options, environment);
+    const script = declarationsOf(graph);
+    requireNoPasswords(script, undefined);
+    for (const warning of warnings) warn(warning);
+    return { graph, script, files: { program: resolve(file), modules } };
+  }
   const script = scriptOf(props);
-  const file = props.file && basename(props.file);
-  requireNoPasswords(script, file);
+  const name = file && basename(file);
+  requireNoPasswords(script, name);
+  const { load: loadModule, paths: modules } = new FunctionFiles(() => dirname(file ?? '.'));
+  const { graph } = planScript(script, { file: name, options, distributed: true, warn, loadModule });
+  return { graph, script, files: { program: undefined, modules } };
+}
+
+export interface PlannedJob {
+  readonly plan: StoredPlan;
+  readonly topology: Topology;
+  readonly files: UserFiles;
+}
+
+export function planProps(props: StreamingJobProps, warn: (text: string) => void): PlannedJob {
   // The zone of whoever runs the synth must not decide a deployed job's answers.
   const options = { 'table.local-time-zone': 'UTC', ...props.configuration };
-  const { graph } = planScript(script, { file, options, distributed: true, warn });
+  const { graph, script, files } = planSource(props, options, warn);
   requireDeployable(graph);
   if (sealValue(graph).length > planBytesMax) {
     throw new FreshetError("The job's plan is too large to deploy.", {
-      hint: 'Move long VALUES lists to files in S3, or split the job.',
+      hint: 'Move long VALUES lists and collections to files in S3, or split the job.',
     });
   }
 
@@ -89,5 +111,5 @@ export function planProps(
   requireNamedByScript('buckets', props.buckets, bucketNames);
   requireNamedByScript('glueTableProperties', props.glueTableProperties, tableNames);
   requireVariables(topology, props);
-  return { plan: { graph, script, options }, topology };
+  return { plan: { graph, script, options }, topology, files };
 }

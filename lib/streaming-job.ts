@@ -19,7 +19,7 @@ import { addGlueTables } from './glue-tables.ts';
 import { JobFunction } from './job-function.ts';
 import { JobMonitoring } from './job-monitoring.ts';
 import { JobStorage } from './job-storage.ts';
-import { planProps } from './plan-props.ts';
+import { type PlannedJob, planProps } from './plan-props.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
 
 const functionIds = { source: 'Source', keyed: 'Keyed', wake: 'Wake', sweep: 'Sweep' } as const;
@@ -39,7 +39,7 @@ export class StreamingJob extends Construct {
 
   constructor(scope: Construct, id: string, props: StreamingJobProps) {
     super(scope, id);
-    const { plan, topology } = this.#plan(props);
+    const { plan, topology, files } = this.#plan(props);
     const storage = new JobStorage(this, topology, props);
     const savepoint = this.#uploadSavepoint(plan, topology);
     const resources: JobResources = { ...storage.names, savepointUrl: savepoint?.s3ObjectUrl };
@@ -50,7 +50,7 @@ export class StreamingJob extends Construct {
     try {
       writeFileSync(join(folder, 'plan.bin'), sealValue(plan));
       // Commands such as `cdk destroy` need no code.
-      if (Stack.of(this).bundlingRequired) bundleFunctions(folder, tablesOf(topology.stages));
+      if (Stack.of(this).bundlingRequired) bundleFunctions(folder, tablesOf(topology.stages), files);
       const shared = { job: props, topology, storage, resources, code: Code.fromAsset(folder), savepoint };
       functions = topology.functions.map(
         (one) => new JobFunction(this, functionIds[one.handler], { ...shared, plan: one }),
@@ -110,7 +110,7 @@ export class StreamingJob extends Construct {
     return this.#monitoring.sourceAge(options);
   }
 
-  #plan(props: StreamingJobProps): { plan: StoredPlan; topology: Topology } {
+  #plan(props: StreamingJobProps): PlannedJob {
     try {
       return planProps(props, (text) => Annotations.of(this).addWarning(text));
     } catch (error) {

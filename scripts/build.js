@@ -9,6 +9,8 @@ rmSync(`${root}dist`, { recursive: true, force: true });
 await build({
   absWorkingDir: root,
   entryPoints: {
+    index: 'engine/api/index.ts',
+    'plan-program': 'bin/plan-program.ts',
     cli: 'console/cli.ts',
     cdk: 'lib/index.ts',
     testing: 'testing/index.ts',

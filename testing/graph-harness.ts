@@ -4,6 +4,7 @@ import { Journal, type JournalOptions } from '../engine/runtime/checkpoint/journ
 import { Connections } from '../engine/runtime/connections.ts';
 import { Dataflow } from '../engine/runtime/dataflow/dataflow.ts';
 import type { JobGraph, JobNode } from '../engine/runtime/job-graph.ts';
+import { withProgram } from '../engine/runtime/program.ts';
 import { isSource } from '../engine/runtime/stages.ts';
 import { addCounters, type DeadLetter, Tally, zeroCounters } from '../engine/runtime/tally.ts';
 import { BlobCache } from '../engine/state/blobs.ts';
@@ -44,7 +45,8 @@ export class GraphHarness {
     this.#graph = { ...graph, nodes: graph.nodes.map(withoutSinks) };
     this.#clock = { nowMs };
     this.#tally = new Tally({ badRecords, timeZone, notice: () => {} });
-    this.#connections = new Connections({ record, services: realServices(), writeDeadLetters: async () => {} });
+    const services = withProgram(realServices(), graph);
+    this.#connections = new Connections({ record, services, writeDeadLetters: async () => {} });
     this.#storage = { store: new MemoryStore(), treeShape, newToken: () => `t${tokens++}`, notice: () => {} };
     for (const node of this.#graph.nodes) if (node.kind === 'result') this.#outputs.set(node.id, new BatchBuilder());
   }

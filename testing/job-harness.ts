@@ -86,5 +86,5 @@ export function harnessOf(graph: JobGraph): JobHarness {
 
 /** Plans a job for a test. */
 export async function testJob(job: JobSource): Promise<JobHarness> {
-  return harnessOf(planForTest(job, false));
+  return harnessOf(await planForTest(job, false));
 }

@@ -1,11 +1,16 @@
+import { StreamExecutionEnvironment } from '../engine/api/datastream/environment.ts';
+import { captureJob } from '../engine/api/host.ts';
+import { loadJob } from '../engine/api/job-file.ts';
 import { sourceOf } from '../engine/connectors/registry.ts';
-import { readScript } from '../engine/local/read-script.ts';
+import { FunctionFiles } from '../engine/local/user-files.ts';
+import { holdsElements } from '../engine/operators/datastream/elements.ts';
 import type { JobGraph, SinkNode, SourceNode } from '../engine/runtime/job-graph.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { encodeValue } from '../engine/state/encoding/codec.ts';
 import { type Batch, BatchBuilder, isRetraction, kindAt, RowKind, rowKindSymbols } from '../engine/types/batch.ts';
 import { FreshetError, nearest } from '../engine/types/errors.ts';
 import { fromJsRow, toJsRow } from '../engine/types/js-values.ts';
+import { copyOf } from '../engine/types/plain-data.ts';
 import type { Row, Value } from '../engine/types/value.ts';
 
 /** A row, by column name. */
@@ -16,16 +21,25 @@ export interface Change {
   readonly row: RowObject;
 }
 
-/** A job's script, or its file. */
-export type JobSource = ({ readonly sql: string } | { readonly file: string }) & {
-  /** Settings that hold unless the script SETs them. The time zone is UTC unless one of them says otherwise. */
+/** A job: its SQL, its file of SQL or TypeScript, or a function that builds it. */
+export type JobSource = (
+  | { readonly sql: string }
+  | { readonly file: string }
+  | { readonly program: (env: StreamExecutionEnvironment) => unknown }
+) & {
+  /** Settings that hold unless the job sets them. The time zone is UTC unless one of them says otherwise. */
   readonly configuration?: Readonly<Record<string, string>>;
 };
 
-export function planForTest(job: JobSource, distributed: boolean): JobGraph {
-  const options = { 'table.local-time-zone': 'UTC', ...job.configuration };
-  const file = 'file' in job ? job.file : undefined;
-  return planScript('sql' in job ? job.sql : readScript(job.file), { file, options, distributed }).graph;
+export async function planForTest(job: JobSource, distributed: boolean): Promise<JobGraph> {
+  const session = { options: { 'table.local-time-zone': 'UTC', ...job.configuration }, distributed };
+  if ('file' in job) return (await loadJob(job.file, session)).graph;
+  if ('sql' in job) return planScript(job.sql, { ...session, loadModule: new FunctionFiles().load }).graph;
+  return captureJob(session, async (isCaptured) => {
+    const env = StreamExecutionEnvironment.getExecutionEnvironment();
+    await Promise.race([job.program(env), isCaptured]);
+    if (env.pipeline.outputs.length > 0) await Promise.race([env.execute(), isCaptured]);
+  });
 }
 
 function nodesOfTable<Node extends SourceNode | SinkNode>(graph: JobGraph, kind: Node['kind'], table: string): Node[] {
@@ -61,7 +75,9 @@ export function readChanges(node: SourceNode, changes: readonly Change[], timeZo
         hint: 'Give it a changelog format.',
       });
     }
-    const whole = fromJsRow(row, fields, { path: `${table.name}[${index}]`, timeZone });
+    const whole = holdsElements(fields)
+      ? [copyOf(row.value) as Value]
+      : fromJsRow(row, fields, { path: `${table.name}[${index}]`, timeZone });
     const pick = (path: readonly number[]) =>
       path.reduce<Value>((value, step) => (value === null ? null : (value as Row)[step]), whole);
     batch.add(Object.values(RowKind)[rowKindSymbols.indexOf(op)], paths.map(pick));
@@ -69,17 +85,23 @@ export function readChanges(node: SourceNode, changes: readonly Change[], timeZo
   return batch.take();
 }
 
+/** A program's own sink has the one column `value`. */
+function objectOf(row: Row, { fields }: SinkNode): RowObject {
+  return holdsElements(fields) ? { value: copyOf(row[0]) } : toJsRow(row, fields);
+}
+
 export function asInserts(rows: readonly RowObject[]): Change[] {
   return rows.map((row) => ({ op: '+I', row }));
 }
 
 export function changesOf(node: SinkNode, batch: Batch): Change[] {
-  return batch.rows.map((row, index) => ({ op: rowKindSymbols[kindAt(batch, index)], row: toJsRow(row, node.fields) }));
+  return batch.rows.map((row, index) => ({ op: rowKindSymbols[kindAt(batch, index)], row: objectOf(row, node) }));
 }
 
 /** The table that changes leave behind: by the primary key, if there is one. */
 export function foldedRows(node: SinkNode, batch: Batch): RowObject[] {
   const { fields, primaryKey } = node.table;
+  if (holdsElements(fields)) return batch.rows.map((row) => objectOf(row, node));
   const keyColumns = primaryKey.map((name) => fields.findIndex((field) => field.name === name));
   const held = new Map<string, Row[]>();
   for (const [index, row] of batch.rows.entries()) {
@@ -91,5 +113,5 @@ export function foldedRows(node: SinkNode, batch: Batch): RowObject[] {
     else equal.push(row);
     held.set(identity, equal);
   }
-  return [...held.values()].flat().map((row) => toJsRow(row, node.fields));
+  return [...held.values()].flat().map((row) => objectOf(row, node));
 }

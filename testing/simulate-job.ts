@@ -40,7 +40,7 @@ export interface SimulationResult {
 /** Runs a job to the end of its input on a simulated AWS, in this process and on a virtual clock. */
 export async function simulateJob(job: JobSource, options: SimulationOptions = {}): Promise<SimulationResult> {
   const { rows = {}, changes = {}, faults = true, seed = 1 } = options;
-  const graph = planForTest(job, true);
+  const graph = await planForTest(job, true);
   const given = [
     ...Object.entries(rows).map(([table, list]) => [table, asInserts(list)] as const),
     ...Object.entries(changes),

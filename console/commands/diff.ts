@@ -1,9 +1,8 @@
-import { readScript } from '../../engine/local/read-script.ts';
+import { loadJob } from '../../engine/api/job-file.ts';
 import { deployedGraph } from '../../engine/runtime/aws/resources.ts';
 import { topologyOf } from '../../engine/runtime/aws/topology.ts';
 import type { JobGraph, JobNode } from '../../engine/runtime/job-graph.ts';
 import { compareGraphs, refusalOf } from '../../engine/runtime/snapshot/changes.ts';
-import { planScript } from '../../engine/sql/plan-script.ts';
 import { printable, warn } from '../terminal.ts';
 import { type SnapshotFlags, withSnapshot } from './snapshots.ts';
 
@@ -22,8 +21,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
   const { openDeployment } = await import('../deployed/open-deployment.ts');
   const job = await findJob(flags);
   const before = (await openDeployment(job))?.record.graph ?? deployedGraph(job.plan.graph, job.resources);
-  const { graph } = planScript(readScript(file, warn), {
-    file,
+  const { graph } = await loadJob(file, {
     options: { ...job.plan.options, ...flags.set },
     distributed: true,
     warn,
@@ -43,7 +41,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
 
 async function localPlans(file: string, flags: DiffFlags): Promise<Plans> {
   const before = await withSnapshot(flags, false, async ({ standing }) => standing.graph);
-  return { before, after: planScript(readScript(file, warn), { file, options: flags.set, warn }).graph, notes: [] };
+  return { before, after: (await loadJob(file, { options: flags.set, warn })).graph, notes: [] };
 }
 
 /** The exit status is 1 if the change would be refused. */

@@ -1,11 +1,10 @@
-import { readScript } from '../../engine/local/read-script.ts';
+import { loadJob } from '../../engine/api/job-file.ts';
 import { explainGraph } from '../../engine/plan/explain.ts';
 import { type CostLine, managedFlinkMonth, monthlyCost } from '../../engine/runtime/aws/cost.ts';
 import { type Topology, topologyOf } from '../../engine/runtime/aws/topology.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import { keyFieldsOf } from '../../engine/runtime/snapshot/inspect.ts';
 import type { Stage, StageNode } from '../../engine/runtime/stages.ts';
-import { planScript } from '../../engine/sql/plan-script.ts';
 import { measureUsage } from '../../testing/simulation/measure.ts';
 import { grid } from '../output/grid.ts';
 import { count, duration, printable, warn } from '../terminal.ts';
@@ -61,7 +60,7 @@ async function describeCost(graph: JobGraph, topology: Topology, { rate, keys }:
 }
 
 export async function explain(file: string, flags: ExplainFlags): Promise<void> {
-  const { graph } = planScript(readScript(file, warn), { file, options: flags.set, distributed: true, warn });
+  const { graph } = await loadJob(file, { options: flags.set, distributed: true, warn });
   const topology = topologyOf(graph);
   const sections = {
     Plan: explainGraph(graph).trimEnd(),

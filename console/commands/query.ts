@@ -1,5 +1,6 @@
 import { deployedTable } from '../../engine/runtime/aws/resources.ts';
 import { parseScript } from '../../engine/sql/script.ts';
+import { FreshetError } from '../../engine/types/errors.ts';
 import { type DeployedFlags, findJob } from '../deployed/find-job.ts';
 import type { OutputFormat } from '../output/result-printer.ts';
 import { ConsoleSession } from '../session/console-session.ts';
@@ -13,7 +14,15 @@ export async function query(statement: string, flags: DeployedFlags & { output: 
     redirect: (table) => deployedTable(table, resources),
   });
   // This declares the job's tables and views. Its INSERTs are only planned.
-  for (const declaration of parseScript(`${plan.script}\n;SET 'execution.runtime-mode' = 'batch'`))
-    await sql.execute(declaration);
+  let hasFunctions = false;
+  for (const declaration of parseScript(`${plan.script}\n;SET 'execution.runtime-mode' = 'batch'`)) {
+    hasFunctions ||= declaration.kind === 'create-function';
+    try {
+      await sql.execute(declaration);
+    } catch (error) {
+      // The files of the job's functions are not here, so whatever uses one is left out.
+      if (!hasFunctions || !(error instanceof FreshetError)) throw error;
+    }
+  }
   await untilInterrupted((signal) => runScript(statement, undefined, { sql, output: flags.output, signal }));
 }

@@ -1,9 +1,9 @@
+import { isProgram, loadJob, runProgram } from '../../engine/api/job-file.ts';
 import { connectorOf } from '../../engine/connectors/registry.ts';
-import { readScript } from '../../engine/local/read-script.ts';
-import { type RunOutcome, runJob } from '../../engine/local/run-job.ts';
+import { type RunOptions, type RunOutcome, runJob } from '../../engine/local/run-job.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import type { Counters } from '../../engine/runtime/tally.ts';
-import { planScript } from '../../engine/sql/plan-script.ts';
+import { FreshetError } from '../../engine/types/errors.ts';
 import { type RedirectFlags, Redirects } from '../redirects.ts';
 import { count, duration, say, showStatus, untilInterrupted, warn } from '../terminal.ts';
 
@@ -51,11 +51,9 @@ function summary(
   return [...new Set(lines)].join('\n');
 }
 
-export async function run(file: string, flags: RunFlags): Promise<void> {
-  const redirects = new Redirects(flags);
-  const { graph } = planScript(readScript(file, warn), { file, options: flags.set, redirect: redirects.apply, warn });
-  redirects.requireAllUsed();
-
+/** The flags take the place of what a program gave to `execute`. */
+async function runGraph(graph: JobGraph, flags: RunFlags, own: RunOptions = {}): Promise<RunOutcome> {
+  const state = flags.state ?? own.stateFolder;
   const startedMs = Date.now();
   const onProgress = (counters: Counters) => {
     const elapsedMs = Date.now() - startedMs;
@@ -63,15 +61,37 @@ export async function run(file: string, flags: RunFlags): Promise<void> {
   };
   const outcome = await untilInterrupted((signal) =>
     runJob(graph, {
-      stateFolder: flags.state,
+      ...own,
+      stateFolder: state,
       savepoint: flags.savepoint,
       deadLetterFolder: flags.deadLetters,
-      signal,
+      signal: own.signal ? AbortSignal.any([signal, own.signal]) : signal,
       onProgress,
       notice: warn,
     }),
   );
-  say(summary(graph, outcome, flags, Date.now() - startedMs));
+  if (!own.onResult) say(summary(graph, outcome, { ...flags, state }, Date.now() - startedMs));
+  return outcome;
+}
+
+export async function run(file: string, flags: RunFlags, args: readonly string[] = []): Promise<void> {
+  const redirects = new Redirects(flags);
+  const session = { options: flags.set, redirect: redirects.apply, warn };
+  let jobCount = 0;
+  const start = (graph: JobGraph, own?: RunOptions) => {
+    redirects.requireAllUsed();
+    if (jobCount++ > 0 && (flags.state || flags.savepoint))
+      throw new FreshetError('This program starts a second job, and --state and --savepoint are for one.', {
+        hint: 'Put the INSERTs in one statement set, or give each execute a stateFolder of its own.',
+      });
+    return runGraph(graph, flags, own);
+  };
+  if (isProgram(file)) await runProgram(file, { session, run: start }, args);
+  else if (args.length === 0) await start((await loadJob(file, session)).graph);
+  else
+    throw new FreshetError(`A SQL script takes no arguments, and ${args[0]} is one.`, {
+      hint: 'Run one file at a time.',
+    });
   // A pipe that is still open would keep the process alive.
   if (Object.values(flags.from ?? {}).includes('-')) process.stdin.destroy();
 }

@@ -10,6 +10,7 @@ import { jdbc } from './jdbc/definition.ts';
 import { kafka, upsertKafka } from './kafka/definition.ts';
 import { kinesis } from './kinesis/definition.ts';
 import { print } from './print.ts';
+import { programConnector } from './program.ts';
 import { searchConnectors } from './search/definition.ts';
 
 const builtIn: readonly ConnectorDefinition[] = [
@@ -34,7 +35,7 @@ export function registerConnector(definition: ConnectorDefinition): void {
 export function connectorOf(table: TableRef): Connector {
   const options = new Options(table);
   const name = options.required('connector', 'filesystem');
-  const definition = definitions.get(name);
+  const definition = name === programConnector.name ? programConnector : definitions.get(name);
   if (!definition) {
     const meant = nearest(name, definitions.keys());
     const hint = meant ? `Did you mean '${meant}'?` : `The connectors are: ${[...definitions.keys()].join(', ')}.`;

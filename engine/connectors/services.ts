@@ -4,6 +4,7 @@ import type { S3Client } from '@aws-sdk/client-s3';
 import type { HttpReply, HttpRequest } from '../formats/format.ts';
 import type { SqlSession } from './jdbc/database.ts';
 import type { Broker } from './kafka/broker.ts';
+import type { Program } from './program.ts';
 
 /** What a table says of where its AWS service is. What it leaves out comes from the environment. */
 export interface AwsLocation {
@@ -20,6 +21,8 @@ export interface ServerModels {
 
 /** The outside world, as a host lends it to connectors. The simulation lends its own clock and AWS. */
 export interface Services {
+  /** The user's code, for a job that has any. */
+  readonly program?: Program;
   nowMs(): number;
   /** Returns early, with no error, when the signal is aborted. */
   sleep(ms: number, signal?: AbortSignal): Promise<void>;

@@ -52,12 +52,11 @@ export class CodeBuilder extends SourceBuilder {
   }
 
   #emitterOf(call: Call): NonNullable<FunctionEntry['emit']> {
-    const entry = call.own ? this.#env.functions?.get(call.name) : findFunction(call.name);
-    if (call.own && entry === undefined)
-      throw new FreshetError(`The function ${call.name} is not registered where the job runs.`, {
-        at: call.at,
-        hint: 'Register it before the job starts.',
-      });
+    const entry = call.own ? userFunctionOf(call, this.#env) : findFunction(call.name);
+    if (entry?.awaited) {
+      const hint = "Call it in a view's SELECT list.";
+      throw new FreshetError(`The async function ${call.name} cannot be used in this place.`, { at: call.at, hint });
+    }
     invariant(entry?.emit, `${call.name} has code`);
     return entry.emit;
   }
@@ -91,4 +90,13 @@ function located({ at, name }: Call, run: Implementation): Implementation {
       throw new FreshetError(`The result of ${name} is too large: ${error.message}.`, { at, hint, cause: error });
     }
   };
+}
+
+export function userFunctionOf({ name, at }: Pick<Call, 'name' | 'at'>, env: Environment): FunctionEntry {
+  const entry = env.functions?.get(name);
+  if (entry) return entry;
+  throw new FreshetError(`The function ${name} is not registered where the job runs.`, {
+    at,
+    hint: 'Register it before the job starts. If an edit has removed it, keep it registered for one more deploy.',
+  });
 }

@@ -23,6 +23,8 @@ export interface Call {
   readonly at?: Place;
   /** Set when the function is not built in, but one of the Environment's `functions`. */
   readonly own?: boolean;
+  /** Set when that function is async. Such a call is always a whole projection. */
+  readonly awaited?: boolean;
 }
 
 export interface AggregateCall {
@@ -58,6 +60,10 @@ export function column(index: number, type: DataType): Expression {
 
 export function literal(value: Value, type: DataType): Expression {
   return { kind: 'literal', value, type: { ...type, nullable: value === null } };
+}
+
+export function isAwaited(expression: Expression): expression is Call & { readonly awaited: true } {
+  return expression.kind === 'call' && expression.awaited === true;
 }
 
 /** Rebuilds an expression from the leaves up. */

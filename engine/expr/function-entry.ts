@@ -1,6 +1,7 @@
 import type { DataType } from '../types/data-type.ts';
 import type { Place } from '../types/errors.ts';
-import type { Value } from '../types/value.ts';
+import type { Row, Value } from '../types/value.ts';
+import type { Collector } from './aggregates/collected.ts';
 import type { Call, Environment, Expression } from './expression.ts';
 
 /** Everything about one scalar function or operator. */
@@ -18,6 +19,12 @@ export interface FunctionEntry {
   resolve(site: CallSite): Expression;
   /** Gives the JavaScript expression for a call. It is absent when `resolve` always rewrites the call. */
   emit?(call: Call, scope: Scope): string;
+  /** Set for a user's table function. Its call gives an array of rows. */
+  readonly isTable?: boolean;
+  /** In the place of `emit`, for a user's async function. */
+  readonly awaited?: { readonly capacity: number; call(args: Row, env: Environment): Promise<Value> };
+  /** In the place of `emit`, for a user's aggregate function. */
+  collector?(env: Environment, retracts: boolean): Collector<unknown[]>;
 }
 
 export interface FunctionFamily {

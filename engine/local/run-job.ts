@@ -3,6 +3,7 @@ import { realServices } from '../connectors/real-services.ts';
 import type { Services } from '../connectors/services.ts';
 import { Connections } from '../runtime/connections.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
+import { withProgram } from '../runtime/program.ts';
 import type { Counters } from '../runtime/tally.ts';
 import type { Batch } from '../types/batch.ts';
 import { type Checkpoints, type Connect, noCheckpoints } from './checkpoints.ts';
@@ -50,7 +51,8 @@ function onceEach(notice: RunOptions['notice']): (text: string) => void {
 
 /** Runs a job in this process, until its input ends or the signal stops it. */
 export async function runJob(graph: JobGraph, options: RunOptions = {}): Promise<RunOutcome> {
-  const { stateFolder, savepoint, deadLetterFolder = defaultDeadLetterFolder, services = realServices() } = options;
+  const { stateFolder, savepoint, deadLetterFolder = defaultDeadLetterFolder } = options;
+  const services = withProgram(options.services ?? realServices(), graph);
   const notice = onceEach(options.notice);
   const writeDeadLetters = async (fileName: string, content: Uint8Array) => {
     const store = await openFileStore(deadLetterFolder, services);

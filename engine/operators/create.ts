@@ -3,6 +3,7 @@ import { FinalAggregate } from './aggregate/final-aggregate.ts';
 import { GroupAggregate } from './aggregate/group-aggregate.ts';
 import { partialAggregate } from './aggregate/partial-aggregate.ts';
 import { materializer, normalizer, upserter } from './changelog/changelog.ts';
+import { userOperator } from './datastream/user-operator.ts';
 import { FinalJoin } from './join/final-join.ts';
 import { IntervalJoin } from './join/interval-join.ts';
 import { lookupJoin } from './join/lookup-join.ts';
@@ -16,6 +17,7 @@ import { bestRow, firstRow, limit } from './rank/best-row.ts';
 import { TopN } from './rank/top-n.ts';
 import { TimeQueue } from './rows/time-queue.ts';
 import type { OperatorSpec, TimeSortSpec } from './specs.ts';
+import { asyncCalc } from './stateless/async-calc.ts';
 import { calcOperator, expandOperator } from './stateless/calc.ts';
 import { replicateOperator, unnestOperator } from './stateless/flat-map.ts';
 import { SessionAggregate } from './window/session-aggregate.ts';
@@ -34,6 +36,10 @@ export function createOperator(spec: OperatorSpec, context: OperatorContext): Op
   switch (spec.kind) {
     case 'calc':
       return calcOperator(spec, context);
+    case 'async-calc':
+      return asyncCalc(spec, context);
+    case 'user':
+      return userOperator(spec.code, context);
     case 'expand':
       return expandOperator(spec, context);
     case 'unnest':

@@ -21,6 +21,8 @@ export interface Operator {
   prepare?(input: number, batch: Batch): Promise<void>;
   /** How far the watermark that goes out stays behind the one that came in. */
   readonly watermarkDelayMs?: number;
+  /** Set by an operator that makes watermarks of its own. They replace its input's, until that ends. */
+  readonly ownWatermarkMs?: number | undefined;
 }
 
 /** `watermarkMs` is the lowest of the inputs' watermarks. A row at or before it is late. */
@@ -32,6 +34,8 @@ export interface OperatorContext extends Environment {
   late(row: Row): void;
   /** Reports a row that cannot be evaluated. It throws, or sets the row aside and returns, as the job is set to. */
   reject(row: Row, error: FreshetError): void;
+  /** The program's own operators, by the name that the job graph has for each. */
+  readonly operators?: ReadonlyMap<string, (context: OperatorContext) => Operator>;
   /** For `prepare`: the table's rows for each key. A host that runs lookup joins provides it. */
   lookup?(target: LookupTarget, keys: readonly Row[]): Promise<readonly (readonly Row[])[]>;
 }

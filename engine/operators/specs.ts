@@ -7,6 +7,8 @@ import type { ReadColumn, TableRef } from '../types/table.ts';
 /** Says what an operator does, as plain data. `types` are always those of an input's columns. */
 export type OperatorSpec =
   | CalcSpec
+  | AsyncCalcSpec
+  | UserSpec
   | ExpandSpec
   | UnnestSpec
   | ReplicateSpec
@@ -35,6 +37,20 @@ export interface CalcSpec {
   readonly kind: 'calc';
   readonly condition?: Expression;
   readonly projections: readonly Expression[];
+}
+
+/** Some of the projections are, as a whole, calls of async functions. */
+export interface AsyncCalcSpec {
+  readonly kind: 'async-calc';
+  readonly projections: readonly Expression[];
+}
+
+/** A DataStream's operator, whose code the program has under this name. */
+export interface UserSpec {
+  readonly kind: 'user';
+  readonly code: string;
+  /** What it keeps and what frees that, for plans. Absent, it keeps nothing. */
+  readonly state?: { readonly keeps: string; readonly until: string };
 }
 
 /** Emits one row for each list of projections. */

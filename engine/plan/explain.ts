@@ -16,6 +16,8 @@ function stateOf(spec: OperatorSpec): { keeps: string; until?: string } | undefi
       return spec.window.kind === 'session' ? { keeps: 'rows', until: 'the session closes' } : undefined;
     case 'top-n':
       return { keeps: spec.retracts || spec.end === Infinity ? 'every row' : 'the top rows of each partition', until };
+    case 'user':
+      return spec.state;
     case 'first-row':
       return { keeps: 'each key' };
     case 'time-sort':
@@ -57,9 +59,10 @@ function stateText({ spec, stateTtlMs }: OperatorNode, { settings }: JobGraph): 
 export function explainGraph(graph: JobGraph): string {
   const { nodes } = graph;
 
-  function edgeText({ from, key, colocated }: Edge): string {
+  function edgeText({ from, key, colocated, broadcast }: Edge): string {
     const index = nodes.findIndex((node) => node.id === from);
     if (!key) return `${index + 1}`;
+    if (broadcast) return `${index + 1} (broadcast)`;
     const names = key.map((column) => nodes[index].fields[column].name).join(', ');
     if (key.length === 0) return `${index + 1} (${colocated ? 'already' : 'gathered'} in one place)`;
     return `${index + 1} (${colocated ? 'already partitioned' : 'shuffled'} by ${names})`;

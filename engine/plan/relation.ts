@@ -1,5 +1,8 @@
 import type { AggregateCall, Expression, SortKey } from '../expr/expression.ts';
-import type { Frame, MatchTerm, Pattern, WindowShape } from '../operators/specs.ts';
+import type { RowStep } from '../operators/datastream/chain.ts';
+import type { StepSite } from '../operators/datastream/user-operator.ts';
+import type { Operator, OperatorContext } from '../operators/operator.ts';
+import type { Frame, MatchTerm, Pattern, UserSpec, WindowShape } from '../operators/specs.ts';
 import type { Field } from '../types/data-type.ts';
 import type { Place } from '../types/errors.ts';
 import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
@@ -36,7 +39,8 @@ export type RelationShape =
   /** Emits each row as many times as `times` says, for INTERSECT ALL and EXCEPT ALL. */
   | { readonly kind: 'replicate'; readonly input: Relation; readonly times: Expression }
   | Sort
-  | Match;
+  | Match
+  | User;
 
 /** The members mean what they do in a job graph's source. */
 export interface Scan {
@@ -144,6 +148,46 @@ export interface Match {
   /** A variable with no definition matches any row. The row being tried counts as the variable's last. */
   readonly definitions: ReadonlyMap<string, Expression>;
   readonly measures: readonly Expression[];
+}
+
+/** A DataStream's step. It reads all of its inputs' columns, and no rewrite looks into it. */
+export interface User {
+  readonly kind: 'user';
+  readonly inputs: readonly Relation[];
+  readonly step: UserStep;
+}
+
+export type UserStep = StatelessStep | OperatorStep;
+
+interface StepBase {
+  /** What kind of step it is, such as `Map`. */
+  readonly label: string;
+  readonly at: Place;
+  /** The program gives these after it has made the step. */
+  name?: string;
+  uid?: string;
+}
+
+export interface StatelessStep extends StepBase {
+  readonly kind: 'stateless';
+  readonly rows: RowStep;
+  /** Set when the program did not write this step, so that plans leave it out. */
+  readonly isImplied?: boolean;
+  /** Set when the step puts the watermark that each row allows in its third column. */
+  readonly watermark?: { readonly idleMs: number | undefined };
+  /** Set when it takes updating rows, or emits them. */
+  readonly changelog?: 'takes' | 'emits';
+  /** Set when the changes that it emits are upserts, by these columns. */
+  readonly upsertKey?: readonly number[];
+}
+
+export interface OperatorStep extends StepBase {
+  readonly kind: 'operator';
+  create(context: OperatorContext, site: StepSite): Operator;
+  readonly edges: readonly ('forward' | 'keyed' | 'broadcast')[];
+  readonly state?: UserSpec['state'];
+  /** What its state means, beyond its label and its sources. */
+  readonly identity?: unknown;
 }
 
 /** Where a relation's rows go. A job is a list of these. */

@@ -34,6 +34,8 @@ export interface Edge {
   readonly key?: readonly number[];
   /** Set when the rows are already partitioned by exactly this key, so that they need no shuffle. */
   readonly colocated?: boolean;
+  /** Set, with a key of no columns, when every partition gets every row. */
+  readonly broadcast?: boolean;
 }
 
 export interface SourceNode extends NodeBase {
@@ -44,6 +46,10 @@ export interface SourceNode extends NodeBase {
   readonly partitionFilter?: Expression;
   /** Over `columns`. Absent, they are emitted as they are. */
   readonly projections?: readonly Expression[];
+  /** Names the program's steps that come next, up to its watermark strategy. */
+  readonly code?: string;
+  /** The rows that those steps take. */
+  readonly codeFields?: readonly Field[];
   /** Over the emitted row, giving a timestamp of precision 3 or less. Its highest value so far is a split's watermark. */
   readonly watermark?: Expression;
 }

@@ -32,6 +32,7 @@ export interface Shuffle {
   readonly toStage: string;
   readonly input: number;
   readonly key: readonly number[] | undefined;
+  readonly broadcast: boolean;
   readonly consumerCount: number;
 }
 
@@ -116,7 +117,8 @@ export function cutIntoStages(graph: JobGraph): Stage[] {
     const inputs = edges.map((edge, input): Shuffle => {
       const { node: from, stage } = producerOf(edge);
       const id = `${node.id}.${input}`;
-      const shuffle = { id, from, fromStage: stage.id, toStage: node.id, input, key: edge.key, consumerCount };
+      const { key, broadcast = false } = edge;
+      const shuffle = { id, from, fromStage: stage.id, toStage: node.id, input, key, broadcast, consumerCount };
       stage.outputs.push(shuffle);
       return shuffle;
     });

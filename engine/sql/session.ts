@@ -18,6 +18,7 @@ import { Catalogs } from './catalog/catalogs.ts';
 import type { Table } from './catalog/objects.ts';
 import { bindCreateTable } from './statements/create-table.ts';
 import { applyDefinition } from './statements/definitions.ts';
+import { applyFunctionStatement, type LoadModule } from './statements/functions.ts';
 import { answer, type Rows, textRows } from './statements/inquiries.ts';
 import { SessionSettings } from './statements/settings.ts';
 import type { CreateTable, Statement, Work } from './syntax/statement.ts';
@@ -30,6 +31,8 @@ export interface SessionOptions {
   /** Applied to each table where it is used, before its connector is consulted. */
   readonly redirect?: (table: TableRef, use: 'source' | 'sink') => TableRef;
   readonly warn?: (text: string) => void;
+  /** Loads the files that CREATE FUNCTION names. */
+  readonly loadModule?: LoadModule;
 }
 
 export type Outcome =
@@ -75,18 +78,19 @@ export class Session {
   }
 
   /** Binds a statement without planning it, so that it can be part of a larger job. A table is created at once. */
-  outputsOf(statement: Statement & (Work | CreateTable)): readonly Output[] {
-    const { outputs, table } = placed(statement.at, () =>
-      withinStack(() => bind(statement, { ...this.context(), syntax: statement })),
-    );
+  outputsOf(statement: Statement & (Work | CreateTable), parameters: readonly Expression[] = []): readonly Output[] {
+    const context = { ...this.context(parameters), syntax: statement };
+    const { outputs, table } = placed(statement.at, () => withinStack(() => bind(statement, context)));
     if (table) this.catalogs.put(table);
     return outputs;
   }
 
   plan(outputs: readonly Output[]): JobGraph {
-    const { settings } = this;
+    const { settings, functions } = this;
     const { distributed = false } = this.#options;
-    const { graph, warnings } = withinStack(() => planJob(rewrite(outputs, settings), { settings, distributed }));
+    const { graph, warnings } = withinStack(() =>
+      planJob(rewrite(outputs, settings), { settings, distributed, functions }),
+    );
     for (const warning of warnings) this.#warn(warning);
     return graph;
   }
@@ -135,6 +139,10 @@ export class Session {
       case 'set':
         if (!statement.option) return textRows(['key', 'value'], Object.entries(this.settings.options).sort());
         this.#settings.set(statement.option);
+        break;
+      case 'create-function':
+      case 'drop-function':
+        applyFunctionStatement(statement, this.functions, this.#options.loadModule);
         break;
       case 'reset':
         this.#settings.reset(statement.key?.text, statement.at);

@@ -16,6 +16,8 @@ export type TypeShape =
   | { readonly kind: 'ROW'; readonly fields: readonly Field[] }
   /** The type of a bare NULL. */
   | { readonly kind: 'NULL' }
+  /** A DataStream's element: any plain data, as the program made it. SQL never sees it. */
+  | { readonly kind: 'RAW' }
   /** A keyword passed to a function, such as the YEAR in EXTRACT. */
   | { readonly kind: 'SYMBOL' };
 
@@ -37,6 +39,7 @@ export const BIGINT: DataType = { kind: 'BIGINT', nullable: true };
 export const FLOAT: DataType = { kind: 'FLOAT', nullable: true };
 export const DOUBLE: DataType = { kind: 'DOUBLE', nullable: true };
 export const DATE: DataType = { kind: 'DATE', nullable: true };
+export const RAW: DataType = { kind: 'RAW', nullable: true };
 export const STRING: DataType = { kind: 'VARCHAR', length: lengthMax, nullable: true };
 export const BYTES: DataType = { kind: 'VARBINARY', length: lengthMax, nullable: true };
 

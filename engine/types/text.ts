@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { bytesToHex, bytesToText, textToBytes } from './bytes.ts';
 import { type DataType, INT, typeName, withNullability } from './data-type.ts';
 import { decimalToText, parseDecimal } from './decimal.ts';
@@ -70,6 +71,8 @@ export function printerOf(type: DataType, timeZone: string, style: TextStyle = '
       const separator = style === 'legacy' ? ',' : ', ';
       return (value) => `(${printers.map((print, i) => print((value as Row)[i])).join(separator)})`;
     }
+    case 'RAW':
+      return (value) => inspect(value, { breakLength: Infinity, compact: true, depth: null });
     default:
       return String;
   }

@@ -1,4 +1,3 @@
-import { writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { DynamoDBClient, ScanCommand } from '@aws-sdk/client-dynamodb';
 import { findJob } from '../../console/deployed/find-job.ts';
@@ -12,9 +11,12 @@ pointAtLocalStack(process.env);
 
 /** Deploys a script with `cdk deploy`, and gives ways to feed it and look at it. Call it inside a test. */
 export async function deployJob(name: string, script: string, context: Record<string, string | number> = {}) {
-  const folder = scratchFolder();
-  const file = join(folder, `${name}.sql`);
-  writeFileSync(file, script);
+  return deployFile(name, join(scratchFolder({ [`${name}.sql`]: script }), `${name}.sql`), context);
+}
+
+/** The same for a file, whose name is the job's. */
+export async function deployFile(name: string, file: string, context = {}, whenDone = undefined) {
+  const folder = scratchFolder({}, whenDone);
   const contextFlags = Object.entries({ job: file, ...context }).flatMap(([key, value]) => ['-c', `${key}=${value}`]);
   await cdk('deploy', '--require-approval', 'never', '--output', join(folder, 'cdk.out'), ...contextFlags);
   const { resources } = await findJob({ job: name });

@@ -4,6 +4,7 @@ import { defaultLimits } from '../../engine/runtime/distributed/limits.ts';
 import { mailTo } from '../../engine/runtime/distributed/messages.ts';
 import { partitionsOf } from '../../engine/runtime/distributed/survey.ts';
 import type { JobGraph, JobNode } from '../../engine/runtime/job-graph.ts';
+import { shareProgram } from '../../engine/runtime/program.ts';
 import { addCounters, type Counters, type DeadLetter, zeroCounters } from '../../engine/runtime/tally.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { type Batch, BatchBuilder, kindAt } from '../../engine/types/batch.ts';
@@ -98,7 +99,7 @@ export async function simulateGraph({ graph, inputs, seed, faults }: GraphSimula
   const nodes = graph.nodes.map(withRowConnector);
   const cloud = new SimulatedCloud({
     world,
-    graph: { ...graph, nodes },
+    graph: shareProgram(graph, { ...graph, nodes }),
     limits: faults && seed % 2 === 1 ? tinyLimits : defaultLimits,
   });
   if (faults) world.faults.begin();

@@ -62,14 +62,15 @@ interface CallCode {
 interface CallSite {
   readonly call: AggregateCall;
   readonly code: CodeBuilder;
+  readonly env: Environment;
   readonly firstSlot: number;
   /** The variables that hold the arguments, and whether the row passes the filter. */
   readonly args: readonly string[];
   readonly passes: string;
 }
 
-function collectedCode({ call, code, firstSlot, args, passes }: CallSite): CallCode {
-  const collector = collectorOf(call);
+function collectedCode({ call, code, env, firstSlot, args, passes }: CallSite, retracts: boolean): CallCode {
+  const collector = collectorOf(call, env, retracts);
   const name = code.constant(collector);
   const counts = collector.keepsNulls ? passes : `${passes} && ${args[0]} !== null`;
   const step = (method: string) => `if (${counts}) ${name}.${method}(acc[${firstSlot}], [${args.join(', ')}]);`;
@@ -86,7 +87,7 @@ function collectedCode({ call, code, firstSlot, args, passes }: CallSite): CallC
 function callCode(site: CallSite, retracts: boolean, tallyName: () => string): CallCode {
   const { call, code, firstSlot, args, passes } = site;
   const { fold, tally: tallyKind } = holdingOf(call, retracts);
-  if (!fold) return collectedCode(site);
+  if (!fold) return collectedCode(site, retracts);
 
   const layout = fold.slots(call);
   const [slots, others] = ['acc', 'other'].map((array) => layout.map((_, index) => `${array}[${firstSlot + index}]`));
@@ -122,7 +123,14 @@ export function compileAggregator<T extends Tally>(options: AggregatorOptions<T>
   const tallies: Aggregator<T>['tallies'][number][] = [];
   let firstSlot = countIndex + 2;
   for (const [index, call] of calls.entries()) {
-    const site = { call, code, firstSlot, args: call.args.map(() => code.name('arg')), passes: code.name('passes') };
+    const site = {
+      call,
+      code,
+      env,
+      firstSlot,
+      args: call.args.map(() => code.name('arg')),
+      passes: code.name('passes'),
+    };
     const tally = holdingOf(call, retracts).tally ? options.tallyOf(index) : undefined;
     const part = callCode(site, retracts, () => code.constant(tally));
     if (tally) tallies.push({ tally, include: code.build('acc, value', part.include ?? '') });

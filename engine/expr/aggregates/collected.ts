@@ -1,8 +1,9 @@
 import { comparatorOf, compareDoubles, compareStrings } from '../../types/compare.ts';
 import { FreshetError, invariant } from '../../types/errors.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
+import { userFunctionOf } from '../codegen.ts';
 import { compileEquality, compileKey } from '../compile.ts';
-import type { AggregateCall } from '../expression.ts';
+import type { AggregateCall, Environment } from '../expression.ts';
 import { compileKeep } from '../keep.ts';
 
 // These functions keep their arguments and work the result out when it is read. An entry is one row's arguments.
@@ -178,10 +179,22 @@ function countCollector(
   };
 }
 
-export function collectorOf(call: AggregateCall): Collector<Row[]> | Collector<Map<Key, Counted>> {
+/** With DISTINCT, a user's function is run afresh over the different entries for each result. */
+function userCollector(call: AggregateCall, env: Environment, retracts: boolean) {
+  const own = userFunctionOf(call, env).collector?.(env, retracts && !call.distinct);
+  invariant(own, `${call.name} is an aggregate function`);
+  if (!call.distinct) return own;
+  const distinct = countCollector(call, (entries) => {
+    const store = own.create();
+    for (const [entry] of entries) own.add(store, entry);
+    return own.result(store);
+  });
+  return { ...distinct, keepsNulls: true };
+}
+
+export function collectorOf(call: AggregateCall, env: Environment, retracts: boolean): Collector<unknown> {
   const ofCounts = counted.get(call.name);
   if (ofCounts) return countCollector(call, ofCounts);
   const ofList = listed.get(call.name);
-  invariant(ofList, `${call.name} is an aggregate function`);
-  return listCollector(call, ofList);
+  return ofList ? listCollector(call, ofList) : userCollector(call, env, retracts);
 }

@@ -4,14 +4,14 @@ import type { Relation } from '../relation.ts';
 export function inputsOf(relation: Relation): readonly Relation[] {
   if ('input' in relation) return [relation.input];
   if ('left' in relation) return [relation.left, relation.right];
-  return relation.kind === 'union' ? relation.inputs : [];
+  return 'inputs' in relation ? relation.inputs : [];
 }
 
 /** The same relation over other inputs, which have the same columns. */
 export function mapInputs(relation: Relation, map: (input: Relation) => Relation): Relation {
   if ('input' in relation) return { ...relation, input: map(relation.input) };
   if ('left' in relation) return { ...relation, left: map(relation.left), right: map(relation.right) };
-  return relation.kind === 'union' ? { ...relation, inputs: relation.inputs.map((input) => map(input)) } : relation;
+  return 'inputs' in relation ? { ...relation, inputs: relation.inputs.map((input) => map(input)) } : relation;
 }
 
 type MapExpression = (expression: Expression) => Expression;

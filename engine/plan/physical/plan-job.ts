@@ -1,6 +1,7 @@
 import { sinkOf } from '../../connectors/registry.ts';
 import { requireCompiles } from '../../runtime/dataflow/dry-run.ts';
 import { type JobGraph, jobTimeOf } from '../../runtime/job-graph.ts';
+import { programOf } from '../../runtime/program.ts';
 import { unreachable } from '../../types/errors.ts';
 import type { Output, Relation } from '../relation.ts';
 import { planAggregate } from './aggregates.ts';
@@ -13,6 +14,7 @@ import { addCalc, allColumns, planExpand, planReplicate, planUnion, planUnnest }
 import type { Stream } from './stream.ts';
 import { planOutput, planScan, planValues } from './tables.ts';
 import { planTemporalJoin } from './temporal-joins.ts';
+import { chainUserSteps, planUserStep } from './user-steps.ts';
 import { planWindowRows } from './windows.ts';
 
 /**
@@ -22,7 +24,12 @@ import { planWindowRows } from './windows.ts';
 export function planJob(outputs: readonly Output[], options: PlanOptions): { graph: JobGraph; warnings: string[] } {
   const planner = new Planner(options, planRelation);
   for (const output of outputs) planOutput(planner, output);
-  const graph = { settings: options.settings, nodes: fuseCalcs(planner.nodes) };
+  const nodes = chainUserSteps(fuseCalcs(planner.nodes), planner);
+  const { idleTimeoutMs = options.settings.idleTimeoutMs } = planner;
+  const graph = { settings: { ...options.settings, idleTimeoutMs }, nodes };
+  const program = programOf(graph);
+  for (const [code, create] of planner.operators) program.operators.set(code, create);
+  for (const [name, entry] of options.functions ?? []) program.functions.set(name, entry);
   if (options.distributed) requireCompiles(graph);
   const ofSinks = graph.nodes.flatMap(
     (node) => (node.kind === 'sink' && sinkOf(node.table).warnings?.(jobTimeOf(graph))) || [],
@@ -68,6 +75,8 @@ function planRelation(planner: Planner, relation: Relation): Stream {
       return planSort(planner, relation);
     case 'match':
       return planMatch(planner, relation);
+    case 'user':
+      return planUserStep(planner, relation);
     default:
       return unreachable(relation);
   }

@@ -1,8 +1,9 @@
+import type { Program } from '../../connectors/program.ts';
 import type { OperatorSpec } from '../../operators/specs.ts';
 import type { Edge, JobNode } from '../../runtime/job-graph.ts';
 import type { JobSettings } from '../../runtime/settings.ts';
 import { Options } from '../../types/options.ts';
-import type { Relation } from '../relation.ts';
+import type { Relation, StatelessStep } from '../relation.ts';
 import { columnsIdentity, fingerprint } from './identity.ts';
 import { type Clause, clauseName, type Stream, type Traits } from './stream.ts';
 
@@ -24,6 +25,8 @@ export interface Step {
 export interface PlanOptions {
   readonly settings: JobSettings;
   readonly distributed: boolean;
+  /** The user's own functions, by name in upper case. */
+  readonly functions?: Program['functions'];
 }
 
 /** Collects the nodes of one job. The other files in this folder each plan one family of relations with it. */
@@ -34,6 +37,11 @@ export class Planner {
   readonly isBatch: boolean;
   readonly nodes: JobNode[] = [];
   readonly warnings = new Set<string>();
+  /** What a DataStream's steps add: their code, those that are yet to be chained, their uids, and their idleness. */
+  readonly operators: Program['operators'] = new Map();
+  readonly statelessSteps = new Map<string, StatelessStep>();
+  readonly uids = new Set<string>();
+  idleTimeoutMs: number | undefined;
   readonly #plan: (planner: Planner, relation: Relation) => Stream;
   readonly #streams = new Map<Relation, Stream>();
   readonly #ids = new Set<string>();

@@ -1,5 +1,5 @@
 import { expressionText } from '../../expr/analysis.ts';
-import { column, type Expression } from '../../expr/expression.ts';
+import { column, type Expression, isAwaited } from '../../expr/expression.ts';
 import type { CalcSpec } from '../../operators/specs.ts';
 import type { Field } from '../../types/data-type.ts';
 import { isInteger, isString, lengthOf, precisionOf, sameShape } from '../../types/kinds.ts';
@@ -33,11 +33,21 @@ export function addCalc(
   calc: Omit<CalcSpec, 'kind'>,
   fields: readonly Field[],
 ): Stream {
-  const spec: CalcSpec = { kind: 'calc', ...calc };
+  const waits = calc.projections.some(isAwaited);
+  if (waits && calc.condition) {
+    const filtering = { condition: calc.condition, projections: allColumns(input.fields) };
+    return addCalc(
+      planner,
+      addCalc(planner, input, filtering, input.fields),
+      { projections: calc.projections },
+      fields,
+    );
+  }
+  const spec = { kind: waits ? 'async-calc' : 'calc', ...calc } as const;
   const origins = spec.projections.map((projection) => originOf(projection, input.origins));
   const { uniqueKeys } = throughCopies(input, copiesOf(spec.projections.map(withoutLosslessCalls)));
   return planner.add(
-    { spec, label: calcText(spec, input.fields), inputs: [{ stream: input }], identity: origins },
+    { spec, label: calcText({ ...spec, kind: 'calc' }, input.fields), inputs: [{ stream: input }], identity: origins },
     { ...input, ...throughCopies(input, copiesOf(spec.projections)), uniqueKeys, fields, origins },
   );
 }

@@ -51,7 +51,12 @@ export function planScan(planner: Planner, scan: Relation & Scan): Stream {
   return changelog === 'upsert' || mayRepeat ? addNormalizer(planner, stream, primaryKey, clause) : stream;
 }
 
-function addNormalizer(planner: Planner, stream: Stream, key: readonly number[] | undefined, clause: Clause): Stream {
+export function addNormalizer(
+  planner: Planner,
+  stream: Stream,
+  key: readonly number[] | undefined,
+  clause: Clause,
+): Stream {
   if (!key) {
     throw new FreshetError(`The changes in ${clause.name} are applied by key, but it has no primary key.`, {
       at: clause.at,

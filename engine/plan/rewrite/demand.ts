@@ -47,6 +47,8 @@ export function needsOf(relation: Relation, demand: readonly Path[]): Path[][] {
       return [outermost(relation.projections.flatMap((list) => demand.flatMap(([index]) => pathsIn(list[index]))))];
     case 'union':
       return relation.inputs.map(() => [...demand]);
+    case 'user':
+      return relation.inputs.map((input) => whole(indexesOf(input.fields)));
     case 'filter':
     case 'replicate':
     case 'unnest':

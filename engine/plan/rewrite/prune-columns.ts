@@ -71,6 +71,8 @@ function prune(relation: Relation, demand: readonly Path[], inputs: readonly Pru
     return holding(whole(wholeColumns), { ...relation, rows });
   }
   if (relation.kind === 'union') return holding(demand, { ...relation, inputs: inputs.map((each) => each.relation) });
+  if (relation.kind === 'user')
+    return holding(whole(indexesOf(relation.fields)), { ...relation, inputs: inputs.map((each) => each.relation) });
   if (relation.kind === 'join' || relation.kind === 'temporal-join') return pruneJoin(relation, inputs[0], inputs[1]);
 
   const input = inputs[0].relation;

@@ -19,7 +19,8 @@ export function shareCommonPlans(roots: readonly Relation[]): Relation[] {
   const byKey = new Map<string, Relation>();
   const ids = new Map<Relation, number>();
   return rebuild(roots, (relation) => {
-    const isRepeatable = expressionsOf(relation).every((expression) => isDeterministic(expression));
+    const isRepeatable =
+      relation.kind !== 'user' && expressionsOf(relation).every((expression) => isDeterministic(expression));
     const inputs = inputsOf(relation).map((input) => ids.get(input));
     const key = isRepeatable ? JSON.stringify([inputs, relation], spellMember) : `${ids.size}`;
     const earlier = byKey.get(key);

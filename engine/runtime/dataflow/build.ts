@@ -51,6 +51,8 @@ export interface Placed extends Omit<Made, 'runner'> {
   readonly vertex: Vertex;
   readonly state: OwnerState;
   readonly keepsTime: boolean;
+  /** Set when the state of the key null must always be in memory. */
+  readonly sharesState: boolean;
 }
 
 /** What a vertex and its operator share. */
@@ -70,6 +72,8 @@ function contextOf(options: DataflowOptions, seat: Seat, step: { label: string; 
     get watermarkMs() {
       return seat.time.watermarkMs;
     },
+    functions: connections.services.program?.functions,
+    operators: connections.services.program?.operators,
     state: seat.state,
     output: seat.output,
     late(row) {
@@ -110,10 +114,12 @@ async function make(node: StageNode, seat: Seat, options: DataflowOptions): Prom
     case 'source':
     case 'values': {
       const read = { label: node.label, fields: node.kind === 'source' ? fieldsRead(node) : node.fields };
+      const projected = { label: node.label, fields: (node.kind === 'source' && node.codeFields) || node.fields };
       const source = new SourceRunner(node, contextOf(options, seat, node), {
         readContext: contextOf(options, seat, read),
         settings: options.connections.settings,
         notice: (text) => options.tally.notice(text),
+        codeContext: contextOf(options, seat, projected),
       });
       return { runner: source, source };
     }
@@ -150,8 +156,9 @@ export async function buildVertices(options: DataflowOptions): Promise<Map<strin
     const keyReaders = edges.length > 0 ? edges.map((edge) => keyReaderOf(edge, connections)) : [null];
     const vertex = new Vertex({ ...seat, runner, keyReaders, clock, tree: () => state.tree() });
     for (const [input, edge] of edges.entries()) placed.get(edge.from)?.vertex.consumers.push({ vertex, input });
-    const keepsTime = runner.onTimer !== undefined || made.writer !== undefined;
-    placed.set(id, { ...made, vertex, state: seat.state, keepsTime });
+    const keepsTime = runner.onTimer !== undefined || runner.ownWatermarkMs !== undefined || made.writer !== undefined;
+    const sharesState = made.writer !== undefined || edges.some((edge) => edge.broadcast);
+    placed.set(id, { ...made, vertex, state: seat.state, keepsTime, sharesState });
   }
 
   for (const node of options.nodes) await place(node.id, edgesInto(node), (seat) => make(node, seat, options));

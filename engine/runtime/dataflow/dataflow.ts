@@ -40,7 +40,7 @@ export class Dataflow {
   static async open(options: DataflowOptions): Promise<Dataflow> {
     const placed = await buildVertices(options);
     await options.state.open();
-    for (const { writer, state } of placed.values()) if (writer) await state.load([null]);
+    for (const { sharesState, state } of placed.values()) if (sharesState) await state.load([null]);
     return new Dataflow(options, placed);
   }
 

@@ -4,14 +4,19 @@ import { PartitionState } from '../../state/partition-state.ts';
 import { BatchBuilder } from '../../types/batch.ts';
 import { startOfTime } from '../../types/value.ts';
 import type { JobGraph } from '../job-graph.ts';
+import { programOf } from '../program.ts';
 import { SourceRunner } from './source-runner.ts';
 
 /** Some mistakes show only as code is generated. This finds them before a deploy, and not in a function's log. */
-export function requireCompiles({ nodes, settings }: JobGraph): void {
+export function requireCompiles(graph: JobGraph): void {
+  const { nodes, settings } = graph;
+  const { functions, operators } = programOf(graph);
   const state = new PartitionState();
   for (const node of nodes) {
     const context: OperatorContext = {
       timeZone: settings.timeZone,
+      functions,
+      operators,
       nowMs: 0,
       watermarkMs: startOfTime,
       state: state.owner(node.id),

@@ -10,24 +10,28 @@ import { FutureEvents, type FutureEventsOptions } from './future-events.ts';
 export interface SourceRunnerOptions extends Pick<FutureEventsOptions, 'settings' | 'notice'> {
   /** The same context but for rejecting rows, which it does in the shape that they were read in. */
   readonly readContext: OperatorContext;
+  /** The same again, for the rows that the program's steps take. */
+  readonly codeContext?: OperatorContext;
 }
 
 /** Computes a source's columns, and finds the watermark that each batch allows. It holds no state: hosts keep splits' watermarks. */
 export class SourceRunner implements Operator {
   readonly #context: OperatorContext;
   readonly #node: SourceNode | ValuesNode;
-  readonly #project: Operator | undefined;
+  /** The projection, and then the program's steps, if the source has either. */
+  readonly #steps: Operator[] = [];
   readonly #watermarkOf: ((row: Row) => Value) | undefined;
   readonly #timeColumn: number;
   readonly #future: FutureEvents;
   #highestMs = startOfTime;
 
   constructor(node: SourceNode | ValuesNode, context: OperatorContext, options: SourceRunnerOptions) {
-    const { readContext, settings, notice } = options;
-    const { projections, watermark } = node.kind === 'source' ? node : { projections: undefined, watermark: undefined };
+    const { readContext, codeContext = readContext, settings, notice } = options;
+    const { projections, code, watermark }: Partial<SourceNode> = node.kind === 'source' ? node : {};
     this.#node = node;
     this.#context = context;
-    this.#project = projections && createOperator({ kind: 'calc', projections }, readContext);
+    if (projections) this.#steps.push(createOperator({ kind: 'calc', projections }, readContext));
+    if (code) this.#steps.push(createOperator({ kind: 'user', code }, codeContext));
     this.#watermarkOf = watermark && compileExpression(watermark, context);
     this.#timeColumn = node.fields.findIndex((field) => field.type.timeAttribute === 'rowtime');
     const tableName = node.kind === 'source' ? node.table.name : node.label;
@@ -43,8 +47,11 @@ export class SourceRunner implements Operator {
 
   onBatch(_input: number, read: Batch): void {
     const { output } = this.#context;
-    this.#project?.onBatch(0, read, []);
-    const batch = this.#project ? output.take() : read;
+    let batch = read;
+    for (const step of this.#steps) {
+      step.onBatch(0, batch, []);
+      batch = output.take();
+    }
     if (!this.#watermarkOf) {
       output.addAll(batch);
       return;

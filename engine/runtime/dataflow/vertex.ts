@@ -109,8 +109,9 @@ export class Vertex {
    * nothing on, if the budget ran out first.
    */
   async advance(budget: Budget, flushes: boolean): Promise<boolean> {
-    const { time } = this.#parts;
-    const watermarkMs = Math.min(...this.inputWatermarks);
+    const { time, runner } = this.#parts;
+    const inputMs = Math.min(...this.inputWatermarks);
+    const watermarkMs = inputMs === endOfTime ? inputMs : (runner.ownWatermarkMs ?? inputMs);
     const mustFlush = flushes || watermarkMs === endOfTime;
     if (mustFlush) await this.flush();
     time.watermarkMs = Math.max(time.watermarkMs, watermarkMs);

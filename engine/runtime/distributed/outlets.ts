@@ -39,6 +39,10 @@ class Outlet implements Runner {
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
     const count = this.channels.length;
+    if (this.shuffle.broadcast) {
+      for (const rows of this.rows) rows.addAll(batch);
+      return;
+    }
     if (count === 1 || this.shuffle.key === undefined) {
       this.rows[this.#defaultConsumer].addAll(batch);
       return;

@@ -1,6 +1,7 @@
 // Fills a partition from a snapshot that may have been taken on another host, at another parallelism, or of another plan.
+import { broadcastTable } from '../../operators/datastream/process.ts';
 import { partitionOfHash } from '../../state/encoding/key-hash.ts';
-import { hashOfEntryKey, ownerPrefix } from '../../state/tables/entry-keys.ts';
+import { hashOfEntryKey, ownerPrefix, tablePrefix } from '../../state/tables/entry-keys.ts';
 import { type Entry, sizeOfEntry } from '../../state/tree/fragment.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { Journal } from '../checkpoint/journal.ts';
@@ -57,13 +58,18 @@ export function restoredSource(standing: Standing, node: SourceNode | ValuesNode
   return { ...unreadProgress(), watermarkMs, highestMs: watermarkMs };
 }
 
-/** Keyed state goes to the partition that owns its key. What the sinks' writers still owe goes to the first. */
+/**
+ * Keyed state goes to the partition that owns its key, and broadcast state to all.
+ * What the sinks' writers still owe goes to the first.
+ */
 function ownershipOf<Progress>({ snapshot, graph, nodes, index, count }: RestoreOptions<Progress>) {
   const claimed = claimedIds(snapshot.standing, graph, nodes);
   const keyed = new Set(nodes.filter(({ kind }) => kind === 'operator').map(({ id }) => ownerPrefix(id)));
   const ids = claimed.filter((id) => index === 0 || keyed.has(ownerPrefix(id)));
   const prefixes = ids.map(ownerPrefix);
+  const shared = ids.map((id) => tablePrefix(id, 'map', broadcastTable));
   const owns = ({ key }: Entry) => {
+    if (shared.some((prefix) => key.startsWith(prefix))) return true;
     const prefix = prefixes.find((candidate) => key.startsWith(candidate));
     if (prefix === undefined) return false;
     return !keyed.has(prefix) || partitionOfHash(hashOfEntryKey(key), count, graph.settings.maxParallelism) === index;
@@ -81,19 +87,24 @@ export async function restorePartition<Progress extends Restoring>(
   if (stored && stored.restoreCursor === undefined) return true;
 
   const { ids, owns } = ownershipOf(options);
-  let entries: Entry[] = [];
+  // By key, because each of the earlier partitions had a copy of any broadcast state.
+  const entries = new Map<string, Entry>();
   let bytes = 0;
   for await (const block of ids.length > 0 ? snapshot.blocks(ids, stored?.restoreCursor) : []) {
     for (const entry of block.entries.filter(owns)) {
-      entries.push(entry);
+      entries.set(entry.key, entry);
       bytes += sizeOfEntry(entry);
     }
     if (bytes < bytesPerCommit && hasTime()) continue;
-    await journal.commitEntries({ entries, progress: { ...progress, restoreCursor: block.next }, clockMs });
+    await journal.commitEntries({
+      entries: [...entries.values()],
+      progress: { ...progress, restoreCursor: block.next },
+      clockMs,
+    });
     if (!hasTime()) return false;
-    entries = [];
+    entries.clear();
     bytes = 0;
   }
-  await journal.commitEntries({ entries, progress, clockMs });
+  await journal.commitEntries({ entries: [...entries.values()], progress, clockMs });
   return true;
 }

@@ -4,11 +4,16 @@ import type { AggregateCall } from '../../expr/expression.ts';
 import { operator } from '../../plan/logical/build.ts';
 import { unsupported } from '../parser/cursor.ts';
 import type { CallTerm, Term } from '../syntax/expression.ts';
-import type { Block } from './context.ts';
+import type { BindContext, Block } from './context.ts';
 import { bindCondition, bindTerm, placed } from './terms.ts';
+import { resolveUserAggregate } from './user-calls.ts';
 
-export function isPlainAggregate(term: Term): term is CallTerm & { over?: undefined } {
-  return term.kind === 'call' && !term.over && isAggregate(term.name);
+export function callsAggregate(term: Term, { functions }: BindContext): term is CallTerm {
+  return term.kind === 'call' && (isAggregate(term.name) || functions.get(term.name)?.collector !== undefined);
+}
+
+export function isPlainAggregate(term: Term, context: BindContext): term is CallTerm & { over?: undefined } {
+  return callsAggregate(term, context) && !term.over;
 }
 
 /** Binds an aggregate's arguments on the rows that it takes. */
@@ -22,6 +27,7 @@ export function bindAggregate(term: CallTerm, input: Block, use: { over: boolean
   }
   if (term.ignoreNulls && name === 'ARRAY_AGG' && args.length === 1) conditions.push(operator('IS NOT NULL', args[0]));
   const filter = conditions.length > 0 ? andAll(conditions) : undefined;
+  if (!isAggregate(name)) return resolveUserAggregate(term, { args, filter }, input.context);
   return placed(at, () => resolveAggregate(name, args, { distinct: term.distinct ?? false, filter, at, ...use }));
 }
 

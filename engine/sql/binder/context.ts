@@ -40,6 +40,8 @@ export interface Block {
   relation: Relation;
   /** The terms that have been bound, among them aggregates and OVER calls, which are bound ahead of the rest. */
   readonly bound: Map<Term, Expression>;
+  /** Set when the term is worked out while it is bound, with no rows. */
+  readonly isConstant?: boolean;
   /** Gives a term a meaning of its own in this clause. */
   readonly intercept?: (term: Term) => Expression | undefined;
   /** Turns a value of the scope into one of the relation, where GROUP BY stands between them. */

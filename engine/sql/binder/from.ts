@@ -12,6 +12,7 @@ import { bindInnerQuery, renameColumns } from './queries.ts';
 import { Scope } from './scope.ts';
 import { bindScan, bindView } from './tables.ts';
 import { bindUnnest } from './unnest.ts';
+import { asUnnest } from './user-calls.ts';
 import { bindWindowFunction } from './windows.ts';
 
 /** Rows, and the names by which a query can refer to their columns. */
@@ -24,7 +25,8 @@ function anonymous(relation: Relation): Source {
   return { relation, scope: Scope.of(relation) };
 }
 
-export function bindFrom(from: From, context: BindContext, ttls: StateTtls = new Map()): Source {
+export function bindFrom(written: From, context: BindContext, ttls: StateTtls = new Map()): Source {
+  const from = asUnnest(written, context);
   switch (from.kind) {
     case 'table':
       return bindTable(from, context);

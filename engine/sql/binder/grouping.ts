@@ -36,7 +36,9 @@ export function bindGrouping(
   ttls: StateTtls,
 ): Block | undefined {
   const windowTerms = (select.windows ?? []).flatMap(({ spec }) => termsOfWindow(spec));
-  const aggregateTerms = findTerms([...laterTerms, ...windowTerms].concat(select.having ?? []), isPlainAggregate);
+  const aggregateTerms = findTerms([...laterTerms, ...windowTerms].concat(select.having ?? []), (term) =>
+    isPlainAggregate(term, input.context),
+  );
   if (!select.groupBy && !select.having && aggregateTerms.length === 0) return undefined;
 
   const termSets = cross((select.groupBy ?? []).map(setsOf), select.at);
@@ -155,7 +157,7 @@ function groupedNames(
   const hasComputedKey = keys.values.some((value) => value.kind !== 'column');
   const isOfRow = (term: Term) => {
     const isOfGroup = (inner: Term) =>
-      isPlainAggregate(inner) ||
+      isPlainAggregate(inner, input.context) ||
       isSubquery(inner) ||
       isGroupingCall(inner) ||
       isWindowProperty(inner) ||

@@ -16,13 +16,14 @@ import { applyCondition, isSubquery } from './subqueries.ts';
 import { bindCondition, bindTerm } from './terms.ts';
 import { requireTimeAttribute } from './time-attributes.ts';
 import { bindUnnest } from './unnest.ts';
+import { asUnnest } from './user-calls.ts';
 
 type JoinSyntax = FromOf<'join'>;
 
 export function bindJoin(syntax: JoinSyntax, context: BindContext, ttls: StateTtls): Source {
   const left = bindFrom(syntax.left, context, ttls);
   const alias = syntax.right.kind === 'alias' ? syntax.right : undefined;
-  const bare = alias?.input ?? syntax.right;
+  const bare = asUnnest(alias?.input ?? syntax.right, context);
   const named = (source: Source) => (alias ? withAlias(source, alias) : source);
   if (bare.kind === 'unnest') return joinUnnest(syntax, left, bare, named, context);
   if (bare.kind === 'snapshot')

@@ -119,7 +119,7 @@ class MatchReader {
 
   #read(term: Term): Expression | undefined {
     if (term.kind === 'name') return this.#navigate('last', term, 0);
-    if (isPlainAggregate(term)) {
+    if (isPlainAggregate(term, this.#row.context)) {
       const call = bindAggregate(term, this.#row, { over: false, grouped: false });
       return this.#add(
         { kind: 'aggregate', variable: this.#variableOf(term), call },

@@ -1,4 +1,3 @@
-import { isAggregate } from '../../expr/aggregates/resolve.ts';
 import { expressionKey } from '../../expr/analysis.ts';
 import type { AggregateCall, Expression, SortKey } from '../../expr/expression.ts';
 import { callField, columnAt, withColumns } from '../../plan/logical/build.ts';
@@ -15,7 +14,7 @@ import {
   type WindowSpec,
 } from '../syntax/expression.ts';
 import type { Select } from '../syntax/query.ts';
-import { bindAggregate, callKey } from './aggregates.ts';
+import { bindAggregate, callKey, callsAggregate } from './aggregates.ts';
 import type { Block } from './context.ts';
 import { refuseRepeats } from './scope.ts';
 import { bindConstant, bindCount, bindDurationMs, bindTerm } from './terms.ts';
@@ -37,10 +36,6 @@ export function sortKey({ descending, nullsFirst }: OrderItem, column: number): 
   return { column, descending, nullsFirst: nullsFirst ?? !descending };
 }
 
-function isOverTerm(term: Term): term is OverTerm {
-  return term.kind === 'call' && term.over !== undefined && isAggregate(term.name);
-}
-
 /** Appends a column to the block for each OVER call in the terms. Calls on equal windows are computed together. */
 export function bindOverCalls(terms: readonly Term[], windows: NamedWindows, block: Block): void {
   refuseRepeats(
@@ -48,6 +43,7 @@ export function bindOverCalls(terms: readonly Term[], windows: NamedWindows, blo
     'window',
   );
   const groups = new Map<string, OverGroup>();
+  const isOverTerm = (term: Term): term is OverTerm => callsAggregate(term, block.context) && term.over !== undefined;
   for (const term of findTerms(terms, isOverTerm)) {
     const spec = resolveWindow(term.over, windows);
     checkRanking(term, spec);

@@ -17,6 +17,7 @@ import { type BindContext, type Block, lookUp, newBlock } from './context.ts';
 import { checkSize } from './limits.ts';
 import { accessField, Scope } from './scope.ts';
 import { bindSubquery } from './subqueries.ts';
+import { placeUserCall } from './user-calls.ts';
 
 /** Runs something that may fail without knowing where in the script it is. */
 export function placed<Result>(at: Place, action: () => Result): Result {
@@ -47,7 +48,7 @@ export function bindCondition(term: Term, block: Block, clause: string): Express
 /** A term that reads no column, as a literal if it can be worked out now. */
 export function bindConstant(term: Term, context: BindContext): Expression {
   const block = newBlock({ ...context, outer: undefined }, singleRow, new Scope([]));
-  return foldConstants(bindTerm(term, block), context.settings.timeZone);
+  return foldConstants(bindTerm(term, { ...block, isConstant: true }), context.settings.timeZone);
 }
 
 export function bindCount(term: Term, context: BindContext, what: string): number {
@@ -136,11 +137,12 @@ function bindCall(term: CallTerm, block: Block): Expression {
 
   const args = term.args.map((arg) => bindTerm(arg, block));
   const call = resolveCall(name, args, { at, timeZone: settings.timeZone, functions });
+  if (functions.get(name)?.collector) return placeUserCall(term, call, block);
   if (term.distinct || term.filter || term.over || term.ignoreNulls) {
     const hint = 'Remove DISTINCT, FILTER, IGNORE NULLS or OVER from this call.';
     throw new FreshetError(`${name} is not an aggregate function.`, { at, hint });
   }
-  return call;
+  return placeUserCall(term, call, block);
 }
 
 /** These calls are bound by the clause that they belong to, so one that gets here is misplaced or misspelt. */

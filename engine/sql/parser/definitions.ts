@@ -7,7 +7,7 @@ import { parseComment, parseCreateTable, parseTableChange } from './tables.ts';
 const objects = { TABLE: 'table', VIEW: 'view', DATABASE: 'database', CATALOG: 'catalog' } as const;
 
 const unsupportedObjects = new Map([
-  ['FUNCTION', 'Use the built-in functions; SHOW FUNCTIONS lists them.'],
+  ['FUNCTION', 'Drop the function, and create it again.'],
   ['MODEL', 'Call the model from the program that reads the results.'],
   ['MATERIALIZED', 'Use CREATE TABLE … AS SELECT, which keeps a table up to date.'],
 ]);

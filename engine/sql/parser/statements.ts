@@ -3,6 +3,7 @@ import type { Inquiry, Insert, Listing, NameFilter, StatementShape, Work } from 
 import { type Cursor, unsupported } from './cursor.ts';
 import { parseAlter, parseCreate, parseDrop, parseUse } from './definitions.ts';
 import { parseSum } from './expressions.ts';
+import { acceptFunction, parseCreateFunction, parseDropFunction } from './functions.ts';
 import { parseHints, parseOptionKey } from './options.ts';
 import { parseQuery, seesQuery } from './queries.ts';
 import { parseCreateTable } from './tables.ts';
@@ -37,10 +38,10 @@ export function parseStatement(cursor: Cursor): StatementShape {
   for (const [words, hint] of unsupportedStatements) {
     if (words.split(' ').every((word, ahead) => cursor.isAhead(ahead, word))) throw unsupported(words, cursor.at, hint);
   }
-  if (cursor.accept('CREATE')) return parseCreate(cursor);
+  if (cursor.accept('CREATE')) return acceptFunction(cursor) ? parseCreateFunction(cursor) : parseCreate(cursor);
   if (cursor.acceptPhrase('REPLACE', 'TABLE')) return parseCreateTable(cursor, false, 'replace');
   if (cursor.accept('ALTER')) return parseAlter(cursor);
-  if (cursor.accept('DROP')) return parseDrop(cursor);
+  if (cursor.accept('DROP')) return acceptFunction(cursor) ? parseDropFunction(cursor) : parseDrop(cursor);
   if (cursor.accept('USE')) return parseUse(cursor);
   if (cursor.accept('SHOW', 'JOBS')) return { kind: 'show-jobs' };
   if (cursor.acceptPhrase('STOP', 'JOB')) return parseStopJob(cursor);

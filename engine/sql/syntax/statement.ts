@@ -179,7 +179,20 @@ export type JobCommand =
   | { readonly kind: 'show-jobs' }
   | { readonly kind: 'stop-job'; readonly job: Name; readonly savepoint: boolean; readonly drain: boolean };
 
+export type FunctionStatement =
+  | {
+      readonly kind: 'create-function';
+      readonly name: Name;
+      readonly ifNotExists: boolean;
+      readonly file: string;
+      readonly exportName: string;
+      /** Where the file is named. */
+      readonly place: Place;
+    }
+  | { readonly kind: 'drop-function'; readonly name: Name; readonly ifExists: boolean };
+
 export type StatementShape =
+  | FunctionStatement
   | Work
   | JobCommand
   | Definition

@@ -1,0 +1,62 @@
+// The package `freshet`. All that is exported here is promised for good.
+export type {
+  AggregateFunction,
+  AggregatingState,
+  ListState,
+  MapState,
+  ReadonlyMapState,
+  ValueState,
+} from '../operators/datastream/state-types.ts';
+export type {
+  TimerService,
+  TimeWindow,
+  Trigger,
+  TriggerContext,
+  TriggerResult,
+} from '../operators/datastream/window-types.ts';
+export type { Duration } from '../types/duration.ts';
+export { FreshetError } from '../types/errors.ts';
+export type { BroadcastConnectedStream, BroadcastStream, ConnectedStreams } from './datastream/connected.ts';
+export type { AsyncOptions, DataStream, DataStreamSink, KeyedStream } from './datastream/data-stream.ts';
+export { type ExecuteOptions, type JobExecutionResult, StreamExecutionEnvironment } from './datastream/environment.ts';
+export {
+  type KeyedContext,
+  type KeyedProcessFunction,
+  OutputTag,
+  type ProcessContext,
+  type WindowContext,
+} from './datastream/functions.ts';
+export {
+  aggregatingState,
+  listState,
+  mapState,
+  reducingState,
+  type StateDescriptor,
+  valueState,
+} from './datastream/state.ts';
+export {
+  ContinuousEventTimeTrigger,
+  ContinuousProcessingTimeTrigger,
+  CountTrigger,
+  EventTimeTrigger,
+  PurgingTrigger,
+} from './datastream/triggers.ts';
+export { WatermarkStrategy } from './datastream/watermarks.ts';
+export {
+  EventTimeSessionWindows,
+  GlobalWindows,
+  ProcessingTimeSessionWindows,
+  SlidingEventTimeWindows,
+  SlidingProcessingTimeWindows,
+  TumblingEventTimeWindows,
+  TumblingProcessingTimeWindows,
+  type WindowAssigner,
+} from './datastream/window-assigners.ts';
+export type { WindowedStream } from './datastream/windowed-stream.ts';
+export type { Change, InputOf, RowOf } from './sql-types.ts';
+export { type Column, call, callSql, interval, lit, rowCount } from './table/column.ts';
+export { StreamTableEnvironment } from './table/environment.ts';
+export { aggregateFunction, asyncScalarFunction, scalarFunction, tableFunction } from './table/functions.ts';
+export type { StatementSet, TableResult } from './table/results.ts';
+export type { Table } from './table/table.ts';
+export { defineTable, type TableDescriptor } from './table-descriptor.ts';

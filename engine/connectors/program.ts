@@ -1,0 +1,67 @@
+import type { FunctionEntry } from '../expr/function-entry.ts';
+import { missingCode } from '../operators/datastream/user-operator.ts';
+import type { Operator, OperatorContext } from '../operators/operator.ts';
+import type { Row } from '../types/value.ts';
+import type { ConnectorDefinition } from './connector.ts';
+import type { Services } from './services.ts';
+import type { Sink } from './sink.ts';
+import type { Source } from './source.ts';
+
+/** `id` is the same each time that these values are written again. */
+export type WriteValues = (values: readonly unknown[], id: string, services: Services) => Promise<void>;
+
+/**
+ * The user's code that a job graph refers to by name. A graph is plain data, and is stored, so the code travels
+ * beside it. Sources and sinks go by their table's name.
+ */
+export interface Program {
+  readonly functions: Map<string, FunctionEntry>;
+  readonly operators: Map<string, (context: OperatorContext) => Operator>;
+  readonly sources: Map<string, Source>;
+  readonly sinks: Map<string, WriteValues>;
+}
+
+const heldValuesMax = 10_000;
+
+function sinkOf(name: string, services: Services): Sink<unknown[]> {
+  return {
+    async writer() {
+      let held: unknown[] = [];
+      return {
+        write(batch) {
+          for (const row of batch.rows as readonly Row[]) held.push(row[0]);
+        },
+        async takeEffects() {
+          const effects = held.length > 0 ? [held] : [];
+          held = [];
+          return effects;
+        },
+        get full() {
+          return held.length > heldValuesMax;
+        },
+      };
+    },
+    async publish(effects, { writer, epoch }) {
+      const write = services.program?.sinks.get(name);
+      if (!write) throw missingCode(`the sink ${name}`);
+      await write(effects.flat(), `${writer}-${epoch}`, services);
+    },
+  };
+}
+
+/** Stands for a program's own sources and sinks. Their one column holds the element. */
+export const programConnector: ConnectorDefinition = {
+  name: '$program',
+  configure(options, { name }) {
+    options.acceptTuning('resumable');
+    const open = async ({ services }: { services: Services }) => {
+      const source = services.program?.sources.get(name);
+      if (!source) throw missingCode(`the source ${name}`);
+      return source;
+    };
+    return {
+      source: { changelog: 'append', bounded: true, metadata: {}, open },
+      sink: { accepts: 'append', metadata: {}, open: async ({ services }) => sinkOf(name, services) },
+    };
+  },
+};

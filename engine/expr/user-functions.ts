@@ -1,0 +1,168 @@
+// Turns a user's function into an entry like a built-in one's. Its code sees values as js-values.ts describes them.
+import type { DataType, Field } from '../types/data-type.ts';
+import { FreshetError, type Place } from '../types/errors.ts';
+import { fromJsValue, toJsValue } from '../types/js-values.ts';
+import { arrayType } from '../types/kinds.ts';
+import { copyOf } from '../types/plain-data.ts';
+import { bareTypeName } from '../types/text.ts';
+import { emitted, userFault, withinTime } from '../types/user-code.ts';
+import type { Row, Value } from '../types/value.ts';
+import type { Collector } from './aggregates/collected.ts';
+import { castTo } from './cast.ts';
+import type { Environment } from './expression.ts';
+import type { CallSite, FunctionEntry } from './function-entry.ts';
+
+type Code = (...args: unknown[]) => unknown;
+
+export interface UserSignature {
+  /** In upper case. */
+  readonly name: string;
+  readonly parameters: readonly DataType[];
+  readonly returns: DataType;
+  /** Where the function was registered. */
+  readonly at: Place | undefined;
+}
+
+export interface AggregateCode {
+  readonly createAccumulator: Code;
+  readonly accumulate: Code;
+  readonly retract?: Code;
+  readonly merge: Code;
+  readonly getValue: Code;
+}
+
+/** The ways into and out of one function's code. */
+class Boundary {
+  readonly #signature: UserSignature;
+
+  constructor(signature: UserSignature) {
+    this.#signature = signature;
+  }
+
+  /** Undefined when a NULL meets a parameter that is NOT NULL, so that the function is not called. */
+  argumentsOf(values: Row): unknown[] | undefined {
+    const { parameters } = this.#signature;
+    if (values.some((value, i) => value === null && !parameters[i].nullable)) return undefined;
+    return values.map((value, i) => copyOf(toJsValue(value, parameters[i]), 'argument', 'kept'));
+  }
+
+  resultOf(value: unknown, { timeZone }: Environment): Value {
+    const { name, returns } = this.#signature;
+    if (value instanceof Promise) {
+      value.catch(() => {});
+      throw new FreshetError(`${name} returned a promise.`, { hint: 'Declare it with asyncScalarFunction.' });
+    }
+    return fromJsValue(copyOf(value, 'result', 'lenient'), returns, { path: `The result of ${name}`, timeZone });
+  }
+
+  fault(error: unknown): FreshetError {
+    return userFault(error, `The function ${this.#signature.name}`, this.#signature.at);
+  }
+
+  guard<T>(action: () => T): T {
+    try {
+      return action();
+    } catch (error) {
+      throw this.fault(error);
+    }
+  }
+}
+
+function baseEntry({ name, parameters, returns }: UserSignature): FunctionEntry {
+  function fit(site: CallSite, index: number) {
+    try {
+      return castTo(
+        site.args[index],
+        { ...parameters[index], nullable: site.types[index].nullable },
+        'assign',
+        site.at,
+      );
+    } catch (error) {
+      throw error instanceof FreshetError ? site.mismatch() : error;
+    }
+  }
+  return {
+    name,
+    signature: `${name}(${parameters.map(bareTypeName).join(', ')})`,
+    help: 'A user function.',
+    resolve(site) {
+      if (site.args.length !== parameters.length) throw site.mismatch();
+      const maySkip = parameters.some((type, i) => !type.nullable && site.types[i].nullable);
+      const args = parameters.map((_, i) => fit(site, i));
+      return site.call(args, returns, returns.nullable || maySkip);
+    },
+  };
+}
+
+export function scalarEntry(signature: UserSignature, code: Code): FunctionEntry {
+  const boundary = new Boundary(signature);
+  return {
+    ...baseEntry(signature),
+    emit(call, scope) {
+      const run = (...values: Value[]) => {
+        const args = boundary.argumentsOf(values);
+        return args ? boundary.guard(() => boundary.resultOf(code(...args), scope.env)) : null;
+      };
+      return `${scope.constant(run)}(${call.args.map((arg) => scope.code(arg)).join(', ')})`;
+    },
+  };
+}
+
+/** It computes an array of rows, which the binder unnests. */
+export function tableEntry(signature: Omit<UserSignature, 'returns'>, fields: readonly Field[], code: Code) {
+  const returns = arrayType({ kind: 'ROW', fields, nullable: false });
+  const rowsOf = (...args: unknown[]) =>
+    Array.from(emitted(code(...args) as Iterable<unknown>), (row) => copyOf(row, 'row', 'lenient'));
+  return { ...scalarEntry({ ...signature, returns }, rowsOf), isTable: true } satisfies FunctionEntry;
+}
+
+export function asyncEntry(
+  signature: UserSignature,
+  code: Code,
+  { capacity, timeoutMs }: { capacity: number; timeoutMs: number },
+): FunctionEntry {
+  const boundary = new Boundary(signature);
+  const timedOut = () => {
+    throw new FreshetError(`${signature.name} got no answer within ${timeoutMs} ms.`, { hint: 'Raise its timeout.' });
+  };
+  async function call(values: Row, env: Environment): Promise<Value> {
+    const args = boundary.argumentsOf(values);
+    try {
+      return args ? boundary.resultOf(await withinTime(timeoutMs, () => code(...args), timedOut), env) : null;
+    } catch (error) {
+      throw boundary.fault(error);
+    }
+  }
+  return { ...baseEntry(signature), awaited: { capacity, call } };
+}
+
+/** The store is a list of the one accumulator. A function that returns nothing has changed it in place. */
+export function aggregateEntry(signature: UserSignature, code: AggregateCode): FunctionEntry {
+  const boundary = new Boundary(signature);
+  const step = (method: 'accumulate' | 'retract') => (store: unknown[], values: Row) => {
+    const args = boundary.argumentsOf(values);
+    if (!args) return;
+    const next = boundary.guard(() => code[method]?.(store[0], ...args));
+    if (next !== undefined) store[0] = next;
+  };
+  const collector = (env: Environment, retracts: boolean): Collector<unknown[]> => {
+    if (retracts && !code.retract) {
+      throw new FreshetError(`${signature.name} has no retract method, and this query takes rows out of it again.`, {
+        at: signature.at,
+        hint: 'Add retract(accumulator, …), which undoes accumulate.',
+      });
+    }
+    return {
+      keepsNulls: true,
+      create: () => boundary.guard(() => [copyOf(code.createAccumulator(), 'accumulator')]),
+      add: step('accumulate'),
+      retract: step('retract'),
+      merge(store, [other]) {
+        const next = boundary.guard(() => code.merge(store[0], copyOf(other, 'accumulator')));
+        if (next !== undefined) store[0] = next;
+      },
+      result: ([accumulator]) => boundary.guard(() => boundary.resultOf(code.getValue(accumulator), env)),
+    };
+  };
+  return { ...baseEntry(signature), collector };
+}

@@ -1,0 +1,70 @@
+import { kindAt, RowKind } from '../../types/batch.ts';
+import { FreshetError } from '../../types/errors.ts';
+import { copyOf } from '../../types/plain-data.ts';
+import { userFault } from '../../types/user-code.ts';
+import { type Key, type Row, startOfTime } from '../../types/value.ts';
+import type { Operator, OperatorContext } from '../operator.ts';
+import { element } from './elements.ts';
+import type { StepSite } from './user-operator.ts';
+
+/** Only the steps to and from a table look at the kind, which is otherwise an insert. */
+export type Emit = (row: Row, kind?: RowKind) => void;
+
+/** A step that keeps nothing, such as a map. It is given what comes after it. */
+export type RowStep = (emit: Emit, context: OperatorContext) => Emit;
+
+export interface Chain {
+  readonly steps: readonly { readonly step: RowStep; readonly site: StepSite }[];
+  readonly takesElements: boolean;
+  readonly emitsElements: boolean;
+  /** Set when the last step is a watermark strategy that no source runs. */
+  readonly makesWatermarks: boolean;
+}
+
+function guarded(step: Emit, site: StepSite): Emit {
+  return (row, kind) => {
+    try {
+      step(row, kind);
+    } catch (error) {
+      throw error instanceof FreshetError && error.at ? error : userFault(error, site.label, site.at);
+    }
+  };
+}
+
+/**
+ * Runs steps one into the next. A value is copied as it enters and as it leaves, and is the steps' own in between.
+ * A row for which a step throws emits nothing.
+ */
+export function chainOperator(chain: Chain, context: OperatorContext): Operator {
+  const rows: Row[] = [];
+  const kinds: RowKind[] = [];
+  const copied = (row: Row) => element(copyOf(row[0]), row[1], row[2] as Key);
+  const leave: Emit = (row, kind = RowKind.insert) => {
+    rows.push(chain.emitsElements ? copied(row) : row);
+    kinds.push(kind);
+  };
+  const enter = chain.steps.reduceRight((next, { step, site }) => guarded(step(next, context), site), leave);
+  let watermarkMs = startOfTime;
+  return {
+    onBatch(_input, batch) {
+      for (let i = 0; i < batch.rows.length; i++) {
+        const row = batch.rows[i];
+        try {
+          enter(chain.takesElements ? copied(row) : row, kindAt(batch, i));
+          for (let j = 0; j < rows.length; j++) {
+            context.output.add(kinds[j], rows[j]);
+            if (chain.makesWatermarks) watermarkMs = Math.max(watermarkMs, rows[j][2] as number);
+          }
+        } catch (error) {
+          if (!(error instanceof FreshetError)) throw error;
+          context.reject(row, error);
+        }
+        rows.length = 0;
+        kinds.length = 0;
+      }
+    },
+    get ownWatermarkMs() {
+      return chain.makesWatermarks ? watermarkMs : undefined;
+    },
+  };
+}

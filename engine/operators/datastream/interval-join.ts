@@ -1,0 +1,63 @@
+import { copyOf } from '../../types/plain-data.ts';
+import type { Key, Row } from '../../types/value.ts';
+import type { Operator, OperatorContext } from '../operator.ts';
+import { element, timestampOf } from './elements.ts';
+import { forEachElement, type StepSite } from './user-operator.ts';
+
+export interface IntervalJoinSpec<Left, Right> {
+  /** Bounds on the right time less the left, both included. */
+  readonly lowerMs: number;
+  readonly upperMs: number;
+  readonly join: (left: Left, right: Right) => unknown;
+}
+
+/**
+ * Emits each pair when its second element arrives, with the later timestamp. It keeps each side's elements by their
+ * time, until the watermark shows that no more can match. An element from before the watermark is late.
+ */
+export function intervalJoin<Left, Right>(
+  { lowerMs, upperMs, join }: IntervalJoinSpec<Left, Right>,
+  context: OperatorContext,
+  site: StepSite,
+): Operator {
+  const sides = [
+    { held: context.state.map<unknown[]>('left'), fromMs: lowerMs, toMs: upperMs },
+    { held: context.state.map<unknown[]>('right'), fromMs: -upperMs, toMs: -lowerMs },
+  ];
+
+  function pairs(input: number, key: Key, value: unknown, timeMs: number): Row[] {
+    const { fromMs, toMs } = sides[input];
+    const rows: Row[] = [];
+    for (const [otherMs, others] of sides[1 - input].held.get(key) ?? []) {
+      const distanceMs = (otherMs as number) - timeMs;
+      if (distanceMs < fromMs || distanceMs > toMs) continue;
+      for (const other of others) {
+        const pair = copyOf(input === 0 ? [value, other] : [other, value]) as [Left, Right];
+        rows.push(element(copyOf(join(...pair)), Math.max(timeMs, otherMs as number)));
+      }
+    }
+    return rows;
+  }
+
+  function hold(input: number, key: Key, value: unknown, timeMs: number): void {
+    const { held, toMs } = sides[input];
+    const peers = held.get(key)?.get(timeMs) ?? [];
+    if (peers.length === 0) context.state.timers.set('event', key, timeMs + Math.max(0, toMs));
+    peers.push(copyOf(value, 'value', 'kept'));
+    held.set(key, timeMs, peers);
+  }
+
+  return {
+    onBatch(input, batch, keys) {
+      forEachElement(batch, { context, site }, (row, index) => {
+        const timeMs = timestampOf(row, 'An interval join');
+        if (timeMs < context.watermarkMs) return context.late(row);
+        for (const pair of pairs(input, keys[index], row[0], timeMs)) context.output.insert(pair);
+        hold(input, keys[index], row[0], timeMs);
+      });
+    },
+    onTimer(key, timeMs) {
+      for (const { held, toMs } of sides) held.delete(key, timeMs - Math.max(0, toMs));
+    },
+  };
+}

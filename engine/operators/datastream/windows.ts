@@ -1,0 +1,225 @@
+import type { MapState, TimeDomain } from '../../state/state.ts';
+import type { Batch } from '../../types/batch.ts';
+import { copyOf } from '../../types/plain-data.ts';
+import { emitted, type Results } from '../../types/user-code.ts';
+import { endOfTime, type Key, type Row } from '../../types/value.ts';
+import type { Operator, OperatorContext } from '../operator.ts';
+import { decodeKey, element, timestampOf } from './elements.ts';
+import type { AggregateFunction } from './state-types.ts';
+import { timeOf } from './time.ts';
+import { forEachElement, rejectElement, type StepSite } from './user-operator.ts';
+import { aggregated, type Contents, listed } from './window-contents.ts';
+import type { TimeWindow, Trigger, TriggerContext, TriggerResult } from './window-types.ts';
+
+export interface Assigner {
+  /** Absent for the global window, which never ends. */
+  readonly domain?: TimeDomain;
+  readonly merges?: boolean;
+  windowsOf(timeMs: number): TimeWindow[];
+}
+
+export interface WindowsSpec {
+  readonly assigner: Assigner;
+  readonly trigger: Trigger;
+  readonly latenessMs: number;
+  readonly lateTag: string | undefined;
+  /** Absent, the window keeps its elements: all, or the last `keepsLast`. */
+  readonly aggregate?: AggregateFunction<unknown, unknown, unknown>;
+  readonly keepsLast?: number;
+  /** The API types the context. */
+  readonly emit: (contents: unknown[], context: never) => Results<unknown>;
+}
+
+interface Pane extends TimeWindow {
+  held: unknown;
+  triggerState: unknown;
+}
+
+function idOf({ start, end }: TimeWindow): string {
+  return `${start}:${end}`;
+}
+
+/**
+ * A DataStream's windows, by Flink's rules. It stores a pane for each of a key's windows until the window's end and
+ * the allowed lateness have passed, and for each timer the windows that set it. A timer of a window that is gone does nothing.
+ */
+export class Windows implements Operator {
+  readonly #spec: WindowsSpec;
+  readonly #context: OperatorContext;
+  readonly #site: StepSite;
+  readonly #panes: MapState<Pane>;
+  readonly #timers: Record<TimeDomain, MapState<string[]>>;
+  readonly #contents: Contents;
+  readonly #triggerContext: TriggerContext<unknown>;
+  #key: Key = null;
+  #pane: Pane = { start: 0, end: 0, held: undefined, triggerState: undefined };
+
+  constructor(spec: WindowsSpec, context: OperatorContext, site: StepSite) {
+    const { state } = context;
+    this.#spec = spec;
+    this.#context = context;
+    this.#site = site;
+    this.#panes = state.map('panes');
+    this.#timers = { event: state.map('$event'), processing: state.map('$processing') };
+    this.#contents = spec.aggregate ? aggregated(spec.aggregate) : listed(state, spec.keepsLast);
+    this.#triggerContext = this.#lend();
+  }
+
+  onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
+    forEachElement(batch, { context: this.#context, site: this.#site }, (row, index) => {
+      this.#key = keys[index];
+      this.#add(row);
+    });
+  }
+
+  onTimer(key: Key, timeMs: number, domain: TimeDomain): void {
+    const { trigger, assigner } = this.#spec;
+    const ids = this.#timers[domain].get(key)?.get(timeMs) ?? [];
+    this.#timers[domain].delete(key, timeMs);
+    this.#key = key;
+    for (const id of ids) {
+      const pane = this.#panes.get(key)?.get(id);
+      if (!pane) continue;
+      this.#pane = pane;
+      try {
+        this.#obey(trigger[domain === 'event' ? 'onEventTime' : 'onProcessingTime']?.(timeMs, this.#triggerContext));
+      } catch (error) {
+        rejectElement(this.#context, this.#site, element(null, timeMs, key), error);
+      }
+      if (domain === assigner.domain && timeMs === this.#cleanupMs(pane)) this.#drop(pane);
+      else this.#store(pane);
+    }
+  }
+
+  #add(row: Row): void {
+    const { assigner, trigger, latenessMs, lateTag } = this.#spec;
+    const { watermarkMs, nowMs } = this.#context;
+    const isEventTime = assigner.domain === 'event';
+    const timeMs = isEventTime ? timestampOf(row, 'This window') : nowMs;
+    let isSkipped = true;
+    for (const own of assigner.windowsOf(timeMs)) {
+      const [window, merged] = assigner.merges ? this.#cover(own) : [own, []];
+      if (isEventTime && this.#cleanupMs(window) <= watermarkMs) continue;
+      isSkipped = false;
+      const id = idOf(window);
+      const pane = this.#panes.get(this.#key)?.get(id) ?? this.#open(window, merged);
+      this.#pane = pane;
+      try {
+        pane.held = this.#contents.add(this.#key, pane.held, row[0], id);
+        this.#obey(trigger.onElement(copyOf(row[0]), (row[1] as number | null) ?? undefined, this.#triggerContext));
+      } finally {
+        this.#store(pane);
+      }
+    }
+    if (!isSkipped || !isEventTime || timeMs + latenessMs > watermarkMs) return;
+    if (lateTag === undefined) this.#context.late(row);
+    else this.#context.output.insert(element(row[0], row[1], lateTag));
+  }
+
+  /** The window that covers this one and the sessions that it touches, and those sessions. */
+  #cover(window: TimeWindow): [TimeWindow, Pane[]] {
+    const panes = [...(this.#panes.get(this.#key)?.values() ?? [])];
+    const touched = panes.filter(({ start, end }) => start <= window.end && end >= window.start);
+    touched.sort((a, b) => a.start - b.start);
+    const start = Math.min(window.start, touched[0]?.start ?? Infinity);
+    return [{ start, end: Math.max(window.end, touched.at(-1)?.end ?? -Infinity) }, touched];
+  }
+
+  #open({ start, end }: TimeWindow, merged: readonly Pane[]): Pane {
+    const { assigner, trigger } = this.#spec;
+    const pane: Pane = { start, end, held: undefined, triggerState: undefined };
+    this.#pane = pane;
+    if (merged.length > 0) {
+      const held: unknown[] = merged.map((other) => other.held).filter((one) => one !== undefined);
+      if (held.length > 0) pane.held = held.reduce((a, b) => this.#contents.merge(a, b));
+      const states = merged.map((other) => other.triggerState).filter((one) => one !== undefined);
+      trigger.onMerge?.(states, this.#triggerContext);
+      for (const other of merged) this.#panes.delete(this.#key, idOf(other));
+    }
+    if (assigner.domain) this.#changeTimer(assigner.domain, this.#cleanupMs(pane), true);
+    return pane;
+  }
+
+  #obey(result: TriggerResult): void {
+    const pane = this.#pane;
+    if (pane.held === undefined) return;
+    try {
+      if (result === 'fire' || result === 'fire-and-purge') this.#fire(pane);
+    } finally {
+      if (result === 'purge' || result === 'fire-and-purge') this.#purge(pane);
+    }
+  }
+
+  #fire({ start, end, held }: Pane): void {
+    const rows: Row[] = [];
+    const timestampMs = this.#spec.assigner.domain ? end - 1 : endOfTime;
+    const emit = (value: unknown, tag: string | null) => rows.push(element(copyOf(value), timestampMs, tag));
+    const context = {
+      key: decodeKey(this.#key),
+      window: { start, end },
+      currentWatermark: this.#context.watermarkMs,
+      output: (tag: { id: string }, value: unknown) => void emit(value, tag.id),
+    };
+    const results = this.#spec.emit(this.#contents.read(this.#key, held), context as never);
+    for (const value of emitted(results)) emit(value, null);
+    for (const row of rows) this.#context.output.insert(row);
+  }
+
+  #purge(pane: Pane): void {
+    if (pane.held !== undefined) this.#contents.clear(this.#key, pane.held);
+    pane.held = undefined;
+  }
+
+  #drop(pane: Pane): void {
+    this.#purge(pane);
+    this.#panes.delete(this.#key, idOf(pane));
+  }
+
+  /** No timer cleans up a global window, so it goes as soon as it holds nothing. */
+  #store(pane: Pane): void {
+    const isSpent = !this.#spec.assigner.domain && pane.held === undefined && pane.triggerState === undefined;
+    if (isSpent) this.#drop(pane);
+    else this.#panes.set(this.#key, idOf(pane), pane);
+  }
+
+  #cleanupMs({ end }: TimeWindow): number {
+    return Math.min(endOfTime, end - 1 + (this.#spec.assigner.domain === 'event' ? this.#spec.latenessMs : 0));
+  }
+
+  #changeTimer(domain: TimeDomain, timeMs: number, set: boolean): void {
+    const [key, id] = [this.#key, idOf(this.#pane)];
+    const ids = this.#timers[domain].get(key)?.get(timeMs);
+    if ((ids?.includes(id) ?? false) === set) return;
+    if (!ids) this.#context.state.timers.set(domain, key, timeMs);
+    this.#timers[domain].set(key, timeMs, set ? [...(ids ?? []), id] : (ids ?? []).filter((other) => other !== id));
+  }
+
+  #timerMethod(domain: TimeDomain, set: boolean) {
+    return (time: number | Date) => {
+      const timeMs = timeOf(time, "A timer's time");
+      const isCleanup = domain === this.#spec.assigner.domain && timeMs === this.#cleanupMs(this.#pane);
+      if (!isCleanup) this.#changeTimer(domain, timeMs, set);
+    };
+  }
+
+  #lend(): TriggerContext<unknown> {
+    const windows = this;
+    return {
+      get window() {
+        return { start: windows.#pane.start, end: windows.#pane.end };
+      },
+      get state() {
+        return windows.#pane.triggerState;
+      },
+      set state(state) {
+        windows.#pane.triggerState = copyOf(state, 'context.state');
+      },
+      currentWatermark: () => this.#context.watermarkMs,
+      currentProcessingTime: () => this.#context.nowMs,
+      registerEventTimeTimer: this.#timerMethod('event', true),
+      registerProcessingTimeTimer: this.#timerMethod('processing', true),
+      deleteEventTimeTimer: this.#timerMethod('event', false),
+      deleteProcessingTimeTimer: this.#timerMethod('processing', false),
+    };
+  }
+}

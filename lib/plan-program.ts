@@ -1,0 +1,83 @@
+// Plans a TypeScript job at synth. A construct cannot await, so the program is imported in a process of its own.
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
+import { programConnector } from '../engine/connectors/program.ts';
+import { packageRoot } from '../engine/local/package-root.ts';
+import { readScript } from '../engine/local/read-script.ts';
+import type { JobGraph } from '../engine/runtime/job-graph.ts';
+import { unsealValue } from '../engine/state/encoding/envelope.ts';
+import { quoteName, typeName } from '../engine/types/data-type.ts';
+import { type ErrorDetails, FreshetError } from '../engine/types/errors.ts';
+import type { TableRef } from '../engine/types/table.ts';
+
+export interface PlanRequest {
+  readonly file: string;
+  readonly options: Readonly<Record<string, string>>;
+  readonly replyFile: string;
+}
+
+interface Planned {
+  readonly graph: JobGraph;
+  readonly warnings: readonly string[];
+  /** The files of CREATE FUNCTION. */
+  readonly modules: ReadonlyMap<string, string>;
+}
+
+export type PlanReply = Planned | { readonly failure: ErrorDetails & { readonly message: string } };
+
+function requireNoProcessOfItsOwn({ nodes }: JobGraph): void {
+  if (nodes.some(({ kind }) => kind === 'result'))
+    throw new FreshetError('A deployed job has no program to collect or print its results.', {
+      hint: 'Write them to a sink, with sinkTo or executeInsert.',
+    });
+  for (const node of nodes) {
+    if (node.kind !== 'source' || node.table.options.resumable !== 'false') continue;
+    throw new FreshetError('A deployed job cannot read an iterable, because each invocation starts its source anew.', {
+      at: node.table.at,
+      hint: 'Give fromAsyncIterable a function that starts at the offset it is given.',
+    });
+  }
+}
+
+/** It runs in the file's folder, so that the places in the plan are the same on every machine. */
+export function planProgram(file: string, options: PlanRequest['options'], environment: object = {}): Planned {
+  readScript(file);
+  const folder = mkdtempSync(join(tmpdir(), 'freshet-plan-'));
+  try {
+    const request: PlanRequest = { file: basename(file), options, replyFile: join(folder, 'reply') };
+    const { status, stderr } = spawnSync(
+      process.execPath,
+      [join(packageRoot(), 'dist', 'plan-program.js'), JSON.stringify(request)],
+      {
+        cwd: dirname(file),
+        env: { ...process.env, ...environment },
+        stdio: ['ignore', 'ignore', 'pipe'],
+        encoding: 'utf8',
+      },
+    );
+    if (status !== 0) throw new FreshetError(`${file} failed before it had started its job.\n${stderr.trimEnd()}`);
+    const reply = unsealValue<PlanReply>(readFileSync(request.replyFile), `The plan of ${file}`);
+    if ('failure' in reply) throw new FreshetError(reply.failure.message, reply.failure);
+    requireNoProcessOfItsOwn(reply.graph);
+    return reply;
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+function declarationOf({ name, fields, partitionKeys, options }: TableRef): string {
+  const quoted = (text: string) => `'${text.replaceAll("'", "''")}'`;
+  const columns = fields.map((field) => `${quoteName(field.name)} ${typeName(field.type)}`);
+  const partitions = partitionKeys.length > 0 ? ` PARTITIONED BY (${partitionKeys.map(quoteName).join(', ')})` : '';
+  const settings = Object.entries(options).map(([key, value]) => `${quoted(key)} = ${quoted(value)}`);
+  return `CREATE TABLE ${quoteName(name)} (${columns.join(', ')})${partitions} WITH (${settings.join(', ')});\n`;
+}
+
+/** Stands in for a program's script, so that `freshet query` knows its tables. */
+export function declarationsOf({ nodes }: JobGraph): string {
+  const tables = nodes.flatMap((node) => ('table' in node ? node.table : []));
+  const declared = tables.filter(({ options }) => options.connector !== programConnector.name);
+  return [...new Map(declared.map((table) => [table.name, declarationOf(table)])).values()].join('');
+}

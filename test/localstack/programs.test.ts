@@ -1,0 +1,30 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { rowsOf } from '../../localstack/control.ts';
+import { deployFile } from './deployed-job.ts';
+import { patiently } from './payments-job.ts';
+
+const charges = readFileSync('examples/data/charges.jsonl', 'utf8');
+const charge = (card, time) => `${JSON.stringify({ card, amount: 9, charged_at: time })}\n`;
+
+test.concurrent('the fraud detector runs as it is', async ({ onTestFinished }) => {
+  const job = await deployFile('fraud-detector', 'examples/fraud-detector.ts', {}, onTestFinished);
+  await job.run('push', ['--key', 'card'], charges);
+  await expect.poll(() => job.linesUnder('output/alerts'), patiently).toHaveLength(2);
+  const found = await job.run('query', ['--output', 'jsonl', 'SELECT * FROM alerts ORDER BY card']);
+  expect(rowsOf(found)).toEqual([
+    ['4000-11', '820.0', '14'],
+    ['4000-44', '501.0', '59'],
+  ]);
+});
+
+test.concurrent('a SQL job runs with its TypeScript functions', async ({ onTestFinished }) => {
+  const job = await deployFile('card-totals', 'examples/card-totals.sql', {}, onTestFinished);
+  await job.run('push', [], charges + charge('last', '2026-03-01T10:00:00Z'));
+  await expect.poll(() => job.linesUnder('output/card_totals'), patiently).toHaveLength(7);
+  const found = await job.run('query', ['--output', 'jsonl', 'SELECT * FROM card_totals WHERE charges > 1 ORDER BY 1']);
+  expect(rowsOf(found)).toEqual([
+    ['****-11', '2', '819.5'],
+    ['****-22', '3', '699.8'],
+  ]);
+});
