@@ -69,7 +69,7 @@ class Boundary {
 }
 
 function baseEntry({ name, parameters, returns }: UserSignature): FunctionEntry {
-  function fit(site: CallSite, index: number) {
+  function fitted(site: CallSite, index: number) {
     try {
       return castTo(
         site.args[index],
@@ -88,7 +88,7 @@ function baseEntry({ name, parameters, returns }: UserSignature): FunctionEntry 
     resolve(site) {
       if (site.args.length !== parameters.length) throw site.mismatch();
       const maySkip = parameters.some((type, i) => !type.nullable && site.types[i].nullable);
-      const args = parameters.map((_, i) => fit(site, i));
+      const args = parameters.map((_, i) => fitted(site, i));
       return site.call(args, returns, returns.nullable || maySkip);
     },
   };

@@ -18,10 +18,12 @@ function add(a: unknown, b: unknown): unknown {
   return BigInt(a as Summable) + BigInt(b as Summable);
 }
 
+const isBelow = (a: unknown, b: unknown) => (a as Ordered) < (b as Ordered);
+
 const folds = {
   sum: add,
-  min: (a, b) => ((b as number) < (a as number) ? b : a),
-  max: (a, b) => ((b as number) > (a as number) ? b : a),
+  min: (a, b) => (isBelow(b, a) ? b : a),
+  max: (a, b) => (isBelow(a, b) ? b : a),
 } satisfies Record<string, Folded>;
 
 function read(value: unknown, field: unknown, name: keyof typeof folds): unknown {

@@ -78,7 +78,7 @@ export class StreamTableEnvironment {
   from<Columns extends ColumnTypes>(table: TableDescriptor<Columns>): Table<RowOf<Columns>>;
   /** A table or view of the catalog. `Row` is taken on trust. */
   from<Row = Record<string, unknown>>(path: string): Table<Row>;
-  from(source: string | TableDescriptor): Table<unknown> {
+  from(source: string | TableDescriptor): unknown {
     const { session } = this.#pipeline;
     const at = callSite();
     const relation =
@@ -94,7 +94,7 @@ export class StreamTableEnvironment {
     rows: readonly NoInfer<InputOf<Columns>>[],
     columns: Columns,
   ): Table<RowOf<Columns>>;
-  fromValues(given: readonly Record<string, unknown>[], columns?: ColumnTypes): Table<unknown> {
+  fromValues(given: readonly Record<string, unknown>[], columns?: ColumnTypes): unknown {
     const fields = columns ? fieldsOf(columns) : inferFields(given, 'rows[]');
     if (fields.length === 0)
       throw new FreshetError('This table would have no columns.', {
@@ -109,8 +109,8 @@ export class StreamTableEnvironment {
   }
 
   /** Types do not exist at run time, so the columns are declared. `rowtime` adds one for the elements' event time. */
-  fromDataStream<const Columns extends ColumnTypes, Time extends string = never>(
-    stream: DataStream<NoInfer<InputOf<Columns>>>,
+  fromDataStream<const Columns extends ColumnTypes, T extends InputOf<Columns>, Time extends string = never>(
+    stream: DataStream<T>,
     schema: { readonly columns: Columns; readonly rowtime?: Time },
   ): Table<Timed<Columns, Time>> {
     const shape = { fields: fieldsOf(schema.columns), rowtime: schema.rowtime };
@@ -118,8 +118,8 @@ export class StreamTableEnvironment {
   }
 
   /** With a primary key, `+U` replaces and `-D` removes the row that has the key, and no `-U` is needed. */
-  fromChangelogStream<const Columns extends ColumnTypes>(
-    stream: DataStream<Change<NoInfer<InputOf<Columns>>>>,
+  fromChangelogStream<const Columns extends ColumnTypes, T extends Change<InputOf<Columns>>>(
+    stream: DataStream<T>,
     schema: { readonly columns: Columns; readonly primaryKey?: readonly (keyof NoInfer<Columns> & string)[] },
   ): Table<RowOf<Columns>> {
     const names = Object.keys(schema.columns);

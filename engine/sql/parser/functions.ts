@@ -6,11 +6,10 @@ const form = "Write CREATE FUNCTION f AS './file.ts#exportName'.";
 
 /** Takes `[TEMPORARY [SYSTEM]] FUNCTION`. Every function here lasts for the session, and belongs to no database. */
 export function acceptFunction(cursor: Cursor): boolean {
-  return (
-    cursor.acceptPhrase('FUNCTION') ||
-    cursor.acceptPhrase('TEMPORARY', 'FUNCTION') ||
-    cursor.acceptPhrase('TEMPORARY', 'SYSTEM', 'FUNCTION')
-  );
+  const forms = [['FUNCTION'], ['TEMPORARY', 'FUNCTION'], ['TEMPORARY', 'SYSTEM', 'FUNCTION']];
+  const words = forms.find((candidate) => candidate.every((word, ahead) => cursor.isAhead(ahead, word)));
+  for (const word of words ?? []) cursor.expect(word);
+  return words !== undefined;
 }
 
 function parseName(cursor: Cursor) {
