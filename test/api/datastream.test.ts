@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import * as api from '../../engine/api/index.ts';
 import { planForTest } from '../../testing/job-tables.ts';
-import { scratchFolder } from './scratch.ts';
+import { scratchFolder } from '../support/files.ts';
 import { collected, driven, environments, source, timed } from './streams.ts';
 
 const setAside = { 'freshet.bad-records': 'set-aside' };

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { simulateJob, testJob } from '../../testing/index.ts';
 import { projectRoot, runFreshet } from '../support/cli.ts';
-import { scratchFolder } from './scratch.ts';
+import { scratchFolder } from '../support/files.ts';
 
 const example = (name) => join(projectRoot, 'examples', name);
 
