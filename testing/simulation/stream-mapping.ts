@@ -27,6 +27,27 @@ function fitPayload(records: readonly StoredRecord[]): StoredRecord[] {
   });
 }
 
+export function kinesisEvent(stream: Stream, shard: Shard, records: readonly StoredRecord[]): KinesisStreamEvent {
+  return {
+    Records: records.map(({ sequence, key, data, arrivalMs }) => ({
+      awsRegion: region,
+      eventID: `${shard.id}:${sequence}`,
+      eventName: 'aws:kinesis:record',
+      eventSource: 'aws:kinesis',
+      eventSourceARN: streamArn(stream.name),
+      eventVersion: '1.0',
+      invokeIdentityArn: '',
+      kinesis: {
+        approximateArrivalTimestamp: arrivalMs / 1000,
+        data: asBuffer(data).toString('base64'),
+        kinesisSchemaVersion: '1.0',
+        partitionKey: key,
+        sequenceNumber: sequence,
+      },
+    })),
+  };
+}
+
 /** A Kinesis event source mapping. Each shard is read on its own, so a child does not wait for its parents. */
 export class StreamMapping {
   readonly #world: World;
@@ -78,7 +99,7 @@ export class StreamMapping {
       faults.note('child shard read before its parent');
     }
 
-    const event = this.#eventOf(shard, batch);
+    const event = kinesisEvent(this.#stream, shard, batch);
     if (faults.strikes('batch in two invocations at once'))
       scheduler.after(random.between(0, 30), () => this.#invoke(event));
     const ok = await this.#invoke(event);
@@ -87,33 +108,13 @@ export class StreamMapping {
     reading.next = start + batch.length;
     if (faults.strikes('batch repeated after success')) {
       // The repeat may start anywhere before, and may come after later batches.
-      const again = this.#eventOf(
+      const again = kinesisEvent(
+        this.#stream,
         shard,
         fitPayload(shard.records.slice(random.between(Math.max(0, start - 5), start), reading.next)),
       );
       scheduler.after(random.between(0, 10_000), () => this.#invoke(again));
     }
     if (faults.strikes('mapping replaced')) reading.next = this.#stream.retainedFrom(shard, 0);
-  }
-
-  #eventOf(shard: Shard, records: readonly StoredRecord[]): KinesisStreamEvent {
-    return {
-      Records: records.map(({ sequence, key, data, arrivalMs }) => ({
-        awsRegion: region,
-        eventID: `${shard.id}:${sequence}`,
-        eventName: 'aws:kinesis:record',
-        eventSource: 'aws:kinesis',
-        eventSourceARN: streamArn(this.#stream.name),
-        eventVersion: '1.0',
-        invokeIdentityArn: '',
-        kinesis: {
-          approximateArrivalTimestamp: arrivalMs / 1000,
-          data: asBuffer(data).toString('base64'),
-          kinesisSchemaVersion: '1.0',
-          partitionKey: key,
-          sequenceNumber: sequence,
-        },
-      })),
-    };
   }
 }
