@@ -60,8 +60,20 @@ export function valueKeyOf(type: DataType): (value: Value) => Key {
   return isScalar(type) ? (value) => value as Key : pieceWriterOf(type);
 }
 
+const lengthPrefixes = Array.from({ length: 64 }, (_, length) => `${length}:`);
+
+function stringPiece(text: string | null): string {
+  if (text === null) return '!';
+  return (text.length < lengthPrefixes.length ? lengthPrefixes[text.length] : `${text.length}:`) + text;
+}
+
+/** Reading a joined string flattens it, and a Map finds a flat string in half the time. */
+function flattened(text: string): string {
+  return text.charCodeAt(0) > 0 ? text : '';
+}
+
 function pieceCode(code: SourceBuilder, type: DataType, value: string): string {
-  if (isString(type)) return `(${value} === null ? '!' : ${value}.length + ':' + ${value})`;
+  if (isString(type)) return `${code.constant(stringPiece)}(${value})`;
   if (isScalar(type)) return `(${value} === null ? '!' : ${value} + ',')`;
   return `${code.constant(pieceWriterOf(type))}(${value})`;
 }
@@ -70,9 +82,10 @@ function pieceCode(code: SourceBuilder, type: DataType, value: string): string {
 export function keyCode(code: SourceBuilder, types: readonly DataType[], values: readonly string[]): string {
   if (types.length === 0) return 'null';
   if (types.length === 1 && isScalar(types[0])) return values[0];
-  const text = types.map((type, i) => pieceCode(code, type, values[i])).join(' + ');
+  const pieces = types.map((type, i) => pieceCode(code, type, values[i]));
+  const text = `${code.constant(flattened)}(${pieces.join(' + ')})`;
   if (types.length > packedColumnsMax || !types.every((type) => isExact(type) || type.kind === 'DATE'))
-    return `(${text})`;
+    return text;
   const limit = 2 ** Math.floor(53 / types.length);
   const fits = values.map((value) => `${value} !== null && ${value} >= 0 && ${value} < ${limit}`).join(' && ');
   const packed = values.reduce((high, value) => `(${high}) * ${limit} + ${value}`);
