@@ -86,6 +86,22 @@ function createProgram(): Command {
     .option('--keys <count>', 'how many keys those events have', positive, 1000)
     .action(async (job, flags) => (await import('./commands/explain.ts')).explain(job, flags));
 
+  program
+    .command('init')
+    .description('make a CDK project with a job, a test and a README')
+    .argument('<folder>', 'a new or empty folder')
+    .option(
+      '--from <source>',
+      'the path, tarball or git URL that the project installs Freshet from; this copy by default',
+    )
+    .action(async (folder, flags) => (await import('./commands/init.ts')).init(folder, flags));
+
+  program
+    .command('localstack')
+    .description('run LocalStack on this machine, with no Docker')
+    .option('--env', 'print the shell commands that aim the AWS tools at it instead')
+    .action(async (flags) => (await import('./commands/localstack.ts')).localstack(flags));
+
   deployed(program.command('push').description('send events to a deployed job'))
     .argument('[file]', 'a file with an event on each line; standard input if there is none')
     .option('--table <name>', 'the source table, if the job has several')
