@@ -84,8 +84,7 @@ export function keyCode(code: SourceBuilder, types: readonly DataType[], values:
   if (types.length === 1 && isScalar(types[0])) return values[0];
   const pieces = types.map((type, i) => pieceCode(code, type, values[i]));
   const text = `${code.constant(flattened)}(${pieces.join(' + ')})`;
-  if (types.length > packedColumnsMax || !types.every((type) => isExact(type) || type.kind === 'DATE'))
-    return text;
+  if (types.length > packedColumnsMax || !types.every((type) => isExact(type) || type.kind === 'DATE')) return text;
   const limit = 2 ** Math.floor(53 / types.length);
   const fits = values.map((value) => `${value} !== null && ${value} >= 0 && ${value} < ${limit}`).join(' && ');
   const packed = values.reduce((high, value) => `(${high}) * ${limit} + ${value}`);

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { rowsOf } from '../../localstack/control.ts';
+import { scratchFolder } from '../support/files.ts';
 import { deployFile } from './deployed-job.ts';
 import { patiently } from './payments-job.ts';
 
@@ -27,4 +28,21 @@ test.concurrent('a SQL job runs with its TypeScript functions', async ({ onTestF
     ['****-11', '2', '819.5'],
     ['****-22', '3', '699.8'],
   ]);
+});
+
+test.concurrent("an error in a deployed program names the user's line", async ({ onTestFinished }) => {
+  const files = {
+    'check.ts':
+      "export function check(n: number): number {\n  if (n < 0) throw new RangeError('below zero');\n  return n;\n}",
+    'failing.ts': `import { StreamExecutionEnvironment } from 'freshet';
+      import { check } from './check.ts';
+      const env = StreamExecutionEnvironment.getExecutionEnvironment();
+      const options = { connector: 'kinesis', stream: 'numbers', format: 'json' };
+      env.fromSource({ name: 'numbers', columns: { n: 'INT' }, options }).map(({ n }) => check(n)).print();
+      await env.execute();`,
+  };
+  const job = await deployFile('failing', `${scratchFolder(files, onTestFinished)}/failing.ts`, {}, onTestFinished);
+  await job.run('push', [], '{"n":1}\n{"n":-1}\n');
+  await expect.poll(() => job.run('dead-letters'), patiently).toContain('Map threw RangeError: below zero');
+  expect(await job.run('dead-letters')).toContain('check.ts, line 2');
 });
