@@ -1,14 +1,16 @@
 // A program's own sources and sinks, and its ties to connectors.
+
 import { setImmediate } from 'node:timers/promises';
 import { programConnector, type WriteValues } from '../../connectors/program.ts';
 import type { Source, SourceBatch } from '../../connectors/source.ts';
 import { element, packed, unpacked } from '../../operators/datastream/elements.ts';
 import type { Relation } from '../../plan/relation.ts';
 import { bindSink } from '../../sql/binder/insert.ts';
+import { emptyBatch } from '../../types/batch.ts';
 import { RAW, STRING } from '../../types/data-type.ts';
 import type { Place } from '../../types/errors.ts';
 import { copyOf } from '../../types/plain-data.ts';
-import { callSite, userFault } from '../../types/user-code.ts';
+import { callSite, userFault, withinTime } from '../../types/user-code.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { stepAfter, toRows } from '../bridge.ts';
 import type { Pipeline } from '../pipeline.ts';
@@ -20,6 +22,8 @@ type Resume = (start: { offset: number; signal: AbortSignal }) => AsyncIterable<
 
 const valueFields = [{ name: 'value', type: RAW }];
 const rowsAtOnce = 2048;
+/** An iterable that gives nothing for so long counts as drained, so that it can be idle and a function can end. */
+const quietMs = 10_000;
 
 function ownTable(pipeline: Pipeline, name: string, options: Record<string, string> = {}) {
   const all = { connector: programConnector.name, ...options };
@@ -54,8 +58,13 @@ async function* batchesOf(
   try {
     while (!signal.aborted) {
       const rows: Row[] = [];
+      let result = await withinTime<IteratorResult<unknown> | undefined>(
+        quietMs,
+        () => next,
+        () => undefined,
+      );
+      if (!result) yield { batch: emptyBatch, position, drained: true };
       const pause = setImmediate(undefined);
-      let result: IteratorResult<unknown> | undefined = await next;
       while (result && !result.done) {
         rows.push([copyOf(result.value) as Value]);
         next = iterator.next();
