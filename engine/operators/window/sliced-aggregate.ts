@@ -39,9 +39,20 @@ export class SlicedAggregate implements Operator {
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
     const { rows } = batch;
+    // Only a retraction deletes an accumulator within a batch, so without them all can be found beforehand.
+    const newest = this.#slices.newestOf(this.#spec.retracts ? [] : keys);
     for (let i = 0; i < rows.length; i++) {
       try {
-        this.#apply(keys[i], rows[i], isRetraction(kindAt(batch, i)));
+        const wallMs = this.#clock.wallMs(this.#clock.time.ofNew(rows[i]));
+        const slice = this.#grid.sliceOf(wallMs);
+        placeTallies(this.#aggregator, slice);
+        const accumulator = newest.accumulators[i];
+        if (accumulator !== undefined && newest.slices[i] === slice) {
+          this.#slices.newestChanged(keys[i]);
+          this.#aggregator.add(accumulator, rows[i], keys[i]);
+        } else {
+          this.#apply(keys[i], rows[i], wallMs, isRetraction(kindAt(batch, i)));
+        }
       } catch (error) {
         rejectRow(this.#context, rows[i], error);
       }
@@ -53,12 +64,10 @@ export class SlicedAggregate implements Operator {
     for (const endMs of this.#closing.ends) this.#close(key, endMs);
   }
 
-  #apply(key: Key, row: Row, retracts: boolean): void {
+  #apply(key: Key, row: Row, wallMs: number, retracts: boolean): void {
     const aggregator = this.#aggregator;
-    const wallMs = this.#clock.wallMs(this.#clock.time.ofNew(row));
     const slice = this.#grid.sliceOf(wallMs);
     const accumulator = this.#slices.toChange(key, slice);
-    placeTallies(aggregator, slice);
     if (accumulator === undefined) {
       const endMs = this.#firstOpenEnd(row, wallMs);
       if (endMs === undefined || retracts) return;

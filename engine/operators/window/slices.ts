@@ -25,6 +25,17 @@ export class Slices {
     return this.#newest.get(key) === undefined && this.#others.get(key) === undefined;
   }
 
+  /** Each key's newest accumulator, and its slice. */
+  newestOf(keys: readonly Key[]) {
+    const accumulators = this.#newest.getAll(keys);
+    return { accumulators, slices: accumulators.map((accumulator) => accumulator && this.sliceOf(accumulator)) };
+  }
+
+  /** Reports a change to what `newestOf` gave. If a newer slice has come since, that has reported it already. */
+  newestChanged(key: Key): void {
+    this.#newest.changed(key);
+  }
+
   /** The slice's accumulator, which the caller is about to change in place. */
   toChange(key: Key, slice: number): Accumulator | undefined {
     const newest = this.#newest.get(key);

@@ -3,12 +3,13 @@ import { decodeValue } from '../encoding/codec.ts';
 import type { ValueState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
 import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
+import { KeyMap } from './key-map.ts';
 import { type Delta, type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
 
 /** A key that has never been used may be set without being loaded first. */
 export class ValueTable<V> implements ValueState<V>, KeyedTable {
   readonly prefix: string;
-  readonly #values = new Map<Key, V>();
+  readonly #values = new KeyMap<V>();
   /** Whether each changed key was stored before, since one that came and went between commits needs no write. */
   readonly #wasStored: Map<Key, boolean> | null;
   readonly #requireLoaded: (key: Key) => void;
@@ -33,14 +34,20 @@ export class ValueTable<V> implements ValueState<V>, KeyedTable {
     return value;
   }
 
+  getAll(keys: readonly Key[]): (V | undefined)[] {
+    const values = this.#values.getAll(keys);
+    for (let i = 0; i < keys.length; i++) if (values[i] === undefined) this.#requireLoaded(keys[i]);
+    return values;
+  }
+
   set(key: Key, value: V): void {
-    const kept = keyToKeep(key, this.#values);
-    this.changed(kept);
-    this.#values.set(kept, value);
+    this.changed(key);
+    this.#values.set(key, value);
   }
 
   changed(key: Key): void {
-    if (this.#wasStored !== null && !this.#wasStored.has(key)) this.#wasStored.set(key, this.#values.has(key));
+    if (this.#wasStored !== null && !this.#wasStored.has(key))
+      this.#wasStored.set(keyToKeep(key), this.#values.has(key));
   }
 
   delete(key: Key): void {
