@@ -1,0 +1,102 @@
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { describe, expect, test } from 'vitest';
+import { isComplete } from '../../console/client/draft.ts';
+import { executeAt, tryOut } from '../../console/server/workbench.ts';
+import { complete } from '../../console/session/complete.ts';
+import { ConsoleSession } from '../../console/session/console-session.ts';
+import { runJob } from '../../engine/local/run-job.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { parseScript } from '../../engine/sql/script.ts';
+import { typeName } from '../../engine/types/data-type.ts';
+import { pathsUnder, scratchFolder } from '../support/files.ts';
+
+/** The last statement's columns and rows. */
+async function run(script: string, options = {}) {
+  const sql = await ConsoleSession.open(options);
+  let outcome;
+  for (const statement of parseScript(script)) {
+    outcome = await sql.execute(statement);
+    if (outcome.kind === 'insert') await runJob(outcome.graph);
+  }
+  const rows = [...(outcome.rows ?? [])];
+  if (outcome.kind === 'query') await runJob(outcome.graph, { onResult: (batch) => rows.push(...batch.rows) });
+  return { sql, rows, columns: outcome.fields?.map(({ name, type }) => `${name} ${typeName(type)}`).join(', ') };
+}
+
+describe('a file as a table', () => {
+  test.each([
+    ['lines.json', '{"a": 1, "b": null}\n{"a": 2.5, "b": {"c": [true]}}', 'a DOUBLE, b ROW<`c` ARRAY<BOOLEAN>>', [[1, null], [2.5, [[true]]]]],
+    ['array.json', '[\n {"t": "1970-01-01T00:00:01Z", "x": "}"},\n {"x": 1}\n]', 't TIMESTAMP_LTZ(3), x STRING', [[1000, '}'], [null, '1']]],
+    ['zipped.json.gz', gzipSync('{"__proto__": 9007199254740993}'), '__proto__ BIGINT', [[9007199254740993n]]],
+    ['excel.csv', '\ufeffzip;day;note\r\n01234;1970-01-02;"a;b"\r\n', 'zip STRING, day DATE, note STRING', [['01234', 1, 'a;b']]],
+    ['titled.csv', 'Sales\nitem,n\npen,\ncup,2', 'item STRING, n BIGINT', [['pen', null], ['cup', 2]]],
+    ['bare.tsv', 'ann\t1\nbob\t2\n', 'f0 STRING, f1 BIGINT', [['ann', 1], ['bob', 2]]],
+  ])('%s', async (name, content, columns, rows) => {
+    const path = join(scratchFolder({ [name]: content }), name);
+    expect(await run(`SELECT * FROM '${path}'`)).toMatchObject({ columns, rows });
+    const [[declaration]] = (await run(`DESCRIBE '${path}'`)).rows;
+    expect(await run(`${declaration} SELECT * FROM \`${name.split('.')[0]}\``)).toMatchObject({ columns, rows });
+  });
+
+  test("a folder has its partitions' keys as columns", async () => {
+    const folder = scratchFolder({ 'd=1/part-0': '{"n": 1}', 'd=2/part-0': '{"n": 2}', 'd=2/_SUCCESS': '' });
+    expect((await run(`SELECT t.n FROM '${folder}' AS t WHERE d = '2'`)).rows).toEqual([[2]]);
+  });
+
+  test('is refused with a remedy when it is missing, or in a job', async () => {
+    await expect(run("SELECT * FROM 'no-such.json'")).rejects.toMatchObject({ message: expect.stringContaining('does not exist'), at: { column: 15 } });
+    expect(() => planScript("SELECT * FROM 'a.json'")).toThrow('A job reads declared tables');
+  });
+});
+
+test('a catalog in a folder outlives its session, but for what is temporary or dropped', async () => {
+  const catalog = scratchFolder();
+  await run(
+    `CREATE CATALOG c WITH ('type' = 'generic_in_memory'); CREATE DATABASE c.\`../d\`; USE c.\`../d\`;
+     CREATE TABLE t (n INT, twice AS n * 2) WITH ('connector' = 'datagen', 'fields.n.kind' = 'sequence',
+       'fields.n.start' = '4', 'fields.n.end' = '4');
+     CREATE TABLE gone (n INT); CREATE VIEW orphan AS SELECT * FROM t; CREATE VIEW v (x) AS SELECT twice FROM t;
+     CREATE TEMPORARY VIEW brief AS SELECT 1; DROP TABLE gone; ALTER VIEW orphan RENAME TO w`,
+    { catalog },
+  );
+  expect((await run('SHOW TABLES IN c.`../d`', { catalog })).rows).toEqual([['t'], ['v'], ['w']]);
+  expect(await run('SELECT * FROM c.`../d`.v', { catalog })).toMatchObject({ columns: 'x INT', rows: [[8]] });
+  await run('DROP CATALOG c', { catalog });
+  expect(pathsUnder(catalog)).toEqual([]);
+});
+
+test.each([
+  ['sel|', ['SELECT']],
+  ['SELECT * FROM o|', ['orders', '`order`']],
+  ['SELECT o.| FROM orders AS o', ['price', '`from`']],
+  ['SELECT 1; SELECT pri| FROM orders', ['price', 'PRINTF', 'PRIMARY']],
+  ["SET 'table.local|", ["'table.local-time-zone'"]],
+  ["SELECT 'pri|", []],
+])('completes %s', async (marked, expected) => {
+  const { sql } = await run('CREATE TABLE orders (price INT, `from` INT); CREATE TABLE `order` (prize INT)');
+  const { candidates } = complete(marked.replace('|', ''), marked.indexOf('|'), sql.session);
+  expect(candidates.map(({ text }) => text)).toEqual(expected);
+});
+
+test.each([
+  ['SELECT 1; -- done', true],
+  ["SELECT ';", false],
+  ['SELECT 1 -- ;', false],
+  ['BEGIN STATEMENT SET; INSERT INTO t SELECT CASE WHEN a THEN 1 END;', false],
+  ['EXECUTE STATEMENT SET BEGIN INSERT INTO t VALUES (1); END;', true],
+])('whether Enter submits %j is %s', (text, expected) => {
+  expect(isComplete(text)).toBe(expected);
+});
+
+test('the workbench runs the statement at the cursor, again and again, and a check stores nothing', async () => {
+  const catalog = scratchFolder();
+  const script = "CREATE TABLE t (n INT) WITH ('connector' = 'datagen');\nSELECT n AS one FROM t;\nSELECT nope FROM t;\nSELEC";
+  expect((await tryOut(script, { catalog })).problems).toMatchObject([{ line: 3, column: 8, length: 4 }, { line: 4 }]);
+  expect(pathsUnder(catalog)).toEqual([]);
+  for (const position of [script.indexOf('SELECT n '), script.indexOf('\nSELECT nope')]) {
+    const outcome = await executeAt({ script, position }, await ConsoleSession.open({ catalog }));
+    expect(outcome).toMatchObject({ fields: [{ name: 'one' }] });
+  }
+  expect(pathsUnder(catalog)).toHaveLength(1);
+});
