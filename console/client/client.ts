@@ -2,14 +2,13 @@ import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import { parseScript, type Statement } from '../../engine/sql/script.ts';
 import type { Outcome } from '../../engine/sql/session.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import { describeCounters } from '../commands/run.ts';
 import type { Job } from '../jobs/job.ts';
 import { Jobs } from '../jobs/jobs.ts';
-import { failureOf } from '../jobs/protocol.ts';
+import { failureOf, type PlannedJob } from '../jobs/protocol.ts';
 import { type OutputFormat, resultPrinter } from '../output/result-printer.ts';
 import { isBounded, shapeOf } from '../output/result-shape.ts';
 import { complete } from '../session/complete.ts';
@@ -87,7 +86,7 @@ class Client {
       if (signal.aborted) return;
       const outcome = await sql.execute(statement);
       if (outcome.kind === 'done') this.#say('dim', 'OK');
-      else if (outcome.kind === 'insert') await this.#startJob(outcome.graph, sql.waitsForJobs, signal);
+      else if (outcome.kind === 'insert') await this.#startJob(sql.planned(outcome.graph), sql.waitsForJobs, signal);
       else await this.#print(statement, outcome, sql, signal);
     }
   }
@@ -114,12 +113,13 @@ class Client {
     }
   }
 
-  async #startJob(graph: JobGraph, waits: boolean, signal: AbortSignal): Promise<void> {
-    const job = await this.#jobs.submit({ source: { graph }, deadLetterFolder: this.#options.deadLetterFolder });
+  async #startJob(source: PlannedJob, waits: boolean, signal: AbortSignal): Promise<void> {
+    const job = await this.#jobs.submit({ source, deadLetterFolder: this.#options.deadLetterFolder });
     this.#say('dim', `Job ID: ${job.id}`);
+    for (const line of job.record.log) this.#say(undefined, line);
     job.on('line', (line) => this.#say(undefined, line));
     const ended = job.until(() => job.ended).then(() => this.#report(job));
-    if (!waits && !isBounded(graph)) return;
+    if (!waits && !isBounded(source.graph)) return;
     await Promise.race([job.until(() => job.ended, waits ? Infinity : briefJobMs), once(signal, 'abort')]);
     if (signal.aborted && waits) await job.cancel();
     if (job.ended) await ended;

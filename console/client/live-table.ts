@@ -1,6 +1,6 @@
-import { type Batch, isRetraction, kindAt } from '../../engine/types/batch.ts';
+import { type Batch, kindAt } from '../../engine/types/batch.ts';
 import { isNumeric } from '../../engine/types/kinds.ts';
-import { type Cells, ResultTable } from '../output/changes.ts';
+import { type Cells, changeNames, ResultTable } from '../output/changes.ts';
 import { cut } from '../output/fit.ts';
 import { grid } from '../output/grid.ts';
 import { cellsOf, type ResultPrinter, type ResultShape } from '../output/result-printer.ts';
@@ -26,7 +26,7 @@ export class LiveTable implements ResultPrinter {
     this.#screen = screen;
     this.#shape = shape;
     this.#rowsMax = rowsMax;
-    this.#table = new ResultTable(rowsMax ?? keptRowsDefault);
+    this.#table = new ResultTable({ rowsMax: rowsMax ?? keptRowsDefault, inPlace: true });
   }
 
   start(): string {
@@ -36,7 +36,7 @@ export class LiveTable implements ResultPrinter {
 
   print(batch: Batch): string {
     for (const [index, row] of batch.rows.entries())
-      this.#table.apply(cellsOf(row, this.#shape), isRetraction(kindAt(batch, index)));
+      this.#table.apply(cellsOf(row, this.#shape), changeNames[kindAt(batch, index)]);
     return '';
   }
 

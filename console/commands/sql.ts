@@ -1,5 +1,4 @@
 import { readScript } from '../../engine/local/read-script.ts';
-import { FunctionFiles } from '../../engine/local/user-files.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import type { OutputFormat } from '../output/result-printer.ts';
 import { Redirects } from '../redirects.ts';
@@ -20,13 +19,7 @@ export async function sql(flags: SqlFlags): Promise<void> {
   const { init, execute, catalog, output, deadLetters: deadLetterFolder } = flags;
   const file = flags.file ?? (execute === undefined && !process.stdin.isTTY ? '-' : undefined);
   const redirects = new Redirects(flags);
-  const sessionOptions = {
-    loadModule: new FunctionFiles().load,
-    options: flags.set,
-    redirect: redirects.apply,
-    warn,
-    catalog,
-  };
+  const sessionOptions = { options: flags.set, redirect: redirects.apply, warn, catalog };
   const isInteractive = file === undefined && execute === undefined;
   const runGiven = (session: ConsoleSession) =>
     untilInterrupted(async (signal) => {

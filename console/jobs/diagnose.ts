@@ -106,7 +106,8 @@ function waitOf(step: Step, facts: Case): Diagnosis | undefined {
   const holders = below
     .filter((shard) => shard.behind || (shard.quietMs ?? Infinity) > quietAfterMs)
     .sort((a, b) => (a.watermarkMs ?? -latestMs) - (b.watermarkMs ?? -latestMs));
-  const waits = `${nameOf(step)} waits for the watermark to reach ${eventTime(awaitedMs)}`;
+  const window = / per (\w+\(.*\))$/.exec(step.label)?.[1];
+  const waits = `${window ? `The next window of ${code(window)}` : nameOf(step)} waits for the watermark to reach ${eventTime(awaitedMs)}`;
   if (holders.length === 0) {
     const distance = watermarkMs === null ? '' : `, which is ${duration(awaitedMs - watermarkMs)} of event time away`;
     return { tone: 'waiting', sentence: `${waits}${distance}.` };

@@ -1,8 +1,9 @@
 import { basename } from 'node:path';
+import { isProgram } from '../../engine/api/job-file.ts';
 import { readScript } from '../../engine/local/read-script.ts';
 import type { JobFile } from './protocol.ts';
 
 export function jobFile(file: string, details: Partial<JobFile>): JobFile {
-  const script = /\.[cm]?[jt]s$/i.test(file) ? undefined : readScript(file);
+  const script = isProgram(file) ? undefined : readScript(file);
   return { name: basename(file), ...details, file, script };
 }

@@ -1,8 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
+import { join } from 'node:path';
+import { packageRoot } from '../../engine/local/package-root.ts';
 import type { CostLine } from '../../engine/runtime/aws/cost.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
-import { packagePath } from '../package-root.ts';
 import type { FromJob, ToJob } from './protocol.ts';
 
 const pricingMsMax = 120_000;
@@ -10,7 +11,7 @@ const pricingMsMax = 120_000;
 /** Starts a job's process. It is in a group of its own, so that Ctrl-C reaches only its owner, who stops it in order. */
 export function launch(cwd: string): ChildProcess {
   const { FRESHET_TOKEN: _token, ...env } = process.env;
-  return fork(packagePath('bin/freshet.js'), ['job-process'], {
+  return fork(join(packageRoot(), 'bin/freshet.js'), ['job-process'], {
     cwd,
     env,
     execArgv: [],

@@ -1,6 +1,7 @@
 // What a job's process and its owner, the server or the SQL client, say to each other.
 import type { CostLine } from '../../engine/runtime/aws/cost.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import type { FunctionStatement, Statement } from '../../engine/sql/syntax/statement.ts';
 import type { Batch } from '../../engine/types/batch.ts';
 import { explainError, FreshetError, messageOf } from '../../engine/types/errors.ts';
 import type { RedirectFlags } from '../redirects.ts';
@@ -15,9 +16,15 @@ export interface JobFile extends RedirectFlags {
   readonly script?: string;
 }
 
+export interface PlannedJob {
+  readonly graph: JobGraph;
+  /** The session's CREATE FUNCTIONs, each with its file's full path. */
+  readonly functions?: readonly (Statement & FunctionStatement)[];
+}
+
 /** All that is needed to start a job, and to start it again. It is stored. */
 export interface JobOrder {
-  readonly source: { readonly graph: JobGraph } | JobFile;
+  readonly source: PlannedJob | JobFile;
   /** Where relative paths start. */
   readonly cwd: string;
   /** A query has none, and so does not outlive its process. */
@@ -54,6 +61,9 @@ export type FromJob =
 
 /** A query stops reading its input while this many of its rows have not been taken. */
 export const untakenRowsMax = 5000;
+
+/** How long a job may take to stop by itself once its owner has gone. */
+export const orphanMsMax = 10_000;
 
 export function failureOf(error: unknown): Failure {
   const message = messageOf(error);

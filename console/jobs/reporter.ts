@@ -7,7 +7,7 @@ import { displayValue } from '../../engine/types/display.ts';
 import { endOfTime } from '../../engine/types/value.ts';
 import { lagOf, timeOrNull } from './outline.ts';
 import type { Commit, FromJob } from './protocol.ts';
-import type { LateRow, Picture } from './views.ts';
+import type { LateRow, Picture, StepFigures } from './views.ts';
 
 const lateRowsPerReport = 5;
 const shownLength = 200;
@@ -27,6 +27,8 @@ export class Reporter implements RunWatcher {
   readonly #graph: JobGraph;
   readonly #stateFolder: string | undefined;
   readonly #lastSeen = new Map<string, { rows: number; atMs: number }>();
+  /** The figures of the runs before this one, from which its counts go on. */
+  #earlier: readonly StepFigures[] = [];
   #commits: Omit<Commit, 'bytes'>[] = [];
   #lateRows: LateRow[] = [];
 
@@ -37,6 +39,7 @@ export class Reporter implements RunWatcher {
   }
 
   started(control: RunControl): void {
+    this.#earlier = this.control ? this.#picture(this.control).steps : [];
     this.control = control;
   }
 
@@ -68,7 +71,9 @@ export class Reporter implements RunWatcher {
     const atMs = Date.now();
     const reading = control.read();
     const steps = reading.steps.map((step) => {
-      return { ...step, watermarkMs: timeOrNull(step.watermarkMs), awaitedMs: timeOrNull(step.awaitedMs) };
+      const earlier = this.#earlier.find(({ id }) => id === step.id);
+      const rows = { rowsIn: step.rowsIn + (earlier?.rowsIn ?? 0), rowsOut: step.rowsOut + (earlier?.rowsOut ?? 0) };
+      return { ...step, ...rows, watermarkMs: timeOrNull(step.watermarkMs), awaitedMs: timeOrNull(step.awaitedMs) };
     });
     const shards = reading.splits.map(({ nodeId, id, watermarkMs, lastRowMs }) => {
       const times = { watermarkMs: timeOrNull(watermarkMs), quietMs: atMs - lastRowMs };

@@ -5,44 +5,67 @@ export const changeNames = ['INSERT', 'UPDATE_BEFORE', 'UPDATE_AFTER', 'DELETE']
 
 export type Cells = readonly (string | null)[];
 
+interface Slot {
+  cells: Cells;
+  identity: string;
+}
+
 /** The table that a changelog comes to. Past its limit, the oldest rows are let go. */
 export class ResultTable {
   /** How many rows the table has, kept or not. */
   size = 0;
   readonly #rowsMax: number;
-  /** A Map keeps the order of arrival, and `#equal` finds the row that a retraction means. */
-  readonly #rows = new Map<Cells, string>();
-  readonly #equal = new Map<string, Cells[]>();
-  readonly #oldestFirst = this.#rows.entries();
+  readonly #inPlace: boolean;
+  /** A Set keeps the order of arrival, and `#equal` finds the row that a retraction means. */
+  readonly #slots = new Set<Slot>();
+  readonly #equal = new Map<string, Slot[]>();
+  /** An iterator that is kept goes on where it was, and a fresh one would step over every deleted row again. */
+  readonly #oldestFirst = this.#slots.values();
+  /** The place of the row that the last change took back, for its new value. */
+  #vacant: Slot | undefined;
 
-  constructor(rowsMax = Infinity) {
+  /** With `inPlace` an updated row stays where it was, and otherwise it moves to the end. */
+  constructor({ rowsMax = Infinity, inPlace = false } = {}) {
     this.#rowsMax = rowsMax;
+    this.#inPlace = inPlace;
   }
 
   get rows(): Cells[] {
-    return [...this.#rows.keys()];
+    return [...this.#slots].filter((slot) => slot !== this.#vacant).map(({ cells }) => cells);
   }
 
-  apply(cells: Cells, retracts: boolean): void {
+  apply(cells: Cells, change: string): void {
     const identity = JSON.stringify(cells);
-    this.size += retracts ? -1 : 1;
-    if (retracts) {
-      this.#remove(identity);
+    const place = this.#inPlace && change === 'UPDATE_AFTER' ? this.#vacant : undefined;
+    if (this.#vacant && !place) this.#slots.delete(this.#vacant);
+    this.#vacant = undefined;
+    if (change === 'UPDATE_BEFORE' || change === 'DELETE') {
+      this.size--;
+      this.#vacant = this.#take(identity);
       return;
     }
+    const slot = Object.assign(place ?? {}, { cells, identity });
     const equal = this.#equal.get(identity) ?? [];
-    equal.push(cells);
+    equal.push(slot);
     this.#equal.set(identity, equal);
-    this.#rows.set(cells, identity);
-    // An iterator that is kept goes on where it was, and a fresh one would step over every deleted row again.
-    if (this.#rows.size > this.#rowsMax) this.#remove(this.#oldestFirst.next().value?.[1] ?? identity, true);
+    this.#slots.add(slot);
+    this.size++;
+    if (this.#slots.size > this.#rowsMax) this.#dropOldest();
   }
 
-  #remove(identity: string, oldest = false): void {
-    const equal = this.#equal.get(identity) ?? [];
-    const cells = oldest ? equal.shift() : equal.pop();
-    if (cells) this.#rows.delete(cells);
-    if (equal.length === 0) this.#equal.delete(identity);
+  #dropOldest(): void {
+    const { value: oldest } = this.#oldestFirst.next();
+    const equal = oldest && this.#equal.get(oldest.identity);
+    if (!oldest || !equal) return;
+    this.#slots.delete(oldest);
+    equal.splice(equal.indexOf(oldest), 1);
+    if (equal.length === 0) this.#equal.delete(oldest.identity);
+  }
+
+  #take(identity: string): Slot | undefined {
+    const equal = this.#equal.get(identity);
+    if (equal?.length === 1) this.#equal.delete(identity);
+    return equal?.pop();
   }
 }
 

@@ -1,5 +1,5 @@
 // CSV and JSON. A result that ends gives its final rows. One that updates for ever gives its changes, under `op`.
-import { isRetraction, kindAt } from '../../engine/types/batch.ts';
+import { kindAt } from '../../engine/types/batch.ts';
 import type { Row } from '../../engine/types/value.ts';
 import { printable } from '../terminal.ts';
 import { type Cells, changeNames, csvLine, ResultTable } from './changes.ts';
@@ -25,7 +25,7 @@ function recordPrinter({ fields, bounded, updates }: ResultShape, style: RecordS
       let text = '';
       for (const [index, row] of batch.rows.entries()) {
         const [cells, kind] = [style.cells(row), kindAt(batch, index)];
-        if (table) table.apply(cells, isRetraction(kind));
+        if (table) table.apply(cells, changeNames[kind]);
         else text += style.record(showsChanges ? [style.op(changeNames[kind]), ...cells] : cells, names);
       }
       return text;

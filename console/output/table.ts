@@ -1,7 +1,7 @@
-import { isRetraction, kindAt, rowKindSymbols } from '../../engine/types/batch.ts';
+import { kindAt, rowKindSymbols } from '../../engine/types/batch.ts';
 import { isNumeric } from '../../engine/types/kinds.ts';
 import { count, printable } from '../terminal.ts';
-import { type Cells, ResultTable } from './changes.ts';
+import { type Cells, changeNames, ResultTable } from './changes.ts';
 import { grid } from './grid.ts';
 import { cellsOf, type ResultPrinter, type ResultShape } from './result-printer.ts';
 
@@ -26,7 +26,7 @@ export function tablePrinter(shape: ResultShape): ResultPrinter {
     start: () => '',
     print(batch) {
       for (const [index, row] of batch.rows.entries())
-        table.apply(cellsOf(row, shape), isRetraction(kindAt(batch, index)));
+        table.apply(cellsOf(row, shape), changeNames[kindAt(batch, index)]);
       return '';
     },
     end() {

@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
-import { extname } from 'node:path';
+import { extname, join } from 'node:path';
 import { Hono } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
 import { secureHeaders } from 'hono/secure-headers';
+import { packageRoot } from '../../engine/local/package-root.ts';
 import { explainError, FreshetError } from '../../engine/types/errors.ts';
 import type { DeployedJobs } from '../deployed/watch.ts';
 import type { Jobs } from '../jobs/jobs.ts';
-import { packagePath } from '../package-root.ts';
 import { say } from '../terminal.ts';
 import { Api, HttpError } from './api.ts';
 import type { Sessions } from './gateway/sessions.ts';
@@ -44,7 +44,7 @@ const contentSecurityPolicy = {
 };
 
 async function asset(name: string): Promise<Response> {
-  const content = await readFile(packagePath(`dist/ui/${name}`)).catch(() => {
+  const content = await readFile(join(packageRoot(), 'dist/ui', name)).catch(() => {
     throw new HttpError(404, `There is no file ${name}.`);
   });
   return new Response(content, { headers: { 'content-type': mediaTypes[extname(name)], 'cache-control': 'no-cache' } });
@@ -53,7 +53,7 @@ async function asset(name: string): Promise<Response> {
 export function createApp(parts: AppParts): Hono {
   checkAccess(parts);
   const { jobs, sessions, deployed } = parts;
-  const { version } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8'));
+  const { version } = JSON.parse(readFileSync(join(packageRoot(), 'package.json'), 'utf8'));
   const app = new Hono({ getPath: ({ url }) => new URL(url).pathname.replace(/^\/v[1-4](?=\/)/, '') });
 
   app.use(secureHeaders({ contentSecurityPolicy, strictTransportSecurity: false }), sameSiteOnly(parts));

@@ -5,8 +5,9 @@ import { parseScript, type Statement } from '../../engine/sql/script.ts';
 import type { Outcome } from '../../engine/sql/session.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import { columnsOf } from '../session/complete.ts';
-import { ConsoleSession, type ConsoleSessionOptions } from '../session/console-session.ts';
+import type { ConsoleSession, ConsoleSessionOptions } from '../session/console-session.ts';
 import type { CatalogEntry, Problem, ScriptCheck } from '../session/views.ts';
+import { openSession } from './open-session.ts';
 
 export interface Cursor {
   readonly script: string;
@@ -66,7 +67,7 @@ export async function tryOut(
   script: string,
   options: ConsoleSessionOptions,
 ): Promise<ScriptCheck & { sql: ConsoleSession }> {
-  const sql = await ConsoleSession.open({ ...options, trial: true });
+  const sql = await openSession({ ...options, trial: true });
   const stored = new Set(objectsOf(sql).map(({ id }) => shortName(id)));
   const problems: Problem[] = [];
   try {

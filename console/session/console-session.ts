@@ -1,8 +1,12 @@
+import { FunctionFiles } from '../../engine/local/user-files.ts';
+import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import type { Statement } from '../../engine/sql/script.ts';
 import { type Outcome, Session, type SessionOptions } from '../../engine/sql/session.ts';
 import type { Name } from '../../engine/sql/syntax/expression.ts';
+import type { FunctionStatement } from '../../engine/sql/syntax/statement.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import type { Jobs } from '../jobs/jobs.ts';
+import type { PlannedJob } from '../jobs/protocol.ts';
 import type { CatalogFolder } from './catalog-folder.ts';
 
 export interface ConsoleSessionOptions extends SessionOptions {
@@ -18,10 +22,12 @@ export interface ConsoleSessionOptions extends SessionOptions {
 export class ConsoleSession {
   readonly session: Session;
   readonly #jobs: Jobs | undefined;
+  readonly #functionFiles = new FunctionFiles();
+  readonly #functions = new Map<string, Statement & FunctionStatement>();
   #folder: CatalogFolder | undefined;
 
   private constructor(options: ConsoleSessionOptions) {
-    this.session = new Session(options);
+    this.session = new Session({ loadModule: this.#functionFiles.load, ...options });
     this.#jobs = options.jobs;
   }
 
@@ -59,8 +65,24 @@ export class ConsoleSession {
     }
     await this.#declare(statement.files ?? []);
     const outcome = this.#executeWith(statement, settings);
+    if (statement.kind === 'create-function' || statement.kind === 'drop-function') this.#noteFunction(statement);
     await this.#folder?.save();
     return outcome;
+  }
+
+  /** What another process needs to run one of this session's graphs. */
+  planned(graph: JobGraph): PlannedJob {
+    return { graph, functions: [...this.#functions.values()] };
+  }
+
+  #noteFunction(statement: Statement & FunctionStatement): void {
+    const name = statement.name.text.toUpperCase();
+    if (statement.kind === 'drop-function') this.#functions.delete(name);
+    else if (!this.#functions.has(name))
+      this.#functions.set(name, {
+        ...statement,
+        file: this.#functionFiles.paths.get(statement.file) ?? statement.file,
+      });
   }
 
   #executeWith(statement: Statement, settings: Readonly<Record<string, string>>): Outcome {

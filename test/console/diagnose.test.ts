@@ -7,7 +7,13 @@ import { paymentsJob } from '../support/payments.ts';
 const outline = outlineOf(planScript(paymentsJob).graph);
 const [source] = outline.steps;
 const window = outline.steps.find(({ title }) => title === 'Window aggregate');
-const shard = (name: string, watermarkMs: number | null, quietMs: number, behind = false) => ({ stepId: source.id, name, watermarkMs, quietMs, behind });
+const shard = (name: string, watermarkMs: number | null, quietMs: number, behind = false) => ({
+  stepId: source.id,
+  name,
+  watermarkMs,
+  quietMs,
+  behind,
+});
 const waiting = [{ id: window.id, awaitedMs: 60_000, watermarkMs: 10_000 }];
 
 function said({ counts = {}, settings = {}, ...picture }): string {
@@ -28,11 +34,23 @@ test.each([
     { steps: waiting, shards: [shard('a', 90_000, 0), shard('b', 10_000, 60_000)] },
     /^held: .*`b` of `payments` holds it at 1970-01-01 00:00:10 and has been quiet for 60 s. `table.exec.source.idle-timeout`/,
   ],
-  [{ steps: waiting, shards: [shard('a', 10_000, 60_000)] }, /^held: .*Only a later event.*`freshet.source.idle-advance`/],
+  [
+    { steps: waiting, shards: [shard('a', 10_000, 60_000)] },
+    /^held: .*Only a later event.*`freshet.source.idle-advance`/,
+  ],
   [{ steps: waiting, shards: [shard('a', 10_000, 60_000, true)] }, /^waiting: .*has records yet to read\. $/],
-  [{ steps: waiting, shards: [shard('a', 10_000, 60_000)], settings: { idleAdvanceMs: 30_000 } }, /^waiting: .*follows the clock, 30 s/],
-  [{ steps: [{ id: window.id, rowsIn: 5, rowsOut: 0 }], counts: { late: 5 } }, /^held: .*passed none on\. 5 rows came late/],
-  [{ counts: { written: 2 }, sinkWaits: ['a/_SUCCESS waits'] }, /^waiting: .*a\/_SUCCESS waits.*sink.partition-commit.delay/],
+  [
+    { steps: waiting, shards: [shard('a', 10_000, 60_000)], settings: { idleAdvanceMs: 30_000 } },
+    /^waiting: .*follows the clock, 30 s/,
+  ],
+  [
+    { steps: [{ id: window.id, rowsIn: 5, rowsOut: 0 }], counts: { late: 5 } },
+    /^held: .*passed none on\. 5 rows came late/,
+  ],
+  [
+    { counts: { written: 2 }, sinkWaits: ['a/_SUCCESS waits'] },
+    /^waiting: .*a\/_SUCCESS waits.*sink.partition-commit.delay/,
+  ],
   [{ counts: { written: 2 } }, /^good: Nothing holds the output back/],
 ])('%j', (facts, expected) => {
   expect(said(facts)).toMatch(expected);

@@ -26,12 +26,49 @@ async function run(script: string, options = {}) {
 
 describe('a file as a table', () => {
   test.each([
-    ['lines.json', '{"a": 1, "b": null}\n{"a": 2.5, "b": {"c": [true]}}', 'a DOUBLE, b ROW<`c` ARRAY<BOOLEAN>>', [[1, null], [2.5, [[true]]]]],
-    ['array.json', '[\n {"t": "1970-01-01T00:00:01Z", "x": "}"},\n {"x": 1}\n]', 't TIMESTAMP_LTZ(3), x STRING', [[1000, '}'], [null, '1']]],
+    [
+      'lines.json',
+      '{"a": 1, "b": null}\n{"a": 2.5, "b": {"c": [true]}}',
+      'a DOUBLE, b ROW<`c` ARRAY<BOOLEAN>>',
+      [
+        [1, null],
+        [2.5, [[true]]],
+      ],
+    ],
+    [
+      'array.json',
+      '[\n {"t": "1970-01-01T00:00:01Z", "x": "}"},\n {"x": 1}\n]',
+      't TIMESTAMP_LTZ(3), x STRING',
+      [
+        [1000, '}'],
+        [null, '1'],
+      ],
+    ],
     ['zipped.json.gz', gzipSync('{"__proto__": 9007199254740993}'), '__proto__ BIGINT', [[9007199254740993n]]],
-    ['excel.csv', '\ufeffzip;day;note\r\n01234;1970-01-02;"a;b"\r\n', 'zip STRING, day DATE, note STRING', [['01234', 1, 'a;b']]],
-    ['titled.csv', 'Sales\nitem,n\npen,\ncup,2', 'item STRING, n BIGINT', [['pen', null], ['cup', 2]]],
-    ['bare.tsv', 'ann\t1\nbob\t2\n', 'f0 STRING, f1 BIGINT', [['ann', 1], ['bob', 2]]],
+    [
+      'excel.csv',
+      '\ufeffzip;day;note\r\n01234;1970-01-02;"a;b"\r\n',
+      'zip STRING, day DATE, note STRING',
+      [['01234', 1, 'a;b']],
+    ],
+    [
+      'titled.csv',
+      'Sales\nitem,n\npen,\ncup,2',
+      'item STRING, n BIGINT',
+      [
+        ['pen', null],
+        ['cup', 2],
+      ],
+    ],
+    [
+      'bare.tsv',
+      'ann\t1\nbob\t2\n',
+      'f0 STRING, f1 BIGINT',
+      [
+        ['ann', 1],
+        ['bob', 2],
+      ],
+    ],
   ])('%s', async (name, content, columns, rows) => {
     const path = join(scratchFolder({ [name]: content }), name);
     expect(await run(`SELECT * FROM '${path}'`)).toMatchObject({ columns, rows });
@@ -45,7 +82,10 @@ describe('a file as a table', () => {
   });
 
   test('is refused with a remedy when it is missing, or in a job', async () => {
-    await expect(run("SELECT * FROM 'no-such.json'")).rejects.toMatchObject({ message: expect.stringContaining('does not exist'), at: { column: 15 } });
+    await expect(run("SELECT * FROM 'no-such.json'")).rejects.toMatchObject({
+      message: expect.stringContaining('does not exist'),
+      at: { column: 15 },
+    });
     expect(() => planScript("SELECT * FROM 'a.json'")).toThrow('A job reads declared tables');
   });
 });
@@ -91,12 +131,13 @@ test.each([
 
 test('the workbench runs the statement at the cursor, again and again, and a check stores nothing', async () => {
   const catalog = scratchFolder();
-  const script = "CREATE TABLE t (n INT) WITH ('connector' = 'datagen');\nSELECT n AS one FROM t;\nSELECT nope FROM t;\nSELEC";
+  const script =
+    "CREATE TABLE t (n INT) WITH ('connector' = 'datagen');\nSELECT n AS m FROM t;\nSELECT nope FROM t;\nSELEC";
   expect((await tryOut(script, { catalog })).problems).toMatchObject([{ line: 3, column: 8, length: 4 }, { line: 4 }]);
   expect(pathsUnder(catalog)).toEqual([]);
   for (const position of [script.indexOf('SELECT n '), script.indexOf('\nSELECT nope')]) {
     const outcome = await executeAt({ script, position }, await ConsoleSession.open({ catalog }));
-    expect(outcome).toMatchObject({ fields: [{ name: 'one' }] });
+    expect(outcome).toMatchObject({ fields: [{ name: 'm' }] });
   }
   expect(pathsUnder(catalog)).toHaveLength(1);
 });

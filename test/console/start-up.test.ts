@@ -7,7 +7,13 @@ const theirs = /^(hono|@hono|zod|preact|@codemirror|@dagrejs|console\/(server|cl
 /** The files and packages that the entries load, by the imports of the given kinds. */
 async function reachedFrom(entryPoints: string[], kinds: string[]): Promise<string[]> {
   const options = { bundle: true, write: false, metafile: true, packages: 'external', format: 'esm', platform: 'node' };
-  const { metafile } = await build({ ...options, absWorkingDir: projectRoot, entryPoints, outdir: 'unused', splitting: true });
+  const { metafile } = await build({
+    ...options,
+    absWorkingDir: projectRoot,
+    entryPoints,
+    outdir: 'unused',
+    splitting: true,
+  });
   const reached = new Set(entryPoints);
   for (const file of reached)
     for (const { path, kind } of metafile.inputs[file]?.imports ?? []) if (kinds.includes(kind)) reached.add(path);

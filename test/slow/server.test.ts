@@ -46,13 +46,14 @@ test('a job that throws or spins takes nothing else down', async () => {
   const { run, get, call, reaches } = await serve();
   const steady = await run('steady.sql', tickingJob);
   const throwing = await run('throws.sql', tickingJob.replace('MAX(id)', 'MAX(10 / (id - 3))'));
-  const spinning = await run(
-    'spins.sql',
-    `CREATE TABLE n (n INT) WITH ('connector' = 'datagen', 'rows-per-second' = '1000000', 'number-of-rows' = '200000');
-     CREATE TABLE bin (n INT) WITH ('connector' = 'blackhole');
-     SET 'execution.runtime-mode' = 'batch';
-     INSERT INTO bin SELECT a.n FROM n a, n b WHERE MD5(CAST(a.n - b.n AS STRING)) = 'never';`,
-  );
+  const program = (code: string) => `import { StreamExecutionEnvironment } from 'freshet';
+    const env = StreamExecutionEnvironment.getExecutionEnvironment();
+    env.fromData([1]).map(() => { ${code} }).print();
+    await env.execute();`;
+  const spinning = await run('spins.ts', program('for (;;);'));
+  const dying = await run('dies.ts', program('process.exit(7);'));
+  await reaches(dying.jobid, 'FAILED');
+  expect((await get(`/jobs/${dying.jobid}/exceptions`)).exceptionHistory.entries).toHaveLength(3);
   await reaches(throwing.jobid, 'FAILED');
   expect((await get(`/jobs/${throwing.jobid}/exceptions`)).exceptionHistory.entries[0].stacktrace).toMatch(/zero/i);
   await expect

@@ -96,9 +96,11 @@ test("a newcomer's first hour: result modes, catalogs, files, jobs and live quer
     "SET 'pipeline.name' = 'mine'; SET 'restart-strategy.type' = 'fixed-delay'; SET 'table.dml-sync' = 'false';",
     /(OK\n){3}/,
   );
+  await enter(`CREATE FUNCTION mask AS '${projectRoot}examples/card-functions.ts#maskCard';`, ok);
+  await enter("CREATE TABLE shown WITH ('connector' = 'print') AS SELECT mask('1234') AS card;", '+I[**34]');
   await enter("CREATE TABLE bin WITH ('connector' = 'blackhole') AS SELECT * FROM ticks;", 'Job ID');
   await enter('SHOW JOBS;', /mine +RUNNING/);
-  await enter(`STOP JOB '${/(\w{32}) +mine/.exec(screen())[1]}' WITH SAVEPOINT;`, 'savepoints/savepoint-');
+  await enter(`STOP JOB '${/(\w{32}) +mine +RUNNING/.exec(screen())[1]}' WITH SAVEPOINT;`, 'savepoints/savepoint-');
   await enter('QUIT', 'left with 0');
 });
 

@@ -42,6 +42,16 @@ test('a job is uploaded, submitted, watched and cancelled, and the ended jobs ar
   await sees(`+I[${markup}, 1]`);
   expect(await page.locator('main script, main img').count()).toBe(0);
 
+  await submit(
+    'greet.ts',
+    `import { StreamExecutionEnvironment } from 'freshet';
+    const env = StreamExecutionEnvironment.getExecutionEnvironment();
+    env.fromData(['world']).map((name: string) => 'hello ' + name).print();
+    await env.execute('Greeting');
+    console.log('and goodbye');`,
+  );
+  await sees(/Greeting\s+Finished.*hello world\s+and goodbye/s);
+
   await submit('failing.sql', tickingJob.replace('MAX(id)', 'MAX(10 / (id - 3))'));
   await sees(/The job failed. Division by zero.*failing.sql, line 5/s);
   await snap('failed');

@@ -5,8 +5,9 @@ import { textRows } from '../../../engine/sql/statements/inquiries.ts';
 import { FreshetError } from '../../../engine/types/errors.ts';
 import type { Jobs } from '../../jobs/jobs.ts';
 import { failureOf } from '../../jobs/protocol.ts';
-import { ConsoleSession } from '../../session/console-session.ts';
+import type { ConsoleSession } from '../../session/console-session.ts';
 import { HttpError } from '../api.ts';
+import { openSession } from '../open-session.ts';
 import { Operation, type Result } from './operation.ts';
 
 /** A session that nobody has used for this long is closed, with its queries. It is Flink's default. */
@@ -85,7 +86,7 @@ export class Sessions {
   }
 
   async open(properties: Readonly<Record<string, string>>): Promise<GatewaySession> {
-    const sql = await ConsoleSession.open({ options: properties, jobs: this.#jobs });
+    const sql = await openSession({ options: properties, jobs: this.#jobs });
     // Reading the settings refuses those that are not valid.
     void sql.session.settings;
     return this.adopt(sql);

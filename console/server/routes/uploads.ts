@@ -38,7 +38,7 @@ function checkName(name: string): void {
       `The name ${JSON.stringify(name)} is not a file's own name.`,
       'Give a short one, with no folder in it.',
     );
-  if (!/\.(sql|ts)$/i.test(name))
+  if (!/\.(sql|SQL|ts)$/.test(name))
     throw new HttpError(400, `${name} is not a job file.`, 'Upload a .sql or a .ts file. Java cannot run here.');
 }
 

@@ -8,10 +8,10 @@ import type { Jobs } from '../../jobs/jobs.ts';
 import { priceInProcess } from '../../jobs/launch.ts';
 import { outlineOf } from '../../jobs/outline.ts';
 import { complete } from '../../session/complete.ts';
-import { ConsoleSession } from '../../session/console-session.ts';
 import type { Price, ScriptCheck, StartedStatement } from '../../session/views.ts';
 import type { Api } from '../api.ts';
 import type { Sessions } from '../gateway/sessions.ts';
+import { openSession } from '../open-session.ts';
 import { type Cursor, executeAt, tryOut } from '../workbench.ts';
 
 const script = z.string().max(2 ** 20);
@@ -21,7 +21,7 @@ export function workbenchRoutes(api: Api, jobs: Jobs, sessions: Sessions): void 
   const catalog = join(jobs.folder, 'catalog');
 
   async function graphAt(at: Cursor, distributed: boolean): Promise<JobGraph> {
-    const outcome = await executeAt(at, await ConsoleSession.open({ catalog, trial: true, distributed }));
+    const outcome = await executeAt(at, await openSession({ catalog, trial: true, distributed }));
     if ('graph' in outcome) return outcome.graph;
     throw new FreshetError('This statement runs no job.', { hint: 'Put the cursor in a SELECT or an INSERT.' });
   }
@@ -47,7 +47,7 @@ export function workbenchRoutes(api: Api, jobs: Jobs, sessions: Sessions): void 
     { summary: 'Runs the statement at the cursor', body: cursor },
     async ({ body }): Promise<StartedStatement> => {
       const warnings = new Set<string>();
-      const sql = await ConsoleSession.open({ catalog, jobs, warn: (text) => warnings.add(text) });
+      const sql = await openSession({ catalog, jobs, warn: (text) => warnings.add(text) });
       const outcome = await executeAt(body, sql);
       const session = sessions.adopt(sql);
       const { handle } = await session.start(async () => outcome);

@@ -46,13 +46,16 @@ export function Chart({ labels, series, format, bars, height = 150 }: ChartProps
   const all = series.flatMap(({ values }) => values.filter((value) => value !== null));
   const low = 0 - roundUp(-Math.min(0, ...all));
   const high = roundUp(Math.max(0, ...all)) || (low < 0 ? 0 : 1);
-  const slot = (width - margin.left - margin.right) / Math.max(1, labels.length);
-  const x = (index: number) => margin.left + slot * (index + 0.5);
+  // A bar stands in the middle of its slot, and a line runs from edge to edge.
+  const inset = bars ? 0.5 : 0;
+  const slot = (width - margin.left - margin.right) / Math.max(1, labels.length - 1 + 2 * inset);
+  const x = (index: number) => margin.left + slot * (index + inset);
   const y = (value: number) => margin.top + ((high - value) / (high - low)) * (height - margin.top - margin.bottom);
   const labelEvery = Math.ceil(labelWidth / slot);
   const barWidth = Math.min(48, (slot * 0.7) / series.length);
   const shown = Math.min(pointed ?? Infinity, labels.length - 1);
-  const point = ({ offsetX }: PointerEvent) => setPointed(Math.max(0, Math.floor((offsetX - margin.left) / slot)));
+  const point = ({ offsetX }: PointerEvent) =>
+    setPointed(Math.max(0, Math.round((offsetX - margin.left) / slot - inset)));
   const barsOf = (values: Series['values'], order: number) =>
     values.map(
       (value, index) =>
@@ -109,7 +112,7 @@ export function Sparkline({ values }: { values: readonly number[] }) {
   const high = Math.max(1, ...values);
   const path = linePath(
     values,
-    (index) => 98 - (values.length - 1 - index) * 1.6,
+    (index) => 2 + (96 * index) / Math.max(1, values.length - 1),
     (value) => 22 - (value / high) * 18,
   );
   return (

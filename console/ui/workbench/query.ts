@@ -22,7 +22,7 @@ const repaintMs = 250;
 
 /** One run of a statement. It follows the gateway's pages, and keeps the table that their changes come to. */
 export class Query {
-  readonly table = new ResultTable(keptRowsMax);
+  readonly table = new ResultTable({ rowsMax: keptRowsMax, inPlace: true });
   columns: { readonly name: string; readonly type: string }[] = [];
   status: 'running' | 'finished' | 'stopped' | 'failed' = 'running';
   warnings: readonly string[] = [];
@@ -64,7 +64,6 @@ export class Query {
     this.jobId = jobID;
     this.isBackground = jobID !== undefined && !isQueryResult;
     this.columns = results.columns.map(({ name, logicalType }) => ({ name, type: logicalType.type }));
-    for (const { kind, fields } of results.data)
-      this.table.apply(fields, kind === 'UPDATE_BEFORE' || kind === 'DELETE');
+    for (const { kind, fields } of results.data) this.table.apply(fields, kind);
   }
 }

@@ -88,7 +88,6 @@ export function ResultChart({ query }: { query: Query | undefined }) {
   if (!query || numbers.length === 0) return <Empty>Run a query with a column of numbers to see a chart.</Empty>;
   const rows = query.table.rows.slice(-shownRowsMax);
   const labelOf = (row: Cells, order: number) => (axis ? (row[axis.index] ?? 'NULL') : String(order + 1));
-  // An update moves its row to the end, so the order of arrival would make the bars jump about.
   if (axis) rows.sort((a, b) => labelOf(a, 0).localeCompare(labelOf(b, 0), 'en', { numeric: true }));
   const series = numbers.map(({ name, index }) => {
     return {

@@ -9,6 +9,7 @@ import { type Cursor, Query } from './query.ts';
 import { ResultChart, ResultSummary, Results } from './results.tsx';
 
 const example = `-- Run executes the statement at the cursor, after the declarations above it.
+SET 'table.exec.state.ttl' = '1 h';
 CREATE TEMPORARY TABLE orders (
   product INT,
   amount INT,

@@ -1,0 +1,51 @@
+import { dirname } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
+import type { RunOptions, RunOutcome } from '../../engine/local/run-job.ts';
+import { FunctionFiles } from '../../engine/local/user-files.ts';
+import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import { programOf } from '../../engine/runtime/program.ts';
+import { FreshetError } from '../../engine/types/errors.ts';
+import { Redirects } from '../redirects.ts';
+import type { JobFile, JobOrder, PlannedJob } from './protocol.ts';
+
+type Run = (graph: JobGraph, own?: RunOptions) => Promise<RunOutcome>;
+
+/** A graph travels without its code, so its functions are loaded again here. */
+async function withFunctions({ graph, functions = [] }: PlannedJob): Promise<JobGraph> {
+  if (functions.length === 0) return graph;
+  const { applyFunctionStatement } = await import('../../engine/sql/statements/functions.ts');
+  const { load } = new FunctionFiles();
+  for (const statement of functions) applyFunctionStatement(statement, programOf(graph).functions, load);
+  return graph;
+}
+
+async function startFile(source: JobFile, run: Run, warn: (text: string) => void): Promise<void> {
+  const { file, name, script, args = [], set } = source;
+  const redirects = new Redirects(source);
+  const session = { options: set, redirect: redirects.apply, warn };
+  const runs: Promise<RunOutcome>[] = [];
+  const start: Run = (graph, own) => {
+    redirects.requireAllUsed();
+    runs.push(run(graph, own));
+    return runs[runs.length - 1];
+  };
+  if (script === undefined) {
+    await (await import('../../engine/api/job-file.ts')).runProgram(file, { session, run: start }, args);
+    // A program may start its job from a main function that it does not await.
+    await setImmediate();
+  } else {
+    if (args.length > 0) throw new FreshetError(`A SQL script takes no arguments, and ${args[0]} is one.`);
+    const { planScript } = await import('../../engine/sql/plan-script.ts');
+    const { load: loadModule } = new FunctionFiles(() => dirname(file));
+    await start(planScript(script, { ...session, file: name, loadModule }).graph);
+  }
+  if (runs.length === 0)
+    throw new FreshetError('This program starts no job.', { hint: 'End it with `await env.execute()`.' });
+  for (const running of runs) await running;
+}
+
+/** Hands each graph that the source comes to over to `run`, and waits for them all. */
+export async function startSource({ source }: JobOrder, run: Run, warn: (text: string) => void): Promise<void> {
+  if ('graph' in source) await run(await withFunctions(source));
+  else await startFile(source, run, warn);
+}

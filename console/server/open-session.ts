@@ -1,0 +1,17 @@
+import { FreshetError, type Place } from '../../engine/types/errors.ts';
+import { ConsoleSession, type ConsoleSessionOptions } from '../session/console-session.ts';
+
+function refuseModule(_path: string, at: Place): never {
+  throw new FreshetError(
+    "CREATE FUNCTION is not supported in the server's sessions, where its code could halt the server.",
+    {
+      at,
+      hint: 'Put the statements in a job file, and start it with `freshet run --detach`.',
+    },
+  );
+}
+
+/** A session plans in the server's own process, so it loads none of the user's code. */
+export function openSession(options: ConsoleSessionOptions): Promise<ConsoleSession> {
+  return ConsoleSession.open({ ...options, loadModule: refuseModule });
+}
