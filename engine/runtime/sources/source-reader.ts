@@ -56,6 +56,8 @@ interface OpenSplit {
   drained: boolean;
 }
 
+type TimedSplit = Pick<OpenSplit, 'id' | 'mark' | 'lastRowMs' | 'idle'>;
+
 /** Reads a source's splits, each one batch ahead, and keeps their positions and watermarks. */
 export class SourceReader {
   readonly #options: SourceReaderOptions;
@@ -64,6 +66,8 @@ export class SourceReader {
   readonly #tallyOf: (splitId: string) => Tally;
   readonly #open = new Map<string, OpenSplit>();
   readonly #stop = new AbortController();
+  /** Stands for a watched folder between its files, so that it can be idle as a shard can. */
+  readonly #folder: TimedSplit;
   #waiting: Split[] = [];
   #discoverAtMs = 0;
 
@@ -71,6 +75,8 @@ export class SourceReader {
     this.#options = options;
     this.#source = source;
     this.#tallyOf = tallyOf;
+    const mark = { position: undefined, watermarkMs: options.progress.highestMs };
+    this.#folder = { id: '', mark, lastRowMs: options.connections.services.nowMs(), idle: false };
   }
 
   static async open(options: SourceReaderOptions): Promise<SourceReader> {
@@ -126,7 +132,8 @@ export class SourceReader {
 
   get splitTimes(): SplitReading[] {
     const { nodeId } = this;
-    return [...this.#open.values()].map(({ id, mark, lastRowMs, idle }) => {
+    const splits = this.#awaitsFiles ? [this.#folder] : [...this.#open.values()];
+    return splits.map(({ id, mark, lastRowMs, idle }) => {
       return { nodeId, id, watermarkMs: mark.watermarkMs, lastRowMs, idle };
     });
   }
@@ -136,12 +143,14 @@ export class SourceReader {
     const nowMs = this.#options.connections.services.nowMs();
     if (nowMs < this.#discoverAtMs || this.ended) return;
     const { finished, splits: begun } = this.#options.progress;
+    const began = { clockMs: nowMs, othersMs: this.#options.othersWatermarkMs?.() ?? startOfTime };
     const listed = await this.#source.splits();
     const known = new Set(listed.map((split) => split.id));
     const unread = listed.filter((split) => !finished.has(split.id) && !this.#open.has(split.id));
     this.#waiting = unread.map(({ id, parents }) => ({ id, parents: parents.filter((parent) => known.has(parent)) }));
     this.#waiting.sort((a, b) => Number(begun.has(b.id)) - Number(begun.has(a.id)));
     this.#discoverAtMs = nowMs + (this.#source.discoveryIntervalMs ?? Infinity);
+    if (this.#awaitsFiles) this.#followOthers(this.#folder, began);
     this.#startWaiting();
   }
 
@@ -185,6 +194,11 @@ export class SourceReader {
     if (progress.splits.size + progress.finished.size > 0) return;
     const starts = await this.#source.starts?.(connections.deployed ? connections.record.startedMs : undefined);
     for (const [id, position] of starts ?? []) progress.splits.set(id, { position, watermarkMs: progress.watermarkMs });
+  }
+
+  get #awaitsFiles(): boolean {
+    const { finiteSplits, discoveryIntervalMs } = this.#source;
+    return finiteSplits && discoveryIntervalMs !== undefined && this.#open.size + this.#waiting.length === 0;
   }
 
   #nextReady(): OpenSplit | undefined {
@@ -235,13 +249,15 @@ export class SourceReader {
     this.#open.delete(split.id);
     splits.delete(split.id);
     finished.add(split.id);
+    Object.assign(this.#folder, { lastRowMs: split.lastRowMs, idle: false });
+    this.#raise(this.#folder, this.#options.progress.highestMs);
     if (this.#source.finiteSplits) return this.#startWaiting();
     // A shard that has ended has children, which must hold the watermark back from now on.
     this.#discoverAtMs = 0;
     await this.discover();
   }
 
-  #followOthers(split: OpenSplit, began: OpenSplit['began']): void {
+  #followOthers(split: TimedSplit, began: OpenSplit['began']): void {
     const { idleTimeoutMs, idleAdvanceMs, timeZone } = this.#options.connections.settings;
     if (idleTimeoutMs !== undefined && began.clockMs - split.lastRowMs >= idleTimeoutMs) {
       split.idle = true;
@@ -252,7 +268,7 @@ export class SourceReader {
     }
   }
 
-  #raise({ mark }: OpenSplit, watermarkMs: number): void {
+  #raise({ mark }: TimedSplit, watermarkMs: number): void {
     const { progress } = this.#options;
     mark.watermarkMs = Math.max(mark.watermarkMs, watermarkMs);
     progress.highestMs = Math.max(progress.highestMs, watermarkMs);

@@ -1,0 +1,28 @@
+import { expect, test } from 'vitest';
+import { runJob } from '../../engine/local/run-job.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { scratchFolder } from '../support/files.ts';
+
+/** The count in the first window to close, of two watched folders of which one is far behind. */
+async function firstWindow(options: Record<string, string>) {
+  const data = scratchFolder({ 'quiet/1': '{"ts": "2020-01-01 10:00:30"}', 'busy/1': '{"ts": "2020-01-01 10:05:00"}' });
+  const table = (name: string) => `CREATE TABLE ${name} (ts TIMESTAMP(3), WATERMARK FOR ts AS ts) WITH (
+    'connector' = 'filesystem', 'path' = '${data}/${name}', 'format' = 'json', 'source.monitor-interval' = '10 ms');`;
+  const query = "SELECT COUNT(*) FROM (TABLE quiet UNION ALL TABLE busy) GROUP BY TUMBLE(ts, INTERVAL '1' MINUTE)";
+  const stop = new AbortController();
+  let first;
+  await runJob(planScript(table('quiet') + table('busy') + query, { options }).graph, {
+    signal: AbortSignal.any([stop.signal, AbortSignal.timeout(Object.keys(options).length > 0 ? 30_000 : 300)]),
+    onResult({ rows }) {
+      first ??= rows[0][0];
+      stop.abort();
+    },
+  });
+  return first;
+}
+
+test('a watched folder with no new file is idle as a shard is', async () => {
+  expect(await firstWindow({})).toBeUndefined();
+  expect(await firstWindow({ 'table.exec.source.idle-timeout': '100 ms' })).toBe(1);
+  expect(await firstWindow({ 'freshet.source.idle-advance': '1 s' })).toBe(1);
+});
