@@ -45,9 +45,7 @@ function shardOf(partition: PartitionStatus, nowMs: number): Shard[] {
     watermarkMs: timeOrNull(reachedBy(partition)),
     quietMs: lastMs === undefined ? null : nowMs - lastMs,
   };
-  return [
-    { stepId: stage.id, name: stage.fedBy === 'mapping' ? address.part : 'the reader', ...times, behind: unread },
-  ];
+  return [{ stepId: stage.id, name: stage.fedBy === 'mapping' ? address.part : '', ...times, behind: unread }];
 }
 
 export function pictureOf(graph: JobGraph, partitions: readonly PartitionStatus[], atMs: number): Picture {

@@ -87,7 +87,7 @@ function remedyForQuiet(allQuiet: boolean, { idleTimeoutMs, idleAdvanceMs }: Out
 
 function holderText(holder: Shard, others: number, { steps }: Outline): string {
   const source = steps.find(({ id }) => id === holder.stepId);
-  const name = `${code(holder.name)}${source ? ` of ${nameOf(source)}` : ''}`;
+  const name = [holder.name && code(holder.name), source && nameOf(source)].filter(Boolean).join(' of ');
   const company = others > 0 ? `, like ${count(others, 'other')},` : '';
   if (holder.watermarkMs === null) return `${name}${company} has had no row, so there is no watermark`;
   const why = holder.behind ? 'has records yet to read' : `has been quiet for ${duration(holder.quietMs ?? 0)}`;

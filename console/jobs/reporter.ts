@@ -4,7 +4,6 @@ import type { RunControl, RunWatcher } from '../../engine/local/watcher.ts';
 import type { LateListener } from '../../engine/runtime/dataflow/build.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import { displayValue } from '../../engine/types/display.ts';
-import { endOfTime } from '../../engine/types/value.ts';
 import { lagOf, timeOrNull } from './outline.ts';
 import type { Commit, FromJob } from './protocol.ts';
 import type { LateRow, Picture, StepFigures } from './views.ts';
@@ -26,7 +25,6 @@ export class Reporter implements RunWatcher {
   readonly drains: () => boolean;
   readonly #graph: JobGraph;
   readonly #stateFolder: string | undefined;
-  readonly #lastSeen = new Map<string, { rows: number; atMs: number }>();
   /** The figures of the runs before this one, from which its counts go on. */
   #earlier: readonly StepFigures[] = [];
   #commits: Omit<Commit, 'bytes'>[] = [];
@@ -77,29 +75,9 @@ export class Reporter implements RunWatcher {
     });
     const shards = reading.splits.map(({ nodeId, id, watermarkMs, lastRowMs }) => {
       const times = { watermarkMs: timeOrNull(watermarkMs), quietMs: atMs - lastRowMs };
-      return { stepId: nodeId, name: id || 'the file', ...times, behind: false };
+      return { stepId: nodeId, name: id, ...times, behind: false };
     });
-    // Between files, a watched folder has no split open, and is itself what holds the watermark.
-    for (const { id, kind } of this.#graph.nodes) {
-      if (kind !== 'source' || shards.some(({ stepId }) => stepId === id)) continue;
-      const { watermarkMs = null, rowsIn = 0 } = steps.find((step) => step.id === id) ?? {};
-      if (watermarkMs === endOfTime) continue;
-      shards.push({
-        stepId: id,
-        name: 'the folder',
-        watermarkMs,
-        quietMs: this.#quietMs(id, rowsIn, atMs),
-        behind: false,
-      });
-    }
     const sinkWaits = reading.sinkWaits.slice(0, listedMax);
     return { atMs, counts: reading.counters, steps, shards, sinkWaits, lagMs: lagOf(this.#graph, steps, atMs) };
-  }
-
-  #quietMs(sourceId: string, rows: number, nowMs: number): number {
-    const seen = this.#lastSeen.get(sourceId);
-    if (seen?.rows === rows) return nowMs - seen.atMs;
-    this.#lastSeen.set(sourceId, { rows, atMs: nowMs });
-    return 0;
   }
 }

@@ -60,6 +60,7 @@ export interface StepFigures {
 /** A shard, a Kafka partition or a file that is being read. */
 export interface Shard {
   readonly stepId: string;
+  /** It is empty where the source is one whole, as a watched folder is between its files. */
   readonly name: string;
   readonly watermarkMs: number | null;
   /** How long it has given no row. It is null if it has never run. */

@@ -36,7 +36,9 @@ function statementsUpTo({ script, position }: Cursor): Statement[] {
   for (const statement of parseScript(script)) {
     statements.push(statement);
     end = script.indexOf(statement.text, end) + statement.text.length;
-    if (/^[\s;]*$/.test(script.slice(end, position))) break;
+    const between = script.slice(end, position);
+    const isBeforeNext = between.includes('\n') && /^[ \t]*\w/.test(script.slice(position));
+    if (/^[\s;]*$/.test(between) && !isBeforeNext) break;
   }
   return statements;
 }

@@ -12,7 +12,7 @@ function Sources({ job: { outline, picture, diagnosis } }: { job: JobDetail }) {
     diagnosis.holders?.some(({ stepId, name }) => stepId === shard.stepId && name === shard.name);
   const columns: Column<Shard>[] = [
     { title: 'Table', cell: ({ stepId }) => outline.steps.find(({ id }) => id === stepId)?.table },
-    { title: 'Shard or file', look: 'code', cell: ({ name }) => name },
+    { title: 'Shard or file', look: 'code', cell: ({ name }) => name || '–' },
     { title: 'Watermark', cell: ({ watermarkMs }) => eventTime(watermarkMs) },
     { title: 'Quiet for', cell: ({ quietMs }) => (quietMs === null ? '–' : duration(quietMs)) },
     {

@@ -90,10 +90,10 @@ export function Dataflow({ steps, job }: { steps: readonly Step[]; job?: JobDeta
               <g key={index} class={flow > 0 ? 'flows' : undefined}>
                 <path class="edge" d={curveThrough(points)} />
                 <path class="arrow" d={`M${end.x},${end.y - 4}l6,4l-6,4z`} />
-                <text x={start.x + 29} y={start.y - 9}>
+                <text x={start.x + 29} y={points[1].y < start.y - 1 ? start.y + 18 : start.y - 9}>
                   {flow > 0 ? rate(flow) : ''}
                 </text>
-                <text x={end.x - 24} y={end.y + 18}>
+                <text x={end.x - 24} y={start.y > end.y + 1 ? end.y - 9 : end.y + 18}>
                   {key && (key.length > 0 ? 'by key' : 'to one')}
                 </text>
               </g>
