@@ -53,9 +53,11 @@ test.concurrent.for([
   ['npm pack', packed],
   ['a git URL', async () => `git+file://${projectRoot}`],
 ])('installed from %s, it runs a job, and makes a project that works', async ([, specOf], { onTestFinished }) => {
-  const spec = await specOf(scratchFolder({}, onTestFinished));
+  // Two node_modules folders take a while to delete.
+  const whenDone = (clean) => onTestFinished(clean, 120_000);
+  const spec = await specOf(scratchFolder({}, whenDone));
   const payments = paymentLines({ count: 50, startMs: Date.parse('2027-01-31T10:00:00Z'), spanMs: 600_000 });
-  const home = scratchFolder({ 'package.json': '{}', 'payments.json': payments.join('\n') }, onTestFinished);
+  const home = scratchFolder({ 'package.json': '{}', 'payments.json': payments.join('\n') }, whenDone);
   await sh(home, 'npm', 'install', spec);
   await sh(
     home,
