@@ -17,10 +17,7 @@ function endWhenOrphaned(): void {
 }
 
 async function price(graph: JobGraph, rate: number): Promise<FromJob> {
-  const { monthlyCost } = await import('../../engine/runtime/aws/cost.ts');
-  const { topologyOf } = await import('../../engine/runtime/aws/topology.ts');
-  const { measureUsage } = await import('../../testing/simulation/measure.ts');
-  return { kind: 'priced', lines: monthlyCost(topologyOf(graph), await measureUsage(graph, { rate, keys: 1000 })) };
+  return { kind: 'priced', lines: await (await import('./price.ts')).priceOf(graph, rate) };
 }
 
 export function serveOwner(): void {

@@ -1,9 +1,12 @@
 import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import { runProgram } from '../../engine/api/job-file.ts';
 import type { RunOptions, RunOutcome } from '../../engine/local/run-job.ts';
 import { FunctionFiles } from '../../engine/local/user-files.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import { programOf } from '../../engine/runtime/program.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { applyFunctionStatement } from '../../engine/sql/statements/functions.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import { Redirects } from '../redirects.ts';
 import type { JobFile, JobOrder, PlannedJob } from './protocol.ts';
@@ -11,9 +14,7 @@ import type { JobFile, JobOrder, PlannedJob } from './protocol.ts';
 type Run = (graph: JobGraph, own?: RunOptions) => Promise<RunOutcome>;
 
 /** A graph travels without its code, so its functions are loaded again here. */
-async function withFunctions({ graph, functions = [] }: PlannedJob): Promise<JobGraph> {
-  if (functions.length === 0) return graph;
-  const { applyFunctionStatement } = await import('../../engine/sql/statements/functions.ts');
+function withFunctions({ graph, functions = [] }: PlannedJob): JobGraph {
   const { load } = new FunctionFiles();
   for (const statement of functions) applyFunctionStatement(statement, programOf(graph).functions, load);
   return graph;
@@ -30,12 +31,11 @@ async function startFile(source: JobFile, run: Run, warn: (text: string) => void
     return runs[runs.length - 1];
   };
   if (script === undefined) {
-    await (await import('../../engine/api/job-file.ts')).runProgram(file, { session, run: start }, args);
+    await runProgram(file, { session, run: start }, args);
     // A program may start its job from a main function that it does not await.
     await setImmediate();
   } else {
     if (args.length > 0) throw new FreshetError(`A SQL script takes no arguments, and ${args[0]} is one.`);
-    const { planScript } = await import('../../engine/sql/plan-script.ts');
     const { load: loadModule } = new FunctionFiles(() => dirname(file));
     await start(planScript(script, { ...session, file: name, loadModule }).graph);
   }
@@ -46,6 +46,6 @@ async function startFile(source: JobFile, run: Run, warn: (text: string) => void
 
 /** Hands each graph that the source comes to over to `run`, and waits for them all. */
 export async function startSource({ source }: JobOrder, run: Run, warn: (text: string) => void): Promise<void> {
-  if ('graph' in source) await run(await withFunctions(source));
+  if ('graph' in source) await run(withFunctions(source));
   else await startFile(source, run, warn);
 }
