@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { readdir, rm } from 'node:fs/promises';
+import { mkdir, readdir, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { lockFolder } from '../../engine/local/folder-lock.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
@@ -43,6 +43,8 @@ export class Jobs {
 
   /** Locks the folder, and starts the jobs again that were running when it was last in use. */
   static async open(folder: string, warn: (text: string) => void): Promise<Jobs> {
+    // Stored scripts may hold passwords. If the folder cannot be made, locking it says why.
+    await mkdir(folder, { recursive: true, mode: 0o700 }).catch(() => {});
     const jobs = new Jobs(resolve(folder), warn, await lockFolder(folder));
     for (const id of await readdir(join(folder, 'jobs')).catch(() => [])) await jobs.#recover(id);
     return jobs;

@@ -77,6 +77,8 @@ export class Reporter implements RunWatcher {
       const times = { watermarkMs: timeOrNull(watermarkMs), quietMs: atMs - lastRowMs };
       return { stepId: nodeId, name: id, ...times, behind: false };
     });
+    // Sources take turns, and a page should not show that.
+    shards.sort((a, b) => `${a.stepId}/${a.name}`.localeCompare(`${b.stepId}/${b.name}`));
     const sinkWaits = reading.sinkWaits.slice(0, listedMax);
     return { atMs, counts: reading.counters, steps, shards, sinkWaits, lagMs: lagOf(this.#graph, steps, atMs) };
   }

@@ -1,13 +1,16 @@
 import stringWidth from 'string-width';
 
-/** Measuring is slow, and most text is ASCII. */
+/** Measuring is slow, and in most text each character takes one column. */
+const narrowText = /^[ -~…─]*$/;
+
 export function widthOf(text: string): number {
-  return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
+  return narrowText.test(text) ? text.length : stringWidth(text);
 }
 
 /** Cuts text that is wider than the columns, and marks the cut. */
 export function cut(text: string, columns: number, mark = '…'): string {
   if (widthOf(text) <= columns) return text;
+  if (narrowText.test(text)) return (text.slice(0, Math.max(0, columns - mark.length)) + mark).slice(0, columns);
   let kept = '';
   for (const character of text) {
     if (widthOf(kept + character) > columns - mark.length) break;

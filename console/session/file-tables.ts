@@ -33,11 +33,13 @@ async function sample(file: InputFile): Promise<{ text: string; isWhole: boolean
   }
 }
 
-async function lookInto(file: InputFile): Promise<FileColumns & { format: string }> {
+async function lookInto(file: InputFile, isOnlyFile: boolean): Promise<FileColumns & { format: string }> {
   const { text, isWhole } = await sample(file);
   if (text.includes('\0')) throw new FreshetError('The file is not JSON, CSV or Parquet.');
   const isJson = /\.(nd)?jsonl?(\.gz)?$/i.test(file.name) || /^\s*(\{|\[\s*\{)/.test(text);
-  return isJson ? { format: 'json', ...jsonColumns(text) } : { format: 'csv', ...csvColumns(text, isWhole) };
+  return isJson
+    ? { format: 'json', ...jsonColumns(text) }
+    : { format: 'csv', ...csvColumns(text, { isWhole, isOnlyFile }) };
 }
 
 /** A folder's columns are those of its first file, and then the keys in the names of the folders above that file. */
@@ -49,7 +51,7 @@ async function declarationOf(path: string): Promise<string> {
   if (!first) throw new FreshetError(`There is nothing in ${path} to find columns in.`);
   if (first.size === Infinity) throw new FreshetError('A pipe can be read only once, so its columns cannot be found.');
 
-  const { format, columns, options } = await lookInto(inputFile(store, first));
+  const { format, columns, options } = await lookInto(inputFile(store, first), first.path === '');
   const keys = [...first.path.matchAll(/([^/=]+)=[^/]*\//g)]
     .map(([, key]) => key)
     .filter((key) => !columns.some(({ name }) => name === key));

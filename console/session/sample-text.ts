@@ -61,7 +61,10 @@ function chooseDelimiter(text: string): string {
 }
 
 /** The first record is a header if its cells are all different, and none is a number or a time. */
-export function csvColumns(whole: string, isWhole: boolean): FileColumns {
+export function csvColumns(
+  whole: string,
+  { isWhole, isOnlyFile }: { isWhole: boolean; isOnlyFile: boolean },
+): FileColumns {
   const [declaration = '', declared] = /^sep=(.)\r?\n/i.exec(whole) ?? [];
   const text = whole.slice(declaration.length);
   const delimiter = declared ?? chooseDelimiter(text);
@@ -83,7 +86,7 @@ export function csvColumns(whole: string, isWhole: boolean): FileColumns {
   });
   const options: Record<string, string> = {};
   if (delimiter !== ',') options['csv.field-delimiter'] = delimiter === '\t' ? '\\t' : delimiter;
-  // Below a title, the decoder finds the header by its names.
-  if (hasHeader && titles === 0) options['csv.ignore-first-line'] = 'true';
+  // Below a title, or among files whose columns may differ in order, the decoder finds the header by its names.
+  if (hasHeader && titles === 0 && isOnlyFile) options['csv.ignore-first-line'] = 'true';
   return { columns, options };
 }

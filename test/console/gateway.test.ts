@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { request } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { untakenRowsMax } from '../../console/jobs/protocol.ts';
 import { serve, soon } from '../support/server.ts';
@@ -66,4 +69,18 @@ test('an INSERT is a job, which SHOW JOBS lists and STOP JOB ends', async () => 
     ['INSERT', expect.stringContaining('/savepoints/savepoint-')],
   ]);
   expect((await rows('SHOW JOBS'))[0][3]).toBe('FINISHED');
+});
+
+test('a session is configured, completes a statement, and refuses code of the user', async () => {
+  const { url, session, call, pages } = await gateway();
+  const configure = async (statement: string) =>
+    (await call('POST', `${session}/configure-session`, { statement })).status;
+  expect(await configure('CREATE TABLE orders (n INT)')).toBe(200);
+  expect(await configure('SELECT 1')).toBe(400);
+  const body = JSON.stringify({ statement: 'SELECT * FROM or', position: 16 });
+  const asking = request(`${url}${session}/complete-statement`, { headers: { 'content-length': body.length } }).end(
+    body,
+  );
+  expect(await json((await once(asking, 'response'))[0])).toEqual({ candidates: ['orders'] });
+  expect((await pages("CREATE FUNCTION f AS './f.ts#f'"))[0].errors[0]).toContain('freshet run --detach');
 });

@@ -81,6 +81,11 @@ describe('a file as a table', () => {
     expect((await run(`SELECT t.n FROM '${folder}' AS t WHERE d = '2'`)).rows).toEqual([[2]]);
   });
 
+  test("a folder's CSV files may order their columns differently", async () => {
+    const folder = scratchFolder({ 'a.csv': 'x,y\n1,2\n', 'b.csv': 'y,x\n2,1\n' });
+    expect((await run(`SELECT DISTINCT x, y FROM '${folder}'`)).rows).toEqual([[1, 2]]);
+  });
+
   test('is refused with a remedy when it is missing, or in a job', async () => {
     await expect(run("SELECT * FROM 'no-such.json'")).rejects.toMatchObject({
       message: expect.stringContaining('does not exist'),
