@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
@@ -65,21 +65,27 @@ test.skipIf(!existsSync('/dev/full'))(
   'after a full disk, a run ends with the output of an undisturbed one',
   async () => {
     const { cwd, argsFor, finish } = await prepare();
-    /** Each file is first written under a hidden name. One that leads to /dev/full makes that write fail with ENOSPC. */
-    const failWhileWriting = async (hiddenPath: string) => {
-      const { ended } = startFreshet(argsFor('full'), { cwd });
-      await expect
-        .poll(() => symlinkSync('/dev/full', join(cwd, hiddenPath)), { timeout: 20_000, interval: 5 })
-        .toBeUndefined();
-      expect(await ended).toMatchObject({
-        status: 1,
-        stderr: expect.stringMatching(/the disk is full.*Free some space/s),
-      });
-    };
-    await failWhileWriting('full-state/whole-1/.head.tmp');
-    const laterDay = 'full/year_rec=2027/month_rec=2/day_rec=1';
-    mkdirSync(join(cwd, laterDay), { recursive: true });
-    await failWhileWriting(`${laterDay}/._SUCCESS.tmp`);
+    const full = { status: 1, stderr: expect.stringMatching(/the disk is full.*Free some space/s) };
+    const patiently = { timeout: 60_000, interval: 5 };
+    // Each file is first written under a hidden name. One that leads to /dev/full makes that write fail with ENOSPC.
+    const spoil = (hiddenPath: string) => symlinkSync('/dev/full', hiddenPath);
+
+    const { ended } = startFreshet(argsFor('full'), { cwd });
+    const firstDay = join(cwd, 'full/year_rec=2027/month_rec=1/day_rec=29');
+    const firstFile = () => readdirSync(firstDay).find((name) => name.startsWith('part-'));
+    await expect.poll(firstFile, patiently).toBeDefined();
+    await expect.poll(() => spoil(join(cwd, 'full-state/whole-1/.head.tmp')), patiently).toBeUndefined();
+    expect(await ended).toMatchObject(full);
+
+    const lastDay = join(cwd, 'full/year_rec=2027/month_rec=2/day_rec=2');
+    const name = firstFile();
+    const nextFiles = Array.from({ length: 3000 }, (_, i) =>
+      join(lastDay, `.${name.replace(/\d+\.json$/, i)}.json.tmp`),
+    );
+    mkdirSync(lastDay, { recursive: true });
+    for (const path of nextFiles) spoil(path);
+    expect(await runFreshet(argsFor('full'), { cwd })).toMatchObject(full);
+    for (const path of nextFiles) rmSync(path, { force: true });
     await finish('full');
   },
 );
