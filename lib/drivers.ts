@@ -20,6 +20,7 @@ const lazyModules: readonly (readonly [string, (table: TableRef) => boolean])[] 
   ['connectors/dynamodb/lookup.ts', connector(/^dynamodb$/)],
   ['connectors/dynamodb/sink.ts', connector(/^dynamodb$/)],
   ['connectors/faker/generators.ts', connector(/^faker$/)],
+  ['formats/zstd-wasm.ts', () => false],
   ['formats/avro/codec.ts', format(/^avro$/)],
   ['formats/avro/confluent.ts', format(/avro-confluent$/)],
   ['formats/parquet/decoder.ts', format(/^parquet$/)],

@@ -5,10 +5,12 @@ import { blackhole } from './blackhole.ts';
 import type { Connector, ConnectorDefinition, SinkTraits, SourceTraits } from './connector.ts';
 import { datagen } from './datagen/definition.ts';
 import { dynamodb } from './dynamodb/definition.ts';
+import { faker } from './faker/definition.ts';
 import { filesystem } from './filesystem/definition.ts';
 import { jdbc } from './jdbc/definition.ts';
 import { kafka, upsertKafka } from './kafka/definition.ts';
 import { kinesis } from './kinesis/definition.ts';
+import { mongodb } from './mongodb/definition.ts';
 import { print } from './print.ts';
 import { programConnector } from './program.ts';
 import { searchConnectors } from './search/definition.ts';
@@ -17,10 +19,12 @@ const builtIn: readonly ConnectorDefinition[] = [
   blackhole,
   datagen,
   dynamodb,
+  faker,
   filesystem,
   jdbc,
   kafka,
   kinesis,
+  mongodb,
   print,
   upsertKafka,
   ...searchConnectors,

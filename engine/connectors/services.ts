@@ -4,6 +4,7 @@ import type { S3Client } from '@aws-sdk/client-s3';
 import type { HttpReply, HttpRequest } from '../formats/format.ts';
 import type { SqlSession } from './jdbc/database.ts';
 import type { Broker } from './kafka/broker.ts';
+import type { MongoConnection } from './mongodb/connection.ts';
 import type { Program } from './program.ts';
 
 /** What a table says of where its AWS service is. What it leaves out comes from the environment. */
@@ -16,6 +17,7 @@ export interface AwsLocation {
 export interface ServerModels {
   readonly kafka?: Broker;
   readonly sql?: () => SqlSession;
+  readonly mongodb?: MongoConnection;
   readonly http?: (request: HttpRequest) => Promise<HttpReply>;
 }
 

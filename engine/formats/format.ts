@@ -91,6 +91,8 @@ export interface Decoder {
 export interface InputFile {
   /** For messages. */
   readonly name: string;
+  /** Absent for a pipe or a compressed file, which cannot seek. */
+  readonly size?: number;
   /** The bytes from an offset on, already decompressed. A pipe can be opened only once. */
   open(offset: number): AsyncIterable<Uint8Array>;
 }

@@ -7,9 +7,20 @@ import { confluentFormats } from './confluent-formats.ts';
 import { csvFormat } from './csv-format.ts';
 import type { Format, FormatDefinition } from './format.ts';
 import { jsonFormat } from './json-format.ts';
+import { parquetFormat } from './parquet-format.ts';
+import { protobufFormat } from './protobuf-format.ts';
 import { rawFormat } from './raw-format.ts';
 
-const builtIn = [jsonFormat, csvFormat, rawFormat, avroFormat, ...confluentFormats, ...cdcFormats];
+const builtIn = [
+  jsonFormat,
+  csvFormat,
+  rawFormat,
+  avroFormat,
+  parquetFormat,
+  protobufFormat,
+  ...confluentFormats,
+  ...cdcFormats,
+];
 
 const definitions = new Map(builtIn.map((definition) => [definition.name, definition]));
 

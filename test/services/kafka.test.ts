@@ -27,7 +27,7 @@ test("Kafka's Java client reads our records, and we read its", async () => {
     format: 'json',
     'value.fields-include': 'EXCEPT_KEY',
   };
-  const codecs = ['gzip', 'lz4', 'none', 'snappy'];
+  const codecs = ['gzip', 'lz4', 'none', 'snappy', 'zstd'];
   for (const codec of codecs) {
     await runSql(`${table(columns, { ...parts, 'properties.compression.type': codec })}
       INSERT INTO t VALUES ('${codec}', 7, TO_TIMESTAMP_LTZ(1700000000123, 3), MAP['via', x'6869'])`);
@@ -37,7 +37,7 @@ test("Kafka's Java client reads our records, and we read its", async () => {
 
   const raw = (topic: string, more = {}) => table('v STRING', { topic, format: 'raw', ...whole, ...more });
   expect(await rows(`${raw(packed)} SELECT v, COUNT(*) FROM t GROUP BY v`)).toEqual(
-    [...codecs, 'zstd'].map((codec) => `${codec}, 100`),
+    codecs.map((codec) => `${codec}, 100`),
   );
   const committed = raw(transacted, { 'properties.isolation.level': 'read_committed' });
   expect(await rows(`${committed} SELECT * FROM t`)).toEqual(['kept 1', 'kept 2']);

@@ -13,6 +13,7 @@ import { defaultLimits, type Limits } from '../../engine/runtime/distributed/lim
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import { type AwsEnvironment, awsDeploymentOptions } from '../../functions/aws-deployment.ts';
 import { createHandlers } from '../../functions/handlers.ts';
+import type { KafkaEvent } from '../../functions/kafka-event.ts';
 import { SimulatedFunction } from './lambda.ts';
 import type { Access } from './models/model.ts';
 import { asClient, ServiceModels } from './models/services.ts';
@@ -20,6 +21,7 @@ import { Stream, streamArn } from './models/stream.ts';
 import { QueueMapping, type QueueMappingOptions } from './queue-mapping.ts';
 import { Sandbox, type SandboxOptions } from './sandbox.ts';
 import { StreamMapping } from './stream-mapping.ts';
+import { TopicMapping } from './topic-mapping.ts';
 import { account, region, type World } from './world.ts';
 
 /** What a synthesized template says of a function. */
@@ -35,6 +37,7 @@ export interface CloudOptions {
   readonly exchangeShardCount?: number;
   readonly exchangeRetentionMs?: number;
   readonly limits?: Limits;
+  readonly servers?: SandboxOptions['servers'];
   /** Without it, every call is allowed. */
   readonly policyOf?: (handler: HandlerName) => FunctionPolicy;
   readonly log?: (text: string) => void;
@@ -134,6 +137,7 @@ export class SimulatedCloud {
     const services = {
       ...shape.services,
       sleep: async () => {},
+      models: { kafka: this.models.kafka.broker(async (action) => action()) },
       s3: async () => client<never>(),
       kinesis: async () => client<never>(),
     };
@@ -164,6 +168,19 @@ export class SimulatedCloud {
     return stream;
   }
 
+  #addTopicMapping(topic: string, lambda: SimulatedFunction): void {
+    const { kafka } = this.models;
+    const mapping = new TopicMapping({
+      world: this.world,
+      topic,
+      logs: kafka.topic(topic, this.#options.sourceShardCount),
+      batchingMs: this.topology.batchingSeconds * 1000,
+      invoke: async (event: KafkaEvent) => (await lambda.invoke((run, context) => run.source(event, context))).ok,
+    });
+    kafka.listeners.set(topic, () => mapping.schedule());
+    this.#mappings.push(mapping);
+  }
+
   #loaderOf(graph: JobGraph) {
     return (environment: AwsEnvironment) => createHandlers(graph, this.resources, environment);
   }
@@ -172,6 +189,7 @@ export class SimulatedCloud {
     return {
       world: this.world,
       models: this.models,
+      servers: this.#options.servers,
       limits: this.#options.limits ?? defaultLimits,
       authorize: (access) => {
         if (this.#policyOf?.(handler).allows(access) ?? true) return;
@@ -192,7 +210,9 @@ export class SimulatedCloud {
     this.functions.set(handler, lambda);
 
     for (const trigger of triggers) {
-      if (trigger.kind === 'stream') {
+      if (trigger.kind === 'stream' && trigger.stream.service === 'kafka') {
+        this.#addTopicMapping(trigger.stream.name, lambda);
+      } else if (trigger.kind === 'stream') {
         const stream = this.#addStream(trigger.stream.name, sourceShardCount, 7 * dayMs);
         const invoke = async (event: KinesisStreamEvent) => {
           const outcome = await lambda.invoke((run, context) => run.source(event, context));

@@ -16,6 +16,7 @@ const highestRates = {
   'batch in two invocations at once': 0.2,
   'mapping replaced': 0.02,
   'lagging shard': 0.1,
+  'gap in offsets': 0.3,
   'PutRecords entry failed': 0.3,
   'PutRecords entry repeated': 0.2,
   'PutRecords entries out of order': 0.7,

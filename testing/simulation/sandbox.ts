@@ -1,6 +1,7 @@
 import type { Services } from '../../engine/connectors/services.ts';
 import type { Limits } from '../../engine/runtime/distributed/limits.ts';
-import type { AwsEnvironment } from '../../functions/aws-deployment.ts';
+import { type AwsEnvironment, patienceMs } from '../../functions/aws-deployment.ts';
+import type { Remote } from './models/kafka.ts';
 import { type Access, invalidRequest, ServiceError } from './models/model.ts';
 import { asClient, type Command, type ServiceModels } from './models/services.ts';
 import type { World } from './world.ts';
@@ -11,6 +12,8 @@ export interface SandboxOptions {
   readonly limits: Limits;
   /** Throws if the function's role does not allow it. */
   readonly authorize: (access: Access) => void;
+  /** Models of servers outside AWS, which a function reaches through `remote`. */
+  readonly servers?: (remote: Remote) => Partial<Services>;
   readonly log: (text: string) => void;
   readonly report: AwsEnvironment['report'];
 }
@@ -45,6 +48,8 @@ export class Sandbox {
     const { world, limits, log, report } = options;
     this.#options = options;
     const client = <Client>() => asClient<Client>((command) => this.#send(command));
+    const remote: Remote = (action) => this.#attempt(action);
+    const servers = options.servers?.(remote);
     const services: Services = {
       nowMs: () => world.scheduler.nowMs,
       sleep: (ms, signal) => this.#wait(ms, signal),
@@ -54,6 +59,9 @@ export class Sandbox {
       s3: async () => client(),
       kinesis: async () => client(),
       dynamodb: async () => client(),
+      patienceMs,
+      ...servers,
+      models: { kafka: options.models.kafka.broker(remote), ...servers?.models },
     };
     this.environment = {
       services,
@@ -85,7 +93,7 @@ export class Sandbox {
     const { random } = this.#options.world;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#attempt(command);
+        return await this.#attempt(() => this.#run(command));
       } catch (error) {
         const isOurFault = !(error instanceof ServiceError) || error.name === invalidRequest;
         if (isOurFault) this.#options.world.scheduler.fail(error);
@@ -95,7 +103,14 @@ export class Sandbox {
     }
   }
 
-  async #attempt(command: Command): Promise<unknown> {
+  #run(command: Command): unknown {
+    const { models, authorize } = this.#options;
+    models.accessOf(command).forEach(authorize);
+    models.sqs.senderHops = this.hops;
+    return models.run(command);
+  }
+
+  async #attempt<T>(serve: () => T): Promise<T> {
     const { faults, random } = this.#options.world;
     if (faults.strikes('crash before a call')) return this.#crash();
     if (faults.strikes('timeout before a call')) return this.#hang();
@@ -103,7 +118,7 @@ export class Sandbox {
       this.outlivesTimeout = true;
       await this.#wait(random.between(61_000, 600_000));
     }
-    const reply = await this.#travel(command);
+    const reply = await this.#travel(serve);
     if (faults.strikes('crash after a call')) return this.#crash();
     if (faults.strikes('timeout after a call')) return this.#hang();
     if (faults.strikes('lost reply')) throw new ServiceError('TimeoutError', undefined, 'socket hang up');
@@ -111,17 +126,14 @@ export class Sandbox {
   }
 
   /** Gives what the service answered, as a function that returns it or throws it. */
-  async #travel(command: Command): Promise<() => unknown> {
-    const { world, models, authorize } = this.#options;
-    const { faults, random, scheduler } = world;
+  async #travel<T>(serve: () => T): Promise<() => T> {
+    const { faults, random, scheduler } = this.#options.world;
     const outMs = random.between(1, 10) + (faults.strikes('slow call') ? random.between(500, 8000) : 0);
-    let reply: () => unknown = () => undefined;
+    let reply: () => T = () => undefined as T;
     scheduler.after(outMs, () => {
       try {
-        models.accessOf(command).forEach(authorize);
         if (faults.strikes('throttling')) throw new ServiceError('ThrottlingException', 400);
-        models.sqs.senderHops = this.hops;
-        const output = models.run(command);
+        const output = serve();
         reply = () => output;
       } catch (error) {
         reply = () => {

@@ -73,6 +73,7 @@ export function inputFile(store: FileStore, file: FileInfo): InputFile {
   const name = store.nameOf(file.path);
   return {
     name,
+    size: file.size === Infinity || /\.(gz|gzip|deflate)$/.test(name) ? undefined : file.size,
     async *open(offset) {
       const { first, all, close } = await peek(store.read(file, 0));
       const compression = compressionOf(name, first);

@@ -13,7 +13,7 @@ import {
   murmur2,
   Producer,
 } from '@platformatic/kafka';
-import { decompress } from 'fzstd';
+import { zstdCompressor, zstdDecompress } from '../../formats/zstd.ts';
 import { bufferOf } from '../../types/bytes.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { reasonOf } from '../patience.ts';
@@ -23,14 +23,9 @@ import type { Broker, Fetched, OutgoingMessage, TopicPartition } from './broker.
 import { type ClientSettings, serverList } from './client-settings.ts';
 import { saslOptions, tlsOptions } from './security.ts';
 
-/** Node has zstd from version 22.15 on. Before that, it can only be read. */
-const writesZstd = compressionsAlgorithms.zstd.available;
-if (!writesZstd) {
-  Object.assign(compressionsAlgorithms.zstd, {
-    available: true,
-    decompressSync: (data: Buffer) => bufferOf(decompress(data)),
-  });
-}
+// The driver has zstd only where Node has.
+const { zstd } = compressionsAlgorithms;
+Object.assign(zstd, { available: true, decompressSync: (data: Buffer) => bufferOf(zstdDecompress(data)) });
 
 const refusals = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE', 'INVALID_RECORD', 'INVALID_TIMESTAMP'];
 const specialTimes = { latest: -1n, earliest: -2n };
@@ -120,11 +115,6 @@ class DriverBroker implements Broker {
 
   async send(messages: readonly OutgoingMessage[]): Promise<string | undefined> {
     const { compression } = this.#settings;
-    if (compression === 'zstd' && !writesZstd) {
-      throw new FreshetError('Writing zstd needs Node.js 22.15 or later.', {
-        hint: "Set 'properties.compression.type' = 'lz4'.",
-      });
-    }
     // Its own few retries repeat no record, which covers a leader that has just moved.
     this.#producer ??= new Producer({
       ...this.#options,
@@ -158,6 +148,10 @@ class DriverBroker implements Broker {
 }
 
 export async function connect(settings: ClientSettings, services: Services): Promise<Broker> {
+  if (settings.compression === 'zstd') {
+    const compress = await zstdCompressor();
+    Object.assign(zstd, { compressSync: (data: Buffer) => bufferOf(compress(data)) });
+  }
   const sasl = saslOptions(settings, services);
   return new DriverBroker(settings, {
     clientId: settings.clientId,

@@ -59,7 +59,9 @@ class KafkaPoller:
 
     def __init__(self, mapping: EventSourceMappingConfiguration) -> None:
         self._mapping = mapping
-        self._servers = ",".join(mapping["SelfManagedEventSource"]["Endpoints"]["KAFKA_BOOTSTRAP_SERVERS"])
+        # CloudFormation and Lambda's API name the one list of endpoints differently.
+        [servers] = mapping["SelfManagedEventSource"]["Endpoints"].values()
+        self._servers = ",".join(servers)
         config = Config(retries={"total_max_attempts": 1}, read_timeout=INVOKE_SECONDS_MAX)
         self._lambda = get_internal_client(arn=mapping["FunctionArn"], client_config=config)
         self._consumer = Consumer(

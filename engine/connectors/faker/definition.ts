@@ -1,0 +1,75 @@
+import { type DataType, INT } from '../../types/data-type.ts';
+import type { FreshetError } from '../../types/errors.ts';
+import type { Options } from '../../types/options.ts';
+import type { ConnectorDefinition } from '../connector.ts';
+import { generatedSource } from '../datagen/generated-source.ts';
+import { valueAt } from '../decoded-rows.ts';
+
+/** How to make up the values of one type. */
+export interface Recipe {
+  readonly type: DataType;
+  readonly nullRate: number;
+  /** How many elements or entries a collection has. */
+  readonly length: number;
+  /** For a single value. */
+  readonly expression?: string;
+  /** For a composite: its element, its key and value, or its fields. */
+  readonly parts: readonly Recipe[];
+  readonly refusal: (message: string, hint: string) => FreshetError;
+}
+
+function parseRate(text: string): number | undefined {
+  return text.trim() !== '' && Number(text) >= 0 && Number(text) <= 1 ? Number(text) : undefined;
+}
+
+function partsOf(type: DataType, options: Options): Recipe[] {
+  if (type.kind === 'ROW') return type.fields.map((field) => readRecipe(field.type, options.under(`${field.name}.`)));
+  if (type.kind === 'MAP')
+    return [readRecipe(type.key, options.under('key.')), readRecipe(type.value, options.under('value.'))];
+  return 'element' in type ? [{ ...readRecipe(type.element, options), nullRate: 0 }] : [];
+}
+
+function readRecipe(type: DataType, options: Options): Recipe {
+  const parts = partsOf(type, options);
+  const example = type.kind === INT.kind ? "#{number.numberBetween ''0'',''9''}" : '#{Name.firstName}';
+  return {
+    type,
+    nullRate: options.parsed('null-rate', parseRate, 'a number from 0 to 1') ?? 0,
+    length: options.integer('length') ?? 1,
+    expression: parts.length > 0 ? undefined : options.required('expression', example),
+    parts,
+    refusal: (message, hint) => options.error('expression', message, hint),
+  };
+}
+
+/** Makes up rows from flink-faker's expressions. A lookup makes up one row for each key. */
+export const faker: ConnectorDefinition = {
+  name: 'faker',
+  configure(options, table) {
+    const recipes = table.fields.map(({ name, type }) => readRecipe(type, options.under(`fields.${name}.`)));
+    const rowsPerSecond = options.integer('rows-per-second', 1) ?? 10_000;
+    const rowCount = options.integer('number-of-rows') ?? Infinity;
+    const load = async () => (await import('./generators.ts')).generatorsOf(recipes);
+    return {
+      source: {
+        changelog: 'append',
+        bounded: rowCount < Infinity,
+        metadata: {},
+        open: async (request) => generatedSource({ generators: await load(), rowCount, rowsPerSecond }, request),
+        async lookup({ columns, keyFields, services, timeZone }) {
+          const generators = await load();
+          return {
+            find: async (keys) =>
+              keys.map((key, index) => {
+                const moment = { index, nowMs: services.nowMs(), timeZone };
+                const row = generators.map(
+                  (generator, field) => key[keyFields.indexOf(field)] ?? generator.next(moment),
+                );
+                return [columns.map((column) => (column.kind === 'physical' ? valueAt(row, column.path) : null))];
+              }),
+          };
+        },
+      },
+    };
+  },
+};

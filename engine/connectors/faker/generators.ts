@@ -1,0 +1,84 @@
+import { FreshetError, messageOf } from '../../types/errors.ts';
+import { isTimestamp, precisionOf } from '../../types/kinds.ts';
+import { bareTypeName, parserOf, quoted } from '../../types/text.ts';
+import { timeZoneOf } from '../../types/time-zone.ts';
+import { timestampOf } from '../../types/timestamp.ts';
+import type { Value } from '../../types/value.ts';
+import type { Generator, Moment } from '../datagen/generated-source.ts';
+import type { Recipe } from './definition.ts';
+import { type Provider, providerOf } from './providers.ts';
+
+type Next = (moment: Moment) => Value;
+
+const dayMs = 86_400_000;
+
+/** Text with calls in it, such as `user_#{number.numberBetween '1','9'}`. Braces may stand inside quotes. */
+function compile(expression: string): Provider {
+  const pieces = expression.split(/#\{((?:'[^']*'|[^}'])+)\}/).map((piece, at): Provider => {
+    if (at % 2 === 0) return () => piece;
+    const args = [...piece.matchAll(/'((?:[^']|'')*)'/g)].map(([, arg]) => arg.replaceAll("''", "'"));
+    return providerOf(piece.trim().split(/[\s']/)[0], args);
+  });
+  if (pieces.length === 3 && /^#\{.*\}$/s.test(expression)) return pieces[1];
+  return (nowMs) => pieces.map((piece) => textOf(piece(nowMs))).join('');
+}
+
+function textOf(made: unknown): string {
+  return made instanceof Date ? made.toISOString().replace('T', ' ').slice(0, -1) : String(made);
+}
+
+function singleValue({ type, expression = '', refusal }: Recipe): Next {
+  const parse = parserOf(type, 'UTC');
+  let provide: Provider;
+  try {
+    provide = compile(expression);
+    provide(0);
+  } catch (error) {
+    const hint = (error instanceof FreshetError && error.hint) || 'Check its arguments.';
+    throw refusal(`The expression ${expression} cannot be used: ${messageOf(error).replace(/\.$/, '')}.`, hint);
+  }
+  return ({ nowMs, timeZone }) => {
+    const made = provide(nowMs);
+    if (made instanceof Date && (isTimestamp(type) || type.kind === 'DATE')) {
+      const ms = type.kind === 'TIMESTAMP_LTZ' ? made.getTime() : timeZoneOf(timeZone).toLocalMs(made.getTime());
+      return type.kind === 'DATE' ? Math.floor(ms / dayMs) : timestampOf(ms, 0, precisionOf(type));
+    }
+    const value = parse(textOf(made));
+    if (value !== undefined) return value;
+    throw refusal(
+      `The expression gave ${quoted(textOf(made))}, which is not ${bareTypeName(type)}.`,
+      "Change it, or the column's type.",
+    );
+  };
+}
+
+function presentValue(recipe: Recipe): Next {
+  const parts = recipe.parts.map(nextOf);
+  const [first, second] = parts;
+  const times = <T>(make: () => T) => Array.from({ length: recipe.length }, make);
+  switch (recipe.type.kind) {
+    case 'ROW':
+      return (moment) => parts.map((next) => next(moment));
+    case 'ARRAY':
+      return (moment) => times(() => first(moment));
+    case 'MAP':
+      return (moment) => new Map(times(() => [first(moment), second(moment)]));
+    case 'MULTISET':
+      return (moment) =>
+        times(() => first(moment)).reduce<Map<Value, number>>(
+          (counts, one) => counts.set(one, (counts.get(one) ?? 0) + 1),
+          new Map(),
+        );
+    default:
+      return singleValue(recipe);
+  }
+}
+
+function nextOf(recipe: Recipe): Next {
+  const next = presentValue(recipe);
+  return (moment) => (Math.random() < recipe.nullRate ? null : next(moment));
+}
+
+export function generatorsOf(recipes: readonly Recipe[]): Generator[] {
+  return recipes.map((recipe) => ({ next: nextOf(recipe) }));
+}

@@ -1,0 +1,40 @@
+import { type Collection, type Document, MongoClient } from 'mongodb';
+import { Reopening, type Server } from '../patience.ts';
+import type { Services } from '../services.ts';
+import type { MongoTable } from './definition.ts';
+
+/** An `_id` may be of any type, which the driver's own typing does not foresee. */
+export type Stored = Document & { _id: never };
+
+export interface MongoConnection {
+  readonly collection: Pick<Collection<Stored>, 'find' | 'bulkWrite'>;
+  close(): Promise<void>;
+}
+
+/** A failover, a shutdown, a cursor that timed out, or a write that too few members confirmed in time. */
+const passingCodes = [6, 7, 43, 50, 64, 89, 91, 112, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
+
+function isPassing(error: unknown): boolean {
+  const { name, code } = error as { name: string; code?: unknown };
+  return typeof code === 'number' ? passingCodes.includes(code) : !/Parse|InvalidArgument|Credentials|API/.test(name);
+}
+
+export function mongoServer({ uri, database, collection }: MongoTable, services: Services) {
+  async function connect(): Promise<MongoConnection> {
+    if (services.models?.mongodb) return services.models.mongodb;
+    const client = new MongoClient(uri, {
+      serverSelectionTimeoutMS: 3000,
+      socketTimeoutMS: 120_000,
+      useBigInt64: true,
+    });
+    return { collection: client.db(database).collection<Stored>(collection), close: () => client.close() };
+  }
+  const hosts = uri.replace(/^.*?:\/\/(.*@)?/, '').replace(/[/?].*/, '');
+  const server: Server = {
+    name: `MongoDB at ${hosts}`,
+    services,
+    isPassing,
+    hint: "Check the table's 'uri', and what its user may do.",
+  };
+  return { server, connection: new Reopening(connect) };
+}

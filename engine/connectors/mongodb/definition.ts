@@ -1,0 +1,49 @@
+import { checkColumns, nonStringKeys } from '../../formats/column-check.ts';
+import type { TableRef } from '../../types/table.ts';
+import type { ConnectorDefinition } from '../connector.ts';
+import { cached, readCachePolicy } from '../lookup-cache.ts';
+
+export interface MongoTable {
+  readonly table: TableRef;
+  readonly uri: string;
+  readonly database: string;
+  readonly collection: string;
+  readonly fetchRows: number;
+  readonly rowsPerWrite: number;
+}
+
+export const mongodb: ConnectorDefinition = {
+  name: 'mongodb',
+  configure(options, table) {
+    checkColumns('mongodb connector', table.fields, nonStringKeys);
+    const rowsPerWrite = options.integer('sink.buffer-flush.max-rows', -1) ?? 0;
+    const config: MongoTable = {
+      table,
+      uri: options.required('uri', 'mongodb://localhost:27017'),
+      database: options.required('database', 'shop'),
+      collection: options.required('collection', 'orders'),
+      fetchRows: options.integer('scan.fetch-size', 1) ?? 2048,
+      rowsPerWrite: rowsPerWrite > 0 ? rowsPerWrite : 1000,
+    };
+    // One cursor reads the collection, and is opened again if it times out. Each commit is sent whole.
+    options.acceptTuning('scan.partition.strategy', 'scan.partition.size', 'scan.partition.samples');
+    options.acceptTuning('scan.cursor.no-timeout', 'filter.handling.policy', 'sink.buffer-flush.interval');
+    options.acceptTuning('sink.max-retries', 'sink.retry.interval', 'sink.parallelism', 'sink.delivery-guarantee');
+    const cache = readCachePolicy(options);
+    return {
+      source: {
+        changelog: 'append',
+        bounded: true,
+        metadata: {},
+        open: async (request) => (await import('./source.ts')).openMongoSource(config, request),
+        lookup: async (request) =>
+          cached((await import('./source.ts')).openMongoLookup(config, request), cache, table, request),
+      },
+      sink: {
+        accepts: 'upsert',
+        metadata: {},
+        open: async (request) => (await import('./sink.ts')).openMongoSink(config, request),
+      },
+    };
+  },
+};

@@ -1,0 +1,36 @@
+import { isComposite } from '../types/kinds.ts';
+import { checkColumns } from './column-check.ts';
+import type { FormatDefinition } from './format.ts';
+
+export interface ParquetOptions {
+  readonly codec: 'SNAPPY' | 'GZIP' | 'ZSTD' | 'UNCOMPRESSED';
+  /** Absent, timestamps are written as INT96. */
+  readonly timestampUnit: 'MILLIS' | 'MICROS' | 'NANOS' | undefined;
+  /** Whether a TIMESTAMP that is stored as an instant has UTC's wall clock, and not the session's. */
+  readonly utc: boolean;
+}
+
+export const parquetFormat: FormatDefinition = {
+  name: 'parquet',
+  configure(options, fields) {
+    const unit = options.choice('timestamp.time.unit', ['MILLIS', 'MICROS', 'NANOS']) ?? 'MICROS';
+    const settings: ParquetOptions = {
+      codec: options.choice('compression', ['SNAPPY', 'GZIP', 'ZSTD', 'UNCOMPRESSED']) ?? 'SNAPPY',
+      timestampUnit: options.boolean('write.int64.timestamp') ? unit : undefined,
+      utc: options.boolean('utc-timezone') ?? false,
+    };
+    options.acceptTuning('batch-size', 'block.size', 'page.size', 'dictionary.page.size', 'enable.dictionary');
+    checkColumns('parquet', fields, (type) => {
+      const key = type.kind === 'MAP' ? type.key : type.kind === 'MULTISET' ? type.element : undefined;
+      return key && isComposite(key) ? 'The keys of its maps and multisets must be single values.' : undefined;
+    });
+    return {
+      changelog: 'append',
+      extension: '.parquet',
+      only: 'files',
+      decoder: async (request) => (await import('./parquet/decoder.ts')).parquetDecoder(fields, settings, request),
+      encoder: async ({ timeZone }) =>
+        (await import('./parquet/encoder.ts')).parquetEncoder(fields, settings, timeZone),
+    };
+  },
+};

@@ -1,0 +1,129 @@
+// A table's types as a Parquet schema, laid out as Flink does, and its values as the writer takes them.
+import type { SchemaElement } from 'hyparquet-writer';
+import { type DataType, type Field, INT } from '../../types/data-type.ts';
+import { FreshetError } from '../../types/errors.ts';
+import { floorMod } from '../../types/integer.ts';
+import { isBinary, isString } from '../../types/kinds.ts';
+import type { TimeZone } from '../../types/time-zone.ts';
+import { millisOf, nanosOfMilli, type Timestamp } from '../../types/timestamp.ts';
+import type { Integer, Row, Value } from '../../types/value.ts';
+import type { ParquetOptions } from '../parquet-format.ts';
+
+export interface Column {
+  /** The column's own element, then those inside it, depth first. */
+  readonly elements: readonly SchemaElement[];
+  write(value: Value): unknown;
+}
+
+export interface Layout {
+  readonly timestampUnit: ParquetOptions['timestampUnit'];
+  /** The zone whose wall clock a TIMESTAMP shows, when it is stored as INT96. */
+  readonly zone: TimeZone;
+}
+
+type Shape = Omit<SchemaElement, 'name'>;
+type Leaf = readonly [Shape, (value: never) => unknown];
+
+const dayMs = 86_400_000;
+const julianDayOf1970 = 2_440_588;
+const nanosPer = { MILLIS: 1_000_000n, MICROS: 1000n, NANOS: 1n };
+
+/** The writer has no INT96. Twelve fixed bytes are encoded alike, and the encoder renames the type afterwards. */
+export const int96StandIn: Shape = { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 12 };
+
+const same = (value: Value) => value;
+const plainLeaves: Partial<Record<string, Leaf>> = {
+  BOOLEAN: [{ type: 'BOOLEAN' }, same],
+  TINYINT: [{ type: 'INT32', converted_type: 'INT_8' }, same],
+  SMALLINT: [{ type: 'INT32', converted_type: 'INT_16' }, same],
+  INT: [{ type: 'INT32' }, same],
+  BIGINT: [{ type: 'INT64' }, (value: Integer) => BigInt(value)],
+  FLOAT: [{ type: 'FLOAT' }, same],
+  DOUBLE: [{ type: 'DOUBLE' }, same],
+  DATE: [{ type: 'INT32', converted_type: 'DATE' }, same],
+  TIME: [{ type: 'INT32', converted_type: 'TIME_MILLIS' }, same],
+};
+
+function int96Of(ms: number, nanos: number): Uint8Array {
+  const bytes = Buffer.allocUnsafe(12);
+  bytes.writeBigInt64LE(BigInt(floorMod(ms, dayMs)) * 1_000_000n + BigInt(nanos));
+  bytes.writeInt32LE(Math.floor(ms / dayMs) + julianDayOf1970, 8);
+  return bytes;
+}
+
+function timestampLeaf(isInstant: boolean, { timestampUnit: unit, zone }: Layout): Leaf {
+  const instantOf = (time: Timestamp) => (isInstant ? millisOf(time) : zone.toEpochMs(millisOf(time)));
+  if (!unit) return [int96StandIn, (time: Timestamp) => int96Of(instantOf(time), nanosOfMilli(time))];
+  return [
+    { type: 'INT64', logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: isInstant, unit } },
+    (time: Timestamp) => {
+      const count =
+        BigInt(millisOf(time)) * (1_000_000n / nanosPer[unit]) + BigInt(nanosOfMilli(time)) / nanosPer[unit];
+      if (BigInt.asIntN(64, count) === count) return count;
+      throw new FreshetError('A timestamp is too far from 1970 to be counted in nanoseconds.', {
+        hint: "Set 'parquet.timestamp.time.unit' = 'micros'.",
+      });
+    },
+  ];
+}
+
+function leafOf(type: DataType, layout: Layout): Leaf {
+  if (isString(type)) return [{ type: 'BYTE_ARRAY', converted_type: 'UTF8' }, same];
+  if (isBinary(type)) return [{ type: 'BYTE_ARRAY' }, same];
+  if (type.kind !== 'DECIMAL') return plainLeaves[type.kind] ?? timestampLeaf(type.kind === 'TIMESTAMP_LTZ', layout);
+  const { precision, scale } = type;
+  const type_length = Math.ceil((precision * Math.log2(10) + 1) / 8);
+  return [
+    { type: 'FIXED_LEN_BYTE_ARRAY', type_length, converted_type: 'DECIMAL', precision, scale },
+    (value: Integer) => BigInt(value),
+  ];
+}
+
+function keyOf(key: Value): Value {
+  if (key !== null) return key;
+  throw new FreshetError('A map has a NULL key, which Parquet cannot hold.', { hint: 'Give it a name with COALESCE.' });
+}
+
+function presentColumn(own: SchemaElement, type: DataType, layout: Layout): Column {
+  const group = (more: Shape, inner: readonly SchemaElement[]) => [{ ...own, num_children: 1, ...more }, ...inner];
+  if (type.kind === 'ARRAY') {
+    const element = columnOf({ name: 'element', type: type.element }, layout);
+    const list: SchemaElement = { name: 'list', repetition_type: 'REPEATED', num_children: 1 };
+    return {
+      elements: group({ converted_type: 'LIST' }, [list, ...element.elements]),
+      write: (array) => (array as Row).map(element.write),
+    };
+  }
+  if (type.kind === 'MAP' || type.kind === 'MULTISET') {
+    const key = columnOf({ name: 'key', type: type.kind === 'MAP' ? type.key : type.element }, layout, true);
+    const value = columnOf({ name: 'value', type: type.kind === 'MAP' ? type.value : INT }, layout);
+    const entry: SchemaElement = { name: 'key_value', repetition_type: 'REPEATED', num_children: 2 };
+    return {
+      elements: group({ converted_type: 'MAP' }, [entry, ...key.elements, ...value.elements]),
+      write: (map) =>
+        Array.from(map as Map<Value, Value>, ([k, v]) => ({ key: key.write(keyOf(k)), value: value.write(v) })),
+    };
+  }
+  if (type.kind === 'ROW') {
+    const members = type.fields.map((field) => columnOf(field, layout));
+    return {
+      elements: group(
+        { num_children: members.length },
+        members.flatMap(({ elements }) => elements),
+      ),
+      write: (row) => Object.fromEntries(type.fields.map(({ name }, i) => [name, members[i].write((row as Row)[i])])),
+    };
+  }
+  const [shape, write] = leafOf(type, layout);
+  return { elements: [{ ...own, ...shape }], write: write as Column['write'] };
+}
+
+/** Nothing enforces NOT NULL inside a value, so only a table's own columns and a map's keys are ever required. */
+export function columnOf({ name, type }: Field, layout: Layout, required = false): Column {
+  const { elements, write } = presentColumn(
+    { name, repetition_type: required ? 'REQUIRED' : 'OPTIONAL' },
+    type,
+    layout,
+  );
+  return { elements, write: (value) => (value === null ? null : write(value)) };
+}

@@ -1,0 +1,157 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { App, Stack } from 'aws-cdk-lib';
+import { Match, Template } from 'aws-cdk-lib/assertions';
+import { Vpc } from 'aws-cdk-lib/aws-ec2';
+import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
+import { expect, test } from 'vitest';
+import { StreamingJob } from '../../lib/index.ts';
+import { pathsUnder, scratchFolder } from '../support/files.ts';
+import { paymentsJob } from '../support/payments.ts';
+
+const cluster = 'arn:aws:kafka:us-east-1:000000000000:cluster/shop/1234';
+const iam = "'properties.security.protocol' = 'SASL_SSL', 'properties.sasl.mechanism' = 'AWS_MSK_IAM'";
+const scram = `'properties.security.protocol' = 'SASL_SSL', 'properties.sasl.mechanism' = 'SCRAM-SHA-512',
+  'properties.sasl.jaas.config' = 'ScramLoginModule required username="ann" password="\${secret:kafka#password}";'`;
+const topic = (
+  name: string,
+  login: string,
+) => `CREATE TABLE ${name} (id INT) WITH ('connector' = 'kafka', 'topic' = '${name}',
+  'properties.bootstrap.servers' = 'b-1:9098,b-2:9098', 'format' = 'json', 'scan.startup.mode' = 'latest-offset', ${login});`;
+const copy = (login: string) =>
+  `${topic('orders', login)} ${topic('copies', login)} INSERT INTO copies SELECT * FROM orders`;
+
+function synthesize(sql: string, propsOf = (_stack: Stack) => ({})) {
+  const stack = new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [] } }), 'Test');
+  new StreamingJob(stack, 'Job', { sql, ...propsOf(stack) });
+  return Template.fromStack(stack);
+}
+
+/** Each of a function's grants, as "action resource". */
+function grantsOf(template: Template, name: string): string[] {
+  const [, policy] = Object.entries(template.findResources('AWS::IAM::Policy')).find(([id]) =>
+    id.startsWith(`Job${name}Role`),
+  );
+  return policy.Properties.PolicyDocument.Statement.flatMap(({ Action, Resource }) =>
+    [Action].flat().map((action) => `${action} ${typeof Resource === 'string' ? Resource : JSON.stringify(Resource)}`),
+  );
+}
+
+test('an MSK job has a mapping that never gives up on a batch, and may use only its own topics', () => {
+  const template = synthesize(copy(iam), (stack) => ({ kafka: { clusterArn: cluster }, vpc: new Vpc(stack, 'Vpc') }));
+  const absent = [
+    'MaximumRetryAttempts',
+    'DestinationConfig',
+    'FunctionResponseTypes',
+    'ParallelizationFactor',
+    'AmazonManagedKafkaEventSourceConfig',
+  ];
+  template.hasResourceProperties('AWS::Lambda::EventSourceMapping', {
+    EventSourceArn: cluster,
+    Topics: ['orders'],
+    StartingPosition: 'TRIM_HORIZON',
+    ...Object.fromEntries(absent.map((name) => [name, Match.absent()])),
+  });
+  template.resourceCountIs('AWS::Kinesis::Stream', 0);
+  template.allResourcesProperties('AWS::Lambda::Function', { VpcConfig: Match.anyValue() });
+  const topics = cluster.replace(':cluster/', ':topic/');
+  const onRecords = (name: string) => grantsOf(template, name).filter((grant) => /Data /.test(grant));
+  expect(onRecords('Source')).toEqual([
+    `kafka-cluster:ReadData ${topics}/orders`,
+    `kafka-cluster:WriteData ${topics}/copies`,
+  ]);
+  expect(onRecords('Sweep')).toEqual([]);
+  expect(grantsOf(template, 'Sweep')).toContain(`kafka-cluster:DescribeTopic ${topics}/orders`);
+  expect(grantsOf(template, 'Source')).toEqual(
+    expect.arrayContaining([
+      `kafka:GetBootstrapBrokers ${cluster}`,
+      `kafka-cluster:Connect ${cluster}`,
+      'ec2:DescribeVpcs *',
+    ]),
+  );
+  expect(() => synthesize(copy(iam))).toThrow('Give `kafka.clusterArn`');
+});
+
+test("a self-managed mapping gets the brokers, the job's network and the secret", () => {
+  const template = synthesize(copy(scram), (stack) => ({
+    kafka: { secret: new Secret(stack, 'Login') },
+    vpc: new Vpc(stack, 'Vpc'),
+  }));
+  template.hasResourceProperties('AWS::Lambda::EventSourceMapping', {
+    SelfManagedEventSource: { Endpoints: { KafkaBootstrapServers: ['b-1:9098', 'b-2:9098'] } },
+    SourceAccessConfigurations: ['SASL_SCRAM_512_AUTH', 'VPC_SUBNET', 'VPC_SUBNET', 'VPC_SECURITY_GROUP'].map(
+      (Type) => ({ Type, URI: Match.anyValue() }),
+    ),
+  });
+  expect(() => synthesize(copy(scram))).toThrow('Give `kafka.secret`');
+});
+
+test('enhanced fan-out has a consumer, and sinks and lookups on AWS have their grants', () => {
+  const template = synthesize(`
+    CREATE TABLE a (id INT, now AS PROCTIME()) WITH ('connector' = 'kinesis', 'stream' = 'a', 'format' = 'json',
+      'source.reader.type' = 'EFO', 'source.efo.consumer.name' = 'mine');
+    CREATE TABLE b (id INT) WITH ('connector' = 'kinesis', 'stream' = 'b', 'format' = 'json');
+    CREATE TABLE known (id INT) WITH ('connector' = 'dynamodb', 'table-name' = 'known');
+    INSERT INTO b SELECT a.id FROM a JOIN known FOR SYSTEM_TIME AS OF a.now ON a.id = known.id`);
+  template.hasResourceProperties('AWS::Kinesis::StreamConsumer', { ConsumerName: 'mine' });
+  template.hasResourceProperties('AWS::Lambda::EventSourceMapping', {
+    EventSourceArn: { 'Fn::GetAtt': [Match.anyValue(), 'ConsumerARN'] },
+  });
+  const grants = grantsOf(template, 'Source').join('\n');
+  for (const grant of [/SubscribeToShard/, /PutRecords .*stream\/b"/, /dynamodb:Query .*table\/known"/])
+    expect(grants).toMatch(grant);
+  expect(grants).not.toMatch(/PutItem .*known/);
+});
+
+test("a job's bundle holds only the drivers that it uses", () => {
+  const signs = {
+    kafka: 'PLT_KFK_',
+    msk: 'kafka-cluster:Connect',
+    mysql: 'HANDSHAKE_NO_SSL_SUPPORT',
+    postgres: 'SCRAM-SERVER-FIRST-MESSAGE',
+    mongodb: 'MongoBulkWriteError',
+    avro: 'truncated buffer',
+    parquet: 'RLE_DICTIONARY',
+    protobuf: 'illegal buffer',
+    faker: 'Heraclitus',
+    secrets: 'GetSecretValue"',
+  };
+  function bundle(sql: string) {
+    const outdir = scratchFolder();
+    new StreamingJob(new Stack(new App({ outdir }), 'Test'), 'Job', { sql });
+    const code = readFileSync(
+      join(
+        outdir,
+        pathsUnder(outdir).find((path) => path.endsWith('index.mjs')),
+      ),
+      'utf8',
+    );
+    return { bytes: Buffer.byteLength(code), drivers: Object.keys(signs).filter((name) => code.includes(signs[name])) };
+  }
+  const main = bundle(paymentsJob);
+  expect(main.drivers).toEqual([]);
+  expect(main.bytes).toBeLessThan(1_500_000);
+
+  const from = "CREATE TABLE f (rank_ INT) WITH ('connector' = 'faker', 'fields.rank_.expression' = '1');";
+  const into = (options: string) =>
+    bundle(`${from} CREATE TABLE t (\`rank\` INT) WITH (${options}); INSERT INTO t SELECT * FROM f`).drivers;
+  expect(
+    into(`'connector' = 'jdbc', 'table-name' = 't', 'url' = 'jdbc:postgresql://db/shop', 'password' = '\${secret:db}'`),
+  ).toEqual(['postgres', 'faker', 'secrets']);
+  expect(into("'connector' = 'jdbc', 'table-name' = 't', 'url' = 'jdbc:mariadb://db/shop'")).toEqual([
+    'mysql',
+    'faker',
+  ]);
+  expect(into("'connector' = 'mongodb', 'uri' = 'mongodb://db', 'database' = 'd', 'collection' = 'c'")).toEqual([
+    'mongodb',
+    'faker',
+  ]);
+  expect(into("'connector' = 'filesystem', 'path' = 'out', 'format' = 'parquet'")).toEqual(['parquet', 'faker']);
+  const kafka = "'connector' = 'kafka', 'topic' = 't', 'properties.bootstrap.servers' = 'b:9092', 'format' = ";
+  // The Kafka driver imports the Avro library itself.
+  expect(
+    into(
+      `${kafka} 'protobuf', 'protobuf.message-class-name' = 'Order', 'protobuf.schema-file' = 'test/formats/data/order.proto'`,
+    ),
+  ).toEqual(['kafka', 'avro', 'protobuf', 'faker']);
+});

@@ -1,0 +1,66 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { pathsUnder, scratchFolder } from '../support/files.ts';
+import { runSql } from '../support/run-sql.ts';
+import { SqlRunner } from '../support/sql.ts';
+import { withClause } from './clients.ts';
+import { tool } from './servers.ts';
+
+const columns = `big BIGINT, price DECIMAL(30, 4), cents DECIMAL(5, 2), ts TIMESTAMP(6), born DATE, clock TIME, bits BYTES,
+  tags ARRAY<STRING>, scores MAP<BIGINT, DOUBLE>, place ROW<city STRING, stops ARRAY<ROW<n INT>>>`;
+const table = (name: string, declared: string, path: string, options: Record<string, string>) =>
+  `CREATE TABLE ${name} (${declared}) ${withClause({ connector: 'filesystem', path, ...options })};`;
+
+test("we read pyarrow's Parquet, and it reads ours", async () => {
+  const theirs = scratchFolder();
+  await tool('python', 'test/services/data/parquet_peer.py', 'write', theirs);
+  const ours: string[] = [];
+  for (const codec of ['snappy', 'gzip', 'zstd']) {
+    const source = table('theirs', columns, join(theirs, codec), { format: 'parquet' });
+    expect(await new SqlRunner().rows(`${source} SELECT * FROM theirs`)).toEqual([
+      "9007199254740993, -12345678901234567890.1234, 0.10, 1969-12-31 23:59:58.123456, 1969-12-31, 01:02:03, x'00ff', [é, NULL], 7=0.5, (Köln, [(1)])",
+      'NULL, NULL, NULL, NULL, NULL, NULL, NULL, [], NULL, NULL',
+    ]);
+    const folder = scratchFolder();
+    const options = {
+      format: 'parquet',
+      'parquet.compression': codec,
+      'parquet.write.int64.timestamp': String(codec === 'zstd'),
+    };
+    await runSql(`${source} ${table('ours', columns, folder, options)} INSERT INTO ours SELECT * FROM theirs`);
+    ours.push(join(folder, pathsUnder(folder)[0]));
+  }
+  const seen = (await tool('python', 'test/services/data/parquet_peer.py', 'read', ...ours)).split('\n');
+  const full = {
+    ...{
+      big: 'exact',
+      price: '-12345678901234567890.1234',
+      cents: '0.10',
+      ts: '1969-12-31 23:59:58.123456',
+      born: '1969-12-31',
+    },
+    ...{
+      clock: '01:02:03',
+      bits: "b'\\x00\\xff'",
+      tags: ['é', null],
+      scores: [[7, 0.5]],
+      place: { city: 'Köln', stops: [{ n: 1 }] },
+    },
+  };
+  const rows = [full, { ...Object.fromEntries(Object.keys(full).map((name) => [name, null])), tags: [] }];
+  expect(seen.map((line) => JSON.parse(line.replace('9007199254740993', '"exact"')))).toEqual([
+    { codec: 'SNAPPY', ts: 'INT96', rows },
+    { codec: 'GZIP', ts: 'INT96', rows },
+    { codec: 'ZSTD', ts: 'INT64', rows },
+  ]);
+});
+
+test("Python's Avro library reads our files, and we read its", async () => {
+  const [ours, theirs] = [scratchFolder(), join(scratchFolder(), 'theirs.avro')];
+  const avro = (path: string) =>
+    table('t', 'id BIGINT, tags ARRAY<STRING>', path, { format: 'avro', 'avro.codec': 'deflate' });
+  await runSql(`${avro(ours)} INSERT INTO t SELECT 9007199254740993, ARRAY['é']`);
+  const read = await tool('python', 'test/services/data/avro_peer.py', 'file', join(ours, pathsUnder(ours)[0]), theirs);
+  expect(read).toBe("[{'id': 9007199254740993, 'tags': ['é']}]");
+  expect(await new SqlRunner().rows(`${avro(theirs)} SELECT * FROM t`)).toEqual(['2, [x, y]']);
+});
