@@ -3,11 +3,14 @@ import { execFile } from 'node:child_process';
 import { cpSync, existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { pointAtLocalStack } from '../../console/deployed/localstack-env.ts';
 import { projectRoot } from '../support/cli.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { paymentLines } from '../support/payments.ts';
+
+// Four installs take many times as long on a busy machine.
+vi.setConfig({ testTimeout: 900_000 });
 
 const env = {
   ...pointAtLocalStack({ ...process.env }),
