@@ -10,7 +10,7 @@ import { defaultNamespace } from '../../engine/sql/catalog/objects.ts';
 import { parseScript } from '../../engine/sql/script.ts';
 import { quoteText } from '../../engine/sql/statements/definition-text.ts';
 import type { Name } from '../../engine/sql/syntax/expression.ts';
-import { quoteName } from '../../engine/types/data-type.ts';
+import { quoteName, typeName } from '../../engine/types/data-type.ts';
 import { FreshetError, invariant } from '../../engine/types/errors.ts';
 import { csvColumns, type FileColumns, jsonColumns } from './sample-text.ts';
 
@@ -35,6 +35,10 @@ async function sample(file: InputFile): Promise<{ text: string; isWhole: boolean
 
 async function lookInto(file: InputFile, isOnlyFile: boolean): Promise<FileColumns & { format: string }> {
   const { text, isWhole } = await sample(file);
+  if (text.startsWith('PAR1') && text.includes('\0')) {
+    const fields = await (await import('../../engine/formats/parquet/decoder.ts')).parquetFields(file);
+    return { format: 'parquet', columns: fields.map(({ name, type }) => ({ name, type: typeName(type) })) };
+  }
   if (text.includes('\0')) throw new FreshetError('The file is not JSON, CSV or Parquet.');
   const isJson = /\.(nd)?jsonl?(\.gz)?$/i.test(file.name) || /^\s*(\{|\[\s*\{)/.test(text);
   return isJson

@@ -86,6 +86,15 @@ describe('a file as a table', () => {
     expect((await run(`SELECT DISTINCT x, y FROM '${folder}'`)).rows).toEqual([[1, 2]]);
   });
 
+  test('Parquet has the types of its schema', async () => {
+    const folder = scratchFolder();
+    const written = `CREATE TABLE p WITH ('connector' = 'filesystem', 'path' = '${folder}', 'format' = 'parquet')
+      AS SELECT CAST(1 AS SMALLINT) AS n, CAST(1.25 AS DECIMAL(5, 2)) AS d, ARRAY[CAST('a' AS STRING)] AS tags;`;
+    const { rows, columns } = await run(`${written} SELECT * FROM '${folder}'`);
+    expect(rows).toEqual([[1, 125, ['a']]]);
+    expect(columns).toMatch(/^n SMALLINT.*, d DECIMAL\(5, 2\).*, tags ARRAY<STRING/);
+  });
+
   test('is refused with a remedy when it is missing, or in a job', async () => {
     await expect(run("SELECT * FROM 'no-such.json'")).rejects.toMatchObject({
       message: expect.stringContaining('does not exist'),
