@@ -32,6 +32,7 @@ test.each([
   `${jdbc}, 'url' = 'jdbc:mysql://host/db?password=hunter2&odd=1'`,
   "'connector' = 'mongodb', 'uri' = 'mongodb://ann:hunter2@host', 'databse' = 'd'",
   `'connector' = 'kafak', 'properties.sasl.jaas.config' = 'M required username="ann" password="hunter2";'`,
+  "'connector' = 'kafak', 'properties.sasl.jaas.config' = 'M required username=ann password=hunter2;'",
 ])('no error, and no SHOW CREATE TABLE, shows the password in %s', async (options) => {
   const runner = new SqlRunner();
   const shown = `${await runner.refusal(explain(options))} ${await runner.rows('SHOW CREATE TABLE t')}`;

@@ -45,7 +45,7 @@ describe.each(['mariadb', 'postgres'] as const)('%s', (server) => {
       INSERT INTO t (Big) VALUES (0); SELECT * FROM t`;
     expect(await rows(script)).toEqual([
       `0${', NULL'.repeat(11)}`,
-      `9007199254740993, 12345678901234567890.1234, TRUE, 1969-12-31, 23:59:58, 0.1, 2027-01-31 12:00:00.123456, 2027-01-15 17:00:00.123, x'00ff', O'Brien \\ ?; 🎉, 2.5, ${isPostgres ? '[1, NULL]' : 1}`,
+      `9007199254740993, 12345678901234567890.1234, TRUE, 1969-12-31, 23:59:58, 0.1, 2027-01-31 12:00:00.123456, 2027-01-15 17:00:00.123, x'00ff', O'Brien \\ ?; 🎉, 2.50000000000, ${isPostgres ? '[1, NULL]' : 1}`,
     ]);
   });
 

@@ -41,6 +41,7 @@ export class Database {
   readonly connection: Reopening<SqlSession>;
   readonly #config: JdbcTable;
   #columns: readonly string[] | undefined;
+  #lastTurn: Promise<unknown> = Promise.resolve();
 
   constructor(config: JdbcTable, services: Services) {
     const address = config.address();
@@ -57,8 +58,13 @@ export class Database {
     };
   }
 
+  /** The partitions of a process share the session, so they take turns, or their transactions would mix. */
   run<T>(doing: string, action: (session: SqlSession) => Promise<T>): Promise<T> {
-    return patiently(this.server, `${doing} ${this.#config.tableName}`, () => this.connection.use(action));
+    return patiently(this.server, `${doing} ${this.#config.tableName}`, () => {
+      const turn = this.#lastTurn.then(() => this.connection.use(action));
+      this.#lastTurn = turn.catch(() => {});
+      return turn;
+    });
   }
 
   /** Quotes columns by their names in the database, which may be in another letter case. */

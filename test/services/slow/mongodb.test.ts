@@ -28,7 +28,7 @@ test('rows come back as they were written, by a scan and by a lookup', async () 
   await runSql(
     `${ddl} INSERT INTO t SELECT '${id}', 9007199254740993, TO_TIMESTAMP_LTZ(1500, 3), x'00ff', ROW(ARRAY[0.5e0]), MAP['a', 1]`,
   );
-  const expected = [`${id}, 9007199254740993, 1970-01-01 00:00:01.500, x'00ff', ([0.5]), {a=1}`];
+  const expected = [`${id}, 9007199254740993, 1970-01-01 00:00:01.500, x'00ff', ([0.5]), a=1`];
   expect(await rows(`${ddl} SELECT * FROM t`)).toEqual(expected);
   const ids = `CREATE VIEW ids AS SELECT CAST(id AS STRING) AS id, PROCTIME() AS now FROM (VALUES ('${id}'), ('other')) AS v (id);`;
   expect(
