@@ -112,7 +112,8 @@ function triggerPermissions({ triggers }: FunctionPlan): Permission[] {
 function stepPermissions({ stages }: FunctionPlan, { exchange }: Topology): Permission[] {
   if (stages.length === 0) return [];
   const probed = stages.flatMap((stage) => streamOf(stage) ?? []).filter(({ service }) => service === 'kinesis');
-  const sendsFrames = exchange === 'stream' && stages.some((stage) => stage.outputs.length > 0);
+  // Until an upgrade takes over, the earlier plan runs under these roles, and its stages may send where the new ones do not.
+  const sendsFrames = exchange === 'stream';
   return [
     ...probed.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: probeActions })),
     ...secretPermissions(stages),
