@@ -1,6 +1,7 @@
 // The promises that a run is held to: some at every write, and the rest once the faults have ended.
 
 import assert from 'node:assert/strict';
+import { streamOf } from '../../engine/runtime/aws/topology.ts';
 import type { HeadBody } from '../../engine/runtime/checkpoint/head.ts';
 import type { Progress } from '../../engine/runtime/distributed/progress.ts';
 import { planHash } from '../../engine/runtime/snapshot/changes.ts';
@@ -61,6 +62,7 @@ export class Checks {
   readonly #expected = new Map<string, number>();
   readonly #written = new Map<string, number>();
   readonly #epochs = new Map<string, number>();
+  readonly #shardHeads = new Map<string, { generation: number; stage: string; shard: string; position: bigint }>();
   readonly #watermarks = new Map<string, number>();
 
   constructor(cloud: SimulatedCloud, job: PoolJob, input: Input) {
@@ -82,8 +84,14 @@ export class Checks {
       const [written, expected] = [this.#written.get(row) ?? 0, this.#expected.get(row) ?? 0];
       assert(written === expected, `${brief(row)} is in the output ${written} times, and should be ${expected} times`);
     }
-    const letters = deadLettersOf(this.#cloud).map(({ base64 = '' }) => Buffer.from(base64, 'base64').toString());
-    assert.deepEqual(letters.sort(), [...this.#input.garbage].sort(), 'Each bad record should be a dead letter once');
+    const letters = deadLettersOf(this.#cloud).map(
+      ({ origin, base64 = '' }) => `${origin} ${Buffer.from(base64, 'base64')}`,
+    );
+    assert.deepEqual(
+      letters.sort(),
+      await this.#expectedLetters(),
+      'Each bad record should be a dead letter once for each table that reads it',
+    );
     const counters = await countersOf(this.#cloud);
     assert.equal(counters.setAside, letters.length, 'The count of records set aside is wrong');
     if (this.#job.marked) this.#checkMarkers();
@@ -94,6 +102,25 @@ export class Checks {
       'The plan that was deployed last never took over',
     );
     assert.deepEqual([this.#cloud.gauges?.stopped, record.hold], [0, null], 'The job should be running');
+  }
+
+  /** A table that a deploy has added reads its stream from where the earlier generations stopped. */
+  async #expectedLetters(): Promise<string[]> {
+    const { stages } = await this.#cloud.inspect();
+    const letters = stages.flatMap((stage) => {
+      const [node] = stage.nodes;
+      if (node.kind !== 'source') return [];
+      const stream = streamOf(stage)?.name;
+      const readers = stages.filter((other) => streamOf(other)?.name === stream).map(({ id }) => id);
+      const heads = [...this.#shardHeads.values()].filter((head) => readers.includes(head.stage));
+      const addedIn = Math.min(...heads.filter((head) => head.stage === stage.id).map((head) => head.generation));
+      const earlier = heads.filter(({ generation }) => generation < addedIn);
+      const wasRead = ({ shard, sequence }) =>
+        earlier.some((head) => head.shard === shard && head.position >= BigInt(sequence));
+      const read = this.#input.garbage.filter((record) => record.stream === stream && !wasRead(record));
+      return read.map(({ text }) => `${node.table.name} ${text}`);
+    });
+    return letters.sort();
   }
 
   #guard(check: () => void): void {
@@ -132,6 +159,11 @@ export class Checks {
     const head = unsealValue<HeadBody>(sealed, 'A head');
     if (!(head.progress instanceof Uint8Array)) return;
     const progress = decodeValue<Progress>(head.progress);
+    if (progress.input.kind === 'shard') {
+      const [generation, stage, shard] = partition.split('/');
+      const position = BigInt(progress.input.position ?? 0);
+      this.#shardHeads.set(partition, { generation: Number(generation), stage, shard, position });
+    }
     assert.equal(progress.counters.late, 0, `${partition} dropped a row as late that was on time`);
     for (const [name, watermarkMs] of watermarksOf(progress)) {
       assert(

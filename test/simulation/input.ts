@@ -7,8 +7,8 @@ import { exchangeRetentionMs, type Scenario, sinkBucket } from './scenario.ts';
 
 export interface Input {
   events: Event[];
-  /** The records that cannot be decoded. */
-  garbage: string[];
+  /** The records that cannot be decoded, as they reach their streams. */
+  garbage: { text: string; stream: string; shard: string; sequence: string }[];
   durationMs: number;
 }
 
@@ -79,23 +79,26 @@ function scheduleEnding(cloud: SimulatedCloud, { ending }: Scenario, atMs: numbe
 export function scheduleInput(cloud: SimulatedCloud, scenario: Scenario): Input {
   const { random, scheduler, faults } = cloud.world;
   const timed = makeEvents(scenario, random, scheduler.nowMs);
-  const garbage: string[] = [];
+  const garbage: Input['garbage'] = [];
   for (const { event, atMs } of timed) {
     const stream = cloud.stream(scenario.job.twoStreams && event.kind === 'buy' ? 'second_stream' : 'first_stream');
+    let text: string | undefined;
     const records = [encode(event)];
     if (event.note.length > 1000) faults.note('very large record');
     if (random.chance(0.02)) {
-      garbage.push(
-        random.pick([`{"id": ${event.id}, "who`, `{"id": ${event.id}, "kind": "view", "ts": "2027-02-30 00:00:00"}`]),
-      );
-      records.push(Buffer.from(garbage[garbage.length - 1]));
+      text = random.pick([
+        `{"id": ${event.id}, "who`,
+        `{"id": ${event.id}, "kind": "view", "ts": "2027-02-30 00:00:00"}`,
+      ]);
+      records.push(Buffer.from(text));
       faults.note('record that cannot be decoded');
     }
     const aggregated = random.chance(records.length > 1 ? 0.5 : 0.05);
     if (aggregated) faults.note('record aggregated by the KPL');
     scheduler.after(atMs, () => {
-      for (const data of aggregated ? [kplAggregate(records)] : records)
-        stream.append(stream.shardOf(event.who), event.who, data);
+      const shard = stream.shardOf(event.who);
+      for (const data of aggregated ? [kplAggregate(records)] : records) stream.append(shard, event.who, data);
+      if (text) garbage.push({ text, stream: stream.name, shard: shard.id, sequence: shard.records.at(-1).sequence });
     });
   }
   const lastMs = timed[timed.length - 1].atMs;
