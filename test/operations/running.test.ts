@@ -10,20 +10,23 @@ import { paymentsJob } from '../support/payments.ts';
 
 const minuteMs = 60_000;
 const plan = (script = paymentsJob) => planScript(script, { distributed: true }).graph;
+const atParallelism = (count: number) => `SET 'parallelism.default' = '${count}';\n${paymentsJob}`;
 
 function deploy({ script = paymentsJob, sourceShardCount = 1 } = {}) {
   const cloud = new SimulatedCloud({ world: createWorld(1), graph: plan(script), sourceShardCount });
   const stream = cloud.stream('payments');
+  async function sendThenWait(ms: number, ...times: (string | Buffer)[]) {
+    const encode = (time) =>
+      Buffer.isBuffer(time)
+        ? time
+        : Buffer.from(JSON.stringify({ customer: 'ann', transaction_datetime: `2027-02-01T${time}Z` }));
+    for (const time of times) stream.append(stream.shards[0], 'ann', encode(time));
+    await cloud.runFor(ms);
+  }
   return {
     cloud,
-    async send(...times: (string | Buffer)[]) {
-      const encode = (time) =>
-        Buffer.isBuffer(time)
-          ? time
-          : Buffer.from(JSON.stringify({ customer: 'ann', transaction_datetime: `2027-02-01T${time}Z` }));
-      for (const time of times) stream.append(stream.shards[0], 'ann', encode(time));
-      await cloud.runFor(12 * minuteMs);
-    },
+    sendThenWait,
+    send: (...times: (string | Buffer)[]) => sendThenWait(12 * minuteMs, ...times),
     counts: () =>
       objectsUnder(cloud, 'output').flatMap(
         (file) =>
@@ -80,4 +83,33 @@ test('a reset drops the open windows, even of a stalled job, and reads nothing t
   cloud.models.s3.down.clear();
   await send('10:00:02', '10:05:00');
   expect(counts()).toEqual(['1']);
+});
+
+test('a fix that follows a refused upgrade takes over, without a rollback in between', async () => {
+  const { cloud, send } = deploy();
+  await send('10:00:01');
+  cloud.redeploy(plan(paymentsJob.replaceAll("'60'", "'30'")));
+  await send();
+  cloud.redeploy(plan(atParallelism(3)));
+  await send();
+  const { record } = await cloud.inspect();
+  expect([record.refusal, record.graph.settings.parallelism]).toEqual([null, 3]);
+});
+
+test('an upgrade that waits for a stalled partition goes on, even if that one has lost its wake-up', async () => {
+  const { cloud, send, sendThenWait, counts } = deploy();
+  cloud.models.s3.down.add('output');
+  await sendThenWait(2 * minuteMs, '10:00:01', '10:01:10');
+  await send('10:05:00');
+  cloud.redeploy(plan(atParallelism(3)));
+  await send();
+  const { onVisible } = cloud.models.sqs;
+  cloud.models.sqs.onVisible = () => {};
+  await send();
+  cloud.models.sqs.onVisible = onVisible;
+  cloud.models.s3.down.clear();
+  await send();
+  await send();
+  const { record } = await cloud.inspect();
+  expect([record.hold, record.graph.settings.parallelism, counts()]).toEqual([null, 3, ['1', '1']]);
 });

@@ -45,6 +45,8 @@ export interface JobRecord extends Generation {
   readonly hold: Hold | null;
   /** Why the plan that was last deployed is not running. */
   readonly refusal: string | null;
+  /** The hash of that plan. Any other that is deployed is judged anew. */
+  readonly refusedPlan: string | null;
   /** Partitions of earlier generations, whose state the sweep has yet to delete. */
   readonly retired: readonly { readonly partition: string; readonly sinceMs: number }[];
 }
@@ -57,6 +59,7 @@ export function firstRecord(first: Pick<JobRecord, 'id' | 'startedMs' | 'graph'>
     wanted: null,
     hold: null,
     refusal: null,
+    refusedPlan: null,
     retired: [],
     ...first,
   };

@@ -1,5 +1,6 @@
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { Deployment } from '../distributed/deployment.ts';
+import { heardWatermarkMs } from '../distributed/progress.ts';
 import { type Surveyed, survey } from '../distributed/survey.ts';
 import { type Snapshot, snapshotOfTrees } from '../snapshot/snapshot.ts';
 import { type ReadProgress, unreadProgress } from '../sources/source-reader.ts';
@@ -23,30 +24,35 @@ function readProgressOf(deployment: Deployment, stage: Stage, partitions: readon
 }
 
 /**
- * A deployed job's state. It is consistent only while the job is frozen.
- *
- * Partitions hear of watermarks at different times. With every frame applied, the highest that any has heard is true
- * for all of them, and it keeps a window that has fired in one from firing again.
+ * Partitions hear of watermarks at different times. With every frame applied, the highest that any has heard from its
+ * producers is true for all, and it keeps a window that has fired in one from firing again. That holds only for the
+ * stage's first node. Those after it are still owed the rows of timers that some partition has not fired, or of a
+ * shard that is behind, so they take the lowest, and catch up at the first step.
  */
+function watermarksOf(stage: Stage, partitions: readonly Surveyed[]): [string, number][] {
+  const isShuffledByKey = stage.inputs.some(({ key }) => key !== undefined);
+  const watermarks = stage.nodes.map(({ id }): [string, number] => {
+    const reached = partitions.map(({ progress }) => progress?.watermarks.get(id) ?? startOfTime);
+    if (id !== stage.id || !isShuffledByKey) return [id, Math.min(...reached)];
+    const heard = partitions.flatMap(({ progress }) =>
+      progress?.input.kind === 'exchange' ? heardWatermarkMs(progress.input) : [],
+    );
+    return [id, Math.max(...reached, ...heard)];
+  });
+  return watermarks.filter(([, ms]) => ms > startOfTime && partitions.length > 0);
+}
+
+/** A deployed job's state. It is consistent only while the job is frozen. */
 export async function deployedSnapshot(deployment: Deployment): Promise<Snapshot> {
   const { graph, startedMs } = deployment.record;
   const partitions = await survey(deployment);
   const counters = zeroCounters();
-  const watermarks = new Map<string, number>();
-  for (const { progress } of partitions) {
-    addCounters(counters, progress?.counters ?? zeroCounters());
-    for (const [id, ms] of progress?.watermarks ?? []) watermarks.set(id, Math.max(ms, watermarks.get(id) ?? ms));
-  }
+  for (const { progress } of partitions) addCounters(counters, progress?.counters ?? zeroCounters());
+  const partitionsIn = (stage: Stage) => partitions.filter((one) => one.stage === stage);
+  const watermarks = new Map(deployment.stages.flatMap((stage) => watermarksOf(stage, partitionsIn(stage))));
   const sourceStages = deployment.stages.filter(({ fedBy }) => fedBy !== 'exchange');
   const sources = new Map(
-    sourceStages.map((stage) => [
-      stage.id,
-      readProgressOf(
-        deployment,
-        stage,
-        partitions.filter((one) => one.stage === stage),
-      ),
-    ]),
+    sourceStages.map((stage) => [stage.id, readProgressOf(deployment, stage, partitionsIn(stage))]),
   );
   // A cursor counts trees, so a shard that appears later, and has none, must not shift them.
   const stored = partitions

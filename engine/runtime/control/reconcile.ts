@@ -61,9 +61,10 @@ async function nextMove(deployment: Deployment, hasTime: () => boolean): Promise
 
   const need = await needOf(deployment);
   const refusal = need.kind === 'refusal' ? need.text : null;
-  if (refusal !== record.refusal) {
+  const refusedPlan = refusal ? planHash(options.deployedGraph) : null;
+  if (refusedPlan !== record.refusedPlan) {
     if (refusal) options.notice(`The new plan was refused, and the earlier one runs on. ${refusal}`);
-    return { refusal };
+    return { refusal, refusedPlan };
   }
   if (need.kind === 'swap') return { graph: options.deployedGraph };
   if (need.kind !== 'generation' && record.wanted !== 'pause') return hold ? { hold: null } : 'rest';
@@ -81,8 +82,9 @@ async function nextMove(deployment: Deployment, hasTime: () => boolean): Promise
 export function isUnsettled({ record, options }: Deployment): boolean {
   const isPaused = record.wanted === 'pause' && record.hold?.frozen === true && !record.hold.next;
   const isRunning = record.wanted === null && record.hold === null;
-  const differs = planHash(record.graph) !== planHash(options.deployedGraph);
-  return !(isPaused || isRunning) || differs !== (record.refusal !== null);
+  const deployed = planHash(options.deployedGraph);
+  const notRunning = deployed === planHash(record.graph) ? null : deployed;
+  return !(isPaused || isRunning) || notRunning !== record.refusedPlan;
 }
 
 export async function askToReconcile({ record, options }: Deployment, delayMs = 0): Promise<void> {

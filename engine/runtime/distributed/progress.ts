@@ -1,4 +1,5 @@
 // What a deployed partition keeps in its head, besides its state. All of it is stored, as plain data.
+import { startOfTime } from '../../types/value.ts';
 import type { Restoring } from '../snapshot/restore.ts';
 import type { ReadProgress } from '../sources/source-reader.ts';
 import type { Counters } from '../tally.ts';
@@ -86,6 +87,12 @@ export interface Progress extends Restoring {
 export function thaw(progress: Progress): void {
   Object.assign(progress, { frozenBy: null, wakeMs: null, audit: null, stall: null });
   if (progress.input.kind === 'exchange') for (const channel of progress.input.channels.values()) channel.asked = null;
+}
+
+/** The lowest watermark of a keyed partition's producers. */
+export function heardWatermarkMs({ channels }: ExchangeProgress): number {
+  const joined = [...channels.values()].filter((channel) => channel.waitsFor !== null);
+  return joined.length > 0 ? Math.min(...joined.map((channel) => channel.watermarkMs)) : startOfTime;
 }
 
 export function channelName(shuffleId: string, producerPart: string): string {

@@ -1,12 +1,12 @@
 import { mapConcurrently } from '../../types/concurrency.ts';
-import { endOfTime, startOfTime } from '../../types/value.ts';
+import { endOfTime } from '../../types/value.ts';
 import type { Dataflow, StepReading } from '../dataflow/dataflow.ts';
 import type { Stage } from '../stages.ts';
 import { type Counters, zeroCounters } from '../tally.ts';
 import type { Deployment } from './deployment.ts';
 import type { Address } from './messages.ts';
 import { openPartition } from './open-partition.ts';
-import type { Progress } from './progress.ts';
+import { heardWatermarkMs, type Progress } from './progress.ts';
 import { partitionsOf } from './survey.ts';
 
 /** Something that a partition holds back until the watermark reaches a time. */
@@ -51,8 +51,7 @@ async function timeWaitsOf(dataflow: Dataflow, stage: Stage): Promise<TimeWait[]
 function watermarkOf({ input }: Progress): number {
   if (input.kind === 'shard') return input.status === 'closed' ? endOfTime : input.watermarkMs;
   if (input.kind === 'reader') return input.read.watermarkMs;
-  const joined = [...input.channels.values()].filter((channel) => channel.waitsFor !== null);
-  return joined.length > 0 ? Math.min(...joined.map((channel) => channel.watermarkMs)) : startOfTime;
+  return heardWatermarkMs(input);
 }
 
 function holdersOf({ input }: Progress, stage: Stage, awaitedMs: number): PartitionStatus['heldBy'] {

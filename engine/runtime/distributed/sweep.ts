@@ -50,6 +50,14 @@ function missingMail(deployment: Deployment, swept: readonly Swept[]): Mail[] {
   const { record, options } = deployment;
   const nowMs = options.services.nowMs();
   const byName = new Map(swept.map((one) => [partitionName(one.address), one]));
+  const { hold } = record;
+  if (hold) {
+    // A hold waits for each partition to apply its frames, which one that has lost its wake-up would never do.
+    const awaited = hold.frozen ? [] : swept.filter(({ progress }) => progress && progress.frozenBy !== hold.id);
+    return awaited
+      .filter((one) => needsNudge(one, nowMs))
+      .map(({ address }) => mailTo(record, address, { kind: 'nudge' }));
+  }
   return swept.flatMap((one): Mail[] => {
     const isClosing = one.progress?.input.kind === 'shard' && one.progress.input.status === 'closing';
     return [
@@ -73,7 +81,6 @@ async function deleteRetiredState(deployment: Deployment): Promise<void> {
  * whatever wake-up has gone missing. It never writes a head. Gives the partitions as it found them.
  */
 export async function sweep(deployment: Deployment): Promise<Surveyed[]> {
-  const { record, options } = deployment;
   const outcomes = await mapConcurrently(await partitionsOf(deployment), 8, (listed) =>
     // A busy partition can free a blob while it is being read. The next sweep will get there.
     sweepOne(deployment, listed).catch((error) =>
@@ -81,7 +88,7 @@ export async function sweep(deployment: Deployment): Promise<Surveyed[]> {
     ),
   );
   const swept = outcomes.filter((outcome) => outcome !== undefined);
-  if (!record.hold) await options.post.send(missingMail(deployment, swept));
+  await deployment.options.post.send(missingMail(deployment, swept));
   await deleteRetiredState(deployment);
   return swept;
 }
