@@ -16,8 +16,12 @@ const standIns = new Map([
 const keyedSinks = /^(upsert-kafka|jdbc|dynamodb|mongodb|elasticsearch-.*|opensearch.*)$/;
 
 /** The table's format and its options, under the names that a table of files uses. A file's record holds the key's columns too. */
-function formatOptionsOf({ options, primaryKey }: TableRef, isWritten: boolean): Record<string, string> {
-  if (isWritten && primaryKey.length > 0 && keyedSinks.test(options.connector)) return { format: 'debezium-json' };
+function formatOptionsOf({ options, primaryKey, custom }: TableRef, isWritten: boolean): Record<string, string> {
+  const { changelog } = custom?.connector?.sink ?? {
+    changelog: keyedSinks.test(options.connector) ? 'upsert' : 'append',
+  };
+  const takesChanges = changelog === 'retract' || (changelog === 'upsert' && primaryKey.length > 0);
+  if (isWritten && takesChanges) return { format: 'debezium-json' };
   const declared = options['value.format'] ?? options.format ?? 'json';
   const format = standIns.get(declared) ?? declared;
   const own = Object.entries(options).flatMap(([key, value]) => {

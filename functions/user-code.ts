@@ -22,6 +22,6 @@ export async function attachUserCode(plan: StoredPlan, { modules, importProgram 
   }
   for (const statement of parseScript(plan.script)) {
     if (statement.kind === 'create-function' || statement.kind === 'drop-function')
-      applyFunctionStatement(statement, programOf(plan.graph).functions, loadModule);
+      applyFunctionStatement(statement, programOf(plan.graph), loadModule);
   }
 }

@@ -47,7 +47,8 @@ function timestampFormats({ options }: TableRef): string {
 
 /** Undefined for a format whose files are not rows that Athena can read, such as a changelog's. */
 export function storageOf(table: TableRef): CfnTable.StorageDescriptorProperty | undefined {
-  const { options } = table;
+  const { options, custom } = table;
+  if (custom?.formats.length) return undefined;
   const stored = table.fields.filter(({ name }) => !table.partitionKeys.includes(name));
   const columnsOf = (typeOf: (type: DataType) => string) =>
     stored.map(({ name, type }) => ({ name: name.toLowerCase(), type: typeOf(type) }));

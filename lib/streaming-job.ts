@@ -4,7 +4,7 @@ import { basename, join } from 'node:path';
 import { Annotations, CfnOutput, Stack } from 'aws-cdk-lib';
 import type { Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
-import type { IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import type { IStream } from 'aws-cdk-lib/aws-kinesis';
 import { Code } from 'aws-cdk-lib/aws-lambda';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
@@ -36,6 +36,7 @@ export class StreamingJob extends Construct {
   readonly #storage: JobStorage;
   readonly #monitoring: JobMonitoring;
   readonly #planAsset: Asset;
+  readonly #functions: readonly JobFunction[];
 
   constructor(scope: Construct, id: string, props: StreamingJobProps) {
     super(scope, id);
@@ -62,6 +63,7 @@ export class StreamingJob extends Construct {
     }
 
     this.#topology = topology;
+    this.#functions = functions;
     this.#storage = storage;
     this.#monitoring = new JobMonitoring(this, 'Monitoring', { job: props, functions, storage });
     this.stateTable = storage.table;
@@ -69,6 +71,11 @@ export class StreamingJob extends Construct {
     this.streams = Object.fromEntries(storage.streams);
     const glueTables = addGlueTables(this, { plan, storage, properties: props.glueTableProperties ?? {} });
     this.#addOutputs({ name, resources }, glueTables);
+  }
+
+  /** Lets the job's own code, such as a connector or an async function, call AWS. */
+  addToRolePolicy(statement: PolicyStatement): void {
+    for (const { handler, lambda } of this.#functions) if (handler !== 'sweep') lambda.addToRolePolicy(statement);
   }
 
   /** Lets a producer write to the job's source streams. */

@@ -48,7 +48,7 @@ async function* generated(
   table: TableRef,
   { total, size, timeZone }: { total: number; size: number; timeZone: string },
 ) {
-  const encoder = await readFormat(new Options(table), table.fields, 'messages').encoder({
+  const encoder = await readFormat(new Options(table), table, 'messages').encoder({
     timeZone,
     io: formatIo(realServices()),
   });

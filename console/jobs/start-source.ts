@@ -16,7 +16,7 @@ type Run = (graph: JobGraph, own?: RunOptions) => Promise<RunOutcome>;
 /** A graph travels without its code, so its functions are loaded again here. */
 function withFunctions({ graph, functions = [] }: PlannedJob): JobGraph {
   const { load } = new FunctionFiles();
-  for (const statement of functions) applyFunctionStatement(statement, programOf(graph).functions, load);
+  for (const statement of functions) applyFunctionStatement(statement, programOf(graph), load);
   return graph;
 }
 

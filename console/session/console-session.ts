@@ -2,6 +2,7 @@ import { FunctionFiles } from '../../engine/local/user-files.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import type { Statement } from '../../engine/sql/script.ts';
 import { type Outcome, Session, type SessionOptions } from '../../engine/sql/session.ts';
+import { keyOfCode } from '../../engine/sql/statements/functions.ts';
 import type { Name } from '../../engine/sql/syntax/expression.ts';
 import type { FunctionStatement } from '../../engine/sql/syntax/statement.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
@@ -76,7 +77,7 @@ export class ConsoleSession {
   }
 
   #noteFunction(statement: Statement & FunctionStatement): void {
-    const name = statement.name.text.toUpperCase();
+    const name = `${statement.noun} ${keyOfCode(statement)}`;
     if (statement.kind === 'drop-function') this.#functions.delete(name);
     else if (!this.#functions.has(name))
       this.#functions.set(name, {

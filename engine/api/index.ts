@@ -14,6 +14,7 @@ export type {
   TriggerContext,
   TriggerResult,
 } from '../operators/datastream/window-types.ts';
+export type { CustomConnector, CustomFormat, TableInfo } from '../types/custom.ts';
 export type { Duration } from '../types/duration.ts';
 export { FreshetError } from '../types/errors.ts';
 export type { BroadcastConnectedStream, BroadcastStream, ConnectedStreams } from './datastream/connected.ts';
@@ -53,6 +54,7 @@ export {
   type WindowAssigner,
 } from './datastream/window-assigners.ts';
 export type { WindowedStream } from './datastream/windowed-stream.ts';
+export { defineConnector, defineFormat } from './declarations.ts';
 export type { Change, InputOf, RowOf } from './sql-types.ts';
 export { type Column, call, callSql, interval, lit, rowCount } from './table/column.ts';
 export { StreamTableEnvironment } from './table/environment.ts';

@@ -1,5 +1,7 @@
 // Works out TypeScript types from SQL's, by the mapping in js-values.ts.
 
+export type { Change } from '../types/js-values.ts';
+
 /** A DECIMAL comes as text, so that no digit is lost. */
 export type Decimal = `${number}`;
 
@@ -66,9 +68,3 @@ export type InputOf<Columns extends ColumnTypes> = Simplify<
     readonly [Name in Written<Columns, false>]?: SqlInput<Columns[Name]>;
   }
 >;
-
-/** One change to a table, with Flink's row kinds. */
-export interface Change<Row> {
-  readonly op: '+I' | '-U' | '+U' | '-D';
-  readonly row: Row;
-}

@@ -34,7 +34,8 @@ export interface SourceTraits {
   readonly metadata: Readonly<Record<string, DataType>>;
   /** Set when it can use a condition on any of its columns to read fewer rows. */
   readonly takesFilter?: boolean;
-  open(request: SourceRequest): Promise<Source>;
+  /** Absent when the table can only be looked up. */
+  open?(request: SourceRequest): Promise<Source>;
   /** Present when rows can be fetched by key, for a join FOR SYSTEM_TIME AS OF a processing time. */
   lookup?(request: LookupRequest): Promise<Lookup>;
 }

@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { FormatIo } from '../formats/format.ts';
 import { FreshetError, messageOf } from '../types/errors.ts';
+import { registeredCode } from './program.ts';
 import type { Services } from './services.ts';
 
 /** Where a function's bundle holds a local file that a table names. */
@@ -24,5 +25,6 @@ export function formatIo(services: Services): FormatIo {
   return {
     fetch: async (what, request) => (await import('./http.ts')).fetchPatiently(services, what, request),
     readText: async (path) => (await readNamedFile(path, services)).toString(),
+    customFormat: (name) => registeredCode(services.program?.formats, 'format', name),
   };
 }

@@ -1,14 +1,17 @@
+import { customFormat } from '../formats/custom-format.ts';
 import type { Format } from '../formats/format.ts';
 import { formatOf } from '../formats/registry.ts';
-import type { Field } from '../types/data-type.ts';
 import { FreshetError } from '../types/errors.ts';
 import type { Options } from '../types/options.ts';
+import type { TableRef } from '../types/table.ts';
 
-/** Reads the `format` option, and the options of the format that it names. */
-export function readFormat(options: Options, fields: readonly Field[], use: 'files' | 'messages'): Format {
+/** Reads the `format` option, and the options of the format that it names. `table` has only the columns that it holds. */
+export function readFormat(options: Options, table: TableRef, use: 'files' | 'messages'): Format {
   const name = options.required('format', 'json');
+  const own = options.under(`${name}.`);
+  const outline = table.custom?.formats.find((one) => one.name === name);
   try {
-    const format = formatOf(name, options.under(`${name}.`), fields);
+    const format = outline ? customFormat(outline, own, table) : formatOf(name, own, table.fields);
     if (format.only === undefined || format.only === use) return format;
     const where = format.only === 'files' ? 'in files' : "in a stream's records";
     throw new FreshetError(`The format '${name}' works only ${where}.`, { hint: "Use 'avro' or 'json' here." });

@@ -67,17 +67,27 @@ export function holdingWriter<Effect>(context: WriterContext, options: HoldingOp
   };
 }
 
+interface VersionedOptions<Effect> extends Omit<HoldingOptions<Effect>, 'encode'> {
+  encode(batch: Batch, version: number): Promise<Effect[]> | Effect[];
+}
+
 /**
- * Gives a number that rises with each call, for a store to tell an old write from a new one. It follows the clock,
- * so that a later job or generation outranks an earlier one.
+ * A holding writer whose batches each get a number that rises, for a store to tell an old write from a new one.
+ * The number follows the clock, so that a later job or generation outranks an earlier one.
  */
-export function versionCounter(context: WriterContext): () => number {
+export function versionedWriter<Effect>(context: WriterContext, options: VersionedOptions<Effect>): SinkWriter<Effect> {
   const last = context.state.value<number>('version');
-  return () => {
+  function encode(batch: Batch) {
     const version = Math.max((last.get(null) ?? 0) + 1, Math.floor(context.nowMs) * 1000);
     last.set(null, version);
-    return version;
-  };
+    return options.encode(batch, version);
+  }
+  return holdingWriter(context, { ...options, encode });
+}
+
+/** Names one of a commit's effects. It is the same each time that the commit is published. */
+export function effectId({ writer, epoch }: CommitId, index: number): string {
+  return `${writer}-${epoch}-${index}`;
 }
 
 /** Shorter than the minute for which a search index remembers a delete. */

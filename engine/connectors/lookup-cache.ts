@@ -1,10 +1,10 @@
-import { compileKey } from '../expr/key.ts';
 import type { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
 import type { Key, Row } from '../types/value.ts';
+import { lookupKey } from './lookup-key.ts';
 import type { Lookup, LookupRequest } from './source.ts';
 
-export interface CachePolicy {
+interface CachePolicy {
   readonly rowsMax: number;
   readonly afterWriteMs: number;
   readonly afterAccessMs: number;
@@ -15,7 +15,7 @@ export interface CachePolicy {
 const defaultRowsMax = 1_000_000;
 
 /** Reads Flink's `lookup.*` options, in both generations of names. Undefined means no cache. */
-export function readCachePolicy(tableOptions: Options): CachePolicy | undefined {
+function readCachePolicy(tableOptions: Options): CachePolicy | undefined {
   const options = tableOptions.under('lookup.');
   // A server that is down is tried for as long as the host allows.
   options.acceptTuning('max-retries', 'retry.interval');
@@ -39,15 +39,8 @@ interface Entry {
 }
 
 /** Keeps answers in memory, and drops the least recently used. */
-export function cached(
-  lookup: Lookup,
-  policy: CachePolicy | undefined,
-  table: TableRef,
-  request: LookupRequest,
-): Lookup {
-  if (!policy) return lookup;
-  const types = request.keyFields.map((index) => table.fields[index].type);
-  const keyOf = compileKey(types, [...types.keys()]);
+function cached(lookup: Lookup, policy: CachePolicy, table: TableRef, request: LookupRequest): Lookup {
+  const { keyOf } = lookupKey(table, request);
   const entries = new Map<Key, Entry>();
   let heldRows = 0;
 
@@ -65,7 +58,7 @@ export function cached(
 
   function recall(key: Key, nowMs: number): readonly Row[] | undefined {
     const entry = take(key);
-    if (!entry || !policy) return undefined;
+    if (!entry) return undefined;
     if (nowMs - entry.writtenMs >= policy.afterWriteMs || nowMs - entry.accessedMs >= policy.afterAccessMs)
       return undefined;
     put(key, { ...entry, accessedMs: nowMs });
@@ -91,4 +84,12 @@ export function cached(
     },
     close: async () => lookup.close?.(),
   };
+}
+
+type OpenLookup = (request: LookupRequest) => Promise<Lookup>;
+
+/** Reads a table's cache options, and puts the cache that they ask for before its lookups. */
+export function cachingLookup(options: Options, table: TableRef, open: OpenLookup): OpenLookup {
+  const policy = readCachePolicy(options);
+  return policy ? async (request) => cached(await open(request), policy, table, request) : open;
 }

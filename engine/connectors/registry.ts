@@ -1,8 +1,10 @@
+import { formatNamesIn } from '../types/custom-outline.ts';
 import { FreshetError, nearest } from '../types/errors.ts';
 import { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
 import { blackhole } from './blackhole.ts';
 import type { Connector, ConnectorDefinition, SinkTraits, SourceTraits } from './connector.ts';
+import { customConnector } from './custom/definition.ts';
 import { datagen } from './datagen/definition.ts';
 import { dynamodb } from './dynamodb/definition.ts';
 import { faker } from './faker/definition.ts';
@@ -32,27 +34,43 @@ const builtIn: readonly ConnectorDefinition[] = [
 
 const definitions = new Map(builtIn.map((definition) => [definition.name, definition]));
 
+/** For stand-ins that need the engine's own interface. A user's connector comes with its table instead. */
 export function registerConnector(definition: ConnectorDefinition): void {
   definitions.set(definition.name, definition);
 }
 
+function configure(options: Options, table: TableRef): Connector {
+  const name = options.required('connector', 'filesystem');
+  const outline = table.custom?.connector;
+  if (outline?.name === name) return customConnector(outline, options, table);
+  const definition = name === programConnector.name ? programConnector : definitions.get(name);
+  if (definition) return definition.configure(options, table);
+  const meant = nearest(name, definitions.keys());
+  const hint = meant ? `Did you mean '${meant}'?` : `The connectors are: ${[...definitions.keys()].join(', ')}.`;
+  throw options.error('connector', `The connector '${name}' is not supported.`, hint);
+}
+
 export function connectorOf(table: TableRef): Connector {
   const options = new Options(table);
-  const name = options.required('connector', 'filesystem');
-  const definition = name === programConnector.name ? programConnector : definitions.get(name);
-  if (!definition) {
-    const meant = nearest(name, definitions.keys());
-    const hint = meant ? `Did you mean '${meant}'?` : `The connectors are: ${[...definitions.keys()].join(', ')}.`;
-    throw options.error('connector', `The connector '${name}' is not supported.`, hint);
-  }
-  const connector = definition.configure(options, table);
+  const connector = configure(options, table);
   options.refuseUnread();
   return connector;
+}
+
+function requireFormatsCan(table: TableRef, method: 'decode' | 'encode'): void {
+  const used = table.custom?.formats.filter(({ name }) => formatNamesIn(table.options).includes(name));
+  const lacking = used?.find(({ decodes, encodes }) => !(method === 'decode' ? decodes : encodes));
+  if (!lacking) return;
+  throw new FreshetError(`The format '${lacking.name}' of ${table.name} has no ${method}.`, {
+    at: table.at,
+    hint: 'Add it, or give the table another format.',
+  });
 }
 
 /** Checks a table's options, as Flink does when a table is used and not when it is created. */
 export function sourceOf(table: TableRef): SourceTraits {
   const { source } = connectorOf(table);
+  requireFormatsCan(table, 'decode');
   if (source) return source;
   throw new FreshetError(`The table ${table.name} cannot be read: '${table.options.connector}' is only a sink.`, {
     at: table.at,
@@ -62,6 +80,7 @@ export function sourceOf(table: TableRef): SourceTraits {
 
 export function sinkOf(table: TableRef): SinkTraits {
   const { sink } = connectorOf(table);
+  requireFormatsCan(table, 'encode');
   if (sink) return sink;
   throw new FreshetError(`The table ${table.name} cannot be written: '${table.options.connector}' is only a source.`, {
     at: table.at,

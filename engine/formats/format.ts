@@ -1,4 +1,6 @@
 import type { Batch, ChangelogMode } from '../types/batch.ts';
+import type { CustomFormat } from '../types/custom.ts';
+import type { FormatOutline, Registered } from '../types/custom-outline.ts';
 import type { DataType, Field } from '../types/data-type.ts';
 import type { FreshetError } from '../types/errors.ts';
 import type { Options } from '../types/options.ts';
@@ -39,11 +41,12 @@ export interface HttpReply {
   readonly text: string;
 }
 
-/** Formats do no I/O of their own. A connector of streams lends them this, to get their schemas. */
+/** Formats do no I/O of their own. A connector lends them this, to get their schemas or the user's code. */
 export interface FormatIo {
   /** Keeps trying while the server is down, and says "Could not DOING in SERVER" meanwhile. */
   fetch(what: { readonly server: string; readonly doing: string }, request: HttpRequest): Promise<HttpReply>;
   readText(path: string): Promise<string>;
+  customFormat(name: string): Registered<FormatOutline, CustomFormat>;
 }
 
 export interface EncodeRequest {

@@ -5,7 +5,7 @@ import { avroFormat } from './avro-format.ts';
 import { cdcFormats } from './cdc-formats.ts';
 import { confluentFormats } from './confluent-formats.ts';
 import { csvFormat } from './csv-format.ts';
-import type { Format, FormatDefinition } from './format.ts';
+import type { Format } from './format.ts';
 import { jsonFormat } from './json-format.ts';
 import { parquetFormat } from './parquet-format.ts';
 import { protobufFormat } from './protobuf-format.ts';
@@ -23,10 +23,6 @@ const builtIn = [
 ];
 
 const definitions = new Map(builtIn.map((definition) => [definition.name, definition]));
-
-export function registerFormat(definition: FormatDefinition): void {
-  definitions.set(definition.name, definition);
-}
 
 /** `options` are those under the format's prefix. */
 export function formatOf(name: string, options: Options, fields: readonly Field[]): Format {

@@ -101,7 +101,7 @@ export async function importProgram(file: string, api: object, isLoaded?: Promis
   }
 }
 
-/** Loads a file of functions at once, as a statement needs it. From 'freshet' it can import only what declares functions. */
+/** Loads a file of functions at once, as a statement needs it. From 'freshet' it can import only what declares code. */
 export function requireFunctions(file: string, at: Place): Exports {
   requireFile(file, at);
   const folder = mkdtempSync(join(tmpdir(), 'freshet-'));
@@ -113,7 +113,7 @@ export function requireFunctions(file: string, at: Place): Exports {
       outfile,
       format: 'cjs',
       packages: 'external',
-      alias: { freshet: join(packageRoot(), 'engine/api/table/functions.ts') },
+      alias: { freshet: join(packageRoot(), 'engine/api/declarations.ts') },
       define: metaOf(file),
       // The file's packages are found from its own folder.
       banner: { js: 'module.exports = (require, module) => {' },

@@ -11,6 +11,8 @@ export function programOf(graph: JobGraph): Program {
     operators: new Map(),
     sources: new Map(),
     sinks: new Map(),
+    connectors: new Map(),
+    formats: new Map(),
   };
   programs.set(graph, program);
   return program;

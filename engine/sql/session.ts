@@ -5,7 +5,9 @@ import { planJob } from '../plan/physical/plan-job.ts';
 import type { Output } from '../plan/relation.ts';
 import { rewrite } from '../plan/rewrite/rewrite.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
+import { programOf } from '../runtime/program.ts';
 import type { JobSettings } from '../runtime/settings.ts';
+import type { CustomCode } from '../types/custom-outline.ts';
 import type { Field } from '../types/data-type.ts';
 import { FreshetError } from '../types/errors.ts';
 import type { TableRef } from '../types/table.ts';
@@ -56,6 +58,8 @@ export class Session {
   readonly catalogs = new Catalogs();
   /** A program's own functions, by name in upper case. */
   readonly functions = new Map<string, FunctionEntry>();
+  readonly connectors: CustomCode['connectors'] = new Map();
+  readonly formats: CustomCode['formats'] = new Map();
   readonly #options: SessionOptions;
   readonly #settings: SessionSettings;
   readonly #warn: (text: string) => void;
@@ -91,6 +95,9 @@ export class Session {
     const { graph, warnings } = withinStack(() =>
       planJob(rewrite(outputs, settings), { settings, distributed, functions }),
     );
+    const program = programOf(graph);
+    for (const [name, connector] of this.connectors) program.connectors.set(name, connector);
+    for (const [name, format] of this.formats) program.formats.set(name, format);
     for (const warning of warnings) this.#warn(warning);
     return graph;
   }
@@ -107,6 +114,7 @@ export class Session {
       warn: this.#warn,
       parameters,
       functions,
+      custom: this,
       commonTables: new Map(),
       views: new Map(),
     };
@@ -142,7 +150,7 @@ export class Session {
         break;
       case 'create-function':
       case 'drop-function':
-        applyFunctionStatement(statement, this.functions, this.#options.loadModule);
+        applyFunctionStatement(statement, this, this.#options.loadModule);
         break;
       case 'reset':
         this.#settings.reset(statement.key?.text, statement.at);

@@ -9,6 +9,21 @@ import { FreshetError, nearest } from './errors.ts';
 import { textToValue, valueToText } from './text.ts';
 import type { Row, Value } from './value.ts';
 
+/** One change to a table, with Flink's row kinds. */
+export interface Change<Row> {
+  readonly op: '+I' | '-U' | '+U' | '-D';
+  readonly row: Row;
+}
+
+export interface ValueContext {
+  /** Names the value in an error. */
+  readonly path: string;
+  /** The zone of a timestamp that is spelled with no offset. */
+  readonly timeZone: string;
+  /** Passes over a property that no column has. Otherwise it is refused, since it is most likely misspelt. */
+  readonly skipsStrays?: boolean;
+}
+
 const nanosPerMs = 1_000_000n;
 
 export function toJsValue(value: Value, type: DataType): unknown {
@@ -81,10 +96,9 @@ function entriesOf(value: unknown): [unknown, unknown][] | undefined {
   return typeof value === 'object' && !Array.isArray(value) ? Object.entries(value as object) : undefined;
 }
 
-/** `path` names the value in an error. A timestamp spelled with no offset is in `timeZone`. */
-export function fromJsValue(value: unknown, type: DataType, context: { path: string; timeZone: string }): Value {
-  const { path, timeZone } = context;
-  const within = (step: string) => ({ path: path + step, timeZone });
+export function fromJsValue(value: unknown, type: DataType, context: ValueContext): Value {
+  const { path, timeZone, skipsStrays } = context;
+  const within = (step: string) => ({ path: path + step, timeZone, skipsStrays });
   let converted: Value | undefined;
   if (value === null || value === undefined) {
     converted = type.nullable ? null : undefined;
@@ -112,19 +126,21 @@ export function fromJsValue(value: unknown, type: DataType, context: { path: str
   return converted;
 }
 
-/** A missing property is NULL. One that no column has is refused, since it is most likely misspelt. */
-export function fromJsRow(value: unknown, fields: readonly Field[], context: { path: string; timeZone: string }): Row {
-  const { path, timeZone } = context;
+/** A missing property is NULL. */
+export function fromJsRow(value: unknown, fields: readonly Field[], context: ValueContext): Row {
+  const { path, timeZone, skipsStrays } = context;
   if (typeof value !== 'object' || value === null || Array.isArray(value)) {
     throw mismatch(value, { kind: 'ROW', fields, nullable: false }, path);
   }
   const given = new Map(Object.entries(value));
   const names = fields.map(({ name }) => name);
-  const stray = [...given.keys()].find((name) => !names.includes(name));
+  const stray = skipsStrays ? undefined : [...given.keys()].find((name) => !names.includes(name));
   if (stray !== undefined) {
     const meant = nearest(stray, names);
     const hint = meant ? `Did you mean ${meant}?` : `The columns are: ${names.join(', ')}.`;
     throw new FreshetError(`${path} has ${stray}, which is not a column.`, { hint });
   }
-  return fields.map(({ name, type }) => fromJsValue(given.get(name), type, { path: `${path}.${name}`, timeZone }));
+  return fields.map(({ name, type }) =>
+    fromJsValue(given.get(name), type, { path: `${path}.${name}`, timeZone, skipsStrays }),
+  );
 }

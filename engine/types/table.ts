@@ -1,3 +1,4 @@
+import type { CustomOutlines } from './custom-outline.ts';
 import type { DataType, Field } from './data-type.ts';
 import type { Place } from './errors.ts';
 
@@ -11,6 +12,8 @@ export interface TableRef {
   /** Empty when the table has none. */
   readonly primaryKey: readonly string[];
   readonly options: Readonly<Record<string, string>>;
+  /** Present when the options name a connector or format that the user registered. */
+  readonly custom?: CustomOutlines;
   /** Where the table was declared, and where each option was written. */
   readonly at?: Place;
   readonly optionPlaces?: Readonly<Record<string, Place>>;

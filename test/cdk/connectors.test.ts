@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { App, Stack } from 'aws-cdk-lib';
 import { Match, Template } from 'aws-cdk-lib/assertions';
 import { Vpc } from 'aws-cdk-lib/aws-ec2';
+import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { expect, test } from 'vitest';
 import { StreamingJob } from '../../lib/index.ts';
@@ -101,6 +102,38 @@ test('enhanced fan-out has a consumer, and sinks and lookups on AWS have their g
   for (const grant of [/SubscribeToShard/, /PutRecords .*stream\/b"/, /dynamodb:Query .*table\/known"/])
     expect(grants).toMatch(grant);
   expect(grants).not.toMatch(/PutItem .*known/);
+});
+
+const ledger = resolve('test/connectors/data/ledger.ts');
+const ownTables = (options: string) => [
+  `CREATE TABLE numbers (n INT) WITH ('connector' = 'ledger', ${options})`,
+  "CREATE TABLE copies (n INT) WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'pairs')",
+  'INSERT INTO copies SELECT * FROM numbers',
+];
+const ownJobs = {
+  'job.sql': (statements: string[]) =>
+    `CREATE CONNECTOR ledger AS '${ledger}#ledger'; CREATE FORMAT pairs AS '${ledger}#pairs'; ${statements.join(';')}`,
+  'job.ts': (statements: string[]) => `import { StreamTableEnvironment } from 'freshet';
+    import { ledger, pairs } from '${ledger}';
+    const tables = StreamTableEnvironment.create().registerConnector('ledger', ledger).registerFormat('pairs', pairs);
+    for (const statement of ${JSON.stringify(statements)}) await tables.executeSql(statement);`,
+};
+
+test.each(Object.keys(ownJobs))("the user's connector and format in %s are checked at synth, and bundled", (name) => {
+  const outdir = scratchFolder();
+  function stackOf(options: string) {
+    const file = join(scratchFolder({ [name]: ownJobs[name](ownTables(options)) }), name);
+    const stack = new Stack(new App({ outdir }), 'Test');
+    const job = new StreamingJob(stack, 'Job', { file });
+    job.addToRolePolicy(new PolicyStatement({ actions: ['sns:Publish'], resources: ['arn:aws:sns:::news'] }));
+    return stack;
+  }
+  expect(() => stackOf("'cuont' = '3'")).toThrow("Did you mean 'count'?");
+  const template = Template.fromStack(stackOf("'count' = '3'"));
+  template.resourceCountIs('AWS::Glue::Table', 0);
+  expect(grantsOf(template, 'Wake')).toContain('sns:Publish arn:aws:sns:::news');
+  const bundle = pathsUnder(outdir).find((path) => path.endsWith('job.mjs'));
+  expect(readFileSync(join(outdir, bundle), 'utf8')).toContain('it has no pair');
 });
 
 test("a job's bundle holds only the drivers that it uses", () => {

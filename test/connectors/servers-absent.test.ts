@@ -1,11 +1,13 @@
 // What the connectors for servers do without one: planning, refusing, and standing files in their place.
+
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Redirects } from '../../console/redirects.ts';
-import { cached } from '../../engine/connectors/lookup-cache.ts';
+import { cachingLookup } from '../../engine/connectors/lookup-cache.ts';
 import { patiently } from '../../engine/connectors/patience.ts';
 import { INT } from '../../engine/types/data-type.ts';
+import { Options } from '../../engine/types/options.ts';
 import { scratchFolder } from '../support/files.ts';
 import { SqlRunner } from '../support/sql.ts';
 
@@ -77,9 +79,15 @@ test('a server that is down is named, tried again with growing pauses, and at la
 test("a lookup's cache drops what is old or least recently used", async () => {
   const [asked, clock] = [[], { ms: 0 }];
   const find = async (keys) => keys.map(([id]) => asked.push(id) && [[id]]);
-  const policy = { rowsMax: 2, afterWriteMs: 10, afterAccessMs: Infinity, keepsMisses: true };
+  const options = {
+    'lookup.cache': 'PARTIAL',
+    'lookup.partial-cache.max-rows': '2',
+    'lookup.partial-cache.expire-after-write': '10 ms',
+  };
   const request = { keyFields: [0], services: { nowMs: () => clock.ms } };
-  const lookup = cached({ find }, policy, { fields: [{ type: INT }] }, request);
+  const lookup = await cachingLookup(new Options({ options }), { fields: [{ type: INT }] }, async () => ({ find }))(
+    request,
+  );
   for (const id of [1, 2, 1, 3, 1, 2]) expect(await lookup.find([[id]])).toEqual([[[id]]]);
   clock.ms = 10;
   await lookup.find([[2]]);

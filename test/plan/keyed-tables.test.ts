@@ -10,7 +10,7 @@ const lookup = async ({ columns }) => ({
 registerConnector({
   name: 'test-keyed',
   configure: () => ({
-    source: { changelog: 'upsert', bounded: false, metadata: {}, lookup },
+    source: { changelog: 'upsert', bounded: false, metadata: {}, lookup, open() {} },
     sink: { accepts: 'upsert', metadata: {} },
   }),
 });

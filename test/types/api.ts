@@ -2,6 +2,8 @@
 import {
   type Change,
   type DataStream,
+  defineConnector,
+  defineFormat,
   defineTable,
   listState,
   OutputTag,
@@ -132,3 +134,23 @@ table.select((order) => ({ n: lengthOf(order.amount) }));
 scalarFunction({ parameters: ['STRING'], returns: 'INT', eval: (text) => text.length });
 // @ts-expect-error the result is not an INT
 scalarFunction({ parameters: [], returns: 'INT', eval: () => 'one' });
+
+const pages = defineConnector({
+  requiredOptions: ['url'],
+  optionalOptions: ['token'],
+  source: {
+    start: 0,
+    read({ table, position }) {
+      expectTypeOf(table.options.url).toEqualTypeOf<string>();
+      expectTypeOf(table.options.token).toEqualTypeOf<string | undefined>();
+      // @ts-expect-error it declares no such option
+      table.options.ulr;
+      return { rows: [], position: position + 1 };
+    },
+  },
+});
+env.registerConnector('pages', pages);
+// @ts-expect-error a page must say where the next one starts
+defineConnector({ source: { start: 0, read: () => ({ rows: [] }) } });
+// @ts-expect-error a format cannot be async
+defineFormat({ encode: async () => '' });

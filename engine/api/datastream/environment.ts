@@ -1,4 +1,6 @@
 import { bindScan } from '../../sql/binder/tables.ts';
+import { addConnector, addFormat } from '../../sql/statements/custom.ts';
+import type { CustomConnector, CustomFormat } from '../../types/custom.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { callSite } from '../../types/user-code.ts';
 import { toElements } from '../bridge.ts';
@@ -58,6 +60,18 @@ export class StreamExecutionEnvironment {
   /** In batch mode nothing is late, and a rolling aggregate emits only its last value. */
   setRuntimeMode(mode: 'streaming' | 'batch'): this {
     return this.configure({ 'execution.runtime-mode': mode });
+  }
+
+  /** Lets tables use a connector of your own, as `'connector' = name`. */
+  registerConnector(name: string, connector: CustomConnector): this {
+    addConnector(this.pipeline.session, name, connector, callSite());
+    return this;
+  }
+
+  /** Lets tables use a format of your own, as `'format' = name`. */
+  registerFormat(name: string, format: CustomFormat): this {
+    addFormat(this.pipeline.session, name, format, callSite());
+    return this;
   }
 
   /** A few values, which become part of the job's plan. */

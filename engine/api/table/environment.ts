@@ -2,8 +2,10 @@ import { bindFrom } from '../../sql/binder/from.ts';
 import { indexOfName } from '../../sql/binder/scope.ts';
 import { bindScan } from '../../sql/binder/tables.ts';
 import { isJobStatement } from '../../sql/session.ts';
+import { addConnector, addFormat } from '../../sql/statements/custom.ts';
 import { addFunction, typeFromText } from '../../sql/statements/functions.ts';
 import { selectAllFrom } from '../../sql/syntax/query.ts';
+import type { CustomConnector, CustomFormat } from '../../types/custom.ts';
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { fromJsRow } from '../../types/js-values.ts';
@@ -162,6 +164,18 @@ export class StreamTableEnvironment {
   ): Callable<Types, Returns> {
     addFunction(this.#pipeline.session.functions, name, definition, callSite());
     return ((...args: unknown[]) => call(name, ...args)) as Callable<Types, Returns>;
+  }
+
+  /** Lets tables use a connector of your own, as `'connector' = name`. */
+  registerConnector(name: string, connector: CustomConnector): this {
+    addConnector(this.#pipeline.session, name, connector, callSite());
+    return this;
+  }
+
+  /** Lets tables use a format of your own, as `'format' = name`. */
+  registerFormat(name: string, format: CustomFormat): this {
+    addFormat(this.#pipeline.session, name, format, callSite());
+    return this;
   }
 
   createStatementSet(): StatementSet {

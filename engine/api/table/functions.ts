@@ -1,4 +1,4 @@
-// Declares functions for SQL. This file imports only types, because it is all of 'freshet' that a file of functions loads.
+// Declares functions for SQL. This file imports only types, because a script's file of functions loads it without the engine.
 import type { Duration } from '../../types/duration.ts';
 import type { ColumnTypes, InputOf, SqlInput, SqlValue } from '../sql-types.ts';
 

@@ -1,9 +1,8 @@
 import { checkColumns, nonStringKeys } from '../../formats/column-check.ts';
-import { FreshetError } from '../../types/errors.ts';
 import type { TableRef } from '../../types/table.ts';
 import { readAwsLocation } from '../aws/location.ts';
 import type { ConnectorDefinition } from '../connector.ts';
-import { cached, readCachePolicy } from '../lookup-cache.ts';
+import { databaseConnector } from '../database-connector.ts';
 import type { AwsLocation } from '../services.ts';
 
 export interface DynamoDbTable {
@@ -23,26 +22,10 @@ export const dynamodb: ConnectorDefinition = {
       location: readAwsLocation(options),
       ignoresNulls: options.boolean('sink.ignore-nulls') ?? false,
     };
-    const cache = readCachePolicy(options);
-    const noScan = new FreshetError(`The DynamoDB table ${table.name} can be looked up, but not scanned.`, {
-      at: table.at,
-      hint: 'Join it FOR SYSTEM_TIME AS OF a processing time, by its key.',
+    const connector = databaseConnector(options, table, {
+      lookup: async (request) => (await import('./lookup.ts')).openDynamoDbLookup(config, request),
+      write: async (request) => (await import('./sink.ts')).openDynamoDbSink(config, request),
     });
-    return {
-      awsTarget: { service: 'dynamodb', name: config.tableName, region: config.location.region },
-      source: {
-        changelog: 'append',
-        bounded: true,
-        metadata: {},
-        open: () => Promise.reject(noScan),
-        lookup: async (request) =>
-          cached(await (await import('./lookup.ts')).openDynamoDbLookup(config, request), cache, table, request),
-      },
-      sink: {
-        accepts: 'upsert',
-        metadata: {},
-        open: async (request) => (await import('./sink.ts')).openDynamoDbSink(config, request),
-      },
-    };
+    return { ...connector, awsTarget: { service: 'dynamodb', name: config.tableName, region: config.location.region } };
   },
 };

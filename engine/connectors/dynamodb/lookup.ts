@@ -1,9 +1,9 @@
 import { QueryCommand } from '@aws-sdk/client-dynamodb';
-import { compileKey } from '../../expr/key.ts';
 import { mapConcurrently } from '../../types/concurrency.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
 import { columnReader } from '../decoded-rows.ts';
+import { lookupKey } from '../lookup-key.ts';
 import { patiently } from '../patience.ts';
 import type { Lookup, LookupRequest } from '../source.ts';
 import type { DynamoDbTable } from './definition.ts';
@@ -15,7 +15,7 @@ const readsAtOnce = 32;
 export async function openDynamoDbLookup(config: DynamoDbTable, request: LookupRequest): Promise<Lookup> {
   const { table, tableName: TableName } = config;
   const { client, server, keyNames } = await openTable(config, request.services);
-  const keyFields = request.keyFields.map((index) => table.fields[index]);
+  const { keyFields, keyOf } = lookupKey(table, request);
   if (!keyFields.some(({ name }) => name === keyNames[0])) {
     throw new FreshetError(`The table ${table.name} can only be looked up by its partition key.`, {
       at: table.at,
@@ -23,10 +23,6 @@ export async function openDynamoDbLookup(config: DynamoDbTable, request: LookupR
     });
   }
   const queried = [...keyFields.entries()].filter(([, { name }]) => keyNames.includes(name));
-  const keyOf = compileKey(
-    keyFields.map(({ type }) => type),
-    [...keyFields.keys()],
-  );
   const readColumns = columnReader(table, request.columns, rowOf);
 
   async function query(key: Row): Promise<Row[]> {

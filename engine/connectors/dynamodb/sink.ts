@@ -3,7 +3,7 @@ import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import { mapConcurrently } from '../../types/concurrency.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { errorName } from '../aws/errors.ts';
-import { holdingWriter, requireRecent, versionCounter } from '../holding-writer.ts';
+import { requireRecent, versionedWriter } from '../holding-writer.ts';
 import { patiently, reasonOf } from '../patience.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
 import type { DynamoDbTable } from './definition.ts';
@@ -63,10 +63,7 @@ export async function openDynamoDbSink(config: DynamoDbTable, { services }: Sink
   }
 
   return {
-    async writer(context) {
-      const nextVersion = versionCounter(context);
-      return holdingWriter(context, { table, key: keyNames, encode: (batch) => encode(batch, nextVersion()) });
-    },
+    writer: async (context) => versionedWriter(context, { table, key: keyNames, encode }),
     async publish(effects, commit, reject) {
       const write = (one: Write) => patiently(server, `write to ${TableName}`, () => send(one, commit));
       await reject((await mapConcurrently(effects, writesAtOnce, write)).flat());

@@ -93,15 +93,17 @@ const synonyms = new Map(
   }),
 );
 
-/** Every call of the library, by its name in lower case. */
-const libraryCalls = new Map(
-  Object.entries(faker).flatMap(([group, members]) =>
-    Object.entries(Object(members))
-      .filter(
-        ([name, member]) => typeof member === 'function' && !`${group}${name}`.includes('_') && group !== 'helpers',
-      )
-      .map(([name, call]) => [`${group}.${name}`.toLowerCase(), call as () => unknown] as const),
-  ),
+function callsIn(group: string, members: unknown): [string, () => unknown][] {
+  return Object.entries(Object(members))
+    .filter(([name, member]) => typeof member === 'function' && !name.includes('_'))
+    .map(([name, call]) => [`${group}.${name}`.toLowerCase(), call as () => unknown]);
+}
+
+/** Every public call of @faker-js/faker, by its name in lower case. */
+const fakerCalls = new Map(
+  Object.entries(faker)
+    .filter(([group]) => group !== 'helpers' && !group.includes('_'))
+    .flatMap(([group, members]) => callsIn(group, members)),
 );
 
 /** Datafaker takes a name in any letter case, with or without underscores. */
@@ -111,10 +113,10 @@ export function providerOf(call: string, args: readonly string[]): Provider {
     .replaceAll('_', '')
     .replace(/^timeanddate\./, 'date.');
   if (Object.hasOwn(makers, name)) return makers[name](...args);
-  const found = libraryCalls.get(synonyms.get(name) ?? name.replace(/^\w+/, (group) => groups.get(group) ?? group));
+  const found = fakerCalls.get(synonyms.get(name) ?? name.replace(/^\w+/, (group) => groups.get(group) ?? group));
   if (found && args.length === 0) return () => found();
   if (found) throw new FreshetError(`${call} takes no arguments here`, { hint: 'Remove them.' });
-  const meant = nearest(name, [...Object.keys(makers), ...synonyms.keys(), ...libraryCalls.keys()]);
+  const meant = nearest(name, [...Object.keys(makers), ...synonyms.keys(), ...fakerCalls.keys()]);
   const hint = meant ? `Did you mean ${meant}?` : "List the values yourself, as in #{Options.option 'a','b'}.";
   throw new FreshetError(`there is no ${call}`, { hint });
 }

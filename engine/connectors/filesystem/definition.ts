@@ -50,7 +50,7 @@ function readFileTable(options: Options, table: TableRef): FileTable {
   return {
     table,
     path: readPath(options),
-    format: readFormat(options, storedFields, 'files'),
+    format: readFormat(options, { ...table, fields: storedFields }, 'files'),
     storedFields,
     partitionFields: table.partitionKeys.flatMap((key) => table.fields.filter((field) => field.name === key)),
     defaultPartitionName: options.string('partition.default-name') ?? '__DEFAULT_PARTITION__',

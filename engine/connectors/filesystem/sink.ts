@@ -1,4 +1,5 @@
 import { mapConcurrently } from '../../types/concurrency.ts';
+import { formatIo } from '../format-io.ts';
 import type { Sink, SinkRequest } from '../sink.ts';
 import { PartitionCommitter } from './committer.ts';
 import type { FileTable } from './definition.ts';
@@ -11,7 +12,7 @@ const writesAtOnce = 8;
 /** Each file's name is fixed at its commit and written only if absent, so publishing twice writes it once. */
 export async function openFileSink(config: FileTable, request: SinkRequest): Promise<Sink<FileEffect>> {
   const store = await openFileStore(config.path, request.services);
-  const encoder = await config.format.encoder({ timeZone: request.timeZone });
+  const encoder = await config.format.encoder({ timeZone: request.timeZone, io: formatIo(request.services) });
 
   async function apply(effect: FileEffect): Promise<void> {
     if (effect.kind === 'file') return store.create(effect.path, await encoder.finishFile(effect.pieces));

@@ -3,6 +3,7 @@ import { FreshetError, invariant } from '../../types/errors.ts';
 import type { ReadColumn } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { fillColumns, splitColumns } from '../decoded-rows.ts';
+import { formatIo } from '../format-io.ts';
 import type { Source, SourceRequest } from '../source.ts';
 import type { FileTable } from './definition.ts';
 import { type FileInfo, type FileStore, isHidden, openFileStore } from './file-store.ts';
@@ -57,7 +58,8 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
     ignored: () => request.listenerOf(reading).ignored(),
     notice: (text) => request.listenerOf(reading).notice(text),
   };
-  const decoder = await config.format.decoder({ columns: decoded, timeZone: request.timeZone, listener });
+  const io = formatIo(request.services);
+  const decoder = await config.format.decoder({ columns: decoded, timeZone: request.timeZone, listener, io });
 
   async function filesIn(folder: string, partition: Row): Promise<TableFile[]> {
     if (partition.length === table.partitionKeys.length) {

@@ -3,7 +3,7 @@ import { isComposite } from '../../types/kinds.ts';
 import type { Options } from '../../types/options.ts';
 import type { TableRef } from '../../types/table.ts';
 import type { ConnectorDefinition } from '../connector.ts';
-import { cached, readCachePolicy } from '../lookup-cache.ts';
+import { databaseConnector } from '../database-connector.ts';
 import { type Address, parseUrl } from './url.ts';
 
 export interface JdbcTable {
@@ -55,22 +55,11 @@ export const jdbc: ConnectorDefinition = {
   name: 'jdbc',
   configure(options, table) {
     const config = readJdbcTable(options, table);
-    const cache = readCachePolicy(options);
-    return {
-      source: {
-        changelog: 'append',
-        bounded: true,
-        metadata: {},
-        takesFilter: options.choice('filter.handling.policy', ['always', 'never']) !== 'never',
-        open: async (request) => (await import('./source.ts')).openJdbcSource(config, request),
-        lookup: async (request) =>
-          cached((await import('./lookup.ts')).openJdbcLookup(config, request), cache, table, request),
-      },
-      sink: {
-        accepts: 'upsert',
-        metadata: {},
-        open: async (request) => (await import('./sink.ts')).openJdbcSink(config, request),
-      },
-    };
+    return databaseConnector(options, table, {
+      takesFilter: options.choice('filter.handling.policy', ['always', 'never']) !== 'never',
+      scan: async (request) => (await import('./source.ts')).openJdbcSource(config, request),
+      lookup: async (request) => (await import('./lookup.ts')).openJdbcLookup(config, request),
+      write: async (request) => (await import('./sink.ts')).openJdbcSink(config, request),
+    });
   },
 };

@@ -1,6 +1,6 @@
 import { compileJavaRegex } from '../../expr/java/regex.ts';
 import type { Format } from '../../formats/format.ts';
-import { BIGINT, BYTES, INT, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
+import { BIGINT, BYTES, type Field, INT, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
 import { mapType } from '../../types/kinds.ts';
 import type { Options } from '../../types/options.ts';
 import type { TableRef } from '../../types/table.ts';
@@ -83,8 +83,9 @@ function readParts(options: Options, table: TableRef, upsert: boolean): Pick<Kaf
   const columns = [...table.fields.keys()].filter((index) => !exceptKey || !keyColumns.includes(index));
   const valueOptions = upsert || options.string('value.format') !== undefined ? options.under('value.') : options;
   const valueFields = columns.map((index) => table.fields[index]);
-  const keyFormat = keyNames.length > 0 ? readFormat(options.under('key.'), keyFields, 'messages') : undefined;
-  const format = readFormat(valueOptions, valueFields, 'messages');
+  const formatFor = (own: Options, fields: readonly Field[]) => readFormat(own, { ...table, fields }, 'messages');
+  const keyFormat = keyNames.length > 0 ? formatFor(options.under('key.'), keyFields) : undefined;
+  const format = formatFor(valueOptions, valueFields);
   for (const [key, used] of [
     ['key.format', keyFormat],
     ['value.format', upsert ? format : undefined],

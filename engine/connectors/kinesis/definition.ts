@@ -87,7 +87,7 @@ function readKinesisTable(options: Options, format: Format): KinesisTable {
 export const kinesis: ConnectorDefinition = {
   name: 'kinesis',
   configure(options, table) {
-    const config = readKinesisTable(options, readFormat(options, table.fields, 'messages'));
+    const config = readKinesisTable(options, readFormat(options, table, 'messages'));
     const { name, arn } = config.stream;
     if (table.partitionKeys.length > 0)
       options.refuse('sink.partitioner', 'The columns of PARTITIONED BY make the key.');

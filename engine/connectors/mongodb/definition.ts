@@ -1,7 +1,7 @@
 import { checkColumns, nonStringKeys } from '../../formats/column-check.ts';
 import type { TableRef } from '../../types/table.ts';
 import type { ConnectorDefinition } from '../connector.ts';
-import { cached, readCachePolicy } from '../lookup-cache.ts';
+import { databaseConnector } from '../database-connector.ts';
 
 export interface MongoTable {
   readonly table: TableRef;
@@ -29,21 +29,10 @@ export const mongodb: ConnectorDefinition = {
     options.acceptTuning('scan.partition.strategy', 'scan.partition.size', 'scan.partition.samples');
     options.acceptTuning('scan.cursor.no-timeout', 'filter.handling.policy', 'sink.buffer-flush.interval');
     options.acceptTuning('sink.max-retries', 'sink.retry.interval', 'sink.parallelism', 'sink.delivery-guarantee');
-    const cache = readCachePolicy(options);
-    return {
-      source: {
-        changelog: 'append',
-        bounded: true,
-        metadata: {},
-        open: async (request) => (await import('./source.ts')).openMongoSource(config, request),
-        lookup: async (request) =>
-          cached((await import('./source.ts')).openMongoLookup(config, request), cache, table, request),
-      },
-      sink: {
-        accepts: 'upsert',
-        metadata: {},
-        open: async (request) => (await import('./sink.ts')).openMongoSink(config, request),
-      },
-    };
+    return databaseConnector(options, table, {
+      scan: async (request) => (await import('./source.ts')).openMongoSource(config, request),
+      lookup: async (request) => (await import('./source.ts')).openMongoLookup(config, request),
+      write: async (request) => (await import('./sink.ts')).openMongoSink(config, request),
+    });
   },
 };

@@ -3,7 +3,7 @@ import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import { inRuns } from '../../types/concurrency.ts';
 import { FreshetError, messageOf } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
-import { columnIndexes, holdingWriter, requireRecent, versionCounter } from '../holding-writer.ts';
+import { columnIndexes, effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
 import { patiently } from '../patience.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
 import { type MongoConnection, mongoServer, type Stored } from './connection.ts';
@@ -91,12 +91,9 @@ export function openMongoSink(config: MongoTable, { services }: SinkRequest): Si
   }
 
   return {
-    async writer(context) {
-      const nextVersion = versionCounter(context);
-      return holdingWriter(context, { table, key: table.primaryKey, encode: (batch) => encode(batch, nextVersion()) });
-    },
+    writer: async (context) => versionedWriter(context, { table, key: table.primaryKey, encode }),
     async publish(effects, commit, reject) {
-      const operations = effects.map((write, index) => operationOf(write, `${commit.writer}-${commit.epoch}-${index}`));
+      const operations = effects.map((write, index) => operationOf(write, effectId(commit, index)));
       const rejections: Rejection[] = [];
       for (const run of inRuns(operations, { count: config.rowsPerWrite })) {
         const write = () => connection.use((open) => send(open, run, commit));

@@ -1,11 +1,11 @@
 import { BSON, type Document } from 'mongodb';
-import { compileKey } from '../../expr/key.ts';
 import { textToBytes } from '../../types/bytes.ts';
 import { inRuns } from '../../types/concurrency.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
 import type { Row } from '../../types/value.ts';
 import { columnReader } from '../decoded-rows.ts';
+import { lookupKey } from '../lookup-key.ts';
 import { patiently } from '../patience.ts';
 import { resumingScan } from '../resuming-scan.ts';
 import type { Lookup, LookupRequest, Source, SourceRequest } from '../source.ts';
@@ -75,11 +75,7 @@ export function openMongoLookup(config: MongoTable, request: LookupRequest): Loo
   const { server, connection } = mongoServer(config, request.services);
   const projection = projectionOf(table, request.columns, request.keyFields);
   const readColumns = columnReader(table, request.columns, rowOf);
-  const keyFields = request.keyFields.map((index) => table.fields[index]);
-  const keyOf = compileKey(
-    keyFields.map(({ type }) => type),
-    [...keyFields.keys()],
-  );
+  const { keyFields, keyOf } = lookupKey(table, request);
   const conditionOf = (key: Row) =>
     Object.fromEntries([...documentOf(key, keyFields)].map(([name, $eq]) => [name, { $eq }]));
 

@@ -6,7 +6,7 @@ import { FreshetError } from '../../types/errors.ts';
 import { isTimestamp } from '../../types/kinds.ts';
 import { printerOf } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { columnIndexes, holdingWriter, requireRecent, versionCounter } from '../holding-writer.ts';
+import { columnIndexes, effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
 import { exchange, httpServer, isPassingStatus } from '../http.ts';
 import { patiently } from '../patience.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
@@ -134,16 +134,14 @@ export async function openSearchSink(config: SearchTable, { services, timeZone }
   }
 
   return {
-    async writer(context) {
-      const nextVersion = versionCounter(context);
-      return holdingWriter(context, {
+    writer: async (context) =>
+      versionedWriter(context, {
         table,
         key: table.primaryKey,
-        encode: (batch) => encode(batch, nextVersion(), context.nowMs),
-      });
-    },
+        encode: (batch, version) => encode(batch, version, context.nowMs),
+      }),
     async publish(effects, commit, reject) {
-      const actions = effects.map((action, at) => ({ id: `${commit.writer}-${commit.epoch}-${at}`, ...action }));
+      const actions = effects.map((action, at) => ({ id: effectId(commit, at), ...action }));
       const rejections: Rejection[] = [];
       for (const run of inRuns(actions, { ...config.bulk, sizeOf: ({ document = '' }) => document.length }))
         rejections.push(...(await send(run, commit)));

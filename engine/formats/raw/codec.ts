@@ -1,4 +1,3 @@
-import type { Batch } from '../../types/batch.ts';
 import { ownBytes } from '../../types/bytes.ts';
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
@@ -8,8 +7,9 @@ import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, Encoder } from '../format.ts';
 import type { RawOptions } from '../raw-format.ts';
 import { isPath } from '../selection.ts';
-import { type Chunk, CR, LF } from '../text/chunk.ts';
+import type { Chunk } from '../text/chunk.ts';
 import { TextFormatDecoder } from '../text/text-decoder.ts';
+import { wholeRecordEncoder, wholeRecordParser } from '../text/whole-records.ts';
 
 interface FixedWidth {
   readonly size: number;
@@ -58,24 +58,7 @@ export function rawDecoder({ name, type }: Field, options: RawOptions, request: 
     const value = decode(chunk, start, end);
     output.rows.insert(wanted.map((isWanted) => (isWanted ? value : null)));
   };
-  const readLines = (chunk: Chunk, output: DecodeOutput, start: number, end: number, last: boolean) => {
-    let at = start;
-    for (; at < end; output.line++) {
-      const lineEnd = chunk.bytes.indexOf(LF, at);
-      if (lineEnd >= end && !last) break;
-      const hasReturn = lineEnd > at && chunk.bytes[lineEnd - 1] === CR && lineEnd - at !== fixed?.size;
-      read(chunk, output, at, hasReturn ? lineEnd - 1 : lineEnd);
-      at = Math.min(end, lineEnd + 1);
-    }
-    return at;
-  };
-  const parser = (chunk: Chunk, output: DecodeOutput) => ({
-    parse(start: number, end: number, last: boolean) {
-      if (output.file !== undefined) return readLines(chunk, output, start, end, last);
-      read(chunk, output, start, end);
-      return end;
-    },
-  });
+  const parser = wholeRecordParser(read, fixed?.size);
   const binary = !isString(type) || options.charset !== undefined;
   return new TextFormatDecoder({ leniency: { ignoreParseErrors: false }, binary, parser }, request.listener);
 }
@@ -91,11 +74,5 @@ export function rawEncoder({ type }: Field, options: RawOptions): Encoder {
     fixed.write(new DataView(bytes.buffer), value, options.littleEndian);
     return bytes;
   };
-  const records = (batch: Batch) => batch.rows.map(([value]) => bytesOf(value));
-  const lineEnd = Uint8Array.of(LF);
-  return {
-    encodeMessages: async (batch) => records(batch),
-    encodePiece: (batch) => Buffer.concat(records(batch).flatMap((bytes) => [bytes, lineEnd])),
-    finishFile: async (pieces) => Buffer.concat(pieces),
-  };
+  return wholeRecordEncoder((batch) => batch.rows.map(([value]) => bytesOf(value)));
 }

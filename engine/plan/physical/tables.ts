@@ -23,7 +23,13 @@ export function readField(table: TableRef, column: ReadColumn): Field {
 
 export function planScan(planner: Planner, scan: Relation & Scan): Stream {
   const { table, columns, partitionFilter, projections, fields, primaryKey } = scan;
-  const { changelog, bounded } = sourceOf(table);
+  const { changelog, bounded, open } = sourceOf(table);
+  if (!open) {
+    throw new FreshetError(`The table ${table.name} can be looked up, but not scanned.`, {
+      at: scan.at,
+      hint: 'Join it FOR SYSTEM_TIME AS OF a processing time, by its key.',
+    });
+  }
   if (planner.isBatch && (!bounded || changelog !== 'append')) {
     const reason = bounded ? 'it holds updates and deletes' : 'it never ends';
     throw new FreshetError(`The table ${table.name} cannot be read in batch mode, because ${reason}.`, {

@@ -4,6 +4,7 @@ import type { Services } from '../../connectors/services.ts';
 import type { Source } from '../../connectors/source.ts';
 import { compilePredicate } from '../../expr/compile.ts';
 import type { DecodeListener } from '../../formats/format.ts';
+import { invariant } from '../../types/errors.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import { startOfTime } from '../../types/value.ts';
 import type { SourceNode, ValuesNode } from '../job-graph.ts';
@@ -30,6 +31,7 @@ export async function openSource(node: SourceNode | ValuesNode, environment: Sou
   const { timeZone, jobStartMs } = environment;
   const { columns, partitionFilter: filter } = node;
   const traits = sourceOf(await withSecrets(node.table, environment.services));
+  invariant(traits.open, `${node.table.name} can be scanned`);
   if (traits.takesFilter) return traits.open({ ...environment, columns, filter });
   const wantsPartition = filter && compilePredicate(filter, { timeZone, nowMs: jobStartMs, watermarkMs: startOfTime });
   return traits.open({ ...environment, columns, wantsPartition });

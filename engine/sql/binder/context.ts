@@ -3,6 +3,7 @@ import { column, columnsOf, type Expression } from '../../expr/expression.ts';
 import type { FunctionEntry } from '../../expr/function-entry.ts';
 import type { Relation } from '../../plan/relation.ts';
 import type { JobSettings } from '../../runtime/settings.ts';
+import type { CustomCode } from '../../types/custom-outline.ts';
 import type { Place } from '../../types/errors.ts';
 import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { TableRef } from '../../types/table.ts';
@@ -22,6 +23,8 @@ export interface BindContext {
   readonly parameters: readonly Expression[];
   /** By name in upper case. They hide built-in functions. */
   readonly functions: ReadonlyMap<string, FunctionEntry>;
+  /** The connectors and formats that the user has registered. They hide built-in ones too. */
+  readonly custom: CustomCode;
   /** The names that WITH has given. */
   readonly commonTables: ReadonlyMap<string, Relation>;
   /** The views that the statement has used so far. One that is still being bound is null. */

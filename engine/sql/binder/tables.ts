@@ -3,6 +3,7 @@ import { castTo } from '../../expr/cast.ts';
 import { column, type Expression, literal, substitute } from '../../expr/expression.ts';
 import { columnAt, operator, outputTypeOf, project, singleRow } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
+import { withOutlines } from '../../types/custom-outline.ts';
 import { type DataType, type Field, notNull, withNullability } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
@@ -104,7 +105,7 @@ function bindWatermark(
 
 /** The table as declared, with the options of its hints. */
 export function tableRefOf({ id, definition, at }: Table, hints: readonly Hint[], context: BindContext): TableRef {
-  return {
+  const table: TableRef = {
     name: shortName(id),
     fields: definition.columns.flatMap((each) =>
       each.kind === 'physical' ? [{ name: each.name.text, type: storedType(each, definition) }] : [],
@@ -114,6 +115,7 @@ export function tableRefOf({ id, definition, at }: Table, hints: readonly Hint[]
     ...optionSourceOf([...definition.options, ...readTableHints(hints, context)]),
     at,
   };
+  return withOutlines(table, context.custom);
 }
 
 /** The connector's type for a metadata column. A table that was redirected to another connector may have none. */

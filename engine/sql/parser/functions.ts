@@ -1,41 +1,48 @@
 import { FreshetError } from '../../types/errors.ts';
-import type { FunctionStatement } from '../syntax/statement.ts';
+import type { CodeNoun, FunctionStatement } from '../syntax/statement.ts';
 import { type Cursor, unsupported } from './cursor.ts';
 
-const form = "Write CREATE FUNCTION f AS './file.ts#exportName'.";
+/** Each lasts for the session, and belongs to no database. */
+const forms: readonly (readonly [CodeNoun, ...words: string[]])[] = [
+  ['function', 'FUNCTION'],
+  ['function', 'TEMPORARY', 'FUNCTION'],
+  ['function', 'TEMPORARY', 'SYSTEM', 'FUNCTION'],
+  ['connector', 'CONNECTOR'],
+  ['format', 'FORMAT'],
+];
 
-/** Takes `[TEMPORARY [SYSTEM]] FUNCTION`. Every function here lasts for the session, and belongs to no database. */
-export function acceptFunction(cursor: Cursor): boolean {
-  const forms = [['FUNCTION'], ['TEMPORARY', 'FUNCTION'], ['TEMPORARY', 'SYSTEM', 'FUNCTION']];
-  const words = forms.find((candidate) => candidate.every((word, ahead) => cursor.isAhead(ahead, word)));
-  for (const word of words ?? []) cursor.expect(word);
-  return words !== undefined;
+export function acceptCodeNoun(cursor: Cursor): CodeNoun | undefined {
+  const [noun, ...words] = forms.find(([, ...own]) => own.every((word, ahead) => cursor.isAhead(ahead, word))) ?? [];
+  for (const word of words) cursor.expect(word);
+  return noun;
 }
 
-function parseName(cursor: Cursor) {
-  const [name, ...rest] = cursor.path("a function's name");
-  if (rest.length > 0) throw unsupported('A function in a named database', name.at, 'Give it a bare name.');
+function parseName(cursor: Cursor, noun: CodeNoun) {
+  const [name, ...rest] = cursor.path(`a ${noun}'s name`);
+  if (rest.length > 0) throw unsupported(`A ${noun} in a named database`, name.at, 'Give it a bare name.');
   return name;
 }
 
-export function parseCreateFunction(cursor: Cursor): FunctionStatement {
+export function parseCreateFunction(cursor: Cursor, noun: CodeNoun): FunctionStatement {
+  const lead = `CREATE ${noun.toUpperCase()}`;
+  const form = `Write ${lead} f AS './file.ts#exportName'.`;
   const ifNotExists = cursor.acceptPhrase('IF', 'NOT', 'EXISTS');
-  const name = parseName(cursor);
+  const name = parseName(cursor, noun);
   cursor.expect('AS');
   const place = cursor.at;
   const identifier = cursor.string();
   if (cursor.accept('LANGUAGE')) {
     const { value, at } = cursor.next();
     if (value !== 'TYPESCRIPT' && value !== 'JAVASCRIPT')
-      throw unsupported(`A function in ${value}`, at, `Write it in TypeScript. ${form}`);
+      throw unsupported(`A ${noun} in ${value}`, at, `Write it in TypeScript. ${form}`);
   }
-  if (cursor.sees('USING')) throw unsupported('USING in CREATE FUNCTION', cursor.at, form);
+  if (cursor.sees('USING')) throw unsupported(`USING in ${lead}`, cursor.at, form);
   const [, file, exportName = 'default'] = /^(.+\.[cm]?[jt]s)(?:#(.+))?$/.exec(identifier) ?? [];
-  if (file) return { kind: 'create-function', name, ifNotExists, file, exportName, place };
+  if (file) return { kind: 'create-function', noun, name, ifNotExists, file, exportName, place };
   throw new FreshetError(`'${identifier}' does not name a TypeScript or JavaScript file.`, { at: place, hint: form });
 }
 
-export function parseDropFunction(cursor: Cursor): FunctionStatement {
+export function parseDropFunction(cursor: Cursor, noun: CodeNoun): FunctionStatement {
   const ifExists = cursor.acceptPhrase('IF', 'EXISTS');
-  return { kind: 'drop-function', name: parseName(cursor), ifExists };
+  return { kind: 'drop-function', noun, name: parseName(cursor, noun), ifExists };
 }

@@ -3,13 +3,14 @@ import type { Inquiry, Insert, Listing, NameFilter, StatementShape, Work } from 
 import { type Cursor, unsupported } from './cursor.ts';
 import { parseAlter, parseCreate, parseDrop, parseUse } from './definitions.ts';
 import { parseSum } from './expressions.ts';
-import { acceptFunction, parseCreateFunction, parseDropFunction } from './functions.ts';
+import { acceptCodeNoun, parseCreateFunction, parseDropFunction } from './functions.ts';
 import { parseHints, parseOptionKey } from './options.ts';
 import { parseQuery, seesQuery } from './queries.ts';
 import { parseCreateTable } from './tables.ts';
 
 const rewriteHint = 'Write the rows that should remain with INSERT OVERWRITE, in batch mode.';
-const jarHint = 'Connectors and formats are built in, so remove the statement.';
+const jarHint =
+  'Connectors and formats are built in, so remove the statement. Your own come by CREATE CONNECTOR or CREATE FORMAT.';
 const planHint = 'State is matched to a changed job without a stored plan, so run the INSERT itself.';
 
 /** Flink's statements that have no counterpart here, by their first words. */
@@ -38,10 +39,16 @@ export function parseStatement(cursor: Cursor): StatementShape {
   for (const [words, hint] of unsupportedStatements) {
     if (words.split(' ').every((word, ahead) => cursor.isAhead(ahead, word))) throw unsupported(words, cursor.at, hint);
   }
-  if (cursor.accept('CREATE')) return acceptFunction(cursor) ? parseCreateFunction(cursor) : parseCreate(cursor);
+  if (cursor.accept('CREATE')) {
+    const noun = acceptCodeNoun(cursor);
+    return noun ? parseCreateFunction(cursor, noun) : parseCreate(cursor);
+  }
   if (cursor.acceptPhrase('REPLACE', 'TABLE')) return parseCreateTable(cursor, false, 'replace');
   if (cursor.accept('ALTER')) return parseAlter(cursor);
-  if (cursor.accept('DROP')) return acceptFunction(cursor) ? parseDropFunction(cursor) : parseDrop(cursor);
+  if (cursor.accept('DROP')) {
+    const noun = acceptCodeNoun(cursor);
+    return noun ? parseDropFunction(cursor, noun) : parseDrop(cursor);
+  }
   if (cursor.accept('USE')) return parseUse(cursor);
   if (cursor.accept('SHOW', 'JOBS')) return { kind: 'show-jobs' };
   if (cursor.acceptPhrase('STOP', 'JOB')) return parseStopJob(cursor);

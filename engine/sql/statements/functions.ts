@@ -1,7 +1,9 @@
 // A session's own functions: those that a program registers, and those of CREATE FUNCTION.
+
 import { isAggregate } from '../../expr/aggregates/resolve.ts';
 import type { FunctionEntry } from '../../expr/function-entry.ts';
 import { type AggregateCode, aggregateEntry, asyncEntry, scalarEntry, tableEntry } from '../../expr/user-functions.ts';
+import type { CustomCode } from '../../types/custom-outline.ts';
 import type { DataType } from '../../types/data-type.ts';
 import { type Duration, millisecondsOf, positiveCount } from '../../types/duration.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
@@ -9,6 +11,7 @@ import { Cursor } from '../parser/cursor.ts';
 import { parseType } from '../parser/types.ts';
 import { suggest } from '../suggest.ts';
 import type { FunctionStatement } from '../syntax/statement.ts';
+import { addConnector, addFormat } from './custom.ts';
 
 /** Gives a module's exports. The path is as the statement has it, and `at` is the statement's place. */
 export type LoadModule = (path: string, at: Place) => Readonly<Record<string, unknown>>;
@@ -83,17 +86,30 @@ export function addFunction(functions: Map<string, FunctionEntry>, written: stri
   functions.set(name, entryOf(name, requireDefinition(written, value, at), at));
 }
 
+/** Functions are found in any letter case. A connector or format is named by an option's value, which has one. */
+export function keyOfCode({ noun, name }: FunctionStatement): string {
+  return noun === 'function' ? name.text.toUpperCase() : name.text;
+}
+
+/** The code that a session, or a job that it has planned, knows by name. */
+export interface NamedCode extends CustomCode {
+  readonly functions: Map<string, FunctionEntry>;
+}
+
 export function applyFunctionStatement(
   statement: FunctionStatement & { readonly at: Place },
-  functions: Map<string, FunctionEntry>,
+  code: NamedCode,
   loadModule: LoadModule | undefined,
 ): void {
+  const { noun } = statement;
   const { text: name, at } = statement.name;
+  const known = code[`${noun}s`];
+  const key = keyOfCode(statement);
   if (statement.kind === 'drop-function') {
-    if (functions.delete(name.toUpperCase()) || statement.ifExists) return;
-    throw new FreshetError(`There is no function ${name}.`, { at, hint: suggest(name, functions.keys(), 'functions') });
+    if (known.delete(key) || statement.ifExists) return;
+    throw new FreshetError(`There is no ${noun} ${name}.`, { at, hint: suggest(name, known.keys(), `${noun}s`) });
   }
-  if (statement.ifNotExists && functions.has(name.toUpperCase())) return;
+  if (statement.ifNotExists && known.has(key)) return;
   const { file, exportName, place } = statement;
   if (!loadModule)
     throw new FreshetError('This session cannot load files.', {
@@ -105,5 +121,8 @@ export function applyFunctionStatement(
     const hint = suggest(exportName, Object.keys(exports), 'exports');
     throw new FreshetError(`${file} does not export ${exportName}.`, { at: place, hint });
   }
-  addFunction(functions, name, exports[exportName], place);
+  const value = exports[exportName];
+  if (noun === 'function') addFunction(code.functions, name, value, place);
+  else if (noun === 'connector') addConnector(code, name, value, place);
+  else addFormat(code, name, value, place);
 }

@@ -179,9 +179,13 @@ export type JobCommand =
   | { readonly kind: 'show-jobs' }
   | { readonly kind: 'stop-job'; readonly job: Name; readonly savepoint: boolean; readonly drain: boolean };
 
+/** What a script can take from a file of code. A connector or format is declared as a function is. */
+export type CodeNoun = 'function' | 'connector' | 'format';
+
 export type FunctionStatement =
   | {
       readonly kind: 'create-function';
+      readonly noun: CodeNoun;
       readonly name: Name;
       readonly ifNotExists: boolean;
       readonly file: string;
@@ -189,7 +193,7 @@ export type FunctionStatement =
       /** Where the file is named. */
       readonly place: Place;
     }
-  | { readonly kind: 'drop-function'; readonly name: Name; readonly ifExists: boolean };
+  | { readonly kind: 'drop-function'; readonly noun: CodeNoun; readonly name: Name; readonly ifExists: boolean };
 
 export type StatementShape =
   | FunctionStatement
