@@ -27,7 +27,9 @@ export default defineConfig({
           name: 'localstack',
           include: ['test/localstack/**/*.test.ts'],
           globalSetup: 'test/localstack/setup.ts',
-          fileParallelism: false,
+          // These tests mostly wait.
+          maxWorkers: 3,
+          sequence: { groupOrder: 1 },
           testTimeout: 300_000,
           hookTimeout: 300_000,
         },

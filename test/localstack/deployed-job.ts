@@ -1,5 +1,7 @@
 import { dirname, join } from 'node:path';
 import { DynamoDBClient, ScanCommand } from '@aws-sdk/client-dynamodb';
+import { DeleteEventSourceMappingCommand, LambdaClient, paginateListEventSourceMappings } from '@aws-sdk/client-lambda';
+import { onTestFinished } from 'vitest';
 import { findJob } from '../../console/deployed/find-job.ts';
 import { pointAtLocalStack } from '../../console/deployed/localstack-env.ts';
 import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
@@ -9,14 +11,26 @@ import { scratchFolder } from '../support/files.ts';
 
 pointAtLocalStack(process.env);
 
+/** A mapping polls for as long as it exists, and would slow every later test. */
+async function deleteMappings(name: string): Promise<void> {
+  const client = new LambdaClient();
+  for await (const { EventSourceMappings } of paginateListEventSourceMappings({ client }, {})) {
+    for (const { UUID, FunctionArn, State } of EventSourceMappings) {
+      if (FunctionArn.includes(`:freshet-${name}-Job`) && State !== 'Deleting')
+        await client.send(new DeleteEventSourceMappingCommand({ UUID }));
+    }
+  }
+}
+
 /** Deploys a script with `cdk deploy`, and gives ways to feed it and look at it. Call it inside a test. */
 export async function deployJob(name: string, script: string, context: Record<string, string | number> = {}) {
   return deployFile(name, join(scratchFolder({ [`${name}.sql`]: script }), `${name}.sql`), context);
 }
 
 /** The same for a file, whose name is the job's. */
-export async function deployFile(name: string, file: string, context = {}, whenDone = undefined) {
+export async function deployFile(name: string, file: string, context = {}, whenDone = onTestFinished) {
   const folder = scratchFolder({}, whenDone);
+  whenDone(() => deleteMappings(name));
   const contextFlags = Object.entries({ job: file, ...context }).flatMap(([key, value]) => ['-c', `${key}=${value}`]);
   await cdk('deploy', '--require-approval', 'never', '--output', join(folder, 'cdk.out'), ...contextFlags);
   const { resources } = await findJob({ job: name });

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { test } from 'vitest';
 import { rowsOf } from '../../localstack/control.ts';
 import { scratchFolder } from '../support/files.ts';
 import { deployFile } from './deployed-job.ts';
@@ -8,7 +8,7 @@ import { patiently } from './payments-job.ts';
 const charges = readFileSync('examples/data/charges.jsonl', 'utf8');
 const charge = (card, time) => `${JSON.stringify({ card, amount: 9, charged_at: time })}\n`;
 
-test.concurrent('the fraud detector runs as it is', async ({ onTestFinished }) => {
+test.concurrent('the fraud detector runs as it is', async ({ expect, onTestFinished }) => {
   const job = await deployFile('fraud-detector', 'examples/fraud-detector.ts', {}, onTestFinished);
   await job.run('push', ['--key', 'card'], charges);
   await expect.poll(() => job.linesUnder('output/alerts'), patiently).toHaveLength(2);
@@ -19,7 +19,7 @@ test.concurrent('the fraud detector runs as it is', async ({ onTestFinished }) =
   ]);
 });
 
-test.concurrent('a SQL job runs with its TypeScript functions', async ({ onTestFinished }) => {
+test.concurrent('a SQL job runs with its TypeScript functions', async ({ expect, onTestFinished }) => {
   const job = await deployFile('card-totals', 'examples/card-totals.sql', {}, onTestFinished);
   await job.run('push', [], charges + charge('last', '2026-03-01T10:00:00Z'));
   await expect.poll(() => job.linesUnder('output/card_totals'), patiently).toHaveLength(7);
@@ -30,7 +30,7 @@ test.concurrent('a SQL job runs with its TypeScript functions', async ({ onTestF
   ]);
 });
 
-test.concurrent("an error in a deployed program names the user's line", async ({ onTestFinished }) => {
+test.concurrent("an error in a deployed program names the user's line", async ({ expect, onTestFinished }) => {
   const files = {
     'check.ts':
       "export function check(n: number): number {\n  if (n < 0) throw new RangeError('below zero');\n  return n;\n}",
