@@ -22,21 +22,35 @@ function stackOf(file: string, props = {}) {
 /** The CDK makes every function depend on its role and its policy, and cfn-lint finds the first redundant. */
 const ignored = ['--ignore-checks', 'W3005'];
 
-const examples = readdirSync('examples').filter((name) => name.endsWith('.sql'));
+/** These read local files, or hand their results to the program. */
+const refusals = {
+  'credit-filter.ts': /cannot read the local files of loans.*Copy them to S3/s,
+  'word-count.ts': /cannot read the local files of text.*Copy them to S3/s,
+  'customer-join.ts': /no program to collect or print its results.*Write them to a sink/s,
+  'sql-from-code.ts': /no program to collect or print its results.*Write them to a sink/s,
+  'card-functions.ts': /This program starts no job/,
+};
 
-test.each(examples)('the template of %s passes cfn-lint and cdk-nag', (name) => {
-  const { app, stack } = stackOf(`examples/${name}`, { dashboard: true });
-  const path = join(scratchFolder(), 'template.json');
-  writeFileSync(path, JSON.stringify(Template.fromStack(stack).toJSON()));
-  const { status, stdout, stderr } = spawnSync('bash', ['scripts/python-tool', 'cfn-lint', path, ...ignored], {
-    encoding: 'utf8',
+const deployable = readdirSync('examples').filter((name) => /\.(sql|ts)$/.test(name) && !(name in refusals));
+
+test.each(Object.entries(refusals))('%s is refused at synth', (name, message) => {
+  expect(() => stackOf(`examples/${name}`)).toThrow(message);
+});
+
+test('the template of every other example passes cdk-nag and cfn-lint', () => {
+  expect(deployable).toEqual(expect.arrayContaining(['payments.sql', 'fraud-detector.ts']));
+  const folder = scratchFolder();
+  const paths = deployable.map((name) => {
+    const { app, stack } = stackOf(`examples/${name}`, { dashboard: true });
+    const path = join(folder, `${name}.json`);
+    writeFileSync(path, JSON.stringify(Template.fromStack(stack).toJSON()));
+    const { violations } = new AwsSolutionsChecks(app).validateScope(stack);
+    const broken = violations.map(({ ruleName, violatingResources: [first] }) => `${ruleName} ${first.constructPath}`);
+    expect(broken, name).toEqual([]);
+    return path;
   });
-  expect({ status, said: stdout + stderr }).toEqual({ status: 0, said: '' });
-
-  const { violations } = new AwsSolutionsChecks(app).validateScope(stack);
-  expect(
-    violations.map(({ ruleName, violatingResources }) => `${ruleName} ${violatingResources[0].constructPath}`),
-  ).toEqual([]);
+  const lint = spawnSync('bash', ['scripts/python-tool', 'cfn-lint', ...paths, ...ignored], { encoding: 'utf8' });
+  expect({ status: lint.status, said: lint.stdout + lint.stderr }).toEqual({ status: 0, said: '' });
 });
 
 test('DuckDB, with Hive partitioning, reads the rows and the types that the Glue table declares', async () => {
