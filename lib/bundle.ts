@@ -7,7 +7,7 @@ import { packageRoot } from '../engine/local/package-root.ts';
 import { FreshetError } from '../engine/types/errors.ts';
 import type { TableRef } from '../engine/types/table.ts';
 import { bundleWithUserCode, type UserFiles } from './bundle-user-code.ts';
-import { unusedModules } from './drivers.ts';
+import { driverAliases, unusedModules } from './drivers.ts';
 
 /** Dependencies written as CommonJS call `require` for Node's own modules. */
 const requireShim =
@@ -35,8 +35,7 @@ export function bundleFunctions(folder: string, tables: readonly TableRef[], fil
     // The SDK's ES modules can be shaken down to the commands that are used.
     mainFields: ['module', 'main'],
     external: unusedModules(tables),
-    // The Kafka driver would look for its WebAssembly in a file.
-    alias: { '@platformatic/wasm-utils': '@platformatic/wasm-utils/bundled' },
+    alias: driverAliases(tables),
     banner: { js: requireShim },
     legalComments: 'eof',
     logLevel: 'error',

@@ -181,10 +181,10 @@ test("a job's bundle holds only the drivers that it uses", () => {
   ]);
   expect(into("'connector' = 'filesystem', 'path' = 'out', 'format' = 'parquet'")).toEqual(['parquet', 'faker']);
   const kafka = "'connector' = 'kafka', 'topic' = 't', 'properties.bootstrap.servers' = 'b:9092', 'format' = ";
-  // The Kafka driver imports the Avro library itself.
+  expect(into(`${kafka} 'avro'`)).toEqual(['kafka', 'avro', 'faker']);
   expect(
     into(
       `${kafka} 'protobuf', 'protobuf.message-class-name' = 'Order', 'protobuf.schema-file' = 'test/formats/data/order.proto'`,
     ),
-  ).toEqual(['kafka', 'avro', 'protobuf', 'faker']);
+  ).toEqual(['kafka', 'protobuf', 'faker']);
 });
