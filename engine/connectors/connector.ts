@@ -46,6 +46,8 @@ export interface SinkTraits {
   /** The type of each metadata key that can be written. */
   readonly metadata: Readonly<Record<string, DataType>>;
   readonly canOverwrite?: boolean;
+  /** Rows that agree in these columns must all reach one writer. With none, all rows must. */
+  readonly gathersBy?: readonly string[];
   /** Set when the sink has a `committer`. */
   readonly needsCommitter?: boolean;
   /** What is allowed, but most likely not what the user means. */

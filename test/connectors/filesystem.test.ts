@@ -44,6 +44,20 @@ test('a file rolls at its size, and no rows make no file', async () => {
   expect(rows.map(Number)).toEqual(Array.from({ length: 30_000 }, (_, id) => id));
 });
 
+test('under compaction a file rolls at the larger size, and not by time within a checkpoint interval', async () => {
+  const folder = scratchFolder({ 'in.json': ids(0, 30_000) });
+  async function fileCount(compacts: boolean) {
+    const options = `, 'sink.rolling-policy.file-size' = '1 kb', 'sink.rolling-policy.rollover-interval' = '0 ms',
+      'auto-compaction' = '${compacts}', 'compaction.file-size' = '200 kb'`;
+    const rows = await runSql(`CREATE TABLE i (id INT) ${files(`${folder}/in.json`)};
+      CREATE TABLE o (id INT) ${files(`${folder}/${compacts}`, options)}; INSERT INTO o SELECT * FROM i; SELECT * FROM o`);
+    expect(rows.map(Number).sort((a, b) => a - b)).toEqual(Array.from({ length: 30_000 }, (_, id) => id));
+    return pathsUnder(`${folder}/${compacts}`).length;
+  }
+  expect(await fileCount(false)).toBeGreaterThan(4);
+  expect(await fileCount(true)).toBe(2);
+});
+
 test('a later file may hold earlier times, and none of its rows is late', async () => {
   const at = (time: string) => `{"ts": "2027-01-01 ${time}"}\n`;
   const folder = scratchFolder({ 'a.json': at('10:00:00') + at('12:00:00'), 'b.json.gz': gzipSync(at('10:00:30')) });

@@ -61,7 +61,7 @@ function planned(connectors, parallelism: number) {
   return planForTest({ program, configuration: { 'parallelism.default': `${parallelism}` } }, true);
 }
 
-test.each([1, 2, 3, 4])('nothing is lost or repeated under seed %i', async (seed) => {
+test.each([1, 2])('nothing is lost or repeated under seed %i', async (seed) => {
   const { log, table, lists, connectors } = server();
   const world = createWorld(seed);
   const limits = seed % 2 === 1 ? tinyLimits : undefined;

@@ -7,6 +7,8 @@ export interface RollingPolicy {
   readonly fileBytes: number;
   readonly rolloverMs: number;
   readonly inactivityMs: number;
+  /** Set by `auto-compaction`: a folder has one writer, and no file rolls by time within a checkpoint interval. */
+  readonly compacts: boolean;
 }
 
 export interface CommitPolicy {
@@ -24,13 +26,21 @@ export interface CommitPolicy {
 const halfHourMs = 30 * 60_000;
 const noJava = 'Java classes cannot run here.';
 
+/**
+ * Flink's compaction merges the files that all writers gave a folder in one checkpoint interval, up to a size, and never
+ * splits one. Rows wait in state here, so those larger files are written in the first place.
+ */
 export function readRollingPolicy(tableOptions: Options): RollingPolicy {
   const options = tableOptions.under('sink.rolling-policy.');
-  // Files roll at their time, with no polling, and are never cut at checkpoints, so there is nothing to compact.
+  // Files roll at their time, with no polling.
   options.acceptTuning('check-interval');
-  tableOptions.acceptTuning('auto-compaction', 'compaction.file-size', 'compaction.parallelism');
+  tableOptions.acceptTuning('compaction.parallelism');
+  const compacts = tableOptions.boolean('auto-compaction') ?? false;
+  const rollingBytes = options.bytes('file-size') ?? 128 * 2 ** 20;
+  const compactedBytes = tableOptions.bytes('compaction.file-size') ?? 0;
   return {
-    fileBytes: options.bytes('file-size') ?? 128 * 2 ** 20,
+    compacts,
+    fileBytes: compacts ? Math.max(rollingBytes, compactedBytes) : rollingBytes,
     rolloverMs: options.durationMs('rollover-interval') ?? halfHourMs,
     inactivityMs: options.durationMs('inactivity-interval') ?? halfHourMs,
   };

@@ -25,8 +25,8 @@ interface Share {
   readonly stored: BatchBuilder;
 }
 
-/** A folder gets a new file for its marker's sake at most this often, unless a checkpoint interval is set. */
-const markerGapMs = 60_000;
+/** A folder gets a new file for its marker's sake, or by time under compaction, at most this often, unless a checkpoint interval is set. */
+const defaultGapMs = 60_000;
 
 /** A commit publishes about this much at most, and past it the largest files roll early. */
 const heldBytesMax = 256 * 2 ** 20;
@@ -63,7 +63,7 @@ export class FileWriter implements SinkWriter<FileEffect> {
     this.#storedColumns = config.storedFields.map((field) => fields.indexOf(field));
     const types = fields.map((field) => field.type);
     this.#partitionOf = compileKey(types, this.#partitionColumns);
-    this.#gapMs = request.checkpointIntervalMs ?? markerGapMs;
+    this.#gapMs = request.checkpointIntervalMs ?? defaultGapMs;
   }
 
   /** It may be early, since a file that is written to has its inactivity start anew. */
@@ -245,9 +245,10 @@ export class FileWriter implements SinkWriter<FileEffect> {
   }
 
   #rollsAtMs(file: OpenFile): number {
-    const { rolloverMs, inactivityMs } = this.#options.config.rolling;
+    const { rolloverMs, inactivityMs, compacts } = this.#options.config.rolling;
     const ageMaxMs = file.late ? Math.min(rolloverMs, this.#gapMs) : rolloverMs;
-    return Math.min(file.openedMs + ageMaxMs, file.writtenMs + inactivityMs);
+    const dueMs = Math.min(file.openedMs + ageMaxMs, file.writtenMs + inactivityMs);
+    return compacts ? Math.max(dueMs, file.openedMs + this.#gapMs) : dueMs;
   }
 
   /** The folders whose file has reached its size, and the largest others for as long as too much is held. */

@@ -1,3 +1,4 @@
+import { columnIndexes } from '../../connectors/holding-writer.ts';
 import { sinkOf, sourceOf } from '../../connectors/registry.ts';
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
@@ -103,8 +104,8 @@ export function planOutput(planner: Planner, output: Output): void {
   }
 
   const { table, metadata, overwrite, staticPartition } = output;
-  const { accepts } = sinkOf(table);
-  const primaryKey = table.primaryKey.map((name) => table.fields.findIndex((field) => field.name === name));
+  const { accepts, gathersBy } = sinkOf(table);
+  const primaryKey = columnIndexes(table, table.primaryKey);
   const key = accepts === 'upsert' && primaryKey.length > 0 ? primaryKey : undefined;
   if (stream.updatedBy && accepts !== 'retract') {
     if (!key) throw updatesRefused(table, stream.updatedBy, accepts === 'upsert');
@@ -119,7 +120,7 @@ export function planOutput(planner: Planner, output: Output): void {
     metadata,
     overwrite,
     staticPartition,
-    inputs: [edgeOf({ stream, key })],
+    inputs: [edgeOf({ stream, key: key ?? (gathersBy && columnIndexes(table, gathersBy)) })],
   });
 }
 
