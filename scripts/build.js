@@ -23,8 +23,20 @@ const keepStartWhole = {
 };
 
 rmSync(`${root}dist`, { recursive: true, force: true });
-await build({
+const common = {
   absWorkingDir: root,
+  bundle: true,
+  splitting: true,
+  packages: 'external',
+  format: 'esm',
+  platform: 'node',
+  target: 'node20.19',
+  sourcemap: 'linked',
+  sourcesContent: false,
+  logLevel: 'warning',
+};
+await build({
+  ...common,
   entryPoints: {
     index: 'engine/api/index.ts',
     'plan-program': 'bin/plan-program.ts',
@@ -34,15 +46,8 @@ await build({
     'cdk-app': 'bin/cdk-app.ts',
   },
   outdir: 'dist',
-  bundle: true,
-  splitting: true,
-  packages: 'external',
-  format: 'esm',
-  platform: 'node',
-  target: 'node20.19',
-  sourcemap: 'linked',
-  sourcesContent: false,
   plugins: [keepStartWhole],
-  logLevel: 'warning',
 });
+// A thread shares no module with the main one, so it has a bundle of its own.
+await build({ ...common, entryPoints: ['engine/local/threads/thread-main.ts'], outdir: 'dist/thread' });
 await import('./build-ui.js');

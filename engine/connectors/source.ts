@@ -1,5 +1,5 @@
 import type { Expression } from '../expr/expression.ts';
-import type { DecodeListener } from '../formats/format.ts';
+import type { DecodeListener, FilePosition } from '../formats/format.ts';
 import type { Batch } from '../types/batch.ts';
 import type { ReadColumn } from '../types/table.ts';
 import type { Row } from '../types/value.ts';
@@ -52,7 +52,27 @@ export interface Source {
   read(splitId: string, after: Position | undefined, signal: AbortSignal): AsyncIterable<SourceBatch>;
   /** Present when a Lambda mapping can deliver the source's records, so that a deployed job does not call `read`. */
   readonly delivery?: Delivery;
+  /** Present when other threads, which open the source again, can read parts of its splits. */
+  readonly cutter?: Cutter;
   close?(): Promise<void>;
+}
+
+/** Plain data, with all that another thread needs to read the split. */
+export interface CuttableSplit {
+  readonly size: number;
+}
+
+export interface FileBatch extends SourceBatch {
+  readonly position: FilePosition;
+}
+
+export interface Cutter {
+  /** Gives nothing for a split that can be read only from its start. */
+  measure(splitId: string): Promise<CuttableSplit | undefined>;
+  /** The nearest offset at which `readNear` wastes little. */
+  cutNear(offset: number): number;
+  /** Reads on from a little before the offset. Where a record starts there is a guess, and the lines' numbers are off. */
+  readNear(split: CuttableSplit, offset: number): AsyncIterable<FileBatch>;
 }
 
 export interface StreamRecord {

@@ -89,6 +89,8 @@ export interface Decoder {
   decodeMessages(messages: readonly Uint8Array[]): Promise<{ batch: Batch; messageIndexes: readonly number[] | null }>;
   /** Decodes a file in batches of about 64 KB, from its start or from the position that came with an earlier batch. */
   decodeFile(file: InputFile, position?: FilePosition): AsyncIterable<{ batch: Batch; position: FilePosition }>;
+  /** Set when a position whose offset is moved to the start of a line is most likely one to go on from. */
+  readonly cutsAtLines?: boolean;
 }
 
 export interface InputFile {

@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Services } from '../connectors/services.ts';
+import type { Source } from '../connectors/source.ts';
 import { Dataflow } from '../runtime/dataflow/dataflow.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
 import { Bell } from '../runtime/sources/bell.ts';
@@ -9,6 +10,7 @@ import { addCounters, type Counters, Tally, type TallyOptions, zeroCounters } fr
 import { endOfTime, startOfTime } from '../types/value.ts';
 import { type Checkpoints, type LocalProgress, wholeJob } from './checkpoints.ts';
 import type { RunOptions, RunOutcome } from './run-job.ts';
+import type { Threads } from './threads/threads.ts';
 import type { RunControl } from './watcher.ts';
 
 interface LocalRunOptions extends RunOptions {
@@ -37,6 +39,7 @@ export class LocalRun {
   readonly #bell = new Bell();
   /** In the order in which they take turns. */
   readonly #readers: SourceReader[] = [];
+  #threads: Threads | undefined;
   #committedMs: number;
   #breathedMs: number;
   #hasUncommitted = false;
@@ -62,12 +65,14 @@ export class LocalRun {
     );
     options.signal?.addEventListener('abort', run.#bell.ring);
     try {
+      if (options.graph.settings.parallelism > 1) await run.#openThreads();
       await run.#openReaders();
       const finished = await run.#loop();
       return { finished, resumed: recovered !== undefined, counters: run.#counters() };
     } finally {
       options.signal?.removeEventListener('abort', run.#bell.ring);
       for (const reader of run.#readers) await reader.close();
+      await run.#threads?.close();
     }
   }
 
@@ -92,6 +97,7 @@ export class LocalRun {
       await whenResultsTaken?.();
     }
     if (this.#options.watcher?.drains()) {
+      await this.#feedHeldRows(dataflow);
       for (const reader of this.#readers) dataflow.setWatermark(reader.nodeId, 0, endOfTime);
       await dataflow.settle({ timers: Infinity });
     }
@@ -114,13 +120,25 @@ export class LocalRun {
     };
   }
 
+  async #openThreads(): Promise<void> {
+    const { graph, checkpoints, notice, watcher, threadTuning: tuning } = this.#options;
+    const { connections } = checkpoints;
+    const { Threads } = await import('./threads/threads.ts');
+    this.#threads = new Threads({ nodes: nodesToRun(graph), connections, notice, watched: Boolean(watcher), tuning });
+  }
+
   async #openReaders(): Promise<void> {
     const { graph, checkpoints, savepoint } = this.#options;
     const { connections } = checkpoints;
     for (const node of graph.nodes.filter(isSource)) {
       const progress = this.#progress.sources.get(node.id) ?? unreadProgress();
       this.#progress.sources.set(node.id, progress);
-      const hooks = { onReady: this.#bell.ring, othersWatermarkMs: () => this.#activeWatermarkMs() };
+      const hooks = {
+        onReady: this.#bell.ring,
+        othersWatermarkMs: () => this.#activeWatermarkMs(),
+        offer: async (source: Source) =>
+          node.kind === 'source' ? this.#threads?.offer(node, source, progress) : undefined,
+      };
       this.#readers.push(
         await SourceReader.open({
           node,
@@ -137,7 +155,7 @@ export class LocalRun {
   #openDataflow(): Promise<Dataflow> {
     const { graph, checkpoints, onResult } = this.#options;
     return Dataflow.open({
-      nodes: nodesToRun(graph),
+      nodes: this.#threads?.nodes ?? nodesToRun(graph),
       partition: wholeJob,
       connections: checkpoints.connections,
       state: checkpoints.openState(),
@@ -180,7 +198,8 @@ export class LocalRun {
     // A local file's next batch comes within this turn of the event loop, and that is no pause.
     await setImmediate();
     if (this.#bell.answer()) return;
-    const pausedCommitMs = this.#hasUncommitted ? this.#committedMs + pausedCommitGapMs : Infinity;
+    const isPause = !this.#readers.some((reader) => reader.busy);
+    const pausedCommitMs = isPause && this.#hasUncommitted ? this.#committedMs + pausedCommitGapMs : Infinity;
     if (pausedCommitMs <= this.#clock.nowMs) return this.#commit(dataflow);
     const discoveries = this.#readers.map((reader) => reader.discoveryDueMs);
     const dueMs = Math.min(pausedCommitMs, dataflow.dueMs, ...discoveries);
@@ -196,7 +215,20 @@ export class LocalRun {
     return Math.min(this.#committedMs + intervalMs, dataflow.sinksDueMs);
   }
 
+  /** Feeds on until no row that a position has passed is still on its way from a thread. */
+  async #feedHeldRows(dataflow: Dataflow): Promise<void> {
+    for (const reader of this.#readers) {
+      while (reader.holdsRows) {
+        for (const { nodeId, watermarkMs } of this.#readers) dataflow.setWatermark(nodeId, 0, watermarkMs);
+        await dataflow.settle({ timers: Infinity });
+        if (reader.ready) await reader.feed(dataflow, this.#tally);
+        else await setImmediate();
+      }
+    }
+  }
+
   async #commit(dataflow: Dataflow, stopping = false): Promise<void> {
+    await this.#feedHeldRows(dataflow);
     const { checkpoints } = this.#options;
     const startedMs = this.#services.nowMs();
     this.#commitWanted = false;

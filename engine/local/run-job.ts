@@ -8,6 +8,7 @@ import type { Counters } from '../runtime/tally.ts';
 import type { Batch } from '../types/batch.ts';
 import { type Checkpoints, type Connect, noCheckpoints } from './checkpoints.ts';
 import { LocalRun } from './local-run.ts';
+import type { ThreadTuning } from './threads/threads.ts';
 import type { RunWatcher } from './watcher.ts';
 
 export interface RunOptions {
@@ -28,6 +29,7 @@ export interface RunOptions {
   readonly notice?: (text: string) => void;
   readonly watcher?: RunWatcher;
   readonly services?: Services;
+  readonly threadTuning?: Partial<ThreadTuning>;
 }
 
 export interface RunOutcome {

@@ -127,7 +127,8 @@ export interface FinalAggregateSpec extends Aggregation {
 /** Folds each batch into one accumulator for each key, and for each slice of a window. */
 export interface PartialAggregateSpec extends Aggregation {
   readonly kind: 'partial-aggregate';
-  readonly slices?: { readonly window: WindowShape; readonly time: TimeColumn };
+  /** `dropsLate` is for one that has the watermark of its aggregate, and so can leave late rows unevaluated as that does. */
+  readonly slices?: { readonly window: WindowShape; readonly time: TimeColumn; readonly dropsLate?: boolean };
 }
 
 /** Emits window_start, window_end and window_time after the calls. */

@@ -83,7 +83,10 @@ export class Tally {
 
   /** Moves what another tally holds into this one. */
   absorb(other: Tally): void {
-    const { counters, deadLetters } = other.take();
+    this.add(other.take());
+  }
+
+  add({ counters, deadLetters }: { counters: Counters; deadLetters: readonly DeadLetter[] }): void {
     addCounters(this.counters, counters);
     for (const letter of deadLetters) this.#deadLetters.push(letter);
   }

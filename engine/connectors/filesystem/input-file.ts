@@ -59,7 +59,7 @@ async function* decompress(chunks: Chunks, kind: 'gzip' | 'deflate', name: strin
   }
 }
 
-function compressionOf(name: string, start: Uint8Array): 'gzip' | 'deflate' | undefined {
+export function compressionOf(name: string, start: Uint8Array): 'gzip' | 'deflate' | undefined {
   if (start[0] === 0x1f && start[1] === 0x8b && start[2] === 8) return 'gzip';
   if (name.endsWith('.deflate')) return 'deflate';
   const other = /\.(bz2|xz|zst|zip)$/.exec(name);

@@ -67,13 +67,16 @@ async function statOf(path: string): Promise<Stats | undefined> {
   }
 }
 
-/** A blocking read of a chunk costs far less CPU time than a trip through the thread pool. */
+/**
+ * A blocking read of a chunk costs far less CPU time than a trip through the thread pool. Chunks end at multiples
+ * of their size, so that batches, and with them watermarks, do not depend on where the reading began.
+ */
 function* readRegularFile(path: string, from: number): Generator<Uint8Array> {
   const descriptor = openSync(path, 'r');
   try {
     for (let offset = from; ; ) {
       const chunk = Buffer.allocUnsafeSlow(chunkBytes);
-      const count = readSync(descriptor, chunk, 0, chunkBytes, offset);
+      const count = readSync(descriptor, chunk, 0, chunkBytes - (offset % chunkBytes), offset);
       if (count === 0) return;
       offset += count;
       yield chunk.subarray(0, count);

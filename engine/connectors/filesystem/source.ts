@@ -4,9 +4,10 @@ import type { ReadColumn } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { fillColumns, splitColumns } from '../decoded-rows.ts';
 import { formatIo } from '../format-io.ts';
-import type { Source, SourceRequest } from '../source.ts';
+import type { FileBatch, Source, SourceRequest } from '../source.ts';
+import { fileCutter } from './cutter.ts';
 import type { FileTable } from './definition.ts';
-import { type FileInfo, type FileStore, isHidden, openFileStore } from './file-store.ts';
+import { type FileInfo, type FileStore, isHidden, openFileStore, parseS3Path } from './file-store.ts';
 import { inputFile } from './input-file.ts';
 import { PartitionPaths } from './partition-paths.ts';
 
@@ -76,6 +77,20 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
     return found.flat();
   }
 
+  function find(splitId: string): TableFile {
+    const file = files.get(splitId);
+    invariant(file, `${splitId} was not listed`);
+    return file;
+  }
+
+  async function* read(file: TableFile, after: FilePosition | undefined): AsyncIterable<FileBatch> {
+    reading = file.path;
+    for await (const chunk of decoder.decodeFile(inputFile(store, file), after)) {
+      fillColumns(chunk.batch, own, () => file);
+      yield chunk;
+    }
+  }
+
   return {
     finiteSplits: true,
     discoveryIntervalMs: monitorIntervalMs,
@@ -88,14 +103,7 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
       files = new Map(wanted.sort(byNumberedName).map((file) => [file.path, file]));
       return [...files.keys()].map((id) => ({ id, parents: [] }));
     },
-    async *read(splitId, after) {
-      const file = files.get(splitId);
-      invariant(file, `${splitId} was not listed`);
-      reading = splitId;
-      for await (const chunk of decoder.decodeFile(inputFile(store, file), after as FilePosition | undefined)) {
-        fillColumns(chunk.batch, own, () => file);
-        yield chunk;
-      }
-    },
+    read: (splitId, after) => read(find(splitId), after as FilePosition | undefined),
+    cutter: decoder.cutsAtLines && !parseS3Path(config.path) ? fileCutter({ store, find, read }) : undefined,
   };
 }

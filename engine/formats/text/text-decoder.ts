@@ -32,6 +32,7 @@ interface TextPosition<Layout> extends FilePosition {
 
 /** Feeds files and messages to a parser, in chunks of about 64 KB. */
 export class TextFormatDecoder<Layout> implements Decoder {
+  readonly cutsAtLines = true;
   readonly #format: TextFormat<Layout>;
   readonly #listener: DecodeListener;
   #messageChunk: Chunk | undefined;

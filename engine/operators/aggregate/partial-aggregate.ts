@@ -18,8 +18,19 @@ export function partialAggregate(spec: PartialAggregateSpec, context: OperatorCo
   const clock = spec.slices && new WindowClock(spec.slices.time, context);
   const grid = spec.slices && new WindowGrid(spec.slices.window);
 
+  function isDropped(row: Row, timeMs: number): boolean {
+    if (!clock || !grid) return false;
+    const wallMs = clock.wallMs(timeMs);
+    const lastEndMs = grid.lastEnd(wallMs);
+    if (lastEndMs <= wallMs) return true;
+    const isLate = clock.isClosed(lastEndMs);
+    if (isLate) context.late(row);
+    return isLate;
+  }
+
   function add(slices: Map<number, Map<Key, Accumulator>>, row: Row): void {
     const timeMs = clock ? clock.time.ofNew(row) : 0;
+    if (spec.slices?.dropsLate && isDropped(row, timeMs)) return;
     const slice = clock && grid ? grid.sliceOf(clock.wallMs(timeMs)) : 0;
     let groups = slices.get(slice);
     if (groups === undefined) {
@@ -33,6 +44,8 @@ export function partialAggregate(spec: PartialAggregateSpec, context: OperatorCo
     if (known !== undefined) return;
     accumulator[aggregator.markIndex] = timeMs;
     groups.set(key, accumulator);
+    // It travels only once the batch is done, so the rows that follow can still be added to it.
+    context.output.insert(accumulator as Row);
   }
 
   return {
@@ -44,9 +57,6 @@ export function partialAggregate(spec: PartialAggregateSpec, context: OperatorCo
         } catch (error) {
           rejectRow(context, row, error);
         }
-      }
-      for (const groups of slices.values()) {
-        for (const accumulator of groups.values()) context.output.insert(accumulator as Row);
       }
     },
   };

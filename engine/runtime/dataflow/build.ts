@@ -62,7 +62,7 @@ interface Seat {
   readonly time: { watermarkMs: number };
 }
 
-function contextOf(options: DataflowOptions, seat: Seat, step: { label: string; fields: readonly Field[] }) {
+export function contextOf(options: DataflowOptions, seat: Seat, step: { label: string; fields: readonly Field[] }) {
   const { clock, tally, connections } = options;
   const context: OperatorContext = {
     timeZone: connections.settings.timeZone,
@@ -109,6 +109,11 @@ async function makeWriter(node: SinkNode | CommitterNode, seat: Seat, options: D
   return { runner, writer, sinkId };
 }
 
+/** A host may run nodes that the graph lacks. */
+function nodeOf(id: string, { nodes, connections }: DataflowOptions): StageNode {
+  return nodes.find((node) => node.id === id) ?? connections.node(id);
+}
+
 async function make(node: StageNode, seat: Seat, options: DataflowOptions): Promise<Made> {
   switch (node.kind) {
     case 'source':
@@ -124,7 +129,7 @@ async function make(node: StageNode, seat: Seat, options: DataflowOptions): Prom
       return { runner: source, source };
     }
     case 'operator': {
-      const { fields } = options.connections.node(node.inputs[0].from);
+      const { fields } = nodeOf(node.inputs[0].from, options);
       // With two inputs, which of them a rejected row came from is not known, so its values are not shown.
       const step = { label: node.label, fields: node.inputs.length === 1 ? fields : [] };
       const operator = createOperator(node.spec, contextOf(options, seat, step));
@@ -138,22 +143,22 @@ async function make(node: StageNode, seat: Seat, options: DataflowOptions): Prom
   }
 }
 
-function keyReaderOf({ from, key }: Edge, connections: Connections) {
+function keyReaderOf({ from, key }: Edge, options: DataflowOptions) {
   if (key === undefined) return null;
-  const types = connections.node(from).fields.map((field) => field.type);
+  const types = nodeOf(from, options).fields.map((field) => field.type);
   return compileKey(types, key);
 }
 
 /** Makes a vertex for each node and exit, and joins those whose edges lie inside the partition. */
 export async function buildVertices(options: DataflowOptions): Promise<Map<string, Placed>> {
-  const { connections, clock, state } = options;
+  const { clock, state } = options;
   const placed = new Map<string, Placed>();
 
   async function place(id: string, edges: readonly Edge[], makeRunner: (seat: Seat) => Promise<Made> | Made) {
     const time = { watermarkMs: options.watermarks.get(id) ?? startOfTime };
     const seat = { state: state.owner(id), output: new BatchBuilder(), time };
     const { runner, ...made } = await makeRunner(seat);
-    const keyReaders = edges.length > 0 ? edges.map((edge) => keyReaderOf(edge, connections)) : [null];
+    const keyReaders = edges.length > 0 ? edges.map((edge) => keyReaderOf(edge, options)) : [null];
     const vertex = new Vertex({ ...seat, runner, keyReaders, clock, tree: () => state.tree() });
     for (const [input, edge] of edges.entries()) placed.get(edge.from)?.vertex.consumers.push({ vertex, input });
     const keepsTime = runner.onTimer !== undefined || runner.ownWatermarkMs !== undefined || made.writer !== undefined;

@@ -15,6 +15,8 @@ export interface FutureEventsOptions {
 const outlierMs = 30 * 86_400_000;
 const optionName = 'freshet.source.max-ahead';
 
+export const isFarAhead = (watermarkMs: number, nowMs: number): boolean => watermarkMs - nowMs > outlierMs;
+
 const timeText = (ms: number) => (Math.abs(ms) < 8.64e15 ? new Date(ms).toISOString() : String(ms));
 
 /** One event with a wrong year takes the watermark with it, and every later row is late. This refuses it, or says so. */
@@ -39,13 +41,13 @@ export class FutureEvents {
         },
       );
     }
-    if (watermarkMs - nowMs > outlierMs && watermarkMs > (this.#leader?.watermarkMs ?? startOfTime))
+    if (isFarAhead(watermarkMs, nowMs) && watermarkMs > (this.#leader?.watermarkMs ?? startOfTime))
       this.#leader = { row, watermarkMs };
   }
 
   /** A row of the coming batch whose own watermark is below this has been overtaken by an outlier. */
   thresholdMs(inForceMs: number, nowMs: number): number {
-    return !this.#told && inForceMs < endOfTime && inForceMs - nowMs > outlierMs ? inForceMs - outlierMs : startOfTime;
+    return !this.#told && inForceMs < endOfTime && isFarAhead(inForceMs, nowMs) ? inForceMs - outlierMs : startOfTime;
   }
 
   overtaken(watermarkMs: number): void {

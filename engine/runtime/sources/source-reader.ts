@@ -5,6 +5,7 @@ import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { SourceNode, ValuesNode } from '../job-graph.ts';
 import { Tally, type TallyOptions } from '../tally.ts';
 import { eventClockOf, openSource } from './open-source.ts';
+import type { ReadAhead, WorkedBatch } from './read-ahead.ts';
 
 /** How far a source has been read. It is stored in checkpoints. */
 export interface ReadProgress {
@@ -31,6 +32,8 @@ export interface SourceReaderOptions {
   readonly onReady: () => void;
   /** How far the rest of the job has come, for an idle split to follow. */
   readonly othersWatermarkMs?: () => number;
+  /** Lets the host take the reading over. It is asked once, before any is done. */
+  readonly offer?: (source: Source) => Promise<ReadAhead | undefined>;
 }
 
 export interface SplitReading {
@@ -42,12 +45,14 @@ export interface SplitReading {
   readonly idle: boolean;
 }
 
-type ReadResult = IteratorResult<SourceBatch> | { readonly failure: unknown };
+const upcomingMax = 256;
+
+type ReadResult = IteratorResult<SourceBatch | WorkedBatch> | { readonly failure: unknown };
 
 interface OpenSplit {
   readonly id: string;
   readonly mark: { position: Position | undefined; watermarkMs: number };
-  readonly batches: AsyncIterator<SourceBatch>;
+  readonly batches: AsyncIterator<SourceBatch | WorkedBatch>;
   /** What held when the read under way began. A drained split is excused only for progress made before that. */
   began: { clockMs: number; othersMs: number };
   result: ReadResult | undefined;
@@ -70,6 +75,8 @@ export class SourceReader {
   readonly #folder: TimedSplit;
   #waiting: Split[] = [];
   #discoverAtMs = 0;
+  #ahead: ReadAhead | undefined;
+  #holdsRows = false;
 
   private constructor(options: SourceReaderOptions, source: Source, tallyOf: (splitId: string) => Tally) {
     this.#options = options;
@@ -95,6 +102,7 @@ export class SourceReader {
     });
     const reader = new SourceReader(options, source, tallyOf);
     try {
+      reader.#ahead = await options.offer?.(source);
       await reader.#fixStarts();
       await reader.discover();
     } catch (error) {
@@ -120,6 +128,16 @@ export class SourceReader {
   /** True when a batch is sure to come soon, so that waiting for it keeps the order of a run repeatable. */
   get worthWaitingFor(): boolean {
     return this.#source.finiteSplits && this.#open.size > 0;
+  }
+
+  /** True when the next batch is being worked on, so that a wait for it is no pause in the input. */
+  get busy(): boolean {
+    return this.#ahead !== undefined && this.#open.size > 0;
+  }
+
+  /** True while the progress is ahead of what has been fed, so that it must not be committed. */
+  get holdsRows(): boolean {
+    return this.#holdsRows;
   }
 
   get ready(): boolean {
@@ -165,15 +183,18 @@ export class SourceReader {
       await this.#finish(split);
       return true;
     }
-    const { batch, position, drained } = result.value;
+    const read = result.value;
+    const isWorked = 'feed' in read;
+    const drained = !isWorked && read.drained === true;
     const { began } = split;
     this.#readNext(split);
-    split.mark.position = position;
-    split.drained = drained === true;
-    if (batch.rows.length > 0) {
+    split.mark.position = read.position;
+    split.drained = drained;
+    this.#holdsRows = isWorked && read.holdsRows;
+    if (isWorked || read.batch.rows.length > 0) {
       split.lastRowMs = split.began.clockMs;
       split.idle = false;
-      this.#raise(split, await dataflow.read(this.nodeId, batch));
+      this.#raise(split, await (isWorked ? read.feed(dataflow, tally) : dataflow.read(this.nodeId, read.batch)));
     } else if (drained) {
       this.#followOthers(split, began);
     }
@@ -223,13 +244,22 @@ export class SourceReader {
       const mark = progress.splits.get(id) ?? { position: undefined, watermarkMs: progress.watermarkMs };
       progress.splits.set(id, mark);
       const clockMs = connections.services.nowMs();
-      const batches = this.#source.read(id, mark.position, this.#stop.signal)[Symbol.asyncIterator]();
+      const batches = this.#read(id, mark.position)[Symbol.asyncIterator]();
       const began = { clockMs, othersMs: startOfTime };
       const split = { id, mark, batches, began, result: undefined, lastRowMs: clockMs, idle: false, drained: false };
       this.#open.set(id, split);
       this.#readNext(split);
     }
     this.#updateWatermark();
+  }
+
+  #read(splitId: string, after: Position | undefined): AsyncIterable<SourceBatch | WorkedBatch> {
+    const { signal } = this.#stop;
+    const upcoming = () => this.#waiting.slice(0, upcomingMax).map(({ id }) => id);
+    const highestMs = () => this.#options.progress.highestMs;
+    return (
+      this.#ahead?.read({ splitId, after, signal, upcoming, highestMs }) ?? this.#source.read(splitId, after, signal)
+    );
   }
 
   #readNext(split: OpenSplit): void {

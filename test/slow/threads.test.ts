@@ -1,0 +1,56 @@
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { Random } from '../../testing/simulation/random.ts';
+import { runFreshet, startFreshet } from '../support/cli.ts';
+import { linesUnder, scratchFolder } from '../support/files.ts';
+import { queries } from '../threads/queries.ts';
+import { compare, events, jsonLines, perMinute, tableOf } from '../threads/support.ts';
+
+const records = events(20_000);
+
+test.each(Object.entries(queries))(
+  'at parallelism 2 and 3, %s gives the changes of parallelism 1',
+  async (_, query) => {
+    const folder = scratchFolder({ events: jsonLines(records), others: jsonLines(records.filter(({ id }) => id % 2)) });
+    const script = `${tableOf(join(folder, 'events'))} ${tableOf(join(folder, 'others'), { name: 'others' })} ${query}`;
+    for (const [parallelism, tuning] of [
+      [2, { bytesMax: 2 ** 20 }],
+      [3, {}],
+    ] as const) {
+      const { taken, reread } = await compare(parallelism, script, { tuning });
+      expect([taken > 0, reread]).toEqual([true, 0]);
+    }
+  },
+);
+
+test('killed or interrupted at random, and run again at any parallelism, a job writes the files of an undisturbed one', async () => {
+  const files = `WITH ('connector' = 'filesystem', 'path' = 'unused', 'format' = 'json',
+    'sink.rolling-policy.rollover-interval' = '40 ms')`;
+  const job = `SET 'execution.checkpointing.interval' = '10 ms';
+    ${tableOf('in.json')}
+    CREATE TABLE counts (name STRING, t TIMESTAMP(3), n BIGINT, total DECIMAL(38, 2), latest BIGINT) ${files};
+    CREATE TABLE picked (id BIGINT, name STRING) ${files};
+    INSERT INTO counts ${perMinute};
+    INSERT INTO picked SELECT id, name FROM events WHERE shop < 9;`;
+  const cwd = scratchFolder({ 'job.sql': job, 'in.json': jsonLines(events(1_000_000)) });
+  const argsFor = (out: string) => ['run', 'job.sql', '--to', `counts=${out}/counts`, '--to', `picked=${out}/picked`];
+  const tallyOf = (stderr: string) => /^Finished after [^:]+: (.*)/m.exec(stderr)?.[1];
+  const expectedTally = tallyOf((await runFreshet(argsFor('undisturbed'), { cwd })).stderr);
+  expect(expectedTally).toMatch(/^1,000,000 rows read/);
+
+  const random = new Random(1);
+  let tally: string | undefined;
+  let runs = 0;
+  for (; tally === undefined; runs++) {
+    const parallelism = `parallelism.default=${[2, 3, 2, 1][runs % 4]}`;
+    const { child, ended } = startFreshet([...argsFor('out'), '--state', 'state', '-D', parallelism], { cwd });
+    await Promise.race([ended, setTimeout(random.between(300, 700) + 50 * runs)]);
+    child.kill(runs % 3 === 2 ? 'SIGINT' : 'SIGKILL');
+    const { stderr } = await ended;
+    expect(stderr).not.toMatch(/Error|one thread/);
+    tally = tallyOf(stderr);
+  }
+  expect([runs > 2, tally]).toEqual([true, expectedTally]);
+  expect(linesUnder(join(cwd, 'out')).join('\n') === linesUnder(join(cwd, 'undisturbed')).join('\n')).toBe(true);
+});
