@@ -1,11 +1,9 @@
 // npm run bench -- [--events N] [--engines freshet,flink] [--untidy] [QUERY…]. docs/performance.md has the method.
 import { execFileSync } from 'node:child_process';
-import { createWriteStream, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
-import { pipeline } from 'node:stream/promises';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { type EventKind, eventLines } from './events.ts';
+import { inputFolder, type Query, queriesNamed, scriptOf } from './workload.ts';
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
@@ -31,22 +29,9 @@ SET 'table.exec.mini-batch.allow-latency' = '2 s';
 SET 'table.exec.mini-batch.size' = '50000';
 `;
 
-/** A folder whose data/ holds the events, which are made once. */
-async function inputFolder(kind: EventKind, count: number): Promise<string> {
-  const folder = join(tmpdir(), `freshet-bench-${count}${flags.untidy ? '-untidy' : ''}`);
-  const file = join(folder, 'data', `${kind}.json`);
-  if (!existsSync(file)) {
-    mkdirSync(dirname(file), { recursive: true });
-    await pipeline(eventLines(kind, count, flags.untidy), createWriteStream(`${file}.part`));
-    renameSync(`${file}.part`, file);
-  }
-  return folder;
-}
-
-async function usageOf(engine: string, query: { name: string; sql: string }, count: number) {
-  const cwd = await inputFolder(query.name === 'main' ? 'transactions' : 'auctions', count);
-  const sink = `CREATE TABLE sink WITH ('connector' = 'blackhole') AS\n${query.sql}`;
-  writeFileSync(join(cwd, 'job.sql'), `${settings}${readFileSync('bench/tables.sql', 'utf8')}\n${sink}`);
+async function usageOf(engine: string, query: Query, count: number) {
+  const cwd = await inputFolder(query, count, flags.untidy);
+  writeFileSync(join(cwd, 'job.sql'), settings + scriptOf(query));
   rmSync(join(cwd, 'state'), { recursive: true, force: true });
   const env = { ...process.env, FLINK_JAVA_OPTIONS: '-Xms256m -Xmx12g -XX:+UseParallelGC' };
   execFileSync('/usr/bin/time', ['-f', '%U %S %M', '-o', 'usage', ...commands[engine]], { cwd, env, stdio: 'pipe' });
@@ -54,9 +39,7 @@ async function usageOf(engine: string, query: { name: string; sql: string }, cou
   return { seconds: user + system, megabytes: Math.round(kilobytes / 1024) };
 }
 
-const queries = [...readFileSync('bench/queries.sql', 'utf8').matchAll(/^-- (\w+):.*\n([^;]+;)/gm)]
-  .map(([, name, sql]) => ({ name, sql }))
-  .filter(({ name }) => positionals.length === 0 || positionals.includes(name));
+const queries = queriesNamed(positionals);
 const engines = flags.engines.split(',');
 if (!engines.every((engine) => Object.hasOwn(commands, engine)))
   throw new Error(`The engines are: ${Object.keys(commands).join(', ')}`);
