@@ -1,24 +1,37 @@
 // The example job through the real Lambda handlers, against the same job embedded: npm run bench:handlers
 // AWS's replies come from the simulation's models, at once. Their CPU time counts against the handlers.
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+// Both sides run with the young generation that Lambda's runtime gives a function of 1,024 MB.
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import type { SQSRecord } from 'aws-lambda';
 import { runJob } from '../engine/local/run-job.ts';
+import { resourcesVariable } from '../engine/runtime/aws/resources.ts';
 import { defaultLimits } from '../engine/runtime/distributed/limits.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
+import { sealValue } from '../engine/state/encoding/envelope.ts';
 import type { AwsEnvironment } from '../functions/aws-deployment.ts';
-import { createHandlers } from '../functions/handlers.ts';
+import { createHandlers, type Handlers } from '../functions/handlers.ts';
+import { bundleFunctions } from '../lib/bundle.ts';
 import { SimulatedCloud } from '../testing/simulation/cloud.ts';
 import { asClient } from '../testing/simulation/models/services.ts';
 import type { Stream } from '../testing/simulation/models/stream.ts';
+import { countersOf } from '../testing/simulation/run-graph.ts';
 import { kinesisEvent } from '../testing/simulation/stream-mapping.ts';
 import { createWorld } from '../testing/simulation/world.ts';
 import { eventLines } from './events.ts';
 
 const batchSize = 5000;
-const eventCount = Number(process.argv[2] ?? 1_500_000);
+/** The events come at 10,000 a second. */
+const batchMs = 500;
+const eventCount = Number(process.argv[2] ?? 3_000_000);
 const script = readFileSync('examples/payments.sql', 'utf8');
+const { graph } = planScript(script, { distributed: true });
+const context = { getRemainingTimeInMillis: () => 60_000 };
+const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 async function cpuSeconds(action: () => Promise<unknown>): Promise<number> {
   const before = process.cpuUsage();
@@ -27,28 +40,48 @@ async function cpuSeconds(action: () => Promise<unknown>): Promise<number> {
   return (user + system) / 1e6;
 }
 
-async function embeddedSeconds(): Promise<number> {
-  const folder = mkdtempSync(join(tmpdir(), 'freshet-bench-'));
-  try {
-    writeFileSync(join(folder, 'in.json'), [...eventLines('transactions', eventCount)].join(''));
-    const onFiles = script
-      .replace("'kinesis'", "'filesystem'")
-      .replace("'stream' = 'payments'", `'path' = '${join(folder, 'in.json')}'`)
-      .replace('output/payment_counts', join(folder, 'out'));
-    return await cpuSeconds(() => runJob(planScript(onFiles).graph));
-  } finally {
-    rmSync(folder, { recursive: true });
+/** Kept as bytes, where the garbage collector has no work with them. */
+function makeBatches(): Buffer[] {
+  const batches: Buffer[] = [];
+  const lines: string[] = [];
+  for (const line of eventLines('transactions', eventCount)) {
+    if (lines.push(line) === batchSize) batches.push(Buffer.from(lines.splice(0).join('')));
   }
+  // A stream has no end, so one more event closes the last window.
+  const last = { customer: 'last', transaction_datetime: '2026-01-02T00:00:00Z' };
+  return [...batches, Buffer.from(`${lines.join('')}${JSON.stringify(last)}\n`)];
 }
 
-/** Calls that are made together are answered together, which counts as one wait. */
-function instantAws({ world, models }: SimulatedCloud) {
-  const counts = { waits: 0 };
+function linesOf(batch: Buffer): Buffer[] {
+  const lines: Buffer[] = [];
+  for (let start = 0; start < batch.length; start += lines[lines.length - 1].length)
+    lines.push(batch.subarray(start, batch.indexOf('\n', start) + 1));
+  return lines;
+}
+
+async function runEmbedded(batches: Buffer[], folder: string) {
+  const input = join(folder, 'in.json');
+  for (const batch of batches) writeFileSync(input, batch, { flag: 'a' });
+  const onFiles = script
+    .replace("'kinesis'", "'filesystem'")
+    .replace("'stream' = 'payments'", `'path' = '${input}'`)
+    .replace('output/payment_counts', join(folder, 'out'));
+  const plan = planScript(onFiles).graph;
+  let written = 0;
+  const seconds = await cpuSeconds(async () => {
+    ({ written } = (await runJob(plan)).counters);
+  });
+  return { seconds, written };
+}
+
+/** One function, with one warm process. Calls that it makes together are answered together, which counts as one wait. */
+function instantFunction({ world, models, resources }: SimulatedCloud) {
+  const usage = { seconds: 0, waits: [] as number[] };
   let pending: Promise<void> | undefined;
   const client = <Client>() =>
     asClient<Client>(async (command) => {
       pending ??= setImmediate().then(() => {
-        counts.waits++;
+        usage.waits[usage.waits.length - 1]++;
         pending = undefined;
       });
       await pending;
@@ -72,46 +105,84 @@ function instantAws({ world, models }: SimulatedCloud) {
     log: console.warn,
     report() {},
   };
-  return { environment, counts };
-}
-
-async function deployedStages() {
-  const { graph } = planScript(script, { distributed: true });
-  const cloud = new SimulatedCloud({ world: createWorld(1), graph });
-  const { environment, counts } = instantAws(cloud);
-  const stageOn = (name: 'source' | 'keyed', stream: Stream) => {
-    stream.onRecord = () => {};
-    const handlers = createHandlers(graph, cloud.resources, environment);
-    return { name, stream, handler: handlers[name], seconds: 0, waits: [] as number[] };
-  };
-  const stages = [stageOn('source', cloud.stream('payments')), stageOn('keyed', cloud.stream('exchange'))];
-  const [{ stream: source }] = stages;
-
-  let count = 0;
-  for (const line of eventLines('transactions', eventCount)) {
-    source.append(source.shards[0], '', Buffer.from(line));
-    if (++count % batchSize !== 0) continue;
-    cloud.world.scheduler.nowMs += 500;
-    for (const stage of stages) {
-      const [shard] = stage.stream.shards;
-      const event = kinesisEvent(stage.stream, shard, shard.records.splice(0));
-      counts.waits = 0;
-      stage.seconds += await cpuSeconds(() => stage.handler(event, { getRemainingTimeInMillis: () => 60_000 }));
-      stage.waits.push(counts.waits);
-    }
+  const handlers = createHandlers(graph, resources, environment);
+  async function invoke(call: (handlers: Handlers) => Promise<unknown>) {
+    usage.waits.push(0);
+    usage.seconds += await cpuSeconds(() => call(handlers));
   }
-  return stages;
+  return { usage, invoke };
 }
 
-const stages = await deployedStages();
-const deployed = stages.reduce((sum, { seconds }) => sum + seconds, 0);
-const embedded = await embeddedSeconds();
-console.table(
-  stages.map(({ name, seconds, waits }) => ({
-    stage: name,
-    'µs an event': Number(((seconds * 1e6) / eventCount).toFixed(2)),
-    'waits in the median step': waits.toSorted((a, b) => a - b)[waits.length >> 1],
-    'most waits': Math.max(...waits.slice(1)),
-  })),
-);
-console.log(`The handlers run at ${(embedded / deployed).toFixed(2)} of the embedded rate.`);
+async function runDeployed(batches: Buffer[]) {
+  const cloud = new SimulatedCloud({ world: createWorld(1), graph });
+  const functions = { source: instantFunction(cloud), keyed: instantFunction(cloud), wake: instantFunction(cloud) };
+  const [payments, exchange] = [cloud.stream('payments'), cloud.stream('exchange')];
+  const queue: SQSRecord[] = [];
+  for (const stream of [payments, exchange]) stream.onRecord = () => {};
+  cloud.models.sqs.onVisible = ({ id, body }) => queue.push({ messageId: id, body } as SQSRecord);
+
+  async function deliver(name: 'source' | 'keyed', stream: Stream) {
+    const [shard] = stream.shards;
+    const event = kinesisEvent(stream, shard, shard.records.splice(0));
+    if (event.Records.length > 0) await functions[name].invoke((handlers) => handlers[name](event, context));
+  }
+
+  // The empty batches give the last files time to roll.
+  for (const batch of [...batches, ...Array.from({ length: 300 }, () => Buffer.alloc(0))]) {
+    for (const line of linesOf(batch)) payments.append(payments.shards[0], '', line);
+    await cloud.runFor(batchMs);
+    await deliver('source', payments);
+    await deliver('keyed', exchange);
+    const Records = queue.splice(0);
+    if (Records.length > 0) await functions.wake.invoke((handlers) => handlers.wake({ Records }, context));
+  }
+  return { functions, resources: cloud.resources, written: (await countersOf(cloud)).written };
+}
+
+/** Loading makes the clients and calls nothing. */
+function measureBundle(folder: string, resources: unknown) {
+  const tables = graph.nodes.flatMap((node) => ('table' in node ? [node.table] : []));
+  bundleFunctions(folder, tables, { program: undefined, modules: new Map() });
+  writeFileSync(join(folder, 'plan.bin'), sealValue({ graph, script, options: {} }));
+  const bundle = join(folder, 'index.mjs');
+  const env = {
+    [resourcesVariable]: JSON.stringify(resources),
+    AWS_EC2_METADATA_DISABLED: 'true',
+    AWS_ENDPOINT_URL: 'http://127.0.0.1:1',
+    AWS_ACCESS_KEY_ID: 'test',
+    AWS_SECRET_ACCESS_KEY: 'test',
+  };
+  const msOf = (...args: string[]) => {
+    const startMs = performance.now();
+    execFileSync(process.execPath, args, { env, stdio: 'ignore' });
+    return performance.now() - startMs;
+  };
+  const loadRatio = median(Array.from({ length: 15 }, () => msOf(bundle) / msOf('-e', '0')));
+  return { megabytes: statSync(bundle).size / 1e6, loadRatio };
+}
+
+const folder = mkdtempSync(join(tmpdir(), 'freshet-bench-'));
+try {
+  const batches = makeBatches();
+  const embedded = await runEmbedded(batches, folder);
+  const deployed = await runDeployed(batches);
+  // The embedded job also closes the window of the last event.
+  assert.equal(deployed.written, embedded.written - 1, 'Both should write the same rows');
+  const micros = (seconds: number) => Number(((seconds * 1e6) / eventCount).toFixed(2));
+  const rows = Object.entries(deployed.functions).map(([name, { usage }]) => ({
+    function: name,
+    'µs an event': micros(usage.seconds),
+    steps: usage.waits.length,
+    'waits in the median step': median(usage.waits),
+    'steps with more than 4': usage.waits.filter((waits) => waits > 4).length,
+    'most waits': Math.max(...usage.waits),
+  }));
+  console.table(rows);
+  const seconds = Object.values(deployed.functions).reduce((sum, { usage }) => sum + usage.seconds, 0);
+  const share = (embedded.seconds / seconds).toFixed(2);
+  console.log(`Embedded, an event takes ${micros(embedded.seconds)} µs. The handlers run at ${share} of that rate.`);
+  const { megabytes, loadRatio } = measureBundle(folder, deployed.resources);
+  console.log(`The bundle is ${megabytes.toFixed(2)} MB, and loads in ${loadRatio.toFixed(1)} times \`node -e 0\`.`);
+} finally {
+  rmSync(folder, { recursive: true });
+}

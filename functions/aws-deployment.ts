@@ -15,6 +15,7 @@ import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import { withProgram } from '../engine/runtime/program.ts';
 import { AwsPost } from './aws-post.ts';
 import { DynamoStore } from './dynamo-store.ts';
+import { ExchangeLanes } from './exchange-lanes.ts';
 
 /** All that the handlers take from the outside. The simulation passes its own. */
 export interface AwsEnvironment {
@@ -65,7 +66,10 @@ export async function awsDeploymentOptions(
     services,
   });
   const exchange = arn
-    ? new KinesisStream(await services.kinesis(), { name: streamNameOf(arn), arn }, services)
+    ? {
+        stream: new KinesisStream(await services.kinesis(), { name: streamNameOf(arn), arn }, services),
+        lanes: new ExchangeLanes({ shardCount: resources.exchangeShardCount ?? 1, packBytes: limits.packBytes }),
+      }
     : undefined;
   const output = new S3Objects(s3, resources.outputBucket, services);
   return {

@@ -6,12 +6,13 @@ import type { Mail } from '../engine/runtime/checkpoint/outbox.ts';
 import type { Post } from '../engine/runtime/distributed/messages.ts';
 import { asBuffer } from '../engine/state/encoding/bytes.ts';
 import { inRuns, mapConcurrently } from '../engine/types/concurrency.ts';
+import type { ExchangeLanes } from './exchange-lanes.ts';
 
 export interface AwsPostOptions {
   readonly sqs: Pick<SQSClient, 'send'>;
   readonly queueUrl: string;
   /** Without it, frames go on the queue too. */
-  readonly exchange: KinesisStream | undefined;
+  readonly exchange: { readonly stream: KinesisStream; readonly lanes: ExchangeLanes } | undefined;
   readonly services: Pick<Services, 'sleep' | 'nowMs'>;
 }
 
@@ -31,14 +32,16 @@ export class AwsPost implements Post {
   async send(mail: readonly Mail[]): Promise<void> {
     const { exchange } = this.#options;
     const isStreamed = ({ kind }: Mail) => kind === 'frame' && exchange !== undefined;
-    const records = mail.filter(isStreamed).map(({ to, sealed }) => ({ key: to, data: sealed }));
     const entries = mail.filter((one) => !isStreamed(one)).map((one, index) => this.#entryOf(one, index));
     const batches = inRuns(entries, {
       count: messagesPerBatch,
       size: batchBytesMax,
       sizeOf: (entry) => entry.MessageBody?.length ?? 0,
     });
-    const calls = [async () => exchange?.put(records), ...batches.map((batch) => () => this.#enqueue(batch))];
+    const calls = [
+      async () => exchange?.stream.put(exchange.lanes.recordsOf(mail.filter(isStreamed))),
+      ...batches.map((batch) => () => this.#enqueue(batch)),
+    ];
     await mapConcurrently(calls, callsAtOnce, (call) => call());
   }
 

@@ -33,11 +33,13 @@ export class JobStorage {
   readonly streams = new Map<string, IStream>();
   readonly buckets = new Map<string, IBucket>();
   readonly #scope: Construct;
+  readonly #exchangeShardCount: number;
   readonly #common: { readonly removalPolicy: RemovalPolicy; readonly encryptionKey: IKey | undefined };
 
   constructor(scope: Construct, topology: Topology, props: StreamingJobProps) {
     const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN, exchangeShardCount = 1 } = props;
     this.#scope = scope;
+    this.#exchangeShardCount = exchangeShardCount;
     this.#common = { removalPolicy, encryptionKey };
     this.table = new Table(scope, 'State', {
       ...this.#common,
@@ -67,6 +69,7 @@ export class JobStorage {
       outputBucket: this.outputBucket.bucketName,
       queueUrl: this.queue.queueUrl,
       exchangeArn: this.exchange?.streamArn,
+      exchangeShardCount: this.exchange && this.#exchangeShardCount,
       streams: namesOf(this.streams, (stream) => stream.streamArn),
       buckets: namesOf(this.buckets, (bucket) => bucket.bucketName),
     };

@@ -8,6 +8,8 @@ export const tinyTreeShape: TreeShape = { pageBytes: 96, bufferBytes: 256, child
 export const tinyLimits: Limits = {
   treeShape: tinyTreeShape,
   framePartBytes: 200,
+  packBytes: 800,
+  deferred: { rowsMin: 1, rowsMax: 40, bytesMax: 1500 },
   timersPerCommit: 8,
   rowsPerCommit: 16,
   restoredBytesPerCommit: 300,

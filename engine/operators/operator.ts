@@ -19,6 +19,8 @@ export interface Operator {
   flush?(): void;
   /** Does the I/O that the coming `onBatch` needs, for the whole batch at once. */
   prepare?(input: number, batch: Batch): Promise<void>;
+  /** Set by an operator on which no row can have a visible effect, or set a timer, before this watermark. */
+  readonly silentUntilMs?: number | undefined;
   /** How far the watermark that goes out stays behind the one that came in. */
   readonly watermarkDelayMs?: number;
   /** Set by an operator that makes watermarks of its own. They replace its input's, until that ends. */

@@ -1,8 +1,7 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { type Frame, openLetter } from '../../engine/runtime/distributed/messages.ts';
-import { unsealValue } from '../../engine/state/encoding/envelope.ts';
+import { openFrame, openLetters } from '../../engine/runtime/distributed/messages.ts';
 import { runFreshet } from '../support/cli.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { after, storedJob } from './first-format.ts';
@@ -33,7 +32,7 @@ test('a frame in the first format opens whole', () => {
   const parts = readFileSync(join(data, 'frame.txt'), 'utf8')
     .trim()
     .split('\n')
-    .map((line) => openLetter(Buffer.from(line, 'base64')));
+    .flatMap((line) => openLetters(Buffer.from(line, 'base64')));
   expect(
     parts.map(({ to, generation, message }) => [
       to.part,
@@ -47,7 +46,7 @@ test('a frame in the first format opens whole', () => {
     ['0', 1, 'frame', 1, 0, 2],
     ['0', 1, 'frame', 1, 1, 2],
   ]);
-  expect(unsealValue<Frame>(Buffer.concat(parts.map(({ message }) => message.bytes)), 'The frame')).toEqual({
+  expect(openFrame(Buffer.concat(parts.map(({ message }) => message.bytes)), 'The frame')).toEqual({
     batch: {
       rows: [
         ['李雷', 12345678901234567850n, 1801389610000],
@@ -56,6 +55,7 @@ test('a frame in the first format opens whole', () => {
       kinds: [0, 1],
     },
     watermarkMs: 1801389605000,
+    followsUp: false,
     children: [{ id: 'shardId-000000000002', parents: ['shardId-000000000000'] }],
   });
 });

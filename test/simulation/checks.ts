@@ -172,6 +172,8 @@ export class Checks {
       );
       this.#watermarks.set(partition + name, watermarkMs);
     }
+    if (progress.input.kind === 'exchange' && progress.input.deferral)
+      this.#cloud.world.faults.note('commit that put its frames off');
     if (progress.stall) this.#cloud.world.faults.note('commit that only parked its frames');
   }
 

@@ -20,13 +20,18 @@ function noise(random: Random, length: number): string {
   return Array.from({ length: length / 12 }, () => random.token()).join('');
 }
 
-function makeEvents({ eventCount, people, largeRecords, sinkOutage }: Scenario, random: Random, startMs: number) {
+function makeEvents(
+  { eventCount, people, largeRecords, sinkOutage, steady }: Scenario,
+  random: Random,
+  startMs: number,
+) {
   const times = new Set<number>();
   // With an outage, the input goes on for longer than the exchange keeps its records.
   const pauseMsMax = sinkOutage ? (20 * exchangeRetentionMs) / eventCount : 20_000;
   let atMs = 0;
   return Array.from({ length: eventCount }, (_, id) => {
-    atMs += random.chance(0.15) ? random.between(1000, pauseMsMax) : random.between(0, 300);
+    const pauses = (!steady || sinkOutage) && random.chance(0.15);
+    atMs += pauses ? random.between(1000, pauseMsMax) : random.between(0, steady ? 2500 : 300);
     let ts = startMs + atMs - random.between(10, 4900);
     while (times.has(ts)) ts++;
     times.add(ts);

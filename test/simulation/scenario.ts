@@ -27,6 +27,8 @@ export function chooseScenario(random: Random) {
     ending: random.pick(['every shard', 'every shard', 'idle-timeout', 'idle-advance'] as const),
     limits: tiny ? tinyLimits : defaultLimits,
     eventCount: random.between(10, tiny ? 80 : 200),
+    /** Events come with no pauses, so that shards promise to follow up and windows put frames off. */
+    steady: random.chance(0.25),
     people: random.pick([1, 3, 8, 30]),
     reshards: random.pick([0, 0, 1, 2, 4]),
     sinkOutage: random.chance(0.04),

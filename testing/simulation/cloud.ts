@@ -81,6 +81,7 @@ export class SimulatedCloud {
     this.resources = {
       ...simulatedNames,
       exchangeArn: this.topology.exchange === 'stream' ? streamArn(exchangeName) : undefined,
+      exchangeShardCount: options.exchangeShardCount,
       streams: Object.fromEntries(this.topology.streams.map(({ name }) => [name, streamArn(name)])),
       buckets: {},
     };

@@ -1,7 +1,7 @@
 import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
 import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
-import type { Key, Row } from '../../types/value.ts';
+import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
 import { aggregatorOf } from '../aggregate/aggregation.ts';
 import { closeTallies, placeTallies, WindowTally } from '../aggregate/tallies.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
@@ -35,6 +35,17 @@ export class SlicedAggregate implements Operator {
     this.#grid = new WindowGrid(spec.window);
     this.#slices = new Slices(context.state, this.#aggregator.markIndex);
     this.#emittedEnds = context.state.value('emitted-end');
+  }
+
+  /** When the next window closes. */
+  get silentUntilMs(): number | undefined {
+    const { watermarkMs } = this.#context;
+    if (this.#spec.time.domain !== 'event' || watermarkMs === startOfTime || watermarkMs === endOfTime)
+      return undefined;
+    let endMs = this.#grid.firstEnd(this.#clock.wallMs(watermarkMs));
+    while (!this.#clock.isClosed(endMs - this.#grid.stepMs)) endMs -= this.#grid.stepMs;
+    while (this.#clock.isClosed(endMs)) endMs += this.#grid.stepMs;
+    return this.#clock.closeMs(endMs);
   }
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {

@@ -11,6 +11,7 @@ export interface JobResources {
   readonly outputBucket: string;
   readonly queueUrl: string;
   readonly exchangeArn?: string;
+  readonly exchangeShardCount?: number;
   /** Where a savepoint that was a local file has been uploaded to. */
   readonly savepointUrl?: string;
   /** By the name that the script uses: each stream's ARN, and each bucket's real name. */

@@ -17,6 +17,8 @@ export interface JournalOptions {
   /** Gives letters and digits that no other call anywhere gives. */
   readonly newToken: () => string;
   readonly notice: (text: string) => void;
+  /** Set to delete freed blobs alongside the next commit's writes, which saves a wait. `collectOrphans` finds the last. */
+  readonly deletesLater?: boolean;
 }
 
 export interface Commit<Progress> {
@@ -101,9 +103,14 @@ export class Journal<Progress> {
         ? (this.#head?.outbox ?? null)
         : { epoch, content: enclose(encodeValue(outbox), inlineOutboxBytesMax, changes) },
     };
-    await store.writeBlobs(this.#partition, changes.added);
     const stored = { epoch, published: body.outbox === null, body: sealValue(body) };
-    await store.commitHead(this.#partition, stored, this.hasOutbox);
+    const deleting = this.#options.deletesLater ? this.#deleteFreed() : undefined;
+    try {
+      await store.writeBlobs(this.#partition, changes.added);
+      await store.commitHead(this.#partition, stored, this.hasOutbox);
+    } finally {
+      await deleting;
+    }
 
     for (const ref of [...changes.freed, ...blobsAmong(this.#head?.progress)]) this.#freed.push(ref);
     this.#head = { ...body, epoch };
@@ -155,7 +162,7 @@ export class Journal<Progress> {
       this.#head = { ...head, outbox: null };
       this.#ownOutbox = undefined;
     }
-    await this.#deleteFreed();
+    if (!this.#options.deletesLater) await this.#deleteFreed();
   }
 
   /**

@@ -14,7 +14,7 @@ export interface Mail {
   readonly notBeforeMs?: number;
 }
 
-/** All that a commit makes visible. It is published in this order, and may be published again. */
+/** All that a commit makes visible. It is published in this order, but for wake-ups, and may be published again. */
 export interface Outbox {
   readonly sinks: readonly SinkEffects[];
   readonly deadLetters: readonly DeadLetter[];

@@ -1,6 +1,7 @@
 import { mapConcurrently } from '../../types/concurrency.ts';
 import type { Hold } from '../checkpoint/job-record.ts';
 import type { Deployment } from '../distributed/deployment.ts';
+import { mailTo } from '../distributed/messages.ts';
 import { Partition } from '../distributed/partition.ts';
 import { channelName } from '../distributed/progress.ts';
 import { isUndrained, look, partitionsOf, type Surveyed, survey } from '../distributed/survey.ts';
@@ -17,6 +18,12 @@ function hasAppliedAll({ address, stage, progress }: Surveyed, upstream: readonl
       return hasEnded || (channel?.sequence ?? 0) >= sent;
     }),
   );
+}
+
+/** Frames that a partition has put off would keep the job waiting. */
+async function hurry({ record, options }: Deployment, { address, progress }: Surveyed): Promise<undefined> {
+  if (progress?.input.kind === 'exchange' && progress.input.deferral)
+    await options.post.send([mailTo(record, address, { kind: 'nudge' })]);
 }
 
 /**
@@ -36,7 +43,8 @@ export async function freezeJob(
       listed.filter((one) => one.stage === stage),
       4,
       async (one) => {
-        if (!discarding && !hasAppliedAll(await look(deployment, one), frozen)) return undefined;
+        const found = discarding ? undefined : await look(deployment, one);
+        if (found && !hasAppliedAll(found, frozen)) return hurry(deployment, found);
         const done = await new Partition(deployment, one.address).freeze({ holdId: hold.id, discarding }, hasTime);
         return done ? look(deployment, one) : undefined;
       },

@@ -2,7 +2,7 @@ import { isIntact } from '../../state/encoding/envelope.ts';
 import { mapConcurrently } from '../../types/concurrency.ts';
 import { type Deployment, JobChangedError, JobHeldError } from '../distributed/deployment.ts';
 import type { StepInput } from '../distributed/feed.ts';
-import { type Address, type Letter, openLetter, partitionName } from '../distributed/messages.ts';
+import { type Address, type Letter, openLetters, partitionName } from '../distributed/messages.ts';
 import { Partition } from '../distributed/partition.ts';
 import { sweep } from '../distributed/sweep.ts';
 import type { Stage } from '../stages.ts';
@@ -12,7 +12,7 @@ import { askToReconcile, isUnsettled, reconcile } from './reconcile.ts';
 export const partitionsAtOnce = 4;
 const partitionsHeldMax = 64;
 /** How long an edit that needs no pause may take to reach a warm process. */
-const recordLifeMs = 10_000;
+const recordLifeMs = 20_000;
 
 export interface Failure<Item> {
   readonly error: unknown;
@@ -24,6 +24,7 @@ export interface Failure<Item> {
 export class Worker {
   #deployment: Deployment;
   #readMs: number;
+  #rereading: Promise<unknown> | undefined;
   #hasCheckedPlan = false;
   /** The least recently used comes first. */
   readonly #partitions = new Map<string, Partition>();
@@ -53,13 +54,13 @@ export class Worker {
   async deliver<Item>(items: readonly Item[], sealedOf: (item: Item) => Uint8Array, hasTime: () => boolean) {
     const groups = new Map<string, { letters: Letter[]; items: Item[] }>();
     for (const item of items) {
-      const letter = this.#open(sealedOf(item));
-      if (!letter) continue;
-      const name = `${letter.generation} ${partitionName(letter.to)}`;
-      const group = groups.get(name) ?? { letters: [], items: [] };
-      group.letters.push(letter);
-      group.items.push(item);
-      groups.set(name, group);
+      for (const letter of this.#open(sealedOf(item))) {
+        const name = `${letter.generation} ${partitionName(letter.to)}`;
+        const group = groups.get(name) ?? { letters: [], items: [] };
+        group.letters.push(letter);
+        group.items.push(item);
+        groups.set(name, group);
+      }
     }
     const failures: Failure<Item>[] = [];
     await mapConcurrently([...groups.values()], partitionsAtOnce, ({ letters, items }) =>
@@ -94,9 +95,24 @@ export class Worker {
     if (!deployment.record.hold && isUnsettled(deployment)) await askToReconcile(deployment);
   }
 
+  /** A record that is past half of its life is read again beside the work, so a busy process never waits for it. */
   async #underCurrentRecord(action: (deployment: Deployment) => Promise<void>): Promise<void> {
-    const isOld = this.#deployment.options.services.nowMs() - this.#readMs > recordLifeMs;
-    for (let deployment = isOld ? await this.#refresh() : this.#deployment; ; ) {
+    const ageMs = this.#deployment.options.services.nowMs() - this.#readMs;
+    if (ageMs > recordLifeMs) {
+      await this.#refresh();
+    } else if (ageMs > recordLifeMs / 2) {
+      this.#rereading ??= this.#refresh().catch(() => {});
+    }
+    try {
+      await this.#following(action);
+    } finally {
+      await this.#rereading;
+      this.#rereading = undefined;
+    }
+  }
+
+  async #following(action: (deployment: Deployment) => Promise<void>): Promise<void> {
+    for (let deployment = this.#deployment; ; ) {
       try {
         return await action(deployment);
       } catch (error) {
@@ -129,11 +145,11 @@ export class Worker {
   }
 
   /** What is not this job's would block the stream for good. A letter from a newer Freshet fails, to come again. */
-  #open(sealed: Uint8Array): Letter | undefined {
-    const letter = isIntact(sealed) ? openLetter(sealed) : undefined;
-    if (letter?.job === this.#deployment.record.id) return letter;
+  #open(sealed: Uint8Array): Letter[] {
+    const letters = isIntact(sealed) ? openLetters(sealed) : [];
+    if (letters[0]?.job === this.#deployment.record.id) return letters;
     this.#deployment.options.notice('Dropped a message that this job did not write.');
-    return undefined;
+    return [];
   }
 
   #evict(): void {

@@ -77,6 +77,15 @@ export class Vertex {
     return this.#parts.time.watermarkMs;
   }
 
+  get stateEntries(): number {
+    return this.#parts.state.entryCount;
+  }
+
+  /** No row that arrives can lead to output before the watermark reaches this. */
+  get silentUntilMs(): number {
+    return this.#parts.runner.silentUntilMs ?? startOfTime;
+  }
+
   /** The clock's time at which a timer is due, or Infinity. */
   get dueMs(): number {
     const { state, runner } = this.#parts;

@@ -6,6 +6,8 @@ import { type Address, partitionName } from './messages.ts';
 import { channelName, type Progress } from './progress.ts';
 
 const auditIntervalMs = 60_000;
+/** For this long past its time, an audit runs beside a step and does not hold it up. */
+const auditGraceMs = 30_000;
 /** How long a frame may go unapplied, or a consumer stay stalled, before sources stop taking input. */
 const patienceMs = 5 * 60_000;
 
@@ -30,6 +32,10 @@ function complaintOf(
       return `${partitionName(consumer)} has not applied frame ${applied + 1}`;
   }
   return undefined;
+}
+
+export function isAuditPressing({ audit }: Progress, nowMs: number): boolean {
+  return !audit || nowMs >= audit.nextMs + auditGraceMs;
 }
 
 /**

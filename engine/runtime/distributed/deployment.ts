@@ -131,7 +131,14 @@ export class Deployment {
   journal(address: Address | string): Journal<Progress> {
     const { store, limits, newToken, notice } = this.options;
     const name = typeof address === 'string' ? address : this.storedName(address);
-    return new Journal(name, { store, cache: this.#cache, treeShape: limits.treeShape, newToken, notice });
+    return new Journal(name, {
+      store,
+      cache: this.#cache,
+      treeShape: limits.treeShape,
+      newToken,
+      notice,
+      deletesLater: true,
+    });
   }
 
   /** Another partition's progress, as of its last commit. */

@@ -4,6 +4,7 @@ import { endOfTime } from '../../types/value.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { Budget } from '../dataflow/vertex.ts';
 import { gainsPartitions, type Shuffle, type Stage } from '../stages.ts';
+import { deferralEndMs, nextDeferral } from './deferral.ts';
 import type { Deployment } from './deployment.ts';
 import type { Fed, Feed, StepInput, Turn } from './feed.ts';
 import { Inlets, newChannel } from './inlets.ts';
@@ -29,7 +30,11 @@ export function unheardChannels(deployment: Deployment, stage: Stage): ExchangeP
       channels.set(channelName(id, part), newChannel(id, part, []));
     }
   }
-  return { kind: 'exchange', channels };
+  return { kind: 'exchange', channels, deferral: null, stateEntries: 0 };
+}
+
+function framesIn({ messages }: StepInput): FramePart[] {
+  return messages.filter((message) => message.kind === 'frame');
 }
 
 /** Feeds a keyed partition its producers' frames, and asks them for the time that it waits for. */
@@ -44,45 +49,72 @@ export class ExchangeFeed implements Feed {
     this.#inlets = new Inlets(options.progress.channels, options.state.owner('$channels'));
   }
 
-  park({ messages }: StepInput): Promise<void> {
-    return this.#inlets.accept(messages.filter((message): message is FramePart => message.kind === 'frame'));
+  async park(input: StepInput): Promise<void> {
+    this.#options.progress.deferral = null;
+    await this.#inlets.accept(framesIn(input));
   }
 
-  async feed({ input, dataflow }: Turn): Promise<Fed> {
+  async feed(turn: Turn): Promise<Fed> {
+    const { stage, deployment, progress } = this.#options;
+    const { input, dataflow, nowMs, urgent } = turn;
+    const parts = framesIn(input);
+    const vertex = dataflow.vertex(stage.id);
+    const { limits } = deployment.options;
+    // Frames that were parked for another reason may hold anything.
+    const mayDefer = !urgent && (progress.deferral !== null || !this.#inlets.hasParked);
+    const deferredRows = progress.deferral?.rows ?? 0;
+    progress.deferral = mayDefer ? nextDeferral({ progress, parts, vertex, nowMs, limits }) : null;
+    this.#busy.clear();
+    await this.#inlets.accept(parts);
+    if (progress.deferral) return { more: !(await this.#settle(dataflow, { timers: limits.timersPerCommit })) };
+    const fed = await this.#apply(dataflow, deferredRows);
+    if (this.#busy.size > 0) progress.stateEntries = vertex.stateEntries;
+    return fed;
+  }
+
+  /** Rows that were put off emit nothing, so they count against the commit's budget only by the state that they add. */
+  async #apply(dataflow: Dataflow, deferredRows: number): Promise<Fed> {
     const { stage, deployment } = this.#options;
     const { timersPerCommit, rowsPerCommit } = deployment.options.limits;
     const budget = { timers: timersPerCommit };
-    this.#busy.clear();
-    await this.park(input);
     this.#admitNewPartitions();
+    const vertex = dataflow.vertex(stage.id);
+    const entriesBefore = vertex.stateEntries;
     let rows = 0;
+    const hasRoom = () =>
+      (rows < deferredRows ? vertex.stateEntries - entriesBefore : rows - deferredRows) < rowsPerCommit;
     // Timers that an earlier commit left overdue fire before any new row is seen.
-    while ((await this.#settle(dataflow, budget)) && rows < rowsPerCommit) {
+    while ((await this.#settle(dataflow, budget)) && hasRoom()) {
       const next = await this.#inlets.takeNext();
       if (!next) return { more: false };
       const { channel, frame } = next;
-      await dataflow.vertex(stage.id).receive(this.#shuffleOf(channel).input, frame.batch);
+      await vertex.receive(this.#shuffleOf(channel).input, frame.batch);
       rows += frame.batch.rows.length;
       if (frame.batch.rows.length > 0) this.#busy.add(channel);
     }
     return { more: true };
   }
 
-  plan({ dataflow, outlets, nowMs, mail }: Turn): number {
+  plan(turn: Turn): number {
+    this.#ask(turn);
+    return deferralEndMs(this.#options.progress);
+  }
+
+  #ask({ dataflow, outlets, nowMs, mail }: Turn): void {
     const { stage, part, deployment } = this.#options;
     const awaitedMs = dataflow.vertex(stage.id).awaitedWatermarkMs;
     // The end of the input is always sent unasked.
-    if (awaitedMs >= endOfTime) return Infinity;
+    if (awaitedMs >= endOfTime) return;
     const excuseMs = this.#excuseFor(awaitedMs, outlets.excusesMs);
     for (const channel of this.#inlets.joined) {
       const request = nextRequest(channel, awaitedMs, excuseMs);
       if (!request) continue;
       channel.asked = request;
+      if (channel.followsUp && request.excuseMs === undefined) continue;
       const to = { stage: this.#shuffleOf(channel).fromStage, part: channel.from };
       const ask = { kind: 'ask' as const, shuffle: channel.shuffle, consumer: Number(part), ...request };
       mail.push(mailTo(deployment.record, to, ask, this.#busy.has(channel) ? nowMs + busyAskDelayMs : undefined));
     }
-    return Infinity;
   }
 
   /** A topic's new partition joins with its first frame, at the watermark that the others have reached. */

@@ -1,12 +1,11 @@
-import { unsealValue } from '../../state/encoding/envelope.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { MapState, ValueState } from '../../state/state.ts';
 import { startOfTime } from '../../types/value.ts';
-import type { Frame, FramePart } from './messages.ts';
+import { type Frame, type FramePart, openFrame } from './messages.ts';
 import { channelName, type InChannel } from './progress.ts';
 
 export function newChannel(shuffle: string, from: string, waitsFor: string[] | null): InChannel {
-  return { shuffle, from, sequence: 0, watermarkMs: startOfTime, parked: 0, waitsFor, asked: null };
+  return { shuffle, from, sequence: 0, watermarkMs: startOfTime, parked: 0, waitsFor, asked: null, followsUp: false };
 }
 
 function frameKey({ shuffle, from }: Pick<InChannel, 'shuffle' | 'from'>, sequence: number): string {
@@ -34,6 +33,10 @@ export class Inlets {
   /** The channels that count towards the watermark. */
   get joined(): InChannel[] {
     return [...this.channels.values()].filter((channel) => channel.waitsFor !== null);
+  }
+
+  get hasParked(): boolean {
+    return [...this.channels.values()].some((channel) => channel.parked > 0);
   }
 
   async accept(parts: readonly FramePart[]): Promise<void> {
@@ -65,6 +68,9 @@ export class Inlets {
       channel.sequence++;
       channel.parked--;
       channel.watermarkMs = Math.max(channel.watermarkMs, frame.watermarkMs);
+      // A request that rested on the promise has to be sent now.
+      if (channel.followsUp && !frame.followsUp) channel.asked = null;
+      channel.followsUp = frame.followsUp;
       if (frame.children) this.#handOver(channel, frame.children);
       return { channel, frame };
     }
@@ -75,7 +81,7 @@ export class Inlets {
     const parts = [...(this.#parked.get(key) ?? [])].sort(([a], [b]) => Number(a) - Number(b)).map(([, part]) => part);
     if (parts.length === 0 || parts.length < parts[0].count) return undefined;
     this.#parked.clear(key);
-    return unsealValue<Frame>(Buffer.concat(parts.map((part) => part.bytes)), `The frame ${key}`);
+    return openFrame(Buffer.concat(parts.map((part) => part.bytes)), `The frame ${key}`);
   }
 
   /** A closed shard's children join the watermark where it left off. */

@@ -1,4 +1,5 @@
 import type { Split } from '../../connectors/source.ts';
+import { decodeRows, encodeRows } from '../../state/encoding/columns.ts';
 import { sealValue, unsealValue } from '../../state/encoding/envelope.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { JobRecord } from '../checkpoint/job-record.ts';
@@ -19,8 +20,21 @@ export interface Frame {
   readonly batch: Batch;
   /** It follows the rows. */
   readonly watermarkMs: number;
+  /** The producer will send another frame whenever its watermark rises, so it need not be asked. */
+  readonly followsUp: boolean;
   /** Present in a closed shard's last frame: the shards that take over. */
   readonly children?: readonly Split[];
+}
+
+type StoredFrame = Omit<Frame, 'batch'> & { readonly rows: Uint8Array; readonly kinds: Batch['kinds'] };
+
+export function sealFrame({ batch, ...rest }: Frame): Uint8Array {
+  return sealValue({ rows: encodeRows(batch.rows), kinds: batch.kinds, ...rest });
+}
+
+export function openFrame(sealed: Uint8Array, what: string): Frame {
+  const { rows, kinds, ...rest } = unsealValue<StoredFrame>(sealed, what);
+  return { batch: { rows: decodeRows(rows), kinds }, ...rest };
 }
 
 /** A sealed frame is cut into parts that each fit a record. Parts come in any order, and any number of times. */
@@ -34,6 +48,8 @@ export interface FramePart {
   readonly index: number;
   readonly count: number;
   readonly bytes: Uint8Array;
+  /** What a consumer needs to know to leave the frame unopened for now. Only a frame that follows up has it. */
+  readonly preview?: { readonly rows: number; readonly watermarkMs: number };
 }
 
 /** "Tell me when you reach this watermark." */
@@ -71,8 +87,14 @@ export function mailTo(record: JobRecord, to: Address, message: Message, notBefo
   return { to: partitionName(to), sealed, kind: message.kind === 'frame' ? 'frame' : 'wake-up', notBeforeMs };
 }
 
-export function openLetter(sealed: Uint8Array): Letter {
-  return unsealValue<Letter>(sealed, 'A message between the stages');
+/** Several sealed letters as one message. */
+export function packLetters(sealed: readonly Uint8Array[]): Uint8Array {
+  return sealed.length === 1 ? sealed[0] : sealValue(sealed, false);
+}
+
+export function openLetters(sealed: Uint8Array): Letter[] {
+  const content = unsealValue<Letter | Uint8Array[]>(sealed, 'A message between the stages');
+  return Array.isArray(content) ? content.flatMap(openLetters) : [content];
 }
 
 /** Carries mail at least once, in any order. */

@@ -1,5 +1,4 @@
 import type { Split } from '../../connectors/source.ts';
-import { sealValue } from '../../state/encoding/envelope.ts';
 import { hashText, partitionOfKey } from '../../state/encoding/key-hash.ts';
 import { type Batch, BatchBuilder, kindAt } from '../../types/batch.ts';
 import { endOfTime, type Key, startOfTime } from '../../types/value.ts';
@@ -9,7 +8,7 @@ import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { Runner } from '../dataflow/vertex.ts';
 import type { Shuffle, Stage } from '../stages.ts';
 import type { Deployment } from './deployment.ts';
-import { type Frame, type Message, mailTo, type Request } from './messages.ts';
+import { type Frame, type Message, mailTo, type Request, sealFrame } from './messages.ts';
 import type { OutChannel, Progress } from './progress.ts';
 
 /** Sorts one shuffle's rows by consumer, until the commit turns them into frames. */
@@ -56,19 +55,25 @@ class Outlet implements Runner {
 /**
  * The producing side of a partition's channels. A frame goes out when there are rows, when a consumer's request
  * is met, or at the end. So a job in which nobody waits for time sends no watermarks of their own.
+ *
+ * A shard that keeps sending a consumer rows promises to follow up, which saves every consumer asking every shard for
+ * every window. The first rise of its watermark that has no rows to go with it is sent alone, and ends the promise.
  */
 export class Outlets {
   readonly #deployment: Deployment;
   readonly #part: string;
   readonly #outlets: readonly Outlet[];
+  /** Other producers have to be asked, because they then ask upstream, or probe their shard. */
+  readonly #canFollowUp: boolean;
   #excusing = false;
 
   constructor(deployment: Deployment, stage: Stage, part: string, stored: Progress['outputs']) {
     const keyGroups = deployment.connections.settings.maxParallelism;
     this.#deployment = deployment;
     this.#part = part;
+    this.#canFollowUp = stage.fedBy === 'mapping' && deployment.connections.settings.idleAdvanceMs === undefined;
     this.#outlets = stage.outputs.map((shuffle) => {
-      const unused = (): OutChannel => ({ sequence: 0, watermarkMs: startOfTime, request: null });
+      const unused = (): OutChannel => ({ sequence: 0, watermarkMs: startOfTime, request: null, pace: 'quiet' });
       const channels = stored.get(shuffle.id) ?? Array.from({ length: shuffle.consumerCount }, unused);
       stored.set(shuffle.id, channels);
       return new Outlet(shuffle, channels, { part, keyGroups });
@@ -77,8 +82,8 @@ export class Outlets {
 
   get exits(): Exit[] {
     return this.#outlets.map((runner) => {
-      const { id, from, key } = runner.shuffle;
-      return { id, edge: { from: from.id, key }, runner };
+      const { id, from, key, consumerCount } = runner.shuffle;
+      return { id, edge: { from: from.id, key: consumerCount > 1 ? key : undefined }, runner };
     });
   }
 
@@ -117,10 +122,17 @@ export class Outlets {
         const watermarkMs = Math.max(channel.watermarkMs, reachedMs, excusedMs);
         const answers = request !== null && watermarkMs >= request.watermarkMs;
         const ends = children !== undefined || (watermarkMs === endOfTime && channel.watermarkMs < endOfTime);
-        if (rows[consumer].size === 0 && !answers && !ends) continue;
+        const hasRows = rows[consumer].size > 0;
+        if (!hasRows && !ends && watermarkMs === channel.watermarkMs && !answers) continue;
+        const { pace } = channel;
+        const isBusy = hasRows && !ends && this.#canFollowUp;
+        const followsUp = isBusy && pace !== 'quiet';
+        channel.pace = isBusy ? 'busy' : 'quiet';
+        if (followsUp) channel.pace = 'following up';
+        if (!hasRows && !answers && !ends && pace !== 'following up') continue;
         if (answers) channel.request = null;
         channel.watermarkMs = watermarkMs;
-        const frame = { batch: rows[consumer].take(), watermarkMs, ...(children && { children }) };
+        const frame = { batch: rows[consumer].take(), watermarkMs, followsUp, ...(children && { children }) };
         mail.push(...this.#cut(frame, { shuffle, consumer, sequence: ++channel.sequence }));
       }
     }
@@ -134,9 +146,10 @@ export class Outlets {
   ): Mail[] {
     const { record, options } = this.#deployment;
     const partBytes = options.limits.framePartBytes;
-    const sealed = sealValue(frame);
+    const sealed = sealFrame(frame);
     const count = Math.ceil(sealed.length / partBytes);
     const to = { stage: shuffle.toStage, part: String(consumer) };
+    const preview = { rows: frame.batch.rows.length, watermarkMs: frame.watermarkMs };
     return Array.from({ length: count }, (_, index) => {
       const bytes = sealed.subarray(index * partBytes, (index + 1) * partBytes);
       return mailTo(record, to, {
@@ -147,6 +160,7 @@ export class Outlets {
         index,
         count,
         bytes,
+        ...(frame.followsUp && { preview }),
       });
     });
   }

@@ -1,10 +1,11 @@
 import { MissingBlobError } from '../../state/blobs.ts';
+import { mapConcurrently } from '../../types/concurrency.ts';
 import { explainError, FreshetError, invariant, messageOf } from '../../types/errors.ts';
 import type { Journal } from '../checkpoint/journal.ts';
 import { emptyOutbox, type Mail, type Outbox } from '../checkpoint/outbox.ts';
 import { CommitUncertainError } from '../checkpoint/store.ts';
 import { addCounters } from '../tally.ts';
-import { requireConsumersKeepUp } from './back-pressure.ts';
+import { isAuditPressing, requireConsumersKeepUp } from './back-pressure.ts';
 import { type Deployment, JobChangedError, JobHeldError } from './deployment.ts';
 import type { StepInput, Turn } from './feed.ts';
 import { type Address, mailTo, partitionName } from './messages.ts';
@@ -24,6 +25,8 @@ export class Partition {
   #open: OpenPartition | undefined;
   /** The time just before the head was last read or written. */
   #lookedMs = 0;
+  /** Whether the head was last found as this process had left it. */
+  #isAlone = false;
 
   constructor(deployment: Deployment, address: Address) {
     this.#deployment = deployment;
@@ -46,7 +49,8 @@ export class Partition {
     const unlessFrozen = (action: () => Promise<boolean>) =>
       this.#untilDecided(async () => !(await this.#isFrozen(input)) && action());
     try {
-      for (let more = true; more; ) more = (await unlessFrozen(() => this.#run(input))) && hasTime();
+      let more = (await this.#runWithoutLooking(input)) ?? (await unlessFrozen(() => this.#run(input)));
+      while (more && hasTime()) more = await unlessFrozen(() => this.#run(input));
     } catch (error) {
       if (!this.#isKeyed || error instanceof JobChangedError) throw error;
       const reason = error instanceof FreshetError ? explainError(error) : messageOf(error);
@@ -69,7 +73,7 @@ export class Partition {
       if (!discarding) await this.#publish();
       if ((await this.#progress())?.frozenBy === holdId) return true;
       const open = await this.#opened();
-      const turn = this.#turn(open, noInput);
+      const turn = this.#turn(open, noInput, true);
       const { more } = this.#isKeyed && !discarding ? await open.feed.feed(turn) : { more: false };
       const sinks = discarding ? [] : await open.dataflow.takeEffects({ stopping: true });
       const mail = discarding ? [] : open.outlets.takeFrames(open.dataflow);
@@ -82,6 +86,27 @@ export class Partition {
     return false;
   }
 
+  /**
+   * A process that has had the partition to itself does not read the head first. It always commits, which fails if the
+   * head has moved. After any failure before that, it gives undefined, and the step is to be taken the usual way.
+   */
+  async #runWithoutLooking(input: StepInput): Promise<boolean | undefined> {
+    const { epoch, hasOutbox } = this.#journal;
+    const progress = this.#open?.epoch === epoch ? this.#open.progress : undefined;
+    const hasRows = input.records.length > 0 || input.messages.some(({ kind }) => kind === 'frame');
+    if (!this.#isAlone || !hasRows || hasOutbox || !progress || progress.frozenBy !== null || progress.stall) return;
+    // A wake-up goes to another process.
+    if (progress.wakeMs !== null && progress.wakeMs <= this.#nowMs()) return;
+    try {
+      return await this.#run(input, { unchecked: true });
+    } catch (error) {
+      this.#open = undefined;
+      this.#isAlone = false;
+      if (this.#journal.epoch > epoch && !(error instanceof MissingBlobError)) throw error;
+      return undefined;
+    }
+  }
+
   /** After a race, or a commit with no clear outcome, nothing in memory is trusted: the head is read again. */
   async #untilDecided<T>(attempt: () => Promise<T>): Promise<T> {
     let missingAt: string | undefined;
@@ -89,6 +114,7 @@ export class Partition {
       try {
         this.#lookedMs = this.#deployment.options.services.nowMs();
         await this.#journal.refresh();
+        this.#isAlone = this.#open?.epoch === this.#journal.epoch;
         return await attempt();
       } catch (error) {
         this.#open = undefined;
@@ -119,7 +145,7 @@ export class Partition {
   }
 
   /** Gives true if there is more to do at once. */
-  async #run(input: StepInput): Promise<boolean> {
+  async #run(input: StepInput, { unchecked = false } = {}): Promise<boolean> {
     const stall = (await this.#progress())?.stall;
     const nudged = input.messages.some(({ kind }) => kind === 'nudge');
     if (stall && !nudged && !hasCome(stall.retryMs, input, this.#nowMs())) return this.#park(input, stall.reason);
@@ -127,19 +153,23 @@ export class Partition {
 
     const open = await this.#opened();
     const { progress, dataflow, outlets, feed } = open;
-    const turn = this.#turn(open, input);
+    const turn = this.#turn(open, input, nudged);
     const { nowMs } = turn;
-    if (input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs)) {
-      await requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
-    }
+    const reads = input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
+    const audit = async () => reads && requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
+    if (isAuditPressing(progress, nowMs)) await audit();
     const { more, children } = await feed.feed(turn);
     const sinks = await dataflow.takeEffects({ stopping: children !== undefined, excusedMs: outlets.excusedMs });
     const frames = outlets.takeFrames(dataflow, children);
     const wakeMs = arm(progress, Math.min(feed.plan(turn), more ? nowMs : dataflow.dueMs), nowMs);
     const mail = [...frames, ...turn.mail, ...(wakeMs === undefined ? [] : [this.#wakeUp(wakeMs)])];
     progress.stall = null;
-    await this.#commit(open, { sinks, mail }, nudged);
-    await this.#publish();
+    await this.#commit(open, { sinks, mail }, nudged || unchecked);
+    // What this audit finds goes into the next commit. If it fails, it soon becomes pressing.
+    await together(
+      () => this.#publish(),
+      () => audit().catch(() => {}),
+    );
     return more;
   }
 
@@ -148,7 +178,7 @@ export class Partition {
     const open = await this.#opened();
     const { progress, feed } = open;
     invariant(feed.park, 'a source cannot park its input');
-    const { nowMs } = this.#turn(open, input);
+    const { nowMs } = this.#turn(open, input, false);
     await feed.park(input);
     const isArmed = progress.stall !== null && !hasCome(progress.stall.retryMs, input, nowMs);
     const stall = isArmed ? undefined : nextStall(progress.stall, reason, nowMs);
@@ -159,13 +189,13 @@ export class Partition {
     return false;
   }
 
-  #turn({ progress, clock, dataflow, outlets, tally }: OpenPartition, input: StepInput): Turn {
+  #turn({ progress, clock, dataflow, outlets, tally }: OpenPartition, input: StepInput, urgent: boolean): Turn {
     if (progress.frozenBy !== null) thaw(progress);
     const { wakeMs } = progress;
     const nowMs = this.#nowMs();
     clock.nowMs = wakeMs !== null && hasCome(wakeMs, input, nowMs) ? Math.max(nowMs, wakeMs) : nowMs;
     outlets.takeRequests(input.messages);
-    return { input, nowMs: clock.nowMs, dataflow, outlets, tally, mail: [] };
+    return { input, nowMs: clock.nowMs, urgent, dataflow, outlets, tally, mail: [] };
   }
 
   async #commit(open: OpenPartition, { sinks, mail }: Omit<Outbox, 'deadLetters'>, always: boolean): Promise<void> {
@@ -182,9 +212,14 @@ export class Partition {
 
   #publish(): Promise<void> {
     const { connections, options } = this.#deployment;
-    return this.#journal.publish(async (outbox, epoch) => {
-      await connections.publish(outbox, partitionName(this.#address), epoch, this.#lookedMs);
-      await options.post.send(outbox.mail);
+    return this.#journal.publish((outbox, epoch) => {
+      const send = (kind: Mail['kind']) => options.post.send(outbox.mail.filter((mail) => mail.kind === kind));
+      // A frame's watermark may say that files are there.
+      const writeThenSend = async () => {
+        await connections.publish(outbox, partitionName(this.#address), epoch, this.#lookedMs);
+        await send('frame');
+      };
+      return together(writeThenSend, () => send('wake-up'));
     });
   }
 
@@ -213,6 +248,10 @@ export class Partition {
   #nowMs(): number {
     return Math.max(this.#deployment.connections.services.nowMs(), this.#journal.clockMs);
   }
+}
+
+async function together(...actions: (() => Promise<unknown>)[]): Promise<void> {
+  await mapConcurrently(actions, actions.length, (action) => action());
 }
 
 function lostState(error: MissingBlobError): FreshetError {

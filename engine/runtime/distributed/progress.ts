@@ -11,6 +11,8 @@ export interface OutChannel {
   /** The highest that was sent. */
   watermarkMs: number;
   request: Request | null;
+  /** Whether the watermark's last rise went out with rows. If the one before did too, more was promised. */
+  pace: 'quiet' | 'busy' | 'following up';
 }
 
 /** A consumer's side of a channel. */
@@ -24,8 +26,10 @@ export interface InChannel {
   parked: number;
   /** The parent shards whose last frames must come first. Null until one of them has named this shard. */
   waitsFor: string[] | null;
-  /** The last request that was sent. It is open while the watermark is below it. */
+  /** The last request that was sent, or that needed no sending. It is open while the watermark is below it. */
   asked: Request | null;
+  /** Whether the last frame promised another. */
+  followsUp: boolean;
 }
 
 export interface ShardProgress {
@@ -49,10 +53,22 @@ export interface ReaderProgress {
   lastRowMs: number;
 }
 
+/** The frames that wait unopened, though their turn has come. */
+export interface Deferral {
+  readonly sinceMs: number;
+  readonly rows: number;
+  readonly bytes: number;
+  /** The highest of theirs. */
+  readonly watermarkMs: number;
+}
+
 export interface ExchangeProgress {
   readonly kind: 'exchange';
   /** By `channelName`. */
   readonly channels: Map<string, InChannel>;
+  deferral: Deferral | null;
+  /** What the stage's first node had in memory when rows were last applied. */
+  stateEntries: number;
 }
 
 /** What a source's channels had sent when its consumers were last seen to keep up. */

@@ -17,9 +17,17 @@ function checksumOf(header: Uint8Array, body: Uint8Array): number {
   return crc32(body, crc32(header.subarray(0, 3)));
 }
 
+/** Nearly every value turns up among a thousand random bytes. Text and numbers have half as many at most. */
+function looksCompressed(content: Uint8Array): boolean {
+  const stride = Math.floor(content.length / 1024) | 1;
+  const seen = new Uint8Array(256);
+  for (let i = 0; i < content.length; i += stride) seen[content[i]] = 1;
+  return content.length >= 1024 && seen.reduce((sum, one) => sum + one, 0) > 240;
+}
+
 /** Compression costs CPU time and saves billed bytes, so a store that is not billed by the byte goes without. */
 export function seal(content: Uint8Array, compress = true): Uint8Array {
-  const deflated = compress && content.length >= deflateFromBytes;
+  const deflated = compress && content.length >= deflateFromBytes && !looksCompressed(content);
   const body = deflated ? deflateRawSync(content, { level: 1 }) : content;
   const header = Buffer.from([magic, formatVersion, deflated ? deflatedFlag : 0, 0, 0, 0, 0]);
   header.writeUInt32BE(checksumOf(header, body), 3);

@@ -1,0 +1,89 @@
+// Rows stored column by column. Like values lie together, so they are written in bulk and leave little to compress.
+import type { Row, Value } from '../../types/value.ts';
+import { ByteReader, ByteWriter } from './bytes.ts';
+import { readValue, writeValue } from './codec.ts';
+
+/** How a column is stored. These numbers are never reused. */
+const Layout = {
+  /** Each value in the codec's own form. */
+  values: 0,
+  /** Each one's difference from the last, with the sign in the lowest bit. */
+  integers: 1,
+  /** All of them as one string, and then each one's length. */
+  strings: 2,
+} as const;
+
+/** Up to here, twice the difference of two integers is still exact. */
+const integerMax = 2 ** 50;
+
+function isSmallInteger(value: Value): boolean {
+  return Number.isInteger(value) && Math.abs(value as number) <= integerMax && !Object.is(value, -0);
+}
+
+function writeColumn(out: ByteWriter, values: readonly Value[]): void {
+  if (values.every(isSmallInteger)) {
+    out.byte(Layout.integers);
+    let last = 0;
+    for (const value of values as readonly number[]) {
+      out.varint(value < last ? 2 * (last - value) - 1 : 2 * (value - last));
+      last = value;
+    }
+  } else if (values.every((value) => typeof value === 'string')) {
+    out.byte(Layout.strings);
+    writeValue(out, values.join(''));
+    for (const value of values) out.varint(value.length);
+  } else {
+    out.byte(Layout.values);
+    for (const value of values) writeValue(out, value);
+  }
+}
+
+function readColumn(input: ByteReader, rows: Value[][], column: number): void {
+  const layout = input.byte();
+  if (layout === Layout.integers) {
+    let last = 0;
+    for (const row of rows) {
+      const step = input.varint();
+      last += step & 1 ? -(step + 1) / 2 : step / 2;
+      // Arithmetic gives a double, which would take a box of its own in the row.
+      row[column] = (last | 0) === last ? last | 0 : last;
+    }
+  } else if (layout === Layout.strings) {
+    const text = readValue(input) as string;
+    let start = 0;
+    for (const row of rows) {
+      const end = start + input.varint();
+      row[column] = text.slice(start, end);
+      start = end;
+    }
+  } else {
+    for (const row of rows) row[column] = readValue(input) as Value;
+  }
+}
+
+/** The count of rows and their width, then the columns. Rows of unequal widths have the width 0, and follow whole. */
+export function encodeRows(rows: readonly Row[]): Uint8Array {
+  const width = rows.every((row) => row.length === rows[0].length) ? (rows[0]?.length ?? 0) : 0;
+  const out = new ByteWriter(64 + 8 * width * rows.length);
+  out.varint(rows.length);
+  out.varint(width);
+  if (width === 0) for (const row of rows) writeValue(out, row);
+  for (let column = 0; column < width; column++) {
+    const values = rows.map((row) => row[column]);
+    writeColumn(out, values);
+  }
+  return out.view();
+}
+
+/** As with any decoder, a string may be a slice of a larger one. */
+export function decodeRows(bytes: Uint8Array): Row[] {
+  const input = new ByteReader(bytes);
+  const count = input.varint();
+  const width = input.varint();
+  if (width === 0) return Array.from({ length: count }, () => readValue(input) as Row);
+  const blank = Array.from({ length: width }, (): Value => null);
+  const rows: Value[][] = [];
+  for (let i = 0; i < count; i++) rows.push(blank.slice());
+  for (let column = 0; column < width; column++) readColumn(input, rows, column);
+  return rows;
+}
