@@ -9,6 +9,8 @@ export interface Server {
   readonly services: Services;
   /** Whether trying again could help. */
   isPassing(error: unknown): boolean;
+  /** A sentence for a reason that may have another cause than the server being down. */
+  noteOn?(reason: string): string | undefined;
   /** What to do about an error that will not pass. */
   readonly hint: string;
 }
@@ -43,7 +45,10 @@ export async function patiently<T>(
       return await action();
     } catch (error) {
       if (error instanceof FreshetError) throw error;
-      const message = `Could not ${doing} in ${server.name}: ${reasonOf(error)}.`;
+      const reason = reasonOf(error);
+      const message = [`Could not ${doing} in ${server.name}: ${reason}.`, server.noteOn?.(reason)]
+        .filter(Boolean)
+        .join(' ');
       const nowMs = services.nowMs();
       // The driver's error is left out as a cause, since it may carry the connection's settings.
       if (!server.isPassing(error)) throw new FreshetError(message, { hint: server.hint });

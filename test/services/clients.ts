@@ -45,6 +45,16 @@ export async function produce(
   await producer.send({ messages }).finally(() => producer.close());
 }
 
+/** Writes a record in a transaction, which is left open. */
+export async function transact(topic: string, value: string, servers = brokers) {
+  const settings = { clientId: 'tests', bootstrapBrokers: [servers], retries: 60, retryDelay: 200, idempotent: true };
+  const producer = new Producer({ ...settings, transactionalId: unique('transaction') });
+  const transaction = await producer.beginTransaction();
+  await transaction.send({ messages: [{ topic, partition: 0, value: Buffer.from(value) }] });
+  const end = (how: 'commit' | 'abort') => () => transaction[how]().finally(() => producer.close());
+  return { commit: end('commit'), abort: end('abort') };
+}
+
 export const databases = {
   mariadb: {
     options: (port = ports.mariadb) => ({

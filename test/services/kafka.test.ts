@@ -1,9 +1,12 @@
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { realServices } from '../../engine/connectors/real-services.ts';
+import { openSource } from '../../engine/runtime/sources/open-source.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { runSql } from '../support/run-sql.ts';
 import { SqlRunner } from '../support/sql.ts';
-import { administer, newTopic, produce, runInBackground, soon, withClause } from './clients.ts';
+import { administer, newTopic, produce, runInBackground, soon, transact, withClause } from './clients.ts';
 import { brokers, registryUrl, tool } from './servers.ts';
 
 const cluster = { connector: 'kafka', 'properties.bootstrap.servers': brokers };
@@ -162,6 +165,20 @@ test('a job from the latest offset resumes from its checkpoint, and finds new pa
   await second.begun;
   await grow(3);
   await expect.poll(() => second.said.sort(), soon).toEqual(['+I[in 2]', '+I[in 3]']);
+});
+
+test('under read_committed an open transaction counts as drained, so that a function does not wait for it', async () => {
+  const topic = await newTopic('open');
+  const open = await transact(topic, 'slow');
+  const options = { topic, format: 'raw', 'properties.isolation.level': 'read_committed' };
+  const { graph } = planScript(`${table('v STRING', options)} SELECT * FROM t`);
+  const node = graph.nodes.find(({ kind }) => kind === 'source');
+  const source = await openSource(node, { timeZone: 'UTC', services: realServices(), listenerOf: () => ({}) });
+  onTestFinished(source.close);
+  const batches = source.read(`${topic}-0`, undefined, new AbortController().signal);
+  expect((await batches.next()).value).toMatchObject({ batch: { rows: [] }, drained: true });
+  await open.commit();
+  await expect.poll(async () => (await batches.next()).value.batch.rows, soon).toEqual([['slow']]);
 });
 
 test('a record that the broker refuses is a bad record', async () => {

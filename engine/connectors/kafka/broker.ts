@@ -1,5 +1,5 @@
 // What the connector needs of a cluster. The driver provides it, and the simulation a model.
-import type { Server } from '../patience.ts';
+import { reasonOf, type Server } from '../patience.ts';
 import type { Services } from '../services.ts';
 import type { StreamRecord } from '../source.ts';
 import type { ClientSettings } from './client-settings.ts';
@@ -53,11 +53,15 @@ function isLasting(error: unknown): boolean {
   return lasting.test(`${code} ${apiId}`) || [...errors, cause].some((inner) => inner && isLasting(inner));
 }
 
+const hangUpNote =
+  "A broker also hangs up if 'properties.security.protocol' is not its listener's, or if it lacks a client's certificate.";
+
 export function kafkaServer({ servers }: ClientSettings, services: Services): Server {
   return {
     name: `Kafka at ${servers}`,
     services,
-    isPassing: (error) => !isLasting(error),
+    isPassing: (error) => !isLasting(error) && !reasonOf(error).includes('requires TLS'),
+    noteOn: (reason) => (/Connection closed|before secure TLS/.test(reason) ? hangUpNote : undefined),
     hint: "Check the table's security properties, and what its user may do.",
   };
 }

@@ -1,6 +1,6 @@
-import type { ConnectionOptions as TlsOptions } from 'node:tls';
+import { createSecureContext, type ConnectionOptions as TlsOptions } from 'node:tls';
 import type { SASLOptions } from '@platformatic/kafka';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError, messageOf } from '../../types/errors.ts';
 import { readNamedFile } from '../format-io.ts';
 import type { Services } from '../services.ts';
 import type { ClientSettings, TlsSettings } from './client-settings.ts';
@@ -10,17 +10,29 @@ function pemOf(text: string | undefined): string | undefined {
   return text?.replace(/\s*(-----(?:BEGIN|END) [A-Z ]+-----)\s*/g, '\n$1\n');
 }
 
+/** Met only while connecting, a key that cannot be opened would pass for a broker that is down. */
+function requireUsable(options: TlsOptions): TlsOptions {
+  try {
+    createSecureContext(options);
+    return options;
+  } catch (error) {
+    throw new FreshetError(`The key or certificate for Kafka cannot be used: ${messageOf(error)}.`, {
+      hint: "Check the options under 'properties.ssl.'. A key store holds a key and its certificate, and may need a password.",
+    });
+  }
+}
+
 export async function tlsOptions(tls: TlsSettings, services: Services): Promise<TlsOptions> {
   const { authoritiesFile, keyFile, passphrase } = tls;
   const stored = keyFile && (await readNamedFile(keyFile.path, services));
-  return {
+  return requireUsable({
     ca: authoritiesFile ? await readNamedFile(authoritiesFile, services) : pemOf(tls.authorities),
     ...(keyFile?.type === 'PKCS12'
       ? { pfx: stored }
       : { key: stored ?? pemOf(tls.key), cert: stored ?? pemOf(tls.certificate) }),
     passphrase,
     ...(!tls.checksHostName && { checkServerIdentity: () => undefined }),
-  };
+  });
 }
 
 function jaasValue(config: string, name: string): string {

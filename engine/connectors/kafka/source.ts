@@ -76,7 +76,9 @@ export function openKafkaSource(config: KafkaTable, request: SourceRequest): Sou
       const moved = fetched.next !== (next ?? 0);
       next = fetched.next;
       if (moved) continue;
-      yield { batch: emptyBatch, position: positionBefore(next, end), drained: next >= fetched.end };
+      // What lies behind an open transaction cannot be read yet, and a function must not run until it can.
+      const drained = client.committedOnly || next >= fetched.end;
+      yield { batch: emptyBatch, position: positionBefore(next, end), drained };
       await services.sleep(pollGapMs, signal);
     }
   }

@@ -1,66 +1,89 @@
-import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
-import { scratchFolder } from '../../support/files.ts';
-import { SqlRunner } from '../../support/sql.ts';
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { realServices } from '../../../engine/connectors/real-services.ts';
+import { explainError } from '../../../engine/types/errors.ts';
+import { runSql } from '../../support/run-sql.ts';
 import { newTopic, withClause } from '../clients.ts';
-import { startServer } from '../servers.ts';
+import { listeners, login, plainBrokers, reaching, useGuardedBroker, users } from './guarded-broker.ts';
 
-const [plain, controller, sasl, mutual] = [19112, 19113, 19114, 19115];
+const path = useGuardedBroker();
+const { saslTls, mutual, sasl, misnamed } = listeners;
+const oneLine = (name: string) => readFileSync(path(name), 'utf8').replaceAll('\n', ' ');
+const trust = { 'ssl.truststore.type': 'PEM', 'ssl.truststore.location': path('certificate.pem') };
+const tls = { ...trust, 'security.protocol': 'SSL' };
+const keyStore = (type: string, name: string) => ({ 'ssl.keystore.type': type, 'ssl.keystore.location': path(name) });
 
-test('TLS with a client certificate, and SASL with PLAIN', async () => {
-  const folder = scratchFolder();
-  const [key, certificate, both] = ['key', 'certificate', 'both'].map((name) => join(folder, `${name}.pem`));
-  const subject = ['-subj', '/CN=broker', '-addext', 'subjectAltName=IP:127.0.0.1'];
-  execFileSync(
-    'openssl',
-    ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', certificate, ...subject],
-    { stdio: 'ignore' },
-  );
-  writeFileSync(both, `${readFileSync(key)}${readFileSync(certificate)}`);
-  const listeners = `PLAINTEXT://127.0.0.1:${plain},SASL_SSL://127.0.0.1:${sasl},SSL://127.0.0.1:${mutual}`;
-  const properties = `
-    listeners=${listeners},CONTROLLER://127.0.0.1:${controller}
-    advertised.listeners=${listeners}
-    listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL
-    sasl.enabled.mechanisms=PLAIN
-    listener.name.sasl_ssl.plain.sasl.jaas.config=org.apache.kafka.common.security.plain.PlainLoginModule required user_ann="hunter2";
-    listener.name.ssl.ssl.client.auth=required
-    ssl.keystore.type=PEM
-    ssl.keystore.location=${both}
-    ssl.truststore.type=PEM
-    ssl.truststore.location=${certificate}`;
-  onTestFinished((await startServer('kafka', { port: plain, files: { 'extra.properties': properties } })).stop);
-  const topic = await newTopic('guarded', 1, `127.0.0.1:${plain}`);
+/** Writes a row and reads it back. A fault that is taken for a server that is down ends the run soon, with that hint. */
+async function roundTrip(port: number, properties: Record<string, string>) {
+  const topic = await newTopic('guarded', 1, plainBrokers);
+  const modes = { 'scan.startup.mode': 'earliest-offset', 'scan.bounded.mode': 'latest-offset' };
+  const ddl = `CREATE TABLE t (v STRING) ${withClause({ ...reaching(port, properties), topic, format: 'raw', ...modes })};`;
+  const services = { ...realServices(), print: () => {}, patienceMs: 3000 };
+  return runSql(`${ddl} INSERT INTO t VALUES ('in'); SELECT * FROM t`, { services }).then(String, explainError);
+}
 
-  const table = (port: number, more: Record<string, string>) => {
-    const prefixed = Object.entries({ 'bootstrap.servers': `127.0.0.1:${port}`, ...more }).map(([name, value]) => [
-      `properties.${name}`,
-      value,
-    ]);
-    const modes = { 'scan.startup.mode': 'earliest-offset', 'scan.bounded.mode': 'latest-offset' };
-    return `CREATE TABLE t (v STRING) ${withClause({ connector: 'kafka', topic, format: 'raw', ...modes, ...Object.fromEntries(prefixed) })};`;
-  };
-  const trust = { 'ssl.truststore.type': 'PEM', 'ssl.truststore.location': certificate };
-  const login = (password: string) => ({
-    'security.protocol': 'SASL_SSL',
-    'sasl.mechanism': 'PLAIN',
-    'sasl.jaas.config': `org.apache.kafka.common.security.plain.PlainLoginModule required username="ann" password="${password}";`,
-  });
-  await new SqlRunner().run(`${table(sasl, { ...trust, ...login('hunter2') })} INSERT INTO t VALUES ('in')`);
-  const withCertificate = table(mutual, {
-    ...trust,
-    'security.protocol': 'SSL',
-    'ssl.keystore.type': 'PEM',
-    'ssl.keystore.location': both,
-  });
-  expect(await new SqlRunner().rows(`${withCertificate} SELECT * FROM t`)).toEqual(['in']);
+test.each([
+  ['PLAIN over TLS', saslTls, () => ({ ...trust, ...login('PLAIN', 'ann', users.ann) })],
+  ['SCRAM-SHA-256 over TLS', saslTls, () => ({ ...trust, ...login('SCRAM-SHA-256', 'ann', users.ann) })],
+  ['SCRAM-SHA-512 over TLS', saslTls, () => ({ ...trust, ...login('SCRAM-SHA-512', 'ann', users.ann) })],
+  ['SCRAM with odd characters', sasl, () => login('SCRAM-SHA-512', 'b,o=b', users['b,o=b'], 'SASL_PLAINTEXT')],
+  ['a PEM key store', mutual, () => ({ ...tls, ...keyStore('PEM', 'both.pem') })],
+  [
+    'a PKCS12 key store',
+    mutual,
+    () => ({ ...tls, ...keyStore('PKCS12', 'store.p12'), 'ssl.keystore.password': 'sesame' }),
+  ],
+  [
+    'PEM on one line, with a locked key',
+    mutual,
+    () => ({
+      'security.protocol': 'SSL',
+      'ssl.truststore.certificates': oneLine('certificate.pem'),
+      'ssl.keystore.certificate.chain': oneLine('certificate.pem'),
+      'ssl.keystore.key': oneLine('locked.pem'),
+      'ssl.key.password': 'sesame',
+    }),
+  ],
+  ["no check of the host's name", misnamed, () => ({ ...tls, 'ssl.endpoint.identification.algorithm': '' })],
+])('a table logs in by %s', async (_name, port, properties) => {
+  expect(await roundTrip(port, properties())).toBe('in');
+});
 
-  const refusal = await new SqlRunner().refusal(`${table(sasl, { ...trust, ...login('hunter3') })} SELECT * FROM t`);
-  expect(refusal).toMatch(/Kafka at 127.0.0.1:\d+: .*authentication failed/i);
-  expect(refusal).not.toContain('hunter3');
-  expect(await new SqlRunner().refusal(`${table(sasl, login('hunter2'))} SELECT * FROM t`)).toMatch(
-    /self.signed certificate/,
-  );
+test.each([
+  ['a wrong PLAIN password', saslTls, { ...trust, ...login('PLAIN', 'ann', 'hunter3') }, /authentication failed/i],
+  [
+    'a wrong SCRAM password',
+    saslTls,
+    { ...trust, ...login('SCRAM-SHA-512', 'ann', 'hunter3') },
+    /authentication failed/i,
+  ],
+  ['a mechanism that is off', sasl, login('PLAIN', 'ann', 'hunter3', 'SASL_PLAINTEXT'), /mechanism/],
+  ['an unknown authority', saslTls, login('PLAIN', 'ann', 'hunter3'), /self.signed certificate/],
+  ["another host's certificate", misnamed, tls, /does not match certificate/],
+  ['plain text to a TLS listener', saslTls, {}, /requires TLS/],
+  [
+    "a wrong key store's password",
+    mutual,
+    { ...tls, ...keyStore('PKCS12', 'store.p12'), 'ssl.keystore.password': 'hunter3' },
+    /key or certificate for Kafka cannot be used/,
+  ],
+  [
+    'a key that is no key',
+    mutual,
+    { ...tls, ...keyStore('PEM', 'certificate.pem') },
+    /key or certificate for Kafka cannot be used/,
+  ],
+])('%s stops the job at once', async (_name, port, properties, reason) => {
+  const said = await roundTrip(port, properties);
+  expect(said).toMatch(reason);
+  expect(said).not.toMatch(/hunter3|server is up/);
+});
+
+test.each([
+  ['no certificate where one is needed', mutual, tls],
+  ['no login to a SASL listener', sasl, {}],
+  ['TLS to a plain listener', listeners.plain, tls],
+])('%s looks like a broker that is down, so the other causes are named', async (_name, port, properties) => {
+  const said = await roundTrip(port, properties);
+  expect(said).toMatch(/security.protocol/);
 });
