@@ -51,6 +51,8 @@ export interface ReaderProgress {
   readonly read: ReadProgress;
   nextReadMs: number;
   lastRowMs: number;
+  /** The same for each split, so that one can be idle beside busy ones. It is kept only under an idle timeout. */
+  lastRowsMs?: Map<string, number>;
 }
 
 /** The frames that wait unopened, though their turn has come. */

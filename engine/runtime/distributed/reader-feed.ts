@@ -56,6 +56,8 @@ export class ReaderFeed implements Feed {
       progress: this.#progress.read,
       tallyOptions,
       onReady: bell.ring,
+      othersWatermarkMs: () => this.#progress.read.highestMs,
+      lastRowsMs: this.#progress.lastRowsMs,
     });
     try {
       const hasRoom = () => tally.counters.read < options.limits.rowsPerCommit && services.nowMs() < nowMs + readMsMax;
@@ -66,6 +68,8 @@ export class ReaderFeed implements Feed {
       }
       const more = !drained && reader.splitTimes.length > 0;
       this.#progress.nextReadMs = more ? nowMs : Math.max(nowMs + pollGapMs, drained ? 0 : reader.discoveryDueMs);
+      if (connections.settings.idleTimeoutMs !== undefined)
+        this.#progress.lastRowsMs = new Map(reader.splitTimes.map(({ id, lastRowMs }) => [id, lastRowMs]));
       return more;
     } finally {
       await reader.close();

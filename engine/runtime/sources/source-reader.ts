@@ -32,6 +32,8 @@ export interface SourceReaderOptions {
   readonly onReady: () => void;
   /** How far the rest of the job has come, for an idle split to follow. */
   readonly othersWatermarkMs?: () => number;
+  /** When each split last gave a row to an earlier reader. Any other's quiet time starts as it is opened. */
+  readonly lastRowsMs?: ReadonlyMap<string, number>;
   /** Lets the host take the reading over. It is asked once, before any is done. */
   readonly offer?: (source: Source) => Promise<ReadAhead | undefined>;
 }
@@ -246,7 +248,8 @@ export class SourceReader {
       const clockMs = connections.services.nowMs();
       const batches = this.#read(id, mark.position)[Symbol.asyncIterator]();
       const began = { clockMs, othersMs: startOfTime };
-      const split = { id, mark, batches, began, result: undefined, lastRowMs: clockMs, idle: false, drained: false };
+      const lastRowMs = this.#options.lastRowsMs?.get(id) ?? clockMs;
+      const split = { id, mark, batches, began, result: undefined, lastRowMs, idle: false, drained: false };
       this.#open.set(id, split);
       this.#readNext(split);
     }
