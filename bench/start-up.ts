@@ -9,9 +9,12 @@ const commands = [
   ['bin/freshet.js', 'sql', '-e', 'SELECT 1'],
 ];
 
+// Node.js reads these certificates at every start, which would flatter the ratio.
+const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+
 function elapsedMs(args: readonly string[]): number {
   const startedMs = performance.now();
-  execFileSync(process.execPath, args, { stdio: 'pipe' });
+  execFileSync(process.execPath, args, { env, stdio: 'pipe' });
   return performance.now() - startedMs;
 }
 

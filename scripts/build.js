@@ -1,23 +1,26 @@
 // Bundles the entry points into dist/. Lazy imports become chunks, so a command loads only what it uses.
-import { readFileSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
+import { relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { buildCliScript } from './build-cli-script.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
-// esbuild makes a chunk for each set of entries that share files, so a lazy module that uses part of the engine cuts the
-// code that every start loads into more files. One that imports all of that code cuts nothing.
-const lazyInConsole =
-  /console.(commands.(?!run|sql|init|localstack)[\w-]+|jobs.(job-process|price)|client.client|deployed.watch|session.(catalog-folder|file-tables|job-commands)|output.(jsonl|records|table|tableau))\.ts$/;
-const keepStartWhole = {
-  name: 'keep-start-whole',
-  setup({ onLoad }) {
-    onLoad({ filter: /console/ }, ({ path }) => {
-      if (!lazyInConsole.test(path)) return undefined;
-      return {
-        contents: `${readFileSync(path, 'utf8')}import '../statement-runner.ts'; import '../session/console-session.ts';`,
-        loader: 'ts',
-      };
+// Loading a file costs more than compiling a little code that is not needed, so all that a query needs is one chunk.
+// esbuild makes a chunk for each set of entries that share files. So each entry, lazy or not, is made to import them all.
+const queryFiles = ['console/commands/sql.ts', 'console/output/table.ts'];
+const keepQueryWhole = {
+  name: 'keep-query-whole',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^\..*\.ts$/ }, ({ kind, path, resolveDir }) => {
+      // The command line itself stays small, for --help and for a mistyped flag.
+      const isEntry = kind === 'dynamic-import' || (kind === 'entry-point' && !path.endsWith('cli.ts'));
+      return isEntry ? { path: relative(root, resolve(resolveDir, path)), namespace: 'entry' } : undefined;
+    });
+    onLoad({ filter: /./, namespace: 'entry' }, ({ path }) => {
+      const imports = queryFiles.map((file) => `import './${file}';`).join('');
+      return { contents: `${imports} export * from ${JSON.stringify(`./${path}`)};`, resolveDir: root };
     });
   },
 };
@@ -38,16 +41,17 @@ const common = {
 await build({
   ...common,
   entryPoints: {
-    index: 'engine/api/index.ts',
-    'plan-program': 'bin/plan-program.ts',
-    cli: 'console/cli.ts',
-    cdk: 'lib/index.ts',
-    testing: 'testing/index.ts',
-    'cdk-app': 'bin/cdk-app.ts',
+    index: './engine/api/index.ts',
+    'plan-program': './bin/plan-program.ts',
+    cli: './console/cli.ts',
+    cdk: './lib/index.ts',
+    testing: './testing/index.ts',
+    'cdk-app': './bin/cdk-app.ts',
   },
   outdir: 'dist',
-  plugins: [keepStartWhole],
+  plugins: [keepQueryWhole],
 });
 // A thread shares no module with the main one, so it has a bundle of its own.
 await build({ ...common, entryPoints: ['engine/local/threads/thread-main.ts'], outdir: 'dist/thread' });
+await buildCliScript(common);
 await import('./build-ui.js');

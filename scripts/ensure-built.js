@@ -7,8 +7,10 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const modifiedMs = (path) => statSync(root + path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 const [major, minor] = process.versions.node.split('.').map(Number);
-if (major < 20 || (major === 20 && minor < 19)) {
-  console.error(`Freshet needs Node.js 20.19 or later, and this is ${process.versions.node}. Install a newer one.`);
+if (major < 20 || major === 21 || (major === 20 && minor < 19) || (major === 22 && minor < 13)) {
+  console.error(
+    `Freshet needs Node.js 20.19, or 22.13 or later, and this is ${process.versions.node}. Install a newer one.`,
+  );
   process.exit(1);
 }
 

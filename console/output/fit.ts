@@ -1,4 +1,12 @@
-import stringWidth from 'string-width';
+import { createRequire } from 'node:module';
+
+let measurer: typeof import('string-width') | undefined;
+
+/** The library takes longer to load than a small query takes to run, so it waits for the first text that needs it. */
+function stringWidth(text: string): number {
+  measurer ??= createRequire(import.meta.url)('string-width') as typeof import('string-width');
+  return measurer.default(text);
+}
 
 /** Measuring is slow, and in most text each character takes one column. */
 const narrowText = /^[ -~…─]*$/;

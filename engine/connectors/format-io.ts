@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { FormatIo } from '../formats/format.ts';
@@ -8,6 +7,7 @@ import type { Services } from './services.ts';
 
 /** Where a function's bundle holds a local file that a table names. */
 export function bundledNameOf(path: string): string {
+  const { createHash } = process.getBuiltinModule('node:crypto');
   return `file-${createHash('sha256').update(path).digest('hex').slice(0, 16)}`;
 }
 

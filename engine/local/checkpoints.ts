@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { firstRecord, type JobRecord } from '../runtime/checkpoint/job-record.ts';
 import type { Commit } from '../runtime/checkpoint/journal.ts';
 import type { Connections } from '../runtime/connections.ts';
@@ -34,7 +33,12 @@ export interface Checkpoints {
   isTooLarge(state: PartitionState): boolean;
 }
 
-export const newToken = () => randomBytes(6).toString('hex');
+/** It need only differ from others, and loading node:crypto would slow every start. */
+export function newToken(): string {
+  return Math.floor(Math.random() * 2 ** 48)
+    .toString(16)
+    .padStart(12, '0');
+}
 
 export function noCheckpoints(graph: JobGraph, nowMs: number, connect: Connect): Checkpoints {
   const connections = connect(firstRecord({ id: newToken(), startedMs: nowMs, graph }));

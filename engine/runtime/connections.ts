@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { sinkOf, sourceOf } from '../connectors/registry.ts';
 import { withSecrets } from '../connectors/secrets.ts';
 import type { Services } from '../connectors/services.ts';
@@ -22,6 +21,7 @@ export interface ConnectionsOptions {
 }
 
 function shortHash(...parts: (string | number)[]): string {
+  const { createHash } = process.getBuiltinModule('node:crypto');
   return createHash('sha256').update(parts.join('\n')).digest('hex').slice(0, 12);
 }
 

@@ -27,8 +27,14 @@ export interface JobSettings {
   readonly options: Readonly<Record<string, string>>;
 }
 
+/** Intl takes many milliseconds to wake, and a date's text shows at once whether the zone is UTC. */
+function systemTimeZone(): string {
+  if (new Date(0).toString().endsWith('GMT+0000 (Coordinated Universal Time)')) return 'UTC';
+  return new Intl.DateTimeFormat().resolvedOptions().timeZone;
+}
+
 function validTimeZone(id: string): string | undefined {
-  if (id === 'default') return new Intl.DateTimeFormat().resolvedOptions().timeZone;
+  if (id === 'default') return systemTimeZone();
   if (/^(UTC|GMT[+-]\d\d:\d\d)$/.test(id)) return id;
   try {
     new Intl.DateTimeFormat('en', { timeZone: id });

@@ -1,10 +1,12 @@
-import { randomBytes } from 'node:crypto';
 import { type DataType, lengthMax, typeName } from '../../types/data-type.ts';
 import type { Options } from '../../types/options.ts';
 import { textToValue } from '../../types/text.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import { toInteger, type Value } from '../../types/value.ts';
 import type { Generator, Moment } from './generated-source.ts';
+
+/** Every start loads this file, and few need node:crypto. */
+const randomBytes = (count: number) => process.getBuiltinModule('node:crypto').randomBytes(count);
 
 const dayMs = 86_400_000;
 const integerBits = { TINYINT: 8n, SMALLINT: 16n, INT: 32n, BIGINT: 64n };
