@@ -18,7 +18,7 @@ export interface JobFile extends RedirectFlags {
 
 export interface PlannedJob {
   readonly graph: JobGraph;
-  /** The session's CREATE FUNCTIONs, each with its file's full path. */
+  /** The statements of the session's functions, connectors and formats, each with its file's full path. */
   readonly functions?: readonly (Statement & FunctionStatement)[];
 }
 

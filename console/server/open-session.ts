@@ -3,7 +3,7 @@ import { ConsoleSession, type ConsoleSessionOptions } from '../session/console-s
 
 function refuseModule(_path: string, at: Place): never {
   throw new FreshetError(
-    "CREATE FUNCTION is not supported in the server's sessions, where its code could halt the server.",
+    "CREATE FUNCTION, CONNECTOR and FORMAT are not supported in the server's sessions, where their code could halt the server.",
     {
       at,
       hint: 'Put the statements in a job file, and start it with `freshet run --detach`.',

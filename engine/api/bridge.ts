@@ -21,6 +21,7 @@ export function stepAfter(input: Relation, traits: StepTraits, rows: RowStep, fi
 export function toElements(input: Relation, { asChanges }: { asChanges: boolean }) {
   const { fields } = input;
   const timeColumn = fields.findIndex(({ type }) => type.timeAttribute === 'rowtime');
+  // Bytes, at any depth, are the only values that a converted row still shares with the engine.
   const hasBytes = /BINARY/.test(JSON.stringify(fields));
   const traits = asChanges
     ? ({ label: 'toChangelogStream', changelog: 'takes', isImplied: true } as const)
@@ -58,10 +59,8 @@ export function toRows(input: Relation, { fields, rowtime, changes }: RowShape):
       const kind = changes ? kindOf(change) : RowKind.insert;
       // An upsert replaces its key's row by itself.
       if (changes?.key && kind === RowKind.updateBefore) return;
-      const row = fromJsRow(copyOf(changes ? change.row : source[0], 'row', 'lenient'), fields, {
-        path: 'row',
-        timeZone,
-      });
+      const object = copyOf(changes ? change.row : source[0], 'row', 'lenient');
+      const row = fromJsRow(object, fields, { path: 'row', timeZone });
       emit(rowtime === undefined ? row : [...row, timestampOf(source, `The column ${rowtime}`)], kind);
     };
   const all = rowtime === undefined ? fields : [...fields, { name: rowtime, type: timeType }];

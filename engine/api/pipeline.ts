@@ -23,6 +23,7 @@ const ownProcess: Host = {
   run: (graph, options) => runJob(graph, { notice: ownProcess.session.warn, ...options }),
 };
 
+/** A wake that comes while nobody sleeps is lost, so each side checks its condition before it sleeps. */
 class Sleeper {
   wake = () => {};
 

@@ -1,6 +1,7 @@
-import type { DecodedColumn } from '../formats/format.ts';
+import type { BadRecord, DecodedColumn } from '../formats/format.ts';
 import type { Batch } from '../types/batch.ts';
 import type { Field } from '../types/data-type.ts';
+import { FreshetError } from '../types/errors.ts';
 import type { ReadColumn, TableRef } from '../types/table.ts';
 import type { Row, Value } from '../types/value.ts';
 
@@ -30,6 +31,12 @@ export function fillColumns<From>(
   for (const column of own) {
     for (let i = 0; i < batch.rows.length; i++) (batch.rows[i] as Value[])[column.slot] = column.valueOf(from(i));
   }
+}
+
+/** A stream's bad record, with `place` where a file's name would stand in its error. */
+export function placedIn(record: BadRecord, place: string): BadRecord {
+  const { message, at, hint } = record.error;
+  return { ...record, error: new FreshetError(message, { at: { ...at, file: place }, hint }) };
 }
 
 export function valueAt(row: Row, path: readonly number[]): Value {

@@ -1,15 +1,11 @@
 import { compileKey } from '../expr/key.ts';
 import { type Batch, BatchBuilder, kindAt, type RowKind, sliceBatch } from '../types/batch.ts';
 import { FreshetError } from '../types/errors.ts';
-import type { TableRef } from '../types/table.ts';
+import { columnIndexes, type TableRef } from '../types/table.ts';
 import type { Key, Row } from '../types/value.ts';
 import type { CommitId, SinkWriter, WriterContext } from './sink.ts';
 
 const heldRowsMax = 20_000;
-
-export function columnIndexes({ fields }: Pick<TableRef, 'fields'>, names: readonly string[]): number[] {
-  return names.map((name) => fields.findIndex((field) => field.name === name));
-}
 
 export function pickColumns({ rows }: Batch, columns: readonly number[]): Batch {
   return { rows: rows.map((row) => columns.map((column) => row[column])), kinds: null };

@@ -29,3 +29,7 @@ export interface MetadataColumn {
 export type ReadColumn =
   /** `path` is an index into the table's fields, then into the fields of each nested ROW. A NULL on the way gives NULL. */
   { readonly kind: 'physical'; readonly path: readonly number[] } | ({ readonly kind: 'metadata' } & MetadataColumn);
+
+export function columnIndexes({ fields }: Pick<TableRef, 'fields'>, names: readonly string[]): number[] {
+  return names.map((name) => fields.findIndex((field) => field.name === name));
+}

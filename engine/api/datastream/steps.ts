@@ -70,6 +70,7 @@ export interface ProcessShape {
   readonly broadcasts?: boolean;
 }
 
+/** Stored entries name their state by a hash, so no two of a step's states, its timers' included, may share one. */
 function declarationsOf(state: StateDescriptors, keyed: boolean) {
   const at = callSite();
   const byPrefix = new Map(['$event', '$processing', '$broadcast'].map((name) => [tablePrefix('', 'map', name), name]));
@@ -103,12 +104,13 @@ export function process({ definition, methods, inputs, keyed, broadcasts = false
   };
   const kept = [...spec.state.map(([name]) => name), ...(broadcasts ? ['the broadcast state'] : [])];
   const state = { keeps: kept.join(', ') || 'timers', until: 'the function clears it, or its TTL passes' };
+  const edge = keyed ? 'keyed' : 'forward';
   const [first, ...others] = inputs;
   const operator = first.operator(
     {
       label: 'Process',
       create: (context, site) => new Process(spec, context, site),
-      edges: inputs.map((_, input) => (broadcasts && input === 1 ? 'broadcast' : keyed ? 'keyed' : 'forward')),
+      edges: broadcasts ? [edge, 'broadcast'] : inputs.map(() => edge),
       state: keyed || broadcasts ? state : undefined,
     },
     ...others,

@@ -14,13 +14,8 @@ function numberType(numbers: readonly (number | bigint)[]): types.DataType {
 
 export function inferFields(rows: readonly Readonly<Record<string, unknown>>[], path: string): types.Field[] {
   const names = [...new Set(rows.flatMap((row) => Object.keys(row)))];
-  return names.map((name) => ({
-    name,
-    type: inferType(
-      rows.map((row) => row[name]),
-      `${path}.${name}`,
-    ),
-  }));
+  const valuesOf = (name: string) => rows.map((row) => row[name]);
+  return names.map((name) => ({ name, type: inferType(valuesOf(name), `${path}.${name}`) }));
 }
 
 function presentType(values: readonly unknown[], path: string): types.DataType | undefined {
@@ -33,17 +28,9 @@ function presentType(values: readonly unknown[], path: string): types.DataType |
   if (values.every(Array.isArray)) return arrayType(inferType(values.flat(), `${path}[]`));
   if (values.every(isPlainObject)) return { kind: 'ROW', fields: inferFields(values, path), nullable: true };
   if (!values.every((value) => value instanceof Map)) return undefined;
-  const keyType = inferType(
-    values.flatMap((map) => [...map.keys()]),
-    `the keys of ${path}`,
-  );
-  return mapType(
-    keyType,
-    inferType(
-      values.flatMap((map) => [...map.values()]),
-      `the values of ${path}`,
-    ),
-  );
+  const keys = values.flatMap((map) => [...map.keys()]);
+  const held = values.flatMap((map) => [...map.values()]);
+  return mapType(inferType(keys, `the keys of ${path}`), inferType(held, `the values of ${path}`));
 }
 
 /** The one type that holds all the values. */

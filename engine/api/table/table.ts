@@ -103,7 +103,7 @@ export class Table<Row = Record<string, unknown>> {
     names: Names & Record<Exclude<keyof Names, keyof Row>, never>,
   ): Table<Simplify<{ [Name in keyof Row as Names[Name] extends string ? Names[Name] : Name]: Row[Name] }>> {
     const renamed = new Map<string, string>(Object.entries(names));
-    this.select(...(Object.keys(names) as NameOf<Row>[]));
+    this.#requireColumns(Object.keys(names));
     const at = callSite();
     return this.#select({
       items: this.#names.map((name) => ({ term: nameTerm(name), alias: { text: renamed.get(name) ?? name, at } })),
@@ -111,7 +111,7 @@ export class Table<Row = Record<string, unknown>> {
   }
 
   dropColumns<Name extends NameOf<Row>>(...names: Name[]): Table<Simplify<Omit<Row, Name>>> {
-    this.select(...names);
+    this.#requireColumns(names);
     return this.#select({ items: itemsOf(copiesOf(this.#names.filter((name) => !names.includes(name as Name)))) });
   }
 
@@ -241,6 +241,11 @@ export class Table<Row = Record<string, unknown>> {
   get #from(): From {
     const relation = this.#ordered ? bindInnerQuery(this.#ordered, this.#pipeline.session.context()) : this.relation;
     return { kind: 'relation', relation, at: callSite() };
+  }
+
+  /** Selecting them has the binder refuse a name that is not a column, and suggest one. */
+  #requireColumns(names: readonly string[]): void {
+    this.#select({ items: itemsOf(copiesOf(names)) });
   }
 
   #bind<Result>(query: Query): Table<Result> {

@@ -33,6 +33,12 @@ const rowsAtOnce = 1000;
 /** How far a source that was stopped, or held up, may catch up. */
 const catchUpMsMax = 5000;
 
+export function multisetOf(elements: readonly Value[]): Map<Value, number> {
+  const counts = new Map<Value, number>();
+  for (const element of elements) counts.set(element, (counts.get(element) ?? 0) + 1);
+  return counts;
+}
+
 /** One split, which gives rows at a steady rate. */
 export function generatedSource(
   { generators, rowCount, rowsPerSecond }: GeneratedTable,

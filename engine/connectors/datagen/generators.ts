@@ -2,8 +2,8 @@ import { type DataType, lengthMax, typeName } from '../../types/data-type.ts';
 import type { Options } from '../../types/options.ts';
 import { textToValue } from '../../types/text.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
-import { toInteger, type Value } from '../../types/value.ts';
-import type { Generator, Moment } from './generated-source.ts';
+import { toInteger } from '../../types/value.ts';
+import { type Generator, type Moment, multisetOf } from './generated-source.ts';
 
 /** Every start loads this file, and few need node:crypto. */
 const randomBytes = (count: number) => process.getBuiltinModule('node:crypto').randomBytes(count);
@@ -96,11 +96,7 @@ function randomCollection(
   }
   const elements = generatorOf(type.element, options.under('element.'));
   if (type.kind === 'ARRAY') return (moment) => several(elements, moment);
-  return (moment) => {
-    const counts = new Map<Value, number>();
-    for (const element of several(elements, moment)) counts.set(element, (counts.get(element) ?? 0) + 1);
-    return counts;
-  };
+  return (moment) => multisetOf(several(elements, moment));
 }
 
 function random(type: DataType, options: Options): Generator['next'] {

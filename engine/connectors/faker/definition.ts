@@ -1,9 +1,11 @@
 import { type DataType, INT } from '../../types/data-type.ts';
 import type { FreshetError } from '../../types/errors.ts';
 import type { Options } from '../../types/options.ts';
+import type { Row } from '../../types/value.ts';
 import type { ConnectorDefinition } from '../connector.ts';
-import { generatedSource } from '../datagen/generated-source.ts';
+import { type Generator, generatedSource } from '../datagen/generated-source.ts';
 import { valueAt } from '../decoded-rows.ts';
+import type { Lookup, LookupRequest } from '../source.ts';
 
 /** How to make up the values of one type. */
 export interface Recipe {
@@ -42,7 +44,18 @@ function readRecipe(type: DataType, options: Options): Recipe {
   };
 }
 
-/** Makes up rows from flink-faker's expressions. A lookup makes up one row for each key. */
+/** Makes up one row for each key, with that key in it. */
+function madeUpLookup(generators: readonly Generator[], request: LookupRequest): Lookup {
+  const { columns, keyFields, services, timeZone } = request;
+  function rowFor(key: Row, index: number): Row {
+    const moment = { index, nowMs: services.nowMs(), timeZone };
+    const whole = generators.map((generator, field) => key[keyFields.indexOf(field)] ?? generator.next(moment));
+    return columns.map((column) => (column.kind === 'physical' ? valueAt(whole, column.path) : null));
+  }
+  return { find: async (keys) => keys.map((key, index) => [rowFor(key, index)]) };
+}
+
+/** Makes up rows from flink-faker's expressions. */
 export const faker: ConnectorDefinition = {
   name: 'faker',
   configure(options, table) {
@@ -56,19 +69,7 @@ export const faker: ConnectorDefinition = {
         bounded: rowCount < Infinity,
         metadata: {},
         open: async (request) => generatedSource({ generators: await load(), rowCount, rowsPerSecond }, request),
-        async lookup({ columns, keyFields, services, timeZone }) {
-          const generators = await load();
-          return {
-            find: async (keys) =>
-              keys.map((key, index) => {
-                const moment = { index, nowMs: services.nowMs(), timeZone };
-                const row = generators.map(
-                  (generator, field) => key[keyFields.indexOf(field)] ?? generator.next(moment),
-                );
-                return [columns.map((column) => (column.kind === 'physical' ? valueAt(row, column.path) : null))];
-              }),
-          };
-        },
+        lookup: async (request) => madeUpLookup(await load(), request),
       },
     };
   },

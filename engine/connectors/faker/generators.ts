@@ -4,7 +4,7 @@ import { bareTypeName, parserOf, quoted } from '../../types/text.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import { timestampOf } from '../../types/timestamp.ts';
 import type { Value } from '../../types/value.ts';
-import type { Generator, Moment } from '../datagen/generated-source.ts';
+import { type Generator, type Moment, multisetOf } from '../datagen/generated-source.ts';
 import type { Recipe } from './definition.ts';
 import { type Provider, providerOf } from './providers.ts';
 
@@ -64,11 +64,7 @@ function presentValue(recipe: Recipe): Next {
     case 'MAP':
       return (moment) => new Map(times(() => [first(moment), second(moment)]));
     case 'MULTISET':
-      return (moment) =>
-        times(() => first(moment)).reduce<Map<Value, number>>(
-          (counts, one) => counts.set(one, (counts.get(one) ?? 0) + 1),
-          new Map(),
-        );
+      return (moment) => multisetOf(times(() => first(moment)));
     default:
       return singleValue(recipe);
   }

@@ -46,7 +46,6 @@ export function completionWatermarkMs(
       },
     );
   }
-  return (
-    Math.max(...watermarkZonesOf(policy, time).map((zone) => timeZoneOf(zone).toEpochMs(localMs))) + policy.delayMs + 1
-  );
+  const readingsMs = watermarkZonesOf(policy, time).map((zone) => timeZoneOf(zone).toEpochMs(localMs));
+  return Math.max(...readingsMs) + policy.delayMs + 1;
 }

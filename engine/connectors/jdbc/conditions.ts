@@ -35,6 +35,7 @@ export function conditionOf(filter: Expression, names: readonly string[]): Condi
     const parts = args.flatMap((arg) => conditionOf(arg, names) ?? []);
     return name === 'AND' || parts.length === args.length ? joined(name, parts) : undefined;
   }
+  // A DECIMAL that is too large for its declared type is NULL here, and not there.
   if (name === 'IS NOT NULL' || (name === 'IS NULL' && args[0].type.kind !== 'DECIMAL'))
     return args[0].kind === 'column' ? { sql: `${names[args[0].index]} ${name}`, values: [] } : undefined;
   if (name !== 'IN' && !comparisons.includes(name)) return undefined;

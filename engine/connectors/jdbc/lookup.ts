@@ -1,4 +1,5 @@
 import { inRuns } from '../../types/concurrency.ts';
+import type { Field } from '../../types/data-type.ts';
 import type { Row } from '../../types/value.ts';
 import type { Lookup, LookupRequest } from '../source.ts';
 import { cellWriter, fieldsOf, rowReader, selectList } from './cells.ts';
@@ -6,6 +7,8 @@ import { Database, type SqlSession, sqlStateOf } from './database.ts';
 import type { JdbcTable } from './definition.ts';
 
 const keysPerQuery = 64;
+
+const namesOf = (fields: readonly Field[]) => fields.map(({ name }) => name);
 
 /** Each key has its own branch of one UNION, so the database decides which rows match it, by its own collation. */
 export function openJdbcLookup(config: JdbcTable, request: LookupRequest): Lookup {
@@ -16,14 +19,9 @@ export function openJdbcLookup(config: JdbcTable, request: LookupRequest): Looku
   const readRow = rowReader(fields);
 
   async function ask(session: SqlSession, keys: readonly Row[]): Promise<Row[][]> {
-    const names = await database.quoted(
-      session,
-      [...fields, ...keyFields].map(({ name }) => name),
-    );
-    const matches = names
-      .slice(fields.length)
-      .map((name) => `${name} = ?`)
-      .join(' AND ');
+    const names = await database.quoted(session, namesOf(fields));
+    const keyNames = await database.quoted(session, namesOf(keyFields));
+    const matches = keyNames.map((name) => `${name} = ?`).join(' AND ');
     const branchOf = (index: number) =>
       `SELECT ${[...selectList(fields, names), index]} FROM ${database.tableName} WHERE ${matches}`;
     const values = keys.flatMap((key) => writers.map((write, index) => write(key[index])));

@@ -6,6 +6,15 @@ import type { Address } from './url.ts';
 
 const answerMsMax = 120_000;
 
+/** The driver would otherwise round long numbers, move times and parse JSON. */
+const exactValues = {
+  rowsAsArray: true,
+  dateStrings: true,
+  jsonStrings: true,
+  supportBigNumbers: true,
+  bigNumberStrings: true,
+};
+
 function cellsOf(row: unknown[]): Cell[] {
   return row.map((value) => (value === null || value instanceof Uint8Array ? value : String(value)));
 }
@@ -23,11 +32,7 @@ async function open(options: ConnectionOptions) {
 }
 
 export async function connect({ host, port, database, user, password, tls }: Address): Promise<SqlSession> {
-  const plain = {
-    ...{ host, port, database, user, password },
-    ...{ rowsAsArray: true, dateStrings: true, jsonStrings: true, supportBigNumbers: true, bigNumberStrings: true },
-    maxPreparedStatements: 64,
-  };
+  const plain = { host, port, database, user, password, ...exactValues, maxPreparedStatements: 64 };
   const ssl = { rejectUnauthorized: tls === 'verify', verifyIdentity: tls === 'verify' };
   const connection = await open(tls === 'off' ? plain : { ...plain, ssl }).catch((error) =>
     tls === 'prefer' && error.code === 'HANDSHAKE_NO_SSL_SUPPORT' ? open(plain) : Promise.reject(error),

@@ -6,6 +6,13 @@ import type { Address } from './url.ts';
 const answerMsMax = 120_000;
 const byteaType = 17;
 
+const sessionSettings = {
+  application_name: 'freshet',
+  keepAlive: true,
+  connectionTimeoutMillis: 10_000,
+  query_timeout: answerMsMax,
+};
+
 /** Everything but bytes stays the text that the server sent. */
 const types = {
   getTypeParser: (type: number) => (type === byteaType ? pg.types.getTypeParser(byteaType) : String),
@@ -29,13 +36,12 @@ async function open(config: pg.ClientConfig): Promise<pg.Client> {
 }
 
 export async function connect({ host, port, database, user, password, tls, schema }: Address): Promise<SqlSession> {
-  const plain = {
-    ...{ host, port, database, user, password, types, ssl: false },
-    ...{ application_name: 'freshet', keepAlive: true, connectionTimeoutMillis: 10_000, query_timeout: answerMsMax },
-  };
-  const client = await open(tls === 'off' ? plain : { ...plain, ssl: { rejectUnauthorized: tls === 'verify' } }).catch(
-    (error) => (tls === 'prefer' && /does not support SSL/.test(error.message) ? open(plain) : Promise.reject(error)),
-  );
+  const plain = { host, port, database, user, password, types, ssl: false, ...sessionSettings };
+  const preferred = tls === 'off' ? plain : { ...plain, ssl: { rejectUnauthorized: tls === 'verify' } };
+  const client = await open(preferred).catch((error) => {
+    if (tls === 'prefer' && /does not support SSL/.test(error.message)) return open(plain);
+    throw error;
+  });
 
   async function query(sql: string, cells: readonly Cell[] = []): Promise<Result> {
     const values = cells.map((cell) => (cell instanceof Uint8Array ? bufferOf(cell) : cell));

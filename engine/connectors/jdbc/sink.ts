@@ -1,7 +1,8 @@
 import { isRetraction, kindAt } from '../../types/batch.ts';
 import { inRuns } from '../../types/concurrency.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { columnIndexes, holdingWriter } from '../holding-writer.ts';
+import { columnIndexes } from '../../types/table.ts';
+import { holdingWriter } from '../holding-writer.ts';
 import { reasonOf } from '../patience.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
 import { cellText, cellWriter } from './cells.ts';
@@ -17,6 +18,9 @@ const valuesMax = 60_000;
 const statementBytesMax = 1 << 20;
 /** A value that does not fit, a broken constraint, or MySQL's truncation. */
 const rowFaults = /^(2[123]|01000)/;
+const noSuchTable = /^42[SP]0[12]/;
+/** In PostgreSQL, one of two writers that create a table at once fails. */
+const createdMeanwhile = /^(23505|42P07|42710)/;
 
 function sizeOf(change: Change): number {
   return change.reduce((sum: number, cell) => sum + (cell?.length ?? 0), 0);
@@ -40,8 +44,7 @@ export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink
   async function createFence(session: SqlSession): Promise<void> {
     const columns = '(writer VARCHAR(64) NOT NULL PRIMARY KEY, epoch BIGINT NOT NULL)';
     await session.query(`CREATE TABLE IF NOT EXISTS ${fence} ${columns}`).catch((error) => {
-      // In PostgreSQL, one of two writers that create it at once fails.
-      if (/^(23505|42P07|42710)/.test(sqlStateOf(error))) return;
+      if (createdMeanwhile.test(sqlStateOf(error))) return;
       if (!sqlStateOf(error).startsWith('42')) throw error;
       throw new FreshetError(`Could not create ${config.fenceTable} in ${database.server.name}: ${reasonOf(error)}.`, {
         hint: `Create it with the columns ${columns}, or set 'sink.delivery-guarantee' = 'at-least-once'.`,
@@ -54,14 +57,12 @@ export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink
     prepared.add(session);
     if (!fence) return;
     const known = await session.query(`SELECT epoch FROM ${fence} WHERE writer = ?`, [writer]).catch((error) => {
-      if (!/^42[SP]0[12]/.test(sqlStateOf(error))) throw error;
+      if (!noSuchTable.test(sqlStateOf(error))) throw error;
       return createFence(session);
     });
     if (known?.rows.length) return;
-    await session.query(`INSERT INTO ${fence} (writer, epoch) VALUES (?, ?) ${dialect.onConflict(['writer'], [])}`, [
-      writer,
-      '0',
-    ]);
+    const unlessThere = dialect.onConflict(['writer'], []);
+    await session.query(`INSERT INTO ${fence} (writer, epoch) VALUES (?, ?) ${unlessThere}`, [writer, '0']);
   }
 
   async function passFence(session: SqlSession, { writer, epoch }: CommitId): Promise<boolean> {
@@ -103,6 +104,17 @@ export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink
     return first.concat(await apply(session, changes.slice(changes.length >> 1), columns));
   }
 
+  /** A commit has one change for each key. Deletes go first, since they may free a value that must be unique. */
+  async function applyAll(session: SqlSession, changes: readonly Change[], columns: readonly string[]) {
+    const rejections: Rejection[] = [];
+    for (const kind of ['delete', 'put']) {
+      const ofKind = changes.filter((change) => change[0] === kind);
+      for (const run of inRuns(ofKind, { count: rowsAtOnce, size: statementBytesMax, sizeOf }))
+        rejections.push(...(await apply(session, run, columns)));
+    }
+    return rejections;
+  }
+
   return {
     writer: async (context) =>
       holdingWriter<Change>(context, {
@@ -120,13 +132,8 @@ export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink
         const columns = await database.quoted(session, names);
         await prepare(session, commit.writer);
         await session.query('BEGIN');
-        const rejections: Rejection[] = [];
-        // A commit has one change for each key. Deletes go first, since they may free a value that must be unique.
-        for (const kind of !fence || (await passFence(session, commit)) ? ['delete', 'put'] : []) {
-          const changes = effects.filter((change) => change[0] === kind);
-          for (const run of inRuns(changes, { count: rowsAtOnce, size: statementBytesMax, sizeOf }))
-            rejections.push(...(await apply(session, run, columns)));
-        }
+        const isNew = !fence || (await passFence(session, commit));
+        const rejections = isNew ? await applyAll(session, effects, columns) : [];
         // Once the fence is raised, no repeat would find these rows again.
         await reject(rejections);
         await session.query('COMMIT');

@@ -28,18 +28,19 @@ export function openJdbcSource(config: JdbcTable, request: SourceRequest): Sourc
   const fields = fieldsOf(table, request.columns);
   const readRow = rowReader(fields);
 
-  async function conditions(session: SqlSession): Promise<Condition[]> {
+  async function pushedFilter(session: SqlSession): Promise<Condition | undefined> {
     const { filter } = request;
+    if (!filter) return undefined;
+    // Only the columns that the filter uses need be in the database.
     const names: string[] = [];
-    for (const index of filter ? columnsOf(filter) : [])
-      [names[index]] = await database.quoted(session, [table.fields[index].name]);
-    const pushed = filter && conditionOf(filter, names);
-    if (!range) return pushed ? [pushed] : [];
+    for (const index of columnsOf(filter)) [names[index]] = await database.quoted(session, [table.fields[index].name]);
+    return conditionOf(filter, names);
+  }
+
+  async function withinRange(session: SqlSession): Promise<Condition | undefined> {
+    if (!range) return undefined;
     const [column] = await database.quoted(session, [range.column]);
-    return [
-      { sql: `${column} BETWEEN ? AND ?`, values: [range.lower, range.upper].map(String) },
-      ...(pushed ? [pushed] : []),
-    ];
+    return { sql: `${column} BETWEEN ? AND ?`, values: [range.lower, range.upper].map(String) };
   }
 
   async function query(session: SqlSession, after: ScanPosition): Promise<Condition> {
@@ -50,13 +51,18 @@ export function openJdbcSource(config: JdbcTable, request: SourceRequest): Sourc
     );
     const { sql, values, nameColumn } = dialect.primaryKey(tableName);
     const key = (await session.query(sql, values)).rows.map((row) => dialect.quote(String(row[nameColumn])));
-    const resumed = after.key.length > 0 ? [{ sql: `(${key}) > ${placeholders(key.length)}`, values: after.key }] : [];
-    const where = joined('AND', [...(await conditions(session)), ...resumed]);
+    const resumed =
+      after.key.length > 0 ? { sql: `(${key}) > ${placeholders(key.length)}`, values: after.key } : undefined;
+    const conditions = [await withinRange(session), await pushedFilter(session), resumed].filter(
+      (one) => one !== undefined,
+    );
+    const where = joined('AND', conditions);
+    // The constant keeps the list from being empty, as it would be for COUNT(*) of a table with no key.
     const selected = [...selectList(fields, names), '1', ...key];
     const order = key.map((column) => `${tableName}.${column}`);
-    const skip = key.length > 0 ? `ORDER BY ${order}` : `LIMIT ${Number.MAX_SAFE_INTEGER} OFFSET ${after.rowCount}`;
+    const tail = key.length > 0 ? `ORDER BY ${order}` : `LIMIT ${Number.MAX_SAFE_INTEGER} OFFSET ${after.rowCount}`;
     return {
-      sql: `SELECT ${selected} FROM ${tableName} ${where ? `WHERE ${where.sql}` : ''} ${skip}`,
+      sql: `SELECT ${selected} FROM ${tableName} ${where ? `WHERE ${where.sql}` : ''} ${tail}`,
       values: where?.values ?? [],
     };
   }

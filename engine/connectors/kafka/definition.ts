@@ -3,10 +3,9 @@ import type { Format } from '../../formats/format.ts';
 import { BIGINT, BYTES, type Field, INT, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
 import { mapType } from '../../types/kinds.ts';
 import type { Options } from '../../types/options.ts';
-import type { TableRef } from '../../types/table.ts';
+import { columnIndexes, type TableRef } from '../../types/table.ts';
 import type { Connector, ConnectorDefinition, StreamLocation } from '../connector.ts';
 import { readFormat } from '../format-option.ts';
-import { columnIndexes } from '../holding-writer.ts';
 import { type ClientSettings, readClientSettings } from './client-settings.ts';
 import { type Boundary, readEnd, readStart } from './scan-options.ts';
 

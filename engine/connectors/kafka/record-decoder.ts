@@ -2,10 +2,9 @@ import type { BadRecord, DecodedColumn, Decoder } from '../../formats/format.ts'
 import { nullRow } from '../../formats/selection.ts';
 import { type Batch, BatchBuilder, kindAt, RowKind } from '../../types/batch.ts';
 import { ownBytes } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
 import type { ReadColumn } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { fillColumns, splitColumns } from '../decoded-rows.ts';
+import { fillColumns, placedIn, splitColumns } from '../decoded-rows.ts';
 import { formatIo } from '../format-io.ts';
 import type { SourceRequest, StreamRecord } from '../source.ts';
 import { partitionOf } from './broker.ts';
@@ -41,14 +40,10 @@ class PartDecoder {
   constructor({ format }: RecordPart, columns: DecodedColumn[], request: SourceRequest, splitId: string) {
     const { topic, partition } = partitionOf(splitId);
     const listener = request.listenerOf(splitId);
-    const bad = ({ error, ...rest }: BadRecord) => {
-      const record = this.#records[rest.messageIndex ?? 0];
-      const file = `the topic ${topic}, partition ${partition}, offset ${record.sequence}`;
+    const bad = (found: BadRecord) => {
+      const record = this.#records[found.messageIndex ?? 0];
       this.failed.add(record);
-      listener.bad({
-        ...rest,
-        error: new FreshetError(error.message, { at: { ...error.at, file }, hint: error.hint }),
-      });
+      listener.bad(placedIn(found, `the topic ${topic}, partition ${partition}, offset ${record.sequence}`));
     };
     const { timeZone, services } = request;
     this.#decoder = format.decoder({ columns, timeZone, listener: { ...listener, bad }, io: formatIo(services) });

@@ -28,7 +28,8 @@ function topicReader({ topics, topicPattern, table }: KafkaTable, slot: number |
     });
   }
   return (row) => {
-    const topic = String((slot === undefined ? null : row[slot]) ?? (topics.length === 1 ? topics[0] : 'NULL'));
+    const named = slot === undefined ? null : row[slot];
+    const topic = String(named ?? (topics.length === 1 ? topics[0] : 'NULL'));
     if (topicPattern ? topic.search(topicPattern) >= 0 : topics.includes(topic)) return topic;
     throw new FreshetError(`A row is for the topic ${topic}, which is not one of ${table.name}'s.`, {
       hint: "Add it to the table's 'topic' or 'topic-pattern'.",
@@ -43,6 +44,10 @@ export async function openKafkaSink(config: KafkaTable, request: SinkRequest): P
   const server = kafkaServer(client, services);
   const connection = new Reopening(() => openBroker(client, services));
   const slots = new Map(request.metadata.map(({ key }, index) => [key, table.fields.length + index]));
+  const metadataOf = (row: Row, key: string) => {
+    const slot = slots.get(key);
+    return slot === undefined ? null : row[slot];
+  };
   const topicOf = topicReader(config, slots.get('topic'));
 
   async function partEncoder({ format, columns }: RecordPart, role: 'key' | 'value') {
@@ -67,8 +72,8 @@ export async function openKafkaSink(config: KafkaTable, request: SinkRequest): P
       topic: topicOf(row),
       key: keys?.[index] ?? null,
       value: isDelete(index) ? null : values[taken++],
-      headers: [...((row[slots.get('headers') ?? -1] ?? []) as Iterable<[string, Uint8Array | null]>)],
-      timestampMs: (row[slots.get('timestamp') ?? -1] as number | null) ?? Math.floor(context.nowMs),
+      headers: [...((metadataOf(row, 'headers') ?? []) as Iterable<[string, Uint8Array | null]>)],
+      timestampMs: (metadataOf(row, 'timestamp') as number | null) ?? Math.floor(context.nowMs),
       ...fixed,
     }));
   }

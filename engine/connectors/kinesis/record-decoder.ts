@@ -1,8 +1,7 @@
 import type { BadRecord } from '../../formats/format.ts';
 import type { Batch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
 import type { Value } from '../../types/value.ts';
-import { fillColumns, splitColumns } from '../decoded-rows.ts';
+import { fillColumns, placedIn, splitColumns } from '../decoded-rows.ts';
 import { formatIo } from '../format-io.ts';
 import type { SourceRequest, StreamRecord } from '../source.ts';
 import { unpackAggregate } from './aggregates.ts';
@@ -40,12 +39,8 @@ export async function recordDecoder(
   let messages: readonly StreamRecord[] = [];
 
   const bad = (record: BadRecord) => {
-    const { error, messageIndex = 0 } = record;
-    const file = `the stream ${config.stream.name}, ${shardId}, sequence number ${messages[messageIndex].sequence}`;
-    listener.bad({
-      ...record,
-      error: new FreshetError(error.message, { at: { ...error.at, file }, hint: error.hint }),
-    });
+    const { sequence } = messages[record.messageIndex ?? 0];
+    listener.bad(placedIn(record, `the stream ${config.stream.name}, ${shardId}, sequence number ${sequence}`));
   };
   const decoder = await config.format.decoder({
     columns: decoded,

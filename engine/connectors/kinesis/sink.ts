@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import type { Batch } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
-import type { TableRef } from '../../types/table.ts';
+import { columnIndexes, type TableRef } from '../../types/table.ts';
 import { printerOf } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
 import { awsServer } from '../aws/location.ts';
 import { formatIo } from '../format-io.ts';
-import { columnIndexes, holdingWriter } from '../holding-writer.ts';
+import { holdingWriter } from '../holding-writer.ts';
 import { patiently } from '../patience.ts';
 import type { Sink, SinkRequest } from '../sink.ts';
 import type { KinesisTable } from './definition.ts';

@@ -51,9 +51,14 @@ function textOf(stored: unknown): string {
   return isDocument(stored) || Array.isArray(stored) ? BSON.EJSON.stringify(stored) : String(stored);
 }
 
+function instantMsOf(stored: unknown): number | undefined {
+  if (stored instanceof Timestamp) return stored.t * 1000;
+  return stored instanceof Date ? stored.getTime() : undefined;
+}
+
 function scalarOf(stored: unknown, type: DataType): Value | undefined {
   if (isBinary(type)) return stored instanceof Binary ? ownBytes(stored.value()) : undefined;
-  const ms = stored instanceof Timestamp ? stored.t * 1000 : stored instanceof Date ? stored.getTime() : undefined;
+  const ms = instantMsOf(stored);
   if (ms !== undefined && isTimestamp(type)) return timestampOf(ms, 0, precisionOf(type));
   if (ms !== undefined && type.kind === 'DATE') return Math.floor(ms / dayMs);
   return parserOf(type, 'UTC')(textOf(stored));

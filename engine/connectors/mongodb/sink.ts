@@ -2,8 +2,9 @@ import { type AnyBulkWriteOperation, BSON, Long, MongoBulkWriteError, type Write
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import { inRuns } from '../../types/concurrency.ts';
 import { FreshetError, messageOf } from '../../types/errors.ts';
+import { columnIndexes } from '../../types/table.ts';
 import type { Row } from '../../types/value.ts';
-import { columnIndexes, effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
+import { effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
 import { patiently } from '../patience.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
 import { type MongoConnection, mongoServer, type Stored } from './connection.ts';

@@ -31,6 +31,12 @@ function readHosts(options: Options): string[] {
   throw options.error('hosts', "The 'hosts' are not addresses.", hint);
 }
 
+/** Empty, or with a slash before it and none after. */
+function readPathPrefix(options: Options): string {
+  const names = (options.string('connection.path-prefix') ?? '').split('/').filter((name) => name !== '');
+  return names.map((name) => `/${name}`).join('');
+}
+
 function readSearchTable(options: Options, table: TableRef, product: string): SearchTable {
   const unfit = table.fields.find(
     ({ name, type }) => table.primaryKey.includes(name) && (isComposite(type) || isBinary(type)),
@@ -50,7 +56,7 @@ function readSearchTable(options: Options, table: TableRef, product: string): Se
     table,
     product,
     hosts: readHosts(options),
-    pathPrefix: (options.string('connection.path-prefix') ?? '').replace(/^\/?(.+?)\/?$/, '/$1'),
+    pathPrefix: readPathPrefix(options),
     index: parseIndexName(options, table),
     keyDelimiter: options.string('document-id.key-delimiter') ?? '_',
     login: user && `${user}:${options.required('password', `\${secret:search#password}`)}`,

@@ -4,9 +4,10 @@ import { inRuns } from '../../types/concurrency.ts';
 import type { DataType } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { isTimestamp } from '../../types/kinds.ts';
+import { columnIndexes } from '../../types/table.ts';
 import { printerOf } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { columnIndexes, effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
+import { effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
 import { exchange, httpServer, isPassingStatus } from '../http.ts';
 import { patiently } from '../patience.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
@@ -55,6 +56,16 @@ function reasonOf({ status, error }: Outcome): string {
   return [error?.type ?? status, error?.reason, error?.caused_by?.reason].filter(Boolean).join(': ');
 }
 
+/** Whether the document is at fault, and not the index or the request. */
+function isOfRow({ status, error }: Outcome): boolean {
+  return status === 400 && !/closed|validation/.test(error?.type ?? '');
+}
+
+/** A conflict means that this write, or a later one, is there. What a delete does not find is gone already. */
+function isDone({ status, error }: Outcome, action: Action): boolean {
+  return !error || status === 409 || (status === 404 && action.document === undefined);
+}
+
 export async function openSearchSink(config: SearchTable, { services, timeZone }: SinkRequest): Promise<Sink<Action>> {
   const { table, hosts, login, insecure, timeoutMs } = config;
   const server = httpServer(`${config.product} at ${hosts.join(', ')}`, services);
@@ -94,35 +105,25 @@ export async function openSearchSink(config: SearchTable, { services, timeZone }
     const { status, text } = await exchange(services, { url, method: 'POST', headers, body, insecure, timeoutMs });
     const items: Record<string, Outcome>[] | undefined = status === 200 ? JSON.parse(text).items : undefined;
     if (items?.length === actions.length) return items.map((item) => Object.values(item)[0]);
-    throw new FreshetError(
-      `Could not write ${table.name} to ${server.name}: it answered ${status} ${text.slice(0, 300)}`,
-      {
-        hint:
-          status === 413
-            ? "Lower 'sink.bulk-flush.max-size'."
-            : "Check the table's 'hosts', 'username' and 'password'.",
-      },
-    );
+    const hint =
+      status === 413 ? "Lower 'sink.bulk-flush.max-size'." : "Check the table's 'hosts', 'username' and 'password'.";
+    const answer = `${status} ${text.slice(0, 300)}`;
+    throw new FreshetError(`Could not write ${table.name} to ${server.name}: it answered ${answer}`, { hint });
   }
 
-  /** Sends again only the items that failed in passing. A conflict means that this write, or a later one, is there. */
+  /** Sends again only the items that failed in passing. */
   async function send(run: readonly Action[], commit: CommitId): Promise<Rejection[]> {
     const rejections: Rejection[] = [];
     let left = run;
     await patiently(server, `write ${table.name}`, async () => {
       requireRecent(commit, services.nowMs());
       const outcomes = await post(left);
-      const failed = left
-        .map((action, i) => ({ action, ...outcomes[i] }))
-        .filter(({ error, status }) => error && status !== 409);
-      const isOfRow = ({ status, error }: Outcome) => status === 400 && !/closed|validation/.test(error?.type ?? '');
+      const failed = left.map((action, i) => ({ action, ...outcomes[i] })).filter((one) => !isDone(one, one.action));
       for (const outcome of failed.filter(isOfRow)) {
         const { index, id = null, document = null } = outcome.action;
         rejections.push({ reason: reasonOf(outcome), row: { index, id, document } });
       }
-      const unsent = failed.filter(
-        (one) => !isOfRow(one) && !(one.status === 404 && one.action.document === undefined),
-      );
+      const unsent = failed.filter((one) => !isOfRow(one));
       left = unsent.map(({ action }) => action);
       if (unsent.length === 0) return;
       if (unsent.every(({ status }) => isPassingStatus(status))) throw new Error(reasonOf(unsent[0]));

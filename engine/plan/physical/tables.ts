@@ -1,8 +1,8 @@
-import { columnIndexes } from '../../connectors/holding-writer.ts';
 import { sinkOf, sourceOf } from '../../connectors/registry.ts';
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
+import { columnIndexes } from '../../types/table.ts';
 import type { Output, Relation, Scan } from '../relation.ts';
 import { fieldOrigin, fingerprint, originOf, rowIdentity } from './identity.ts';
 import { edgeOf, type Planner } from './planner.ts';
