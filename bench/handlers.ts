@@ -1,17 +1,21 @@
 // The example job through the real Lambda handlers, against the same job embedded: npm run bench:handlers
 // AWS's replies come from the simulation's models, at once. Their CPU time counts against the handlers.
+// Each side runs on all the events and on a quarter of them, and the difference leaves out start-up.
 // Both sides run with the young generation that Lambda's runtime gives a function of 1,024 MB.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
 import type { SQSRecord } from 'aws-lambda';
 import { runJob } from '../engine/local/run-job.ts';
 import { resourcesVariable } from '../engine/runtime/aws/resources.ts';
 import { defaultLimits } from '../engine/runtime/distributed/limits.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
+import { asBuffer } from '../engine/state/encoding/bytes.ts';
 import { sealValue } from '../engine/state/encoding/envelope.ts';
 import type { AwsEnvironment } from '../functions/aws-deployment.ts';
 import { createHandlers, type Handlers } from '../functions/handlers.ts';
@@ -27,7 +31,7 @@ import { eventLines } from './events.ts';
 const batchSize = 5000;
 /** The events come at 10,000 a second. */
 const batchMs = 500;
-const eventCount = Number(process.argv[2] ?? 3_000_000);
+const eventCount = Number(process.argv[2] ?? 4_000_000);
 const script = readFileSync('examples/payments.sql', 'utf8');
 const { graph } = planScript(script, { distributed: true });
 const context = { getRemainingTimeInMillis: () => 60_000 };
@@ -49,7 +53,7 @@ function makeBatches(): Buffer[] {
   }
   // A stream has no end, so one more event closes the last window.
   const last = { customer: 'last', transaction_datetime: '2026-01-02T00:00:00Z' };
-  return [...batches, Buffer.from(`${lines.join('')}${JSON.stringify(last)}\n`)];
+  return [...batches, Buffer.from(`${JSON.stringify(last)}\n`)];
 }
 
 function linesOf(batch: Buffer): Buffer[] {
@@ -74,9 +78,15 @@ async function runEmbedded(batches: Buffer[], folder: string) {
   return { seconds, written };
 }
 
+interface Usage {
+  seconds: number;
+  /** For each invocation. */
+  waits: number[];
+}
+
 /** One function, with one warm process. Calls that it makes together are answered together, which counts as one wait. */
 function instantFunction({ world, models, resources }: SimulatedCloud) {
-  const usage = { seconds: 0, waits: [] as number[] };
+  const usage: Usage = { seconds: 0, waits: [] };
   let pending: Promise<void> | undefined;
   const client = <Client>() =>
     asClient<Client>(async (command) => {
@@ -136,7 +146,8 @@ async function runDeployed(batches: Buffer[]) {
     const Records = queue.splice(0);
     if (Records.length > 0) await functions.wake.invoke((handlers) => handlers.wake({ Records }, context));
   }
-  return { functions, resources: cloud.resources, written: (await countersOf(cloud)).written };
+  const usages = Object.fromEntries(Object.entries(functions).map(([name, { usage }]) => [name, usage]));
+  return { usages, resources: cloud.resources, written: (await countersOf(cloud)).written };
 }
 
 /** Loading makes the clients and calls nothing. */
@@ -161,28 +172,52 @@ function measureBundle(folder: string, resources: unknown) {
   return { megabytes: statSync(bundle).size / 1e6, loadRatio };
 }
 
-const folder = mkdtempSync(join(tmpdir(), 'freshet-bench-'));
-try {
+/** A thread of its own gives each run a fresh compiler and heap. */
+async function inThread(job: { side: 'embedded' | 'deployed'; batches: Uint8Array[]; folder: string }) {
+  const worker = new Worker(new URL(import.meta.url), { workerData: job });
+  const [outcome] = await once(worker, 'message');
+  await worker.terminate();
+  return outcome;
+}
+
+async function main(folder: string) {
   const batches = makeBatches();
-  const embedded = await runEmbedded(batches, folder);
-  const deployed = await runDeployed(batches);
-  // The embedded job also closes the window of the last event.
-  assert.equal(deployed.written, embedded.written - 1, 'Both should write the same rows');
-  const micros = (seconds: number) => Number(((seconds * 1e6) / eventCount).toFixed(2));
-  const rows = Object.entries(deployed.functions).map(([name, { usage }]) => ({
+  const fewer = [...batches.slice(0, Math.floor((batches.length - 1) / 4)), batches[batches.length - 1]];
+  const events = (batches.length - fewer.length) * batchSize;
+  const runBoth = async (batches: Buffer[]) => {
+    const embedded = await inThread({ side: 'embedded', batches, folder: mkdtempSync(join(folder, 'run-')) });
+    const deployed = await inThread({ side: 'deployed', batches, folder });
+    // The embedded job also closes the window of the last event.
+    assert.equal(deployed.written, embedded.written - 1, 'Both should write the same rows');
+    return { ...deployed, embedded };
+  };
+  const [short, long] = [await runBoth(fewer), await runBoth(batches)];
+  const micros = (more, less) => ((more.seconds - less.seconds) * 1e6) / events;
+
+  const rows = Object.entries<Usage>(long.usages).map(([name, usage]) => ({
     function: name,
-    'µs an event': micros(usage.seconds),
+    'µs an event': Number(micros(usage, short.usages[name]).toFixed(2)),
     steps: usage.waits.length,
     'waits in the median step': median(usage.waits),
     'steps with more than 4': usage.waits.filter((waits) => waits > 4).length,
     'most waits': Math.max(...usage.waits),
   }));
   console.table(rows);
-  const seconds = Object.values(deployed.functions).reduce((sum, { usage }) => sum + usage.seconds, 0);
-  const share = (embedded.seconds / seconds).toFixed(2);
-  console.log(`Embedded, an event takes ${micros(embedded.seconds)} µs. The handlers run at ${share} of that rate.`);
-  const { megabytes, loadRatio } = measureBundle(folder, deployed.resources);
+  const embedded = micros(long.embedded, short.embedded);
+  const share = embedded / rows.reduce((sum, row) => sum + row['µs an event'], 0);
+  console.log(
+    `Embedded, an event takes ${embedded.toFixed(2)} µs. The handlers run at ${share.toFixed(2)} of that rate.`,
+  );
+  const { megabytes, loadRatio } = measureBundle(folder, long.resources);
   console.log(`The bundle is ${megabytes.toFixed(2)} MB, and loads in ${loadRatio.toFixed(1)} times \`node -e 0\`.`);
-} finally {
-  rmSync(folder, { recursive: true });
+}
+
+if (isMainThread) {
+  const folder = mkdtempSync(join(tmpdir(), 'freshet-bench-'));
+  await main(folder).finally(() => rmSync(folder, { recursive: true }));
+} else {
+  const batches = workerData.batches.map(asBuffer);
+  parentPort.postMessage(
+    await (workerData.side === 'embedded' ? runEmbedded(batches, workerData.folder) : runDeployed(batches)),
+  );
 }

@@ -1,35 +1,41 @@
-// What the example job asks of AWS as its shards grow, each with the same load: npm run bench:scaling
+// What the example job asks of AWS as its shards grow, each with the same load: npm run bench:scaling [EVENTS-A-SECOND-PER-SHARD]
 import { readFileSync } from 'node:fs';
+import { openLetters } from '../engine/runtime/distributed/messages.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import type { SimulatedCloud } from '../testing/simulation/cloud.ts';
 import { cloudUnderLoad } from '../testing/simulation/measure.ts';
 
-const eventsPerShard = 50;
+const eventsPerShard = Number(process.argv[2] ?? 100);
 const keysPerShard = 1000;
+const shardsPerPartition = 4;
+/** One whole window. */
 const seconds = 60;
 
-function totalsOf({ models, exchange }: SimulatedCloud) {
+function totalsOf({ models, exchange, functions }: SimulatedCloud) {
   const records = exchange?.shards.flatMap((shard) => shard.records) ?? [];
   return {
-    calls: [...models.calls.values()].reduce((sum, count) => sum + count, 0),
-    frames: records.length,
-    'exchange bytes': records.reduce((sum, { data }) => sum + data.length, 0),
+    invocations: [...functions.values()].reduce((sum, { invocations }) => sum + invocations, 0),
+    'AWS calls': [...models.calls.values()].reduce((sum, count) => sum + count, 0),
+    frames: records.reduce((sum, { data }) => sum + openLetters(data).length, 0),
+    records: records.length,
+    'exchange KB': records.reduce((sum, { data }) => sum + data.length, 0) / 1000,
     'write units': models.dynamodb.units.written,
+    'read units': models.dynamodb.units.read,
   };
 }
 
 const rows = [];
 for (const shardCount of [1, 16, 128]) {
-  const parallelism = Math.ceil(shardCount / 4);
+  const parallelism = Math.ceil(shardCount / shardsPerPartition);
   const options = { 'parallelism.default': String(parallelism) };
   const { graph } = planScript(readFileSync('examples/payments.sql', 'utf8'), { options, distributed: true });
   const rate = shardCount * eventsPerShard;
   const cloud = await cloudUnderLoad(graph, { rate, keys: shardCount * keysPerShard, shardCount });
-  const before = Object.values(totalsOf(cloud));
+  const before = totalsOf(cloud);
   await cloud.runFor(seconds * 1000);
-  const perThousand = Object.entries(totalsOf(cloud)).map(([name, total], i) => [
+  const perThousand = Object.entries(totalsOf(cloud)).map(([name, total]) => [
     name,
-    Number((((total - before[i]) * 1000) / (rate * seconds)).toFixed(1)),
+    Number((((total - before[name]) * 1000) / (rate * seconds)).toFixed(1)),
   ]);
   rows.push({ shards: shardCount, parallelism, ...Object.fromEntries(perThousand) });
 }

@@ -11,6 +11,7 @@ import { mapConcurrently } from '../engine/types/concurrency.ts';
 import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
 import { type KafkaEvent, streamRecordOf } from './kafka-event.ts';
+import { streamRecordsOf } from './kinesis-event.ts';
 
 type Invocation = Pick<Context, 'getRemainingTimeInMillis'>;
 
@@ -72,11 +73,7 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     // A batch is from one shard, which only the event's id names.
     const [part] = Records[0].eventID.split(':');
     const streamName = streamNameOf(Records[0].eventSourceARN);
-    const records = Records.map(({ kinesis }) => ({
-      sequence: kinesis.sequenceNumber,
-      data: Buffer.from(kinesis.data, 'base64'),
-      timestampMs: Math.round(kinesis.approximateArrivalTimestamp * 1000),
-    }));
+    const records = streamRecordsOf(Records);
     try {
       await running.read(
         { part, isReadBy: (stage: Stage) => streamOf(stage)?.name === streamName },

@@ -13,7 +13,7 @@ test.each([
   ['integers too large to subtract', column(Number.MAX_SAFE_INTEGER, -Number.MAX_SAFE_INTEGER, 1)],
   ['a negative zero', column(1, -0)],
   ['other numbers', column(1, 0.5, Number.NaN, Infinity, 2n ** 70n)],
-  ['strings whose halves of a pair meet', column('', 'é', '\ud83c', '\udf89', '支払い', '')],
+  ['strings whose halves of a pair meet', column('', 'é', '\ud83c', '\udf89', '支払い', '', ...'abcdefghijklmnop')],
   ['strings that repeat', column(...Array.from({ length: 600 }, (_, i) => ['on', 'off', '李'][i % 3]))],
   ['strings that stop repeating', column(...Array.from({ length: 600 }, (_, i) => (i < 300 ? 'a' : `b${i}`)))],
   [

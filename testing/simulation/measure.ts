@@ -21,6 +21,8 @@ export interface Load {
 /** Above this rate, the counts of a run at this rate are scaled up. */
 const simulatedRateMax = 10_000;
 const eventsPerShard = 800;
+/** At 25 bytes a row, this is half of what a shard can take. */
+const eventsPerExchangeShard = 20_000;
 const warmUpMs = 70_000;
 const tickMs = 250;
 /** The simulation's clock moves only during calls, so this much is allowed for computing. */
@@ -87,7 +89,7 @@ export async function cloudUnderLoad(graph: JobGraph, load: Load): Promise<Simul
     world: createWorld(1),
     graph: simulated,
     sourceShardCount,
-    exchangeShardCount: Math.ceil(sourceShardCount / 4),
+    exchangeShardCount: Math.ceil(load.rate / eventsPerExchangeShard) || 1,
   });
   if (load.rate > 0) feed(cloud, graph, load);
   await cloud.runFor(warmUpMs);

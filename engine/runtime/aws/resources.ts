@@ -11,6 +11,7 @@ export interface JobResources {
   readonly outputBucket: string;
   readonly queueUrl: string;
   readonly exchangeArn?: string;
+  /** As it was made. Frames are spread and packed by it. */
   readonly exchangeShardCount?: number;
   /** Where a savepoint that was a local file has been uploaded to. */
   readonly savepointUrl?: string;

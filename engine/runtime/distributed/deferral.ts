@@ -5,8 +5,8 @@ import type { Limits } from './limits.ts';
 import type { FramePart } from './messages.ts';
 import type { Deferral, ExchangeProgress } from './progress.ts';
 
-/** Counts, dead letters and `freshet status` may lag by this much. */
-const deferMsMax = 60_000;
+/** Counts, dead letters and `freshet status` may lag by this much. It outlasts a window of a minute. */
+const deferMsMax = 90_000;
 
 export function deferralEndMs({ deferral }: ExchangeProgress): number {
   return deferral ? deferral.sinceMs + deferMsMax : Infinity;

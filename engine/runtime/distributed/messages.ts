@@ -87,9 +87,9 @@ export function mailTo(record: JobRecord, to: Address, message: Message, notBefo
   return { to: partitionName(to), sealed, kind: message.kind === 'frame' ? 'frame' : 'wake-up', notBeforeMs };
 }
 
-/** Several sealed letters as one message. */
+/** Several sealed letters as one message, in which their like addresses compress to little. */
 export function packLetters(sealed: readonly Uint8Array[]): Uint8Array {
-  return sealed.length === 1 ? sealed[0] : sealValue(sealed, false);
+  return sealed.length === 1 ? sealed[0] : sealValue(sealed);
 }
 
 export function openLetters(sealed: Uint8Array): Letter[] {

@@ -14,6 +14,8 @@ import { type Progress, thaw } from './progress.ts';
 import { arm, hasCome, nextStall } from './wake-ups.ts';
 
 const racesMax = 8;
+/** Lambda ties no shard to a process, and a step on a head that has moved is wasted. So chance alone must seldom get here. */
+const timesAloneMin = 3;
 const noInput: StepInput = { records: [], messages: [] };
 
 /** One partition of a deployed job, and its step: read the head, publish what is left, run, commit, publish. */
@@ -25,8 +27,8 @@ export class Partition {
   #open: OpenPartition | undefined;
   /** The time just before the head was last read or written. */
   #lookedMs = 0;
-  /** Whether the head was last found as this process had left it. */
-  #isAlone = false;
+  /** How many times in a row the head was found as this process had left it. */
+  #timesAlone = 0;
 
   constructor(deployment: Deployment, address: Address) {
     this.#deployment = deployment;
@@ -94,14 +96,22 @@ export class Partition {
     const { epoch, hasOutbox } = this.#journal;
     const progress = this.#open?.epoch === epoch ? this.#open.progress : undefined;
     const hasRows = input.records.length > 0 || input.messages.some(({ kind }) => kind === 'frame');
-    if (!this.#isAlone || !hasRows || hasOutbox || !progress || progress.frozenBy !== null || progress.stall) return;
+    if (
+      this.#timesAlone < timesAloneMin ||
+      !hasRows ||
+      hasOutbox ||
+      !progress ||
+      progress.frozenBy !== null ||
+      progress.stall
+    )
+      return;
     // A wake-up goes to another process.
     if (progress.wakeMs !== null && progress.wakeMs <= this.#nowMs()) return;
     try {
       return await this.#run(input, { unchecked: true });
     } catch (error) {
       this.#open = undefined;
-      this.#isAlone = false;
+      this.#timesAlone = 0;
       if (this.#journal.epoch > epoch && !(error instanceof MissingBlobError)) throw error;
       return undefined;
     }
@@ -114,7 +124,7 @@ export class Partition {
       try {
         this.#lookedMs = this.#deployment.options.services.nowMs();
         await this.#journal.refresh();
-        this.#isAlone = this.#open?.epoch === this.#journal.epoch;
+        this.#timesAlone = this.#open?.epoch === this.#journal.epoch ? this.#timesAlone + 1 : 0;
         return await attempt();
       } catch (error) {
         this.#open = undefined;

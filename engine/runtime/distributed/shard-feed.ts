@@ -20,8 +20,8 @@ interface ShardFeedOptions {
 
 const probeGapMs = 1000;
 const probeGapMsMax = 60_000;
-/** Rows go through the operators in batches of about this many records. */
-const recordsAtOnce = 1000;
+/** Rows go through the operators in batches of this many records. The more, the fewer partial results are shuffled. */
+const recordsAtOnce = 5000;
 
 /** Sequence numbers are too long for a double, and have no leading zeros. */
 function isAfter(sequence: string, position: string | undefined): boolean {

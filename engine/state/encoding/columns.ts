@@ -11,13 +11,33 @@ const Layout = {
   integers: 1,
   /** All of them as one string, and then each one's length. */
   strings: 2,
+  /** The few strings that it has, and then each one's place among them. */
+  choices: 3,
 } as const;
 
 /** Up to here, twice the difference of two integers is still exact. */
 const integerMax = 2 ** 50;
 
+const choicesMax = 16;
+
 function isSmallInteger(value: Value): boolean {
   return Number.isInteger(value) && Math.abs(value as number) <= integerMax && !Object.is(value, -0);
+}
+
+/** Gives false, and writes nothing, if there are too many different ones. */
+function writeChoices(out: ByteWriter, values: readonly string[]): boolean {
+  const choices: string[] = [];
+  const places = new Uint8Array(values.length);
+  for (let i = 0; i < values.length; i++) {
+    let place = 0;
+    while (place < choices.length && choices[place] !== values[i]) place++;
+    if (place === choices.length && choices.push(values[i]) > choicesMax) return false;
+    places[i] = place;
+  }
+  out.byte(Layout.choices);
+  writeValue(out, choices);
+  out.bytes(places);
+  return true;
 }
 
 function writeColumn(out: ByteWriter, values: readonly Value[]): void {
@@ -29,6 +49,7 @@ function writeColumn(out: ByteWriter, values: readonly Value[]): void {
       last = value;
     }
   } else if (values.every((value) => typeof value === 'string')) {
+    if (writeChoices(out, values)) return;
     out.byte(Layout.strings);
     writeValue(out, values.join(''));
     for (const value of values) out.varint(value.length);
@@ -56,6 +77,9 @@ function readColumn(input: ByteReader, rows: Value[][], column: number): void {
       row[column] = text.slice(start, end);
       start = end;
     }
+  } else if (layout === Layout.choices) {
+    const choices = readValue(input) as string[];
+    for (const row of rows) row[column] = choices[input.byte()];
   } else {
     for (const row of rows) row[column] = readValue(input) as Value;
   }
