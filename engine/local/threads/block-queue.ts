@@ -33,7 +33,7 @@ export interface BlockQueueOptions {
 
 const blocksPerThread = 2;
 /** How many times the expected output a block may have before its thread stops short. */
-const outputSlack = 8;
+const outputSlack = 4;
 const growthMax = 8;
 
 /** Cuts a source's files into blocks, and keeps the threads a few blocks ahead of the reading. That bounds the memory. */

@@ -50,7 +50,7 @@ export class Threads {
       sourceBytesMin: 64 * megabyte,
       bytesMin: megabyte,
       bytesMax: 128 * megabyte,
-      outputBytes: 2 * megabyte,
+      outputBytes: 4 * megabyte,
       ...options.tuning,
     };
   }
