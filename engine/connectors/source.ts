@@ -72,7 +72,7 @@ export interface Cutter {
   /** The nearest offset at which `readNear` wastes little. */
   cutNear(offset: number): number;
   /** Reads on from a little before the offset. Where a record starts there is a guess, and the lines' numbers are off. */
-  readNear(split: CuttableSplit, offset: number): AsyncIterable<FileBatch>;
+  readNear(split: CuttableSplit, offset: number): Promise<AsyncIterable<FileBatch> | undefined>;
 }
 
 export interface StreamRecord {

@@ -55,11 +55,11 @@ export function fileCutter<File extends FileInfo>({ store, find, read }: Cuttabl
       return isPlain ? file : undefined;
     },
     cutNear: (offset) => Math.round(offset / chunkBytes) * chunkBytes - runUpBytes,
-    async *readNear(split, offset) {
+    async readNear(split, offset) {
       const file = split as File;
-      if (offset <= runUpBytes) return yield* read(file, undefined);
+      if (offset <= runUpBytes) return read(file, undefined);
       const position = await guessPosition(file, offset - runUpBytes);
-      if (position) yield* read(file, position);
+      return position && read(file, position);
     },
   };
 }

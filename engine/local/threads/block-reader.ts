@@ -1,5 +1,5 @@
 import { realServices } from '../../connectors/real-services.ts';
-import type { Cutter } from '../../connectors/source.ts';
+import type { Cutter, FileBatch } from '../../connectors/source.ts';
 import type { DecodeListener, FilePosition } from '../../formats/format.ts';
 import type { JobRecord } from '../../runtime/checkpoint/job-record.ts';
 import { Connections } from '../../runtime/connections.ts';
@@ -21,6 +21,14 @@ const accumulatorsPerFrame = 512;
 const bytesPerHeldAccumulator = 64;
 const bytesPerSetAside = 500;
 
+/** Drops batches up to the first position at or past the offset. */
+async function positionAfter(batches: AsyncIterator<FileBatch>, offset: number): Promise<FilePosition | undefined> {
+  for (let next = await batches.next(); !next.done; next = await batches.next()) {
+    if (next.value.position.offset >= offset) return next.value.position;
+  }
+  return undefined;
+}
+
 /** Runs in a thread. It reads blocks of one source and takes their rows through the threads' share of the job. */
 export class BlockReader {
   readonly #share: Share;
@@ -35,6 +43,7 @@ export class BlockReader {
   #unread: UnreadRecord[] = [];
   #notices = new Set<string>();
   #outputBytes = 0;
+  #highestMs = startOfTime;
   #opened: Promise<{ cutter: Cutter; dataflow: Dataflow }> | undefined;
 
   constructor(record: JobRecord, share: Share) {
@@ -55,38 +64,44 @@ export class BlockReader {
     }
   }
 
-  async #read({ split, start, end, outputBytesMax }: BlockTask): Promise<Block | undefined> {
+  async #read(task: BlockTask): Promise<Block | undefined> {
     this.#opened ??= this.#open();
     const { cutter, dataflow } = await this.#opened;
-    const { source } = this.#share;
-    const steps: BlockStep[] = [];
-    let from: FilePosition | undefined;
-    let highestMs = startOfTime;
-    let stoppedShort = false;
-    this.#reset(dataflow);
-    for await (const { batch, position } of cutter.readNear(split, start)) {
-      if (start > 0 && from === undefined) {
-        this.#reset(dataflow);
-        if (position.offset >= end) return undefined;
-        if (position.offset >= start) from = position;
-        continue;
+    const batches = (await cutter.readNear(task.split, task.start))?.[Symbol.asyncIterator]();
+    if (!batches) return undefined;
+    try {
+      const from = task.start > 0 ? await positionAfter(batches, task.start) : undefined;
+      if (task.start > 0 && (!from || from.offset >= task.end)) return undefined;
+      this.#reset(dataflow);
+      const steps: BlockStep[] = [];
+      const hasRoom = () => this.#outputBytes + this.#heldCount * bytesPerHeldAccumulator <= task.outputBytesMax;
+      for (let next = await batches.next(); !next.done; next = await batches.next()) {
+        steps.push(await this.#work(next.value, dataflow));
+        if (next.value.position.offset >= task.end || !hasRoom()) break;
       }
-      if (this.#unread.length > 0 && this.#connections.settings.badRecords !== 'set-aside') return undefined;
-      const watermarkMs = await dataflow.read(source.id, batch);
-      highestMs = Math.max(highestMs, watermarkMs);
-      steps.push(this.#takeStep(position, watermarkMs, highestMs));
-      if (position.offset >= end) break;
-      stoppedShort = this.#outputBytes + this.#heldCount * bytesPerHeldAccumulator > outputBytesMax;
-      if (stoppedShort) break;
+      return this.#finish({ from, steps, stoppedShort: !hasRoom() }, dataflow);
+    } finally {
+      await batches.return?.();
     }
-    const last = steps.at(-1);
+  }
+
+  async #work({ batch, position }: FileBatch, dataflow: Dataflow): Promise<BlockStep> {
+    if (this.#unread.length > 0 && this.#connections.settings.badRecords !== 'set-aside')
+      throw new FreshetError(this.#unread[0].message);
+    const watermarkMs = await dataflow.read(this.#share.source.id, batch);
+    this.#highestMs = Math.max(this.#highestMs, watermarkMs);
+    return this.#takeStep(position, watermarkMs, this.#highestMs);
+  }
+
+  #finish(read: { from: Block['from']; steps: BlockStep[]; stoppedShort: boolean }, dataflow: Dataflow) {
+    const last = read.steps.at(-1);
     if (!last) return undefined;
-    if (last.holdsRows) steps.push(this.#takeStep(last.position, startOfTime, Infinity));
+    if (last.holdsRows) read.steps.push(this.#takeStep(last.position, startOfTime, Infinity));
     const rowCounts = nodeIdsOf(this.#share).map((id) => {
       const { rowsIn, rowsOut } = dataflow.vertex(id);
       return { id, rowsIn, rowsOut };
     });
-    return { from, steps, notices: [...this.#notices], rowCounts, outputBytes: this.#outputBytes, stoppedShort };
+    return { ...read, notices: [...this.#notices], rowCounts, outputBytes: this.#outputBytes };
   }
 
   get #heldCount(): number {
@@ -124,6 +139,7 @@ export class BlockReader {
     this.#unread = [];
     this.#notices = new Set();
     this.#outputBytes = 0;
+    this.#highestMs = startOfTime;
     this.#clock.nowMs = this.#connections.services.nowMs();
   }
 

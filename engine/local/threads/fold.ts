@@ -8,27 +8,33 @@ import { WindowGrid } from '../../operators/window/grid.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
 import { GroupNumbers, SpeltKeys } from './groups.ts';
 
-interface Slice {
+/** The accumulators of one slice of time. */
+class Slice {
   /** The time of one of its rows. */
   readonly timeMs: number;
   /** The watermark at which a window may close over it. */
   readonly dueMs: number;
-  readonly groups: GroupNumbers;
-  readonly byGroup: (Accumulator | undefined)[];
-  /** In the order of their first rows. */
-  readonly accumulators: Accumulator[];
-  readonly firstRowNumbers: number[];
-  /** Its rows in the batch at hand. */
-  rows: Row[];
-  rowNumbers: number[];
+  readonly groups = new GroupNumbers();
+  /** By group. It is never empty, so that V8 need not change what kind of array it is. */
+  readonly accumulators: (Accumulator | null)[] = [null];
+  readonly firstRowNumbers: number[] = [0];
+  count = 0;
+
+  constructor(timeMs: number, dueMs: number) {
+    this.timeMs = timeMs;
+    this.dueMs = dueMs;
+  }
 }
 
-function inOrder(slices: readonly Slice[]): Accumulator[] {
-  if (slices.length <= 1) return slices[0]?.accumulators ?? [];
-  const numbered = slices.flatMap(({ accumulators, firstRowNumbers }) =>
-    accumulators.map((accumulator, i) => ({ accumulator, number: firstRowNumbers[i] })),
-  );
-  return numbered.sort((a, b) => a.number - b.number).map(({ accumulator }) => accumulator);
+function inOrderOfFirstRows(slices: readonly Slice[]): Row[] {
+  const numbered: { accumulator: Accumulator; number: number }[] = [];
+  for (const { accumulators, firstRowNumbers } of slices) {
+    for (let group = 0; group < accumulators.length; group++) {
+      const accumulator = accumulators[group];
+      if (accumulator) numbered.push({ accumulator, number: firstRowNumbers[group] });
+    }
+  }
+  return numbered.sort((a, b) => a.number - b.number).map(({ accumulator }) => accumulator as Row);
 }
 
 /**
@@ -36,6 +42,7 @@ function inOrder(slices: readonly Slice[]): Accumulator[] {
  * that could close a window over it, so the aggregate finds each row on time or late just as it would the row itself.
  */
 export class Fold {
+  heldCount = 0;
   readonly #context: OperatorContext;
   readonly #aggregator: Aggregator;
   readonly #keys: SpeltKeys;
@@ -52,36 +59,23 @@ export class Fold {
     this.#windows = slices && { clock: new WindowClock(slices.time, context), grid: new WindowGrid(slices.window) };
   }
 
-  get heldCount(): number {
-    let count = 0;
-    for (const { accumulators } of this.#slices.values()) count += accumulators.length;
-    return count;
-  }
-
   add(rows: readonly Row[]): void {
-    const touched: Slice[] = [];
-    for (const row of rows) {
-      try {
-        const slice = this.#sliceOf(row);
-        if (slice.rows.push(row) === 1) touched.push(slice);
-        slice.rowNumbers.push(this.#rowCount++);
-      } catch (error) {
-        rejectRow(this.#context, row, error);
-      }
-    }
-    for (const slice of touched) this.#fold(slice);
+    this.#keys.spell(rows);
+    for (const [slice, indexes] of this.#bySlice(rows)) this.#fold(slice, rows, indexes);
+    this.#rowCount += rows.length;
   }
 
-  /** Gives up the accumulators that must go ahead of this watermark, in the order of their first rows. */
+  /** Gives up the accumulators that must go ahead of this watermark. */
   take(watermarkMs: number): Row[] {
     const takesAll = this.#passesSharedEnd(watermarkMs);
     const taken: Slice[] = [];
     for (const [number, slice] of this.#slices) {
       if (!takesAll && slice.dueMs > watermarkMs) continue;
       this.#slices.delete(number);
+      this.heldCount -= slice.count;
       taken.push(slice);
     }
-    return inOrder(taken) as Row[];
+    return inOrderOfFirstRows(taken);
   }
 
   /** A window that shares slices sets timers for the next as it closes. Earlier rows set theirs first, or keys would change order. */
@@ -93,55 +87,61 @@ export class Fold {
     return this.#nextEndMs !== before;
   }
 
-  #sliceOf(row: Row): Slice {
-    if (!this.#windows) return this.#slices.get(0) ?? this.#open(0, 0, Infinity);
-    const { clock, grid } = this.#windows;
-    const timeMs = clock.time.ofNew(row);
-    const wallMs = clock.wallMs(timeMs);
-    const number = grid.sliceOf(wallMs);
-    return this.#slices.get(number) ?? this.#open(number, timeMs, clock.closeMs(grid.firstEnd(wallMs)));
-  }
-
-  #open(number: number, timeMs: number, dueMs: number): Slice {
-    const slice = {
-      timeMs,
-      dueMs,
-      groups: new GroupNumbers(),
-      byGroup: [],
-      accumulators: [],
-      firstRowNumbers: [],
-      rows: [],
-      rowNumbers: [],
-    };
-    this.#slices.set(number, slice);
-    return slice;
-  }
-
-  #fold(slice: Slice): void {
-    const { rows, rowNumbers, byGroup } = slice;
-    this.#keys.spell(rows);
-    const groups = slice.groups.findAll(this.#keys);
-    const known = groups.map((group) => byGroup[group]);
-    slice.rows = [];
-    slice.rowNumbers = [];
+  /** The indexes of each slice's rows. Neighbours are mostly in the same slice. */
+  #bySlice(rows: readonly Row[]): Map<Slice, number[]> {
+    const bySlice = new Map<Slice, number[]>();
+    const windows = this.#windows;
+    let indexes: number[] = [];
+    let lastNumber = Number.NaN;
     for (let i = 0; i < rows.length; i++) {
       try {
-        const accumulator = known[i] ?? byGroup[groups[i]];
-        // Only tallies need the key, and an aggregate that has any is not folded.
-        if (accumulator !== undefined) this.#aggregator.add(accumulator, rows[i], null);
-        else byGroup[groups[i]] = this.#begin(slice, rows[i], rowNumbers[i]);
+        const timeMs = windows ? windows.clock.time.ofNew(rows[i]) : 0;
+        const number = windows ? windows.grid.sliceOf(windows.clock.wallMs(timeMs)) : 0;
+        if (number !== lastNumber) {
+          const slice = this.#slices.get(number) ?? this.#open(number, timeMs);
+          indexes = bySlice.get(slice) ?? [];
+          bySlice.set(slice, indexes);
+          lastNumber = number;
+        }
+        indexes.push(i);
       } catch (error) {
         rejectRow(this.#context, rows[i], error);
       }
     }
+    return bySlice;
   }
 
-  #begin(slice: Slice, row: Row, rowNumber: number): Accumulator {
-    const accumulator = this.#aggregator.create(row);
-    this.#aggregator.add(accumulator, row, null);
-    accumulator[this.#aggregator.markIndex] = slice.timeMs;
-    slice.accumulators.push(accumulator);
-    slice.firstRowNumbers.push(rowNumber);
-    return accumulator;
+  #open(number: number, timeMs: number): Slice {
+    const { clock, grid } = this.#windows ?? {};
+    const slice = new Slice(timeMs, clock && grid ? clock.closeMs(grid.firstEnd(clock.wallMs(timeMs))) : Infinity);
+    this.#slices.set(number, slice);
+    return slice;
+  }
+
+  #fold(slice: Slice, rows: readonly Row[], indexes: readonly number[]): void {
+    const aggregator = this.#aggregator;
+    const { accumulators, firstRowNumbers } = slice;
+    const groups = slice.groups.findAll(this.#keys, indexes);
+    while (accumulators.length < slice.groups.count) {
+      accumulators.push(null);
+      firstRowNumbers.push(0);
+    }
+    for (let k = 0; k < indexes.length; k++) {
+      const row = rows[indexes[k]];
+      const known = accumulators[groups[k]];
+      try {
+        const accumulator = known ?? aggregator.create(row);
+        // Only tallies need the key, and an aggregate that has any is not folded.
+        aggregator.add(accumulator, row, null);
+        if (known !== null) continue;
+        accumulator[aggregator.markIndex] = slice.timeMs;
+        accumulators[groups[k]] = accumulator;
+        firstRowNumbers[groups[k]] = this.#rowCount + indexes[k];
+        slice.count++;
+        this.heldCount++;
+      } catch (error) {
+        rejectRow(this.#context, row, error);
+      }
+    }
   }
 }

@@ -3,8 +3,8 @@ import { valueKeyOf } from '../../expr/key.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
 
-/** The first word of a value. That of a string is its length. */
-const Mark = { null: -1, double: -2, integer: -3, other: -4 } as const;
+/** The first word of a value. That of most strings is its length. */
+const Mark = { null: -1, double: -2, integer: -3, wideText: -4, other: -5 } as const;
 
 /** Differs between threads, so that no input can be made to collide. */
 const seed = (Math.random() * 2 ** 30) | 0;
@@ -20,10 +20,12 @@ function withRoom(array: Int32Array, length: number): Int32Array {
 
 /** The keys of a batch of rows. That of row `i` is the words from `starts[i]` up to `starts[i + 1]`. */
 export class SpeltKeys {
-  count = 0;
   words: Int32Array = new Int32Array(1024);
   starts: Int32Array = new Int32Array(1024);
   hashes: Int32Array = new Int32Array(1024);
+  /** Room for whoever looks the keys up. */
+  places: Int32Array = new Int32Array(1024);
+  numbers: Int32Array = new Int32Array(1024);
   readonly #columns: readonly number[];
   readonly #keyReaders: readonly ((value: Value) => Key)[];
 
@@ -34,9 +36,10 @@ export class SpeltKeys {
 
   spell(rows: readonly Row[]): void {
     const columns = this.#columns;
-    this.count = rows.length;
     this.starts = withRoom(this.starts, rows.length + 1);
     this.hashes = withRoom(this.hashes, rows.length);
+    this.places = withRoom(this.places, rows.length);
+    this.numbers = withRoom(this.numbers, rows.length);
     for (let i = 0, end = 0; i < rows.length; i++) {
       const start = end;
       for (let k = 0; k < columns.length; k++) {
@@ -48,14 +51,25 @@ export class SpeltKeys {
     }
   }
 
+  /** Four characters go in a word if each fits a byte. */
   #spellText(text: string, start: number): number {
     const { length } = text;
-    this.words = withRoom(this.words, start + 2 + (length >> 1));
+    this.words = withRoom(this.words, start + 2 + length);
     const { words } = this;
     let at = start;
+    let word = 0;
+    let seenBits = 0;
     words[at++] = length;
-    for (let i = 1; i < length; i += 2) words[at++] = text.charCodeAt(i - 1) | (text.charCodeAt(i) << 16);
-    if (length & 1) words[at++] = text.charCodeAt(length - 1);
+    for (let i = 0; i < length; i++) {
+      const code = text.charCodeAt(i);
+      seenBits |= code;
+      word = (word << 8) | code;
+      words[at + (i >> 2)] = word;
+    }
+    if (seenBits < 256) return at + ((length + 3) >> 2);
+    words[start] = Mark.wideText;
+    words[at++] = length;
+    for (let i = 0; i < length; i++) words[at++] = text.charCodeAt(i);
     return at;
   }
 
@@ -96,7 +110,7 @@ export class SpeltKeys {
 
 /** Numbers keys from 0, in the order in which they first come. */
 export class GroupNumbers {
-  #count = 0;
+  count = 0;
   /** Pairs of a hash and the place of its entry, probed linearly. No entry is at 0, which marks a free pair. */
   #slots: Int32Array = new Int32Array(16);
   /** Each entry is a group's number and then its key. No key is the start of another. */
@@ -104,15 +118,13 @@ export class GroupNumbers {
   #entriesEnd = 1;
 
   /** Each step has a short loop of its own, so that the processor waits for many reads from memory at once. */
-  findAll(keys: SpeltKeys): number[] {
-    const { count, hashes } = keys;
+  findAll(keys: SpeltKeys, indexes: readonly number[]): Int32Array {
+    const { hashes, places, numbers } = keys;
     const entries = this.#entries;
-    const places: number[] = new Array(count);
-    const numbers: number[] = new Array(count);
-    for (let i = 0; i < count; i++) places[i] = this.#likelyPlace(hashes[i]);
-    for (let i = 0; i < count; i++) numbers[i] = entries[places[i]];
-    for (let i = 0; i < count; i++) {
-      if (places[i] === 0 || !this.#holds(places[i], keys, i)) numbers[i] = this.#findOrAdd(keys, i);
+    for (let k = 0; k < indexes.length; k++) places[k] = this.#likelyPlace(hashes[indexes[k]]);
+    for (let k = 0; k < indexes.length; k++) numbers[k] = entries[places[k]];
+    for (let k = 0; k < indexes.length; k++) {
+      if (places[k] === 0 || !this.#holds(places[k], keys, indexes[k])) numbers[k] = this.#findOrAdd(keys, indexes[k]);
     }
     return numbers;
   }
@@ -144,10 +156,10 @@ export class GroupNumbers {
     slots[slot + 1] = this.#entriesEnd;
     const end = keys.starts[index + 1];
     this.#entries = withRoom(this.#entries, this.#entriesEnd + 1 + end - keys.starts[index]);
-    this.#entries[this.#entriesEnd++] = this.#count;
+    this.#entries[this.#entriesEnd++] = this.count;
     for (let at = keys.starts[index]; at < end; at++) this.#entries[this.#entriesEnd++] = keys.words[at];
-    if (3 * ++this.#count > slots.length) this.#grow();
-    return this.#count - 1;
+    if (3 * ++this.count > slots.length) this.#grow();
+    return this.count - 1;
   }
 
   #grow(): void {
