@@ -1,10 +1,11 @@
 import { invariant } from '../types/errors.ts';
 import type { BlobChanges, BlobReader } from './blobs.ts';
 import { OwnerState, type StateHome } from './owner-state.ts';
+import { Delta } from './tables/delta.ts';
 import { isTimerEntry, parseTimerEntryKey, prefixLength } from './tables/entry-keys.ts';
-import { Delta, type Table } from './tables/table.ts';
+import type { Table } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
-import { type Entry, sizeOfEntry } from './tree/fragment.ts';
+import { type Entry, inKeyOrder, mergeEntries, sizeOfEntry } from './tree/fragment.ts';
 import { afterAllKeys, emptyRange, type Range, type TreeShape } from './tree/range.ts';
 import { type Span, TreeReader } from './tree/tree-reader.ts';
 import { TreeWriter } from './tree/tree-writer.ts';
@@ -121,20 +122,30 @@ export class PartitionState implements StateHome {
   /** Turns what has changed into blobs. If the commit then fails, this object must be dropped. */
   async prepareCommit(changes: BlobChanges): Promise<StateManifest> {
     invariant(this.#storage, 'state with no storage was committed');
-    const delta = new Delta();
-    for (const entry of this.#inserted) delta.add(entry);
-    this.#inserted = [];
+    const entries = this.#takeChanges();
     const earliestTimers = new Map(this.#otherTimers);
     for (const table of this.#tables.values()) {
-      table.takeChanges(delta);
       if (table instanceof TimerQueue && table.earliestMs < Infinity)
         earliestTimers.set(table.prefix, table.earliestMs);
     }
-    const entries = delta.sorted();
     for (const entry of entries) this.#measure(entry);
     const { blobs, shape } = this.#storage;
     this.#root = await new TreeWriter({ blobs, changes, shape }).apply(this.#root, entries);
     return { root: this.#root, earliestTimers };
+  }
+
+  #takeChanges(): readonly Entry[] {
+    const changed = [...this.#tables.values()].filter((table) => table.hasChanges);
+    changed.sort((a, b) => (a.prefix < b.prefix ? -1 : 1));
+    const entries: Entry[] = [];
+    for (const table of changed) {
+      const delta = new Delta();
+      table.takeChanges(delta);
+      for (const entry of delta.sorted()) entries.push(entry);
+    }
+    const inserted = inKeyOrder([...this.#inserted]);
+    this.#inserted = [];
+    return mergeEntries(inserted, entries);
   }
 
   #measure(entry: Entry): void {

@@ -12,8 +12,8 @@ export type Stored = unknown;
  */
 export interface ValueState<V extends Stored> {
   get(key: Key): V | undefined;
-  /** The same as `get` for each key, and faster for the keys of a batch. */
-  getAll(keys: readonly Key[]): (V | undefined)[];
+  /** The same as `get` and `changed` for each key, and faster for the keys of a batch. */
+  getAllToChange(keys: readonly Key[]): (V | undefined)[];
   set(key: Key, value: V): void;
   /** Reports that the key's value was changed in place. It is cheaper than `set`, and one of them must be called. */
   changed(key: Key): void;

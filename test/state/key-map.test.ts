@@ -2,26 +2,27 @@ import { expect, test } from 'vitest';
 import { KeyMap } from '../../engine/state/tables/key-map.ts';
 import { Random } from '../../testing/simulation/random.ts';
 
-test('a KeyMap agrees with a Map as it grows and shrinks', () => {
+const lookAlikes = [null, 'null', true, 'true', '', 0, -0, '0', Number.NaN, 'NaN', 0.5, Infinity, 2n ** 60n, 2 ** 60];
+
+test('a KeyMap agrees with a Map as it grows and shrinks, and marks stay with their keys', () => {
   const random = new Random(1);
-  const keys = [
-    null,
-    true,
-    '',
-    2n ** 60n,
-    ...Array.from({ length: 1500 }, (_, i) => (i % 10 ? `a long key 李 ${i}` : i)),
-  ];
+  const keys = [...lookAlikes, ...Array.from({ length: 1500 }, (_, i) => (i % 3 ? `a long key 李 ${i}` : i * 2 ** 26))];
   const [actual, expected] = [new KeyMap(), new Map()];
-  for (const setsInTen of [9, 5, 0, 7, 0]) {
+  const contentOf = (slot) => (slot < 0 ? undefined : [actual.valueAt(slot), actual.marksAt(slot)]);
+  for (const addsInTen of [9, 5, 0, 7, 0]) {
     for (let step = 0; step < 10_000; step++) {
       const key = keys[random.between(0, keys.length - 1)];
-      if (random.between(0, 9) < setsInTen) for (const map of [actual, expected]) map.set(key, step);
-      else expect(actual.delete(key)).toBe(expected.delete(key));
+      if (expected.delete(key)) actual.remove(actual.find(key));
+      if (random.between(0, 9) >= addsInTen) continue;
+      actual.setMarks(actual.add(key, step), step % 256);
+      expected.set(key, [step, step % 256]);
     }
-    const values = keys.map((key) => expected.get(key));
+    const contents = keys.map((key) => expected.get(key));
     expect(actual.size).toBe(expected.size);
-    expect(actual.getAll(keys)).toEqual(values);
-    expect(keys.map((key) => actual.get(key))).toEqual(values);
-    expect(keys.map((key) => actual.has(key))).toEqual(keys.map((key) => expected.has(key)));
+    expect(Array.from(actual.findAll(keys), contentOf)).toEqual(contents);
+    expect(keys.map((key) => contentOf(actual.find(key)))).toEqual(contents);
+    expect(new Set([...expected.keys()].map((key) => actual.keyAt(actual.find(key))))).toEqual(
+      new Set(expected.keys()),
+    );
   }
 });

@@ -14,12 +14,22 @@ const nullWord = 0x6e756c6c;
 /** Deeper values take the general path, which enforces the real limit. */
 const skipDepthMax = 64;
 
-/** Whether any of the four bytes is a quote, a backslash or a control character. */
-function holdsStop(word: number): boolean {
-  const quotes = word ^ 0x22222222;
-  const backslashes = word ^ 0x5c5c5c5c;
-  const stops = (word - 0x20202020) | (quotes - 0x01010101) | (backslashes - 0x01010101);
-  return (stops & ~word & highBits) !== 0;
+/**
+ * Sets the high bit of the first of four bytes that is a quote, a control character, a backslash or not ASCII, and
+ * perhaps of later ones. With its second bit flipped, a quote is the lowest byte above the control characters.
+ */
+function stopsIn(word: number): number {
+  return (((word ^ 0x02020202) - 0x21212121) | ((word ^ 0x5c5c5c5c) - 0x01010101) | word) & highBits;
+}
+
+/** Where a run of plain characters in a string ends. */
+function plainEnd(view: DataView, start: number): number {
+  for (let at = start; ; at = (at + 8) | 0) {
+    const first = stopsIn(view.getInt32(at, true));
+    if (first !== 0) return at + 3 - (Math.clz32(first & -first) >> 3);
+    const second = stopsIn(view.getInt32((at + 4) | 0, true));
+    if (second !== 0) return at + 7 - (Math.clz32(second & -second) >> 3);
+  }
 }
 
 /** Scans JSON within one line. What it skips, it still validates. */
@@ -96,24 +106,28 @@ export class JsonScanner extends Scanner {
   }
 
   #passString(): boolean {
-    const { bytes, view } = this;
-    let at = this.at + 1;
-    let seen = 0;
+    const end = plainEnd(this.view, this.at + 1);
     this.#hadEscape = false;
-    for (;;) {
-      for (let word = view.getInt32(at, true); !holdsStop(word); word = view.getInt32(at, true)) {
-        seen |= word;
-        at += 4;
+    this.#hadNonAscii = false;
+    if (this.bytes[end] !== QUOTE) return this.#passRestOfString(end);
+    this.at = end + 1;
+    return true;
+  }
+
+  #passRestOfString(start: number): boolean {
+    const { bytes, view } = this;
+    let at = start;
+    for (; bytes[at] !== QUOTE; at = plainEnd(view, at)) {
+      if (bytes[at] > 127) {
+        this.#hadNonAscii = true;
+        while (bytes[at] > 127) at++;
+        continue;
       }
-      let byte = bytes[at];
-      for (; byte !== QUOTE && byte !== BACKSLASH && byte >= 32; byte = bytes[++at]) seen |= byte;
-      if (byte === QUOTE) break;
-      const length = byte === BACKSLASH ? this.#escapeLength(at) : 0;
+      const length = bytes[at] === BACKSLASH ? this.#escapeLength(at) : 0;
       if (length === 0) return false;
       this.#hadEscape = true;
       at += length;
     }
-    this.#hadNonAscii = (seen & highBits) !== 0;
     this.at = at + 1;
     return true;
   }

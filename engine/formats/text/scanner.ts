@@ -36,6 +36,9 @@ export class Scanner {
   #scale = 0;
   #lastDate = 19_700_101;
   #lastDays = 0;
+  /** Events come many to a minute, so the last timestamp's first 16 bytes are kept, with what they mean. */
+  readonly #lastMinuteWords = new Int32Array(Uint8Array.from(Buffer.from('1970-01-01 00:00')).buffer);
+  #lastMinuteMs = 0;
 
   constructor(chunk: Chunk) {
     this.bytes = chunk.bytes;
@@ -119,15 +122,12 @@ export class Scanner {
 
   /** A date, a space or T, HH:mm:ss and any fraction. An instant ends in Z or an offset such as +01:00. */
   timestamp(isInstant: boolean, inNanos: boolean): Timestamp | undefined {
-    const days = this.date();
     const { bytes } = this;
     let { at } = this;
-    if (days === undefined || (bytes[at] !== 32 && bytes[at] !== 84)) return undefined;
-    const hour = twoDigits(bytes, at + 1);
-    const minute = twoDigits(bytes, at + 4);
-    const second = twoDigits(bytes, at + 7);
-    if (hour > 23 || minute > 59 || second > 59 || bytes[at + 3] !== COLON || bytes[at + 6] !== COLON) return undefined;
-    at += 9;
+    if (!this.#isLastMinute(at) && !this.#learnMinute()) return undefined;
+    const second = twoDigits(bytes, at + 17);
+    if (second > 59 || bytes[at + 16] !== COLON) return undefined;
+    at += 19;
     let nanos = 0;
     if (bytes[at] === DOT) {
       const start = ++at;
@@ -137,8 +137,32 @@ export class Scanner {
     this.at = at;
     const offsetMinutes = isInstant ? this.#offsetMinutes() : 0;
     if (offsetMinutes === undefined) return undefined;
-    const ms = days * dayMs + ((hour * 60 + minute - offsetMinutes) * 60 + second) * 1000;
+    const ms = this.#lastMinuteMs + (second - offsetMinutes * 60) * 1000;
     return inNanos ? BigInt(ms) * 1_000_000n + BigInt(nanos) : ms + ((nanos / 1e6) | 0);
+  }
+
+  #isLastMinute(at: number): boolean {
+    const { view } = this;
+    const words = this.#lastMinuteWords;
+    return (
+      view.getInt32(at + 12, true) === words[3] &&
+      view.getInt32(at + 8, true) === words[2] &&
+      view.getInt32(at + 4, true) === words[1] &&
+      view.getInt32(at, true) === words[0]
+    );
+  }
+
+  /** Reads a timestamp as far as its minute. */
+  #learnMinute(): boolean {
+    const { bytes, view, at } = this;
+    const days = this.date();
+    const hour = twoDigits(bytes, at + 11);
+    const minute = twoDigits(bytes, at + 14);
+    if (days === undefined || (bytes[at + 10] !== 32 && bytes[at + 10] !== 84)) return false;
+    if (hour > 23 || minute > 59 || bytes[at + 13] !== COLON) return false;
+    this.#lastMinuteMs = days * dayMs + (hour * 60 + minute) * 60_000;
+    for (let i = 0; i < 4; i++) this.#lastMinuteWords[i] = view.getInt32(at + 4 * i, true);
+    return true;
   }
 
   #offsetMinutes(): number | undefined {

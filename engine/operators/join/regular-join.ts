@@ -2,10 +2,16 @@ import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts'
 import type { Key, Row } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { RowList } from '../rows/row-list.ts';
+import { RowLog } from '../rows/row-log.ts';
 import type { JoinSpec } from '../specs.ts';
 import { emitsPairs, rowsOfSide, type Side, sidesOf } from './sides.ts';
 
-function hasMatch(side: Side, row: Row, others: RowList): boolean {
+type SideRows = RowList | RowLog;
+
+/** New rows go into state after this many batches, which bounds the input that they keep alive. */
+const batchesHeldMax = 32;
+
+function hasMatch(side: Side, row: Row, others: SideRows): boolean {
   for (let index = 0; index < others.pageCount; index++) {
     for (const other of others.page(index)) if (side.matches(row, other)) return true;
   }
@@ -21,16 +27,19 @@ export class RegularJoin implements Operator {
   readonly #spec: JoinSpec;
   readonly #context: OperatorContext;
   readonly #sides: readonly Side[];
-  readonly #rows: readonly RowList[];
+  readonly #rows: readonly SideRows[];
   readonly #emitsPairs: boolean;
   /** The matches of the row at hand come first. The array is reused. */
   readonly #matches: Row[] = [];
+  #batchesHeld = 0;
 
   constructor(spec: JoinSpec, context: OperatorContext) {
     this.#spec = spec;
     this.#context = context;
     this.#sides = sidesOf(spec, context);
-    this.#rows = this.#sides.map((side) => rowsOfSide(context.state, side));
+    this.#rows = this.#sides.map((side) =>
+      side.input.retracts ? rowsOfSide(context.state, side) : new RowLog(context.state, side.name, side.input.types),
+    );
     this.#emitsPairs = emitsPairs(spec);
   }
 
@@ -42,6 +51,12 @@ export class RegularJoin implements Operator {
         rejectRow(this.#context, batch.rows[i], error);
       }
     }
+    if (++this.#batchesHeld >= batchesHeldMax) this.flush();
+  }
+
+  flush(): void {
+    for (const rows of this.#rows) if (rows instanceof RowLog) rows.flush();
+    this.#batchesHeld = 0;
   }
 
   #apply(input: number, key: Key, row: Row, kind: RowKind): void {
@@ -50,18 +65,19 @@ export class RegularJoin implements Operator {
     const plainKind = retracts ? RowKind.delete : RowKind.insert;
     let matchCount = 0;
     if (!side.hasNullKey(row)) {
-      const own = this.#rows[input].of(key);
+      const own = this.#rows[input];
       // The condition may fail, so it comes before any change.
       matchCount = this.#findMatches(side, row, this.#rows[1 - input].of(key));
-      if (retracts && own.remove(row) < 0) return;
-      this.#emitMatches(input, row, this.#spec.type === 'inner' ? kind : plainKind, matchCount);
-      if (!retracts) own.insert(side.keep(row));
+      if (retracts && (own instanceof RowLog || own.of(key).remove(row) < 0)) return;
+      this.#emitMatches(input, key, row, this.#spec.type === 'inner' ? kind : plainKind, matchCount);
+      if (own instanceof RowLog) own.append(key, row);
+      else if (!retracts) own.of(key).insert(side.keep(row));
     }
     if (side.emitsAlone === (matchCount > 0 ? 'matched' : 'unmatched'))
       this.#context.output.add(plainKind, side.alone(row));
   }
 
-  #findMatches(side: Side, row: Row, others: RowList): number {
+  #findMatches(side: Side, row: Row, others: SideRows): number {
     const needsOnlyOne = !this.#emitsPairs && side.name === 'left';
     let count = 0;
     for (let index = 0; index < others.pageCount; index++) {
@@ -76,14 +92,14 @@ export class RegularJoin implements Operator {
   }
 
   /** The row is not among those stored for its side meanwhile. */
-  #emitMatches(input: number, row: Row, kind: RowKind, matchCount: number): void {
+  #emitMatches(input: number, key: Key, row: Row, kind: RowKind, matchCount: number): void {
     const { output } = this.#context;
     const side = this.#sides[input];
     const otherSide = this.#sides[1 - input];
     const aloneAppears = (otherSide.emitsAlone === 'unmatched') === isRetraction(kind);
     for (let i = 0; i < matchCount; i++) {
       const other = this.#matches[i];
-      const isOnlyMatch = otherSide.emitsAlone !== undefined && !hasMatch(otherSide, other, this.#rows[input]);
+      const isOnlyMatch = otherSide.emitsAlone !== undefined && !hasMatch(otherSide, other, this.#rows[input].of(key));
       if (isOnlyMatch && !aloneAppears) output.add(RowKind.delete, otherSide.alone(other));
       if (this.#emitsPairs) output.add(kind, side.pair(row, other));
       if (isOnlyMatch && aloneAppears) output.insert(otherSide.alone(other));

@@ -3,17 +3,17 @@ import type { MapState, StateRegistry, ValueState } from '../../state/state.ts';
 import type { Key } from '../../types/value.ts';
 
 /**
- * Each key's accumulators, by slice. An accumulator's mark is its slice's number. Most rows go to the newest slice,
- * and most keys have no other, so that one is a value of its own and only the rest need a map.
+ * Each key's accumulators, by slice. An accumulator's mark is its slice's number. Most keys have one slice, or two
+ * while the watermark catches up. So the newest even and odd slices are values of their own, and only the rest need a map.
  */
 export class Slices {
   readonly #markIndex: number;
-  readonly #newest: ValueState<Accumulator>;
+  readonly #lanes: readonly ValueState<Accumulator>[];
   readonly #others: MapState<Accumulator>;
 
   constructor(state: StateRegistry, markIndex: number) {
     this.#markIndex = markIndex;
-    this.#newest = state.value('newest-slice');
+    this.#lanes = [state.value('even-slice'), state.value('odd-slice')];
     this.#others = state.map('slices');
   }
 
@@ -22,25 +22,22 @@ export class Slices {
   }
 
   isEmpty(key: Key): boolean {
-    return this.#newest.get(key) === undefined && this.#others.get(key) === undefined;
+    return this.#lanes.every((lane) => lane.get(key) === undefined) && this.#others.get(key) === undefined;
   }
 
-  /** Each key's newest accumulator, and its slice. */
-  newestOf(keys: readonly Key[]) {
-    const accumulators = this.#newest.getAll(keys);
-    return { accumulators, slices: accumulators.map((accumulator) => accumulator && this.sliceOf(accumulator)) };
-  }
-
-  /** Reports a change to what `newestOf` gave. If a newer slice has come since, that has reported it already. */
-  newestChanged(key: Key): void {
-    this.#newest.changed(key);
+  /** For each key, the slice's accumulator if it is quick to find. The caller may change it in place. */
+  quickToChange(keys: readonly Key[], slice: number): (Accumulator | undefined)[] {
+    const found = this.#laneOf(slice).getAllToChange(keys);
+    for (let i = 0; i < found.length; i++) if (found[i]?.[this.#markIndex] !== slice) found[i] = undefined;
+    return found;
   }
 
   /** The slice's accumulator, which the caller is about to change in place. */
   toChange(key: Key, slice: number): Accumulator | undefined {
-    const newest = this.#newest.get(key);
+    const lane = this.#laneOf(slice);
+    const newest = lane.get(key);
     if (newest !== undefined && this.sliceOf(newest) === slice) {
-      this.#newest.changed(key);
+      lane.changed(key);
       return newest;
     }
     const other = this.#others.get(key)?.get(slice);
@@ -51,33 +48,43 @@ export class Slices {
   /** The key has no such slice yet. */
   add(key: Key, slice: number, accumulator: Accumulator): void {
     accumulator[this.#markIndex] = slice;
-    const newest = this.#newest.get(key);
+    const lane = this.#laneOf(slice);
+    const newest = lane.get(key);
     if (newest !== undefined && this.sliceOf(newest) > slice) {
       this.#others.set(key, slice, accumulator);
       return;
     }
     if (newest !== undefined) this.#others.set(key, this.sliceOf(newest), newest);
-    this.#newest.set(key, accumulator);
+    lane.set(key, accumulator);
   }
 
   delete(key: Key, accumulator: Accumulator): void {
-    if (this.#newest.get(key) === accumulator) this.#newest.delete(key);
-    else this.#others.delete(key, this.sliceOf(accumulator));
+    const slice = this.sliceOf(accumulator);
+    const lane = this.#laneOf(slice);
+    if (lane.get(key) === accumulator) lane.delete(key);
+    else this.#others.delete(key, slice);
   }
 
   /** The accumulators of the slices from `from` up to `to`, in order. */
   within(key: Key, from: number, to: number): Accumulator[] {
-    const newest = this.#newest.get(key);
-    const others = this.#others.get(key);
     const isWithin = (accumulator: Accumulator) => this.sliceOf(accumulator) >= from && this.sliceOf(accumulator) < to;
-    const found = newest !== undefined && isWithin(newest) ? [newest] : [];
-    if (others === undefined) return found;
+    const found: Accumulator[] = [];
+    for (let slice = from; slice < Math.min(to, from + 2); slice++) {
+      const newest = this.#laneOf(slice).get(key);
+      if (newest !== undefined && isWithin(newest)) found.push(newest);
+    }
+    const others = this.#others.get(key);
+    if (others === undefined) return this.#sorted(found);
     if (to - from < others.size) {
       for (let slice = from; slice < to; slice++) if (others.has(slice)) found.push(others.get(slice) as Accumulator);
     } else {
       for (const other of others.values()) if (isWithin(other)) found.push(other);
     }
     return this.#sorted(found);
+  }
+
+  #laneOf(slice: number): ValueState<Accumulator> {
+    return this.#lanes[slice & 1];
   }
 
   /** By insertion, since there are few and they are nearly in order. */

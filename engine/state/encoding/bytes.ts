@@ -1,5 +1,8 @@
 /** Strings up to this length are copied by a loop, which beats the call into native code. */
 const shortLength = 32;
+/** A safe integer is written in two parts, each of which fits integer arithmetic. */
+const lowBits = 28;
+const lowRange = 2 ** lowBits;
 
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -22,12 +25,16 @@ export class ByteWriter {
   /** Writes a safe, non-negative integer, seven bits to a byte, lowest first. */
   varint(value: number): void {
     this.#reserve(8);
-    let rest = value;
-    while (rest > 0x7f) {
-      this.#buffer[this.length++] = (rest & 0x7f) | 0x80;
-      rest = Math.floor(rest / 128);
+    const buffer = this.#buffer;
+    let at = this.length;
+    let rest = value | 0;
+    if (value >= lowRange) {
+      for (let shift = 0; shift < lowBits; shift += 7) buffer[at++] = (rest >>> shift) | 0x80;
+      rest = (value / lowRange) | 0;
     }
-    this.#buffer[this.length++] = rest;
+    for (; rest > 0x7f; rest >>>= 7) buffer[at++] = rest | 0x80;
+    buffer[at] = rest;
+    this.length = at + 1;
   }
 
   uint32(value: number): void {

@@ -2,8 +2,9 @@ import type { Key } from '../../types/value.ts';
 import { decodeValue } from '../encoding/codec.ts';
 import type { MapState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
+import type { Delta } from './delta.ts';
 import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
-import { type Delta, type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
+import { type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
 
 /** A key's map is loaded whole and stored entry by entry. */
 export class MapTable<V> implements MapState<V>, KeyedTable {

@@ -1,10 +1,7 @@
 import { detach } from '../../types/detach.ts';
 import type { Key } from '../../types/value.ts';
-import { ByteWriter } from '../encoding/bytes.ts';
-import { writeValue } from '../encoding/codec.ts';
-import type { Stored } from '../state.ts';
-import { byKey, type Entry } from '../tree/fragment.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
+import type { Delta } from './delta.ts';
 
 /** The part of a stored table that is in memory. */
 export interface Table {
@@ -33,28 +30,4 @@ export interface TableOptions {
 /** A key cut from a decoded chunk would keep the whole chunk alive, so one that is new to a map is copied. */
 export function keyToKeep(key: Key, map?: ReadonlyMap<Key, unknown>): Key {
   return typeof key === 'string' && !map?.has(key) ? detach(key) : key;
-}
-
-/** The changes of one commit. */
-export class Delta {
-  readonly #entries = new Map<string, Entry>();
-  readonly #values = new ByteWriter(4096);
-
-  put(key: string, value: Stored): void {
-    const start = this.#values.length;
-    writeValue(this.#values, value);
-    this.#entries.set(key, { key, value: this.#values.view(start) });
-  }
-
-  add(entry: Entry): void {
-    this.#entries.set(entry.key, entry);
-  }
-
-  delete(key: string): void {
-    this.#entries.set(key, { key, value: null });
-  }
-
-  sorted(): Entry[] {
-    return [...this.#entries.values()].sort(byKey);
-  }
 }

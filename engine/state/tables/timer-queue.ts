@@ -1,8 +1,9 @@
 import type { Key } from '../../types/value.ts';
 import type { LiveEntry, TreeReader } from '../tree/tree-reader.ts';
+import type { Delta } from './delta.ts';
 import { keyedEntryKey, parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
 import { MinHeap } from './min-heap.ts';
-import { type Delta, keyToKeep, type Table } from './table.ts';
+import { keyToKeep, type Table } from './table.ts';
 
 /** The timers of one time. */
 interface Bucket {

@@ -2,21 +2,27 @@ import type { Key } from '../../types/value.ts';
 import { decodeValue } from '../encoding/codec.ts';
 import type { ValueState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
+import type { Delta } from './delta.ts';
 import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
 import { KeyMap } from './key-map.ts';
-import { type Delta, type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
+import type { KeyedTable, TableOptions } from './table.ts';
+
+/** A key that came and went between two commits was never stored, and needs no write. */
+const Mark = { changed: 1, stored: 2 } as const;
 
 /** A key that has never been used may be set without being loaded first. */
 export class ValueTable<V> implements ValueState<V>, KeyedTable {
   readonly prefix: string;
   readonly #values = new KeyMap<V>();
-  /** Whether each changed key was stored before, since one that came and went between commits needs no write. */
-  readonly #wasStored: Map<Key, boolean> | null;
+  readonly #tracksChanges: boolean;
   readonly #requireLoaded: (key: Key) => void;
+  #changedCount = 0;
+  /** Keys that are stored, and are no longer here. */
+  readonly #deleted = new Set<Key>();
 
   constructor(options: TableOptions) {
     this.prefix = options.prefix;
-    this.#wasStored = options.tracksChanges ? new Map() : null;
+    this.#tracksChanges = options.tracksChanges;
     this.#requireLoaded = options.requireLoaded;
   }
 
@@ -25,34 +31,56 @@ export class ValueTable<V> implements ValueState<V>, KeyedTable {
   }
 
   get hasChanges(): boolean {
-    return Boolean(this.#wasStored?.size);
+    return this.#changedCount + this.#deleted.size > 0;
   }
 
   get(key: Key): V | undefined {
-    const value = this.#values.get(key);
-    if (value === undefined) this.#requireLoaded(key);
-    return value;
+    const slot = this.#values.find(key);
+    if (slot >= 0) return this.#values.valueAt(slot);
+    this.#requireLoaded(key);
+    return undefined;
   }
 
-  getAll(keys: readonly Key[]): (V | undefined)[] {
-    const values = this.#values.getAll(keys);
-    for (let i = 0; i < keys.length; i++) if (values[i] === undefined) this.#requireLoaded(keys[i]);
+  getAllToChange(keys: readonly Key[]): (V | undefined)[] {
+    const slots = this.#values.findAll(keys);
+    const values = new Array<V | undefined>(keys.length);
+    for (let i = 0; i < keys.length; i++) {
+      if (slots[i] < 0) {
+        this.#requireLoaded(keys[i]);
+        continue;
+      }
+      this.#markChanged(slots[i]);
+      values[i] = this.#values.valueAt(slots[i]);
+    }
     return values;
   }
 
   set(key: Key, value: V): void {
-    this.changed(key);
-    this.#values.set(key, value);
+    let slot = this.#values.find(key);
+    if (slot >= 0) {
+      this.#values.setValue(slot, value);
+    } else {
+      slot = this.#values.add(key, value);
+      if (this.#deleted.size > 0 && this.#deleted.delete(key)) this.#values.setMarks(slot, Mark.stored);
+    }
+    this.#markChanged(slot);
   }
 
   changed(key: Key): void {
-    if (this.#wasStored !== null && !this.#wasStored.has(key))
-      this.#wasStored.set(keyToKeep(key), this.#values.has(key));
+    const slot = this.#tracksChanges ? this.#values.find(key) : -1;
+    if (slot >= 0) this.#markChanged(slot);
   }
 
   delete(key: Key): void {
-    this.changed(key);
-    if (!this.#values.delete(key)) this.#requireLoaded(key);
+    const slot = this.#values.find(key);
+    if (slot < 0) {
+      this.#requireLoaded(key);
+      return;
+    }
+    const marks = this.#values.marksAt(slot);
+    if (marks & Mark.changed) this.#changedCount--;
+    if (marks & Mark.stored) this.#deleted.add(this.#values.keyAt(slot));
+    this.#values.remove(slot);
   }
 
   clear(key: Key): void {
@@ -61,14 +89,29 @@ export class ValueTable<V> implements ValueState<V>, KeyedTable {
 
   restore(entry: LiveEntry): void {
     const { key } = parseKeyedEntryKey(entry.key);
-    if (!this.#wasStored?.has(key)) this.#values.set(key, decodeValue<V>(entry.value));
+    if (this.#deleted.has(key)) return;
+    const found = this.#values.find(key);
+    const slot = found >= 0 ? found : this.#values.add(key, decodeValue<V>(entry.value));
+    this.#values.setMarks(slot, this.#values.marksAt(slot) | Mark.stored);
   }
 
   takeChanges(delta: Delta): void {
-    for (const [key, wasStored] of this.#wasStored ?? []) {
-      if (this.#values.has(key)) delta.put(keyedEntryKey(this.prefix, key), this.#values.get(key));
-      else if (wasStored) delta.delete(keyedEntryKey(this.prefix, key));
+    const values = this.#values;
+    for (let slot = 0; this.#changedCount > 0; slot++) {
+      if ((values.marksAt(slot) & Mark.changed) === 0) continue;
+      delta.put(keyedEntryKey(this.prefix, values.keyAt(slot)), values.valueAt(slot));
+      values.setMarks(slot, Mark.stored);
+      this.#changedCount--;
     }
-    this.#wasStored?.clear();
+    for (const key of this.#deleted) delta.delete(keyedEntryKey(this.prefix, key));
+    this.#deleted.clear();
+  }
+
+  #markChanged(slot: number): void {
+    if (!this.#tracksChanges) return;
+    const marks = this.#values.marksAt(slot);
+    if (marks & Mark.changed) return;
+    this.#values.setMarks(slot, marks | Mark.changed);
+    this.#changedCount++;
   }
 }
