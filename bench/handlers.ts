@@ -192,7 +192,7 @@ async function main(folder: string) {
     return { ...deployed, embedded };
   };
   const [short, long] = [await runBoth(fewer), await runBoth(batches)];
-  const micros = (more, less) => ((more.seconds - less.seconds) * 1e6) / events;
+  const micros = (more: Usage, less: Usage) => ((more.seconds - less.seconds) * 1e6) / events;
 
   const rows = Object.entries<Usage>(long.usages).map(([name, usage]) => ({
     function: name,
@@ -217,7 +217,7 @@ if (isMainThread) {
   await main(folder).finally(() => rmSync(folder, { recursive: true }));
 } else {
   const batches = workerData.batches.map(asBuffer);
-  parentPort.postMessage(
+  parentPort?.postMessage(
     await (workerData.side === 'embedded' ? runEmbedded(batches, workerData.folder) : runDeployed(batches)),
   );
 }

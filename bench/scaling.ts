@@ -31,7 +31,7 @@ for (const shardCount of [1, 16, 128]) {
   const { graph } = planScript(readFileSync('examples/payments.sql', 'utf8'), { options, distributed: true });
   const rate = shardCount * eventsPerShard;
   const cloud = await cloudUnderLoad(graph, { rate, keys: shardCount * keysPerShard, shardCount });
-  const before = totalsOf(cloud);
+  const before: Record<string, number> = totalsOf(cloud);
   await cloud.runFor(seconds * 1000);
   const perThousand = Object.entries(totalsOf(cloud)).map(([name, total]) => [
     name,

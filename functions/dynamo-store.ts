@@ -29,7 +29,8 @@ type Item = Record<string, AttributeValue>;
 /** Past this size a write to S3 is cheaper. It says where a stored blob is, so it is part of the format. */
 const itemBlobBytesMax = 8 * 1024;
 const itemsPerBatch = 25;
-const callsAtOnce = 16;
+/** Enough for a commit that moves changes down the tree, and within a client's 50 sockets. */
+const callsAtOnce = 48;
 const blobLead = 'blob/';
 
 const keyOf = (partition: string, item: string): Item => ({ pk: { S: partition }, sk: { S: item } });
