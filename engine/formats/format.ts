@@ -89,7 +89,10 @@ export interface Decoder {
   decodeMessages(messages: readonly Uint8Array[]): Promise<{ batch: Batch; messageIndexes: readonly number[] | null }>;
   /** Decodes a file in batches of about 64 KB, from its start or from the position that came with an earlier batch. */
   decodeFile(file: InputFile, position?: FilePosition): AsyncIterable<{ batch: Batch; position: FilePosition }>;
-  /** Set when a position whose offset is moved to the start of a line is most likely one to go on from. */
+  /**
+   * Set for a decoder of text. A position whose offset is moved to the start of a line is most likely one that it can
+   * go on from, and it keeps no piece of a file past asking for the next.
+   */
   readonly cutsAtLines?: boolean;
 }
 

@@ -33,11 +33,13 @@ test('killed or interrupted at random, and run again at any parallelism, a job w
     CREATE TABLE picked (id BIGINT, name STRING) ${files};
     INSERT INTO counts ${perMinute};
     INSERT INTO picked SELECT id, name FROM events WHERE shop < 9;`;
-  const cwd = scratchFolder({ 'job.sql': job, 'in.json': jsonLines(events(1_000_000)) });
+  // Threads start only for a file of 256 MB.
+  const padded = events(600_000).map((event) => ({ ...event, unread: '.'.repeat(350) }));
+  const cwd = scratchFolder({ 'job.sql': job, 'in.json': jsonLines(padded) });
   const argsFor = (out: string) => ['run', 'job.sql', '--to', `counts=${out}/counts`, '--to', `picked=${out}/picked`];
   const tallyOf = (stderr: string) => /^Finished after [^:]+: (.*)/m.exec(stderr)?.[1];
   const expectedTally = tallyOf((await runFreshet(argsFor('undisturbed'), { cwd })).stderr);
-  expect(expectedTally).toMatch(/^1,000,000 rows read/);
+  expect(expectedTally).toMatch(/^600,000 rows read/);
 
   const random = new Random(1);
   let tally: string | undefined;

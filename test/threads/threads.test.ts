@@ -18,6 +18,14 @@ test.each(Object.entries(queries).slice(0, 5))('threads change nothing in %s', a
   expect(reread).toBe(0);
 });
 
+test('threads keep the kinds of a changelog that they read', async () => {
+  const changes = records.map((after, i) =>
+    i % 3 === 2 ? { op: 'u', before: records[i - 1], after } : { op: 'c', after },
+  );
+  const table = tableOf(fileOf(jsonLines(changes)), { format: 'debezium-json' });
+  expect((await compare(2, `${table} SELECT id, name FROM events WHERE shop < 5`)).taken).toBeGreaterThan(4);
+});
+
 test('a folder is read in order, whichever of its files can be cut', async () => {
   const part = (from: number, to: number) => lines.slice(from, to).join('');
   const folder = scratchFolder({

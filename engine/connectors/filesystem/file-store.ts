@@ -18,6 +18,8 @@ export interface FileStore {
   /** Every file at any depth, but for those with a hidden name on the way. */
   filesUnder(folder: string): Promise<FileInfo[]>;
   read(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
+  /** A quicker `read` for a file that can seek, which writes each chunk over the one before. */
+  readInPlace?(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
   /** Makes the file appear whole, unless it exists. */
   create(path: string, content: Uint8Array): Promise<void>;
   remove(paths: readonly string[]): Promise<void>;

@@ -68,8 +68,11 @@ export function compressionOf(name: string, start: Uint8Array): 'gzip' | 'deflat
   throw new FreshetError(`Files compressed as .${other[1]} are not supported.`, { at: { file: name }, hint });
 }
 
-/** Offsets count decompressed bytes. A compressed file or a pipe cannot seek, so it is read from its start again. */
-export function inputFile(store: FileStore, file: FileInfo): InputFile {
+/**
+ * Offsets count decompressed bytes. A compressed file or a pipe cannot seek, so it is read from its start again.
+ * `inPlace` is for a reader that is done with each chunk before it asks for the next.
+ */
+export function inputFile(store: FileStore, file: FileInfo, { inPlace = false } = {}): InputFile {
   const name = store.nameOf(file.path);
   return {
     name,
@@ -79,6 +82,9 @@ export function inputFile(store: FileStore, file: FileInfo): InputFile {
       const compression = compressionOf(name, first);
       if (compression) {
         yield* skip(decompress(all, compression, name), offset);
+      } else if (inPlace && store.readInPlace && file.size < Infinity) {
+        await close();
+        yield* store.readInPlace(file, offset);
       } else if (offset === 0) {
         yield* all;
       } else if (file.size === Infinity) {

@@ -71,11 +71,11 @@ async function statOf(path: string): Promise<Stats | undefined> {
  * A blocking read of a chunk costs far less CPU time than a trip through the thread pool. Chunks end at multiples
  * of their size, so that batches, and with them watermarks, do not depend on where the reading began.
  */
-function* readRegularFile(path: string, from: number): Generator<Uint8Array> {
+function* readRegularFile(path: string, from: number, reused?: Buffer): Generator<Uint8Array> {
   const descriptor = openSync(path, 'r');
   try {
     for (let offset = from; ; ) {
-      const chunk = Buffer.allocUnsafeSlow(chunkBytes);
+      const chunk = reused ?? Buffer.allocUnsafeSlow(chunkBytes);
       const count = readSync(descriptor, chunk, 0, chunkBytes - (offset % chunkBytes), offset);
       if (count === 0) return;
       offset += count;
@@ -130,6 +130,15 @@ export class LocalFiles implements FileStore {
     try {
       if (file.size < Infinity) yield* readRegularFile(path, offset);
       else yield* this.#root === standardInput ? process.stdin : createReadStream(path);
+    } catch (error) {
+      throw fileFailure(`read ${this.nameOf(file.path)}`, error);
+    }
+  }
+
+  async *readInPlace(file: FileInfo, offset: number): AsyncIterable<Uint8Array> {
+    try {
+      for (const chunk of readRegularFile(this.#fullPath(file.path), offset, Buffer.allocUnsafeSlow(chunkBytes)))
+        yield chunk;
     } catch (error) {
       throw fileFailure(`read ${this.nameOf(file.path)}`, error);
     }

@@ -85,7 +85,7 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
 
   async function* read(file: TableFile, after: FilePosition | undefined): AsyncIterable<FileBatch> {
     reading = file.path;
-    for await (const chunk of decoder.decodeFile(inputFile(store, file), after)) {
+    for await (const chunk of decoder.decodeFile(inputFile(store, file, { inPlace: decoder.cutsAtLines }), after)) {
       fillColumns(chunk.batch, own, () => file);
       yield chunk;
     }

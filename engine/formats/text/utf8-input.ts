@@ -21,7 +21,7 @@ async function* withWholeHead(pieces: AsyncIterable<Uint8Array>): AsyncIterable<
   let head: Uint8Array | undefined = new Uint8Array();
   for await (const piece of pieces) {
     const joined: Uint8Array = head?.length ? Buffer.concat([head, piece]) : piece;
-    head = head && joined.length < markBytesMax && joined.at(-1) !== 10 ? joined : undefined;
+    head = head && joined.length < markBytesMax && joined.at(-1) !== 10 ? Uint8Array.from(joined) : undefined;
     if (head === undefined) yield joined;
   }
   if (head?.length) yield head;

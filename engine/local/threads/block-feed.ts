@@ -1,16 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Position, Source, SourceBatch } from '../../connectors/source.ts';
 import type { FilePosition } from '../../formats/format.ts';
-import type { Dataflow } from '../../runtime/dataflow/dataflow.ts';
 import { isFarAhead } from '../../runtime/dataflow/future-events.ts';
 import type { ReadAhead, SplitRead, WorkedBatch } from '../../runtime/sources/read-ahead.ts';
-import type { Tally } from '../../runtime/tally.ts';
-import type { Batch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
-import type { Block, BlockStep } from './block.ts';
+import type { Block } from './block.ts';
 import type { BlockQueue } from './block-queue.ts';
 import type { Share } from './division.ts';
-import { type Frame, FrameReader } from './frame.ts';
+import { TakenBlock } from './taken-block.ts';
 
 export interface BlockFeedOptions {
   readonly source: Source;
@@ -33,7 +29,6 @@ function isSameButForLine(one: FilePosition | undefined, other: FilePosition | u
  */
 export class BlockFeed implements ReadAhead {
   readonly #options: BlockFeedOptions;
-  readonly #frames = new FrameReader();
   #wasFarAhead = false;
 
   constructor(options: BlockFeedOptions) {
@@ -64,14 +59,9 @@ export class BlockFeed implements ReadAhead {
       onBlock?.(isTaken);
       if (!isTaken) continue;
       queue.learn(splitId, ordered, block);
-      const linesBefore = (position?.line ?? 0) - (block.from?.line ?? 0);
-      for (const step of block.steps) {
-        position = { ...step.position, line: step.position.line + linesBefore };
-        const feed = (dataflow: Dataflow, tally: Tally) => {
-          if (step === block.steps[0]) this.#report(block, dataflow, tally);
-          return this.#feed(step, linesBefore, dataflow, tally);
-        };
-        yield { position, holdsRows: step.holdsRows, feed };
+      for (const worked of new TakenBlock(block, position, this.#options.share.source.table.name).batches()) {
+        position = worked.position;
+        yield worked;
       }
     }
     yield* readHere(Infinity);
@@ -85,27 +75,5 @@ export class BlockFeed implements ReadAhead {
     // It is given on the batch after such an event, and that may be the first of the next block.
     const leaps = !wasFarAhead && (this.#wasFarAhead || steps.some((step) => isFarAhead(step.watermarkMs, nowMs)));
     return leaps || notices.some((text) => /\bline \d/.test(text));
-  }
-
-  #report({ notices, rowCounts }: Block, dataflow: Dataflow, tally: Tally): void {
-    for (const text of notices) tally.notice(text);
-    for (const { id, rowsIn, rowsOut } of rowCounts) {
-      dataflow.vertex(id).rowsIn += rowsIn;
-      dataflow.vertex(id).rowsOut += rowsOut;
-    }
-  }
-
-  async #feed(step: BlockStep, linesBefore: number, dataflow: Dataflow, tally: Tally): Promise<number> {
-    for (const { bytes, message, at } of step.unread) {
-      const error = new FreshetError(message, { at: at?.line ? { ...at, line: at.line + linesBefore } : at });
-      tally.listener(this.#options.share.source.table.name).bad({ bytes, error });
-    }
-    tally.add(step);
-    let last: { frame: Frame; batch: Batch } | undefined;
-    for (const { to, input, frame } of step.deliveries) {
-      if (last?.frame !== frame) last = { frame, batch: this.#frames.read(frame) };
-      await dataflow.vertex(to).receive(input, last.batch);
-    }
-    return step.watermarkMs;
   }
 }

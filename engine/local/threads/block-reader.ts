@@ -15,7 +15,7 @@ import { startOfTime } from '../../types/value.ts';
 import type { Block, BlockStep, BlockTask, Delivery, UnreadRecord } from './block.ts';
 import { type Handover, handoversOf, nodeIdsOf, type Share } from './division.ts';
 import { Fold } from './fold.ts';
-import { type Frame, FrameWriter, sizeOfFrame } from './frame.ts';
+import { FrameWriter } from './frames.ts';
 
 const accumulatorsPerFrame = 512;
 const bytesPerHeldAccumulator = 64;
@@ -38,11 +38,11 @@ export class BlockReader {
   readonly #writer = new FrameWriter();
   readonly #folds = new Map<Handover, Fold>();
   /** A batch that goes to several nodes is written once. */
-  #lastWritten: { batch: Batch; frame: Frame } | undefined;
+  #lastWritten: { batch: Batch; frame: number } | undefined;
   #deliveries: Delivery[] = [];
   #unread: UnreadRecord[] = [];
   #notices = new Set<string>();
-  #outputBytes = 0;
+  #rejectCount = 0;
   #highestMs = startOfTime;
   #opened: Promise<{ cutter: Cutter; dataflow: Dataflow }> | undefined;
 
@@ -101,7 +101,12 @@ export class BlockReader {
       const { rowsIn, rowsOut } = dataflow.vertex(id);
       return { id, rowsIn, rowsOut };
     });
-    return { ...read, notices: [...this.#notices], rowCounts, outputBytes: this.#outputBytes };
+    const outputBytes = this.#outputBytes;
+    return { ...read, frames: this.#writer.take(), notices: [...this.#notices], rowCounts, outputBytes };
+  }
+
+  get #outputBytes(): number {
+    return this.#writer.size + this.#rejectCount * bytesPerSetAside;
   }
 
   get #heldCount(): number {
@@ -118,15 +123,15 @@ export class BlockReader {
     }
     const { counters, deadLetters } = this.#tally.take();
     const [deliveries, unread] = [this.#deliveries.splice(0), this.#unread.splice(0)];
-    this.#outputBytes += (unread.length + deadLetters.length) * bytesPerSetAside;
-    return { position, watermarkMs, holdsRows: this.#heldCount > 0, deliveries, counters, unread, deadLetters };
+    const rejectCount = unread.length + deadLetters.length;
+    this.#rejectCount += rejectCount;
+    const rejects =
+      rejectCount + counters.ignored > 0 ? { counters: { ...counters, read: 0 }, unread, deadLetters } : undefined;
+    return { position, watermarkMs, holdsRows: this.#heldCount > 0, deliveries, rowsRead: counters.read, rejects };
   }
 
   #deliver({ to, input }: Pick<Handover, 'to' | 'input'>, batch: Batch): void {
-    if (this.#lastWritten?.batch !== batch) {
-      this.#lastWritten = { batch, frame: this.#writer.write(batch) };
-      this.#outputBytes += sizeOfFrame(this.#lastWritten.frame);
-    }
+    if (this.#lastWritten?.batch !== batch) this.#lastWritten = { batch, frame: this.#writer.write(batch) };
     this.#deliveries.push({ to, input, frame: this.#lastWritten.frame });
   }
 
@@ -138,7 +143,8 @@ export class BlockReader {
     this.#deliveries = [];
     this.#unread = [];
     this.#notices = new Set();
-    this.#outputBytes = 0;
+    this.#rejectCount = 0;
+    this.#writer.take();
     this.#highestMs = startOfTime;
     this.#clock.nowMs = this.#connections.services.nowMs();
   }

@@ -5,7 +5,7 @@ import type { JobRecord } from '../../runtime/checkpoint/job-record.ts';
 import type { Counters, DeadLetter } from '../../runtime/tally.ts';
 import type { Place } from '../../types/errors.ts';
 import type { Share } from './division.ts';
-import type { Frame } from './frame.ts';
+import type { Frames } from './frames.ts';
 
 /** A block is the batches after the first position at or past `start`, up to the first at or past `end`. */
 export interface BlockTask {
@@ -31,7 +31,13 @@ export interface UnreadRecord {
 export interface Delivery {
   readonly to: string;
   readonly input: number;
-  readonly frame: Frame;
+  readonly frame: number;
+}
+
+export interface Rejects {
+  readonly counters: Counters;
+  readonly unread: readonly UnreadRecord[];
+  readonly deadLetters: readonly DeadLetter[];
 }
 
 /** What came of one batch of the file. */
@@ -41,9 +47,9 @@ export interface BlockStep {
   /** Set while rows up to the position are held in a fold, so that no checkpoint may be taken. */
   readonly holdsRows: boolean;
   readonly deliveries: readonly Delivery[];
-  readonly counters: Counters;
-  readonly unread: readonly UnreadRecord[];
-  readonly deadLetters: readonly DeadLetter[];
+  readonly rowsRead: number;
+  /** Absent when there are none, since each object that is sent has its cost. */
+  readonly rejects: Rejects | undefined;
 }
 
 /** Its lines are counted from wherever the thread began, and only the main thread knows how far in that was. */
@@ -51,6 +57,7 @@ export interface Block {
   /** Where the thread took the block to start. It is a guess, until the reading before it has ended just there. */
   readonly from: FilePosition | undefined;
   readonly steps: readonly BlockStep[];
+  readonly frames: Frames;
   readonly notices: readonly string[];
   /** For each node that the thread ran. */
   readonly rowCounts: readonly { readonly id: string; readonly rowsIn: number; readonly rowsOut: number }[];

@@ -14,7 +14,8 @@ async function answer(message: ToThread): Promise<void> {
   }
   const reader = readers.get(message.task.sourceId);
   invariant(reader, 'a thread got a task before its share');
-  parentPort?.postMessage(await reader.read(message.task));
+  const block = await reader.read(message.task);
+  parentPort?.postMessage(block, block ? [block.frames.buffer] : []);
 }
 
 parentPort?.on('message', (message: ToThread) => {

@@ -4,7 +4,6 @@ import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { withSecrets } from '../../connectors/secrets.ts';
 import type { Cutter, Source } from '../../connectors/source.ts';
-import type { FilePosition } from '../../formats/format.ts';
 import type { Connections } from '../../runtime/connections.ts';
 import type { SourceNode } from '../../runtime/job-graph.ts';
 import type { ReadAhead } from '../../runtime/sources/read-ahead.ts';
@@ -20,7 +19,7 @@ import { Pool } from './pool.ts';
 /** Tests change these, to have many blocks in small files. */
 export interface ThreadTuning extends BlockSizes, Pick<BlockFeedOptions, 'onBlock'> {
   readonly cores: number;
-  /** With less than this to read, starting threads costs more than it saves. */
+  /** With less than this in its unfinished files, starting threads costs more than it saves. */
   readonly sourceBytesMin: number;
 }
 
@@ -47,7 +46,7 @@ export class Threads {
     this.#options = options;
     this.#tuning = {
       cores: availableParallelism(),
-      sourceBytesMin: 64 * megabyte,
+      sourceBytesMin: 256 * megabyte,
       bytesMin: megabyte,
       bytesMax: 128 * megabyte,
       outputBytes: 4 * megabyte,
@@ -78,11 +77,11 @@ export class Threads {
     await this.#pool?.close();
   }
 
-  async #isLarge(source: Source, cutter: Cutter, { finished, splits }: ReadProgress): Promise<boolean> {
+  async #isLarge(source: Source, cutter: Cutter, { finished }: ReadProgress): Promise<boolean> {
     let bytes = 0;
     for (const { id } of await source.splits()) {
       const split = finished.has(id) ? undefined : await cutter.measure(id).catch(() => undefined);
-      if (split) bytes += split.size - ((splits.get(id)?.position as FilePosition | undefined)?.offset ?? 0);
+      bytes += split?.size ?? 0;
       if (bytes >= this.#tuning.sourceBytesMin) return true;
     }
     return false;
