@@ -1,4 +1,5 @@
-// What a deployed job's own functions read and write, with no mapping: Kafka through a login, and a user's connector.
+// What a deployed job's own functions read and write, with no mapping: Kafka through a login, MongoDB, and a user's connector.
+
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
@@ -8,6 +9,7 @@ import { scratchFolder } from '../../support/files.ts';
 import { SqlRunner } from '../../support/sql.ts';
 import { newTopic, produce, soon, transact, unique, withClause } from '../clients.ts';
 import { createSecret, deploy, useLocalStack } from '../deploy.ts';
+import { ports, startServer } from '../servers.ts';
 import { listeners, login, plainBrokers, reaching, useGuardedBroker, users } from './guarded-broker.ts';
 
 useLocalStack();
@@ -63,6 +65,22 @@ test('lists, patterns, an end and read_committed are polled through SCRAM and TL
   await expectMore('list: new', 'pattern: new', 'pattern: newest');
   await open.commit();
   await expectMore('committed: slow');
+});
+
+test("faker's rows are looked up in MongoDB, and written there", async () => {
+  const port = ports.ferretdb + 20;
+  onTestFinished((await startServer('ferretdb', { port })).stop);
+  const collection = (name: string) => `CREATE TABLE ${name} (_id STRING PRIMARY KEY NOT ENFORCED, n BIGINT)
+    ${withClause({ connector: 'mongodb', uri: `mongodb://127.0.0.1:${port}`, database: 'shop', collection: name })};`;
+  const tables = collection('prices') + collection('totals');
+  await new SqlRunner().run(`${tables} INSERT INTO prices VALUES ('tea', 3)`);
+  await deploy(
+    unique('mongo'),
+    `${tables} CREATE TABLE sales (item STRING, now AS PROCTIME())
+      WITH ('connector' = 'faker', 'number-of-rows' = '5', 'fields.item.expression' = '#{Options.option ''tea''}');
+    INSERT INTO totals SELECT item, SUM(n) FROM sales JOIN prices FOR SYSTEM_TIME AS OF sales.now ON item = _id GROUP BY item`,
+  );
+  await expect.poll(() => new SqlRunner().rows(`${tables} SELECT * FROM totals`), soon).toEqual(['tea, 15']);
 });
 
 test("a script's own connector and format run in its functions", async () => {
