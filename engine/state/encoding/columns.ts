@@ -85,17 +85,26 @@ function readColumn(input: ByteReader, rows: Value[][], column: number): void {
   }
 }
 
+/** Each row is visited once, since most are no longer in the processor's cache. Gives none for unequal widths. */
+function columnsOf(rows: readonly Row[]): Value[][] {
+  const columns = Array.from(rows[0] ?? [], () => new Array<Value>(rows.length).fill(null));
+  for (let i = 0; i < rows.length; i++) {
+    const row = rows[i];
+    if (row.length !== columns.length) return [];
+    for (let column = 0; column < columns.length; column++) columns[column][i] = row[column];
+  }
+  return columns;
+}
+
 /** The count of rows and their width, then the columns. Rows of unequal widths have the width 0, and follow whole. */
 export function encodeRows(rows: readonly Row[]): Uint8Array {
-  const width = rows.every((row) => row.length === rows[0].length) ? (rows[0]?.length ?? 0) : 0;
+  const columns = columnsOf(rows);
+  const width = columns.length;
   const out = new ByteWriter(64 + 8 * width * rows.length);
   out.varint(rows.length);
   out.varint(width);
   if (width === 0) for (const row of rows) writeValue(out, row);
-  for (let column = 0; column < width; column++) {
-    const values = rows.map((row) => row[column]);
-    writeColumn(out, values);
-  }
+  for (const values of columns) writeColumn(out, values);
   return out.view();
 }
 
