@@ -168,7 +168,9 @@ function measureBundle(folder: string, resources: unknown) {
     execFileSync(process.execPath, args, { env, stdio: 'ignore' });
     return performance.now() - startMs;
   };
-  const loadRatio = median(Array.from({ length: 15 }, () => msOf(bundle) / msOf('-e', '0')));
+  // The fastest of each is the least disturbed.
+  const times = Array.from({ length: 15 }, () => ({ loaded: msOf(bundle), bare: msOf('-e', '0') }));
+  const loadRatio = Math.min(...times.map(({ loaded }) => loaded)) / Math.min(...times.map(({ bare }) => bare));
   return { megabytes: statSync(bundle).size / 1e6, loadRatio };
 }
 

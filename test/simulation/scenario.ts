@@ -17,18 +17,20 @@ const operations = [
 
 export function chooseScenario(random: Random) {
   const tiny = random.chance(0.6);
+  // With no pauses in the input, shards promise to follow up, and windows put frames off.
+  const steady = random.chance(0.2);
+  const limits = tiny ? tinyLimits : defaultLimits;
   return {
-    job: random.pick(pool),
+    job: random.pick(steady ? pool.filter(({ query }) => /TUMBLE|HOP|CUMULATE/.test(query)) : pool),
     parallelism: random.between(1, 3),
     sourceShardCount: random.between(1, 3),
     exchangeShardCount: random.between(1, 2),
     onQueue: random.chance(0.15),
     /** How the last windows close: by a late event in every shard, by one in a single shard, or by the clock. */
     ending: random.pick(['every shard', 'every shard', 'idle-timeout', 'idle-advance'] as const),
-    limits: tiny ? tinyLimits : defaultLimits,
+    limits: { ...limits, deferred: { ...limits.deferred, rowsMin: 1 } },
     eventCount: random.between(10, tiny ? 80 : 200),
-    /** Events come with no pauses, so that shards promise to follow up and windows put frames off. */
-    steady: random.chance(0.25),
+    steady,
     people: random.pick([1, 3, 8, 30]),
     reshards: random.pick([0, 0, 1, 2, 4]),
     sinkOutage: random.chance(0.04),
