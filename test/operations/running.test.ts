@@ -57,6 +57,16 @@ test('a shard that holds output back, and a record that is set aside, show in th
   expect(cloud.gauges).toEqual({ stopped: 0, heldBack: 1, deadLetterFiles: 1 });
 });
 
+test('a source comes round to a stalled partition among many', async () => {
+  const { cloud, sendThenWait } = deploy({ script: atParallelism(128) });
+  cloud.models.s3.down.add('output');
+  for (let minute = 10; minute < 40; minute++) await sendThenWait(minuteMs + 5000, `10:${minute}:00`);
+  const deployment = await cloud.inspect();
+  const source = await deployment.progressOf({ stage: deployment.stages[0].id, part: 'shardId-000000000000' });
+  expect(source.audit.round).toBeGreaterThan(0);
+  expect(source.counters.read).toBeLessThan(25);
+});
+
 test('a sink that is down stops its partition and then the source, and nothing is lost', async () => {
   const { cloud, send, counts } = deploy();
   cloud.models.s3.down.add('output');

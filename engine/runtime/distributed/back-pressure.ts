@@ -6,8 +6,10 @@ import { type Address, partitionName } from './messages.ts';
 import { channelName, type Progress } from './progress.ts';
 
 const auditIntervalMs = 60_000;
-/** For this long past its time, an audit runs beside a step and does not hold it up. */
+/** For this long past its time, an audit may run beside a step, and not hold it up. */
 const auditGraceMs = 30_000;
+/** An audit looks at this many, and the next one at the next, or reads would grow with producers times consumers. */
+const consumersPerAudit = 8;
 /** How long a frame may go unapplied, or a consumer stay stalled, before sources stop taking input. */
 const patienceMs = 5 * 60_000;
 
@@ -55,8 +57,11 @@ export async function requireConsumersKeepUp(
     const consumers = stages.flatMap((stage) =>
       deployment.firstParts(stage).map((part) => ({ stage: stage.id, part })),
     );
-    const complaints = await mapConcurrently(consumers, 16, async (consumer) =>
-      complaintOf(consumer, await deployment.progressOf(consumer), source, progress),
+    const first = (audit.round % Math.ceil(consumers.length / consumersPerAudit)) * consumersPerAudit;
+    const complaints = await mapConcurrently(
+      consumers.slice(first, first + consumersPerAudit),
+      consumersPerAudit,
+      async (consumer) => complaintOf(consumer, await deployment.progressOf(consumer), source, progress),
     );
     const complaint = complaints.find(Boolean);
     if (complaint && nowMs - audit.atMs >= patienceMs) {
@@ -68,5 +73,6 @@ export async function requireConsumersKeepUp(
     if (complaint) return;
   }
   const sent = [...progress.outputs].map(([id, channels]) => [id, channels.map(({ sequence }) => sequence)] as const);
-  progress.audit = { atMs: nowMs, sequences: new Map(sent), nextMs: nowMs + auditIntervalMs };
+  const round = audit ? audit.round + 1 : 0;
+  progress.audit = { round, atMs: nowMs, sequences: new Map(sent), nextMs: nowMs + auditIntervalMs };
 }

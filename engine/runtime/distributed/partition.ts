@@ -96,15 +96,8 @@ export class Partition {
     const { epoch, hasOutbox } = this.#journal;
     const progress = this.#open?.epoch === epoch ? this.#open.progress : undefined;
     const hasRows = input.records.length > 0 || input.messages.some(({ kind }) => kind === 'frame');
-    if (
-      this.#timesAlone < timesAloneMin ||
-      !hasRows ||
-      hasOutbox ||
-      !progress ||
-      progress.frozenBy !== null ||
-      progress.stall
-    )
-      return;
+    if (this.#timesAlone < timesAloneMin || !hasRows || !progress) return;
+    if (hasOutbox || progress.frozenBy !== null || progress.stall) return;
     // A wake-up goes to another process.
     if (progress.wakeMs !== null && progress.wakeMs <= this.#nowMs()) return;
     try {
@@ -167,7 +160,7 @@ export class Partition {
     const { nowMs } = turn;
     const reads = input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
     const audit = async () => reads && requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
-    if (isAuditPressing(progress, nowMs)) await audit();
+    if (!unchecked || isAuditPressing(progress, nowMs)) await audit();
     const { more, children } = await feed.feed(turn);
     const sinks = await dataflow.takeEffects({ stopping: children !== undefined, excusedMs: outlets.excusedMs });
     const frames = outlets.takeFrames(dataflow, children);
@@ -175,7 +168,7 @@ export class Partition {
     const mail = [...frames, ...turn.mail, ...(wakeMs === undefined ? [] : [this.#wakeUp(wakeMs)])];
     progress.stall = null;
     await this.#commit(open, { sinks, mail }, nudged || unchecked);
-    // What this audit finds goes into the next commit. If it fails, it soon becomes pressing.
+    // What this audit finds waits in memory for this process's next commit. If it fails, it soon becomes pressing.
     await together(
       () => this.#publish(),
       () => audit().catch(() => {}),

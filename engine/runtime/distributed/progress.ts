@@ -75,6 +75,8 @@ export interface ExchangeProgress {
 
 /** What a source's channels had sent when its consumers were last seen to keep up. */
 export interface Audit {
+  /** Counts the audits that found nothing wrong. It says which consumers are looked at next. */
+  readonly round: number;
   readonly atMs: number;
   readonly sequences: ReadonlyMap<string, readonly number[]>;
   nextMs: number;
