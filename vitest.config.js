@@ -16,6 +16,8 @@ export default defineConfig({
           exclude: ['test/localstack/**', 'test/slow/**', 'test/services/**'],
           // The engine keeps no global state, and loading it once per worker halves the run.
           isolate: false,
+          maxWorkers: '100%',
+          sequence: { groupOrder: 2 },
           // The CDK's own check of each template takes seconds. The slow tests run cfn-lint instead.
           env: { CDK_VALIDATION: 'false' },
           testTimeout: 120_000,

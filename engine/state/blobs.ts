@@ -14,24 +14,43 @@ export function epochOfBlob(id: string): number {
 /** A head points at a blob that is not there. Either a later commit has freed it, or state has been lost. */
 export class MissingBlobError extends Error {}
 
-/** The blobs that one attempt at a commit adds and frees. Nothing is written until the attempt is whole. */
-export class BlobChanges {
-  readonly added: { readonly ref: BlobRef; readonly sealed: Uint8Array }[] = [];
-  readonly freed: BlobRef[] = [];
-  readonly #prefix: string;
-  readonly #compress: boolean;
+export interface SealedBlob {
+  readonly ref: BlobRef;
+  readonly sealed: Uint8Array;
+}
 
-  /** The token is fresh for each attempt, so two attempts at one epoch never write the same blob. */
-  constructor(attempt: { epoch: number; token: string; compress: boolean }) {
-    this.#prefix = `${attempt.epoch}-${attempt.token}-`;
-    this.#compress = attempt.compress;
+export interface Attempt {
+  readonly epoch: number;
+  /** Fresh for each attempt, so two attempts at one epoch never write the same blob. */
+  readonly token: string;
+  readonly compress: boolean;
+  readonly store: (blobs: readonly SealedBlob[]) => Promise<void>;
+}
+
+/** The blobs that one attempt at a commit adds and frees. Nothing points at those added until its head is written. */
+export class BlobChanges {
+  readonly freed: BlobRef[] = [];
+  readonly #attempt: Attempt;
+  readonly #unwritten: SealedBlob[] = [];
+  #count = 0;
+
+  constructor(attempt: Attempt) {
+    this.#attempt = attempt;
   }
 
   add(content: Uint8Array): BlobRef {
-    const sealed = seal(content, this.#compress);
-    const ref = { id: this.#prefix + this.added.length, bytes: sealed.length };
-    this.added.push({ ref, sealed });
+    const { epoch, token, compress } = this.#attempt;
+    const sealed = seal(content, compress);
+    const ref = { id: `${epoch}-${token}-${this.#count++}`, bytes: sealed.length };
+    this.#unwritten.push({ ref, sealed });
     return ref;
+  }
+
+  /** Stores what has been added since the last call, and gives that. */
+  async write(): Promise<BlobRef[]> {
+    const blobs = this.#unwritten.splice(0);
+    if (blobs.length > 0) await this.#attempt.store(blobs);
+    return blobs.map(({ ref }) => ref);
   }
 }
 

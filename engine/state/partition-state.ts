@@ -1,11 +1,11 @@
 import { invariant } from '../types/errors.ts';
 import type { BlobChanges, BlobReader } from './blobs.ts';
 import { OwnerState, type StateHome } from './owner-state.ts';
-import { Delta } from './tables/delta.ts';
+import { Delta, encodedRuns } from './tables/delta.ts';
 import { isTimerEntry, parseTimerEntryKey, prefixLength } from './tables/entry-keys.ts';
 import type { Table } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
-import { type Entry, inKeyOrder, mergeEntries, sizeOfEntry } from './tree/fragment.ts';
+import { byKey, type Entry, sizeOfEntry } from './tree/fragment.ts';
 import { afterAllKeys, emptyRange, type Range, type TreeShape } from './tree/range.ts';
 import { type Span, TreeReader } from './tree/tree-reader.ts';
 import { TreeWriter } from './tree/tree-writer.ts';
@@ -28,6 +28,7 @@ export interface StateStorage {
 /** What an entry takes on the heap, roughly: a fixed part, and a multiple of its stored size. */
 const heapBytesPerEntry = 100;
 const heapBytesPerStoredByte = 3;
+const runBytesMin = 4 * 2 ** 20;
 
 /**
  * All the state of one partition: plain objects for the keys in use, over a stored tree. Memory is given back by
@@ -40,7 +41,7 @@ export class PartitionState implements StateHome {
   readonly #owners: OwnerState[] = [];
   /** The first times of stored queues that no table here stands for. */
   readonly #otherTimers: Map<string, number>;
-  #inserted: readonly Entry[] = [];
+  #inserted: Entry[] = [];
   #root: Range;
   #entriesSeen = 0;
   #bytesSeen = 0;
@@ -82,9 +83,9 @@ export class PartitionState implements StateHome {
     this.#otherTimers.delete(table.prefix);
   }
 
-  /** Takes stored entries as they are, for the next commit. It is for state that has no tables declared. */
+  /** Takes stored entries as they are, each with a key of its own, for the next commit. It is for state that has no tables declared. */
   insert(entries: readonly Entry[]): void {
-    this.#inserted = entries;
+    this.#inserted = [...entries];
     for (const { key } of entries) {
       if (!isTimerEntry(key)) continue;
       const prefix = key.slice(0, prefixLength);
@@ -122,30 +123,32 @@ export class PartitionState implements StateHome {
   /** Turns what has changed into blobs. If the commit then fails, this object must be dropped. */
   async prepareCommit(changes: BlobChanges): Promise<StateManifest> {
     invariant(this.#storage, 'state with no storage was committed');
-    const entries = this.#takeChanges();
+    const { blobs, shape } = this.#storage;
+    const writer = new TreeWriter({ blobs, changes, shape });
+    for (const entries of this.#takeChanges(Math.max(runBytesMin, shape.bufferBytes))) {
+      // A large commit is written as it is made, so that it needs little memory of its own.
+      for (const ref of await changes.write()) blobs.forget(ref);
+      for (const entry of entries) this.#measure(entry);
+      this.#root = await writer.apply(this.#root, entries);
+    }
     const earliestTimers = new Map(this.#otherTimers);
     for (const table of this.#tables.values()) {
       if (table instanceof TimerQueue && table.earliestMs < Infinity)
         earliestTimers.set(table.prefix, table.earliestMs);
     }
-    for (const entry of entries) this.#measure(entry);
-    const { blobs, shape } = this.#storage;
-    this.#root = await new TreeWriter({ blobs, changes, shape }).apply(this.#root, entries);
     return { root: this.#root, earliestTimers };
   }
 
-  #takeChanges(): readonly Entry[] {
+  *#takeChanges(runBytes: number): Generator<readonly Entry[]> {
+    if (this.#inserted.length > 0) yield this.#inserted.splice(0).sort(byKey);
     const changed = [...this.#tables.values()].filter((table) => table.hasChanges);
     changed.sort((a, b) => (a.prefix < b.prefix ? -1 : 1));
-    const entries: Entry[] = [];
-    for (const table of changed) {
+    const deltas = changed.map((table) => {
       const delta = new Delta();
       table.takeChanges(delta);
-      for (const entry of delta.sorted()) entries.push(entry);
-    }
-    const inserted = inKeyOrder([...this.#inserted]);
-    this.#inserted = [];
-    return mergeEntries(inserted, entries);
+      return delta;
+    });
+    if (deltas.length > 0) yield* encodedRuns(deltas, runBytes);
   }
 
   #measure(entry: Entry): void {

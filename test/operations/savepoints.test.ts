@@ -96,3 +96,11 @@ test('diff and state read a savepoint', async () => {
     /'ann',\s+'online'.*a timer at 2027-01-31T23:59:59\.999Z|a timer at 2027-01-31T23:59:59\.999Z.*'ann',\s+'online'/s,
   );
 });
+
+test('state shows the rows that a join holds for a key', async () => {
+  const script = `CREATE TABLE t (k INT, s STRING) WITH ('connector' = 'filesystem', 'path' = 'in.json', 'format' = 'json');
+    CREATE TABLE pairs WITH ('connector' = 'blackhole') AS SELECT a.s, b.s AS other FROM t a JOIN t b ON a.k = b.k;`;
+  const cwd = scratchFolder({ 'job.sql': script, 'in.json': '{"k": 7, "s": "李雷"}' });
+  await runFreshet(['run', 'job.sql', '--savepoint', 'saved'], { cwd });
+  expect((await runFreshet(['state', '7', '--savepoint', 'saved'], { cwd })).stdout).toContain("[ [ 7, '李雷' ] ]");
+});

@@ -145,3 +145,20 @@ test('sides of many pages join as nested loops do', async () => {
     long: true,
   });
 });
+
+test.each([
+  ['stay packed', 1],
+  ['are read back, and packing stops', 8],
+])('a key of many pages gives its rows in order of arrival when they %s', async (_, probes) => {
+  const job = new Job('SELECT l.v, l.s, r.v FROM a l JOIN b r ON l.k = r.k');
+  const rows = Array.from({ length: 1600 }, (_, v) => ({ kind: 0, k: 1, v, ts: 0, s: v % 3 ? `李雷 ${v}` : null }));
+  const share = rows.length / probes;
+  for (let probe = 1; probe <= probes; probe++) {
+    const arrived = rows.slice(0, probe * share);
+    for (let start = arrived.length - share; start < arrived.length; start += 100)
+      await job.apply('a', rows.slice(start, start + 100));
+    if (probe % 3 === 1) await job.restart();
+    job.take();
+    expect(await job.push('b', `+I 1 ${probe}`)).toEqual(arrived.map(({ v, s }) => `+I ${v} ${s} ${probe}`));
+  }
+});

@@ -123,3 +123,20 @@ test('stored timers come in order of time, a few thousand at a time', async () =
   await commit();
   expect(await store.listBlobs('p')).toEqual([]);
 });
+
+test('a commit too large for one run of writes is whole, and frees what its own runs replaced', async () => {
+  const store = new MemoryStore();
+  const keys = range(3000);
+  const textOf = (key, round) => `${key} in round ${round}`.padEnd(4000, '.');
+  for (const round of range(2)) {
+    const run = await open(store, defaultTreeShape);
+    await run.owner.load(keys);
+    for (const key of keys) run.values.set(key, textOf(key, round));
+    await run.commit();
+  }
+  const run = await open(store, defaultTreeShape);
+  await run.owner.load(keys);
+  expect(keys.filter((key) => run.values.get(key) !== textOf(key, 1))).toEqual([]);
+  const idsOf = (refs) => refs.map(({ id }) => id).sort();
+  expect(idsOf(await store.listBlobs('p'))).toEqual(idsOf(await run.journal.references()));
+});

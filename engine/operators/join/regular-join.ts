@@ -8,8 +8,8 @@ import { emitsPairs, rowsOfSide, type Side, sidesOf } from './sides.ts';
 
 type SideRows = RowList | RowLog;
 
-/** New rows go into state after this many batches, which bounds the input that they keep alive. */
-const batchesHeldMax = 32;
+/** New rows go into state after this many batches, soon enough that they and their input die young. */
+const batchesHeldMax = 12;
 
 function hasMatch(side: Side, row: Row, others: SideRows): boolean {
   for (let index = 0; index < others.pageCount; index++) {

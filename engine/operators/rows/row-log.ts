@@ -16,7 +16,7 @@ const unpackedShareMax = 1 / 4;
 const noRows: readonly Row[] = [];
 const scratch = new ByteWriter();
 
-function unpack(page: string): Row[] {
+export function unpackRows(page: string): Row[] {
   const reader = new ByteReader(Buffer.from(page, 'latin1'));
   const rows: Row[] = [];
   while (!reader.done) rows.push(readValue(reader) as Row);
@@ -65,7 +65,7 @@ export class RowLog {
     if (fromEnd === 0) return this.#waiting.get(this.#key) ?? noRows;
     const page = (fromEnd === 1 ? this.#last : this.#full?.get(index)) as Page;
     if (typeof page !== 'string') return page;
-    const rows = unpack(page);
+    const rows = unpackRows(page);
     this.#unpackedCount += rows.length;
     if (fromEnd === 1) {
       this.#last = rows;

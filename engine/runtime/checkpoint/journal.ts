@@ -94,7 +94,12 @@ export class Journal<Progress> {
     invariant(!this.hasOutbox || isEmpty(outbox), 'an outbox would be replaced before it was published');
 
     const epoch = this.epoch + 1;
-    const changes = new BlobChanges({ epoch, token: newToken(), compress: store.compresses });
+    const changes = new BlobChanges({
+      epoch,
+      token: newToken(),
+      compress: store.compresses,
+      store: (blobs) => store.writeBlobs(this.#partition, blobs),
+    });
     const body: HeadBody = {
       clockMs,
       manifest: await state.prepareCommit(changes),
@@ -106,7 +111,7 @@ export class Journal<Progress> {
     const stored = { epoch, published: body.outbox === null, body: sealValue(body) };
     const deleting = this.#options.deletesLater ? this.#deleteFreed() : undefined;
     try {
-      await store.writeBlobs(this.#partition, changes.added);
+      await changes.write();
       await store.commitHead(this.#partition, stored, this.hasOutbox);
     } finally {
       await deleting;

@@ -1,4 +1,5 @@
 import { compileKey } from '../../expr/key.ts';
+import { unpackRows } from '../../operators/rows/row-log.ts';
 import { decodeValue } from '../../state/encoding/codec.ts';
 import { isTimerEntry, ownerPrefix, parseKeyedEntryKey, parseTimerEntryKey } from '../../state/tables/entry-keys.ts';
 import { sizeOfEntry } from '../../state/tree/fragment.ts';
@@ -42,6 +43,11 @@ function keyOf(texts: readonly string[], node: StageNode, graph: JobGraph): Key 
   }
 }
 
+function readable(node: StageNode, value: unknown): unknown {
+  const isJoin = node.kind === 'operator' && node.spec.kind === 'join';
+  return isJoin && typeof value === 'string' ? unpackRows(value) : value;
+}
+
 function note(state: NodeState, entry: LiveEntry, wanted: Key | undefined): void {
   const isTimer = isTimerEntry(entry.key);
   state[isTimer ? 'timers' : 'entries']++;
@@ -52,7 +58,7 @@ function note(state: NodeState, entry: LiveEntry, wanted: Key | undefined): void
     if (key === wanted) state.found.push({ timerMs: timeMs });
   } else {
     const { key, mapEntry } = parseKeyedEntryKey(entry.key);
-    if (key === wanted) state.found.push({ entry: mapEntry, value: decodeValue(entry.value) });
+    if (key === wanted) state.found.push({ entry: mapEntry, value: readable(state.node, decodeValue(entry.value)) });
   }
 }
 

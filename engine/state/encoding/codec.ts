@@ -59,7 +59,8 @@ function writeElements(out: ByteWriter, tag: number, elements: readonly unknown[
   out.varint(elements.length);
   let index = 0;
   try {
-    for (; index < elements.length; index++) write(out, elements[index], depth);
+    // With `elements[index]`, V8 would turn each array of plain doubles that comes by into one of boxed numbers.
+    for (; index < elements.length; index++) write(out, elements.at(index), depth);
   } catch (error) {
     throw within(error, `[${index}]`);
   }

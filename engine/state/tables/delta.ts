@@ -1,10 +1,11 @@
 import { ByteWriter } from '../encoding/bytes.ts';
 import { writeValue } from '../encoding/codec.ts';
 import type { Stored } from '../state.ts';
-import { type Entry, inKeyOrder } from '../tree/fragment.ts';
+import type { Entry } from '../tree/fragment.ts';
 import { prefixLength } from './entry-keys.ts';
 
 const safeBits = 53;
+const deleted = Symbol('deleted');
 
 /** The four bytes after the table's prefix, which for most keys settle the order. */
 function leadOf(key: string): number {
@@ -13,52 +14,69 @@ function leadOf(key: string): number {
   return lead >>> 0;
 }
 
-/** One table's changes for one commit. Of two changes to a key, the later counts. */
+/** One table's changes for one commit. Of two changes to a key, the later counts. Values are encoded only when read. */
 export class Delta {
-  readonly #keys: string[] = [];
-  readonly #leads: number[] = [];
-  /** Where each value ends. A deletion has no bytes. */
-  readonly #ends: number[] = [];
-  readonly #values = new ByteWriter(1024);
+  readonly keys: string[] = [];
+  readonly values: Stored[] = [];
 
   put(key: string, value: Stored): void {
-    writeValue(this.#values, value);
-    this.#note(key);
+    this.keys.push(key);
+    this.values.push(value);
   }
 
   delete(key: string): void {
-    this.#note(key);
+    this.put(key, deleted);
   }
 
-  sorted(): Entry[] {
-    const { buffer, byteOffset } = this.#values.view();
-    const entries: Entry[] = [];
-    for (const index of this.#roughOrder()) {
-      const start = index === 0 ? 0 : this.#ends[index - 1];
-      const length = this.#ends[index] - start;
-      entries.push({
-        key: this.#keys[index],
-        value: length ? new Uint8Array(buffer, byteOffset + start, length) : null,
-      });
-    }
-    return inKeyOrder(entries);
-  }
-
-  #note(key: string): void {
-    this.#keys.push(key);
-    this.#leads.push(leadOf(key));
-    this.#ends.push(this.#values.length);
-  }
-
-  /** Numbers sort many times faster than strings, and a list that is nearly in order then takes one pass. */
-  #roughOrder(): Float64Array {
-    const indexBits = 32 - Math.clz32(this.#keys.length);
+  /** The indexes of the changes that count, by key. Numbers sort many times faster than strings, so those go first. */
+  order(): number[] {
+    const indexBits = 32 - Math.clz32(this.keys.length);
     const droppedBits = Math.max(0, 32 + indexBits - safeBits);
     const scale = 2 ** indexBits;
-    const order = new Float64Array(this.#keys.length);
-    for (let i = 0; i < order.length; i++) order[i] = (this.#leads[i] >>> droppedBits) * scale + i;
-    order.sort();
-    for (let i = 0; i < order.length; i++) order[i] -= Math.floor(order[i] / scale) * scale;
+    const ranks = new Float64Array(this.keys.length);
+    for (let i = 0; i < ranks.length; i++) ranks[i] = (leadOf(this.keys[i]) >>> droppedBits) * scale + i;
+    ranks.sort();
+
+    const order: number[] = [];
+    for (let next = 0; next < ranks.length; ) {
+      const base = Math.floor(ranks[next] / scale) * scale;
+      const tied: number[] = [];
+      while (next < ranks.length && ranks[next] < base + scale) tied.push(ranks[next++] - base);
+      for (const index of tied.length === 1 ? tied : this.#untie(tied)) order.push(index);
+    }
     return order;
   }
+
+  #untie(indexes: number[]): number[] {
+    const { keys } = this;
+    indexes.sort((a, b) => (keys[a] < keys[b] ? -1 : Number(keys[a] > keys[b])));
+    return indexes.filter((index, at) => at + 1 === indexes.length || keys[index] !== keys[indexes[at + 1]]);
+  }
+}
+
+/**
+ * Encodes the changes of tables that are in order, about `bytes` at a time. The runs share a buffer, so each is good
+ * only until the next is asked for.
+ */
+export function* encodedRuns(deltas: readonly Delta[], bytes: number): Generator<Entry[]> {
+  const out = new ByteWriter(4096);
+  let run: Entry[] = [];
+  let keyBytes = 0;
+  for (const delta of deltas) {
+    for (const index of delta.order()) {
+      if (out.length + keyBytes >= bytes) {
+        yield run;
+        run = [];
+        keyBytes = 0;
+        out.length = 0;
+      }
+      const key = delta.keys[index];
+      const value = delta.values[index];
+      const start = out.length;
+      if (value !== deleted) writeValue(out, value);
+      run.push({ key, value: value === deleted ? null : out.view(start) });
+      keyBytes += key.length;
+    }
+  }
+  yield run;
 }

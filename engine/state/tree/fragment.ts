@@ -6,14 +6,9 @@ export interface Entry {
   readonly value: Uint8Array | null;
 }
 
-function byKey(a: Entry, b: Entry): number {
+export function byKey(a: Entry, b: Entry): number {
   if (a.key === b.key) return 0;
   return a.key < b.key ? -1 : 1;
-}
-
-/** Sorts the list in place, and gives the last entry of each key. */
-export function inKeyOrder(entries: Entry[]): Entry[] {
-  return entries.sort(byKey).filter((entry, index) => entry.key !== entries[index + 1]?.key);
 }
 
 export function sizeOfEntry(entry: Entry): number {
