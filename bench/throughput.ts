@@ -1,4 +1,4 @@
-// npm run bench -- [--events N] [--engines freshet,flink] [--untidy] [QUERY…]. docs/performance.md has the method.
+// npm run bench -- [--events N] [--engines freshet,flink] [QUERY…]. docs/performance.md has the method.
 import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
@@ -10,15 +10,24 @@ const { values: flags, positionals } = parseArgs({
   options: {
     events: { type: 'string', default: '4000000' },
     engines: { type: 'string', default: 'freshet,flink' },
-    untidy: { type: 'boolean', default: false },
   },
 });
 
+interface Engine {
+  readonly command: readonly string[];
+  readonly untidy?: boolean;
+  /** How many times the usual events it gets. */
+  readonly scale?: number;
+}
+
 const freshet = [process.execPath, resolve('bin/freshet.js')];
-const commands: Record<string, string[]> = {
-  freshet: [...freshet, 'sql', '-f', 'job.sql'],
-  checkpointed: [...freshet, 'run', 'job.sql', '--state', 'state'],
-  flink: [resolve('scripts/flink/flink-sql'), '-f', 'job.sql'],
+const script = [...freshet, 'sql', '-f', 'job.sql'];
+const known: Record<string, Engine> = {
+  freshet: { command: script },
+  flink: { command: [resolve('scripts/flink/flink-sql'), '-f', 'job.sql'] },
+  checkpointed: { command: [...freshet, 'run', 'job.sql', '--state', 'state'] },
+  untidy: { command: script, untidy: true },
+  tenfold: { command: script, scale: 10 },
 };
 
 /** Flink's fast configuration. */
@@ -29,29 +38,29 @@ SET 'table.exec.mini-batch.allow-latency' = '2 s';
 SET 'table.exec.mini-batch.size' = '50000';
 `;
 
-async function usageOf(engine: string, query: Query, count: number) {
-  const cwd = await inputFolder(query, count, flags.untidy);
+async function usageOf({ command, untidy }: Engine, query: Query, count: number) {
+  const cwd = await inputFolder(query, count, untidy);
   writeFileSync(join(cwd, 'job.sql'), settings + scriptOf(query));
   rmSync(join(cwd, 'state'), { recursive: true, force: true });
   const env = { ...process.env, FLINK_JAVA_OPTIONS: '-Xms256m -Xmx12g -XX:+UseParallelGC' };
-  execFileSync('/usr/bin/time', ['-f', '%U %S %M', '-o', 'usage', ...commands[engine]], { cwd, env, stdio: 'pipe' });
+  execFileSync('/usr/bin/time', ['-f', '%U %S %M', '-o', 'usage', ...command], { cwd, env, stdio: 'pipe' });
   const [user, system, kilobytes] = readFileSync(join(cwd, 'usage'), 'utf8').split(' ').map(Number);
   return { seconds: user + system, megabytes: Math.round(kilobytes / 1024) };
 }
 
 const queries = queriesNamed(positionals);
 const engines = flags.engines.split(',');
-if (!engines.every((engine) => Object.hasOwn(commands, engine)))
-  throw new Error(`The engines are: ${Object.keys(commands).join(', ')}`);
-const all = Number(flags.events);
-const quarter = Math.round(all / 4);
+if (!engines.every((engine) => Object.hasOwn(known, engine)))
+  throw new Error(`The engines are: ${Object.keys(known).join(', ')}`);
 const print = (cells: readonly unknown[]) => console.log(cells.map((cell) => String(cell).padStart(22)).join(''));
 const ratios: number[] = [];
 
 print(['query', ...engines.flatMap((engine) => [`${engine} k/cpu-s`, `${engine} MB`]), 'ratio']);
 for (const query of queries) {
   const figures = [];
-  for (const engine of engines) {
+  for (const engine of engines.map((name) => known[name])) {
+    const all = Number(flags.events) * (engine.scale ?? 1);
+    const quarter = Math.round(all / 4);
     const short = await usageOf(engine, query, quarter);
     const long = await usageOf(engine, query, all);
     figures.push({ rate: (all - quarter) / (long.seconds - short.seconds), megabytes: long.megabytes });
