@@ -27,6 +27,8 @@ export interface RecordReaders {
 /** What may stand between records. So they may be one to a line, glued, pretty-printed or in an array. */
 const separators = [32, 9, CR, COMMA, OPEN_BRACKET, CLOSE_BRACKET];
 
+const cutLineBytesMax = 2048;
+
 /** Finds the JSON objects in text. */
 export class JsonRecordParser implements RecordParser {
   readonly #chunk: Chunk;
@@ -47,10 +49,11 @@ export class JsonRecordParser implements RecordParser {
     const { bytes } = this.#chunk;
     const { fast } = this.#readers;
     scanner.load(this.#chunk);
+    const fastEnd = last ? end : this.#cutLineStart(end);
     let at = start;
     while (at < end) {
       const byte = bytes[at];
-      if (byte === OPEN_BRACE && fast !== undefined) {
+      if (byte === OPEN_BRACE && fast !== undefined && at < fastEnd) {
         scanner.at = at;
         const row = fast(scanner);
         if (row !== undefined) {
@@ -70,6 +73,15 @@ export class JsonRecordParser implements RecordParser {
       at = next;
     }
     return at;
+  }
+
+  /**
+   * Where the line that the chunk cuts short begins, unless that is far back. The fast reader is kept off it: each new
+   * place at which that gave up would have V8 compile it again.
+   */
+  #cutLineStart(end: number): number {
+    const lineStart = this.#chunk.text.lastIndexOf('\n', end - 1) + 1;
+    return end - lineStart <= cutLineBytesMax ? lineStart : end;
   }
 
   /** Gives the offset after the record, or undefined if more input is needed to tell. */
