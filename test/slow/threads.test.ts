@@ -5,7 +5,7 @@ import { Random } from '../../testing/simulation/random.ts';
 import { runFreshet, startFreshet } from '../support/cli.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { queries } from '../threads/queries.ts';
-import { compare, events, jsonLines, perMinute, tableOf } from '../threads/support.ts';
+import { compare, events, jsonLines, perMinute, runWith, tableOf } from '../threads/support.ts';
 
 const records = events(20_000);
 
@@ -20,6 +20,19 @@ test.each(Object.entries(queries))(
     ] as const) {
       const { taken, reread } = await compare(parallelism, script, { tuning });
       expect([taken > 0, reread]).toEqual([true, 0]);
+    }
+  },
+);
+
+test.each(['2024-03-10T05:00:00Z', '2024-11-03T04:00:00Z'])(
+  'windows are the same where the clocks change after %s',
+  async (start) => {
+    const zoned = events(20_000, Date.parse(start), 700).map((event) => ({ ...event, ts: `${event.ts}Z` }));
+    const table = tableOf(scratchFolder({ events: jsonLines(zoned) })).replace('TIMESTAMP(3)', 'TIMESTAMP_LTZ(3)');
+    for (const query of [perMinute, queries['a hopping window'], queries['a cumulating window']]) {
+      const threaded = await runWith(2, table + query, { tuning: { bytesMax: 2 ** 20 } });
+      expect(threaded.blocks.taken).toBeGreaterThan(0);
+      expect(threaded.seen).toEqual((await runWith(1, table + query)).seen);
     }
   },
 );

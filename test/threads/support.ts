@@ -11,8 +11,8 @@ import { pathsUnder, scratchFolder } from '../support/files.ts';
 const startMs = Date.parse('2024-03-09T23:50:00Z');
 const timeText = (ms: number) => new Date(ms).toISOString().slice(0, -1).replace('T', ' ');
 
-/** An event every 100 ms. One in twenty is up to five minutes behind, so that many are late, and some only just. */
-export function events(count: number) {
+/** One event in twenty is up to five minutes behind, so that many are late, and some only just. */
+export function events(count: number, firstMs = startMs, gapMs = 100) {
   const random = new Random(1);
   const names = ['ann', 'Zoë Müller', '李雷', 'a "quote", and\na line', '🙂', '{"id":1}\n', 'a rather long name', null];
   return Array.from({ length: count }, (_, id) => ({
@@ -20,7 +20,7 @@ export function events(count: number) {
     name: random.pick(names),
     shop: random.between(0, 40),
     amount: random.between(-500, 99_999) / 100,
-    ts: timeText(startMs + id * 100 - random.between(0, random.between(0, 19) === 0 ? 300_000 : 3000)),
+    ts: timeText(firstMs + id * gapMs - random.between(0, random.between(0, 19) === 0 ? 300_000 : 3000)),
     tags: [random.between(0, 3), random.between(0, 3)],
   }));
 }

@@ -52,7 +52,7 @@ export function fileCutter<File extends FileInfo>({ store, find, read }: Cuttabl
       const file = find(splitId);
       const head = file.size < Infinity ? await firstOf(store.read(file, 0)) : undefined;
       const isPlain = head && !compressionOf(store.nameOf(file.path), head) && !encodingOf(head);
-      return isPlain ? file : undefined;
+      return isPlain && (head.includes(10) || file.size <= chunkBytes) ? file : undefined;
     },
     cutNear: (offset) => Math.round(offset / chunkBytes) * chunkBytes - runUpBytes,
     async readNear(split, offset) {

@@ -75,7 +75,7 @@ export class Fold {
       this.heldCount -= slice.count;
       taken.push(slice);
     }
-    return inOrderOfFirstRows(taken);
+    return taken.length > 0 ? inOrderOfFirstRows(taken) : [];
   }
 
   /** A window that shares slices sets timers for the next as it closes. Earlier rows set theirs first, or keys would change order. */

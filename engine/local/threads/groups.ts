@@ -57,16 +57,18 @@ export class SpeltKeys {
     this.words = withRoom(this.words, start + 2 + length);
     const { words } = this;
     let at = start;
-    let word = 0;
     let seenBits = 0;
     words[at++] = length;
-    for (let i = 0; i < length; i++) {
-      const code = text.charCodeAt(i);
-      seenBits |= code;
-      word = (word << 8) | code;
-      words[at + (i >> 2)] = word;
+    for (let i = 0; i < length; i += 4) {
+      const a = text.charCodeAt(i);
+      const b = i + 1 < length ? text.charCodeAt(i + 1) : 0;
+      const c = i + 2 < length ? text.charCodeAt(i + 2) : 0;
+      const d = i + 3 < length ? text.charCodeAt(i + 3) : 0;
+      seenBits |= a | b | c | d;
+      words[at++] = a | (b << 8) | (c << 16) | (d << 24);
     }
-    if (seenBits < 256) return at + ((length + 3) >> 2);
+    if (seenBits < 256) return at;
+    at = start + 1;
     words[start] = Mark.wideText;
     words[at++] = length;
     for (let i = 0; i < length; i++) words[at++] = text.charCodeAt(i);
