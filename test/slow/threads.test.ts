@@ -24,7 +24,7 @@ test.each(Object.entries(queries))(
   },
 );
 
-test.each(['2024-03-10T05:00:00Z', '2024-11-03T04:00:00Z'])(
+test.each(['2024-03-10T05:00:00Z', '2023-11-05T04:00:00Z'])(
   'windows are the same where the clocks change after %s',
   async (start) => {
     const zoned = events(20_000, Date.parse(start), 700).map((event) => ({ ...event, ts: `${event.ts}Z` }));
