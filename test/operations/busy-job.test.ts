@@ -33,22 +33,18 @@ function deploy({ parallelism = 1, ...shards } = {}) {
   return { cloud, load, keyed, put: (lateMs: number) => put(stream.shards[0], 'one', lateMs) };
 }
 
-// At the higher rate, the source also stops folding its rows.
-test.each([300, 600])(
-  'at %i a second, a window puts frames off, and still counts every row as it closes',
-  async (rate) => {
-    const { cloud, load, keyed } = deploy();
-    await load(50, rate);
-    expect((await keyed()).deferral.rows).toBeGreaterThan(5000);
-    await load(25, rate);
-    expect((await countersOf(cloud)).written).toBe(3000);
-    await cloud.runUntilQuiet();
-    const counts = objectsUnder(cloud, 'output').flatMap(
-      (file) => `${Buffer.from(file)}`.match(/(?<="payments":)\d+/g) ?? [],
-    );
-    expect(counts).toEqual(new Array(3000).fill(String(rate / 50)));
-  },
-);
+test('a window puts its frames off, and still counts every row as soon as it closes', async () => {
+  const { cloud, load, keyed } = deploy();
+  await load(50, 300);
+  expect((await keyed()).deferral.rows).toBeGreaterThan(5000);
+  await load(25, 300);
+  expect((await countersOf(cloud)).written).toBe(3000);
+  await cloud.runUntilQuiet();
+  const counts = objectsUnder(cloud, 'output').flatMap(
+    (file) => `${Buffer.from(file)}`.match(/(?<="payments":)\d+/g) ?? [],
+  );
+  expect(counts).toEqual(new Array(3000).fill('6'));
+});
 
 test('frames that were put off are applied within 90 s, though no more come', async () => {
   const { cloud, load, keyed, put } = deploy();

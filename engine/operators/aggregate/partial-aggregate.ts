@@ -8,22 +8,15 @@ import { WindowGrid } from '../window/grid.ts';
 import { aggregatorOf } from './aggregation.ts';
 import { ScratchTally } from './tallies.ts';
 
-/** If a batch of this many rows keeps more than this share of them, looking keys up costs more than it saves. */
-const tellingRows = 2000;
-const keptShareMax = 0.8;
-const unfoldedBatches = 15;
-
 /**
  * Emits one accumulator for each key and slice in a batch, marked with the time of one of its rows. It holds nothing
- * back, so it needs no state and no row falls behind a watermark. While keys seldom repeat, it emits one for each row, and
- * tries folding again now and then.
+ * back, so it needs no state and no row falls behind a watermark.
  */
 export function partialAggregate(spec: PartialAggregateSpec, context: OperatorContext): Operator {
   const aggregator = aggregatorOf(spec, context, ScratchTally);
   const keyOf = compileKey(spec.types, spec.keys);
   const clock = spec.slices && new WindowClock(spec.slices.time, context);
   const grid = spec.slices && new WindowGrid(spec.slices.window);
-  let unfoldedLeft = 0;
 
   function isDropped(row: Row, timeMs: number): boolean {
     if (!clock || !grid) return false;
@@ -38,10 +31,6 @@ export function partialAggregate(spec: PartialAggregateSpec, context: OperatorCo
   function add(slices: Map<number, Map<Key, Accumulator>>, row: Row): void {
     const timeMs = clock ? clock.time.ofNew(row) : 0;
     if (spec.slices?.dropsLate && isDropped(row, timeMs)) return;
-    if (unfoldedLeft > 0) {
-      emit(row, null, timeMs);
-      return;
-    }
     const slice = clock && grid ? grid.sliceOf(clock.wallMs(timeMs)) : 0;
     let groups = slices.get(slice);
     if (groups === undefined) {
@@ -50,17 +39,13 @@ export function partialAggregate(spec: PartialAggregateSpec, context: OperatorCo
     }
     const key = keyOf(row);
     const known = groups.get(key);
-    if (known === undefined) groups.set(key, emit(row, key, timeMs));
-    else aggregator.add(known, row, key);
-  }
-
-  /** It travels only once the batch is done, so the rows that follow can still be added to it. */
-  function emit(row: Row, key: Key, timeMs: number): Accumulator {
-    const accumulator = aggregator.create(row);
+    const accumulator = known ?? aggregator.create(row);
     aggregator.add(accumulator, row, key);
+    if (known !== undefined) return;
     accumulator[aggregator.markIndex] = timeMs;
+    groups.set(key, accumulator);
+    // It travels only once the batch is done, so the rows that follow can still be added to it.
     context.output.insert(accumulator as Row);
-    return accumulator;
   }
 
   return {
@@ -73,9 +58,6 @@ export function partialAggregate(spec: PartialAggregateSpec, context: OperatorCo
           rejectRow(context, row, error);
         }
       }
-      if (unfoldedLeft > 0) unfoldedLeft--;
-      else if (rows.length >= tellingRows && context.output.size > keptShareMax * rows.length)
-        unfoldedLeft = unfoldedBatches;
     },
   };
 }
