@@ -35,7 +35,7 @@ export class RowLog {
   readonly #lastPages: ValueState<Page>;
   /** Numbered from 0. */
   readonly #fullPages: MapState<Page>;
-  readonly #waiting = new Map<Key, Row[]>();
+  #waiting = new Map<Key, Row[]>();
   #packedCount = 0;
   #unpackedCount = 0;
   #key: Key = null;
@@ -89,7 +89,8 @@ export class RowLog {
       const last = this.#lastPages.get(key) ?? (packs ? '' : []);
       this.#lastPages.set(key, typeof last === 'string' ? this.#pack(key, last, rows) : this.#extend(key, last, rows));
     }
-    this.#waiting.clear();
+    // A Map that is cleared keeps its old table, rows and all, until the next full collection.
+    this.#waiting = new Map();
   }
 
   /** Gives the new last page, as `#extend` does. */
