@@ -28,7 +28,7 @@ export class Slots {
   readonly #name: string;
   readonly #table: MapState<Cell>;
   readonly #scope: CallScope;
-  readonly #drafts = new Map<Key, Draft>();
+  #drafts = new Map<Key, Draft>();
   readonly #changes: [entry: Key, cell: Cell | undefined][] = [];
 
   constructor(options: { name: string; table: MapState<Cell>; scope: CallScope; ttl?: TimeToLive }) {
@@ -92,7 +92,7 @@ export class Slots {
   }
 
   endCall(): void {
-    if (this.#drafts.size > 0) this.#drafts.clear();
+    if (this.#drafts.size > 0) this.#drafts = new Map();
     this.#changes.length = 0;
   }
 

@@ -95,14 +95,18 @@ export class RowLog {
 
   /** Gives the new last page, as `#extend` does. */
   #pack(key: Key, last: string, rows: readonly Row[]): Page {
+    let earlier = last;
     scratch.length = 0;
-    scratch.latin1(last);
     for (const row of rows) {
-      if (scratch.length >= pageBytesMax) this.#addFull(key, scratch.takeLatin1());
+      if (earlier.length + scratch.length >= pageBytesMax) {
+        // Unlike `+`, this copies its pieces into one string.
+        this.#addFull(key, [earlier, scratch.takeLatin1()].join(''));
+        earlier = '';
+      }
       writeValue(scratch, row);
     }
     this.#packedCount += rows.length;
-    return scratch.takeLatin1();
+    return earlier + scratch.takeLatin1();
   }
 
   #extend(key: Key, last: Row[], rows: readonly Row[]): Page {
