@@ -84,8 +84,12 @@ export class BlobCache {
   }
 
   delete(key: string): void {
-    this.#bytes -= this.#held.get(key)?.bytes ?? 0;
+    const held = this.#held.get(key);
+    if (!held) return;
+    this.#bytes -= held.bytes;
     this.#held.delete(key);
+    // The Map's earlier tables still point at the entry, until the next full collection.
+    held.parsed = undefined;
   }
 }
 

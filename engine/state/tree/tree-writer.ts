@@ -93,6 +93,7 @@ export class TreeWriter {
   async #absorb(refs: readonly FragmentRef[], entries: readonly Entry[]): Promise<readonly Entry[]> {
     const fragments = await readFragments(this.#blobs, refs);
     this.#changes.freed.push(...refs);
+    for (const ref of refs) this.#blobs.forget(ref);
     return fragments.reduceRight((newer, fragment) => mergeEntries(fragment.all(), newer), entries);
   }
 
