@@ -1,6 +1,11 @@
 #!/usr/bin/env node
 const args = process.argv.slice(2);
 
+if (!process.getBuiltinModule('node:fs').existsSync(new URL('../dist', import.meta.url))) {
+  console.error("Freshet is not built yet. Run `npm ci` in its folder, or install it with npm's scripts allowed.");
+  process.exit(1);
+}
+
 // `sql` is run again and again from scripts, so it has a build that starts sooner. The other commands may run a user's
 // program, and so must share their modules with the library that it imports.
 const { main } = args[0] === 'sql' ? loadScript('../dist/cli.cjs') : await import('../dist/cli.js');

@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync, statSync, truncateSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -48,4 +48,11 @@ test('compiled code that is spoilt is replaced', () => {
   truncateSync(cache, 1000);
   expect(String(select())).toContain('42');
   expect(statSync(cache).size).toBeGreaterThan(1000);
+});
+
+test.each(['sql', 'run'])('before the build, `freshet %s` says how to make it', (command) => {
+  const cwd = scratchFolder({ 'freshet/bin/freshet.mjs': readFileSync(`${projectRoot}bin/freshet.js`) });
+  const { status, stderr } = spawnSync(process.execPath, ['freshet/bin/freshet.mjs', command], { cwd });
+  expect(status).toBe(1);
+  expect(String(stderr)).toMatch(/^Freshet is not built yet. Run `npm ci`.*\n$/);
 });
