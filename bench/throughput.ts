@@ -1,14 +1,16 @@
-// npm run bench -- [--events N] [--engines freshet,flink] [QUERY…]. docs/performance.md has the method.
+// npm run bench -- [--events N] [--runs N] [--engines freshet,flink] [QUERY…]. docs/performance.md has the method.
 import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
+import { median } from './median.ts';
 import { inputFolder, type Query, queriesNamed, scriptOf } from './workload.ts';
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     events: { type: 'string', default: '4000000' },
+    runs: { type: 'string', default: '1' },
     engines: { type: 'string', default: 'freshet,flink' },
   },
 });
@@ -48,23 +50,42 @@ async function usageOf({ command, untidy }: Engine, query: Query, count: number)
   return { seconds: user + system, megabytes: Math.round(kilobytes / 1024) };
 }
 
+interface Figures {
+  readonly rate: number;
+  readonly megabytes: number;
+}
+
+async function figuresOf(engine: Engine, query: Query): Promise<Figures> {
+  const all = Number(flags.events) * (engine.scale ?? 1);
+  const quarter = Math.round(all / 4);
+  const short = await usageOf(engine, query, quarter);
+  const long = await usageOf(engine, query, all);
+  return { rate: (all - quarter) / (long.seconds - short.seconds), megabytes: long.megabytes };
+}
+
+/** The engines take turns, so that a slow minute of the machine falls on all of them. */
+async function medianFigures(engines: readonly Engine[], query: Query): Promise<Figures[]> {
+  const runs = engines.map((): Figures[] => []);
+  for (let round = 0; round < Number(flags.runs); round++) {
+    for (const [index, engine] of engines.entries()) runs[index].push(await figuresOf(engine, query));
+  }
+  return runs.map((own) => ({
+    rate: median(own.map(({ rate }) => rate)),
+    megabytes: median(own.map(({ megabytes }) => megabytes)),
+  }));
+}
+
 const queries = queriesNamed(positionals);
 const engines = flags.engines.split(',');
 if (!engines.every((engine) => Object.hasOwn(known, engine)))
   throw new Error(`The engines are: ${Object.keys(known).join(', ')}`);
+const chosen = engines.map((name) => known[name]);
 const print = (cells: readonly unknown[]) => console.log(cells.map((cell) => String(cell).padStart(22)).join(''));
 const ratios: number[] = [];
 
 print(['query', ...engines.flatMap((engine) => [`${engine} k/cpu-s`, `${engine} MB`]), 'ratio']);
 for (const query of queries) {
-  const figures = [];
-  for (const engine of engines.map((name) => known[name])) {
-    const all = Number(flags.events) * (engine.scale ?? 1);
-    const quarter = Math.round(all / 4);
-    const short = await usageOf(engine, query, quarter);
-    const long = await usageOf(engine, query, all);
-    figures.push({ rate: (all - quarter) / (long.seconds - short.seconds), megabytes: long.megabytes });
-  }
+  const figures = await medianFigures(chosen, query);
   if (figures.length === 2) ratios.push(figures[0].rate / figures[1].rate);
   const cells = figures.flatMap(({ rate, megabytes }) => [Math.round(rate / 1000), megabytes]);
   print([query.name, ...cells, ratios.at(-1)?.toFixed(2) ?? '']);
