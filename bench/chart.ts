@@ -7,7 +7,7 @@ const rows = [...readFileSync('docs/performance.md', 'utf8').matchAll(rowPattern
   ratio: Number(ratio),
 }));
 
-const size = { labels: 300, bars: 400, margin: 50, row: 22 };
+const size = { labels: 430, bars: 400, margin: 50, row: 22 };
 const width = size.labels + size.bars + size.margin;
 const height = size.margin + rows.length * size.row + 10;
 const pixelsPerRatio = size.bars / Math.max(...rows.map(({ ratio }) => ratio));
