@@ -35,28 +35,34 @@ function positionOf({ progress }: PartitionStatus): string {
   return `${count(applied, 'frame')}${parked > 0 ? `, ${count(parked)} parked` : ''}`;
 }
 
-/** For a shard, how long ago the last record that was read had arrived. For a consumer, the frames sent and not applied. */
+/** The frames that the producer has sent the consumer, and that it has not applied. */
+function framesBetween(producer: PartitionStatus, consumer: PartitionStatus): number {
+  const input = consumer.progress?.input;
+  const channels = input?.kind === 'exchange' ? [...input.channels.values()] : [];
+  let frames = 0;
+  for (const { id } of consumer.stage.inputs.filter(({ fromStage }) => fromStage === producer.stage.id)) {
+    const sent = producer.progress?.outputs.get(id)?.[Number(consumer.address.part)].sequence ?? 0;
+    const channel = channels.find(({ shuffle, from }) => shuffle === id && from === producer.address.part);
+    // A closed shard's channel is gone once all its frames are applied.
+    frames += Math.max(0, sent - (channel?.sequence ?? (input ? sent : 0)));
+  }
+  return frames;
+}
+
+/** For a shard, how long ago the last record that was read had arrived. For a consumer, the frames on their way to it. */
 function lagOf(partition: PartitionStatus, { partitions, nowMs }: JobView): string {
   const input = partition.progress?.input;
   if (partition.unread)
     return input?.kind === 'shard' && input.arrivalMs ? `up to ${duration(nowMs - input.arrivalMs)}` : 'behind';
   if (partition.stage.fedBy !== 'exchange') return 'none';
-  const channels = input?.kind === 'exchange' ? [...input.channels.values()] : [];
-  let behind = 0;
-  for (const { id, fromStage } of partition.stage.inputs) {
-    for (const { address, progress } of partitions.filter(({ stage }) => stage.id === fromStage)) {
-      const sent = progress?.outputs.get(id)?.[Number(partition.address.part)].sequence ?? 0;
-      const channel = channels.find(({ shuffle, from }) => shuffle === id && from === address.part);
-      // A closed shard's channel is gone once all its frames are applied.
-      behind += Math.max(0, sent - (channel?.sequence ?? (input ? sent : 0)));
-    }
-  }
+  const behind = partitions.reduce((sum, producer) => sum + framesBetween(producer, partition), 0);
   return behind === 0 ? 'none' : count(behind, 'frame');
 }
 
-function remedyFor(holder: PartitionStatus | undefined, { settings }: JobView): string {
+function remedyFor(holder: PartitionStatus | undefined, waiter: PartitionStatus, { settings }: JobView): string {
   if (holder?.stage.fedBy !== 'mapping') return '';
   if (holder.unread) return ' It has records that it has not read yet.';
+  if (framesBetween(holder, waiter) > 0) return ' Its later frames are on their way.';
   if (settings.idleAdvanceMs !== undefined) return ' It is quiet, and follows the clock.';
   const quiet = ' It is quiet, and only a later event moves it.';
   if (settings.idleTimeoutMs !== undefined)
@@ -72,7 +78,7 @@ function waitsOf(partition: PartitionStatus, view: JobView): string[] {
       (other) => other.address.stage === address.stage && other.address.part === address.part,
     );
     const where = watermarkMs === startOfTime ? 'which has sent none' : `at ${timeText(watermarkMs)}`;
-    return `The watermark is held by ${nameOf(address, view)}, ${where}.${remedyFor(holder, view)}`;
+    return `The watermark is held by ${nameOf(address, view)}, ${where}.${remedyFor(holder, partition, view)}`;
   });
   return [
     ...(stall ? [`Stalled for ${duration(view.nowMs - stall.sinceMs)}, and keeping its input: ${stall.reason}`] : []),

@@ -1,7 +1,9 @@
 // What the commands and the alarms see of a job on the simulated AWS.
 import { expect, test } from 'vitest';
+import { describeStatus } from '../../console/deployed/describe-status.ts';
 import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
 import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
+import { jobStatus } from '../../engine/runtime/distributed/status.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import { objectsUnder } from '../../testing/simulation/run-graph.ts';
@@ -122,4 +124,19 @@ test('an upgrade that waits for a stalled partition goes on, even if that one ha
   await send();
   const { record } = await cloud.inspect();
   expect([record.hold, record.graph.settings.parallelism, counts()]).toEqual([null, 3, ['1', '1']]);
+});
+
+test('the status does not call a shard quiet while its frames are on their way', async () => {
+  const { cloud, send, sendThenWait } = deploy();
+  const status = async () => {
+    const deployment = await cloud.inspect();
+    const { settings } = deployment.record.graph;
+    return describeStatus({ partitions: await jobStatus(deployment), settings, nowMs: cloud.world.scheduler.nowMs });
+  };
+  await send('10:00:10');
+  expect(await status()).toMatch(/held by payments.*It is quiet/);
+
+  cloud.exchange.onRecord = () => {};
+  await sendThenWait(minuteMs, '10:00:20');
+  expect(await status()).toMatch(/ 1 frame .*held by payments.*Its later frames are on their way\./s);
 });
