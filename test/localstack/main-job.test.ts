@@ -73,9 +73,11 @@ test("5,000 events in bursts, on two shards at parallelism 2, give the embedded 
   await job.run('push', [], '{"customer": "cut short');
 
   await expect.poll(() => job.run('status'), patiently).toContain('5,000 rows read');
-  const status = await job.run('status');
-  expect(status).toMatch(/keys? until the watermark is at 2027-02-01T00:(39|40):59\.999Z/);
-  expect(status).toMatch(/The watermark is held by payments\/shardId-000000000000, at 2027-02-01T00:39.*It is quiet/);
+  // The keyed stage runs a moment behind the sources.
+  await expect
+    .poll(() => job.run('status'), patiently)
+    .toMatch(/held by payments\/shardId-000000000000, at 2027-02-01T00:39.*It is quiet/);
+  expect(await job.run('status')).toMatch(/keys? until the watermark is at 2027-02-01T00:(39|40):59\.999Z/);
   const items = await job.items();
   const heads = items.filter(({ sk }) => sk.S === 'head').map(({ pk }) => pk.S);
   const keyed = heads.filter((name) => !name.includes('shardId'));
@@ -155,9 +157,9 @@ test('a shard that stays empty is idle, and a split and killed functions change 
   await expect
     .poll(() => job.linesUnder(table), { ...patiently, timeout: 240_000 })
     .toEqual(await embeddedLines(job.file, lines));
+  await expect.poll(() => job.run('status'), patiently).toMatch(new RegExp(`${busy.ShardId} .*\\(closed\\)`));
   const after = await job.run('status');
   expect(after).toMatch(/3,001 rows read, .* 0 late/);
-  expect(after).toMatch(new RegExp(`${busy.ShardId} .*\\(closed\\)`));
   expect(after).toContain('no record yet');
 }, 420_000);
 
@@ -169,9 +171,9 @@ test('with idle-advance, the last window and _SUCCESS come with no further event
   const total = ['--output', 'jsonl', 'SELECT SUM(payments) FROM payment_counts'];
   await expect.poll(async () => rowsOf(await job.run('query', total)), patiently).toEqual([['200']]);
   await expect.poll(() => job.run('status'), patiently).toContain('Nothing is waiting.');
-  expect(await job.linesUnder(table)).toContainEqual(
-    expect.stringMatching(/^year_rec=\d+\/month_rec=\d+\/day_rec=\d+\/_SUCCESS$/),
-  );
+  await expect
+    .poll(() => job.linesUnder(table), patiently)
+    .toContainEqual(expect.stringMatching(/^year_rec=\d+\/month_rec=\d+\/day_rec=\d+\/_SUCCESS$/));
 
   await setTimeout(10_000);
   const { Sweep: _before, ...settled } = await invocations('freshet-live');

@@ -23,10 +23,11 @@ test("a deployed job's page names the quiet shard that holds its watermark", asy
   await click('link', 'quiet');
   const answer = () => page.locator('.answer').innerText();
   await expect.poll(answer, { timeout: 150_000 }).toContain(`${quiet.ShardId} of payments has had no row`);
-  expect(await answer()).toMatch(
-    /waits for the watermark to reach 2026-01-31 10:00:59.999.*table.exec.source.idle-timeout/s,
-  );
-  expect(await answer()).not.toContain(busy.ShardId);
+  // Until its frames arrive, the busy shard holds the watermark too.
+  await expect.poll(answer, { timeout: 60_000 }).not.toContain(busy.ShardId);
+  await expect
+    .poll(answer, { timeout: 60_000 })
+    .toMatch(/waits for the watermark to reach 2026-01-31 10:00:59.999.*table.exec.source.idle-timeout/s);
   expect(await page.getByRole('button', { name: 'Cancel' }).count()).toBe(0);
   await snap('deployed');
   await click('tab', 'Output');
