@@ -27,6 +27,7 @@ import { countersOf } from '../testing/simulation/run-graph.ts';
 import { kinesisEvent } from '../testing/simulation/stream-mapping.ts';
 import { createWorld } from '../testing/simulation/world.ts';
 import { eventLines } from './events.ts';
+import { median } from './median.ts';
 
 const batchSize = 5000;
 /** The events come at 10,000 a second. */
@@ -35,7 +36,6 @@ const eventCount = Number(process.argv[2] ?? 4_000_000);
 const script = readFileSync('examples/payments.sql', 'utf8');
 const { graph } = planScript(script, { distributed: true });
 const context = { getRemainingTimeInMillis: () => 60_000 };
-const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 async function cpuSeconds(action: () => Promise<unknown>): Promise<number> {
   const before = process.cpuUsage();
