@@ -76,7 +76,7 @@ test("5,000 events in bursts, on two shards at parallelism 2, give the embedded 
   // The keyed stage runs a moment behind the sources.
   await expect
     .poll(() => job.run('status'), patiently)
-    .toMatch(/held by payments\/shardId-000000000000, at 2027-02-01T00:39.*It is quiet/);
+    .toMatch(/The watermark is held by payments\/shardId-000000000000, at 2027-02-01T00:39.*It is quiet/);
   expect(await job.run('status')).toMatch(/keys? until the watermark is at 2027-02-01T00:(39|40):59\.999Z/);
   const items = await job.items();
   const heads = items.filter(({ sk }) => sk.S === 'head').map(({ pk }) => pk.S);
