@@ -4,6 +4,7 @@ import { relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { buildCliScript } from './build-cli-script.js';
+import './build-kernel.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 

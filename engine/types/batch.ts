@@ -54,6 +54,11 @@ export class BatchBuilder {
   }
 
   addAll(batch: Batch): void {
+    if (this.#rows.length === 0) {
+      this.#rows = batch.rows.slice();
+      this.#kinds = batch.kinds?.slice() ?? null;
+      return;
+    }
     for (let i = 0; i < batch.rows.length; i++) this.add(kindAt(batch, i), batch.rows[i]);
   }
 

@@ -8,7 +8,7 @@ import { nullRow, selectionOf } from '../selection.ts';
 import { lineEncoder } from '../text/line-encoder.ts';
 import { TextFormatDecoder } from '../text/text-decoder.ts';
 import { type ConversionContext, objectConverter } from './convert.ts';
-import { fastRecordReader } from './fast-reader.ts';
+import { fastRecordReader } from './fast-records.ts';
 import { JsonRecordParser, type RecordReaders } from './record-parser.ts';
 import { objectWriter } from './writer.ts';
 

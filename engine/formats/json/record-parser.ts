@@ -1,11 +1,10 @@
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { type JsonObject, JsonSyntaxError, parseJson } from '../../types/json.ts';
-import type { Row } from '../../types/value.ts';
 import { type DecodeOutput, spotIn } from '../decode-output.ts';
 import { type Chunk, CR, LF } from '../text/chunk.ts';
 import { FieldError } from '../text/field-text.ts';
 import type { RecordParser } from '../text/text-decoder.ts';
-import type { FastReader } from './fast-reader.ts';
+import type { FastInput, FastRecordReader } from './fast-records.ts';
 import {
   BACKSLASH,
   CLOSE_BRACE,
@@ -19,7 +18,7 @@ import {
 } from './json-scanner.ts';
 
 export interface RecordReaders {
-  readonly fast?: FastReader;
+  readonly fast?: FastRecordReader;
   /** Adds a record's changes to the output, or throws a FreshetError before it adds any. */
   general(record: JsonObject, output: DecodeOutput): void;
 }
@@ -27,41 +26,30 @@ export interface RecordReaders {
 /** What may stand between records. So they may be one to a line, glued, pretty-printed or in an array. */
 const separators = [32, 9, CR, COMMA, OPEN_BRACKET, CLOSE_BRACKET];
 
-const cutLineBytesMax = 2048;
-
 /** Finds the JSON objects in text. */
 export class JsonRecordParser implements RecordParser {
   readonly #chunk: Chunk;
   readonly #output: DecodeOutput;
   readonly #readers: RecordReaders;
-  readonly #scanner: JsonScanner;
+  readonly #input: FastInput;
 
   constructor(chunk: Chunk, output: DecodeOutput, readers: RecordReaders) {
     this.#chunk = chunk;
     this.#output = output;
     this.#readers = readers;
-    this.#scanner = new JsonScanner(chunk);
+    const readWhole = (start: number, end: number) => void this.#readGenerally(start, end, true);
+    this.#input = { chunk, output, scanner: new JsonScanner(chunk), readWhole };
   }
 
   parse(start: number, end: number, last: boolean): number {
-    const scanner = this.#scanner;
     const output = this.#output;
     const { bytes } = this.#chunk;
     const { fast } = this.#readers;
-    scanner.load(this.#chunk);
-    const fastEnd = last ? end : this.#cutLineStart(end);
     let at = start;
     while (at < end) {
+      if (fast !== undefined) at = fast(this.#input, at, end);
+      if (at >= end) break;
       const byte = bytes[at];
-      if (byte === OPEN_BRACE && fast !== undefined && at < fastEnd) {
-        scanner.at = at;
-        const row = fast(scanner);
-        if (row !== undefined) {
-          output.rows.insert(row as Row);
-          at = scanner.at;
-          continue;
-        }
-      }
       if (byte === LF) output.line++;
       if (byte === LF || separators.includes(byte)) {
         at++;
@@ -73,15 +61,6 @@ export class JsonRecordParser implements RecordParser {
       at = next;
     }
     return at;
-  }
-
-  /**
-   * Where the line that the chunk cuts short begins, unless that is far back. The fast reader is kept off it: each new
-   * place at which that gave up would have V8 compile it again.
-   */
-  #cutLineStart(end: number): number {
-    const lineStart = this.#chunk.text.lastIndexOf('\n', end - 1) + 1;
-    return end - lineStart <= cutLineBytesMax ? lineStart : end;
   }
 
   /** Gives the offset after the record, or undefined if more input is needed to tell. */

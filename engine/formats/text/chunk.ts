@@ -10,13 +10,22 @@ export const CR = 13;
 /** Scanners read four bytes at a time, and may look a timestamp's length ahead. */
 const paddingBytes = 64;
 
+let sealCount = 0;
+
 /** A reusable window on the input. A line feed always follows its content, so scanners need no bounds checks. */
 export class Chunk {
   bytes: Buffer = Buffer.alloc(2 * chunkBytes + paddingBytes);
   view: DataView = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
-  /** The content with one character for each byte, from which ASCII strings are cut without copying. */
-  text = '';
   length = 0;
+  /** No other content of any chunk has the same. */
+  version = 0;
+  #text: string | undefined;
+
+  /** The content with one character for each byte, from which ASCII strings are cut without copying. */
+  get text(): string {
+    this.#text ??= this.bytes.toString('latin1', 0, this.length);
+    return this.#text;
+  }
 
   append(bytes: Uint8Array): void {
     const needed = this.length + bytes.length + paddingBytes;
@@ -37,7 +46,8 @@ export class Chunk {
   /** Makes the content ready to scan. */
   seal(): void {
     this.bytes[this.length] = LF;
-    this.text = this.bytes.toString('latin1', 0, this.length);
+    this.#text = undefined;
+    this.version = ++sealCount;
   }
 
   /** Drops bytes from the front. */

@@ -6,6 +6,7 @@ import { Chunk, chunkBytes } from './chunk.ts';
 import { type Encoding, openAsUtf8 } from './utf8-input.ts';
 
 export const recordBytesMax = 32 * 1024 * 1024;
+const byteOrderMark = 0xefbbbf;
 
 /** Finds the records of one file, or of a batch of messages. */
 export interface RecordParser<Layout = unknown> {
@@ -57,7 +58,7 @@ export class TextFormatDecoder<Layout> implements Decoder {
       chunk.seal();
       for (let index = first, start = 0; index < next; index++) {
         const end = start + messages[index].length;
-        const hasMark = !this.#format.binary && chunk.text.startsWith('\xef\xbb\xbf', start);
+        const hasMark = !this.#format.binary && chunk.view.getUint32(start) >>> 8 === byteOrderMark;
         output.messageIndex = index;
         parser.parse(hasMark ? start + 3 : start, end, true);
         indexes.record(index, output.rows.size);

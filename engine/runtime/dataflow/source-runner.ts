@@ -1,7 +1,7 @@
 import { compileExpression } from '../../expr/compile.ts';
 import { createOperator } from '../../operators/create.ts';
 import type { Operator, OperatorContext } from '../../operators/operator.ts';
-import { type Batch, kindAt } from '../../types/batch.ts';
+import { type Batch, sliceBatch } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { type Row, startOfTime, type Value } from '../../types/value.ts';
 import type { SourceNode, ValuesNode } from '../job-graph.ts';
@@ -58,9 +58,14 @@ export class SourceRunner implements Operator {
     }
     const { watermarkMs, nowMs } = this.#context;
     const overtakenMs = this.#future.thresholdMs(watermarkMs, nowMs);
-    for (let i = 0; i < batch.rows.length; i++) {
-      if (this.#observe(batch.rows[i], this.#watermarkOf, overtakenMs)) output.add(kindAt(batch, i), batch.rows[i]);
+    const { rows } = batch;
+    let passedCount = 0;
+    for (let i = 0; i < rows.length; i++) {
+      if (this.#observe(rows[i], this.#watermarkOf, overtakenMs)) continue;
+      output.addAll(sliceBatch(batch, passedCount, i));
+      passedCount = i + 1;
     }
+    output.addAll(passedCount === 0 ? batch : sliceBatch(batch, passedCount));
     this.#future.report(watermarkMs);
   }
 

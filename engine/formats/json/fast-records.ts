@@ -1,0 +1,132 @@
+// The fast path. The kernel scans a run of records onto its tape, and a generated loop makes rows of that.
+import { SourceBuilder } from '../../expr/source-builder.ts';
+import type { DataType, Field } from '../../types/data-type.ts';
+import type { Value } from '../../types/value.ts';
+import type { DecodeOutput } from '../decode-output.ts';
+import type { Selection } from '../selection.ts';
+import type { Chunk } from '../text/chunk.ts';
+import type { ConversionContext } from './convert.ts';
+import { type FastReader, valueReader } from './fast-values.ts';
+import type { JsonScanner } from './json-scanner.ts';
+import { Kernel } from './kernel/kernel.ts';
+import * as layout from './kernel/layout.ts';
+import { type Cell, RecordPlan } from './scan-plan.ts';
+
+export interface FastInput {
+  readonly chunk: Chunk;
+  readonly output: DecodeOutput;
+  readonly scanner: JsonScanner;
+  /** Has the general path read the well-formed record at `start`. */
+  readWhole(start: number, end: number): void;
+}
+
+/** Reads records and counts their lines. It gives the offset of the first thing that it leaves to the general path. */
+export type FastRecordReader = (input: FastInput, start: number, end: number) => number;
+
+/** Adds the rows of the tape's records from `first` on, and gives the index of the one at which it gave up. */
+type RowMaker = (input: FastInput, first: number, count: number) => number;
+
+/** One serves all decoders, since each reserves gigabytes of address space. It is null where that is refused. */
+let sharedKernel: Kernel | null | undefined;
+
+function openKernel(): Kernel | null {
+  try {
+    return new Kernel();
+  } catch {
+    return null;
+  }
+}
+
+/** It is compiled when first needed, which for most columns is never. */
+function deferredReader(type: DataType, context: ConversionContext) {
+  let read: FastReader | undefined;
+  return ({ chunk, scanner }: FastInput, start: number, end: number): Value | undefined => {
+    read ??= valueReader(type, context);
+    scanner.load(chunk);
+    scanner.at = start;
+    const value = read(scanner);
+    return scanner.at === end ? value : undefined;
+  };
+}
+
+function readyCode({ offset, kind, type }: Cell): string {
+  const number = `doubles[(at >> 1) + ${offset / 8}]`;
+  if (kind === layout.stringKind) return `text.slice(integers[at + ${offset / 4}], integers[at + ${offset / 4 + 1}])`;
+  if (kind === layout.booleanKind) return `${number} === 1`;
+  return type.kind === 'FLOAT' ? `Math.fround(${number})` : number;
+}
+
+/** Notes the expression for each slot that gets the value or a part of it. */
+function placeValue(selection: Selection, value: string, slots: string[]): void {
+  for (const slot of selection.slots) slots[slot] = value;
+  for (const [index, field] of selection.fields) placeValue(field, `(${value}?.[${index}] ?? null)`, slots);
+}
+
+function rowMaker(kernel: Kernel, plan: RecordPlan, width: number, context: ConversionContext): RowMaker {
+  const code = new SourceBuilder();
+  const slots = Array<string>(width).fill('null');
+  const reads = plan.cells.map((cell) => {
+    const value = code.name('v');
+    const word = cell.offset / 4;
+    placeValue(cell.selection, value, slots);
+    return `let ${value} = null;
+      if (integers[at + ${word + 2}] === ${layout.readyTag}) {
+        ${value} = ${readyCode(cell)};
+      } else if (integers[at + ${word + 2}] === ${layout.deferredTag}) {
+        ${value} = ${code.constant(deferredReader(cell.type, context))}(input, integers[at + ${word}], integers[at + ${word + 1}]);
+        if (${value} === undefined) return index;
+      }`;
+  });
+  const cutsStrings = plan.cells.some(({ kind }) => kind === layout.stringKind);
+  return code.build(
+    'input, first, count',
+    `const { integers, doubles } = ${code.constant(kernel)};
+    const { rows } = input.output;
+    ${cutsStrings ? 'const { text } = input.chunk;' : ''}
+    for (let index = first; index < count; index++) {
+      const at = index * ${plan.recordBytes / 4};
+      ${reads.join('\n')}
+      rows.insert([${slots.join(', ')}]);
+    }
+    return count;`,
+  );
+}
+
+export function fastRecordReader(
+  fields: readonly Field[],
+  selection: Selection,
+  width: number,
+  context: ConversionContext,
+): FastRecordReader | undefined {
+  if (sharedKernel === undefined) sharedKernel = openKernel();
+  const kernel = sharedKernel;
+  if (kernel === null) {
+    context.notice('JSON is read slowly, because WebAssembly cannot start. A limit on virtual memory can cause that.');
+    return undefined;
+  }
+  const plan = new RecordPlan(fields, selection, context.failOnMissingField);
+  const makeRows = rowMaker(kernel, plan, width, context);
+  const words = plan.recordBytes / 4;
+
+  function readTape(input: FastInput, count: number, end: number): number {
+    const { output } = input;
+    const { integers } = kernel as Kernel;
+    const firstLine = output.line;
+    for (let index = makeRows(input, 0, count); index < count; index = makeRows(input, index + 1, count)) {
+      output.line = firstLine + integers[index * words + 1];
+      input.readWhole(integers[index * words], end);
+    }
+    output.line = firstLine + integers[count * words + 1];
+    return integers[count * words];
+  }
+
+  const countMax = Math.floor((layout.tapeBytes - layout.cellBytes) / plan.recordBytes);
+  if (countMax === 0) return undefined;
+  return (input, start, end) => {
+    for (let at = start; ; ) {
+      const count = kernel.scan(plan, input.chunk, at, end);
+      at = readTape(input, count, end);
+      if (count < countMax) return at;
+    }
+  };
+}

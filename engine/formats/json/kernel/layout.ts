@@ -1,0 +1,34 @@
+// What the kernel and its caller agree on. Both compilers read this file, so it holds only constants.
+
+// The kernel writes a tape: for each record a header, and then a cell for each value that is read.
+//   header  where the record starts (i32), and the lines passed before it (i32)
+//   cell    a number (f64) or where a text starts and ends (two i32), and then its tag (i32)
+export const cellBytes = 16;
+export const tapeBytes = 65_536;
+
+export const absentTag = 0;
+export const nullTag = 1;
+/** The cell holds a number, or the bounds of an ASCII string with no escapes. */
+export const readyTag = 2;
+/** The cell holds the bounds of a well-formed value, which the caller has to read. */
+export const deferredTag = 3;
+
+// What to do with the value of a key.
+export const giveUpKind = 0;
+/** The argument is 0, or the id under which an object's keys are learnt, which makes passing it quicker. */
+export const unreadKind = 1;
+export const deferredKind = 2;
+export const stringKind = 3;
+/** An integer or an unscaled decimal. The argument is its scale, and the limit its largest size. */
+export const exactKind = 4;
+export const doubleKind = 5;
+export const booleanKind = 6;
+export const dateKind = 7;
+export const timestampKind = 8;
+export const instantKind = 9;
+/** The argument is the object's id, and the limit the least that the weights of its keys must add up to. */
+export const objectKind = 10;
+
+/** The kernel reads 16 bytes at a time, and may look a whole key ahead. */
+export const keyBytesMax = 1024;
+export const inputPaddingBytes = keyBytesMax + 64;

@@ -1,0 +1,54 @@
+// Reads the usual spellings of numbers into a cell. `failed` never means that the input is bad, only that it is unusual.
+import { byteAt, DOT, digitCount, failed, MINUS, ZERO } from './tokens.as';
+
+/** A double holds every integer of this many digits. */
+const exactDigitsMax = 15;
+const powersOfTen = memory.data<f64>([
+  1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+]);
+
+function powerOfTen(exponent: i32): f64 {
+  return load<f64>(powersOfTen + 8 * exponent);
+}
+
+/** One to eight digits. Neighbours merge into pairs, pairs into fours and those into one, with no branch. */
+function fewDigits(at: usize, count: i32): f64 {
+  let word = (load<u64>(at) << (64 - 8 * count)) & (u64(0x0f0f0f0f) * 0x100000001);
+  word = ((word * (10 * 0x100 + 1)) >> 8) & (u64(0x00ff00ff) * 0x100000001);
+  word = ((word * (100 * 0x10000 + 1)) >> 16) & (u64(0x0000ffff) * 0x100000001);
+  return f64(i32((word * (10_000 * u64(0x100000000) + 1)) >> 32));
+}
+
+function digitsValue(at: usize, count: i32): f64 {
+  return count <= 8 ? fewDigits(at, count) : fewDigits(at, count - 8) * 1e8 + fewDigits(at + count - 8, 8);
+}
+
+/**
+ * A short number with no exponent. With a `scale` below zero it is a double, and otherwise it is multiplied by that
+ * power of ten, and must come out whole and within the limit.
+ */
+export function readNumber(start: usize, cell: usize, scale: i32, limit: f64): usize {
+  const sign = i32(byteAt(start) === MINUS);
+  const whole = digitCount(start + sign);
+  if (u32(whole - 1) >= u32(exactDigitsMax) || (byteAt(start + sign) === ZERO && whole > 1)) return failed;
+  let value = digitsValue(start + sign, whole);
+  let at = start + sign + whole;
+  let fraction = 0;
+  if (byteAt(at) === DOT) {
+    fraction = digitCount(at + 1);
+    if (fraction === 0 || whole + fraction > exactDigitsMax) return failed;
+    value = value * powerOfTen(fraction) + digitsValue(at + 1, fraction);
+    at += 1 + fraction;
+  }
+  if ((byteAt(at) | 32) === 101) return failed;
+  if (scale < 0) {
+    // Both operands are exact, so the one division rounds correctly.
+    store<f64>(cell, (value / powerOfTen(fraction)) * f64(1 - 2 * sign));
+    return at;
+  }
+  if (u32(scale - fraction) > u32(exactDigitsMax)) return failed;
+  value *= powerOfTen(scale - fraction);
+  // Adding zero makes one of the two zeros.
+  store<f64>(cell, value * f64(1 - 2 * sign) + 0);
+  return value <= limit ? at : failed;
+}

@@ -1,0 +1,65 @@
+// Reads the usual spellings of dates and timestamps, in their quotes, into a cell.
+import { dayNumber } from './host.as';
+import { Key } from './keys.as';
+import { byteAt, COLON, DOT, failed, isDigit, MINUS, QUOTE, ZERO } from './tokens.as';
+
+/** A large number if they are not two digits. */
+function twoDigits(at: usize): i32 {
+  return isDigit(byteAt(at)) && isDigit(byteAt(at + 1)) ? (byteAt(at) - ZERO) * 10 + byteAt(at + 1) - ZERO : 10_000;
+}
+
+/** Of yyyy-MM-dd, or NaN. */
+function daysAt(at: usize): f64 {
+  const year = twoDigits(at) * 100 + twoDigits(at + 2);
+  if (year > 9999 || byteAt(at + 4) !== MINUS || byteAt(at + 7) !== MINUS) return f64.NaN;
+  return dayNumber(year, twoDigits(at + 5), twoDigits(at + 8));
+}
+
+export function readDate(start: usize, cell: usize): usize {
+  if (byteAt(start) !== QUOTE || byteAt(start + 11) !== QUOTE) return failed;
+  const days = daysAt(start + 1);
+  store<f64>(cell, days);
+  return F64.isNaN(days) ? failed : start + 12;
+}
+
+/** Reads a timestamp as far as its minute, which the key keeps, since events come many to a minute. */
+function learnMinute(at: usize, key: Key): bool {
+  const hour = twoDigits(at + 11);
+  const minute = twoDigits(at + 14);
+  if (byteAt(at + 10) !== 32 && byteAt(at + 10) !== 84) return false;
+  if (hour > 23 || minute > 59 || byteAt(at + 13) !== COLON) return false;
+  const days = daysAt(at);
+  if (F64.isNaN(days)) return false;
+  key.lastMinute = v128.load(at);
+  key.lastMinuteMs = days * 86_400_000 + f64((hour * 60 + minute) * 60_000);
+  return true;
+}
+
+/** A date, a space or T, HH:mm:ss and any fraction. An instant ends in Z or an offset such as +01:00. */
+export function readTimestamp(start: usize, cell: usize, key: Key, isInstant: bool): usize {
+  if (byteAt(start) !== QUOTE) return failed;
+  if (v128.any_true(v128.xor(v128.load(start + 1), key.lastMinute)) && !learnMinute(start + 1, key)) return failed;
+  const second = twoDigits(start + 18);
+  if (second > 59 || byteAt(start + 17) !== COLON) return failed;
+  let ms = second * 1000;
+  let at = start + 20;
+  if (byteAt(at) === DOT) {
+    if (!isDigit(byteAt(++at))) return failed;
+    ms += 100 * (byteAt(at++) - ZERO);
+    if (isDigit(byteAt(at))) ms += 10 * (byteAt(at++) - ZERO);
+    if (isDigit(byteAt(at))) ms += byteAt(at++) - ZERO;
+    while (isDigit(byteAt(at)) && at < start + 30) at++;
+  }
+  if (isInstant && byteAt(at) === 90) {
+    at++;
+  } else if (isInstant) {
+    const hours = twoDigits(at + 1);
+    const minutes = twoDigits(at + 4);
+    if ((byteAt(at) !== 43 && byteAt(at) !== MINUS) || byteAt(at + 3) !== COLON) return failed;
+    if (hours > 17 || minutes > 59) return failed;
+    ms += (byteAt(at) === MINUS ? 60_000 : -60_000) * (hours * 60 + minutes);
+    at += 6;
+  }
+  store<f64>(cell, key.lastMinuteMs + f64(ms));
+  return byteAt(at) === QUOTE ? at + 1 : failed;
+}

@@ -1,0 +1,112 @@
+import type { DataType, Field } from '../../types/data-type.ts';
+import { holdsNanos, isString } from '../../types/kinds.ts';
+import { type Selection, selectionOf } from '../selection.ts';
+import type { KeyAction, ScanPlan } from './kernel/kernel.ts';
+import * as layout from './kernel/layout.ts';
+
+/** A value that the kernel puts on the tape. */
+export interface Cell {
+  readonly offset: number;
+  readonly kind: number;
+  readonly type: DataType;
+  readonly selection: Selection;
+}
+
+interface PlannedObject {
+  /** By the key with its quotes. */
+  readonly actions: ReadonlyMap<string, KeyAction>;
+  readonly lowerCaseNames: ReadonlySet<string>;
+}
+
+const integerLimits: Partial<Record<DataType['kind'], number>> = {
+  TINYINT: 127,
+  SMALLINT: 32_767,
+  INT: 2_147_483_647,
+  BIGINT: 1e15,
+};
+
+let objectCount = 0;
+
+function actionFor(type: DataType): KeyAction {
+  const limit = integerLimits[type.kind];
+  if (limit !== undefined) return { kind: layout.exactKind, argument: 0, limit };
+  if (isString(type)) return { kind: layout.stringKind };
+  switch (type.kind) {
+    case 'DECIMAL':
+      return { kind: layout.exactKind, argument: type.scale, limit: Number('9'.repeat(Math.min(type.precision, 15))) };
+    case 'FLOAT':
+    case 'DOUBLE':
+      return { kind: layout.doubleKind, argument: -1 };
+    case 'BOOLEAN':
+      return { kind: layout.booleanKind };
+    case 'DATE':
+      return { kind: layout.dateKind };
+    case 'TIMESTAMP':
+      return { kind: holdsNanos(type) ? layout.deferredKind : layout.timestampKind };
+    case 'TIMESTAMP_LTZ':
+      return { kind: holdsNanos(type) ? layout.deferredKind : layout.instantKind };
+    default:
+      return { kind: layout.deferredKind };
+  }
+}
+
+/** Gives each selected value a cell, and tells the kernel what to do with each key. */
+export class RecordPlan implements ScanPlan {
+  readonly object: number;
+  readonly weightMin: number;
+  readonly cells: Cell[] = [];
+  recordBytes = layout.cellBytes;
+  readonly #objects = new Map<number, PlannedObject>();
+  readonly #failsOnMissingField: boolean;
+
+  constructor(fields: readonly Field[], selection: Selection, failsOnMissingField: boolean) {
+    this.#failsOnMissingField = failsOnMissingField;
+    this.object = this.#addObject(fields, selection);
+    // The general path gives a notice when no key of a record is a column's.
+    this.weightMin = Math.max(1, this.#requiredOf(selection));
+  }
+
+  actionOf(object: number, key: string): KeyAction {
+    const { actions, lowerCaseNames } = this.#objects.get(object) as PlannedObject;
+    // A byte that is not UTF-8 shows as this character, and the general path reads it in another way.
+    if (key.includes('\ufffd')) return { kind: layout.giveUpKind };
+    const action = actions.get(key);
+    if (action !== undefined) return action;
+    const name: string = JSON.parse(key);
+    return { kind: lowerCaseNames.has(name.toLowerCase()) ? layout.giveUpKind : layout.unreadKind };
+  }
+
+  #addObject(fields: readonly Field[], selection: Selection): number {
+    const actions = new Map<string, KeyAction>();
+    for (const [index, { name, type }] of fields.entries()) {
+      const selected = selection.fields.get(index);
+      const action = selected ? this.#addCell(type, selected) : this.#unread(type);
+      const weight = selected || this.#requiredOf(selection) === 0 ? 1 : 0;
+      actions.set(JSON.stringify(name), { ...action, weight });
+    }
+    const lowerCaseNames = new Set(fields.map(({ name }) => name.toLowerCase()));
+    this.#objects.set(++objectCount, { actions, lowerCaseNames });
+    return objectCount;
+  }
+
+  #unread(type: DataType): KeyAction {
+    return { kind: layout.unreadKind, argument: type.kind === 'ROW' ? this.#addObject([], selectionOf([])) : 0 };
+  }
+
+  #addCell(type: DataType, selection: Selection): KeyAction {
+    const cellOffset = this.recordBytes;
+    this.recordBytes += layout.cellBytes;
+    if (type.kind === 'ROW' && selection.slots.length === 0) {
+      const argument = this.#addObject(type.fields, selection);
+      return { kind: layout.objectKind, cellOffset, argument, limit: this.#requiredOf(selection) };
+    }
+    const action = actionFor(type);
+    this.cells.push({ offset: cellOffset, kind: action.kind, type, selection });
+    return { ...action, cellOffset };
+  }
+
+  /** How many keys must be there. If any must, only they have weight. */
+  #requiredOf(selection: Selection): number {
+    return this.#failsOnMissingField ? selection.fields.size : 0;
+  }
+}
