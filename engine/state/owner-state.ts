@@ -1,8 +1,9 @@
 import { invariant } from '../types/errors.ts';
 import type { Key } from '../types/value.ts';
-import type { MapState, StateRegistry, Timers, ValueState } from './state.ts';
+import type { MapState, PackedState, StateRegistry, Timers, ValueState } from './state.ts';
 import { spanOfKey, type TableKind, tablePrefix } from './tables/entry-keys.ts';
 import { MapTable } from './tables/map-table.ts';
+import { PackedTable } from './tables/packed-table.ts';
 import type { KeyedTable, Table, TableOptions } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
 import { ValueTable } from './tables/value-table.ts';
@@ -53,6 +54,10 @@ export class OwnerState implements StateRegistry {
 
   value<V>(name: string): ValueState<V> {
     return this.#addKeyed(new ValueTable<V>(this.#options('value', name)));
+  }
+
+  packed<V>(name: string): PackedState<V> {
+    return this.#addKeyed(new PackedTable<V>(this.#options('value', name)));
   }
 
   map<V>(name: string): MapState<V> {

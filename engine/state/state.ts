@@ -21,6 +21,24 @@ export interface ValueState<V extends Stored> {
 }
 
 /**
+ * One value for each key, for rows that pile up and are mostly left alone after a while. Those are packed into bytes,
+ * which the garbage collector need not walk and a commit only copies. One that keeps being unpacked stays an object.
+ */
+export interface PackedState<V extends Stored> extends Omit<ValueState<V>, 'getAllToChange'> {
+  /** Whether the key's value stays an object for good. Any other may hold views of the input, since it is soon copied. */
+  isResident(key: Key): boolean;
+  /**
+   * Adds an element to the key's array without unpacking it, and gives the array's size in bytes.
+   * It gives -1, and does nothing, if the key has no packed array, and Infinity if it must be taken before the next.
+   */
+  appendPacked(key: Key, element: Stored): number;
+  /** Gives the encoding of the array that was just appended to, and leaves an empty one in its place. */
+  takePacked(key: Key): Uint8Array;
+  /** Call it after each batch, while holding none of the values. */
+  cool(rowCount: number): void;
+}
+
+/**
  * A map for each key, for state that can grow large under one key: a commit writes only the entries that changed.
  * The order of the entries does not survive a restart.
  */
@@ -49,6 +67,7 @@ export interface Timers {
 /** Where an operator declares its state, while it is being made. Names are stored, so they never change. */
 export interface StateRegistry {
   value<V extends Stored>(name: string): ValueState<V>;
+  packed<V extends Stored>(name: string): PackedState<V>;
   map<V extends Stored>(name: string): MapState<V>;
   readonly timers: Timers;
 }

@@ -14,7 +14,9 @@ test('a KeyMap agrees with a Map as it grows and shrinks, and marks stay with th
       const key = keys[random.between(0, keys.length - 1)];
       if (expected.delete(key)) actual.remove(actual.find(key));
       if (random.between(0, 9) >= addsInTen) continue;
-      actual.setMarks(actual.add(key, step), step % 256);
+      const slot = actual.add(key);
+      actual.setValue(slot, step);
+      actual.setMarks(slot, step % 256);
       expected.set(key, [step, step % 256]);
     }
     const contents = keys.map((key) => expected.get(key));

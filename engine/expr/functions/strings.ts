@@ -116,18 +116,25 @@ function translate(text: string | null, from: string | null, to: string | null):
   return Array.from(text, replace).join('');
 }
 
+/** Where a piece starts in the text that was split last. Queries mostly take several pieces of a text, in order. */
+let lastSplit = { text: '', mark: '', index: 0, start: 0 };
+
 function splitIndex(text: string, separator: string | number, index: number): string | null {
   if (text === '' || index < 0) return null;
   const mark = typeof separator === 'number' ? String.fromCharCode(separator) : separator;
   if (mark === '') return text.split(/\s/)[index] ?? null;
-  let start = 0;
-  for (let i = 0; i < index; i++) {
+  const last = lastSplit;
+  const goesOn = last.index <= index && last.mark === mark && last.text === text;
+  let start = goesOn ? last.start : 0;
+  for (let i = goesOn ? last.index : 0; i < index; i++) {
     const at = text.indexOf(mark, start);
     if (at < 0) return null;
     start = at + mark.length;
   }
   const end = text.indexOf(mark, start);
-  return end < 0 ? text.slice(start) : text.slice(start, end);
+  if (end < 0) return text.slice(start);
+  lastSplit = { text, mark, index: index + 1, start: end + mark.length };
+  return text.slice(start, end);
 }
 
 function affixTest(name: string, where: string, method: 'startsWith' | 'endsWith'): FunctionEntry {

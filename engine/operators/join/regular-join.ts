@@ -8,9 +8,6 @@ import { emitsPairs, rowsOfSide, type Side, sidesOf } from './sides.ts';
 
 type SideRows = RowList | RowLog;
 
-/** New rows go into state after this many batches, soon enough that they and their input die young. */
-const batchesHeldMax = 12;
-
 function hasMatch(side: Side, row: Row, others: SideRows): boolean {
   for (let index = 0; index < others.pageCount; index++) {
     for (const other of others.page(index)) if (side.matches(row, other)) return true;
@@ -31,7 +28,6 @@ export class RegularJoin implements Operator {
   readonly #emitsPairs: boolean;
   /** The matches of the row at hand come first. The array is reused. */
   readonly #matches: Row[] = [];
-  #batchesHeld = 0;
 
   constructor(spec: JoinSpec, context: OperatorContext) {
     this.#spec = spec;
@@ -51,12 +47,7 @@ export class RegularJoin implements Operator {
         rejectRow(this.#context, batch.rows[i], error);
       }
     }
-    if (++this.#batchesHeld >= batchesHeldMax) this.flush();
-  }
-
-  flush(): void {
-    for (const rows of this.#rows) if (rows instanceof RowLog) rows.flush();
-    this.#batchesHeld = 0;
+    for (const rows of this.#rows) if (rows instanceof RowLog) rows.cool(batch.rows.length);
   }
 
   #apply(input: number, key: Key, row: Row, kind: RowKind): void {

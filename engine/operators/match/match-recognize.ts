@@ -6,7 +6,7 @@ import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
 import { TimeQueue } from '../rows/time-queue.ts';
 import type { MatchSpec } from '../specs.ts';
-import { type Attempt, Matcher } from './matcher.ts';
+import { type Attempt, Matcher, noPartials } from './matcher.ts';
 
 /** How many partial matches one partition may have at a time. */
 const partialMatchesMax = 10_000;
@@ -93,7 +93,7 @@ export class MatchRecognize implements Operator {
   #expire({ attempts }: Search, timeMs: number): void {
     for (const attempt of attempts) {
       if (this.#deadlineOf(attempt) > timeMs) return;
-      attempt.partials = [];
+      attempt.partials = noPartials;
     }
   }
 
@@ -108,7 +108,8 @@ export class MatchRecognize implements Operator {
     const rows = this.#rows;
     const firstNeeded = attempts.length > 0 ? attempts[0].start : rows.toArray().length;
     const dropCount = Math.max(0, firstNeeded - this.#lookBack);
-    for (let i = 0; i < dropCount; i++) rows.shift();
+    if (dropCount === rows.toArray().length) rows.clear();
+    else for (let i = 0; i < dropCount; i++) rows.shift();
     for (const attempt of attempts) attempt.start -= dropCount;
 
     // A timer for the end of the input never fires in a stream, so the key remembers that it has one.

@@ -32,11 +32,17 @@ export interface Attempt {
 
 const beginning: readonly PartialMatch[] = [{ state: 0, path: [] }];
 
-/** An array that is pushed to reserves room for many more, and these are stored in their millions. */
-function appended<T>(list: T[] | undefined, item: T): T[] {
-  if (list === undefined) return [item];
-  list.push(item);
-  return list;
+export const noPartials: readonly PartialMatch[] = [];
+
+/**
+ * A short list is copied, since it may be shared, and since an array that is pushed to reserves room for many more.
+ * These are stored in their millions.
+ */
+function appended<T>(list: readonly T[], item: T): T[] {
+  if (list.length === 0) return [item];
+  if (list.length === 1) return [list[0], item];
+  (list as T[]).push(item);
+  return list as T[];
 }
 
 /** Runs a pattern over rows. It keeps nothing itself. */
@@ -46,6 +52,8 @@ export class Matcher {
   /** By variable. */
   readonly #definitions: readonly (MatchReader | undefined)[];
   readonly #measures: readonly MatchReader[];
+  /** By move from the first state. Most attempts get no further, so they share what it leads to. */
+  readonly #firstSteps: readonly (readonly PartialMatch[])[];
 
   constructor(spec: MatchSpec, env: Environment) {
     this.program = compilePattern(spec.pattern, spec.at);
@@ -54,17 +62,18 @@ export class Matcher {
     this.#spec = spec;
     this.#definitions = this.program.variables.map((name) => definitions.get(name));
     this.#measures = spec.measures.map(compile);
+    this.#firstSteps = this.program.states[0].moves.map(({ variable, to }) => [{ state: to, path: [variable, 1] }]);
   }
 
   /** The attempts that are alive or have a match once the last of the rows is read, with the one that begins there. */
   advance(attempts: readonly Attempt[], rows: readonly Row[], timeMs: number): Attempt[] {
-    let advanced: Attempt[] | undefined;
+    let advanced: Attempt[] = [];
     const fresh = { start: rows.length - 1, startMs: timeMs, partials: beginning, match: undefined };
     for (let i = 0; i <= attempts.length; i++) {
       const next = this.#step(i < attempts.length ? attempts[i] : fresh, rows);
       if (next.partials.length > 0 || next.match) advanced = appended(advanced, next);
     }
-    return advanced ?? [];
+    return advanced;
   }
 
   /** The partition's columns, then the measures. */
@@ -93,17 +102,25 @@ export class Matcher {
 
   #step({ start, startMs, partials, match }: Attempt, rows: readonly Row[]): Attempt {
     const { states, firstToFinish } = this.program;
-    let next: PartialMatch[] | undefined;
+    let next: readonly PartialMatch[] = noPartials;
     for (const partial of partials) {
-      for (const { variable, to, unless } of states[partial.state].moves) {
+      const { moves } = states[partial.state];
+      for (let i = 0; i < moves.length; i++) {
+        const { variable, to, unless } = moves[i];
         const path = this.#take(rows, start, partial.path, variable);
-        if (!path || unless.some((greedy) => this.#take(rows, start, partial.path, greedy))) continue;
-        if (states[to].moves.length > 0) next = appended(next, { state: to, path });
+        if (!path || this.#takesAny(rows, start, partial.path, unless)) continue;
+        if (states[to].moves.length > 0 && partials === beginning && next === noPartials) next = this.#firstSteps[i];
+        else if (states[to].moves.length > 0) next = appended(next, { state: to, path });
         // The ways that are liked less than a complete match no longer matter.
-        if (states[to].isFinal) return { start, startMs, partials: firstToFinish ? [] : (next ?? []), match: path };
+        if (states[to].isFinal) return { start, startMs, partials: firstToFinish ? noPartials : next, match: path };
       }
     }
-    return { start, startMs, partials: next ?? [], match };
+    return { start, startMs, partials: next, match };
+  }
+
+  #takesAny(rows: readonly Row[], start: number, before: Path, variables: readonly number[]): boolean {
+    for (const variable of variables) if (this.#take(rows, start, before, variable)) return true;
+    return false;
   }
 
   /** The longer path, if the variable takes the last of the rows. */

@@ -8,7 +8,7 @@ import type { FirstRowSpec, LimitSpec, TopNSpec } from '../specs.ts';
 
 /** The Top-1 of inserts, which keeping the latest row is too. It stores that row, and emits an update when it is beaten. */
 export function bestRow({ types, orderBy, newestFirst }: TopNSpec, context: OperatorContext): Operator {
-  const bestRows = context.state.value<Row>('best');
+  const bestRows = context.state.packed<Row>('best');
   const compare = compileComparator(types, orderBy);
   const keep = compileKeep(types);
   return {
@@ -18,10 +18,11 @@ export function bestRow({ types, orderBy, newestFirst }: TopNSpec, context: Oper
         const best = bestRows.get(keys[i]);
         const order = best === undefined ? -1 : compare(rows[i], best);
         if (order > 0 || (order === 0 && !newestFirst)) continue;
-        bestRows.set(keys[i], keep(rows[i]));
+        bestRows.set(keys[i], best !== undefined && bestRows.isResident(keys[i]) ? keep(rows[i]) : rows[i]);
         if (best !== undefined) output.add(RowKind.updateBefore, best);
         output.add(best === undefined ? RowKind.insert : RowKind.updateAfter, rows[i]);
       }
+      bestRows.cool(rows.length);
     },
   };
 }

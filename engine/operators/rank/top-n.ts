@@ -1,8 +1,9 @@
 import { compileKeep } from '../../expr/keep.ts';
+import type { PackedState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { Operator, OperatorContext } from '../operator.ts';
-import { RowList } from '../rows/row-list.ts';
+import { pageRowsMax, RowList } from '../rows/row-list.ts';
 import { compileWidening } from '../rows/shapes.ts';
 import type { TopNSpec } from '../specs.ts';
 import { releaseTimeOf } from '../window/clock.ts';
@@ -16,6 +17,8 @@ export class TopN implements Operator {
   readonly #spec: TopNSpec;
   readonly #context: OperatorContext;
   readonly #rows: RowList;
+  /** Holds the lists, if they never outgrow one page. */
+  readonly #packed: PackedState<Row[]> | undefined;
   readonly #keep: (row: Row) => Row;
   readonly #withRank: (row: Row, rank: number) => Row;
   readonly #releaseMs: ((row: Row) => number) | undefined;
@@ -23,7 +26,8 @@ export class TopN implements Operator {
   constructor(spec: TopNSpec, context: OperatorContext) {
     this.#spec = spec;
     this.#context = context;
-    this.#rows = new RowList(context.state, 'rows', spec);
+    this.#packed = spec.retracts || spec.end >= pageRowsMax ? undefined : context.state.packed('rows');
+    this.#rows = new RowList(context.state, 'rows', spec, this.#packed);
     this.#keep = compileKeep(spec.types);
     this.#withRank = spec.emitsRank ? compileWidening(spec.types.length, 1) : (row) => row;
     this.#releaseMs = spec.release && releaseTimeOf(spec.release, context);
@@ -42,8 +46,9 @@ export class TopN implements Operator {
         this.#context.state.timers.set('event', keys[i], releaseMs);
       }
       if (isRetraction(kindAt(batch, i))) this.#remove(row);
-      else this.#insert(row);
+      else this.#insert(keys[i], row);
     }
+    this.#packed?.cool(batch.rows.length);
   }
 
   onTimer(key: Key): void {
@@ -53,7 +58,7 @@ export class TopN implements Operator {
     this.#rows.clear();
   }
 
-  #insert(row: Row): void {
+  #insert(key: Key, row: Row): void {
     const { offset, end, retracts, newestFirst, release } = this.#spec;
     const rows = this.#rows;
     const worst = retracts || end === Infinity ? undefined : rows.at(end - 1);
@@ -61,7 +66,8 @@ export class TopN implements Operator {
       const order = rows.compare(row, worst);
       if (order > 0 || (order === 0 && !newestFirst)) return;
     }
-    const position = rows.insert(this.#keep(row), release ? 0 : end);
+    const isSoonPacked = this.#packed !== undefined && !this.#packed.isResident(key);
+    const position = rows.insert(isSoonPacked ? row : this.#keep(row), release ? 0 : end);
     if (!release && position < end) this.#emitMove(Math.max(position, offset), (at) => rows.at(at + 1), 'down');
     if (worst !== undefined) rows.pop();
   }

@@ -4,7 +4,7 @@ import type { MapState, StateRegistry, ValueState } from '../../state/state.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row } from '../../types/value.ts';
 
-const pageRowsMax = 64;
+export const pageRowsMax = 64;
 
 /** A list of more than one page. The last is held here, and the others in map state under `ids`, in order. */
 interface Paged {
@@ -12,6 +12,8 @@ interface Paged {
   nextId: number;
   last: Row[];
 }
+
+type Lists = Pick<ValueState<Row[] | Paged>, 'get' | 'set' | 'changed' | 'delete'>;
 
 const noRows: Row[] = [];
 
@@ -49,17 +51,18 @@ export class RowList {
   readonly compare: (a: Row, b: Row) => number;
   readonly #isEqual: (a: Row, b: Row) => boolean;
   readonly #newestFirst: boolean;
-  readonly #lists: ValueState<Row[] | Paged>;
+  readonly #lists: Lists;
   readonly #pages: MapState<Row[]>;
   #key: Key = null;
   #last: Row[] = noRows;
   #paged: Paged | undefined;
 
-  constructor(state: StateRegistry, name: string, { types, orderBy, newestFirst = false }: RowOrder) {
+  /** `lists` is for an owner that has a table of its own for them, under the same name. */
+  constructor(state: StateRegistry, name: string, { types, orderBy, newestFirst = false }: RowOrder, lists?: Lists) {
     this.compare = compileComparator(types, orderBy);
     this.#isEqual = compileEquality(types);
     this.#newestFirst = newestFirst;
-    this.#lists = state.value(name);
+    this.#lists = lists ?? state.value(name);
     this.#pages = state.map(`${name}-pages`);
   }
 

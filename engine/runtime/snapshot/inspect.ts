@@ -1,5 +1,4 @@
 import { compileKey } from '../../expr/key.ts';
-import { unpackRows } from '../../operators/rows/row-log.ts';
 import { decodeValue } from '../../state/encoding/codec.ts';
 import { isTimerEntry, ownerPrefix, parseKeyedEntryKey, parseTimerEntryKey } from '../../state/tables/entry-keys.ts';
 import { sizeOfEntry } from '../../state/tree/fragment.ts';
@@ -45,7 +44,7 @@ function keyOf(texts: readonly string[], node: StageNode, graph: JobGraph): Key 
 
 function readable(node: StageNode, value: unknown): unknown {
   const isJoin = node.kind === 'operator' && node.spec.kind === 'join';
-  return isJoin && typeof value === 'string' ? unpackRows(value) : value;
+  return isJoin && value instanceof Uint8Array ? decodeValue(value) : value;
 }
 
 function note(state: NodeState, entry: LiveEntry, wanted: Key | undefined): void {

@@ -1,16 +1,37 @@
 /** Strings up to this length are copied by a loop, which beats the call into native code. */
-const shortLength = 32;
+const shortLength = 24;
+const loopedBytesMax = 256;
 /** A safe integer is written in two parts, each of which fits integer arithmetic. */
 const lowBits = 28;
 const lowRange = 2 ** lowBits;
+const beyondLatin1 = /[\u0100-\uffff]/;
+
+/** What `write` and `toString` call, once they have looked at their arguments. */
+interface Latin1Buffer extends Buffer {
+  latin1Write(text: string, at: number): number;
+  latin1Slice(start: number, end: number): string;
+}
 
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+function putVarint(buffer: Buffer, start: number, value: number): number {
+  let at = start;
+  let rest = value | 0;
+  if (value >= lowRange) {
+    for (let shift = 0; shift < lowBits; shift += 7) buffer[at++] = (rest >>> shift) | 0x80;
+    rest = (value / lowRange) | 0;
+  }
+  for (; rest > 0x7f; rest >>>= 7) buffer[at++] = rest | 0x80;
+  buffer[at] = rest;
+  return at + 1;
+}
+
 /** Appends to a buffer that grows. */
 export class ByteWriter {
   #buffer: Buffer;
+  #view: DataView | undefined;
   length = 0;
 
   constructor(capacity = 256) {
@@ -25,16 +46,14 @@ export class ByteWriter {
   /** Writes a safe, non-negative integer, seven bits to a byte, lowest first. */
   varint(value: number): void {
     this.#reserve(8);
-    const buffer = this.#buffer;
-    let at = this.length;
-    let rest = value | 0;
-    if (value >= lowRange) {
-      for (let shift = 0; shift < lowBits; shift += 7) buffer[at++] = (rest >>> shift) | 0x80;
-      rest = (value / lowRange) | 0;
-    }
-    for (; rest > 0x7f; rest >>>= 7) buffer[at++] = rest | 0x80;
-    buffer[at] = rest;
-    this.length = at + 1;
+    this.length = putVarint(this.#buffer, this.length, value);
+  }
+
+  /** A byte and then a varint. */
+  tagged(tag: number, value: number): void {
+    this.#reserve(9);
+    this.#buffer[this.length] = tag;
+    this.length = putVarint(this.#buffer, this.length + 1, value);
   }
 
   uint32(value: number): void {
@@ -56,11 +75,22 @@ export class ByteWriter {
   /** Writes a string whose every character is one byte. */
   latin1(text: string): void {
     this.#reserve(text.length);
+    if (text.length > shortLength) (this.#buffer as Latin1Buffer).latin1Write(text, this.length);
+    else this.#putShort(text);
+    this.length += text.length;
+  }
+
+  /** Gives false, and writes nothing, if a character is more than one byte. */
+  tryLatin1(text: string): boolean {
+    this.#reserve(text.length);
     if (text.length > shortLength) {
-      this.length += this.#buffer.write(text, this.length, 'latin1');
-      return;
+      if (beyondLatin1.test(text)) return false;
+      (this.#buffer as Latin1Buffer).latin1Write(text, this.length);
+    } else if (this.#putShort(text) > 0xff) {
+      return false;
     }
-    for (let i = 0; i < text.length; i++) this.#buffer[this.length++] = text.charCodeAt(i);
+    this.length += text.length;
+    return true;
   }
 
   utf16(text: string): void {
@@ -75,13 +105,43 @@ export class ByteWriter {
 
   /** Gives what was written as a string of bytes, and starts anew. */
   takeLatin1(): string {
-    const text = this.#buffer.toString('latin1', 0, this.length);
+    const text = (this.#buffer as Latin1Buffer).latin1Slice(0, this.length);
     this.length = 0;
     return text;
   }
 
+  /** Copies what was written. Up to three bytes after it in the target may change. */
+  copyTo(target: Uint8Array, targetView: DataView, at: number): void {
+    const { length } = this;
+    this.#reserve(3);
+    this.#view ??= new DataView(this.#buffer.buffer, this.#buffer.byteOffset);
+    const view = this.#view;
+    if (length > loopedBytesMax) {
+      target.set(new Uint8Array(view.buffer, view.byteOffset, length), at);
+      return;
+    }
+    for (let i = 0; i < length; i += 4) targetView.setInt32(at + i, view.getInt32(i, true), true);
+  }
+
+  /** Gives all the bits that its characters have. */
+  #putShort(text: string): number {
+    const buffer = this.#buffer;
+    const at = this.length;
+    let bits = 0;
+    for (let i = 0; i < text.length; i++) {
+      const code = text.charCodeAt(i);
+      buffer[at + i] = code;
+      bits |= code;
+    }
+    return bits;
+  }
+
   #reserve(count: number): void {
-    if (this.length + count <= this.#buffer.length) return;
+    if (this.length + count > this.#buffer.length) this.#grow(count);
+  }
+
+  #grow(count: number): void {
+    this.#view = undefined;
     const larger = Buffer.allocUnsafe(Math.max(this.length + count, this.#buffer.length * 2));
     this.#buffer.copy(larger, 0, 0, this.length);
     this.#buffer = larger;
@@ -127,6 +187,8 @@ export class ByteReader {
 
   text(encoding: 'latin1' | 'utf16le', byteCount: number): string {
     this.offset += byteCount;
-    return this.#buffer.toString(encoding, this.offset - byteCount, this.offset);
+    const start = this.offset - byteCount;
+    if (encoding === 'latin1') return (this.#buffer as Latin1Buffer).latin1Slice(start, this.offset);
+    return this.#buffer.toString(encoding, start, this.offset);
   }
 }

@@ -23,7 +23,6 @@ const Tag = {
 } as const;
 
 const depthMax = 200;
-const beyondLatin1 = /[\u0100-\uffff]/;
 
 /** Gathers the path to a value as it passes up through the containers. */
 class Unstorable extends Error {
@@ -41,34 +40,38 @@ function writeNumber(out: ByteWriter, value: number): void {
     out.double(value);
     return;
   }
-  out.byte(value < 0 ? Tag.negative : Tag.whole);
-  out.varint(Math.abs(value));
+  out.tagged(value < 0 ? Tag.negative : Tag.whole, Math.abs(value));
 }
 
 /** Both forms keep every code unit, so half a surrogate pair comes back as it went in. */
 function writeString(out: ByteWriter, value: string): void {
-  const wide = beyondLatin1.test(value);
-  out.byte(wide ? Tag.utf16 : Tag.latin1);
-  out.varint(value.length);
-  if (wide) out.utf16(value);
-  else out.latin1(value);
+  const start = out.length;
+  out.tagged(Tag.latin1, value.length);
+  if (out.tryLatin1(value)) return;
+  out.length = start;
+  out.tagged(Tag.utf16, value.length);
+  out.utf16(value);
 }
 
 function writeElements(out: ByteWriter, tag: number, elements: readonly unknown[], depth: number): void {
-  out.byte(tag);
-  out.varint(elements.length);
+  out.tagged(tag, elements.length);
   let index = 0;
   try {
     // With `elements[index]`, V8 would turn each array of plain doubles that comes by into one of boxed numbers.
-    for (; index < elements.length; index++) write(out, elements.at(index), depth);
+    for (; index < elements.length; index++) {
+      const element = elements.at(index);
+      // The usual ones save a call.
+      if (typeof element === 'number') writeNumber(out, element);
+      else if (typeof element === 'string') writeString(out, element);
+      else write(out, element, depth);
+    }
   } catch (error) {
     throw within(error, `[${index}]`);
   }
 }
 
 function writePairs(out: ByteWriter, tag: number, pairs: readonly [unknown, unknown][], depth: number): void {
-  out.byte(tag);
-  out.varint(pairs.length);
+  out.tagged(tag, pairs.length);
   for (const [key, value] of pairs) {
     try {
       write(out, key, depth);
@@ -84,8 +87,7 @@ function writeObject(out: ByteWriter, value: object, depth: number): void {
   if (Array.isArray(value)) {
     writeElements(out, Tag.array, value, depth);
   } else if (value instanceof Uint8Array) {
-    out.byte(Tag.bytes);
-    out.varint(value.length);
+    out.tagged(Tag.bytes, value.length);
     out.bytes(value);
   } else if (value instanceof Map) {
     writePairs(out, Tag.map, [...value], depth);
@@ -114,8 +116,7 @@ function write(out: ByteWriter, value: unknown, depth: number): void {
     out.byte(value ? Tag.true : Tag.false);
   } else if (typeof value === 'bigint') {
     const digits = value.toString();
-    out.byte(Tag.bigint);
-    out.varint(digits.length);
+    out.tagged(Tag.bigint, digits.length);
     out.latin1(digits);
   } else {
     throw new Unstorable(`a ${typeof value}`);

@@ -1,11 +1,20 @@
 import { ByteWriter } from '../encoding/bytes.ts';
 import { writeValue } from '../encoding/codec.ts';
 import type { Stored } from '../state.ts';
-import type { Entry } from '../tree/fragment.ts';
+import { type Entry, sizeOfEntry } from '../tree/fragment.ts';
 import { prefixLength } from './entry-keys.ts';
 
 const safeBits = 53;
 const deleted = Symbol('deleted');
+
+/** A value that is in its stored form already. */
+export class Encoded {
+  readonly bytes: Uint8Array;
+
+  constructor(bytes: Uint8Array) {
+    this.bytes = bytes;
+  }
+}
 
 /** The four bytes after the table's prefix, which for most keys settle the order. */
 function leadOf(key: string): number {
@@ -54,6 +63,14 @@ export class Delta {
   }
 }
 
+function encode(value: Stored, out: ByteWriter): Uint8Array | null {
+  if (value === deleted) return null;
+  if (value instanceof Encoded) return value.bytes;
+  const start = out.length;
+  writeValue(out, value);
+  return out.view(start);
+}
+
 /**
  * Encodes the changes of tables that are in order, about `bytes` at a time. The runs share a buffer, so each is good
  * only until the next is asked for.
@@ -61,21 +78,18 @@ export class Delta {
 export function* encodedRuns(deltas: readonly Delta[], bytes: number): Generator<Entry[]> {
   const out = new ByteWriter(4096);
   let run: Entry[] = [];
-  let keyBytes = 0;
+  let runBytes = 0;
   for (const delta of deltas) {
     for (const index of delta.order()) {
-      if (out.length + keyBytes >= bytes) {
+      if (runBytes >= bytes) {
         yield run;
         run = [];
-        keyBytes = 0;
+        runBytes = 0;
         out.length = 0;
       }
-      const key = delta.keys[index];
-      const value = delta.values[index];
-      const start = out.length;
-      if (value !== deleted) writeValue(out, value);
-      run.push({ key, value: value === deleted ? null : out.view(start) });
-      keyBytes += key.length;
+      const entry = { key: delta.keys[index], value: encode(delta.values[index], out) };
+      run.push(entry);
+      runBytes += sizeOfEntry(entry);
     }
   }
   yield run;

@@ -13,6 +13,9 @@ type HeldKey = Key | typeof notANumber;
 const double = new Float64Array(1);
 const halvesOfDouble = new Int32Array(double.buffer);
 
+/** Takes what is read only to bring it into the cache, so that the compiler cannot drop the read. */
+const lastRead = new Int32Array(1);
+
 function mixText(text: string): number {
   let hash = seed;
   let i = 1;
@@ -24,18 +27,33 @@ function mixText(text: string): number {
 }
 
 function mixNumber(value: number): number {
-  // Adding zero makes one of the two zeros.
-  double[0] = value + 0;
+  if ((value | 0) === value) return value ^ seed;
+  double[0] = value;
   const high = Math.imul(seed ^ halvesOfDouble[1], multiplier);
   return high ^ (high >>> 15) ^ halvesOfDouble[0];
 }
 
-/** Never 0, which marks a free slot. */
+function scramble(mixed: number): number {
+  const hash = Math.imul(mixed ^ (mixed >>> 16), 0x85ebca6b);
+  const again = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return again ^ (again >>> 16);
+}
+
+/** It is negative, and that of any other key is positive. 0 marks a free slot. */
+function hashOfNumber(key: number): number {
+  return scramble(mixNumber(key)) | -0x40000000;
+}
+
+function hashOfOther(key: HeldKey): number {
+  return scramble(mixText(typeof key === 'string' ? key : String(key))) & 0x3fffffff || 1;
+}
+
 function hashOf(key: HeldKey): number {
-  let hash = typeof key === 'number' ? mixNumber(key) : mixText(typeof key === 'string' ? key : String(key));
-  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
-  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
-  return (hash ^ (hash >>> 16)) >> 2 || 1;
+  return typeof key === 'number' ? hashOfNumber(key) : hashOfOther(key);
+}
+
+function blanks(count: number): unknown[] {
+  return new Array(count).fill(undefined);
 }
 
 function held(key: Key): HeldKey {
@@ -47,44 +65,43 @@ function held(key: Key): HeldKey {
  * the processor's cache. This keeps the hashes side by side and probes them linearly.
  *
  * It deals in slots, so that one search serves a read and the write after it. A slot is good until the next `add`
- * or `remove`. Each has a byte of marks for the owner's use.
+ * or `remove`. Each has 32 bits of marks for the owner's use. With numbers for keys and no values, it is off the heap.
  */
 export class KeyMap<V> {
   size = 0;
-  #hashes = new Int32Array(slotsMin);
-  #marks = new Uint8Array(slotsMin);
-  /** Each slot's key, then its value. */
-  #entries: unknown[] = new Array(2 * slotsMin).fill(undefined);
+  #mask = slotsMin - 1;
+  /** Two views of the slots. Each has the hash, the marks, and the key if that is a number. */
+  #words = new Int32Array(4 * slotsMin);
+  #numbers = new Float64Array(this.#words.buffer);
+  /** Each slot's key if that is no number, then its value. It is empty until one of those comes. */
+  #entries: unknown[] = blanks(0);
 
   /** The key's slot, or -1. */
   find(key: Key): number {
-    const wanted = held(key);
-    const hash = hashOf(wanted);
-    const hashes = this.#hashes;
-    const mask = hashes.length - 1;
-    for (let slot = hash & mask; hashes[slot] !== 0; slot = (slot + 1) & mask) {
-      if (hashes[slot] === hash && this.#entries[2 * slot] === wanted) return slot;
-    }
-    return -1;
+    return typeof key === 'number' && !Number.isNaN(key) ? this.#findNumber(key) : this.#findOther(held(key));
   }
 
   /** Each step has a short loop of its own, so that the processor waits for many reads from memory at once. */
-  findAll(keys: readonly Key[]): Int32Array {
+  findAll(keys: readonly Key[]): number[] {
+    const words = this.#words;
     const entries = this.#entries;
-    const slots = new Int32Array(keys.length);
-    for (let i = 0; i < keys.length; i++) slots[i] = hashOf(keys[i]);
+    const slots = new Array<number>(keys.length);
+    for (let i = 0; i < keys.length; i++) slots[i] = hashOf(held(keys[i]));
+    // Unlike the probing, this has no branch that waits for what it reads.
+    for (let i = 0; i < keys.length; i++) lastRead[0] = words[4 * (slots[i] & this.#mask)];
     for (let i = 0; i < keys.length; i++) slots[i] = this.#likelySlot(slots[i]);
     // Asking for its type is the cheapest way to bring a string into the cache.
     for (let i = 0; i < keys.length; i++) {
-      if (typeof keys[i] === 'string' && typeof entries[2 * slots[i]] !== 'string') slots[i] = -1;
+      if (slots[i] >= 0 && typeof keys[i] === 'string' && typeof entries[2 * slots[i]] !== 'string') lastRead[0] = 0;
     }
     for (let i = 0; i < keys.length; i++) {
-      if (slots[i] < 0 || entries[2 * slots[i]] !== keys[i]) slots[i] = this.find(keys[i]);
+      if (slots[i] >= 0 && !this.#holds(slots[i], held(keys[i]))) slots[i] = this.find(keys[i]);
     }
     return slots;
   }
 
   keyAt(slot: number): Key {
+    if (this.#words[4 * slot] < 0) return this.#numbers[2 * slot + 1];
     const key = this.#entries[2 * slot] as HeldKey;
     return key === notANumber ? Number.NaN : key;
   }
@@ -94,70 +111,113 @@ export class KeyMap<V> {
   }
 
   setValue(slot: number, value: V): void {
+    this.#needEntries();
     this.#entries[2 * slot + 1] = value;
   }
 
   marksAt(slot: number): number {
-    return this.#marks[slot];
+    return this.#words[4 * slot + 1];
   }
 
   setMarks(slot: number, marks: number): void {
-    this.#marks[slot] = marks;
+    this.#words[4 * slot + 1] = marks;
   }
 
   /** Adds a key that is absent. One cut from a decoded chunk would keep the whole chunk alive, so it is copied. */
-  add(key: Key, value: V): number {
-    if (++this.size > this.#hashes.length * 0.7) this.#resize(2 * this.#hashes.length);
+  add(key: Key): number {
+    if (++this.size > this.#mask * 0.7) this.#resize(2 * (this.#mask + 1));
     const kept = typeof key === 'string' ? detach(key) : held(key);
-    return this.#place(hashOf(kept), kept, value);
+    const hash = hashOf(kept);
+    const slot = this.#freeSlot(hash);
+    this.#words[4 * slot] = hash;
+    if (typeof kept === 'number') {
+      this.#numbers[2 * slot + 1] = kept;
+    } else {
+      this.#needEntries();
+      this.#entries[2 * slot] = kept;
+    }
+    return slot;
   }
 
   remove(slot: number): void {
-    const hashes = this.#hashes;
-    const mask = hashes.length - 1;
+    const words = this.#words;
+    const entries = this.#entries;
+    const mask = this.#mask;
     let free = slot;
     // Later entries of the run move back, so that no probe stops short of them.
-    for (let next = (free + 1) & mask; hashes[next] !== 0; next = (next + 1) & mask) {
-      if (((next - hashes[next]) & mask) < ((next - free) & mask)) continue;
-      this.#fill(free, hashes[next], this.#entries[2 * next], this.#entries[2 * next + 1]);
-      this.#marks[free] = this.#marks[next];
+    for (let next = (free + 1) & mask; words[4 * next] !== 0; next = (next + 1) & mask) {
+      if (((next - words[4 * next]) & mask) < ((next - free) & mask)) continue;
+      this.#copy(words, entries, next, free);
       free = next;
     }
-    this.#fill(free, 0, undefined, undefined);
-    this.#marks[free] = 0;
-    if (--this.size < hashes.length / 16 && hashes.length > slotsMin) this.#resize(hashes.length / 2);
+    words[4 * free] = 0;
+    words[4 * free + 1] = 0;
+    if (entries.length > 0) {
+      entries[2 * free] = undefined;
+      entries[2 * free + 1] = undefined;
+    }
+    if (--this.size < mask / 16 && mask >= slotsMin) this.#resize((mask + 1) / 2);
   }
 
+  #findNumber(key: number): number {
+    const hash = hashOfNumber(key);
+    const words = this.#words;
+    const mask = this.#mask;
+    for (let slot = hash & mask; words[4 * slot] !== 0; slot = (slot + 1) & mask) {
+      if (words[4 * slot] === hash && this.#numbers[2 * slot + 1] === key) return slot;
+    }
+    return -1;
+  }
+
+  #findOther(key: HeldKey): number {
+    const hash = hashOfOther(key);
+    const words = this.#words;
+    const mask = this.#mask;
+    for (let slot = hash & mask; words[4 * slot] !== 0; slot = (slot + 1) & mask) {
+      if (words[4 * slot] === hash && this.#entries[2 * slot] === key) return slot;
+    }
+    return -1;
+  }
+
+  /** The slot has the key's hash. */
+  #holds(slot: number, key: HeldKey): boolean {
+    return typeof key === 'number' ? this.#numbers[2 * slot + 1] === key : this.#entries[2 * slot] === key;
+  }
+
+  /** The first slot with the hash, or -1. */
   #likelySlot(hash: number): number {
-    const hashes = this.#hashes;
-    const mask = hashes.length - 1;
-    let slot = hash & mask;
-    while (hashes[slot] !== 0 && hashes[slot] !== hash) slot = (slot + 1) & mask;
+    const words = this.#words;
+    for (let slot = hash & this.#mask; words[4 * slot] !== 0; slot = (slot + 1) & this.#mask) {
+      if (words[4 * slot] === hash) return slot;
+    }
+    return -1;
+  }
+
+  #freeSlot(hash: number): number {
+    let slot = hash & this.#mask;
+    while (this.#words[4 * slot] !== 0) slot = (slot + 1) & this.#mask;
     return slot;
   }
 
-  #place(hash: number, key: unknown, value: unknown): number {
-    const hashes = this.#hashes;
-    const mask = hashes.length - 1;
-    let slot = hash & mask;
-    while (hashes[slot] !== 0) slot = (slot + 1) & mask;
-    this.#fill(slot, hash, key, value);
-    return slot;
+  #needEntries(): void {
+    if (this.#entries.length === 0) this.#entries = blanks(2 * (this.#mask + 1));
   }
 
-  #fill(slot: number, hash: number, key: unknown, value: unknown): void {
-    this.#hashes[slot] = hash;
-    this.#entries[2 * slot] = key;
-    this.#entries[2 * slot + 1] = value;
+  #copy(words: Int32Array, entries: readonly unknown[], from: number, to: number): void {
+    for (let word = 0; word < 4; word++) this.#words[4 * to + word] = words[4 * from + word];
+    if (entries.length === 0) return;
+    this.#entries[2 * to] = entries[2 * from];
+    this.#entries[2 * to + 1] = entries[2 * from + 1];
   }
 
   #resize(slotCount: number): void {
-    const [hashes, marks, entries] = [this.#hashes, this.#marks, this.#entries];
-    this.#hashes = new Int32Array(slotCount);
-    this.#marks = new Uint8Array(slotCount);
-    this.#entries = new Array(2 * slotCount).fill(undefined);
-    for (let old = 0; old < hashes.length; old++) {
-      if (hashes[old] !== 0) this.#marks[this.#place(hashes[old], entries[2 * old], entries[2 * old + 1])] = marks[old];
+    const [words, entries] = [this.#words, this.#entries];
+    this.#mask = slotCount - 1;
+    this.#words = new Int32Array(4 * slotCount);
+    this.#numbers = new Float64Array(this.#words.buffer);
+    this.#entries = blanks(entries.length === 0 ? 0 : 2 * slotCount);
+    for (let old = 0; 4 * old < words.length; old++) {
+      if (words[4 * old] !== 0) this.#copy(words, entries, old, this.#freeSlot(words[4 * old]));
     }
   }
 }

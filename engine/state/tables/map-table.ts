@@ -14,6 +14,9 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   /** Whether each changed entry was stored before. */
   readonly #wasStored: Map<Key, Map<Key, boolean>> | null;
   readonly #requireLoaded: (key: Key) => void;
+  /** The map that was found last. With few keys, the next is mostly the same. */
+  #recentKey: Key | undefined;
+  #recentMap: Map<Key, V> | undefined;
 
   constructor(options: TableOptions) {
     this.prefix = options.prefix;
@@ -26,8 +29,14 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   }
 
   get(key: Key): Map<Key, V> | undefined {
+    if (key === this.#recentKey) return this.#recentMap;
     const map = this.#maps.get(key);
-    if (map === undefined) this.#requireLoaded(key);
+    if (map === undefined) {
+      this.#requireLoaded(key);
+    } else {
+      this.#recentKey = key;
+      this.#recentMap = map;
+    }
     return map;
   }
 
@@ -51,7 +60,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     if (map === undefined) return;
     this.changed(key, entry);
     if (map.delete(entry)) this.size--;
-    if (map.size === 0) this.#maps.delete(key);
+    if (map.size === 0) this.#removeMap(key);
   }
 
   clear(key: Key): void {
@@ -59,7 +68,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     if (map === undefined) return;
     if (this.#wasStored !== null) for (const entry of map.keys()) this.changed(key, entry);
     this.size -= map.size;
-    this.#maps.delete(key);
+    this.#removeMap(key);
   }
 
   restore(stored: LiveEntry): void {
@@ -82,6 +91,12 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     const map = new Map<Key, V>();
     this.#maps.set(keyToKeep(key), map);
     return map;
+  }
+
+  #removeMap(key: Key): void {
+    this.#maps.delete(key);
+    this.#recentKey = undefined;
+    this.#recentMap = undefined;
   }
 
   #put(map: Map<Key, V>, entry: Key, value: V): void {

@@ -1,0 +1,186 @@
+import type { Key } from '../../types/value.ts';
+import { ByteWriter } from '../encoding/bytes.ts';
+import { decodeValue, encodeValue, readValue, writeValue } from '../encoding/codec.ts';
+import type { PackedState, Stored } from '../state.ts';
+import { Arena, addressBits, noBlock } from './arena.ts';
+import { Encoded } from './delta.ts';
+import { SlotTable } from './slot-table.ts';
+
+/** Above these, a slot's marks hold the place of its value: an address in the arena, or an index of the objects. */
+const Mark = { isObject: 4, wasUnpacked: 8 } as const;
+const markBits = 32 - addressBits;
+const marksMask = (1 << markBits) - 1;
+
+/** A round ends after this many batches or rows, soon enough that most values and their input die young. */
+const roundBatches = 4;
+const roundRows = 2048;
+/** A value that is in use for this many rounds on end becomes resident. */
+const youngRoundsMax = 8;
+/** A resident's last round of use. */
+const always = 2 ** 30 - 1;
+
+/** An array's count stays one byte up to here. */
+const elementsMax = 127;
+
+interface Young {
+  readonly key: Key;
+  readonly index: number;
+  readonly firstRound: number;
+}
+
+const scratch = new ByteWriter();
+
+/**
+ * A value is young when it is set or first unpacked. After a round in which it is not used, it is packed.
+ * One that is unpacked a second time, or is used round after round, is resident: it stays an object.
+ */
+export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
+  readonly #arena = new Arena();
+  /** By index: a young or resident value, and the round in which it was last used. */
+  readonly #objects: (V | undefined)[] = [];
+  readonly #usedRounds: number[] = [];
+  readonly #freeIndexes: number[] = [];
+  #young: Young[] = [];
+  #round = 0;
+  #batchCount = 0;
+  #rowCount = 0;
+
+  get(key: Key): V | undefined {
+    const slot = this.slots.find(key);
+    if (slot < 0) {
+      this.requireLoaded(key);
+      return undefined;
+    }
+    if (!this.#isObject(slot)) return this.#unpack(slot, key);
+    const index = this.#placeOf(slot);
+    if (this.#usedRounds[index] < this.#round) this.#usedRounds[index] = this.#round;
+    return this.#objects[index];
+  }
+
+  set(key: Key, value: V): void {
+    let slot = this.slots.find(key);
+    if (slot >= 0 && this.#isObject(slot)) {
+      this.#objects[this.#placeOf(slot)] = value;
+    } else {
+      if (slot < 0) slot = this.addSlot(key);
+      else this.release(slot);
+      this.#holdYoung(slot, key, value);
+    }
+    this.markChanged(slot);
+  }
+
+  isResident(key: Key): boolean {
+    const slot = this.slots.find(key);
+    return slot >= 0 && this.#isObject(slot) && this.#usedRounds[this.#placeOf(slot)] === always;
+  }
+
+  appendPacked(key: Key, element: Stored): number {
+    const slot = this.slots.find(key);
+    if (slot < 0 || this.#isObject(slot)) return -1;
+    scratch.length = 0;
+    writeValue(scratch, element);
+    const address = this.#arena.append(this.#placeOf(slot), scratch);
+    if (address === noBlock) return -1;
+    this.#place(slot, address, 0);
+    this.markChanged(slot);
+    return this.#arena.increment(address, 1) === elementsMax ? Infinity : this.#arena.lengthOf(address);
+  }
+
+  takePacked(key: Key): Uint8Array {
+    const slot = this.slots.find(key);
+    const content = this.#arena.contentOf(this.#placeOf(slot)).slice();
+    this.release(slot);
+    this.fill(slot, encodeValue([]));
+    this.markChanged(slot);
+    return content;
+  }
+
+  cool(rowCount: number): void {
+    this.#rowCount += rowCount;
+    if (++this.#batchCount < roundBatches && this.#rowCount < roundRows) return;
+    this.#batchCount = 0;
+    this.#rowCount = 0;
+    this.#young = this.#young.filter((young) => this.#staysYoung(young));
+    this.#round++;
+  }
+
+  protected fill(slot: number, encoded: Uint8Array): void {
+    scratch.length = 0;
+    scratch.bytes(encoded);
+    const address = this.#arena.add(scratch);
+    if (address === noBlock) this.#hold(slot, decodeValue<V>(encoded), always);
+    else this.#place(slot, address, 0);
+  }
+
+  protected toStore(slot: number): Stored {
+    const place = this.#placeOf(slot);
+    return this.#isObject(slot) ? this.#objects[place] : new Encoded(this.#arena.contentOf(place));
+  }
+
+  protected release(slot: number): void {
+    const place = this.#placeOf(slot);
+    if (!this.#isObject(slot)) {
+      this.#arena.free(place);
+      return;
+    }
+    this.#objects[place] = undefined;
+    // A young value's index is still listed, and is freed at the end of the round.
+    if (this.#usedRounds[place] === always) this.#freeIndexes.push(place);
+  }
+
+  #isObject(slot: number): boolean {
+    return (this.slots.marksAt(slot) & Mark.isObject) !== 0;
+  }
+
+  #placeOf(slot: number): number {
+    return this.slots.marksAt(slot) >>> markBits;
+  }
+
+  #place(slot: number, place: number, isObjectMark: number): void {
+    const kept = this.slots.marksAt(slot) & marksMask & ~Mark.isObject;
+    this.slots.setMarks(slot, (place << markBits) | kept | isObjectMark);
+  }
+
+  #hold(slot: number, value: V, usedRound: number): number {
+    const index = this.#freeIndexes.pop() ?? this.#objects.length;
+    this.#objects[index] = value;
+    this.#usedRounds[index] = usedRound;
+    this.#place(slot, index, Mark.isObject);
+    return index;
+  }
+
+  #holdYoung(slot: number, key: Key, value: V): void {
+    this.#young.push({ key, index: this.#hold(slot, value, this.#round), firstRound: this.#round });
+  }
+
+  #unpack(slot: number, key: Key): V {
+    const value = readValue(this.#arena.readerOf(this.#placeOf(slot))) as V;
+    const marks = this.slots.marksAt(slot);
+    this.release(slot);
+    this.slots.setMarks(slot, marks | Mark.wasUnpacked);
+    if (marks & Mark.wasUnpacked) this.#hold(slot, value, always);
+    else this.#holdYoung(slot, key, value);
+    return value;
+  }
+
+  #staysYoung({ key, index, firstRound }: Young): boolean {
+    const value = this.#objects[index];
+    if (value !== undefined) {
+      const isInUse = this.#usedRounds[index] === this.#round;
+      if (isInUse && this.#round - firstRound < youngRoundsMax) return true;
+      scratch.length = 0;
+      writeValue(scratch, value);
+      const address = isInUse ? noBlock : this.#arena.add(scratch);
+      if (address === noBlock) {
+        // The copy holds no view of the input.
+        this.#objects[index] = decodeValue<V>(scratch.view());
+        this.#usedRounds[index] = always;
+        return false;
+      }
+      this.#place(this.slots.find(key), address, 0);
+      this.#objects[index] = undefined;
+    }
+    this.#freeIndexes.push(index);
+    return false;
+  }
+}

@@ -1,0 +1,102 @@
+import type { Key } from '../../types/value.ts';
+import type { Stored } from '../state.ts';
+import type { LiveEntry } from '../tree/tree-reader.ts';
+import type { Delta } from './delta.ts';
+import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
+import { KeyMap } from './key-map.ts';
+import type { KeyedTable, TableOptions } from './table.ts';
+
+/** A key that came and went between two commits was never stored, and needs no write. The higher bits are a subclass's. */
+const Mark = { changed: 1, stored: 2 } as const;
+
+/** A table of one value for each key, which knows what has changed. A subclass says how the values are held. */
+export abstract class SlotTable<Held> implements KeyedTable {
+  readonly prefix: string;
+  protected readonly slots = new KeyMap<Held>();
+  protected readonly requireLoaded: (key: Key) => void;
+  readonly #tracksChanges: boolean;
+  #changedCount = 0;
+  /** Keys that are stored, and are no longer here. */
+  readonly #deleted = new Set<Key>();
+
+  constructor(options: TableOptions) {
+    this.prefix = options.prefix;
+    this.#tracksChanges = options.tracksChanges;
+    this.requireLoaded = options.requireLoaded;
+  }
+
+  get size(): number {
+    return this.slots.size;
+  }
+
+  get hasChanges(): boolean {
+    return this.#changedCount + this.#deleted.size > 0;
+  }
+
+  changed(key: Key): void {
+    const slot = this.#tracksChanges ? this.slots.find(key) : -1;
+    if (slot >= 0) this.markChanged(slot);
+  }
+
+  delete(key: Key): void {
+    const slot = this.slots.find(key);
+    if (slot < 0) {
+      this.requireLoaded(key);
+      return;
+    }
+    const marks = this.slots.marksAt(slot);
+    if (marks & Mark.changed) this.#changedCount--;
+    if (marks & Mark.stored) this.#deleted.add(this.slots.keyAt(slot));
+    this.release(slot);
+    this.slots.remove(slot);
+  }
+
+  clear(key: Key): void {
+    this.delete(key);
+  }
+
+  restore(entry: LiveEntry): void {
+    const { key } = parseKeyedEntryKey(entry.key);
+    if (this.#deleted.has(key)) return;
+    let slot = this.slots.find(key);
+    if (slot < 0) {
+      slot = this.slots.add(key);
+      this.fill(slot, entry.value);
+    }
+    this.slots.setMarks(slot, this.slots.marksAt(slot) | Mark.stored);
+  }
+
+  takeChanges(delta: Delta): void {
+    const { slots } = this;
+    for (let slot = 0; this.#changedCount > 0; slot++) {
+      const marks = slots.marksAt(slot);
+      if ((marks & Mark.changed) === 0) continue;
+      delta.put(keyedEntryKey(this.prefix, slots.keyAt(slot)), this.toStore(slot));
+      slots.setMarks(slot, (marks & ~Mark.changed) | Mark.stored);
+      this.#changedCount--;
+    }
+    for (const key of this.#deleted) delta.delete(keyedEntryKey(this.prefix, key));
+    this.#deleted.clear();
+  }
+
+  /** Gives a new slot its stored value. */
+  protected abstract fill(slot: number, encoded: Uint8Array): void;
+  protected abstract toStore(slot: number): Stored;
+  /** The slot is about to be removed. */
+  protected abstract release(slot: number): void;
+
+  /** The key is absent. */
+  protected addSlot(key: Key): number {
+    const slot = this.slots.add(key);
+    if (this.#deleted.size > 0 && this.#deleted.delete(key)) this.slots.setMarks(slot, Mark.stored);
+    return slot;
+  }
+
+  protected markChanged(slot: number): void {
+    if (!this.#tracksChanges) return;
+    const marks = this.slots.marksAt(slot);
+    if (marks & Mark.changed) return;
+    this.slots.setMarks(slot, marks | Mark.changed);
+    this.#changedCount++;
+  }
+}

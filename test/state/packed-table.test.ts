@@ -1,0 +1,77 @@
+import { expect, test } from 'vitest';
+import { decodeValue } from '../../engine/state/encoding/codec.ts';
+import { Delta, encodedRuns } from '../../engine/state/tables/delta.ts';
+import { PackedTable } from '../../engine/state/tables/packed-table.ts';
+import { Random } from '../../testing/simulation/random.ts';
+
+const newTable = () => new PackedTable({ prefix: 'prefix1', tracksChanges: true, requireLoaded() {} });
+const coolDown = (table) => [1, 2].map(() => table.cool(10_000));
+
+function commit(table, stored) {
+  const delta = new Delta();
+  table.takeChanges(delta);
+  for (const run of encodedRuns([delta], 1000)) {
+    for (const { key, value } of run) {
+      if (value === null) stored.delete(key);
+      else stored.set(key, Uint8Array.from(value));
+    }
+  }
+}
+
+test.each([1, 2, 3])('a packed table agrees with a Map, in memory and after a restart (seed %i)', (seed) => {
+  const random = new Random(seed);
+  const [expected, stored] = [new Map(), new Map()];
+  let table = newTable();
+  for (let step = 1; step <= 20_000; step++) {
+    const number = random.between(0, random.between(0, 600));
+    const key = number % 3 ? number : `the key 李 ${number}`;
+    const row = [step, 'é李'[step % 2].repeat(random.between(0, step % 500 === 0 ? 200_000 : 60))];
+    const action = random.between(0, 9);
+    if (action === 0) {
+      table.delete(key);
+      expected.delete(key);
+    } else if (action === 1) {
+      table.set(key, [row]);
+      expected.set(key, [row]);
+    } else if (action === 2) {
+      expect(table.get(key)).toEqual(expected.get(key));
+    } else if (expected.has(key)) {
+      if (table.appendPacked(key, row) < 0) table.get(key).push(row);
+      table.changed(key);
+      expected.get(key).push(row);
+    }
+    if (step % 5 === 0) table.cool(5);
+    if (step % 700 === 0) commit(table, stored);
+    if (step % 7000 === 0) {
+      table = newTable();
+      for (const [key, value] of stored) table.restore({ key, value });
+    }
+  }
+  expect(table.size).toBe(expected.size);
+  for (const [key, rows] of expected) expect(table.get(key)).toEqual(rows);
+});
+
+test('a value is packed once it is left alone, and stays an object when it is unpacked a second time', () => {
+  const table = newTable();
+  table.set(1, ['a']);
+  expect(table.appendPacked(1, 'b')).toBe(-1);
+  for (const isResident of [false, true]) {
+    coolDown(table);
+    expect(table.appendPacked(1, 'b')).toBeGreaterThan(0);
+    table.get(1);
+    expect(table.isResident(1)).toBe(isResident);
+  }
+  coolDown(table);
+  expect(table.appendPacked(1, 'c')).toBe(-1);
+  expect(table.get(1)).toEqual(['a', 'b', 'b']);
+});
+
+test('a packed array says when it can take no more, and is then taken whole', () => {
+  const table = newTable();
+  table.set(1, []);
+  coolDown(table);
+  const elements = [0];
+  while (table.appendPacked(1, elements.length - 1) < Infinity) elements.push(elements.length);
+  expect(decodeValue(table.takePacked(1))).toEqual(elements);
+  expect(table.get(1)).toEqual([]);
+});
