@@ -1,4 +1,4 @@
-import { seal, unseal } from './encoding/envelope.ts';
+import { seal, sealInPlace, unseal } from './encoding/envelope.ts';
 
 /** Points at an immutable blob. Its id starts with the epoch that it was written for. */
 export interface BlobRef {
@@ -39,11 +39,12 @@ export class BlobChanges {
   }
 
   add(content: Uint8Array): BlobRef {
-    const { epoch, token, compress } = this.#attempt;
-    const sealed = seal(content, compress);
-    const ref = { id: `${epoch}-${token}-${this.#count++}`, bytes: sealed.length };
-    this.#unwritten.push({ ref, sealed });
-    return ref;
+    return this.#addSealed(seal(content, this.#attempt.compress));
+  }
+
+  /** For content that comes after room for the envelope's header. */
+  addRoomy(roomy: Uint8Array): BlobRef {
+    return this.#addSealed(sealInPlace(roomy, this.#attempt.compress));
   }
 
   /** Stores what has been added since the last call, and gives that. */
@@ -51,6 +52,13 @@ export class BlobChanges {
     const blobs = this.#unwritten.splice(0);
     if (blobs.length > 0) await this.#attempt.store(blobs);
     return blobs.map(({ ref }) => ref);
+  }
+
+  #addSealed(sealed: Uint8Array): BlobRef {
+    const { epoch, token } = this.#attempt;
+    const ref = { id: `${epoch}-${token}-${this.#count++}`, bytes: sealed.length };
+    this.#unwritten.push({ ref, sealed });
+    return ref;
   }
 }
 

@@ -1,7 +1,7 @@
 import { invariant } from '../types/errors.ts';
 import type { BlobChanges, BlobReader } from './blobs.ts';
 import { OwnerState, type StateHome } from './owner-state.ts';
-import { Delta, encodedRuns } from './tables/delta.ts';
+import { encodedRuns } from './tables/delta.ts';
 import { isTimerEntry, parseTimerEntryKey, prefixLength } from './tables/entry-keys.ts';
 import type { Table } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
@@ -143,11 +143,7 @@ export class PartitionState implements StateHome {
     if (this.#inserted.length > 0) yield this.#inserted.splice(0).sort(byKey);
     const changed = [...this.#tables.values()].filter((table) => table.hasChanges);
     changed.sort((a, b) => (a.prefix < b.prefix ? -1 : 1));
-    const deltas = changed.map((table) => {
-      const delta = new Delta();
-      table.takeChanges(delta);
-      return delta;
-    });
+    const deltas = changed.map((table) => table.takeChanges());
     if (deltas.length > 0) yield* encodedRuns(deltas, runBytes);
   }
 

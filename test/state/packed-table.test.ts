@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
-import { Delta, encodedRuns } from '../../engine/state/tables/delta.ts';
+import { encodedRuns } from '../../engine/state/tables/delta.ts';
 import { PackedTable } from '../../engine/state/tables/packed-table.ts';
 import { Random } from '../../testing/simulation/random.ts';
 
@@ -8,9 +8,7 @@ const newTable = () => new PackedTable({ prefix: 'prefix1', tracksChanges: true,
 const coolDown = (table) => [1, 2].map(() => table.cool(10_000));
 
 function commit(table, stored) {
-  const delta = new Delta();
-  table.takeChanges(delta);
-  for (const run of encodedRuns([delta], 1000)) {
+  for (const run of encodedRuns([table.takeChanges()], 1000)) {
     for (const { key, value } of run) {
       if (value === null) stored.delete(key);
       else stored.set(key, Uint8Array.from(value));

@@ -31,11 +31,16 @@ function putVarint(buffer: Buffer, start: number, value: number): number {
 /** Appends to a buffer that grows. */
 export class ByteWriter {
   #buffer: Buffer;
+  /** Those of the buffer, which are slow to ask it for. */
+  #memory: ArrayBufferLike;
+  #memoryOffset: number;
   #view: DataView | undefined;
   length = 0;
 
   constructor(capacity = 256) {
     this.#buffer = Buffer.allocUnsafe(capacity);
+    this.#memory = this.#buffer.buffer;
+    this.#memoryOffset = this.#buffer.byteOffset;
   }
 
   byte(value: number): void {
@@ -99,8 +104,8 @@ export class ByteWriter {
   }
 
   /** A view of what was written. It stays valid for as long as `length` is not lowered. */
-  view(start = 0): Buffer {
-    return this.#buffer.subarray(start, this.length);
+  view(start = 0): Uint8Array {
+    return new Uint8Array(this.#memory, this.#memoryOffset + start, this.length - start);
   }
 
   /** Gives what was written as a string of bytes, and starts anew. */
@@ -113,13 +118,13 @@ export class ByteWriter {
   /** Copies what was written. Up to three bytes after it in the target may change. */
   copyTo(target: Uint8Array, targetView: DataView, at: number): void {
     const { length } = this;
-    this.#reserve(3);
-    this.#view ??= new DataView(this.#buffer.buffer, this.#buffer.byteOffset);
-    const view = this.#view;
     if (length > loopedBytesMax) {
-      target.set(new Uint8Array(view.buffer, view.byteOffset, length), at);
+      target.set(this.view(), at);
       return;
     }
+    this.#reserve(3);
+    this.#view ??= new DataView(this.#memory, this.#memoryOffset);
+    const view = this.#view;
     for (let i = 0; i < length; i += 4) targetView.setInt32(at + i, view.getInt32(i, true), true);
   }
 
@@ -145,6 +150,8 @@ export class ByteWriter {
     const larger = Buffer.allocUnsafe(Math.max(this.length + count, this.#buffer.length * 2));
     this.#buffer.copy(larger, 0, 0, this.length);
     this.#buffer = larger;
+    this.#memory = larger.buffer;
+    this.#memoryOffset = larger.byteOffset;
   }
 }
 

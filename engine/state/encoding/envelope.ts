@@ -10,7 +10,7 @@ export const formatVersion = 1;
 
 const magic = 0x46;
 const deflatedFlag = 1;
-const headerBytes = 7;
+export const headerBytes = 7;
 const deflateFromBytes = 256;
 
 function checksumOf(header: Uint8Array, body: Uint8Array): number {
@@ -25,13 +25,29 @@ function looksCompressed(content: Uint8Array): boolean {
   return content.length >= 1024 && seen.reduce((sum, one) => sum + one, 0) > 240;
 }
 
+function shouldDeflate(content: Uint8Array): boolean {
+  return content.length >= deflateFromBytes && !looksCompressed(content);
+}
+
+function withRoom(body: Uint8Array): Buffer {
+  return Buffer.concat([Buffer.alloc(headerBytes), body]);
+}
+
+function fillHeader(sealed: Buffer, flags: number): Buffer {
+  sealed.set([magic, formatVersion, flags]);
+  sealed.writeUInt32BE(checksumOf(sealed, sealed.subarray(headerBytes)), 3);
+  return sealed;
+}
+
 /** Compression costs CPU time and saves billed bytes, so a store that is not billed by the byte goes without. */
 export function seal(content: Uint8Array, compress = true): Uint8Array {
-  const deflated = compress && content.length >= deflateFromBytes && !looksCompressed(content);
-  const body = deflated ? deflateRawSync(content, { level: 1 }) : content;
-  const header = Buffer.from([magic, formatVersion, deflated ? deflatedFlag : 0, 0, 0, 0, 0]);
-  header.writeUInt32BE(checksumOf(header, body), 3);
-  return Buffer.concat([header, body]);
+  if (!compress || !shouldDeflate(content)) return fillHeader(withRoom(content), 0);
+  return fillHeader(withRoom(deflateRawSync(content, { level: 1 })), deflatedFlag);
+}
+
+/** The same for content that comes after `headerBytes` of room, which saves a copy. */
+export function sealInPlace(roomy: Uint8Array, compress: boolean): Uint8Array {
+  return compress ? seal(roomy.subarray(headerBytes)) : fillHeader(asBuffer(roomy), 0);
 }
 
 export function isIntact(sealed: Uint8Array): boolean {

@@ -26,6 +26,7 @@ function bytesOfClass(sizeClass: number): number {
 }
 
 interface Slab {
+  readonly memory: ArrayBufferLike;
   readonly bytes: Buffer;
   readonly view: DataView;
   readonly reader: ByteReader;
@@ -46,7 +47,7 @@ export class Arena {
   /** A view, which is good until the block changes. */
   contentOf(address: number): Uint8Array {
     const start = offsetOf(address) + headerBytes;
-    return new Uint8Array(this.#slabOf(address).view.buffer, start, this.lengthOf(address));
+    return new Uint8Array(this.#slabOf(address).memory, start, this.lengthOf(address));
   }
 
   /** It is good until the next is asked for. */
@@ -128,7 +129,7 @@ export class Arena {
     if (this.#slabs.length === slabCountMax) return false;
     const size = Math.min(slabBytesMax, slabBytesMin * 2 ** this.#slabs.length);
     const bytes = Buffer.allocUnsafeSlow(Math.max(size, neededBytes));
-    this.#slabs.push({ bytes, view: new DataView(bytes.buffer), reader: new ByteReader(bytes) });
+    this.#slabs.push({ memory: bytes.buffer, bytes, view: new DataView(bytes.buffer), reader: new ByteReader(bytes) });
     this.#usedOfLastSlab = 0;
     return true;
   }

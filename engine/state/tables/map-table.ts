@@ -2,7 +2,7 @@ import type { Key } from '../../types/value.ts';
 import { decodeValue } from '../encoding/codec.ts';
 import type { MapState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
-import type { Delta } from './delta.ts';
+import { type Delta, ListedDelta } from './delta.ts';
 import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
 import { type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
 
@@ -76,7 +76,8 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     this.#put(this.#maps.get(key) ?? this.#addMap(key), mapEntry, decodeValue<V>(stored.value));
   }
 
-  takeChanges(delta: Delta): void {
+  takeChanges(): Delta {
+    const delta = new ListedDelta();
     for (const [key, entries] of this.#wasStored ?? []) {
       const map = this.#maps.get(key);
       for (const [entry, wasStored] of entries) {
@@ -85,6 +86,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
       }
     }
     this.#wasStored?.clear();
+    return delta;
   }
 
   #addMap(key: Key): Map<Key, V> {

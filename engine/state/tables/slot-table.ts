@@ -1,7 +1,8 @@
 import type { Key } from '../../types/value.ts';
+import { hashKey } from '../encoding/key-hash.ts';
 import type { Stored } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
-import type { Delta } from './delta.ts';
+import { type Delta, deleted } from './delta.ts';
 import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
 import { KeyMap } from './key-map.ts';
 import type { KeyedTable, TableOptions } from './table.ts';
@@ -66,17 +67,27 @@ export abstract class SlotTable<Held> implements KeyedTable {
     this.slots.setMarks(slot, this.slots.marksAt(slot) | Mark.stored);
   }
 
-  takeChanges(delta: Delta): void {
-    const { slots } = this;
-    for (let slot = 0; this.#changedCount > 0; slot++) {
+  /** Keys and values are made in the order in which they are written, so that they are not all in memory at once. */
+  takeChanges(): Delta {
+    const { slots, prefix } = this;
+    const changed = new Int32Array(this.#changedCount);
+    for (let slot = 0, count = 0; count < changed.length; slot++) {
       const marks = slots.marksAt(slot);
       if ((marks & Mark.changed) === 0) continue;
-      delta.put(keyedEntryKey(this.prefix, slots.keyAt(slot)), this.toStore(slot));
       slots.setMarks(slot, (marks & ~Mark.changed) | Mark.stored);
-      this.#changedCount--;
+      changed[count++] = slot;
     }
-    for (const key of this.#deleted) delta.delete(keyedEntryKey(this.prefix, key));
+    const gone = [...this.#deleted];
+    this.#changedCount = 0;
     this.#deleted.clear();
+    const keyOf = (index: number) =>
+      index < changed.length ? slots.keyAt(changed[index]) : gone[index - changed.length];
+    return {
+      count: changed.length + gone.length,
+      leadAt: (index) => hashKey(keyOf(index)),
+      keyAt: (index) => keyedEntryKey(prefix, keyOf(index)),
+      valueAt: (index) => (index < changed.length ? this.toStore(changed[index]) : deleted),
+    };
   }
 
   /** Gives a new slot its stored value. */

@@ -12,7 +12,7 @@ export interface Table {
   /** Takes in a stored entry. */
   restore(entry: LiveEntry): void;
   /** Gives up what has changed since the last call. */
-  takeChanges(delta: Delta): void;
+  takeChanges(): Delta;
 }
 
 export interface KeyedTable extends Table {

@@ -1,6 +1,6 @@
 import type { Key } from '../../types/value.ts';
 import type { LiveEntry, TreeReader } from '../tree/tree-reader.ts';
-import type { Delta } from './delta.ts';
+import { type Delta, ListedDelta } from './delta.ts';
 import { keyedEntryKey, parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
 import { MinHeap } from './min-heap.ts';
 import { keyToKeep, type Table } from './table.ts';
@@ -100,7 +100,8 @@ export class TimerQueue implements Table {
     this.size++;
   }
 
-  takeChanges(delta: Delta): void {
+  takeChanges(): Delta {
+    const delta = new ListedDelta();
     // Deletions go first: a timer that fired and was set again must stay.
     for (const { timeMs, keys } of this.#fired) {
       const prefix = timePrefix(this.prefix, timeMs);
@@ -115,6 +116,7 @@ export class TimerQueue implements Table {
     }
     this.#fired = [];
     this.#withFresh?.clear();
+    return delta;
   }
 
   #bucketAt(timeMs: number): Bucket {

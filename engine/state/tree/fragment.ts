@@ -15,6 +15,12 @@ export function sizeOfEntry(entry: Entry): number {
   return entry.key.length + (entry.value?.length ?? 0) + 2;
 }
 
+export function sizeOfEntries(entries: readonly Entry[]): number {
+  let size = 0;
+  for (const entry of entries) size += sizeOfEntry(entry);
+  return size;
+}
+
 /** Merges two sorted lists. Where both have a key, the newer entry stays. */
 export function mergeEntries(older: readonly Entry[], newer: readonly Entry[]): readonly Entry[] {
   if (older.length === 0) return newer;
@@ -30,9 +36,14 @@ export function mergeEntries(older: readonly Entry[], newer: readonly Entry[]): 
   return merged;
 }
 
-/** Each entry is the key's length, the key, the value's length plus one (or 0 for a deletion), and the value. */
-export function encodeFragment(entries: readonly Entry[]): Uint8Array {
-  const out = new ByteWriter(entries.reduce((sum, entry) => sum + sizeOfEntry(entry), 16));
+/**
+ * Each entry is the key's length, the key, the value's length plus one (or 0 for a deletion), and the value.
+ * So many bytes of room come first.
+ */
+export function encodeFragment(entries: readonly Entry[], roomBytes = 0): Uint8Array {
+  // `sizeOfEntry` counts a byte for each length. With the rest of those, the buffer need not grow.
+  const out = new ByteWriter(roomBytes + sizeOfEntries(entries) + 2 * entries.length + 16);
+  out.length = roomBytes;
   for (const { key, value } of entries) {
     out.varint(key.length);
     out.latin1(key);
@@ -46,18 +57,11 @@ export function encodeFragment(entries: readonly Entry[]): Uint8Array {
 export class Fragment {
   readonly #bytes: Buffer;
   readonly #reader: ByteReader;
-  readonly #offsets: Uint32Array;
+  #foundOffsets: Uint32Array | undefined;
 
   constructor(bytes: Uint8Array) {
     this.#bytes = asBuffer(bytes);
     this.#reader = new ByteReader(this.#bytes);
-    const offsets: number[] = [];
-    while (!this.#reader.done) {
-      offsets.push(this.#reader.offset);
-      this.#skip(this.#reader.varint());
-      this.#skip(Math.max(0, this.#reader.varint() - 1));
-    }
-    this.#offsets = Uint32Array.from(offsets);
   }
 
   /** The entries with `from <= key < to`. */
@@ -71,6 +75,19 @@ export class Fragment {
 
   all(): Entry[] {
     return Array.from(this.#offsets, (_, index) => this.#entryAt(index));
+  }
+
+  /** Found on first use, since most fragments that are written are not read again. */
+  get #offsets(): Uint32Array {
+    if (this.#foundOffsets !== undefined) return this.#foundOffsets;
+    const offsets: number[] = [];
+    while (!this.#reader.done) {
+      offsets.push(this.#reader.offset);
+      this.#skip(this.#reader.varint());
+      this.#skip(Math.max(0, this.#reader.varint() - 1));
+    }
+    this.#foundOffsets = Uint32Array.from(offsets);
+    return this.#foundOffsets;
   }
 
   #skip(count: number): void {

@@ -1,7 +1,8 @@
 import { inRuns, mapConcurrently } from '../../types/concurrency.ts';
 import type { BlobChanges, BlobReader } from '../blobs.ts';
 import { encodeValue } from '../encoding/codec.ts';
-import { type Entry, encodeFragment, Fragment, mergeEntries, sizeOfEntry } from './fragment.ts';
+import { headerBytes } from '../encoding/envelope.ts';
+import { type Entry, encodeFragment, Fragment, mergeEntries, sizeOfEntries, sizeOfEntry } from './fragment.ts';
 import { emptyRange, type FragmentRef, type Range, type TreeShape } from './range.ts';
 import { readChildren, readFragments } from './tree-reader.ts';
 
@@ -20,11 +21,13 @@ function sum<T>(items: readonly T[], measure: (item: T) => number): number {
 }
 
 function countDeletes(entries: readonly Entry[]): number {
-  return sum(entries, (entry) => (entry.value === null ? 1 : 0));
+  let count = 0;
+  for (const { value } of entries) if (value === null) count++;
+  return count;
 }
 
 function bytesWith(range: Range, entries: readonly Entry[]): number {
-  return sum(range.fragments, (fragment) => fragment.size) + sum(entries, sizeOfEntry);
+  return sum(range.fragments, (fragment) => fragment.size) + sizeOfEntries(entries);
 }
 
 function hasManyDeletes(range: Range, entries: readonly Entry[]): boolean {
@@ -85,7 +88,7 @@ export class TreeWriter {
   #fragmentsToKeep({ fragments }: Range, entries: readonly Entry[], fragmentsMax: number): number {
     if (fragments.length < fragmentsMax) return fragments.length;
     let kept = fragmentsMax - 1;
-    let bytes = sum(entries, sizeOfEntry) + sum(fragments.slice(kept), (fragment) => fragment.size);
+    let bytes = sizeOfEntries(entries) + sum(fragments.slice(kept), (fragment) => fragment.size);
     while (kept > 0 && fragments[kept - 1].size <= 2 * bytes) bytes += fragments[--kept].size;
     return kept;
   }
@@ -113,7 +116,7 @@ export class TreeWriter {
 
   #paginate(entries: readonly Entry[]): Range[] {
     const live = entries.filter((entry) => entry.value !== null);
-    const bytes = sum(live, sizeOfEntry);
+    const bytes = sizeOfEntries(live);
     const pageCount = Math.max(1, Math.round(bytes / this.#shape.pageBytes));
     const size = pageCount === 1 ? Infinity : (bytes / pageCount) * 1.02;
     return inRuns(live, { size, sizeOf: sizeOfEntry }).map((page) => ({
@@ -136,8 +139,9 @@ export class TreeWriter {
   }
 
   #store(entries: readonly Entry[]): FragmentRef {
-    const content = encodeFragment(entries);
-    const ref = this.#changes.add(content);
+    const roomy = encodeFragment(entries, headerBytes);
+    const content = roomy.subarray(headerBytes);
+    const ref = this.#changes.addRoomy(roomy);
     this.#blobs.remember(ref, new Fragment(content), content.length);
     const deletes = countDeletes(entries);
     return { ...ref, size: content.length, deletes };
