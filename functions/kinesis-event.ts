@@ -1,5 +1,6 @@
 import type { KinesisStreamRecord } from 'aws-lambda';
 import type { StreamRecord } from '../engine/connectors/source.ts';
+import type { DirectBuffer } from '../engine/state/encoding/bytes.ts';
 
 /** The records' bytes lie in one buffer, which costs half as much as one each. */
 export function streamRecordsOf(delivered: readonly KinesisStreamRecord[]): StreamRecord[] {
@@ -9,7 +10,7 @@ export function streamRecordsOf(delivered: readonly KinesisStreamRecord[]): Stre
   let end = 0;
   return delivered.map(({ kinesis }) => {
     const start = end;
-    end += bytes.write(kinesis.data, start, 'base64');
+    end += (bytes as DirectBuffer).base64Write(kinesis.data, start);
     return {
       sequence: kinesis.sequenceNumber,
       data: new Uint8Array(buffer, start, end - start),

@@ -22,10 +22,13 @@ function valuesOfField(message: Uint8Array, wanted: number): Uint8Array[] {
   return values;
 }
 
+export function mayBeAggregate(data: Uint8Array): boolean {
+  return data[0] === magic[0] && data.length >= magic.length + digestBytes;
+}
+
 /** The records inside an aggregate, or undefined for a plain record. */
 export function unpackAggregate(data: Uint8Array): Uint8Array[] | undefined {
-  if (data[0] !== magic[0] || data.length < magic.length + digestBytes) return undefined;
-  if (!magic.every((byte, index) => data[index] === byte)) return undefined;
+  if (!mayBeAggregate(data) || !magic.every((byte, index) => data[index] === byte)) return undefined;
   const message = data.subarray(magic.length, -digestBytes);
   if (!createHash('md5').update(message).digest().equals(data.subarray(-digestBytes))) return undefined;
   return valuesOfField(message, payloadField).flatMap((record) => valuesOfField(record, payloadField));

@@ -4,12 +4,13 @@ import type { Value } from '../../types/value.ts';
 import { fillColumns, placedIn, splitColumns } from '../decoded-rows.ts';
 import { formatIo } from '../format-io.ts';
 import type { SourceRequest, StreamRecord } from '../source.ts';
-import { unpackAggregate } from './aggregates.ts';
+import { mayBeAggregate, unpackAggregate } from './aggregates.ts';
 import type { KinesisTable } from './definition.ts';
 
 export type RecordDecoder = (records: readonly StreamRecord[]) => Promise<Batch>;
 
-function unpack(records: readonly StreamRecord[]): StreamRecord[] {
+function unpack(records: readonly StreamRecord[]): readonly StreamRecord[] {
+  if (!records.some(({ data }) => mayBeAggregate(data))) return records;
   const unpacked: StreamRecord[] = [];
   for (const record of records) {
     const inner = unpackAggregate(record.data);

@@ -1,6 +1,7 @@
 import { realServices } from '../../connectors/real-services.ts';
 import type { Cutter, FileBatch } from '../../connectors/source.ts';
 import type { DecodeListener, FilePosition } from '../../formats/format.ts';
+import { Fold } from '../../operators/aggregate/fold.ts';
 import type { JobRecord } from '../../runtime/checkpoint/job-record.ts';
 import { Connections } from '../../runtime/connections.ts';
 import { contextOf } from '../../runtime/dataflow/build.ts';
@@ -14,7 +15,6 @@ import { FreshetError, invariant } from '../../types/errors.ts';
 import { startOfTime } from '../../types/value.ts';
 import type { Block, BlockStep, BlockTask, Delivery, UnreadRecord } from './block.ts';
 import { type Handover, handoversOf, nodeIdsOf, type Share } from './division.ts';
-import { Fold } from './fold.ts';
 import { FrameWriter } from './frames.ts';
 
 const accumulatorsPerFrame = 512;

@@ -7,7 +7,8 @@ const lowRange = 2 ** lowBits;
 const beyondLatin1 = /[\u0100-\uffff]/;
 
 /** What `write` and `toString` call, once they have looked at their arguments. */
-interface Latin1Buffer extends Buffer {
+export interface DirectBuffer extends Buffer {
+  base64Write(text: string, at: number): number;
   latin1Write(text: string, at: number): number;
   latin1Slice(start: number, end: number): string;
 }
@@ -80,7 +81,7 @@ export class ByteWriter {
   /** Writes a string whose every character is one byte. */
   latin1(text: string): void {
     this.#reserve(text.length);
-    if (text.length > shortLength) (this.#buffer as Latin1Buffer).latin1Write(text, this.length);
+    if (text.length > shortLength) (this.#buffer as DirectBuffer).latin1Write(text, this.length);
     else this.#putShort(text);
     this.length += text.length;
   }
@@ -90,7 +91,7 @@ export class ByteWriter {
     this.#reserve(text.length);
     if (text.length > shortLength) {
       if (beyondLatin1.test(text)) return false;
-      (this.#buffer as Latin1Buffer).latin1Write(text, this.length);
+      (this.#buffer as DirectBuffer).latin1Write(text, this.length);
     } else if (this.#putShort(text) > 0xff) {
       return false;
     }
@@ -110,7 +111,7 @@ export class ByteWriter {
 
   /** Gives what was written as a string of bytes, and starts anew. */
   takeLatin1(): string {
-    const text = (this.#buffer as Latin1Buffer).latin1Slice(0, this.length);
+    const text = (this.#buffer as DirectBuffer).latin1Slice(0, this.length);
     this.length = 0;
     return text;
   }
@@ -195,7 +196,7 @@ export class ByteReader {
   text(encoding: 'latin1' | 'utf16le', byteCount: number): string {
     this.offset += byteCount;
     const start = this.offset - byteCount;
-    if (encoding === 'latin1') return (this.#buffer as Latin1Buffer).latin1Slice(start, this.offset);
+    if (encoding === 'latin1') return (this.#buffer as DirectBuffer).latin1Slice(start, this.offset);
     return this.#buffer.toString(encoding, start, this.offset);
   }
 }

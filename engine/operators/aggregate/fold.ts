@@ -1,12 +1,12 @@
 import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
-import { aggregatorOf } from '../../operators/aggregate/aggregation.ts';
-import { ScratchTally } from '../../operators/aggregate/tallies.ts';
-import { type OperatorContext, rejectRow } from '../../operators/operator.ts';
-import type { PartialAggregateSpec } from '../../operators/specs.ts';
-import { WindowClock } from '../../operators/window/clock.ts';
-import { WindowGrid } from '../../operators/window/grid.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
+import { type OperatorContext, rejectRow } from '../operator.ts';
+import type { PartialAggregateSpec } from '../specs.ts';
+import { WindowClock } from '../window/clock.ts';
+import { WindowGrid } from '../window/grid.ts';
+import { aggregatorOf } from './aggregation.ts';
 import { GroupNumbers, SpeltKeys } from './groups.ts';
+import { ScratchTally } from './tallies.ts';
 
 /** The accumulators of one slice of time. */
 class Slice {
@@ -19,6 +19,8 @@ class Slice {
   readonly accumulators: (Accumulator | null)[] = [null];
   readonly firstRowNumbers: number[] = [0];
   count = 0;
+  /** False once a group's first row has been rejected, so that its number says nothing of its order. */
+  isInOrder = true;
 
   constructor(timeMs: number, dueMs: number) {
     this.timeMs = timeMs;
@@ -27,6 +29,7 @@ class Slice {
 }
 
 function inOrderOfFirstRows(slices: readonly Slice[]): Row[] {
+  if (slices.length === 1 && slices[0].isInOrder) return slices[0].accumulators.filter((one) => one !== null) as Row[];
   const numbered: { accumulator: Accumulator; number: number }[] = [];
   for (const { accumulators, firstRowNumbers } of slices) {
     for (let group = 0; group < accumulators.length; group++) {
@@ -38,7 +41,7 @@ function inOrderOfFirstRows(slices: readonly Slice[]): Row[] {
 }
 
 /**
- * Folds a block's rows into one accumulator for each key and slice. A slice is given up ahead of the first watermark
+ * Folds rows into one accumulator for each key and slice. A slice is given up ahead of the first watermark
  * that could close a window over it, so the aggregate finds each row on time or late just as it would the row itself.
  */
 export class Fold {
@@ -140,6 +143,7 @@ export class Fold {
         slice.count++;
         this.heldCount++;
       } catch (error) {
+        slice.isInOrder = false;
         rejectRow(this.#context, row, error);
       }
     }

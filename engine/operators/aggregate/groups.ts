@@ -6,7 +6,7 @@ import type { Key, Row, Value } from '../../types/value.ts';
 /** The first word of a value. That of most strings is its length. */
 const Mark = { null: -1, double: -2, integer: -3, wideText: -4, other: -5 } as const;
 
-/** Differs between threads, so that no input can be made to collide. */
+/** Differs between processes, so that no input can be made to collide. */
 const seed = (Math.random() * 2 ** 30) | 0;
 const double = new Float64Array(1);
 const halvesOfDouble = new Int32Array(double.buffer);
