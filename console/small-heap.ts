@@ -11,7 +11,7 @@ export function keepSmallHeapSmall(): void {
     const old = v8.getHeapSpaceStatistics().find((space) => space.space_name === 'old_space');
     const isSmall = old !== undefined && old.space_used_size + v8.getHeapStatistics().external_memory < smallHeapBytes;
     // With 0, V8 chooses for itself again.
-    v8.setFlagsFromString(`--heap-growing-percent=${isSmall ? 50 : 0}`);
+    v8.setFlagsFromString(`--heap-growing-percent=${isSmall ? 30 : 0}`);
     if (!isSmall) clearInterval(timer);
   }, lookIntervalMs).unref();
 }
