@@ -43,13 +43,14 @@ export class BatchBuilder {
   }
 
   insert(row: Row): void {
-    this.#rows.push(row);
+    // A new array holds small integers at first. Once that has surprised V8, it no longer compiles `push` in line.
+    this.#rows[this.#rows.length] = row;
     this.#kinds?.push(RowKind.insert);
   }
 
   add(kind: RowKind, row: Row): void {
     if (kind !== RowKind.insert && this.#kinds === null) this.#kinds = this.#rows.map(() => RowKind.insert);
-    this.#rows.push(row);
+    this.#rows[this.#rows.length] = row;
     this.#kinds?.push(kind);
   }
 

@@ -29,14 +29,18 @@ let objectCount = 0;
 
 function actionFor(type: DataType): KeyAction {
   const limit = integerLimits[type.kind];
-  if (limit !== undefined) return { kind: layout.exactKind, argument: 0, limit };
+  if (limit !== undefined) return { kind: layout.integerKind, argument: Math.min(8, String(limit).length - 1), limit };
   if (isString(type)) return { kind: layout.stringKind };
   switch (type.kind) {
     case 'DECIMAL':
-      return { kind: layout.exactKind, argument: type.scale, limit: Number('9'.repeat(Math.min(type.precision, 15))) };
+      return {
+        kind: layout.fractionKind,
+        argument: type.scale,
+        limit: Number('9'.repeat(Math.min(type.precision, 15))),
+      };
     case 'FLOAT':
     case 'DOUBLE':
-      return { kind: layout.doubleKind, argument: -1 };
+      return { kind: layout.fractionKind, argument: -1 };
     case 'BOOLEAN':
       return { kind: layout.booleanKind };
     case 'DATE':

@@ -169,6 +169,11 @@ export class RowList {
 
   /** The list is not empty. */
   shift(): Row {
+    if (this.#paged === undefined && this.#last.length === 1) {
+      const only = this.#last[0];
+      this.clear();
+      return only;
+    }
     const row = this.#page(0).shift() as Row;
     this.#changed(0);
     return row;

@@ -28,6 +28,8 @@ export class TimerQueue implements Table {
   readonly #times = new MinHeap();
   readonly #withFresh: Set<Bucket> | null;
   #fired: DueTimers[] = [];
+  /** Where the last timer went, and so most likely the next. */
+  #recent: Bucket | undefined;
   /** Where the stored timers that have not been read start. */
   #unread: { timeMs: number; from: string } | null = null;
 
@@ -51,8 +53,9 @@ export class TimerQueue implements Table {
   }
 
   set(key: Key, timeMs: number): void {
-    const bucket = this.#bucketAt(timeMs);
-    bucket.fresh.push(keyToKeep(key));
+    const bucket = this.#recent?.timeMs === timeMs ? this.#recent : this.#bucketAt(timeMs);
+    this.#recent = bucket;
+    bucket.fresh[bucket.fresh.length] = keyToKeep(key);
     this.size++;
     this.#withFresh?.add(bucket);
   }
@@ -62,13 +65,16 @@ export class TimerQueue implements Table {
     const bucket = this.#bucketAt(this.#times.lowest);
     const { timeMs, stored, fresh } = bucket;
     const wereStored = stored.length > 0;
-    const keys = (wereStored ? stored : fresh).splice(0, count);
+    const due = wereStored ? stored : fresh;
+    const takesAll = stored.length + fresh.length === due.length && due.length <= count;
+    const keys = takesAll ? due : due.splice(0, count);
     if (wereStored) this.#fired.push({ timeMs, keys });
     this.size -= keys.length;
-    if (stored.length === 0 && fresh.length === 0) {
+    if (takesAll) {
       this.#buckets.delete(timeMs);
       this.#withFresh?.delete(bucket);
       this.#times.removeLowest();
+      this.#recent = undefined;
     }
     return { timeMs, keys };
   }

@@ -17,15 +17,17 @@ export const deferredTag = 3;
 export const giveUpKind = 0;
 /** The argument is 0, or the id under which an object's keys are learnt, which makes passing it quicker. */
 export const unreadKind = 1;
-export const deferredKind = 2;
-export const stringKind = 3;
-/** An integer or an unscaled decimal. The argument is its scale, and the limit its largest size. */
-export const exactKind = 4;
-export const doubleKind = 5;
-export const booleanKind = 6;
-export const dateKind = 7;
-export const timestampKind = 8;
-export const instantKind = 9;
+// The kernel relies on the order of those from here on.
+export const stringKind = 2;
+/** The argument is how many digits are sure to fit, up to eight, and the limit its largest size. */
+export const integerKind = 3;
+/** The argument is a decimal's scale, or -1 for a double, and the limit a decimal's largest size unscaled. */
+export const fractionKind = 4;
+export const timestampKind = 5;
+export const instantKind = 6;
+export const booleanKind = 7;
+export const dateKind = 8;
+export const deferredKind = 9;
 /** The argument is the object's id, and the limit the least that the weights of its keys must add up to. */
 export const objectKind = 10;
 

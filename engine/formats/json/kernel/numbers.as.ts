@@ -1,5 +1,5 @@
 // Reads the usual spellings of numbers into a cell. `failed` never means that the input is bad, only that it is unusual.
-import { byteAt, DOT, digitCount, failed, MINUS, ZERO } from './tokens.as';
+import { byteAt, CLOSE_BRACE, COMMA, DOT, digitCount, failed, MINUS, ZERO } from './tokens.as';
 
 /** A double holds every integer of this many digits. */
 const exactDigitsMax = 15;
@@ -12,15 +12,27 @@ function powerOfTen(exponent: i32): f64 {
 }
 
 /** One to eight digits. Neighbours merge into pairs, pairs into fours and those into one, with no branch. */
-function fewDigits(at: usize, count: i32): f64 {
+function fewDigits(at: usize, count: i32): i32 {
   let word = (load<u64>(at) << (64 - 8 * count)) & (u64(0x0f0f0f0f) * 0x100000001);
   word = ((word * (10 * 0x100 + 1)) >> 8) & (u64(0x00ff00ff) * 0x100000001);
   word = ((word * (100 * 0x10000 + 1)) >> 16) & (u64(0x0000ffff) * 0x100000001);
-  return f64(i32((word * (10_000 * u64(0x100000000) + 1)) >> 32));
+  return i32((word * (10_000 * u64(0x100000000) + 1)) >> 32);
 }
 
 function digitsValue(at: usize, count: i32): f64 {
-  return count <= 8 ? fewDigits(at, count) : fewDigits(at, count - 8) * 1e8 + fewDigits(at + count - 8, 8);
+  if (count <= 8) return f64(fewDigits(at, count));
+  return f64(fewDigits(at, count - 8)) * 1e8 + f64(fewDigits(at + count - 8, 8));
+}
+
+/** The commonest number: whole, not negative, of up to eight digits, and straight before a comma or closing brace. */
+export function readCount(start: usize, cell: usize, digitsMax: i32): usize {
+  const count = digitCount(start);
+  if (u32(count - 1) >= u32(digitsMax)) return failed;
+  if (byteAt(start) === ZERO && count > 1) return failed;
+  store<f64>(cell, f64(fewDigits(start, count)));
+  const end = start + count;
+  if (byteAt(end) === COMMA) return end;
+  return byteAt(end) === CLOSE_BRACE ? end : failed;
 }
 
 /**

@@ -2,7 +2,7 @@
 // It never reports an error. It stops, and the general path reads the record.
 import { findKey, forgetKeys, isShortKeyAt, Key, noKey, recordKey } from './keys.as';
 import * as layout from './layout';
-import { readNumber } from './numbers.as';
+import { readCount, readNumber } from './numbers.as';
 import { readDate, readTimestamp } from './times.as';
 import {
   byteAt,
@@ -60,8 +60,13 @@ function readUsual(start: usize, cells: usize, key: Key): usize {
     if (byteAt(end) !== QUOTE) return failed;
     return end + 1;
   }
-  if (u32(kind - layout.exactKind) < 2) return readNumber(start, cell, key.argument, key.limit);
-  if (u32(kind - layout.timestampKind) < 2) return readTimestamp(start, cell, key, kind === layout.instantKind);
+  if (kind === layout.integerKind) {
+    const end = readCount(start, cell, key.argument);
+    if (end !== failed) return end;
+  }
+  if (kind <= layout.fractionKind)
+    return readNumber(start, cell, kind === layout.integerKind ? 0 : key.argument, key.limit);
+  if (kind <= layout.instantKind) return readTimestamp(start, cell, key, kind === layout.instantKind);
   if (kind === layout.objectKind) return readObject(start, cells, key);
   if (kind === layout.booleanKind) return readBoolean(start, cell);
   return kind === layout.dateKind ? readDate(start, cell) : failed;
@@ -125,7 +130,7 @@ function readObject(start: usize, cells: usize, parent: Key): usize {
   }
   if (at === start && byteAt(at++) !== OPEN_BRACE) return failed;
   at = passBlanks(at);
-  if (byteAt(at) !== CLOSE_BRACE || weight < i32(parent.limit)) return failed;
+  if (byteAt(at) !== CLOSE_BRACE || f64(weight) < parent.limit) return failed;
   return at + 1;
 }
 

@@ -3,6 +3,8 @@ import { dayNumber } from './host.as';
 import { Key } from './keys.as';
 import { byteAt, COLON, DOT, failed, isDigit, MINUS, QUOTE, ZERO } from './tokens.as';
 
+const ZULU = 90;
+
 /** A large number if they are not two digits. */
 function twoDigits(at: usize): i32 {
   return isDigit(byteAt(at)) && isDigit(byteAt(at + 1)) ? (byteAt(at) - ZERO) * 10 + byteAt(at + 1) - ZERO : 10_000;
@@ -35,10 +37,34 @@ function learnMinute(at: usize, key: Key): bool {
   return true;
 }
 
+function digitOf(word: u64, index: i32): i32 {
+  return i32(word >> (8 * index)) & 15;
+}
+
+/** The milliseconds of `:ss.SSS`, read as one word, or -1. */
+function usualMsAt(at: usize): i32 {
+  // This leaves each digit's value, and zero for the colon and the point.
+  const word = load<u64>(at) ^ ((u64(0x00303030) << 32) | 0x2e30303a);
+  // Adding this sets the high bit of each byte that is above its limit.
+  const excess = (word + ((u64(0x00767676) << 32) | 0x7f767a7f)) | word;
+  if ((excess & ((u64(0x00808080) << 32) | 0x80808080)) !== 0) return -1;
+  const second = digitOf(word, 1) * 10 + digitOf(word, 2);
+  return second * 1000 + digitOf(word, 4) * 100 + digitOf(word, 5) * 10 + digitOf(word, 6);
+}
+
 /** A date, a space or T, HH:mm:ss and any fraction. An instant ends in Z or an offset such as +01:00. */
 export function readTimestamp(start: usize, cell: usize, key: Key, isInstant: bool): usize {
   if (byteAt(start) !== QUOTE) return failed;
   if (v128.any_true(v128.xor(v128.load(start + 1), key.lastMinute)) && !learnMinute(start + 1, key)) return failed;
+  const usualMs = usualMsAt(start + 17);
+  if (usualMs >= 0) {
+    store<f64>(cell, key.lastMinuteMs + f64(usualMs));
+    if (isInstant) {
+      if (load<u16>(start + 24) === ((QUOTE << 8) | ZULU)) return start + 26;
+    } else if (byteAt(start + 24) === QUOTE) {
+      return start + 25;
+    }
+  }
   const second = twoDigits(start + 18);
   if (second > 59 || byteAt(start + 17) !== COLON) return failed;
   let ms = second * 1000;
@@ -50,7 +76,7 @@ export function readTimestamp(start: usize, cell: usize, key: Key, isInstant: bo
     if (isDigit(byteAt(at))) ms += byteAt(at++) - ZERO;
     while (isDigit(byteAt(at)) && at < start + 30) at++;
   }
-  if (isInstant && byteAt(at) === 90) {
+  if (isInstant && byteAt(at) === ZULU) {
     at++;
   } else if (isInstant) {
     const hours = twoDigits(at + 1);
