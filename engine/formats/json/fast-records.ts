@@ -1,13 +1,14 @@
 // The fast path. The kernel scans a run of records onto its tape, and a generated loop makes rows of that.
 import { SourceBuilder } from '../../expr/source-builder.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
+import { holdsNanos, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';
 import type { DecodeOutput } from '../decode-output.ts';
 import type { Selection } from '../selection.ts';
 import type { Chunk } from '../text/chunk.ts';
 import type { ConversionContext } from './convert.ts';
 import { type FastReader, valueReader } from './fast-values.ts';
-import type { JsonScanner } from './json-scanner.ts';
+import { type JsonScanner, QUOTE } from './json-scanner.ts';
 import { Kernel } from './kernel/kernel.ts';
 import * as layout from './kernel/layout.ts';
 import { type Cell, RecordPlan } from './scan-plan.ts';
@@ -37,10 +38,19 @@ function openKernel(): Kernel | null {
   }
 }
 
+/** A string with escapes or beyond ASCII, which the kernel has found to be well formed. */
+function unusualString({ bytes }: Chunk, start: number, end: number): string | undefined {
+  const text = bytes.toString('utf8', start, end);
+  if (text.includes('\ufffd')) return undefined;
+  return text.includes('\\') ? JSON.parse(text) : text.slice(1, -1);
+}
+
 /** It is compiled when first needed, which for most columns is never. */
 function deferredReader(type: DataType, context: ConversionContext) {
   let read: FastReader | undefined;
+  const takesString = isString(type);
   return ({ chunk, scanner }: FastInput, start: number, end: number): Value | undefined => {
+    if (takesString && chunk.bytes[start] === QUOTE) return unusualString(chunk, start, end);
     read ??= valueReader(type, context);
     scanner.load(chunk);
     scanner.at = start;
@@ -53,6 +63,7 @@ function readyCode({ offset, kind, type }: Cell): string {
   const number = `doubles[(at >> 1) + ${offset / 8}]`;
   if (kind === layout.stringKind) return `text.slice(integers[at + ${offset / 4}], integers[at + ${offset / 4 + 1}])`;
   if (kind === layout.booleanKind) return `${number} === 1`;
+  if (holdsNanos(type)) return `BigInt(${number}) * 1000000n + BigInt(integers[at + ${offset / 4 + 3}])`;
   return type.kind === 'FLOAT' ? `Math.fround(${number})` : number;
 }
 
@@ -62,31 +73,46 @@ function placeValue(selection: Selection, value: string, slots: string[]): void 
   for (const [index, field] of selection.fields) placeValue(field, `(${value}?.[${index}] ?? null)`, slots);
 }
 
-function rowMaker(kernel: Kernel, plan: RecordPlan, width: number, context: ConversionContext): RowMaker {
-  const code = new SourceBuilder();
+/** The statements that read the cells of the record at `at`, and then the expression for a row of them. */
+function rowCode(code: SourceBuilder, cells: readonly Cell[], width: number, context: ConversionContext) {
   const slots = Array<string>(width).fill('null');
-  const reads = plan.cells.map((cell) => {
+  const reads = cells.map((cell): string => {
     const value = code.name('v');
     const word = cell.offset / 4;
+    const tag = `integers[at + ${word + 2}]`;
     placeValue(cell.selection, value, slots);
+    if (cell.parts) {
+      const inner = rowCode(code, cell.parts, cell.parts.length, context);
+      return `let ${value} = null; if (${tag} === ${layout.readyTag}) { ${inner.reads} ${value} = ${inner.row}; }`;
+    }
+    const readDeferred = code.constant(deferredReader(cell.type, context));
     return `let ${value} = null;
-      if (integers[at + ${word + 2}] === ${layout.readyTag}) {
+      if (${tag} === ${layout.readyTag}) {
         ${value} = ${readyCode(cell)};
-      } else if (integers[at + ${word + 2}] === ${layout.deferredTag}) {
-        ${value} = ${code.constant(deferredReader(cell.type, context))}(input, integers[at + ${word}], integers[at + ${word + 1}]);
+      } else if (${tag} === ${layout.deferredTag}) {
+        ${value} = ${readDeferred}(input, integers[at + ${word}], integers[at + ${word + 1}]);
         if (${value} === undefined) return index;
       }`;
   });
-  const cutsStrings = plan.cells.some(({ kind }) => kind === layout.stringKind);
+  return { reads: reads.join('\n'), row: `[${slots.join(', ')}]` };
+}
+
+function cutsStrings(cells: readonly Cell[]): boolean {
+  return cells.some(({ kind, parts = [] }) => kind === layout.stringKind || cutsStrings(parts));
+}
+
+function rowMaker(kernel: Kernel, plan: RecordPlan, width: number, context: ConversionContext): RowMaker {
+  const code = new SourceBuilder();
+  const { reads, row } = rowCode(code, plan.cells, width, context);
   return code.build(
     'input, first, count',
     `const { integers, doubles } = ${code.constant(kernel)};
     const { rows } = input.output;
-    ${cutsStrings ? 'const { text } = input.chunk;' : ''}
+    ${cutsStrings(plan.cells) ? 'const { text } = input.chunk;' : ''}
     for (let index = first; index < count; index++) {
       const at = index * ${plan.recordBytes / 4};
-      ${reads.join('\n')}
-      rows.insert([${slots.join(', ')}]);
+      ${reads}
+      rows.insert(${row});
     }
     return count;`,
   );

@@ -1,6 +1,6 @@
 import type { DataType, Field } from '../../types/data-type.ts';
-import { holdsNanos, isString } from '../../types/kinds.ts';
-import { type Selection, selectionOf } from '../selection.ts';
+import { isString } from '../../types/kinds.ts';
+import { type Selection, selectAll } from '../selection.ts';
 import type { KeyAction, ScanPlan } from './kernel/kernel.ts';
 import * as layout from './kernel/layout.ts';
 
@@ -10,6 +10,8 @@ export interface Cell {
   readonly kind: number;
   readonly type: DataType;
   readonly selection: Selection;
+  /** For a ROW that is read whole: its fields' cells, each selected into the slot of its own position. */
+  readonly parts?: readonly Cell[];
 }
 
 interface PlannedObject {
@@ -46,9 +48,9 @@ function actionFor(type: DataType): KeyAction {
     case 'DATE':
       return { kind: layout.dateKind };
     case 'TIMESTAMP':
-      return { kind: holdsNanos(type) ? layout.deferredKind : layout.timestampKind };
+      return { kind: layout.timestampKind };
     case 'TIMESTAMP_LTZ':
-      return { kind: holdsNanos(type) ? layout.deferredKind : layout.instantKind };
+      return { kind: layout.instantKind };
     default:
       return { kind: layout.deferredKind };
   }
@@ -65,7 +67,7 @@ export class RecordPlan implements ScanPlan {
 
   constructor(fields: readonly Field[], selection: Selection, failsOnMissingField: boolean) {
     this.#failsOnMissingField = failsOnMissingField;
-    this.object = this.#addObject(fields, selection);
+    this.object = this.#addObject(fields, selection, this.cells);
     // The general path gives a notice when no key of a record is a column's.
     this.weightMin = Math.max(1, this.#requiredOf(selection));
   }
@@ -80,11 +82,11 @@ export class RecordPlan implements ScanPlan {
     return { kind: lowerCaseNames.has(name.toLowerCase()) ? layout.giveUpKind : layout.unreadKind };
   }
 
-  #addObject(fields: readonly Field[], selection: Selection): number {
+  #addObject(fields: readonly Field[], selection: Selection, cells: Cell[]): number {
     const actions = new Map<string, KeyAction>();
     for (const [index, { name, type }] of fields.entries()) {
       const selected = selection.fields.get(index);
-      const action = selected ? this.#addCell(type, selected) : this.#unread(type);
+      const action = selected ? this.#addCell(type, selected, cells) : this.#unread(type);
       const weight = selected || this.#requiredOf(selection) === 0 ? 1 : 0;
       actions.set(JSON.stringify(name), { ...action, weight });
     }
@@ -94,19 +96,23 @@ export class RecordPlan implements ScanPlan {
   }
 
   #unread(type: DataType): KeyAction {
-    return { kind: layout.unreadKind, argument: type.kind === 'ROW' ? this.#addObject([], selectionOf([])) : 0 };
+    return { kind: layout.unreadKind, argument: type.kind === 'ROW' ? this.#addObject([], selectAll(0), []) : 0 };
   }
 
-  #addCell(type: DataType, selection: Selection): KeyAction {
+  #addCell(type: DataType, selection: Selection, cells: Cell[]): KeyAction {
     const cellOffset = this.recordBytes;
     this.recordBytes += layout.cellBytes;
-    if (type.kind === 'ROW' && selection.slots.length === 0) {
-      const argument = this.#addObject(type.fields, selection);
-      return { kind: layout.objectKind, cellOffset, argument, limit: this.#requiredOf(selection) };
+    if (type.kind !== 'ROW') {
+      const action = actionFor(type);
+      cells.push({ offset: cellOffset, kind: action.kind, type, selection });
+      return { ...action, cellOffset };
     }
-    const action = actionFor(type);
-    this.cells.push({ offset: cellOffset, kind: action.kind, type, selection });
-    return { ...action, cellOffset };
+    const isWhole = selection.slots.length > 0;
+    const parts = isWhole ? [] : cells;
+    const inner = isWhole ? selectAll(type.fields.length) : selection;
+    const argument = this.#addObject(type.fields, inner, parts);
+    if (isWhole) cells.push({ offset: cellOffset, kind: layout.objectKind, type, selection, parts });
+    return { kind: layout.objectKind, cellOffset, argument, limit: this.#requiredOf(inner) };
   }
 
   /** How many keys must be there. If any must, only they have weight. */

@@ -2,7 +2,8 @@
 
 // The kernel writes a tape: for each record a header, and then a cell for each value that is read.
 //   header  where the record starts (i32), and the lines passed before it (i32)
-//   cell    a number (f64) or where a text starts and ends (two i32), and then its tag (i32)
+//   cell    a number (f64) or where a text starts and ends (two i32), its tag (i32), and for a timestamp
+//           the nanoseconds past its millisecond (i32)
 export const cellBytes = 16;
 export const tapeBytes = 65_536;
 

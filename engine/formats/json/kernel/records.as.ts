@@ -79,7 +79,7 @@ function readValue(start: usize, cells: usize, key: Key): usize {
   store<i32>(cell, layout.readyTag, tagOffset);
   const end = readUsual(start, cells, key);
   if (end !== failed) return end;
-  if (key.kind === layout.objectKind) return load<i32>(start) === nullWord ? start + 4 : failed;
+  if (key.kind === layout.objectKind && load<i32>(start) !== nullWord) return failed;
   return readUnusual(start, cell);
 }
 

@@ -4,6 +4,7 @@ import { Key } from './keys.as';
 import { byteAt, COLON, DOT, failed, isDigit, MINUS, QUOTE, ZERO } from './tokens.as';
 
 const ZULU = 90;
+const nanosOffset = 12;
 
 /** A large number if they are not two digits. */
 function twoDigits(at: usize): i32 {
@@ -56,6 +57,7 @@ function usualMsAt(at: usize): i32 {
 export function readTimestamp(start: usize, cell: usize, key: Key, isInstant: bool): usize {
   if (byteAt(start) !== QUOTE) return failed;
   if (v128.any_true(v128.xor(v128.load(start + 1), key.lastMinute)) && !learnMinute(start + 1, key)) return failed;
+  store<i32>(cell, 0, nanosOffset);
   const usualMs = usualMsAt(start + 17);
   if (usualMs >= 0) {
     store<f64>(cell, key.lastMinuteMs + f64(usualMs));
@@ -74,7 +76,9 @@ export function readTimestamp(start: usize, cell: usize, key: Key, isInstant: bo
     ms += 100 * (byteAt(at++) - ZERO);
     if (isDigit(byteAt(at))) ms += 10 * (byteAt(at++) - ZERO);
     if (isDigit(byteAt(at))) ms += byteAt(at++) - ZERO;
-    while (isDigit(byteAt(at)) && at < start + 30) at++;
+    let nanos = 0;
+    for (let unit = 100_000; unit > 0 && isDigit(byteAt(at)); unit /= 10) nanos += unit * (byteAt(at++) - ZERO);
+    store<i32>(cell, nanos, nanosOffset);
   }
   if (isInstant && byteAt(at) === ZULU) {
     at++;
