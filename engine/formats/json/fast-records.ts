@@ -61,7 +61,7 @@ function deferredReader(type: DataType, context: ConversionContext) {
 
 function readyCode({ offset, kind, type }: Cell): string {
   const number = `doubles[(at >> 1) + ${offset / 8}]`;
-  if (kind === layout.stringKind) return `text.slice(integers[at + ${offset / 4}], integers[at + ${offset / 4 + 1}])`;
+  if (kind === layout.stringKind) return `chunk.ascii(integers[at + ${offset / 4}], integers[at + ${offset / 4 + 1}])`;
   if (kind === layout.booleanKind) return `${number} === 1`;
   if (holdsNanos(type)) return `BigInt(${number}) * 1000000n + BigInt(integers[at + ${offset / 4 + 3}])`;
   return type.kind === 'FLOAT' ? `Math.fround(${number})` : number;
@@ -97,10 +97,6 @@ function rowCode(code: SourceBuilder, cells: readonly Cell[], width: number, con
   return { reads: reads.join('\n'), row: `[${slots.join(', ')}]` };
 }
 
-function cutsStrings(cells: readonly Cell[]): boolean {
-  return cells.some(({ kind, parts = [] }) => kind === layout.stringKind || cutsStrings(parts));
-}
-
 function rowMaker(kernel: Kernel, plan: RecordPlan, width: number, context: ConversionContext): RowMaker {
   const code = new SourceBuilder();
   const { reads, row } = rowCode(code, plan.cells, width, context);
@@ -108,7 +104,7 @@ function rowMaker(kernel: Kernel, plan: RecordPlan, width: number, context: Conv
     'input, first, count',
     `const { integers, doubles } = ${code.constant(kernel)};
     const { rows } = input.output;
-    ${cutsStrings(plan.cells) ? 'const { text } = input.chunk;' : ''}
+    const { chunk } = input;
     for (let index = first; index < count; index++) {
       const at = index * ${plan.recordBytes / 4};
       ${reads}
