@@ -11,3 +11,14 @@ test('a call that gives another value each time is not shared', async () => {
   const [, first, second] = change.split(' ');
   expect(first).not.toBe(second);
 });
+
+test('SPLIT_INDEX gives each piece, whatever was split before', async () => {
+  const calls = ["'/', 1", "'/', 3", "'/', 2", "'/', 2", "'b', 1", "'/', 4", "'/', 0"].map(
+    (rest) => `SPLIT_INDEX(s, ${rest})`,
+  );
+  const job = new Job(`SELECT ${calls.join(', ')} FROM a`);
+  expect(await job.push('a', '+I 1 1 0 a/b/c/d', '+I 1 1 0 aa/x/yy/')).toEqual([
+    '+I b d c c /c/d null a',
+    '+I x  yy yy null null aa',
+  ]);
+});

@@ -148,7 +148,7 @@ test('sides of many pages join as nested loops do', async () => {
 
 test.each([
   ['stay packed', 1],
-  ['are read back, and packing stops', 8],
+  ['are read back', 8],
 ])('a key of many pages gives its rows in order of arrival when they %s', async (_, probes) => {
   const job = new Job('SELECT l.v, l.s, r.v FROM a l JOIN b r ON l.k = r.k');
   const rows = Array.from({ length: 1600 }, (_, v) => ({ kind: 0, k: 1, v, ts: 0, s: v % 3 ? `李雷 ${v}` : null }));

@@ -147,3 +147,20 @@ test.each(['a', 'u'])('the top of a partition of many pages equals a sort, in ta
     long: true,
   }),
 );
+
+test.each([1, 3])('the top %i of keys that come and go, and so are packed and unpacked, equals a sort', async (end) => {
+  const job = new Job(`SELECT k, v, s FROM (
+    SELECT *, ROW_NUMBER() OVER (PARTITION BY k ORDER BY v DESC) AS place FROM a) WHERE place <= ${end}`);
+  const rows = Array.from({ length: 600 }, (_, i) => {
+    const v = (i * 7919) % 601;
+    return { kind: 0, k: i % 5 === 0 ? -1 : (i >> 2) % 37, v, ts: 0, s: `a long text, 李雷 ${v}` };
+  });
+  for (let start = 0; start < rows.length; start += 3) {
+    await job.apply('a', rows.slice(start, start + 3));
+    if (start === 450) await job.restart();
+  }
+  const keys = [...new Set(rows.map(({ k }) => k))];
+  const sorted = rows.toSorted((x, y) => y.v - x.v);
+  const top = keys.flatMap((key) => sorted.filter(({ k }) => k === key).slice(0, end));
+  expect(job.folded()).toEqual(top.map(({ k, v, s }) => JSON.stringify([k, v, s])).sort());
+});

@@ -21,7 +21,7 @@ function packed(rows: readonly Row[]): Uint8Array {
 
 /**
  * Rows that are never taken back, for each key in order of arrival. A join keeps them for good and reads most of them
- * seldom or never, so they are packed as they come. A full page that is read again is unpacked, and stays so.
+ * seldom or never, so they are soon packed. A full page that is read again is unpacked, and stays so.
  *
  * `of` picks the key whose pages are read.
  */
