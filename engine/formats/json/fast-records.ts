@@ -8,7 +8,7 @@ import type { Selection } from '../selection.ts';
 import type { Chunk } from '../text/chunk.ts';
 import type { ConversionContext } from './convert.ts';
 import { type FastReader, valueReader } from './fast-values.ts';
-import { type JsonScanner, QUOTE } from './json-scanner.ts';
+import { type JsonScanner, QUOTE, unusualString } from './json-scanner.ts';
 import { Kernel } from './kernel/kernel.ts';
 import * as layout from './kernel/layout.ts';
 import { type Cell, RecordPlan } from './scan-plan.ts';
@@ -38,19 +38,12 @@ function openKernel(): Kernel | null {
   }
 }
 
-/** A string with escapes or beyond ASCII, which the kernel has found to be well formed. */
-function unusualString({ bytes }: Chunk, start: number, end: number): string | undefined {
-  const text = bytes.toString('utf8', start, end);
-  if (text.includes('\ufffd')) return undefined;
-  return text.includes('\\') ? JSON.parse(text) : text.slice(1, -1);
-}
-
 /** It is compiled when first needed, which for most columns is never. */
 function deferredReader(type: DataType, context: ConversionContext) {
   let read: FastReader | undefined;
   const takesString = isString(type);
   return ({ chunk, scanner }: FastInput, start: number, end: number): Value | undefined => {
-    if (takesString && chunk.bytes[start] === QUOTE) return unusualString(chunk, start, end);
+    if (takesString && chunk.bytes[start] === QUOTE) return unusualString(chunk.bytes, start, end);
     read ??= valueReader(type, context);
     scanner.load(chunk);
     scanner.at = start;

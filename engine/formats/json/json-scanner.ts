@@ -32,6 +32,13 @@ function plainEnd(view: DataView, start: number): number {
   }
 }
 
+/** A well-formed string, in its quotes, with escapes or beyond ASCII. Undefined if it may not be UTF-8. */
+export function unusualString(bytes: Buffer, start: number, end: number): string | undefined {
+  const text = bytes.toString('utf8', start, end);
+  if (text.includes('\ufffd')) return undefined;
+  return text.includes('\\') ? JSON.parse(text) : text.slice(1, -1);
+}
+
 /** Scans JSON within one line. What it skips, it still validates. */
 export class JsonScanner extends Scanner {
   /** Of the string that was passed last. */
@@ -63,9 +70,7 @@ export class JsonScanner extends Scanner {
     const start = this.at;
     if (this.bytes[start] !== QUOTE || !this.#passString()) return undefined;
     if (!this.#hadNonAscii && !this.#hadEscape) return this.text.slice(start + 1, this.at - 1);
-    const text = this.#hadNonAscii ? this.bytes.toString('utf8', start, this.at) : this.text.slice(start, this.at);
-    if (this.#hadNonAscii && text.includes('\ufffd')) return undefined;
-    return this.#hadEscape ? JSON.parse(text) : text.slice(1, -1);
+    return unusualString(this.bytes, start, this.at);
   }
 
   /** Doubles of any length, where `double` takes only short ones. */

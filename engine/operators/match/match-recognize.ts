@@ -108,8 +108,7 @@ export class MatchRecognize implements Operator {
     const rows = this.#rows;
     const firstNeeded = attempts.length > 0 ? attempts[0].start : rows.toArray().length;
     const dropCount = Math.max(0, firstNeeded - this.#lookBack);
-    if (dropCount === rows.toArray().length) rows.clear();
-    else for (let i = 0; i < dropCount; i++) rows.shift();
+    for (let i = 0; i < dropCount; i++) rows.shift();
     for (const attempt of attempts) attempt.start -= dropCount;
 
     // A timer for the end of the input never fires in a stream, so the key remembers that it has one.
