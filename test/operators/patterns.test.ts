@@ -61,3 +61,23 @@ test('what follows a greedy loop never takes a row that fits the loop, even when
   await job.push('a', '+I 1 1 1', '+I 1 2 2', '+I 1 3 3', '+I 1 9 4');
   expect(await job.watermark(4)).toEqual(['+I 2 9', '+I 3 9']);
 });
+
+describe('rows that are too few for a match', () => {
+  const sql = `SELECT * FROM a MATCH_RECOGNIZE (PARTITION BY k ORDER BY ts MEASURES A.v AS x, C.v AS y
+    PATTERN (A B C) WITHIN INTERVAL '20' SECOND DEFINE B AS B.v < A.v, C AS C.v > B.v)`;
+
+  test('do not hold back the match that a later row completes', async () => {
+    const job = new Job(sql);
+    await job.push('a', '+I 1 5 1', '+I 1 2 2');
+    expect(await job.watermark(2)).toEqual([]);
+    await job.push('a', '+I 1 9 7', '+I 1 4 3');
+    expect(await job.watermark(3)).toEqual(['+I 1 5 4']);
+  });
+
+  test('are dropped once their time has run out', async () => {
+    const job = new Job(sql);
+    await job.push('a', '+I 1 5 1', '+I 1 2 2');
+    await job.watermark(25_000);
+    expect(await job.storedEntryCount()).toBe(0);
+  });
+});

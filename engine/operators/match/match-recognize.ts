@@ -4,7 +4,7 @@ import { FreshetError } from '../../types/errors.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
-import { TimeQueue } from '../rows/time-queue.ts';
+import { type Patience, TimeQueue } from '../rows/time-queue.ts';
 import type { MatchSpec } from '../specs.ts';
 import { type Attempt, Matcher, noPartials } from './matcher.ts';
 
@@ -17,6 +17,8 @@ interface Search {
   /** When a timer looks for attempts that have run out of time. */
   timerMs: number | undefined;
 }
+
+const noRows: readonly Row[] = [];
 
 /**
  * MATCH_RECOGNIZE. It reads each partition's rows in order of time, and emits a match once every attempt that began
@@ -36,9 +38,8 @@ export class MatchRecognize implements Operator {
     this.#spec = spec;
     this.#context = context;
     this.#matcher = new Matcher(spec, context);
-    this.#queue = new TimeQueue(spec, context, (key, peers, timeMs) => {
-      for (const row of peers) this.#read(key, row, timeMs);
-    });
+    const deliver = (key: Key, rows: readonly Row[], timeMs: number) => this.#advance(key, rows, timeMs);
+    this.#queue = new TimeQueue(spec, context, deliver, this.#patience());
     this.#searches = context.state.value('searches');
     this.#rows = new RowList(context.state, 'rows', { types: spec.types, orderBy: [] });
     this.#lookBack = Math.max(0, ...spec.terms.map((term) => (term.kind === 'prev' ? term.offset : 0)));
@@ -52,27 +53,46 @@ export class MatchRecognize implements Operator {
   }
 
   onTimer(key: Key, timeMs: number, domain: TimeDomain): void {
-    if (domain === this.#queue.time.domain) this.#queue.onTimer(key, timeMs);
-    const search = this.#searches.get(key);
-    if (search?.timerMs !== timeMs) return;
-    search.timerMs = undefined;
-    this.#rows.of(key);
-    this.#expire(search, timeMs);
-    this.#settle(key, search);
+    const due = domain === this.#queue.time.domain ? this.#queue.takeDue(key, timeMs) : noRows;
+    if (due.length > 0 || this.#searches.get(key)?.timerMs === timeMs) this.#advance(key, due, timeMs);
+    if (due.length > 0) this.#queue.awaitRest();
   }
 
-  #read(key: Key, row: Row, timeMs: number): void {
-    const search = this.#searches.get(key) ?? { attempts: [], timerMs: undefined };
-    const rows = this.#rows.of(key);
+  /** Rows that are too few for a match wait until their attempts have run out of time, so that none is ever stored. */
+  #patience(): Patience | undefined {
+    const { rowCountMin } = this.#matcher.program;
+    const waitMs = this.#spec.withinMs;
+    if (!waitMs || rowCountMin < 2) return undefined;
+    return { rowCountMin, waitMs, isIdle: (key) => this.#searches.get(key) === undefined };
+  }
+
+  /** Reads the rows and moves on to `timeMs`. Only what is still undecided then is stored. */
+  #advance(key: Key, due: readonly Row[], timeMs: number): void {
+    const stored = this.#searches.get(key);
+    const search = stored ?? { attempts: [], timerMs: undefined };
+    if (search.timerMs === timeMs) search.timerMs = undefined;
+    const keepsRows = stored !== undefined || this.#lookBack > 0;
+    const rows = keepsRows ? this.#rows.of(key).toArray().slice() : [];
+    const storedCount = rows.length;
+    for (const row of due) this.#read(search, rows, row);
     this.#expire(search, timeMs);
-    rows.insert(row);
+    this.#emitDecided(search, rows);
+    if (!keepsRows && search.attempts.length === 0) return;
+    this.#storeRows(key, search, rows, storedCount);
+    this.#storeSearch(key, search);
+  }
+
+  #read(search: Search, rows: Row[], row: Row): void {
+    const timeMs = this.#queue.time.ofKept(row);
+    this.#expire(search, timeMs);
+    rows.push(row);
     try {
-      search.attempts = this.#withinLimit(this.#matcher.advance(search.attempts, rows.toArray(), timeMs));
+      search.attempts = this.#withinLimit(this.#matcher.advance(search.attempts, rows, timeMs));
     } catch (error) {
       rows.pop();
       rejectRow(this.#context, row, error);
     }
-    this.#settle(key, search);
+    this.#emitDecided(search, rows);
   }
 
   #withinLimit(attempts: Attempt[]): Attempt[] {
@@ -97,20 +117,25 @@ export class MatchRecognize implements Operator {
     }
   }
 
-  /** Emits what is decided, and stores what is not. */
-  #settle(key: Key, search: Search): void {
-    const { attempts } = search;
+  #emitDecided({ attempts }: Search, rows: readonly Row[]): void {
     while (attempts.length > 0 && attempts[0].partials.length === 0) {
-      const resumeAt = this.#emit(attempts[0]);
+      const resumeAt = this.#emit(attempts[0], rows);
       while (attempts.length > 0 && attempts[0].start < resumeAt) attempts.shift();
     }
+  }
 
-    const rows = this.#rows;
-    const firstNeeded = attempts.length > 0 ? attempts[0].start : rows.toArray().length;
+  /** The first `storedCount` of the rows are in state already. */
+  #storeRows(key: Key, { attempts }: Search, rows: readonly Row[], storedCount: number): void {
+    const stored = this.#rows.of(key);
+    const firstNeeded = attempts.length > 0 ? attempts[0].start : rows.length;
     const dropCount = Math.max(0, firstNeeded - this.#lookBack);
-    for (let i = 0; i < dropCount; i++) rows.shift();
+    for (let i = Math.max(dropCount, storedCount); i < rows.length; i++) stored.insert(rows[i]);
+    for (let i = Math.min(dropCount, storedCount); i > 0; i--) stored.shift();
     for (const attempt of attempts) attempt.start -= dropCount;
+  }
 
+  #storeSearch(key: Key, search: Search): void {
+    const { attempts } = search;
     // A timer for the end of the input never fires in a stream, so the key remembers that it has one.
     if (attempts.length === 0 && search.timerMs !== endOfTime) {
       this.#searches.delete(key);
@@ -125,9 +150,8 @@ export class MatchRecognize implements Operator {
   }
 
   /** Gives the index of the first row at which another match may begin. */
-  #emit({ start, match }: Attempt): number {
+  #emit({ start, match }: Attempt, rows: readonly Row[]): number {
     if (match === undefined) return start + 1;
-    const rows = this.#rows.toArray();
     try {
       const resumeAt = start + this.#matcher.rowsToSkip(match);
       this.#context.output.insert(this.#matcher.output(rows, start, match));

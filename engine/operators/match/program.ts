@@ -24,6 +24,8 @@ export interface Program {
    * preferred way wins, as in standard SQL, which can mean waiting for more rows.
    */
   readonly firstToFinish: boolean;
+  /** The length of the shortest match. */
+  readonly rowCountMin: number;
 }
 
 type Step =
@@ -36,9 +38,14 @@ type Step =
 const statesMax = 10_000;
 
 export function matchesNothing(pattern: Pattern): boolean {
-  if (pattern.kind === 'variable') return false;
-  if (pattern.kind === 'repeat') return pattern.min === 0 || matchesNothing(pattern.pattern);
-  return pattern.kind === 'sequence' ? pattern.parts.every(matchesNothing) : pattern.parts.some(matchesNothing);
+  return shortestMatch(pattern) === 0;
+}
+
+function shortestMatch(pattern: Pattern): number {
+  if (pattern.kind === 'variable') return 1;
+  if (pattern.kind === 'repeat') return pattern.min * shortestMatch(pattern.pattern);
+  const lengths = pattern.parts.map(shortestMatch);
+  return pattern.kind === 'sequence' ? lengths.reduce((sum, length) => sum + length, 0) : Math.min(...lengths);
 }
 
 function isFlat(pattern: Pattern): boolean {
@@ -90,7 +97,8 @@ export function compilePattern(pattern: Pattern, at?: Place): Program {
 
   steps[0] = build(pattern, { kind: 'end' });
   const states = steps.map(stateAt);
-  return { variables, states, firstToFinish: isFlat(pattern) && !states.some((state) => state.endsInGreedyLoop) };
+  const firstToFinish = isFlat(pattern) && !states.some((state) => state.endsInGreedyLoop);
+  return { variables, states, firstToFinish, rowCountMin: shortestMatch(pattern) };
 }
 
 function stateAt(first: Step): State & { endsInGreedyLoop: boolean } {

@@ -74,6 +74,10 @@ export class RowList {
     return this;
   }
 
+  get key(): Key {
+    return this.#key;
+  }
+
   get isEmpty(): boolean {
     return this.#last.length === 0;
   }

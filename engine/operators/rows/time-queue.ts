@@ -8,6 +8,18 @@ import { RowTime } from './row-time.ts';
 /** Takes rows that tie in the order, which are fit to be kept. */
 export type Deliver = (key: Key, peers: readonly Row[], timeMs: number) => void;
 
+/** Lets the rows of an idle key wait longer, for an owner that can emit nothing for fewer than `rowCountMin`. */
+export interface Patience {
+  readonly rowCountMin: number;
+  readonly waitMs: number;
+  isIdle(key: Key): boolean;
+}
+
+/** Patient timers are rounded up to this share of the wait, so that many share a time. */
+const roundingShare = 1 / 4;
+
+const noRows: readonly Row[] = [];
+
 /**
  * Hands over each key's rows in order of time. In event time they wait in state for the watermark, with a timer
  * for the first of them, and late ones are dropped. In processing time they go at once, one by one.
@@ -18,13 +30,15 @@ export class TimeQueue {
   readonly #waiting: RowList;
   readonly #keep: (row: Row) => Row;
   readonly #deliver: Deliver;
+  readonly #patience: Patience | undefined;
 
-  constructor({ types, time, thenBy }: TimeOrder, context: OperatorContext, deliver: Deliver) {
+  constructor({ types, time, thenBy }: TimeOrder, context: OperatorContext, deliver: Deliver, patience?: Patience) {
     this.time = new RowTime(time, context);
     this.#context = context;
     this.#waiting = new RowList(context.state, 'waiting', { types, orderBy: [this.time.sortKey, ...thenBy] });
     this.#keep = this.time.keeper(types);
     this.#deliver = deliver;
+    this.#patience = patience;
   }
 
   onBatch({ rows }: Batch, keys: readonly Key[]): void {
@@ -37,9 +51,8 @@ export class TimeQueue {
     const { watermarkMs } = this.#context;
     for (let i = 0; i < rows.length; i++) {
       try {
-        const timeMs = this.time.ofNew(rows[i]);
-        if (timeMs <= watermarkMs) this.#context.late(rows[i]);
-        else if (this.#waiting.of(keys[i]).insert(this.#keep(rows[i]), 1) === 0) this.time.setTimer(keys[i], timeMs);
+        if (this.time.ofNew(rows[i]) <= watermarkMs) this.#context.late(rows[i]);
+        else this.#add(keys[i], this.#keep(rows[i]));
       } catch (error) {
         rejectRow(this.#context, rows[i], error);
       }
@@ -47,17 +60,54 @@ export class TimeQueue {
   }
 
   onTimer(key: Key, timeMs: number): void {
-    const waiting = this.#waiting.of(key);
-    let next = waiting.first;
+    const due = this.takeDue(key, timeMs);
     // A timer that finds nothing due is a repeat, and another is already set.
-    if (next === undefined || this.time.ofKept(next) > timeMs) return;
-    while (next !== undefined && this.time.ofKept(next) <= timeMs) {
-      const peers = [waiting.shift()];
-      for (next = waiting.first; next !== undefined && waiting.compare(peers[0], next) === 0; next = waiting.first) {
-        peers.push(waiting.shift());
-      }
-      this.#deliver(key, peers, this.time.ofKept(peers[0]));
+    if (due.length === 0) return;
+    for (let first = 0, next = 1; first < due.length; first = next++) {
+      while (next < due.length && this.#waiting.compare(due[first], due[next]) === 0) next++;
+      this.#deliver(key, due.slice(first, next), this.time.ofKept(due[first]));
     }
-    if (next !== undefined) this.time.setTimer(key, this.time.ofKept(next));
+    this.awaitRest();
+  }
+
+  /** For an owner that takes a timer's rows all at once. If there are any, it must then call `awaitRest`. */
+  takeDue(key: Key, timeMs: number): readonly Row[] {
+    const waiting = this.#waiting.of(key);
+    if (!this.#isDue(waiting.first, timeMs)) return noRows;
+    if (this.#isDue(waiting.last, timeMs)) {
+      const all = waiting.toArray();
+      waiting.clear();
+      return all;
+    }
+    const due = [waiting.shift()];
+    while (this.#isDue(waiting.first, timeMs)) due.push(waiting.shift());
+    return due;
+  }
+
+  /** Sets the timer for the rows that `takeDue` left. */
+  awaitRest(): void {
+    if (!this.#waiting.isEmpty) this.time.setTimer(this.#waiting.key, this.#wakeMs());
+  }
+
+  #isDue(row: Row | undefined, timeMs: number): boolean {
+    return row !== undefined && this.time.ofKept(row) <= timeMs;
+  }
+
+  #add(key: Key, row: Row): void {
+    const rowCountMin = this.#patience?.rowCountMin ?? 1;
+    const position = this.#waiting.of(key).insert(row, rowCountMin);
+    // Only a row among the first few can bring the time to wake forward.
+    if (position === 0 || (position < rowCountMin && this.#waiting.at(rowCountMin - 1) !== undefined)) this.awaitRest();
+  }
+
+  #wakeMs(): number {
+    const waiting = this.#waiting;
+    const patience = this.#patience;
+    const firstMs = this.time.ofKept(waiting.first as Row);
+    if (patience === undefined || !patience.isIdle(waiting.key)) return firstMs;
+    const enough = waiting.at(patience.rowCountMin - 1);
+    if (enough !== undefined) return this.time.ofKept(enough);
+    const stepMs = Math.ceil(patience.waitMs * roundingShare);
+    return Math.ceil((firstMs + patience.waitMs) / stepMs) * stepMs;
   }
 }

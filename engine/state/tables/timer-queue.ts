@@ -2,6 +2,7 @@ import type { Key } from '../../types/value.ts';
 import type { LiveEntry, TreeReader } from '../tree/tree-reader.ts';
 import { type Delta, ListedDelta } from './delta.ts';
 import { keyedEntryKey, parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
+import { KeyMap } from './key-map.ts';
 import { MinHeap } from './min-heap.ts';
 import { keyToKeep, type Table } from './table.ts';
 
@@ -24,7 +25,7 @@ const timersReadAtOnce = 4096;
 export class TimerQueue implements Table {
   readonly prefix: string;
   size = 0;
-  readonly #buckets = new Map<number, Bucket>();
+  readonly #buckets = new KeyMap<Bucket>();
   readonly #times = new MinHeap();
   readonly #withFresh: Set<Bucket> | null;
   #fired: DueTimers[] = [];
@@ -71,7 +72,7 @@ export class TimerQueue implements Table {
     if (wereStored) this.#fired.push({ timeMs, keys });
     this.size -= keys.length;
     if (takesAll) {
-      this.#buckets.delete(timeMs);
+      this.#buckets.remove(this.#buckets.find(timeMs));
       this.#withFresh?.delete(bucket);
       this.#times.removeLowest();
       this.#recent = undefined;
@@ -126,12 +127,11 @@ export class TimerQueue implements Table {
   }
 
   #bucketAt(timeMs: number): Bucket {
-    let bucket = this.#buckets.get(timeMs);
-    if (bucket === undefined) {
-      bucket = { timeMs, stored: [], fresh: [] };
-      this.#buckets.set(timeMs, bucket);
-      this.#times.add(timeMs);
-    }
+    const slot = this.#buckets.find(timeMs);
+    if (slot >= 0) return this.#buckets.valueAt(slot);
+    const bucket = { timeMs, stored: [], fresh: [] };
+    this.#buckets.setValue(this.#buckets.add(timeMs), bucket);
+    this.#times.add(timeMs);
     return bucket;
   }
 }
