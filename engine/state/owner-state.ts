@@ -1,5 +1,6 @@
 import { invariant } from '../types/errors.ts';
 import type { Key } from '../types/value.ts';
+import type { Drafter } from './encoding/array-draft.ts';
 import type { MapState, PackedState, StateRegistry, Timers, ValueState } from './state.ts';
 import { spanOfKey, type TableKind, tablePrefix } from './tables/entry-keys.ts';
 import { MapTable } from './tables/map-table.ts';
@@ -56,8 +57,8 @@ export class OwnerState implements StateRegistry {
     return this.#addKeyed(new ValueTable<V>(this.#options('value', name)));
   }
 
-  packed<V>(name: string): PackedState<V> {
-    return this.#addKeyed(new PackedTable<V>(this.#options('value', name)));
+  packed<V>(name: string, drafter: Drafter<V>): PackedState<V> {
+    return this.#addKeyed(new PackedTable(this.#options('value', name), drafter));
   }
 
   map<V>(name: string): MapState<V> {

@@ -1,10 +1,16 @@
 import { expect, test } from 'vitest';
+import { compileRowDrafter, compileRowsDrafter } from '../../engine/operators/rows/drafters.ts';
+import { ArrayDraft } from '../../engine/state/encoding/array-draft.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { encodedRuns } from '../../engine/state/tables/delta.ts';
 import { PackedTable } from '../../engine/state/tables/packed-table.ts';
+import { BIGINT, STRING } from '../../engine/types/data-type.ts';
 import { Random } from '../../testing/simulation/random.ts';
 
-const newTable = () => new PackedTable({ prefix: 'prefix1', tracksChanges: true, requireLoaded() {} });
+const types = [BIGINT, STRING];
+const [draftRow, draftRows] = [compileRowDrafter(types), compileRowsDrafter(types)];
+const options = { prefix: 'prefix1', tracksChanges: true, requireLoaded() {} };
+const newTable = () => new PackedTable(options, draftRows);
 const coolDown = (table) => [1, 2].map(() => table.cool(10_000));
 
 function commit(table, stored) {
@@ -34,7 +40,7 @@ test.each([1, 2, 3])('a packed table agrees with a Map, in memory and after a re
     } else if (action === 2) {
       expect(table.get(key)).toEqual(expected.get(key));
     } else if (expected.has(key)) {
-      if (table.appendPacked(key, row) < 0) table.get(key).push(row);
+      if (table.appendPacked(key, draftRow, row) < 0) table.get(key).push(row);
       table.changed(key);
       expected.get(key).push(row);
     }
@@ -51,25 +57,40 @@ test.each([1, 2, 3])('a packed table agrees with a Map, in memory and after a re
 
 test('a value is packed once it is left alone, and stays an object when it is unpacked a second time', () => {
   const table = newTable();
-  table.set(1, ['a']);
-  expect(table.appendPacked(1, 'b')).toBe(-1);
+  const [a, b, c] = ['a', 'b', 'c'].map((text) => [0, text]);
+  table.set(1, [a]);
+  expect(table.appendPacked(1, draftRow, b)).toBe(-1);
   for (const isResident of [false, true]) {
     coolDown(table);
-    expect(table.appendPacked(1, 'b')).toBeGreaterThan(0);
+    expect(table.appendPacked(1, draftRow, b)).toBeGreaterThan(0);
     table.get(1);
     expect(table.isResident(1)).toBe(isResident);
   }
   coolDown(table);
-  expect(table.appendPacked(1, 'c')).toBe(-1);
-  expect(table.get(1)).toEqual(['a', 'b', 'b']);
+  expect(table.appendPacked(1, draftRow, c)).toBe(-1);
+  expect(table.get(1)).toEqual([a, b, b]);
 });
 
 test('a packed array says when it can take no more, and is then taken whole', () => {
   const table = newTable();
   table.set(1, []);
   coolDown(table);
-  const elements = [0];
-  while (table.appendPacked(1, elements.length - 1) < Infinity) elements.push(elements.length);
+  const elements = [[0, '']];
+  while (table.appendPacked(1, draftRow, elements.at(-1)) < Infinity) elements.push([elements.length, '']);
   expect(decodeValue(table.takePacked(1))).toEqual(elements);
   expect(table.get(1)).toEqual([]);
+});
+
+test('a draft gives back every value, of its column’s usual kind or not', () => {
+  const numbers = [0, -0, -1, 2 ** 31 - 1, 2 ** 31, -(2 ** 31), 0.5, Number.NaN, 2n ** 63n - 1n, null];
+  const texts = ['', 'é', 'a'.repeat(65_535), 'b'.repeat(65_536), null, '李', '\ud800', 'plain again'];
+  const draft = new ArrayDraft();
+  const rows = [];
+  for (const text of texts) {
+    for (const number of numbers) {
+      rows.push([number, text]);
+      expect(decodeValue(draft.of(draftRow, [number, text]).toBytes())).toEqual([number, text]);
+    }
+    expect(decodeValue(new ArrayDraft().of(draftRows, rows).toBytes())).toEqual(rows);
+  }
 });

@@ -3,6 +3,7 @@ import type { PackedState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { Operator, OperatorContext } from '../operator.ts';
+import { compileRowsDrafter } from '../rows/drafters.ts';
 import { pageRowsMax, RowList } from '../rows/row-list.ts';
 import { compileWidening } from '../rows/shapes.ts';
 import type { TopNSpec } from '../specs.ts';
@@ -26,7 +27,8 @@ export class TopN implements Operator {
   constructor(spec: TopNSpec, context: OperatorContext) {
     this.#spec = spec;
     this.#context = context;
-    this.#packed = spec.retracts || spec.end >= pageRowsMax ? undefined : context.state.packed('rows');
+    const isShort = !spec.retracts && spec.end < pageRowsMax;
+    this.#packed = isShort ? context.state.packed<Row[]>('rows', compileRowsDrafter(spec.types)) : undefined;
     this.#rows = new RowList(context.state, 'rows', spec, this.#packed);
     this.#keep = compileKeep(spec.types);
     this.#withRank = spec.emitsRank ? compileWidening(spec.types.length, 1) : (row) => row;

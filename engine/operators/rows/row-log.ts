@@ -1,23 +1,16 @@
 import { compileKeep } from '../../expr/keep.ts';
-import { ByteWriter } from '../../state/encoding/bytes.ts';
-import { decodeValue, writeValue } from '../../state/encoding/codec.ts';
+import { ArrayDraft, type Drafter } from '../../state/encoding/array-draft.ts';
+import { decodeValue } from '../../state/encoding/codec.ts';
 import type { MapState, PackedState, StateRegistry } from '../../state/state.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row } from '../../types/value.ts';
+import { compileRowDrafter, compileRowsDrafter } from './drafters.ts';
 
 /** Rows, or their encoding. */
 type Page = Row[] | Uint8Array;
 
 const pageRowsMax = 64;
 const pageBytesMax = 4096;
-
-const scratch = new ByteWriter();
-
-function packed(rows: readonly Row[]): Uint8Array {
-  scratch.length = 0;
-  writeValue(scratch, rows);
-  return new Uint8Array(scratch.view());
-}
 
 /**
  * Rows that are never taken back, for each key in order of arrival. A join keeps them for good and reads most of them
@@ -27,6 +20,9 @@ function packed(rows: readonly Row[]): Uint8Array {
  */
 export class RowLog {
   readonly #keep: (row: Row) => Row;
+  readonly #draft = new ArrayDraft();
+  readonly #draftRow: Drafter<Row>;
+  readonly #draftRows: Drafter<Row[]>;
   readonly #lastPages: PackedState<Row[]>;
   /** Numbered from 0. */
   readonly #fullPages: MapState<Page>;
@@ -36,7 +32,9 @@ export class RowLog {
 
   constructor(state: StateRegistry, name: string, types: readonly DataType[]) {
     this.#keep = compileKeep(types);
-    this.#lastPages = state.packed(`${name}-log`);
+    this.#draftRow = compileRowDrafter(types);
+    this.#draftRows = compileRowsDrafter(types);
+    this.#lastPages = state.packed(`${name}-log`, this.#draftRows);
     this.#fullPages = state.map(`${name}-log-pages`);
   }
 
@@ -63,7 +61,7 @@ export class RowLog {
   /** The row may be a view of its input. */
   append(key: Key, row: Row): void {
     const lastPages = this.#lastPages;
-    const packedBytes = lastPages.appendPacked(key, row);
+    const packedBytes = lastPages.appendPacked(key, this.#draftRow, row);
     if (packedBytes >= pageBytesMax) this.#addFull(key, lastPages.takePacked(key));
     if (packedBytes >= 0) return;
     const last = lastPages.get(key);
@@ -73,7 +71,10 @@ export class RowLog {
     }
     const isResident = lastPages.isResident(key);
     last.push(isResident ? this.#keep(row) : row);
-    if (last.length >= pageRowsMax) this.#addFull(key, isResident ? last.splice(0) : packed(last.splice(0)));
+    if (last.length >= pageRowsMax) {
+      const rows = last.splice(0);
+      this.#addFull(key, isResident ? rows : this.#draft.of(this.#draftRows, rows).toBytes());
+    }
     lastPages.changed(key);
   }
 

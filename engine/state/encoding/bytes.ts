@@ -4,7 +4,7 @@ const loopedBytesMax = 256;
 /** A safe integer is written in two parts, each of which fits integer arithmetic. */
 const lowBits = 28;
 const lowRange = 2 ** lowBits;
-const beyondLatin1 = /[\u0100-\uffff]/;
+export const beyondLatin1 = /[\u0100-\uffff]/;
 
 /** What `write` and `toString` call, once they have looked at their arguments. */
 export interface DirectBuffer extends Buffer {
@@ -17,7 +17,7 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-function putVarint(buffer: Buffer, start: number, value: number): number {
+export function putVarint(buffer: Buffer, start: number, value: number): number {
   let at = start;
   let rest = value | 0;
   if (value >= lowRange) {
@@ -29,8 +29,32 @@ function putVarint(buffer: Buffer, start: number, value: number): number {
   return at + 1;
 }
 
+/** For a value under 2^31. */
+export function varintBytes(value: number): number {
+  return value < 0x80 ? 1 : Math.ceil((32 - Math.clz32(value)) / 7);
+}
+
+/** Every character is one byte. */
+export function putLatin1(buffer: Buffer, at: number, text: string): void {
+  if (text.length > shortLength) (buffer as DirectBuffer).latin1Write(text, at);
+  else for (let i = 0; i < text.length; i++) buffer[at + i] = text.charCodeAt(i);
+}
+
+/** Copies the first bytes of the source. Both sides need room for three more, which may change in the target. */
+export function copyWords(source: DataView, length: number, target: Buffer, targetView: DataView, at: number): void {
+  if (length > loopedBytesMax) target.set(new Uint8Array(source.buffer, source.byteOffset, length), at);
+  else for (let i = 0; i < length; i += 4) targetView.setInt32(at + i, source.getInt32(i, true), true);
+}
+
+/** Bytes that wait for a place. */
+export interface Content {
+  readonly length: number;
+  /** Up to three bytes after them in the target may change. */
+  copyTo(target: Buffer, targetView: DataView, at: number): void;
+}
+
 /** Appends to a buffer that grows. */
-export class ByteWriter {
+export class ByteWriter implements Content {
   #buffer: Buffer;
   /** Those of the buffer, which are slow to ask it for. */
   #memory: ArrayBufferLike;
@@ -81,8 +105,7 @@ export class ByteWriter {
   /** Writes a string whose every character is one byte. */
   latin1(text: string): void {
     this.#reserve(text.length);
-    if (text.length > shortLength) (this.#buffer as DirectBuffer).latin1Write(text, this.length);
-    else this.#putShort(text);
+    putLatin1(this.#buffer, this.length, text);
     this.length += text.length;
   }
 
@@ -116,17 +139,10 @@ export class ByteWriter {
     return text;
   }
 
-  /** Copies what was written. Up to three bytes after it in the target may change. */
-  copyTo(target: Uint8Array, targetView: DataView, at: number): void {
-    const { length } = this;
-    if (length > loopedBytesMax) {
-      target.set(this.view(), at);
-      return;
-    }
+  copyTo(target: Buffer, targetView: DataView, at: number): void {
     this.#reserve(3);
     this.#view ??= new DataView(this.#memory, this.#memoryOffset);
-    const view = this.#view;
-    for (let i = 0; i < length; i += 4) targetView.setInt32(at + i, view.getInt32(i, true), true);
+    copyWords(this.#view, this.length, target, targetView, at);
   }
 
   /** Gives all the bits that its characters have. */
@@ -180,6 +196,14 @@ export class ByteReader {
       value += (byte & 0x7f) * scale;
       if ((byte & 0x80) === 0) return value;
     }
+  }
+
+  uint16(): number {
+    return (this.byte() << 8) | this.byte();
+  }
+
+  int32(): number {
+    return (this.uint16() << 16) | this.uint16();
   }
 
   double(): number {

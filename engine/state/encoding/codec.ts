@@ -1,26 +1,8 @@
-// The binary form of everything that is stored or shuffled: a tag byte, then the value. Tags are never reused.
+// The binary form of everything that is stored or shuffled: a tag byte, then the value.
 import { FreshetError } from '../../types/errors.ts';
 import type { Stored } from '../state.ts';
 import { ByteReader, ByteWriter } from './bytes.ts';
-
-const Tag = {
-  null: 0,
-  undefined: 1,
-  false: 2,
-  true: 3,
-  whole: 4,
-  negative: 5,
-  double: 6,
-  bigint: 7,
-  latin1: 8,
-  utf16: 9,
-  bytes: 10,
-  array: 11,
-  map: 12,
-  set: 13,
-  object: 14,
-  date: 15,
-} as const;
+import { Tag } from './tags.ts';
 
 const depthMax = 200;
 
@@ -134,10 +116,33 @@ export function writeValue(out: ByteWriter, value: Stored): void {
   }
 }
 
-function readElements(input: ByteReader): unknown[] {
-  const elements = new Array<unknown>(input.varint());
+/** The text of the nearest array that has one, and how much of it has been used. */
+let sharedText = '';
+let sharedTextAt = 0;
+
+function readElements(input: ByteReader, count = input.varint()): unknown[] {
+  const elements = new Array<unknown>(count);
   for (let i = 0; i < elements.length; i++) elements[i] = readValue(input);
   return elements;
+}
+
+function readArrayWithText(input: ByteReader): unknown[] {
+  const count = input.varint();
+  const length = input.varint();
+  if (length === 0) return readElements(input, count);
+  const [outerText, outerAt] = [sharedText, sharedTextAt];
+  sharedText = input.text('latin1', length);
+  sharedTextAt = 0;
+  const elements = readElements(input, count);
+  sharedText = outerText;
+  sharedTextAt = outerAt;
+  return elements;
+}
+
+function readTextPart(input: ByteReader): string {
+  const start = sharedTextAt;
+  sharedTextAt += input.uint16();
+  return sharedText.slice(start, sharedTextAt);
 }
 
 function readPairs(input: ByteReader): [unknown, unknown][] {
@@ -194,6 +199,12 @@ export function readValue(input: ByteReader): Stored {
       return readObject(input);
     case Tag.date:
       return new Date(input.double());
+    case Tag.int32:
+      return input.int32();
+    case Tag.arrayWithText:
+      return readArrayWithText(input);
+    case Tag.textPart:
+      return readTextPart(input);
     default:
       throw new Error(`Stored data has the unknown tag ${tag} at byte ${input.offset - 1}`);
   }

@@ -1,4 +1,4 @@
-import { ByteReader, type ByteWriter } from '../encoding/bytes.ts';
+import { ByteReader, type Content } from '../encoding/bytes.ts';
 
 /** An address counts these. It is the slab's number, and then the place within that. */
 const unitBytes = 16;
@@ -63,14 +63,14 @@ export class Arena {
   }
 
   /** Gives `noBlock` if there is no room, as `append` does. */
-  add(content: ByteWriter): number {
+  add(content: Content): number {
     const address = this.#allocate(content.length);
     if (address !== noBlock) this.#write(address, 0, content);
     return address;
   }
 
   /** Gives the block's address, which may be a new one. */
-  append(address: number, content: ByteWriter): number {
+  append(address: number, content: Content): number {
     const length = this.lengthOf(address);
     const total = length + content.length;
     const target = sizeClassOf(total) === sizeClassOf(length) ? address : this.#allocate(total);
@@ -93,7 +93,7 @@ export class Arena {
     return this.#slabs[address >> placeBits];
   }
 
-  #write(address: number, after: number, content: ByteWriter): void {
+  #write(address: number, after: number, content: Content): void {
     const { bytes, view } = this.#slabOf(address);
     view.setInt32(offsetOf(address), after + content.length, true);
     content.copyTo(bytes, view, offsetOf(address) + headerBytes + after);

@@ -1,10 +1,12 @@
 import type { Key } from '../../types/value.ts';
+import { ArrayDraft, type Drafter } from '../encoding/array-draft.ts';
 import { ByteWriter } from '../encoding/bytes.ts';
-import { decodeValue, encodeValue, readValue, writeValue } from '../encoding/codec.ts';
+import { decodeValue, encodeValue, readValue } from '../encoding/codec.ts';
 import type { PackedState, Stored } from '../state.ts';
 import { Arena, addressBits, noBlock } from './arena.ts';
 import { Encoded } from './delta.ts';
 import { SlotTable } from './slot-table.ts';
+import type { TableOptions } from './table.ts';
 
 /** Above these, a slot's marks hold the place of its value: an address in the arena, or an index of the objects. */
 const Mark = { isObject: 4, wasUnpacked: 8 } as const;
@@ -36,6 +38,8 @@ const scratch = new ByteWriter();
  */
 export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
   readonly #arena = new Arena();
+  readonly #draft = new ArrayDraft();
+  readonly #drafter: Drafter<V>;
   /** By index: a young or resident value, and the round in which it was last used. */
   readonly #objects: (V | undefined)[] = [];
   readonly #usedRounds: number[] = [];
@@ -44,6 +48,11 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
   #round = 0;
   #batchCount = 0;
   #rowCount = 0;
+
+  constructor(options: TableOptions, drafter: Drafter<V>) {
+    super(options);
+    this.#drafter = drafter;
+  }
 
   get(key: Key): V | undefined {
     const slot = this.slots.find(key);
@@ -74,12 +83,10 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     return slot >= 0 && this.#isObject(slot) && this.#usedRounds[this.#placeOf(slot)] === always;
   }
 
-  appendPacked(key: Key, element: Stored): number {
+  appendPacked<Element>(key: Key, drafter: Drafter<Element>, element: Element): number {
     const slot = this.slots.find(key);
     if (slot < 0 || this.#isObject(slot)) return -1;
-    scratch.length = 0;
-    writeValue(scratch, element);
-    const address = this.#arena.append(this.#placeOf(slot), scratch);
+    const address = this.#arena.append(this.#placeOf(slot), this.#draft.of(drafter, element));
     if (address === noBlock) return -1;
     this.#place(slot, address, 0);
     this.markChanged(slot);
@@ -168,12 +175,11 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     if (value !== undefined) {
       const isInUse = this.#usedRounds[index] === this.#round;
       if (isInUse && this.#round - firstRound < youngRoundsMax) return true;
-      scratch.length = 0;
-      writeValue(scratch, value);
-      const address = isInUse ? noBlock : this.#arena.add(scratch);
+      const draft = this.#draft.of(this.#drafter, value);
+      const address = isInUse ? noBlock : this.#arena.add(draft);
       if (address === noBlock) {
         // The copy holds no view of the input.
-        this.#objects[index] = decodeValue<V>(scratch.view());
+        this.#objects[index] = decodeValue<V>(draft.toBytes());
         this.#usedRounds[index] = always;
         return false;
       }
