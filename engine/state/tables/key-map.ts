@@ -75,10 +75,18 @@ export class KeyMap<V> {
   #numbers = new Float64Array(this.#words.buffer);
   /** Each slot's key if that is no number, then its value. It is empty until one of those comes. */
   #entries: unknown[] = blanks(0);
+  /** The number that was looked for last, and its slot. One row often looks for its key several times. */
+  #lastNumber = Number.NaN;
+  #lastSlot = -1;
 
   /** The key's slot, or -1. */
   find(key: Key): number {
-    return typeof key === 'number' && !Number.isNaN(key) ? this.#findNumber(key) : this.#findOther(held(key));
+    if (typeof key !== 'number' || Number.isNaN(key)) return this.#findOther(held(key));
+    if (key !== this.#lastNumber) {
+      this.#lastNumber = key;
+      this.#lastSlot = this.#findNumber(key);
+    }
+    return this.#lastSlot;
   }
 
   /** Each step has a short loop of its own, so that the processor waits for many reads from memory at once. */
@@ -126,6 +134,7 @@ export class KeyMap<V> {
   /** Adds a key that is absent. One cut from a decoded chunk would keep the whole chunk alive, so it is copied. */
   add(key: Key): number {
     if (++this.size > this.#mask * 0.7) this.#resize(2 * (this.#mask + 1));
+    this.#lastNumber = Number.NaN;
     const kept = typeof key === 'string' ? detach(key) : held(key);
     const hash = hashOf(kept);
     const slot = this.#freeSlot(hash);
@@ -140,6 +149,7 @@ export class KeyMap<V> {
   }
 
   remove(slot: number): void {
+    this.#lastNumber = Number.NaN;
     const words = this.#words;
     const entries = this.#entries;
     const mask = this.#mask;
