@@ -1,7 +1,7 @@
 // The command line. Each command's code is loaded only when it is run, to keep start-up short.
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { explainError, FreshetError } from '../engine/types/errors.ts';
-import { keepSmallHeapSmall } from './small-heap.ts';
+import { tuneCollector } from './collector.ts';
 import { say } from './terminal.ts';
 
 /** Gathers a repeated NAME=VALUE option. */
@@ -201,7 +201,7 @@ function addOperations(program: Command): void {
 export async function main(args: readonly string[]): Promise<number> {
   // A reader such as `head` has seen enough.
   process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
-  keepSmallHeapSmall();
+  tuneCollector();
   try {
     await createProgram().parseAsync(args, { from: 'user' });
     return Number(process.exitCode ?? 0);
