@@ -87,7 +87,7 @@ export interface BadRecord {
 export interface Decoder {
   /** Decodes a stream's records. `messageIndexes` gives each row's message, and is null when they pair up one to one. */
   decodeMessages(messages: readonly Uint8Array[]): Promise<{ batch: Batch; messageIndexes: readonly number[] | null }>;
-  /** Decodes a file in batches of about 64 KB, from its start or from the position that came with an earlier batch. */
+  /** Decodes a file in batches of about `batchBytes`, from its start or from the position that came with an earlier batch. */
   decodeFile(file: InputFile, position?: FilePosition): AsyncIterable<{ batch: Batch; position: FilePosition }>;
   /**
    * Set for a decoder of text. A position whose offset is moved to the start of a line is most likely one that it can
@@ -95,6 +95,9 @@ export interface Decoder {
    */
   readonly cutsAtLines?: boolean;
 }
+
+/** Each batch costs some tens of microseconds on its way through a job, and each row less than one. */
+export const batchBytes = 256 * 1024;
 
 export interface InputFile {
   /** For messages. */

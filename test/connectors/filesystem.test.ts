@@ -34,24 +34,24 @@ test("folders are named as Flink names them, stay inside the table's, and read b
 });
 
 test('a file rolls at its size, and no rows make no file', async () => {
-  const folder = scratchFolder({ 'in.json': ids(0, 30_000) });
+  const folder = scratchFolder({ 'in.json': ids(0, 110_000) });
   const script = `CREATE TABLE i (id INT) ${files(`${folder}/in.json`)};
-    CREATE TABLE o (id INT) ${files(`${folder}/out`, ", 'sink.rolling-policy.file-size' = '100 kb'")};`;
+    CREATE TABLE o (id INT) ${files(`${folder}/out`, ", 'sink.rolling-policy.file-size' = '400 kb'")};`;
   await runSql(`${script} INSERT INTO o SELECT * FROM i WHERE id < 0`);
   expect(pathsUnder(folder)).toEqual(['in.json']);
   const rows = await runSql(`${script} INSERT INTO o SELECT * FROM i; SELECT * FROM o`);
   expect(pathsUnder(`${folder}/out`).length).toBeGreaterThan(2);
-  expect(rows.map(Number)).toEqual(Array.from({ length: 30_000 }, (_, id) => id));
+  expect(rows.map(Number)).toEqual(Array.from({ length: 110_000 }, (_, id) => id));
 });
 
 test('under compaction a file rolls at the larger size, and not by time within a checkpoint interval', async () => {
-  const folder = scratchFolder({ 'in.json': ids(0, 30_000) });
+  const folder = scratchFolder({ 'in.json': ids(0, 110_000) });
   async function fileCount(compacts: boolean) {
     const options = `, 'sink.rolling-policy.file-size' = '1 kb', 'sink.rolling-policy.rollover-interval' = '0 ms',
-      'auto-compaction' = '${compacts}', 'compaction.file-size' = '200 kb'`;
+      'auto-compaction' = '${compacts}', 'compaction.file-size' = '800 kb'`;
     const rows = await runSql(`CREATE TABLE i (id INT) ${files(`${folder}/in.json`)};
       CREATE TABLE o (id INT) ${files(`${folder}/${compacts}`, options)}; INSERT INTO o SELECT * FROM i; SELECT * FROM o`);
-    expect(rows.map(Number).sort((a, b) => a - b)).toEqual(Array.from({ length: 30_000 }, (_, id) => id));
+    expect(rows.map(Number).sort((a, b) => a - b)).toEqual(Array.from({ length: 110_000 }, (_, id) => id));
     return pathsUnder(`${folder}/${compacts}`).length;
   }
   expect(await fileCount(false)).toBeGreaterThan(4);

@@ -143,7 +143,7 @@ test('an hour with no input makes no file', async () => {
 
 test('one event dated 2099 is named with the rows that it made late, and a setting keeps it out', async () => {
   const today = (index: number) => payment(new Date(Date.now() - 3_600_000 + index * 100).toISOString());
-  const lines = Array.from({ length: 3000 }, (_, index) =>
+  const lines = Array.from({ length: 12_000 }, (_, index) =>
     index === 10 ? payment('2099-01-01T00:00:00Z', 'wrong clock') : today(index),
   );
   const folder = scratchFolder({ 'a.json': lines.join('\n') });
@@ -151,7 +151,7 @@ test('one event dated 2099 is named with the rows that it made late, and a setti
     SELECT COUNT(customer) FROM t GROUP BY TUMBLE(transaction_datetime, INTERVAL '1' MINUTE)`;
   const total = (rows) => rows.reduce((sum, [count]) => sum + Number(count), 0);
   const said: string[] = [];
-  expect(total(await runSql(script, { notice: (text) => said.push(text) }))).toBeLessThan(1500);
+  expect(total(await runSql(script, { notice: (text) => said.push(text) }))).toBeLessThan(6000);
   expect(said).toEqual([
     expect.stringMatching(
       /customer = wrong clock.*2099-01-01.*made the next \d+ rows late.*'freshet\.source\.max-ahead'/,
@@ -159,5 +159,5 @@ test('one event dated 2099 is named with the rows that it made late, and a setti
   ]);
 
   const bounded = `SET 'freshet.source.max-ahead' = '1 d'; SET 'freshet.bad-records' = 'set-aside'; ${script}`;
-  expect(total(await runSql(bounded, { deadLetterFolder: join(folder, 'aside') }))).toBe(2999);
+  expect(total(await runSql(bounded, { deadLetterFolder: join(folder, 'aside') }))).toBe(11_999);
 });

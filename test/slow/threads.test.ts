@@ -15,7 +15,7 @@ test.each(Object.entries(queries))(
     const folder = scratchFolder({ events: jsonLines(records), others: jsonLines(records.filter(({ id }) => id % 2)) });
     const script = `${tableOf(join(folder, 'events'))} ${tableOf(join(folder, 'others'), { name: 'others' })} ${query}`;
     for (const [parallelism, tuning] of [
-      [2, { bytesMax: 2 ** 20 }],
+      [2, { bytesMax: 2 ** 22 }],
       [3, {}],
     ] as const) {
       const { taken, reread } = await compare(parallelism, script, { tuning });
@@ -30,7 +30,7 @@ test.each(['2024-03-10T05:00:00Z', '2023-11-05T04:00:00Z'])(
     const zoned = events(20_000, Date.parse(start), 700).map((event) => ({ ...event, ts: `${event.ts}Z` }));
     const table = tableOf(scratchFolder({ events: jsonLines(zoned) })).replace('TIMESTAMP(3)', 'TIMESTAMP_LTZ(3)');
     for (const query of [perMinute, queries['a hopping window'], queries['a cumulating window']]) {
-      const threaded = await runWith(2, table + query, { tuning: { bytesMax: 2 ** 20 } });
+      const threaded = await runWith(2, table + query, { tuning: { bytesMax: 2 ** 22 } });
       expect(threaded.blocks.taken).toBeGreaterThan(0);
       expect(threaded.seen).toEqual((await runWith(1, table + query)).seen);
     }
@@ -47,8 +47,7 @@ test('killed or interrupted at random, and run again at any parallelism, a job w
     INSERT INTO counts ${perMinute};
     INSERT INTO picked SELECT id, name FROM events WHERE shop < 9;`;
   // Threads start only for a file of 256 MB.
-  const padded = events(600_000).map((event) => ({ ...event, unread: '.'.repeat(350) }));
-  const cwd = scratchFolder({ 'job.sql': job, 'in.json': jsonLines(padded) });
+  const cwd = scratchFolder({ 'job.sql': job, 'in.json': jsonLines(events(600_000)) });
   const argsFor = (out: string) => ['run', 'job.sql', '--to', `counts=${out}/counts`, '--to', `picked=${out}/picked`];
   const tallyOf = (stderr: string) => /^Finished after [^:]+: (.*)/m.exec(stderr)?.[1];
   const expectedTally = tallyOf((await runFreshet(argsFor('undisturbed'), { cwd })).stderr);

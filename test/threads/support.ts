@@ -25,7 +25,10 @@ export function events(count: number, firstMs = startMs, gapMs = 100) {
   }));
 }
 
-export const jsonLines = (records: readonly unknown[]) => records.map((one) => `${JSON.stringify(one)}\n`).join('');
+/** Blanks make the lines long, so that few rows fill many batches. */
+export function jsonLines(records: readonly unknown[]): string {
+  return records.map((one) => `${JSON.stringify(one)}${' '.repeat(350)}\n`).join('');
+}
 
 export function tableOf(path: string, { name = 'events', format = 'json', more = '' } = {}): string {
   return `CREATE TABLE ${name} (
@@ -44,7 +47,7 @@ export async function runWith(parallelism: number, script: string, { tuning = {}
   const deadLetterFolder = scratchFolder();
   const blocks = { taken: 0, reread: 0 };
   const onBlock = (taken: boolean) => blocks[taken ? 'taken' : 'reread']++;
-  const threadTuning = { cores: 3, sourceBytesMin: 1, bytesMin: 2 ** 17, bytesMax: 3 * 2 ** 16, onBlock, ...tuning };
+  const threadTuning = { cores: 3, sourceBytesMin: 1, bytesMin: 2 ** 19, bytesMax: 3 * 2 ** 18, onBlock, ...tuning };
   const changes = [];
   const notices = [];
   const { counters, finished } = await runJob(graph, {

@@ -34,7 +34,7 @@ test('a folder is read in order, whichever of its files can be cut', async () =>
     '3.json': '',
     '4.json': Buffer.from(`\ufeff${part(2000, 4000)}`, 'utf16le'),
     '5.json': JSON.stringify(records.slice(4000, 7000)),
-    '6.json': `\ufeff${JSON.stringify(records.slice(7000), null, 2)}`,
+    '6.json': `\ufeff${JSON.stringify(records.slice(7000), null, 2).replaceAll('  ', ' '.repeat(40))}`,
   });
   const { taken, counters } = await compare(3, `${tableOf(folder)} ${perMinute}`);
   expect(taken).toBeGreaterThan(3);
@@ -42,7 +42,7 @@ test('a folder is read in order, whichever of its files can be cut', async () =>
 });
 
 test('a cut inside a quoted CSV field that looks like records is found out', async () => {
-  const lookalike = '1,1,2024-03-09 23:50:00,ann\n'.repeat(4000);
+  const lookalike = '1,1,2024-03-09 23:50:00,ann\n'.repeat(30_000);
   const quoted = (text: string) => `"${text.replaceAll('"', '""')}"`;
   const rows = records.map(({ id, shop, ts, name }) => [id, shop, ts, quoted(id % 4000 ? (name ?? '') : lookalike)]);
   const path = fileOf(['id,shop,ts,name', ...rows].join('\r\n'));
@@ -72,13 +72,13 @@ test('records and rows are set aside, and warnings given, as on one thread', asy
 });
 
 test('a block that gives too much stops short, and no row is lost', async () => {
-  const tuning = { bytesMax: 2 ** 20, outputBytes: 1000 };
+  const tuning = { bytesMax: 2 ** 22, outputBytes: 1000 };
   const query = perMinute.replaceAll('name,', 'id,');
   expect((await compare(2, `${tableOf(fileOf(lines.join('')))} ${query}`, { tuning })).taken).toBeGreaterThan(4);
 });
 
 test('a small input starts no threads', async () => {
-  const tuning = { sourceBytesMin: 2 ** 21 };
+  const tuning = { sourceBytesMin: 2 ** 23 };
   const { taken, reread } = await compare(2, `${tableOf(fileOf(lines.join('')))} ${perMinute}`, { tuning });
   expect(taken + reread).toBe(0);
 });

@@ -1,3 +1,4 @@
+import { batchBytes } from '../../formats/format.ts';
 import type { Services } from '../services.ts';
 
 export interface FileInfo {
@@ -27,8 +28,8 @@ export interface FileStore {
   requireExists(): Promise<void>;
 }
 
-/** Decoders are fastest on chunks of about this size. */
-export const chunkBytes = 64 * 1024;
+/** A decoder of text gives a batch for each chunk. */
+export const chunkBytes = batchBytes;
 
 /** The path that stands for standard input. */
 export const standardInput = '-';

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { findCharset } from '../../types/charset.ts';
 import type { DecodeListener } from '../format.ts';
 
+/** It stays in the processor's cache, and its text is too small for V8 to map memory for it. */
 export const chunkBytes = 64 * 1024;
 
 export const LF = 10;

@@ -1,7 +1,7 @@
 import type { Batch } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { DecodeOutput, type Leniency, MessageIndexes } from '../decode-output.ts';
-import type { DecodeListener, Decoder, FilePosition, InputFile } from '../format.ts';
+import { batchBytes, type DecodeListener, type Decoder, type FilePosition, type InputFile } from '../format.ts';
 import { Chunk, chunkBytes } from './chunk.ts';
 import { type Encoding, openAsUtf8 } from './utf8-input.ts';
 
@@ -78,29 +78,34 @@ export class TextFormatDecoder<Layout> implements Decoder {
     output.line = Math.max(1, from.line);
     const parser = this.#format.parser(chunk, output, from.layout);
     const state = { offset: from.offset, encoding: from.encoding };
+    // A long record is scanned again only once it has doubled, which keeps the work linear.
+    let awaitedBytes = 0;
     const parse = (last: boolean) => {
       chunk.seal();
       const consumed = parser.parse(0, chunk.length, last);
       chunk.discard(consumed);
       state.offset += consumed;
       if (chunk.length > recordBytesMax) throw tooLong(output);
+      awaitedBytes = chunk.length > chunkBytes ? Math.min(2 * chunk.length, recordBytesMax + 1) : 0;
+    };
+    const take = () => {
       const learnt = {
         ...(state.encoding && { encoding: state.encoding }),
         ...(parser.layout && { layout: parser.layout }),
       };
       return { batch: output.rows.take(), position: { offset: state.offset, line: output.line, ...learnt } };
     };
-    // A long record is scanned again only once it has doubled, which keeps the work linear.
-    let awaitedBytes = 0;
     for await (const piece of this.#format.binary ? file.open(from.offset) : openAsUtf8(file, state)) {
-      for (let start = 0; start < piece.length; start += chunkBytes) {
+      for (let start = 0; start < piece.length; ) {
         chunk.append(piece.subarray(start, start + chunkBytes));
-        if (chunk.length < awaitedBytes) continue;
-        yield parse(false);
-        awaitedBytes = chunk.length > chunkBytes ? Math.min(2 * chunk.length, recordBytesMax + 1) : 0;
+        if (chunk.length >= awaitedBytes) parse(false);
+        start += chunkBytes;
+        if (start >= piece.length || start % batchBytes === 0) yield take();
       }
     }
-    if (chunk.length > 0) yield parse(true);
+    if (chunk.length === 0) return;
+    parse(true);
+    yield take();
   }
 }
 

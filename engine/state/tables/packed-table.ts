@@ -15,7 +15,7 @@ const marksMask = (1 << markBits) - 1;
 
 /** A round ends after this many batches or rows, soon enough that most values and their input die young. */
 const roundBatches = 4;
-const roundRows = 2048;
+const roundRows = 512;
 /** A value that is in use for this many rounds on end becomes resident. */
 const youngRoundsMax = 8;
 /** A resident's last round of use. */
