@@ -5,7 +5,8 @@ import { encodedRuns } from './tables/delta.ts';
 import { isTimerEntry, parseTimerEntryKey, prefixLength } from './tables/entry-keys.ts';
 import type { Table } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
-import { byKey, type Entry, sizeOfEntry } from './tree/fragment.ts';
+import { byKey, type Entry, type Fragment, sizeOfEntry } from './tree/fragment.ts';
+import { fragmentOf } from './tree/fragment-writer.ts';
 import { afterAllKeys, emptyRange, type Range, type TreeShape } from './tree/range.ts';
 import { type Span, TreeReader } from './tree/tree-reader.ts';
 import { TreeWriter } from './tree/tree-writer.ts';
@@ -109,7 +110,7 @@ export class PartitionState implements StateHome {
 
   read(spans: readonly Span[]): Promise<void> {
     return this.tree().lookUp(spans, (entry) => {
-      this.#measure(entry);
+      this.#measure(1, sizeOfEntry(entry));
       this.#tables.get(entry.key.slice(0, prefixLength))?.restore(entry);
     });
   }
@@ -128,7 +129,7 @@ export class PartitionState implements StateHome {
     for (const entries of this.#takeChanges(Math.max(runBytesMin, shape.bufferBytes))) {
       // A large commit is written as it is made, so that it needs little memory of its own.
       for (const ref of await changes.write()) blobs.forget(ref);
-      for (const entry of entries) this.#measure(entry);
+      this.#measure(entries.count, entries.size);
       this.#root = await writer.apply(this.#root, entries);
     }
     const earliestTimers = new Map(this.#otherTimers);
@@ -139,16 +140,16 @@ export class PartitionState implements StateHome {
     return { root: this.#root, earliestTimers };
   }
 
-  *#takeChanges(runBytes: number): Generator<readonly Entry[]> {
-    if (this.#inserted.length > 0) yield this.#inserted.splice(0).sort(byKey);
+  *#takeChanges(runBytes: number): Generator<Fragment> {
+    if (this.#inserted.length > 0) yield fragmentOf(this.#inserted.splice(0).sort(byKey));
     const changed = [...this.#tables.values()].filter((table) => table.hasChanges);
     changed.sort((a, b) => (a.prefix < b.prefix ? -1 : 1));
     const deltas = changed.map((table) => table.takeChanges());
     if (deltas.length > 0) yield* encodedRuns(deltas, runBytes);
   }
 
-  #measure(entry: Entry): void {
-    this.#entriesSeen++;
-    this.#bytesSeen += sizeOfEntry(entry);
+  #measure(entryCount: number, bytes: number): void {
+    this.#entriesSeen += entryCount;
+    this.#bytesSeen += bytes;
   }
 }

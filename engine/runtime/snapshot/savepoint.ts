@@ -5,7 +5,8 @@ import { type FileInfo, type FileStore, openFileStore } from '../../connectors/f
 import type { Services } from '../../connectors/services.ts';
 import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
 import { seal, unseal } from '../../state/encoding/envelope.ts';
-import { encodeFragment, Fragment } from '../../state/tree/fragment.ts';
+import { Fragment } from '../../state/tree/fragment.ts';
+import { fragmentOf } from '../../state/tree/fragment-writer.ts';
 import type { LiveEntry } from '../../state/tree/tree-reader.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { nodesToRun } from '../stages.ts';
@@ -40,7 +41,7 @@ export async function writeSavepoint(snapshot: Snapshot, path: string, services:
   await requireNoSavepoint(path, services);
   const parts = [framed(encodeValue(snapshot.standing))];
   const nodeIds = nodesToRun(snapshot.standing.graph).map(({ id }) => id);
-  for await (const { entries } of snapshot.blocks(nodeIds)) parts.push(framed(encodeFragment(entries)));
+  for await (const { entries } of snapshot.blocks(nodeIds)) parts.push(framed(fragmentOf(entries).content()));
   const whole = Buffer.concat([...parts, framed(new Uint8Array())]);
   await folder.create(name, whole);
   return whole.length;

@@ -86,9 +86,27 @@ export class ByteWriter implements Content {
     this.length = putVarint(this.#buffer, this.length + 1, value);
   }
 
+  /** Leaves room for the length of what follows, and gives the place for `endSized`. */
+  beginSized(): number {
+    this.#reserve(1);
+    return this.length++;
+  }
+
+  /** Fills in the length as a varint, with something added to it. */
+  endSized(start: number, added: number): void {
+    const value = this.length - start - 1 + added;
+    const moreBytes = varintBytes(value) - 1;
+    if (moreBytes > 0) {
+      this.#reserve(moreBytes);
+      this.#buffer.copyWithin(start + 1 + moreBytes, start + 1, this.length);
+      this.length += moreBytes;
+    }
+    putVarint(this.#buffer, start, value);
+  }
+
   uint32(value: number): void {
     this.#reserve(4);
-    this.length = this.#buffer.writeUInt32BE(value, this.length);
+    for (let shift = 24; shift >= 0; shift -= 8) this.#buffer[this.length++] = value >>> shift;
   }
 
   double(value: number): void {
@@ -196,6 +214,10 @@ export class ByteReader {
       value += (byte & 0x7f) * scale;
       if ((byte & 0x80) === 0) return value;
     }
+  }
+
+  skip(count: number): void {
+    this.offset += count;
   }
 
   uint16(): number {

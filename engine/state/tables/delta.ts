@@ -1,22 +1,13 @@
-import { ByteWriter } from '../encoding/bytes.ts';
-import { writeValue } from '../encoding/codec.ts';
 import type { Stored } from '../state.ts';
-import { type Entry, sizeOfEntry } from '../tree/fragment.ts';
+import type { Fragment } from '../tree/fragment.ts';
+import { FragmentWriter } from '../tree/fragment-writer.ts';
 import { prefixLength } from './entry-keys.ts';
 
-const safeBits = 53;
-
 /** Stands for the value of a key that is gone. */
-export const deleted = Symbol('deleted');
+const deleted = Symbol('deleted');
 
-/** A value that is in its stored form already. */
-export class Encoded {
-  readonly bytes: Uint8Array;
-
-  constructor(bytes: Uint8Array) {
-    this.bytes = bytes;
-  }
-}
+const digitBits = 8;
+const digitMask = (1 << digitBits) - 1;
 
 /** One table's changes for one commit. Of two changes to a key, the later counts. It is good until the table changes. */
 export interface Delta {
@@ -24,7 +15,7 @@ export interface Delta {
   /** The four bytes of the entry's key after the table's prefix, which for most keys settle the order. */
   leadAt(index: number): number;
   keyAt(index: number): string;
-  valueAt(index: number): Stored;
+  write(index: number, writer: FragmentWriter): void;
 }
 
 /** A delta whose keys are made beforehand. */
@@ -56,69 +47,81 @@ export class ListedDelta implements Delta {
     return this.#keys[index];
   }
 
-  valueAt(index: number): Stored {
-    return this.#values[index];
+  write(index: number, writer: FragmentWriter): void {
+    writer.begin().latin1(this.#keys[index]);
+    if (this.#values[index] === deleted) writer.endWithEncoded(null);
+    else writer.endWithValue(this.#values[index]);
   }
+}
+
+interface Listing {
+  readonly leads: Uint32Array;
+  readonly indexes: Uint32Array;
+}
+
+const listingOf = (count: number): Listing => ({ leads: new Uint32Array(count), indexes: new Uint32Array(count) });
+
+/** A step of a radix sort. Those that tie keep their order. */
+function sortByDigit({ leads, indexes }: Listing, sorted: Listing, shift: number): void {
+  const places = new Array<number>(digitMask + 2).fill(0);
+  for (let i = 0; i < leads.length; i++) places[((leads[i] >>> shift) & digitMask) + 1]++;
+  for (let digit = 1; digit <= digitMask; digit++) places[digit] += places[digit - 1];
+  for (let i = 0; i < leads.length; i++) {
+    const place = places[(leads[i] >>> shift) & digitMask]++;
+    sorted.leads[place] = leads[i];
+    sorted.indexes[place] = indexes[i];
+  }
+}
+
+function sortedByLead(delta: Delta): Listing {
+  let [listing, spare] = [listingOf(delta.count), listingOf(delta.count)];
+  for (let i = 0; i < listing.leads.length; i++) {
+    listing.leads[i] = delta.leadAt(i);
+    listing.indexes[i] = i;
+  }
+  for (let shift = 0; shift < 32; shift += digitBits) {
+    sortByDigit(listing, spare, shift);
+    [listing, spare] = [spare, listing];
+  }
+  return listing;
 }
 
 /** The indexes of the changes that count, by key. Numbers sort many times faster than strings, so those go first. */
-function orderOf(delta: Delta): number[] {
-  const indexBits = 32 - Math.clz32(delta.count);
-  const droppedBits = Math.max(0, 32 + indexBits - safeBits);
-  const scale = 2 ** indexBits;
-  const ranks = new Float64Array(delta.count);
-  for (let i = 0; i < ranks.length; i++) ranks[i] = (delta.leadAt(i) >>> droppedBits) * scale + i;
-  ranks.sort();
-
-  const order: number[] = [];
-  for (let first = 0, next = 1; first < ranks.length; first = next++) {
-    const base = Math.floor(ranks[first] / scale) * scale;
-    while (next < ranks.length && ranks[next] < base + scale) next++;
-    if (next === first + 1) {
-      order.push((ranks[first] - base) | 0);
-      continue;
-    }
-    const tied = Array.from(ranks.subarray(first, next), (rank) => (rank - base) | 0);
-    for (const index of untied(delta, tied)) order.push(index);
+function orderOf(delta: Delta): Uint32Array {
+  const { leads, indexes } = sortedByLead(delta);
+  let count = 0;
+  for (let first = 0, next = 1; first < leads.length; first = next++) {
+    while (next < leads.length && leads[next] === leads[first]) next++;
+    if (next === first + 1) indexes[count++] = indexes[first];
+    else for (const index of untied(delta, indexes.subarray(first, next))) indexes[count++] = index;
   }
-  return order;
+  return indexes.subarray(0, count);
 }
 
-function untied(delta: Delta, indexes: readonly number[]): number[] {
-  const tied = indexes.map((index) => ({ index, key: delta.keyAt(index) }));
+function untied(delta: Delta, indexes: Uint32Array): number[] {
+  const tied = Array.from(indexes, (index) => ({ index, key: delta.keyAt(index) }));
   tied.sort((a, b) => (a.key < b.key ? -1 : Number(a.key > b.key)));
   return tied.filter(({ key }, at) => key !== tied[at + 1]?.key).map(({ index }) => index);
 }
 
-function encode(value: Stored, out: ByteWriter): Uint8Array | null {
-  if (value === deleted) return null;
-  if (value instanceof Encoded) return value.bytes;
-  const start = out.length;
-  writeValue(out, value);
-  return out.view(start);
+/** Gives the place in the order at which the writer was full. */
+function fill(writer: FragmentWriter, bytes: number, delta: Delta, order: Uint32Array, from: number): number {
+  let at = from;
+  while (at < order.length && writer.size < bytes) delta.write(order[at++], writer);
+  return at;
 }
 
 /**
  * Encodes the changes of tables that are in order, about `bytes` at a time. The runs share a buffer, so each is good
  * only until the next is asked for.
  */
-export function* encodedRuns(deltas: readonly Delta[], bytes: number): Generator<Entry[]> {
-  const out = new ByteWriter(4096);
-  let run: Entry[] = [];
-  let runBytes = 0;
+export function* encodedRuns(deltas: readonly Delta[], bytes: number): Generator<Fragment> {
+  const writer = new FragmentWriter(4096);
   for (const delta of deltas) {
     const order = orderOf(delta);
-    for (let i = 0; i < order.length; i++) {
-      if (runBytes >= bytes) {
-        yield run;
-        run = [];
-        runBytes = 0;
-        out.length = 0;
-      }
-      const entry = { key: delta.keyAt(order[i]), value: encode(delta.valueAt(order[i]), out) };
-      run.push(entry);
-      runBytes += sizeOfEntry(entry);
+    for (let at = 0; at < order.length; at = fill(writer, bytes, delta, order, at)) {
+      if (writer.size >= bytes) yield writer.take();
     }
   }
-  yield run;
+  yield writer.take();
 }

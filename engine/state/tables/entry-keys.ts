@@ -42,15 +42,19 @@ export function tablePrefix(ownerId: string, kind: TableKind, name: string): str
 }
 
 /** A Map does not tell the two zeros apart, so stored keys must not. */
-function writeKey(key: Key): void {
-  writeValue(scratch, key === 0 ? 0 : key);
+function writeKey(out: ByteWriter, key: Key): void {
+  writeValue(out, key === 0 ? 0 : key);
+}
+
+export function writeEntryKey(out: ByteWriter, prefix: string, key: Key): void {
+  out.latin1(prefix);
+  out.uint32(hashKey(key));
+  writeKey(out, key);
 }
 
 export function keyedEntryKey(prefix: string, key: Key, mapEntry?: Key): string {
-  scratch.latin1(prefix);
-  scratch.uint32(hashKey(key));
-  writeKey(key);
-  if (mapEntry !== undefined) writeKey(mapEntry);
+  writeEntryKey(scratch, prefix, key);
+  if (mapEntry !== undefined) writeKey(scratch, mapEntry);
   return scratch.takeLatin1();
 }
 

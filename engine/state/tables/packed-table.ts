@@ -2,9 +2,9 @@ import type { Key } from '../../types/value.ts';
 import { ArrayDraft, type Drafter } from '../encoding/array-draft.ts';
 import { ByteWriter } from '../encoding/bytes.ts';
 import { decodeValue, encodeValue, readValue } from '../encoding/codec.ts';
-import type { PackedState, Stored } from '../state.ts';
+import type { PackedState } from '../state.ts';
+import type { FragmentWriter } from '../tree/fragment-writer.ts';
 import { Arena, addressBits, noBlock } from './arena.ts';
-import { Encoded } from './delta.ts';
 import { SlotTable } from './slot-table.ts';
 import type { TableOptions } from './table.ts';
 
@@ -119,9 +119,10 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     else this.#place(slot, address, 0);
   }
 
-  protected toStore(slot: number): Stored {
+  protected endEntry(slot: number, writer: FragmentWriter): void {
     const place = this.#placeOf(slot);
-    return this.#isObject(slot) ? this.#objects[place] : new Encoded(this.#arena.contentOf(place));
+    if (this.#isObject(slot)) writer.endWithValue(this.#objects[place]);
+    else writer.endWithEncoded(this.#arena.contentOf(place));
   }
 
   protected release(slot: number): void {

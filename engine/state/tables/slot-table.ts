@@ -1,9 +1,9 @@
 import type { Key } from '../../types/value.ts';
 import { hashKey } from '../encoding/key-hash.ts';
-import type { Stored } from '../state.ts';
+import type { FragmentWriter } from '../tree/fragment-writer.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
-import { type Delta, deleted } from './delta.ts';
-import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
+import type { Delta } from './delta.ts';
+import { keyedEntryKey, parseKeyedEntryKey, writeEntryKey } from './entry-keys.ts';
 import { KeyMap } from './key-map.ts';
 import type { KeyedTable, TableOptions } from './table.ts';
 
@@ -86,13 +86,17 @@ export abstract class SlotTable<Held> implements KeyedTable {
       count: changed.length + gone.length,
       leadAt: (index) => hashKey(keyOf(index)),
       keyAt: (index) => keyedEntryKey(prefix, keyOf(index)),
-      valueAt: (index) => (index < changed.length ? this.toStore(changed[index]) : deleted),
+      write: (index, writer) => {
+        writeEntryKey(writer.begin(), prefix, keyOf(index));
+        if (index < changed.length) this.endEntry(changed[index], writer);
+        else writer.endWithEncoded(null);
+      },
     };
   }
 
   /** Gives a new slot its stored value. */
   protected abstract fill(slot: number, encoded: Uint8Array): void;
-  protected abstract toStore(slot: number): Stored;
+  protected abstract endEntry(slot: number, writer: FragmentWriter): void;
   /** The slot is about to be removed. */
   protected abstract release(slot: number): void;
 

@@ -1,6 +1,7 @@
 import type { Key } from '../../types/value.ts';
 import { decodeValue } from '../encoding/codec.ts';
 import type { ValueState } from '../state.ts';
+import type { FragmentWriter } from '../tree/fragment-writer.ts';
 import { SlotTable } from './slot-table.ts';
 
 /** Holds values as they are. A key that has never been used may be set without being loaded first. */
@@ -37,8 +38,8 @@ export class ValueTable<V> extends SlotTable<V> implements ValueState<V> {
     this.slots.setValue(slot, decodeValue<V>(encoded));
   }
 
-  protected toStore(slot: number): V {
-    return this.slots.valueAt(slot);
+  protected endEntry(slot: number, writer: FragmentWriter): void {
+    writer.endWithValue(this.slots.valueAt(slot));
   }
 
   protected release(): void {}

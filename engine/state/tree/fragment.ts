@@ -1,4 +1,4 @@
-import { asBuffer, ByteReader, ByteWriter } from '../encoding/bytes.ts';
+import { asBuffer, ByteReader } from '../encoding/bytes.ts';
 
 /** `key` is a string of bytes, so that strings sort as the bytes do. A null value marks a deletion. */
 export interface Entry {
@@ -13,12 +13,6 @@ export function byKey(a: Entry, b: Entry): number {
 
 export function sizeOfEntry(entry: Entry): number {
   return entry.key.length + (entry.value?.length ?? 0) + 2;
-}
-
-export function sizeOfEntries(entries: readonly Entry[]): number {
-  let size = 0;
-  for (const entry of entries) size += sizeOfEntry(entry);
-  return size;
 }
 
 /** Merges two sorted lists. Where both have a key, the newer entry stays. */
@@ -37,66 +31,81 @@ export function mergeEntries(older: readonly Entry[], newer: readonly Entry[]): 
 }
 
 /**
- * Each entry is the key's length, the key, the value's length plus one (or 0 for a deletion), and the value.
- * So many bytes of room come first.
+ * Sorted entries, used where they lie: only those that are asked for become objects.
+ * Each is the key's length, the key, the value's length plus one (or 0 for a deletion), and the value.
  */
-export function encodeFragment(entries: readonly Entry[], roomBytes = 0): Uint8Array {
-  // `sizeOfEntry` counts a byte for each length. With the rest of those, the buffer need not grow.
-  const out = new ByteWriter(roomBytes + sizeOfEntries(entries) + 2 * entries.length + 16);
-  out.length = roomBytes;
-  for (const { key, value } of entries) {
-    out.varint(key.length);
-    out.latin1(key);
-    out.varint(value === null ? 0 : value.length + 1);
-    if (value !== null) out.bytes(value);
-  }
-  return out.view();
-}
-
-/** Sorted entries, searched where they lie: only those that are asked for become objects. */
 export class Fragment {
   readonly #bytes: Buffer;
   readonly #reader: ByteReader;
-  #foundOffsets: Uint32Array | undefined;
+  #offsets: Uint32Array | undefined;
+  #deleteCount: number | undefined;
 
-  constructor(bytes: Uint8Array) {
-    this.#bytes = asBuffer(bytes);
+  /** With `offsets`, the entries may be a part of the bytes. */
+  constructor(bytes: Uint8Array, known?: { offsets: Uint32Array; deleteCount: number | undefined }) {
+    this.#bytes = Buffer.isBuffer(bytes) ? bytes : asBuffer(bytes);
     this.#reader = new ByteReader(this.#bytes);
+    this.#offsets = known?.offsets;
+    this.#deleteCount = known?.deleteCount;
+  }
+
+  /** Where each entry starts, and where the last ends. Found on first use, since most fragments are not read again. */
+  get offsets(): Uint32Array {
+    this.#offsets ??= this.#findOffsets();
+    return this.#offsets;
+  }
+
+  get count(): number {
+    return this.offsets.length - 1;
+  }
+
+  get size(): number {
+    return this.offsets[this.count] - this.offsets[0];
+  }
+
+  get deleteCount(): number {
+    if (this.#deleteCount === undefined) {
+      this.#deleteCount = 0;
+      for (let i = 0; i < this.count; i++) if (this.isDeletion(i)) this.#deleteCount++;
+    }
+    return this.#deleteCount;
+  }
+
+  /** A view of the entries from one index up to another. */
+  content(from = 0, to = this.count): Uint8Array {
+    return this.#bytes.subarray(this.offsets[from], this.offsets[to]);
+  }
+
+  /** It shares the bytes. */
+  slice(from: number, to: number): Fragment {
+    const deleteCount = this.#deleteCount === 0 ? 0 : undefined;
+    return new Fragment(this.#bytes, { offsets: this.offsets.subarray(from, to + 1), deleteCount });
   }
 
   /** The entries with `from <= key < to`. */
   between(from: string, to: string): Entry[] {
     const entries: Entry[] = [];
-    for (let i = this.#firstAtOrAfter(from); i < this.#offsets.length && this.#isBefore(i, to); i++) {
+    for (let i = this.firstAtOrAfter(from); i < this.count && this.#isBefore(i, to); i++) {
       entries.push(this.#entryAt(i));
     }
     return entries;
   }
 
   all(): Entry[] {
-    return Array.from(this.#offsets, (_, index) => this.#entryAt(index));
+    return Array.from({ length: this.count }, (_, index) => this.#entryAt(index));
   }
 
-  /** Found on first use, since most fragments that are written are not read again. */
-  get #offsets(): Uint32Array {
-    if (this.#foundOffsets !== undefined) return this.#foundOffsets;
-    const offsets: number[] = [];
-    while (!this.#reader.done) {
-      offsets.push(this.#reader.offset);
-      this.#skip(this.#reader.varint());
-      this.#skip(Math.max(0, this.#reader.varint() - 1));
-    }
-    this.#foundOffsets = Uint32Array.from(offsets);
-    return this.#foundOffsets;
+  keyAt(index: number): string {
+    return this.#reader.text('latin1', this.#seekKey(index));
   }
 
-  #skip(count: number): void {
-    this.#reader.offset += count;
+  isDeletion(index: number): boolean {
+    const length = this.#seekKey(index);
+    return this.#bytes[this.#reader.offset + length] === 0;
   }
 
-  #firstAtOrAfter(key: string): number {
+  firstAtOrAfter(key: string): number {
     let low = 0;
-    let high = this.#offsets.length;
+    let high = this.count;
     while (low < high) {
       const middle = (low + high) >>> 1;
       if (this.#isBefore(middle, key)) low = middle + 1;
@@ -105,9 +114,39 @@ export class Fragment {
     return low;
   }
 
+  /** Negative if this one's key comes first. */
+  compareKeys(index: number, other: Fragment, otherIndex: number): number {
+    const length = this.#seekKey(index);
+    const start = this.#reader.offset;
+    const otherLength = other.#seekKey(otherIndex);
+    const otherStart = other.#reader.offset;
+    const shared = Math.min(length, otherLength);
+    for (let i = 0; i < shared; i++) {
+      const difference = this.#bytes[start + i] - other.#bytes[otherStart + i];
+      if (difference !== 0) return difference;
+    }
+    return length - otherLength;
+  }
+
+  #findOffsets(): Uint32Array {
+    const reader = new ByteReader(this.#bytes);
+    const offsets = [0];
+    while (!reader.done) {
+      reader.skip(reader.varint());
+      reader.skip(Math.max(0, reader.varint() - 1));
+      offsets.push(reader.offset);
+    }
+    return new Uint32Array(offsets);
+  }
+
+  /** Puts the reader at the entry's key, and gives that key's length. */
+  #seekKey(index: number): number {
+    this.#reader.offset = this.offsets[index];
+    return this.#reader.varint();
+  }
+
   #isBefore(index: number, key: string): boolean {
-    this.#reader.offset = this.#offsets[index];
-    const length = this.#reader.varint();
+    const length = this.#seekKey(index);
     const start = this.#reader.offset;
     const shared = Math.min(length, key.length);
     for (let i = 0; i < shared; i++) {
@@ -118,10 +157,8 @@ export class Fragment {
   }
 
   #entryAt(index: number): Entry {
-    const reader = this.#reader;
-    reader.offset = this.#offsets[index];
-    const key = reader.text('latin1', reader.varint());
-    const length = reader.varint();
-    return { key, value: length === 0 ? null : reader.bytes(length - 1) };
+    const key = this.keyAt(index);
+    const length = this.#reader.varint();
+    return { key, value: length === 0 ? null : this.#reader.bytes(length - 1) };
   }
 }

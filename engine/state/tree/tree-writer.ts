@@ -2,7 +2,8 @@ import { inRuns, mapConcurrently } from '../../types/concurrency.ts';
 import type { BlobChanges, BlobReader } from '../blobs.ts';
 import { encodeValue } from '../encoding/codec.ts';
 import { headerBytes } from '../encoding/envelope.ts';
-import { type Entry, encodeFragment, Fragment, mergeEntries, sizeOfEntries, sizeOfEntry } from './fragment.ts';
+import { Fragment } from './fragment.ts';
+import { mergeFragments, withoutDeletions } from './fragment-writer.ts';
 import { emptyRange, type FragmentRef, type Range, type TreeShape } from './range.ts';
 import { readChildren, readFragments } from './tree-reader.ts';
 
@@ -20,29 +21,29 @@ function sum<T>(items: readonly T[], measure: (item: T) => number): number {
   return items.reduce((total, item) => total + measure(item), 0);
 }
 
-function countDeletes(entries: readonly Entry[]): number {
-  let count = 0;
-  for (const { value } of entries) if (value === null) count++;
-  return count;
+function bytesWith(range: Range, entries: Fragment): number {
+  return sum(range.fragments, (fragment) => fragment.size) + entries.size;
 }
 
-function bytesWith(range: Range, entries: readonly Entry[]): number {
-  return sum(range.fragments, (fragment) => fragment.size) + sizeOfEntries(entries);
-}
-
-function hasManyDeletes(range: Range, entries: readonly Entry[]): boolean {
-  const deletes = sum(range.fragments, (fragment) => fragment.deletes) + countDeletes(entries);
+function hasManyDeletes(range: Range, entries: Fragment): boolean {
+  const deletes = sum(range.fragments, (fragment) => fragment.deletes) + entries.deleteCount;
   return deletes > 0 && deletes >= range.entries * deletedShareMax;
 }
 
-function shareOut(entries: readonly Entry[], children: readonly Range[]): Entry[][] {
-  const shares = children.map((): Entry[] => []);
-  let index = 0;
-  for (const entry of entries) {
-    while (index + 1 < children.length && entry.key >= children[index + 1].low) index++;
-    shares[index].push(entry);
+function shareOut(entries: Fragment, children: readonly Range[]): Fragment[] {
+  const starts = children.map((child, index) => (index === 0 ? 0 : entries.firstAtOrAfter(child.low)));
+  return starts.map((start, index) => entries.slice(start, starts[index + 1] ?? entries.count));
+}
+
+/** An entry larger than `bytesMax` has a page to itself. */
+function inPages(entries: Fragment, bytesMax: number): Fragment[] {
+  const { offsets, count } = entries;
+  const pages: Fragment[] = [];
+  for (let first = 0, next = 1; first < count; first = next++) {
+    while (next < count && offsets[next + 1] - offsets[first] <= bytesMax) next++;
+    pages.push(entries.slice(first, next));
   }
-  return shares;
+  return pages;
 }
 
 /** Applies sorted changes to a tree. The old tree stays whole: new blobs are added, and the replaced ones noted. */
@@ -57,7 +58,7 @@ export class TreeWriter {
     this.#shape = options.shape;
   }
 
-  async apply(root: Range, entries: readonly Entry[]): Promise<Range> {
+  async apply(root: Range, entries: Fragment): Promise<Range> {
     let ranges = await this.#insert(root, entries, { fragmentsMax: this.#shape.rootFragmentsMax, itsTurn: true });
     while (ranges.length > 1) ranges = this.#group(ranges);
     return ranges[0] ?? emptyRange;
@@ -66,10 +67,10 @@ export class TreeWriter {
   /** Gives the ranges that take this one's place: none if it is now empty, and several if it has split. */
   async #insert(
     range: Range,
-    entries: readonly Entry[],
+    entries: Fragment,
     { fragmentsMax, itsTurn }: { fragmentsMax: number; itsTurn: boolean },
   ): Promise<readonly Range[]> {
-    if (entries.length === 0) return [range];
+    if (entries.count === 0) return [range];
     const { pageBytes, bufferBytes } = this.#shape;
     const bytesMax = range.children ? bufferBytes * (itsTurn ? 1 : overfillMax) : 2 * pageBytes;
     const mustFlush = bytesWith(range, entries) >= bytesMax || hasManyDeletes(range, entries);
@@ -85,22 +86,22 @@ export class TreeWriter {
   }
 
   /** When the list is full, the newest fragments of like size become one, so small changes are rewritten seldom. */
-  #fragmentsToKeep({ fragments }: Range, entries: readonly Entry[], fragmentsMax: number): number {
+  #fragmentsToKeep({ fragments }: Range, entries: Fragment, fragmentsMax: number): number {
     if (fragments.length < fragmentsMax) return fragments.length;
     let kept = fragmentsMax - 1;
-    let bytes = sizeOfEntries(entries) + sum(fragments.slice(kept), (fragment) => fragment.size);
+    let bytes = entries.size + sum(fragments.slice(kept), (fragment) => fragment.size);
     while (kept > 0 && fragments[kept - 1].size <= 2 * bytes) bytes += fragments[--kept].size;
     return kept;
   }
 
-  async #absorb(refs: readonly FragmentRef[], entries: readonly Entry[]): Promise<readonly Entry[]> {
+  async #absorb(refs: readonly FragmentRef[], entries: Fragment): Promise<Fragment> {
     const fragments = await readFragments(this.#blobs, refs);
     this.#changes.freed.push(...refs);
     for (const ref of refs) this.#blobs.forget(ref);
-    return fragments.reduceRight((newer, fragment) => mergeEntries(fragment.all(), newer), entries);
+    return fragments.reduceRight((newer, fragment) => mergeFragments(fragment, newer), entries);
   }
 
-  async #flush(range: Range, entries: readonly Entry[]): Promise<readonly Range[]> {
+  async #flush(range: Range, entries: Fragment): Promise<readonly Range[]> {
     const children = await readChildren(this.#blobs, range);
     if (range.children) this.#changes.freed.push(range.children);
     const shares = shareOut(entries, children);
@@ -114,16 +115,15 @@ export class TreeWriter {
     return ranges.length > 1 ? this.#group(ranges) : ranges;
   }
 
-  #paginate(entries: readonly Entry[]): Range[] {
-    const live = entries.filter((entry) => entry.value !== null);
-    const bytes = sizeOfEntries(live);
-    const pageCount = Math.max(1, Math.round(bytes / this.#shape.pageBytes));
-    const size = pageCount === 1 ? Infinity : (bytes / pageCount) * 1.02;
-    return inRuns(live, { size, sizeOf: sizeOfEntry }).map((page) => ({
-      low: page[0].key,
+  #paginate(entries: Fragment): Range[] {
+    const live = withoutDeletions(entries);
+    const pageCount = Math.max(1, Math.round(live.size / this.#shape.pageBytes));
+    const bytesMax = pageCount === 1 ? Infinity : (live.size / pageCount) * 1.02;
+    return inPages(live, bytesMax).map((page) => ({
+      low: page.keyAt(0),
       fragments: [this.#store(page)],
       children: null,
-      entries: page.length,
+      entries: page.count,
     }));
   }
 
@@ -138,12 +138,12 @@ export class TreeWriter {
     });
   }
 
-  #store(entries: readonly Entry[]): FragmentRef {
-    const roomy = encodeFragment(entries, headerBytes);
+  #store(entries: Fragment): FragmentRef {
+    const roomy = Buffer.allocUnsafe(headerBytes + entries.size);
     const content = roomy.subarray(headerBytes);
+    content.set(entries.content());
     const ref = this.#changes.addRoomy(roomy);
     this.#blobs.remember(ref, new Fragment(content), content.length);
-    const deletes = countDeletes(entries);
-    return { ...ref, size: content.length, deletes };
+    return { ...ref, size: content.length, deletes: entries.deleteCount };
   }
 }

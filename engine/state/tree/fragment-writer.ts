@@ -1,0 +1,127 @@
+import { ByteWriter } from '../encoding/bytes.ts';
+import { writeValue } from '../encoding/codec.ts';
+import type { Stored } from '../state.ts';
+import { type Entry, Fragment } from './fragment.ts';
+
+/** Makes fragments, of entries that come in order. An entry is begun, its key is written, and then it is ended. */
+export class FragmentWriter {
+  readonly #out: ByteWriter;
+  #offsets = new Uint32Array(64);
+  #count = 0;
+  /** Undefined once entries have been copied that may be deletions. */
+  #deleteCount: number | undefined = 0;
+
+  constructor(capacityBytes?: number) {
+    this.#out = new ByteWriter(capacityBytes);
+  }
+
+  get size(): number {
+    return this.#out.length;
+  }
+
+  /** Gives the place to write the key to. */
+  begin(): ByteWriter {
+    this.#out.beginSized();
+    return this.#out;
+  }
+
+  endWithValue(value: Stored): void {
+    this.#endKey();
+    const start = this.#out.beginSized();
+    writeValue(this.#out, value);
+    this.#out.endSized(start, 1);
+    this.#endEntry();
+  }
+
+  /** Null marks a deletion. */
+  endWithEncoded(value: Uint8Array | null): void {
+    this.#endKey();
+    this.#out.varint(value === null ? 0 : value.length + 1);
+    if (value !== null) this.#out.bytes(value);
+    else if (this.#deleteCount !== undefined) this.#deleteCount++;
+    this.#endEntry();
+  }
+
+  /** Takes the entries from one index up to another. */
+  copy(source: Fragment, from: number, to: number): void {
+    if (from === to) return;
+    const { offsets } = source;
+    const shift = this.size - offsets[from];
+    this.#out.bytes(source.content(from, to));
+    this.#reserve(to - from);
+    for (let i = from + 1; i <= to; i++) this.#offsets[++this.#count] = offsets[i] + shift;
+    if (source.deleteCount > 0) this.#deleteCount = undefined;
+  }
+
+  /** Starts anew. The fragment is good until more is written. */
+  take(): Fragment {
+    const offsets = this.#offsets.subarray(0, this.#count + 1);
+    const fragment = new Fragment(this.#out.view(), { offsets, deleteCount: this.#deleteCount });
+    this.#out.length = 0;
+    this.#count = 0;
+    this.#deleteCount = 0;
+    return fragment;
+  }
+
+  #endKey(): void {
+    this.#out.endSized(this.#offsets[this.#count], 0);
+  }
+
+  #endEntry(): void {
+    this.#reserve(1);
+    this.#offsets[++this.#count] = this.size;
+  }
+
+  #reserve(count: number): void {
+    if (this.#count + count < this.#offsets.length) return;
+    const larger = new Uint32Array(2 * (this.#count + count));
+    larger.set(this.#offsets);
+    this.#offsets = larger;
+  }
+}
+
+export function fragmentOf(entries: readonly Entry[]): Fragment {
+  const writer = new FragmentWriter();
+  for (const { key, value } of entries) {
+    writer.begin().latin1(key);
+    writer.endWithEncoded(value);
+  }
+  return writer.take();
+}
+
+/** Where both have a key, the newer entry stays. */
+export function mergeFragments(older: Fragment, newer: Fragment): Fragment {
+  if (older.count === 0) return newer;
+  if (newer.count === 0) return older;
+  const writer = new FragmentWriter(older.size + newer.size);
+  let oldAt = 0;
+  let newAt = 0;
+  while (oldAt < older.count && newAt < newer.count) {
+    const [oldFrom, newFrom] = [oldAt, newAt];
+    while (oldAt < older.count && older.compareKeys(oldAt, newer, newAt) < 0) oldAt++;
+    writer.copy(older, oldFrom, oldAt);
+    while (oldAt < older.count && newAt < newer.count) {
+      const order = older.compareKeys(oldAt, newer, newAt);
+      if (order < 0) break;
+      if (order === 0) oldAt++;
+      newAt++;
+    }
+    writer.copy(newer, newFrom, newAt);
+  }
+  writer.copy(older, oldAt, older.count);
+  writer.copy(newer, newAt, newer.count);
+  return writer.take();
+}
+
+export function withoutDeletions(fragment: Fragment): Fragment {
+  if (fragment.deleteCount === 0) return fragment;
+  const writer = new FragmentWriter(fragment.size);
+  let from = 0;
+  for (let i = 0; i < fragment.count; i++) {
+    if (!fragment.isDeletion(i)) continue;
+    writer.copy(fragment, from, i);
+    from = i + 1;
+  }
+  writer.copy(fragment, from, fragment.count);
+  return writer.take();
+}
