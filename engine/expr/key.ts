@@ -17,6 +17,8 @@ import { SourceBuilder } from './source-builder.ts';
 type PieceWriter = (value: Value) => string;
 
 const packedColumnsMax = 4;
+/** Each may keep a chunk of input alive. */
+const recentKeysMax = 256;
 
 function pieceWriterOf(type: DataType): PieceWriter {
   const write = presentPieceWriter(type);
@@ -78,17 +80,43 @@ function pieceCode(code: SourceBuilder, type: DataType, value: string): string {
   return `${code.constant(pieceWriterOf(type))}(${value})`;
 }
 
+function packs(types: readonly DataType[]): boolean {
+  return types.length <= packedColumnsMax && types.every((type) => isExact(type) || type.kind === 'DATE');
+}
+
 /** A JavaScript expression for the key of some values, each of which it may read several times. */
 export function keyCode(code: SourceBuilder, types: readonly DataType[], values: readonly string[]): string {
   if (types.length === 0) return 'null';
   if (types.length === 1 && isScalar(types[0])) return values[0];
   const pieces = types.map((type, i) => pieceCode(code, type, values[i]));
   const text = `${code.constant(flattened)}(${pieces.join(' + ')})`;
-  if (types.length > packedColumnsMax || !types.every((type) => isExact(type) || type.kind === 'DATE')) return text;
+  if (!packs(types)) return text;
   const limit = 2 ** Math.floor(53 / types.length);
   const fits = values.map((value) => `${value} !== null && ${value} >= 0 && ${value} < ${limit}`).join(' && ');
   const packed = values.reduce((high, value) => `(${high}) * ${limit} + ${value}`);
   return `(${fits} ? ${packed} : ${text})`;
+}
+
+/**
+ * Statements that give a string key, and remember it with its values in a place that the integers among them pick.
+ * An id mostly comes again soon, and comparing values costs far less than joining them.
+ */
+function rememberingCode(
+  code: SourceBuilder,
+  types: readonly DataType[],
+  values: readonly string[],
+): string | undefined {
+  const ids = values.filter((_, i) => types[i].kind === 'INT' || types[i].kind === 'BIGINT');
+  if (ids.length === 0 || packs(types) || !types.every(isScalar)) return undefined;
+  const width = values.length + 1;
+  const recent = code.constant(new Array(width * recentKeysMax).fill(undefined));
+  const mixed = ids
+    .map((id) => `(typeof ${id} === 'number' ? ${id} | 0 : 0)`)
+    .reduce((a, b) => `Math.imul(${a}, 31) + ${b}`);
+  return `const at = ((${mixed}) & ${recentKeysMax - 1}) * ${width};
+    if (${values.map((value, i) => `${recent}[at + ${i + 1}] === ${value}`).join(' && ')}) return ${recent}[at];
+    ${values.map((value, i) => `${recent}[at + ${i + 1}] = ${value};`).join(' ')}
+    return (${recent}[at] = ${keyCode(code, types, values)});`;
 }
 
 /** `types` are those of the whole row. */
@@ -97,5 +125,6 @@ export function compileKey(types: readonly DataType[], columns: readonly number[
   const reads = columns.map((column, i) => `const c${i} = row[${column}];`);
   const keyTypes = columns.map((column) => types[column]);
   const values = columns.map((_, i) => `c${i}`);
-  return code.build('row', `${reads.join(' ')} return ${keyCode(code, keyTypes, values)};`);
+  const body = rememberingCode(code, keyTypes, values) ?? `return ${keyCode(code, keyTypes, values)};`;
+  return code.build('row', `${reads.join(' ')} ${body}`);
 }

@@ -64,6 +64,13 @@ test.each([
   expect(compileKey(types, [...types.keys()])(row)).toBe(key);
 });
 
+test('a key does not depend on the rows before it', () => {
+  const id = fc.constantFrom(null, 0, 1, 256, -256, 2 ** 32, 2n ** 60n);
+  const rows = fc.sample(fc.tuple(id, fc.constantFrom(null, '', 'a', 'b'), id), { seed, numRuns: 400 });
+  const newKeyOf = () => compileKey([BIGINT, STRING, BIGINT], [0, 1, 2]);
+  expect(rows.map(newKeyOf())).toEqual(rows.map((row) => newKeyOf()(row)));
+});
+
 test('keys are equal exactly when rows are', () => {
   const text = fc.option(fc.string({ unit: fc.constantFrom('!', '1', ':', ','), maxLength: 2 }));
   const number = fc.constantFrom(null, -1, 0, 1, 2 ** 26 - 1, 2 ** 26);
