@@ -5,8 +5,10 @@ import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../
 import type { BlobRef } from '../state/blobs.ts';
 import { sealValue, unsealValue } from '../state/encoding/envelope.ts';
 import { mapConcurrently } from '../types/concurrency.ts';
+import { DirectWriter } from './direct-writer.ts';
 
 const filesAtOnce = 4;
+const directBytesMin = 256 * 1024;
 
 async function readIfThere(path: string): Promise<Uint8Array | undefined> {
   try {
@@ -21,6 +23,7 @@ async function readIfThere(path: string): Promise<Uint8Array | undefined> {
 export class FolderStore implements CheckpointStore {
   readonly compresses = false;
   readonly #folder: string;
+  readonly #direct = new DirectWriter();
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -58,9 +61,12 @@ export class FolderStore implements CheckpointStore {
 
   async writeBlobs(partition: string, blobs: readonly { ref: BlobRef; sealed: Uint8Array }[]): Promise<void> {
     if (blobs.length === 0) return;
-    await mapConcurrently(blobs, filesAtOnce, ({ ref, sealed }) =>
-      writeAtomically(this.#path(partition, 'blobs', ref.id), sealed),
-    );
+    await mapConcurrently(blobs, filesAtOnce, async ({ ref, sealed }) => {
+      // Nothing points at a blob until it is whole, so it needs no temporary name.
+      const path = this.#path(partition, 'blobs', ref.id);
+      const isWritten = sealed.length >= directBytesMin && (await this.#direct.tryWrite(path, sealed));
+      if (!isWritten) await writeAtomically(path, sealed);
+    });
     await syncFolder(this.#path(partition, 'blobs'));
   }
 
