@@ -13,7 +13,7 @@ import { errorName, sendUntilDone } from '../engine/connectors/aws/errors.ts';
 import type { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
 import type { Services } from '../engine/connectors/services.ts';
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../engine/runtime/checkpoint/store.ts';
-import type { BlobRef } from '../engine/state/blobs.ts';
+import type { BlobRef, SealedBlob } from '../engine/state/blobs.ts';
 import { inRuns, mapConcurrently } from '../engine/types/concurrency.ts';
 import { messageOf } from '../engine/types/errors.ts';
 
@@ -109,13 +109,14 @@ export class DynamoStore implements CheckpointStore {
     }
   }
 
-  async writeBlobs(partition: string, blobs: readonly { ref: BlobRef; sealed: Uint8Array }[]): Promise<void> {
-    const items = blobs.filter(({ ref }) => isInTable(ref));
+  async writeBlobs(partition: string, blobs: readonly SealedBlob[]): Promise<void> {
+    const joined = blobs.map(({ ref, parts }) => ({ ref, sealed: Buffer.concat(parts) }));
+    const items = joined.filter(({ ref }) => isInTable(ref));
     const puts = items.map(({ ref, sealed }) => {
       const Item = { ...keyOf(partition, blobLead + ref.id), bytes: { N: String(ref.bytes) }, body: { B: sealed } };
       return { PutRequest: { Item } };
     });
-    const objects = blobs.filter(({ ref }) => !isInTable(ref));
+    const objects = joined.filter(({ ref }) => !isInTable(ref));
     const uploads = objects.map(
       ({ ref, sealed }) =>
         () =>

@@ -1,5 +1,5 @@
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../engine/runtime/checkpoint/store.ts';
-import type { BlobRef } from '../engine/state/blobs.ts';
+import type { BlobRef, SealedBlob } from '../engine/state/blobs.ts';
 
 /** Checkpoints in memory, as the bytes that a real store would hold. */
 export class MemoryStore implements CheckpointStore {
@@ -40,10 +40,10 @@ export class MemoryStore implements CheckpointStore {
     return stored?.epoch === epoch;
   }
 
-  async writeBlobs(partition: string, blobs: readonly { ref: BlobRef; sealed: Uint8Array }[]): Promise<void> {
-    for (const { ref, sealed } of blobs) {
-      this.#blobsOf(partition).set(ref.id, sealed);
-      this.traffic.bytesWritten += sealed.length;
+  async writeBlobs(partition: string, blobs: readonly SealedBlob[]): Promise<void> {
+    for (const { ref, parts } of blobs) {
+      this.#blobsOf(partition).set(ref.id, Buffer.concat(parts));
+      this.traffic.bytesWritten += ref.bytes;
       this.traffic.blobsWritten++;
     }
   }

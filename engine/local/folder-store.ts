@@ -2,7 +2,7 @@ import { mkdir, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf, fileFailure, syncFolder, writeAtomically } from '../connectors/filesystem/local-files.ts';
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../runtime/checkpoint/store.ts';
-import type { BlobRef } from '../state/blobs.ts';
+import type { BlobRef, SealedBlob } from '../state/blobs.ts';
 import { sealValue, unsealValue } from '../state/encoding/envelope.ts';
 import { mapConcurrently } from '../types/concurrency.ts';
 import { DirectWriter } from './direct-writer.ts';
@@ -59,13 +59,13 @@ export class FolderStore implements CheckpointStore {
     return true;
   }
 
-  async writeBlobs(partition: string, blobs: readonly { ref: BlobRef; sealed: Uint8Array }[]): Promise<void> {
+  async writeBlobs(partition: string, blobs: readonly SealedBlob[]): Promise<void> {
     if (blobs.length === 0) return;
-    await mapConcurrently(blobs, filesAtOnce, async ({ ref, sealed }) => {
+    await mapConcurrently(blobs, filesAtOnce, async ({ ref, parts }) => {
       // Nothing points at a blob until it is whole, so it needs no temporary name.
       const path = this.#path(partition, 'blobs', ref.id);
-      const isWritten = sealed.length >= directBytesMin && (await this.#direct.tryWrite(path, sealed));
-      if (!isWritten) await writeAtomically(path, sealed);
+      const isWritten = ref.bytes >= directBytesMin && (await this.#direct.tryWrite(path, parts));
+      if (!isWritten) await writeAtomically(path, Buffer.concat(parts));
     });
     await syncFolder(this.#path(partition, 'blobs'));
   }

@@ -32,7 +32,7 @@ export interface StateFolderOptions {
 }
 
 /** Commits are seconds apart and every blob is a file to sync, so blobs are larger than on AWS. */
-const treeShape: TreeShape = { pageBytes: 1 << 20, bufferBytes: 4 << 20, childrenMax: 16, rootFragmentsMax: 8 };
+const treeShape: TreeShape = { pageBytes: 4 << 20, bufferBytes: 16 << 20, childrenMax: 16, rootFragmentsMax: 8 };
 const cacheBytes = 128 * 2 ** 20;
 const restoredBytesPerCommit = 32 * 2 ** 20;
 

@@ -1,4 +1,4 @@
-import { seal, sealInPlace, unseal } from './encoding/envelope.ts';
+import { type SealedParts, sealInParts, unseal } from './encoding/envelope.ts';
 
 /** Points at an immutable blob. Its id starts with the epoch that it was written for. */
 export interface BlobRef {
@@ -16,7 +16,8 @@ export class MissingBlobError extends Error {}
 
 export interface SealedBlob {
   readonly ref: BlobRef;
-  readonly sealed: Uint8Array;
+  /** They may change once the blob is stored, so a store that keeps them makes a copy. */
+  readonly parts: SealedParts;
 }
 
 export interface Attempt {
@@ -38,27 +39,19 @@ export class BlobChanges {
     this.#attempt = attempt;
   }
 
+  /** The content must stay as it is until the next `write`. */
   add(content: Uint8Array): BlobRef {
-    return this.#addSealed(seal(content, this.#attempt.compress));
+    const { epoch, token, compress } = this.#attempt;
+    const parts = sealInParts(content, compress);
+    const ref = { id: `${epoch}-${token}-${this.#count++}`, bytes: parts.reduce((sum, part) => sum + part.length, 0) };
+    this.#unwritten.push({ ref, parts });
+    return ref;
   }
 
-  /** For content that comes after room for the envelope's header. */
-  addRoomy(roomy: Uint8Array): BlobRef {
-    return this.#addSealed(sealInPlace(roomy, this.#attempt.compress));
-  }
-
-  /** Stores what has been added since the last call, and gives that. */
-  async write(): Promise<BlobRef[]> {
+  /** Stores what has been added since the last call. */
+  async write(): Promise<void> {
     const blobs = this.#unwritten.splice(0);
     if (blobs.length > 0) await this.#attempt.store(blobs);
-    return blobs.map(({ ref }) => ref);
-  }
-
-  #addSealed(sealed: Uint8Array): BlobRef {
-    const { epoch, token } = this.#attempt;
-    const ref = { id: `${epoch}-${token}-${this.#count++}`, bytes: sealed.length };
-    this.#unwritten.push({ ref, sealed });
-    return ref;
   }
 }
 

@@ -126,11 +126,15 @@ export class PartitionState implements StateHome {
     invariant(this.#storage, 'state with no storage was committed');
     const { blobs, shape } = this.#storage;
     const writer = new TreeWriter({ blobs, changes, shape });
-    for (const entries of this.#takeChanges(Math.max(runBytesMin, shape.bufferBytes))) {
+    const runBytes = Math.max(runBytesMin, shape.bufferBytes);
+    for (const entries of this.#takeChanges(runBytes)) {
+      // A run may read what the one before it made.
+      await changes.write();
       // A large commit is written as it is made, so that it needs little memory of its own.
-      for (const ref of await changes.write()) blobs.forget(ref);
+      const isPassing = entries.size >= runBytes;
       this.#measure(entries.count, entries.size);
-      this.#root = await writer.apply(this.#root, entries);
+      this.#root = await writer.apply(this.#root, entries, { caches: !isPassing });
+      if (isPassing) await changes.write();
     }
     const earliestTimers = new Map(this.#otherTimers);
     for (const table of this.#tables.values()) {
@@ -144,8 +148,7 @@ export class PartitionState implements StateHome {
     if (this.#inserted.length > 0) yield fragmentOf(this.#inserted.splice(0).sort(byKey));
     const changed = [...this.#tables.values()].filter((table) => table.hasChanges);
     changed.sort((a, b) => (a.prefix < b.prefix ? -1 : 1));
-    const deltas = changed.map((table) => table.takeChanges());
-    if (deltas.length > 0) yield* encodedRuns(deltas, runBytes);
+    if (changed.length > 0) yield* encodedRuns(changed, runBytes);
   }
 
   #measure(entryCount: number, bytes: number): void {

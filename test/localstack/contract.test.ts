@@ -144,7 +144,7 @@ describe.each([
   test('blobs of both sizes are written, listed over several pages, and deleted', async () => {
     const blobs = Array.from({ length: 150 }, (_, i) => {
       const sealed = new Uint8Array(i < 2 ? 20_000 : 8000).fill(65);
-      return { ref: { id: `1-token-${i}`, bytes: sealed.length }, sealed };
+      return { ref: { id: `1-token-${i}`, bytes: sealed.length }, sealed, parts: [sealed] };
     });
     const refs = blobs.map(({ ref }) => ref);
     await store.writeBlobs('q', blobs);

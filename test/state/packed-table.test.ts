@@ -14,7 +14,7 @@ const newTable = () => new PackedTable(options, draftRows);
 const coolDown = (table) => [1, 2].map(() => table.cool(10_000));
 
 function commit(table, stored) {
-  for (const run of encodedRuns([table.takeChanges()], 1000)) {
+  for (const run of encodedRuns([table], 1000)) {
     for (const { key, value } of run.all()) {
       if (value === null) stored.delete(key);
       else stored.set(key, Uint8Array.from(value));

@@ -140,3 +140,17 @@ test('a commit too large for one run of writes is whole, and frees what its own 
   const idsOf = (refs) => refs.map(({ id }) => id).sort();
   expect(idsOf(await store.listBlobs('p'))).toEqual(idsOf(await run.journal.references()));
 });
+
+test('a large first commit adds each run after the pages of the last, and reads none back', async () => {
+  const store = new MemoryStore();
+  const shape = { ...defaultTreeShape, childrenMax: 1000 };
+  const keys = range(4000);
+  const textOf = (key) => String(key).padEnd(4000, '.');
+  const first = await open(store, shape);
+  for (const key of keys) first.values.set(key, textOf(key));
+  await first.commit();
+  expect(store.traffic.bytesRead).toBe(0);
+  const run = await open(store, shape);
+  await run.owner.load(keys);
+  expect(keys.filter((key) => run.values.get(key) !== textOf(key))).toEqual([]);
+});

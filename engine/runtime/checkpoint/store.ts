@@ -1,4 +1,4 @@
-import type { BlobRef } from '../../state/blobs.ts';
+import type { BlobRef, SealedBlob } from '../../state/blobs.ts';
 
 export interface StoredHead {
   /** Counts the partition's commits, from 1. */
@@ -29,7 +29,7 @@ export interface CheckpointStore {
   /** Gives false, and does nothing, if the head has moved past the epoch. */
   markPublished(partition: string, epoch: number): Promise<boolean>;
 
-  writeBlobs(partition: string, blobs: readonly { ref: BlobRef; sealed: Uint8Array }[]): Promise<void>;
+  writeBlobs(partition: string, blobs: readonly SealedBlob[]): Promise<void>;
   readBlob(partition: string, ref: BlobRef): Promise<Uint8Array | undefined>;
   deleteBlobs(partition: string, refs: readonly BlobRef[]): Promise<void>;
   listBlobs(partition: string): Promise<BlobRef[]>;

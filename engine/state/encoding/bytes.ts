@@ -106,7 +106,8 @@ export class ByteWriter implements Content {
 
   uint32(value: number): void {
     this.#reserve(4);
-    for (let shift = 24; shift >= 0; shift -= 8) this.#buffer[this.length++] = value >>> shift;
+    this.#dataView().setUint32(this.length, value);
+    this.length += 4;
   }
 
   double(value: number): void {
@@ -118,6 +119,19 @@ export class ByteWriter implements Content {
     this.#reserve(value.length);
     this.#buffer.set(value, this.length);
     this.length += value.length;
+  }
+
+  /** The source needs three more bytes after those. */
+  copy(source: DataView, start: number, length: number): void {
+    this.#reserve(length + 3);
+    const at = this.length;
+    this.length += length;
+    if (length > loopedBytesMax) {
+      this.#buffer.set(new Uint8Array(source.buffer, source.byteOffset + start, length), at);
+      return;
+    }
+    const view = this.#dataView();
+    for (let i = 0; i < length; i += 4) view.setInt32(at + i, source.getInt32(start + i, true), true);
   }
 
   /** Writes a string whose every character is one byte. */
@@ -157,10 +171,19 @@ export class ByteWriter implements Content {
     return text;
   }
 
-  copyTo(target: Buffer, targetView: DataView, at: number): void {
+  /** A view of what was written and of three bytes more, which is good until more is written. */
+  dataView(): DataView {
     this.#reserve(3);
+    return this.#dataView();
+  }
+
+  copyTo(target: Buffer, targetView: DataView, at: number): void {
+    copyWords(this.dataView(), this.length, target, targetView, at);
+  }
+
+  #dataView(): DataView {
     this.#view ??= new DataView(this.#memory, this.#memoryOffset);
-    copyWords(this.#view, this.length, target, targetView, at);
+    return this.#view;
   }
 
   /** Gives all the bits that its characters have. */

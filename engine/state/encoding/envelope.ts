@@ -10,7 +10,7 @@ export const formatVersion = 1;
 
 const magic = 0x46;
 const deflatedFlag = 1;
-export const headerBytes = 7;
+const headerBytes = 7;
 const deflateFromBytes = 256;
 
 function checksumOf(header: Uint8Array, body: Uint8Array): number {
@@ -29,25 +29,24 @@ function shouldDeflate(content: Uint8Array): boolean {
   return content.length >= deflateFromBytes && !looksCompressed(content);
 }
 
-function withRoom(body: Uint8Array): Buffer {
-  return Buffer.concat([Buffer.alloc(headerBytes), body]);
+/** A header and a body, which one after the other are the sealed bytes. */
+export type SealedParts = readonly Uint8Array[];
+
+/**
+ * The body may be the content itself. Compression costs CPU time and saves billed bytes, so a store that is not billed
+ * by the byte goes without.
+ */
+export function sealInParts(content: Uint8Array, compress: boolean): SealedParts {
+  const deflates = compress && shouldDeflate(content);
+  const body = deflates ? deflateRawSync(content, { level: 1 }) : content;
+  const header = Buffer.alloc(headerBytes);
+  header.set([magic, formatVersion, deflates ? deflatedFlag : 0]);
+  header.writeUInt32BE(checksumOf(header, body), 3);
+  return [header, body];
 }
 
-function fillHeader(sealed: Buffer, flags: number): Buffer {
-  sealed.set([magic, formatVersion, flags]);
-  sealed.writeUInt32BE(checksumOf(sealed, sealed.subarray(headerBytes)), 3);
-  return sealed;
-}
-
-/** Compression costs CPU time and saves billed bytes, so a store that is not billed by the byte goes without. */
 export function seal(content: Uint8Array, compress = true): Uint8Array {
-  if (!compress || !shouldDeflate(content)) return fillHeader(withRoom(content), 0);
-  return fillHeader(withRoom(deflateRawSync(content, { level: 1 })), deflatedFlag);
-}
-
-/** The same for content that comes after `headerBytes` of room, which saves a copy. */
-export function sealInPlace(roomy: Uint8Array, compress: boolean): Uint8Array {
-  return compress ? seal(roomy.subarray(headerBytes)) : fillHeader(asBuffer(roomy), 0);
+  return Buffer.concat(sealInParts(content, compress));
 }
 
 export function isIntact(sealed: Uint8Array): boolean {

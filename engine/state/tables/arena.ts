@@ -1,4 +1,4 @@
-import { ByteReader, type Content } from '../encoding/bytes.ts';
+import { ByteReader, type ByteWriter, type Content } from '../encoding/bytes.ts';
 
 /** An address counts these. It is the slab's number, and then the place within that. */
 const unitBytes = 16;
@@ -48,6 +48,10 @@ export class Arena {
   contentOf(address: number): Uint8Array {
     const start = offsetOf(address) + headerBytes;
     return new Uint8Array(this.#slabOf(address).memory, start, this.lengthOf(address));
+  }
+
+  copyContent(address: number, out: ByteWriter): void {
+    out.copy(this.#slabOf(address).view, offsetOf(address) + headerBytes, this.lengthOf(address));
   }
 
   /** It is good until the next is asked for. */

@@ -1,125 +1,127 @@
+import type { Key } from '../../types/value.ts';
+import { ByteWriter } from '../encoding/bytes.ts';
 import type { Stored } from '../state.ts';
 import type { Fragment } from '../tree/fragment.ts';
 import { FragmentWriter } from '../tree/fragment-writer.ts';
-import { prefixLength } from './entry-keys.ts';
+import { Arena } from './arena.ts';
+import { prefixLength, writeEntryKey } from './entry-keys.ts';
+import { type ByteKeys, replaced, sortKeys } from './key-order.ts';
 
-/** Stands for the value of a key that is gone. */
-const deleted = Symbol('deleted');
+/** A change's record: where its value is (4 bytes), its key's length (4), and the key. */
+const Field = { place: 0, keyLength: 4, key: 8 } as const;
+/** A place below this counts down through the listed values, and one above it is an address in the arena. */
+const deleted = -1;
 
-const digitBits = 8;
-const digitMask = (1 << digitBits) - 1;
+/** In the order of their keys, changes lie all over memory. So the reads of this many are started together. */
+const readsAtOnce = 64;
+/** Takes what is read only to bring it into the cache, so that the compiler cannot drop the read. */
+const lastRead = new Int32Array(1);
+
+const noArena = new Arena();
 
 /** One table's changes for one commit. Of two changes to a key, the later counts. It is good until the table changes. */
-export interface Delta {
-  readonly count: number;
-  /** The four bytes of the entry's key after the table's prefix, which for most keys settle the order. */
-  leadAt(index: number): number;
-  keyAt(index: number): string;
-  write(index: number, writer: FragmentWriter): void;
-}
-
-/** A delta whose keys are made beforehand. */
-export class ListedDelta implements Delta {
-  readonly #keys: string[] = [];
+export class Delta implements ByteKeys {
+  readonly #records = new ByteWriter();
   readonly #values: Stored[] = [];
+  readonly #arena: Arena;
+  #count = 0;
+  /** Of the records, once they are complete. */
+  #view = this.#records.dataView();
 
-  get count(): number {
-    return this.#keys.length;
+  constructor(arena = noArena) {
+    this.#arena = arena;
   }
 
-  put(key: string, value: Stored): void {
-    this.#keys.push(key);
-    this.#values.push(value);
+  put(value: Stored, prefix: string, key: Key, mapEntry?: Key): void {
+    this.#add(deleted - this.#values.push(value), prefix, key, mapEntry);
   }
 
-  delete(key: string): void {
-    this.put(key, deleted);
+  putPacked(address: number, prefix: string, key: Key): void {
+    this.#add(address, prefix, key, undefined);
   }
 
-  leadAt(index: number): number {
-    const key = this.#keys[index];
-    let lead = 0;
-    for (let i = prefixLength; i < prefixLength + 4; i++) lead = (lead << 8) | key.charCodeAt(i);
-    return lead >>> 0;
+  delete(prefix: string, key: Key, mapEntry?: Key): void {
+    this.#add(deleted, prefix, key, mapEntry);
   }
 
-  keyAt(index: number): string {
-    return this.#keys[index];
+  /** The changes that count, by key, with `replaced` for the others. No more may be added. */
+  sorted(): Uint32Array {
+    this.#view = this.#records.dataView();
+    const changes = new Uint32Array(this.#count);
+    for (let i = 1; i < changes.length; i++) changes[i] = changes[i - 1] + Field.key + this.#keyLength(changes[i - 1]);
+    sortKeys(this, changes, prefixLength);
+    return changes;
   }
 
-  write(index: number, writer: FragmentWriter): void {
-    writer.begin().latin1(this.#keys[index]);
-    if (this.#values[index] === deleted) writer.endWithEncoded(null);
-    else writer.endWithValue(this.#values[index]);
+  /** Writes the next few of the sorted changes, and gives the index of the first that it left. */
+  writeSome(changes: Uint32Array, from: number, writer: FragmentWriter, bytesMax: number): number {
+    const to = Math.min(changes.length, from + readsAtOnce);
+    for (let i = from; i < to; i++) if (changes[i] !== replaced) lastRead[0] = this.#placeOf(changes[i]);
+    for (let i = from; i < to; i++) if (changes[i] !== replaced) lastRead[0] = this.#peek(this.#placeOf(changes[i]));
+    let at = from;
+    for (; at < to && writer.size < bytesMax; at++) if (changes[at] !== replaced) this.#write(changes[at], writer);
+    return at;
   }
-}
 
-interface Listing {
-  readonly leads: Uint32Array;
-  readonly indexes: Uint32Array;
-}
-
-const listingOf = (count: number): Listing => ({ leads: new Uint32Array(count), indexes: new Uint32Array(count) });
-
-/** A step of a radix sort. Those that tie keep their order. */
-function sortByDigit({ leads, indexes }: Listing, sorted: Listing, shift: number): void {
-  const places = new Array<number>(digitMask + 2).fill(0);
-  for (let i = 0; i < leads.length; i++) places[((leads[i] >>> shift) & digitMask) + 1]++;
-  for (let digit = 1; digit <= digitMask; digit++) places[digit] += places[digit - 1];
-  for (let i = 0; i < leads.length; i++) {
-    const place = places[(leads[i] >>> shift) & digitMask]++;
-    sorted.leads[place] = leads[i];
-    sorted.indexes[place] = indexes[i];
+  wordAt(change: number, offset: number): number {
+    const leftBytes = this.#keyLength(change) - offset;
+    if (leftBytes <= 0) return 0;
+    const word = this.#view.getInt32(change + Field.key + offset);
+    return leftBytes >= 4 ? word : word & (-1 << (32 - 8 * leftBytes));
   }
-}
 
-function sortedByLead(delta: Delta): Listing {
-  let [listing, spare] = [listingOf(delta.count), listingOf(delta.count)];
-  for (let i = 0; i < listing.leads.length; i++) {
-    listing.leads[i] = delta.leadAt(i);
-    listing.indexes[i] = i;
+  compare(change: number, other: number): number {
+    const length = this.#keyLength(change);
+    const otherLength = this.#keyLength(other);
+    for (let offset = prefixLength; offset < length && offset < otherLength; offset += 4) {
+      const difference = (this.wordAt(change, offset) >>> 0) - (this.wordAt(other, offset) >>> 0);
+      if (difference !== 0) return Math.sign(difference);
+    }
+    return length - otherLength;
   }
-  for (let shift = 0; shift < 32; shift += digitBits) {
-    sortByDigit(listing, spare, shift);
-    [listing, spare] = [spare, listing];
+
+  #add(place: number, prefix: string, key: Key, mapEntry: Key | undefined): void {
+    const records = this.#records;
+    const start = records.length;
+    records.uint32(place);
+    records.uint32(0);
+    writeEntryKey(records, prefix, key, mapEntry);
+    records.dataView().setInt32(start + Field.keyLength, records.length - start - Field.key);
+    this.#count++;
   }
-  return listing;
-}
 
-/** The indexes of the changes that count, by key. Numbers sort many times faster than strings, so those go first. */
-function orderOf(delta: Delta): Uint32Array {
-  const { leads, indexes } = sortedByLead(delta);
-  let count = 0;
-  for (let first = 0, next = 1; first < leads.length; first = next++) {
-    while (next < leads.length && leads[next] === leads[first]) next++;
-    if (next === first + 1) indexes[count++] = indexes[first];
-    else for (const index of untied(delta, indexes.subarray(first, next))) indexes[count++] = index;
+  #placeOf(change: number): number {
+    return this.#view.getInt32(change + Field.place);
   }
-  return indexes.subarray(0, count);
-}
 
-function untied(delta: Delta, indexes: Uint32Array): number[] {
-  const tied = Array.from(indexes, (index) => ({ index, key: delta.keyAt(index) }));
-  tied.sort((a, b) => (a.key < b.key ? -1 : Number(a.key > b.key)));
-  return tied.filter(({ key }, at) => key !== tied[at + 1]?.key).map(({ index }) => index);
-}
+  #keyLength(change: number): number {
+    return this.#view.getInt32(change + Field.keyLength);
+  }
 
-/** Gives the place in the order at which the writer was full. */
-function fill(writer: FragmentWriter, bytes: number, delta: Delta, order: Uint32Array, from: number): number {
-  let at = from;
-  while (at < order.length && writer.size < bytes) delta.write(order[at++], writer);
-  return at;
+  #peek(place: number): number {
+    if (place > deleted) return this.#arena.lengthOf(place);
+    return place < deleted && Array.isArray(this.#values[deleted - place - 1]) ? 1 : 0;
+  }
+
+  #write(change: number, writer: FragmentWriter): void {
+    const place = this.#placeOf(change);
+    writer.begin().copy(this.#view, change + Field.key, this.#keyLength(change));
+    if (place > deleted) this.#arena.copyContent(place, writer.endWithBytes(this.#arena.lengthOf(place)));
+    else if (place < deleted) writer.endWithValue(this.#values[deleted - place - 1]);
+    else writer.endWithDeletion();
+  }
 }
 
 /**
- * Encodes the changes of tables that are in order, about `bytes` at a time. The runs share a buffer, so each is good
- * only until the next is asked for.
+ * Encodes the changes of tables that are in order, `bytes` or a little more at a time. The runs share a buffer, so each
+ * is good only until the next is asked for.
  */
-export function* encodedRuns(deltas: readonly Delta[], bytes: number): Generator<Fragment> {
+export function* encodedRuns(tables: readonly { takeChanges(): Delta }[], bytes: number): Generator<Fragment> {
   const writer = new FragmentWriter(4096);
-  for (const delta of deltas) {
-    const order = orderOf(delta);
-    for (let at = 0; at < order.length; at = fill(writer, bytes, delta, order, at)) {
+  for (const table of tables) {
+    const delta = table.takeChanges();
+    const changes = delta.sorted();
+    for (let at = 0; at < changes.length; at = delta.writeSome(changes, at, writer, bytes)) {
       if (writer.size >= bytes) yield writer.take();
     }
   }

@@ -46,15 +46,15 @@ function writeKey(out: ByteWriter, key: Key): void {
   writeValue(out, key === 0 ? 0 : key);
 }
 
-export function writeEntryKey(out: ByteWriter, prefix: string, key: Key): void {
+export function writeEntryKey(out: ByteWriter, prefix: string, key: Key, mapEntry?: Key): void {
   out.latin1(prefix);
   out.uint32(hashKey(key));
   writeKey(out, key);
+  if (mapEntry !== undefined) writeKey(out, mapEntry);
 }
 
 export function keyedEntryKey(prefix: string, key: Key, mapEntry?: Key): string {
-  writeEntryKey(scratch, prefix, key);
-  if (mapEntry !== undefined) writeKey(scratch, mapEntry);
+  writeEntryKey(scratch, prefix, key, mapEntry);
   return scratch.takeLatin1();
 }
 

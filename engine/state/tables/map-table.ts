@@ -2,8 +2,8 @@ import type { Key } from '../../types/value.ts';
 import { decodeValue } from '../encoding/codec.ts';
 import type { MapState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
-import { type Delta, ListedDelta } from './delta.ts';
-import { keyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
+import { Delta } from './delta.ts';
+import { parseKeyedEntryKey } from './entry-keys.ts';
 import { type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
 
 /** A key's map is loaded whole and stored entry by entry. */
@@ -77,12 +77,12 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   }
 
   takeChanges(): Delta {
-    const delta = new ListedDelta();
+    const delta = new Delta();
     for (const [key, entries] of this.#wasStored ?? []) {
       const map = this.#maps.get(key);
       for (const [entry, wasStored] of entries) {
-        if (map?.has(entry)) delta.put(keyedEntryKey(this.prefix, key, entry), map.get(entry));
-        else if (wasStored) delta.delete(keyedEntryKey(this.prefix, key, entry));
+        if (map?.has(entry)) delta.put(map.get(entry), this.prefix, key, entry);
+        else if (wasStored) delta.delete(this.prefix, key, entry);
       }
     }
     this.#wasStored?.clear();

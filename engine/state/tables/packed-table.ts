@@ -3,8 +3,8 @@ import { ArrayDraft, type Drafter } from '../encoding/array-draft.ts';
 import { ByteWriter } from '../encoding/bytes.ts';
 import { decodeValue, encodeValue, readValue } from '../encoding/codec.ts';
 import type { PackedState } from '../state.ts';
-import type { FragmentWriter } from '../tree/fragment-writer.ts';
 import { Arena, addressBits, noBlock } from './arena.ts';
+import { Delta } from './delta.ts';
 import { SlotTable } from './slot-table.ts';
 import type { TableOptions } from './table.ts';
 
@@ -119,10 +119,14 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     else this.#place(slot, address, 0);
   }
 
-  protected endEntry(slot: number, writer: FragmentWriter): void {
+  protected newDelta(): Delta {
+    return new Delta(this.#arena);
+  }
+
+  protected putInto(delta: Delta, slot: number): void {
     const place = this.#placeOf(slot);
-    if (this.#isObject(slot)) writer.endWithValue(this.#objects[place]);
-    else writer.endWithEncoded(this.#arena.contentOf(place));
+    if (this.#isObject(slot)) delta.put(this.#objects[place], this.prefix, this.slots.keyAt(slot));
+    else delta.putPacked(place, this.prefix, this.slots.keyAt(slot));
   }
 
   protected release(slot: number): void {

@@ -1,9 +1,7 @@
 import type { Key } from '../../types/value.ts';
-import { hashKey } from '../encoding/key-hash.ts';
-import type { FragmentWriter } from '../tree/fragment-writer.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
 import type { Delta } from './delta.ts';
-import { keyedEntryKey, parseKeyedEntryKey, writeEntryKey } from './entry-keys.ts';
+import { parseKeyedEntryKey } from './entry-keys.ts';
 import { KeyMap } from './key-map.ts';
 import type { KeyedTable, TableOptions } from './table.ts';
 
@@ -67,36 +65,26 @@ export abstract class SlotTable<Held> implements KeyedTable {
     this.slots.setMarks(slot, this.slots.marksAt(slot) | Mark.stored);
   }
 
-  /** Keys and values are made in the order in which they are written, so that they are not all in memory at once. */
   takeChanges(): Delta {
-    const { slots, prefix } = this;
-    const changed = new Int32Array(this.#changedCount);
-    for (let slot = 0, count = 0; count < changed.length; slot++) {
+    const { slots } = this;
+    const delta = this.newDelta();
+    for (let slot = 0, left = this.#changedCount; left > 0; slot++) {
       const marks = slots.marksAt(slot);
       if ((marks & Mark.changed) === 0) continue;
       slots.setMarks(slot, (marks & ~Mark.changed) | Mark.stored);
-      changed[count++] = slot;
+      this.putInto(delta, slot);
+      left--;
     }
-    const gone = [...this.#deleted];
+    for (const key of this.#deleted) delta.delete(this.prefix, key);
     this.#changedCount = 0;
     this.#deleted.clear();
-    const keyOf = (index: number) =>
-      index < changed.length ? slots.keyAt(changed[index]) : gone[index - changed.length];
-    return {
-      count: changed.length + gone.length,
-      leadAt: (index) => hashKey(keyOf(index)),
-      keyAt: (index) => keyedEntryKey(prefix, keyOf(index)),
-      write: (index, writer) => {
-        writeEntryKey(writer.begin(), prefix, keyOf(index));
-        if (index < changed.length) this.endEntry(changed[index], writer);
-        else writer.endWithEncoded(null);
-      },
-    };
+    return delta;
   }
 
   /** Gives a new slot its stored value. */
   protected abstract fill(slot: number, encoded: Uint8Array): void;
-  protected abstract endEntry(slot: number, writer: FragmentWriter): void;
+  protected abstract newDelta(): Delta;
+  protected abstract putInto(delta: Delta, slot: number): void;
   /** The slot is about to be removed. */
   protected abstract release(slot: number): void;
 

@@ -1,7 +1,7 @@
 import type { Key } from '../../types/value.ts';
 import type { LiveEntry, TreeReader } from '../tree/tree-reader.ts';
-import { type Delta, ListedDelta } from './delta.ts';
-import { keyedEntryKey, parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
+import { Delta } from './delta.ts';
+import { parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
 import { KeyMap } from './key-map.ts';
 import { MinHeap } from './min-heap.ts';
 import { keyToKeep, type Table } from './table.ts';
@@ -108,16 +108,16 @@ export class TimerQueue implements Table {
   }
 
   takeChanges(): Delta {
-    const delta = new ListedDelta();
+    const delta = new Delta();
     // Deletions go first: a timer that fired and was set again must stay.
     for (const { timeMs, keys } of this.#fired) {
       const prefix = timePrefix(this.prefix, timeMs);
-      for (const key of keys) delta.delete(keyedEntryKey(prefix, key));
+      for (const key of keys) delta.delete(prefix, key);
     }
     for (const { timeMs, stored, fresh } of this.#withFresh ?? []) {
       const prefix = timePrefix(this.prefix, timeMs);
       for (const key of fresh.splice(0)) {
-        delta.put(keyedEntryKey(prefix, key), null);
+        delta.put(null, prefix, key);
         stored.push(key);
       }
     }

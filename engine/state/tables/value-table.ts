@@ -1,7 +1,7 @@
 import type { Key } from '../../types/value.ts';
 import { decodeValue } from '../encoding/codec.ts';
 import type { ValueState } from '../state.ts';
-import type { FragmentWriter } from '../tree/fragment-writer.ts';
+import { Delta } from './delta.ts';
 import { SlotTable } from './slot-table.ts';
 
 /** Holds values as they are. A key that has never been used may be set without being loaded first. */
@@ -38,8 +38,12 @@ export class ValueTable<V> extends SlotTable<V> implements ValueState<V> {
     this.slots.setValue(slot, decodeValue<V>(encoded));
   }
 
-  protected endEntry(slot: number, writer: FragmentWriter): void {
-    writer.endWithValue(this.slots.valueAt(slot));
+  protected newDelta(): Delta {
+    return new Delta();
+  }
+
+  protected putInto(delta: Delta, slot: number): void {
+    delta.put(this.slots.valueAt(slot), this.prefix, this.slots.keyAt(slot));
   }
 
   protected release(): void {}

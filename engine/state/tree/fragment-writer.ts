@@ -30,16 +30,22 @@ export class FragmentWriter {
     const start = this.#out.beginSized();
     writeValue(this.#out, value);
     this.#out.endSized(start, 1);
-    this.#endEntry();
+    this.#endEntry(this.size);
   }
 
-  /** Null marks a deletion. */
-  endWithEncoded(value: Uint8Array | null): void {
+  /** Gives the place to write an encoded value to, which must have that length. */
+  endWithBytes(length: number): ByteWriter {
     this.#endKey();
-    this.#out.varint(value === null ? 0 : value.length + 1);
-    if (value !== null) this.#out.bytes(value);
-    else if (this.#deleteCount !== undefined) this.#deleteCount++;
-    this.#endEntry();
+    this.#out.varint(length + 1);
+    this.#endEntry(this.size + length);
+    return this.#out;
+  }
+
+  endWithDeletion(): void {
+    this.#endKey();
+    this.#out.byte(0);
+    if (this.#deleteCount !== undefined) this.#deleteCount++;
+    this.#endEntry(this.size);
   }
 
   /** Takes the entries from one index up to another. */
@@ -67,9 +73,9 @@ export class FragmentWriter {
     this.#out.endSized(this.#offsets[this.#count], 0);
   }
 
-  #endEntry(): void {
+  #endEntry(end: number): void {
     this.#reserve(1);
-    this.#offsets[++this.#count] = this.size;
+    this.#offsets[++this.#count] = end;
   }
 
   #reserve(count: number): void {
@@ -84,7 +90,8 @@ export function fragmentOf(entries: readonly Entry[]): Fragment {
   const writer = new FragmentWriter();
   for (const { key, value } of entries) {
     writer.begin().latin1(key);
-    writer.endWithEncoded(value);
+    if (value === null) writer.endWithDeletion();
+    else writer.endWithBytes(value.length).bytes(value);
   }
   return writer.take();
 }

@@ -1,7 +1,6 @@
 import { inRuns, mapConcurrently } from '../../types/concurrency.ts';
 import type { BlobChanges, BlobReader } from '../blobs.ts';
 import { encodeValue } from '../encoding/codec.ts';
-import { headerBytes } from '../encoding/envelope.ts';
 import { Fragment } from './fragment.ts';
 import { mergeFragments, withoutDeletions } from './fragment-writer.ts';
 import { emptyRange, type FragmentRef, type Range, type TreeShape } from './range.ts';
@@ -51,6 +50,9 @@ export class TreeWriter {
   readonly #blobs: BlobReader;
   readonly #changes: BlobChanges;
   readonly #shape: TreeShape;
+  #caches = true;
+  /** The last key of each page that this has made. */
+  readonly #lastKeys = new Map<string, string>();
 
   constructor(options: { blobs: BlobReader; changes: BlobChanges; shape: TreeShape }) {
     this.#blobs = options.blobs;
@@ -58,7 +60,9 @@ export class TreeWriter {
     this.#shape = options.shape;
   }
 
-  async apply(root: Range, entries: Fragment): Promise<Range> {
+  /** Unless it `caches`, the new blobs are views of the entries, which must stay as they are until those are written. */
+  async apply(root: Range, entries: Fragment, { caches }: { caches: boolean }): Promise<Range> {
+    this.#caches = caches;
     let ranges = await this.#insert(root, entries, { fragmentsMax: this.#shape.rootFragmentsMax, itsTurn: true });
     while (ranges.length > 1) ranges = this.#group(ranges);
     return ranges[0] ?? emptyRange;
@@ -72,6 +76,7 @@ export class TreeWriter {
   ): Promise<readonly Range[]> {
     if (entries.count === 0) return [range];
     const { pageBytes, bufferBytes } = this.#shape;
+    if (entries.size >= pageBytes && this.#comeAfterPage(range, entries)) return [range, ...this.#paginate(entries)];
     const bytesMax = range.children ? bufferBytes * (itsTurn ? 1 : overfillMax) : 2 * pageBytes;
     const mustFlush = bytesWith(range, entries) >= bytesMax || hasManyDeletes(range, entries);
     const kept = mustFlush ? 0 : this.#fragmentsToKeep(range, entries, fragmentsMax);
@@ -83,6 +88,12 @@ export class TreeWriter {
     const ranges = range.children ? await this.#flush(range, merged) : this.#paginate(merged);
     // The first must start where the old range did, or changes waiting above it would go to its neighbour.
     return ranges.map((next, index) => (index === 0 ? { ...next, low: range.low } : next));
+  }
+
+  /** Then the page need not be read and written again, as it would be for each run of a large commit. */
+  #comeAfterPage({ fragments }: Range, entries: Fragment): boolean {
+    const lastKey = fragments.length === 1 ? this.#lastKeys.get(fragments[0].id) : undefined;
+    return lastKey !== undefined && lastKey < entries.keyAt(0);
   }
 
   /** When the list is full, the newest fragments of like size become one, so small changes are rewritten seldom. */
@@ -119,12 +130,11 @@ export class TreeWriter {
     const live = withoutDeletions(entries);
     const pageCount = Math.max(1, Math.round(live.size / this.#shape.pageBytes));
     const bytesMax = pageCount === 1 ? Infinity : (live.size / pageCount) * 1.02;
-    return inPages(live, bytesMax).map((page) => ({
-      low: page.keyAt(0),
-      fragments: [this.#store(page)],
-      children: null,
-      entries: page.count,
-    }));
+    return inPages(live, bytesMax).map((page) => {
+      const ref = this.#store(page);
+      this.#lastKeys.set(ref.id, page.keyAt(page.count - 1));
+      return { low: page.keyAt(0), fragments: [ref], children: null, entries: page.count };
+    });
   }
 
   /** Puts ranges under as few parents as can hold them. */
@@ -139,11 +149,9 @@ export class TreeWriter {
   }
 
   #store(entries: Fragment): FragmentRef {
-    const roomy = Buffer.allocUnsafe(headerBytes + entries.size);
-    const content = roomy.subarray(headerBytes);
-    content.set(entries.content());
-    const ref = this.#changes.addRoomy(roomy);
-    this.#blobs.remember(ref, new Fragment(content), content.length);
+    const content = this.#caches ? Buffer.from(entries.content()) : entries.content();
+    const ref = this.#changes.add(content);
+    if (this.#caches) this.#blobs.remember(ref, new Fragment(content), content.length);
     return { ...ref, size: content.length, deletes: entries.deleteCount };
   }
 }

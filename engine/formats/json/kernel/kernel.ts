@@ -1,4 +1,5 @@
 import { daysOfDate, isValidDate } from '../../../types/calendar.ts';
+import { webAssembly, webAssemblyPageBytes } from '../../../types/web-assembly.ts';
 import type { Chunk } from '../../text/chunk.ts';
 import { binary } from './binary.ts';
 import { inputPaddingBytes, tapeBytes } from './layout.ts';
@@ -31,14 +32,6 @@ interface Exports {
   scan(object: number, weightMin: number, recordBytes: number, start: number, end: number): number;
 }
 
-/** Node's types leave it out. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { readonly exports: Exports };
-};
-
-const pageBytes = 65_536;
-
 /** The WebAssembly scanner. Its tape is good until the next scan. */
 export class Kernel {
   /** Two views of the tape. */
@@ -64,8 +57,8 @@ export class Kernel {
       dayNumber: (year: number, month: number, day: number) =>
         isValidDate(year, month, day) ? daysOfDate(year, month, day) : Number.NaN,
     };
-    const module = new WebAssembly.Module(Buffer.from(binary, 'base64'));
-    this.#exports = new WebAssembly.Instance(module, { 'host.as': host }).exports;
+    const module = new webAssembly.Module(Buffer.from(binary, 'base64'));
+    this.#exports = new webAssembly.Instance(module, { 'host.as': host }).exports as Exports;
     this.#inputAddress = this.#exports.input.value;
   }
 
@@ -86,7 +79,7 @@ export class Kernel {
 
   #grow(bytes: number): void {
     const { memory, tape } = this.#exports;
-    memory.grow(Math.max(0, Math.ceil((bytes - memory.buffer.byteLength) / pageBytes)));
+    memory.grow(Math.max(0, Math.ceil((bytes - memory.buffer.byteLength) / webAssemblyPageBytes)));
     this.#memory = Buffer.from(memory.buffer);
     this.integers = new Int32Array(memory.buffer, tape.value, tapeBytes / 4);
     this.doubles = new Float64Array(memory.buffer, tape.value, tapeBytes / 8);
