@@ -10,8 +10,8 @@ import type { Stage } from '../engine/runtime/stages.ts';
 import { mapConcurrently } from '../engine/types/concurrency.ts';
 import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
-import { type KafkaEvent, streamRecordOf } from './kafka-event.ts';
-import { streamRecordsOf } from './kinesis-event.ts';
+import { type KafkaEvent, KafkaRecord } from './kafka-event.ts';
+import { KinesisRecord } from './kinesis-event.ts';
 
 type Invocation = Pick<Context, 'getRemainingTimeInMillis'>;
 
@@ -26,6 +26,16 @@ export interface Handlers {
 function timeKeeper(context: Invocation): () => boolean {
   const reserveMs = context.getRemainingTimeInMillis() / 2;
   return () => context.getRemainingTimeInMillis() > reserveMs;
+}
+
+/** Finding a stage's stream checks all of its table's options, which is too slow for every step. */
+const streamNames = new WeakMap<Stage, string | undefined>();
+
+function readersOf(streamName: string): (stage: Stage) => boolean {
+  return (stage) => {
+    if (!streamNames.has(stage)) streamNames.set(stage, streamOf(stage)?.name);
+    return streamNames.get(stage) === streamName;
+  };
 }
 
 function describe(error: unknown): string {
@@ -58,9 +68,13 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     const hasTime = timeKeeper(context);
     const failures: unknown[] = [];
     await mapConcurrently(Object.entries(records), partitionsAtOnce, async ([part, delivered]) => {
-      const isReadBy = (stage: Stage) => streamOf(stage)?.name === partitionOf(part).topic;
+      const shard = { part, isReadBy: readersOf(partitionOf(part).topic) };
       await running
-        .read({ part, isReadBy }, delivered.map(streamRecordOf), hasTime)
+        .read(
+          shard,
+          delivered.map((record) => new KafkaRecord(record)),
+          hasTime,
+        )
         .catch((error) => failures.push(error));
     });
     if (failures.length > 0) throw failures[0];
@@ -73,13 +87,9 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     // A batch is from one shard, which only the event's id names.
     const [part] = Records[0].eventID.split(':');
     const streamName = streamNameOf(Records[0].eventSourceARN);
-    const records = streamRecordsOf(Records);
+    const records = Records.map((record) => new KinesisRecord(record));
     try {
-      await running.read(
-        { part, isReadBy: (stage: Stage) => streamOf(stage)?.name === streamName },
-        records,
-        timeKeeper(context),
-      );
+      await running.read({ part, isReadBy: readersOf(streamName) }, records, timeKeeper(context));
       return { batchItemFailures: [] };
     } catch (error) {
       if (!(error instanceof JobHeldError)) throw error;

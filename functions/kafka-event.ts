@@ -20,25 +20,24 @@ export interface KafkaEvent {
   readonly records: Readonly<Record<string, readonly KafkaEventRecord[]>>;
 }
 
-export function streamRecordOf({
-  offset,
-  timestamp,
-  timestampType,
-  key,
-  value,
-  headers,
-}: KafkaEventRecord): StreamRecord {
-  return {
-    sequence: String(offset),
-    data: Buffer.from(value ?? '', 'base64'),
-    timestampMs: timestamp,
-    kafka: {
+/** A class, for the reason that `KinesisRecord` is. */
+export class KafkaRecord implements StreamRecord {
+  readonly sequence: string;
+  readonly data: string;
+  readonly timestampMs: number;
+  readonly kafka: StreamRecord['kafka'];
+
+  constructor({ offset, timestamp, timestampType, key, value, headers }: KafkaEventRecord) {
+    this.sequence = String(offset);
+    this.data = value ?? '';
+    this.timestampMs = timestamp;
+    this.kafka = {
       key: typeof key === 'string' ? Buffer.from(key, 'base64') : null,
       tombstone: typeof value !== 'string',
       headers: (headers ?? []).flatMap((header) =>
         Object.entries(header).map(([name, bytes]) => [name, bytes && Uint8Array.from(bytes)] as const),
       ),
       appendTime: timestampType === 'LOG_APPEND_TIME',
-    },
-  };
+    };
+  }
 }

@@ -1,20 +1,18 @@
 import type { KinesisStreamRecord } from 'aws-lambda';
 import type { StreamRecord } from '../engine/connectors/source.ts';
-import type { DirectBuffer } from '../engine/state/encoding/bytes.ts';
 
-/** The records' bytes lie in one buffer, which costs half as much as one each. */
-export function streamRecordsOf(delivered: readonly KinesisStreamRecord[]): StreamRecord[] {
-  const base64Length = delivered.reduce((sum, { kinesis }) => sum + kinesis.data.length, 0);
-  const bytes = Buffer.allocUnsafeSlow(Math.ceil((base64Length * 3) / 4));
-  const { buffer } = bytes;
-  let end = 0;
-  return delivered.map(({ kinesis }) => {
-    const start = end;
-    end += (bytes as DirectBuffer).base64Write(kinesis.data, start);
-    return {
-      sequence: kinesis.sequenceNumber,
-      data: new Uint8Array(buffer, start, end - start),
-      timestampMs: Math.round(kinesis.approximateArrivalTimestamp * 1000),
-    };
-  });
+/**
+ * V8 learns that the objects of a literal outlive a collection, and then makes them among the old ones, where they keep
+ * their data alive long after the step. It does not do that for a class.
+ */
+export class KinesisRecord implements StreamRecord {
+  readonly sequence: string;
+  readonly data: string;
+  readonly timestampMs: number;
+
+  constructor({ kinesis }: KinesisStreamRecord) {
+    this.sequence = kinesis.sequenceNumber;
+    this.data = kinesis.data;
+    this.timestampMs = Math.round(kinesis.approximateArrivalTimestamp * 1000);
+  }
 }

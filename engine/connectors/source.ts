@@ -1,5 +1,6 @@
 import type { Expression } from '../expr/expression.ts';
 import type { DecodeListener, FilePosition } from '../formats/format.ts';
+import type { Message } from '../formats/message.ts';
 import type { Batch } from '../types/batch.ts';
 import type { ReadColumn } from '../types/table.ts';
 import type { Row } from '../types/value.ts';
@@ -78,7 +79,7 @@ export interface Cutter {
 export interface StreamRecord {
   /** A whole number in decimal, which rises within a split. */
   readonly sequence: string;
-  readonly data: Uint8Array;
+  readonly data: Message;
   readonly timestampMs: number;
   readonly kafka?: {
     readonly key: Uint8Array | null;

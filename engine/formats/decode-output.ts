@@ -51,16 +51,18 @@ export function spotIn(text: string, offset: number, length = 1): Place {
 
 /** Notes which message each row came from. */
 export class MessageIndexes {
-  readonly #indexes: number[] = [];
-  #oneToOne = true;
+  /** Null for as long as rows and messages pair up. */
+  result: number[] | null = null;
 
   /** Call it after each message, with the number of rows so far. */
   record(messageIndex: number, rowCount: number): void {
-    this.#oneToOne &&= rowCount === messageIndex + 1;
-    while (this.#indexes.length < rowCount) this.#indexes.push(messageIndex);
+    if (this.result === null && rowCount === messageIndex + 1) return;
+    this.result ??= Array.from({ length: messageIndex }, (_, index) => index);
+    while (this.result.length < rowCount) this.result.push(messageIndex);
   }
 
-  get result(): readonly number[] | null {
-    return this.#oneToOne ? null : this.#indexes;
+  /** For messages that gave one row each. */
+  recordPlain(firstIndex: number, count: number): void {
+    for (let i = 0; this.result !== null && i < count; i++) this.result.push(firstIndex + i);
   }
 }

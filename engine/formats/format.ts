@@ -4,6 +4,7 @@ import type { FormatOutline, Registered } from '../types/custom-outline.ts';
 import type { DataType, Field } from '../types/data-type.ts';
 import type { FreshetError } from '../types/errors.ts';
 import type { Options } from '../types/options.ts';
+import type { Message } from './message.ts';
 
 /** The part of a format that planning needs. It is always loaded, so it imports no codec. */
 export interface FormatDefinition {
@@ -86,7 +87,7 @@ export interface BadRecord {
 
 export interface Decoder {
   /** Decodes a stream's records. `messageIndexes` gives each row's message, and is null when they pair up one to one. */
-  decodeMessages(messages: readonly Uint8Array[]): Promise<{ batch: Batch; messageIndexes: readonly number[] | null }>;
+  decodeMessages(messages: readonly Message[]): Promise<{ batch: Batch; messageIndexes: readonly number[] | null }>;
   /** Decodes a file in batches of about `batchBytes`, from its start or from the position that came with an earlier batch. */
   decodeFile(file: InputFile, position?: FilePosition): AsyncIterable<{ batch: Batch; position: FilePosition }>;
   /**

@@ -2,6 +2,7 @@ import type { Batch, BatchBuilder } from '../types/batch.ts';
 import { FreshetError, invariant, messageOf } from '../types/errors.ts';
 import { DecodeOutput, type Leniency, MessageIndexes } from './decode-output.ts';
 import type { DecodeListener, Decoder, Encoder } from './format.ts';
+import { bytesOfMessage } from './message.ts';
 
 function noFiles(): never {
   invariant(false, 'a format of messages was given a file');
@@ -20,7 +21,8 @@ interface MessageReader {
 export function messageDecoder(reader: MessageReader, listener: DecodeListener, leniency: Leniency): Decoder {
   const { expected, hint } = reader;
   return {
-    async decodeMessages(messages) {
+    async decodeMessages(delivered) {
+      const messages = delivered.map(bytesOfMessage);
       await reader.prepare?.(messages);
       const output = new DecodeOutput(listener, leniency);
       const indexes = new MessageIndexes();

@@ -3,6 +3,7 @@ import type { StateRegistry, TimeDomain } from '../state/state.ts';
 import type { Batch, BatchBuilder } from '../types/batch.ts';
 import { FreshetError } from '../types/errors.ts';
 import type { Key, Row } from '../types/value.ts';
+import type { Fold } from './aggregate/fold.ts';
 import type { LookupTarget } from './specs.ts';
 
 /**
@@ -21,6 +22,8 @@ export interface Operator {
   prepare?(input: number, batch: Batch): Promise<void>;
   /** Set by an operator on which no row can have a visible effect, or set a timer, before this watermark. */
   readonly silentUntilMs?: number | undefined;
+  /** Makes fewer rows of its input, which have the same effect on it. */
+  readonly fold?: Fold | undefined;
   /** How far the watermark that goes out stays behind the one that came in. */
   readonly watermarkDelayMs?: number;
   /** Set by an operator that makes watermarks of its own. They replace its input's, until that ends. */

@@ -94,7 +94,7 @@ export class Connections {
       const reject = (rows: readonly Rejection[]) => this.#reject(sinkId, rows, `${writer}-${epoch}`);
       await sink.publish(effects, { writer, generation, epoch, latestAtMs }, reject);
     }
-    await this.#setAside(outbox.deadLetters, `${this.writerNames('dead-letters', partition).name}-${epoch}`);
+    await this.#setAside(outbox.deadLetters, () => `${this.writerNames('dead-letters', partition).name}-${epoch}`);
   }
 
   async #reject(sinkId: string, rejections: readonly Rejection[], fileName: string): Promise<void> {
@@ -106,15 +106,15 @@ export class Connections {
       throw new FreshetError(`The server refused a row of ${label}: ${reason}.`, { hint });
     }
     const letters = rejections.map((rejection) => ({ origin: label, position: undefined, ...rejection }));
-    await this.#setAside(letters, fileName);
+    await this.#setAside(letters, () => fileName);
     if (letters.length > 0)
       this.services.print(`Set aside ${letters.length} refused rows of ${label}: ${letters[0].reason}.\n`, 'stderr');
   }
 
-  async #setAside(letters: readonly DeadLetter[], fileName: string): Promise<void> {
+  async #setAside(letters: readonly DeadLetter[], fileName: () => string): Promise<void> {
     if (letters.length === 0) return;
     const lines = letters.map((letter) => `${JSON.stringify(letter)}\n`);
-    await this.#options.writeDeadLetters(`${fileName}.jsonl`, Buffer.from(lines.join('')));
+    await this.#options.writeDeadLetters(`${fileName()}.jsonl`, Buffer.from(lines.join('')));
   }
 
   async close(): Promise<void> {

@@ -10,6 +10,10 @@ import { countersOf, objectsUnder } from '../../testing/simulation/run-graph.ts'
 import { createWorld } from '../../testing/simulation/world.ts';
 import { paymentsJob } from '../support/payments.ts';
 
+function countsOf(cloud) {
+  return objectsUnder(cloud, 'output').flatMap((file) => `${Buffer.from(file)}`.match(/(?<="payments":)\d+/g) ?? []);
+}
+
 function deploy({ parallelism = 1, ...shards } = {}) {
   const { graph } = planScript(paymentsJob, {
     distributed: true,
@@ -40,10 +44,18 @@ test('a window puts its frames off, and still counts every row as soon as it clo
   await load(25, 300);
   expect((await countersOf(cloud)).written).toBe(3000);
   await cloud.runUntilQuiet();
-  const counts = objectsUnder(cloud, 'output').flatMap(
-    (file) => `${Buffer.from(file)}`.match(/(?<="payments":)\d+/g) ?? [],
-  );
-  expect(counts).toEqual(new Array(3000).fill('6'));
+  expect(countsOf(cloud)).toEqual(new Array(3000).fill('6'));
+});
+
+test('rows that came for the next window stay folded, out of keyed state, and count in it', async () => {
+  const { cloud, load, keyed } = deploy();
+  const sent = await load(135, 300);
+  const { foldedRows, stateEntries } = await keyed();
+  expect(foldedRows).toBeGreaterThan(1000);
+  expect(stateEntries).toBe(2);
+  await cloud.runUntilQuiet();
+  expect((await keyed()).foldedRows).toBeUndefined();
+  expect([sent, countsOf(cloud)]).toEqual([40_500, new Array(6000).fill('6')]);
 });
 
 test('frames that were put off are applied within 90 s, though no more come', async () => {
@@ -56,15 +68,23 @@ test('frames that were put off are applied within 90 s, though no more come', as
   expect([(await keyed()).deferral, (await countersOf(cloud)).late]).toEqual([null, 1]);
 });
 
-test('a pause does not wait for frames that were put off', async () => {
+test('a pause does not wait for rows that were put off, and loses none', async () => {
   const { cloud, load, keyed } = deploy();
-  await load(30, 300);
-  expect((await keyed()).deferral).not.toBeNull();
+  await load(80, 300);
+  expect((await keyed()).foldedRows).toBeGreaterThan(0);
   const deployment = await cloud.inspect();
   await revise(deployment.options.store, deployment.record, { wanted: 'pause' });
   await askToReconcile(deployment);
   await cloud.runFor(20_000);
   expect((await cloud.inspect()).record.hold.frozen).toBe(true);
+  expect((await keyed()).foldedRows).toBeUndefined();
+
+  await revise(deployment.options.store, (await cloud.inspect()).record, { wanted: null });
+  await askToReconcile(await cloud.inspect());
+  await load(55, 300);
+  await cloud.runUntilQuiet();
+  // The second minute had 20 s of load on each side of the pause.
+  expect(countsOf(cloud).sort()).toEqual([...new Array(3000).fill('4'), ...new Array(3000).fill('6')]);
 });
 
 test('a commit sends one record to each shard of the exchange, and nobody asks a busy shard for time', async () => {

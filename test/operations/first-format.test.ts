@@ -2,6 +2,7 @@ import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openFrame, openLetters } from '../../engine/runtime/distributed/messages.ts';
+import { decodeRows } from '../../engine/state/encoding/columns.ts';
 import { runFreshet } from '../support/cli.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { after, storedJob } from './first-format.ts';
@@ -46,14 +47,13 @@ test('a frame in the first format opens whole', () => {
     ['0', 1, 'frame', 1, 0, 2],
     ['0', 1, 'frame', 1, 1, 2],
   ]);
-  expect(openFrame(Buffer.concat(parts.map(({ message }) => message.bytes)), 'The frame')).toEqual({
-    batch: {
-      rows: [
-        ['李雷', 12345678901234567850n, 1801389610000],
-        ['ann', null, -1],
-      ],
-      kinds: [0, 1],
-    },
+  const frame = openFrame(Buffer.concat(parts.map(({ message }) => message.bytes)), 'The frame');
+  expect({ ...frame, rows: decodeRows(frame.rows) }).toEqual({
+    rows: [
+      ['李雷', 12345678901234567850n, 1801389610000],
+      ['ann', null, -1],
+    ],
+    kinds: [0, 1],
     watermarkMs: 1801389605000,
     followsUp: false,
     children: [{ id: 'shardId-000000000002', parents: ['shardId-000000000000'] }],

@@ -174,6 +174,8 @@ export class Checks {
     }
     if (progress.input.kind === 'exchange' && progress.input.deferral)
       this.#cloud.world.faults.note('commit that put its frames off');
+    if (progress.input.kind === 'exchange' && progress.input.foldedRows)
+      this.#cloud.world.faults.note('commit that kept rows folded');
     if (progress.stall) this.#cloud.world.faults.note('commit that only parked its frames');
   }
 

@@ -13,8 +13,8 @@ export const safeguards = {
   },
   'dropping-committed-input': {
     file: 'engine/runtime/distributed/shard-feed.ts',
-    find: 'isAfter(record.sequence, progress.position)',
-    put: "progress.status !== 'closed'",
+    find: 'recordsAfter(turn.input.records, progress.position)',
+    put: "progress.status === 'closed' ? [] : turn.input.records",
   },
   'frame-order': {
     file: 'engine/runtime/distributed/inlets.ts',

@@ -1,5 +1,6 @@
 // Stands in for any table in a simulated job. As a source it is a Kinesis stream whose records are changes in our own
 // encoding, and which ends when its shard is closed. As a sink it writes each commit's changes as one S3 object.
+
 import type { ConnectorDefinition } from '../../engine/connectors/connector.ts';
 import { openFileStore } from '../../engine/connectors/filesystem/file-store.ts';
 import type { KinesisTable } from '../../engine/connectors/kinesis/definition.ts';
@@ -7,6 +8,7 @@ import { openKinesisSource } from '../../engine/connectors/kinesis/source.ts';
 import type { Sink, SinkRequest } from '../../engine/connectors/sink.ts';
 import type { Source, SourceRequest } from '../../engine/connectors/source.ts';
 import type { Format } from '../../engine/formats/format.ts';
+import { bytesOfMessage } from '../../engine/formats/message.ts';
 import { decodeValue, encodeValue } from '../../engine/state/encoding/codec.ts';
 import { type Batch, BatchBuilder, type RowKind } from '../../engine/types/batch.ts';
 import { invariant } from '../../engine/types/errors.ts';
@@ -29,7 +31,7 @@ const changesFormat: Format = {
     },
     async decodeMessages(messages) {
       const changes = new BatchBuilder();
-      for (const message of messages) changes.add(...decodeValue<[RowKind, Row]>(message));
+      for (const message of messages) changes.add(...decodeValue<[RowKind, Row]>(bytesOfMessage(message)));
       return { batch: changes.take(), messageIndexes: null };
     },
   }),

@@ -1,4 +1,5 @@
 import type { StreamRecord } from '../../engine/connectors/source.ts';
+import { bytesOfMessage } from '../../engine/formats/message.ts';
 import { bytesToBase64 } from '../../engine/types/bytes.ts';
 import type { KafkaEvent } from '../../functions/kafka-event.ts';
 import { type PartitionLog, recordsFrom } from './models/kafka.ts';
@@ -71,7 +72,7 @@ export class TopicMapping {
         timestamp: timestampMs,
         timestampType: 'CREATE_TIME' as const,
         ...(kafka?.key && { key: bytesToBase64(kafka.key) }),
-        ...(!kafka?.tombstone && { value: bytesToBase64(data) }),
+        ...(!kafka?.tombstone && { value: bytesToBase64(bytesOfMessage(data)) }),
         headers: kafka?.headers.map(([name, bytes]) => ({ [name]: [...Int8Array.from(bytes ?? [])] })),
       }));
       return [`${topic}-${partition}`, shaped] as const;

@@ -1,4 +1,5 @@
 import type { BadRecord, DecodedColumn, Decoder } from '../../formats/format.ts';
+import type { Message } from '../../formats/message.ts';
 import { nullRow } from '../../formats/selection.ts';
 import { type Batch, BatchBuilder, kindAt, RowKind } from '../../types/batch.ts';
 import { ownBytes } from '../../types/bytes.ts';
@@ -54,10 +55,10 @@ class PartDecoder {
     return this;
   }
 
-  async decode(records: readonly StreamRecord[], bytesOf: (record: StreamRecord) => Uint8Array) {
+  async decode(records: readonly StreamRecord[], messageOf: (record: StreamRecord) => Message) {
     this.#records = records;
     this.failed.clear();
-    const { batch, messageIndexes } = await (await this.#decoder).decodeMessages(records.map(bytesOf));
+    const { batch, messageIndexes } = await (await this.#decoder).decodeMessages(records.map(messageOf));
     return { batch, recordOf: (row: number) => records[messageIndexes ? messageIndexes[row] : row] };
   }
 }

@@ -1,23 +1,32 @@
 import type { BadRecord } from '../../formats/format.ts';
+import type { Message } from '../../formats/message.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { Value } from '../../types/value.ts';
 import { fillColumns, placedIn, splitColumns } from '../decoded-rows.ts';
 import { formatIo } from '../format-io.ts';
 import type { SourceRequest, StreamRecord } from '../source.ts';
-import { mayBeAggregate, unpackAggregate } from './aggregates.ts';
+import { unpackAggregate } from './aggregates.ts';
 import type { KinesisTable } from './definition.ts';
 
-export type RecordDecoder = (records: readonly StreamRecord[]) => Promise<Batch>;
+export type RecordDecoder = (records: readonly StreamRecord[], fromMs: number) => Promise<Batch>;
 
-function unpack(records: readonly StreamRecord[]): readonly StreamRecord[] {
-  if (!records.some(({ data }) => mayBeAggregate(data))) return records;
-  const unpacked: StreamRecord[] = [];
-  for (const record of records) {
+/** Those that came from `fromMs` on, with each aggregate's own in its place. One pass, since they are not in the cache. */
+function unpack(records: readonly StreamRecord[], fromMs: number) {
+  const unpacked = new Array<StreamRecord>(records.length);
+  const messages = new Array<Message>(records.length);
+  let count = 0;
+  for (let i = 0; i < records.length; i++) {
+    const record = records[i];
+    if (record.timestampMs < fromMs) continue;
     const inner = unpackAggregate(record.data);
-    if (inner) for (const data of inner) unpacked.push({ ...record, data });
-    else unpacked.push(record);
+    for (let k = 0; k < (inner?.length ?? 1); k++) {
+      unpacked[count] = record;
+      messages[count++] = inner ? inner[k] : record.data;
+    }
   }
-  return unpacked;
+  unpacked.length = count;
+  messages.length = count;
+  return { unpacked, messages };
 }
 
 /** Decodes one shard's records, a call at a time. A bad one is reported with its shard and sequence number. */
@@ -37,10 +46,11 @@ export async function recordDecoder(
     ),
   );
   const listener = request.listenerOf(shardId);
-  let messages: readonly StreamRecord[] = [];
+  /** The record that each message came in. */
+  let origins: readonly StreamRecord[] = [];
 
   const bad = (record: BadRecord) => {
-    const { sequence } = messages[record.messageIndex ?? 0];
+    const { sequence } = origins[record.messageIndex ?? 0];
     listener.bad(placedIn(record, `the stream ${config.stream.name}, ${shardId}, sequence number ${sequence}`));
   };
   const decoder = await config.format.decoder({
@@ -50,10 +60,12 @@ export async function recordDecoder(
     io: formatIo(request.services),
   });
 
-  return async (records) => {
-    messages = unpack(records);
-    const { batch, messageIndexes } = await decoder.decodeMessages(messages.map((message) => message.data));
-    fillColumns(batch, own, (row) => messages[messageIndexes ? messageIndexes[row] : row]);
+  return async (records, fromMs) => {
+    const { unpacked, messages } = unpack(records, fromMs);
+    origins = unpacked;
+    const { batch, messageIndexes } = await decoder.decodeMessages(messages);
+    origins = [];
+    fillColumns(batch, own, (row) => unpacked[messageIndexes ? messageIndexes[row] : row]);
     return batch;
   };
 }

@@ -27,7 +27,7 @@ export async function openKinesisSource(config: KinesisTable, request: SourceReq
   async function decode(shardId: string, records: readonly StreamRecord[]) {
     const decoder = decoders.get(shardId) ?? (await recordDecoder(config, request, shardId));
     decoders.set(shardId, decoder);
-    return decoder(timeMs === undefined ? records : records.filter((record) => record.timestampMs >= timeMs));
+    return decoder(records, timeMs ?? -Infinity);
   }
 
   async function splits() {

@@ -1,9 +1,8 @@
 import type { Key, Row } from '../../types/value.ts';
 import { CodeBuilder } from '../codegen.ts';
-import type { AggregateCall, Environment } from '../expression.ts';
+import type { Environment } from '../expression.ts';
 import { keepCode } from '../keep.ts';
-import { keyCode } from '../key.ts';
-import { collectorOf } from './collected.ts';
+import { type CallCode, type CallSite, callCode } from './call-code.ts';
 import { type Grouping, holdingOf } from './layout.ts';
 
 /**
@@ -27,6 +26,8 @@ export interface Aggregator<T extends Tally = Tally> {
   /** Where an accumulator holds its count of rows, and where the operator's number. */
   readonly countIndex: number;
   readonly markIndex: number;
+  /** How many values an accumulator has. */
+  readonly width: number;
   /** An empty accumulator for the row's group. */
   create(row: Row): Accumulator;
   /** An empty accumulator for the same group. */
@@ -43,79 +44,17 @@ export interface Aggregator<T extends Tally = Tally> {
 
 export interface AggregatorOptions<T extends Tally> extends Grouping {
   readonly appended?: number;
+  /** For accumulators that live no longer than their rows: `create` does not copy the key's values. */
+  readonly borrowsKeys?: boolean;
   /** Makes the tally of the call at an index. */
   tallyOf(index: number): T;
 }
 
-/** One call's part in each generated function. */
-interface CallCode {
-  readonly initials: readonly string[];
-  readonly check?: string;
-  readonly add: string;
-  readonly retract: string;
-  readonly merge: string;
-  readonly result: string;
-  /** The body of `include`. */
-  readonly include?: string;
-}
+const body = (...statements: (string | string[])[]) => statements.flat().join('\n');
 
-interface CallSite {
-  readonly call: AggregateCall;
-  readonly code: CodeBuilder;
-  readonly env: Environment;
-  readonly firstSlot: number;
-  /** The variables that hold the arguments, and whether the row passes the filter. */
-  readonly args: readonly string[];
-  readonly passes: string;
-}
-
-function collectedCode({ call, code, env, firstSlot, args, passes }: CallSite, retracts: boolean): CallCode {
-  const collector = collectorOf(call, env, retracts);
-  const name = code.constant(collector);
-  const counts = collector.keepsNulls ? passes : `${passes} && ${args[0]} !== null`;
-  const step = (method: string) => `if (${counts}) ${name}.${method}(acc[${firstSlot}], [${args.join(', ')}]);`;
-  return {
-    initials: [`${name}.create()`],
-    check: collector.check && step('check'),
-    add: step('add'),
-    retract: step('retract'),
-    merge: `${name}.merge(acc[${firstSlot}], other[${firstSlot}]);`,
-    result: `${name}.result(acc[${firstSlot}])`,
-  };
-}
-
-function callCode(site: CallSite, retracts: boolean, tallyName: () => string): CallCode {
-  const { call, code, firstSlot, args, passes } = site;
-  const { fold, tally: tallyKind } = holdingOf(call, retracts);
-  if (!fold) return collectedCode(site, retracts);
-
-  const layout = fold.slots(call);
-  const [slots, others] = ['acc', 'other'].map((array) => layout.map((_, index) => `${array}[${firstSlot + index}]`));
-  const [value] = args;
-  const { add, retract = '', merge, result } = fold.code({ call, code, slots, others, value });
-  const counts = args.length === 0 ? passes : `${passes} && ${value} !== null`;
-  const common = { initials: layout.map((slot) => String(slot.initial)), merge, result };
-  if (!tallyKind) return { ...common, add: `if (${counts}) { ${add} }`, retract: `if (${counts}) { ${retract} }` };
-
-  // Only COUNT takes values that are not their own key, and it does not look at them.
-  const entry = keyCode(code, [call.args[0].type], [value]);
-  const tally = tallyName();
-  const include = fold.code({ call, code, slots, others, value: 'value' }).add;
-  const findNext = `if (${value} === ${slots[0]} || Number.isNaN(${value})) {
-    ${slots[0]} = null;
-    for (const value of ${tally}.values(key)) { ${include} }
-  }`;
-  return {
-    ...common,
-    add: `if (${counts} && ${tally}.add(key, ${entry})) { ${add} }`,
-    retract: `if (${counts} && ${tally}.remove(key, ${entry})) { ${tallyKind === 'extreme' ? findNext : retract} }`,
-    include,
-  };
-}
-
-/** Generates the functions that keep all of a grouping's calls in one accumulator. */
-export function compileAggregator<T extends Tally>(options: AggregatorOptions<T>, env: Environment): Aggregator<T> {
-  const { types, keys, calls, retracts, appended = 0 } = options;
+/** The code for all of a grouping's calls. */
+function groupCode<T extends Tally>(options: AggregatorOptions<T>, env: Environment, own: CallSite['own']) {
+  const { keys, calls, retracts } = options;
   const code = new CodeBuilder(env);
   const countIndex = keys.length;
   const sites: CallSite[] = [];
@@ -128,6 +67,7 @@ export function compileAggregator<T extends Tally>(options: AggregatorOptions<T>
       code,
       env,
       firstSlot,
+      own,
       args: call.args.map(() => code.name('arg')),
       passes: code.name('passes'),
     };
@@ -146,21 +86,51 @@ export function compileAggregator<T extends Tally>(options: AggregatorOptions<T>
       ...args.map((arg, index) => `const ${arg} = ${passes} ? ${code.expression(call.args[index])} : null;`),
     ]);
   const all = (name: 'check' | 'add' | 'retract' | 'merge') => parts.map((part) => part[name] ?? '');
-  const body = (...statements: (string | string[])[]) => statements.flat().join('\n');
+  const count = own(countIndex);
+  return {
+    code,
+    parts,
+    tallies,
+    width: firstSlot,
+    add: () => body(evaluate(), all('check'), `${count}++;`, all('add')),
+    retract: () => body(evaluate(), `${count}--;`, all('retract')),
+    merge: () => body(`${count} += other[${countIndex}];`, all('merge')),
+  };
+}
+
+/** Adds a row to the accumulator whose slots, from its count on, lie in `cells` from `firstCell` on. */
+export type FlatAdder = (cells: unknown[], firstCell: number, row: Row) => void;
+
+/** For a grouping that has no tallies. With `merges`, the rows are accumulators. */
+export function compileFlatAdder<T extends Tally>(
+  options: AggregatorOptions<T>,
+  env: Environment,
+  { merges }: { merges: boolean },
+): FlatAdder {
+  const { code, add, merge } = groupCode(options, env, (slot) => `cells[firstCell + ${slot - options.keys.length}]`);
+  return merges ? code.build('cells, firstCell, other', merge()) : code.build('cells, firstCell, row', add());
+}
+
+/** Generates the functions that keep all of a grouping's calls in one accumulator. */
+export function compileAggregator<T extends Tally>(options: AggregatorOptions<T>, env: Environment): Aggregator<T> {
+  const { types, keys, appended = 0 } = options;
+  const { code, parts, tallies, width, add, retract, merge } = groupCode(options, env, (slot) => `acc[${slot}]`);
+  const countIndex = keys.length;
   const empty = (keyValues: string[]) =>
     `return [${[...keyValues, 0, 0, ...parts.flatMap((part) => part.initials)].join(', ')}];`;
   const extras = Array.from({ length: appended }, (_, index) => `appended${index}`);
   const outputs = [...keys.map((_, index) => `acc[${index}]`), ...parts.map((part) => part.result), ...extras];
-  const count = `acc[${countIndex}]`;
+  const keyOfRow = (key: number) => (options.borrowsKeys ? `row[${key}]` : keepCode(code, types[key], `row[${key}]`));
   return {
     countIndex,
     markIndex: countIndex + 1,
+    width,
     tallies,
-    create: code.build('row', empty(keys.map((key) => keepCode(code, types[key], `row[${key}]`)))),
+    create: code.build('row', empty(keys.map(keyOfRow))),
     createLike: code.build('other', empty(keys.map((key, index) => keepCode(code, types[key], `other[${index}]`)))),
-    add: code.build('acc, row, key', body(evaluate(), all('check'), `${count}++;`, all('add'))),
-    retract: code.build('acc, row, key', body(evaluate(), `${count}--;`, all('retract'))),
-    merge: code.build('acc, other', body(`${count} += other[${countIndex}];`, all('merge'))),
+    add: code.build('acc, row, key', add()),
+    retract: code.build('acc, row, key', retract()),
+    merge: code.build('acc, other', merge()),
     output: code.build(['acc', ...extras].join(', '), `return [${outputs.join(', ')}];`),
   };
 }

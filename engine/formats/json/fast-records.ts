@@ -21,8 +21,12 @@ export interface FastInput {
   readWhole(start: number, end: number): void;
 }
 
-/** Reads records and counts their lines. It gives the offset of the first thing that it leaves to the general path. */
-export type FastRecordReader = (input: FastInput, start: number, end: number) => number;
+export interface FastRecordReader {
+  /** Reads records and counts their lines. It gives the offset of the first thing that it leaves to the general path. */
+  read(input: FastInput, start: number, end: number): number;
+  /** See `RecordParser.parsePlainMessages`. */
+  readPlainMessages(input: FastInput, starts: readonly number[]): number;
+}
 
 /** Adds the rows of the tape's records from `first` on, and gives the index of the one at which it gave up. */
 type RowMaker = (input: FastInput, first: number, count: number) => number;
@@ -137,11 +141,25 @@ export function fastRecordReader(
 
   const countMax = Math.floor((layout.tapeBytes - layout.cellBytes) / plan.recordBytes);
   if (countMax === 0) return undefined;
-  return (input, start, end) => {
-    for (let at = start; ; ) {
-      const count = kernel.scan(plan, input.chunk, at, end);
-      at = readTape(input, count, end);
-      if (count < countMax) return at;
-    }
+  return {
+    read(input, start, end) {
+      for (let at = start; ; ) {
+        const count = kernel.scan(plan, input.chunk, at, end);
+        at = readTape(input, count, end);
+        if (count < countMax) return at;
+      }
+    },
+
+    // One scan goes over many messages. It holds for those that each began a record, and had ended it by the next.
+    readPlainMessages(input, starts) {
+      for (let first = 0; ; first += countMax) {
+        const count = kernel.scan(plan, input.chunk, starts[first], input.chunk.length);
+        const { integers } = kernel;
+        let agreeing = 0;
+        while (agreeing <= count && integers[agreeing * words] === starts[first + agreeing]) agreeing++;
+        const made = makeRows(input, 0, Math.max(0, agreeing - 1));
+        if (made < countMax) return first + made;
+      }
+    },
   };
 }

@@ -47,7 +47,7 @@ export class JsonRecordParser implements RecordParser {
     const { fast } = this.#readers;
     let at = start;
     while (at < end) {
-      if (fast !== undefined) at = fast(this.#input, at, end);
+      if (fast !== undefined) at = fast.read(this.#input, at, end);
       if (at >= end) break;
       const byte = bytes[at];
       if (byte === LF) output.line++;
@@ -61,6 +61,10 @@ export class JsonRecordParser implements RecordParser {
       at = next;
     }
     return at;
+  }
+
+  parsePlainMessages(starts: readonly number[]): number {
+    return this.#readers.fast?.readPlainMessages(this.#input, starts) ?? 0;
   }
 
   /** Gives the offset after the record, or undefined if more input is needed to tell. */

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import type { DirectBuffer } from '../../types/bytes.ts';
 import { findCharset } from '../../types/charset.ts';
 import type { DecodeListener } from '../format.ts';
 
@@ -40,15 +41,14 @@ export class Chunk {
   }
 
   append(bytes: Uint8Array): void {
-    const needed = this.length + bytes.length + paddingBytes;
-    if (needed > this.bytes.length) {
-      const larger = Buffer.alloc(2 * needed);
-      this.bytes.copy(larger, 0, 0, this.length);
-      this.bytes = larger;
-      this.view = new DataView(larger.buffer, larger.byteOffset, larger.length);
-    }
+    this.#reserve(bytes.length);
     this.bytes.set(bytes, this.length);
     this.length += bytes.length;
+  }
+
+  appendBase64(text: string): void {
+    this.#reserve(text.length);
+    this.length += (this.bytes as DirectBuffer).base64Write(text, this.length);
   }
 
   endLine(): void {
@@ -86,5 +86,14 @@ export class Chunk {
     let count = 0;
     for (let i = start; i < end; i++) if (this.bytes[i] === LF) count++;
     return count;
+  }
+
+  #reserve(count: number): void {
+    const needed = this.length + count + paddingBytes;
+    if (needed <= this.bytes.length) return;
+    const larger = Buffer.alloc(2 * needed);
+    this.bytes.copy(larger, 0, 0, this.length);
+    this.bytes = larger;
+    this.view = new DataView(larger.buffer, larger.byteOffset, larger.length);
   }
 }

@@ -2,6 +2,7 @@ import type { Batch } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { DecodeOutput, type Leniency, MessageIndexes } from '../decode-output.ts';
 import { batchBytes, type DecodeListener, type Decoder, type FilePosition, type InputFile } from '../format.ts';
+import type { Message } from '../message.ts';
 import { Chunk, chunkBytes } from './chunk.ts';
 import { type Encoding, openAsUtf8 } from './utf8-input.ts';
 
@@ -15,6 +16,11 @@ export interface RecordParser<Layout = unknown> {
    * follows `end`, and a record that may not be complete is left for the next call.
    */
   parse(start: number, end: number, last: boolean): number;
+  /**
+   * Reads messages for as long as each is plainly one record of one row, and gives how many those were. Each runs from
+   * its start up to the line feed before the next one's.
+   */
+  parsePlainMessages?(starts: readonly number[]): number;
   /** What it learnt from the file's first lines. It is stored with each position, so it is plain data. */
   readonly layout?: Layout;
 }
@@ -43,27 +49,25 @@ export class TextFormatDecoder<Layout> implements Decoder {
     this.#listener = listener;
   }
 
-  async decodeMessages(messages: readonly Uint8Array[]) {
+  async decodeMessages(messages: readonly Message[]) {
     this.#messageChunk ??= new Chunk();
     const chunk = this.#messageChunk;
     const output = new DecodeOutput(this.#listener, this.#format.leniency);
     const parser = this.#format.parser(chunk, output);
     const indexes = new MessageIndexes();
-    for (let first = 0, next = 0; first < messages.length; first = next) {
-      chunk.length = 0;
-      while (next < messages.length && chunk.length < chunkBytes) {
-        chunk.append(messages[next++]);
-        chunk.endLine();
+    let isPlain = true;
+    for (let first = 0; first < messages.length; ) {
+      const starts = fill(chunk, messages, first);
+      const plainCount: number = (isPlain && parser.parsePlainMessages?.(starts)) || 0;
+      isPlain = plainCount > 0;
+      indexes.recordPlain(first, plainCount);
+      for (let i = plainCount; i + 1 < starts.length; i++) {
+        const hasMark = !this.#format.binary && chunk.view.getUint32(starts[i]) >>> 8 === byteOrderMark;
+        output.messageIndex = first + i;
+        parser.parse(hasMark ? starts[i] + 3 : starts[i], starts[i + 1] - 1, true);
+        indexes.record(first + i, output.rows.size);
       }
-      chunk.seal();
-      for (let index = first, start = 0; index < next; index++) {
-        const end = start + messages[index].length;
-        const hasMark = !this.#format.binary && chunk.view.getUint32(start) >>> 8 === byteOrderMark;
-        output.messageIndex = index;
-        parser.parse(hasMark ? start + 3 : start, end, true);
-        indexes.record(index, output.rows.size);
-        start = end + 1;
-      }
+      first += starts.length - 1;
     }
     return { batch: output.rows.take(), messageIndexes: indexes.result };
   }
@@ -107,6 +111,21 @@ export class TextFormatDecoder<Layout> implements Decoder {
     parse(true);
     yield take();
   }
+}
+
+/** Fills the chunk with messages, a line each. Gives where each starts, and where one more would. */
+function fill(chunk: Chunk, messages: readonly Message[], first: number): number[] {
+  const starts = [0];
+  chunk.length = 0;
+  for (let index = first; index < messages.length && chunk.length < chunkBytes; index++) {
+    const message = messages[index];
+    if (typeof message === 'string') chunk.appendBase64(message);
+    else chunk.append(message);
+    chunk.endLine();
+    starts.push(chunk.length);
+  }
+  chunk.seal();
+  return starts;
 }
 
 function tooLong({ file, line }: DecodeOutput): FreshetError {

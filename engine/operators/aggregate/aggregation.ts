@@ -1,11 +1,19 @@
-import { type Aggregator, compileAggregator, type Tally } from '../../expr/aggregates/aggregator.ts';
+import {
+  type Aggregator,
+  type AggregatorOptions,
+  compileAggregator,
+  compileFlatAdder,
+  type FlatAdder,
+  type Tally,
+} from '../../expr/aggregates/aggregator.ts';
 import type { StateRegistry } from '../../state/state.ts';
+import { invariant } from '../../types/errors.ts';
 import type { OperatorContext } from '../operator.ts';
 import type { Aggregation } from '../specs.ts';
 
 /** The aggregator for an operator's input, whether that holds rows or partial accumulators. */
 export function aggregatorOf<T extends Tally>(
-  spec: Aggregation,
+  spec: Aggregation & Pick<AggregatorOptions<T>, 'borrowsKeys'>,
   context: OperatorContext,
   TallyClass: new (state: StateRegistry, index: number, retracts: boolean) => T,
   appended = 0,
@@ -13,4 +21,11 @@ export function aggregatorOf<T extends Tally>(
   const tallyOf = (index: number) => new TallyClass(context.state, index, spec.retracts);
   const aggregator = compileAggregator({ ...spec, appended, tallyOf }, context);
   return spec.takesPartials ? { ...aggregator, create: aggregator.createLike, add: aggregator.merge } : aggregator;
+}
+
+export function flatAdderOf(spec: Aggregation, context: OperatorContext): FlatAdder {
+  function tallyOf(): never {
+    invariant(false, 'an aggregate with tallies was folded');
+  }
+  return compileFlatAdder({ ...spec, tallyOf }, context, { merges: spec.takesPartials === true });
 }

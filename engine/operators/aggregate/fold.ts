@@ -1,44 +1,17 @@
-import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
+import type { Accumulator, Aggregator, FlatAdder } from '../../expr/aggregates/aggregator.ts';
+import type { Columns } from '../../types/column.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
 import { type OperatorContext, rejectRow } from '../operator.ts';
 import type { PartialAggregateSpec } from '../specs.ts';
 import { WindowClock } from '../window/clock.ts';
 import { WindowGrid } from '../window/grid.ts';
-import { aggregatorOf } from './aggregation.ts';
+import { aggregatorOf, flatAdderOf } from './aggregation.ts';
+import { type FoldInput, ListedRows, PartialColumns } from './fold-input.ts';
+import { FoldedSlice, inOrderOfFirstRows } from './folded-slice.ts';
 import { GroupNumbers, SpeltKeys } from './groups.ts';
 import { ScratchTally } from './tallies.ts';
 
-/** The accumulators of one slice of time. */
-class Slice {
-  /** The time of one of its rows. */
-  readonly timeMs: number;
-  /** The watermark at which a window may close over it. */
-  readonly dueMs: number;
-  readonly groups = new GroupNumbers();
-  /** By group. It is never empty, so that V8 need not change what kind of array it is. */
-  readonly accumulators: (Accumulator | null)[] = [null];
-  readonly firstRowNumbers: number[] = [0];
-  count = 0;
-  /** False once a group's first row has been rejected, so that its number says nothing of its order. */
-  isInOrder = true;
-
-  constructor(timeMs: number, dueMs: number) {
-    this.timeMs = timeMs;
-    this.dueMs = dueMs;
-  }
-}
-
-function inOrderOfFirstRows(slices: readonly Slice[]): Row[] {
-  if (slices.length === 1 && slices[0].isInOrder) return slices[0].accumulators.filter((one) => one !== null) as Row[];
-  const numbered: { accumulator: Accumulator; number: number }[] = [];
-  for (const { accumulators, firstRowNumbers } of slices) {
-    for (let group = 0; group < accumulators.length; group++) {
-      const accumulator = accumulators[group];
-      if (accumulator) numbered.push({ accumulator, number: firstRowNumbers[group] });
-    }
-  }
-  return numbered.sort((a, b) => a.number - b.number).map(({ accumulator }) => accumulator as Row);
-}
+const sparesMax = 2;
 
 /**
  * Folds rows into one accumulator for each key and slice. A slice is given up ahead of the first watermark
@@ -48,37 +21,90 @@ export class Fold {
   heldCount = 0;
   readonly #context: OperatorContext;
   readonly #aggregator: Aggregator;
+  readonly #addFlat: FlatAdder;
+  /** Of an accumulator, less its keys. */
+  readonly #width: number;
   readonly #keys: SpeltKeys;
   readonly #windows: { readonly clock: WindowClock; readonly grid: WindowGrid } | undefined;
-  readonly #slices = new Map<number, Slice>();
+  readonly #slices = new Map<number, FoldedSlice>();
+  readonly #spareGroups: GroupNumbers[] = [];
   #rowCount = 0;
   #nextEndMs = startOfTime;
 
-  constructor(spec: PartialAggregateSpec, context: OperatorContext) {
-    const { slices } = spec;
+  constructor(spec: Omit<PartialAggregateSpec, 'kind'>, context: OperatorContext, { borrowsKeys = false } = {}) {
+    const { slices, types, keys, takesPartials } = spec;
     this.#context = context;
-    this.#aggregator = aggregatorOf(spec, context, ScratchTally);
-    this.#keys = new SpeltKeys(spec.types, spec.keys);
-    this.#windows = slices && { clock: new WindowClock(slices.time, context), grid: new WindowGrid(slices.window) };
+    this.#aggregator = aggregatorOf({ ...spec, borrowsKeys }, context, ScratchTally);
+    this.#addFlat = flatAdderOf(spec, context);
+    this.#width = this.#aggregator.width - keys.length;
+    // An accumulator starts with its keys, and has its time as its mark.
+    const keyTypes = keys.map((key) => types[key]);
+    this.#keys = new SpeltKeys(keyTypes, takesPartials ? [...keys.keys()] : keys);
+    if (!slices) return;
+    const column = takesPartials ? this.#aggregator.markIndex : slices.time.column;
+    this.#windows = {
+      clock: new WindowClock({ ...slices.time, column }, context),
+      grid: new WindowGrid(slices.window),
+    };
   }
 
   add(rows: readonly Row[]): void {
+    const input = new ListedRows(rows);
     this.#keys.spell(rows);
-    for (const [slice, indexes] of this.#bySlice(rows)) this.#fold(slice, rows, indexes);
-    this.#rowCount += rows.length;
+    this.#addSpelt(input, this.#bySlice(input));
+  }
+
+  /** Takes accumulators as a frame holds them, and makes a row of only the first of each key. */
+  addPartials(partials: Columns): void {
+    if (partials.rowCount === 0) return;
+    const { countIndex, markIndex } = this.#aggregator;
+    const input = new PartialColumns(partials, countIndex);
+    this.#keys.spellColumns(partials);
+    this.#addSpelt(input, partials.columns[markIndex].isConstant ? this.#inOneSlice(input) : this.#bySlice(input));
+  }
+
+  /** Gives each row an accumulator of its own, and holds nothing. Those of one slice have one mark, which compresses well. */
+  singly(rows: readonly Row[]): Row[] {
+    const marks = new Map<number, number>();
+    const accumulators = new Array<Row>(rows.length).fill(rows[0]);
+    let count = 0;
+    for (let i = 0, lastNumber = Number.NaN, mark = 0; i < rows.length; i++) {
+      try {
+        const timeMs = this.#timeOf(rows[i]);
+        const number = this.#sliceOf(timeMs);
+        if (number !== lastNumber) {
+          mark = marks.get(number) ?? timeMs;
+          marks.set(number, mark);
+          lastNumber = number;
+        }
+        accumulators[count] = this.#accumulatorOf(rows[i], mark) as Row;
+        count++;
+      } catch (error) {
+        rejectRow(this.#context, rows[i], error);
+      }
+    }
+    accumulators.length = count;
+    return accumulators;
   }
 
   /** Gives up the accumulators that must go ahead of this watermark. */
   take(watermarkMs: number): Row[] {
     const takesAll = this.#passesSharedEnd(watermarkMs);
-    const taken: Slice[] = [];
+    const taken: FoldedSlice[] = [];
     for (const [number, slice] of this.#slices) {
       if (!takesAll && slice.dueMs > watermarkMs) continue;
       this.#slices.delete(number);
       this.heldCount -= slice.count;
       taken.push(slice);
+      slice.groups.clear();
+      if (this.#spareGroups.length < sparesMax) this.#spareGroups.push(slice.groups);
     }
     return taken.length > 0 ? inOrderOfFirstRows(taken) : [];
+  }
+
+  #addSpelt(rows: FoldInput, bySlice: Map<FoldedSlice, number[]>): void {
+    for (const [slice, indexes] of bySlice) this.#fold(slice, rows, indexes);
+    this.#rowCount += rows.count;
   }
 
   /** A window that shares slices sets timers for the next as it closes. Earlier rows set theirs first, or keys would change order. */
@@ -91,61 +117,84 @@ export class Fold {
   }
 
   /** The indexes of each slice's rows. Neighbours are mostly in the same slice. */
-  #bySlice(rows: readonly Row[]): Map<Slice, number[]> {
-    const bySlice = new Map<Slice, number[]>();
-    const windows = this.#windows;
+  #bySlice(rows: FoldInput): Map<FoldedSlice, number[]> {
+    const bySlice = new Map<FoldedSlice, number[]>();
     let indexes: number[] = [];
     let lastNumber = Number.NaN;
-    for (let i = 0; i < rows.length; i++) {
+    for (let i = 0; i < rows.count; i++) {
       try {
-        const timeMs = windows ? windows.clock.time.ofNew(rows[i]) : 0;
-        const number = windows ? windows.grid.sliceOf(windows.clock.wallMs(timeMs)) : 0;
+        const timeMs = this.#timeOf(rows.toAdd(i));
+        const number = this.#sliceOf(timeMs);
         if (number !== lastNumber) {
-          const slice = this.#slices.get(number) ?? this.#open(number, timeMs);
+          const slice = this.#sliceAt(timeMs);
           indexes = bySlice.get(slice) ?? [];
           bySlice.set(slice, indexes);
           lastNumber = number;
         }
         indexes.push(i);
       } catch (error) {
-        rejectRow(this.#context, rows[i], error);
+        rejectRow(this.#context, rows.whole(i), error);
       }
     }
     return bySlice;
   }
 
-  #open(number: number, timeMs: number): Slice {
+  #inOneSlice(rows: FoldInput): Map<FoldedSlice, number[]> {
+    const indexes = new Array<number>(rows.count);
+    for (let i = 0; i < indexes.length; i++) indexes[i] = i;
+    return new Map([[this.#sliceAt(this.#timeOf(rows.toAdd(0))), indexes]]);
+  }
+
+  #timeOf(row: Row): number {
+    return this.#windows ? this.#windows.clock.time.ofNew(row) : 0;
+  }
+
+  #sliceOf(timeMs: number): number {
+    return this.#windows ? this.#windows.grid.sliceOf(this.#windows.clock.wallMs(timeMs)) : 0;
+  }
+
+  #sliceAt(timeMs: number): FoldedSlice {
+    const number = this.#sliceOf(timeMs);
+    return this.#slices.get(number) ?? this.#open(number, timeMs);
+  }
+
+  #open(number: number, timeMs: number): FoldedSlice {
     const { clock, grid } = this.#windows ?? {};
-    const slice = new Slice(timeMs, clock && grid ? clock.closeMs(grid.firstEnd(clock.wallMs(timeMs))) : Infinity);
+    const dueMs = clock && grid ? clock.closeMs(grid.firstEnd(clock.wallMs(timeMs))) : Infinity;
+    const groups = this.#spareGroups.pop() ?? new GroupNumbers();
+    const slice = new FoldedSlice({ timeMs, dueMs, groups, width: this.#width });
     this.#slices.set(number, slice);
     return slice;
   }
 
-  #fold(slice: Slice, rows: readonly Row[], indexes: readonly number[]): void {
-    const aggregator = this.#aggregator;
-    const { accumulators, firstRowNumbers } = slice;
+  #fold(slice: FoldedSlice, rows: FoldInput, indexes: readonly number[]): void {
     const groups = slice.groups.findAll(this.#keys, indexes);
-    while (accumulators.length < slice.groups.count) {
-      accumulators.push(null);
-      firstRowNumbers.push(0);
-    }
+    const addFlat = this.#addFlat;
+    const { cells, width } = slice;
+    slice.reserve();
     for (let k = 0; k < indexes.length; k++) {
-      const row = rows[indexes[k]];
-      const known = accumulators[groups[k]];
+      const at = groups[k] * width;
       try {
-        const accumulator = known ?? aggregator.create(row);
-        // Only tallies need the key, and an aggregate that has any is not folded.
-        aggregator.add(accumulator, row, null);
-        if (known !== null) continue;
-        accumulator[aggregator.markIndex] = slice.timeMs;
-        accumulators[groups[k]] = accumulator;
-        firstRowNumbers[groups[k]] = this.#rowCount + indexes[k];
-        slice.count++;
-        this.heldCount++;
+        if (cells[at] !== null) addFlat(cells, at, rows.toAdd(indexes[k]));
+        else this.#begin(slice, groups[k], rows.whole(indexes[k]), this.#rowCount + indexes[k]);
       } catch (error) {
         slice.isInOrder = false;
-        rejectRow(this.#context, row, error);
+        rejectRow(this.#context, rows.whole(indexes[k]), error);
       }
     }
+  }
+
+  #begin(slice: FoldedSlice, group: number, row: Row, rowNumber: number): void {
+    slice.begin(group, this.#accumulatorOf(row, slice.timeMs), rowNumber);
+    this.heldCount++;
+  }
+
+  #accumulatorOf(row: Row, markMs: number): Accumulator {
+    const aggregator = this.#aggregator;
+    const accumulator = aggregator.create(row);
+    // Only tallies need the key, and an aggregate that has any is not folded.
+    aggregator.add(accumulator, row, null);
+    accumulator[aggregator.markIndex] = markMs;
+    return accumulator;
   }
 }

@@ -1,10 +1,17 @@
 // Finds rows' groups with few reads from memory: keys are spelt as 32-bit words, and lie side by side in one array.
+
 import { valueKeyOf } from '../../expr/key.ts';
+import { beyondLatin1 } from '../../state/encoding/bytes.ts';
+import type { Columns, Cuts } from '../../types/column.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
 
 /** The first word of a value. That of most strings is its length. */
 const Mark = { null: -1, double: -2, integer: -3, wideText: -4, other: -5 } as const;
+
+const slotsMin = 16;
+/** With more slots than this for each key, clearing them would cost more than growing anew. */
+const spareRoomMax = 64;
 
 /** Differs between processes, so that no input can be made to collide. */
 const seed = (Math.random() * 2 ** 30) | 0;
@@ -18,6 +25,18 @@ function withRoom(array: Int32Array, length: number): Int32Array {
   return larger;
 }
 
+interface Letters extends Omit<Cuts, 'text'> {
+  /** The text, a byte to a character, and three bytes more. */
+  readonly view: DataView;
+}
+
+function lettersOf({ text, starts, ends }: Cuts): Letters | undefined {
+  if (beyondLatin1.test(text)) return undefined;
+  const bytes = Buffer.allocUnsafe(text.length + 3);
+  bytes.write(text, 'latin1');
+  return { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), starts, ends };
+}
+
 /** The keys of a batch of rows. That of row `i` is the words from `starts[i]` up to `starts[i + 1]`. */
 export class SpeltKeys {
   words: Int32Array = new Int32Array(1024);
@@ -29,33 +48,71 @@ export class SpeltKeys {
   readonly #columns: readonly number[];
   readonly #keyReaders: readonly ((value: Value) => Key)[];
 
-  constructor(types: readonly DataType[], columns: readonly number[]) {
+  constructor(keyTypes: readonly DataType[], columns: readonly number[]) {
     this.#columns = columns;
-    this.#keyReaders = columns.map((column) => valueKeyOf(types[column]));
+    this.#keyReaders = keyTypes.map(valueKeyOf);
   }
 
   spell(rows: readonly Row[]): void {
     const columns = this.#columns;
-    this.starts = withRoom(this.starts, rows.length + 1);
-    this.hashes = withRoom(this.hashes, rows.length);
-    this.places = withRoom(this.places, rows.length);
-    this.numbers = withRoom(this.numbers, rows.length);
+    this.#reserve(rows.length);
     for (let i = 0, end = 0; i < rows.length; i++) {
-      const start = end;
-      for (let k = 0; k < columns.length; k++) {
-        const value = rows[i][columns[k]];
-        end = typeof value === 'string' ? this.#spellText(value, end) : this.#spellOther(value, k, end);
-      }
-      this.starts[i + 1] = end;
-      this.hashes[i] = this.#hash(start, end);
+      for (let k = 0; k < columns.length; k++) end = this.#spellValue(rows[i][columns[k]], k, end);
+      this.#endKey(i, end);
     }
+  }
+
+  /** Gives the same words as for the rows. Bytes are read several times as fast as the characters of a string. */
+  spellColumns({ rowCount, columns }: Columns): void {
+    const keyColumns = this.#columns.map((index) => columns[index]);
+    const letters = keyColumns.map(({ cuts }) => cuts && lettersOf(cuts));
+    this.#reserve(rowCount);
+    for (let i = 0, end = 0; i < rowCount; i++) {
+      for (let k = 0; k < letters.length; k++) {
+        const own = letters[k];
+        end = own ? this.#spellLetters(own, i, end) : this.#spellValue(keyColumns[k].at(i), k, end);
+      }
+      this.#endKey(i, end);
+    }
+  }
+
+  #reserve(rowCount: number): void {
+    this.starts = withRoom(this.starts, rowCount + 1);
+    this.hashes = withRoom(this.hashes, rowCount);
+    this.places = withRoom(this.places, rowCount);
+    this.numbers = withRoom(this.numbers, rowCount);
+  }
+
+  #wordsUpTo(length: number): Int32Array {
+    if (length > this.words.length) this.words = withRoom(this.words, length);
+    return this.words;
+  }
+
+  #endKey(row: number, end: number): void {
+    this.starts[row + 1] = end;
+    this.hashes[row] = this.#hash(this.starts[row], end);
+  }
+
+  #spellValue(value: Value, keyIndex: number, start: number): number {
+    return typeof value === 'string' ? this.#spellText(value, start) : this.#spellOther(value, keyIndex, start);
+  }
+
+  #spellLetters({ view, starts, ends }: Letters, row: number, start: number): number {
+    const end = ends[row];
+    let from = starts[row];
+    const words = this.#wordsUpTo(start + 1 + end - from);
+    let at = start;
+    words[at++] = end - from;
+    for (; from < end; from += 4) words[at++] = view.getInt32(from, true);
+    // The last word may have run on into the next string.
+    if (from > end) words[at - 1] &= -1 >>> (8 * (from - end));
+    return at;
   }
 
   /** Four characters go in a word if each fits a byte. */
   #spellText(text: string, start: number): number {
     const { length } = text;
-    this.words = withRoom(this.words, start + 2 + length);
-    const { words } = this;
+    const words = this.#wordsUpTo(start + 2 + length);
     let at = start;
     let seenBits = 0;
     words[at++] = length;
@@ -76,8 +133,7 @@ export class SpeltKeys {
   }
 
   #spellOther(value: Value, keyIndex: number, start: number): number {
-    this.words = withRoom(this.words, start + 3);
-    const { words } = this;
+    const words = this.#wordsUpTo(start + 3);
     if (value === null) {
       words[start] = Mark.null;
       return start + 1;
@@ -114,15 +170,29 @@ export class SpeltKeys {
 export class GroupNumbers {
   count = 0;
   /** Pairs of a hash and the place of its entry, probed linearly. No entry is at 0, which marks a free pair. */
-  #slots: Int32Array = new Int32Array(16);
+  #slots: Int32Array = new Int32Array(slotsMin);
   /** Each entry is a group's number and then its key. No key is the start of another. */
-  #entries: Int32Array = new Int32Array(16);
+  #entries: Int32Array = new Int32Array(slotsMin);
   #entriesEnd = 1;
+
+  /** Forgets the keys, and keeps the room that they needed. */
+  clear(): void {
+    if (this.#slots.length > spareRoomMax * this.count) {
+      this.#slots = new Int32Array(slotsMin);
+      this.#entries = new Int32Array(slotsMin);
+    }
+    this.#slots.fill(0);
+    this.#entriesEnd = 1;
+    this.count = 0;
+  }
 
   /** Each step has a short loop of its own, so that the processor waits for many reads from memory at once. */
   findAll(keys: SpeltKeys, indexes: readonly number[]): Int32Array {
     const { hashes, places, numbers } = keys;
     const entries = this.#entries;
+    const slots = this.#slots;
+    // Unlike the probing, this has no branch that waits for what it reads.
+    for (let k = 0; k < indexes.length; k++) places[k] = slots[hashes[indexes[k]] & (slots.length - 2)];
     for (let k = 0; k < indexes.length; k++) places[k] = this.#likelyPlace(hashes[indexes[k]]);
     for (let k = 0; k < indexes.length; k++) numbers[k] = entries[places[k]];
     for (let k = 0; k < indexes.length; k++) {
@@ -156,12 +226,19 @@ export class GroupNumbers {
     }
     slots[slot] = hash;
     slots[slot + 1] = this.#entriesEnd;
-    const end = keys.starts[index + 1];
-    this.#entries = withRoom(this.#entries, this.#entriesEnd + 1 + end - keys.starts[index]);
-    this.#entries[this.#entriesEnd++] = this.count;
-    for (let at = keys.starts[index]; at < end; at++) this.#entries[this.#entriesEnd++] = keys.words[at];
-    if (3 * ++this.count > slots.length) this.#grow();
+    this.#append(keys, index);
+    if (4 * ++this.count > slots.length) this.#grow();
     return this.count - 1;
+  }
+
+  #append({ words, starts }: SpeltKeys, index: number): void {
+    const end = starts[index + 1];
+    let own = this.#entriesEnd;
+    const entries = withRoom(this.#entries, own + 1 + end - starts[index]);
+    entries[own++] = this.count;
+    for (let at = starts[index]; at < end; at++) entries[own++] = words[at];
+    this.#entries = entries;
+    this.#entriesEnd = own;
   }
 
   #grow(): void {

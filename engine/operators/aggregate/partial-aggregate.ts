@@ -25,17 +25,37 @@ function openWindowTest({ slices }: PartialAggregateSpec, context: OperatorConte
   };
 }
 
+/** A batch this large, of which folding leaves more than this share, shows that keys seldom repeat. */
+const tellingRowsMin = 1000;
+const leftShareMax = 0.8;
+const unfoldedBatchesInARow = 31;
+
 /**
  * Emits one accumulator for each key and slice in a batch, marked with a time in that slice. It holds nothing
  * back, so it needs no state and no row falls behind a watermark.
+ *
+ * Where keys seldom repeat, looking them up costs more than it saves. Each row then gets an accumulator of its own for a while.
  */
 export function partialAggregate(spec: PartialAggregateSpec, context: OperatorContext): Operator {
-  const fold = new Fold(spec, context);
+  const fold = new Fold(spec, context, { borrowsKeys: true });
   const hasOpenWindow = openWindowTest(spec, context);
+  let unfoldedBatchesLeft = 0;
+
+  function accumulatorsOf(rows: readonly Row[]): Row[] {
+    if (unfoldedBatchesLeft > 0) {
+      unfoldedBatchesLeft--;
+      return fold.singly(rows);
+    }
+    fold.add(rows);
+    const folded = fold.take(Infinity);
+    if (rows.length >= tellingRowsMin && folded.length > leftShareMax * rows.length)
+      unfoldedBatchesLeft = unfoldedBatchesInARow;
+    return folded;
+  }
+
   return {
     onBatch(_input, { rows }) {
-      fold.add(hasOpenWindow ? rows.filter(hasOpenWindow) : rows);
-      context.output.addAll({ rows: fold.take(Infinity), kinds: null });
+      context.output.addAll({ rows: accumulatorsOf(hasOpenWindow ? rows.filter(hasOpenWindow) : rows), kinds: null });
     },
   };
 }

@@ -3,6 +3,7 @@ import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
 import { aggregatorOf } from '../aggregate/aggregation.ts';
+import { Fold } from '../aggregate/fold.ts';
 import { closeTallies, placeTallies, WindowTally } from '../aggregate/tallies.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
@@ -26,6 +27,7 @@ export class SlicedAggregate implements Operator {
   readonly #emittedEnds: ValueState<number>;
   /** Of a recent row, and so most likely of the next batch's. */
   #lastSlice: number | undefined;
+  #fold: Fold | undefined;
   #closing: { readonly timeMs: number; readonly ends: readonly number[] } | undefined;
 
   constructor(spec: WindowAggregateSpec, context: OperatorContext) {
@@ -48,6 +50,12 @@ export class SlicedAggregate implements Operator {
     while (!this.#clock.isClosed(endMs - this.#grid.stepMs)) endMs -= this.#grid.stepMs;
     while (this.#clock.isClosed(endMs)) endMs += this.#grid.stepMs;
     return this.#clock.closeMs(endMs);
+  }
+
+  get fold(): Fold | undefined {
+    const { window, time, takesPartials } = this.#spec;
+    if (takesPartials) this.#fold ??= new Fold({ ...this.#spec, slices: { window, time } }, this.#context);
+    return this.#fold;
   }
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {

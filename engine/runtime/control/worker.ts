@@ -4,6 +4,7 @@ import { type Deployment, JobChangedError, JobHeldError } from '../distributed/d
 import type { StepInput } from '../distributed/feed.ts';
 import { type Address, type Letter, openLetters, partitionName } from '../distributed/messages.ts';
 import { Partition } from '../distributed/partition.ts';
+import { Solitude } from '../distributed/solitude.ts';
 import { sweep } from '../distributed/sweep.ts';
 import type { Stage } from '../stages.ts';
 import { type Health, healthOf } from './health.ts';
@@ -26,6 +27,7 @@ export class Worker {
   #readMs: number;
   #rereading: Promise<unknown> | undefined;
   #hasCheckedPlan = false;
+  readonly #solitude = new Solitude();
   /** The least recently used comes first. */
   readonly #partitions = new Map<string, Partition>();
 
@@ -137,7 +139,7 @@ export class Worker {
     if (deployment.isPast(address)) return;
     const name = `${deployment.record.revision} ${partitionName(address)}`;
     // It is out of the map while it runs, so two invocations in one process never share a partition's memory.
-    const partition = this.#partitions.get(name) ?? new Partition(deployment, address);
+    const partition = this.#partitions.get(name) ?? new Partition(deployment, address, this.#solitude);
     this.#partitions.delete(name);
     await partition.step(input, hasTime);
     this.#partitions.set(name, partition);

@@ -1,3 +1,4 @@
+import type { Fold } from '../../operators/aggregate/fold.ts';
 import type { Operator } from '../../operators/operator.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { TimerQueue } from '../../state/tables/timer-queue.ts';
@@ -84,6 +85,10 @@ export class Vertex {
   /** No row that arrives can lead to output before the watermark reaches this. */
   get silentUntilMs(): number {
     return this.#parts.runner.silentUntilMs ?? startOfTime;
+  }
+
+  get fold(): Fold | undefined {
+    return this.#parts.runner.fold;
   }
 
   /** The clock's time at which a timer is due, or Infinity. */

@@ -12,6 +12,12 @@ export function deferralEndMs({ deferral }: ExchangeProgress): number {
   return deferral ? deferral.sinceMs + deferMsMax : Infinity;
 }
 
+/** The stage already waits for the first time at which a row could show, and this watermark does not bring that time. */
+export function isSilentUpTo(watermarkMs: number, vertex: Vertex): boolean {
+  const awaitedMs = vertex.awaitedWatermarkMs;
+  return awaitedMs <= vertex.silentUntilMs && watermarkMs < awaitedMs;
+}
+
 interface Occasion {
   readonly progress: ExchangeProgress;
   /** Those that have just come. */
@@ -35,8 +41,5 @@ export function nextDeferral({ progress, parts, vertex, nowMs, limits }: Occasio
   if (!progress.deferral && (deferral.rows < limits.deferred.rowsMin || deferral.rows > progress.stateEntries))
     return null;
   if (deferral.rows > limits.deferred.rowsMax || deferral.bytes > limits.deferred.bytesMax) return null;
-  // The stage already waits for the first time at which a row could show, and no frame brings that time.
-  const awaitedMs = vertex.awaitedWatermarkMs;
-  const isSilent = awaitedMs <= vertex.silentUntilMs && deferral.watermarkMs < awaitedMs;
-  return isSilent && nowMs < deferralEndMs(progress) ? deferral : null;
+  return isSilentUpTo(deferral.watermarkMs, vertex) && nowMs < deferralEndMs(progress) ? deferral : null;
 }

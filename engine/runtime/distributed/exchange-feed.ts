@@ -1,13 +1,14 @@
 import type { PartitionState } from '../../state/partition-state.ts';
 import { invariant } from '../../types/errors.ts';
-import { endOfTime } from '../../types/value.ts';
+import { endOfTime, type Row } from '../../types/value.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { Budget } from '../dataflow/vertex.ts';
 import { gainsPartitions, type Shuffle, type Stage } from '../stages.ts';
-import { deferralEndMs, nextDeferral } from './deferral.ts';
+import { deferralEndMs, isSilentUpTo, nextDeferral } from './deferral.ts';
 import type { Deployment } from './deployment.ts';
 import type { Fed, Feed, StepInput, Turn } from './feed.ts';
 import { Inlets, newChannel } from './inlets.ts';
+import { Intake } from './intake.ts';
 import { type FramePart, mailTo, type Request } from './messages.ts';
 import { channelName, type ExchangeProgress, type InChannel } from './progress.ts';
 
@@ -61,38 +62,66 @@ export class ExchangeFeed implements Feed {
     const vertex = dataflow.vertex(stage.id);
     const { limits } = deployment.options;
     // Frames that were parked for another reason may hold anything.
-    const mayDefer = !urgent && (progress.deferral !== null || !this.#inlets.hasParked);
-    const deferredRows = progress.deferral?.rows ?? 0;
+    const mayDefer = !urgent && (progress.deferral !== null || !(this.#inlets.hasParked || progress.foldedRows));
+    const deferredRows = progress.deferral?.rows ?? progress.foldedRows ?? 0;
     progress.deferral = mayDefer ? nextDeferral({ progress, parts, vertex, nowMs, limits }) : null;
     this.#busy.clear();
     await this.#inlets.accept(parts);
     if (progress.deferral) return { more: !(await this.#settle(dataflow, { timers: limits.timersPerCommit })) };
-    const fed = await this.#apply(dataflow, deferredRows);
+    const fed = await this.#apply(turn, new Intake(vertex, deferredRows));
     if (this.#busy.size > 0) progress.stateEntries = vertex.stateEntries;
     return fed;
   }
 
-  /** Rows that were put off emit nothing, so they count against the commit's budget only by the state that they add. */
-  async #apply(dataflow: Dataflow, deferredRows: number): Promise<Fed> {
-    const { stage, deployment } = this.#options;
+  async #apply(turn: Turn, intake: Intake): Promise<Fed> {
+    const { stage, deployment, progress } = this.#options;
     const { timersPerCommit, rowsPerCommit } = deployment.options.limits;
+    const { dataflow } = turn;
     const budget = { timers: timersPerCommit };
-    this.#admitNewPartitions();
     const vertex = dataflow.vertex(stage.id);
-    const entriesBefore = vertex.stateEntries;
-    let rows = 0;
-    const hasRoom = () =>
-      (rows < deferredRows ? vertex.stateEntries - entriesBefore : rows - deferredRows) < rowsPerCommit;
+    const { silentUntilMs } = vertex;
+    this.#admitNewPartitions();
     // Timers that an earlier commit left overdue fire before any new row is seen.
-    while ((await this.#settle(dataflow, budget)) && hasRoom()) {
-      const next = await this.#inlets.takeNext();
-      if (!next) return { more: false };
-      const { channel, frame } = next;
-      await vertex.receive(this.#shuffleOf(channel).input, frame.batch);
-      rows += frame.batch.rows.length;
-      if (frame.batch.rows.length > 0) this.#busy.add(channel);
+    if (progress.foldedRows) {
+      if (!(await this.#settle(dataflow, budget))) return { more: true };
+      await intake.add(0, await this.#inlets.takeFolded(), vertex.watermarkMs);
+      progress.foldedRows = undefined;
     }
+    while (await this.#settle(dataflow, budget)) {
+      const hasRoom = intake.work < rowsPerCommit;
+      const next = hasRoom ? await this.#inlets.takeNext() : undefined;
+      if (!next) {
+        const hasClosedWindow = vertex.silentUntilMs > silentUntilMs;
+        const mayKeep = hasRoom && hasClosedWindow && !turn.urgent && !this.#inlets.hasParked;
+        await (mayKeep ? this.#putRestOff(turn, intake) : intake.pass(intake.takeRest()));
+        return { more: !hasRoom };
+      }
+      const { channel, frame } = next;
+      const { id, input } = this.#shuffleOf(channel);
+      const rowCount = await intake.add(input, frame, this.#watermarkOf(id));
+      if (rowCount > 0) this.#busy.add(channel);
+    }
+    await this.#keep(intake.takeRest());
     return { more: true };
+  }
+
+  /** What came for the next window starts its deferral. One row is applied, whose timer makes the stage wait for time. */
+  async #putRestOff({ dataflow, nowMs }: Turn, intake: Intake): Promise<void> {
+    const { stage, deployment, progress } = this.#options;
+    const { limits } = deployment.options;
+    const vertex = dataflow.vertex(stage.id);
+    const rest = intake.takeRest();
+    await intake.pass(rest.splice(0, 1));
+    if (rest.length < limits.deferred.rowsMin || !isSilentUpTo(vertex.watermarkMs, vertex)) return intake.pass(rest);
+    const bytes = await this.#keep(rest);
+    progress.deferral = { sinceMs: nowMs, rows: rest.length, bytes, watermarkMs: vertex.watermarkMs };
+  }
+
+  /** Gives the bytes that it stored. */
+  async #keep(rows: readonly Row[]): Promise<number> {
+    if (rows.length === 0) return 0;
+    this.#options.progress.foldedRows = rows.length;
+    return this.#inlets.keepFolded(rows);
   }
 
   plan(turn: Turn): number {
@@ -130,13 +159,14 @@ export class ExchangeFeed implements Feed {
 
   #settle(dataflow: Dataflow, budget: Budget): Promise<boolean> {
     const { stage } = this.#options;
-    const { joined } = this.#inlets;
-    for (const { id, input } of stage.inputs) {
-      const watermarks = joined.filter((channel) => channel.shuffle === id).map((channel) => channel.watermarkMs);
-      invariant(watermarks.length > 0, `${id} has no producer left`);
-      dataflow.setWatermark(stage.id, input, Math.min(...watermarks));
-    }
+    for (const { id, input } of stage.inputs) dataflow.setWatermark(stage.id, input, this.#watermarkOf(id));
     return dataflow.settle(budget);
+  }
+
+  #watermarkOf(shuffleId: string): number {
+    const channels = this.#inlets.joined.filter(({ shuffle }) => shuffle === shuffleId);
+    invariant(channels.length > 0, `${shuffleId} has no producer left`);
+    return Math.min(...channels.map(({ watermarkMs }) => watermarkMs));
   }
 
   /** The least progress, of another producer or as told from downstream, that would end the wait. */

@@ -1,7 +1,10 @@
+import { encodeRows } from '../../state/encoding/columns.ts';
+import { seal, unseal } from '../../state/encoding/envelope.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { MapState, ValueState } from '../../state/state.ts';
-import { startOfTime } from '../../types/value.ts';
-import { type Frame, type FramePart, openFrame } from './messages.ts';
+import { invariant } from '../../types/errors.ts';
+import { type Row, startOfTime } from '../../types/value.ts';
+import { type EncodedBatch, type FramePart, openFrame, type StoredFrame } from './messages.ts';
 import { channelName, type InChannel } from './progress.ts';
 
 export function newChannel(shuffle: string, from: string, waitsFor: string[] | null): InChannel {
@@ -22,12 +25,14 @@ export class Inlets {
   readonly #parked: MapState<Pick<FramePart, 'count' | 'bytes'>>;
   /** Channels of closed shards. They are kept here, and not in the head, so that the head does not grow. */
   readonly #ended: ValueState<true>;
+  readonly #folded: ValueState<Uint8Array>;
 
   constructor(channels: Map<string, InChannel>, state: OwnerState) {
     this.channels = channels;
     this.#state = state;
     this.#parked = state.map('parked');
     this.#ended = state.value('ended');
+    this.#folded = state.value('folded');
   }
 
   /** The channels that count towards the watermark. */
@@ -59,7 +64,7 @@ export class Inlets {
   }
 
   /** Takes a frame that may be applied now, from the channel that is furthest behind in time. */
-  async takeNext(): Promise<{ channel: InChannel; frame: Frame } | undefined> {
+  async takeNext(): Promise<{ channel: InChannel; frame: StoredFrame } | undefined> {
     const candidates = this.joined.filter((channel) => channel.parked > 0 && channel.waitsFor?.length === 0);
     await this.#state.load(candidates.map((channel) => frameKey(channel, channel.sequence + 1)));
     for (const channel of candidates.sort((a, b) => a.watermarkMs - b.watermarkMs)) {
@@ -77,7 +82,23 @@ export class Inlets {
     return undefined;
   }
 
-  #takeWhole(key: string): Frame | undefined {
+  /** Gives the bytes that the rows take. */
+  async keepFolded(rows: readonly Row[]): Promise<number> {
+    const sealed = seal(encodeRows(rows));
+    await this.#state.load([null]);
+    this.#folded.set(null, sealed);
+    return sealed.length;
+  }
+
+  async takeFolded(): Promise<EncodedBatch> {
+    await this.#state.load([null]);
+    const sealed = this.#folded.get(null);
+    invariant(sealed, 'the folded rows are gone');
+    this.#folded.delete(null);
+    return { rows: unseal(sealed, 'The folded rows'), kinds: null };
+  }
+
+  #takeWhole(key: string): StoredFrame | undefined {
     const parts = [...(this.#parked.get(key) ?? [])].sort(([a], [b]) => Number(a) - Number(b)).map(([, part]) => part);
     if (parts.length === 0 || parts.length < parts[0].count) return undefined;
     this.#parked.clear(key);
@@ -85,7 +106,7 @@ export class Inlets {
   }
 
   /** A closed shard's children join the watermark where it left off. */
-  #handOver(parent: InChannel, children: NonNullable<Frame['children']>): void {
+  #handOver(parent: InChannel, children: NonNullable<StoredFrame['children']>): void {
     for (const { id, parents } of children) {
       const child = this.#channel(parent.shuffle, id);
       child.watermarkMs =

@@ -1,5 +1,5 @@
 import type { Split } from '../../connectors/source.ts';
-import { decodeRows, encodeRows } from '../../state/encoding/columns.ts';
+import { encodeRows } from '../../state/encoding/columns.ts';
 import { sealValue, unsealValue } from '../../state/encoding/envelope.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { JobRecord } from '../checkpoint/job-record.ts';
@@ -26,15 +26,20 @@ export interface Frame {
   readonly children?: readonly Split[];
 }
 
-type StoredFrame = Omit<Frame, 'batch'> & { readonly rows: Uint8Array; readonly kinds: Batch['kinds'] };
+/** A batch whose rows are still encoded. */
+export interface EncodedBatch {
+  readonly rows: Uint8Array;
+  readonly kinds: Batch['kinds'];
+}
+
+export type StoredFrame = Omit<Frame, 'batch'> & EncodedBatch;
 
 export function sealFrame({ batch, ...rest }: Frame): Uint8Array {
   return sealValue({ rows: encodeRows(batch.rows), kinds: batch.kinds, ...rest });
 }
 
-export function openFrame(sealed: Uint8Array, what: string): Frame {
-  const { rows, kinds, ...rest } = unsealValue<StoredFrame>(sealed, what);
-  return { batch: { rows: decodeRows(rows), kinds }, ...rest };
+export function openFrame(sealed: Uint8Array, what: string): StoredFrame {
+  return unsealValue<StoredFrame>(sealed, what);
 }
 
 /** A sealed frame is cut into parts that each fit a record. Parts come in any order, and any number of times. */

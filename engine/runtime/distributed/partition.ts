@@ -11,11 +11,10 @@ import type { StepInput, Turn } from './feed.ts';
 import { type Address, mailTo, partitionName } from './messages.ts';
 import { type OpenPartition, openPartition } from './open-partition.ts';
 import { type Progress, thaw } from './progress.ts';
+import { Solitude } from './solitude.ts';
 import { arm, hasCome, nextStall } from './wake-ups.ts';
 
 const racesMax = 8;
-/** Lambda ties no shard to a process, and a step on a head that has moved is wasted. So chance alone must seldom get here. */
-const timesAloneMin = 3;
 const noInput: StepInput = { records: [], messages: [] };
 
 /** One partition of a deployed job, and its step: read the head, publish what is left, run, commit, publish. */
@@ -24,13 +23,13 @@ export class Partition {
   readonly #address: Address;
   readonly #isKeyed: boolean;
   readonly #journal: Journal<Progress>;
+  readonly #solitude: Solitude;
   #open: OpenPartition | undefined;
   /** The time just before the head was last read or written. */
   #lookedMs = 0;
-  /** How many times in a row the head was found as this process had left it. */
-  #timesAlone = 0;
 
-  constructor(deployment: Deployment, address: Address) {
+  constructor(deployment: Deployment, address: Address, solitude = new Solitude()) {
+    this.#solitude = solitude;
     this.#deployment = deployment;
     this.#address = address;
     this.#isKeyed = deployment.stage(address.stage).fedBy === 'exchange';
@@ -89,22 +88,24 @@ export class Partition {
   }
 
   /**
-   * A process that has had the partition to itself does not read the head first. It always commits, which fails if the
+   * A process that most likely has the partition to itself does not read the head first. It always commits, which fails if the
    * head has moved. After any failure before that, it gives undefined, and the step is to be taken the usual way.
    */
   async #runWithoutLooking(input: StepInput): Promise<boolean | undefined> {
     const { epoch, hasOutbox } = this.#journal;
     const progress = this.#open?.epoch === epoch ? this.#open.progress : undefined;
     const hasRows = input.records.length > 0 || input.messages.some(({ kind }) => kind === 'frame');
-    if (this.#timesAlone < timesAloneMin || !hasRows || !progress) return;
+    if (!this.#solitude.isLikely || !hasRows || !progress) return;
     if (hasOutbox || progress.frozenBy !== null || progress.stall) return;
     // A wake-up goes to another process.
     if (progress.wakeMs !== null && progress.wakeMs <= this.#nowMs()) return;
     try {
-      return await this.#run(input, { unchecked: true });
+      const more = await this.#run(input, { unchecked: true });
+      this.#solitude.note(true);
+      return more;
     } catch (error) {
       this.#open = undefined;
-      this.#timesAlone = 0;
+      this.#solitude.note(false);
       if (this.#journal.epoch > epoch && !(error instanceof MissingBlobError)) throw error;
       return undefined;
     }
@@ -117,7 +118,7 @@ export class Partition {
       try {
         this.#lookedMs = this.#deployment.options.services.nowMs();
         await this.#journal.refresh();
-        this.#timesAlone = this.#open?.epoch === this.#journal.epoch ? this.#timesAlone + 1 : 0;
+        if (this.#open) this.#solitude.note(this.#open.epoch === this.#journal.epoch);
         return await attempt();
       } catch (error) {
         this.#open = undefined;

@@ -69,6 +69,8 @@ export interface ExchangeProgress {
   /** By `channelName`. */
   readonly channels: Map<string, InChannel>;
   deferral: Deferral | null;
+  /** How many rows wait folded in its state, from frames that count as applied. They come before any other. */
+  foldedRows?: number | undefined;
   /** What the stage's first node had in memory when rows were last applied. */
   stateEntries: number;
 }

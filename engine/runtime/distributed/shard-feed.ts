@@ -29,6 +29,12 @@ function isAfter(sequence: string, position: string | undefined): boolean {
   return sequence.length === position.length ? sequence > position : sequence.length > position.length;
 }
 
+/** They are in order, so those that have been read come first. */
+function recordsAfter(records: readonly StreamRecord[], position: string | undefined): readonly StreamRecord[] {
+  const first = records.findIndex(({ sequence }) => isAfter(sequence, position));
+  return first < 0 ? [] : records.slice(first);
+}
+
 export function unreadShard(nowMs: number): ShardProgress {
   return {
     kind: 'shard',
@@ -80,7 +86,7 @@ export class ShardFeed implements Feed {
     if (this.#mustWakeParents) await this.#wakeParents(turn);
     if (progress.status === 'open' && turn.input.messages.some(({ kind }) => kind === 'drain'))
       progress.status = 'closing';
-    const fresh = turn.input.records.filter((record) => isAfter(record.sequence, progress.position));
+    const fresh = recordsAfter(turn.input.records, progress.position);
     invariant(fresh.length === 0 || progress.status !== 'closed', 'a record came after the end of its shard');
     await this.#settle(turn);
     await this.#read(fresh, turn);

@@ -1,3 +1,5 @@
+import type { DirectBuffer } from '../../types/bytes.ts';
+
 /** Strings up to this length are copied by a loop, which beats the call into native code. */
 const shortLength = 24;
 const loopedBytesMax = 256;
@@ -5,13 +7,6 @@ const loopedBytesMax = 256;
 const lowBits = 28;
 const lowRange = 2 ** lowBits;
 export const beyondLatin1 = /[\u0100-\uffff]/;
-
-/** What `write` and `toString` call, once they have looked at their arguments. */
-export interface DirectBuffer extends Buffer {
-  base64Write(text: string, at: number): number;
-  latin1Write(text: string, at: number): number;
-  latin1Slice(start: number, end: number): string;
-}
 
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -76,7 +71,8 @@ export class ByteWriter implements Content {
   /** Writes a safe, non-negative integer, seven bits to a byte, lowest first. */
   varint(value: number): void {
     this.#reserve(8);
-    this.length = putVarint(this.#buffer, this.length, value);
+    if (value < 0x80) this.#buffer[this.length++] = value;
+    else this.length = putVarint(this.#buffer, this.length, value);
   }
 
   /** A byte and then a varint. */

@@ -1,4 +1,5 @@
 // Rows stored column by column. Like values lie together, so they are written in bulk and leave little to compress.
+import { Column, type Columns } from '../../types/column.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { ByteReader, ByteWriter } from './bytes.ts';
 import { readValue, writeValue } from './codec.ts';
@@ -13,6 +14,8 @@ const Layout = {
   strings: 2,
   /** The few strings that it has, and then each one's place among them. */
   choices: 3,
+  /** The one number, or NULL, that every row has. */
+  constant: 4,
 } as const;
 
 /** Up to here, twice the difference of two integers is still exact. */
@@ -20,92 +23,135 @@ const integerMax = 2 ** 50;
 
 const choicesMax = 16;
 
-function isSmallInteger(value: Value): boolean {
-  return Number.isInteger(value) && Math.abs(value as number) <= integerMax && !Object.is(value, -0);
+/** Each of these writes a column. It gives false, and may have written a part, if that is not of its layout. */
+type ColumnWriter = (out: ByteWriter, rows: readonly Row[], column: number) => boolean;
+
+function isSmallInteger(value: Value): value is number {
+  if (typeof value !== 'number') return false;
+  return value === 0 ? 1 / value > 0 : Math.trunc(value) === value && Math.abs(value) <= integerMax;
 }
 
-/** Gives false, and writes nothing, if there are too many different ones. */
-function writeChoices(out: ByteWriter, values: readonly string[]): boolean {
+const writeConstant: ColumnWriter = (out, rows, column) => {
+  const first = rows[0][column];
+  // 0 equals -0.
+  if (first !== null && (typeof first !== 'number' || first === 0)) return false;
+  for (let i = 0; i < rows.length; i++) if (rows[i][column] !== first) return false;
+  out.byte(Layout.constant);
+  writeValue(out, first);
+  return true;
+};
+
+const writeIntegers: ColumnWriter = (out, rows, column) => {
+  out.byte(Layout.integers);
+  let last = 0;
+  for (let i = 0; i < rows.length; i++) {
+    const value = rows[i][column];
+    if (!isSmallInteger(value)) return false;
+    out.varint(value < last ? 2 * (last - value) - 1 : 2 * (value - last));
+    last = value;
+  }
+  return true;
+};
+
+const writeChoices: ColumnWriter = (out, rows, column) => {
   const choices: string[] = [];
-  const places = new Uint8Array(values.length);
-  for (let i = 0; i < values.length; i++) {
+  const places = new Uint8Array(rows.length);
+  for (let i = 0; i < rows.length; i++) {
+    const value = rows[i][column];
+    if (typeof value !== 'string') return false;
     let place = 0;
-    while (place < choices.length && choices[place] !== values[i]) place++;
-    if (place === choices.length && choices.push(values[i]) > choicesMax) return false;
+    while (place < choices.length && (choices[place].length !== value.length || choices[place] !== value)) place++;
+    if (place === choices.length && choices.push(value) > choicesMax) return false;
     places[i] = place;
   }
   out.byte(Layout.choices);
   writeValue(out, choices);
   out.bytes(places);
   return true;
-}
+};
 
-function writeColumn(out: ByteWriter, values: readonly Value[]): void {
-  if (values.every(isSmallInteger)) {
-    out.byte(Layout.integers);
-    let last = 0;
-    for (const value of values as readonly number[]) {
-      out.varint(value < last ? 2 * (last - value) - 1 : 2 * (value - last));
-      last = value;
-    }
-  } else if (values.every((value) => typeof value === 'string')) {
-    if (writeChoices(out, values)) return;
-    out.byte(Layout.strings);
-    writeValue(out, values.join(''));
-    for (const value of values) out.varint(value.length);
-  } else {
-    out.byte(Layout.values);
-    for (const value of values) writeValue(out, value);
-  }
-}
-
-function readColumn(input: ByteReader, rows: Value[][], column: number): void {
-  const layout = input.byte();
-  if (layout === Layout.integers) {
-    let last = 0;
-    for (const row of rows) {
-      const step = input.varint();
-      last += step & 1 ? -(step + 1) / 2 : step / 2;
-      // Arithmetic gives a double, which would take a box of its own in the row.
-      row[column] = (last | 0) === last ? last | 0 : last;
-    }
-  } else if (layout === Layout.strings) {
-    const text = readValue(input) as string;
-    let start = 0;
-    for (const row of rows) {
-      const end = start + input.varint();
-      row[column] = text.slice(start, end);
-      start = end;
-    }
-  } else if (layout === Layout.choices) {
-    const choices = readValue(input) as string[];
-    for (const row of rows) row[column] = choices[input.byte()];
-  } else {
-    for (const row of rows) row[column] = readValue(input) as Value;
-  }
-}
-
-/** Each row is visited once, since most are no longer in the processor's cache. Gives none for unequal widths. */
-function columnsOf(rows: readonly Row[]): Value[][] {
-  const columns = Array.from(rows[0] ?? [], () => new Array<Value>(rows.length).fill(null));
+const writeStrings: ColumnWriter = (out, rows, column) => {
+  // This takes half the time of `join`.
+  let text = '';
   for (let i = 0; i < rows.length; i++) {
-    const row = rows[i];
-    if (row.length !== columns.length) return [];
-    for (let column = 0; column < columns.length; column++) columns[column][i] = row[column];
+    const value = rows[i][column];
+    if (typeof value !== 'string') return false;
+    text += value;
   }
-  return columns;
+  out.byte(Layout.strings);
+  writeValue(out, text);
+  for (let i = 0; i < rows.length; i++) out.varint((rows[i][column] as string).length);
+  return true;
+};
+
+function writeColumn(out: ByteWriter, rows: readonly Row[], column: number): void {
+  const start = out.length;
+  for (const write of [writeConstant, writeIntegers, writeChoices, writeStrings]) {
+    if (write(out, rows, column)) return;
+    out.length = start;
+  }
+  out.byte(Layout.values);
+  for (const row of rows) writeValue(out, row[column]);
+}
+
+function readIntegers(input: ByteReader, count: number): Column {
+  const values = new Array<Value>(count).fill(null);
+  for (let i = 0, last = 0; i < count; i++) {
+    const step = input.varint();
+    last += step & 1 ? -(step + 1) / 2 : step / 2;
+    // Arithmetic gives a double, which would take a box of its own in the row.
+    values[i] = (last | 0) === last ? last | 0 : last;
+  }
+  return new Column({ values });
+}
+
+function readStrings(input: ByteReader, count: number): Column {
+  const text = readValue(input) as string;
+  const bounds = new Int32Array(count + 1);
+  for (let i = 0; i < count; i++) bounds[i + 1] = bounds[i] + input.varint();
+  return new Column({ cuts: { text, starts: bounds, ends: bounds.subarray(1) } });
+}
+
+function readChoices(input: ByteReader, count: number): Column {
+  const choices = readValue(input) as string[];
+  const places = input.bytes(count);
+  const bounds = [0];
+  for (const choice of choices) bounds.push(bounds[bounds.length - 1] + choice.length);
+  const values = new Array<Value>(count).fill(null);
+  const [starts, ends] = [new Int32Array(count), new Int32Array(count)];
+  for (let i = 0; i < count; i++) {
+    values[i] = choices[places[i]];
+    starts[i] = bounds[places[i]];
+    ends[i] = bounds[places[i] + 1];
+  }
+  return new Column({ values, cuts: { text: choices.join(''), starts, ends } });
+}
+
+function readColumn(input: ByteReader, count: number): Column {
+  const layout = input.byte();
+  if (layout === Layout.constant) return new Column({ values: [readValue(input) as Value] });
+  if (layout === Layout.integers) return readIntegers(input, count);
+  if (layout === Layout.strings) return readStrings(input, count);
+  if (layout === Layout.choices) return readChoices(input, count);
+  return new Column({ values: Array.from({ length: count }, () => readValue(input) as Value) });
 }
 
 /** The count of rows and their width, then the columns. Rows of unequal widths have the width 0, and follow whole. */
 export function encodeRows(rows: readonly Row[]): Uint8Array {
-  const columns = columnsOf(rows);
-  const width = columns.length;
+  const width = rows.every((row) => row.length === rows[0].length) ? (rows[0]?.length ?? 0) : 0;
   const out = new ByteWriter(64 + 8 * width * rows.length);
   out.varint(rows.length);
   out.varint(width);
   if (width === 0) for (const row of rows) writeValue(out, row);
-  for (const values of columns) writeColumn(out, values);
+  for (let column = 0; column < width; column++) writeColumn(out, rows, column);
   return out.view();
+}
+
+/** For rows of one width. */
+export function decodeColumns(bytes: Uint8Array): Columns {
+  const input = new ByteReader(bytes);
+  const rowCount = input.varint();
+  return { rowCount, columns: Array.from({ length: input.varint() }, () => readColumn(input, rowCount)) };
 }
 
 /** As with any decoder, a string may be a slice of a larger one. */
@@ -117,6 +163,9 @@ export function decodeRows(bytes: Uint8Array): Row[] {
   const blank = Array.from({ length: width }, (): Value => null);
   const rows: Value[][] = [];
   for (let i = 0; i < count; i++) rows.push(blank.slice());
-  for (let column = 0; column < width; column++) readColumn(input, rows, column);
+  for (let index = 0; index < width; index++) {
+    const column = readColumn(input, count);
+    for (let i = 0; i < count; i++) rows[i][index] = column.at(i);
+  }
   return rows;
 }

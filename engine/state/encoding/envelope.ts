@@ -29,6 +29,12 @@ function shouldDeflate(content: Uint8Array): boolean {
   return content.length >= deflateFromBytes && !looksCompressed(content);
 }
 
+/** Clearing zlib's tables takes longer than compressing a few hundred bytes, so they are no larger than they need be. */
+function deflate(content: Uint8Array): Uint8Array {
+  const windowBits = Math.min(15, 33 - Math.clz32(content.length));
+  return deflateRawSync(content, { level: 1, windowBits, memLevel: windowBits - 7 });
+}
+
 /** A header and a body, which one after the other are the sealed bytes. */
 export type SealedParts = readonly Uint8Array[];
 
@@ -38,7 +44,7 @@ export type SealedParts = readonly Uint8Array[];
  */
 export function sealInParts(content: Uint8Array, compress: boolean): SealedParts {
   const deflates = compress && shouldDeflate(content);
-  const body = deflates ? deflateRawSync(content, { level: 1 }) : content;
+  const body = deflates ? deflate(content) : content;
   const header = Buffer.alloc(headerBytes);
   header.set([magic, formatVersion, deflates ? deflatedFlag : 0]);
   header.writeUInt32BE(checksumOf(header, body), 3);
