@@ -82,6 +82,11 @@ export class OwnerState implements StateRegistry {
     await this.#home.read(spans);
   }
 
+  /** A hint that these keys are about to be used. */
+  prefetch(keys: readonly Key[]): void {
+    for (const table of this.#tables) table.prefetch?.(keys);
+  }
+
   /** Drops a loaded key from every table. */
   clear(key: Key): void {
     for (const table of this.#tables) table.clear(key);

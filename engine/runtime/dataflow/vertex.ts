@@ -114,6 +114,7 @@ export class Vertex {
     if (!state.allLoaded) await state.load(keys);
     if (runner.prepare) await runner.prepare(input, batch);
     this.rowsIn += batch.rows.length;
+    state.prefetch(keys);
     runner.onBatch(input, batch, keys);
     await this.passOn();
   }
@@ -191,6 +192,7 @@ export class Vertex {
       }
       const { timeMs, keys } = source.queue.take(Math.min(rowsAtOnce, budget.timers));
       if (!state.allLoaded) await state.load(keys);
+      state.prefetch(keys);
       for (const key of keys) source.fire(key, timeMs);
       budget.timers -= keys.length;
       if (output.size >= rowsAtOnce) await this.passOn();

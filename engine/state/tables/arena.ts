@@ -5,6 +5,7 @@ const unitBytes = 16;
 const placeBits = 18;
 const slabBytesMax = unitBytes << placeBits;
 const slabBytesMin = 4096;
+const regionSlabsMax = 64;
 export const addressBits = 28;
 const slabCountMax = 2 ** (addressBits - placeBits);
 
@@ -27,6 +28,7 @@ function bytesOfClass(sizeClass: number): number {
 
 interface Slab {
   readonly memory: ArrayBufferLike;
+  readonly byteOffset: number;
   readonly bytes: Buffer;
   readonly view: DataView;
   readonly reader: ByteReader;
@@ -39,6 +41,8 @@ export class Arena {
   readonly #slabs: Slab[] = [];
   readonly #firstFree = new Int32Array(sizeClassOf(contentBytesMax) + 1).fill(noBlock);
   #usedOfLastSlab = 0;
+  /** What is left of the region that the last slab was cut from. */
+  #spare = Buffer.alloc(0);
 
   lengthOf(address: number): number {
     return this.#slabOf(address).view.getInt32(offsetOf(address), true);
@@ -46,8 +50,8 @@ export class Arena {
 
   /** A view, which is good until the block changes. */
   contentOf(address: number): Uint8Array {
-    const start = offsetOf(address) + headerBytes;
-    return new Uint8Array(this.#slabOf(address).memory, start, this.lengthOf(address));
+    const { memory, byteOffset } = this.#slabOf(address);
+    return new Uint8Array(memory, byteOffset + offsetOf(address) + headerBytes, this.lengthOf(address));
   }
 
   copyContent(address: number, out: ByteWriter): void {
@@ -131,10 +135,24 @@ export class Arena {
   /** Slabs start small, since most tables stay so. */
   #addSlab(neededBytes: number): boolean {
     if (this.#slabs.length === slabCountMax) return false;
-    const size = Math.min(slabBytesMax, slabBytesMin * 2 ** this.#slabs.length);
-    const bytes = Buffer.allocUnsafeSlow(Math.max(size, neededBytes));
-    this.#slabs.push({ memory: bytes.buffer, bytes, view: new DataView(bytes.buffer), reader: new ByteReader(bytes) });
+    const size = Math.max(neededBytes, Math.min(slabBytesMax, slabBytesMin * 2 ** this.#slabs.length));
+    if (this.#spare.length < size) this.#spare = Buffer.allocUnsafeSlow(this.#regionBytes(size));
+    const bytes = this.#spare.subarray(0, size);
+    this.#spare = this.#spare.subarray(size);
+    const { buffer: memory, byteOffset } = bytes;
+    const view = new DataView(memory, byteOffset, size);
+    this.#slabs.push({ memory, byteOffset, bytes, view, reader: new ByteReader(bytes) });
     this.#usedOfLastSlab = 0;
     return true;
+  }
+
+  /**
+   * V8 collects the whole heap whenever buffers have grown by a few megabytes, however small the heap is. So full slabs
+   * are cut from ever larger regions, whose pages take no memory until they are written.
+   */
+  #regionBytes(slabBytes: number): number {
+    if (slabBytes < slabBytesMax) return slabBytes;
+    const fullCount = this.#slabs.filter(({ bytes }) => bytes.length === slabBytesMax).length;
+    return slabBytesMax * Math.min(regionSlabsMax, 2 * fullCount + 1);
   }
 }

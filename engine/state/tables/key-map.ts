@@ -1,56 +1,17 @@
 import { detach } from '../../types/detach.ts';
 import type { Key } from '../../types/value.ts';
+import { hashOf, hashOfNumber, rememberedHashOf } from './key-hash.ts';
 
 const slotsMin = 16;
-/** Differs between processes, so that no input can be made to collide. Nothing depends on the order of the slots. */
-const seed = (Math.random() * 2 ** 30) | 0;
-const multiplier = 0x9e3779b1;
+/** A smaller table stays in the processor's cache. */
+const prefetchedSlotsMin = 16_384;
 
 /** Stands for NaN, which is not equal to itself. */
 const notANumber = Symbol('NaN');
 type HeldKey = Key | typeof notANumber;
 
-const double = new Float64Array(1);
-const halvesOfDouble = new Int32Array(double.buffer);
-
 /** Takes what is read only to bring it into the cache, so that the compiler cannot drop the read. */
 const lastRead = new Int32Array(1);
-
-function mixText(text: string): number {
-  let hash = seed;
-  let i = 1;
-  for (; i < text.length; i += 2) {
-    hash = Math.imul(hash ^ text.charCodeAt(i - 1) ^ (text.charCodeAt(i) << 16), multiplier);
-    hash ^= hash >>> 15;
-  }
-  return i === text.length ? hash + text.charCodeAt(i - 1) + 1 : hash;
-}
-
-function mixNumber(value: number): number {
-  if ((value | 0) === value) return value ^ seed;
-  double[0] = value;
-  const high = Math.imul(seed ^ halvesOfDouble[1], multiplier);
-  return high ^ (high >>> 15) ^ halvesOfDouble[0];
-}
-
-function scramble(mixed: number): number {
-  const hash = Math.imul(mixed ^ (mixed >>> 16), 0x85ebca6b);
-  const again = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
-  return again ^ (again >>> 16);
-}
-
-/** It is negative, and that of any other key is positive. 0 marks a free slot. */
-function hashOfNumber(key: number): number {
-  return scramble(mixNumber(key)) | -0x40000000;
-}
-
-function hashOfOther(key: HeldKey): number {
-  return scramble(mixText(typeof key === 'string' ? key : String(key))) & 0x3fffffff || 1;
-}
-
-function hashOf(key: HeldKey): number {
-  return typeof key === 'number' ? hashOfNumber(key) : hashOfOther(key);
-}
 
 function blanks(count: number): unknown[] {
   return new Array(count).fill(undefined);
@@ -70,7 +31,7 @@ function held(key: Key): HeldKey {
 export class KeyMap<V> {
   size = 0;
   #mask = slotsMin - 1;
-  /** Two views of the slots. Each has the hash, the marks, and the key if that is a number. */
+  /** Two views of the slots. Each has the hash, or 0 if it is free, the marks, and the key if that is a number. */
   #words = new Int32Array(4 * slotsMin);
   #numbers = new Float64Array(this.#words.buffer);
   /** Each slot's key if that is no number, then its value. It is empty until one of those comes. */
@@ -81,7 +42,7 @@ export class KeyMap<V> {
 
   /** The key's slot, or -1. */
   find(key: Key): number {
-    if (typeof key !== 'number' || Number.isNaN(key)) return this.#findOther(held(key));
+    if (typeof key !== 'number' || Number.isNaN(key)) return this.#findOther(key);
     if (key !== this.#lastNumber) {
       this.#lastNumber = key;
       this.#lastSlot = this.#findNumber(key);
@@ -94,7 +55,7 @@ export class KeyMap<V> {
     const words = this.#words;
     const entries = this.#entries;
     const slots = new Array<number>(keys.length);
-    for (let i = 0; i < keys.length; i++) slots[i] = hashOf(held(keys[i]));
+    for (let i = 0; i < keys.length; i++) slots[i] = hashOf(keys[i]);
     // Unlike the probing, this has no branch that waits for what it reads.
     for (let i = 0; i < keys.length; i++) lastRead[0] = words[4 * (slots[i] & this.#mask)];
     for (let i = 0; i < keys.length; i++) slots[i] = this.#likelySlot(slots[i]);
@@ -106,6 +67,24 @@ export class KeyMap<V> {
       if (slots[i] >= 0 && !this.#holds(slots[i], held(keys[i]))) slots[i] = this.find(keys[i]);
     }
     return slots;
+  }
+
+  /**
+   * Brings the slots of those keys that are numbers into the processor's cache, many at once. It changes nothing.
+   * Hashing any other key twice would cost more than the wait.
+   */
+  prefetch(keys: readonly Key[]): void {
+    const words = this.#words;
+    const entries = this.#entries;
+    const mask = this.#mask;
+    if (mask < prefetchedSlotsMin || typeof keys[0] !== 'number') return;
+    for (let i = 0; i < keys.length; i++) {
+      const key = keys[i];
+      if (typeof key !== 'number') continue;
+      const slot = hashOfNumber(key) & mask;
+      lastRead[0] = words[4 * slot];
+      if (entries.length > 0) lastRead[0] = +(entries[2 * slot + 1] === undefined);
+    }
   }
 
   keyAt(slot: number): Key {
@@ -136,7 +115,7 @@ export class KeyMap<V> {
     if (++this.size > this.#mask * 0.7) this.#resize(2 * (this.#mask + 1));
     this.#lastNumber = Number.NaN;
     const kept = typeof key === 'string' ? detach(key) : held(key);
-    const hash = hashOf(kept);
+    const hash = typeof kept === 'number' ? hashOfNumber(kept) : rememberedHashOf(key);
     const slot = this.#freeSlot(hash);
     this.#words[4 * slot] = hash;
     if (typeof kept === 'number') {
@@ -179,12 +158,13 @@ export class KeyMap<V> {
     return -1;
   }
 
-  #findOther(key: HeldKey): number {
-    const hash = hashOfOther(key);
+  #findOther(key: Key): number {
+    const hash = rememberedHashOf(key);
+    const sought = held(key);
     const words = this.#words;
     const mask = this.#mask;
     for (let slot = hash & mask; words[4 * slot] !== 0; slot = (slot + 1) & mask) {
-      if (words[4 * slot] === hash && this.#entries[2 * slot] === key) return slot;
+      if (words[4 * slot] === hash && this.#entries[2 * slot] === sought) return slot;
     }
     return -1;
   }

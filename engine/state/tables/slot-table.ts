@@ -54,6 +54,10 @@ export abstract class SlotTable<Held> implements KeyedTable {
     this.delete(key);
   }
 
+  prefetch(keys: readonly Key[]): void {
+    this.slots.prefetch(keys);
+  }
+
   restore(entry: LiveEntry): void {
     const { key } = parseKeyedEntryKey(entry.key);
     if (this.#deleted.has(key)) return;

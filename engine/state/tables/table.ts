@@ -17,6 +17,8 @@ export interface Table {
 
 export interface KeyedTable extends Table {
   clear(key: Key): void;
+  /** A hint that these keys are about to be used. */
+  prefetch?(keys: readonly Key[]): void;
 }
 
 export interface TableOptions {

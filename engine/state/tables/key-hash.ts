@@ -1,0 +1,55 @@
+// Hashes of keys, for tables in memory. That of a number is negative, that of any other key positive, and none is 0.
+import type { Key } from '../../types/value.ts';
+
+/** Differs between processes, so that no input can be made to collide. Nothing that is stored depends on it. */
+const seed = (Math.random() * 2 ** 30) | 0;
+const multiplier = 0x9e3779b1;
+
+const double = new Float64Array(1);
+const halvesOfDouble = new Int32Array(double.buffer);
+
+let lastKey: Key | undefined;
+let lastHash = 0;
+
+function mixIn(hash: number, word: number): number {
+  const mixed = Math.imul(hash ^ word, multiplier);
+  return mixed ^ (mixed >>> 15);
+}
+
+function mixText(text: string): number {
+  let hash = seed;
+  let i = 1;
+  for (; i < text.length; i += 2) hash = mixIn(hash, text.charCodeAt(i - 1) | (text.charCodeAt(i) << 16));
+  return i === text.length ? hash + text.charCodeAt(i - 1) + 1 : hash;
+}
+
+function mixNumber(value: number): number {
+  if ((value | 0) === value) return value ^ seed;
+  double[0] = value;
+  return mixIn(seed, halvesOfDouble[1]) ^ halvesOfDouble[0];
+}
+
+function scramble(mixed: number): number {
+  const hash = Math.imul(mixed ^ (mixed >>> 16), 0x85ebca6b);
+  const again = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return again ^ (again >>> 16);
+}
+
+/** It is not NaN, which counts among the other keys. */
+export function hashOfNumber(key: number): number {
+  return scramble(mixNumber(key)) | -0x40000000;
+}
+
+export function hashOf(key: Key): number {
+  if (typeof key === 'number' && !Number.isNaN(key)) return hashOfNumber(key);
+  return scramble(mixText(typeof key === 'string' ? key : String(key))) & 0x3fffffff || 1;
+}
+
+/** One row often looks for its key several times, and hashing a string takes far longer than comparing it. */
+export function rememberedHashOf(key: Key): number {
+  if (key !== lastKey) {
+    lastKey = key;
+    lastHash = hashOf(key);
+  }
+  return lastHash;
+}
