@@ -32,6 +32,8 @@ const known: Record<string, Engine> = {
   tenfold: { command: script, scale: 10 },
 };
 
+const warmUpEvents = 1000;
+
 /** Flink's fast configuration. */
 const settings = `SET 'parallelism.default' = '1';
 SET 'pipeline.object-reuse' = 'true';
@@ -82,6 +84,9 @@ if (!engines.every((engine) => Object.hasOwn(known, engine)))
 const chosen = engines.map((name) => known[name]);
 const print = (cells: readonly unknown[]) => console.log(cells.map((cell) => String(cell).padStart(22)).join(''));
 const ratios: number[] = [];
+
+// Flink's first run fetches its jars and compiles its driver, which could make the short run the longer one.
+for (const engine of chosen) await usageOf(engine, queries[0], warmUpEvents);
 
 print(['query', ...engines.flatMap((engine) => [`${engine} k/cpu-s`, `${engine} MB`]), 'ratio']);
 for (const query of queries) {
