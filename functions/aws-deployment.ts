@@ -3,6 +3,7 @@ import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { clientConfig } from '../engine/connectors/aws/client-config.ts';
 import { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
+import { publishFile } from '../engine/connectors/filesystem/publish-file.ts';
 import { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
 import { realServices } from '../engine/connectors/real-services.ts';
 import type { Services } from '../engine/connectors/services.ts';
@@ -81,6 +82,8 @@ export async function awsDeploymentOptions(
     deployedMs: () => store.createdMs(),
     newToken,
     notice: log,
-    writeDeadLetters: (fileName, content) => output.create(`${deadLetterPrefix}/${fileName}`, content),
+    writeDeadLetters: async (fileName, content) => {
+      await publishFile(output, `${deadLetterPrefix}/${fileName}`, content);
+    },
   };
 }

@@ -1,4 +1,5 @@
 import { openFileStore } from '../connectors/filesystem/file-store.ts';
+import { publishFile } from '../connectors/filesystem/publish-file.ts';
 import { realServices } from '../connectors/real-services.ts';
 import type { Services } from '../connectors/services.ts';
 import { Connections } from '../runtime/connections.ts';
@@ -58,7 +59,7 @@ export async function runJob(graph: JobGraph, options: RunOptions = {}): Promise
   const notice = onceEach(options.notice);
   const writeDeadLetters = async (fileName: string, content: Uint8Array) => {
     const store = await openFileStore(deadLetterFolder, services);
-    await store.create(fileName, content);
+    await publishFile(store, fileName, content);
   };
   const connect: Connect = (record) => new Connections({ record, services, writeDeadLetters });
   const runOn = (checkpoints: Checkpoints) =>

@@ -156,11 +156,20 @@ describe.each([
   });
 
   test('an object is created once, read by range, and listed by folder', async () => {
-    await objects.create('t/a=1/file', bytes('first'));
-    await objects.create('t/a=1/file', bytes('second'));
+    expect(await objects.create('t/a=1/file', bytes('first'))).toBe(true);
+    expect(await objects.create('t/a=1/file', bytes('first'))).toBe(true);
+    expect(await objects.create('t/a=1/file', bytes('second'))).toBe(false);
     await objects.create('t/top', bytes(''));
     expect(text(await objects.get('t/a=1/file', { from: 1, to: 4 }))).toBe('irs');
     expect(await objects.list('t/', '/')).toMatchObject({ objects: [{ key: 't/top', size: 0 }], prefixes: ['t/a=1/'] });
+  });
+
+  test('a read holds to the version that was listed', async () => {
+    await objects.put('v/file', bytes('first'));
+    const [{ etag }] = (await objects.list('v/')).objects;
+    expect(text(await objects.get('v/file', { from: 0, to: 2, etag }))).toBe('fi');
+    await objects.put('v/file', bytes('other'));
+    expect(await objects.get('v/file', { from: 2, to: 4, etag })).toBeUndefined();
   });
 
   test('a shard is read past a position, and ends after a split', async () => {

@@ -69,8 +69,9 @@ async function openRowSink(path: string, { services }: SinkRequest): Promise<Sin
         takeEffects: async () => (changes.size > 0 ? [changes.take()] : []),
       };
     },
-    publish: (batches, { writer, epoch }) =>
-      store.create(`${writer}-${String(epoch).padStart(9, '0')}`, encodeValue(batches)),
+    async publish(batches, { writer, epoch }) {
+      await store.create(`${writer}-${String(epoch).padStart(16, '0')}`, encodeValue(batches));
+    },
   };
 }
 

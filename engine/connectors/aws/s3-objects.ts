@@ -10,7 +10,7 @@ import type { Services } from '../services.ts';
 import { errorName, httpStatusOf, sendUntilDone } from './errors.ts';
 
 export interface ObjectListing {
-  readonly objects: { key: string; size: number; modifiedMs: number }[];
+  readonly objects: { key: string; size: number; modifiedMs: number; etag: string | undefined }[];
   /** With a delimiter, the prefixes below the one that was listed. */
   readonly prefixes: string[];
 }
@@ -35,8 +35,8 @@ export class S3Objects {
     do {
       const request = { Bucket: this.#bucket, Prefix: prefix, Delimiter: delimiter, ContinuationToken: token };
       const page = await this.#client.send(new ListObjectsV2Command(request));
-      for (const { Key = '', Size = 0, LastModified } of page.Contents ?? []) {
-        listing.objects.push({ key: Key, size: Size, modifiedMs: LastModified?.getTime() ?? 0 });
+      for (const { Key = '', Size = 0, LastModified, ETag } of page.Contents ?? []) {
+        listing.objects.push({ key: Key, size: Size, modifiedMs: LastModified?.getTime() ?? 0, etag: ETag });
       }
       for (const { Prefix = '' } of page.CommonPrefixes ?? []) listing.prefixes.push(Prefix);
       token = page.NextContinuationToken;
@@ -44,14 +44,15 @@ export class S3Objects {
     return listing;
   }
 
-  /** Undefined when there is no such object. `to` is exclusive. */
-  async get(key: string, range?: { from: number; to: number }): Promise<Uint8Array | undefined> {
+  /** Undefined when there is no such object, or it no longer has the ETag. `to` is exclusive. */
+  async get(key: string, range?: { from: number; to: number; etag?: string }): Promise<Uint8Array | undefined> {
     try {
       const Range = range && `bytes=${range.from}-${range.to - 1}`;
-      const { Body } = await this.#client.send(new GetObjectCommand({ Bucket: this.#bucket, Key: key, Range }));
+      const request = { Bucket: this.#bucket, Key: key, Range, IfMatch: range?.etag };
+      const { Body } = await this.#client.send(new GetObjectCommand(request));
       return await Body?.transformToByteArray();
     } catch (error) {
-      if (errorName(error) === 'NoSuchKey') return undefined;
+      if (errorName(error) === 'NoSuchKey' || httpStatusOf(error) === 412) return undefined;
       throw error;
     }
   }
@@ -60,8 +61,12 @@ export class S3Objects {
     await this.#client.send(new PutObjectCommand({ Bucket: this.#bucket, Key: key, Body: content }));
   }
 
-  /** Writes the object unless it exists. 412 means that it does, and 409 that another write was racing this one. */
-  create(key: string, content: Uint8Array): Promise<void> {
+  /**
+   * Writes the object unless it exists, and gives false if the one that exists has other content.
+   * 412 means that it exists, and 409 that another write was racing this one.
+   */
+  async create(key: string, content: Uint8Array): Promise<boolean> {
+    let isOurs = true;
     const send = async (keys: readonly string[]) => {
       try {
         await this.#client.send(
@@ -70,10 +75,14 @@ export class S3Objects {
       } catch (error) {
         if (httpStatusOf(error) === 409) return keys;
         if (httpStatusOf(error) !== 412) throw error;
+        const existing = await this.get(key);
+        if (!existing) return keys;
+        isOurs = Buffer.compare(existing, content) === 0;
       }
       return [];
     };
-    return sendUntilDone([key], send, { doing: `write s3://${this.#bucket}/${key}`, services: this.#services });
+    await sendUntilDone([key], send, { doing: `write s3://${this.#bucket}/${key}`, services: this.#services });
+    return isOurs;
   }
 
   async delete(keys: readonly string[]): Promise<void> {

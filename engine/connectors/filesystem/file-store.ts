@@ -1,4 +1,5 @@
 import { batchBytes } from '../../formats/format.ts';
+import { FreshetError } from '../../types/errors.ts';
 import type { Services } from '../services.ts';
 
 export interface FileInfo {
@@ -6,6 +7,8 @@ export interface FileInfo {
   readonly path: string;
   readonly size: number;
   readonly modifiedMs: number;
+  /** For an object in S3. Every read of it holds to this version. */
+  readonly etag?: string;
 }
 
 /** The files under one local path or S3 prefix. Folder paths are empty or end in a slash. */
@@ -21,8 +24,8 @@ export interface FileStore {
   read(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
   /** A quicker `read` for a file that can seek, which writes each chunk over the one before. */
   readInPlace?(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
-  /** Makes the file appear whole, unless it exists. */
-  create(path: string, content: Uint8Array): Promise<void>;
+  /** Makes the file appear whole, unless it exists. Gives false if the one that exists has other content. */
+  create(path: string, content: Uint8Array): Promise<boolean>;
   remove(paths: readonly string[]): Promise<void>;
   /** Throws unless there is something to read, where that can be told. */
   requireExists(): Promise<void>;
@@ -36,6 +39,13 @@ export const standardInput = '-';
 
 export function isHidden(name: string): boolean {
   return name.startsWith('.') || name.startsWith('_');
+}
+
+/** `how` completes the sentence "The file …". */
+export function changedWhileRead(name: string, how: string): FreshetError {
+  return new FreshetError(`${name} ${how} while the job was reading it.`, {
+    hint: 'Put it back as it was, and run the job again. A file must not change once it can be listed: write it under a name that starts with a dot, and then rename it.',
+  });
 }
 
 export function parseS3Path(path: string): { bucket: string; prefix: string } | undefined {

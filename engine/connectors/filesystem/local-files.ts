@@ -1,5 +1,5 @@
 import { closeSync, createReadStream, existsSync, openSync, readSync, type Stats } from 'node:fs';
-import { mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { FreshetError, messageOf } from '../../types/errors.ts';
 import { chunkBytes, type FileInfo, type FileStore, isHidden, standardInput } from './file-store.ts';
@@ -144,11 +144,15 @@ export class LocalFiles implements FileStore {
     }
   }
 
-  async create(path: string, content: Uint8Array): Promise<void> {
+  async create(path: string, content: Uint8Array): Promise<boolean> {
     const full = this.#fullPath(path);
-    if (existsSync(full)) return;
+    if (existsSync(full)) {
+      const existing = await readFile(full).catch((error) => Promise.reject(fileFailure(`read ${full}`, error)));
+      return existing.equals(content);
+    }
     await writeAtomically(full, content);
     await syncFolder(dirname(full));
+    return true;
   }
 
   async remove(paths: readonly string[]): Promise<void> {

@@ -1,11 +1,15 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import { awsFailure } from '../aws/errors.ts';
-import { S3Objects } from '../aws/s3-objects.ts';
+import { type ObjectListing, S3Objects } from '../aws/s3-objects.ts';
 import type { Services } from '../services.ts';
-import { chunkBytes, type FileInfo, type FileStore, isHidden } from './file-store.ts';
+import { changedWhileRead, chunkBytes, type FileInfo, type FileStore, isHidden } from './file-store.ts';
 
 /** An object is read in ranges, so that no connection stays open while the job is busy elsewhere. */
 const rangeBytes = 8 * 1024 * 1024;
+
+function infoOf(path: string, { size, modifiedMs, etag }: ObjectListing['objects'][number]): FileInfo {
+  return { path, size, modifiedMs, etag };
+}
 
 export class S3Files implements FileStore {
   readonly #objects: S3Objects;
@@ -48,20 +52,19 @@ export class S3Files implements FileStore {
     if (objects.length === 0 && folder === '' && this.#root !== '') return this.#rootAsFile();
     return objects
       .filter(({ key }) => !key.endsWith('/') && !key.slice(prefix.length).split('/').some(isHidden))
-      .map(({ key, size, modifiedMs }) => ({ path: key.slice(this.#prefix.length), size, modifiedMs }));
+      .map((object) => infoOf(object.key.slice(this.#prefix.length), object));
   }
 
-  async *read({ path, size }: FileInfo, offset: number): AsyncIterable<Uint8Array> {
+  async *read({ path, size, etag }: FileInfo, offset: number): AsyncIterable<Uint8Array> {
     for (let from = offset; from < size; from += rangeBytes) {
-      const range = { from, to: Math.min(size, from + rangeBytes) };
+      const range = { from, to: Math.min(size, from + rangeBytes), etag };
       const bytes = await this.#doing('read', path, () => this.#objects.get(this.#keyOf(path), range));
-      if (!bytes)
-        throw awsFailure(`read ${this.nameOf(path)}`, new Error('it was deleted while the job was reading it'));
+      if (!bytes) throw changedWhileRead(this.nameOf(path), 'was replaced or deleted');
       for (let start = 0; start < bytes.length; start += chunkBytes) yield bytes.subarray(start, start + chunkBytes);
     }
   }
 
-  create(path: string, content: Uint8Array): Promise<void> {
+  create(path: string, content: Uint8Array): Promise<boolean> {
     return this.#doing('write', path, () => this.#objects.create(this.#keyOf(path), content));
   }
 
@@ -71,9 +74,7 @@ export class S3Files implements FileStore {
 
   async #rootAsFile(): Promise<FileInfo[]> {
     const { objects } = await this.#doing('list', '', () => this.#objects.list(this.#root, '/'));
-    return objects
-      .filter(({ key }) => key === this.#root)
-      .map(({ size, modifiedMs }) => ({ path: '', size, modifiedMs }));
+    return objects.filter(({ key }) => key === this.#root).map((object) => infoOf('', object));
   }
 
   #keyOf(path: string): string {

@@ -5,6 +5,7 @@ import { PartitionCommitter } from './committer.ts';
 import type { FileTable } from './definition.ts';
 import type { FileEffect } from './effects.ts';
 import { openFileStore } from './file-store.ts';
+import { publishFile } from './publish-file.ts';
 import { FileWriter } from './writer.ts';
 
 const writesAtOnce = 8;
@@ -14,8 +15,19 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
   const store = await openFileStore(config.path, request.services);
   const encoder = await config.format.encoder({ timeZone: request.timeZone, io: formatIo(request.services) });
 
-  async function apply(effect: FileEffect): Promise<void> {
-    if (effect.kind === 'file') return store.create(effect.path, await encoder.finishFile(effect.pieces));
+  let hasWarned = false;
+
+  async function write(path: string, content: Uint8Array): Promise<void> {
+    if ((await publishFile(store, path, content)) === path || hasWarned) return;
+    hasWarned = true;
+    request.services.print(
+      `Warning: ${store.nameOf(path)} exists with other rows, so the job's state is older than its output, as it is after a restore from a backup. Every row is written, and those that were written since the backup are now there twice.\n`,
+      'stderr',
+    );
+  }
+
+  async function apply(effect: FileEffect): Promise<unknown> {
+    if (effect.kind === 'file') return write(effect.path, await encoder.finishFile(effect.pieces));
     if (effect.kind === 'marker') return store.create(effect.path, new Uint8Array());
     const paths = (await store.filesUnder(effect.folder)).map((file) => file.path);
     return store.remove(paths.filter((path) => !path.split('/').at(-1)?.startsWith(effect.keep)));

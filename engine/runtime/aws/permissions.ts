@@ -40,8 +40,9 @@ function filePermissions({ bucket, prefix, access }: FileUse): Permission[] {
   const within = (keys: string, ...actions: string[]): Permission => ({ target: { ...whole, keys }, actions });
   const under = prefix === '' ? '*' : `${prefix}/*`;
   const list = { target: whole, actions: ['s3:ListBucket'] };
-  if (access === 'write') return [within(under, 's3:PutObject')];
-  if (access === 'overwrite') return [within(under, 's3:PutObject', 's3:DeleteObject'), list];
+  // A write that finds its name taken reads the object, to see whether it is its own.
+  if (access === 'write') return [within(under, 's3:PutObject', 's3:GetObject')];
+  if (access === 'overwrite') return [within(under, 's3:PutObject', 's3:GetObject', 's3:DeleteObject'), list];
   // The path of a source may be one file.
   return [within(under, 's3:GetObject'), ...(prefix === '' ? [] : [within(prefix, 's3:GetObject')]), list];
 }

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type {
   DeleteObjectsCommandInput,
   GetObjectCommandInput,
@@ -13,6 +14,10 @@ export interface StoredObject {
 }
 
 const keysPerPage = 1000;
+
+function etagOf({ content }: StoredObject): string {
+  return `"${createHash('md5').update(content).digest('hex')}"`;
+}
 
 function accessOf(action: string, bucket: string | undefined, key?: string): Access {
   return { action: `s3:${action}`, resource: `arn:aws:s3:::${bucket}${key === undefined ? '' : `/${key}`}` };
@@ -80,9 +85,10 @@ export class S3Model {
     return {};
   }
 
-  #get({ Bucket, Key = '', Range }: GetObjectCommandInput) {
+  #get({ Bucket, Key = '', Range, IfMatch }: GetObjectCommandInput) {
     const object = this.bucket(Bucket).get(Key);
     if (!object) throw new ServiceError('NoSuchKey', 404);
+    if (IfMatch !== undefined && IfMatch !== etagOf(object)) throw new ServiceError('PreconditionFailed', 412);
     const [from, to] = /^bytes=(\d+)-(\d+)$/
       .exec(Range ?? '')
       ?.slice(1)
@@ -104,7 +110,8 @@ export class S3Model {
     return {
       Contents: page.flatMap((Key) => {
         const object = objects.get(Key);
-        return object ? [{ Key, Size: object.content.length, LastModified: new Date(object.modifiedMs) }] : [];
+        if (!object) return [];
+        return [{ Key, Size: object.content.length, LastModified: new Date(object.modifiedMs), ETag: etagOf(object) }];
       }),
       CommonPrefixes: page.filter((name) => !objects.has(name)).map((name) => ({ Prefix: name })),
       NextContinuationToken: page.length < names.length ? page.at(-1) : undefined,
