@@ -6,6 +6,20 @@ import type { Key, Row } from '../types/value.ts';
 import type { Fold } from './aggregate/fold.ts';
 import type { LookupTarget } from './specs.ts';
 
+/** Output travels on in pieces of about this many rows. */
+export const pieceRows = 4096;
+
+/**
+ * An operator that can emit much for one row stops between two rows once its output is full, and says how many it took,
+ * which is at least one. It is handed the rest when that output has travelled on. Nothing means that it took all.
+ */
+// biome-ignore lint/suspicious/noConfusingVoidType: most operators always take all, and return nothing
+export type RowsTaken = number | void;
+
+/** The same for a timer: one that is `unfinished` fires again, and the operator's state says how far it has come. */
+// biome-ignore lint/suspicious/noConfusingVoidType: most timers finish at once, and return nothing
+export type TimerOutcome = 'unfinished' | void;
+
 /**
  * One step of a dataflow. It knows nothing of hosts, files or the clock. The runtime loads the state of the keys
  * that it hands over, and may commit and make the operator anew after any `flush`. So whatever must outlive
@@ -13,9 +27,9 @@ import type { LookupTarget } from './specs.ts';
  */
 export interface Operator {
   /** `keys` has each row's key, and is empty for an input that is not keyed. */
-  onBatch(input: number, batch: Batch, keys: readonly Key[]): void;
+  onBatch(input: number, batch: Batch, keys: readonly Key[]): RowsTaken;
   /** Rows emitted by an event timer travel ahead of the watermark that fired it. No batch arrives while one is overdue. */
-  onTimer?(key: Key, timeMs: number, domain: TimeDomain): void;
+  onTimer?(key: Key, timeMs: number, domain: TimeDomain): TimerOutcome;
   /** Emits or stores what is held outside state. It comes before each commit, each pause in the input, and the end. */
   flush?(): void;
   /** Does the I/O that the coming `onBatch` needs, for the whole batch at once. */
@@ -43,6 +57,10 @@ export interface OperatorContext extends Environment {
   readonly operators?: ReadonlyMap<string, (context: OperatorContext) => Operator>;
   /** For `prepare`: the table's rows for each key. A host that runs lookup joins provides it. */
   lookup?(target: LookupTarget, keys: readonly Row[]): Promise<readonly (readonly Row[])[]>;
+}
+
+export function isFull(output: BatchBuilder): boolean {
+  return output.size >= pieceRows;
 }
 
 /** For a `catch` around a row's evaluation. An error that is not the user's to mend goes on up. */

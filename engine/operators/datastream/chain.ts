@@ -3,7 +3,7 @@ import { FreshetError } from '../../types/errors.ts';
 import { copyOf } from '../../types/plain-data.ts';
 import { userFault } from '../../types/user-code.ts';
 import { type Key, type Row, startOfTime } from '../../types/value.ts';
-import type { Operator, OperatorContext } from '../operator.ts';
+import { isFull, type Operator, type OperatorContext } from '../operator.ts';
 import { element } from './elements.ts';
 import type { StepSite } from './user-operator.ts';
 
@@ -61,7 +61,9 @@ export function chainOperator(chain: Chain, context: OperatorContext): Operator 
         }
         rows.length = 0;
         kinds.length = 0;
+        if (isFull(context.output)) return i + 1;
       }
+      return undefined;
     },
     get ownWatermarkMs() {
       return chain.makesWatermarks ? watermarkMs : undefined;

@@ -49,7 +49,7 @@ export function intervalJoin<Left, Right>(
 
   return {
     onBatch(input, batch, keys) {
-      forEachElement(batch, { context, site }, (row, index) => {
+      return forEachElement(batch, { context, site, fansOut: true }, (row, index) => {
         const timeMs = timestampOf(row, 'An interval join');
         if (timeMs < context.watermarkMs) return context.late(row);
         for (const pair of pairs(input, keys[index], row[0], timeMs)) context.output.insert(pair);

@@ -4,7 +4,7 @@ import { FreshetError } from '../../types/errors.ts';
 import { copyOf } from '../../types/plain-data.ts';
 import { emitted, type Results } from '../../types/user-code.ts';
 import type { Key, Row } from '../../types/value.ts';
-import type { Operator, OperatorContext } from '../operator.ts';
+import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
 import { decodeKey, element } from './elements.ts';
 import { type CallScope, type Cell, Slots, type TimeToLive } from './slots.ts';
 import { mapIn } from './state-kinds.ts';
@@ -79,11 +79,11 @@ export class Process implements Operator {
     this.#lent = this.#lend(Object.fromEntries(opened));
   }
 
-  onBatch(input: number, batch: Batch, keys: readonly Key[]): void {
+  onBatch(input: number, batch: Batch, keys: readonly Key[]): RowsTaken {
     const handler = this.#spec.handlers[input];
     this.#isBroadcast = this.#spec.broadcasts && input === 1;
     this.#domain = undefined;
-    forEachElement(batch, { context: this.#context, site: this.#site }, (row, index) => {
+    return forEachElement(batch, { context: this.#context, site: this.#site, fansOut: true }, (row, index) => {
       this.#call(handler, copyOf(row[0]), keys[index] ?? null, row[1] as number | null);
     });
   }

@@ -2,7 +2,7 @@ import type { Batch } from '../../types/batch.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { userFault } from '../../types/user-code.ts';
 import type { Row } from '../../types/value.ts';
-import type { Operator, OperatorContext } from '../operator.ts';
+import { isFull, type Operator, type OperatorContext } from '../operator.ts';
 
 /** What the program said of a step, for errors. */
 export interface StepSite {
@@ -31,17 +31,19 @@ export function rejectElement(context: OperatorContext, site: StepSite, row: Row
   context.reject(row, userFault(error, site.label, site.at));
 }
 
-/** Handles each row, and rejects those for which the user's code throws. */
+/** Handles each row, and rejects those for which the user's code throws. With `fansOut`, it gives the `RowsTaken`. */
 export function forEachElement(
   batch: Batch,
-  { context, site }: { context: OperatorContext; site: StepSite },
+  { context, site, fansOut }: { context: OperatorContext; site: StepSite; fansOut?: boolean },
   handle: (row: Row, index: number) => void,
-): void {
+): number {
   for (let i = 0; i < batch.rows.length; i++) {
     try {
       handle(batch.rows[i], i);
     } catch (error) {
       rejectElement(context, site, batch.rows[i], error);
     }
+    if (fansOut && isFull(context.output)) return i + 1;
   }
+  return batch.rows.length;
 }

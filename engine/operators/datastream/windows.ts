@@ -3,7 +3,7 @@ import type { Batch } from '../../types/batch.ts';
 import { copyOf } from '../../types/plain-data.ts';
 import { emitted, type Results } from '../../types/user-code.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
-import type { Operator, OperatorContext } from '../operator.ts';
+import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
 import { decodeKey, element, timestampOf } from './elements.ts';
 import type { AggregateFunction } from './state-types.ts';
 import { timeOf } from './time.ts';
@@ -65,8 +65,8 @@ export class Windows implements Operator {
     this.#triggerContext = this.#lend();
   }
 
-  onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
-    forEachElement(batch, { context: this.#context, site: this.#site }, (row, index) => {
+  onBatch(_input: number, batch: Batch, keys: readonly Key[]): RowsTaken {
+    return forEachElement(batch, { context: this.#context, site: this.#site, fansOut: true }, (row, index) => {
       this.#key = keys[index];
       this.#add(row);
     });

@@ -1,6 +1,7 @@
+import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import { isFull, type Operator, type OperatorContext, rejectRow, type TimerOutcome } from '../operator.ts';
 import type { RowList } from '../rows/row-list.ts';
 import type { FinalJoinSpec } from '../specs.ts';
 import { releaseTimeOf } from '../window/clock.ts';
@@ -13,6 +14,8 @@ export class FinalJoin implements Operator {
   readonly #rows: readonly RowList[];
   readonly #releaseMs: readonly ((row: Row) => number)[];
   readonly #emitsPairs: boolean;
+  /** While a release is unfinished: the positions of the right rows that have had a match, if an outer join needs them. */
+  readonly #matchedRights: ValueState<Set<number>> | undefined;
 
   constructor(spec: FinalJoinSpec, context: OperatorContext) {
     this.#context = context;
@@ -20,6 +23,7 @@ export class FinalJoin implements Operator {
     this.#rows = this.#sides.map((side) => rowsOfSide(context.state, side));
     this.#releaseMs = spec.releases.map((release) => releaseTimeOf(release, context));
     this.#emitsPairs = emitsPairs(spec);
+    this.#matchedRights = this.#sides[1].emitsAlone && context.state.value('matched-rights');
   }
 
   onBatch(input: number, batch: Batch, keys: readonly Key[]): void {
@@ -39,38 +43,50 @@ export class FinalJoin implements Operator {
     }
   }
 
-  onTimer(key: Key): void {
-    const [left, right] = this.#sides;
-    const lefts = this.#rows[0].of(key).toArray();
-    const rights = this.#rows[1].of(key).toArray();
-    const matchedRights = right.emitsAlone && new Set<Row>();
+  onTimer(key: Key): TimerOutcome {
     const { output } = this.#context;
-    for (const row of lefts) {
-      try {
-        const matches = this.#matchesOf(row, rights);
-        for (const other of matches) {
-          if (this.#emitsPairs) output.insert(left.pair(row, other));
-          matchedRights?.add(other);
-        }
-        if (left.emitsAlone === (matches.length > 0 ? 'matched' : 'unmatched')) output.insert(left.alone(row));
-      } catch (error) {
-        rejectRow(this.#context, row, error);
-      }
+    const lefts = this.#rows[0].of(key);
+    const rights = this.#rows[1].of(key);
+    const matched = this.#matchedRights && (this.#matchedRights.get(key) ?? new Set<number>());
+    while (!lefts.isEmpty) {
+      this.#join(lefts.shift(), rights, matched);
+      if (lefts.isEmpty || !isFull(output)) continue;
+      if (matched) this.#matchedRights?.set(key, matched);
+      return 'unfinished';
     }
-    if (matchedRights) {
-      for (const row of rights) if (!matchedRights.has(row)) output.insert(right.alone(row));
+    if (matched) {
+      for (const [i, row] of rights.toArray().entries()) if (!matched.has(i)) output.insert(this.#sides[1].alone(row));
+      this.#matchedRights?.delete(key);
     }
-    for (const rows of this.#rows) rows.clear();
+    rights.clear();
   }
 
-  #matchesOf(row: Row, rights: readonly Row[]): Row[] {
+  #join(row: Row, rights: RowList, matched: Set<number> | undefined): void {
+    const left = this.#sides[0];
+    const { output } = this.#context;
+    try {
+      const positions = matched && [];
+      const matches = this.#matchesOf(row, rights, positions);
+      if (this.#emitsPairs) for (const other of matches) output.insert(left.pair(row, other));
+      if (positions) for (const position of positions) matched.add(position);
+      if (left.emitsAlone === (matches.length > 0 ? 'matched' : 'unmatched')) output.insert(left.alone(row));
+    } catch (error) {
+      rejectRow(this.#context, row, error);
+    }
+  }
+
+  #matchesOf(row: Row, rights: RowList, positions: number[] | undefined): Row[] {
     const left = this.#sides[0];
     const matches: Row[] = [];
     if (left.hasNullKey(row)) return matches;
-    for (const other of rights) {
-      if (!left.matches(row, other)) continue;
-      matches.push(other);
-      if (!this.#emitsPairs) break;
+    for (let index = 0, position = 0; index < rights.pageCount; index++) {
+      const page = rights.page(index);
+      for (let i = 0; i < page.length; i++, position++) {
+        if (!left.matches(row, page[i])) continue;
+        matches.push(page[i]);
+        positions?.push(position);
+        if (!this.#emitsPairs) return matches;
+      }
     }
     return matches;
   }

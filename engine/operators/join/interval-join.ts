@@ -1,6 +1,6 @@
 import type { Batch } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import { isFull, type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
 import { RowTime } from '../rows/row-time.ts';
 import type { IntervalJoinSpec } from '../specs.ts';
@@ -45,13 +45,14 @@ export class IntervalJoin implements Operator {
     });
   }
 
-  onBatch(input: number, { rows }: Batch, keys: readonly Key[]): void {
+  onBatch(input: number, { rows }: Batch, keys: readonly Key[]): RowsTaken {
     for (let i = 0; i < rows.length; i++) {
       try {
         this.#add(this.#sides[input], this.#sides[1 - input], keys[i], rows[i]);
       } catch (error) {
         rejectRow(this.#context, rows[i], error);
       }
+      if (isFull(this.#context.output)) return i + 1;
     }
   }
 

@@ -1,6 +1,6 @@
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import { isFull, type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
 import type { RowList } from '../rows/row-list.ts';
 import { RowLog } from '../rows/row-log.ts';
 import type { JoinSpec } from '../specs.ts';
@@ -39,15 +39,17 @@ export class RegularJoin implements Operator {
     this.#emitsPairs = emitsPairs(spec);
   }
 
-  onBatch(input: number, batch: Batch, keys: readonly Key[]): void {
-    for (let i = 0; i < batch.rows.length; i++) {
+  onBatch(input: number, batch: Batch, keys: readonly Key[]): RowsTaken {
+    let i = 0;
+    for (; i < batch.rows.length && !isFull(this.#context.output); i++) {
       try {
         this.#apply(input, keys[i], batch.rows[i], kindAt(batch, i));
       } catch (error) {
         rejectRow(this.#context, batch.rows[i], error);
       }
     }
-    for (const rows of this.#rows) if (rows instanceof RowLog) rows.cool(batch.rows.length);
+    for (const rows of this.#rows) if (rows instanceof RowLog) rows.cool(i);
+    return i;
   }
 
   #apply(input: number, key: Key, row: Row, kind: RowKind): void {

@@ -2,7 +2,7 @@ import { compileKeep } from '../../expr/keep.ts';
 import type { PackedState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import type { Operator, OperatorContext } from '../operator.ts';
+import { isFull, type Operator, type OperatorContext, type RowsTaken, type TimerOutcome } from '../operator.ts';
 import { compileRowsDrafter } from '../rows/drafters.ts';
 import { pageRowsMax, RowList } from '../rows/row-list.ts';
 import { compileWidening } from '../rows/shapes.ts';
@@ -35,8 +35,9 @@ export class TopN implements Operator {
     this.#releaseMs = spec.release && releaseTimeOf(spec.release, context);
   }
 
-  onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
-    for (let i = 0; i < batch.rows.length; i++) {
+  onBatch(_input: number, batch: Batch, keys: readonly Key[]): RowsTaken {
+    let i = 0;
+    for (; i < batch.rows.length && !isFull(this.#context.output); i++) {
       const row = batch.rows[i];
       const { isEmpty } = this.#rows.of(keys[i]);
       if (this.#releaseMs !== undefined && isEmpty) {
@@ -50,14 +51,23 @@ export class TopN implements Operator {
       if (isRetraction(kindAt(batch, i))) this.#remove(row);
       else this.#insert(keys[i], row);
     }
-    this.#packed?.cool(batch.rows.length);
+    this.#packed?.cool(i);
+    return i;
   }
 
-  onTimer(key: Key): void {
-    const { offset, end } = this.#spec;
-    const rows = this.#rows.of(key).toArray();
-    for (let i = offset; i < end && i < rows.length; i++) this.#context.output.insert(this.#withRank(rows[i], i + 1));
-    this.#rows.clear();
+  onTimer(key: Key): TimerOutcome {
+    const { offset, end, emitsRank, retracts } = this.#spec;
+    const { output } = this.#context;
+    const list = this.#rows.of(key);
+    // Where all that is stored goes out as it is, what is left of the list says how far a long one has come.
+    const emitsAll = offset === 0 && !emitsRank && (!retracts || end === Infinity);
+    while (emitsAll && list.pageCount > 1) {
+      for (const row of list.shiftPage()) output.insert(row);
+      if (isFull(output)) return 'unfinished';
+    }
+    const rows = list.toArray();
+    for (let i = offset; i < end && i < rows.length; i++) output.insert(this.#withRank(rows[i], i + 1));
+    list.clear();
   }
 
   #insert(key: Key, row: Row): void {

@@ -183,6 +183,13 @@ export class RowList {
     return row;
   }
 
+  /** The list has several pages. */
+  shiftPage(): readonly Row[] {
+    const page = this.#page(0);
+    this.#dropPage(0);
+    return page;
+  }
+
   /** The list is not empty. */
   pop(): Row {
     const row = this.#last.pop() as Row;

@@ -2,7 +2,7 @@ import { compileExpression, compilePredicate } from '../../expr/compile.ts';
 import { kindAt } from '../../types/batch.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import { isFull, type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { ReplicateSpec, UnnestSpec } from '../specs.ts';
 
 /** Turns each change into any number of changes of the same kind. */
@@ -15,7 +15,9 @@ export function flatMapOperator(context: OperatorContext, rowsOf: (row: Row) => 
         } catch (error) {
           rejectRow(context, batch.rows[i], error);
         }
+        if (isFull(context.output)) return i + 1;
       }
+      return undefined;
     },
   };
 }

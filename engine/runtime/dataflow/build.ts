@@ -137,7 +137,7 @@ async function make(node: StageNode, seat: Seat, options: DataflowOptions): Prom
       return { runner: ttlMs ? expiring(operator, { state: seat.state, clock: options.clock, ttlMs }) : operator };
     }
     case 'result':
-      return { runner: { onBatch: (_input, batch) => options.onResult?.(batch, node.id) } };
+      return { runner: { onBatch: (_input, batch) => void options.onResult?.(batch, node.id) } };
     default:
       return makeWriter(node, seat, options);
   }

@@ -36,7 +36,7 @@ export function expiring(operator: Operator, options: { state: OwnerState; clock
   return {
     onBatch(input, batch, keys) {
       touch(keys);
-      operator.onBatch(input, batch, keys);
+      return operator.onBatch(input, batch, keys);
     },
     onTimer: operator.onTimer?.bind(operator),
     flush: operator.flush?.bind(operator),

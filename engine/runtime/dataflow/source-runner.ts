@@ -1,7 +1,7 @@
 import { compileExpression } from '../../expr/compile.ts';
 import { createOperator } from '../../operators/create.ts';
 import type { Operator, OperatorContext } from '../../operators/operator.ts';
-import { type Batch, sliceBatch } from '../../types/batch.ts';
+import { type Batch, emptyBatch, sliceBatch } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { type Row, startOfTime, type Value } from '../../types/value.ts';
 import type { SourceNode, ValuesNode } from '../job-graph.ts';
@@ -49,7 +49,10 @@ export class SourceRunner implements Operator {
     const { output } = this.#context;
     let batch = read;
     for (const step of this.#steps) {
-      step.onBatch(0, batch, []);
+      for (let rest = batch; rest.rows.length > 0; ) {
+        const taken = step.onBatch(0, rest, []);
+        rest = taken ? sliceBatch(rest, taken) : emptyBatch;
+      }
       batch = output.take();
     }
     if (!this.#watermarkOf) {

@@ -1,9 +1,9 @@
 import type { Fold } from '../../operators/aggregate/fold.ts';
-import type { Operator } from '../../operators/operator.ts';
+import { isFull, type Operator, pieceRows, type TimerOutcome } from '../../operators/operator.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { TimerQueue } from '../../state/tables/timer-queue.ts';
 import type { TreeReader } from '../../state/tree/tree-reader.ts';
-import type { Batch, BatchBuilder } from '../../types/batch.ts';
+import { type Batch, type BatchBuilder, kindAt, RowKind, sliceBatch } from '../../types/batch.ts';
 import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
 
 export interface Clock {
@@ -38,12 +38,23 @@ export interface VertexParts {
 interface TimerSource {
   readonly queue: TimerQueue;
   readonly reachedMs: () => number;
-  readonly fire: (key: Key, timeMs: number) => void;
+  readonly fire: (key: Key, timeMs: number) => TimerOutcome;
 }
 
-/** Rows travel on in batches of about this size, so that a large window is never all in memory as rows. */
-const rowsAtOnce = 2048;
+const timersAtOnce = 2048;
 const noKeys: readonly Key[] = [];
+
+/** Cuts up what one row or timer emitted, if that is far more than a piece. An update's two rows stay together. */
+function piecesOf(batch: Batch): Batch[] {
+  if (batch.rows.length <= 4 * pieceRows) return [batch];
+  const pieces: Batch[] = [];
+  for (let start = 0, end = 0; start < batch.rows.length; start = end) {
+    end = start + pieceRows;
+    if (kindAt(batch, end - 1) === RowKind.updateBefore) end++;
+    pieces.push(sliceBatch(batch, start, end));
+  }
+  return pieces;
+}
 
 /** Drives one operator: loads the state that it will touch, fires its timers, and passes on what it emits. */
 export class Vertex {
@@ -115,8 +126,11 @@ export class Vertex {
     if (runner.prepare) await runner.prepare(input, batch);
     this.rowsIn += batch.rows.length;
     state.prefetch(keys);
-    runner.onBatch(input, batch, keys);
-    await this.passOn();
+    for (let taken = 0; taken < batch.rows.length; ) {
+      const rest = taken === 0 ? batch : sliceBatch(batch, taken);
+      taken += runner.onBatch(input, rest, taken === 0 ? keys : keys.slice(taken)) ?? rest.rows.length;
+      await this.passOn();
+    }
   }
 
   /**
@@ -148,7 +162,9 @@ export class Vertex {
     if (output.size === 0) return;
     const batch = output.take();
     this.rowsOut += batch.rows.length;
-    for (const { vertex, input } of this.consumers) await vertex.receive(input, batch);
+    for (const piece of piecesOf(batch)) {
+      for (const { vertex, input } of this.consumers) await vertex.receive(input, piece);
+    }
   }
 
   /** Counts the keys of the first few event timers' times. It uses them up, so it is for a copy that is only looked at. */
@@ -190,12 +206,14 @@ export class Vertex {
         await source.queue.readMore(tree());
         continue;
       }
-      const { timeMs, keys } = source.queue.take(Math.min(rowsAtOnce, budget.timers));
+      const { timeMs, keys } = source.queue.take(Math.min(timersAtOnce, budget.timers));
       if (!state.allLoaded) await state.load(keys);
       state.prefetch(keys);
-      for (const key of keys) source.fire(key, timeMs);
+      for (const key of keys) {
+        if (source.fire(key, timeMs) === 'unfinished') source.queue.set(key, timeMs);
+        if (isFull(output)) await this.passOn();
+      }
       budget.timers -= keys.length;
-      if (output.size >= rowsAtOnce) await this.passOn();
     }
     await this.passOn();
     return this.#overdue() === undefined;
