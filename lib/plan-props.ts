@@ -2,7 +2,7 @@
 
 import { basename, dirname, resolve } from 'node:path';
 import { isProgram } from '../engine/api/job-file.ts';
-import { isLiteralSecret, referencedNames, secretPlaceOf } from '../engine/connectors/secrets.ts';
+import { referencedNames, secretPlaceOf } from '../engine/connectors/secrets.ts';
 import { readScript } from '../engine/local/read-script.ts';
 import { FunctionFiles } from '../engine/local/user-files.ts';
 import type { StoredPlan } from '../engine/runtime/aws/resources.ts';
@@ -11,6 +11,7 @@ import { planScript } from '../engine/sql/plan-script.ts';
 import { parseScript } from '../engine/sql/script.ts';
 import { sealValue } from '../engine/state/encoding/envelope.ts';
 import { FreshetError, nearest, type Place } from '../engine/types/errors.ts';
+import { isLiteralSecret } from '../engine/types/passwords.ts';
 import type { UserFiles } from './bundle-user-code.ts';
 import { declarationsOf, planProgram } from './plan-program.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';

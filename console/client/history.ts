@@ -2,10 +2,9 @@ import { appendFileSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { tryParseJson } from '../../engine/types/json.ts';
+import { holdsPassword } from '../../engine/types/passwords.ts';
 
 const entriesMax = 1000;
-/** A statement that sets such an option is remembered for this session only. */
-const holdsSecret = /(password|secret|token|jaas\.config|access-?key)[\w.-]*'\s*=/i;
 
 /** What was entered, in this session and earlier ones. The file has a JSON string on each line. */
 export class History {
@@ -21,11 +20,12 @@ export class History {
     }
   }
 
+  /** An entry with a password is remembered for this session only. */
   add(entry: string): void {
     if (entry.trim() === '' || entry === this.entries.at(-1)) return;
     this.entries.push(entry);
     try {
-      if (!holdsSecret.test(entry)) appendFileSync(this.#file, `${JSON.stringify(entry)}\n`, { mode: 0o600 });
+      if (!holdsPassword(entry)) appendFileSync(this.#file, `${JSON.stringify(entry)}\n`, { mode: 0o600 });
     } catch {
       // A home folder that cannot be written is no reason to refuse a statement.
     }

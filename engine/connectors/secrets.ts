@@ -1,7 +1,6 @@
 // An option's value may hold ${env:NAME}, ${secret:ID} or ${secret:ID#key}. Plans keep the reference, and a
 // connector gets the value only as it is opened.
 import { FreshetError, messageOf } from '../types/errors.ts';
-import { maskPasswords, passwordKey } from '../types/passwords.ts';
 import type { TableRef } from '../types/table.ts';
 import type { Services } from './services.ts';
 
@@ -19,11 +18,6 @@ function referencesIn(text: string) {
 export function referencedNames(table: TableRef, store: 'env' | 'secret'): string[] {
   const all = Object.values(table.options).flatMap(referencesIn);
   return all.filter((one) => one.store === store).map(({ id }) => id);
-}
-
-/** Whether an option spells out a password, so that its value must not be shown or stored. */
-export function isLiteralSecret(key: string, value: string): boolean {
-  return (passwordKey.test(key) && value !== '' && referencesIn(value).length === 0) || maskPasswords(value) !== value;
 }
 
 /** The option's place, without its line's text. */
