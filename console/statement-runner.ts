@@ -28,8 +28,8 @@ async function drained(): Promise<void> {
 async function runGraph(graph: JobGraph, options: RunOptions, notice: (text: string) => void): Promise<boolean> {
   const whenResultsTaken = () => (process.stdout.writableNeedDrain ? drained() : undefined);
   const { counters, finished } = await runJob(graph, { ...options, whenResultsTaken, notice });
-  if (counters.late > 0)
-    notice(`${count(counters.late, 'row')} came after the watermark had passed, and had no effect.`);
+  const fate = graph.settings.lateRecords === 'set-aside' ? `went to ${options.deadLetterFolder}` : 'had no effect';
+  if (counters.late > 0) notice(`${count(counters.late, 'row')} came after the watermark had passed, and ${fate}.`);
   if (counters.setAside > 0) notice(`${count(counters.setAside, 'record')} set aside in ${options.deadLetterFolder}`);
   return finished;
 }

@@ -43,6 +43,8 @@ function summary(
     if (path) lines.push(`The files of ${node.table.name} are in ${path}`);
   }
   if (counters.setAside > 0) lines.push(`The records that were set aside are in ${flags.deadLetters}`);
+  if (counters.late > 0 && graph.settings.lateRecords === 'set-aside')
+    lines.push(`The rows that came late are in ${flags.deadLetters}`);
   if (!finished && flags.state) lines.push('Run the same command to go on.');
   if (flags.savepoint)
     lines.push(`Its state, with the windows that are still open, is in the savepoint ${flags.savepoint}`);

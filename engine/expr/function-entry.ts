@@ -1,7 +1,7 @@
 import type { DataType } from '../types/data-type.ts';
 import type { Place } from '../types/errors.ts';
 import type { Row, Value } from '../types/value.ts';
-import type { Collector } from './aggregates/collected.ts';
+import type { UserCollector } from './aggregates/collected.ts';
 import type { Call, Environment, Expression } from './expression.ts';
 
 /** Everything about one scalar function or operator. */
@@ -24,7 +24,7 @@ export interface FunctionEntry {
   /** In the place of `emit`, for a user's async function. */
   readonly awaited?: { readonly capacity: number; call(args: Row, env: Environment): Promise<Value> };
   /** In the place of `emit`, for a user's aggregate function. */
-  collector?(env: Environment, retracts: boolean): Collector<unknown[]>;
+  collector?(env: Environment, retracts: boolean): UserCollector<unknown[]>;
 }
 
 export interface FunctionFamily {

@@ -5,9 +5,10 @@ import { fromJsValue, toJsValue } from '../types/js-values.ts';
 import { arrayType } from '../types/kinds.ts';
 import { copyOf } from '../types/plain-data.ts';
 import { bareTypeName } from '../types/text.ts';
+import { undoably } from '../types/undo.ts';
 import { emitted, userFault, withinTime } from '../types/user-code.ts';
 import type { Row, Value } from '../types/value.ts';
-import type { Collector } from './aggregates/collected.ts';
+import type { UserCollector } from './aggregates/collected.ts';
 import { castTo } from './cast.ts';
 import type { Environment } from './expression.ts';
 import type { CallSite, FunctionEntry } from './function-entry.ts';
@@ -139,13 +140,33 @@ export function asyncEntry(
 /** The store is a list of the one accumulator. A function that returns nothing has changed it in place. */
 export function aggregateEntry(signature: UserSignature, code: AggregateCode): FunctionEntry {
   const boundary = new Boundary(signature);
-  const step = (method: 'accumulate' | 'retract') => (store: unknown[], values: Row) => {
+  const create = () => boundary.guard(() => [copyOf(code.createAccumulator(), 'accumulator')]);
+
+  function change(store: unknown[], method: 'accumulate' | 'retract' | 'merge', args: unknown[] | undefined) {
+    if (!args) return undefined;
+    const step = (accumulator: unknown) => {
+      const next = code[method]?.(accumulator, ...copyOf(args, 'argument', 'lenient'));
+      return next === undefined ? accumulator : next;
+    };
+    return boundary.guard(() => undoably(store[0], step, (next) => store.splice(0, 1, next)));
+  }
+
+  const add = (store: unknown[], values: Row) => change(store, 'accumulate', boundary.argumentsOf(values));
+
+  /** A row that was set aside must not be retracted. It is known by failing again, both alone and after the other rows. */
+  function retract(store: unknown[], values: Row) {
     const args = boundary.argumentsOf(values);
-    if (!args) return;
-    const next = boundary.guard(() => code[method]?.(store[0], ...args));
-    if (next !== undefined) store[0] = next;
-  };
-  const collector = (env: Environment, retracts: boolean): Collector<unknown[]> => {
+    try {
+      add(create(), values);
+    } catch {
+      const trial = [copyOf(store[0], 'accumulator', 'lenient')];
+      change(trial, 'retract', args);
+      change(trial, 'accumulate', args);
+    }
+    return change(store, 'retract', args);
+  }
+
+  const collector = (env: Environment, retracts: boolean): UserCollector<unknown[]> => {
     if (retracts && !code.retract) {
       throw new FreshetError(`${signature.name} has no retract method, and this query takes rows out of it again.`, {
         at: signature.at,
@@ -154,13 +175,11 @@ export function aggregateEntry(signature: UserSignature, code: AggregateCode): F
     }
     return {
       keepsNulls: true,
-      create: () => boundary.guard(() => [copyOf(code.createAccumulator(), 'accumulator')]),
-      add: step('accumulate'),
-      retract: step('retract'),
-      merge(store, [other]) {
-        const next = boundary.guard(() => code.merge(store[0], copyOf(other, 'accumulator')));
-        if (next !== undefined) store[0] = next;
-      },
+      mayThrow: true,
+      create,
+      add,
+      retract,
+      merge: (store, [other]) => change(store, 'merge', [copyOf(other, 'accumulator')]),
       result: ([accumulator]) => boundary.guard(() => boundary.resultOf(code.getValue(accumulator), env)),
     };
   };

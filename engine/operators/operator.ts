@@ -49,10 +49,10 @@ export interface OperatorContext extends Environment {
   readonly state: StateRegistry;
   /** What is added here travels on when the operator's method returns. */
   readonly output: BatchBuilder;
-  /** Counts a row that came too late to have any effect. */
-  late(row: Row): void;
+  /** Counts a row that came too late to have any effect, and sets it aside if the job is set to. The input is 0 unless given. */
+  late(row: Row, input?: number): void;
   /** Reports a row that cannot be evaluated. It throws, or sets the row aside and returns, as the job is set to. */
-  reject(row: Row, error: FreshetError): void;
+  reject(row: Row, error: FreshetError, side?: 'output'): void;
   /** The program's own operators, by the name that the job graph has for each. */
   readonly operators?: ReadonlyMap<string, (context: OperatorContext) => Operator>;
   /** For `prepare`: the table's rows for each key. A host that runs lookup joins provides it. */

@@ -16,6 +16,8 @@ export interface JobSettings {
   readonly checkpointIntervalMs: number | undefined;
   /** Absent, the host decides: an embedded run fails, and a deployed job sets the record aside. */
   readonly badRecords: 'fail' | 'set-aside' | undefined;
+  /** Absent, a row that an operator drops as late is only counted. */
+  readonly lateRecords?: 'drop' | 'set-aside';
   /** What carries rows between a deployed job's stages. Absent, a stream does if there are any. */
   readonly exchange: 'stream' | 'queue' | undefined;
   /** How long a row may take to pass through a deployed job. More of it means fewer and larger steps. */
@@ -51,6 +53,7 @@ export function readSettings(source: OptionSource): JobSettings {
   const mode = options.choice('execution.runtime-mode', ['streaming', 'batch', 'automatic']);
   const parallelism = options.integer('parallelism.default', 1) ?? 1;
   const maxParallelism = options.integer('pipeline.max-parallelism', 1) ?? 128;
+  const lateRecords = options.choice('freshet.late-records', ['drop', 'set-aside']);
   if (parallelism > maxParallelism) {
     const message = `The parallelism of ${parallelism} is above the job's ${maxParallelism} key groups.`;
     throw options.error('parallelism.default', message, "Lower it, or raise 'pipeline.max-parallelism'.");
@@ -67,6 +70,7 @@ export function readSettings(source: OptionSource): JobSettings {
     maxAheadMs: options.durationMs('freshet.source.max-ahead'),
     checkpointIntervalMs: options.durationMs('execution.checkpointing.interval') || undefined,
     badRecords: options.choice('freshet.bad-records', ['fail', 'set-aside']),
+    ...(lateRecords && { lateRecords }),
     exchange: options.choice('freshet.exchange', ['stream', 'queue']),
     latencyMs: options.durationMs('freshet.latency') ?? 10_000,
     recoveryPath: options.string('execution.state-recovery.path') ?? options.string('execution.savepoint.path'),

@@ -30,8 +30,16 @@ export interface DeadLetter {
   readonly reason: string;
   /** The record, for one that could not be decoded. */
   readonly base64?: string;
-  /** The values, for a row that could not be evaluated. */
+  /** The values, for a row that could not be evaluated or came late. */
   readonly row?: Readonly<Record<string, string | null>>;
+  /** For a late row, the watermark that had passed it, in ISO 8601. */
+  readonly watermark?: string;
+}
+
+/** A step, and the columns of the row that it reports. */
+export interface Step {
+  readonly label: string;
+  readonly fields: readonly Field[];
 }
 
 export interface TallyOptions {
@@ -42,6 +50,7 @@ export interface TallyOptions {
 
 export const setAsideHint = "To set such records aside and go on, SET 'freshet.bad-records' = 'set-aside'.";
 const shownValueLength = 60;
+const dateMsMax = 8.64e15;
 
 function withHint(error: FreshetError, ...sentences: (string | undefined)[]): FreshetError {
   return new FreshetError(error.message, { at: error.at, hint: sentences.filter(Boolean).join('\n  ') });
@@ -69,10 +78,16 @@ export class Tally {
     };
   }
 
-  rejectRow(step: { label: string; fields: readonly Field[] }, row: Row, error: FreshetError): void {
-    const shown = step.fields.map((field, i) => {
-      return [field.name, displayValue(row[i] ?? null, field.type, this.#options.timeZone)] as const;
-    });
+  /** It goes with the dead letters, and counts as late and not as set aside. */
+  keepLateRow(step: Step, row: Row, watermarkMs: number): void {
+    const watermark = Math.abs(watermarkMs) < dateMsMax ? new Date(watermarkMs).toISOString() : 'the end of time';
+    const reason = `The row came late: the watermark had reached ${watermark}.`;
+    const values = Object.fromEntries(this.#shown(step, row));
+    this.#deadLetters.push({ origin: step.label, position: undefined, reason, row: values, watermark });
+  }
+
+  rejectRow(step: Step, row: Row, error: FreshetError): void {
+    const shown = this.#shown(step, row);
     if (this.#options.badRecords === 'fail') {
       const values = shown.map(([name, text]) => `${name} = ${text?.slice(0, shownValueLength) ?? 'NULL'}`);
       throw withHint(error, values.length > 0 ? `The row: ${values.join(', ')}` : undefined, error.hint, setAsideHint);
@@ -96,6 +111,11 @@ export class Tally {
     this.counters = zeroCounters();
     this.#deadLetters = [];
     return taken;
+  }
+
+  #shown({ fields }: Step, row: Row) {
+    const { timeZone } = this.#options;
+    return fields.map(({ name, type }, i) => [name, displayValue(row[i] ?? null, type, timeZone)] as const);
   }
 
   #rejectRecord(origin: string, { bytes, error }: BadRecord): void {

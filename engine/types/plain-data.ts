@@ -89,3 +89,14 @@ export function isUnchanged(original: unknown, value: unknown): boolean {
   const [before, after] = [partsOf(original), partsOf(value)];
   return before.length === after.length && before.every((part, index) => isUnchanged(part, after[index]));
 }
+
+/** How many values a copy is made of, with bytes counted by the 64. */
+export function partCount(copy: unknown): number {
+  if (typeof copy !== 'object' || copy === null) return 1;
+  if (copy instanceof Uint8Array) return 1 + (copy.length >> 6);
+  const isList = Array.isArray(copy) || copy instanceof Map || copy instanceof Set;
+  let count = 1;
+  if (isList) for (const part of copy) count += partCount(part);
+  else if (isPlainObject(copy)) for (const name in copy) count += partCount(copy[name]);
+  return count;
+}

@@ -1,3 +1,4 @@
+import { allOrNothing } from '../../types/undo.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { CodeBuilder } from '../codegen.ts';
 import type { Environment } from '../expression.ts';
@@ -21,7 +22,7 @@ export interface Tally {
   clear(key: Key): void;
 }
 
-/** `add` and `retract` leave the accumulator as it was if they throw. */
+/** A change that throws leaves the accumulator as it was. */
 export interface Aggregator<T extends Tally = Tally> {
   /** Where an accumulator holds its count of rows, and where the operator's number. */
   readonly countIndex: number;
@@ -36,8 +37,12 @@ export interface Aggregator<T extends Tally = Tally> {
   retract(accumulator: Accumulator, row: Row, key: Key): void;
   /** It leaves `other` as it is, and the tallies too. */
   merge(accumulator: Accumulator, other: Readonly<Accumulator>): void;
+  /** `add` and then `merge`, as one change. */
+  addAndMerge(accumulator: Accumulator, row: Row, key: Key, other: Readonly<Accumulator>): void;
   /** The key values, the results, and as many further values as `appended` says. */
   output(accumulator: Accumulator, ...appended: Row): Row;
+  /** The same with NULL for each result, to tell of a group whose results cannot be computed. */
+  blankOutput(accumulator: Accumulator, ...appended: Row): Row;
   /** `include` folds in a value that the tally held back, by not calling it new. */
   readonly tallies: readonly { readonly tally: T; include(accumulator: Accumulator, value: Key): void }[];
 }
@@ -85,16 +90,27 @@ function groupCode<T extends Tally>(options: AggregatorOptions<T>, env: Environm
       `const ${passes} = ${call.filter ? `${code.expression(call.filter)} === true` : 'true'};`,
       ...args.map((arg, index) => `const ${arg} = ${passes} ? ${code.expression(call.args[index])} : null;`),
     ]);
-  const all = (name: 'check' | 'add' | 'retract' | 'merge') => parts.map((part) => part[name] ?? '');
+  const checks = parts.map((part) => part.check ?? '');
   const count = own(countIndex);
+  const counting = { add: `${count}++;`, retract: `${count}--;`, merge: `${count} += other[${countIndex}];` };
+  // The user's code can fail in the middle of a change, so it goes first, and is undone if any of it fails.
+  function changes(...names: (keyof typeof counting)[]): string[] {
+    const risky = names.flatMap((name) => parts.flatMap((part) => (part.mayThrow ? `() => ${part[name]}` : [])));
+    const safe = names.flatMap((name) => [
+      counting[name],
+      ...parts.flatMap((part) => (part.mayThrow ? [] : part[name])),
+    ]);
+    return risky.length === 0 ? safe : [`${code.constant(allOrNothing)}([${risky.join(', ')}]);`, ...safe];
+  }
   return {
     code,
     parts,
     tallies,
     width: firstSlot,
-    add: () => body(evaluate(), all('check'), `${count}++;`, all('add')),
-    retract: () => body(evaluate(), `${count}--;`, all('retract')),
-    merge: () => body(`${count} += other[${countIndex}];`, all('merge')),
+    add: () => body(evaluate(), checks, changes('add')),
+    retract: () => body(evaluate(), changes('retract')),
+    merge: () => body(changes('merge')),
+    addAndMerge: () => body(evaluate(), checks, changes('add', 'merge')),
   };
 }
 
@@ -114,12 +130,17 @@ export function compileFlatAdder<T extends Tally>(
 /** Generates the functions that keep all of a grouping's calls in one accumulator. */
 export function compileAggregator<T extends Tally>(options: AggregatorOptions<T>, env: Environment): Aggregator<T> {
   const { types, keys, appended = 0 } = options;
-  const { code, parts, tallies, width, add, retract, merge } = groupCode(options, env, (slot) => `acc[${slot}]`);
+  const { code, parts, tallies, width, add, retract, merge, addAndMerge } = groupCode(
+    options,
+    env,
+    (slot) => `acc[${slot}]`,
+  );
   const countIndex = keys.length;
   const empty = (keyValues: string[]) =>
     `return [${[...keyValues, 0, 0, ...parts.flatMap((part) => part.initials)].join(', ')}];`;
   const extras = Array.from({ length: appended }, (_, index) => `appended${index}`);
   const outputs = [...keys.map((_, index) => `acc[${index}]`), ...parts.map((part) => part.result), ...extras];
+  let bridge: Aggregator['addAndMerge'] | undefined;
   const keyOfRow = (key: number) => (options.borrowsKeys ? `row[${key}]` : keepCode(code, types[key], `row[${key}]`));
   return {
     countIndex,
@@ -131,6 +152,15 @@ export function compileAggregator<T extends Tally>(options: AggregatorOptions<T>
     add: code.build('acc, row, key', add()),
     retract: code.build('acc, row, key', retract()),
     merge: code.build('acc, other', merge()),
+    addAndMerge(...args) {
+      bridge ??= code.build<Aggregator['addAndMerge']>('acc, row, key, other', addAndMerge());
+      bridge(...args);
+    },
+    blankOutput: (accumulator, ...rest) => [
+      ...(accumulator.slice(0, countIndex) as Row),
+      ...parts.map(() => null),
+      ...rest,
+    ],
     output: code.build(['acc', ...extras].join(', '), `return [${outputs.join(', ')}];`),
   };
 }

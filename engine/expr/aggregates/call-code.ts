@@ -8,6 +8,8 @@ import { holdingOf } from './layout.ts';
 export interface CallCode {
   readonly initials: readonly string[];
   readonly check?: string;
+  /** Set for the user's code. Then `add`, `retract` and `merge` are expressions, which give a way to undo them. */
+  readonly mayThrow?: boolean;
   readonly add: string;
   readonly retract: string;
   readonly merge: string;
@@ -32,13 +34,16 @@ function collectedCode({ call, code, env, firstSlot, own, args, passes }: CallSi
   const collector = collectorOf(call, env, retracts);
   const name = code.constant(collector);
   const counts = collector.keepsNulls ? passes : `${passes} && ${args[0]} !== null`;
-  const step = (method: string) => `if (${counts}) ${name}.${method}(${own(firstSlot)}, [${args.join(', ')}]);`;
+  const step = (method: string) =>
+    `(${counts} ? ${name}.${method}(${own(firstSlot)}, [${args.join(', ')}]) : undefined)`;
+  const end = collector.mayThrow ? '' : ';';
   return {
+    mayThrow: collector.mayThrow,
     initials: [`${name}.create()`],
-    check: collector.check && step('check'),
-    add: step('add'),
-    retract: step('retract'),
-    merge: `${name}.merge(${own(firstSlot)}, other[${firstSlot}]);`,
+    check: collector.check && `${step('check')};`,
+    add: step('add') + end,
+    retract: step('retract') + end,
+    merge: `${name}.merge(${own(firstSlot)}, other[${firstSlot}])${end}`,
     result: `${name}.result(${own(firstSlot)})`,
   };
 }

@@ -1,5 +1,6 @@
 import { comparatorOf, compareDoubles, compareStrings } from '../../types/compare.ts';
 import { FreshetError, invariant } from '../../types/errors.ts';
+import type { Undo } from '../../types/undo.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
 import { userFunctionOf } from '../codegen.ts';
 import { compileEquality, compileKey } from '../compile.ts';
@@ -117,12 +118,21 @@ const counted = new Map<string, (entries: readonly Counted[]) => Value>([
 /** What generated code calls for a function that keeps its arguments, in a `Store` of plain data. */
 export interface Collector<Store> {
   readonly keepsNulls: boolean;
+  readonly mayThrow?: boolean;
   create(): Store;
   check?(store: Store, entry: Row): void;
   add(store: Store, entry: Row): void;
   retract(store: Store, entry: Row): void;
   merge(store: Store, other: Store): void;
   result(store: Store): Value;
+}
+
+/** A collector that runs the user's code. A change that throws leaves the store as it was, and any other can be undone. */
+export interface UserCollector<Store> extends Collector<Store> {
+  readonly mayThrow: true;
+  add(store: Store, entry: Row): Undo | undefined;
+  retract(store: Store, entry: Row): Undo | undefined;
+  merge(store: Store, other: Store): Undo | undefined;
 }
 
 function listCollector(call: AggregateCall, { keepsNulls = false, check, result }: Listed): Collector<Row[]> {
@@ -150,7 +160,7 @@ function listCollector(call: AggregateCall, { keepsNulls = false, check, result 
 function countCollector(
   call: AggregateCall,
   result: (entries: readonly Counted[]) => Value,
-): Collector<Map<Key, Counted>> {
+): Collector<Map<Key, Counted>> & { has(counts: Map<Key, Counted>, entry: Row): boolean } {
   const types = call.args.map((arg) => arg.type);
   const keep = compileKeep(types);
   const keyOf = compileKey(
@@ -170,6 +180,7 @@ function countCollector(
   return {
     keepsNulls: false,
     create: () => new Map(),
+    has: (counts, entry) => counts.has(keyOf(entry)),
     add: (counts, entry) => change(counts, entry, 1),
     retract: (counts, entry) => change(counts, entry, -1),
     merge(counts, others) {
@@ -179,17 +190,62 @@ function countCollector(
   };
 }
 
-/** With DISTINCT, a user's function is run afresh over the different entries for each result. */
+/**
+ * With DISTINCT, what is stored is the different entries. The user's accumulator over them is held in memory alone, and
+ * is made again after an entry has left.
+ */
+function distinctCollector(call: AggregateCall, own: UserCollector<unknown[]>): UserCollector<Map<Key, Counted>> {
+  const entries = countCollector(call, () => null);
+  const stores = new WeakMap<Map<Key, Counted>, unknown[]>();
+
+  function storeOf(counts: Map<Key, Counted>): unknown[] {
+    let store = stores.get(counts);
+    if (store) return store;
+    store = own.create();
+    for (const [entry] of counts.values()) own.add(store, entry);
+    stores.set(counts, store);
+    return store;
+  }
+
+  function retract(counts: Map<Key, Counted>, entry: Row): void {
+    const { size } = counts;
+    entries.retract(counts, entry);
+    if (counts.size < size) stores.delete(counts);
+  }
+
+  return {
+    keepsNulls: true,
+    mayThrow: true,
+    create: entries.create,
+    add(counts, entry) {
+      if (!entries.has(counts, entry)) own.add(storeOf(counts), entry);
+      entries.add(counts, entry);
+      return () => retract(counts, entry);
+    },
+    retract(counts, entry) {
+      // An entry that is not there may have been set aside, and then fails again.
+      if (!entries.has(counts, entry)) return void own.add(storeOf(counts), entry)?.();
+      retract(counts, entry);
+      return () => {
+        entries.add(counts, entry);
+        stores.delete(counts);
+      };
+    },
+    merge(counts, others) {
+      entries.merge(counts, others);
+      stores.delete(counts);
+      return () => {
+        for (const [entry, count] of others.values()) for (let i = 0; i < count; i++) retract(counts, entry);
+      };
+    },
+    result: (counts) => own.result(storeOf(counts)),
+  };
+}
+
 function userCollector(call: AggregateCall, env: Environment, retracts: boolean) {
   const own = userFunctionOf(call, env).collector?.(env, retracts && !call.distinct);
   invariant(own, `${call.name} is an aggregate function`);
-  if (!call.distinct) return own;
-  const distinct = countCollector(call, (entries) => {
-    const store = own.create();
-    for (const [entry] of entries) own.add(store, entry);
-    return own.result(store);
-  });
-  return { ...distinct, keepsNulls: true };
+  return call.distinct ? distinctCollector(call, own) : own;
 }
 
 export function collectorOf(call: AggregateCall, env: Environment, retracts: boolean): Collector<unknown> {

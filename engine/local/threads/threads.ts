@@ -65,7 +65,9 @@ export class Threads {
     if (!pool) return undefined;
 
     const table = await withSecrets(node.table, services);
-    const { share, nodes } = divide(this.nodes, { ...node, table }, { folds: !watched });
+    // Only the main thread can tell that a row is late, and it cannot set aside a row that has been folded.
+    const folds = !watched && connections.settings.lateRecords !== 'set-aside';
+    const { share, nodes } = divide(this.nodes, { ...node, table }, { folds });
     this.nodes = nodes;
     pool.tellAll({ kind: 'share', record, share });
     const startsLarge = handoversOf(share).every(({ fold }) => fold);

@@ -7,7 +7,8 @@ import {
   type Tally,
 } from '../../expr/aggregates/aggregator.ts';
 import type { StateRegistry } from '../../state/state.ts';
-import { invariant } from '../../types/errors.ts';
+import { FreshetError, invariant } from '../../types/errors.ts';
+import type { Row } from '../../types/value.ts';
 import type { OperatorContext } from '../operator.ts';
 import type { Aggregation } from '../specs.ts';
 
@@ -21,6 +22,12 @@ export function aggregatorOf<T extends Tally>(
   const tallyOf = (index: number) => new TallyClass(context.state, index, spec.retracts);
   const aggregator = compileAggregator({ ...spec, appended, tallyOf }, context);
   return spec.takesPartials ? { ...aggregator, create: aggregator.createLike, add: aggregator.merge } : aggregator;
+}
+
+/** For a `catch` around a group's result, which `blankOutput` describes. The group's rows stay in it. */
+export function rejectResult(context: OperatorContext, blankOutput: Row, error: unknown): void {
+  if (!(error instanceof FreshetError)) throw error;
+  context.reject(blankOutput, error, 'output');
 }
 
 export function flatAdderOf(spec: Aggregation, context: OperatorContext): FlatAdder {

@@ -5,7 +5,7 @@ import type { Key, Row } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { FinalAggregateSpec } from '../specs.ts';
 import { releaseTimeOf } from '../window/clock.ts';
-import { aggregatorOf } from './aggregation.ts';
+import { aggregatorOf, rejectResult } from './aggregation.ts';
 import { clearTallies, StoredTally } from './tallies.ts';
 
 /** GROUP BY in batch mode, or by a window that the rows carry. It emits each group once, and then forgets it. */
@@ -37,7 +37,11 @@ export class FinalAggregate implements Operator {
   onTimer(key: Key): void {
     const accumulator = this.#groups.get(key);
     if (accumulator === undefined) return;
-    this.#context.output.insert(this.#aggregator.output(accumulator));
+    try {
+      this.#context.output.insert(this.#aggregator.output(accumulator));
+    } catch (error) {
+      rejectResult(this.#context, this.#aggregator.blankOutput(accumulator), error);
+    }
     this.#forget(key);
   }
 

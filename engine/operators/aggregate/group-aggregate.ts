@@ -2,10 +2,11 @@ import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.t
 import { compileEquality } from '../../expr/compile.ts';
 import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
+import { FreshetError } from '../../types/errors.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { GroupAggregateSpec } from '../specs.ts';
-import { aggregatorOf } from './aggregation.ts';
+import { aggregatorOf, rejectResult } from './aggregation.ts';
 import { clearTallies, StoredTally } from './tallies.ts';
 
 /** A group whose change has not been emitted yet. Its accumulator is marked meanwhile. */
@@ -77,10 +78,20 @@ export class GroupAggregate implements Operator {
     const isEmpty = accumulator[aggregator.countIndex] === 0;
     if (accumulator[aggregator.markIndex] === 0) {
       accumulator[aggregator.markIndex] = 1;
-      this.#held.push({ key, accumulator, before: isEmpty ? undefined : aggregator.output(accumulator) });
+      this.#held.push({ key, accumulator, before: isEmpty ? undefined : this.#lastEmitted(accumulator) });
     }
     if (!retracts) aggregator.add(accumulator, row, key);
     else if (!isEmpty) aggregator.retract(accumulator, row, key);
+  }
+
+  /** A result that cannot be computed was set aside, and the group has had none since. */
+  #lastEmitted(accumulator: Accumulator): Row | undefined {
+    try {
+      return this.#aggregator.output(accumulator);
+    } catch (error) {
+      if (error instanceof FreshetError) return undefined;
+      throw error;
+    }
   }
 
   #emit({ key, accumulator, before }: Held): void {
@@ -94,7 +105,14 @@ export class GroupAggregate implements Operator {
       return;
     }
     this.#groups.changed(key);
-    const after = aggregator.output(accumulator);
+    let after: Row;
+    try {
+      after = aggregator.output(accumulator);
+    } catch (error) {
+      rejectResult(this.#context, aggregator.blankOutput(accumulator), error);
+      if (before) output.add(RowKind.delete, before);
+      return;
+    }
     if (before === undefined) {
       output.insert(after);
     } else if (this.#spec.emitsUnchanged || !this.#isEqual(before, after)) {

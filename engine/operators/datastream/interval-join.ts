@@ -51,7 +51,7 @@ export function intervalJoin<Left, Right>(
     onBatch(input, batch, keys) {
       return forEachElement(batch, { context, site, fansOut: true }, (row, index) => {
         const timeMs = timestampOf(row, 'An interval join');
-        if (timeMs < context.watermarkMs) return context.late(row);
+        if (timeMs < context.watermarkMs) return context.late(row, input);
         for (const pair of pairs(input, keys[index], row[0], timeMs)) context.output.insert(pair);
         hold(input, keys[index], row[0], timeMs);
       });

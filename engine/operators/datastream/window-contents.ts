@@ -1,12 +1,14 @@
 import type { StateRegistry } from '../../state/state.ts';
 import { copyOf } from '../../types/plain-data.ts';
+import { type Undo, undoably } from '../../types/undo.ts';
 import type { Key } from '../../types/value.ts';
 import { returned } from './state-kinds.ts';
 import type { AggregateFunction } from './state-types.ts';
 
 /** How windows hold their elements. `Held` is stored with the window, and is undefined while it is empty. */
 export interface Contents<Held = unknown> {
-  add(key: Key, held: Held | undefined, value: unknown, windowId: string): Held;
+  /** Changes `window.held`, unless it throws. Contents that can throw give a way to undo the change. */
+  add(key: Key, window: { held: Held | undefined }, value: unknown, windowId: string): Undo | undefined;
   merge(a: Held, b: Held): Held;
   /** Copies, for the window's function: the elements, or the one result of an aggregate. */
   read(key: Key, held: Held): unknown[];
@@ -15,13 +17,17 @@ export interface Contents<Held = unknown> {
 
 export function aggregated<A>(aggregate: AggregateFunction<unknown, A, unknown>): Contents<A> {
   return {
-    add(_key, held, value) {
-      const before = held === undefined ? copyOf(aggregate.createAccumulator(), 'accumulator') : held;
-      const after = returned(aggregate.add(copyOf(value, 'value', 'kept'), before), 'add');
-      // A copy for each element would cost as much as the accumulator is large. A commit checks it again.
-      return held === undefined ? copyOf(after, 'accumulator') : after;
+    add(_key, window, value) {
+      const kept = copyOf(value, 'value', 'kept');
+      function step(held: A | undefined): A {
+        const before = held === undefined ? copyOf(aggregate.createAccumulator(), 'accumulator') : held;
+        const after = returned(aggregate.add(copyOf(kept), before), 'add');
+        // A copy for each element would cost as much as the accumulator is large. A commit checks it again.
+        return held === undefined ? copyOf(after, 'accumulator') : after;
+      }
+      return undoably(window.held, step, (held) => Object.assign(window, { held }));
     },
-    merge: (a, b) => returned(aggregate.merge?.(a, b) as A, 'merge'),
+    merge: (a, b) => returned(aggregate.merge?.(copyOf(a, 'accumulator'), copyOf(b, 'accumulator')) as A, 'merge'),
     read: (_key, held) => [aggregate.getResult(copyOf(held, 'accumulator'))],
     clear() {},
   };
@@ -36,12 +42,13 @@ export function listed(state: StateRegistry, last = Infinity): Contents<Run[]> {
   const entriesOf = (runs: readonly Run[]) =>
     runs.flatMap(([id, from, to]) => Array.from({ length: to - from }, (_, index) => `${id}#${from + index}`));
   return {
-    add(key, held, value, windowId) {
-      const runs = held ?? [[windowId, 0, 0]];
+    add(key, window, value, windowId) {
+      const runs = window.held ?? [[windowId, 0, 0]];
       const run = runs[runs.length - 1];
       elements.set(key, `${run[0]}#${run[2]++}`, copyOf(value, 'value', 'kept'));
       if (run[2] - run[1] > last) elements.delete(key, `${run[0]}#${run[1]++}`);
-      return runs;
+      window.held = runs;
+      return undefined;
     },
     merge: (a, b) => [...a, ...b],
     read: (key, runs) => entriesOf(runs).map((entry) => copyOf(elements.get(key)?.get(entry))),

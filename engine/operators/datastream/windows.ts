@@ -1,6 +1,7 @@
 import type { MapState, TimeDomain } from '../../state/state.ts';
 import type { Batch } from '../../types/batch.ts';
 import { copyOf } from '../../types/plain-data.ts';
+import { allOrNothing } from '../../types/undo.ts';
 import { emitted, type Results } from '../../types/user-code.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
@@ -96,22 +97,32 @@ export class Windows implements Operator {
     const { watermarkMs, nowMs } = this.#context;
     const isEventTime = assigner.domain === 'event';
     const timeMs = isEventTime ? timestampOf(row, 'This window') : nowMs;
-    let isSkipped = true;
-    for (const own of assigner.windowsOf(timeMs)) {
+    const targets = assigner.windowsOf(timeMs).flatMap((own) => {
       const [window, merged] = assigner.merges ? this.#cover(own) : [own, []];
-      if (isEventTime && this.#cleanupMs(window) <= watermarkMs) continue;
-      isSkipped = false;
-      const id = idOf(window);
-      const pane = this.#panes.get(this.#key)?.get(id) ?? this.#open(window, merged);
+      if (isEventTime && this.#cleanupMs(window) <= watermarkMs) return [];
+      const known = this.#panes.get(this.#key)?.get(idOf(window));
+      return { window, merged, known, holder: known ?? this.#holderOf(merged) };
+    });
+    // An element that one of its windows cannot take goes into none, and joins no sessions.
+    allOrNothing(
+      targets.map(
+        ({ window, holder }) =>
+          () =>
+            this.#contents.add(this.#key, holder, row[0], idOf(window)),
+      ),
+    );
+    const panes = targets.map(({ window, merged, known, holder }) => known ?? this.#open(window, holder.held, merged));
+    // A trigger that throws in one window must not cost the others the element.
+    for (const pane of panes.slice(1)) this.#store(pane);
+    for (const pane of panes) {
       this.#pane = pane;
       try {
-        pane.held = this.#contents.add(this.#key, pane.held, row[0], id);
         this.#obey(trigger.onElement(copyOf(row[0]), (row[1] as number | null) ?? undefined, this.#triggerContext));
       } finally {
         this.#store(pane);
       }
     }
-    if (!isSkipped || !isEventTime || timeMs + latenessMs > watermarkMs) return;
+    if (panes.length > 0 || !isEventTime || timeMs + latenessMs > watermarkMs) return;
     if (lateTag === undefined) this.#context.late(row);
     else this.#context.output.insert(element(row[0], row[1], lateTag));
   }
@@ -125,13 +136,18 @@ export class Windows implements Operator {
     return [{ start, end: Math.max(window.end, touched.at(-1)?.end ?? -Infinity) }, touched];
   }
 
-  #open({ start, end }: TimeWindow, merged: readonly Pane[]): Pane {
+  /** What sessions hold together. Merging leaves each of them as it is. */
+  #holderOf(sessions: readonly Pane[]): Pick<Pane, 'held'> {
+    const filled = sessions.filter(({ held }) => held !== undefined);
+    if (filled.length <= 1) return filled[0] ?? { held: undefined };
+    return { held: filled.map(({ held }) => held).reduce((a, b) => this.#contents.merge(a, b)) };
+  }
+
+  #open({ start, end }: TimeWindow, held: unknown, merged: readonly Pane[]): Pane {
     const { assigner, trigger } = this.#spec;
-    const pane: Pane = { start, end, held: undefined, triggerState: undefined };
+    const pane: Pane = { start, end, held, triggerState: undefined };
     this.#pane = pane;
     if (merged.length > 0) {
-      const held: unknown[] = merged.map((other) => other.held).filter((one) => one !== undefined);
-      if (held.length > 0) pane.held = held.reduce((a, b) => this.#contents.merge(a, b));
       const states = merged.map((other) => other.triggerState).filter((one) => one !== undefined);
       trigger.onMerge?.(states, this.#triggerContext);
       for (const other of merged) this.#panes.delete(this.#key, idOf(other));

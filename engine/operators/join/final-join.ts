@@ -33,7 +33,7 @@ export class FinalJoin implements Operator {
       if (own.isEmpty && this.#rows[1 - input].of(keys[i]).isEmpty) {
         const releaseMs = this.#releaseMs[input](row);
         if (releaseMs <= this.#context.watermarkMs) {
-          this.#context.late(row);
+          this.#context.late(row, input);
           continue;
         }
         this.#context.state.timers.set('event', keys[i], releaseMs);

@@ -93,7 +93,7 @@ export class IntervalJoin implements Operator {
     } else if (matches.length === 0 && side.emitsAlone) {
       output.insert(side.alone(row));
     } else if (matches.length === 0 && timeMs < side.time.progressMs) {
-      this.#context.late(row);
+      this.#context.late(row, this.#sides.indexOf(side));
     }
   }
 }

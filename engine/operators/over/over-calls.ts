@@ -75,6 +75,14 @@ export class OverCalls {
     this.aggregator = compileAggregator({ ...options, types: [], keys: [], calls: aggregates }, env);
   }
 
+  /** Throws if the calls cannot take the row's arguments. It computes no aggregate's result. */
+  check(row: Row, emptyFrame: Accumulator): void {
+    this.aggregator.add(emptyFrame, row, null);
+    const neighbour = (offset: number) => (offset === 0 ? row : undefined);
+    const alone = { rowNumber: 1, rank: 1, denseRank: 1, lastPeer: 1, size: 1, neighbour };
+    for (const positional of this.#positionals) positional?.(row, alone);
+  }
+
   /** The row's columns, then the calls. */
   output(row: Row, frame: Accumulator, standing: Standing): Row {
     const aggregates = this.aggregator.output(frame);

@@ -6,7 +6,7 @@ import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
 import type { PartitionOverSpec } from '../specs.ts';
 import { releaseTimeOf } from '../window/clock.ts';
-import { compilePartitionResults } from './partition-results.ts';
+import { compilePartitionResults, type PartitionResults } from './partition-results.ts';
 
 /**
  * OVER for any order and frame. It stores each partition's rows in order. With a release it emits their results once
@@ -16,7 +16,8 @@ export class PartitionOver implements Operator {
   readonly #context: OperatorContext;
   readonly #rows: RowList;
   readonly #keep: (row: Row) => Row;
-  readonly #resultsOf: (rows: readonly Row[]) => Row[];
+  readonly #results: PartitionResults;
+  readonly #rowIdentityOf: (row: Row) => Key;
   readonly #identityOf: (result: Row) => Key;
   readonly #releaseMs: ((row: Row) => number) | undefined;
 
@@ -25,30 +26,37 @@ export class PartitionOver implements Operator {
     this.#context = context;
     this.#rows = new RowList(context.state, 'rows', spec);
     this.#keep = compileKeep(spec.types);
-    this.#resultsOf = compilePartitionResults(spec, context);
+    this.#results = compilePartitionResults(spec, context);
+    this.#rowIdentityOf = compileKey(spec.types, [...spec.types.keys()]);
     this.#identityOf = compileKey(resultTypes, [...resultTypes.keys()]);
     this.#releaseMs = spec.release && releaseTimeOf(spec.release, context);
   }
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
     const before = new Map<Key, Row[]>();
+    // A result that was set aside before this batch is not set aside again.
+    const failed = new Set<Key>();
+    const noteFailed = (row: Row) => failed.add(this.#rowIdentityOf(row));
     for (const [i, row] of batch.rows.entries()) {
       if (!this.#accepts(row)) continue;
       const rows = this.#rows.of(keys[i]);
-      if (!this.#releaseMs && !before.has(keys[i])) before.set(keys[i], this.#resultsOf(rows.toArray()));
+      if (!this.#releaseMs && !before.has(keys[i])) before.set(keys[i], this.#results.of(rows.toArray(), noteFailed));
       if (this.#releaseMs && rows.isEmpty) this.#context.state.timers.set('event', keys[i], this.#releaseMs(row));
       if (isRetraction(kindAt(batch, i))) rows.remove(row);
       else rows.insert(this.#keep(row));
     }
     for (const [key, results] of before) {
-      const after = this.#resultsOf(this.#rows.of(key).toArray());
+      const after = this.#results.of(this.#rows.of(key).toArray(), (row, error) => {
+        if (!failed.has(this.#rowIdentityOf(row))) rejectRow(this.#context, row, error);
+      });
       for (const result of this.#missingFrom(after, results)) this.#context.output.add(RowKind.delete, result);
       for (const result of this.#missingFrom(results, after)) this.#context.output.insert(result);
     }
   }
 
   onTimer(key: Key): void {
-    for (const result of this.#resultsOf(this.#rows.of(key).toArray())) this.#context.output.insert(result);
+    const reject = (row: Row, error: unknown) => rejectRow(this.#context, row, error);
+    for (const result of this.#results.of(this.#rows.of(key).toArray(), reject)) this.#context.output.insert(result);
     this.#rows.clear();
   }
 
@@ -59,7 +67,7 @@ export class PartitionOver implements Operator {
       return false;
     }
     try {
-      this.#resultsOf([row]);
+      this.#results.check(row);
       return true;
     } catch (error) {
       rejectRow(this.#context, row, error);

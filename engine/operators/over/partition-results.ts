@@ -22,8 +22,14 @@ function rangeLine({ types, orderBy }: PartitionOverSpec): { placeOf(row: Row): 
   };
 }
 
-/** Gives a function that computes every result of a partition from its rows in order. */
-export function compilePartitionResults(spec: PartitionOverSpec, env: Environment): (rows: readonly Row[]) => Row[] {
+export interface PartitionResults {
+  /** Throws if the row cannot be evaluated even alone. */
+  check(row: Row): void;
+  /** Every result of a partition, from its rows in order. A row whose frame cannot be evaluated has none. */
+  of(rows: readonly Row[], onFailure: (row: Row, error: unknown) => void): Row[];
+}
+
+export function compilePartitionResults(spec: PartitionOverSpec, env: Environment): PartitionResults {
   const { frame } = spec;
   // Subtracting a float does not undo adding it, so such a frame is summed anew when it moves.
   const hasFloats = spec.calls.some((call) => call.args.some((arg) => isApproximate(arg.type)));
@@ -47,12 +53,12 @@ export function compilePartitionResults(spec: PartitionOverSpec, env: Environmen
     return aggregator.create([]);
   }
 
-  return (rows) => {
+  const of: PartitionResults['of'] = (rows, onFailure) => {
     let accumulator = emptyFrame();
     // The accumulator holds the rows from `low` up to `high`.
     let [low, high] = [0, 0];
     let [rank, denseRank, lastPeer] = [0, 0, 0];
-    return rows.map((row, current) => {
+    function resultOf(row: Row, current: number): Row {
       if (current === lastPeer) {
         rank = current + 1;
         denseRank++;
@@ -69,6 +75,17 @@ export function compilePartitionResults(spec: PartitionOverSpec, env: Environmen
       const neighbour = (offset: number) => rows[current + offset];
       const standing = { rowNumber: current + 1, rank, denseRank, lastPeer, size: rows.length, neighbour };
       return calls.output(row, accumulator, standing);
-    });
+    }
+    const results: Row[] = [];
+    for (let current = 0; current < rows.length; current++) {
+      try {
+        results.push(resultOf(rows[current], current));
+      } catch (error) {
+        onFailure(rows[current], error);
+        [accumulator, high] = [emptyFrame(), low];
+      }
+    }
+    return results;
   };
+  return { of, check: (row) => calls.check(row, emptyFrame()) };
 }

@@ -10,7 +10,7 @@ import type { Frame, TimeOverSpec } from '../specs.ts';
 import { OverCalls } from './over-calls.ts';
 
 interface Partition {
-  readonly accumulator: Accumulator;
+  accumulator: Accumulator;
   rowCount: number;
   denseRank: number;
   /** The last rows, as far back as a LAG looks. */
@@ -75,25 +75,23 @@ export class TimeOver implements Operator {
       denseRank: 0,
       recent: [],
     };
-    const { accumulator } = partition;
     const framed = this.#framed.of(key);
     const rank = partition.rowCount + 1;
-    partition.denseRank++;
     this.#partitions.set(key, partition);
 
     if (unit === 'rows') {
       for (const row of peers) {
-        if (!this.#enter(key, accumulator, row)) continue;
-        if ((accumulator[aggregator.countIndex] as number) > 1 - start)
-          aggregator.retract(accumulator, framed.shift(), key);
+        if (!this.#enter(key, partition.accumulator, row)) continue;
+        if ((partition.accumulator[aggregator.countIndex] as number) > 1 - start) this.#leave(key, partition);
         this.#emit(partition, row, rank);
       }
       return;
     }
     while (framed.first !== undefined && this.#queue.time.ofKept(framed.first) < timeMs + start) {
-      aggregator.retract(accumulator, framed.shift(), key);
+      this.#leave(key, partition);
     }
-    for (const row of peers.filter((peer) => this.#enter(key, accumulator, peer))) this.#emit(partition, row, rank);
+    for (const row of peers.filter((peer) => this.#enter(key, partition.accumulator, peer)))
+      this.#emit(partition, row, rank);
     const expires = Number.isFinite(start) && !this.#calls.hasPositionals;
     if (expires && partition.expiryMs === undefined) this.#setExpiry(key, partition, timeMs);
   }
@@ -110,7 +108,25 @@ export class TimeOver implements Operator {
     return true;
   }
 
+  /** Takes the oldest row out of the frame. If the user's `retract` fails, the frame is aggregated anew without it. */
+  #leave(key: Key, partition: Partition): void {
+    const { aggregator } = this.#calls;
+    const framed = this.#framed.of(key);
+    const oldest = framed.shift();
+    try {
+      aggregator.retract(partition.accumulator, oldest, key);
+    } catch (error) {
+      rejectRow(this.#context, oldest, error);
+      const rest = framed.toArray();
+      framed.clear();
+      clearTallies(aggregator, key);
+      partition.accumulator = aggregator.create([]);
+      for (const row of rest) this.#enter(key, partition.accumulator, row);
+    }
+  }
+
   #emit(partition: Partition, row: Row, rank: number): void {
+    if (partition.rowCount + 1 === rank) partition.denseRank++;
     const { accumulator, denseRank, recent } = partition;
     const rowNumber = ++partition.rowCount;
     const neighbour = (offset: number) => (offset === 0 ? row : recent[recent.length + offset]);

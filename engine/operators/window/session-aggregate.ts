@@ -2,7 +2,7 @@ import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.t
 import type { ValueState } from '../../state/state.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { aggregatorOf } from '../aggregate/aggregation.ts';
+import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
 import { closeTallies, placeTallies, WindowTally } from '../aggregate/tallies.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
@@ -59,7 +59,12 @@ export class SessionAggregate implements Operator {
     while (sessions.length > 0 && this.#clock.closeMs(sessions[0].endMs) <= timeMs) {
       const { startMs, endMs, accumulator } = sessions.shift() as Session;
       closeTallies(this.#aggregator, accumulator, key, startMs, endMs, endMs);
-      this.#context.output.insert(this.#aggregator.output(accumulator, startMs, endMs, this.#clock.windowTime(endMs)));
+      const time = this.#clock.windowTime(endMs);
+      try {
+        this.#context.output.insert(this.#aggregator.output(accumulator, startMs, endMs, time));
+      } catch (error) {
+        rejectResult(this.#context, this.#aggregator.blankOutput(accumulator, startMs, endMs, time), error);
+      }
     }
     if (sessions.length === 0) this.#open.delete(key);
     else this.#setTimer(key, open);
@@ -79,14 +84,12 @@ export class SessionAggregate implements Operator {
 
     const session = sessions[index];
     placeTallies(this.#aggregator, session.startMs);
-    this.#aggregator.add(session.accumulator, row, key);
+    const bridges = index + 1 < sessions.length && sessions[index + 1].startMs <= endMs;
+    if (bridges) this.#aggregator.addAndMerge(session.accumulator, row, key, sessions[index + 1].accumulator);
+    else this.#aggregator.add(session.accumulator, row, key);
     if (startMs < session.startMs) session.startMs = startMs;
     if (endMs > session.endMs) session.endMs = endMs;
-    if (index + 1 < sessions.length && sessions[index + 1].startMs <= endMs) {
-      const [bridged] = sessions.splice(index + 1, 1);
-      this.#aggregator.merge(session.accumulator, bridged.accumulator);
-      session.endMs = Math.max(endMs, bridged.endMs);
-    }
+    if (bridges) session.endMs = Math.max(endMs, sessions.splice(index + 1, 1)[0].endMs);
     this.#open.changed(key);
   }
 

@@ -2,7 +2,7 @@ import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.t
 import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
-import { aggregatorOf } from '../aggregate/aggregation.ts';
+import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
 import { Fold } from '../aggregate/fold.ts';
 import { closeTallies, placeTallies, WindowTally } from '../aggregate/tallies.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
@@ -144,13 +144,21 @@ export class SlicedAggregate implements Operator {
     const goesOn = slices.sliceOf(within[within.length - 1]) >= keepFrom;
     // A retraction has to find the slice of its row, so only without them can a period's past be kept as one.
     const compacts = goesOn && grid.cumulates && !this.#spec.retracts;
-    const accumulator = grid.sharesSlices ? this.#merged(within) : within[0];
-    const past = compacts ? this.#merged(within) : undefined;
-    for (const part of within) if (slices.sliceOf(part) < keepFrom || compacts) slices.delete(key, part);
+    const time = this.#clock.windowTime(endMs);
+    let accumulator: Accumulator | undefined;
+    let past: Accumulator | undefined;
+    try {
+      past = compacts ? this.#merged(within) : undefined;
+      accumulator = grid.sharesSlices ? this.#merged(within) : within[0];
+      closeTallies(this.#aggregator, accumulator, key, from, to, keepFrom);
+      this.#context.output.insert(this.#aggregator.output(accumulator, startMs, endMs, time));
+    } catch (error) {
+      rejectResult(this.#context, this.#aggregator.blankOutput(within[0], startMs, endMs, time), error);
+      if (!accumulator) closeTallies(this.#aggregator, this.#aggregator.createLike(within[0]), key, from, to, keepFrom);
+    }
+    for (const part of within) if (slices.sliceOf(part) < keepFrom || past) slices.delete(key, part);
     if (past) slices.add(key, from, past);
 
-    closeTallies(this.#aggregator, accumulator, key, from, to, keepFrom);
-    this.#context.output.insert(this.#aggregator.output(accumulator, startMs, endMs, this.#clock.windowTime(endMs)));
     if (goesOn) {
       this.#emittedEnds.set(key, endMs);
       this.#clock.time.setTimer(key, this.#clock.closeMs(endMs + grid.stepMs));

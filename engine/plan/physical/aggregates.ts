@@ -81,6 +81,11 @@ function shuffled(
   return { input: { stream: partials, key: key.map((index) => partial.keys.indexOf(index)) }, takesPartials: true };
 }
 
+/** Only the aggregate can tell that a row is late, so to set it aside it must get the row itself and not a partial aggregate. */
+function keepsLateRows({ settings }: Planner): boolean {
+  return settings.lateRecords === 'set-aside';
+}
+
 function miniBatchOf({ options }: Planner): MiniBatch | undefined {
   if (!options.boolean('table.exec.mini-batch.enabled')) return undefined;
   const size = options.integer('table.exec.mini-batch.size', -1) ?? -1;
@@ -131,7 +136,10 @@ function planFinalAggregate(
 ): Stream {
   const stream = planner.streamOf(relation);
   const aggregation = aggregationOf(stream, keys, calls);
-  const { input, takesPartials } = shuffled(planner, { stream, key }, aggregation);
+  const { input, takesPartials } =
+    release.kind === 'window' && keepsLateRows(planner)
+      ? { input: { stream, key }, takesPartials: false }
+      : shuffled(planner, { stream, key }, aggregation);
   const seed = keys.length === 0 ? [{ stream: planValues(planner, { rows: [[]], fields: [] }), key: [] }] : [];
   const moved =
     release.kind === 'window' && takesPartials ? { ...release, endColumn: keys.indexOf(release.endColumn) } : release;
@@ -214,7 +222,7 @@ function planWindowAggregate(planner: Planner, relation: AggregateRelation, unwi
 
   const aggregation = aggregationOf(stream, keys, calls);
   const { input, takesPartials } =
-    window.kind !== 'session' && time.domain === 'event'
+    window.kind !== 'session' && time.domain === 'event' && !keepsLateRows(planner)
       ? shuffled(planner, { stream, key: keys }, { ...aggregation, slices: { window, time } })
       : { input: { stream, key: keys }, takesPartials: false };
   const identity = windowIdentity(planner, table);

@@ -5,13 +5,12 @@ import type { OperatorContext } from '../../operators/operator.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { PartitionState } from '../../state/partition-state.ts';
 import { type Batch, BatchBuilder } from '../../types/batch.ts';
-import type { Field } from '../../types/data-type.ts';
 import { invariant } from '../../types/errors.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
 import type { Connections } from '../connections.ts';
 import { type Edge, fieldsRead, type SinkNode } from '../job-graph.ts';
 import { type CommitterNode, edgesInto, type StageNode } from '../stages.ts';
-import type { Tally } from '../tally.ts';
+import type { Step, Tally } from '../tally.ts';
 import { expiring } from './expiring.ts';
 import { SourceRunner } from './source-runner.ts';
 import { type Clock, type Runner, Vertex } from './vertex.ts';
@@ -23,7 +22,7 @@ export interface Exit {
   readonly runner: Runner;
 }
 
-export type LateListener = (step: { label: string; fields: readonly Field[] }, row: Row, watermarkMs: number) => void;
+export type LateListener = (step: Step, row: Row, watermarkMs: number) => void;
 
 export interface DataflowOptions {
   /** The nodes that run here. */
@@ -62,7 +61,13 @@ interface Seat {
   readonly time: { watermarkMs: number };
 }
 
-export function contextOf(options: DataflowOptions, seat: Seat, step: { label: string; fields: readonly Field[] }) {
+/** An operator also reports rows in the columns of a given input, or of its output. */
+interface OperatorStep extends Step {
+  readonly ofInputs?: readonly Step[];
+  readonly ofOutput?: Step;
+}
+
+export function contextOf(options: DataflowOptions, seat: Seat, step: OperatorStep) {
   const { clock, tally, connections } = options;
   const context: OperatorContext = {
     timeZone: connections.settings.timeZone,
@@ -76,11 +81,13 @@ export function contextOf(options: DataflowOptions, seat: Seat, step: { label: s
     operators: connections.services.program?.operators,
     state: seat.state,
     output: seat.output,
-    late(row) {
+    late(row, input = 0) {
+      const ofInput = step.ofInputs?.[input] ?? step;
       tally.counters.late++;
-      options.onLate?.(step, row, seat.time.watermarkMs);
+      if (connections.settings.lateRecords === 'set-aside') tally.keepLateRow(ofInput, row, seat.time.watermarkMs);
+      options.onLate?.(ofInput, row, seat.time.watermarkMs);
     },
-    reject: (row, error) => tally.rejectRow(step, row, error),
+    reject: (row, error, side) => tally.rejectRow((side && step.ofOutput) ?? step, row, error),
     lookup: async (target, keys) => (await connections.lookup(target)).find(keys),
   };
   return context;
@@ -129,9 +136,10 @@ async function make(node: StageNode, seat: Seat, options: DataflowOptions): Prom
       return { runner: source, source };
     }
     case 'operator': {
-      const { fields } = nodeOf(node.inputs[0].from, options);
+      const { label } = node;
+      const ofInputs = node.inputs.map(({ from }) => ({ label, fields: nodeOf(from, options).fields }));
       // With two inputs, which of them a rejected row came from is not known, so its values are not shown.
-      const step = { label: node.label, fields: node.inputs.length === 1 ? fields : [] };
+      const step = { label, fields: ofInputs.length === 1 ? ofInputs[0].fields : [], ofInputs, ofOutput: node };
       const operator = createOperator(node.spec, contextOf(options, seat, step));
       const ttlMs = node.stateTtlMs;
       return { runner: ttlMs ? expiring(operator, { state: seat.state, clock: options.clock, ttlMs }) : operator };

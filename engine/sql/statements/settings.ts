@@ -14,6 +14,7 @@ export const honouredKeys = [
   'execution.state-recovery.path',
   'freshet.bad-records',
   'freshet.exchange',
+  'freshet.late-records',
   'freshet.latency',
   'freshet.source.idle-advance',
   'freshet.source.max-ahead',
