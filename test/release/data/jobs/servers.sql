@@ -1,0 +1,13 @@
+CREATE VIEW counts AS SELECT who, COUNT(*) AS n FROM events GROUP BY who;
+CREATE TABLE to_jdbc (k STRING PRIMARY KEY NOT ENFORCED, n BIGINT) WITH ('connector' = 'jdbc', 'url' = 'jdbc:postgresql://db/shop', 'table-name' = 'sink');
+CREATE TABLE to_search (k STRING PRIMARY KEY NOT ENFORCED, n BIGINT) WITH ('connector' = 'opensearch', 'hosts' = 'http://search', 'index' = 'sink');
+CREATE TABLE to_mongodb (k STRING PRIMARY KEY NOT ENFORCED, n BIGINT) WITH ('connector' = 'mongodb', 'uri' = 'mongodb://db', 'database' = 'shop', 'collection' = 'sink');
+CREATE TABLE to_dynamodb (k STRING PRIMARY KEY NOT ENFORCED, n BIGINT) WITH ('connector' = 'dynamodb', 'table-name' = 'sink');
+CREATE TABLE to_topic (k STRING, n BIGINT) WITH ('connector' = 'kafka', 'topic' = 'sink', 'properties.bootstrap.servers' = 'broker:9092', 'format' = 'csv');
+CREATE TABLE to_stream (k STRING, n BIGINT) WITH ('connector' = 'kinesis', 'stream' = 'sink', 'format' = 'csv');
+INSERT INTO to_jdbc SELECT who, n FROM counts;
+INSERT INTO to_search SELECT kind, n FROM (SELECT who, 'all' AS kind, COUNT(id) AS n FROM events WHERE who = 'ann' GROUP BY who);
+INSERT INTO to_mongodb SELECT who, n FROM counts;
+INSERT INTO to_dynamodb SELECT who, n FROM counts;
+INSERT INTO to_topic SELECT who, id FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY id ORDER BY pt) AS place FROM events) WHERE place = 1;
+INSERT INTO to_stream SELECT who, COUNT(*) FROM TUMBLE(TABLE events, DESCRIPTOR(ts), INTERVAL '1' MINUTE) GROUP BY who, window_start, window_end;
