@@ -2,7 +2,7 @@ import type { JobTime } from '../connectors/sink.ts';
 import type { Expression } from '../expr/expression.ts';
 import type { OperatorSpec } from '../operators/specs.ts';
 import type { Field } from '../types/data-type.ts';
-import { invariant } from '../types/errors.ts';
+import { invariant, placeName } from '../types/errors.ts';
 import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
 import type { Row } from '../types/value.ts';
 import type { JobSettings } from './settings.ts';
@@ -26,6 +26,19 @@ interface NodeBase {
   readonly label: string;
   /** The rows that it emits. For a sink or a result, those that it takes. */
   readonly fields: readonly Field[];
+  readonly site?: Site;
+}
+
+/** Where a node comes from in the user's job. */
+export interface Site {
+  readonly file?: string;
+  readonly line?: number;
+  /** The view whose query it is a part of. */
+  readonly view?: string;
+  /** From a step's `uid`, or a query's UID hint. */
+  readonly uids?: readonly string[];
+  /** The tables that its rows reach. */
+  readonly sinks?: readonly string[];
 }
 
 export interface Edge {
@@ -108,4 +121,18 @@ export function jobTimeOf({ nodes, settings }: JobGraph): JobTime {
     (node) => node.kind === 'source' && node.watermark?.type.kind === 'TIMESTAMP_LTZ',
   );
   return { timeZone: settings.timeZone, hasInstantWatermark };
+}
+
+/** What a user knows a node by, such as `view uniq`. */
+export function nameOfNode({ label, site }: Pick<JobNode, 'label' | 'site'>): string {
+  if (site?.uids) return `uid '${site.uids[0]}'`;
+  if (site?.view) return `view ${site.view}`;
+  return site?.sinks?.length ? `for ${site.sinks.join(', ')}` : label;
+}
+
+/** A node for a message: what it does, whose it is, and where the job says so. */
+export function describeNode(node: Pick<JobNode, 'label' | 'site'>): string {
+  const name = nameOfNode(node);
+  const whereabouts = [name !== node.label && name, node.site && placeName(node.site)].filter(Boolean).join('; ');
+  return whereabouts ? `${node.label} (${whereabouts})` : node.label;
 }
