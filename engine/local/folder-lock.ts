@@ -1,51 +1,71 @@
-import { link, mkdir, readFile, rm, writeFile } from 'node:fs/promises';
+// The kernel holds the lock, on the open file `lock`. So it ends with its process, however that ends, and it lasts while
+// the process is busy or stopped. The file is never removed, and the process id in it is only for the message.
+import { spawnSync } from 'node:child_process';
+import { closeSync, ftruncateSync, mkdirSync, openSync, writeSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { codeOf, fileFailure } from '../connectors/filesystem/local-files.ts';
 import { FreshetError } from '../types/errors.ts';
 
-/** Folders that this process holds. A lock with our own id and not among them is from an earlier process. */
-const held = new Set<string>();
+/** Alpine has the `flock` program. Its lock belongs to the open file, and so stays with us when the program ends. */
+function tryLockByProgram(descriptor: number): boolean {
+  const { status, error, stderr } = spawnSync('flock', ['-n', '3'], {
+    stdio: ['ignore', 'ignore', 'pipe', descriptor],
+  });
+  if (error || stderr.length > 0) throw error ?? new Error(String(stderr).trim());
+  return status === 0;
+}
 
-function isRunning(pid: number): boolean {
+function tryLock(descriptor: number): boolean {
   try {
-    process.kill(pid, 0);
-    return true;
+    // Its version is pinned, because 1.6.0 crashes Node 20 as it loads.
+    const addon: { tryLock(descriptor: number): boolean } = createRequire(import.meta.url)('fs-native-extensions');
+    return addon.tryLock(descriptor);
   } catch (error) {
-    return codeOf(error) === 'EPERM';
+    // The addon has no build for musl.
+    if (codeOf(error) === 'ADDON_NOT_FOUND') return tryLockByProgram(descriptor);
+    throw error;
   }
 }
 
-/** Linking a finished file makes the lock appear with its owner's id already in it. */
-async function tryToTake(path: string): Promise<boolean> {
-  const draft = `${path}.${process.pid}`;
+/** Gives the file, open and locked, or nothing if another has the lock. */
+function openLocked(folder: string, path: string): number | undefined {
+  let descriptor: number | undefined;
   try {
-    await writeFile(draft, String(process.pid));
-    await link(draft, path);
-    return true;
+    mkdirSync(folder, { recursive: true });
+    descriptor = openSync(path, 'a+');
+    if (tryLock(descriptor)) return descriptor;
   } catch (error) {
-    if (codeOf(error) === 'EEXIST') return false;
-    throw fileFailure(`write ${path}`, error);
-  } finally {
-    await rm(draft, { force: true });
+    if (descriptor !== undefined) closeSync(descriptor);
+    throw fileFailure(`${descriptor === undefined ? 'make' : 'lock'} ${folder}`, error);
   }
+  closeSync(descriptor);
+  return undefined;
 }
 
 /** Keeps other runs out of a state folder, and gives the function that lets them in again. */
 export async function lockFolder(folder: string): Promise<() => Promise<void>> {
   const path = join(folder, 'lock');
-  await mkdir(folder, { recursive: true }).catch((error) => Promise.reject(fileFailure(`make ${folder}`, error)));
-  while (!(await tryToTake(path))) {
+  const descriptor = openLocked(folder, path);
+  if (descriptor === undefined) {
     const pid = Number(await readFile(path, 'utf8').catch(() => ''));
-    if (pid === process.pid ? held.has(path) : pid > 0 && isRunning(pid)) {
-      throw new FreshetError(`The state folder ${folder} is in use by process ${pid}.`, {
-        hint: `Stop that run, or choose another folder. If that process is not Freshet, delete ${path}.`,
-      });
-    }
-    await rm(path, { force: true });
+    throw new FreshetError(`The state folder ${folder} is in use by ${pid > 0 ? `process ${pid}` : 'another run'}.`, {
+      hint: 'Stop that run, which may be in another container, or choose another folder.',
+    });
   }
-  held.add(path);
+  try {
+    ftruncateSync(descriptor);
+    writeSync(descriptor, String(process.pid));
+  } catch (error) {
+    closeSync(descriptor);
+    throw fileFailure(`write ${path}`, error);
+  }
+  let isHeld = true;
   return async () => {
-    held.delete(path);
-    await rm(path, { force: true });
+    if (!isHeld) return;
+    isHeld = false;
+    ftruncateSync(descriptor);
+    closeSync(descriptor);
   };
 }
