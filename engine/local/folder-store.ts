@@ -48,7 +48,7 @@ export class FolderStore implements CheckpointStore {
   async commitHead(partition: string, head: StoredHead): Promise<void> {
     const stored = await this.readHead(partition);
     if ((stored?.epoch ?? 0) !== head.epoch - 1)
-      throw new CommitUncertainError(`Another run has written to ${this.#folder}`);
+      throw new CommitUncertainError(`The head of ${partition} was replaced or removed under this run`);
     await this.#writeHead(partition, head);
   }
 
@@ -88,6 +88,17 @@ export class FolderStore implements CheckpointStore {
       else refs.push({ id: name, bytes: (await stat(join(folder, name))).size });
     }
     return refs;
+  }
+
+  /** Raises the head's epoch with no commit. It changes nothing else, and its outbox keeps the epoch that it has. */
+  async skipToEpoch(partition: string, epoch: number): Promise<void> {
+    const stored = await this.readHead(partition);
+    if (stored && stored.epoch < epoch) await this.#writeHead(partition, { ...stored, epoch });
+  }
+
+  async partitions(): Promise<string[]> {
+    const entries = await readdir(this.#folder, { withFileTypes: true });
+    return entries.filter((entry) => entry.isDirectory()).map(({ name }) => name);
   }
 
   async deletePartition(partition: string): Promise<void> {

@@ -11,6 +11,7 @@ import {
   writeJobRecord,
 } from '../runtime/checkpoint/job-record.ts';
 import { Journal } from '../runtime/checkpoint/journal.ts';
+import { CommitUncertainError } from '../runtime/checkpoint/store.ts';
 import type { Connections } from '../runtime/connections.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
 import { compareGraphs, planHash, refusalOf } from '../runtime/snapshot/changes.ts';
@@ -19,7 +20,7 @@ import { openSavepoint } from '../runtime/snapshot/savepoint.ts';
 import { hasEnded, type Snapshot, snapshotOfTrees } from '../runtime/snapshot/snapshot.ts';
 import { isSource, nodesToRun } from '../runtime/stages.ts';
 import { zeroCounters } from '../runtime/tally.ts';
-import { BlobCache } from '../state/blobs.ts';
+import { BlobCache, epochOfBlob, MissingBlobError } from '../state/blobs.ts';
 import type { TreeShape } from '../state/tree/range.ts';
 import { FreshetError } from '../types/errors.ts';
 import { type Checkpoints, type Connect, type LocalProgress, newToken, wholeJob } from './checkpoints.ts';
@@ -37,6 +38,12 @@ const cacheBytes = 128 * 2 ** 20;
 const restoredBytesPerCommit = 32 * 2 ** 20;
 
 const partitionOf = (generation: number) => `${wholeJob}-${generation}`;
+
+function incomplete(folder: string, reason: string): FreshetError {
+  return new FreshetError(`The state in ${folder} is not whole. ${reason}.`, {
+    hint: 'Restore the whole folder from a backup. Or use another state folder, and start from a savepoint or from the beginning.',
+  });
+}
 
 /** An embedded job's checkpoints. The folder is locked for as long as the action runs. */
 export class StateFolder {
@@ -61,6 +68,9 @@ export class StateFolder {
     const unlock = await lockFolder(folder);
     try {
       return await action(new StateFolder(folder, options));
+    } catch (error) {
+      const isLoss = error instanceof MissingBlobError || error instanceof CommitUncertainError;
+      throw isLoss ? incomplete(folder, error.message) : error;
     } finally {
       await unlock();
       if (path === undefined) await rm(folder, { recursive: true, force: true });
@@ -72,7 +82,16 @@ export class StateFolder {
     const record = await this.#recordFor(graph, connect);
     for (const { partition } of record.retired) await this.#store.deletePartition(partition);
     const connections = connect(record);
+    const store = this.#store;
     const journal = await this.#recover(connections);
+    // Sinks drop an epoch that they have seen, and a folder from a backup would go through the same ones again.
+    await store.skipToEpoch(partitionOf(record.generation), Math.floor(this.#options.services.nowMs()));
+    await journal.refresh();
+    let stored = record;
+    const noteCommitted = async () => {
+      if (!stored.hasCommitted && journal.epoch > 0) stored = await revise(store, stored, { hasCommitted: true });
+    };
+    await noteCommitted();
     const heapBytesMax = getHeapStatistics().heap_size_limit / 2;
     return {
       connections,
@@ -81,6 +100,7 @@ export class StateFolder {
       openState: () => journal.openState(),
       async commit(commit) {
         await journal.commit(commit);
+        await noteCommitted();
         await publish(journal, connections);
       },
       isTooLarge: (state) => state.estimatedHeapBytes > heapBytesMax,
@@ -89,7 +109,8 @@ export class StateFolder {
 
   /** `clean` says that the last run was stopped or ended, and so has written all that its sinks held. */
   async snapshot(): Promise<Snapshot & { readonly clean: boolean }> {
-    const record = await readJobRecord(this.#store);
+    const record = await this.#readRecord();
+    if (!record) await this.#requireUnused();
     if (!record)
       throw new FreshetError(`${this.#path} holds no job's state.`, {
         hint: 'Give the folder that `freshet run --state` used.',
@@ -109,14 +130,22 @@ export class StateFolder {
 
   async #recordFor(graph: JobGraph, connect: Connect): Promise<JobRecord> {
     const { services } = this.#options;
-    const record = await readJobRecord(this.#store);
+    let record = await this.#readRecord();
     if (!record) {
       const savepoint = graph.settings.recoveryPath
         ? await openSavepoint(graph.settings.recoveryPath, services)
         : undefined;
+      await this.#requireUnused(savepoint);
       if (savepoint) await this.#fill(1, graph, { ...savepoint, clean: true });
       const startedMs = savepoint?.standing.startedMs ?? services.nowMs();
-      return writeJobRecord(this.#store, firstRecord({ id: newToken(), startedMs, graph }));
+      const hasCommitted = savepoint !== undefined;
+      return writeJobRecord(this.#store, firstRecord({ id: newToken(), startedMs, graph, hasCommitted }));
+    }
+    if (!(await this.#store.readHead(partitionOf(record.generation)))) {
+      if (record.hasCommitted === undefined)
+        this.#options.notice(`${this.#path} holds no checkpoint, so the job starts from the beginning.`);
+      // This may be a backup from before the first commit, of a job that has since written under its id.
+      record = await revise(this.#store, record, { id: newToken(), hasCommitted: false });
     }
     if (planHash(record.graph) === planHash(graph)) return record;
     if (compareGraphs(record.graph, graph).inPlace) return revise(this.#store, record, { graph });
@@ -131,6 +160,30 @@ export class StateFolder {
       generation,
       retired: [{ partition: partitionOf(record.generation), sinceMs: services.nowMs() }],
     });
+  }
+
+  /** Throws if the head that the record stands for is lost. */
+  async #readRecord(): Promise<JobRecord | undefined> {
+    const record = await readJobRecord(this.#store);
+    if (!record) return undefined;
+    const partition = partitionOf(record.generation);
+    if (await this.#store.readHead(partition)) return record;
+    const hasLaterBlobs = (await this.#store.listBlobs(partition)).some(({ id }) => epochOfBlob(id) > 1);
+    if (!record.hasCommitted && record.generation === 1 && !hasLaterBlobs) return record;
+    throw incomplete(this.#path, `The checkpoint ${partition}/head is missing`);
+  }
+
+  /** A folder with no record holds no state, but for what an interrupted start from this savepoint has left. */
+  async #requireUnused(savepoint?: Snapshot): Promise<void> {
+    const partitions = (await this.#store.partitions()).filter((name) => new RegExp(`^${wholeJob}-\\d+$`).test(name));
+    if (partitions.length === 0) return;
+    if (savepoint && partitions.every((name) => name === partitionOf(1))) {
+      const journal = this.#journal(1);
+      await journal.refresh();
+      const progress = await journal.progress();
+      if (!progress || progress.counters.read === savepoint.standing.counters.read) return;
+    }
+    throw incomplete(this.#path, "The file `job`, which holds the job's record, is missing");
   }
 
   async #fill(generation: number, graph: JobGraph, snapshot: Snapshot & { clean: boolean }): Promise<void> {
@@ -174,7 +227,12 @@ export class StateFolder {
 
   async #recover(connections: Connections): Promise<Journal<LocalProgress>> {
     const journal = this.#journal(connections.record.generation);
-    await journal.collectOrphans();
+    const { absent } = await journal.collectOrphans();
+    if (absent.length > 0)
+      throw incomplete(
+        this.#path,
+        `The blob ${partitionOf(connections.record.generation)}/blobs/${absent[0]} is missing`,
+      );
     await publish(journal, connections);
     return journal;
   }

@@ -49,6 +49,8 @@ export interface JobRecord extends Generation {
   readonly refusedPlan: string | null;
   /** Partitions of earlier generations, whose state the sweep has yet to delete. */
   readonly retired: readonly { readonly partition: string; readonly sinceMs: number }[];
+  /** In a state folder: whether there has been a commit, so that a missing head is a lost one. Absent, it is not known. */
+  readonly hasCommitted?: boolean;
 }
 
 export function firstRecord(first: Pick<JobRecord, 'id' | 'startedMs' | 'graph'> & Partial<JobRecord>): JobRecord {

@@ -173,8 +173,9 @@ export class Journal<Progress> {
   /**
    * Deletes the blobs that failed attempts and interrupted clean-ups left behind. Those written for a later epoch
    * than the head's may yet be committed, so they stay; the result says whether there are any.
+   * `absent` has those that the head points at and that were not listed. They are lost, unless a commit came meanwhile.
    */
-  async collectOrphans(): Promise<{ undecided: boolean }> {
+  async collectOrphans(): Promise<{ undecided: boolean; absent: string[] }> {
     const { store } = this.#options;
     const listed = await store.listBlobs(this.#partition);
     await this.refresh();
@@ -182,7 +183,8 @@ export class Journal<Progress> {
     const decided = listed.filter((ref) => epochOfBlob(ref.id) <= this.epoch);
     const orphans = decided.filter((ref) => !used.has(ref.id));
     await store.deleteBlobs(this.#partition, orphans);
-    return { undecided: decided.length < listed.length };
+    for (const { id } of listed) used.delete(id);
+    return { undecided: decided.length < listed.length, absent: [...used] };
   }
 
   /** Every blob that the head points at. */

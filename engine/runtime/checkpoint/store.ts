@@ -1,7 +1,7 @@
 import type { BlobRef, SealedBlob } from '../../state/blobs.ts';
 
 export interface StoredHead {
-  /** Counts the partition's commits, from 1. */
+  /** Rises by one with each commit, from 1. A state folder's also skips ahead between runs. */
   readonly epoch: number;
   /** False while the head has an outbox that may not have been published. */
   readonly published: boolean;
