@@ -12,6 +12,7 @@ import { deployedGraph, type JobResources } from '../engine/runtime/aws/resource
 import { deadLetterPrefix } from '../engine/runtime/aws/topology.ts';
 import type { DeploymentOptions } from '../engine/runtime/distributed/deployment.ts';
 import { defaultLimits, type Limits } from '../engine/runtime/distributed/limits.ts';
+import { highWaterMarkKey } from '../engine/runtime/distributed/rollback.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import { withProgram } from '../engine/runtime/program.ts';
 import { AwsPost } from './aws-post.ts';
@@ -60,12 +61,8 @@ export async function awsDeploymentOptions(
   const services = withProgram(environment.services, graph);
   const { table, queueUrl, exchangeArn: arn } = resources;
   const s3 = await services.s3();
-  const store = new DynamoStore({
-    dynamodb,
-    table,
-    objects: new S3Objects(s3, resources.stateBucket, services),
-    services,
-  });
+  const objects = new S3Objects(s3, resources.stateBucket, services);
+  const store = new DynamoStore({ dynamodb, table, objects, services });
   const exchange = arn
     ? {
         stream: new KinesisStream(await services.kinesis(), { name: streamNameOf(arn), arn }, services),
@@ -77,6 +74,10 @@ export async function awsDeploymentOptions(
     deployedGraph: deployedGraph(graph, resources),
     services,
     store,
+    highWaterMark: {
+      read: () => objects.get(highWaterMarkKey),
+      write: (sealed) => objects.put(highWaterMarkKey, sealed),
+    },
     post: new AwsPost({ sqs, queueUrl, exchange, services }),
     limits,
     deployedMs: () => store.createdMs(),

@@ -25,6 +25,16 @@ function shortHash(...parts: (string | number)[]): string {
   return createHash('sha256').update(parts.join('\n')).digest('hex').slice(0, 12);
 }
 
+/** Partitions that ask at the same time share one. One that failed to open is tried again. */
+function openOnce<Key, Opened>(all: Map<Key, Promise<Opened>>, key: Key, open: () => Promise<Opened>): Promise<Opened> {
+  const known = all.get(key);
+  if (known) return known;
+  const opening = open();
+  all.set(key, opening);
+  opening.catch(() => all.delete(key));
+  return opening;
+}
+
 /** A job's ties to the outside, shared by the partitions that one process runs. */
 export class Connections {
   readonly record: JobRecord;
@@ -32,8 +42,8 @@ export class Connections {
   readonly settings: JobSettings;
   readonly deployed: boolean;
   readonly #options: ConnectionsOptions;
-  readonly #sinks = new Map<string, Sink>();
-  readonly #lookups = new Map<LookupTarget, Lookup>();
+  readonly #sinks = new Map<string, Promise<Sink>>();
+  readonly #lookups = new Map<LookupTarget, Promise<Lookup>>();
 
   constructor(options: ConnectionsOptions) {
     this.record = options.record;
@@ -49,15 +59,14 @@ export class Connections {
     return node;
   }
 
-  async sink(id: string): Promise<Sink> {
-    let sink = this.#sinks.get(id);
-    if (!sink) {
+  sink(id: string): Promise<Sink> {
+    return openOnce(this.#sinks, id, async () => {
       const node = this.node(id);
       invariant(node.kind === 'sink', `${id} is not a sink`);
       const { metadata, overwrite, staticPartition } = node;
       const { checkpointIntervalMs } = this.settings;
       const { services } = this;
-      sink = await sinkOf(await withSecrets(node.table, services)).open({
+      return sinkOf(await withSecrets(node.table, services)).open({
         metadata,
         overwrite,
         staticPartition,
@@ -65,19 +74,17 @@ export class Connections {
         checkpointIntervalMs,
         services,
       });
-      this.#sinks.set(id, sink);
-    }
-    return sink;
+    });
   }
 
-  async lookup(target: LookupTarget): Promise<Lookup> {
+  lookup(target: LookupTarget): Promise<Lookup> {
     const { table, columns, keyFields } = target;
     const request = { columns, keyFields, timeZone: this.settings.timeZone, services: this.services };
-    const lookup =
-      this.#lookups.get(target) ?? (await sourceOf(await withSecrets(table, this.services)).lookup?.(request));
-    invariant(lookup, `${table.name} can be looked up`);
-    this.#lookups.set(target, lookup);
-    return lookup;
+    return openOnce(this.#lookups, target, async () => {
+      const lookup = await sourceOf(await withSecrets(table, this.services)).lookup?.(request);
+      invariant(lookup, `${table.name} can be looked up`);
+      return lookup;
+    });
   }
 
   writerNames(sinkId: string, partition: string): { jobName: string; name: string } {
@@ -117,8 +124,14 @@ export class Connections {
     await this.#options.writeDeadLetters(`${fileName()}.jsonl`, Buffer.from(lines.join('')));
   }
 
+  /** Closes them all, even if one fails. Whatever is asked for afterwards is opened anew. */
   async close(): Promise<void> {
-    for (const sink of this.#sinks.values()) await sink.close?.();
-    for (const lookup of this.#lookups.values()) await lookup.close?.();
+    const opened = await Promise.allSettled([...this.#sinks.values(), ...this.#lookups.values()]);
+    this.#sinks.clear();
+    this.#lookups.clear();
+    const closed = await Promise.allSettled(
+      opened.map(async (one) => one.status === 'fulfilled' && one.value.close?.()),
+    );
+    for (const outcome of closed) if (outcome.status === 'rejected') throw outcome.reason;
   }
 }

@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { streamOf } from '../../engine/runtime/aws/topology.ts';
 import type { HeadBody } from '../../engine/runtime/checkpoint/head.ts';
 import type { Progress } from '../../engine/runtime/distributed/progress.ts';
+import { highWaterMarkKey } from '../../engine/runtime/distributed/rollback.ts';
 import { planHash } from '../../engine/runtime/snapshot/changes.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { unsealValue } from '../../engine/state/encoding/envelope.ts';
@@ -199,7 +200,7 @@ export class Checks {
     const items = models.dynamodb.items.filter(({ sk }) => sk.S?.startsWith('blob/'));
     const stored = [
       ...items.map(({ pk, sk }) => `${pk.S}/${sk.S?.slice('blob/'.length)}`),
-      ...models.s3.bucket(resources.stateBucket).keys(),
+      ...[...models.s3.bucket(resources.stateBucket).keys()].filter((key) => key !== highWaterMarkKey),
     ];
     assert.deepEqual(
       stored.sort(),

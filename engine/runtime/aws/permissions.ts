@@ -1,6 +1,7 @@
 import type { AwsTarget } from '../../connectors/connector.ts';
 import { connectorOf } from '../../connectors/registry.ts';
 import { referencedNames } from '../../connectors/secrets.ts';
+import { highWaterMarkKey } from '../distributed/rollback.ts';
 import type { Stage } from '../stages.ts';
 import {
   deadLetterPrefix,
@@ -86,7 +87,12 @@ function secretPermissions(stages: readonly Stage[]): Permission[] {
 
 /** The wake function carries out upgrades, which must list the shards of a stream that the new plan has dropped. */
 function controlPermissions({ handler }: FunctionPlan, { savepoint }: Topology): Permission[] {
-  if (handler === 'sweep') return [{ target: { kind: 'output-bucket' }, actions: ['s3:ListBucket'] }];
+  if (handler === 'sweep') {
+    return [
+      { target: { kind: 'output-bucket' }, actions: ['s3:ListBucket'] },
+      { target: { kind: 'state-bucket', keys: highWaterMarkKey }, actions: ['s3:PutObject'] },
+    ];
+  }
   if (handler !== 'wake') return [];
   return [
     { target: { kind: 'any-stream' }, actions: ['kinesis:ListShards'] },

@@ -4,6 +4,7 @@ import { explainError } from '../../types/errors.ts';
 import { type Hold, type JobRecord, revise } from '../checkpoint/job-record.ts';
 import type { Deployment } from '../distributed/deployment.ts';
 import { mailTo, wholeJob } from '../distributed/messages.ts';
+import { readHighWaterMark } from '../distributed/rollback.ts';
 import { partitionsOf } from '../distributed/survey.ts';
 import { compareGraphs, planHash, refusalOf } from '../snapshot/changes.ts';
 import { freezeJob, undrainedShards } from './freeze.ts';
@@ -69,6 +70,9 @@ async function nextMove(deployment: Deployment, hasTime: () => boolean): Promise
   if (need.kind === 'swap') return { graph: options.deployedGraph };
   if (need.kind !== 'generation' && record.wanted !== 'pause') return hold ? { hold: null } : 'rest';
   if (!hold) return placeHold(deployment);
+  // A hold's id numbers the next generation, and a record that was restored must not use a number again.
+  if (hold.id <= ((await readHighWaterMark(options))?.generation ?? 0))
+    return { hold: { id: record.revision + 1, frozen: false } };
 
   if (!hold.frozen) {
     const outcome = await freezeJob(deployment, { hold, discarding: record.wanted === 'reset', hasTime });
@@ -99,7 +103,10 @@ export async function reconcile(start: Deployment, waitedMs: number, hasTime: ()
   let retryMs = Math.max(retryMsMin, 2 * waitedMs);
   for (;;) {
     const { record, options } = deployment;
-    const move = hasTime() ? await nextMove(deployment, hasTime) : 'wait';
+    const { connections } = deployment;
+    // Freezing publishes, and so may connect. The connections of the revision that it was given are the caller's.
+    const close = () => (connections === start.connections ? undefined : connections.close());
+    const move = hasTime() ? await nextMove(deployment, hasTime).finally(close) : 'wait';
     if (move === 'rest') return;
     if (move === 'wait' && !hasTime()) return askToReconcile(deployment);
     if (move === 'wait') return retryMs > retryMsMax ? undefined : askToReconcile(deployment, retryMs);

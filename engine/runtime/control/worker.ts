@@ -1,5 +1,6 @@
 import { isIntact } from '../../state/encoding/envelope.ts';
 import { mapConcurrently } from '../../types/concurrency.ts';
+import { messageOf } from '../../types/errors.ts';
 import { type Deployment, JobChangedError, JobHeldError } from '../distributed/deployment.ts';
 import type { StepInput } from '../distributed/feed.ts';
 import { type Address, type Letter, openLetters, partitionName } from '../distributed/messages.ts';
@@ -30,6 +31,8 @@ export class Worker {
   readonly #solitude = new Solitude();
   /** The least recently used comes first. */
   readonly #partitions = new Map<string, Partition>();
+  /** How many actions are under way for each revision. One that is replaced is closed once it has none. */
+  readonly #actions = new Map<Deployment, number>();
 
   constructor(deployment: Deployment) {
     this.#deployment = deployment;
@@ -116,12 +119,33 @@ export class Worker {
   async #following(action: (deployment: Deployment) => Promise<void>): Promise<void> {
     for (let deployment = this.#deployment; ; ) {
       try {
-        return await action(deployment);
+        return await this.#using(deployment, action);
       } catch (error) {
         const tried = deployment;
         if (error instanceof JobChangedError) deployment = await this.#refresh();
         if (deployment === tried) throw error;
       }
+    }
+  }
+
+  async #using(deployment: Deployment, action: (deployment: Deployment) => Promise<void>): Promise<void> {
+    const count = (change: number) => this.#actions.set(deployment, (this.#actions.get(deployment) ?? 0) + change);
+    count(1);
+    try {
+      await action(deployment);
+    } finally {
+      count(-1);
+      await this.#closeReplaced();
+    }
+  }
+
+  async #closeReplaced(): Promise<void> {
+    for (const [deployment, actions] of this.#actions) {
+      if (actions > 0 || deployment === this.#deployment) continue;
+      this.#actions.delete(deployment);
+      await deployment.connections.close().catch((error) => {
+        deployment.options.notice(`Could not close a connection: ${messageOf(error)}`);
+      });
     }
   }
 
@@ -131,6 +155,7 @@ export class Worker {
     if (current.record.revision > this.#deployment.record.revision) {
       this.#deployment = current;
       this.#partitions.clear();
+      await this.#closeReplaced();
     }
     return this.#deployment;
   }

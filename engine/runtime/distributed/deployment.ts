@@ -10,7 +10,6 @@ import {
   readJobRecord,
 } from '../checkpoint/job-record.ts';
 import { Journal } from '../checkpoint/journal.ts';
-import type { CheckpointStore } from '../checkpoint/store.ts';
 import { Connections, type ConnectionsOptions } from '../connections.ts';
 import type { JobGraph } from '../job-graph.ts';
 import { cutIntoStages, type Stage } from '../stages.ts';
@@ -18,12 +17,12 @@ import type { TallyOptions } from '../tally.ts';
 import type { Limits } from './limits.ts';
 import { type Address, type Post, partitionName } from './messages.ts';
 import type { Progress } from './progress.ts';
+import { type MarkedStore, requireNoRollback } from './rollback.ts';
 import { firstShardsOf, listShards, startsOf } from './shards.ts';
 
-export interface DeploymentOptions extends Omit<ConnectionsOptions, 'record'> {
+export interface DeploymentOptions extends Omit<ConnectionsOptions, 'record'>, MarkedStore {
   /** The plan that this code was deployed with. The one that runs is the record's. */
   readonly deployedGraph: JobGraph;
-  readonly store: CheckpointStore;
   readonly post: Post;
   readonly limits: Limits;
   /** When the job was deployed. No code of ours runs then, and `latest` must not mean the first invocation. */
@@ -38,12 +37,9 @@ export class JobChangedError extends Error {}
 /** The job is taking no input for now. It is not a failure: the input is to be delivered again. */
 export class JobHeldError extends FreshetError {}
 
-async function proposeRecord({
-  deployedGraph: graph,
-  services,
-  deployedMs,
-  newToken,
-}: DeploymentOptions): Promise<JobRecord> {
+async function proposeRecord(options: DeploymentOptions): Promise<JobRecord> {
+  const { deployedGraph: graph, services, deployedMs, newToken } = options;
+  await requireNoRollback(options);
   const first = { id: newToken(), startedMs: await deployedMs() };
   // A job that starts from a savepoint has an empty generation, which is held until the first real one is filled.
   if (graph.settings.recoveryPath) return firstRecord({ ...first, graph: { ...graph, nodes: [] }, generation: 0 });

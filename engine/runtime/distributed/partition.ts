@@ -9,8 +9,9 @@ import { isAuditPressing, requireConsumersKeepUp } from './back-pressure.ts';
 import { type Deployment, JobChangedError, JobHeldError } from './deployment.ts';
 import type { StepInput, Turn } from './feed.ts';
 import { type Address, mailTo, partitionName } from './messages.ts';
-import { type OpenPartition, openPartition } from './open-partition.ts';
+import { firstProgress, type OpenPartition, openPartition } from './open-partition.ts';
 import { type Progress, thaw } from './progress.ts';
+import { requireNoRollback, rollbackAgeMsMin } from './rollback.ts';
 import { Solitude } from './solitude.ts';
 import { arm, hasCome, nextStall } from './wake-ups.ts';
 
@@ -71,20 +72,32 @@ export class Partition {
     const attempt = async (): Promise<boolean> => {
       // The record is read after the head, so a hold that has ended cannot mark a head that has moved on.
       await this.#requireCurrentRecord();
-      if (!discarding) await this.#publish();
+      if (discarding) return this.#markFrozen(holdId);
+      await this.#publish();
       if ((await this.#progress())?.frozenBy === holdId) return true;
       const open = await this.#opened();
       const turn = this.#turn(open, noInput, true);
-      const { more } = this.#isKeyed && !discarding ? await open.feed.feed(turn) : { more: false };
-      const sinks = discarding ? [] : await open.dataflow.takeEffects({ stopping: true });
-      const mail = discarding ? [] : open.outlets.takeFrames(open.dataflow);
+      const { more } = this.#isKeyed ? await open.feed.feed(turn) : { more: false };
+      const sinks = await open.dataflow.takeEffects({ stopping: true });
+      const mail = open.outlets.takeFrames(open.dataflow);
       open.progress.frozenBy = more ? null : holdId;
       await this.#commit(open, { sinks, mail }, true);
-      if (!discarding) await this.#publish();
+      await this.#publish();
       return !more;
     };
-    while (hasTime()) if (await this.#untilDecided(attempt)) return true;
+    while (hasTime()) if (await this.#untilDecided(attempt, { discarding })) return true;
     return false;
+  }
+
+  /** It opens no state and no sink, since either may be why the state is being dropped. */
+  async #markFrozen(holdId: number): Promise<true> {
+    const clockMs = this.#nowMs();
+    const stage = this.#deployment.stage(this.#address.stage);
+    const progress = (await this.#journal.progress()) ?? firstProgress(this.#deployment, stage, clockMs);
+    if (progress.frozenBy === holdId) return true;
+    progress.frozenBy = holdId;
+    await this.#journal.commit({ state: this.#journal.openState(), progress, outbox: emptyOutbox, clockMs });
+    return true;
   }
 
   /**
@@ -112,12 +125,13 @@ export class Partition {
   }
 
   /** After a race, or a commit with no clear outcome, nothing in memory is trusted: the head is read again. */
-  async #untilDecided<T>(attempt: () => Promise<T>): Promise<T> {
+  async #untilDecided<T>(attempt: () => Promise<T>, { discarding = false } = {}): Promise<T> {
     let missingAt: string | undefined;
     for (let races = 0; ; races++) {
       try {
         this.#lookedMs = this.#deployment.options.services.nowMs();
         await this.#journal.refresh();
+        if (!discarding) await this.#requireNoRollback();
         if (this.#open) this.#solitude.note(this.#open.epoch === this.#journal.epoch);
         return await attempt();
       } catch (error) {
@@ -132,6 +146,11 @@ export class Partition {
         if (races === racesMax) throw error;
       }
     }
+  }
+
+  async #requireNoRollback(): Promise<void> {
+    if (this.#lookedMs - this.#journal.clockMs < rollbackAgeMsMin) return;
+    await requireNoRollback(this.#deployment.options, this.#deployment.storedName(this.#address));
   }
 
   /**
@@ -260,6 +279,6 @@ async function together(...actions: (() => Promise<unknown>)[]): Promise<void> {
 
 function lostState(error: MissingBlobError): FreshetError {
   return new FreshetError(`${error.message}, and its checkpoint still points at it.`, {
-    hint: "Something other than Freshet has deleted part of the job's state. Restore the state table and bucket from a backup.",
+    hint: "Something other than Freshet has deleted part of the job's state. Bring the blob back, start a new job from a savepoint, or drop the state with `freshet reset --yes`.",
   });
 }

@@ -7,6 +7,7 @@ import type { Deployment } from './deployment.ts';
 import type { Address } from './messages.ts';
 import { openPartition } from './open-partition.ts';
 import { heardWatermarkMs, type Progress } from './progress.ts';
+import { requireNoRollback } from './rollback.ts';
 import { partitionsOf } from './survey.ts';
 
 /** Something that a partition holds back until the watermark reaches a time. */
@@ -91,5 +92,6 @@ async function statusOf(deployment: Deployment, address: Address): Promise<Parti
 
 /** Where each partition is and what it waits for, from its last commit. It writes nothing. */
 export async function jobStatus(deployment: Deployment): Promise<PartitionStatus[]> {
+  await requireNoRollback(deployment.options);
   return mapConcurrently(await partitionsOf(deployment), 8, ({ address }) => statusOf(deployment, address));
 }

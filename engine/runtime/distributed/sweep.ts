@@ -4,6 +4,7 @@ import { revise } from '../checkpoint/job-record.ts';
 import type { Mail } from '../checkpoint/outbox.ts';
 import type { Deployment } from './deployment.ts';
 import { mailTo, partitionName } from './messages.ts';
+import { raiseHighWaterMark, requireNoRollback } from './rollback.ts';
 import { isUndrained, type Listed, partitionsOf, type Surveyed } from './survey.ts';
 
 /** Anything this recent is most likely still on its way. */
@@ -78,9 +79,12 @@ async function deleteRetiredState(deployment: Deployment): Promise<void> {
 
 /**
  * The job's scheduled round. It starts the sources that no mapping drives, deletes orphaned blobs, and sends again
- * whatever wake-up has gone missing. It never writes a head. Gives the partitions as it found them.
+ * whatever wake-up has gone missing. It notes how far each head has come, and never writes one.
+ * Gives the partitions as it found them.
  */
 export async function sweep(deployment: Deployment): Promise<Surveyed[]> {
+  const { record, options } = deployment;
+  const mark = await requireNoRollback(options);
   const outcomes = await mapConcurrently(await partitionsOf(deployment), 8, (listed) =>
     // A busy partition can free a blob while it is being read. The next sweep will get there.
     sweepOne(deployment, listed).catch((error) =>
@@ -88,7 +92,9 @@ export async function sweep(deployment: Deployment): Promise<Surveyed[]> {
     ),
   );
   const swept = outcomes.filter((outcome) => outcome !== undefined);
-  await deployment.options.post.send(missingMail(deployment, swept));
+  const epochs = new Map(swept.map(({ address, journal }) => [deployment.storedName(address), journal.epoch]));
+  await raiseHighWaterMark(options, mark, { generation: record.generation, epochs });
+  await options.post.send(missingMail(deployment, swept));
   await deleteRetiredState(deployment);
   return swept;
 }
