@@ -1,7 +1,7 @@
 import { SendMessageBatchCommand, type SendMessageBatchRequestEntry, type SQSClient } from '@aws-sdk/client-sqs';
-import { sendUntilDone } from '../engine/connectors/aws/errors.ts';
+import { awsServer } from '../engine/connectors/aws/errors.ts';
 import type { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
-import type { Services } from '../engine/connectors/services.ts';
+import { type RetryServices, sendUntilDone } from '../engine/connectors/retry.ts';
 import type { Mail } from '../engine/runtime/checkpoint/outbox.ts';
 import type { Post } from '../engine/runtime/distributed/messages.ts';
 import { asBuffer } from '../engine/state/encoding/bytes.ts';
@@ -13,7 +13,7 @@ export interface AwsPostOptions {
   readonly queueUrl: string;
   /** Without it, frames go on the queue too. */
   readonly exchange: { readonly stream: KinesisStream; readonly lanes: ExchangeLanes } | undefined;
-  readonly services: Pick<Services, 'sleep' | 'nowMs'>;
+  readonly services: RetryServices;
 }
 
 const messagesPerBatch = 10;
@@ -59,6 +59,6 @@ export class AwsPost implements Post {
       );
       return left.filter((entry) => !Successful.some(({ Id }) => Id === entry.Id));
     };
-    return sendUntilDone(entries, send, { doing: `send to ${queueUrl}`, services });
+    return sendUntilDone(awsServer(services), `send to ${queueUrl}`, entries, send);
   }
 }

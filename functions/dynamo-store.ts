@@ -9,9 +9,9 @@ import {
   UpdateItemCommand,
   type WriteRequest,
 } from '@aws-sdk/client-dynamodb';
-import { errorName, sendUntilDone } from '../engine/connectors/aws/errors.ts';
+import { awsServer, errorName } from '../engine/connectors/aws/errors.ts';
 import type { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
-import type { Services } from '../engine/connectors/services.ts';
+import { type RetryServices, sendUntilDone } from '../engine/connectors/retry.ts';
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../engine/runtime/checkpoint/store.ts';
 import type { BlobRef, SealedBlob } from '../engine/state/blobs.ts';
 import { inRuns, mapConcurrently } from '../engine/types/concurrency.ts';
@@ -21,7 +21,7 @@ export interface DynamoStoreOptions {
   readonly dynamodb: Pick<DynamoDBClient, 'send'>;
   readonly table: string;
   readonly objects: S3Objects;
-  readonly services: Pick<Services, 'sleep'>;
+  readonly services: RetryServices;
 }
 
 type Item = Record<string, AttributeValue>;
@@ -178,8 +178,8 @@ export class DynamoStore implements CheckpointStore {
       );
       return UnprocessedItems?.[table] ?? [];
     };
-    const context = { doing: `write to the table ${table}`, services };
-    return inRuns(requests, { count: itemsPerBatch }).map((run) => () => sendUntilDone(run, send, context));
+    const write = (run: WriteRequest[]) => sendUntilDone(awsServer(services), `write to the table ${table}`, run, send);
+    return inRuns(requests, { count: itemsPerBatch }).map((run) => () => write(run));
   }
 }
 

@@ -1,6 +1,6 @@
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
 import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
-import { realServices } from '../../engine/connectors/real-services.ts';
+import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import { deadLetterPrefix } from '../../engine/runtime/aws/topology.ts';
 import type { DeadLetter } from '../../engine/runtime/tally.ts';
 import { type DeployedFlags, type DeployedJob, findJob } from '../deployed/find-job.ts';
@@ -36,7 +36,7 @@ async function resend(job: DeployedJob, letters: readonly DeadLetter[], resent: 
 }
 
 async function handle(job: DeployedJob, flags: DeadLetterFlags): Promise<void> {
-  const services = realServices();
+  const services = interactiveServices();
   const bucket = new S3Objects(await services.s3(), job.resources.outputBucket, services);
   const { objects } = await bucket.list(`${deadLetterPrefix}/`);
   const resent = new ResentRecords();

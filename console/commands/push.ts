@@ -5,7 +5,7 @@ import { inputFile } from '../../engine/connectors/filesystem/input-file.ts';
 import { LocalFiles } from '../../engine/connectors/filesystem/local-files.ts';
 import { formatIo } from '../../engine/connectors/format-io.ts';
 import { readFormat } from '../../engine/connectors/format-option.ts';
-import { realServices } from '../../engine/connectors/real-services.ts';
+import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import { inRuns } from '../../engine/types/concurrency.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import { Options } from '../../engine/types/options.ts';
@@ -50,7 +50,7 @@ async function* generated(
 ) {
   const encoder = await readFormat(new Options(table), table, 'messages').encoder({
     timeZone,
-    io: formatIo(realServices()),
+    io: formatIo(interactiveServices()),
   });
   const sample = rowSampler(table.fields, generatedKeys);
   for (let made = 0; made < total; made += size) {
@@ -76,7 +76,7 @@ export async function push(file: string | undefined, flags: PushFlags): Promise<
     throw new FreshetError('Both a file and --generate were given.', { hint: 'Leave one out.' });
   const job = await findJob(flags);
   const { table, stream } = await openSourceStream(job, flags.table);
-  const services = realServices();
+  const services = interactiveServices();
   const { rate = Infinity, generate } = flags;
   const size = Math.min(eventsAtOnce, Math.ceil(rate / 5));
   const { timeZone } = job.plan.graph.settings;

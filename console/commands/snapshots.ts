@@ -1,6 +1,6 @@
 // The commands that read a job's state: deployed, in a state folder, or in a savepoint.
 import { inspect } from 'node:util';
-import { realServices } from '../../engine/connectors/real-services.ts';
+import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import { StateFolder } from '../../engine/local/state-folder.ts';
 import { inspectState, keyFieldsOf, type NodeState } from '../../engine/runtime/snapshot/inspect.ts';
 import { openSavepoint, requireNoSavepoint, writeSavepoint } from '../../engine/runtime/snapshot/savepoint.ts';
@@ -42,7 +42,7 @@ async function onDeployed<T>(flags: DeployedFlags, still: boolean, action: Actio
 }
 
 export async function withSnapshot<T>(flags: SnapshotFlags, still: boolean, action: Action<T>): Promise<T> {
-  const services = realServices();
+  const services = interactiveServices();
   if (flags.savepoint) return action(await openSavepoint(flags.savepoint, services));
   if (flags.state)
     return StateFolder.use(flags.state, { services, notice: warn }, async (folder) => action(await folder.snapshot()));
@@ -50,7 +50,7 @@ export async function withSnapshot<T>(flags: SnapshotFlags, still: boolean, acti
 }
 
 export async function savepoint(path: string, flags: SnapshotFlags): Promise<void> {
-  const services = realServices();
+  const services = interactiveServices();
   const write: Action<number> = async (snapshot) => {
     if (snapshot.clean !== false) return writeSavepoint(snapshot, path, services);
     throw new FreshetError(`The run in ${flags.state} was killed, and has rows that it has not written yet.`, {

@@ -2,7 +2,7 @@ import { CloudFormationClient, paginateDescribeStacks } from '@aws-sdk/client-cl
 import { clientConfig } from '../../engine/connectors/aws/client-config.ts';
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
 import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
-import { realServices } from '../../engine/connectors/real-services.ts';
+import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import type { JobOutput, StoredPlan } from '../../engine/runtime/aws/resources.ts';
 import { unsealValue } from '../../engine/state/encoding/envelope.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
@@ -56,7 +56,7 @@ export async function listDeployedJobs(): Promise<DeployedJob[]> {
 }
 
 async function withPlan({ name, stack, resources, plan }: JobOutput & { stack: string }): Promise<DeployedJob> {
-  const services = realServices();
+  const services = interactiveServices();
   const objects = new S3Objects(await services.s3(), plan.bucket, services);
   const sealed = await objects
     .get(plan.key)

@@ -1,5 +1,5 @@
 import { KinesisStream } from '../../engine/connectors/kinesis/stream.ts';
-import { realServices } from '../../engine/connectors/real-services.ts';
+import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import { sourceOf } from '../../engine/connectors/registry.ts';
 import { deployedGraph } from '../../engine/runtime/aws/resources.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
@@ -23,6 +23,6 @@ function chooseTable({ name, plan, resources }: DeployedJob, wanted: string | un
 /** The stream of the named source table, or of the job's only one. */
 export async function openSourceStream(job: DeployedJob, tableName: string | undefined) {
   const { table, stream } = chooseTable(job, tableName);
-  const services = realServices();
+  const services = interactiveServices();
   return { table, stream: new KinesisStream(await services.kinesis(), stream, services) };
 }

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
 import { openFileStore, parseS3Path } from '../../engine/connectors/filesystem/file-store.ts';
-import { realServices } from '../../engine/connectors/real-services.ts';
+import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import type { DeadLetter } from '../../engine/runtime/tally.ts';
 import { messageOf } from '../../engine/types/errors.ts';
 import type { DeadLetterListing, FolderListing, OutputFolder } from './views.ts';
@@ -20,7 +20,7 @@ function located(path: string, cwd: string): string {
 async function exists(path: string): Promise<boolean> {
   const s3 = parseS3Path(path);
   if (!s3) return existsSync(path);
-  const services = realServices();
+  const services = interactiveServices();
   return (await new S3Objects(await services.s3(), s3.bucket, services).get(s3.prefix)) !== undefined;
 }
 
@@ -28,7 +28,7 @@ export async function listOutput(output: OutputFolder, cwd: string): Promise<Fol
   const root = located(output.path, cwd);
   try {
     const byPath = new Map<string, { path: string; files: number; bytes: number; modifiedMs: number }>();
-    for (const file of await (await openFileStore(root, realServices())).filesUnder('')) {
+    for (const file of await (await openFileStore(root, interactiveServices())).filesUnder('')) {
       const path = file.path.slice(0, file.path.lastIndexOf('/') + 1);
       const { files = 0, bytes = 0, modifiedMs = 0 } = byPath.get(path) ?? {};
       const latestMs = Math.max(modifiedMs, file.modifiedMs);
@@ -52,7 +52,7 @@ function letterOf(line: string): DeadLetterListing['letters'][number] {
 /** The first letters of the latest files. */
 export async function listDeadLetters(folder: string, cwd: string): Promise<DeadLetterListing> {
   const path = located(folder, cwd);
-  const store = await openFileStore(path, realServices());
+  const store = await openFileStore(path, interactiveServices());
   const lines: string[] = [];
   for (const file of (await store.filesUnder('')).sort((a, b) => b.modifiedMs - a.modifiedMs)) {
     const decoder = new TextDecoder();

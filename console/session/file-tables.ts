@@ -2,7 +2,7 @@
 import { basename } from 'node:path';
 import { openFileStore } from '../../engine/connectors/filesystem/file-store.ts';
 import { inputFile } from '../../engine/connectors/filesystem/input-file.ts';
-import { realServices } from '../../engine/connectors/real-services.ts';
+import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import type { InputFile } from '../../engine/formats/format.ts';
 import { openAsUtf8 } from '../../engine/formats/text/utf8-input.ts';
 import type { Catalogs } from '../../engine/sql/catalog/catalogs.ts';
@@ -48,7 +48,7 @@ async function lookInto(file: InputFile, isOnlyFile: boolean): Promise<FileColum
 
 /** A folder's columns are those of its first file, and then the keys in the names of the folders above that file. */
 async function declarationOf(path: string): Promise<string> {
-  const store = await openFileStore(path, realServices());
+  const store = await openFileStore(path, interactiveServices());
   await store.requireExists();
   const files = (await store.filesUnder('')).sort((a, b) => a.path.localeCompare(b.path));
   const first = files.find(({ size }) => size > 0);

@@ -1,5 +1,5 @@
 import type { HttpReply, HttpRequest } from '../formats/format.ts';
-import { patiently, type Server } from './patience.ts';
+import { type Server, withRetry } from './retry.ts';
 import type { Services } from './services.ts';
 
 const defaultTimeoutMs = 30_000;
@@ -17,14 +17,14 @@ async function send({ url, method, headers, body, insecure, timeoutMs }: HttpReq
   });
 }
 
-export function isPassingStatus(status: number): boolean {
+export function isRetryableStatus(status: number): boolean {
   return status >= 500 || status === 429 || status === 408;
 }
 
 /** One attempt. An answer that asks for another is thrown. */
 export async function exchange(services: Services, request: HttpRequest): Promise<HttpReply> {
   const reply = await (services.models?.http ?? send)(request);
-  if (isPassingStatus(reply.status)) throw new Error(`it answered ${reply.status} ${reply.text.slice(0, 200)}`);
+  if (isRetryableStatus(reply.status)) throw new Error(`it answered ${reply.status} ${reply.text.slice(0, 200)}`);
   return reply;
 }
 
@@ -32,7 +32,7 @@ export function httpServer(name: string, services: Services): Server {
   return {
     name,
     services,
-    isPassing: (error) => !/CERT|SELF_SIGNED|UNABLE_TO_VERIFY|^ERR_INVALID|EPROTO/.test(codeOf(error)),
+    isRetryable: (error) => !/CERT|SELF_SIGNED|UNABLE_TO_VERIFY|^ERR_INVALID|EPROTO/.test(codeOf(error)),
     hint: "Check the address, and the server's certificate. NODE_EXTRA_CA_CERTS adds an authority of your own.",
   };
 }
@@ -42,5 +42,5 @@ function codeOf(error: unknown): string {
 }
 
 export function fetchPatiently(services: Services, what: { server: string; doing: string }, request: HttpRequest) {
-  return patiently(httpServer(what.server, services), what.doing, () => exchange(services, request));
+  return withRetry(httpServer(what.server, services), what.doing, () => exchange(services, request));
 }

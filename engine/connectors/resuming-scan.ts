@@ -1,10 +1,10 @@
 import type { Batch } from '../types/batch.ts';
-import { patiently, type Reopening, type Server } from './patience.ts';
+import { type LazyConnection, type Server, withRetry } from './retry.ts';
 import type { Source } from './source.ts';
 
 interface ScanOptions<Connection extends { close(): Promise<void> }, Place> {
   readonly server: Server;
-  readonly connection: Reopening<Connection>;
+  readonly connection: LazyConnection<Connection>;
   readonly doing: string;
   scan(connection: Connection, after: Place | undefined): AsyncIterable<{ batch: Batch; position: Place }>;
 }
@@ -26,7 +26,7 @@ export function resumingScan<Connection extends { close(): Promise<void> }, Plac
       };
       const attempt = () => (signal.aborted ? Promise.reject(signal.reason) : connection.use(next));
       for (;;) {
-        const { done, value } = await patiently(server, doing, attempt, signal);
+        const { done, value } = await withRetry(server, doing, attempt, signal);
         if (done) return await connection.drop();
         after = value.position;
         yield value;

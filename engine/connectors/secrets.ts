@@ -2,6 +2,8 @@
 // connector gets the value only as it is opened.
 import { FreshetError, messageOf } from '../types/errors.ts';
 import type { TableRef } from '../types/table.ts';
+import { awsServer } from './aws/errors.ts';
+import { withRetry } from './retry.ts';
 import type { Services } from './services.ts';
 
 const reference = /\$\{(env|secret):([^}#]+)(?:#([^}]+))?\}/g;
@@ -26,11 +28,15 @@ export function secretPlaceOf(table: Pick<TableRef, 'at' | 'optionPlaces'>, key:
   return { file, line, column };
 }
 
+function readSecret(id: string, services: Services): Promise<string | undefined> {
+  return withRetry(awsServer(services, 'Secrets Manager'), `read ${id}`, () => services.secret(id));
+}
+
 async function lookUp(
   { store, id, key }: ReturnType<typeof referencesIn>[number],
   services: Services,
 ): Promise<string> {
-  const text = store === 'env' ? services.variable(id) : await services.secret(id);
+  const text = store === 'env' ? services.variable(id) : await readSecret(id, services);
   if (text === undefined) throw new Error('it is not set');
   if (key === undefined) return text;
   let value: unknown;
@@ -50,6 +56,7 @@ export async function withSecrets(table: TableRef, services: Services): Promise<
     let resolved = text;
     for (const one of referencesIn(text)) {
       const value = await lookUp(one, services).catch((error) => {
+        if (error instanceof FreshetError) throw error.withDefaults({ at: table.optionPlaces?.[key] });
         const hint =
           one.store === 'env' ? `Set the environment variable ${one.id}.` : 'Check the secret in Secrets Manager.';
         throw new FreshetError(`Could not read ${one.whole}: ${messageOf(error)}.`, {

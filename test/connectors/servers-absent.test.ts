@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Redirects } from '../../console/redirects.ts';
 import { cachingLookup } from '../../engine/connectors/lookup-cache.ts';
-import { patiently } from '../../engine/connectors/patience.ts';
+import { withRetry } from '../../engine/connectors/retry.ts';
 import { INT } from '../../engine/types/data-type.ts';
 import { Options } from '../../engine/types/options.ts';
 import { scratchFolder } from '../support/files.ts';
@@ -67,9 +67,14 @@ test('a watermark can be declared on $rowtime, which * leaves out', async () => 
 test('a server that is down is named, tried again with growing pauses, and at last given up', async () => {
   const [said, pauses] = [[], []];
   const nowMs = () => pauses.reduce((a, b) => a + b, 0);
-  const services = { nowMs, sleep: async (ms) => pauses.push(ms), print: (text) => said.push(text), patienceMs: 1000 };
-  const server = { name: 'the shop', services, isPassing: () => true };
-  await expect(patiently(server, 'read', () => Promise.reject(new Error('refused')))).rejects.toThrow(
+  const services = {
+    nowMs,
+    sleep: async (ms) => pauses.push(ms),
+    print: (text) => said.push(text),
+    patienceMs: 1000,
+  };
+  const server = { name: 'the shop', services, isRetryable: () => true };
+  await expect(withRetry(server, 'read', () => Promise.reject(new Error('refused')))).rejects.toThrow(
     'Could not read in the shop: refused.',
   );
   expect(pauses).toEqual([50, 100, 200, 400, 800]);

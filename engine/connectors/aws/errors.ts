@@ -1,5 +1,5 @@
 import { FreshetError, messageOf } from '../../types/errors.ts';
-import type { Services } from '../services.ts';
+import { RefusedForNow, type RetryServices, type Server } from '../retry.ts';
 
 export function errorName(error: unknown): string {
   return error instanceof Error ? error.name : '';
@@ -14,37 +14,39 @@ const hints: readonly (readonly [RegExp, string])[] = [
   [/Region is missing/, 'Set AWS_REGION.'],
   [/AccessDenied|Forbidden/, 'Give these credentials access to it.'],
   [/NoSuchBucket|ResourceNotFound/, 'Check its name and region, or create it.'],
+  [/Throughput|Throttl|SlowDown|entr(y was|ies were) refused/, 'It is most likely throttled. Raise its capacity.'],
   [/ECONNREFUSED|ENOTFOUND|Timeout/, 'Check the network and the endpoint. If it is LocalStack, start it.'],
 ];
+
+const codeOf = (error: unknown) => String((error as { code?: unknown } | undefined)?.code ?? '');
+
+function hintFor(error: unknown): string | undefined {
+  return hints.find(([sign]) => sign.test(`${errorName(error)} ${codeOf(error)} ${messageOf(error)}`))?.[1];
+}
 
 /** `doing` completes the sentence "Could not …". */
 export function awsFailure(doing: string, error: unknown): FreshetError {
   if (error instanceof FreshetError) return error;
-  const code = (error as { code?: string } | undefined)?.code ?? '';
-  const reason = messageOf(error) || code || errorName(error);
-  const hint = hints.find(([sign]) => sign.test(`${errorName(error)} ${code} ${reason}`))?.[1];
-  return new FreshetError(`Could not ${doing}: ${reason}`, { hint, cause: error });
+  const reason = messageOf(error) || codeOf(error) || errorName(error);
+  return new FreshetError(`Could not ${doing}: ${reason}`, { hint: hintFor(error), cause: error });
 }
 
-const resendsMax = 10;
+const networkCode =
+  /^(E(CONN\w+|PIPE|TIMEDOUT|NOTFOUND|AI_AGAIN|(HOST|NET)(UNREACH|DOWN)|ADDRNOTAVAIL)|ERR_STREAM_PREMATURE_CLOSE)$/;
+const retryableName =
+  /Throughput|Throttl|LimitExceeded|SlowDown|TooManyRequests|Timeout|(Transaction|ConditionalRequest)Conflict|OperationAborted|Expired(Iterator|NextToken)/;
 
-/** For batch calls that succeed while some entries fail. `send` gives the entries that did not go through. */
-export async function sendUntilDone<Entry>(
-  entries: readonly Entry[],
-  send: (entries: readonly Entry[]) => Promise<readonly Entry[]>,
-  context: { readonly doing: string; readonly services: Pick<Services, 'sleep'> },
-): Promise<void> {
-  let left = entries;
-  for (let fruitless = 0; ; ) {
-    const failed = await send(left);
-    if (failed.length === 0) return;
-    fruitless = failed.length < left.length ? 0 : fruitless + 1;
-    if (fruitless > resendsMax) {
-      throw new FreshetError(`Could not ${context.doing}: ${failed.length} entries were refused ${resendsMax} times.`, {
-        hint: 'It is most likely throttled. Raise its capacity.',
-      });
-    }
-    left = failed;
-    await context.services.sleep(Math.min(1000, 50 * 2 ** fruitless));
-  }
+/** Only what is known to pass is tried again: the network's errors, throttling, and the service's own failures. */
+function isRetryable(error: unknown): boolean {
+  if (error instanceof RefusedForNow || networkCode.test(codeOf(error)) || retryableName.test(errorName(error)))
+    return true;
+  const status = httpStatusOf(error) ?? 0;
+  return (
+    (status >= 500 && status !== 501) || status === 408 || status === 429 || /^Checksum mismatch/.test(messageOf(error))
+  );
+}
+
+export function awsServer(services: RetryServices, name?: string): Server {
+  const hint = 'Check its name and region, and that these credentials have access to it.';
+  return { name, services, isRetryable, hintFor, hint };
 }

@@ -6,8 +6,8 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { inRuns } from '../../types/concurrency.ts';
-import type { Services } from '../services.ts';
-import { errorName, httpStatusOf, sendUntilDone } from './errors.ts';
+import { RefusedForNow, type RetryServices, type Server, sendUntilDone, withRetry } from '../retry.ts';
+import { awsServer, errorName, httpStatusOf } from './errors.ts';
 
 export interface ObjectListing {
   readonly objects: { key: string; size: number; modifiedMs: number; etag: string | undefined }[];
@@ -17,16 +17,16 @@ export interface ObjectListing {
 
 const keysPerDelete = 1000;
 
-/** A bucket, with paging, partial failures and conditional writes taken care of. */
+/** A bucket, with retries, paging, partial failures and conditional writes taken care of. */
 export class S3Objects {
   readonly #client: Pick<S3Client, 'send'>;
   readonly #bucket: string;
-  readonly #services: Pick<Services, 'sleep'>;
+  readonly #server: Server;
 
-  constructor(client: Pick<S3Client, 'send'>, bucket: string, services: Pick<Services, 'sleep'>) {
+  constructor(client: Pick<S3Client, 'send'>, bucket: string, services: RetryServices) {
     this.#client = client;
     this.#bucket = bucket;
-    this.#services = services;
+    this.#server = awsServer(services);
   }
 
   async list(prefix: string, delimiter?: string): Promise<ObjectListing> {
@@ -34,7 +34,7 @@ export class S3Objects {
     let token: string | undefined;
     do {
       const request = { Bucket: this.#bucket, Prefix: prefix, Delimiter: delimiter, ContinuationToken: token };
-      const page = await this.#client.send(new ListObjectsV2Command(request));
+      const page = await this.#retrying('list', prefix, () => this.#client.send(new ListObjectsV2Command(request)));
       for (const { Key = '', Size = 0, LastModified, ETag } of page.Contents ?? []) {
         listing.objects.push({ key: Key, size: Size, modifiedMs: LastModified?.getTime() ?? 0, etag: ETag });
       }
@@ -45,54 +45,58 @@ export class S3Objects {
   }
 
   /** Undefined when there is no such object, or it no longer has the ETag. `to` is exclusive. */
-  async get(key: string, range?: { from: number; to: number; etag?: string }): Promise<Uint8Array | undefined> {
-    try {
-      const Range = range && `bytes=${range.from}-${range.to - 1}`;
-      const request = { Bucket: this.#bucket, Key: key, Range, IfMatch: range?.etag };
-      const { Body } = await this.#client.send(new GetObjectCommand(request));
-      return await Body?.transformToByteArray();
-    } catch (error) {
-      if (errorName(error) === 'NoSuchKey' || httpStatusOf(error) === 412) return undefined;
-      throw error;
-    }
+  get(key: string, range?: { from: number; to: number; etag?: string }): Promise<Uint8Array | undefined> {
+    return this.#retrying('read', key, async () => {
+      try {
+        const Range = range && `bytes=${range.from}-${range.to - 1}`;
+        const request = { Bucket: this.#bucket, Key: key, Range, IfMatch: range?.etag };
+        const { Body } = await this.#client.send(new GetObjectCommand(request));
+        return await Body?.transformToByteArray();
+      } catch (error) {
+        if (errorName(error) === 'NoSuchKey' || httpStatusOf(error) === 412) return undefined;
+        throw error;
+      }
+    });
   }
 
   async put(key: string, content: Uint8Array): Promise<void> {
-    await this.#client.send(new PutObjectCommand({ Bucket: this.#bucket, Key: key, Body: content }));
+    const request = { Bucket: this.#bucket, Key: key, Body: content };
+    await this.#retrying('write', key, () => this.#client.send(new PutObjectCommand(request)));
   }
 
   /**
    * Writes the object unless it exists, and gives false if the one that exists has other content.
    * 412 means that it exists, and 409 that another write was racing this one.
    */
-  async create(key: string, content: Uint8Array): Promise<boolean> {
-    let isOurs = true;
-    const send = async (keys: readonly string[]) => {
+  create(key: string, content: Uint8Array): Promise<boolean> {
+    const request = { Bucket: this.#bucket, Key: key, Body: content, IfNoneMatch: '*' };
+    return this.#retrying('write', key, async () => {
       try {
-        await this.#client.send(
-          new PutObjectCommand({ Bucket: this.#bucket, Key: key, Body: content, IfNoneMatch: '*' }),
-        );
+        await this.#client.send(new PutObjectCommand(request));
+        return true;
       } catch (error) {
-        if (httpStatusOf(error) === 409) return keys;
-        if (httpStatusOf(error) !== 412) throw error;
-        const existing = await this.get(key);
-        if (!existing) return keys;
-        isOurs = Buffer.compare(existing, content) === 0;
+        if (httpStatusOf(error) !== 409 && httpStatusOf(error) !== 412) throw error;
+        const existing = httpStatusOf(error) === 412 ? await this.get(key) : undefined;
+        if (!existing) throw new RefusedForNow('another write was racing this one');
+        return Buffer.compare(existing, content) === 0;
       }
-      return [];
-    };
-    await sendUntilDone([key], send, { doing: `write s3://${this.#bucket}/${key}`, services: this.#services });
-    return isOurs;
+    });
   }
 
   async delete(keys: readonly string[]): Promise<void> {
     const send = async (left: readonly string[]) => {
       const Delete = { Objects: left.map((Key) => ({ Key })), Quiet: true };
       const { Errors = [] } = await this.#client.send(new DeleteObjectsCommand({ Bucket: this.#bucket, Delete }));
+      const denied = Errors.find(({ Code }) => Code === 'AccessDenied');
+      if (denied) throw new Error(`AccessDenied for ${denied.Key}`);
       return Errors.map(({ Key = '' }) => Key);
     };
     for (const run of inRuns(keys, { count: keysPerDelete })) {
-      await sendUntilDone(run, send, { doing: `delete from s3://${this.#bucket}`, services: this.#services });
+      await sendUntilDone(this.#server, `delete from s3://${this.#bucket}`, run, send);
     }
+  }
+
+  #retrying<T>(verb: string, key: string, action: () => Promise<T>): Promise<T> {
+    return withRetry(this.#server, `${verb} s3://${this.#bucket}/${key}`, action);
   }
 }

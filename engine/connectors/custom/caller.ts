@@ -2,8 +2,8 @@ import type { CustomConnector } from '../../types/custom.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { maskPasswords } from '../../types/passwords.ts';
 import { userFault } from '../../types/user-code.ts';
-import { patiently, type Server } from '../patience.ts';
 import { registeredCode } from '../program.ts';
+import { type Server, withRetry } from '../retry.ts';
 import type { Services } from '../services.ts';
 import type { CustomTable } from './definition.ts';
 
@@ -19,7 +19,7 @@ export class Caller {
     this.code = code;
     this.#at = at;
     this.#subject = `The connector '${name}'`;
-    this.#server = { name: `the connector '${name}'`, services, isPassing: () => true, hint: '' };
+    this.#server = { name: `the connector '${name}'`, services, isRetryable: () => true, hint: '' };
   }
 
   /** `doing` completes "Could not …". */
@@ -34,7 +34,7 @@ export class Caller {
         throw new FreshetError(maskPasswords(message), { at, hint });
       }
     };
-    return patiently(this.#server, doing, attempt, signal);
+    return withRetry(this.#server, doing, attempt, signal);
   }
 
   /** The error for code that does not keep to its contract. */

@@ -5,8 +5,8 @@ import { FreshetError } from '../../types/errors.ts';
 import { isBinary, isNumeric, isTimestamp } from '../../types/kinds.ts';
 import { bareTypeName, parserOf, printerOf } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { awsServer } from '../aws/location.ts';
-import { patiently } from '../patience.ts';
+import { awsServer } from '../aws/errors.ts';
+import { withRetry } from '../retry.ts';
 import type { Services } from '../services.ts';
 import type { DynamoDbTable } from './definition.ts';
 
@@ -70,8 +70,8 @@ export function rowOf(item: Item, fields: readonly Field[]): Row {
 /** The table's client, and the names of its partition key and any sort key. */
 export async function openTable({ tableName, location }: DynamoDbTable, services: Services) {
   const client = await services.dynamodb(location);
-  const server = awsServer('DynamoDB', services);
+  const server = awsServer(services, 'DynamoDB');
   const describe = () => client.send(new DescribeTableCommand({ TableName: tableName }));
-  const { Table } = await patiently(server, `find the table ${tableName}`, describe);
+  const { Table } = await withRetry(server, `find the table ${tableName}`, describe);
   return { client, server, keyNames: (Table?.KeySchema ?? []).map(({ AttributeName = '' }) => AttributeName) };
 }

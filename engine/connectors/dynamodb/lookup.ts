@@ -4,7 +4,7 @@ import { FreshetError } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
 import { columnReader } from '../decoded-rows.ts';
 import { lookupKey } from '../lookup-key.ts';
-import { patiently } from '../patience.ts';
+import { withRetry } from '../retry.ts';
 import type { Lookup, LookupRequest } from '../source.ts';
 import type { DynamoDbTable } from './definition.ts';
 import { attributeOf, type Item, openTable, rowOf } from './items.ts';
@@ -49,6 +49,6 @@ export async function openDynamoDbLookup(config: DynamoDbTable, request: LookupR
 
   return {
     find: (keys) =>
-      mapConcurrently(keys, readsAtOnce, (key) => patiently(server, `look up ${TableName}`, () => query(key))),
+      mapConcurrently(keys, readsAtOnce, (key) => withRetry(server, `look up ${TableName}`, () => query(key))),
   };
 }

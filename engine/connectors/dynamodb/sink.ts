@@ -4,7 +4,7 @@ import { mapConcurrently } from '../../types/concurrency.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { errorName } from '../aws/errors.ts';
 import { requireRecent, versionedWriter } from '../holding-writer.ts';
-import { patiently, reasonOf } from '../patience.ts';
+import { reasonOf, withRetry } from '../retry.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
 import type { DynamoDbTable } from './definition.ts';
 import { type Item, itemOf, openTable } from './items.ts';
@@ -65,7 +65,7 @@ export async function openDynamoDbSink(config: DynamoDbTable, { services }: Sink
   return {
     writer: async (context) => versionedWriter(context, { table, key: keyNames, encode }),
     async publish(effects, commit, reject) {
-      const write = (one: Write) => patiently(server, `write to ${TableName}`, () => send(one, commit));
+      const write = (one: Write) => withRetry(server, `write to ${TableName}`, () => send(one, commit));
       await reject((await mapConcurrently(effects, writesAtOnce, write)).flat());
     },
   };

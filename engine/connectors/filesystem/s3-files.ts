@@ -1,5 +1,4 @@
 import type { S3Client } from '@aws-sdk/client-s3';
-import { awsFailure } from '../aws/errors.ts';
 import { type ObjectListing, S3Objects } from '../aws/s3-objects.ts';
 import type { Services } from '../services.ts';
 import { changedWhileRead, chunkBytes, type FileInfo, type FileStore, isHidden } from './file-store.ts';
@@ -42,13 +41,13 @@ export class S3Files implements FileStore {
 
   async foldersIn(folder: string): Promise<string[]> {
     const prefix = this.#prefix + folder;
-    const { prefixes } = await this.#doing('list', folder, () => this.#objects.list(prefix, '/'));
+    const { prefixes } = await this.#objects.list(prefix, '/');
     return prefixes.map((below) => below.slice(prefix.length, -1));
   }
 
   async filesUnder(folder: string): Promise<FileInfo[]> {
     const prefix = this.#prefix + folder;
-    const { objects } = await this.#doing('list', folder, () => this.#objects.list(prefix));
+    const { objects } = await this.#objects.list(prefix);
     if (objects.length === 0 && folder === '' && this.#root !== '') return this.#rootAsFile();
     return objects
       .filter(({ key }) => !key.endsWith('/') && !key.slice(prefix.length).split('/').some(isHidden))
@@ -58,34 +57,26 @@ export class S3Files implements FileStore {
   async *read({ path, size, etag }: FileInfo, offset: number): AsyncIterable<Uint8Array> {
     for (let from = offset; from < size; from += rangeBytes) {
       const range = { from, to: Math.min(size, from + rangeBytes), etag };
-      const bytes = await this.#doing('read', path, () => this.#objects.get(this.#keyOf(path), range));
+      const bytes = await this.#objects.get(this.#keyOf(path), range);
       if (!bytes) throw changedWhileRead(this.nameOf(path), 'was replaced or deleted');
       for (let start = 0; start < bytes.length; start += chunkBytes) yield bytes.subarray(start, start + chunkBytes);
     }
   }
 
   create(path: string, content: Uint8Array): Promise<boolean> {
-    return this.#doing('write', path, () => this.#objects.create(this.#keyOf(path), content));
+    return this.#objects.create(this.#keyOf(path), content);
   }
 
   remove(paths: readonly string[]): Promise<void> {
-    return this.#doing('delete from', '', () => this.#objects.delete(paths.map((path) => this.#keyOf(path))));
+    return this.#objects.delete(paths.map((path) => this.#keyOf(path)));
   }
 
   async #rootAsFile(): Promise<FileInfo[]> {
-    const { objects } = await this.#doing('list', '', () => this.#objects.list(this.#root, '/'));
+    const { objects } = await this.#objects.list(this.#root, '/');
     return objects.filter(({ key }) => key === this.#root).map((object) => infoOf('', object));
   }
 
   #keyOf(path: string): string {
     return path === '' ? this.#root : this.#prefix + path;
-  }
-
-  async #doing<T>(verb: string, path: string, action: () => Promise<T>): Promise<T> {
-    try {
-      return await action();
-    } catch (error) {
-      throw awsFailure(`${verb} ${this.nameOf(path)}`, error);
-    }
   }
 }

@@ -1,5 +1,5 @@
 import { FreshetError, nearest } from '../../types/errors.ts';
-import { patiently, Reopening, type Server } from '../patience.ts';
+import { isCodeError, LazyConnection, type Server, withRetry } from '../retry.ts';
 import type { Services } from '../services.ts';
 import type { JdbcTable } from './definition.ts';
 import { type Dialect, dialects } from './dialects.ts';
@@ -38,7 +38,7 @@ export class Database {
   readonly dialect: Dialect;
   readonly tableName: string;
   readonly server: Server;
-  readonly connection: Reopening<SqlSession>;
+  readonly connection: LazyConnection<SqlSession>;
   readonly #config: JdbcTable;
   #columns: readonly string[] | undefined;
   #lastTurn: Promise<unknown> = Promise.resolve();
@@ -48,19 +48,21 @@ export class Database {
     this.#config = config;
     this.dialect = dialects[address.dialect];
     this.tableName = this.dialect.tableName(config.tableName);
-    this.connection = new Reopening(() => connect(address, services));
+    this.connection = new LazyConnection(() => connect(address, services));
     this.server = {
       name: `${this.dialect.name} at ${address.host}:${address.port}`,
       services,
-      isPassing: (error) =>
-        !lastingStates.test(sqlStateOf(error)) && !/certificate|SSL|password/i.test((error as Error).message),
+      isRetryable: (error) =>
+        !isCodeError(error) &&
+        !lastingStates.test(sqlStateOf(error)) &&
+        !/certificate|SSL|password/i.test((error as Error).message),
       hint: "Check the table's 'url', 'table-name' and login, its columns' types, and what the user may do.",
     };
   }
 
   /** The partitions of a process share the session, so they take turns, or their transactions would mix. */
   run<T>(doing: string, action: (session: SqlSession) => Promise<T>): Promise<T> {
-    return patiently(this.server, `${doing} ${this.#config.tableName}`, () => {
+    return withRetry(this.server, `${doing} ${this.#config.tableName}`, () => {
       const turn = this.#lastTurn.then(() => this.connection.use(action));
       this.#lastTurn = turn.catch(() => {});
       return turn;

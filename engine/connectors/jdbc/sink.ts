@@ -3,7 +3,7 @@ import { inRuns } from '../../types/concurrency.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { columnIndexes } from '../../types/table.ts';
 import { holdingWriter } from '../holding-writer.ts';
-import { reasonOf } from '../patience.ts';
+import { reasonOf } from '../retry.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
 import { cellText, cellWriter } from './cells.ts';
 import { type Cell, Database, type SqlSession, sqlStateOf } from './database.ts';

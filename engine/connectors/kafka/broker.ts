@@ -1,5 +1,5 @@
 // What the connector needs of a cluster. The driver provides it, and the simulation a model.
-import { reasonOf, type Server } from '../patience.ts';
+import { reasonOf, type Server } from '../retry.ts';
 import type { Services } from '../services.ts';
 import type { StreamRecord } from '../source.ts';
 import type { ClientSettings } from './client-settings.ts';
@@ -60,7 +60,7 @@ export function kafkaServer({ servers }: ClientSettings, services: Services): Se
   return {
     name: `Kafka at ${servers}`,
     services,
-    isPassing: (error) => !isLasting(error) && !reasonOf(error).includes('requires TLS'),
+    isRetryable: (error) => !isLasting(error) && !reasonOf(error).includes('requires TLS'),
     noteOn: (reason) => (/Connection closed|before secure TLS/.test(reason) ? hangUpNote : undefined),
     hint: "Check the table's security properties, and what its user may do.",
   };

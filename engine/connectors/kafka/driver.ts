@@ -16,7 +16,7 @@ import {
 import { zstdCompressor, zstdDecompress } from '../../formats/zstd.ts';
 import { bufferOf } from '../../types/bytes.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { reasonOf } from '../patience.ts';
+import { reasonOf } from '../retry.ts';
 import type { Services } from '../services.ts';
 import { recordsIn } from './batches.ts';
 import type { Broker, Fetched, OutgoingMessage, TopicPartition } from './broker.ts';

@@ -6,7 +6,7 @@ import { FreshetError } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
 import { formatIo } from '../format-io.ts';
 import { holdingWriter, pickColumns, requireRecent } from '../holding-writer.ts';
-import { patiently, Reopening } from '../patience.ts';
+import { LazyConnection, withRetry } from '../retry.ts';
 import type { CommitId, Rejection, Sink, SinkRequest, WriterContext } from '../sink.ts';
 import { kafkaServer, type OutgoingMessage, openBroker } from './broker.ts';
 import type { KafkaTable, RecordPart } from './definition.ts';
@@ -42,7 +42,7 @@ export async function openKafkaSink(config: KafkaTable, request: SinkRequest): P
   const { table, client, upsert, idHeader } = config;
   const { services, timeZone } = request;
   const server = kafkaServer(client, services);
-  const connection = new Reopening(() => openBroker(client, services));
+  const connection = new LazyConnection(() => openBroker(client, services));
   const slots = new Map(request.metadata.map(({ key }, index) => [key, table.fields.length + index]));
   const metadataOf = (row: Row, key: string) => {
     const slot = slots.get(key);
@@ -81,7 +81,7 @@ export async function openKafkaSink(config: KafkaTable, request: SinkRequest): P
   /** A refusal names no record, so the run is halved until the one at fault is alone. */
   async function send(messages: readonly OutgoingMessage[], commit: CommitId): Promise<Rejection[]> {
     const [{ topic, key, value }] = messages;
-    const reason = await patiently(server, `write to ${topic}`, () => {
+    const reason = await withRetry(server, `write to ${topic}`, () => {
       if (upsert) requireRecent(commit, services.nowMs());
       return connection.use((broker) => broker.send(messages));
     });

@@ -1,7 +1,7 @@
 import { emptyBatch } from '../../types/batch.ts';
 import { inRuns } from '../../types/concurrency.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { patiently, Reopening } from '../patience.ts';
+import { LazyConnection, withRetry } from '../retry.ts';
 import type { Position, Source, SourceBatch, SourceRequest, StreamRecord } from '../source.ts';
 import { firstPositions, type KafkaPosition, offsetsOf, positionBefore } from './boundaries.ts';
 import { type Broker, type Fetched, kafkaServer, openBroker, partitionOf, splitIdOf } from './broker.ts';
@@ -16,13 +16,13 @@ export function openKafkaSource(config: KafkaTable, request: SourceRequest): Sou
   const { client, topicPattern } = config;
   const { services } = request;
   const server = kafkaServer(client, services);
-  const connection = new Reopening(() => openBroker(client, services));
+  const connection = new LazyConnection(() => openBroker(client, services));
   const decoders = new Map<string, RecordDecoder>();
 
   function ask<T>(doing: string, action: (broker: Broker) => Promise<T>, signal?: AbortSignal): Promise<T> {
     // A read that outlives its source must not connect again.
     const attempt = () => (signal?.aborted ? Promise.reject(signal.reason) : connection.use(action));
-    return patiently(server, doing, attempt, signal);
+    return withRetry(server, doing, attempt, signal);
   }
 
   function forEachTopic<T>(action: (broker: Broker, topic: string) => Promise<T[]>): Promise<T[]> {

@@ -4,10 +4,8 @@ import { FreshetError } from '../../types/errors.ts';
 import { columnIndexes, type TableRef } from '../../types/table.ts';
 import { printerOf } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
-import { awsServer } from '../aws/location.ts';
 import { formatIo } from '../format-io.ts';
 import { holdingWriter } from '../holding-writer.ts';
-import { patiently } from '../patience.ts';
 import type { Sink, SinkRequest } from '../sink.ts';
 import type { KinesisTable } from './definition.ts';
 import { KinesisStream } from './stream.ts';
@@ -34,7 +32,6 @@ export async function openKinesisSink(
 ): Promise<Sink<PendingRecord>> {
   const { services, timeZone } = request;
   const stream = new KinesisStream(await services.kinesis(config.location), config.stream, services);
-  const server = awsServer('Kinesis', services);
   const encoder = await config.format.encoder({ timeZone, io: formatIo(services) });
   const printers = columnIndexes(table, table.partitionKeys).map((column) => {
     const print = printerOf(table.fields[column].type, timeZone, 'legacy');
@@ -58,7 +55,7 @@ export async function openKinesisSink(
       holdingWriter(context, { table, key: [], encode: (batch) => encode(batch, context.name) }),
     async publish(effects, { writer, epoch }) {
       const records = effects.map(({ key, data }, index) => ({ key: key ?? `${writer}/${epoch}/${index}`, data }));
-      await patiently(server, `write to the stream ${stream.name}`, () => stream.put(records));
+      await stream.put(records);
     },
   };
 }

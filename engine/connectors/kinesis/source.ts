@@ -1,21 +1,14 @@
 import { emptyBatch } from '../../types/batch.ts';
-import { awsFailure, errorName, httpStatusOf } from '../aws/errors.ts';
+import { errorName } from '../aws/errors.ts';
+import { withRetry } from '../retry.ts';
 import type { Source, SourceBatch, SourceRequest, StreamRecord } from '../source.ts';
 import type { KinesisTable } from './definition.ts';
 import { type RecordDecoder, recordDecoder } from './record-decoder.ts';
-import { KinesisStream } from './stream.ts';
+import { KinesisStream, type Page } from './stream.ts';
 
 /** A shard allows five reads a second, shared with its other readers. */
 const readGapMs = 200;
 const probePagesMax = 20;
-const retryMsMax = 10_000;
-
-function isPassing(error: unknown): boolean {
-  const status = httpStatusOf(error);
-  return (
-    status === undefined || status >= 500 || /Throughput|Throttl|LimitExceeded|ExpiredIterator/.test(errorName(error))
-  );
-}
 
 /** Each shard is a split, and its position is the last sequence number read. */
 export async function openKinesisSource(config: KinesisTable, request: SourceRequest): Promise<Source> {
@@ -30,32 +23,31 @@ export async function openKinesisSource(config: KinesisTable, request: SourceReq
     return decoder(records, timeMs ?? -Infinity);
   }
 
-  async function splits() {
-    return stream.shards().catch((error) => Promise.reject(awsFailure(`read the stream ${stream.name}`, error)));
-  }
+  const reading = (shardId: string) => `read ${shardId} of the stream ${stream.name}`;
 
   async function* read(shardId: string, from: unknown, signal: AbortSignal): AsyncIterable<SourceBatch> {
     let after = from as string | undefined;
     let iterator: string | undefined;
-    for (let failures = 0; !signal.aborted; ) {
-      try {
-        iterator ??= await stream.iterator(shardId, { after, timeMs });
-        if (iterator === undefined) return;
-        const { records, next, atTip } = await stream.page(iterator, config.recordsPerRead);
-        failures = 0;
-        after = records.at(-1)?.sequence ?? after;
-        iterator = next;
-        const batch = records.length > 0 ? await decode(shardId, records) : emptyBatch;
-        yield { batch, position: after, drained: atTip && records.length === 0 };
-        if (next === undefined) return;
-        await services.sleep(atTip ? config.pollIntervalMs : readGapMs, signal);
-      } catch (error) {
-        const failure = awsFailure(`read ${shardId} of the stream ${stream.name}`, error);
-        if (failure === error || !isPassing(error)) throw failure;
-        if (failures++ === 2) request.listenerOf(shardId).notice(`${failure.message}. Trying again.`);
-        iterator = undefined;
-        await services.sleep(Math.min(retryMsMax, readGapMs * 2 ** failures), signal);
-      }
+
+    /** An iterator may be why a read failed, so the next try asks for a new one. */
+    async function nextPage(): Promise<Page | undefined> {
+      const known = iterator;
+      iterator = undefined;
+      const current = signal.aborted ? undefined : (known ?? (await stream.iterator(shardId, { after, timeMs })));
+      return current === undefined ? undefined : stream.page(current, config.recordsPerRead);
+    }
+
+    for (;;) {
+      const page = await withRetry(stream.server, reading(shardId), nextPage, signal);
+      if (!page) return;
+      const { records, next, atTip } = page;
+      // Decoding is no part of what is tried again, and the position moves only after it.
+      const batch = records.length > 0 ? await decode(shardId, records) : emptyBatch;
+      after = records.at(-1)?.sequence ?? after;
+      iterator = next;
+      yield { batch, position: after, drained: atTip && records.length === 0 };
+      if (next === undefined) return;
+      await services.sleep(atTip ? config.pollIntervalMs : readGapMs, signal);
     }
   }
 
@@ -73,18 +65,21 @@ export async function openKinesisSource(config: KinesisTable, request: SourceReq
     } catch (error) {
       // A closed shard is gone once its records have expired.
       const gone =
-        errorName(error) === 'ResourceNotFoundException' && !(await splits()).some(({ id }) => id === shardId);
+        errorName(error) === 'ResourceNotFoundException' && !(await stream.shards()).some(({ id }) => id === shardId);
       if (gone) return 'closed';
       if (errorName(error) === 'ProvisionedThroughputExceededException') return 'behind';
-      throw awsFailure(`read ${shardId} of the stream ${stream.name}`, error);
+      throw error;
     }
   }
 
   return {
     finiteSplits: false,
     discoveryIntervalMs: config.discoveryIntervalMs,
-    splits,
+    splits: () => stream.shards(),
     read,
-    delivery: { decode, probe },
+    delivery: {
+      decode,
+      probe: (shardId, after) => withRetry(stream.server, reading(shardId), () => probe(shardId, after)),
+    },
   };
 }

@@ -7,8 +7,8 @@ import {
   type PutRecordsRequestEntry,
 } from '@aws-sdk/client-kinesis';
 import { inRuns } from '../../types/concurrency.ts';
-import { sendUntilDone } from '../aws/errors.ts';
-import type { Services } from '../services.ts';
+import { awsServer } from '../aws/errors.ts';
+import { type RetryServices, type Server, sendUntilDone, withRetry } from '../retry.ts';
 import type { Split, StreamRecord } from '../source.ts';
 
 /** Where to start reading a shard: past a record, at a time, or else at its oldest record. */
@@ -34,26 +34,26 @@ const recordsPerPut = 500;
 /** Half of what a call may hold, and the whole of what it could in older versions of the service and its emulators. */
 const bytesPerPut = 5_000_000;
 
-/** One stream, with paging and partial failures taken care of. */
+/** One stream, with paging and partial failures taken care of. A caller of `iterator` and `page` retries the two together. */
 export class KinesisStream {
   readonly name: string;
+  readonly server: Server;
   readonly #client: Pick<KinesisClient, 'send'>;
   readonly #identity: { StreamARN: string } | { StreamName: string };
-  readonly #services: Pick<Services, 'sleep'>;
 
-  constructor(
-    client: Pick<KinesisClient, 'send'>,
-    stream: { name: string; arn?: string },
-    services: Pick<Services, 'sleep'>,
-  ) {
+  constructor(client: Pick<KinesisClient, 'send'>, stream: { name: string; arn?: string }, services: RetryServices) {
     this.name = stream.name;
     this.#client = client;
     this.#identity = stream.arn ? { StreamARN: stream.arn } : { StreamName: stream.name };
-    this.#services = services;
+    this.server = awsServer(services, 'Kinesis');
   }
 
   /** Closed shards are among them until their records expire. */
-  async shards(): Promise<Split[]> {
+  shards(): Promise<Split[]> {
+    return withRetry(this.server, `read the stream ${this.name}`, () => this.#listShards());
+  }
+
+  async #listShards(): Promise<Split[]> {
     const shards: Split[] = [];
     let token: string | undefined;
     do {
@@ -105,7 +105,7 @@ export class KinesisStream {
     const sizeOf = ({ key, data }: OutgoingRecord) => data.length + Buffer.byteLength(key);
     for (const run of inRuns(records, { count: recordsPerPut, size: bytesPerPut, sizeOf })) {
       const entries = run.map(({ key, data }) => ({ PartitionKey: key, Data: data }));
-      await sendUntilDone(entries, send, { doing: `write to the stream ${this.name}`, services: this.#services });
+      await sendUntilDone(this.server, `write to the stream ${this.name}`, entries, send);
     }
   }
 }

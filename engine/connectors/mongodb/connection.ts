@@ -1,5 +1,5 @@
 import { type Collection, type Document, MongoClient } from 'mongodb';
-import { Reopening, type Server } from '../patience.ts';
+import { isCodeError, LazyConnection, type Server } from '../retry.ts';
 import type { Services } from '../services.ts';
 import type { MongoTable } from './definition.ts';
 
@@ -14,7 +14,8 @@ export interface MongoConnection {
 /** A failover, a shutdown, a cursor that timed out, or a write that too few members confirmed in time. */
 const passingCodes = [6, 7, 43, 50, 64, 89, 91, 112, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
 
-function isPassing(error: unknown): boolean {
+function isRetryable(error: unknown): boolean {
+  if (isCodeError(error)) return false;
   const { name, code } = error as { name: string; code?: unknown };
   return typeof code === 'number' ? passingCodes.includes(code) : !/Parse|InvalidArgument|Credentials|API/.test(name);
 }
@@ -33,8 +34,8 @@ export function mongoServer({ uri, database, collection }: MongoTable, services:
   const server: Server = {
     name: `MongoDB at ${hosts}`,
     services,
-    isPassing,
+    isRetryable,
     hint: "Check the table's 'uri', and what its user may do.",
   };
-  return { server, connection: new Reopening(connect) };
+  return { server, connection: new LazyConnection(connect) };
 }

@@ -5,7 +5,7 @@ import { FreshetError, messageOf } from '../../types/errors.ts';
 import { columnIndexes } from '../../types/table.ts';
 import type { Row } from '../../types/value.ts';
 import { effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
-import { patiently } from '../patience.ts';
+import { withRetry } from '../retry.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
 import { type MongoConnection, mongoServer, type Stored } from './connection.ts';
 import type { MongoTable } from './definition.ts';
@@ -82,7 +82,7 @@ export function openMongoSink(config: MongoTable, { services }: SinkRequest): Si
       return [];
     } catch (error) {
       const failed = error instanceof MongoBulkWriteError ? [error.writeErrors].flat() : [];
-      const isOfRows = failed.length > 0 && !failed.some(server.isPassing);
+      const isOfRows = failed.length > 0 && !failed.some(server.isRetryable);
       if (!isOfRows || (error as MongoBulkWriteError).result.getWriteConcernError()) throw error;
       const rowOf = (index: number) => ({ write: BSON.EJSON.stringify(operations[index]) });
       return failed
@@ -98,7 +98,7 @@ export function openMongoSink(config: MongoTable, { services }: SinkRequest): Si
       const rejections: Rejection[] = [];
       for (const run of inRuns(operations, { count: config.rowsPerWrite })) {
         const write = () => connection.use((open) => send(open, run, commit));
-        rejections.push(...(await patiently(server, `write to ${config.collection}`, write)));
+        rejections.push(...(await withRetry(server, `write to ${config.collection}`, write)));
       }
       await reject(rejections);
     },

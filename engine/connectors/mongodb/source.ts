@@ -6,8 +6,8 @@ import type { ReadColumn, TableRef } from '../../types/table.ts';
 import type { Row } from '../../types/value.ts';
 import { columnReader } from '../decoded-rows.ts';
 import { lookupKey } from '../lookup-key.ts';
-import { patiently } from '../patience.ts';
 import { resumingScan } from '../resuming-scan.ts';
+import { withRetry } from '../retry.ts';
 import type { Lookup, LookupRequest, Source, SourceRequest } from '../source.ts';
 import { type MongoConnection, mongoServer } from './connection.ts';
 import type { MongoTable } from './definition.ts';
@@ -85,7 +85,7 @@ export function openMongoLookup(config: MongoTable, request: LookupRequest): Loo
       for (const run of inRuns(keys, { count: keysPerQuery })) {
         const ask = ({ collection }: MongoConnection) =>
           collection.find({ $or: run.map(conditionOf) }, { projection }).toArray();
-        for (const document of await patiently(server, `look up ${config.collection}`, () => connection.use(ask)))
+        for (const document of await withRetry(server, `look up ${config.collection}`, () => connection.use(ask)))
           found.get(keyOf(rowOf(document, keyFields)))?.push(readColumns(document));
       }
       return keys.map((key) => found.get(keyOf(key)) ?? []);

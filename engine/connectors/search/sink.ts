@@ -8,8 +8,8 @@ import { columnIndexes } from '../../types/table.ts';
 import { printerOf } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
-import { exchange, httpServer, isPassingStatus } from '../http.ts';
-import { patiently } from '../patience.ts';
+import { exchange, httpServer, isRetryableStatus } from '../http.ts';
+import { withRetry } from '../retry.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
 import type { SearchTable } from './definition.ts';
 import { indexNamer } from './index-name.ts';
@@ -115,7 +115,7 @@ export async function openSearchSink(config: SearchTable, { services, timeZone }
   async function send(run: readonly Action[], commit: CommitId): Promise<Rejection[]> {
     const rejections: Rejection[] = [];
     let left = run;
-    await patiently(server, `write ${table.name}`, async () => {
+    await withRetry(server, `write ${table.name}`, async () => {
       requireRecent(commit, services.nowMs());
       const outcomes = await post(left);
       const failed = left.map((action, i) => ({ action, ...outcomes[i] })).filter((one) => !isDone(one, one.action));
@@ -126,7 +126,7 @@ export async function openSearchSink(config: SearchTable, { services, timeZone }
       const unsent = failed.filter((one) => !isOfRow(one));
       left = unsent.map(({ action }) => action);
       if (unsent.length === 0) return;
-      if (unsent.every(({ status }) => isPassingStatus(status))) throw new Error(reasonOf(unsent[0]));
+      if (unsent.every(({ status }) => isRetryableStatus(status))) throw new Error(reasonOf(unsent[0]));
       throw new FreshetError(`Could not write ${table.name} to ${server.name}: ${reasonOf(unsent[0])}.`, {
         hint: 'Check that the index exists or can be created, and that this user may write to it.',
       });

@@ -1,0 +1,110 @@
+import { expect, test } from 'vitest';
+import { awsServer } from '../../engine/connectors/aws/errors.ts';
+import { openKinesisSource } from '../../engine/connectors/kinesis/source.ts';
+import { KinesisStream } from '../../engine/connectors/kinesis/stream.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { ServiceError } from '../../testing/simulation/models/model.ts';
+import { Stream } from '../../testing/simulation/models/stream.ts';
+import { EmbeddedHost } from '../simulation/embedded-host.ts';
+
+const minuteMs = 60_000;
+const table = (name, options) => `CREATE TABLE ${name} (id INT) WITH (${options}, 'format' = 'json');`;
+const files = (name) => table(name, `'connector' = 'filesystem', 'path' = 's3://lake/${name}'`);
+const stream = (name) =>
+  table(name, `'connector' = 'kinesis', 'stream' = '${name}', 'source.init.position' = 'TRIM_HORIZON'`);
+const jobs = {
+  'reading S3': ['s3', `${files('i')} ${stream('o')} INSERT INTO o SELECT * FROM i`, 'list s3://lake/i/'],
+  'writing S3': ['s3', `${files('o')} INSERT INTO o VALUES (1)`, 'write s3://lake/o/'],
+  'reading Kinesis': ['kinesis', `${stream('i')} ${files('o')} INSERT INTO o SELECT * FROM i`, 'read the stream i'],
+  'writing Kinesis': ['kinesis', `${stream('o')} INSERT INTO o VALUES (1)`, 'write to the stream o'],
+};
+
+function hostWithOutage(service, outageMs) {
+  const host = new EmbeddedHost(1);
+  const { world, models } = host;
+  for (const name of ['i', 'o'])
+    models.kinesis.streams.set(name, new Stream(world, { name, shardCount: 1, retentionMs: Infinity }));
+  const [input, output] = models.kinesis.streams.values();
+  const content = Buffer.from('{"id":1}\n');
+  input.append(input.shards[0], 'key', content);
+  models.s3.bucket('lake').set('i/1.json', { content, modifiedMs: 0 });
+  host.downUntilMs[service] = world.scheduler.nowMs + outageMs;
+  const written = () => [
+    ...[...models.s3.bucket('lake')].flatMap(([key, object]) => (key.startsWith('o/') ? [object.content] : [])),
+    ...output.shards[0].records.map(({ data }) => data),
+  ];
+  return { host, written: () => written().map((bytes) => Buffer.from(bytes).toString().trim()) };
+}
+
+test.each(Object.entries(jobs))('%s outlasts 14 minutes of 503', async (_, [service, script, doing]) => {
+  const { host, written } = hostWithOutage(service, 14 * minuteMs);
+  const stop = new AbortController();
+  host.world.scheduler.after(14.5 * minuteMs, () => stop.abort());
+  await host.run(planScript(script).graph, { signal: stop.signal });
+  expect(written()).toEqual(['{"id":1}']);
+  expect(host.said[0]).toMatch(new RegExp(`^Could not ${doing}.*Trying again`));
+});
+
+test.each(Object.entries(jobs))('%s gives up after 15 minutes', async (_, [service, script, doing]) => {
+  const { host } = hostWithOutage(service, Infinity);
+  const startMs = host.world.scheduler.nowMs;
+  await expect(host.run(planScript(script).graph)).rejects.toThrow(`Could not ${doing}`);
+  expect(Math.floor((host.world.scheduler.nowMs - startMs) / minuteMs)).toBe(15);
+});
+
+function stubServices(send) {
+  let nowMs = 0;
+  const sleep = async (ms) => {
+    nowMs += ms;
+  };
+  return { nowMs: () => nowMs, sleep, print() {}, kinesis: async () => ({ send }) };
+}
+
+test('a throttled stream is sent only what it has not taken, for as long as any other server', async () => {
+  const taken = [];
+  const services = stubServices(async ({ input }) => {
+    if (taken.length === 2 && services.nowMs() < 10 * minuteMs) throw new ServiceError('InternalFailure', 500);
+    const takes = taken.length !== 1 || services.nowMs() > 5 * minuteMs;
+    if (takes) taken.push(input.Records[0].PartitionKey);
+    return { Records: input.Records.map((_, index) => (takes && index === 0 ? { SequenceNumber: '1' } : {})) };
+  });
+  const records = ['a', 'b', 'c'].map((key) => ({ key, data: new Uint8Array(1) }));
+  await new KinesisStream(await services.kinesis(), { name: 's' }, services).put(records);
+  expect(taken).toEqual(['a', 'b', 'c']);
+});
+
+test("a decoder's error stops a Kinesis reader, and skips no record", async () => {
+  const services = stubServices(async ({ input }) => {
+    if (input.ShardIteratorType) return { ShardIterator: input.StartingSequenceNumber ?? '0' };
+    const next = String(Number(input.ShardIterator) + 1);
+    return { Records: [{ SequenceNumber: next, Data: Buffer.from(next) }], NextShardIterator: next };
+  });
+  function decodeMessages([data]) {
+    if (String(data) === '2') throw new TypeError('a bug');
+    return { rows: [[String(data)]], kinds: null };
+  }
+  const config = { stream: { name: 's' }, format: { decoder: async () => ({ decodeMessages }) } };
+  const source = await openKinesisSource(config, { services, columns: [], listenerOf: () => ({}) });
+  const positions = [];
+  async function readThree() {
+    for await (const { position } of source.read('shard', undefined, new AbortController().signal))
+      if (positions.push(position) === 3) return;
+  }
+  await expect(readThree()).rejects.toThrow('a bug');
+  expect(positions).toEqual(['1']);
+});
+
+test.each([
+  [new ServiceError('SlowDown', 503), true],
+  [new ServiceError('RequestTimeout', 400), true],
+  [new ServiceError('KMSThrottlingException', 400), true],
+  [new ServiceError('ExpiredIteratorException', 400), true],
+  [Object.assign(new Error('aborted'), { code: 'ECONNRESET', $metadata: { httpStatusCode: 200 } }), true],
+  [Object.assign(new AggregateError([]), { code: 'ECONNREFUSED' }), true],
+  [new ServiceError('AccessDenied', 403), false],
+  [new ServiceError('NoSuchBucket', 404), false],
+  [new ServiceError('CredentialsProviderError', undefined), false],
+  [new TypeError('x is not a function'), false],
+])('whether %s is tried again: %s', (error, expected) => {
+  expect(awsServer({}).isRetryable(error)).toBe(expected);
+});
