@@ -36,6 +36,8 @@ export interface Operator {
   prepare?(input: number, batch: Batch): Promise<void>;
   /** Set by an operator on which no row can have a visible effect, or set a timer, before this watermark. */
   readonly silentUntilMs?: number | undefined;
+  /** Set once no further row can have any effect, so that a host may stop reading. */
+  readonly wantsNoMore?: boolean;
   /** Makes fewer rows of its input, which have the same effect on it. */
   readonly fold?: Fold | undefined;
   /** How far the watermark that goes out stays behind the one that came in. */

@@ -76,10 +76,15 @@ export function firstRow(spec: FirstRowSpec, context: OperatorContext): Operator
 /** LIMIT and OFFSET on inserts, with no order. It stores how many rows have come. */
 export function limit({ offset, end }: LimitSpec, context: OperatorContext): Operator {
   const counts = context.state.value<number>('count');
+  let wantsNoMore = end <= offset;
   return {
+    get wantsNoMore() {
+      return wantsNoMore;
+    },
     onBatch(_input, { rows }) {
       if (rows.length === 0) return;
       const count = counts.get(null) ?? 0;
+      wantsNoMore ||= count + rows.length >= end;
       if (count >= end) return;
       for (const row of rows.slice(Math.max(0, offset - count), end - count)) context.output.insert(row);
       counts.set(null, count + rows.length);
