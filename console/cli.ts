@@ -1,6 +1,7 @@
 // The command line. Each command's code is loaded only when it is run, to keep start-up short.
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { explainError, FreshetError } from '../engine/types/errors.ts';
+import { exitOnOutputError } from './closed-output.ts';
 import { tuneCollector } from './collector.ts';
 import { say } from './terminal.ts';
 
@@ -199,8 +200,7 @@ function addOperations(program: Command): void {
 
 /** Gives the exit status. A fault that is not the user's is thrown, with its stack. */
 export async function main(args: readonly string[]): Promise<number> {
-  // A reader such as `head` has seen enough.
-  process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
+  process.stdout.on('error', exitOnOutputError);
   tuneCollector();
   try {
     await createProgram().parseAsync(args, { from: 'user' });

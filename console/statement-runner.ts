@@ -3,6 +3,7 @@ import { type RunOptions, runJob } from '../engine/local/run-job.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import { parseScript, type Statement } from '../engine/sql/script.ts';
 import type { Outcome } from '../engine/sql/session.ts';
+import { setUnfinishedWork, writingOf } from './closed-output.ts';
 import { type OutputFormat, type ResultPrinter, resultPrinter } from './output/result-printer.ts';
 import { shapeOf } from './output/result-shape.ts';
 import type { ConsoleSession } from './session/console-session.ts';
@@ -55,16 +56,31 @@ export async function printResult(
   write(printer.end(await runGraph(outcome.graph, { signal, deadLetterFolder, onResult }, options.warn)));
 }
 
+/** Whether a statement after the first few does more than print. One that cannot be parsed is taken to. */
+function actsAfter(statementCount: number, text: string): boolean {
+  try {
+    return [...parseScript(text)]
+      .slice(statementCount)
+      .some(({ kind }) => !/^(query|explain|show|describe)/.test(kind));
+  } catch {
+    return true;
+  }
+}
+
 /** Runs statements in order, each to its end, and prints their results on standard output. */
 export async function runScript(
   text: string,
   file: string | undefined,
-  { sql, ...options }: CommonOptions & { readonly sql: ConsoleSession },
+  { sql, isLast = true, ...options }: CommonOptions & { readonly sql: ConsoleSession; readonly isLast?: boolean },
 ): Promise<void> {
   const { output, signal, deadLetterFolder } = options;
+  let begun = 0;
   for (const statement of parseScript(text, file)) {
+    begun++;
     if (signal?.aborted) return;
     const outcome = await sql.execute(statement);
+    const writing = outcome.kind === 'insert' ? writingOf(outcome.graph) : undefined;
+    setUnfinishedWork(() => (!isLast || actsAfter(begun, text) ? 'the script' : writing));
     if (outcome.kind === 'insert') await runGraph(outcome.graph, { signal, deadLetterFolder }, warn);
     if (outcome.kind !== 'rows' && outcome.kind !== 'query') continue;
     const printer = await resultPrinter(output, shapeOf(outcome, sql.session.settings));

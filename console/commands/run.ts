@@ -4,6 +4,7 @@ import { type RunOptions, type RunOutcome, runJob } from '../../engine/local/run
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import type { Counters } from '../../engine/runtime/tally.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
+import { setUnfinishedWork, writingOf } from '../closed-output.ts';
 import { type RedirectFlags, Redirects } from '../redirects.ts';
 import { count, duration, say, showStatus, untilInterrupted, warn } from '../terminal.ts';
 
@@ -86,14 +87,18 @@ export async function run(file: string, flags: RunFlags, args: readonly string[]
       throw new FreshetError('This program starts a second job, and --state and --savepoint are for one.', {
         hint: 'Put the INSERTs in one statement set, or give each execute a stateFolder of its own.',
       });
+    if (!isProgram(file)) setUnfinishedWork(() => writingOf(graph) ?? (flags.savepoint && 'the savepoint'));
     return runGraph(graph, flags, own);
   };
+  // What a program's own code would still do cannot be known.
+  if (isProgram(file)) setUnfinishedWork(() => file);
   if (isProgram(file)) await runProgram(file, { session, run: start }, args);
   else if (args.length === 0) await start((await loadJob(file, session)).graph);
   else
     throw new FreshetError(`A SQL script takes no arguments, and ${args[0]} is one.`, {
       hint: 'Run one file at a time.',
     });
+  setUnfinishedWork(() => undefined);
   // A pipe that is still open would keep the process alive.
   if (Object.values(flags.from ?? {}).includes('-')) process.stdin.destroy();
 }

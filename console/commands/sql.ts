@@ -1,5 +1,6 @@
 import { readScript } from '../../engine/local/read-script.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
+import { setUnfinishedWork } from '../closed-output.ts';
 import type { OutputFormat } from '../output/result-printer.ts';
 import { Redirects } from '../redirects.ts';
 import { ConsoleSession } from '../session/console-session.ts';
@@ -24,12 +25,22 @@ export async function sql(flags: SqlFlags): Promise<void> {
   const runGiven = (session: ConsoleSession) =>
     untilInterrupted(async (signal) => {
       const options = { sql: session, output, signal, deadLetterFolder };
-      for (const path of [init, file]) if (path !== undefined) await runScript(readScript(path, warn), path, options);
+      const paths = [init, file].filter((path) => path !== undefined);
+      for (const [index, path] of paths.entries()) {
+        const isLast = index === paths.length - 1 && execute === undefined;
+        await runScript(readScript(path, warn), path, { ...options, isLast });
+      }
       if (execute !== undefined) await runScript(execute, undefined, options);
+      setUnfinishedWork(() => undefined);
       if (!signal.aborted && !isInteractive) redirects.requireAllUsed();
     });
 
-  if (!isInteractive) return runGiven(await ConsoleSession.open(sessionOptions));
+  if (!isInteractive) {
+    await runGiven(await ConsoleSession.open(sessionOptions));
+    // After a LIMIT, a pipe that is still open would keep the process alive.
+    if (Object.values(flags.from ?? {}).includes('-')) process.stdin.destroy();
+    return;
+  }
   if (!process.stdout.isTTY) {
     throw new FreshetError('There are no statements to run, and the output is not a terminal.', {
       hint: 'Give a script with -f, or a statement with -e.',
