@@ -1,6 +1,7 @@
 import { firstRecord, type JobRecord } from '../runtime/checkpoint/job-record.ts';
 import type { Commit } from '../runtime/checkpoint/journal.ts';
 import type { Connections } from '../runtime/connections.ts';
+import type { Backlog } from '../runtime/dataflow/backlog.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
 import type { Restoring } from '../runtime/snapshot/restore.ts';
 import type { ReadProgress } from '../runtime/sources/source-reader.ts';
@@ -14,6 +15,8 @@ export const wholeJob = 'whole';
 export interface LocalProgress extends Restoring {
   readonly sources: Map<string, ReadProgress>;
   watermarks: ReadonlyMap<string, number>;
+  /** Present after a commit in the middle of a batch's output. */
+  backlogs?: readonly Backlog[];
   readonly counters: Counters;
   /** Whether the commit finished every open file. */
   stopped: boolean;
@@ -29,8 +32,6 @@ export interface Checkpoints {
   readonly recovered: LocalProgress | undefined;
   openState(): PartitionState;
   commit(commit: Commit<LocalProgress>): Promise<void>;
-  /** True when the state in memory should be dropped, to be read back as it is needed. */
-  isTooLarge(state: PartitionState): boolean;
 }
 
 /** It need only differ from others, and loading node:crypto would slow every start. */
@@ -49,6 +50,5 @@ export function noCheckpoints(graph: JobGraph, nowMs: number, connect: Connect):
     recovered: undefined,
     openState: () => new PartitionState(),
     commit: ({ outbox }) => connections.publish(outbox, wholeJob, ++epoch),
-    isTooLarge: () => false,
   };
 }

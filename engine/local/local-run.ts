@@ -2,13 +2,15 @@ import { setImmediate } from 'node:timers/promises';
 import type { Services } from '../connectors/services.ts';
 import type { Source } from '../connectors/source.ts';
 import { Dataflow } from '../runtime/dataflow/dataflow.ts';
-import type { JobGraph } from '../runtime/job-graph.ts';
+import { describeNode, type JobGraph } from '../runtime/job-graph.ts';
 import { Bell } from '../runtime/sources/bell.ts';
 import { SourceReader, unreadProgress } from '../runtime/sources/source-reader.ts';
 import { isSource, nodesToRun } from '../runtime/stages.ts';
 import { addCounters, type Counters, Tally, type TallyOptions, zeroCounters } from '../runtime/tally.ts';
+import type { FreshetError } from '../types/errors.ts';
 import { endOfTime, startOfTime } from '../types/value.ts';
 import { type Checkpoints, type LocalProgress, wholeJob } from './checkpoints.ts';
+import { MemoryWatch, outOfMemory } from './memory-watch.ts';
 import type { RunOptions, RunOutcome } from './run-job.ts';
 import type { Threads } from './threads/threads.ts';
 import type { RunControl } from './watcher.ts';
@@ -27,6 +29,7 @@ const pausedCommitGapMs = 200;
 /** A busy job lets signals and other callbacks run this often. */
 const breathIntervalMs = 50;
 const timersAtOnce = 50_000;
+const resultsAtOnce = 50_000;
 
 /** The embedded host's loop: feed a batch, move time on, and commit when it is due. The whole job is one partition. */
 export class LocalRun {
@@ -39,7 +42,13 @@ export class LocalRun {
   readonly #bell = new Bell();
   /** In the order in which they take turns. */
   readonly #readers: SourceReader[] = [];
+  readonly #memory: MemoryWatch;
+  /** It is opened anew to drop the state in memory, so nothing else may keep it. */
+  #dataflow!: Dataflow;
   #threads: Threads | undefined;
+  #mayPause = true;
+  /** Rows of results since their reader was last waited for. */
+  #resultCount = 0;
   #committedMs: number;
   #breathedMs: number;
   #hasUncommitted = false;
@@ -52,6 +61,7 @@ export class LocalRun {
     this.#progress = progress;
     this.#tallyOptions = { badRecords, timeZone, notice: options.notice };
     this.#tally = new Tally(this.#tallyOptions);
+    this.#memory = new MemoryWatch({ evicts: options.checkpoints.durable, gauge: options.memoryGauge });
     this.#clock = { nowMs: this.#services.nowMs() };
     this.#committedMs = this.#clock.nowMs;
     this.#breathedMs = this.#clock.nowMs;
@@ -77,41 +87,78 @@ export class LocalRun {
   }
 
   async #loop(): Promise<boolean> {
-    const { signal, checkpoints, whenResultsTaken } = this.#options;
-    let dataflow = await this.#openDataflow();
-    this.#options.watcher?.started(this.#control(() => dataflow));
-    while (!signal?.aborted) {
+    const { signal, watcher } = this.#options;
+    await this.#openDataflow();
+    watcher?.started(this.#control());
+    // A clean stop leaves no backlog, so that its state can go to another plan.
+    while (!signal?.aborted || this.#dataflow.hasBacklog) {
       await this.#tick();
-      for (const reader of this.#readers) dataflow.setWatermark(reader.nodeId, 0, reader.watermarkMs);
-      const settled = await dataflow.settle({ timers: timersAtOnce });
+      for (const reader of this.#readers) this.#dataflow.setWatermark(reader.nodeId, 0, reader.watermarkMs);
+      const settled = await this.#dataflow.settle({ timers: timersAtOnce });
       if (settled && this.#readers.every((reader) => reader.ended)) {
-        await this.#commit(dataflow, true);
+        await this.#commit(this.#dataflow, true);
         return true;
       }
-      if (this.#commitDueMs(dataflow) <= this.#clock.nowMs || dataflow.hasFullSink || this.#commitWanted) {
-        await this.#commit(dataflow);
-        if (checkpoints.isTooLarge(dataflow.state)) dataflow = await this.#openDataflow();
-      } else if (settled) {
-        await this.#feedOrWait(dataflow);
-      }
-      await whenResultsTaken?.();
+      if (!(await this.#commitIfDue()) && settled && !signal?.aborted) await this.#feedOrWait(this.#dataflow);
+      await this.#awaitResultsTaken();
     }
-    if (this.#options.watcher?.drains()) {
-      await this.#feedHeldRows(dataflow);
-      for (const reader of this.#readers) dataflow.setWatermark(reader.nodeId, 0, endOfTime);
-      await dataflow.settle({ timers: Infinity });
-    }
-    await this.#commit(dataflow, true);
+    if (watcher?.drains()) await this.#drain();
+    await this.#commit(this.#dataflow, true);
     return false;
   }
 
-  #control(current: () => Dataflow): RunControl {
+  async #drain(): Promise<void> {
+    await this.#feedHeldRows(this.#dataflow);
+    for (let settled = false; !settled; ) {
+      for (const reader of this.#readers) this.#dataflow.setWatermark(reader.nodeId, 0, endOfTime);
+      settled = await this.#dataflow.settle({ timers: timersAtOnce });
+      if (!settled) await this.#commitIfDue();
+      await this.#awaitResultsTaken();
+    }
+  }
+
+  /** Only memory is a reason to commit in the middle of a batch's output. */
+  async #commitIfDue(): Promise<boolean> {
+    const pressure = this.#memory.pressure();
+    if (pressure === 'exhausted') throw this.#outOfMemory();
+    const isTime = this.#commitDueMs(this.#dataflow) <= this.#clock.nowMs || this.#commitWanted;
+    if (pressure === 'low' && !this.#dataflow.hasFullSink && (!isTime || this.#dataflow.hasBacklog)) return false;
+    await this.#commit(this.#dataflow);
+    if (pressure === 'large') {
+      await this.#openDataflow();
+      this.#memory.evicted();
+    }
+    return true;
+  }
+
+  #mustPause(): boolean {
+    if (!this.#mayPause) return false;
+    return this.#resultCount >= resultsAtOnce || this.#dataflow.hasFullSink || this.#memory.pressure() !== 'low';
+  }
+
+  async #awaitResultsTaken(): Promise<void> {
+    await this.#options.whenResultsTaken?.();
+    this.#resultCount = 0;
+  }
+
+  #outOfMemory(): FreshetError {
+    const { graph, checkpoints } = this.#options;
+    const { heaviestNodeId } = this.#dataflow;
+    const node = graph.nodes.find(({ id }) => id === heaviestNodeId);
+    return outOfMemory({
+      heapLimit: this.#memory.heapLimit,
+      holder: node && describeNode(node),
+      durable: checkpoints.durable,
+    });
+  }
+
+  #control(): RunControl {
     return {
       read: () => ({
         counters: this.#counters(),
-        steps: current().steps,
+        steps: this.#dataflow.steps,
         splits: this.#readers.flatMap((reader) => reader.splitTimes),
-        sinkWaits: current().sinkWaits(),
+        sinkWaits: this.#dataflow.sinkWaits(),
       }),
       commitSoon: () => {
         this.#commitWanted = true;
@@ -152,9 +199,9 @@ export class LocalRun {
     }
   }
 
-  #openDataflow(): Promise<Dataflow> {
+  async #openDataflow(): Promise<void> {
     const { graph, checkpoints, onResult } = this.#options;
-    return Dataflow.open({
+    this.#dataflow = await Dataflow.open({
       nodes: this.#threads?.nodes ?? nodesToRun(graph),
       partition: wholeJob,
       connections: checkpoints.connections,
@@ -162,7 +209,12 @@ export class LocalRun {
       watermarks: this.#progress.watermarks,
       clock: this.#clock,
       tally: this.#tally,
-      onResult,
+      backlogs: this.#progress.backlogs,
+      mustPause: () => this.#mustPause(),
+      onResult: (batch) => {
+        this.#resultCount += batch.rows.length;
+        onResult?.(batch);
+      },
       onLate: this.#options.watcher?.late,
     });
   }
@@ -217,6 +269,7 @@ export class LocalRun {
 
   /** Feeds on until no row that a position has passed is still on its way from a thread. */
   async #feedHeldRows(dataflow: Dataflow): Promise<void> {
+    this.#mayPause = false;
     for (const reader of this.#readers) {
       while (reader.holdsRows) {
         for (const { nodeId, watermarkMs } of this.#readers) dataflow.setWatermark(nodeId, 0, watermarkMs);
@@ -225,6 +278,7 @@ export class LocalRun {
         else await setImmediate();
       }
     }
+    this.#mayPause = true;
   }
 
   async #commit(dataflow: Dataflow, stopping = false): Promise<void> {
@@ -232,7 +286,10 @@ export class LocalRun {
     const { checkpoints } = this.#options;
     const startedMs = this.#services.nowMs();
     this.#commitWanted = false;
+    this.#mayPause = !stopping;
     const sinks = await dataflow.takeEffects({ stopping });
+    if (dataflow.hasBacklog) this.#progress.backlogs = dataflow.backlogs;
+    else delete this.#progress.backlogs;
     const { counters, deadLetters } = this.#tally.take();
     addCounters(this.#progress.counters, counters);
     this.#progress.watermarks = dataflow.watermarks;

@@ -9,6 +9,7 @@ import type { Counters } from '../runtime/tally.ts';
 import type { Batch } from '../types/batch.ts';
 import { type Checkpoints, type Connect, noCheckpoints } from './checkpoints.ts';
 import { LocalRun } from './local-run.ts';
+import type { MemoryGauge } from './memory-watch.ts';
 import type { ThreadTuning } from './threads/threads.ts';
 import type { RunWatcher } from './watcher.ts';
 
@@ -30,6 +31,7 @@ export interface RunOptions {
   readonly notice?: (text: string) => void;
   readonly watcher?: RunWatcher;
   readonly services?: Services;
+  readonly memoryGauge?: MemoryGauge;
   readonly threadTuning?: Partial<ThreadTuning>;
 }
 

@@ -1,7 +1,6 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { getHeapStatistics } from 'node:v8';
 import type { Services } from '../connectors/services.ts';
 import {
   firstRecord,
@@ -13,6 +12,7 @@ import {
 import { Journal } from '../runtime/checkpoint/journal.ts';
 import { CommitUncertainError } from '../runtime/checkpoint/store.ts';
 import type { Connections } from '../runtime/connections.ts';
+import { backlogRefusal } from '../runtime/dataflow/backlog.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
 import { compareGraphs, planHash, refusalOf } from '../runtime/snapshot/changes.ts';
 import { restoredSource, restoredWatermarks, restorePartition } from '../runtime/snapshot/restore.ts';
@@ -92,7 +92,6 @@ export class StateFolder {
       if (!stored.hasCommitted && journal.epoch > 0) stored = await revise(store, stored, { hasCommitted: true });
     };
     await noteCommitted();
-    const heapBytesMax = getHeapStatistics().heap_size_limit / 2;
     return {
       connections,
       durable: true,
@@ -103,7 +102,6 @@ export class StateFolder {
         await noteCommitted();
         await publish(journal, connections);
       },
-      isTooLarge: (state) => state.estimatedHeapBytes > heapBytesMax,
     };
   }
 
@@ -117,13 +115,14 @@ export class StateFolder {
       });
     const journal = this.#journal(record.generation);
     await journal.refresh();
-    const progress = (await journal.progress()) ?? {
+    const progress: LocalProgress = (await journal.progress()) ?? {
       sources: new Map(),
       watermarks: new Map(),
       counters: zeroCounters(),
       stopped: true,
     };
-    const { sources, watermarks, counters, stopped } = progress;
+    const { sources, watermarks, counters, stopped, backlogs } = progress;
+    if (backlogs) throw backlogRefusal();
     const standing = { graph: record.graph, startedMs: record.startedMs, sources, watermarks, counters };
     return { ...snapshotOfTrees(standing, [journal.tree()]), clean: stopped && !journal.hasOutbox };
   }

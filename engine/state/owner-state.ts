@@ -48,6 +48,11 @@ export class OwnerState implements StateRegistry {
     return [...this.#tables, this.eventTimers, this.processingTimers].reduce((sum, table) => sum + table.size, 0);
   }
 
+  /** Roughly how many bytes of the heap they take. */
+  get weight(): number {
+    return [...this.#tables, this.eventTimers, this.processingTimers].reduce((sum, table) => sum + table.weight, 0);
+  }
+
   /** True when any key may be read with no `load`. */
   get allLoaded(): boolean {
     return this.#home.allLoaded || this.#tables.length === 0;

@@ -39,13 +39,21 @@ export interface PackedState<V extends Stored> extends Omit<ValueState<V>, 'getA
   cool(rowCount: number): void;
 }
 
+export interface Entries<V> extends Iterable<[Key, V]> {
+  readonly size: number;
+  get(entry: Key): V | undefined;
+  has(entry: Key): boolean;
+  keys(): Iterable<Key>;
+  values(): Iterable<V>;
+}
+
 /**
  * A map for each key, for state that can grow large under one key: a commit writes only the entries that changed.
  * The order of the entries does not survive a restart.
  */
 export interface MapState<V extends Stored> {
-  /** Undefined when the key has no entry. The map is live: it shows later changes for as long as it has entries. */
-  get(key: Key): ReadonlyMap<Key, V> | undefined;
+  /** Undefined when the key has no entry. Entries may be replaced or deleted while it is read. After one is added, get it anew. */
+  get(key: Key): Entries<V> | undefined;
   set(key: Key, entry: Key, value: V): void;
   /** Reports that the entry's value was changed in place. */
   changed(key: Key, entry: Key): void;

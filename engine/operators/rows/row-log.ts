@@ -1,7 +1,7 @@
 import { compileKeep } from '../../expr/keep.ts';
 import { ArrayDraft, type Drafter } from '../../state/encoding/array-draft.ts';
 import { decodeValue } from '../../state/encoding/codec.ts';
-import type { MapState, PackedState, StateRegistry } from '../../state/state.ts';
+import type { Entries, MapState, PackedState, StateRegistry } from '../../state/state.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { compileRowDrafter, compileRowsDrafter } from './drafters.ts';
@@ -28,7 +28,7 @@ export class RowLog {
   readonly #fullPages: MapState<Page>;
   #key: Key = null;
   #last: Row[] | undefined;
-  #full: ReadonlyMap<Key, Page> | undefined;
+  #full: Entries<Page> | undefined;
 
   constructor(state: StateRegistry, name: string, types: readonly DataType[]) {
     this.#keep = compileKeep(types);

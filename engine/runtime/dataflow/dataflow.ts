@@ -4,6 +4,7 @@ import type { Batch } from '../../types/batch.ts';
 import { invariant } from '../../types/errors.ts';
 import { startOfTime } from '../../types/value.ts';
 import type { SinkEffects } from '../checkpoint/outbox.ts';
+import { type Backlog, backlogRefusal, inputTypesOf, type Pacing } from './backlog.ts';
 import { buildVertices, type DataflowOptions, type Placed } from './build.ts';
 import type { Budget, Vertex } from './vertex.ts';
 
@@ -37,8 +38,14 @@ export class Dataflow {
   }
 
   /** Whoever else keeps tables in the state must have declared them by now. */
-  static async open(options: DataflowOptions): Promise<Dataflow> {
+  static async open(options: DataflowOptions & Pacing): Promise<Dataflow> {
+    const { mustPause, backlogs = [], nodes } = options;
     const placed = await buildVertices(options);
+    if (mustPause) for (const { vertex } of placed.values()) vertex.mustPause = mustPause;
+    for (const { nodeId, inputTypes, waiting } of backlogs) {
+      if (inputTypesOf(nodeId, nodes) !== inputTypes) throw backlogRefusal();
+      for (const each of waiting) placed.get(nodeId)?.vertex.backlog.push(each);
+    }
     await options.state.open();
     for (const { sharesState, state } of placed.values()) if (sharesState) await state.load([null]);
     return new Dataflow(options, placed);
@@ -55,6 +62,25 @@ export class Dataflow {
 
   get hasFullSink(): boolean {
     return this.#writers.some(({ writer }) => writer.full);
+  }
+
+  get hasBacklog(): boolean {
+    for (const { vertex } of this.#placed.values()) if (vertex.backlog.length > 0) return true;
+    return false;
+  }
+
+  /** A host that pauses commits these too, as they are after `takeEffects`, and gives them to the next `open`. */
+  get backlogs(): Backlog[] {
+    return [...this.#placed].flatMap(([nodeId, { vertex }]) => {
+      if (vertex.backlog.length === 0) return [];
+      return { nodeId, inputTypes: inputTypesOf(nodeId, this.#options.nodes) ?? '', waiting: [...vertex.backlog] };
+    });
+  }
+
+  /** The id of the node whose state takes the most of the heap, by a rough measure, if any has state. */
+  get heaviestNodeId(): string | undefined {
+    const weighed = [...this.#placed].map(([id, { state }]) => ({ id, weight: state.weight }));
+    return weighed.filter(({ weight }) => weight > 0).sort((a, b) => b.weight - a.weight)[0]?.id;
   }
 
   /** What the next `open` needs, so that no row counts as on time after a restart that was late before it. */
@@ -99,8 +125,12 @@ export class Dataflow {
     this.vertex(nodeId).inputWatermarks[input] = watermarkMs;
   }
 
-  /** Moves watermarks through and fires the timers that are due. Gives false if the budget ran out first. */
+  /** Moves watermarks through and fires the timers that are due. Gives false if the budget ran out or a node had to pause first. */
   async settle(budget: Budget): Promise<boolean> {
+    if (this.hasBacklog) {
+      // Later nodes go first, so that none is sent more while it has a backlog.
+      for (const { vertex } of [...this.#placed.values()].reverse()) if (!(await vertex.workOffBacklog())) return false;
+    }
     // Before a shuffle, operators hold partial results that a watermark must not overtake.
     const flushes = this.#options.exits !== undefined;
     for (const { vertex } of this.#placed.values()) if (!(await vertex.advance(budget, flushes))) return false;

@@ -5,6 +5,7 @@ import type { TimerQueue } from '../../state/tables/timer-queue.ts';
 import type { TreeReader } from '../../state/tree/tree-reader.ts';
 import { type Batch, type BatchBuilder, kindAt, RowKind, sliceBatch } from '../../types/batch.ts';
 import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
+import type { Waiting } from './backlog.ts';
 
 export interface Clock {
   readonly nowMs: number;
@@ -62,6 +63,9 @@ export class Vertex {
   readonly inputWatermarks: number[];
   rowsIn = 0;
   rowsOut = 0;
+  /** Input that was left at a pause, and all that has come since. No watermark overtakes it. */
+  readonly backlog: Waiting[] = [];
+  mustPause = () => false;
   readonly #parts: VertexParts;
   readonly #timerSources: TimerSource[];
 
@@ -118,26 +122,25 @@ export class Vertex {
 
   async receive(input: number, batch: Batch): Promise<void> {
     if (batch.rows.length === 0) return;
-    const { runner, state, keyReaders } = this.#parts;
-    if (this.#overdue()) await this.#fireTimers({ timers: Infinity });
-    const keyOf = keyReaders[input];
-    const keys = keyOf ? batch.rows.map(keyOf) : noKeys;
-    if (!state.allLoaded) await state.load(keys);
-    if (runner.prepare) await runner.prepare(input, batch);
-    this.rowsIn += batch.rows.length;
-    state.prefetch(keys);
-    for (let taken = 0; taken < batch.rows.length; ) {
-      const rest = taken === 0 ? batch : sliceBatch(batch, taken);
-      taken += runner.onBatch(input, rest, taken === 0 ? keys : keys.slice(taken)) ?? rest.rows.length;
-      await this.passOn();
+    if (this.backlog.length > 0) this.backlog.push({ input, rows: batch.rows, kinds: batch.kinds });
+    else await this.#work(input, batch);
+  }
+
+  /** Gives false if it had to pause again. */
+  async workOffBacklog(): Promise<boolean> {
+    for (let next = this.backlog.shift(); next; next = this.backlog.shift()) {
+      await this.#work(next.input, next);
+      if (this.mustPause()) return false;
     }
+    return true;
   }
 
   /**
    * Takes in the inputs' watermarks, fires what is due, and hands the watermark on. Gives false, and hands
-   * nothing on, if the budget ran out first.
+   * nothing on, if the budget ran out or it had to pause first.
    */
   async advance(budget: Budget, flushes: boolean): Promise<boolean> {
+    if (this.backlog.length > 0) return false;
     const { time, runner } = this.#parts;
     const inputMs = Math.min(...this.inputWatermarks);
     const watermarkMs = inputMs === endOfTime ? inputMs : (runner.ownWatermarkMs ?? inputMs);
@@ -145,7 +148,7 @@ export class Vertex {
     if (mustFlush) await this.flush();
     time.watermarkMs = Math.max(time.watermarkMs, watermarkMs);
     if (this.#overdue()) {
-      if (!(await this.#fireTimers(budget))) return false;
+      if (!(await this.#fireTimers(budget, this.mustPause))) return false;
       if (mustFlush) await this.flush();
     }
     for (const { vertex, input } of this.consumers) vertex.inputWatermarks[input] = this.#outputWatermarkMs;
@@ -194,13 +197,34 @@ export class Vertex {
     return awaited > watermarkMs ? awaited : Infinity;
   }
 
+  async #work(input: number, batch: Batch): Promise<void> {
+    const { runner, state, keyReaders } = this.#parts;
+    if (this.#overdue()) await this.#fireTimers({ timers: Infinity }, () => false);
+    const keyOf = keyReaders[input];
+    const keys = keyOf ? batch.rows.map(keyOf) : noKeys;
+    if (!state.allLoaded) await state.load(keys);
+    if (runner.prepare) await runner.prepare(input, batch);
+    state.prefetch(keys);
+    for (let taken = 0; taken < batch.rows.length; ) {
+      const rest = taken === 0 ? batch : sliceBatch(batch, taken);
+      taken += runner.onBatch(input, rest, taken === 0 ? keys : keys.slice(taken)) ?? rest.rows.length;
+      await this.passOn();
+      if (taken === batch.rows.length || !this.mustPause()) continue;
+      this.backlog.unshift({ input, ...sliceBatch(batch, taken) });
+      this.rowsIn += taken;
+      return;
+    }
+    this.rowsIn += batch.rows.length;
+  }
+
   #overdue(): TimerSource | undefined {
     for (const source of this.#timerSources) if (source.queue.earliestMs <= source.reachedMs()) return source;
     return undefined;
   }
 
-  async #fireTimers(budget: Budget): Promise<boolean> {
+  async #fireTimers(budget: Budget, mustPause: () => boolean): Promise<boolean> {
     const { state, output, tree } = this.#parts;
+    let sinceLook = 0;
     for (let source = this.#overdue(); source && budget.timers > 0; source = this.#overdue()) {
       if (source.queue.needsRead) {
         await source.queue.readMore(tree());
@@ -209,11 +233,17 @@ export class Vertex {
       const { timeMs, keys } = source.queue.take(Math.min(timersAtOnce, budget.timers));
       if (!state.allLoaded) await state.load(keys);
       state.prefetch(keys);
+      let pauses = false;
       for (const key of keys) {
-        if (source.fire(key, timeMs) === 'unfinished') source.queue.set(key, timeMs);
-        if (isFull(output)) await this.passOn();
+        if (pauses || source.fire(key, timeMs) === 'unfinished') source.queue.set(key, timeMs);
+        if (!isFull(output)) continue;
+        await this.passOn();
+        pauses = mustPause();
       }
       budget.timers -= keys.length;
+      sinceLook += keys.length;
+      if (sinceLook >= timersAtOnce) [pauses, sinceLook] = [mustPause(), 0];
+      if (pauses) break;
     }
     await this.passOn();
     return this.#overdue() === undefined;

@@ -87,6 +87,10 @@ export class KeyMap<V> {
     }
   }
 
+  *slotsInUse(): Generator<number> {
+    for (let slot = 0; slot <= this.#mask; slot++) if (this.#words[4 * slot] !== 0) yield slot;
+  }
+
   keyAt(slot: number): Key {
     if (this.#words[4 * slot] < 0) return this.#numbers[2 * slot + 1];
     const key = this.#entries[2 * slot] as HeldKey;

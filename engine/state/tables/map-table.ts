@@ -4,19 +4,23 @@ import type { MapState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
 import { Delta } from './delta.ts';
 import { parseKeyedEntryKey } from './entry-keys.ts';
+import { type EntryMap, LargeMap } from './large-map.ts';
 import { type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
+import { weightOf, weightOfAll } from './weight.ts';
+
+const largeSize = 2 ** 18;
 
 /** A key's map is loaded whole and stored entry by entry. */
 export class MapTable<V> implements MapState<V>, KeyedTable {
   readonly prefix: string;
   size = 0;
-  readonly #maps = new Map<Key, Map<Key, V>>();
+  readonly #maps = new Map<Key, EntryMap<V>>();
   /** Whether each changed entry was stored before. */
   readonly #wasStored: Map<Key, Map<Key, boolean>> | null;
   readonly #requireLoaded: (key: Key) => void;
   /** The map that was found last. With few keys, the next is mostly the same. */
   #recentKey: Key | undefined;
-  #recentMap: Map<Key, V> | undefined;
+  #recentMap: EntryMap<V> | undefined;
 
   constructor(options: TableOptions) {
     this.prefix = options.prefix;
@@ -24,11 +28,15 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     this.#requireLoaded = options.requireLoaded;
   }
 
+  get weight(): number {
+    return weightOfAll(this.#maps.values(), this.size, (map) => weightOfAll(map, 1, weightOf));
+  }
+
   get hasChanges(): boolean {
     return Boolean(this.#wasStored?.size);
   }
 
-  get(key: Key): Map<Key, V> | undefined {
+  get(key: Key): EntryMap<V> | undefined {
     if (key === this.#recentKey) return this.#recentMap;
     const map = this.#maps.get(key);
     if (map === undefined) {
@@ -42,7 +50,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
 
   set(key: Key, entry: Key, value: V): void {
     this.changed(key, entry);
-    this.#put(this.get(key) ?? this.#addMap(key), entry, value);
+    this.#put(key, this.get(key) ?? this.#addMap(key), entry, value);
   }
 
   changed(key: Key, entry: Key): void {
@@ -73,7 +81,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
 
   restore(stored: LiveEntry): void {
     const { key, mapEntry } = parseKeyedEntryKey(stored.key);
-    this.#put(this.#maps.get(key) ?? this.#addMap(key), mapEntry, decodeValue<V>(stored.value));
+    this.#put(key, this.#maps.get(key) ?? this.#addMap(key), mapEntry, decodeValue<V>(stored.value));
   }
 
   takeChanges(): Delta {
@@ -89,7 +97,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     return delta;
   }
 
-  #addMap(key: Key): Map<Key, V> {
+  #addMap(key: Key): EntryMap<V> {
     const map = new Map<Key, V>();
     this.#maps.set(keyToKeep(key), map);
     return map;
@@ -101,9 +109,12 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     this.#recentMap = undefined;
   }
 
-  #put(map: Map<Key, V>, entry: Key, value: V): void {
+  #put(key: Key, map: EntryMap<V>, entry: Key, value: V): void {
     const before = map.size;
     map.set(keyToKeep(entry, map), value);
     this.size += map.size - before;
+    if (map.size < largeSize || map instanceof LargeMap) return;
+    this.#maps.set(key, new LargeMap(map));
+    this.#recentKey = undefined;
   }
 }

@@ -119,6 +119,10 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     else this.#place(slot, address, 0);
   }
 
+  protected objectAt(slot: number): V | undefined {
+    return this.#isObject(slot) ? this.#objects[this.#placeOf(slot)] : undefined;
+  }
+
   protected newDelta(): Delta {
     return new Delta(this.#arena);
   }

@@ -4,6 +4,7 @@ import type { Delta } from './delta.ts';
 import { parseKeyedEntryKey } from './entry-keys.ts';
 import { KeyMap } from './key-map.ts';
 import type { KeyedTable, TableOptions } from './table.ts';
+import { weightOf, weightOfAll } from './weight.ts';
 
 /** A key that came and went between two commits was never stored, and needs no write. The higher bits are a subclass's. */
 const Mark = { changed: 1, stored: 2 } as const;
@@ -26,6 +27,11 @@ export abstract class SlotTable<Held> implements KeyedTable {
 
   get size(): number {
     return this.slots.size;
+  }
+
+  get weight(): number {
+    const { slots } = this;
+    return weightOfAll(slots.slotsInUse(), slots.size, (slot) => weightOf([slots.keyAt(slot), this.objectAt(slot)]));
   }
 
   get hasChanges(): boolean {
@@ -87,6 +93,8 @@ export abstract class SlotTable<Held> implements KeyedTable {
 
   /** Gives a new slot its stored value. */
   protected abstract fill(slot: number, encoded: Uint8Array): void;
+  /** The slot's value, if that is on the heap. */
+  protected abstract objectAt(slot: number): unknown;
   protected abstract newDelta(): Delta;
   protected abstract putInto(delta: Delta, slot: number): void;
   /** The slot is about to be removed. */

@@ -8,6 +8,8 @@ export interface Table {
   readonly prefix: string;
   /** How many entries are in memory. */
   readonly size: number;
+  /** Roughly how many bytes of the heap they take. */
+  readonly weight: number;
   readonly hasChanges: boolean;
   /** Takes in a stored entry. */
   restore(entry: LiveEntry): void;
@@ -30,6 +32,6 @@ export interface TableOptions {
 }
 
 /** A key cut from a decoded chunk would keep the whole chunk alive, so one that is new to a map is copied. */
-export function keyToKeep(key: Key, map?: ReadonlyMap<Key, unknown>): Key {
+export function keyToKeep(key: Key, map?: { has(key: Key): boolean }): Key {
   return typeof key === 'string' && !map?.has(key) ? detach(key) : key;
 }

@@ -5,6 +5,7 @@ import { parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.t
 import { KeyMap } from './key-map.ts';
 import { MinHeap } from './min-heap.ts';
 import { keyToKeep, type Table } from './table.ts';
+import { weightOf } from './weight.ts';
 
 /** The timers of one time. */
 interface Bucket {
@@ -42,6 +43,10 @@ export class TimerQueue implements Table {
   /** Infinity when there is no timer. */
   get earliestMs(): number {
     return Math.min(this.#times.lowest, this.#unread?.timeMs ?? Infinity);
+  }
+
+  get weight(): number {
+    return this.size * weightOf(this.#recent?.fresh[0]) + this.#buckets.size * weightOf([[], []]);
   }
 
   get hasChanges(): boolean {

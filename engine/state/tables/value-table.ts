@@ -38,6 +38,10 @@ export class ValueTable<V> extends SlotTable<V> implements ValueState<V> {
     this.slots.setValue(slot, decodeValue<V>(encoded));
   }
 
+  protected objectAt(slot: number): V {
+    return this.slots.valueAt(slot);
+  }
+
   protected newDelta(): Delta {
     return new Delta();
   }
