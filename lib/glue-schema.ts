@@ -86,21 +86,53 @@ export function storageOf(table: TableRef): CfnTable.StorageDescriptorProperty |
   }
 }
 
-/** The first that a key's name holds decides. */
-const calendarRanges: readonly (readonly [RegExp, string])[] = [
-  [/minute/i, '0,59'],
-  [/hour/i, '0,23'],
-  [/day.?of.?year/i, '1,366'],
-  [/day/i, '1,31'],
-  [/week/i, '1,53'],
-  [/month/i, '1,12'],
-  [/quarter/i, '1,4'],
-  [/year/i, '2020,2045'],
-];
+const calendarRanges = new Map([
+  ['minute', '0,59'],
+  ['minuteofhour', '0,59'],
+  ['hour', '0,23'],
+  ['hourofday', '0,23'],
+  ['day', '1,31'],
+  ['dayofmonth', '1,31'],
+  ['dayofweek', '0,7'],
+  ['weekday', '0,7'],
+  ['dayofyear', '1,366'],
+  ['week', '1,53'],
+  ['weekofyear', '1,53'],
+  ['month', '1,12'],
+  ['monthofyear', '1,12'],
+  ['quarter', '1,4'],
+  ['quarterofyear', '1,4'],
+  ['year', '2020,2045'],
+]);
 
-/** A key with no known range is injected: Athena then needs a value for it in each query's WHERE clause. */
-export function projectionOf({ name, type }: Field): { type: string; settings: Record<string, string> } {
-  const range = type.kind.endsWith('INT') ? calendarRanges.find(([word]) => word.test(name))?.[1] : undefined;
+/** Words after a unit that leave its meaning as it is, as in `hour_utc`. */
+const plainSuffix = /^(rec|recorded|received|created|utc|local|part|partition|num|number|no)$/;
+/** Words before a unit that make it a count, a part of a longer number, or a time outside the job's own years. */
+const doubtfulPrefix =
+  /^((minute|hour|day|week|month|quarter|year)s?|y+m*d*|date|epoch|unix|julian|ordinal|abs|absolute|rel|relative|since|per|of|n|num|total|elapsed|age|tenure|birth|born|build|built|model|release|founding|founded)$/;
+
+/** Athena hides the partitions outside a range, so a name gets one only if it ends in a unit, as whole words. */
+function calendarRangeOf(name: string): string | undefined {
+  const words = name
+    .replace(/([a-z])([A-Z])/g, '$1_$2')
+    .toLowerCase()
+    .split(/[^a-z0-9]+/)
+    .filter(Boolean);
+  while (plainSuffix.test(words.at(-1) ?? '')) words.pop();
+  const start = words.findIndex((_, index) => calendarRanges.has(words.slice(index).join('')));
+  if (start < 0 || words.slice(0, start).some((word) => doubtfulPrefix.test(word))) return undefined;
+  return calendarRanges.get(words.slice(start).join(''));
+}
+
+/**
+ * A key with no known range is injected: Athena then needs a value for it in each query's WHERE clause.
+ * `givenRange` is the user's own.
+ */
+export function projectionOf(
+  { name, type }: Field,
+  givenRange?: string,
+): { type: string; settings: Record<string, string> } {
+  const range = type.kind.endsWith('INT') ? (givenRange ?? calendarRangeOf(name)) : undefined;
   // With no `digits`, numbers are unpadded, as we write them.
   if (range) return { type: type.kind.toLowerCase(), settings: { type: 'integer', range } };
   if (type.kind === 'DATE')

@@ -24,7 +24,7 @@ function tableInputOf(table: TableRef, { storage, properties }: GlueOptions): Cf
   const projected = keys.map((field) => ({
     folder: field.name,
     name: field.name.toLowerCase(),
-    ...projectionOf(field),
+    ...projectionOf(field, properties[table.name]?.[`projection.${field.name.toLowerCase()}.range`]),
   }));
   const projection = {
     'projection.enabled': 'true',
