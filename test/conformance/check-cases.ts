@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import type { SqlRunner } from '../support/sql.ts';
 import { departures } from './departures.ts';
+import { reasonFor } from './refusals.ts';
 import { type CaseFile, comparable, dataFolder, type Result } from './suite.ts';
 
 /**
@@ -34,7 +35,8 @@ export function checkCases({ name, ordered, entries }: CaseFile, newRunner: () =
           if ('sameAs' in departure) expect(expected).not.toEqual([]);
           expect(await runner.rows(entry.sql)).toEqual(expected);
         } else if (entry.error !== undefined) {
-          await runner.refusal(entry.sql);
+          const refusal = await runner.refusal(entry.sql);
+          expect(refusal).toContain(reasonFor(name, entry, refusal));
         } else {
           const result = await runner.run(entry.sql);
           expect(result && comparable(result, ordered)).toEqual(entry.columns && comparable(entry as Result, ordered));

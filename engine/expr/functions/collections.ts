@@ -41,7 +41,8 @@ function resolveItem(site: CallSite): Expression {
   const { type } = collection;
   if (type.kind === 'ARRAY' && isInteger(index.type)) {
     const position = constantOf(index);
-    if (typeof position === 'number' && position < 1) throw site.mismatch('The first element of an array is [1].');
+    if (typeof position === 'number' && position < 1)
+      throw new FreshetError(`An array has no element ${position}.`, { hint: 'The first element of an array is [1].' });
     return site.call(site.args, type.element, true);
   }
   if (type.kind !== 'MAP' || commonType([type.key, index.type]) === undefined) throw site.mismatch();
@@ -75,7 +76,8 @@ export const constructorFunctions: readonly FunctionEntry[] = [
     signature: 'MAP[key, value, …]',
     help: 'A map. Of equal keys, the last counts.',
     resolve(site) {
-      if (site.args.length % 2 === 1) throw site.mismatch('Each key needs a value.');
+      if (site.args.length % 2 === 1)
+        throw new FreshetError('The last key of this MAP has no value.', { hint: 'Write MAP[key, value, …].' });
       const [keys, values] = [0, 1].map((side) =>
         typedElements(
           site,

@@ -1,13 +1,14 @@
 import { comparatorOf } from '../../types/compare.ts';
 import { BOOLEAN, type DataType, STRING, typeName } from '../../types/data-type.ts';
+import { FreshetError } from '../../types/errors.ts';
 import { parseDouble } from '../../types/float.ts';
 import { isInteger, isNumeric, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';
 import { coerce } from '../cast.ts';
 import { converterOf, unchanged } from '../convert.ts';
 import { constantOf, define, firstType, fitArguments, unify } from '../define.ts';
-import { literal } from '../expression.ts';
-import type { FunctionEntry } from '../function-entry.ts';
+import { type Expression, literal } from '../expression.ts';
+import type { CallSite, FunctionEntry } from '../function-entry.ts';
 
 const searchedCase: FunctionEntry = {
   name: 'CASE',
@@ -83,14 +84,23 @@ function textTest(
   });
 }
 
+/** The other function on the same arguments. If they do not fit, the error names the function that was written. */
+function standingFor(site: CallSite, name: string): Expression {
+  try {
+    return site.resolve(name, ...site.args);
+  } catch (error) {
+    throw error instanceof FreshetError ? site.mismatch() : error;
+  }
+}
+
 export const conditionalFunctions: readonly FunctionEntry[] = [
   searchedCase,
   coalesce,
   rewrite('IF(condition BOOLEAN, then ANY, otherwise ANY)', 'One of two values, by a condition.', (site) =>
-    site.resolve('CASE', ...site.args),
+    standingFor(site, 'CASE'),
   ),
   rewrite('IFNULL(value ANY, replacement ANY)', 'The value, or the replacement if it is NULL.', (site) =>
-    site.resolve('COALESCE', ...site.args),
+    standingFor(site, 'COALESCE'),
   ),
   rewrite('NULLIF(value ANY, other ANY)', 'NULL if the two are equal, and otherwise the first.', (site) =>
     site.resolve('CASE', site.resolve('=', ...site.args), literal(null, site.types[0]), site.args[0]),

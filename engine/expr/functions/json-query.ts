@@ -102,7 +102,9 @@ const jsonValue: FunctionEntry = {
     const [returning, onEmpty, ifEmpty, onError, ifError] = site.args.slice(2);
     const type = returning.type.kind === 'NULL' || isString(returning.type) ? STRING : returning.type;
     if (!['VARCHAR', 'BOOLEAN', 'INT', 'DOUBLE'].includes(type.kind))
-      throw site.mismatch(`It returns STRING, BOOLEAN, INTEGER or DOUBLE. CAST its result to ${bareTypeName(type)}.`);
+      throw new FreshetError(`JSON_VALUE cannot return ${bareTypeName(type)}.`, {
+        hint: `It returns STRING, BOOLEAN, INTEGER or DOUBLE. CAST its result to ${bareTypeName(type)}.`,
+      });
     return site.call([...head, returning, onEmpty, coerce(ifEmpty, type), onError, coerce(ifError, type)], type, true);
   },
   emit(call, scope) {

@@ -107,6 +107,11 @@ function assignColumns(
 ): Map<string, Expression> {
   const open = writable.filter(({ name }) => !partition.has(name));
   refuseRepeats(columns ?? []);
+  const fixed = columns?.find(({ text }) => partition.has(text));
+  if (fixed) {
+    const hint = 'Leave it out of the list of columns, or out of PARTITION.';
+    throw new FreshetError(`PARTITION already gives ${fixed.text} its value.`, { at: fixed.at, hint });
+  }
   const targets =
     columns?.map(
       (name) =>

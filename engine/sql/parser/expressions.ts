@@ -183,6 +183,8 @@ export function parsePrimary(cursor: Cursor, allowsUnit = true): Term {
     cursor.expect(']');
     return callTerm(word, elements, at);
   }
+  if (cursor.isAhead(0, 'ARRAY') && cursor.isAhead(1, '(') && cursor.isAhead(2, 'SELECT', 'WITH'))
+    throw unsupported('ARRAY of a subquery', at, 'Write (SELECT ARRAY_AGG(…) FROM …).');
   if (seesCall(cursor)) return parseCall(cursor);
   if (cursor.isAhead(0, ...clockWords)) return callTerm(cursor.next().value, [], at);
   return parseName(cursor);

@@ -176,7 +176,8 @@ function parseNameFilter(cursor: Cursor): NameFilter | undefined {
 
 function parseDescribe(cursor: Cursor): Inquiry {
   const hasObject = cursor.seesName(1) || cursor.isAhead(1, 'EXTENDED') || cursor.peek(1).kind === 'string';
-  if (hasObject && cursor.isAhead(0, 'FUNCTION', 'MODEL', 'JOB', 'DATABASE')) {
+  // A built-in function's name may be a reserved word.
+  if (cursor.isAhead(0, 'FUNCTION') || (hasObject && cursor.isAhead(0, 'MODEL', 'JOB', 'DATABASE'))) {
     throw unsupported(`DESCRIBE ${cursor.peek().value}`, cursor.at, 'Describe a table, a view or a catalog.');
   }
   const isCatalog = hasObject && cursor.accept('CATALOG');

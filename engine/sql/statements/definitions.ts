@@ -215,5 +215,10 @@ function dropObject({ path, object: kind, temporary, ifExists }: Of<'drop'>, cat
   const isMatch = found?.kind === kind && found.temporary === temporary;
   const isHidden = found?.temporary && !temporary;
   if (isMatch) catalogs.remove(found);
+  else if (!ifExists && found?.kind === kind && temporary)
+    throw new FreshetError(`The ${kind} ${pathText(path)} is not temporary.`, {
+      at: path[0].at,
+      hint: `Write DROP ${kind.toUpperCase()}.`,
+    });
   else if (!ifExists || isHidden) throw wrongKind(catalogs.get(path), 'DROP', path);
 }
