@@ -99,6 +99,4 @@ export async function run(file: string, flags: RunFlags, args: readonly string[]
       hint: 'Run one file at a time.',
     });
   setUnfinishedWork(() => undefined);
-  // A pipe that is still open would keep the process alive.
-  if (Object.values(flags.from ?? {}).includes('-')) process.stdin.destroy();
 }

@@ -35,12 +35,7 @@ export async function sql(flags: SqlFlags): Promise<void> {
       if (!signal.aborted && !isInteractive) redirects.requireAllUsed();
     });
 
-  if (!isInteractive) {
-    await runGiven(await ConsoleSession.open(sessionOptions));
-    // After a LIMIT, a pipe that is still open would keep the process alive.
-    if (Object.values(flags.from ?? {}).includes('-')) process.stdin.destroy();
-    return;
-  }
+  if (!isInteractive) return runGiven(await ConsoleSession.open(sessionOptions));
   if (!process.stdout.isTTY) {
     throw new FreshetError('There are no statements to run, and the output is not a terminal.', {
       hint: 'Give a script with -f, or a statement with -e.',

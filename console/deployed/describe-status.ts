@@ -26,7 +26,8 @@ function nameOf({ stage: id, part }: Address, { partitions }: JobView): string {
 function positionOf({ progress }: PartitionStatus): string {
   const input = progress?.input;
   if (!input) return 'not started';
-  if (input.kind === 'reader') return `${count(input.read.finished.size, 'split')} finished`;
+  if (input.kind === 'reader')
+    return `${count(input.read.finished.size + (input.read.archive?.count ?? 0), 'split')} finished`;
   if (input.kind === 'shard')
     return `${input.position ?? 'no record yet'}${input.status === 'open' ? '' : ` (${input.status})`}`;
   const channels = [...input.channels.values()];

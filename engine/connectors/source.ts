@@ -26,6 +26,8 @@ export interface Split {
   readonly id: string;
   /** The splits that must be read to their end first. */
   readonly parents: readonly string[];
+  /** For a file: it changes when the file does. */
+  readonly stamp?: string;
 }
 
 /** Where to go on reading a split. It is plain data, and is stored in checkpoints. */
@@ -39,7 +41,10 @@ export interface SourceBatch {
 }
 
 export interface Source {
-  splits(): Promise<readonly Split[]>;
+  /** A source of files may be asked for just those whose id sorts after one. */
+  splits(after?: string): Promise<readonly Split[]>;
+  /** Present when the splits are files, which can change and vanish. */
+  readonly files?: FileSplits;
   /**
    * Where the splits that exist now start. It is asked once in a job's life, and any other split starts at its beginning.
    * `latestMs` is given when the job started earlier than this call, as a deployed one does.
@@ -56,6 +61,30 @@ export interface Source {
   /** Present when other threads, which open the source again, can read parts of its splits. */
   readonly cutter?: Cutter;
   close?(): Promise<void>;
+}
+
+/** What a file was like when it was last looked at. It is stored in checkpoints. */
+export interface FileVersion {
+  readonly size: number;
+  readonly stamp: string;
+  /** For a local file: a checksum of its start and its end. */
+  readonly sample: number | undefined;
+}
+
+export interface FileMark {
+  readonly position: Position | undefined;
+  readonly version?: FileVersion | undefined;
+}
+
+/** `resume` and `verify` throw if the position no longer stands for the same place in the same file. */
+export interface FileSplits {
+  nameOf(splitId: string): string;
+  /** Whether a listing would hold the file if it existed. */
+  isWanted(splitId: string): boolean;
+  /** Comes before `read`, also for a file that is no longer listed. Gives nothing if it is not to be read. */
+  resume(splitId: string, mark: FileMark): FileVersion | undefined;
+  /** Comes before what has been read is committed. */
+  verify(splitId: string, mark: FileMark): FileVersion | undefined;
 }
 
 /** Plain data, with all that another thread needs to read the split. */

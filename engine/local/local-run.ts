@@ -11,6 +11,7 @@ import type { FreshetError } from '../types/errors.ts';
 import { endOfTime, startOfTime } from '../types/value.ts';
 import { type Checkpoints, type LocalProgress, wholeJob } from './checkpoints.ts';
 import { MemoryWatch, outOfMemory } from './memory-watch.ts';
+import { neededNodes } from './needed-nodes.ts';
 import type { RunOptions, RunOutcome } from './run-job.ts';
 import type { Threads } from './threads/threads.ts';
 import type { RunControl } from './watcher.ts';
@@ -89,6 +90,7 @@ export class LocalRun {
   async #loop(): Promise<boolean> {
     const { signal, watcher } = this.#options;
     await this.#openDataflow();
+    for (const reader of this.#readers) await reader.start(this.#dataflow);
     watcher?.started(this.#control());
     // A clean stop leaves no backlog, so that its state can go to another plan.
     while (!signal?.aborted || this.#dataflow.hasBacklog) {
@@ -99,12 +101,26 @@ export class LocalRun {
         await this.#commit(this.#dataflow, true);
         return true;
       }
+      if (await this.#endUnneededSources()) continue;
       if (!(await this.#commitIfDue()) && settled && !signal?.aborted) await this.#feedOrWait(this.#dataflow);
       await this.#awaitResultsTaken();
     }
     if (watcher?.drains()) await this.#drain();
     await this.#commit(this.#dataflow, true);
     return false;
+  }
+
+  /** Ends the sources that feed only LIMITs which have been reached. Gives true if there were any. */
+  async #endUnneededSources(): Promise<boolean> {
+    const { graph } = this.#options;
+    const wantsNoMore = (nodeId: string) => this.#dataflow.wantsNoMore(nodeId);
+    if (!graph.nodes.some(({ id }) => wantsNoMore(id))) return false;
+    const needed = neededNodes(graph, wantsNoMore);
+    const unneeded = this.#readers.filter(
+      ({ ended, holdsRows, nodeId }) => !ended && !holdsRows && !needed.has(nodeId),
+    );
+    for (const reader of unneeded) await reader.end();
+    return unneeded.length > 0;
   }
 
   async #drain(): Promise<void> {
@@ -229,7 +245,8 @@ export class LocalRun {
   }
 
   async #feedOrWait(dataflow: Dataflow): Promise<void> {
-    for (const reader of this.#readers) if (reader.discoveryDueMs <= this.#clock.nowMs) return reader.discover();
+    for (const reader of this.#readers)
+      if (reader.discoveryDueMs <= this.#clock.nowMs) return reader.discover(dataflow);
     const reader = this.#nextReader();
     if (!reader) return this.#wait(dataflow);
     this.#readers.push(...this.#readers.splice(this.#readers.indexOf(reader), 1));
@@ -283,6 +300,7 @@ export class LocalRun {
 
   async #commit(dataflow: Dataflow, stopping = false): Promise<void> {
     await this.#feedHeldRows(dataflow);
+    for (const reader of this.#readers) reader.verifyFiles();
     const { checkpoints } = this.#options;
     const startedMs = this.#services.nowMs();
     this.#commitWanted = false;

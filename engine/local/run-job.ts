@@ -46,10 +46,14 @@ export interface RunOutcome {
 
 export const defaultDeadLetterFolder = 'dead-letters';
 
+const noticesKeptMax = 10_000;
+
 function onceEach(notice: RunOptions['notice']): (text: string) => void {
   const said = new Set<string>();
   return (text) => {
     if (!said.has(text)) notice?.(text);
+    // Some name a file, and a watched folder has no end of those.
+    if (said.size >= noticesKeptMax) said.clear();
     said.add(text);
   };
 }

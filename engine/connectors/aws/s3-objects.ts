@@ -29,11 +29,12 @@ export class S3Objects {
     this.#server = awsServer(services);
   }
 
-  async list(prefix: string, delimiter?: string): Promise<ObjectListing> {
+  async list(prefix: string, delimiter?: string, after?: string): Promise<ObjectListing> {
     const listing: ObjectListing = { objects: [], prefixes: [] };
     let token: string | undefined;
     do {
-      const request = { Bucket: this.#bucket, Prefix: prefix, Delimiter: delimiter, ContinuationToken: token };
+      const from = token ? { ContinuationToken: token } : { StartAfter: after };
+      const request = { Bucket: this.#bucket, Prefix: prefix, Delimiter: delimiter, ...from };
       const page = await this.#retrying('list', prefix, () => this.#client.send(new ListObjectsV2Command(request)));
       for (const { Key = '', Size = 0, LastModified, ETag } of page.Contents ?? []) {
         listing.objects.push({ key: Key, size: Size, modifiedMs: LastModified?.getTime() ?? 0, etag: ETag });

@@ -19,8 +19,12 @@ export interface FileStore {
   absolutePathOf(path: string): string;
   /** The names of the folders right inside one. */
   foldersIn(folder: string): Promise<string[]>;
-  /** Every file at any depth, but for those with a hidden name on the way. */
-  filesUnder(folder: string): Promise<FileInfo[]>;
+  /** Every file at any depth, but for those with a hidden name on the way, and any whose path is not after `after`. */
+  filesUnder(folder: string, after?: string): Promise<FileInfo[]>;
+  /** For a store whose reads do not hold to one version: the file as it is now, unless it is gone. */
+  lookAgain?(path: string): FileInfo | undefined;
+  /** For such a store: a checksum of the start and the end of the file's first `size` bytes. */
+  sample?(path: string, size: number): number;
   read(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
   /** A quicker `read` for a file that can seek, which writes each chunk over the one before. */
   readInPlace?(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
@@ -29,6 +33,8 @@ export interface FileStore {
   remove(paths: readonly string[]): Promise<void>;
   /** Throws unless there is something to read, where that can be told. */
   requireExists(): Promise<void>;
+  /** Ends a read from a pipe, which would keep the process alive. */
+  close?(): void;
 }
 
 /** A decoder of text gives a batch for each chunk. */
@@ -41,10 +47,15 @@ export function isHidden(name: string): boolean {
   return name.startsWith('.') || name.startsWith('_');
 }
 
+/** Whether every path in the folder sorts before this one. */
+export function isFolderBefore(folder: string, path: string | undefined): boolean {
+  return path !== undefined && folder < path && !path.startsWith(folder);
+}
+
 /** `how` completes the sentence "The file …". */
 export function changedWhileRead(name: string, how: string): FreshetError {
   return new FreshetError(`${name} ${how} while the job was reading it.`, {
-    hint: 'Put it back as it was, and run the job again. A file must not change once it can be listed: write it under a name that starts with a dot, and then rename it.',
+    hint: 'Put it back as it was or, to go on without the rest of it, leave an empty file in its place. Then run the job again. New rows belong in a file with a new name.',
   });
 }
 

@@ -2,7 +2,7 @@ import { pipeline } from 'node:stream';
 import { createGunzip, createInflate } from 'node:zlib';
 import type { InputFile } from '../../formats/format.ts';
 import { FreshetError, messageOf } from '../../types/errors.ts';
-import { chunkBytes, type FileInfo, type FileStore } from './file-store.ts';
+import { changedWhileRead, chunkBytes, type FileInfo, type FileStore } from './file-store.ts';
 
 type Chunks = AsyncIterable<Uint8Array>;
 
@@ -18,12 +18,13 @@ async function peek(chunks: Chunks): Promise<{ first: Uint8Array; all: Chunks; c
   return { first: next.done ? new Uint8Array() : next.value, all: all(), close: async () => iterator.return?.() };
 }
 
-async function* skip(chunks: Chunks, byteCount: number): Chunks {
+async function* skip(chunks: Chunks, byteCount: number, name: string): Chunks {
   let left = byteCount;
   for await (const chunk of chunks) {
     if (left < chunk.length) yield chunk.subarray(left);
     left = Math.max(0, left - chunk.length);
   }
+  if (left > 0) throw changedWhileRead(name, 'shrank');
 }
 
 /** Past this size a file may unpack to only so many times its own. Real logs come to a tenth of that. */
@@ -81,14 +82,17 @@ export function inputFile(store: FileStore, file: FileInfo, { inPlace = false } 
       const { first, all, close } = await peek(store.read(file, 0));
       const compression = compressionOf(name, first);
       if (compression) {
-        yield* skip(decompress(all, compression, name), offset);
+        yield* skip(decompress(all, compression, name), offset, name);
+      } else if (offset > file.size && offset > (store.lookAgain?.(file.path) ?? file).size) {
+        await close();
+        throw changedWhileRead(name, 'shrank');
       } else if (inPlace && store.readInPlace && file.size < Infinity) {
         await close();
         yield* store.readInPlace(file, offset);
       } else if (offset === 0) {
         yield* all;
       } else if (file.size === Infinity) {
-        yield* skip(all, offset);
+        yield* skip(all, offset, name);
       } else {
         await close();
         yield* store.read(file, offset);

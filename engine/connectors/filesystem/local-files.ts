@@ -1,8 +1,10 @@
-import { closeSync, createReadStream, existsSync, openSync, readSync, type Stats } from 'node:fs';
+import { closeSync, createReadStream, existsSync, openSync, readSync, type Stats, statSync } from 'node:fs';
 import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
+import type { Readable } from 'node:stream';
+import { crc32 } from 'node:zlib';
 import { FreshetError, messageOf } from '../../types/errors.ts';
-import { chunkBytes, type FileInfo, type FileStore, isHidden, standardInput } from './file-store.ts';
+import { chunkBytes, type FileInfo, type FileStore, isFolderBefore, isHidden, standardInput } from './file-store.ts';
 
 const hints: Readonly<Record<string, string>> = {
   ENOENT: 'Check the path. A relative one starts at the folder that Freshet was started in.',
@@ -86,8 +88,11 @@ function* readRegularFile(path: string, from: number, reused?: Buffer): Generato
   }
 }
 
+const sampleBytes = 4096;
+
 export class LocalFiles implements FileStore {
   readonly #root: string;
+  #pipe: Readable | undefined;
 
   constructor(path: string) {
     this.#root = path.replace(/^file:(\/\/)?/, '');
@@ -111,25 +116,52 @@ export class LocalFiles implements FileStore {
     return entries.filter(({ stats }) => stats.isDirectory()).map(({ name }) => name);
   }
 
-  async filesUnder(folder: string): Promise<FileInfo[]> {
+  async filesUnder(folder: string, after?: string): Promise<FileInfo[]> {
     if (this.#root === standardInput) return [{ path: '', size: Infinity, modifiedMs: 0 }];
     const own = await statOf(this.#fullPath(folder));
     if (own && !own.isDirectory())
       return [{ path: '', size: own.isFile() ? own.size : Infinity, modifiedMs: own.mtimeMs }];
     const files: FileInfo[][] = [];
-    for (const { name, stats } of await this.#entries(folder)) {
-      if (isHidden(name)) continue;
-      if (stats.isDirectory()) files.push(await this.filesUnder(`${folder}${name}/`));
-      else files.push([{ path: folder + name, size: stats.size, modifiedMs: stats.mtimeMs }]);
+    const isWanted = (name: string) =>
+      !isHidden(name) && (folder + name > (after ?? '') || !isFolderBefore(`${folder}${name}/`, after));
+    for (const { name, stats } of await this.#entries(folder, isWanted)) {
+      if (stats.isDirectory()) files.push(await this.filesUnder(`${folder}${name}/`, after));
+      else if (folder + name > (after ?? ''))
+        files.push([{ path: folder + name, size: stats.size, modifiedMs: stats.mtimeMs }]);
     }
     return files.flat();
+  }
+
+  lookAgain(path: string): FileInfo | undefined {
+    try {
+      const stats = statSync(this.#fullPath(path), { throwIfNoEntry: false });
+      return stats && { path, size: stats.size, modifiedMs: stats.mtimeMs };
+    } catch (error) {
+      throw fileFailure(`read ${this.nameOf(path)}`, error);
+    }
+  }
+
+  sample(path: string, size: number): number {
+    const bytes = Buffer.alloc(Math.min(size, sampleBytes));
+    let descriptor: number | undefined;
+    try {
+      descriptor = openSync(this.#fullPath(path), 'r');
+      readSync(descriptor, bytes, 0, bytes.length, 0);
+      const start = crc32(bytes);
+      readSync(descriptor, bytes, 0, bytes.length, size - bytes.length);
+      return crc32(bytes, start);
+    } catch (error) {
+      throw fileFailure(`read ${this.nameOf(path)}`, error);
+    } finally {
+      if (descriptor !== undefined) closeSync(descriptor);
+    }
   }
 
   async *read(file: FileInfo, offset: number): AsyncIterable<Uint8Array> {
     const path = this.#fullPath(file.path);
     try {
       if (file.size < Infinity) yield* readRegularFile(path, offset);
-      else yield* this.#root === standardInput ? process.stdin : createReadStream(path);
+      else yield* this.#openPipe(path);
     } catch (error) {
       throw fileFailure(`read ${this.nameOf(file.path)}`, error);
     }
@@ -159,15 +191,26 @@ export class LocalFiles implements FileStore {
     for (const path of paths) await rm(this.#fullPath(path), { force: true });
   }
 
+  close(): void {
+    this.#pipe?.destroy();
+  }
+
+  #openPipe(path: string): Readable {
+    this.#pipe = this.#root === standardInput ? process.stdin : createReadStream(path);
+    return this.#pipe;
+  }
+
   #fullPath(path: string): string {
     return path === '' ? this.#root : join(this.#root, path);
   }
 
-  async #entries(folder: string): Promise<{ name: string; stats: Stats }[]> {
+  async #entries(folder: string, isWanted = (_name: string) => true): Promise<{ name: string; stats: Stats }[]> {
     const path = this.#fullPath(folder);
     if (!(await statOf(path))?.isDirectory()) return [];
     const names = await readdir(path).catch((error) => Promise.reject(fileFailure(`list ${path}`, error)));
-    const entries = await Promise.all(names.map(async (name) => ({ name, stats: await statOf(join(path, name)) })));
+    const entries = await Promise.all(
+      names.filter(isWanted).map(async (name) => ({ name, stats: await statOf(join(path, name)) })),
+    );
     return entries.filter((entry): entry is { name: string; stats: Stats } => entry.stats !== undefined);
   }
 }

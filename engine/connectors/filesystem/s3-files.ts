@@ -45,10 +45,10 @@ export class S3Files implements FileStore {
     return prefixes.map((below) => below.slice(prefix.length, -1));
   }
 
-  async filesUnder(folder: string): Promise<FileInfo[]> {
+  async filesUnder(folder: string, after?: string): Promise<FileInfo[]> {
     const prefix = this.#prefix + folder;
-    const { objects } = await this.#objects.list(prefix);
-    if (objects.length === 0 && folder === '' && this.#root !== '') return this.#rootAsFile();
+    const { objects } = await this.#objects.list(prefix, undefined, after && this.#prefix + after);
+    if (objects.length === 0 && folder === '' && this.#root !== '' && !after) return this.#rootAsFile();
     return objects
       .filter(({ key }) => !key.endsWith('/') && !key.slice(prefix.length).split('/').some(isHidden))
       .map((object) => infoOf(object.key.slice(this.#prefix.length), object));

@@ -4,10 +4,11 @@ import type { ReadColumn } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { fillColumns, splitColumns } from '../decoded-rows.ts';
 import { formatIo } from '../format-io.ts';
-import type { FileBatch, Source, SourceRequest } from '../source.ts';
+import type { FileBatch, FileSplits, Source, SourceRequest } from '../source.ts';
 import { fileCutter } from './cutter.ts';
 import type { FileTable } from './definition.ts';
-import { type FileInfo, type FileStore, isHidden, openFileStore, parseS3Path } from './file-store.ts';
+import { type FileInfo, type FileStore, isFolderBefore, isHidden, openFileStore, parseS3Path } from './file-store.ts';
+import { FileVersions, stampOf } from './file-versions.ts';
 import { inputFile } from './input-file.ts';
 import { PartitionPaths } from './partition-paths.ts';
 
@@ -15,10 +16,10 @@ interface TableFile extends FileInfo {
   readonly partition: Row;
 }
 
-const byNumberedName = (a: FileInfo, b: FileInfo) => {
-  const padded = (path: string) => path.replace(/\d+/g, (digits) => digits.padStart(20, '0'));
-  return padded(a.path) < padded(b.path) ? -1 : 1;
-};
+function byNumberedName(files: readonly TableFile[]): TableFile[] {
+  const keyed = files.map((file) => ({ file, key: file.path.replace(/\d+/g, (digits) => digits.padStart(20, '0')) }));
+  return keyed.sort((a, b) => (a.key < b.key ? -1 : 1)).map(({ file }) => file);
+}
 
 function metadataOf(key: string, store: FileStore): ((file: TableFile) => Value) | undefined {
   switch (key) {
@@ -62,15 +63,16 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
   const io = formatIo(request.services);
   const decoder = await config.format.decoder({ columns: decoded, timeZone: request.timeZone, listener, io });
 
-  async function filesIn(folder: string, partition: Row): Promise<TableFile[]> {
+  async function filesIn(folder: string, partition: Row, after: string | undefined): Promise<TableFile[]> {
     if (partition.length === table.partitionKeys.length) {
       if (partition.length > 0 && request.wantsPartition?.(partition) === false) return [];
-      return (await store.filesUnder(folder)).map((file) => ({ ...file, partition }));
+      return (await store.filesUnder(folder, after)).map((file) => ({ ...file, partition }));
     }
     const found: TableFile[][] = [];
     for (const name of await store.foldersIn(folder)) {
+      if (isFolderBefore(`${folder}${name}/`, after)) continue;
       const value = paths.parseFolder(name, partition.length, store.nameOf(folder + name));
-      if (value !== undefined) found.push(await filesIn(`${folder}${name}/`, [...partition, value]));
+      if (value !== undefined) found.push(await filesIn(`${folder}${name}/`, [...partition, value], after));
       else if (!isHidden(name))
         listener.notice(`${store.nameOf(folder + name)} is not a partition of ${table.name}, so it is not read.`);
     }
@@ -91,19 +93,52 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
     }
   }
 
+  function isWanted(path: string): boolean {
+    const folders = path.split('/').slice(0, table.partitionKeys.length);
+    const partition = folders.map((name, depth) => paths.parseFolder(name, depth, store.nameOf(path)) ?? null);
+    if (partition.length > 0 && request.wantsPartition?.(partition) === false) return false;
+    return wantsPath?.(store.absolutePathOf(path)) ?? true;
+  }
+
+  const versions = new FileVersions({ store, notice: listener.notice, offsetsAreBytes: decoder.cutsAtLines === true });
+  /** A pipe has no versions to tell apart. */
+  const pipeVersion = { size: Infinity, stamp: 'pipe', sample: undefined };
+  const isPipe = (splitId: string) => files.get(splitId)?.size === Infinity;
+  const fileSplits: FileSplits = {
+    nameOf: (splitId) => store.nameOf(splitId),
+    isWanted,
+    resume(splitId, mark) {
+      if (isPipe(splitId)) return pipeVersion;
+      const listed = files.get(splitId);
+      const current = listed && store.lookAgain ? store.lookAgain(splitId) : listed;
+      if (listed && current) files.set(splitId, { ...listed, ...current });
+      return versions.resume(splitId, current, mark);
+    },
+    verify(splitId, mark) {
+      if (!store.lookAgain || mark.version === pipeVersion) return mark.version;
+      return versions.verify(splitId, store.lookAgain(splitId), mark);
+    },
+  };
+
   return {
+    files: fileSplits,
     finiteSplits: true,
     discoveryIntervalMs: monitorIntervalMs,
-    async splits() {
+    async splits(after) {
       await store.requireExists().catch((error) => {
         throw error instanceof FreshetError ? error.withDefaults({ at: table.optionPlaces?.path }) : error;
       });
-      const listed = await filesIn('', []);
+      const listed = await filesIn('', [], after);
       const wanted = listed.filter((file) => wantsPath?.(store.absolutePathOf(file.path)) ?? true);
-      files = new Map(wanted.sort(byNumberedName).map((file) => [file.path, file]));
-      return [...files.keys()].map((id) => ({ id, parents: [] }));
+      files = new Map(byNumberedName(wanted).map((file) => [file.path, file]));
+      return [...files].map(([id, file]) => ({
+        id,
+        parents: [],
+        stamp: isPipe(id) ? pipeVersion.stamp : stampOf(file),
+      }));
     },
     read: (splitId, after) => read(find(splitId), after as FilePosition | undefined),
+    close: async () => store.close?.(),
     cutter: decoder.cutsAtLines && !parseS3Path(config.path) ? fileCutter({ store, find, read }) : undefined,
   };
 }

@@ -79,9 +79,9 @@ export class Threads {
     await this.#pool?.close();
   }
 
-  async #isLarge(source: Source, cutter: Cutter, { finished }: ReadProgress): Promise<boolean> {
+  async #isLarge(source: Source, cutter: Cutter, { finished, archive }: ReadProgress): Promise<boolean> {
     let bytes = 0;
-    for (const { id } of await source.splits()) {
+    for (const { id } of await source.splits(archive?.last)) {
       const split = finished.has(id) ? undefined : await cutter.measure(id).catch(() => undefined);
       bytes += split?.size ?? 0;
       if (bytes >= this.#tuning.sourceBytesMin) return true;

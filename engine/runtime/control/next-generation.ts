@@ -24,7 +24,12 @@ export async function snapshotFor(
   if (from === 'savepoint') return openSavepoint(graph.settings.recoveryPath ?? '', deployment.options.services);
   const snapshot = await deployedSnapshot(deployment);
   if (from === 'state') return snapshot;
-  return { standing: { ...snapshot.standing, watermarks: new Map() }, async *blocks() {} };
+  // A source's finished files are part of its position, though they may be in keyed state.
+  const hasArchive = (id: string) => snapshot.standing.sources.get(id)?.archive !== undefined;
+  return {
+    standing: { ...snapshot.standing, watermarks: new Map() },
+    blocks: (nodeIds, after) => snapshot.blocks(nodeIds.filter(hasArchive), after),
+  };
 }
 
 /** A new table on a stream that is read already shares its mapping, and so starts where that has come to. */

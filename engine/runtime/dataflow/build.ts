@@ -4,11 +4,13 @@ import { createOperator } from '../../operators/create.ts';
 import type { OperatorContext } from '../../operators/operator.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { PartitionState } from '../../state/partition-state.ts';
+import type { MapState } from '../../state/state.ts';
 import { type Batch, BatchBuilder } from '../../types/batch.ts';
 import { invariant } from '../../types/errors.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
 import type { Connections } from '../connections.ts';
 import { type Edge, fieldsRead, type SinkNode } from '../job-graph.ts';
+import type { FinishedFile } from '../sources/finished-files.ts';
 import { type CommitterNode, edgesInto, type StageNode } from '../stages.ts';
 import type { Step, Tally } from '../tally.ts';
 import { expiring } from './expiring.ts';
@@ -44,6 +46,8 @@ interface Made {
   readonly source?: SourceRunner;
   readonly writer?: SinkWriter;
   readonly sinkId?: string;
+  readonly finishedFiles?: MapState<FinishedFile>;
+  readonly wantsNoMore?: () => boolean;
 }
 
 export interface Placed extends Omit<Made, 'runner'> {
@@ -133,7 +137,7 @@ async function make(node: StageNode, seat: Seat, options: DataflowOptions): Prom
         notice: (text) => options.tally.notice(text),
         codeContext: contextOf(options, seat, projected),
       });
-      return { runner: source, source };
+      return { runner: source, source, finishedFiles: seat.state.map('finished-files') };
     }
     case 'operator': {
       const { label } = node;
@@ -142,7 +146,8 @@ async function make(node: StageNode, seat: Seat, options: DataflowOptions): Prom
       const step = { label, fields: ofInputs.length === 1 ? ofInputs[0].fields : [], ofInputs, ofOutput: node };
       const operator = createOperator(node.spec, contextOf(options, seat, step));
       const ttlMs = node.stateTtlMs;
-      return { runner: ttlMs ? expiring(operator, { state: seat.state, clock: options.clock, ttlMs }) : operator };
+      const runner = ttlMs ? expiring(operator, { state: seat.state, clock: options.clock, ttlMs }) : operator;
+      return { runner, wantsNoMore: () => operator.wantsNoMore === true };
     }
     case 'result':
       return { runner: { onBatch: (_input, batch) => void options.onResult?.(batch, node.id) } };

@@ -1,9 +1,11 @@
 import type { SinkWriter } from '../../connectors/sink.ts';
 import type { PartitionState } from '../../state/partition-state.ts';
+import type { MapState } from '../../state/state.ts';
 import type { Batch } from '../../types/batch.ts';
 import { invariant } from '../../types/errors.ts';
 import { startOfTime } from '../../types/value.ts';
 import type { SinkEffects } from '../checkpoint/outbox.ts';
+import type { FinishedFile } from '../sources/finished-files.ts';
 import { type Backlog, backlogRefusal, inputTypesOf, type Pacing } from './backlog.ts';
 import { buildVertices, type DataflowOptions, type Placed } from './build.ts';
 import type { Budget, Vertex } from './vertex.ts';
@@ -105,6 +107,18 @@ export class Dataflow {
   /** What the sinks hold back, a sentence each. */
   sinkWaits(): string[] {
     return this.#writers.flatMap(({ writer }) => writer.waits?.() ?? []);
+  }
+
+  wantsNoMore(nodeId: string): boolean {
+    return this.#placed.get(nodeId)?.wantsNoMore?.() ?? false;
+  }
+
+  /** Loads the map in which a source keeps the files that it has read. */
+  async finishedFiles(sourceId: string): Promise<MapState<FinishedFile>> {
+    const { state, finishedFiles } = this.#find(sourceId);
+    invariant(finishedFiles, `${sourceId} is not a source`);
+    await state.load([null]);
+    return finishedFiles;
   }
 
   vertex(nodeId: string): Vertex {

@@ -60,13 +60,14 @@ export class ReaderFeed implements Feed {
       lastRowsMs: this.#progress.lastRowsMs,
     });
     try {
+      await reader.start(dataflow);
       const hasRoom = () => tally.counters.read < options.limits.rowsPerCommit && services.nowMs() < nowMs + readMsMax;
       let drained = false;
-      while (!drained && reader.splitTimes.length > 0 && hasRoom()) {
+      while (!drained && reader.isReading && hasRoom()) {
         if (reader.ready) drained = !(await reader.feed(dataflow, tally));
         else await bell.wait(readMsMax, services);
       }
-      const more = !drained && reader.splitTimes.length > 0;
+      const more = !drained && reader.isReading;
       this.#progress.nextReadMs = more ? nowMs : Math.max(nowMs + pollGapMs, drained ? 0 : reader.discoveryDueMs);
       if (connections.settings.idleTimeoutMs !== undefined)
         this.#progress.lastRowsMs = new Map(reader.splitTimes.map(({ id, lastRowMs }) => [id, lastRowMs]));

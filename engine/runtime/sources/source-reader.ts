@@ -1,19 +1,32 @@
-import type { Position, Source, SourceBatch, Split } from '../../connectors/source.ts';
+import type { FileVersion, Position, Source, SourceBatch, Split } from '../../connectors/source.ts';
+import { FreshetError } from '../../types/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { Connections } from '../connections.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { SourceNode, ValuesNode } from '../job-graph.ts';
 import { Tally, type TallyOptions } from '../tally.ts';
+import { type ArchiveSummary, type FinishedFile, FinishedFiles } from './finished-files.ts';
 import { eventClockOf, openSource } from './open-source.ts';
 import type { ReadAhead, WorkedBatch } from './read-ahead.ts';
+
+interface SplitMark {
+  position: Position | undefined;
+  watermarkMs: number;
+  /** For a file: the version that the position is in. */
+  version?: FileVersion | undefined;
+}
 
 /** How far a source has been read. It is stored in checkpoints. */
 export interface ReadProgress {
   watermarkMs: number;
   /** The highest watermark of any split so far. */
   highestMs: number;
-  readonly splits: Map<string, { position: Position | undefined; watermarkMs: number }>;
+  readonly splits: Map<string, SplitMark>;
   readonly finished: Set<string>;
+  /** What is known of those among `finished` that are files. */
+  files?: Map<string, FinishedFile>;
+  /** Present when more finished files are in the source's keyed state. */
+  archive?: ArchiveSummary | undefined;
 }
 
 export function unreadProgress(): ReadProgress {
@@ -53,7 +66,7 @@ type ReadResult = IteratorResult<SourceBatch | WorkedBatch> | { readonly failure
 
 interface OpenSplit {
   readonly id: string;
-  readonly mark: { position: Position | undefined; watermarkMs: number };
+  readonly mark: SplitMark;
   readonly batches: AsyncIterator<SourceBatch | WorkedBatch>;
   /** What held when the read under way began. A drained split is excused only for progress made before that. */
   began: { clockMs: number; othersMs: number };
@@ -70,7 +83,8 @@ export class SourceReader {
   readonly #options: SourceReaderOptions;
   readonly #source: Source;
   /** What each split's read under way has reported. It counts only once its batch is fed. */
-  readonly #tallyOf: (splitId: string) => Tally;
+  readonly #tallies: Map<string, Tally>;
+  readonly #finishedFiles: FinishedFiles | undefined;
   readonly #open = new Map<string, OpenSplit>();
   readonly #stop = new AbortController();
   /** Stands for a watched folder between its files, so that it can be idle as a shard can. */
@@ -80,14 +94,18 @@ export class SourceReader {
   #ahead: ReadAhead | undefined;
   #holdsRows = false;
 
-  private constructor(options: SourceReaderOptions, source: Source, tallyOf: (splitId: string) => Tally) {
+  private constructor(options: SourceReaderOptions, source: Source, tallies: Map<string, Tally>) {
+    const { files } = source;
+    const { progress, tallyOptions } = options;
     this.#options = options;
     this.#source = source;
-    this.#tallyOf = tallyOf;
-    const mark = { position: undefined, watermarkMs: options.progress.highestMs };
+    this.#tallies = tallies;
+    this.#finishedFiles = files && new FinishedFiles({ source, files, progress, notice: tallyOptions.notice });
+    const mark = { position: undefined, watermarkMs: progress.highestMs };
     this.#folder = { id: '', mark, lastRowMs: options.connections.services.nowMs(), idle: false };
   }
 
+  /** Nothing is read before `start`. */
   static async open(options: SourceReaderOptions): Promise<SourceReader> {
     const { node, connections } = options;
     const tallies = new Map<string, Tally>();
@@ -102,11 +120,10 @@ export class SourceReader {
       services: connections.services,
       listenerOf: (splitId) => tallyOf(splitId).listener(node.kind === 'source' ? node.table.name : node.label),
     });
-    const reader = new SourceReader(options, source, tallyOf);
+    const reader = new SourceReader(options, source, tallies);
     try {
       reader.#ahead = await options.offer?.(source);
       await reader.#fixStarts();
-      await reader.discover();
     } catch (error) {
       await reader.close();
       throw error;
@@ -125,6 +142,11 @@ export class SourceReader {
   get ended(): boolean {
     const isAllRead = this.#discoverAtMs === Infinity && this.#open.size + this.#waiting.length === 0;
     return isAllRead || this.watermarkMs === endOfTime;
+  }
+
+  /** False between a watched folder's files. */
+  get isReading(): boolean {
+    return this.#open.size > 0;
   }
 
   /** True when a batch is sure to come soon, so that waiting for it keeps the order of a run repeatable. */
@@ -158,19 +180,31 @@ export class SourceReader {
     });
   }
 
+  async start(dataflow: Dataflow): Promise<void> {
+    if (!this.ended) return this.discover(dataflow);
+    const files = this.#finishedFiles;
+    if (!files) return;
+    // Its input need not be there any more.
+    const unread = await this.#listUnread(dataflow).catch((error) =>
+      error instanceof FreshetError ? [] : Promise.reject(error),
+    );
+    if (unread.length === 0) return;
+    this.#options.tallyOptions.notice(
+      `The job's input has ended and its windows are closed, so it does not read ${files.namesOf(unread)}. Start afresh, with another state folder. To go on to new files, set 'source.monitor-interval', or end each run with --savepoint.`,
+    );
+  }
+
   /** Looks for new splits, if that is due. */
-  async discover(): Promise<void> {
+  async discover(dataflow: Dataflow): Promise<void> {
     const nowMs = this.#options.connections.services.nowMs();
     if (nowMs < this.#discoverAtMs || this.ended) return;
-    const { finished, splits: begun } = this.#options.progress;
+    const { splits: begun } = this.#options.progress;
     const began = { clockMs: nowMs, othersMs: this.#options.othersWatermarkMs?.() ?? startOfTime };
-    const listed = await this.#source.splits();
-    const known = new Set(listed.map((split) => split.id));
-    const unread = listed.filter((split) => !finished.has(split.id) && !this.#open.has(split.id));
-    this.#waiting = unread.map(({ id, parents }) => ({ id, parents: parents.filter((parent) => known.has(parent)) }));
+    const unread = await this.#listUnread(dataflow);
+    this.#waiting = [...unread, ...this.#vanished(unread)].filter(({ id }) => !this.#open.has(id));
     this.#waiting.sort((a, b) => Number(begun.has(b.id)) - Number(begun.has(a.id)));
     this.#discoverAtMs = nowMs + (this.#source.discoveryIntervalMs ?? Infinity);
-    if (this.#awaitsFiles) this.#followOthers(this.#folder, began);
+    if (this.#awaitsFiles && !this.#finishedFiles?.isListedInPart) this.#followOthers(this.#folder, began);
     this.#startWaiting();
   }
 
@@ -179,10 +213,15 @@ export class SourceReader {
     const split = this.#nextReady();
     const result = split?.result;
     if (!split || !result) return false;
-    if ('failure' in result) throw result.failure;
-    tally.absorb(this.#tallyOf(split.id));
+    if ('failure' in result) {
+      // A file that has changed looks like one with a bad record.
+      this.verifyFiles();
+      throw result.failure;
+    }
+    const reported = this.#tallies.get(split.id);
+    if (reported) tally.absorb(reported);
     if (result.done) {
-      await this.#finish(split);
+      await this.#finish(split, dataflow);
       return true;
     }
     const read = result.value;
@@ -204,7 +243,23 @@ export class SourceReader {
     return !drained || [...this.#open.values()].some((other) => !other.drained);
   }
 
+  /** Throws if a file has changed under its reading. Call it before a commit. */
+  verifyFiles(): void {
+    const { files } = this.#source;
+    if (files) for (const { id, mark } of this.#open.values()) mark.version = files.verify(id, mark) ?? mark.version;
+  }
+
+  /** Ends the input where it is, because nothing wants more of it. */
+  async end(): Promise<void> {
+    await this.close();
+    this.#open.clear();
+    this.#waiting = [];
+    this.#discoverAtMs = Infinity;
+    if (!this.#options.staysOpen) this.#options.progress.watermarkMs = endOfTime;
+  }
+
   async close(): Promise<void> {
+    if (this.#stop.signal.aborted) return;
     this.#stop.abort();
     // A read from a pipe may never come back, so this is not waited for.
     for (const split of this.#open.values()) split.batches.return?.().catch(() => {});
@@ -217,6 +272,39 @@ export class SourceReader {
     if (progress.splits.size + progress.finished.size > 0) return;
     const starts = await this.#source.starts?.(connections.deployed ? connections.record.startedMs : undefined);
     for (const [id, position] of starts ?? []) progress.splits.set(id, { position, watermarkMs: progress.watermarkMs });
+  }
+
+  async #listUnread(dataflow: Dataflow): Promise<Split[]> {
+    const { connections, progress } = this.#options;
+    if (this.#finishedFiles)
+      return this.#finishedFiles.listUnread(connections.services.nowMs(), () => dataflow.finishedFiles(this.nodeId));
+    const listed = await this.#source.splits();
+    const known = new Set(listed.map((split) => split.id));
+    const unread = listed.filter((split) => !progress.finished.has(split.id));
+    return unread.map(({ id, parents }) => ({ id, parents: parents.filter((parent) => known.has(parent)) }));
+  }
+
+  /** The files that were begun or waiting, and are no longer listed. Each is reported when its turn comes. */
+  #vanished(unread: readonly Split[]): Split[] {
+    const { files } = this.#source;
+    if (!files) return [];
+    const listed = new Set(unread.map(({ id }) => id));
+    const expected = new Set([...this.#options.progress.splits.keys(), ...this.#waiting.map(({ id }) => id)]);
+    return [...expected].filter((id) => !listed.has(id) && files.isWanted(id)).map((id) => ({ id, parents: [] }));
+  }
+
+  /** Gives false for a file that has nothing left to read. */
+  #resume({ id, stamp }: Split, mark: SplitMark): boolean {
+    const { files } = this.#source;
+    if (!files) return true;
+    const version = files.resume(id, mark);
+    if (version) {
+      mark.version = version;
+      return true;
+    }
+    this.#options.progress.splits.delete(id);
+    if (mark.position !== undefined) this.#finishedFiles?.add(id, { stamp: stamp ?? mark.version?.stamp });
+    return false;
   }
 
   get #awaitsFiles(): boolean {
@@ -232,18 +320,23 @@ export class SourceReader {
     return next;
   }
 
-  #takeStartable(): Split[] {
-    if (this.#source.finiteSplits) return this.#waiting.splice(0, 1 - this.#open.size);
+  *#takeStartable(): Iterable<Split> {
+    if (this.#source.finiteSplits) {
+      while (this.#open.size === 0 && this.#waiting.length > 0) yield* this.#waiting.splice(0, 1);
+      return;
+    }
     const isStartable = (split: Split) => split.parents.every((parent) => this.#options.progress.finished.has(parent));
     const startable = this.#waiting.filter(isStartable);
     this.#waiting = this.#waiting.filter((split) => !isStartable(split));
-    return startable;
+    yield* startable;
   }
 
   #startWaiting(): void {
     const { progress, connections } = this.#options;
-    for (const { id } of this.#takeStartable()) {
+    for (const next of this.#takeStartable()) {
+      const { id } = next;
       const mark = progress.splits.get(id) ?? { position: undefined, watermarkMs: progress.watermarkMs };
+      if (!this.#resume(next, mark)) continue;
       progress.splits.set(id, mark);
       const clockMs = connections.services.nowMs();
       const batches = this.#read(id, mark.position)[Symbol.asyncIterator]();
@@ -277,17 +370,20 @@ export class SourceReader {
     split.batches.next().then(settle, (failure: unknown) => settle({ failure }));
   }
 
-  async #finish(split: OpenSplit): Promise<void> {
+  async #finish(split: OpenSplit, dataflow: Dataflow): Promise<void> {
     const { splits, finished } = this.#options.progress;
+    this.verifyFiles();
     this.#open.delete(split.id);
+    this.#tallies.delete(split.id);
     splits.delete(split.id);
-    finished.add(split.id);
+    if (this.#finishedFiles) this.#finishedFiles.add(split.id, { stamp: split.mark.version?.stamp });
+    else finished.add(split.id);
     Object.assign(this.#folder, { lastRowMs: split.lastRowMs, idle: false });
     this.#raise(this.#folder, this.#options.progress.highestMs);
     if (this.#source.finiteSplits) return this.#startWaiting();
     // A shard that has ended has children, which must hold the watermark back from now on.
     this.#discoverAtMs = 0;
-    await this.discover();
+    await this.discover(dataflow);
   }
 
   #followOthers(split: TimedSplit, began: OpenSplit['began']): void {
@@ -307,10 +403,12 @@ export class SourceReader {
     progress.highestMs = Math.max(progress.highestMs, watermarkMs);
   }
 
-  /** A file that has not been begun may hold any time, so it holds the watermark where it is. */
+  /** A file that has not been begun, or listed, may hold any time, so it holds the watermark where it is. */
   #updateWatermark(): void {
     const { progress } = this.#options;
     if (this.#source.finiteSplits && this.#waiting.length > 0) return;
+    if (this.#finishedFiles?.isListedInPart) return;
+    if (this.#open.size === 0) this.#finishedFiles?.caughtUp();
     const ends = this.#source.discoveryIntervalMs === undefined && !this.#options.staysOpen;
     const whenAllRead = ends ? endOfTime : progress.highestMs;
     let lowestMs = this.#open.size > 0 ? Infinity : whenAllRead;

@@ -15,8 +15,12 @@ export interface StoredObject {
 
 const keysPerPage = 1000;
 
-function etagOf({ content }: StoredObject): string {
-  return `"${createHash('md5').update(content).digest('hex')}"`;
+const etags = new WeakMap<StoredObject, string>();
+
+function etagOf(object: StoredObject): string {
+  const etag = etags.get(object) ?? `"${createHash('md5').update(object.content).digest('hex')}"`;
+  etags.set(object, etag);
+  return etag;
 }
 
 function accessOf(action: string, bucket: string | undefined, key?: string): Access {
@@ -96,7 +100,13 @@ export class S3Model {
     return { Body: { transformToByteArray: async () => object.content.slice(from, to + 1) } };
   }
 
-  #list({ Bucket, Prefix = '', Delimiter, ContinuationToken = '' }: ListObjectsV2CommandInput) {
+  #list({
+    Bucket,
+    Prefix = '',
+    Delimiter,
+    StartAfter = '',
+    ContinuationToken = StartAfter,
+  }: ListObjectsV2CommandInput) {
     const { faults, random } = this.#world;
     const objects = this.bucket(Bucket);
     const rollUp = (key: string) => {
