@@ -31,13 +31,13 @@ export interface AwsEnvironment {
 }
 
 /** A function that cannot reach a server gives up well before its timeout, and is invoked again. */
-export const patienceMs = 10_000;
+export const retryTimeoutMs = 10_000;
 
 /** State as objects may take a quarter of the function's memory, and cached blobs a fifth. */
 export function realEnvironment(memoryMb = 1024): AwsEnvironment {
   const memoryBytes = memoryMb * 2 ** 20;
   return {
-    services: { ...realServices(), patienceMs },
+    services: { ...realServices(), retryTimeoutMs },
     dynamodb: new DynamoDBClient(clientConfig()),
     sqs: new SQSClient(clientConfig()),
     limits: { ...defaultLimits, heapBytes: memoryBytes / 4, cacheBytes: memoryBytes / 5 },

@@ -43,5 +43,5 @@ export function realServices(): Services {
 
 /** For a command or a page that somebody is waiting for. A server that is down is soon reported, and not waited for. */
 export function interactiveServices(): Services {
-  return { ...realServices(), patienceMs: 5000 };
+  return { ...realServices(), retryTimeoutMs: 5000 };
 }

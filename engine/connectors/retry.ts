@@ -3,7 +3,7 @@ import { FreshetError, messageOf } from '../types/errors.ts';
 import { maskPasswords } from '../types/passwords.ts';
 import type { Services } from './services.ts';
 
-export type RetryServices = Pick<Services, 'nowMs' | 'sleep' | 'print' | 'patienceMs' | 'signal'>;
+export type RetryServices = Pick<Services, 'nowMs' | 'sleep' | 'print' | 'retryTimeoutMs' | 'signal'>;
 
 /** A server, as messages name it and as its driver's errors are read. */
 export interface Server {
@@ -51,7 +51,7 @@ export async function withRetry<T>(
   signal = server.services.signal,
 ): Promise<T> {
   const { services } = server;
-  const giveUpMs = services.nowMs() + (services.patienceMs ?? defaultRetryTimeoutMs);
+  const giveUpMs = services.nowMs() + (services.retryTimeoutMs ?? defaultRetryTimeoutMs);
   let noticeMs = 0;
   for (let failures = 0; ; failures++) {
     try {

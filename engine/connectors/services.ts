@@ -37,7 +37,7 @@ export interface Services {
   kinesis(location?: AwsLocation): Promise<Pick<KinesisClient, 'send'>>;
   dynamodb(location?: AwsLocation): Promise<Pick<DynamoDBClient, 'send'>>;
   /** How long to keep trying a server that is down. Absent, a quarter of an hour. */
-  readonly patienceMs?: number;
+  readonly retryTimeoutMs?: number;
   /** Aborted when the job is over, so that a read which nobody waits for is not tried again. */
   readonly signal?: AbortSignal;
   readonly models?: ServerModels;

@@ -71,7 +71,7 @@ test('a server that is down is named, tried again with growing pauses, and at la
     nowMs,
     sleep: async (ms) => pauses.push(ms),
     print: (text) => said.push(text),
-    patienceMs: 1000,
+    retryTimeoutMs: 1000,
   };
   const server = { name: 'the shop', services, isRetryable: () => true };
   await expect(withRetry(server, 'read', () => Promise.reject(new Error('refused')))).rejects.toThrow(

@@ -96,7 +96,7 @@ export class EmbeddedHost {
       ...sandbox.environment.services,
       ...clients,
       sleep: (ms, signal) => this.#counted(sleep(ms, signal)),
-      patienceMs: undefined,
+      retryTimeoutMs: undefined,
     };
   }
 }

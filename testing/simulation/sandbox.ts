@@ -1,6 +1,6 @@
 import type { Services } from '../../engine/connectors/services.ts';
 import type { Limits } from '../../engine/runtime/distributed/limits.ts';
-import { type AwsEnvironment, patienceMs } from '../../functions/aws-deployment.ts';
+import { type AwsEnvironment, retryTimeoutMs } from '../../functions/aws-deployment.ts';
 import type { Remote } from './models/kafka.ts';
 import { type Access, invalidRequest, ServiceError } from './models/model.ts';
 import { asClient, type Command, type ServiceModels } from './models/services.ts';
@@ -59,7 +59,7 @@ export class Sandbox {
       s3: async () => client(),
       kinesis: async () => client(),
       dynamodb: async () => client(),
-      patienceMs,
+      retryTimeoutMs,
       ...servers,
       models: { kafka: options.models.kafka.broker(remote), ...servers?.models },
     };

@@ -18,7 +18,7 @@ async function roundTrip(port: number, properties: Record<string, string>) {
   const topic = await newTopic('guarded', 1, plainBrokers);
   const modes = { 'scan.startup.mode': 'earliest-offset', 'scan.bounded.mode': 'latest-offset' };
   const ddl = `CREATE TABLE t (v STRING) ${withClause({ ...reaching(port, properties), topic, format: 'raw', ...modes })};`;
-  const services = { ...realServices(), print: () => {}, patienceMs: 3000 };
+  const services = { ...realServices(), print: () => {}, retryTimeoutMs: 3000 };
   return runSql(`${ddl} INSERT INTO t VALUES ('in'); SELECT * FROM t`, { services }).then(String, explainError);
 }
 
