@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { TumblingEventTimeWindows } from '../../engine/api/index.ts';
+import { compareGraphs } from '../../engine/runtime/snapshot/changes.ts';
 import { GraphHarness } from '../../testing/graph-harness.ts';
 import { asInserts, planForTest, readChanges, sourcesOfTable } from '../../testing/job-tables.ts';
 import { simulateGraph } from '../../testing/simulation/run-graph.ts';
@@ -71,11 +72,13 @@ test("so does a DataStream's window", async () => {
 });
 
 test.each(['TUMBLE', 'TUMBLE with DISTINCT', 'HOP'])('the setting leaves the state of %s where it is', async (name) => {
-  const idsWith = async (configuration) => {
-    const { nodes } = await planForTest({ sql: sqlOf(queries[name]), configuration }, true);
-    return nodes.filter((node) => node.inputs?.some(({ key }) => key) || node.kind !== 'operator').map(({ id }) => id);
-  };
-  expect(await idsWith(setAside)).toEqual(await idsWith({}));
+  const planWith = (configuration) => planForTest({ sql: sqlOf(queries[name]), configuration }, true);
+  // Other rows cross the shuffle, so the job has to pause for the change.
+  expect(compareGraphs(await planWith({}), await planWith(setAside))).toMatchObject({
+    fresh: [],
+    dropped: [],
+    inPlace: false,
+  });
 });
 
 test.each([1, 2])('deployed, each row is in its window or set aside, once (seed %i)', async (seed) => {
