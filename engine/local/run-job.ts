@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { openFileStore } from '../connectors/filesystem/file-store.ts';
 import { publishFile } from '../connectors/filesystem/publish-file.ts';
 import { realServices } from '../connectors/real-services.ts';
@@ -59,9 +60,16 @@ function onceEach(notice: RunOptions['notice']): (text: string) => void {
 }
 
 /** Runs a job in this process, until its input ends or the signal stops it. */
-export async function runJob(graph: JobGraph, options: RunOptions = {}): Promise<RunOutcome> {
+export function runJob(graph: JobGraph, options: RunOptions = {}): Promise<RunOutcome> {
+  const over = new AbortController();
+  // Many calls may be waiting to try again at once.
+  setMaxListeners(0, over.signal);
+  const services = withProgram({ ...(options.services ?? realServices()), signal: over.signal }, graph);
+  return runWith(services, graph, options).finally(() => over.abort());
+}
+
+async function runWith(services: Services, graph: JobGraph, options: RunOptions): Promise<RunOutcome> {
   const { stateFolder, savepoint, deadLetterFolder = defaultDeadLetterFolder } = options;
-  const services = withProgram(options.services ?? realServices(), graph);
   const notice = onceEach(options.notice);
   const writeDeadLetters = async (fileName: string, content: Uint8Array) => {
     const store = await openFileStore(deadLetterFolder, services);

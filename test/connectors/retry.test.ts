@@ -108,3 +108,24 @@ test.each([
 ])('whether %s is tried again: %s', (error, expected) => {
   expect(awsServer({}).isRetryable(error)).toBe(expected);
 });
+
+test('a job that is stopped does not go on trying a read', async () => {
+  const { host } = hostWithOutage('s3', 0);
+  const { scheduler, faults } = host.world;
+  const run = host.models.run.bind(host.models);
+  // The listing succeeds, and the read that follows does not.
+  host.models.run = (command) => {
+    host.downUntilMs.s3 = Infinity;
+    return run(command);
+  };
+  const stop = new AbortController();
+  scheduler.after(minuteMs, () => stop.abort());
+  await host.run(planScript(jobs['reading S3'][1]).graph, { signal: stop.signal });
+  const tries = faults.met.get('s3 down');
+  await scheduler.run(
+    () => false,
+    () => true,
+  );
+  expect(tries).toBeGreaterThan(5);
+  expect(faults.met.get('s3 down')).toBeLessThanOrEqual(tries + 1);
+});

@@ -73,11 +73,11 @@ test("so does a DataStream's window", async () => {
 
 test.each(['TUMBLE', 'TUMBLE with DISTINCT', 'HOP'])('the setting leaves the state of %s where it is', async (name) => {
   const planWith = (configuration) => planForTest({ sql: sqlOf(queries[name]), configuration }, true);
-  // Other rows cross the shuffle, so the job has to pause for the change.
+  // Where rows take the place of partial aggregates in the shuffle, the job has to pause for the change.
   expect(compareGraphs(await planWith({}), await planWith(setAside))).toMatchObject({
     fresh: [],
     dropped: [],
-    inPlace: false,
+    inPlace: name.includes('DISTINCT'),
   });
 });
 
