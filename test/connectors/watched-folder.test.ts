@@ -1,6 +1,9 @@
 import { expect, test } from 'vitest';
+import { realServices } from '../../engine/connectors/real-services.ts';
 import { runJob } from '../../engine/local/run-job.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
+import { asClient, ServiceModels } from '../../testing/simulation/models/services.ts';
+import { createWorld } from '../../testing/simulation/world.ts';
 import { scratchFolder } from '../support/files.ts';
 
 /** The count in the first window to close, of two watched folders of which one is far behind. */
@@ -25,4 +28,23 @@ test('a watched folder with no new file is idle as a shard is', async () => {
   expect(await firstWindow({})).toBeUndefined();
   expect(await firstWindow({ 'table.exec.source.idle-timeout': '100 ms' })).toBe(1);
   expect(await firstWindow({ 'freshet.source.idle-advance': '1 s' })).toBe(1);
+});
+
+test('a listing that takes longer than its interval leaves time to read', async () => {
+  const models = new ServiceModels(createWorld(1));
+  for (let n = 0; n < 20; n++) models.s3.bucket('b').set(`t/${n}`, { content: Buffer.from(`${n}\n`), modifiedMs: 0 });
+  const stop = new AbortController();
+  const seen = { nowMs: 0, listings: 0 };
+  async function send(command) {
+    if (command.constructor.name === 'ListObjectsV2Command') {
+      seen.nowMs += 5000;
+      if (++seen.listings === 10) stop.abort();
+    }
+    return models.run(command);
+  }
+  const script = `CREATE TABLE t (n INT) WITH ('connector' = 'filesystem', 'path' = 's3://b/t', 'format' = 'csv',
+    'source.monitor-interval' = '1 s'); SELECT * FROM t LIMIT 20`;
+  const services = { ...realServices(), nowMs: () => seen.nowMs, s3: async () => asClient(send) };
+  const { finished } = await runJob(planScript(script).graph, { services, signal: stop.signal });
+  expect([finished, seen.listings]).toEqual([true, 1]);
 });

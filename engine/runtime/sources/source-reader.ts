@@ -61,6 +61,8 @@ export interface SplitReading {
 }
 
 const upcomingMax = 256;
+/** The share of the time that listing files may take. */
+const listingShareMax = 0.2;
 
 type ReadResult = IteratorResult<SourceBatch | WorkedBatch> | { readonly failure: unknown };
 
@@ -196,14 +198,17 @@ export class SourceReader {
 
   /** Looks for new splits, if that is due. */
   async discover(dataflow: Dataflow): Promise<void> {
-    const nowMs = this.#options.connections.services.nowMs();
+    const { services } = this.#options.connections;
+    const nowMs = services.nowMs();
     if (nowMs < this.#discoverAtMs || this.ended) return;
     const { splits: begun } = this.#options.progress;
     const began = { clockMs: nowMs, othersMs: this.#options.othersWatermarkMs?.() ?? startOfTime };
     const unread = await this.#listUnread(dataflow);
     this.#waiting = [...unread, ...this.#vanished(unread)].filter(({ id }) => !this.#open.has(id));
     this.#waiting.sort((a, b) => Number(begun.has(b.id)) - Number(begun.has(a.id)));
-    this.#discoverAtMs = nowMs + (this.#source.discoveryIntervalMs ?? Infinity);
+    // A listing that takes longer than its interval must leave time to read what it found.
+    const gapMsMin = this.#source.finiteSplits ? (services.nowMs() - nowMs) / listingShareMax : 0;
+    this.#discoverAtMs = nowMs + Math.max(this.#source.discoveryIntervalMs ?? Infinity, gapMsMin);
     if (this.#awaitsFiles && !this.#finishedFiles?.isListedInPart) this.#followOthers(this.#folder, began);
     this.#startWaiting();
   }
