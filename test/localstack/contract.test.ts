@@ -162,6 +162,7 @@ describe.each([
     await objects.create('t/top', bytes(''));
     expect(text(await objects.get('t/a=1/file', { from: 1, to: 4 }))).toBe('irs');
     expect(await objects.list('t/', '/')).toMatchObject({ objects: [{ key: 't/top', size: 0 }], prefixes: ['t/a=1/'] });
+    expect((await objects.list('t/', undefined, 't/a=1/file')).objects).toMatchObject([{ key: 't/top' }]);
   });
 
   test('a read holds to the version that was listed', async () => {
