@@ -22,14 +22,18 @@ export const programs: Record<string, string> = {
   'stream-timers': processing('', 'timerService.registerEventTimeTimer(1e12 + id);'),
 };
 
-export function programOf(job: string, rowCount: number, shape: Shape): string {
-  return `import * as f from 'freshet';
-    const env = f.StreamExecutionEnvironment.getExecutionEnvironment();
+/** The body of a function of the library, `f`, that runs the job. */
+export function streamsOf(job: string, rowCount: number, shape: Shape): string {
+  return `const env = f.StreamExecutionEnvironment.getExecutionEnvironment();
     const timed = (lag, timeOf) =>
       env.fromSequence(1, ${rowCount}).assignTimestampsAndWatermarks(f.WatermarkStrategy.forBoundedOutOfOrderness(lag, timeOf));
     const ordered = timed(0, (id) => id * 10);
     const unordered = timed('200 d', (id) => ((id * 7919) % 1000003) * 10000);
     const keyed = (stream) => stream.keyBy((id) => ${shape === 'hot' ? 0 : 'id'});
     ${job}.filter(() => false).print();
-    await env.execute();`;
+    return env.execute();`;
+}
+
+export function programOf(job: string, rowCount: number, shape: Shape): string {
+  return `import * as f from 'freshet'; await (() => { ${streamsOf(job, rowCount, shape)} })();`;
 }

@@ -30,7 +30,7 @@ export const queries: Record<string, Query> = {
   'group-batch': { sql: 'SELECT k, COUNT(*), SUM(v) FROM t GROUP BY k', batch: true },
   distinct: { sql: 'SELECT k, COUNT(DISTINCT v) FROM t GROUP BY k' },
   'min-max-retract': { sql: 'SELECT k, MIN(id), MAX(-id) FROM changing GROUP BY k' },
-  'max-row-retract': { sql: 'SELECT k, MAX(ARRAY[-id]) FROM changing GROUP BY k' },
+  'min-bytes-retract': { sql: "SELECT k, MIN(ENCODE(CAST(id AS STRING), 'UTF-8')) FROM changing GROUP BY k" },
   'first-last-retract': { sql: 'SELECT k, FIRST_VALUE(v), LAST_VALUE(v) FROM changing GROUP BY k' },
   'last-distinct': { sql: 'SELECT k, LAST_VALUE(DISTINCT v) FROM t GROUP BY k' },
   percentile: { sql: 'SELECT k, PERCENTILE(v, 0.5) FROM t GROUP BY k' },

@@ -1,8 +1,9 @@
+import { closeSync, openSync, readSync } from 'node:fs';
 import { mkdir, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf, fileFailure, syncFolder, writeAtomically } from '../connectors/filesystem/local-files.ts';
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../runtime/checkpoint/store.ts';
-import type { BlobRef, SealedBlob } from '../state/blobs.ts';
+import type { BlobRef, ByteRange, SealedBlob } from '../state/blobs.ts';
 import { sealValue, unsealValue } from '../state/encoding/envelope.ts';
 import { mapConcurrently } from '../types/concurrency.ts';
 import { DirectWriter } from './direct-writer.ts';
@@ -72,6 +73,24 @@ export class FolderStore implements CheckpointStore {
 
   readBlob(partition: string, ref: BlobRef): Promise<Uint8Array | undefined> {
     return readIfThere(this.#path(partition, 'blobs', ref.id));
+  }
+
+  /** There are thousands for a batch, and handing each to another thread would take longer than the read. */
+  async readRanges(partition: string, ref: BlobRef, ranges: readonly ByteRange[]): Promise<Uint8Array | undefined> {
+    const path = this.#path(partition, 'blobs', ref.id);
+    const bytes = Buffer.allocUnsafe(ranges.reduce((sum, { from, to }) => sum + to - from, 0));
+    let file: number | undefined;
+    try {
+      file = openSync(path, 'r');
+      let filled = 0;
+      for (const { from, to } of ranges) filled += readSync(file, bytes, filled, to - from, from);
+      return bytes.subarray(0, filled);
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT') return undefined;
+      throw fileFailure(`read ${path}`, error);
+    } finally {
+      if (file !== undefined) closeSync(file);
+    }
   }
 
   async deleteBlobs(partition: string, refs: readonly BlobRef[]): Promise<void> {

@@ -18,7 +18,7 @@ export interface MemoryGauge {
 export type Pressure = 'low' | 'large' | 'exhausted';
 
 /** The rest is for a commit, and for a hash table that doubles. */
-const largeShare = 0.4;
+const largeShare = 0.5;
 const exhaustedShare = 0.75;
 /** Packed state is in buffers, beside the cache of blobs and the sinks' open files. */
 const bufferBytesMin = 512 * 2 ** 20;

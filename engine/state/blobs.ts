@@ -1,4 +1,5 @@
-import { type SealedParts, sealInParts, unseal } from './encoding/envelope.ts';
+import { crc32 } from 'node:zlib';
+import { headerBytes, type SealedParts, sealInParts, unseal } from './encoding/envelope.ts';
 
 /** Points at an immutable blob. Its id starts with the epoch that it was written for. */
 export interface BlobRef {
@@ -13,6 +14,16 @@ export function epochOfBlob(id: string): number {
 
 /** A head points at a blob that is not there. Either a later commit has freed it, or state has been lost. */
 export class MissingBlobError extends Error {}
+
+export interface ByteRange {
+  readonly from: number;
+  readonly to: number;
+}
+
+/** Some of a blob's content, and the CRC-32 that it had when the whole blob was read and checked. */
+export interface BlobPart extends ByteRange {
+  readonly checksum: number;
+}
 
 export interface SealedBlob {
   readonly ref: BlobRef;
@@ -60,9 +71,15 @@ export class BlobCache {
   readonly #held = new Map<string, { parsed: unknown; bytes: number }>();
   readonly #bytesMax: number;
   #bytes = 0;
+  #indexes: BlobCache | undefined;
 
   constructor(bytesMax: number) {
     this.#bytesMax = bytesMax;
+  }
+
+  /** There once this has had to drop a blob: a cache for what is kept in the place of whole blobs. */
+  get indexes(): BlobCache | undefined {
+    return this.#indexes;
   }
 
   get(key: string): unknown {
@@ -80,6 +97,7 @@ export class BlobCache {
     this.#bytes += bytes;
     for (const oldest of this.#held.keys()) {
       if (this.#bytes <= this.#bytesMax) break;
+      this.#indexes ??= new BlobCache(this.#bytesMax);
       this.delete(oldest);
     }
   }
@@ -94,14 +112,24 @@ export class BlobCache {
   }
 }
 
+export interface BlobSource {
+  readonly owner: string;
+  readonly cache: BlobCache;
+  readonly fetch: (ref: BlobRef) => Promise<Uint8Array | undefined>;
+  /** Gives the ranges one after the other. It is for a store that does not compress, and where small reads are cheap. */
+  readonly fetchRanges?: (ref: BlobRef, ranges: readonly ByteRange[]) => Promise<Uint8Array | undefined>;
+}
+
 /** Reads one partition's blobs through a cache. */
 export class BlobReader {
-  readonly #fetch: (ref: BlobRef) => Promise<Uint8Array | undefined>;
+  readonly #fetch: BlobSource['fetch'];
+  readonly #fetchRanges: BlobSource['fetchRanges'];
   readonly #cache: BlobCache;
   readonly #owner: string;
 
-  constructor(options: { owner: string; cache: BlobCache; fetch: (ref: BlobRef) => Promise<Uint8Array | undefined> }) {
+  constructor(options: BlobSource) {
     this.#fetch = options.fetch;
+    this.#fetchRanges = options.fetchRanges;
     this.#cache = options.cache;
     this.#owner = options.owner;
   }
@@ -122,12 +150,43 @@ export class BlobReader {
     return parsed;
   }
 
+  /** Whether the blob is better read in parts: it is not in the cache, which is too small for all. */
+  prefersParts(ref: BlobRef): boolean {
+    return Boolean(this.#fetchRanges && this.#cache.indexes) && this.#cache.get(this.#keyOf(ref)) === undefined;
+  }
+
+  /** What `keepIndex` was given for the blob, if that is still held. */
+  indexOf<T>(ref: BlobRef): T | undefined {
+    return this.#cache.indexes?.get(this.#keyOf(ref)) as T | undefined;
+  }
+
+  /** For something far smaller than the blob, which outlasts it in memory. It is made only if parts are being read. */
+  keepIndex(ref: BlobRef, make: () => { readonly bytes: number }): void {
+    if (!this.#fetchRanges || !this.#cache.indexes) return;
+    const index = make();
+    this.#cache.indexes.set(this.#keyOf(ref), index, index.bytes);
+  }
+
+  /** The parts one after the other. If they are not as they were, the whole blob is read, which says what is wrong. */
+  async parts(ref: BlobRef, parts: readonly BlobPart[]): Promise<Uint8Array> {
+    if (parts.length === 0) return new Uint8Array();
+    const ranges = parts.map(({ from, to }) => ({ from: from + headerBytes, to: to + headerBytes }));
+    const bytes = await this.#fetchRanges?.(ref, ranges);
+    let end = 0;
+    const isIntact = ({ from, to, checksum }: BlobPart) => {
+      end += to - from;
+      return bytes && crc32(bytes.subarray(end - (to - from), end)) === checksum;
+    };
+    return bytes && parts.every(isIntact) ? bytes : this.content(ref);
+  }
+
   remember(ref: BlobRef, parsed: unknown, bytes: number): void {
     this.#cache.set(this.#keyOf(ref), parsed, bytes);
   }
 
   forget(ref: BlobRef): void {
     this.#cache.delete(this.#keyOf(ref));
+    this.#cache.indexes?.delete(this.#keyOf(ref));
   }
 
   #keyOf(ref: BlobRef): string {

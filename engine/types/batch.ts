@@ -35,6 +35,8 @@ export function sliceBatch(batch: Batch, start: number, end?: number): Batch {
 
 /** Collects changes. It keeps no kinds until a change is not an insert. */
 export class BatchBuilder {
+  /** How many ordinary rows the large values among these count for, if whoever added them says so. */
+  bulk = 0;
   #rows: Row[] = [];
   #kinds: RowKind[] | null = null;
 
@@ -66,6 +68,7 @@ export class BatchBuilder {
   /** Gives what was collected, and starts anew. */
   take(): Batch {
     const batch = { rows: this.#rows, kinds: this.#kinds };
+    this.bulk = 0;
     this.#rows = [];
     this.#kinds = null;
     return batch;

@@ -89,6 +89,19 @@ describe.each(Object.entries(aggregateSets))('%s aggregates', (_, { calls, resul
   });
 });
 
+describe.each(Object.entries(windows).slice(1))('%s on a hot key equals a recount', (window, windowsOf) => {
+  const { calls, resultsOf } = aggregateSets.growing;
+  test.each(['a', 'u'])('of table %s', (table) =>
+    holds({
+      sql: `SELECT window_start, window_end, ${calls} FROM TABLE(${window.replace('$', table)}) GROUP BY k, window_start, window_end`,
+      over: [table],
+      oracle: (rows) => windowsOf(rows).map(([start, end, inside]) => [start * 1000, end * 1000, ...resultsOf(inside)]),
+      emptied: 'by time',
+      long: true,
+    }),
+  );
+});
+
 const countPer = (window, options = {}) =>
   new Job(`SELECT window_start, window_end, COUNT(*) FROM TABLE(${window}) GROUP BY window_start, window_end`, options);
 

@@ -39,8 +39,9 @@ export class Job extends GraphHarness {
   readonly #sources;
   readonly #table = new Map();
 
+  /** It takes a query, or the graph of one. */
   constructor(sql, options = {}, edit = (graph) => graph) {
-    const graph = edit(plan(sql, options).graph);
+    const graph = edit(typeof sql === 'string' ? plan(sql, options).graph : sql);
     super(graph);
     this.#sources = graph.nodes.filter((node) => node.kind === 'source');
   }

@@ -44,3 +44,23 @@ test.each([
   const largest = Math.max(...received.mock.calls.map(([, { rows }]) => rows.length));
   expect(largest).toBeLessThan(pieceRows + 2 * count);
 });
+
+test('a piece holds few results that are each as large as their state', async () => {
+  const job = new Job('SELECT CARDINALITY(ARRAY_AGG(v)) FROM a');
+  const { receive } = Vertex.prototype;
+  let elementsMax = 0;
+  const spy = vi.spyOn(Vertex.prototype, 'receive').mockImplementation(function (input, batch) {
+    elementsMax = Math.max(
+      elementsMax,
+      batch.rows.reduce((total, [value]) => total + (value?.length ?? 0), 0),
+    );
+    return receive.call(this, input, batch);
+  });
+  onTestFinished(() => spy.mockRestore());
+  await job.apply(
+    'a',
+    Array.from({ length: 2000 }, (_, v) => ({ kind: 0, k: 1, v, ts: 0, s: null })),
+  );
+  expect(job.folded()).toEqual(['[2000]']);
+  expect(elementsMax).toBeLessThan(2_500_000);
+});

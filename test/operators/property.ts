@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { RowKind } from '../../engine/types/batch.ts';
-import { Job, rowText } from './job.ts';
+import { Job, plan, rowText } from './job.ts';
 
 const maybe = (values) => fc.constantFrom(...values, null);
 
@@ -17,24 +17,47 @@ const step = fc.record({
   after: fc.constantFrom(...Array(9).fill('nothing'), 'cut', 'cut', 'restart'),
 });
 
-const shortHistory = fc.array(step, { minLength: 15, maxLength: 40 });
+/** A failure names its seed. `SEED=… npm test` replays it, and `RUNS=…` tries more cases. */
+const seed = Number(process.env.SEED ?? Math.floor(Math.random() * 2 ** 31));
+const runsOf = (long) => Math.ceil(Number(process.env.RUNS ?? 12) / (long ? 20 : 1));
 
-/** Long enough for one key's rows to take several pages. */
+const shortHistory = fc.array(step, { minLength: 1, maxLength: 50, size: 'max' });
+
+/**
+ * Long enough for one key's state to take many pages, and to be given indexes. Its values are few or many, its times
+ * nearly in order or far from it, and its retractions of recent rows or of any.
+ */
 const longHistory = fc
-  .array(step, { minLength: 500, maxLength: 500 })
-  .map((steps) => steps.map((each, index) => ({ ...each, k: 1, after: index % 100 === 99 ? 'restart' : 'nothing' })));
+  .record({
+    steps: fc.array(step, { minLength: 1500, maxLength: 1500 }),
+    spreads: fc.array(fc.noBias(fc.nat(9999)), { minLength: 1500, maxLength: 1500 }),
+    valueCount: fc.constantFrom(1, 30, 3000),
+    disorder: fc.constantFrom(1, 1, 10_000),
+    reach: fc.constantFrom(8, Infinity),
+  })
+  .map(({ steps, spreads, valueCount, disorder, reach }) =>
+    steps.map((each, index) => ({
+      ...each,
+      k: 1,
+      v: each.v === null ? null : each.v + (spreads[index] % valueCount),
+      delay: each.delay + (spreads[index] % disorder),
+      victim: spreads[index],
+      reach,
+      after: index % 400 === 399 ? 'restart' : index % 50 === 49 ? 'cut' : 'nothing',
+    })),
+  );
 
 /** The changes of some tables, with times in whole seconds and a little out of order, and the rows that remain. */
 function historyOf(steps, names) {
   const live = names.map(() => []);
   const changes = [];
   let seconds = 0;
-  for (const { action, table, victim, k, v, s, gap, delay, after } of steps) {
+  for (const { action, table, victim, k, v, s, gap, delay, after, reach = 8 } of steps) {
     const name = names[table % names.length];
     const rows = live[table % names.length];
     const removes = action !== 'insert' && (name === 'u' || name === 'w') && rows.length > 0;
     if (removes) {
-      const [row] = rows.splice(rows.length - 1 - (victim % Math.min(rows.length, 8)), 1);
+      const [row] = rows.splice(rows.length - 1 - (victim % Math.min(rows.length, reach)), 1);
       changes.push({ ...row, name, kind: action === 'delete' ? RowKind.delete : RowKind.updateBefore, after });
     }
     if (removes && action === 'delete') continue;
@@ -47,14 +70,15 @@ function historyOf(steps, names) {
 
 /** Feeds the changes in batches, each followed by the highest watermark that makes no change late. */
 async function play(job, changes) {
+  const earliestFrom = changes.map(({ ts }) => ts);
+  for (let i = changes.length - 2; i >= 0; i--) earliestFrom[i] = Math.min(earliestFrom[i], earliestFrom[i + 1]);
   let batch = [];
   for (const [index, change] of changes.entries()) {
     batch.push(change);
-    const rest = changes.slice(index + 1);
-    if (change.after === 'nothing' && rest[0]?.name === change.name) continue;
+    if (change.after === 'nothing' && changes[index + 1]?.name === change.name) continue;
     await job.apply(change.name, batch);
     batch = [];
-    if (rest.length > 0) await job.advanceWatermark(Math.min(...rest.map(({ ts }) => ts)) - 1);
+    if (index + 1 < changes.length) await job.advanceWatermark(earliestFrom[index + 1] - 1);
     if (change.after === 'restart') await job.restart();
   }
 }
@@ -64,9 +88,10 @@ async function play(job, changes) {
  * restarts. `emptied` says what must leave no state: the end of time, or the retraction of every row.
  */
 export async function holds({ sql, over, oracle, emptied = undefined, options = {}, long = false }) {
+  const { graph } = plan(sql, options);
   const property = fc.asyncProperty(long ? longHistory : shortHistory, async (steps) => {
     const { changes, live } = historyOf(steps, over);
-    const job = new Job(sql, options);
+    const job = new Job(graph);
     await play(job, changes);
     if (emptied !== 'by retraction') await job.end();
     expect(job.folded()).toEqual(
@@ -86,16 +111,21 @@ export async function holds({ sql, over, oracle, emptied = undefined, options = 
     }
     if (emptied) expect(await job.storedEntryCount()).toBe(0);
   });
-  await fc.assert(property, {
-    seed: Number(process.env.SEED ?? 1),
-    numRuns: Number(process.env.RUNS ?? (long ? 1 : 4)),
+  await check(property, { long });
+}
+
+export async function check(property, { long = false } = {}) {
+  const { failed, errorInstance, numRuns } = await fc.check(property, {
+    seed,
+    numRuns: runsOf(long),
     endOnFailure: true,
   });
+  if (failed) throw new Error(`Case ${numRuns} failed. Replay it with SEED=${seed}.`, { cause: errorInstance });
 }
 
 export function groupsOf(rows, keyOf = (row) => row.k) {
   const groups = new Map();
-  for (const row of rows) groups.set(keyOf(row), [...(groups.get(keyOf(row)) ?? []), row]);
+  for (const row of rows) if (!groups.get(keyOf(row))?.push(row)) groups.set(keyOf(row), [row]);
   return [...groups.values()];
 }
 

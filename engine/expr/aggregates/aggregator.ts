@@ -18,7 +18,8 @@ export interface Tally {
   add(key: Key, value: Key): boolean;
   /** Says whether that was the last of it. */
   remove(key: Key, value: Key): boolean;
-  values(key: Key): Iterable<Key>;
+  /** Some of the values, among which is the highest. A tally is always given the same order. */
+  contenders(key: Key, compare: (a: Key, b: Key) => number): Iterable<Key>;
   clear(key: Key): void;
 }
 

@@ -1,3 +1,5 @@
+import { comparatorOf } from '../../types/compare.ts';
+import type { Value } from '../../types/value.ts';
 import type { CodeBuilder } from '../codegen.ts';
 import type { AggregateCall, Environment } from '../expression.ts';
 import { keyCode } from '../key.ts';
@@ -66,9 +68,11 @@ export function callCode(site: CallSite, retracts: boolean, tallyName: () => str
   const entry = keyCode(code, [call.args[0].type], [value]);
   const tally = tallyName();
   const include = fold.code({ call, code, slots, others, value: 'value' }).add;
+  const compare = comparatorOf(call.type);
+  const order = code.constant(call.name === 'MIN' ? (a: Value, b: Value) => compare(b, a) : compare);
   const findNext = `if (${value} === ${slots[0]} || Number.isNaN(${value})) {
     ${slots[0]} = null;
-    for (const value of ${tally}.values(key)) { ${include} }
+    for (const value of ${tally}.contenders(key, ${order})) { ${include} }
   }`;
   return {
     ...common,

@@ -23,6 +23,11 @@ export function needsTallies(calls: readonly AggregateCall[], retracts: boolean)
   return calls.some((call) => holdingOf(call, retracts).tally);
 }
 
+/** Whether a result may grow with the rows that it is of. */
+export function canGrow(calls: readonly AggregateCall[]): boolean {
+  return calls.some(({ name }) => !folds.has(name));
+}
+
 export interface Grouping {
   readonly types: readonly DataType[];
   readonly keys: readonly number[];

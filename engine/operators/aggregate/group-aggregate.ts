@@ -1,10 +1,12 @@
 import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
+import { canGrow } from '../../expr/aggregates/layout.ts';
 import { compileEquality } from '../../expr/compile.ts';
 import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import { type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
+import { isBulky, noteBulk } from '../rows/bulk.ts';
 import type { GroupAggregateSpec } from '../specs.ts';
 import { aggregatorOf, rejectResult } from './aggregation.ts';
 import { clearTallies, StoredTally } from './tallies.ts';
@@ -27,6 +29,7 @@ export class GroupAggregate implements Operator {
   readonly #aggregator: Aggregator;
   readonly #groups: ValueState<Accumulator>;
   readonly #isEqual: (a: Row, b: Row) => boolean;
+  readonly #canGrow: boolean;
   #held: Held[] = [];
   #heldRowCount = 0;
   #heldSinceMs = 0;
@@ -36,13 +39,14 @@ export class GroupAggregate implements Operator {
     this.#context = context;
     this.#aggregator = aggregatorOf(spec, context, StoredTally);
     this.#groups = context.state.value('groups');
+    this.#canGrow = canGrow(spec.calls);
     this.#isEqual = compileEquality([
       ...spec.keys.map((key) => spec.types[key]),
       ...spec.calls.map((call) => call.type),
     ]);
   }
 
-  onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
+  onBatch(_input: number, batch: Batch, keys: readonly Key[]): RowsTaken {
     const { rows } = batch;
     const { miniBatch } = this.#spec;
     if (this.#held.length === 0) this.#heldSinceMs = this.#context.nowMs;
@@ -53,6 +57,7 @@ export class GroupAggregate implements Operator {
         rejectRow(this.#context, rows[i], error);
       }
       if (miniBatch === undefined && this.#held.length > 0) this.#emit(this.#held.pop() as Held);
+      if (this.#canGrow && isBulky(this.#context.output)) return i + 1;
     }
     if (miniBatch === undefined) return;
     this.#heldRowCount += rows.length;
@@ -113,6 +118,7 @@ export class GroupAggregate implements Operator {
       if (before) output.add(RowKind.delete, before);
       return;
     }
+    if (this.#canGrow) noteBulk(output, after);
     if (before === undefined) {
       output.insert(after);
     } else if (this.#spec.emitsUnchanged || !this.#isEqual(before, after)) {

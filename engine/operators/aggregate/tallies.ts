@@ -1,9 +1,10 @@
-import type { Accumulator, Aggregator, Tally } from '../../expr/aggregates/aggregator.ts';
+import type { Aggregator, Tally } from '../../expr/aggregates/aggregator.ts';
 import type { MapState, StateRegistry } from '../../state/state.ts';
 import { detach } from '../../types/detach.ts';
 import type { Key } from '../../types/value.ts';
+import { EntryOrder } from '../rows/entry-order.ts';
 
-function kept(value: Key): Key {
+export function kept(value: Key): Key {
   return typeof value === 'string' ? detach(value) : value;
 }
 
@@ -11,6 +12,7 @@ function kept(value: Key): Key {
 export class StoredTally implements Tally {
   readonly #counts: MapState<number>;
   readonly #retracts: boolean;
+  readonly #order = new EntryOrder();
 
   constructor(state: StateRegistry, index: number, retracts: boolean) {
     this.#counts = state.map(`tally-${index}`);
@@ -18,21 +20,32 @@ export class StoredTally implements Tally {
   }
 
   add(key: Key, value: Key): boolean {
-    const count = this.#counts.get(key)?.get(value);
-    if (count === undefined) this.#counts.set(key, kept(value), 1);
-    else if (this.#retracts) this.#counts.set(key, value, count + 1);
+    const counts = this.#counts.get(key);
+    const count = counts?.get(value);
+    if (count === undefined) {
+      const own = kept(value);
+      this.#order.added(counts, own);
+      this.#counts.set(key, own, 1);
+    } else if (this.#retracts) {
+      this.#counts.set(key, value, count + 1);
+    }
     return count === undefined;
   }
 
   remove(key: Key, value: Key): boolean {
-    const count = this.#counts.get(key)?.get(value);
-    if (count === 1) this.#counts.delete(key, value);
-    else if (count !== undefined) this.#counts.set(key, value, count - 1);
+    const counts = this.#counts.get(key);
+    const count = counts?.get(value);
+    if (count === 1) {
+      this.#order.deleted(counts, value);
+      this.#counts.delete(key, value);
+    } else if (count !== undefined) {
+      this.#counts.set(key, value, count - 1);
+    }
     return count === 1;
   }
 
-  values(key: Key): Iterable<Key> {
-    return this.#counts.get(key)?.keys() ?? [];
+  contenders(key: Key, compare: (a: Key, b: Key) => number): Iterable<Key> {
+    return this.#order.contenders(this.#counts.get(key), compare);
   }
 
   clear(key: Key): void {
@@ -42,111 +55,33 @@ export class StoredTally implements Tally {
 
 /** For one accumulator that lives only within a call. It ignores the key. */
 export class ScratchTally implements Tally {
-  readonly #counts = new Map<Key, number>();
+  readonly #order = new EntryOrder();
+  #counts = new Map<Key, number>();
 
   add(_key: Key, value: Key): boolean {
     const count = this.#counts.get(value) ?? 0;
+    if (count === 0) this.#order.added(this.#counts, value);
     this.#counts.set(value, count + 1);
     return count === 0;
   }
 
   remove(_key: Key, value: Key): boolean {
     const count = this.#counts.get(value) ?? 0;
+    if (count === 1) this.#order.deleted(this.#counts, value);
     if (count > 1) this.#counts.set(value, count - 1);
     else this.#counts.delete(value);
     return count === 1;
   }
 
-  values(): Iterable<Key> {
-    return this.#counts.keys();
+  contenders(_key: Key, compare: (a: Key, b: Key) => number): Iterable<Key> {
+    return this.#order.contenders(this.#counts, compare);
   }
 
   clear(): void {
-    this.#counts.clear();
-  }
-}
-
-type Sighting = [position: number, count: number];
-
-/**
- * For a key that has several open windows. It notes where in time each value was seen, and calls none new, so
- * that accumulators merge freely. A window's values are folded in when it closes.
- */
-export class WindowTally implements Tally {
-  /** Where in time the next value is: a slice, or a moment in a session. */
-  position = 0;
-  readonly #sightings: MapState<Sighting[]>;
-  readonly #retracts: boolean;
-
-  constructor(state: StateRegistry, index: number, retracts: boolean) {
-    this.#sightings = state.map(`tally-${index}`);
-    this.#retracts = retracts;
-  }
-
-  add(key: Key, value: Key): boolean {
-    const sightings = this.#sightings.get(key)?.get(value);
-    const here = sightings?.findLast(([position]) => position === this.position);
-    if (sightings === undefined) {
-      this.#sightings.set(key, kept(value), [[this.position, 1]]);
-    } else if (here === undefined || this.#retracts) {
-      if (here) here[1]++;
-      else sightings.push([this.position, 1]);
-      this.#sightings.changed(key, value);
-    }
-    return false;
-  }
-
-  remove(key: Key, value: Key): boolean {
-    const sightings = this.#sightings.get(key)?.get(value);
-    const here = sightings?.find(([position]) => position === this.position);
-    if (sightings && here) {
-      here[1]--;
-      const remaining = sightings.filter(([, count]) => count > 0);
-      this.#replace(key, value, remaining);
-    }
-    return false;
-  }
-
-  /** The values seen from the position `from` up to `to`. Sightings before `keepFrom` are forgotten. */
-  close(key: Key, from: number, to: number, keepFrom: number): Key[] {
-    const values: Key[] = [];
-    for (const [value, sightings] of this.#sightings.get(key) ?? []) {
-      if (sightings.some(([position]) => position >= from && position < to)) values.push(value);
-      const remaining = sightings.filter(([position]) => position >= keepFrom);
-      if (remaining.length < sightings.length) this.#replace(key, value, remaining);
-    }
-    return values;
-  }
-
-  values(key: Key): Iterable<Key> {
-    return this.#sightings.get(key)?.keys() ?? [];
-  }
-
-  clear(key: Key): void {
-    this.#sightings.clear(key);
-  }
-
-  #replace(key: Key, value: Key, sightings: Sighting[]): void {
-    if (sightings.length === 0) this.#sightings.delete(key, value);
-    else this.#sightings.set(key, value, sightings);
+    if (this.#counts.size > 0) this.#counts = new Map();
   }
 }
 
 export function clearTallies({ tallies }: Aggregator, key: Key): void {
   for (const { tally } of tallies) tally.clear(key);
-}
-
-export function placeTallies({ tallies }: Aggregator<WindowTally>, position: number): void {
-  for (let i = 0; i < tallies.length; i++) tallies[i].tally.position = position;
-}
-
-/** Folds a closing window's values into its accumulator. */
-export function closeTallies(
-  { tallies }: Aggregator<WindowTally>,
-  accumulator: Accumulator,
-  ...window: Parameters<WindowTally['close']>
-): void {
-  for (const { tally, include } of tallies) {
-    for (const value of tally.close(...window)) include(accumulator, value);
-  }
 }

@@ -1,6 +1,7 @@
 import { copyOf } from '../../types/plain-data.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { Operator, OperatorContext } from '../operator.ts';
+import { EntryOrder } from '../rows/entry-order.ts';
 import { element, timestampOf } from './elements.ts';
 import { forEachElement, type StepSite } from './user-operator.ts';
 
@@ -25,13 +26,18 @@ export function intervalJoin<Left, Right>(
     { held: context.state.map<unknown[]>('right'), fromMs: -upperMs, toMs: -lowerMs },
   ];
 
+  const order = new EntryOrder();
+  const byTime = (a: Key, b: Key) => (a as number) - (b as number);
+
   function pairs(input: number, key: Key, value: unknown, timeMs: number): Row[] {
     const { fromMs, toMs } = sides[input];
     const rows: Row[] = [];
-    for (const [otherMs, others] of sides[1 - input].held.get(key) ?? []) {
-      const distanceMs = (otherMs as number) - timeMs;
-      if (distanceMs < fromMs || distanceMs > toMs) continue;
-      for (const other of others) {
+    const held = sides[1 - input].held.get(key);
+    const isBefore = (otherMs: Key) => (otherMs as number) - timeMs < fromMs;
+    const isWithin = (otherMs: Key) => (otherMs as number) - timeMs <= toMs;
+    for (const otherMs of order.of(held, byTime)?.range(isBefore, isWithin) ?? held?.keys() ?? []) {
+      if (isBefore(otherMs) || !isWithin(otherMs)) continue;
+      for (const other of held?.get(otherMs) ?? []) {
         const pair = copyOf(input === 0 ? [value, other] : [other, value]) as [Left, Right];
         rows.push(element(copyOf(join(...pair)), Math.max(timeMs, otherMs as number)));
       }
@@ -44,6 +50,7 @@ export function intervalJoin<Left, Right>(
     const peers = held.get(key)?.get(timeMs) ?? [];
     if (peers.length === 0) context.state.timers.set('event', key, timeMs + Math.max(0, toMs));
     peers.push(copyOf(value, 'value', 'kept'));
+    if (peers.length === 1) order.added(held.get(key), timeMs);
     held.set(key, timeMs, peers);
   }
 
@@ -57,7 +64,11 @@ export function intervalJoin<Left, Right>(
       });
     },
     onTimer(key, timeMs) {
-      for (const { held, toMs } of sides) held.delete(key, timeMs - Math.max(0, toMs));
+      for (const { held, toMs } of sides) {
+        const heldMs = timeMs - Math.max(0, toMs);
+        order.deleted(held.get(key), heldMs);
+        held.delete(key, heldMs);
+      }
     },
   };
 }

@@ -68,6 +68,12 @@ export class Slots {
     return [...new Set([...stored, ...this.#drafts.keys()])].filter((entry) => this.has(entry));
   }
 
+  isEmpty(): boolean {
+    for (const entry of this.#drafts.keys()) if (this.has(entry)) return false;
+    for (const entry of this.#table.get(this.#requireCall())?.keys() ?? []) if (this.has(entry)) return false;
+    return true;
+  }
+
   clear(): void {
     for (const entry of this.entries()) this.delete(entry);
   }

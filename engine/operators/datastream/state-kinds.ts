@@ -50,7 +50,7 @@ export function mapIn<K, V>(slots: Slots): MapState<K, V> {
     entries: () => slots.entries().map((entry) => [decodeKey(entry) as K, slots.get(entry) as V]),
     keys: () => slots.entries().map((entry) => decodeKey(entry) as K),
     values: () => slots.entries().map((entry) => slots.get(entry) as V),
-    isEmpty: () => slots.entries().length === 0,
+    isEmpty: () => slots.isEmpty(),
     put: (key, value) => slots.set(encodeKey(key), value),
     remove: (key) => slots.delete(encodeKey(key)),
     clear: () => slots.clear(),

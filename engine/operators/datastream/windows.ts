@@ -5,6 +5,7 @@ import { allOrNothing } from '../../types/undo.ts';
 import { emitted, type Results } from '../../types/user-code.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
+import { EntryOrder } from '../rows/entry-order.ts';
 import { decodeKey, element, timestampOf } from './elements.ts';
 import type { AggregateFunction } from './state-types.ts';
 import { timeOf } from './time.ts';
@@ -40,6 +41,16 @@ function idOf({ start, end }: TimeWindow): string {
   return `${start}:${end}`;
 }
 
+function windowOf(id: Key): TimeWindow {
+  const text = id as string;
+  return { start: Number.parseFloat(text), end: Number(text.slice(text.indexOf(':') + 1)) };
+}
+
+/** One key's sessions lie apart. */
+function byStart(a: Key, b: Key): number {
+  return Number.parseFloat(a as string) - Number.parseFloat(b as string);
+}
+
 /**
  * A DataStream's windows, by Flink's rules. It stores a pane for each of a key's windows until the window's end and
  * the allowed lateness have passed, and for each timer the windows that set it. A timer of a window that is gone does nothing.
@@ -52,6 +63,8 @@ export class Windows implements Operator {
   readonly #timers: Record<TimeDomain, MapState<string[]>>;
   readonly #contents: Contents;
   readonly #triggerContext: TriggerContext<unknown>;
+  /** Of the sessions of a key that has many. */
+  readonly #order = new EntryOrder();
   #key: Key = null;
   #pane: Pane = { start: 0, end: 0, held: undefined, triggerState: undefined };
 
@@ -129,7 +142,12 @@ export class Windows implements Operator {
 
   /** The window that covers this one and the sessions that it touches, and those sessions. */
   #cover(window: TimeWindow): [TimeWindow, Pane[]] {
-    const panes = [...(this.#panes.get(this.#key)?.values() ?? [])];
+    const all = this.#panes.get(this.#key);
+    const nearIds = this.#order.of(all, byStart)?.range(
+      (id) => windowOf(id).end < window.start,
+      (id) => windowOf(id).start <= window.end,
+    );
+    const panes = nearIds?.map((id) => all?.get(id) as Pane) ?? [...(all?.values() ?? [])];
     const touched = panes.filter(({ start, end }) => start <= window.end && end >= window.start);
     touched.sort((a, b) => a.start - b.start);
     const start = Math.min(window.start, touched[0]?.start ?? Infinity);
@@ -150,7 +168,7 @@ export class Windows implements Operator {
     if (merged.length > 0) {
       const states = merged.map((other) => other.triggerState).filter((one) => one !== undefined);
       trigger.onMerge?.(states, this.#triggerContext);
-      for (const other of merged) this.#panes.delete(this.#key, idOf(other));
+      for (const other of merged) this.#forget(other);
     }
     if (assigner.domain) this.#changeTimer(assigner.domain, this.#cleanupMs(pane), true);
     return pane;
@@ -188,14 +206,26 @@ export class Windows implements Operator {
 
   #drop(pane: Pane): void {
     this.#purge(pane);
-    this.#panes.delete(this.#key, idOf(pane));
+    this.#forget(pane);
+  }
+
+  #forget(pane: Pane): void {
+    const id = idOf(pane);
+    this.#order.deleted(this.#panes.get(this.#key), id);
+    this.#panes.delete(this.#key, id);
   }
 
   /** No timer cleans up a global window, so it goes as soon as it holds nothing. */
   #store(pane: Pane): void {
     const isSpent = !this.#spec.assigner.domain && pane.held === undefined && pane.triggerState === undefined;
-    if (isSpent) this.#drop(pane);
-    else this.#panes.set(this.#key, idOf(pane), pane);
+    if (isSpent) {
+      this.#drop(pane);
+      return;
+    }
+    const id = idOf(pane);
+    const all = this.#spec.assigner.merges ? this.#panes.get(this.#key) : undefined;
+    if (all && !all.has(id)) this.#order.added(all, id);
+    this.#panes.set(this.#key, id, pane);
   }
 
   #cleanupMs({ end }: TimeWindow): number {

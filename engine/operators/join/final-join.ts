@@ -5,6 +5,7 @@ import { isFull, type Operator, type OperatorContext, rejectRow, type TimerOutco
 import type { RowList } from '../rows/row-list.ts';
 import type { FinalJoinSpec } from '../specs.ts';
 import { releaseTimeOf } from '../window/clock.ts';
+import { NotIn, type Pages } from './not-in.ts';
 import { emitsPairs, rowsOfSide, type Side, sidesOf } from './sides.ts';
 
 /** A join in batch mode, or of each window's rows. It stores both sides of a key until its release, and emits only then. */
@@ -14,6 +15,7 @@ export class FinalJoin implements Operator {
   readonly #rows: readonly RowList[];
   readonly #releaseMs: readonly ((row: Row) => number)[];
   readonly #emitsPairs: boolean;
+  readonly #notIn: NotIn | undefined;
   /** While a release is unfinished: the positions of the right rows that have had a match, if an outer join needs them. */
   readonly #matchedRights: ValueState<Set<number>> | undefined;
 
@@ -23,6 +25,7 @@ export class FinalJoin implements Operator {
     this.#rows = this.#sides.map((side) => rowsOfSide(context.state, side));
     this.#releaseMs = spec.releases.map((release) => releaseTimeOf(release, context));
     this.#emitsPairs = emitsPairs(spec);
+    this.#notIn = NotIn.of(spec, context);
     this.#matchedRights = this.#sides[1].emitsAlone && context.state.value('matched-rights');
   }
 
@@ -66,7 +69,7 @@ export class FinalJoin implements Operator {
     const { output } = this.#context;
     try {
       const positions = matched && [];
-      const matches = this.#matchesOf(row, rights, positions);
+      const matches = this.#matchesOf(row, this.#notIn?.candidates(0, row, rights) ?? rights, positions);
       if (this.#emitsPairs) for (const other of matches) output.insert(left.pair(row, other));
       if (positions) for (const position of positions) matched.add(position);
       if (left.emitsAlone === (matches.length > 0 ? 'matched' : 'unmatched')) output.insert(left.alone(row));
@@ -75,7 +78,7 @@ export class FinalJoin implements Operator {
     }
   }
 
-  #matchesOf(row: Row, rights: RowList, positions: number[] | undefined): Row[] {
+  #matchesOf(row: Row, rights: Pages, positions: number[] | undefined): Row[] {
     const left = this.#sides[0];
     const matches: Row[] = [];
     if (left.hasNullKey(row)) return matches;

@@ -4,11 +4,12 @@ import { isFull, type Operator, type OperatorContext, type RowsTaken, rejectRow 
 import type { RowList } from '../rows/row-list.ts';
 import { RowLog } from '../rows/row-log.ts';
 import type { JoinSpec } from '../specs.ts';
+import { NotIn, noPages, type Pages } from './not-in.ts';
 import { emitsPairs, rowsOfSide, type Side, sidesOf } from './sides.ts';
 
 type SideRows = RowList | RowLog;
 
-function hasMatch(side: Side, row: Row, others: SideRows): boolean {
+function hasMatch(side: Side, row: Row, others: Pages): boolean {
   for (let index = 0; index < others.pageCount; index++) {
     for (const other of others.page(index)) if (side.matches(row, other)) return true;
   }
@@ -26,6 +27,7 @@ export class RegularJoin implements Operator {
   readonly #sides: readonly Side[];
   readonly #rows: readonly SideRows[];
   readonly #emitsPairs: boolean;
+  readonly #notIn: NotIn | undefined;
   /** The matches of the row at hand come first. The array is reused. */
   readonly #matches: Row[] = [];
 
@@ -37,6 +39,7 @@ export class RegularJoin implements Operator {
       side.input.retracts ? rowsOfSide(context.state, side) : new RowLog(context.state, side.name, side.input.types),
     );
     this.#emitsPairs = emitsPairs(spec);
+    this.#notIn = NotIn.of(spec, context);
   }
 
   onBatch(input: number, batch: Batch, keys: readonly Key[]): RowsTaken {
@@ -60,9 +63,11 @@ export class RegularJoin implements Operator {
     if (!side.hasNullKey(row)) {
       const own = this.#rows[input];
       // The condition may fail, so it comes before any change.
-      matchCount = this.#findMatches(side, row, this.#rows[1 - input].of(key));
+      matchCount = this.#findMatches(side, row, this.#toTry(input, key, row, retracts));
       if (retracts && (own instanceof RowLog || own.of(key).remove(row) < 0)) return;
+      if (retracts && !(own instanceof RowLog)) this.#notIn?.removed(input, row, own, own.isEqual);
       this.#emitMatches(input, key, row, this.#spec.type === 'inner' ? kind : plainKind, matchCount);
+      if (!retracts) this.#notIn?.adding(input, side.keep(row), own.of(key));
       if (own instanceof RowLog) own.append(key, row);
       else if (!retracts) own.of(key).insert(side.keep(row));
     }
@@ -70,7 +75,24 @@ export class RegularJoin implements Operator {
       this.#context.output.add(plainKind, side.alone(row));
   }
 
-  #findMatches(side: Side, row: Row, others: SideRows): number {
+  /** The other side's rows, less some whose output the row cannot change. */
+  #toTry(input: number, key: Key, row: Row, retracts: boolean): Pages {
+    const others = this.#rows[1 - input].of(key);
+    if (this.#emitsPairs) return others;
+    if (input === 0) return this.#notIn?.candidates(0, row, others) ?? others;
+    const own = this.#rows[1].of(key);
+    if (this.#notIn) return this.#notIn.affected(row, retracts, others, own);
+    // With no condition, only a key's first right row and its last change anything.
+    const hasOther = own.pageCount > 1 || (own.pageCount === 1 && own.page(0).length > Number(retracts));
+    return hasOther && !this.#spec.condition ? noPages : others;
+  }
+
+  #hasMatch(input: number, key: Key, row: Row): boolean {
+    const others = this.#rows[1 - input].of(key);
+    return hasMatch(this.#sides[input], row, this.#notIn?.candidates(input, row, others) ?? others);
+  }
+
+  #findMatches(side: Side, row: Row, others: Pages): number {
     const needsOnlyOne = !this.#emitsPairs && side.name === 'left';
     let count = 0;
     for (let index = 0; index < others.pageCount; index++) {
@@ -92,7 +114,7 @@ export class RegularJoin implements Operator {
     const aloneAppears = (otherSide.emitsAlone === 'unmatched') === isRetraction(kind);
     for (let i = 0; i < matchCount; i++) {
       const other = this.#matches[i];
-      const isOnlyMatch = otherSide.emitsAlone !== undefined && !hasMatch(otherSide, other, this.#rows[input].of(key));
+      const isOnlyMatch = otherSide.emitsAlone !== undefined && !this.#hasMatch(1 - input, key, other);
       if (isOnlyMatch && !aloneAppears) output.add(RowKind.delete, otherSide.alone(other));
       if (this.#emitsPairs) output.add(kind, side.pair(row, other));
       if (isOnlyMatch && aloneAppears) output.insert(otherSide.alone(other));

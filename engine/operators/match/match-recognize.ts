@@ -32,6 +32,8 @@ export class MatchRecognize implements Operator {
   readonly #queue: TimeQueue;
   readonly #searches: ValueState<Search>;
   readonly #rows: RowList;
+  /** Of long lists of rows, kept in step with them so that each timer need not make one. */
+  readonly #copies = new WeakMap<object, Row[]>();
   readonly #lookBack: number;
 
   constructor(spec: MatchSpec, context: OperatorContext) {
@@ -72,7 +74,7 @@ export class MatchRecognize implements Operator {
     const search = stored ?? { attempts: [], timerMs: undefined };
     if (search.timerMs === timeMs) search.timerMs = undefined;
     const keepsRows = stored !== undefined || this.#lookBack > 0;
-    const rows = keepsRows ? this.#rows.of(key).toArray().slice() : [];
+    const rows = keepsRows ? this.#copyOfRows(key) : [];
     const storedCount = rows.length;
     for (const row of due) this.#read(search, rows, row);
     this.#expire(search, timeMs);
@@ -80,6 +82,11 @@ export class MatchRecognize implements Operator {
     if (!keepsRows && search.attempts.length === 0) return;
     this.#storeRows(key, search, rows, storedCount);
     this.#storeSearch(key, search);
+  }
+
+  #copyOfRows(key: Key): Row[] {
+    const stored = this.#rows.of(key);
+    return (stored.identity && this.#copies.get(stored.identity)) ?? stored.toArray().slice();
   }
 
   #read(search: Search, rows: Row[], row: Row): void {
@@ -125,13 +132,16 @@ export class MatchRecognize implements Operator {
   }
 
   /** The first `storedCount` of the rows are in state already. */
-  #storeRows(key: Key, { attempts }: Search, rows: readonly Row[], storedCount: number): void {
+  #storeRows(key: Key, { attempts }: Search, rows: Row[], storedCount: number): void {
     const stored = this.#rows.of(key);
     const firstNeeded = attempts.length > 0 ? attempts[0].start : rows.length;
     const dropCount = Math.max(0, firstNeeded - this.#lookBack);
     for (let i = Math.max(dropCount, storedCount); i < rows.length; i++) stored.insert(rows[i]);
     for (let i = Math.min(dropCount, storedCount); i > 0; i--) stored.shift();
     for (const attempt of attempts) attempt.start -= dropCount;
+    if (!stored.identity) return;
+    rows.splice(0, dropCount);
+    this.#copies.set(stored.identity, rows);
   }
 
   #storeSearch(key: Key, search: Search): void {

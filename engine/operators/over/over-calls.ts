@@ -1,4 +1,5 @@
 import { type Accumulator, type Aggregator, compileAggregator, type Tally } from '../../expr/aggregates/aggregator.ts';
+import { canGrow, partialTypes } from '../../expr/aggregates/layout.ts';
 import { compileExpression } from '../../expr/compile.ts';
 import type { AggregateCall, Environment } from '../../expr/expression.ts';
 import type { Row, Value } from '../../types/value.ts';
@@ -62,6 +63,9 @@ function positionalOf({ name, args }: AggregateCall, env: Environment): Position
 export class OverCalls {
   readonly aggregator: Aggregator;
   readonly hasPositionals: boolean;
+  readonly canGrow: boolean;
+  /** Whether the accumulator of a frame can be put together from those of its parts, in a fixed time. */
+  readonly merges: boolean;
   readonly #positionals: readonly (Positional | undefined)[];
 
   constructor(
@@ -72,6 +76,8 @@ export class OverCalls {
     this.#positionals = calls.map((call) => positionalOf(call, env));
     const aggregates = calls.filter((_, index) => !this.#positionals[index]);
     this.hasPositionals = aggregates.length < calls.length;
+    this.canGrow = canGrow(aggregates);
+    this.merges = partialTypes({ types: [], keys: [], calls: aggregates, retracts: options.retracts }) !== undefined;
     this.aggregator = compileAggregator({ ...options, types: [], keys: [], calls: aggregates }, env);
   }
 

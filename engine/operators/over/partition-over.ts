@@ -6,13 +6,30 @@ import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
 import type { PartitionOverSpec } from '../specs.ts';
 import { releaseTimeOf } from '../window/clock.ts';
-import { compilePartitionResults, type PartitionResults } from './partition-results.ts';
+import { compilePartitionResults, looksOnlyBack, type PartitionResults } from './partition-results.ts';
+
+interface Change {
+  readonly row: Row;
+  readonly retracts: boolean;
+}
+
+/** In memory alone: a long partition's rows, and what goes on from its last result. */
+interface Followed {
+  readonly rows: Row[];
+  readonly newResults: ReturnType<PartitionResults['follow']>;
+}
+
+const followedPagesMin = 8;
 
 /**
  * OVER for any order and frame. It stores each partition's rows in order. With a release it emits their results once
  * and forgets them. Without, it computes a partition before and after each batch, and emits the difference.
+ * Rows that come at the end of a long partition need only their own results.
  */
 export class PartitionOver implements Operator {
+  readonly #spec: PartitionOverSpec;
+  readonly #looksOnlyBack: boolean;
+  readonly #followed = new WeakMap<object, Followed>();
   readonly #context: OperatorContext;
   readonly #rows: RowList;
   readonly #keep: (row: Row) => Row;
@@ -23,6 +40,8 @@ export class PartitionOver implements Operator {
 
   constructor(spec: PartitionOverSpec, context: OperatorContext) {
     const resultTypes = [...spec.types, ...spec.calls.map((call) => call.type)];
+    this.#spec = spec;
+    this.#looksOnlyBack = looksOnlyBack(spec);
     this.#context = context;
     this.#rows = new RowList(context.state, 'rows', spec);
     this.#keep = compileKeep(spec.types);
@@ -33,24 +52,21 @@ export class PartitionOver implements Operator {
   }
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
-    const before = new Map<Key, Row[]>();
-    // A result that was set aside before this batch is not set aside again.
-    const failed = new Set<Key>();
-    const noteFailed = (row: Row) => failed.add(this.#rowIdentityOf(row));
+    const changesByKey = new Map<Key, Change[]>();
     for (const [i, row] of batch.rows.entries()) {
       if (!this.#accepts(row)) continue;
-      const rows = this.#rows.of(keys[i]);
-      if (!this.#releaseMs && !before.has(keys[i])) before.set(keys[i], this.#results.of(rows.toArray(), noteFailed));
-      if (this.#releaseMs && rows.isEmpty) this.#context.state.timers.set('event', keys[i], this.#releaseMs(row));
-      if (isRetraction(kindAt(batch, i))) rows.remove(row);
-      else rows.insert(this.#keep(row));
+      const change = { row, retracts: isRetraction(kindAt(batch, i)) };
+      if (this.#releaseMs) {
+        if (this.#rows.of(keys[i]).isEmpty) this.#context.state.timers.set('event', keys[i], this.#releaseMs(row));
+        this.#apply(change);
+      } else if (!changesByKey.get(keys[i])?.push(change)) {
+        changesByKey.set(keys[i], [change]);
+      }
     }
-    for (const [key, results] of before) {
-      const after = this.#results.of(this.#rows.of(key).toArray(), (row, error) => {
-        if (!failed.has(this.#rowIdentityOf(row))) rejectRow(this.#context, row, error);
-      });
-      for (const result of this.#missingFrom(after, results)) this.#context.output.add(RowKind.delete, result);
-      for (const result of this.#missingFrom(results, after)) this.#context.output.insert(result);
+    for (const [key, changes] of changesByKey) {
+      this.#rows.of(key);
+      if (this.#areAppends(changes)) this.#append(changes);
+      else this.#recompute(changes);
     }
   }
 
@@ -58,6 +74,50 @@ export class PartitionOver implements Operator {
     const reject = (row: Row, error: unknown) => rejectRow(this.#context, row, error);
     for (const result of this.#results.of(this.#rows.of(key).toArray(), reject)) this.#context.output.insert(result);
     this.#rows.clear();
+  }
+
+  #apply({ row, retracts }: Change): void {
+    if (retracts) this.#rows.remove(row);
+    else this.#rows.insert(this.#keep(row));
+  }
+
+  /** Whether the partition is long, and the changes leave all its results as they are. */
+  #areAppends(changes: readonly Change[]): boolean {
+    const { last, pageCount, compare } = this.#rows;
+    if (!this.#looksOnlyBack || last === undefined || pageCount < followedPagesMin) return false;
+    const orderMin = this.#spec.frame.unit === 'rows' ? 0 : 1;
+    return changes.every(({ row, retracts }) => !retracts && Math.sign(compare(row, last)) >= orderMin);
+  }
+
+  #append(changes: readonly Change[]): void {
+    const list = this.#rows;
+    let followed = this.#followed.get(list.identity as object);
+    if (!followed) {
+      const rows = list.toArray().slice();
+      followed = { rows, newResults: compilePartitionResults(this.#spec, this.#context).follow(rows) };
+      followed.newResults(() => {});
+      this.#followed.set(list.identity as object, followed);
+    }
+    for (const row of changes.map((change) => this.#keep(change.row)).sort(list.compare)) {
+      list.insert(row);
+      followed.rows.push(row);
+    }
+    const reject = (row: Row, error: unknown) => rejectRow(this.#context, row, error);
+    for (const result of followed.newResults(reject)) this.#context.output.insert(result);
+  }
+
+  #recompute(changes: readonly Change[]): void {
+    const list = this.#rows;
+    if (list.identity) this.#followed.delete(list.identity);
+    // A result that was set aside before this batch is not set aside again.
+    const failed = new Set<Key>();
+    const before = this.#results.of(list.toArray(), (row) => failed.add(this.#rowIdentityOf(row)));
+    for (const change of changes) this.#apply(change);
+    const after = this.#results.of(list.toArray(), (row, error) => {
+      if (!failed.has(this.#rowIdentityOf(row))) rejectRow(this.#context, row, error);
+    });
+    for (const result of this.#missingFrom(after, before)) this.#context.output.add(RowKind.delete, result);
+    for (const result of this.#missingFrom(before, after)) this.#context.output.insert(result);
   }
 
   /** A row is tried alone first, so that one that cannot be evaluated does not fail its partition ever after. */

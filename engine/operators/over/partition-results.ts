@@ -1,6 +1,6 @@
 import type { Accumulator } from '../../expr/aggregates/aggregator.ts';
 import { compileComparator } from '../../expr/compile.ts';
-import type { Environment } from '../../expr/expression.ts';
+import type { AggregateCall, Environment } from '../../expr/expression.ts';
 import { dayMs } from '../../types/calendar.ts';
 import { holdsNanos, isApproximate, scaleOf } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
@@ -22,17 +22,41 @@ function rangeLine({ types, orderBy }: PartitionOverSpec): { placeOf(row: Row): 
   };
 }
 
+type OnFailure = (row: Row, error: unknown) => void;
+
+/** Retraction undoes these exactly, whatever their arguments. */
+const exactNames = new Set([
+  'COUNT',
+  'MIN',
+  'MAX',
+  'FIRST_VALUE',
+  'LAST_VALUE',
+  'LAG',
+  'LEAD',
+  'PERCENTILE',
+  'ARRAY_AGG',
+]);
+/** A frame of floats is summed in the order of its rows up to this width, and in two parts beyond it. */
+const resummedRowsMax = 1000;
+
 export interface PartitionResults {
   /** Throws if the row cannot be evaluated even alone. */
   check(row: Row): void;
   /** Every result of a partition, from its rows in order. A row whose frame cannot be evaluated has none. */
-  of(rows: readonly Row[], onFailure: (row: Row, error: unknown) => void): Row[];
+  of(rows: readonly Row[], onFailure: OnFailure): Row[];
+  /**
+   * Gives a function that is like `of` for one partition, but gives only the results of the rows that have been
+   * appended since its last call. It is good until any other use of these results.
+   */
+  follow(rows: readonly Row[]): (onFailure: OnFailure) => Row[];
 }
 
 export function compilePartitionResults(spec: PartitionOverSpec, env: Environment): PartitionResults {
   const { frame } = spec;
   // Subtracting a float does not undo adding it, so such a frame is summed anew when it moves.
-  const hasFloats = spec.calls.some((call) => call.args.some((arg) => isApproximate(arg.type)));
+  const hasFloats = spec.calls.some(
+    ({ name, args }) => !exactNames.has(name) && args.some((arg) => isApproximate(arg.type)),
+  );
   const retracts = Number.isFinite(frame.start) && !hasFloats;
   const calls = new OverCalls(spec.calls, env, { retracts, tallyOf: () => new ScratchTally() });
   const { aggregator } = calls;
@@ -53,39 +77,80 @@ export function compilePartitionResults(spec: PartitionOverSpec, env: Environmen
     return aggregator.create([]);
   }
 
-  const of: PartitionResults['of'] = (rows, onFailure) => {
+  /** The accumulators of the rows from each of some on, up to `high`. That of the most rows comes last. */
+  function tailsOf(rows: readonly Row[], low: number, high: number): Accumulator[] {
+    const tails: Accumulator[] = [];
+    for (let index = high - 1; index >= low; index--) {
+      const tail = aggregator.create([]);
+      aggregator.add(tail, rows[index], null);
+      if (tails.length > 0) aggregator.merge(tail, tails[tails.length - 1]);
+      tails.push(tail);
+    }
+    return tails;
+  }
+
+  function merged(...parts: Accumulator[]): Accumulator {
+    const whole = aggregator.create([]);
+    for (const part of parts) aggregator.merge(whole, part);
+    return whole;
+  }
+
+  const follow: PartitionResults['follow'] = (rows) => {
+    // The frame is the rows from `low` up to `high`. The first of them have a tail each, and the accumulator holds the rest.
     let accumulator = emptyFrame();
-    // The accumulator holds the rows from `low` up to `high`.
-    let [low, high] = [0, 0];
+    let tails: Accumulator[] = [];
+    let [low, high, current] = [0, 0, 0];
     let [rank, denseRank, lastPeer] = [0, 0, 0];
-    function resultOf(row: Row, current: number): Row {
-      if (current === lastPeer) {
-        rank = current + 1;
-        denseRank++;
-        while (lastPeer < rows.length && compare(rows[lastPeer], row) === 0) lastPeer++;
-      }
+
+    function moveStart(): void {
       const lowBefore = low;
       for (; low < rows.length && against(rows, low, current, frame.start) < 0; low++) {
         if (retracts && low < high) aggregator.retract(accumulator, rows[low], null);
       }
-      if (low > high || (low > lowBefore && !retracts)) [accumulator, high] = [emptyFrame(), low];
+      if (retracts && low <= high) return;
+      if (low - lowBefore <= tails.length) {
+        if (low > lowBefore) tails.length -= low - lowBefore;
+        return;
+      }
+      tails = calls.merges && high - low > resummedRowsMax ? tailsOf(rows, low, high) : [];
+      [accumulator, high] = [emptyFrame(), low + tails.length];
+    }
+
+    function resultOf(row: Row): Row {
+      if (current === lastPeer) {
+        if (current === 0 || compare(rows[current - 1], row) !== 0) [rank, denseRank] = [current + 1, denseRank + 1];
+        while (lastPeer < rows.length && compare(rows[lastPeer], row) === 0) lastPeer++;
+      }
+      moveStart();
       for (; high < rows.length && against(rows, high, current, frame.end) <= 0; high++) {
         aggregator.add(accumulator, rows[high], null);
       }
       const neighbour = (offset: number) => rows[current + offset];
       const standing = { rowNumber: current + 1, rank, denseRank, lastPeer, size: rows.length, neighbour };
-      return calls.output(row, accumulator, standing);
+      return calls.output(row, tails.length > 0 ? merged(tails[tails.length - 1], accumulator) : accumulator, standing);
     }
-    const results: Row[] = [];
-    for (let current = 0; current < rows.length; current++) {
-      try {
-        results.push(resultOf(rows[current], current));
-      } catch (error) {
-        onFailure(rows[current], error);
-        [accumulator, high] = [emptyFrame(), low];
+
+    return (onFailure) => {
+      const results: Row[] = [];
+      for (; current < rows.length; current++) {
+        try {
+          results.push(resultOf(rows[current]));
+        } catch (error) {
+          onFailure(rows[current], error);
+          [accumulator, tails, high] = [emptyFrame(), [], low];
+        }
       }
-    }
-    return results;
+      return results;
+    };
   };
-  return { of, check: (row) => calls.check(row, emptyFrame()) };
+  return { of: (rows, onFailure) => follow(rows)(onFailure), follow, check: (row) => calls.check(row, emptyFrame()) };
+}
+
+/** Whether a row's result depends on no row after it, so that a row at the end of a partition changes no other. */
+export function looksOnlyBack({ frame, calls }: PartitionOverSpec): boolean {
+  const looksAhead = ({ name, args }: AggregateCall) =>
+    name === 'LAG'
+      ? args[1].kind !== 'literal' || Number(args[1].value) < 0
+      : ['LEAD', 'NTILE', 'PERCENT_RANK', 'CUME_DIST'].includes(name);
+  return frame.end <= 0 && !calls.some(looksAhead);
 }

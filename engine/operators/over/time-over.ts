@@ -4,6 +4,7 @@ import type { Batch } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { clearTallies, StoredTally } from '../aggregate/tallies.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import { noteBulk } from '../rows/bulk.ts';
 import { RowList } from '../rows/row-list.ts';
 import { TimeQueue } from '../rows/time-queue.ts';
 import type { Frame, TimeOverSpec } from '../specs.ts';
@@ -13,7 +14,7 @@ interface Partition {
   accumulator: Accumulator;
   rowCount: number;
   denseRank: number;
-  /** The last rows, as far back as a LAG looks. */
+  /** The last rows, at least as far back as a LAG looks. */
   readonly recent: Row[];
   /** When to see whether the frame has run empty. */
   expiryMs?: number;
@@ -132,11 +133,14 @@ export class TimeOver implements Operator {
     const neighbour = (offset: number) => (offset === 0 ? row : recent[recent.length + offset]);
     try {
       const standing = { rowNumber, rank, denseRank, lastPeer: rowNumber, size: rowNumber, neighbour };
-      this.#context.output.insert(this.#calls.output(row, accumulator, standing));
+      const result = this.#calls.output(row, accumulator, standing);
+      this.#context.output.insert(result);
+      if (this.#calls.canGrow) noteBulk(this.#context.output, result);
     } catch (error) {
       rejectRow(this.#context, row, error);
     }
-    if (this.#lagMax > 0 && recent.push(row) > this.#lagMax) recent.shift();
+    if (this.#lagMax > 0 && recent.push(row) > this.#lagMax + (this.#lagMax >>> 4))
+      recent.splice(0, recent.length - this.#lagMax);
   }
 
   #setExpiry(key: Key, partition: Partition, lastMs: number): void {

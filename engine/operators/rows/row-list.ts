@@ -1,16 +1,26 @@
-import { compileComparator, compileEquality } from '../../expr/compile.ts';
+import { compileComparator, compileEquality, compileKey } from '../../expr/compile.ts';
 import type { SortKey } from '../../expr/expression.ts';
 import type { MapState, StateRegistry, ValueState } from '../../state/state.ts';
+import { bisect } from '../../types/bisect.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row } from '../../types/value.ts';
+import { PageCounts, Ties } from './list-indexes.ts';
 
 export const pageRowsMax = 64;
+/** A search that would walk more pages than this builds an index. */
+const walkedPagesMax = 8;
 
 /** A list of more than one page. The last is held here, and the others in map state under `ids`, in order. */
 interface Paged {
   readonly ids: number[];
   nextId: number;
   last: Row[];
+}
+
+interface Indexes {
+  /** Of all pages but the last. */
+  counts?: PageCounts;
+  ties?: Ties;
 }
 
 type Lists = Pick<ValueState<Row[] | Paged>, 'get' | 'set' | 'changed' | 'delete'>;
@@ -29,18 +39,6 @@ export function orderOfAllColumns(types: readonly DataType[]): SortKey[] {
   return types.map((_, column) => ({ column, descending: false, nullsFirst: true }));
 }
 
-/** The first index below `length` for which `isBefore` is false. It is true for all before that one. */
-function bisect(length: number, isBefore: (index: number) => boolean): number {
-  let low = 0;
-  let high = length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (isBefore(middle)) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
 /**
  * A sorted list of rows for each key, in state. A short list is one array. A long one is cut into pages, none of
  * them empty, so that a commit writes only those that changed. An empty list stores nothing.
@@ -49,10 +47,13 @@ function bisect(length: number, isBefore: (index: number) => boolean): number {
  */
 export class RowList {
   readonly compare: (a: Row, b: Row) => number;
-  readonly #isEqual: (a: Row, b: Row) => boolean;
+  readonly isEqual: (a: Row, b: Row) => boolean;
+  readonly #types: readonly DataType[];
   readonly #newestFirst: boolean;
   readonly #lists: Lists;
   readonly #pages: MapState<Row[]>;
+  #indexes: WeakMap<Paged, Indexes> | undefined;
+  #keyOf: ((row: Row) => Key) | undefined;
   #key: Key = null;
   #last: Row[] = noRows;
   #paged: Paged | undefined;
@@ -60,7 +61,8 @@ export class RowList {
   /** `lists` is for an owner that has a table of its own for them, under the same name. */
   constructor(state: StateRegistry, name: string, { types, orderBy, newestFirst = false }: RowOrder, lists?: Lists) {
     this.compare = compileComparator(types, orderBy);
-    this.#isEqual = compileEquality(types);
+    this.#types = types;
+    this.isEqual = compileEquality(types);
     this.#newestFirst = newestFirst;
     this.#lists = lists ?? state.value(name);
     this.#pages = state.map(`${name}-pages`);
@@ -76,6 +78,11 @@ export class RowList {
 
   get key(): Key {
     return this.#key;
+  }
+
+  /** It is there while the list has several pages, and stays the same meanwhile. An index in memory can hang on it. */
+  get identity(): object | undefined {
+    return this.#paged;
   }
 
   get isEmpty(): boolean {
@@ -98,10 +105,10 @@ export class RowList {
     return this.#last.at(-1);
   }
 
-  /** It takes time in proportion to the position. */
   at(position: number): Row | undefined {
     let remaining = position;
     for (let index = 0; index < this.pageCount; index++) {
+      if (index > walkedPagesMax) return this.#farAt(position);
       const page = this.#page(index);
       if (remaining < page.length) return page[remaining];
       remaining -= page.length;
@@ -148,7 +155,7 @@ export class RowList {
     const page = this.#page(index);
     let offset = page.length;
     for (; offset > 0 && !this.#staysBefore(page[offset - 1], row); offset--) page[offset] = page[offset - 1];
-    page[offset] = row;
+    page[offset] = this.#known()?.ties?.add(row) ?? row;
     const position = this.#rowsBefore(index, cap) + offset;
     this.#changed(index);
     return position;
@@ -156,16 +163,16 @@ export class RowList {
 
   /** Removes the first equal row. Gives its position as `insert` does, or -1 if there is none. */
   remove(row: Row, cap = 0): number {
+    const ties = this.#known()?.ties;
+    if (ties) return this.#removeAmong(ties, row, cap);
     const isBefore = (other: Row) => this.compare(other, row) < 0;
-    for (let index = this.#pageFor(isBefore); index < this.pageCount; index++) {
+    const first = this.#pageFor(isBefore);
+    for (let index = first; index < this.pageCount; index++) {
+      if (index > first + walkedPagesMax) return this.#removeAmong(this.#ties(), row, cap);
       const page = this.#page(index);
       for (let offset = bisect(page.length, (at) => isBefore(page[at])); offset < page.length; offset++) {
         if (this.compare(page[offset], row) > 0) return -1;
-        if (!this.#isEqual(page[offset], row)) continue;
-        const position = this.#rowsBefore(index, cap) + offset;
-        page.splice(offset, 1);
-        this.#changed(index);
-        return position;
+        if (this.isEqual(page[offset], row)) return this.#removeAt(index, offset, cap);
       }
     }
     return -1;
@@ -179,6 +186,7 @@ export class RowList {
       return only;
     }
     const row = this.#page(0).shift() as Row;
+    this.#known()?.ties?.delete(row);
     this.#changed(0);
     return row;
   }
@@ -186,6 +194,7 @@ export class RowList {
   /** The list has several pages. */
   shiftPage(): readonly Row[] {
     const page = this.#page(0);
+    for (const row of page) this.#known()?.ties?.delete(row);
     this.#dropPage(0);
     return page;
   }
@@ -193,6 +202,7 @@ export class RowList {
   /** The list is not empty. */
   pop(): Row {
     const row = this.#last.pop() as Row;
+    this.#known()?.ties?.delete(row);
     this.#changed(this.pageCount - 1);
     return row;
   }
@@ -202,6 +212,55 @@ export class RowList {
     if (this.#last !== noRows) this.#lists.delete(this.#key);
     this.#paged = undefined;
     this.#last = noRows;
+  }
+
+  #known(): Indexes | undefined {
+    return this.#paged && this.#indexes?.get(this.#paged);
+  }
+
+  /** The list has several pages. */
+  #toBuild(): Indexes {
+    const indexes = this.#known() ?? {};
+    this.#indexes ??= new WeakMap();
+    this.#indexes.set(this.#paged as Paged, indexes);
+    return indexes;
+  }
+
+  #counts(): PageCounts {
+    const indexes = this.#known() ?? this.#toBuild();
+    indexes.counts ??= new PageCounts(
+      Array.from({ length: this.pageCount - 1 }, (_, index) => this.#page(index).length),
+    );
+    return indexes.counts;
+  }
+
+  #ties(): Ties {
+    const pages = Array.from({ length: this.pageCount }, (_, index) => this.#page(index));
+    this.#keyOf ??= compileKey(this.#types, [...this.#types.keys()]);
+    const ties = new Ties(pages, this.#keyOf, this.#newestFirst);
+    this.#toBuild().ties = ties;
+    return ties;
+  }
+
+  #farAt(position: number): Row | undefined {
+    const counts = this.#counts();
+    const index = counts.pageAt(position);
+    return this.#page(index)[position - counts.rowsBefore(index)];
+  }
+
+  #removeAmong(ties: Ties, row: Row, cap: number): number {
+    const own = ties.find(row);
+    if (own === undefined) return -1;
+    const index = this.#pageFor((other) => (this.compare(other, own) || ties.numberOf(other) - ties.numberOf(own)) < 0);
+    ties.delete(own);
+    return this.#removeAt(index, this.#page(index).indexOf(own), cap);
+  }
+
+  #removeAt(index: number, offset: number, cap: number): number {
+    const position = this.#rowsBefore(index, cap) + offset;
+    this.#page(index).splice(offset, 1);
+    this.#changed(index);
+    return position;
   }
 
   #staysBefore(stored: Row, added: Row): boolean {
@@ -227,7 +286,10 @@ export class RowList {
 
   #rowsBefore(index: number, cap: number): number {
     let count = 0;
-    for (let before = 0; before < index && count < cap; before++) count += this.#page(before).length;
+    for (let before = 0; before < index && count < cap; before++) {
+      if (before > walkedPagesMax) return this.#counts().rowsBefore(index);
+      count += this.#page(before).length;
+    }
     return count;
   }
 
@@ -240,6 +302,7 @@ export class RowList {
     if (this.#paged === undefined || page === this.#last) this.#lists.changed(this.#key);
     else this.#pages.changed(this.#key, this.#paged.ids[index]);
     if (page.length > pageRowsMax) this.#split(index, page);
+    else if (page !== this.#last) this.#known()?.counts?.set(index, page.length);
   }
 
   #split(index: number, page: Row[]): void {
@@ -247,6 +310,9 @@ export class RowList {
     const id = paged.nextId++;
     paged.ids.splice(index, 0, id);
     this.#pages.set(this.#key, id, page.splice(0, pageRowsMax / 2));
+    const counts = this.#known()?.counts;
+    counts?.insert(index, pageRowsMax / 2);
+    if (page !== this.#last) counts?.set(index + 1, page.length);
     this.#paged = paged;
     this.#lists.set(this.#key, paged);
   }
@@ -261,6 +327,7 @@ export class RowList {
     const isLast = index === paged.ids.length;
     if (isLast) this.#last = paged.last = this.#page(index - 1);
     const [id] = paged.ids.splice(isLast ? index - 1 : index, 1);
+    this.#known()?.counts?.delete(isLast ? index - 1 : index);
     this.#pages.delete(this.#key, id);
     if (paged.ids.length === 0) this.#paged = undefined;
     this.#lists.set(this.#key, this.#paged ?? this.#last);

@@ -45,6 +45,11 @@ export class RowLog {
     return this;
   }
 
+  /** As a RowList's. The first page is never replaced once it has been read. */
+  get identity(): object | undefined {
+    return this.#full && this.page(0);
+  }
+
   get pageCount(): number {
     return this.#last === undefined ? 0 : (this.#full?.size ?? 0) + 1;
   }

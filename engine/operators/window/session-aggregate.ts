@@ -1,12 +1,14 @@
 import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
 import type { ValueState } from '../../state/state.ts';
 import type { Batch } from '../../types/batch.ts';
+import { BIGINT } from '../../types/data-type.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
-import { closeTallies, placeTallies, WindowTally } from '../aggregate/tallies.ts';
-import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import { isFull, type Operator, type OperatorContext, rejectRow, type TimerOutcome } from '../operator.ts';
+import { RowList } from '../rows/row-list.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
+import { closeTallies, placeTallies, WindowTally } from './window-tally.ts';
 
 interface Session {
   startMs: number;
@@ -15,10 +17,16 @@ interface Session {
 }
 
 interface OpenSessions {
-  /** In order, and apart. */
+  /** In order, and apart. A key with many has only those here that were used last. */
   readonly sessions: Session[];
   /** The one timer that counts. It is not after the first session closes. */
   timerMs: number;
+}
+
+const recentSessionsMax = 32;
+
+function sessionOf([startMs, endMs, ...accumulator]: Row): Session {
+  return { startMs: startMs as number, endMs: endMs as number, accumulator };
 }
 
 /**
@@ -32,6 +40,8 @@ export class SessionAggregate implements Operator {
   readonly #aggregator: Aggregator<WindowTally>;
   readonly #clock: WindowClock;
   readonly #open: ValueState<OpenSessions>;
+  /** A key's other sessions, as rows of the start, the end and then the accumulator's values. */
+  readonly #others: RowList;
 
   constructor(spec: WindowAggregateSpec, gapMs: number, context: OperatorContext) {
     this.#gapMs = gapMs;
@@ -40,6 +50,8 @@ export class SessionAggregate implements Operator {
     this.#clock = new WindowClock(spec.time, context, { ofSessions: true });
     this.watermarkDelayMs = this.#clock.graceMs;
     this.#open = context.state.value('sessions');
+    const orderBy = [{ column: 0, descending: false, nullsFirst: true }];
+    this.#others = new RowList(context.state, 'other-sessions', { types: [BIGINT], orderBy });
   }
 
   onBatch(_input: number, { rows }: Batch, keys: readonly Key[]): void {
@@ -52,11 +64,21 @@ export class SessionAggregate implements Operator {
     }
   }
 
-  onTimer(key: Key, timeMs: number): void {
+  onTimer(key: Key, timeMs: number): TimerOutcome {
     const open = this.#open.get(key);
     if (open?.timerMs !== timeMs) return;
     const { sessions } = open;
-    while (sessions.length > 0 && this.#clock.closeMs(sessions[0].endMs) <= timeMs) {
+    if (sessions.length > recentSessionsMax) this.#putAway(key, sessions);
+    const others = this.#others.of(key);
+    for (;;) {
+      const { first } = others;
+      if (first && (first[0] as number) < (sessions[0]?.startMs ?? Infinity))
+        sessions.unshift(sessionOf(others.shift()));
+      if (sessions.length === 0 || this.#clock.closeMs(sessions[0].endMs) > timeMs) break;
+      if (isFull(this.#context.output)) {
+        this.#open.changed(key);
+        return 'unfinished';
+      }
       const { startMs, endMs, accumulator } = sessions.shift() as Session;
       closeTallies(this.#aggregator, accumulator, key, startMs, endMs, endMs);
       const time = this.#clock.windowTime(endMs);
@@ -75,6 +97,8 @@ export class SessionAggregate implements Operator {
     const endMs = startMs + this.#gapMs;
     const open = this.#open.get(key) ?? { sessions: [], timerMs: Infinity };
     const { sessions } = open;
+    if (sessions.length > recentSessionsMax) this.#putAway(key, sessions);
+    this.#fetchTouched(key, sessions, startMs, endMs);
     let index = sessions.length;
     while (index > 0 && sessions[index - 1].endMs >= startMs) index--;
     if (index === sessions.length || sessions[index].startMs > endMs) {
@@ -91,6 +115,26 @@ export class SessionAggregate implements Operator {
     if (endMs > session.endMs) session.endMs = endMs;
     if (bridges) session.endMs = Math.max(endMs, sessions.splice(index + 1, 1)[0].endMs);
     this.#open.changed(key);
+  }
+
+  #putAway(key: Key, sessions: Session[]): void {
+    const others = this.#others.of(key);
+    for (const { startMs, endMs, accumulator } of sessions.splice(0))
+      others.insert([startMs, endMs].concat(accumulator as number[]));
+    this.#open.changed(key);
+  }
+
+  /** Brings the sessions that a row would join back among the recent ones. */
+  #fetchTouched(key: Key, sessions: Session[], startMs: number, endMs: number): void {
+    const others = this.#others.of(key);
+    while (!others.isEmpty) {
+      const other = others.lastWhere(([otherStartMs]) => (otherStartMs as number) <= endMs);
+      if (other === undefined || (other[1] as number) < startMs) return;
+      others.remove(other);
+      sessions.push(sessionOf(other));
+      sessions.sort((a, b) => a.startMs - b.startMs);
+      this.#open.changed(key);
+    }
   }
 
   #begin(key: Key, row: Row, open: OpenSessions, index: number, startMs: number): void {

@@ -4,12 +4,13 @@ import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
 import { Fold } from '../aggregate/fold.ts';
-import { closeTallies, placeTallies, WindowTally } from '../aggregate/tallies.ts';
+import { clearTallies } from '../aggregate/tallies.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
 import { WindowGrid } from './grid.ts';
 import { Slices } from './slices.ts';
+import { closeTallies, placeTallies, WindowTally } from './window-tally.ts';
 
 /**
  * Aggregates over TUMBLE, HOP and CUMULATE. A row goes into one accumulator, that of its slice, and a window merges
@@ -103,7 +104,9 @@ export class SlicedAggregate implements Operator {
     else aggregator.add(accumulator, row, key);
     if (!retracts || accumulator[aggregator.countIndex] !== 0) return;
     this.#slices.delete(key, accumulator);
-    if (this.#slices.isEmpty(key)) this.#emittedEnds.delete(key);
+    if (!this.#slices.isEmpty(key)) return;
+    this.#emittedEnds.delete(key);
+    clearTallies(aggregator, key);
   }
 
   /** Undefined for a row that is late, or in no window. */

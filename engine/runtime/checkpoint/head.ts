@@ -29,7 +29,12 @@ export async function readHead(store: CheckpointStore, partition: string): Promi
 }
 
 export function blobsOf(store: CheckpointStore, partition: string, cache: BlobCache): BlobReader {
-  return new BlobReader({ owner: partition, cache, fetch: (ref) => store.readBlob(partition, ref) });
+  return new BlobReader({
+    owner: partition,
+    cache,
+    fetch: (ref) => store.readBlob(partition, ref),
+    fetchRanges: store.readRanges?.bind(store, partition),
+  });
 }
 
 export function enclose(content: Uint8Array, inlineBytesMax: number, changes: BlobChanges): Enclosure {

@@ -10,7 +10,7 @@ export const formatVersion = 1;
 
 const magic = 0x46;
 const deflatedFlag = 1;
-const headerBytes = 7;
+export const headerBytes = 7;
 const deflateFromBytes = 256;
 
 function checksumOf(header: Uint8Array, body: Uint8Array): number {

@@ -13,6 +13,8 @@ interface Bucket {
   /** Those that are in the store, and those that are not yet. */
   readonly stored: Key[];
   readonly fresh: Key[];
+  /** How many have been taken from the start of `stored` or, if that is empty, of `fresh`, and are still there. */
+  taken: number;
 }
 
 export interface DueTimers {
@@ -21,6 +23,11 @@ export interface DueTimers {
 }
 
 const timersReadAtOnce = 4096;
+
+function dropTaken(bucket: Bucket): void {
+  if (bucket.taken > 0) (bucket.stored.length > 0 ? bucket.stored : bucket.fresh).splice(0, bucket.taken);
+  bucket.taken = 0;
+}
 
 /** Timers in order of time. Stored ones are read in as their time comes, so there can be more than memory holds. */
 export class TimerQueue implements Table {
@@ -72,8 +79,10 @@ export class TimerQueue implements Table {
     const { timeMs, stored, fresh } = bucket;
     const wereStored = stored.length > 0;
     const due = wereStored ? stored : fresh;
-    const takesAll = stored.length + fresh.length === due.length && due.length <= count;
-    const keys = takesAll ? due : due.splice(0, count);
+    const takesAll = stored.length + fresh.length === due.length && due.length - bucket.taken <= count;
+    const keys = takesAll && bucket.taken === 0 ? due : due.slice(bucket.taken, bucket.taken + count);
+    if (keys !== due) bucket.taken += keys.length;
+    if (2 * bucket.taken >= due.length) dropTaken(bucket);
     if (wereStored) this.#fired.push({ timeMs, keys });
     this.size -= keys.length;
     if (takesAll) {
@@ -108,7 +117,9 @@ export class TimerQueue implements Table {
 
   restore(entry: LiveEntry): void {
     const { timeMs, key } = parseTimerEntryKey(entry.key);
-    this.#bucketAt(timeMs).stored.push(key);
+    const bucket = this.#bucketAt(timeMs);
+    dropTaken(bucket);
+    bucket.stored.push(key);
     this.size++;
   }
 
@@ -119,7 +130,9 @@ export class TimerQueue implements Table {
       const prefix = timePrefix(this.prefix, timeMs);
       for (const key of keys) delta.delete(prefix, key);
     }
-    for (const { timeMs, stored, fresh } of this.#withFresh ?? []) {
+    for (const bucket of this.#withFresh ?? []) {
+      const { timeMs, stored, fresh } = bucket;
+      dropTaken(bucket);
       const prefix = timePrefix(this.prefix, timeMs);
       for (const key of fresh.splice(0)) {
         delta.put(null, prefix, key);
@@ -134,7 +147,7 @@ export class TimerQueue implements Table {
   #bucketAt(timeMs: number): Bucket {
     const slot = this.#buckets.find(timeMs);
     if (slot >= 0) return this.#buckets.valueAt(slot);
-    const bucket = { timeMs, stored: [], fresh: [] };
+    const bucket = { timeMs, stored: [], fresh: [], taken: 0 };
     this.#buckets.setValue(this.#buckets.add(timeMs), bucket);
     this.#times.add(timeMs);
     return bucket;

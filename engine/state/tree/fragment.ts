@@ -94,8 +94,8 @@ export class Fragment {
     return Array.from({ length: this.count }, (_, index) => this.#entryAt(index));
   }
 
-  keyAt(index: number): string {
-    return this.#reader.text('latin1', this.#seekKey(index));
+  keyAt(index: number, lengthMax = Infinity): string {
+    return this.#reader.text('latin1', Math.min(lengthMax, this.#seekKey(index)));
   }
 
   isDeletion(index: number): boolean {

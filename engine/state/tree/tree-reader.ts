@@ -2,6 +2,7 @@ import { mapConcurrently } from '../../types/concurrency.ts';
 import type { BlobReader, BlobRef } from '../blobs.ts';
 import { decodeValue } from '../encoding/codec.ts';
 import { type Entry, Fragment, mergeEntries } from './fragment.ts';
+import { FragmentIndex, leadLength } from './fragment-index.ts';
 import { afterAllKeys, type Range } from './range.ts';
 
 /** The keys with `from <= key < to`. */
@@ -19,6 +20,29 @@ const childrenAtOnce = 4;
 
 export function readFragments(blobs: BlobReader, refs: readonly BlobRef[]): Promise<Fragment[]> {
   return mapConcurrently(refs, fragmentsAtOnce, (ref) => blobs.parsed(ref, (content) => new Fragment(content)));
+}
+
+/** Undefined unless each span lies within what is stored for one key. */
+function leadsOf(spans: readonly Span[]): string[] | undefined {
+  const leads = spans.map(({ from }) => from.slice(0, leadLength));
+  return leads.every((lead, i) => lead.length === leadLength && spans[i].to.startsWith(lead)) ? leads : undefined;
+}
+
+/** Like `readFragments`, but they may lack entries that are outside the spans. */
+function readFragmentsFor(blobs: BlobReader, refs: readonly BlobRef[], spans: readonly Span[]): Promise<Fragment[]> {
+  const leads = refs.some((ref) => blobs.prefersParts(ref)) ? leadsOf(spans) : undefined;
+  return mapConcurrently(refs, fragmentsAtOnce, async (ref) => {
+    if (!leads || !blobs.prefersParts(ref)) return blobs.parsed(ref, (content) => new Fragment(content));
+    const known = blobs.indexOf<FragmentIndex>(ref);
+    const parts = known?.partsFor(leads);
+    if (parts) return new Fragment(await blobs.parts(ref, parts));
+    const content = await blobs.content(ref);
+    const index = known ?? new FragmentIndex(new Fragment(content));
+    index.verify(content);
+    blobs.keepIndex(ref, () => index);
+    // Only the parts are kept, since a batch may need thousands of blobs.
+    return new Fragment(Buffer.concat((index.partsFor(leads) ?? []).map(({ from, to }) => content.subarray(from, to))));
+  });
 }
 
 export async function readChildren(blobs: BlobReader, range: Range): Promise<readonly Range[]> {
@@ -60,7 +84,7 @@ export class TreeReader {
   lookUp(spans: readonly Span[], visit: (entry: LiveEntry) => void): Promise<void> {
     const descend = async (range: Range, within: readonly Span[], newer: readonly Fragment[]) => {
       if (within.length === 0) return;
-      const { fragments, children } = await this.#open(range, newer);
+      const { fragments, children } = await this.#open(range, newer, within);
       if (!range.children) for (const span of within) liveEntries(fragments, span).forEach(visit);
       await mapConcurrently(children, childrenAtOnce, (child, i) =>
         descend(child, clip(within, children, i), fragments),
@@ -89,9 +113,9 @@ export class TreeReader {
     }
   }
 
-  async #open(range: Range, newer: readonly Fragment[]) {
+  async #open(range: Range, newer: readonly Fragment[], spans?: readonly Span[]) {
     const [own, children] = await Promise.all([
-      readFragments(this.#blobs, range.fragments),
+      spans ? readFragmentsFor(this.#blobs, range.fragments, spans) : readFragments(this.#blobs, range.fragments),
       readChildren(this.#blobs, range),
     ]);
     return { fragments: [...own, ...newer], children };

@@ -2,6 +2,7 @@ import { inRuns, mapConcurrently } from '../../types/concurrency.ts';
 import type { BlobChanges, BlobReader } from '../blobs.ts';
 import { encodeValue } from '../encoding/codec.ts';
 import { Fragment } from './fragment.ts';
+import { FragmentIndex } from './fragment-index.ts';
 import { mergeFragments, withoutDeletions } from './fragment-writer.ts';
 import { emptyRange, type FragmentRef, type Range, type TreeShape } from './range.ts';
 import { readChildren, readFragments } from './tree-reader.ts';
@@ -152,6 +153,7 @@ export class TreeWriter {
     const content = this.#caches ? Buffer.from(entries.content()) : entries.content();
     const ref = this.#changes.add(content);
     if (this.#caches) this.#blobs.remember(ref, new Fragment(content), content.length);
+    this.#blobs.keepIndex(ref, () => new FragmentIndex(entries));
     return { ...ref, size: content.length, deletes: entries.deleteCount };
   }
 }

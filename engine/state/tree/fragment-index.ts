@@ -1,0 +1,99 @@
+import { crc32 } from 'node:zlib';
+import { bisect } from '../../types/bisect.ts';
+import type { BlobPart } from '../blobs.ts';
+import type { Fragment } from './fragment.ts';
+
+/** All entries of one key in one table start with the same so many bytes: the table's prefix and the key's hash. */
+export const leadLength = 11;
+
+const blockBytes = 4096;
+/** A filter has two bytes for each entry, or more where entries are large, since a false hit then costs more. */
+const filterBytesPerEntry = 2;
+const filterShare = 1 / 256;
+const probeCount = 4;
+
+function hashOfLead(lead: string): number {
+  let hash = 0;
+  for (let i = 0; i < leadLength; i++) {
+    hash = Math.imul(hash ^ lead.charCodeAt(i), 0x9e3779b1);
+    hash ^= hash >>> 15;
+  }
+  return hash;
+}
+
+/**
+ * What stays in memory of a fragment that the cache has no room for, at about two bytes for each entry: a Bloom filter
+ * of its keys, and where its blocks start. Keys are hashed, so without this each batch would read every fragment whole.
+ */
+export class FragmentIndex {
+  readonly #filter: Uint8Array;
+  /** Of each block's first key, one after the other. */
+  readonly #leads: string;
+  readonly #offsets: Uint32Array;
+  #checksums: Uint32Array | undefined;
+
+  constructor(fragment: Fragment) {
+    const { offsets, count } = fragment;
+    const starts: number[] = [];
+    this.#filter = new Uint8Array(1 + Math.max(count * filterBytesPerEntry, Math.floor(fragment.size * filterShare)));
+    for (let i = 0, blockEnd = 0; i < count; i++) {
+      const hash = hashOfLead(fragment.keyAt(i, leadLength));
+      for (let probe = 0; probe < probeCount; probe++) {
+        const bit = this.#bitOf(hash, probe);
+        this.#filter[bit >>> 3] |= 1 << (bit & 7);
+      }
+      if (offsets[i] < blockEnd) continue;
+      starts.push(i);
+      blockEnd = offsets[i] + blockBytes;
+    }
+    this.#leads = starts.map((start) => fragment.keyAt(start, leadLength).padEnd(leadLength, '\0')).join('');
+    this.#offsets = Uint32Array.from([...starts, count], (start) => offsets[start] - offsets[0]);
+  }
+
+  get bytes(): number {
+    return this.#filter.length + this.#offsets.length * (leadLength + 8);
+  }
+
+  /** Takes the blocks' checksums from the content, once that has been read and checked. */
+  verify(content: Uint8Array): void {
+    const offsets = this.#offsets;
+    this.#checksums = offsets.subarray(1).map((to, block) => crc32(content.subarray(offsets[block], to)));
+  }
+
+  /** The blocks that may hold keys with these leads, in order. Undefined if there are some, and `verify` must come first. */
+  partsFor(leads: readonly string[]): BlobPart[] | undefined {
+    const blocks = new Set<number>();
+    for (const lead of leads) {
+      if (!this.#mayHold(lead)) continue;
+      const after = this.#firstFrom(lead);
+      if (after > 0) blocks.add(after - 1);
+      for (let block = after; this.#leadOf(block) === lead; block++) blocks.add(block);
+    }
+    const checksums = this.#checksums;
+    if (!checksums) return blocks.size === 0 ? [] : undefined;
+    return [...blocks]
+      .sort((a, b) => a - b)
+      .map((block) => ({ from: this.#offsets[block], to: this.#offsets[block + 1], checksum: checksums[block] }));
+  }
+
+  #bitOf(hash: number, probe: number): number {
+    return ((hash + probe * (Math.imul(hash, 0x85ebca6b) >>> 7)) >>> 0) % (8 * this.#filter.length);
+  }
+
+  #mayHold(lead: string): boolean {
+    const hash = hashOfLead(lead);
+    for (let probe = 0; probe < probeCount; probe++) {
+      const bit = this.#bitOf(hash, probe);
+      if ((this.#filter[bit >>> 3] & (1 << (bit & 7))) === 0) return false;
+    }
+    return true;
+  }
+
+  #leadOf(block: number): string {
+    return this.#leads.slice(block * leadLength, (block + 1) * leadLength);
+  }
+
+  #firstFrom(lead: string): number {
+    return bisect(this.#offsets.length - 1, (block) => this.#leadOf(block) < lead);
+  }
+}
