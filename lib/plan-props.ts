@@ -7,6 +7,7 @@ import { readScript } from '../engine/local/read-script.ts';
 import { FunctionFiles } from '../engine/local/user-files.ts';
 import type { StoredPlan } from '../engine/runtime/aws/resources.ts';
 import { fileUsesOf, requireDeployable, type Topology, tablesOf, topologyOf } from '../engine/runtime/aws/topology.ts';
+import { firstPlan } from '../engine/runtime/snapshot/takeover.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { parseScript } from '../engine/sql/script.ts';
 import { sealValue } from '../engine/state/encoding/envelope.ts';
@@ -98,7 +99,7 @@ export function planProps(props: StreamingJobProps, warn: (text: string) => void
   const options = { 'table.local-time-zone': 'UTC', ...props.configuration };
   const { graph, script, files } = planSource(props, options, warn);
   requireDeployable(graph);
-  if (sealValue(graph).length > planBytesMax) {
+  if (sealValue(firstPlan(graph)).length > planBytesMax) {
     throw new FreshetError("The job's plan is too large to deploy.", {
       hint: 'Move long VALUES lists and collections to files in S3, or split the job.',
     });

@@ -1,8 +1,8 @@
 import { loadJob } from '../../engine/api/job-file.ts';
 import { deployedGraph } from '../../engine/runtime/aws/resources.ts';
 import { topologyOf } from '../../engine/runtime/aws/topology.ts';
-import type { JobGraph, JobNode } from '../../engine/runtime/job-graph.ts';
-import { compareGraphs, refusalOf } from '../../engine/runtime/snapshot/changes.ts';
+import { describeNode, type JobGraph, type JobNode } from '../../engine/runtime/job-graph.ts';
+import { refusalOf, takeOver } from '../../engine/runtime/snapshot/takeover.ts';
 import { printable, warn } from '../terminal.ts';
 import { type SnapshotFlags, withSnapshot } from './snapshots.ts';
 
@@ -28,7 +28,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
   });
   const after = deployedGraph(graph, job.resources);
 
-  const { inPlace, dropped } = compareGraphs(before, after);
+  const { inPlace, dropped } = takeOver(before, after);
   const losesAccess =
     dropped.some(({ kind }) => kind === 'sink') || topologyOf(before).exchange !== topologyOf(after).exchange;
   const how = inPlace
@@ -47,17 +47,18 @@ async function localPlans(file: string, flags: DiffFlags): Promise<Plans> {
 /** The exit status is 1 if the change would be refused. */
 export async function diff(file: string, flags: DiffFlags): Promise<void> {
   const { before, after, notes } = await (flags.state || flags.savepoint ? localPlans : deployedPlans)(file, flags);
-  const changes = compareGraphs(before, after);
+  const changes = takeOver(before, after);
   const section = (title: string, nodes: readonly JobNode[]) =>
-    nodes.length > 0 ? [title, ...nodes.map(({ label }) => `  ${label}`)] : [];
+    nodes.length > 0 ? [title, ...nodes.map((node) => `  ${describeNode(node)}`)] : [];
   const [was, is] = [before, after].map(({ settings }) => settings.parallelism);
-  const refusal = refusalOf(changes, after, { frozen: true });
+  const refusal = refusalOf(changes, { frozen: true });
   const lines = [
     ...section('Kept:', changes.kept),
-    ...section('Starts empty:', changes.fresh),
-    ...section('Dropped:', changes.dropped),
+    ...(changes.doubts.length > 0
+      ? []
+      : [...section('Starts empty:', changes.fresh), ...section('Dropped:', changes.dropped)]),
     ...(was === is ? [] : [`The parallelism goes from ${was} to ${is}.`]),
-    ...(refusal ? [] : notes),
+    ...(refusal ? [] : [...changes.notes, ...notes]),
   ];
   process.stdout.write(printable(`${lines.join('\n')}\n`, '\n'));
   if (refusal) throw refusal;

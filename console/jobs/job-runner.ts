@@ -89,11 +89,13 @@ export class JobRunner {
         hint: 'Put the INSERTs in one statement set.',
       });
     }
-    const watcher = new Reporter({ graph, stateFolder, drains: () => this.#drains });
+    const sendOutline = (plan: JobGraph) =>
+      void send({ kind: 'planned', outline: outlineOf(plan, 'name' in source ? source.name : undefined) });
+    const watcher = new Reporter({ graph, stateFolder, drains: () => this.#drains, onReplanned: sendOutline });
     const report = () => (this.#reporter === watcher ? watcher.report().then(send) : undefined);
     if (stateFolder || !this.#hasUsedState) {
       this.#reporter = watcher;
-      void send({ kind: 'planned', outline: outlineOf(graph, 'name' in source ? source.name : undefined) });
+      sendOutline(graph);
     }
     const runUntil = (signal: AbortSignal, more: RunOptions) => {
       const either = own.signal ? AbortSignal.any([signal, own.signal]) : signal;

@@ -19,18 +19,27 @@ async function bytesUnder(folder: string): Promise<number> {
   return stats.reduce((sum, each) => sum + (each?.isFile() ? each.size : 0), 0);
 }
 
+interface ReporterOptions extends Pick<RunWatcher, 'drains'> {
+  readonly graph: JobGraph;
+  readonly stateFolder?: string;
+  /** Hears of a plan whose nodes have taken the ids of stored state. */
+  readonly onReplanned: (graph: JobGraph) => void;
+}
+
 /** Watches the runs in a job's process, and makes the reports that go to its owner. */
 export class Reporter implements RunWatcher {
   control: RunControl | undefined;
   readonly drains: () => boolean;
-  readonly #graph: JobGraph;
+  #graph: JobGraph;
+  readonly #onReplanned: (graph: JobGraph) => void;
   readonly #stateFolder: string | undefined;
   /** The figures of the runs before this one, from which its counts go on. */
   #earlier: readonly StepFigures[] = [];
   #commits: Omit<Commit, 'bytes'>[] = [];
   #lateRows: LateRow[] = [];
 
-  constructor({ graph, stateFolder, drains }: Pick<RunWatcher, 'drains'> & { graph: JobGraph; stateFolder?: string }) {
+  constructor({ graph, stateFolder, drains, onReplanned }: ReporterOptions) {
+    this.#onReplanned = onReplanned;
     this.drains = drains;
     this.#graph = graph;
     this.#stateFolder = stateFolder;
@@ -39,6 +48,9 @@ export class Reporter implements RunWatcher {
   started(control: RunControl): void {
     this.#earlier = this.control ? this.#picture(this.control).steps : [];
     this.control = control;
+    const idsOf = ({ nodes }: JobGraph) => nodes.map(({ id }) => id).join();
+    if (idsOf(control.graph) !== idsOf(this.#graph)) this.#onReplanned(control.graph);
+    this.#graph = control.graph;
   }
 
   committed(startedMs: number): void {

@@ -69,9 +69,10 @@ export class LocalRun {
   }
 
   static async run(options: LocalRunOptions): Promise<RunOutcome> {
-    const { recovered } = options.checkpoints;
+    const { recovered, connections } = options.checkpoints;
     const run = new LocalRun(
-      options,
+      // The record's plan is the same job, with the ids under which its state is stored.
+      { ...options, graph: connections.record.graph },
       recovered ?? { sources: new Map(), watermarks: new Map(), counters: zeroCounters(), stopped: false },
     );
     options.signal?.addEventListener('abort', run.#bell.ring);
@@ -170,6 +171,7 @@ export class LocalRun {
 
   #control(): RunControl {
     return {
+      graph: this.#options.graph,
       read: () => ({
         counters: this.#counters(),
         steps: this.#dataflow.steps,

@@ -14,10 +14,11 @@ import { CommitUncertainError } from '../runtime/checkpoint/store.ts';
 import type { Connections } from '../runtime/connections.ts';
 import { backlogRefusal } from '../runtime/dataflow/backlog.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
-import { compareGraphs, planHash, refusalOf } from '../runtime/snapshot/changes.ts';
+import { planHash } from '../runtime/snapshot/changes.ts';
 import { restoredSource, restoredWatermarks, restorePartition } from '../runtime/snapshot/restore.ts';
 import { openSavepoint } from '../runtime/snapshot/savepoint.ts';
 import { hasEnded, type Snapshot, snapshotOfTrees } from '../runtime/snapshot/snapshot.ts';
+import { firstPlan, refusalOf, type Takeover, takeOver } from '../runtime/snapshot/takeover.ts';
 import { isSource, nodesToRun } from '../runtime/stages.ts';
 import { zeroCounters } from '../runtime/tally.ts';
 import { BlobCache, epochOfBlob, MissingBlobError } from '../state/blobs.ts';
@@ -127,15 +128,17 @@ export class StateFolder {
     return { ...snapshotOfTrees(standing, [journal.tree()]), clean: stopped && !journal.hasOutbox };
   }
 
-  async #recordFor(graph: JobGraph, connect: Connect): Promise<JobRecord> {
+  async #recordFor(planned: JobGraph, connect: Connect): Promise<JobRecord> {
     const { services } = this.#options;
     let record = await this.#readRecord();
     if (!record) {
-      const savepoint = graph.settings.recoveryPath
-        ? await openSavepoint(graph.settings.recoveryPath, services)
+      const savepoint = planned.settings.recoveryPath
+        ? await openSavepoint(planned.settings.recoveryPath, services)
         : undefined;
       await this.#requireUnused(savepoint);
-      if (savepoint) await this.#fill(1, graph, { ...savepoint, clean: true });
+      const graph = savepoint
+        ? await this.#fill(1, takeOver(savepoint.standing.graph, planned), { ...savepoint, clean: true })
+        : firstPlan(planned);
       const startedMs = savepoint?.standing.startedMs ?? services.nowMs();
       const hasCommitted = savepoint !== undefined;
       return writeJobRecord(this.#store, firstRecord({ id: newToken(), startedMs, graph, hasCommitted }));
@@ -146,14 +149,15 @@ export class StateFolder {
       // This may be a backup from before the first commit, of a job that has since written under its id.
       record = await revise(this.#store, record, { id: newToken(), hasCommitted: false });
     }
-    if (planHash(record.graph) === planHash(graph)) return record;
-    if (compareGraphs(record.graph, graph).inPlace) return revise(this.#store, record, { graph });
+    if (planHash(record.graph) === planHash(planned)) return record;
+    const takeover = takeOver(record.graph, planned);
+    if (takeover.inPlace) return revise(this.#store, record, { graph: takeover.graph });
 
     // What the earlier plan committed is published by its own sinks.
     const connections = connect(record);
     await this.#recover(connections).finally(() => connections.close());
     const generation = record.generation + 1;
-    await this.#fill(generation, graph, await this.snapshot());
+    const graph = await this.#fill(generation, takeover, await this.snapshot());
     return revise(this.#store, record, {
       graph,
       generation,
@@ -185,12 +189,14 @@ export class StateFolder {
     throw incomplete(this.#path, "The file `job`, which holds the job's record, is missing");
   }
 
-  async #fill(generation: number, graph: JobGraph, snapshot: Snapshot & { clean: boolean }): Promise<void> {
+  /** Gives the plan that the generation is laid out for. */
+  async #fill(generation: number, takeover: Takeover, snapshot: Snapshot & { clean: boolean }): Promise<JobGraph> {
     const { standing } = snapshot;
-    const refusal = refusalOf(compareGraphs(standing.graph, graph), graph, { frozen: snapshot.clean });
+    const { graph, fresh, dropped, notes } = takeover;
+    const refusal = refusalOf(takeover, { frozen: snapshot.clean });
     if (refusal)
       throw new FreshetError(refusal.message, { hint: `${refusal.hint} Or start afresh, with another state folder.` });
-    if (hasEnded(standing)) {
+    if (hasEnded(standing) && fresh.length + dropped.length > 0) {
       throw new FreshetError(
         `The job in ${this.#path} has read all its input and closed its windows, and this one is different.`,
         {
@@ -198,6 +204,7 @@ export class StateFolder {
         },
       );
     }
+    for (const note of notes) this.#options.notice(note);
     const nodes = nodesToRun(graph);
     const progress: LocalProgress = {
       sources: new Map(graph.nodes.filter(isSource).map((node) => [node.id, restoredSource(standing, node)])),
@@ -222,6 +229,7 @@ export class StateFolder {
       progress,
       ...budget,
     });
+    return graph;
   }
 
   async #recover(connections: Connections): Promise<Journal<LocalProgress>> {

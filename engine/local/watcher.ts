@@ -1,5 +1,6 @@
 import type { LateListener } from '../runtime/dataflow/build.ts';
 import type { StepReading } from '../runtime/dataflow/dataflow.ts';
+import type { JobGraph } from '../runtime/job-graph.ts';
 import type { SplitReading } from '../runtime/sources/source-reader.ts';
 import type { Counters } from '../runtime/tally.ts';
 
@@ -13,6 +14,8 @@ export interface RunReading {
 }
 
 export interface RunControl {
+  /** The plan as it runs. Stored state may have given its nodes other ids than they were planned with. */
+  readonly graph: JobGraph;
   read(): RunReading;
   /** Commits at the next chance, without waiting for the interval. */
   commitSoon(): void;

@@ -40,6 +40,8 @@ export interface Operator {
   readonly wantsNoMore?: boolean;
   /** Makes fewer rows of its input, which have the same effect on it. */
   readonly fold?: Fold | undefined;
+  /** For a join whose inputs can expire apart: what the names of each one's state start with. */
+  readonly inputStateNames?: readonly string[];
   /** How far the watermark that goes out stays behind the one that came in. */
   readonly watermarkDelayMs?: number;
   /** Set by an operator that makes watermarks of its own. They replace its input's, until that ends. */

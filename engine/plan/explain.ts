@@ -46,11 +46,15 @@ function stateOf(spec: OperatorSpec): { keeps: string; until?: string } | undefi
   }
 }
 
-function stateText({ spec, stateTtlMs }: OperatorNode, { settings }: JobGraph): string | undefined {
+function stateText({ spec, stateTtlMs, inputTtlsMs }: OperatorNode, { settings }: JobGraph): string | undefined {
   const state = stateOf(spec);
   if (!state) return undefined;
   const until = state.until ?? (settings.mode === 'batch' ? 'the input ends' : undefined);
   if (until) return `${state.keeps}, until ${until}`;
+  const sides = inputTtlsMs?.map((ms) =>
+    ms > 0 ? `until the key has had no row for ${durationText(ms)}` : 'for ever',
+  );
+  if (sides) return `${state.keeps}, on the left ${sides[0]}, and on the right ${sides[1]}`;
   if (stateTtlMs) return `${state.keeps}, until the key has had no row for ${durationText(stateTtlMs)}`;
   return `${state.keeps}, for ever ('table.exec.state.ttl' would bound it)`;
 }

@@ -19,7 +19,26 @@ export type Relation = RelationShape & {
   readonly fields: readonly Field[];
   /** The clause that it came from, for errors. */
   readonly at?: Place;
+  /** Set on the relation that is a view's result: the view's name. */
+  readonly view?: string;
+  /** Set on the result of a SELECT that has a UID hint. */
+  readonly uids?: readonly string[];
+  /** Set by the rewrite on a relation that keeps state, from the `view` and the `uids` above it. */
+  readonly owner?: Owner;
+  /** From STATE_TTL hints, for each input of a relation that keeps state. */
+  readonly stateTtls?: readonly (StateTtl | undefined)[];
 };
+
+export interface Owner {
+  readonly view?: string;
+  readonly uids?: readonly string[];
+}
+
+export interface StateTtl {
+  /** 0 means for ever. */
+  readonly ms: number;
+  readonly at: Place;
+}
 
 export type RelationShape =
   | Scan
@@ -73,8 +92,6 @@ export interface Aggregate {
   readonly input: Relation;
   readonly keys: readonly number[];
   readonly calls: readonly AggregateCall[];
-  /** From a STATE_TTL hint. */
-  readonly stateTtlMs?: number;
 }
 
 /** Emits the input's columns, then the calls. A filter on a ranking call above it makes it a Top-N or deduplication. */
@@ -97,8 +114,6 @@ export interface Join {
   readonly left: Relation;
   readonly right: Relation;
   readonly condition: Expression;
-  /** From a STATE_TTL hint: for the left and the right input. */
-  readonly stateTtlMs?: readonly [number | undefined, number | undefined];
 }
 
 /** FOR SYSTEM_TIME AS OF a left column: a versioned join on event time, or a lookup on processing time. */
@@ -166,6 +181,8 @@ interface StepBase {
   /** The program gives these after it has made the step. */
   name?: string;
   uid?: string;
+  /** The program's functions that it calls. Their text tells apart steps that look alike. */
+  readonly functions?: readonly unknown[];
 }
 
 export interface StatelessStep extends StepBase {

@@ -12,16 +12,26 @@ export interface JobGraph {
   readonly settings: JobSettings;
   /** Each node comes after its inputs. */
   readonly nodes: readonly JobNode[];
+  /** The same job with its views inlined. It runs in place of `nodes` where only it can use the stored state. */
+  readonly inlinedNodes?: readonly JobNode[];
+  /** Set once the graph has been given the ids of stored state: the hash that it had as it was planned. */
+  readonly plannedHash?: string;
 }
 
 export type JobNode = SourceNode | ValuesNode | OperatorNode | SinkNode | ResultNode;
 
 interface NodeBase {
   /**
-   * Unique in the job, made of letters, digits and dashes. State, positions and file names are kept under it, so it
-   * covers what the node stores (kind, keys, window, aggregates, source tables) and not its place in the plan.
+   * Unique in the job, made of letters, digits and dashes. State, positions and file names are kept under it, so a
+   * node that takes over stored state takes over its id too.
    */
   readonly id: string;
+  /** A hash of what the node stores: its kind, keys, window, aggregates and source tables. Look-alikes share it. */
+  readonly meaning?: string;
+  /** The ids under which format version 1, which had no `meaning`, may have stored such a node. */
+  readonly formerIds?: readonly string[];
+  /** The nodes of the plan before whose state this one starts with, unless that is just the node with its id. */
+  readonly stateFrom?: readonly string[];
   /** One line in SQL's terms, for plans and messages. */
   readonly label: string;
   /** The rows that it emits. For a sink or a result, those that it takes. */
@@ -35,6 +45,8 @@ export interface Site {
   readonly line?: number;
   /** The view whose query it is a part of. */
   readonly view?: string;
+  /** From a step's `name`. */
+  readonly name?: string;
   /** From a step's `uid`, or a query's UID hint. */
   readonly uids?: readonly string[];
   /** The tables that its rows reach. */
@@ -78,6 +90,10 @@ export interface OperatorNode extends NodeBase {
   readonly inputs: readonly Edge[];
   /** A key that no row has arrived for in so long, by the clock, is dropped from all of the operator's state. */
   readonly stateTtlMs?: number;
+  /** Present when the inputs of a join differ in their TTLs. 0 means for ever. */
+  readonly inputTtlsMs?: readonly number[];
+  /** A hash of the text of the program's functions that it calls. */
+  readonly codeHash?: string;
 }
 
 /** Its rows hold the table's physical columns, then `metadata`, each already cast to its type. */
@@ -99,6 +115,24 @@ export interface ResultNode extends NodeBase {
 
 export function inputsOf(node: JobNode): readonly Edge[] {
   return 'inputs' in node ? node.inputs : [];
+}
+
+/** Whether the node has a position, or keyed state. */
+export function storesState(node: JobNode): boolean {
+  return node.kind === 'operator'
+    ? node.inputs.some((edge) => edge.key)
+    : node.kind === 'source' || node.kind === 'values';
+}
+
+/** For each node, the names of the tables that its rows reach, sorted. */
+export function sinksReached(nodes: readonly JobNode[]): Map<string, string[]> {
+  const reached = new Map<string, string[]>();
+  for (const node of nodes.toReversed()) {
+    const sinks = node.kind === 'sink' ? [node.table.name] : [...new Set(reached.get(node.id))].sort();
+    reached.set(node.id, sinks);
+    for (const { from } of inputsOf(node)) reached.set(from, [...(reached.get(from) ?? []), ...sinks]);
+  }
+  return reached;
 }
 
 /** The names and types of a source's `columns`. */

@@ -1,9 +1,8 @@
 import type { Expression } from '../expr/expression.ts';
 import type { FunctionEntry } from '../expr/function-entry.ts';
 import { explainGraph } from '../plan/explain.ts';
-import { planJob } from '../plan/physical/plan-job.ts';
+import { planOutputs } from '../plan/plan.ts';
 import type { Output } from '../plan/relation.ts';
-import { rewrite } from '../plan/rewrite/rewrite.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
 import { programOf } from '../runtime/program.ts';
 import type { JobSettings } from '../runtime/settings.ts';
@@ -92,9 +91,7 @@ export class Session {
   plan(outputs: readonly Output[]): JobGraph {
     const { settings, functions } = this;
     const { distributed = false } = this.#options;
-    const { graph, warnings } = withinStack(() =>
-      planJob(rewrite(outputs, settings), { settings, distributed, functions }),
-    );
+    const { graph, warnings } = withinStack(() => planOutputs(outputs, { settings, distributed, functions }));
     const program = programOf(graph);
     for (const [name, connector] of this.connectors) program.connectors.set(name, connector);
     for (const [name, format] of this.formats) program.formats.set(name, format);

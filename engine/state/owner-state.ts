@@ -30,6 +30,7 @@ export class OwnerState implements StateRegistry {
   readonly #id: string;
   readonly #home: StateHome;
   readonly #tables: KeyedTable[] = [];
+  readonly #names: string[] = [];
   readonly #loaded = new Set<Key>();
 
   constructor(id: string, home: StateHome) {
@@ -59,15 +60,15 @@ export class OwnerState implements StateRegistry {
   }
 
   value<V>(name: string): ValueState<V> {
-    return this.#addKeyed(new ValueTable<V>(this.#options('value', name)));
+    return this.#addKeyed(name, new ValueTable<V>(this.#options('value', name)));
   }
 
   packed<V>(name: string, drafter: Drafter<V>): PackedState<V> {
-    return this.#addKeyed(new PackedTable(this.#options('value', name), drafter));
+    return this.#addKeyed(name, new PackedTable(this.#options('value', name), drafter));
   }
 
   map<V>(name: string): MapState<V> {
-    return this.#addKeyed(new MapTable<V>(this.#options('map', name)));
+    return this.#addKeyed(name, new MapTable<V>(this.#options('map', name)));
   }
 
   timerQueue(name: string): TimerQueue {
@@ -92,12 +93,14 @@ export class OwnerState implements StateRegistry {
     for (const table of this.#tables) table.prefetch?.(keys);
   }
 
-  /** Drops a loaded key from every table. */
-  clear(key: Key): void {
-    for (const table of this.#tables) table.clear(key);
+  /** Drops a loaded key from every table whose name starts so. */
+  clear(key: Key, namePrefix = ''): void {
+    for (const [index, table] of this.#tables.entries())
+      if (this.#names[index].startsWith(namePrefix)) table.clear(key);
   }
 
-  #addKeyed<T extends KeyedTable>(table: T): T {
+  #addKeyed<T extends KeyedTable>(name: string, table: T): T {
+    this.#names.push(name);
     this.#tables.push(table);
     this.#home.add(table);
     return table;

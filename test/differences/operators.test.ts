@@ -90,12 +90,6 @@ test('a bounded OVER drops every row at or before the watermark', async () => {
   expect(job.counters.late).toBe(1);
 });
 
-test('both sides of a join keep their state for the longer STATE_TTL', () => {
-  const { graph, warnings } = plan("SELECT /*+ STATE_TTL('a' = '1 s', 'b' = '5 s') */ a.v FROM a JOIN b ON a.k = b.k");
-  expect(graph.nodes.find((node) => node.spec?.kind === 'join').stateTtlMs).toBe(5000);
-  expect(warnings).toEqual([expect.stringContaining('the longer')]);
-});
-
 test('a TTL counts from the last row of the key, for all its rows', async () => {
   const job = new Job('SELECT a.v, b.v FROM a JOIN b ON a.k = b.k', { options: { 'table.exec.state.ttl': '8 s' } });
   await job.push('a', '+I 1 1');

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { compareGraphs } from '../../engine/runtime/snapshot/changes.ts';
+import { takeOver } from '../../engine/runtime/snapshot/takeover.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { Random } from '../../testing/simulation/random.ts';
 import { pool } from '../simulation/jobs.ts';
@@ -14,12 +14,12 @@ const scripts = [
 
 test.each(scripts)('%s has the same state embedded and deployed', (_, script) => {
   const [embedded, deployed] = [false, true].map((distributed) => planScript(script, { distributed }).graph);
-  expect(compareGraphs(embedded, deployed)).toMatchObject({ fresh: [], dropped: [] });
+  expect(takeOver(embedded, deployed)).toMatchObject({ fresh: [], dropped: [] });
 });
 
 test('windows that were cut in one time zone are not kept for another', () => {
   const [before, after] = ['UTC', 'Asia/Kolkata'].map(
     (zone) => planScript(paymentsJob.replace("'UTC'", `'${zone}'`)).graph,
   );
-  expect(compareGraphs(before, after).dropped.map(({ label }) => label)).toEqual([expect.stringContaining('COUNT(*)')]);
+  expect(takeOver(before, after).dropped.map(({ label }) => label)).toEqual([expect.stringContaining('COUNT(*)')]);
 });

@@ -83,7 +83,7 @@ test('state that grows for ever gets a warning, unless a TTL or the end of the i
   const warningsOf = (table, options = {}) =>
     plan(`${sinks} SELECT k, COUNT(*) FROM ${table} GROUP BY k`, { options }).warnings;
   expect(warningsOf('endless')).toEqual([
-    expect.stringMatching(/GROUP BY on line \d+ grows for ever.*'table.exec.state.ttl'/),
+    expect.stringMatching(/GROUP BY \(line \d+\) grows for ever.*'table.exec.state.ttl'/),
   ]);
   expect(warningsOf('endless', { 'table.exec.state.ttl': '1 h' })).toEqual([]);
   expect(warningsOf('a')).toEqual([]);

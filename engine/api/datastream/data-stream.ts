@@ -256,6 +256,7 @@ export class KeyedStream<T, K> extends DataStream<T> {
     const flow = this.flow.operator({
       label,
       identity: field,
+      functions: label === 'Reduce' ? [reduce] : [],
       edges: ['keyed'],
       state: { keeps: 'the value of each key', until: 'the job is removed' },
       create: (context, site) => rollingReduce(reduce, context, site),

@@ -27,19 +27,22 @@ function settled<T>(result: T): T {
 
 export function map<In>(flow: Flow, mapper: (value: In) => unknown, traits = { label: 'Map', isImplied: false }): Flow {
   requireFunction(mapper, 'The argument of map');
-  return flow.step(traits, (emit) => (row) => emit(element(settled(mapper(row[0] as In)), row[1])));
+  return flow.step(
+    { ...traits, functions: [mapper] },
+    (emit) => (row) => emit(element(settled(mapper(row[0] as In)), row[1])),
+  );
 }
 
 export function filter<In>(flow: Flow, predicate: (value: In) => unknown): Flow {
   requireFunction(predicate, 'The argument of filter');
-  return flow.step({ label: 'Filter' }, (emit) => (row) => {
+  return flow.step({ label: 'Filter', functions: [predicate] }, (emit) => (row) => {
     if (settled(predicate(row[0] as In))) emit(row);
   });
 }
 
 export function flatMap<In>(flow: Flow, mapper: (value: In) => Results<unknown>): Flow {
   requireFunction(mapper, 'The argument of flatMap');
-  return flow.step({ label: 'Flat map' }, (emit) => (row) => {
+  return flow.step({ label: 'Flat map', functions: [mapper] }, (emit) => (row) => {
     for (const value of emitted(mapper(row[0] as In))) emit(element(copyOf(value, 'value', 'lenient'), row[1]));
   });
 }
@@ -47,7 +50,7 @@ export function flatMap<In>(flow: Flow, mapper: (value: In) => Results<unknown>)
 export function keyBy<In>(flow: Flow, selector: (value: In) => unknown): Flow {
   requireFunction(selector, 'The argument of keyBy');
   return flow.step(
-    { label: 'Key' },
+    { label: 'Key', functions: [selector] },
     (emit) => (row) => emit(element(row[0], row[1], encodeKey(selector(row[0] as In)))),
   );
 }
@@ -109,6 +112,7 @@ export function process({ definition, methods, inputs, keyed, broadcasts = false
   const operator = first.operator(
     {
       label: 'Process',
+      functions: [...methods, 'onTimer'].map((name) => Reflect.get(definition, name)),
       create: (context, site) => new Process(spec, context, site),
       edges: broadcasts ? [edge, 'broadcast'] : inputs.map(() => edge),
       state: keyed || broadcasts ? state : undefined,

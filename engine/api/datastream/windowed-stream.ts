@@ -69,7 +69,7 @@ export class WindowedStream<T, K> {
     finish: (result: T, context: WindowContext<K>) => Results<Out>,
   ): DataStream<Out>;
   reduce(reduce: (a: T, b: T) => T, finish?: (result: T, context: WindowContext<K>) => Results<unknown>): unknown {
-    return this.#fold('reduce', reducing(requireFunction(reduce, 'The argument of reduce')), finish);
+    return this.#fold('reduce', [reduce], reducing(requireFunction(reduce, 'The argument of reduce')), finish);
   }
 
   aggregate<Accumulator, Result>(aggregate: AggregateFunction<T, Accumulator, Result>): DataStream<Result>;
@@ -83,32 +83,34 @@ export class WindowedStream<T, K> {
   ): unknown {
     for (const method of ['createAccumulator', 'add', 'getResult'] as const) requireFunction(aggregate[method], method);
     if (this.#windowing.assigner.assigner.merges) requireFunction(aggregate.merge, 'For session windows, merge');
-    return this.#fold('aggregate', aggregate, finish);
+    return this.#fold('aggregate', [aggregate.add], aggregate, finish);
   }
 
   /** Gives the function all of a window's elements, which are stored until then. */
   process<Out>(process: (elements: T[], context: WindowContext<K>) => Results<Out>): DataStream<Out> {
-    return this.#apply('process', { emit: requireFunction(process, 'The argument of process') as WindowsSpec['emit'] });
+    return this.#apply('process', [process], {
+      emit: requireFunction(process, 'The argument of process') as WindowsSpec['emit'],
+    });
   }
 
   sum(...[field]: FieldArgument<T, Summable>): DataStream<T> {
-    return this.reduce(fieldReducer('sum', field));
+    return this.#fold('reduce', [field], reducing(fieldReducer('sum', field)));
   }
 
   min(...[field]: FieldArgument<T, Ordered>): DataStream<T> {
-    return this.reduce(fieldReducer('min', field));
+    return this.#fold('reduce', [field], reducing(fieldReducer('min', field)));
   }
 
   max(...[field]: FieldArgument<T, Ordered>): DataStream<T> {
-    return this.reduce(fieldReducer('max', field));
+    return this.#fold('reduce', [field], reducing(fieldReducer('max', field)));
   }
 
   minBy(...[field]: FieldArgument<T, Ordered>): DataStream<T> {
-    return this.reduce(elementReducer('min', field));
+    return this.#fold('reduce', [field], reducing(elementReducer('min', field)));
   }
 
   maxBy(...[field]: FieldArgument<T, Ordered>): DataStream<T> {
-    return this.reduce(elementReducer('max', field));
+    return this.#fold('reduce', [field], reducing(elementReducer('max', field)));
   }
 
   #with(changes: Partial<Windowing>): WindowedStream<T, K> {
@@ -117,26 +119,35 @@ export class WindowedStream<T, K> {
 
   #fold<Accumulator, Result, Out>(
     kind: string,
+    functions: readonly unknown[],
     aggregate: AggregateFunction<T, Accumulator, Result>,
     finish: (result: Result, context: WindowContext<K>) => Results<unknown> = (result) => [result],
   ): DataStream<Out> {
     if (this.#windowing.keepsLast === undefined)
-      return this.#apply(kind, { aggregate, emit: ([result], context) => finish(result as Result, context) });
+      return this.#apply(kind, functions, {
+        aggregate,
+        emit: ([result], context) => finish(result as Result, context),
+      });
     // Elements leave a sliding count window again, so it keeps them and folds them when it fires.
     const foldAll = (elements: T[]) =>
       elements.reduce((held, value) => aggregate.add(value, held), copyOf(aggregate.createAccumulator()));
-    return this.#apply('process', {
+    return this.#apply('process', functions, {
       emit: (all, context) => finish(aggregate.getResult(foldAll(all as T[])), context),
     });
   }
 
-  #apply<Out>(kind: string, parts: Pick<WindowsSpec, 'aggregate' | 'emit'>): DataStream<Out> {
+  #apply<Out>(
+    kind: string,
+    functions: readonly unknown[],
+    parts: Pick<WindowsSpec, 'aggregate' | 'emit'>,
+  ): DataStream<Out> {
     const { assigner, trigger = assigner.trigger, latenessMs = 0, lateTag, keepsLast } = this.#windowing;
     if (assigner.assigner.merges) requireFunction(trigger.onMerge, "For session windows, the trigger's onMerge");
     const spec = { ...parts, assigner: assigner.assigner, trigger, latenessMs, lateTag, keepsLast };
     const flow = this.#flow.operator({
       label: `Window: ${assigner.description}`,
       identity: [kind, assigner.description, keepsLast ?? null],
+      functions,
       edges: ['keyed'],
       state: {
         keeps: parts.aggregate ? "each window's accumulator" : 'elements',

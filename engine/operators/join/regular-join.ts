@@ -22,6 +22,7 @@ function hasMatch(side: Side, row: Row, others: Pages): boolean {
  * the side that it came from.
  */
 export class RegularJoin implements Operator {
+  readonly inputStateNames = ['left', 'right'];
   readonly #spec: JoinSpec;
   readonly #context: OperatorContext;
   readonly #sides: readonly Side[];

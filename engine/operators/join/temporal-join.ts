@@ -16,6 +16,7 @@ function kindOf(stored: Row): RowKind {
  * watermark reaches it, and a version until the watermark has reached a newer one, or its deletion.
  */
 export class TemporalJoin implements Operator {
+  readonly inputStateNames = ['waiting', 'versions'];
   readonly #context: OperatorContext;
   readonly #sides: readonly Side[];
   readonly #times: readonly RowTime[];

@@ -14,6 +14,13 @@ export function mapInputs(relation: Relation, map: (input: Relation) => Relation
   return 'inputs' in relation ? { ...relation, inputs: relation.inputs.map((input) => map(input)) } : relation;
 }
 
+/** Whether SQL keeps rows or results here. A window table is left out: the aggregate above it holds its state. */
+export function keepsState(relation: Relation): boolean {
+  if (relation.kind === 'temporal-join')
+    return relation.left.fields[relation.timeColumn].type.timeAttribute !== 'proctime';
+  return ['aggregate', 'over', 'join', 'sort', 'match'].includes(relation.kind);
+}
+
 type MapExpression = (expression: Expression) => Expression;
 
 export function mapCall(call: AggregateCall, map: MapExpression): AggregateCall {

@@ -104,20 +104,22 @@ function planGroupAggregate(planner: Planner, relation: AggregateRelation): Stre
   const { input, takesPartials } = miniBatch
     ? shuffled(planner, { stream, key: keys }, aggregation)
     : { input: { stream, key: keys }, takesPartials: false };
-  const emitsUnchanged = Boolean(relation.stateTtlMs ?? planner.settings.stateTtlMs) && calls.length > 0;
+  const ttlMs = relation.stateTtls?.[0]?.ms ?? planner.settings.stateTtlMs;
+  const emitsUnchanged = Boolean(ttlMs) && calls.length > 0;
   const clause = {
     name: keys.length === 0 ? 'the aggregate' : `the ${calls.length > 0 ? 'GROUP BY' : 'DISTINCT'}`,
     at,
     instead: 'To get each result once, group by window_start and window_end of a window such as TUMBLE.',
   };
-  const canGrow = keys.length > 0 || !partialTypes(aggregation) || relation.stateTtlMs || planner.settings.stateTtlMs;
+  const canGrow = keys.length > 0 || !partialTypes(aggregation) || ttlMs;
   return planner.addKeyed(
     {
       spec: { kind: 'group-aggregate', ...aggregation, takesPartials, miniBatch, emitsUnchanged },
       label: labelOf(stream, aggregation),
       inputs: [input],
       identity: identityOf(stream, aggregation),
-      grows: canGrow ? { clause, keeps: 'every group that it has seen', ttlMs: relation.stateTtlMs } : undefined,
+      grows: canGrow ? { clause, keeps: 'every group that it has seen' } : undefined,
+      takesTtlHint: true,
     },
     {
       ...groupTraits(stream, aggregation, keys),

@@ -6,14 +6,7 @@ import { rowIdentity } from './identity.ts';
 import { type IntervalBounds, intervalBoundsOf } from './interval-bounds.ts';
 import { emitsRight, isColumnIn, type KeyPair, keyPairsOf, pairUp, type Sides } from './join-keys.ts';
 import type { Input, Planner } from './planner.ts';
-import {
-  clauseName,
-  includesAll,
-  type Stream,
-  type Traits,
-  uniqueKeysAfterShuffle,
-  type WindowColumns,
-} from './stream.ts';
+import { includesAll, type Stream, type Traits, uniqueKeysAfterShuffle, type WindowColumns } from './stream.ts';
 
 type JoinRelation = Relation & Join;
 type KeyedInputs = readonly [Required<Input>, Required<Input>];
@@ -100,20 +93,13 @@ function addRegularJoin(planner: Planner, relation: JoinRelation, sides: Sides, 
       'Bound it in time: compare the time attributes of both sides with BETWEEN, or join on window_start and window_end.',
   };
   const takesBack = type !== 'inner' && type !== 'semi';
-  const [leftTtlMs, rightTtlMs] = [0, 1].map((side) => relation.stateTtlMs?.[side] ?? planner.settings.stateTtlMs ?? 0);
-  if (leftTtlMs !== rightTtlMs) {
-    planner.warnings.add(
-      `Both sides of ${clauseName(clause)} keep their state for the longer of their two STATE_TTLs.`,
-    );
-  }
-  const ttlMs = leftTtlMs && rightTtlMs ? Math.max(leftTtlMs, rightTtlMs) : 0;
   return planner.addKeyed(
     {
       spec: { kind: 'join', ...pairing },
       label: joinText(sides),
       inputs,
       identity: joinIdentity(type, inputs),
-      grows: { clause, keeps: 'every row of both sides', ttlMs: relation.stateTtlMs && ttlMs },
+      grows: { clause, keeps: 'every row of both sides' },
     },
     {
       ...joinTraits(sides, inputs, relation.fields),

@@ -2,7 +2,7 @@ import { sinkOf } from '../../connectors/registry.ts';
 import { requireCompiles } from '../../runtime/dataflow/dry-run.ts';
 import { type JobGraph, jobTimeOf } from '../../runtime/job-graph.ts';
 import { programOf } from '../../runtime/program.ts';
-import { unreachable } from '../../types/errors.ts';
+import { FreshetError, placeName, unreachable } from '../../types/errors.ts';
 import type { Output, Relation } from '../relation.ts';
 import { planAggregate } from './aggregates.ts';
 import { fuseCalcs } from './fuse.ts';
@@ -10,6 +10,7 @@ import { planJoin } from './joins.ts';
 import { Planner, type PlanOptions } from './planner.ts';
 import { planRankFilter, planSort } from './ranks.ts';
 import { planMatch, planOver } from './sequences.ts';
+import { withSites } from './sites.ts';
 import { addCalc, allColumns, planExpand, planReplicate, planUnion, planUnnest } from './stateless.ts';
 import type { Stream } from './stream.ts';
 import { planOutput, planScan, planValues } from './tables.ts';
@@ -17,14 +18,38 @@ import { planTemporalJoin } from './temporal-joins.ts';
 import { chainUserSteps, planUserStep } from './user-steps.ts';
 import { planWindowRows } from './windows.ts';
 
+export interface Plan {
+  readonly graph: JobGraph;
+  readonly warnings: string[];
+}
+
+function requireHintsUsed({ hints, isBatch, warnings }: Planner): void {
+  for (const [{ at }, { label, isUsed }] of hints) {
+    if (isUsed) continue;
+    if (isBatch) {
+      warnings.add(`STATE_TTL (${placeName(at)}) has no effect in batch mode, which keeps state until the input ends.`);
+      continue;
+    }
+    throw new FreshetError(`STATE_TTL cannot apply to ${label ?? 'a query that keeps no state'}.`, {
+      at,
+      hint: 'Remove the hint. A window, a bound in time, or WITHIN after a PATTERN frees such state, and a TTL would only lose rows.',
+    });
+  }
+}
+
 /**
  * Chooses the operators for outputs that are already rewritten. `distributed` adds partial aggregation before
  * shuffles, and changes neither the id nor the state of any other node.
  */
-export function planJob(outputs: readonly Output[], options: PlanOptions): { graph: JobGraph; warnings: string[] } {
-  const planner = new Planner(options, planRelation);
+export function planJob(outputs: readonly Output[], options: PlanOptions): Plan {
+  const planner = new Planner(
+    outputs.map(({ input }) => input),
+    options,
+    planRelation,
+  );
   for (const output of outputs) planOutput(planner, output);
-  const nodes = chainUserSteps(fuseCalcs(planner.nodes), planner);
+  requireHintsUsed(planner);
+  const nodes = withSites(chainUserSteps(fuseCalcs(planner.nodes), planner), planner);
   const { idleTimeoutMs = options.settings.idleTimeoutMs } = planner;
   const graph = { settings: { ...options.settings, idleTimeoutMs }, nodes };
   const program = programOf(graph);

@@ -67,21 +67,28 @@ export function planRankFilter(planner: Planner, relation: Relation): Stream | u
     substitute(expression, (index, type) =>
       index === rankColumn && first === end ? literal(end, type) : { kind: 'column', index, type },
     );
-  const projections = (relation.kind === 'project' ? relation.projections : allColumns(fields)).map(fixRank);
+  const readBy = (reader: Relation | undefined) =>
+    (reader?.kind === 'project' ? reader.projections : allColumns(fields)).map(fixRank);
+  const projections = readBy(relation);
   const conditions = others.map(fixRank);
-  const readsRank = [...projections, ...conditions].some((expression) => columnsOf(expression).has(rankColumn));
-  const ranked = addTopN(planner, planner.streamOf(filter.input.input), {
+  const readers = planner.copiesRankings ? [] : planner.consumersOf(filter);
+  const read = [...projections, ...conditions, ...readers.flatMap(readBy)];
+  const ranking = {
     partitionBy,
     orderBy,
     offset: first - 1,
     end,
-    rank: readsRank ? fields[rankColumn] : undefined,
+    rank: read.some((expression) => columnsOf(expression).has(rankColumn)) ? fields[rankColumn] : undefined,
     clause: {
       name: 'the ranking by ROW_NUMBER',
       at,
       instead: 'To get each result once, add window_start and window_end of a window such as TUMBLE to PARTITION BY.',
     },
-  });
+  };
+  const input = planner.streamOf(filter.input.input);
+  const ranked = planner.rankings.get(filter) ?? planner.planning(filter.input, () => addTopN(planner, input, ranking));
+  // The copies that format version 1 stored of a first row are merged when they are carried over.
+  if (!planner.copiesRankings || firstRowTime(planner, input, ranking)) planner.rankings.set(filter, ranked);
   const condition = conditions.length > 0 ? andAll(conditions) : undefined;
   return addCalc(planner, ranked, { projections, condition }, relation.fields);
 }
@@ -95,14 +102,24 @@ function rankingText(input: Stream, { partitionBy, orderBy, offset, end }: Ranki
   );
 }
 
+/** Set when the ranking keeps each key's earliest row, which never changes. */
+function firstRowTime(planner: Planner, input: Stream, { partitionBy, orderBy, end }: Ranking): TimeColumn | undefined {
+  if (planner.isBatch || input.updatedBy || windowGrouping(input, partitionBy)) return undefined;
+  return end === 1 && orderBy.length === 1 && !orderBy[0].descending
+    ? timeColumnOf(input, orderBy[0].column)
+    : undefined;
+}
+
 function addTopN(planner: Planner, input: Stream, ranking: Ranking): Stream {
+  const firstTime = firstRowTime(planner, input, ranking);
+  if (firstTime) return addFirstRow(planner, input, ranking, firstTime);
+
   const { partitionBy, orderBy, offset, end, rank, clause } = ranking;
   const retracts = input.updatedBy !== undefined;
   const grouping = windowGrouping(input, partitionBy);
   const release = planner.isBatch ? ({ kind: 'end' } as const) : grouping?.release;
   const time = orderBy.length === 1 && !planner.isBatch ? timeColumnOf(input, orderBy[0].column) : undefined;
   const newestFirst = time !== undefined && orderBy[0].descending && (end === 1 || time.domain === 'processing');
-  if (time && end === 1 && !newestFirst && !retracts && !release) return addFirstRow(planner, input, ranking, time);
 
   const key = grouping?.key ?? partitionBy;
   const order = orderIdentity(input, orderBy);
@@ -125,6 +142,8 @@ function addTopN(planner: Planner, input: Stream, ranking: Ranking): Stream {
       label: rankingText(input, ranking),
       inputs: [{ stream: input, key }],
       identity: [rowIdentity(input), order, offset, end, Boolean(rank), release?.kind],
+      meaning: [rowIdentity(input), order, offset, end, false, release?.kind],
+      takesTtlHint: !release,
       grows:
         release || (key.length === 0 && !retracts)
           ? undefined

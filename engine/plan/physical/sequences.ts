@@ -54,6 +54,7 @@ export function planOver(planner: Planner, relation: Relation & Over): Stream {
         spec: { kind: 'time-over', types, time, thenBy: orderBy.slice(1), frame, calls },
         inputs: [{ stream: input, key: partitionBy }],
         grows: expires || partitionBy.length === 0 ? undefined : { clause, keeps: 'every partition that it has seen' },
+        takesTtlHint: !expires,
       },
       traitsBy(partitionBy),
     );
@@ -92,7 +93,7 @@ export function planMatch(planner: Planner, relation: Relation & Match): Stream 
   );
   if (withinMs === undefined && !input.bounded) {
     planner.warnings.add(
-      `The state of MATCH_RECOGNIZE${at?.line ? ` on line ${at.line}` : ''} can grow for ever: it keeps every partial ` +
+      `The state of ${planner.describe({ name: 'MATCH_RECOGNIZE', at })} can grow for ever: it keeps every partial ` +
         "match, and 'table.exec.state.ttl' does not apply to it. To bound it, add WITHIN INTERVAL … after the PATTERN.",
     );
   }

@@ -41,6 +41,8 @@ export interface Stream extends Traits {
   /** The names of the tables that it reads, sorted. */
   readonly tables: readonly string[];
   readonly bounded: boolean;
+  /** For a DataStream's elements: the `meaning` of the stateful step that they come from. */
+  readonly lineage?: string;
 }
 
 export function typesOf({ fields }: { readonly fields: readonly Field[] }): DataType[] {

@@ -41,7 +41,19 @@ export function planScan(planner: Planner, scan: Relation & Scan): Stream {
   const id = planner.newId(`source-${table.name}`, table.name);
   const watermark = planner.isBatch ? undefined : scan.watermark;
   const label = `FROM ${table.name}`;
-  planner.nodes.push({ kind: 'source', id, label, fields, table, columns, partitionFilter, projections, watermark });
+  const site = { file: table.at?.file, line: table.at?.line };
+  planner.nodes.push({
+    kind: 'source',
+    id,
+    label,
+    fields,
+    table,
+    columns,
+    partitionFilter,
+    projections,
+    watermark,
+    site,
+  });
 
   const read = columns.map((column) => fieldOrigin(table.name, readField(table, column).name));
   const clause = { name: `the table ${table.name}`, at: scan.at };
@@ -109,7 +121,8 @@ export function planOutput(planner: Planner, output: Output): void {
   const key = accepts === 'upsert' && primaryKey.length > 0 ? primaryKey : undefined;
   if (stream.updatedBy && accepts !== 'retract') {
     if (!key) throw updatesRefused(table, stream.updatedBy, accepts === 'upsert');
-    stream = addUpserts(planner, stream, key, { name: `INSERT INTO ${table.name}`, at: output.at });
+    const clause = { name: `INSERT INTO ${table.name}`, at: output.at };
+    stream = planner.planning(clause, () => addUpserts(planner, stream, key, clause));
   }
   planner.nodes.push({
     kind: 'sink',
@@ -120,6 +133,7 @@ export function planOutput(planner: Planner, output: Output): void {
     metadata,
     overwrite,
     staticPartition,
+    site: { file: output.at?.file, line: output.at?.line },
     inputs: [edgeOf({ stream, key: key ?? (gathersBy && columnIndexes(table, gathersBy)) })],
   });
 }

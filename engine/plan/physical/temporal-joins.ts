@@ -60,6 +60,17 @@ function planVersionedJoin(planner: Planner, relation: TemporalRelation, left: S
     });
   }
 
+  const leftTtl = relation.stateTtls?.[0];
+  if (leftTtl) {
+    throw new FreshetError(
+      `STATE_TTL cannot apply to the rows before a join ${clauseName}, which the watermark frees.`,
+      {
+        at: leftTtl.at,
+        hint: 'Name only the versioned table in the hint.',
+      },
+    );
+  }
+
   const pairs = keyPairsOf(condition, left.fields.length);
   // A key that was cast to be compared is still unique.
   const pairOf = (column: number) =>

@@ -9,6 +9,7 @@ import { timestampLtzType } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { Relation, StatelessStep, User, UserStep } from '../relation.ts';
 import { fingerprint } from './identity.ts';
+import { idFor } from './ids.ts';
 import type { Planner } from './planner.ts';
 import { requireInsertOnly, type Stream } from './stream.ts';
 import { addNormalizer } from './tables.ts';
@@ -22,6 +23,16 @@ function siteOf(step: UserStep, { isBatch }: Planner): StepSite {
 /** What a stream's elements come from: sources and stateful steps, whatever stateless ones stand between. */
 function anchorOf(stream: Stream): string {
   return holdsElements(stream.fields) ? stream.origins[0] : fingerprint(stream.tables);
+}
+
+/** Like the anchor, but the same whatever uids and look-alikes the job has. */
+function lineageOf(stream: Stream): string {
+  return (holdsElements(stream.fields) && stream.lineage) || anchorOf(stream);
+}
+
+function codeHashOf(steps: readonly UserStep[]): string {
+  const written = steps.filter((step) => step.kind === 'operator' || !step.isImplied);
+  return fingerprint(written.flatMap(({ functions = [] }) => functions.map(String)));
 }
 
 function statefulId(planner: Planner, step: UserStep & { kind: 'operator' }, inputs: readonly Stream[]): string {
@@ -49,7 +60,16 @@ export function planUserStep(planner: Planner, { step, fields, inputs: relations
     (input, i): Edge => ({ from: input.id, ...edgeShapes[step.kind === 'operator' ? step.edges[i] : 'forward'] }),
   );
   const spec = { kind: 'user', code: id, ...(isStateful && { state: step.state }) } as const;
-  planner.nodes.push({ kind: 'operator', id, label: site.label, fields, spec, inputs: edges });
+  const meaning =
+    step.kind === 'operator' ? idFor(step.label, step.identity ?? null, inputs.map(lineageOf)) : undefined;
+  const uids = step.uid === undefined ? undefined : [step.uid];
+  const described = {
+    label: site.label,
+    site: { ...planner.site, name: step.name, uids },
+    meaning,
+    codeHash: codeHashOf([step]),
+  };
+  planner.nodes.push({ kind: 'operator', id, fields, spec, inputs: edges, ...described });
   if (step.kind === 'operator') planner.operators.set(id, (context) => step.create(context, site));
   else planner.statelessSteps.set(id, step);
 
@@ -59,6 +79,7 @@ export function planUserStep(planner: Planner, { step, fields, inputs: relations
     id,
     fields,
     origins: fields.map(({ name }) => (holdsElements(fields) ? anchor : `${anchor}.${name}`)),
+    lineage: isStateful ? meaning : lineageOf(inputs[0]),
     tables: [...new Set(inputs.flatMap((input) => input.tables))].sort(),
     bounded: inputs.every((input) => input.bounded),
     updatedBy: changelog === 'emits' ? clause : undefined,
@@ -128,7 +149,15 @@ export function chainUserSteps(nodes: readonly JobNode[], planner: Planner): Job
           codeFields: from.fields,
           watermark: column(2, timestampLtzType(3)),
         }
-      : { kind: 'operator', id: code, label, fields, spec: { kind: 'user', code }, inputs: [input] };
+      : {
+          kind: 'operator',
+          id: code,
+          label,
+          fields,
+          spec: { kind: 'user', code },
+          inputs: [input],
+          codeHash: codeHashOf(steps),
+        };
     kept.set(node.id, node);
     renamed.set(last.id, node.id);
   }

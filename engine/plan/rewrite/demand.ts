@@ -8,11 +8,29 @@ export function whole(indexes: readonly number[]): Path[] {
   return indexes.map((index) => [index]);
 }
 
-/** The parts of each relation's rows that any of its consumers reads. */
+/**
+ * The parts of each relation's rows that any of its consumers reads. What keeps state for a view also holds the parts
+ * that a reader of the whole view would read.
+ */
 export function demandsOf(roots: readonly Relation[]): Map<Relation, Path[]> {
+  const views = inputsFirst(roots).filter((relation) => relation.view);
+  if (views.length === 0) return propagate(roots, () => []);
+  const ofWholeViews = propagate([...roots, ...views], () => []);
+  return propagate(roots, (relation, read) => {
+    // An OVER that nobody reads is dropped, since it could turn rows that never change into updates.
+    const isDropped = relation.kind === 'over' && demandedCalls(read, relation.input.fields.length).length === 0;
+    return (relation.owner?.view && !isDropped && ofWholeViews.get(relation)) || [];
+  });
+}
+
+function propagate(
+  roots: readonly Relation[],
+  alsoHeldBy: (relation: Relation, read: readonly Path[]) => readonly Path[],
+): Map<Relation, Path[]> {
   const demands = new Map(roots.map((root) => [root, whole(indexesOf(root.fields))]));
   for (const relation of inputsFirst(roots).reverse()) {
-    const demand = outermost((demands.get(relation) ?? []).map((path) => widened(relation, path)));
+    const read = demands.get(relation) ?? [];
+    const demand = outermost([...read, ...alsoHeldBy(relation, read)].map((path) => widened(relation, path)));
     demands.set(relation, demand);
     const needs = needsOf(relation, demand);
     for (const [i, input] of inputsOf(relation).entries())

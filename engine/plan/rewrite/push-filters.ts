@@ -1,10 +1,10 @@
-import { isDeterministic } from '../../expr/analysis.ts';
+import { conjunctsOf, isDeterministic } from '../../expr/analysis.ts';
 import { columnsOf, type Expression } from '../../expr/expression.ts';
 import { columnAt, filter, join, shift } from '../logical/build.ts';
-import { consumersOf, mapInputs, windowColumnsOf } from '../logical/inspect.ts';
+import { consumersOf, inputsOf, mapInputs, windowColumnsOf } from '../logical/inspect.ts';
 import type { Join, Relation } from '../relation.ts';
 import { inline } from './inline.ts';
-import { normalise, partition, readsOnly, rejectsNulls } from './predicates.ts';
+import { isCall, normalise, partition, readsOnly, rejectsNulls } from './predicates.ts';
 
 /**
  * Moves each condition as close to the sources as it can go. It stops above a scan, so that the rows that it drops
@@ -27,16 +27,41 @@ class FilterPusher {
 
   /** The relation with only those rows for which all the conditions are true. */
   push(relation: Relation, conditions: readonly Expression[]): Relation {
-    if ((this.#consumers.get(relation)?.length ?? 0) <= 1) return this.#pushInto(relation, conditions);
+    if (!relation.view && (this.#consumers.get(relation)?.length ?? 0) <= 1)
+      return this.#pushInto(relation, conditions);
     const shared = this.#shared.get(relation) ?? this.#pushInto(relation, []);
     this.#shared.set(relation, shared);
-    return this.#pushAboveState(shared, conditions);
+    if (!relation.view) return this.#pushAboveState(shared, conditions);
+    const [inside, outside] = partition(conditions, (condition) => this.#choosesOperator(shared, condition));
+    return filter(inside.length > 0 ? this.#pushInto(relation, inside) : shared, outside);
+  }
+
+  /**
+   * Whether the condition, once pushed, would decide what kind of operator the relation needs: a bound on ROW_NUMBER,
+   * a join's key or its bound in time, or one that rejects an outer join's NULLs. Only those go into a view.
+   */
+  #choosesOperator(relation: Relation, condition: Expression): boolean {
+    if (relation.kind === 'filter')
+      return !readsRowNumber(relation.input, relation.condition) && this.#choosesOperator(relation.input, condition);
+    if (readsRowNumber(relation, condition)) return true;
+    if (relation.kind !== 'join') {
+      const [below] = this.#split(relation, [condition]);
+      const inputs = relation.kind === 'temporal-join' ? [relation.left] : inputsOf(relation);
+      return below.some((each) => inputs.some((input) => this.#choosesOperator(input, each)));
+    }
+    const width = relation.left.fields.length;
+    if (simplestType(relation.type, [condition], width) !== relation.type) return true;
+    if (readsOnly(condition, (index) => index < width)) return this.#choosesOperator(relation.left, condition);
+    if (readsOnly(condition, (index) => index >= width))
+      return this.#choosesOperator(relation.right, shift(condition, -width));
+    const comparesTimes = [...columnsOf(condition)].some((i) => relation.fields[i].type.kind.startsWith('TIMESTAMP'));
+    return comparesTimes || !conjunctsOf(relation.condition).some((each) => isCall(each, '=', 'IS NOT DISTINCT FROM'));
   }
 
   #pushAboveState(relation: Relation, conditions: readonly Expression[]): Relation {
     if (conditions.length === 0) return relation;
     if (relation.kind === 'filter') return this.#pushAboveState(relation.input, this.#joined(relation, conditions));
-    if (relation.kind !== 'project') return filter(relation, conditions);
+    if (relation.kind !== 'project' || relation.view) return filter(relation, conditions);
     const [below, above] = this.#split(relation, conditions);
     return filter({ ...relation, input: this.#pushAboveState(relation.input, below) }, above);
   }
@@ -92,8 +117,13 @@ class FilterPusher {
       relation.right,
       [...rightOn, ...rightWhere].map((condition) => shift(condition, -width)),
     );
-    return filter({ ...join(type, [left, right], kept, relation.at), stateTtlMs: relation.stateTtlMs }, above);
+    return filter({ ...relation, ...join(type, [left, right], kept, relation.at) }, above);
   }
+}
+
+function readsRowNumber(relation: Relation, condition: Expression): boolean {
+  if (relation.kind !== 'over' || relation.calls.length !== 1 || relation.calls[0].name !== 'ROW_NUMBER') return false;
+  return columnsOf(condition).has(relation.input.fields.length);
 }
 
 /** An outer join whose padded rows are all filtered out afterwards need not make them. */

@@ -5,18 +5,24 @@ import { addPartitionFilters } from './partition-filters.ts';
 import { pruneColumns } from './prune-columns.ts';
 import { pushFilters } from './push-filters.ts';
 import { shareCommonPlans } from './share.ts';
+import { assignOwners, inlineViews, shareViews } from './views.ts';
 
 /**
  * Gives outputs with the same rows that read, shuffle and store less. The order matters: conditions must be in their
  * joins before two joins are compared, and scans must be shared while they still read all columns, so that pruning
  * leaves one scan of all that its readers need.
+ *
+ * With `keepsViewsWhole`, a view with state stores all of its rows and columns, so that any reader can be added later.
  */
-export function rewrite(outputs: readonly Output[], settings: JobSettings): Output[] {
-  const { timeZone } = settings;
-  let roots = outputs.map((output) => output.input);
-  roots = pushFilters(roots, timeZone);
-  roots = pruneColumns(shareCommonPlans(roots));
-  roots = shareCommonPlans(mergeProjections(roots, timeZone));
+export function rewrite(
+  outputs: readonly Output[],
+  { timeZone }: JobSettings,
+  { keepsViewsWhole = false } = {},
+): Output[] {
+  let roots = assignOwners(outputs.map((output) => output.input));
+  roots = pushFilters(keepsViewsWhole ? shareViews(roots) : inlineViews(roots), timeZone);
+  roots = pruneColumns(shareCommonPlans(roots, { keepsViewsWhole }));
+  roots = shareCommonPlans(mergeProjections(roots, timeZone), { keepsViewsWhole });
   roots = addPartitionFilters(roots);
   return outputs.map((output, i) => ({ ...output, input: roots[i] }));
 }

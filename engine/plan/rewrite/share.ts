@@ -14,15 +14,23 @@ function spellMember(name: string, value: unknown): unknown {
   return kind && type && expressionKinds.includes(kind) ? expressionKey(value as Expression) : value;
 }
 
-/** Makes relations that compute the same rows from the same inputs one object, so that they run once. */
-export function shareCommonPlans(roots: readonly Relation[]): Relation[] {
+/** Equal for relations that are written alike, over inputs that have the same numbers. */
+export function structureKey(relation: Relation, numbers: ReadonlyMap<Relation, number>): string {
+  return JSON.stringify([inputsOf(relation).map((input) => numbers.get(input)), relation], spellMember);
+}
+
+/**
+ * Makes relations that compute the same rows from the same inputs one object, so that they run once.
+ * A view that is kept whole shares its state with nothing else.
+ */
+export function shareCommonPlans(roots: readonly Relation[], { keepsViewsWhole = false }): Relation[] {
   const byKey = new Map<string, Relation>();
   const ids = new Map<Relation, number>();
   return rebuild(roots, (relation) => {
     const isRepeatable =
       relation.kind !== 'user' && expressionsOf(relation).every((expression) => isDeterministic(expression));
-    const inputs = inputsOf(relation).map((input) => ids.get(input));
-    const key = isRepeatable ? JSON.stringify([inputs, relation], spellMember) : `${ids.size}`;
+    const compared = keepsViewsWhole ? relation : { ...relation, owner: undefined };
+    const key = isRepeatable ? structureKey(compared, ids) : `${ids.size}`;
     const earlier = byKey.get(key);
     if (earlier) return earlier;
     byKey.set(key, relation);

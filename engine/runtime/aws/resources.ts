@@ -1,7 +1,7 @@
 import { parseS3Path } from '../../connectors/filesystem/file-store.ts';
 import { connectorOf } from '../../connectors/registry.ts';
 import type { TableRef } from '../../types/table.ts';
-import type { JobGraph } from '../job-graph.ts';
+import type { JobGraph, JobNode } from '../job-graph.ts';
 import { prefixOfLocalPath } from './topology.ts';
 
 /** The names that a deployment gave a job's resources. Functions get them as JSON, and the CLI from the stack's outputs. */
@@ -60,11 +60,11 @@ export function deployedTable(table: TableRef, resources: JobResources): TableRe
 }
 
 export function deployedGraph(graph: JobGraph, resources: JobResources): JobGraph {
-  const nodes = graph.nodes.map((node) =>
-    'table' in node ? { ...node, table: deployedTable(node.table, resources) } : node,
-  );
+  const deployed = (node: JobNode) =>
+    'table' in node ? { ...node, table: deployedTable(node.table, resources) } : node;
   return {
-    nodes,
+    nodes: graph.nodes.map(deployed),
+    inlinedNodes: graph.inlinedNodes?.map(deployed),
     settings: { ...graph.settings, recoveryPath: resources.savepointUrl ?? graph.settings.recoveryPath },
   };
 }

@@ -10,6 +10,7 @@ import { originOf } from '../snapshot/changes.ts';
 import { restoredSource, restoredWatermarks, restorePartition } from '../snapshot/restore.ts';
 import { openSavepoint } from '../snapshot/savepoint.ts';
 import type { Snapshot, Standing } from '../snapshot/snapshot.ts';
+import { takeOver } from '../snapshot/takeover.ts';
 import type { ReadProgress } from '../sources/source-reader.ts';
 import { cutIntoStages, isSource, type Stage } from '../stages.ts';
 import { addCounters } from '../tally.ts';
@@ -46,8 +47,10 @@ function startOf(stage: Stage, standing: Standing, from: Next['from']): ReadProg
 }
 
 export async function planNext(deployment: Deployment, hold: Hold, from: Next['from']): Promise<Next> {
-  const { deployedGraph: graph, services } = deployment.options;
-  const { standing } = await snapshotFor(deployment, { from, graph });
+  const { deployedGraph, services, notice } = deployment.options;
+  const { standing } = await snapshotFor(deployment, { from, graph: deployedGraph });
+  const { graph, notes } = takeOver(standing.graph, deployedGraph);
+  if (from !== 'positions') for (const note of notes) notice(note);
   const shards = new Map<string, FirstShards>();
   for (const stage of cutIntoStages(graph).filter(({ fedBy }) => fedBy === 'mapping')) {
     const { finished, splits } = startOf(stage, standing, from);

@@ -6,13 +6,16 @@ import type { Deployment } from '../distributed/deployment.ts';
 import { mailTo, wholeJob } from '../distributed/messages.ts';
 import { readHighWaterMark } from '../distributed/rollback.ts';
 import { partitionsOf } from '../distributed/survey.ts';
-import { compareGraphs, planHash, refusalOf } from '../snapshot/changes.ts';
+import type { JobGraph } from '../job-graph.ts';
+import { planHash } from '../snapshot/changes.ts';
+import { refusalOf, takeOver } from '../snapshot/takeover.ts';
 import { freezeJob, undrainedShards } from './freeze.ts';
 import { fillNext, planNext, snapshotFor } from './next-generation.ts';
 
 /** What the deployed plan calls for. */
 type Need =
-  | { readonly kind: 'nothing' | 'swap' }
+  | { readonly kind: 'nothing' }
+  | { readonly kind: 'swap'; readonly graph: JobGraph }
   | { readonly kind: 'refusal'; readonly text: string }
   | { readonly kind: 'generation'; readonly from: NonNullable<Hold['next']>['from'] };
 
@@ -30,10 +33,10 @@ async function needOf(deployment: Deployment): Promise<Need> {
   if (planHash(record.graph) === planHash(graph)) return { kind: 'nothing' };
   const from = record.generation === 0 && graph.settings.recoveryPath ? 'savepoint' : 'state';
   const before = from === 'savepoint' ? (await snapshotFor(deployment, { from, graph })).standing.graph : record.graph;
-  const changes = compareGraphs(before, graph);
-  const refusal = refusalOf(changes, graph, { frozen: true });
+  const takeover = takeOver(before, graph);
+  const refusal = refusalOf(takeover, { frozen: true });
   if (refusal) return { kind: 'refusal', text: explainError(refusal) };
-  return changes.inPlace && from === 'state' ? { kind: 'swap' } : { kind: 'generation', from };
+  return takeover.inPlace && from === 'state' ? { kind: 'swap', graph: takeover.graph } : { kind: 'generation', from };
 }
 
 async function placeHold(deployment: Deployment): Promise<Move> {
@@ -67,7 +70,7 @@ async function nextMove(deployment: Deployment, hasTime: () => boolean): Promise
     if (refusal) options.notice(`The new plan was refused, and the earlier one runs on. ${refusal}`);
     return { refusal, refusedPlan };
   }
-  if (need.kind === 'swap') return { graph: options.deployedGraph };
+  if (need.kind === 'swap') return { graph: need.graph };
   if (need.kind !== 'generation' && record.wanted !== 'pause') return hold ? { hold: null } : 'rest';
   if (!hold) return placeHold(deployment);
   // A hold's id numbers the next generation, and a record that was restored must not use a number again.

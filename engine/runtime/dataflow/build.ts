@@ -145,8 +145,7 @@ async function make(node: StageNode, seat: Seat, options: DataflowOptions): Prom
       // With two inputs, which of them a rejected row came from is not known, so its values are not shown.
       const step = { label, fields: ofInputs.length === 1 ? ofInputs[0].fields : [], ofInputs, ofOutput: node };
       const operator = createOperator(node.spec, contextOf(options, seat, step));
-      const ttlMs = node.stateTtlMs;
-      const runner = ttlMs ? expiring(operator, { state: seat.state, clock: options.clock, ttlMs }) : operator;
+      const runner = expiring(operator, { node, state: seat.state, clock: options.clock });
       return { runner, wantsNoMore: () => operator.wantsNoMore === true };
     }
     case 'result':

@@ -12,6 +12,8 @@ import {
 import { Journal } from '../checkpoint/journal.ts';
 import { Connections, type ConnectionsOptions } from '../connections.ts';
 import type { JobGraph } from '../job-graph.ts';
+import { programFor } from '../snapshot/program-code.ts';
+import { firstPlan } from '../snapshot/takeover.ts';
 import { cutIntoStages, type Stage } from '../stages.ts';
 import type { TallyOptions } from '../tally.ts';
 import type { Limits } from './limits.ts';
@@ -42,13 +44,14 @@ async function proposeRecord(options: DeploymentOptions): Promise<JobRecord> {
   await requireNoRollback(options);
   const first = { id: newToken(), startedMs: await deployedMs() };
   // A job that starts from a savepoint has an empty generation, which is held until the first real one is filled.
-  if (graph.settings.recoveryPath) return firstRecord({ ...first, graph: { ...graph, nodes: [] }, generation: 0 });
+  if (graph.settings.recoveryPath)
+    return firstRecord({ ...first, graph: { settings: graph.settings, nodes: [] }, generation: 0 });
   const shards = new Map<string, FirstShards>();
   for (const stage of cutIntoStages(graph).filter(({ fedBy }) => fedBy === 'mapping')) {
     const starts = await startsOf(stage, services, first.startedMs);
     shards.set(stage.id, { ...firstShardsOf(await listShards(stage, services), new Set(), first.startedMs), starts });
   }
-  return firstRecord({ ...first, graph, shards });
+  return firstRecord({ ...first, graph: firstPlan(graph), shards });
 }
 
 /** A job that runs in stages, as of one revision of its record. */
@@ -65,7 +68,12 @@ export class Deployment {
     this.options = options;
     this.record = record;
     this.stages = cutIntoStages(record.graph);
-    this.connections = new Connections({ ...options, record, deployed: true });
+    const { program } = options.services;
+    const services = {
+      ...options.services,
+      program: program && programFor(record.graph, options.deployedGraph, program),
+    };
+    this.connections = new Connections({ ...options, services, record, deployed: true });
     this.tallyOptions = { badRecords, timeZone, notice: options.notice };
     this.#cache = cache;
   }

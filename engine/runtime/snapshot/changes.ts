@@ -1,9 +1,8 @@
-// Compares two plans of one job, to say what becomes of its state.
+// Compares a stored plan with one that has been given its ids, to say what becomes of its state.
 import { createHash } from 'node:crypto';
 import { connectorOf } from '../../connectors/registry.ts';
 import { encodeValue } from '../../state/encoding/codec.ts';
 import { typeName } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { inputsOf, type JobGraph, type JobNode } from '../job-graph.ts';
 import { cutIntoStages } from '../stages.ts';
 
@@ -17,12 +16,11 @@ export interface Changes {
   readonly inPlace: boolean;
 }
 
-export const dropStateKey = 'execution.state-recovery.ignore-unclaimed-state';
-
 const hashes = new WeakMap<JobGraph, string>();
 
+/** The same for a plan as it was made, and as it runs and is stored. */
 export function planHash(graph: JobGraph): string {
-  const hash = hashes.get(graph) ?? createHash('sha256').update(encodeValue(graph)).digest('hex');
+  const hash = graph.plannedHash ?? hashes.get(graph) ?? createHash('sha256').update(encodeValue(graph)).digest('hex');
   hashes.set(graph, hash);
   return hash;
 }
@@ -67,32 +65,17 @@ function layoutOf(graph: JobGraph): string {
     ),
   );
   const expiring = graph.nodes.flatMap((node) =>
-    node.kind === 'operator' && node.stateTtlMs ? `${node.id} expires` : [],
+    node.kind === 'operator' && (node.stateTtlMs || node.inputTtlsMs) ? `${node.id} expires` : [],
   );
   return [graph.settings.maxParallelism, ...[...described, ...homes, ...expiring].sort()].join('\n');
 }
 
 export function compareGraphs(before: JobGraph, after: JobGraph): Changes {
   const [old, now] = [claimsOf(before), claimsOf(after)];
-  const among = (claims: Map<string, JobNode>, others: Map<string, JobNode>, shared: boolean) =>
-    [...claims].filter(([claim]) => others.has(claim) === shared).map(([, node]) => node);
-  const [kept, fresh, dropped] = [among(now, old, true), among(now, old, false), among(old, now, false)];
-  return { kept, fresh, dropped, inPlace: fresh.length + dropped.length === 0 && layoutOf(before) === layoutOf(after) };
-}
-
-/**
- * Why a plan may not take over, if it would drop an operator's state without being told to. A job that has been
- * frozen has written all that its sinks held; one that has not loses that too.
- */
-export function refusalOf(
-  { dropped }: Changes,
-  after: JobGraph,
-  { frozen }: { frozen: boolean },
-): FreshetError | undefined {
-  const lost = dropped.filter(({ kind }) => kind === 'operator' || (kind === 'sink' && !frozen));
-  if (lost.length === 0 || after.settings.dropsUnclaimedState) return undefined;
-  const labels = lost.map(({ label }) => `\n  - ${label}`);
-  return new FreshetError(`The job has changed, and would lose the stored state of:${labels.join('')}`, {
-    hint: `Undo the change or, to drop that state, SET '${dropStateKey}' = 'true'.`,
-  });
+  const moved = new Set(after.nodes.flatMap(({ stateFrom = [] }) => stateFrom));
+  const kept = [...now].flatMap(([claim, node]) => (old.has(claim) || node.stateFrom ? node : []));
+  const fresh = [...now.values()].filter((node) => !kept.includes(node));
+  const dropped = [...old].flatMap(([claim, node]) => (now.has(claim) || moved.has(node.id) ? [] : node));
+  const inPlace = fresh.length + dropped.length + moved.size === 0 && layoutOf(before) === layoutOf(after);
+  return { kept, fresh, dropped, inPlace };
 }

@@ -8,6 +8,7 @@ import type { Journal } from '../checkpoint/journal.ts';
 import type { JobGraph, SourceNode, ValuesNode } from '../job-graph.ts';
 import { type ReadProgress, unreadProgress } from '../sources/source-reader.ts';
 import type { StageNode } from '../stages.ts';
+import { carriedBlocks } from './carry-over.ts';
 import { compareGraphs, originOf } from './changes.ts';
 import type { Cursor, Snapshot, Standing } from './snapshot.ts';
 
@@ -41,8 +42,12 @@ export function restoredWatermarks(
   graph: JobGraph,
   nodes: readonly StageNode[],
 ): Map<string, number> {
-  const ids = claimedIds(standing, graph, nodes);
-  return new Map([...standing.watermarks].filter(([id]) => ids.includes(id)));
+  const watermarks = new Map<string, number>();
+  for (const id of claimedIds(standing, graph, nodes)) {
+    const ms = standing.watermarks.get(graph.nodes.find((node) => node.id === id)?.stateFrom?.[0] ?? id);
+    if (ms !== undefined) watermarks.set(id, ms);
+  }
+  return watermarks;
 }
 
 /**
@@ -50,8 +55,9 @@ export function restoredWatermarks(
  * files, starts at the beginning of that, with the watermark that it had.
  */
 export function restoredSource(standing: Standing, node: SourceNode | ValuesNode): ReadProgress {
-  const before = standing.graph.nodes.find(({ id }) => id === node.id);
-  const stored = standing.sources.get(node.id);
+  const storedId = node.stateFrom?.[0] ?? node.id;
+  const before = standing.graph.nodes.find(({ id }) => id === storedId);
+  const stored = standing.sources.get(storedId);
   if (!before || !stored) return unreadProgress();
   if (originOf(before) === originOf(node)) return structuredClone(stored);
   const watermarkMs = stored.watermarkMs === endOfTime ? startOfTime : stored.watermarkMs;
@@ -90,7 +96,8 @@ export async function restorePartition<Progress extends Restoring>(
   // By key, because each of the earlier partitions had a copy of any broadcast state.
   const entries = new Map<string, Entry>();
   let bytes = 0;
-  for await (const block of ids.length > 0 ? snapshot.blocks(ids, stored?.restoreCursor) : []) {
+  const wanted = { graph: options.graph, nodeIds: ids, after: stored?.restoreCursor };
+  for await (const block of ids.length > 0 ? carriedBlocks(snapshot, wanted) : []) {
     for (const entry of block.entries.filter(owns)) {
       entries.set(entry.key, entry);
       bytes += sizeOfEntry(entry);

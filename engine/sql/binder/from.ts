@@ -5,11 +5,11 @@ import { unsupported } from '../parser/cursor.ts';
 import type { From, FromOf } from '../syntax/query.ts';
 import type { ColumnDefinition } from '../syntax/statement.ts';
 import { type BindContext, newBlock } from './context.ts';
-import type { StateTtls } from './hints.ts';
 import { bindJoin } from './joins.ts';
 import { bindMatch } from './match.ts';
 import { bindInnerQuery, renameColumns } from './queries.ts';
 import { Scope } from './scope.ts';
+import type { StateTtls } from './state-ttl.ts';
 import { bindScan, bindView } from './tables.ts';
 import { bindUnnest } from './unnest.ts';
 import { asUnnest } from './user-calls.ts';
@@ -25,7 +25,12 @@ function anonymous(relation: Relation): Source {
   return { relation, scope: Scope.of(relation) };
 }
 
-export function bindFrom(written: From, context: BindContext, ttls: StateTtls = new Map()): Source {
+export function bindFrom(from: From, context: BindContext, ttls?: StateTtls): Source {
+  const source = bindUnhinted(from, context, ttls);
+  return ttls ? { ...source, relation: ttls.mark(from, source.relation) } : source;
+}
+
+function bindUnhinted(written: From, context: BindContext, ttls: StateTtls | undefined): Source {
   const from = asUnnest(written, context);
   switch (from.kind) {
     case 'table':

@@ -8,7 +8,6 @@ import { type CallTerm, findTerms, type Term, termsOfWindow } from '../syntax/ex
 import type { Grouping, Select } from '../syntax/query.ts';
 import { bindAggregate, callKey, isPlainAggregate } from './aggregates.ts';
 import type { Block } from './context.ts';
-import { hintNameOf, type StateTtls } from './hints.ts';
 import { isSubquery } from './subqueries.ts';
 import { bindTerm } from './terms.ts';
 import { bindGroupWindow, type GroupWindow, isGroupWindow, isWindowProperty } from './windows.ts';
@@ -29,12 +28,7 @@ function isGroupingCall(term: Term): term is CallTerm & { name: `GROUP${string}`
  * Gives the block that the clauses after GROUP BY are evaluated on, or undefined if the query does not aggregate.
  * Its relation has the keys, the number of the grouping set if there are several, and then the aggregates.
  */
-export function bindGrouping(
-  select: Select,
-  laterTerms: readonly Term[],
-  input: Block,
-  ttls: StateTtls,
-): Block | undefined {
+export function bindGrouping(select: Select, laterTerms: readonly Term[], input: Block): Block | undefined {
   const windowTerms = (select.windows ?? []).flatMap(({ spec }) => termsOfWindow(spec));
   const aggregateTerms = findTerms([...laterTerms, ...windowTerms].concat(select.having ?? []), (term) =>
     isPlainAggregate(term, input.context),
@@ -59,8 +53,7 @@ export function bindGrouping(
   if (window) [rows, columns] = [window.relation, [...columns, ...window.columns]];
   if (keys.sets.length > 1) [rows, columns] = expandSets(rows, columns, keys.sets);
   const at = windows[0]?.at ?? select.at;
-  const stateTtlMs = ttls.get(hintNameOf(select.from) ?? '');
-  const relation = { ...aggregate(rows, columns, [...distinctCalls.values()], at), stateTtlMs };
+  const relation = aggregate(rows, columns, [...distinctCalls.values()], at);
 
   const callKeys = [...distinctCalls.keys()];
   const resultOf = (call: AggregateCall) => columnAt(relation, columns.length + callKeys.indexOf(callKey(call)));

@@ -1,14 +1,19 @@
+import type { StateTtl } from '../../plan/relation.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { Options } from '../../types/options.ts';
 import { suggest } from '../suggest.ts';
 import type { From, Hint, Option, Select } from '../syntax/query.ts';
 import type { BindContext } from './context.ts';
+import { hintNameOf, StateTtls } from './state-ttl.ts';
 
 /** These choose among Flink's join algorithms, which changes no result. */
 const strategyHints = ['BROADCAST', 'SHUFFLE_HASH', 'SHUFFLE_MERGE', 'NEST_LOOP', 'MULTI_JOIN', 'LOOKUP'];
 
-/** From the STATE_TTL hint, by the table's name or alias. */
-export type StateTtls = ReadonlyMap<string, number>;
+export interface QueryHints {
+  readonly stateTtls: StateTtls;
+  /** Names for the query's state, which tell it from that of a query that looks the same. */
+  readonly uids: readonly string[] | undefined;
+}
 
 export function optionSourceOf(options: readonly Option[]) {
   return {
@@ -17,47 +22,45 @@ export function optionSourceOf(options: readonly Option[]) {
   };
 }
 
-/** What hints call a table, if it has a name. */
-export function hintNameOf(from: From | undefined): string | undefined {
-  if (from?.kind === 'alias') return from.name.text;
-  return from?.kind === 'table' ? from.path[from.path.length - 1].text : undefined;
-}
-
 function hintNamesIn(from: From | undefined): string[] {
   return from?.kind === 'join'
     ? [...hintNamesIn(from.left), ...hintNamesIn(from.right)]
     : [hintNameOf(from) ?? []].flat();
 }
 
-export function readQueryHints({ hints = [], from }: Select, { warn }: BindContext): StateTtls {
-  const ttls = new Map<string, number>();
-  for (const { name, options, at } of hints) {
+function readStateTtls({ options, at }: Hint, from: From | undefined): [string, StateTtl][] {
+  if (options.length === 0)
+    throw new FreshetError('STATE_TTL names no table.', { at, hint: "Write STATE_TTL('orders' = '1 d')." });
+  const names = hintNamesIn(from);
+  return options.map((option) => {
+    const { key, at } = option;
+    if (names.includes(key)) return [key, { ms: new Options(optionSourceOf([option])).durationMs(key) ?? 0, at }];
+    throw new FreshetError(`There is no table ${key} in this query.`, { at, hint: suggest(key, names, 'tables') });
+  });
+}
+
+export function readQueryHints({ hints = [], from }: Select, { warn }: BindContext): QueryHints {
+  const ttls: [string, StateTtl][] = [];
+  const uids: string[] = [];
+  for (const hint of hints) {
+    const { name, values = [], at } = hint;
     if (name === 'OPTIONS')
       throw new FreshetError('OPTIONS is a hint for a table.', { at, hint: "Put it after the table's name." });
-    if (name !== 'STATE_TTL') {
-      if (!strategyHints.includes(name))
-        warn(`There is no hint ${name}. ${suggest(name, ['STATE_TTL', ...strategyHints], 'hints')}`);
-      continue;
-    }
-    if (options.length === 0)
-      throw new FreshetError('STATE_TTL names no table.', { at, hint: "Write STATE_TTL('orders' = '1 d')." });
-    const names = hintNamesIn(from);
-    for (const option of options) {
-      const { key } = option;
-      if (!names.includes(key))
-        throw new FreshetError(`There is no table ${key} in this query.`, {
-          at: option.at,
-          hint: suggest(key, names, 'tables'),
-        });
-      ttls.set(key, new Options(optionSourceOf([option])).durationMs(key) ?? 0);
-    }
+    if (name === 'UID' && values.length === 0)
+      throw new FreshetError('UID gives no name.', { at, hint: "Write UID('debits')." });
+    if (name === 'UID') uids.push(...values);
+    else if (name === 'STATE_TTL') ttls.push(...readStateTtls(hint, from));
+    else if (!strategyHints.includes(name))
+      warn(`There is no hint ${name}. ${suggest(name, ['STATE_TTL', 'UID', ...strategyHints], 'hints')}`);
   }
-  return ttls;
+  return { stateTtls: new StateTtls(new Map(ttls)), uids: uids.length > 0 ? uids : undefined };
 }
 
 /** The options that hints after a table's name set. */
 export function readTableHints(hints: readonly Hint[], { settings, warn }: BindContext): Option[] {
   return hints.flatMap(({ name, options, at }) => {
+    if (name === 'STATE_TTL' || name === 'UID')
+      throw new FreshetError(`${name} is a hint for a query.`, { at, hint: 'Put it right after SELECT.' });
     if (name !== 'OPTIONS') {
       warn(`The hint ${name} means nothing after a table's name, where only OPTIONS does.`);
       return [];

@@ -10,8 +10,8 @@ import type { FromOf } from '../syntax/query.ts';
 import { type BindContext, Correlation, newBlock } from './context.ts';
 import { Decorrelator } from './decorrelate.ts';
 import { bindFrom, type Source, withAlias } from './from.ts';
-import { hintNameOf, type StateTtls } from './hints.ts';
 import { refuseRepeats, Scope, type ScopeColumn } from './scope.ts';
+import type { StateTtls } from './state-ttl.ts';
 import { applyCondition, isSubquery } from './subqueries.ts';
 import { bindCondition, bindTerm } from './terms.ts';
 import { requireTimeAttribute } from './time-attributes.ts';
@@ -20,23 +20,24 @@ import { asUnnest } from './user-calls.ts';
 
 type JoinSyntax = FromOf<'join'>;
 
-export function bindJoin(syntax: JoinSyntax, context: BindContext, ttls: StateTtls): Source {
+export function bindJoin(syntax: JoinSyntax, context: BindContext, ttls?: StateTtls): Source {
   const left = bindFrom(syntax.left, context, ttls);
   const alias = syntax.right.kind === 'alias' ? syntax.right : undefined;
   const bare = asUnnest(alias?.input ?? syntax.right, context);
   const named = (source: Source) => (alias ? withAlias(source, alias) : source);
   if (bare.kind === 'unnest') return joinUnnest(syntax, left, bare, named, context);
-  if (bare.kind === 'snapshot')
-    return joinSnapshot(syntax, left, named(bindFrom(bare.input, context)), bare.time, context);
+  if (bare.kind === 'snapshot') {
+    const { scope, relation } = named(bindFrom(bare.input, context));
+    const versions = { scope, relation: ttls?.mark(alias ?? bare.input, relation) ?? relation };
+    return joinSnapshot(syntax, left, versions, bare.time, context);
+  }
   if (bare.kind === 'query' && bare.lateral) return joinLateral(syntax, left, context);
 
   const right = bindFrom(syntax.right, context, ttls);
   if (syntax.on && findTerms([syntax.on], isSubquery).length > 0)
     return joinWithSubqueries(syntax, syntax.on, left, right, context);
   const conjuncts = bindConjuncts(syntax, left, right, context);
-  const hinted = [ttls.get(hintNameOf(syntax.left) ?? ''), ttls.get(hintNameOf(syntax.right) ?? '')] as const;
-  const stateTtlMs = hinted.some((ttl) => ttl !== undefined) ? hinted : undefined;
-  const relation = { ...join(syntax.type, [left.relation, right.relation], conjuncts, syntax.at), stateTtlMs };
+  const relation = join(syntax.type, [left.relation, right.relation], conjuncts, syntax.at);
   return { relation, scope: joinedScope(syntax, left, right, relation) };
 }
 

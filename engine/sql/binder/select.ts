@@ -1,6 +1,6 @@
 import { expressionKey } from '../../expr/analysis.ts';
 import type { Expression, SortKey } from '../../expr/expression.ts';
-import { distinct, filter, indexesOf, pick, project, singleRow } from '../../plan/logical/build.ts';
+import { allColumns, distinct, filter, indexesOf, pick, project, singleRow } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { Options } from '../../types/options.ts';
@@ -12,6 +12,7 @@ import { bindGrouping } from './grouping.ts';
 import { readQueryHints } from './hints.ts';
 import { bindOverCalls, sortKey } from './over.ts';
 import { Scope, uniqueNames } from './scope.ts';
+import type { StateTtls } from './state-ttl.ts';
 import { applyCondition } from './subqueries.ts';
 import { bindCondition, bindCount, bindTerm } from './terms.ts';
 
@@ -20,16 +21,23 @@ interface OutputColumn {
   readonly value: Expression;
 }
 
+type PlacedOrdering = Ordering & { readonly at: Place };
+
+export function bindSelect(select: Select, context: BindContext, ordering?: PlacedOrdering): Relation {
+  const { stateTtls, uids } = readQueryHints(select, context);
+  const relation = stateTtls.apply(bindClauses(select, context, stateTtls, ordering), select);
+  return uids ? { ...project(relation, allColumns(relation)), uids } : relation;
+}
+
 /** Binds the clauses in the order in which SQL evaluates them. */
-export function bindSelect(select: Select, context: BindContext, ordering?: Ordering & { at: Place }): Relation {
-  const stateTtls = readQueryHints(select, context);
+function bindClauses(select: Select, context: BindContext, stateTtls: StateTtls, ordering?: PlacedOrdering): Relation {
   const from = select.from ? bindFrom(select.from, context, stateTtls) : { relation: singleRow, scope: new Scope([]) };
   const input = newBlock(context, from.relation, from.scope);
   if (select.where) applyCondition(select.where, input, 'WHERE');
 
   const orderBy = ordering?.orderBy ?? [];
   const terms = [...select.items, ...orderBy].map((item) => item.term).concat(select.qualify ?? []);
-  const block = bindGrouping(select, terms, input, stateTtls) ?? input;
+  const block = bindGrouping(select, terms, input) ?? input;
   if (select.having) applyCondition(select.having, block, 'HAVING');
   const ranking = withItemAliases(block, select.items, terms.slice(select.items.length));
   bindOverCalls(terms, select.windows ?? [], ranking);

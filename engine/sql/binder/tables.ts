@@ -198,11 +198,8 @@ export function bindView(view: View, context: BindContext, at: Place): Relation 
       hint: 'Drop the view and create it again.',
     });
   });
-  const relation = project(
-    body,
-    values,
-    view.columns.map((each) => each.name),
-  );
+  const names = view.columns.map((each) => each.name);
+  const relation = { ...project(body, values, names), view: name };
   context.views.set(view, relation);
   return relation;
 }

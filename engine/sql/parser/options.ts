@@ -22,15 +22,16 @@ export function parseHints(cursor: Cursor): Hint[] {
   const hints = cursor.list(() => {
     const { text, at } = cursor.name("a hint's name");
     const hasArguments = !cursor.accept('(', ')') && cursor.sees('(');
-    const options = hasArguments ? cursor.bracketed(() => cursor.list(() => parseHintArgument(cursor))) : [];
-    return { name: text.toUpperCase(), options: options.flat(), at };
+    const args = hasArguments ? cursor.bracketed(() => cursor.list(() => parseHintArgument(cursor))) : [];
+    const options = args.filter((arg) => typeof arg !== 'string');
+    return { name: text.toUpperCase(), options, values: args.filter((arg) => typeof arg === 'string'), at };
   });
   cursor.expect('*/');
   return hints;
 }
 
-function parseHintArgument(cursor: Cursor): Option[] {
+function parseHintArgument(cursor: Cursor): Option | string {
   const { kind, at } = cursor.peek();
   const key = kind === 'string' || kind === 'number' ? cursor.next().value : cursor.name().text;
-  return cursor.accept('=') ? [{ key, value: cursor.string('a value in single quotes'), at }] : [];
+  return cursor.accept('=') ? { key, value: cursor.string('a value in single quotes'), at } : key;
 }

@@ -11,8 +11,9 @@ export interface Option {
 export interface Hint {
   /** In upper case. */
   readonly name: string;
-  /** Only the `key = value` arguments are kept. */
+  /** Its `key = value` arguments, and those that stand alone. */
   readonly options: readonly Option[];
+  readonly values?: readonly string[];
   readonly at: Place;
 }
 
