@@ -1,14 +1,15 @@
 // The commands that read a job's state: deployed, in a state folder, or in a savepoint.
-import { inspect } from 'node:util';
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import { StateFolder } from '../../engine/local/state-folder.ts';
-import { inspectState, keyFieldsOf, type NodeState } from '../../engine/runtime/snapshot/inspect.ts';
+import { describeNode, withSinks } from '../../engine/runtime/job-graph.ts';
+import { inspectState, keyFieldsOf } from '../../engine/runtime/snapshot/inspect.ts';
 import { openSavepoint, requireNoSavepoint, writeSavepoint } from '../../engine/runtime/snapshot/savepoint.ts';
 import type { Snapshot } from '../../engine/runtime/snapshot/snapshot.ts';
 import { MissingBlobError } from '../../engine/state/blobs.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
 import type { DeployedFlags } from '../deployed/find-job.ts';
 import { grid } from '../output/grid.ts';
+import { describeKeyState } from '../output/key-state.ts';
 import { count, printable, say, untilInterrupted, warn } from '../terminal.ts';
 
 export interface SnapshotFlags extends DeployedFlags {
@@ -63,25 +64,17 @@ export async function savepoint(path: string, flags: SnapshotFlags): Promise<voi
   say(`Wrote ${count(bytes, 'byte')} to ${path}. To start from it: SET 'execution.state-recovery.path' = '${path}';`);
 }
 
-function describeFound({ node, found }: NodeState): string[] {
-  const lines = found.map((one) => {
-    if ('timerMs' in one)
-      return `  a timer at ${one.timerMs < 8.64e15 ? new Date(one.timerMs).toISOString() : 'the end of the input'}`;
-    return `  ${one.entry === null ? '' : `${inspect(one.entry)}: `}${inspect(one.value, { depth: 6, breakLength: 110 })}`;
-  });
-  return lines.length > 0 ? [node.label, ...lines] : [];
-}
-
 export async function state(key: readonly string[], flags: SnapshotFlags): Promise<void> {
   const text = await withSnapshot(flags, false, async (snapshot) => {
-    const states = await inspectState(snapshot, key);
+    const graph = withSinks(snapshot.standing.graph);
+    const states = await inspectState({ ...snapshot, standing: { ...snapshot.standing, graph } }, key);
     if (key.length > 0)
-      return `${states.flatMap(describeFound).join('\n') || `Nothing is stored under ${key.join(', ')}.`}\n`;
+      return `${states.flatMap((each) => describeKeyState(each, graph)).join('\n') || `Nothing is stored under ${key.join(', ')}.`}\n`;
     const rows = states.map(({ node, entries, timers, bytes }) => {
-      const keyNames = keyFieldsOf(node, snapshot.standing.graph).map(({ name }) => name);
-      return [count(entries), count(timers), count(bytes), keyNames.join(', '), node.label];
+      const keyNames = keyFieldsOf(node, graph).map(({ name }) => name);
+      return [count(entries), count(timers), count(bytes), keyNames.join(', '), describeNode(node)];
     });
-    return grid(['Entries', 'Timers', 'Bytes', 'Key', 'Step'], rows, [true, true, true]);
+    return grid(['Entries', 'Timers', 'Bytes', 'Key', 'Operator'], rows, [true, true, true]);
   });
   process.stdout.write(printable(text, '\n'));
 }

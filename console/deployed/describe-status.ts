@@ -1,5 +1,6 @@
 import type { Address } from '../../engine/runtime/distributed/messages.ts';
 import type { PartitionStatus } from '../../engine/runtime/distributed/status.ts';
+import { describeNode } from '../../engine/runtime/job-graph.ts';
 import type { JobSettings } from '../../engine/runtime/settings.ts';
 import { addCounters, zeroCounters } from '../../engine/runtime/tally.ts';
 import { endOfTime, startOfTime } from '../../engine/types/value.ts';
@@ -20,7 +21,10 @@ function timeText(ms: number): string {
 
 function nameOf({ stage: id, part }: Address, { partitions }: JobView): string {
   const node = partitions.find(({ stage }) => stage.id === id)?.stage.nodes[0];
-  return `${node?.kind === 'source' ? node.table.name : id}/${part}`;
+  if (!node || node.kind === 'source') return `${node?.table.name ?? id}/${part}`;
+  // An operator's label is too long for a column.
+  const label = node.kind === 'operator' && node.spec.kind !== 'user' ? node.spec.kind : node.label;
+  return `${describeNode({ ...node, label })}/${part}`;
 }
 
 function positionOf({ progress }: PartitionStatus): string {
@@ -78,7 +82,9 @@ function waitsOf(partition: PartitionStatus, view: JobView): string[] {
     const holder = view.partitions.find(
       (other) => other.address.stage === address.stage && other.address.part === address.part,
     );
-    const where = watermarkMs === startOfTime ? 'which has sent none' : `at ${timeText(watermarkMs)}`;
+    const unheard =
+      (holder?.watermarkMs ?? startOfTime) > startOfTime ? 'whose own has not arrived here yet' : 'which has sent none';
+    const where = watermarkMs === startOfTime ? unheard : `at ${timeText(watermarkMs)}`;
     return `The watermark is held by ${nameOf(address, view)}, ${where}.${remedyFor(holder, partition, view)}`;
   });
   return [

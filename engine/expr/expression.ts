@@ -79,10 +79,11 @@ export function transform(expression: Expression, rewrite: (node: Expression) =>
 }
 
 /** The expression and all that it holds, parents first. */
-export function* nodesOf(expression: Expression): Generator<Expression> {
-  yield expression;
-  if (expression.kind === 'field') yield* nodesOf(expression.row);
-  if (expression.kind === 'call') for (const arg of expression.args) yield* nodesOf(arg);
+export function nodesOf(expression: Expression, found: Expression[] = []): Expression[] {
+  found.push(expression);
+  if (expression.kind === 'field') nodesOf(expression.row, found);
+  if (expression.kind === 'call') for (const arg of expression.args) nodesOf(arg, found);
+  return found;
 }
 
 export function columnsOf(expression: Expression): Set<number> {

@@ -135,6 +135,17 @@ export function sinksReached(nodes: readonly JobNode[]): Map<string, string[]> {
   return reached;
 }
 
+/** Tells each stateful operator which tables it feeds. A graph of format version 1 was stored without that. */
+export function withSinks(graph: JobGraph): JobGraph {
+  const reached = sinksReached(graph.nodes);
+  const nodes = graph.nodes.map((node) =>
+    node.kind === 'operator' && storesState(node)
+      ? { ...node, site: { ...node.site, sinks: reached.get(node.id) } }
+      : node,
+  );
+  return { ...graph, nodes };
+}
+
 /** The names and types of a source's `columns`. */
 export function fieldsRead({ table, columns }: SourceNode): Field[] {
   return columns.map((column) => {
@@ -158,7 +169,7 @@ export function jobTimeOf({ nodes, settings }: JobGraph): JobTime {
 }
 
 /** What a user knows a node by, such as `view uniq`. */
-export function nameOfNode({ label, site }: Pick<JobNode, 'label' | 'site'>): string {
+function nameOfNode({ label, site }: Pick<JobNode, 'label' | 'site'>): string {
   if (site?.uids) return `uid '${site.uids[0]}'`;
   if (site?.view) return `view ${site.view}`;
   return site?.sinks?.length ? `for ${site.sinks.join(', ')}` : label;

@@ -62,6 +62,8 @@ export class Session {
   readonly #options: SessionOptions;
   readonly #settings: SessionSettings;
   readonly #warn: (text: string) => void;
+  /** What the CREATE VIEWs just before have bound, so that a chain of them does not bind each layer again. */
+  #lastViews: { readonly views: BindContext['views']; readonly replacedCount: number } | undefined;
 
   constructor(options: SessionOptions = {}) {
     this.#options = options;
@@ -75,9 +77,14 @@ export class Session {
 
   /** A statement that fails changes nothing. */
   execute(statement: Statement, parameters: readonly Expression[] = []): Outcome {
-    return placed(statement.at, () =>
-      withinStack(() => this.#execute(statement, { ...this.context(parameters), syntax: statement })),
-    );
+    const { replacedCount } = this.catalogs;
+    const last = statement.kind === 'create-view' ? this.#lastViews : undefined;
+    const views: BindContext['views'] = last?.replacedCount === replacedCount ? last.views : new Map();
+    this.#lastViews = undefined;
+    const context = { ...this.context(parameters), syntax: statement, views };
+    const outcome = placed(statement.at, () => withinStack(() => this.#execute(statement, context)));
+    if (statement.kind === 'create-view') this.#lastViews = { views, replacedCount };
+    return outcome;
   }
 
   /** Binds a statement without planning it, so that it can be part of a larger job. A table is created at once. */

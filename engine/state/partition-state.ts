@@ -8,7 +8,7 @@ import { TimerQueue } from './tables/timer-queue.ts';
 import { byKey, type Entry, type Fragment, sizeOfEntry } from './tree/fragment.ts';
 import { fragmentOf } from './tree/fragment-writer.ts';
 import { afterAllKeys, emptyRange, type Range, type TreeShape } from './tree/range.ts';
-import { type Span, TreeReader } from './tree/tree-reader.ts';
+import { type LiveEntry, type Span, TreeReader } from './tree/tree-reader.ts';
 import { TreeWriter } from './tree/tree-writer.ts';
 
 /** What a head holds of its partition's state. */
@@ -113,6 +113,11 @@ export class PartitionState implements StateHome {
       this.#measure(1, sizeOfEntry(entry));
       this.#tables.get(entry.key.slice(0, prefixLength))?.restore(entry);
     });
+  }
+
+  /** Puts stored entries into the declared tables, to look at them outside a job. */
+  restore(entries: readonly LiveEntry[]): void {
+    for (const entry of entries) this.#tables.get(entry.key.slice(0, prefixLength))?.restore(entry);
   }
 
   /** The state as of the last commit. */

@@ -93,7 +93,7 @@ test('diff and state read a savepoint', async () => {
   expect(diff).toMatchObject({ status: 1, stdout: expect.stringMatching(/Starts empty:.*30.*Dropped:.*COUNT\(\*\)/s) });
   expect(sizes.stdout).toMatch(/[1-9]\d* +[1-9]\d* +[\d,]+ +customer, transaction_type +.*COUNT\(\*\)/);
   expect(key.stdout).toMatch(
-    /'ann',\s+'online'.*a timer at 2027-01-31T23:59:59\.999Z|a timer at 2027-01-31T23:59:59\.999Z.*'ann',\s+'online'/s,
+    /for payment_counts; line \d+.*from 2027-01-31 23:59:00.000 to 2027-02-01 00:00:00.000: COUNT\(\*\) = \d+\n {2}a timer at 2027-01-31T23:59:59\.999Z/s,
   );
 });
 
@@ -102,5 +102,16 @@ test('state shows the rows that a join holds for a key', async () => {
     CREATE TABLE pairs WITH ('connector' = 'blackhole') AS SELECT a.s, b.s AS other FROM t a JOIN t b ON a.k = b.k;`;
   const cwd = scratchFolder({ 'job.sql': script, 'in.json': '{"k": 7, "s": "李雷"}' });
   await runFreshet(['run', 'job.sql', '--savepoint', 'saved'], { cwd });
-  expect((await runFreshet(['state', '7', '--savepoint', 'saved'], { cwd })).stdout).toContain("[ [ 7, '李雷' ] ]");
+  expect((await runFreshet(['state', '7', '--savepoint', 'saved'], { cwd })).stdout).toContain(
+    "left: k = 7, s = '李雷'",
+  );
+});
+
+test.each([
+  ['operators.sql', 'COUNT(*) = 6, SUM(amount) = 19.50, AVG(amount) = 3.250000'],
+  ['operators.sql', 'from 2027-01-31 10:02:40.000 to 2027-01-31 10:03:29.000: COUNT(*) = 2, COUNT(DISTINCT kind) = 1'],
+  ['program.ts', 'last: 35'],
+])('state shows the values of %s as its user knows them: %s', async (job, text) => {
+  const savepoint = `test/release/data/1/${job}/stopped/savepoint`;
+  expect((await runFreshet(['state', 'ann', '--savepoint', savepoint])).stdout).toContain(text);
 });

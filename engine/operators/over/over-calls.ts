@@ -61,6 +61,8 @@ function positionalOf({ name, args }: AggregateCall, env: Environment): Position
 
 /** The calls of one OVER window: aggregates of the frame, and functions of the row's standing. */
 export class OverCalls {
+  /** The calls that the aggregator keeps. */
+  readonly aggregates: readonly AggregateCall[];
   readonly aggregator: Aggregator;
   readonly hasPositionals: boolean;
   readonly canGrow: boolean;
@@ -75,6 +77,7 @@ export class OverCalls {
   ) {
     this.#positionals = calls.map((call) => positionalOf(call, env));
     const aggregates = calls.filter((_, index) => !this.#positionals[index]);
+    this.aggregates = aggregates;
     this.hasPositionals = aggregates.length < calls.length;
     this.canGrow = canGrow(aggregates);
     this.merges = partialTypes({ types: [], keys: [], calls: aggregates, retracts: options.retracts }) !== undefined;

@@ -4,8 +4,8 @@ import { columnsOf, type Expression, nodesOf, substitute } from '../../expr/expr
 /** Inlining can double an expression at each step, so it stops at this many nodes. */
 const nodesMax = 200;
 
-function sizeOf(expression: Expression): number {
-  return [...nodesOf(expression)].length;
+export function sizeOf(expression: Expression): number {
+  return nodesOf(expression).length;
 }
 
 /** The expression over the projections' input, or undefined if that would change its value or make it too large. */

@@ -31,7 +31,7 @@ function mergeWithInput(upper: Project, isInputShared: boolean): Project {
   const lower = upper.input;
   if (lower.kind !== 'project') return upper;
   const isComputed = (index: number) => lower.projections[index].kind === 'call';
-  const uses = upper.projections.flatMap((expression) => [...nodesOf(expression)]);
+  const uses = upper.projections.flatMap((expression) => nodesOf(expression));
   const computedUses = uses.flatMap((node) => (node.kind === 'column' && isComputed(node.index) ? [node.index] : []));
   // Merging must not compute anything twice.
   if (computedUses.length > (isInputShared ? 0 : new Set(computedUses).size)) return upper;

@@ -3,7 +3,7 @@ import { columnsOf, type Expression } from '../../expr/expression.ts';
 import { columnAt, filter, join, shift } from '../logical/build.ts';
 import { consumersOf, inputsOf, mapInputs, windowColumnsOf } from '../logical/inspect.ts';
 import type { Join, Relation } from '../relation.ts';
-import { inline } from './inline.ts';
+import { inline, sizeOf } from './inline.ts';
 import { isCall, normalise, partition, readsOnly, rejectsNulls } from './predicates.ts';
 
 /**
@@ -14,6 +14,9 @@ export function pushFilters(roots: readonly Relation[], timeZone: string): Relat
   const pusher = new FilterPusher(roots, timeZone);
   return roots.map((root) => pusher.push(root, []));
 }
+
+/** In a chain of views, each layer adds a condition and makes all the others larger. Past this size they stop. */
+const grownNodesMax = 600;
 
 class FilterPusher {
   readonly #consumers: ReadonlyMap<Relation, readonly unknown[]>;
@@ -86,15 +89,21 @@ class FilterPusher {
   #split(relation: Relation, conditions: readonly Expression[]): [Expression[], Expression[]] {
     if (conditions.length === 0) return [[], []];
     const sources = passedColumns(relation);
-    const below: Expression[] = [];
-    const above: Expression[] = [];
-    for (const condition of conditions) {
+    const moved = conditions.map((condition) => {
       const isMovable = sources && isDeterministic(condition) && readsOnly(condition, (index) => index in sources);
-      const moved = isMovable ? inline(condition, sources) : undefined;
-      if (moved) below.push(moved);
-      else above.push(condition);
-    }
-    return [normalise(below, this.#timeZone), above];
+      return isMovable ? inline(condition, sources) : undefined;
+    });
+    const grown = moved.map((each, i) => (each && sizeOf(each) > sizeOf(conditions[i]) ? sizeOf(each) : 0));
+    const stopsGrowth = grown.reduce((sum, size) => sum + size) > grownNodesMax;
+    const below = moved.map((each, i) => (stopsGrowth && grown[i] > 0 ? undefined : each));
+    const above = conditions.filter((_, i) => !below[i]);
+    return [
+      normalise(
+        below.flatMap((each) => each ?? []),
+        this.#timeZone,
+      ),
+      above,
+    ];
   }
 
   #pushIntoJoin(relation: Relation & Join, conditions: readonly Expression[]): Relation {

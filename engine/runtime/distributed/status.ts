@@ -1,6 +1,7 @@
 import { mapConcurrently } from '../../types/concurrency.ts';
 import { endOfTime } from '../../types/value.ts';
 import type { Dataflow, StepReading } from '../dataflow/dataflow.ts';
+import { describeNode } from '../job-graph.ts';
 import type { Stage } from '../stages.ts';
 import { type Counters, zeroCounters } from '../tally.ts';
 import type { Deployment } from './deployment.ts';
@@ -41,9 +42,9 @@ const waitsShownMax = 10;
 
 async function timeWaitsOf(dataflow: Dataflow, stage: Stage): Promise<TimeWait[]> {
   const waits: TimeWait[] = [];
-  for (const { id, label } of stage.nodes) {
-    for (const [watermarkMs, keys] of await dataflow.vertex(id).surveyEventTimers(waitsShownMax)) {
-      waits.push({ label, watermarkMs, keys });
+  for (const node of stage.nodes) {
+    for (const [watermarkMs, keys] of await dataflow.vertex(node.id).surveyEventTimers(waitsShownMax)) {
+      waits.push({ label: describeNode(node), watermarkMs, keys });
     }
   }
   return waits;

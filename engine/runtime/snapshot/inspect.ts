@@ -1,5 +1,5 @@
 import { compileKey } from '../../expr/key.ts';
-import { decodeValue } from '../../state/encoding/codec.ts';
+import { decodeKey } from '../../operators/datastream/elements.ts';
 import { isTimerEntry, ownerPrefix, parseKeyedEntryKey, parseTimerEntryKey } from '../../state/tables/entry-keys.ts';
 import { sizeOfEntry } from '../../state/tree/fragment.ts';
 import type { LiveEntry } from '../../state/tree/tree-reader.ts';
@@ -18,7 +18,8 @@ export interface NodeState {
   /** Before compression. */
   bytes: number;
   /** What is stored under the key that was asked for. */
-  readonly found: ({ readonly timerMs: number } | { readonly entry: Key; readonly value: unknown })[];
+  readonly found: LiveEntry[];
+  readonly timersMs: number[];
 }
 
 export function keyFieldsOf(node: StageNode, graph: JobGraph): Field[] {
@@ -27,38 +28,41 @@ export function keyFieldsOf(node: StageNode, graph: JobGraph): Field[] {
   return (edge?.key ?? []).map((column) => fields[column]);
 }
 
+type KeyTest = (key: Key) => boolean;
+
+/** A program's key has no declared type, so its parts are compared as text. */
+function isSpelled(key: Key, texts: readonly string[]): boolean {
+  const value = decodeKey(key);
+  const parts = typeof value === 'object' && value !== null ? Object.values(value) : [value];
+  return parts.length === texts.length && parts.every((part, index) => String(part) === texts[index]);
+}
+
 /** Undefined when the texts are not values of this node's key columns. */
-function keyOf(texts: readonly string[], node: StageNode, graph: JobGraph): Key | undefined {
+function keyTestOf(texts: readonly string[], node: StageNode, graph: JobGraph): KeyTest | undefined {
+  if (texts.length > 0 && node.kind === 'operator' && node.spec.kind === 'user') return (key) => isSpelled(key, texts);
   const types = keyFieldsOf(node, graph).map(({ type }) => type);
   if (types.length === 0 || types.length !== texts.length) return undefined;
   try {
     const values = texts.map((text, index) =>
       text === 'NULL' ? null : textToValue(text, types[index], graph.settings.timeZone),
     );
-    return compileKey(types, [...types.keys()])(values);
+    const wanted = compileKey(types, [...types.keys()])(values);
+    return (key) => key === wanted;
   } catch (error) {
     if (error instanceof FreshetError) return undefined;
     throw error;
   }
 }
 
-function readable(node: StageNode, value: unknown): unknown {
-  const isJoin = node.kind === 'operator' && node.spec.kind === 'join';
-  return isJoin && value instanceof Uint8Array ? decodeValue(value) : value;
-}
-
-function note(state: NodeState, entry: LiveEntry, wanted: Key | undefined): void {
+function note(state: NodeState, entry: LiveEntry, isWanted: KeyTest | undefined): void {
   const isTimer = isTimerEntry(entry.key);
   state[isTimer ? 'timers' : 'entries']++;
   state.bytes += sizeOfEntry(entry);
-  if (wanted === undefined) return;
-  if (isTimer) {
-    const { key, timeMs } = parseTimerEntryKey(entry.key);
-    if (key === wanted) state.found.push({ timerMs: timeMs });
-  } else {
-    const { key, mapEntry } = parseKeyedEntryKey(entry.key);
-    if (key === wanted) state.found.push({ entry: mapEntry, value: readable(state.node, decodeValue(entry.value)) });
-  }
+  if (!isWanted) return;
+  const timer = isTimer ? parseTimerEntryKey(entry.key) : undefined;
+  if (!isWanted((timer ?? parseKeyedEntryKey(entry.key)).key)) return;
+  state.found.push(entry);
+  if (timer) state.timersMs.push(timer.timeMs);
 }
 
 /** Reads all of a snapshot, to size each node's state and to pick out one key's. */
@@ -67,13 +71,13 @@ export async function inspectState(snapshot: Snapshot, keyTexts: readonly string
   const nodes = nodesToRun(graph).filter((node) => node.kind === 'sink' || edgesInto(node).some((edge) => edge.key));
   const owners = nodes.map((node) => ({
     prefix: ownerPrefix(node.id),
-    wanted: keyOf(keyTexts, node, graph),
-    state: { node, entries: 0, timers: 0, bytes: 0, found: [] },
+    isWanted: keyTestOf(keyTexts, node, graph),
+    state: { node, entries: 0, timers: 0, bytes: 0, found: [], timersMs: [] },
   }));
   for await (const { entries } of snapshot.blocks(nodes.map(({ id }) => id))) {
     for (const entry of entries) {
       const owner = owners.find(({ prefix }) => entry.key.startsWith(prefix));
-      if (owner) note(owner.state, entry, owner.wanted);
+      if (owner) note(owner.state, entry, owner.isWanted);
     }
   }
   return owners.map(({ state }) => state);

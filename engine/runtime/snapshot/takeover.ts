@@ -8,6 +8,7 @@ import {
   type JobNode,
   type OperatorNode,
   storesState,
+  withSinks,
 } from '../job-graph.ts';
 import { shareProgram } from '../program.ts';
 import { type Changes, compareGraphs, originOf, planHash } from './changes.ts';
@@ -137,7 +138,8 @@ function adopt(before: JobGraph, after: JobGraph, nodes: readonly JobNode[]): Ta
   return { ...changes, graph, doubts, lateReaders, notes };
 }
 
-export function takeOver(before: JobGraph, after: JobGraph): Takeover {
+export function takeOver(stored: JobGraph, after: JobGraph): Takeover {
+  const before = withSinks(stored);
   const losses = ({ dropped, doubts }: Takeover) =>
     dropped.filter(({ kind }) => kind === 'operator').length + doubts.length;
   const shared = adopt(before, after, after.nodes);

@@ -36,6 +36,8 @@ export function pathText(path: Path): string {
 
 /** A session's catalogs, all in memory, and its temporary objects, which hide permanent ones of the same name. */
 export class Catalogs {
+  /** How often a name has come to stand for another object. */
+  replacedCount = 0;
   readonly byName = new Map([
     [
       defaultNamespace.catalog,
@@ -108,6 +110,7 @@ export class Catalogs {
   }
 
   put(object: CatalogObject, at?: Place): void {
+    if (this.find(object.id)) this.replacedCount++;
     if (object.temporary) this.#temporary.set(qualifiedName(object.id), object);
     else this.database(object.id, at).objects.set(object.id.name, object);
   }
