@@ -21,12 +21,16 @@ function framed(content: Uint8Array): Uint8Array {
   return Buffer.concat([length, sealed]);
 }
 
+function nameTaken(path: string): FreshetError {
+  return new FreshetError(`${path} exists already.`, {
+    hint: 'A savepoint is never written over. Choose another name.',
+  });
+}
+
 export async function requireNoSavepoint(path: string, services: Services): Promise<void> {
   const store = await openFileStore(path, services);
   if ((await store.filesUnder('')).length === 0) return;
-  throw new FreshetError(`${path} exists already.`, {
-    hint: 'A savepoint is never written over. Choose another name.',
-  });
+  throw nameTaken(path);
 }
 
 /** The file is put together in memory, compressed. Gives its size. */
@@ -43,7 +47,7 @@ export async function writeSavepoint(snapshot: Snapshot, path: string, services:
   const nodeIds = nodesToRun(snapshot.standing.graph).map(({ id }) => id);
   for await (const { entries } of snapshot.blocks(nodeIds)) parts.push(framed(fragmentOf(entries).content()));
   const whole = Buffer.concat([...parts, framed(new Uint8Array())]);
-  await folder.create(name, whole);
+  if (!(await folder.create(name, whole))) throw nameTaken(path);
   return whole.length;
 }
 
