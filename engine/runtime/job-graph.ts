@@ -104,6 +104,8 @@ export interface SinkNode extends NodeBase {
   readonly overwrite: boolean;
   /** The values in the statement's PARTITION clause. The rows hold them too. */
   readonly staticPartition: Readonly<Record<string, string>>;
+  /** Its markers wait for the other sinks of its path. A stored plan that lacks this keeps the stages that it was run in. */
+  readonly commitsByPath?: true;
   readonly inputs: readonly [Edge];
 }
 

@@ -1,4 +1,5 @@
-import { sinkOf, sourceOf } from '../connectors/registry.ts';
+import { posix } from 'node:path';
+import { connectorOf, sinkOf, sourceOf } from '../connectors/registry.ts';
 import { BIGINT, type Field, STRING } from '../types/data-type.ts';
 import { invariant } from '../types/errors.ts';
 import {
@@ -18,7 +19,7 @@ export interface CommitterNode {
   readonly label: string;
   readonly fields: readonly Field[];
   readonly sink: SinkNode;
-  readonly inputs: readonly [Edge];
+  readonly inputs: readonly Edge[];
 }
 
 export type StageNode = JobNode | CommitterNode;
@@ -66,16 +67,28 @@ const committerFields: readonly Field[] = [
   { name: 'watermark', type: BIGINT },
 ];
 
-/** The graph's nodes, with a committer after each sink that needs one. */
+/**
+ * Each sink has a committer, so that what it still owes stays with its INSERT through any edit. The first hears from
+ * all the sinks and passes that on to the others, so all wait for the slowest.
+ */
+function committersOf(sinks: readonly SinkNode[]): CommitterNode[] {
+  const idOf = (sink: SinkNode) => `${sink.id}-commit`;
+  return sinks.map((sink, index) => {
+    const from = index === 0 ? sinks.map(({ id }) => id) : [idOf(sinks[0])];
+    const label = `Commit the partitions of ${sink.table.name}`;
+    const inputs = from.map((id) => ({ from: id, key: [] }));
+    return { kind: 'committer', id: idOf(sink), label, fields: committerFields, sink, inputs };
+  });
+}
+
+/** The graph's nodes, with committers after the sinks that need them. */
 export function nodesToRun(graph: JobGraph): StageNode[] {
+  const pathOf = ({ table }: SinkNode) => posix.join(connectorOf(table).filesPath ?? table.name, '.');
+  const sharing = graph.nodes.filter((node): node is SinkNode => node.kind === 'sink' && node.commitsByPath === true);
   return graph.nodes.flatMap((node): StageNode[] => {
     if (node.kind !== 'sink' || !sinkOf(node.table).needsCommitter) return [node];
-    const id = `${node.id}-commit`;
-    const label = `Commit the partitions of ${node.table.name}`;
-    return [
-      node,
-      { kind: 'committer', id, label, fields: committerFields, sink: node, inputs: [{ from: node.id, key: [] }] },
-    ];
+    const sinks = node.commitsByPath ? sharing.filter((other) => pathOf(other) === pathOf(node)) : [node];
+    return node === sinks.at(-1) ? [node, ...committersOf(sinks)] : [node];
   });
 }
 

@@ -6,12 +6,15 @@ import type { FileEffect } from './effects.ts';
 /**
  * Marks folders by partition time. Writers send it each marker's path and the watermark that it waits for.
  * A writer publishes a folder's files before it sends that watermark, so the lowest of all of theirs is never early.
+ * It passes on what it hears, to the committers of the path's other INSERTs.
  */
 export class PartitionCommitter implements SinkWriter<FileEffect> {
   readonly #pending: MapState<number>;
+  readonly #output: WriterContext['output'];
 
   constructor(context: WriterContext) {
     this.#pending = context.state.map('pending');
+    this.#output = context.output;
   }
 
   get awaitedWatermarkMs(): number {
@@ -20,6 +23,7 @@ export class PartitionCommitter implements SinkWriter<FileEffect> {
 
   write(batch: Batch): void {
     for (const [path, watermarkMs] of batch.rows) this.#pending.set(null, String(path), Number(watermarkMs));
+    this.#output.addAll(batch);
   }
 
   async takeEffects({ watermarkMs }: { watermarkMs: number }): Promise<FileEffect[]> {

@@ -116,7 +116,7 @@ export function planOutput(planner: Planner, output: Output): void {
   }
 
   const { table, metadata, overwrite, staticPartition } = output;
-  const { accepts, gathersBy } = sinkOf(table);
+  const { accepts, gathersBy, needsCommitter } = sinkOf(table);
   const primaryKey = columnIndexes(table, table.primaryKey);
   const key = accepts === 'upsert' && primaryKey.length > 0 ? primaryKey : undefined;
   if (stream.updatedBy && accepts !== 'retract') {
@@ -133,6 +133,7 @@ export function planOutput(planner: Planner, output: Output): void {
     metadata,
     overwrite,
     staticPartition,
+    ...(needsCommitter && { commitsByPath: true }),
     site: { file: output.at?.file, line: output.at?.line },
     inputs: [edgeOf({ stream, key: key ?? (gathersBy && columnIndexes(table, gathersBy)) })],
   });

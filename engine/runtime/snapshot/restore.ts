@@ -43,7 +43,9 @@ export function restoredWatermarks(
   nodes: readonly StageNode[],
 ): Map<string, number> {
   const watermarks = new Map<string, number>();
-  for (const id of claimedIds(standing, graph, nodes)) {
+  // Markers follow these watermarks, and the new plan may feed a sink or its committer from input that is further behind.
+  const keeping = nodes.filter((node) => node.kind !== 'committer' && !(node.kind === 'sink' && node.commitsByPath));
+  for (const id of claimedIds(standing, graph, keeping)) {
     const ms = standing.watermarks.get(graph.nodes.find((node) => node.id === id)?.stateFrom?.[0] ?? id);
     if (ms !== undefined) watermarks.set(id, ms);
   }
