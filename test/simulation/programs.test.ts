@@ -107,3 +107,44 @@ test('broadcast state reaches every partition, and those that a rescale adds', a
   }
   expect(rowsUnder(cloud, 'out')).toEqual(sorted([...words, ...words].map((word) => ({ word: `re${word}` }))));
 });
+
+test('look-alike steps keep their own code and state while a deploy that swaps them takes over', async () => {
+  const columns = { kind: 'STRING', n: 'INT' } as const;
+  const events = defineTable({
+    name: 'events',
+    columns,
+    options: { connector: 'kinesis', stream: 'events', format: 'json' },
+  });
+  const options = {
+    connector: 'filesystem',
+    path: 'totals',
+    format: 'json',
+    'sink.rolling-policy.rollover-interval': '1 s',
+  };
+  const branches = {
+    sum: (keyed) => keyed.reduce((a, b) => ({ kind: 'sum', n: a.n + b.n })),
+    product: (keyed) => keyed.reduce((a, b) => ({ kind: 'product', n: a.n * b.n })),
+  };
+  const inOrder = (...names) => {
+    const program = (env) => {
+      const keyed = env.fromSource(events).keyBy(() => 0);
+      const [first, second] = names.map((name) => branches[name](keyed));
+      first
+        .union(second)
+        .filter(({ kind }) => kind !== 'in')
+        .sinkTo(defineTable({ name: 'totals', columns, options }));
+    };
+    return planned({ program }, 1);
+  };
+  const cloud = new SimulatedCloud({ world: createWorld(1), graph: await inOrder('sum', 'product') });
+  for (const n of [2, 3, 4, 5, 6, 7, 8]) {
+    if (n === 4) cloud.redeploy(await inOrder('product', 'sum'));
+    send(cloud, 'events', 'key', { kind: 'in', n });
+    await cloud.runFor(15_000);
+  }
+  await cloud.runUntilQuiet();
+  const totals = { sum: [5, 9, 14, 20, 27, 35], product: [6, 24, 120, 720, 5040, 40_320] };
+  expect(rowsUnder(cloud, 'totals')).toEqual(
+    sorted(Object.entries(totals).flatMap(([kind, all]) => all.map((n) => ({ kind, n })))),
+  );
+});
