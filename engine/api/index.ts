@@ -14,6 +14,7 @@ export type {
   TriggerContext,
   TriggerResult,
 } from '../operators/datastream/window-types.ts';
+export type { AsyncCache, AsyncRetryStrategy } from '../types/async-options.ts';
 export type { CustomConnector, CustomFormat, TableInfo } from '../types/custom.ts';
 export type { Duration } from '../types/duration.ts';
 export { FreshetError } from '../types/errors.ts';

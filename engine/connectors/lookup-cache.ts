@@ -1,15 +1,9 @@
+import { type CachePolicy, ExpiringCache } from '../types/expiring-cache.ts';
 import type { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
-import type { Key, Row } from '../types/value.ts';
+import type { Row } from '../types/value.ts';
 import { lookupKey } from './lookup-key.ts';
 import type { Lookup, LookupRequest } from './source.ts';
-
-interface CachePolicy {
-  readonly rowsMax: number;
-  readonly afterWriteMs: number;
-  readonly afterAccessMs: number;
-  readonly keepsMisses: boolean;
-}
 
 /** Without a bound of the user's, the cache must still fit in memory. */
 const defaultRowsMax = 1_000_000;
@@ -32,54 +26,20 @@ function readCachePolicy(tableOptions: Options): CachePolicy | undefined {
   return isOn ? policy : undefined;
 }
 
-interface Entry {
-  readonly rows: readonly Row[];
-  readonly writtenMs: number;
-  readonly accessedMs: number;
-}
-
-/** Keeps answers in memory, and drops the least recently used. */
 function cached(lookup: Lookup, policy: CachePolicy, table: TableRef, request: LookupRequest): Lookup {
   const { keyOf } = lookupKey(table, request);
-  const entries = new Map<Key, Entry>();
-  let heldRows = 0;
-
-  function take(key: Key): Entry | undefined {
-    const entry = entries.get(key);
-    if (entries.delete(key)) heldRows -= entry?.rows.length || 1;
-    return entry;
-  }
-
-  function put(key: Key, entry: Entry): void {
-    take(key);
-    entries.set(key, entry);
-    heldRows += entry.rows.length || 1;
-  }
-
-  function recall(key: Key, nowMs: number): readonly Row[] | undefined {
-    const entry = take(key);
-    if (!entry) return undefined;
-    if (nowMs - entry.writtenMs >= policy.afterWriteMs || nowMs - entry.accessedMs >= policy.afterAccessMs)
-      return undefined;
-    put(key, { ...entry, accessedMs: nowMs });
-    return entry.rows;
-  }
-
+  const cache = new ExpiringCache<readonly Row[]>(policy);
   return {
     async find(keys) {
       const nowMs = request.services.nowMs();
-      const answers = keys.map((key) => recall(keyOf(key), nowMs));
+      const answers = keys.map((key) => cache.get(keyOf(key), nowMs));
       const missing = [...keys.keys()].filter((index) => !answers[index]);
       const found = missing.length > 0 ? await lookup.find(missing.map((index) => keys[index])) : [];
       for (const [at, rows] of found.entries()) {
         answers[missing[at]] = rows;
-        if (rows.length > 0 || policy.keepsMisses)
-          put(keyOf(keys[missing[at]]), { rows, writtenMs: nowMs, accessedMs: nowMs });
+        cache.set(keyOf(keys[missing[at]]), rows, rows.length, nowMs);
       }
-      for (const key of entries.keys()) {
-        if (heldRows <= policy.rowsMax) break;
-        take(key);
-      }
+      cache.trim();
       return answers as Row[][];
     },
     close: async () => lookup.close?.(),

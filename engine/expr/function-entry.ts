@@ -1,5 +1,7 @@
+import type { AsyncCode } from '../types/async-caller.ts';
+import type { AsyncPolicy } from '../types/async-options.ts';
 import type { DataType } from '../types/data-type.ts';
-import type { Place } from '../types/errors.ts';
+import type { FreshetError, Place } from '../types/errors.ts';
 import type { Row, Value } from '../types/value.ts';
 import type { UserCollector } from './aggregates/collected.ts';
 import type { Call, Environment, Expression } from './expression.ts';
@@ -22,7 +24,14 @@ export interface FunctionEntry {
   /** Set for a user's table function. Its call gives an array of rows. */
   readonly isTable?: boolean;
   /** In the place of `emit`, for a user's async function. */
-  readonly awaited?: { readonly capacity: number; call(args: Row, env: Environment): Promise<Value> };
+  readonly awaited?: {
+    /** What the function itself says. It holds over the job's settings. */
+    readonly policy: Partial<AsyncPolicy>;
+    code(env: Environment): AsyncCode<Row, Value>;
+    /** Whether a NULL among the arguments makes the result NULL, with no call. */
+    skips(args: Row): boolean;
+    fault(error: unknown): FreshetError;
+  };
   /** In the place of `emit`, for a user's aggregate function. */
   collector?(env: Environment, retracts: boolean): UserCollector<unknown[]>;
 }

@@ -1,4 +1,5 @@
 // Turns a user's function into an entry like a built-in one's. Its code sees values as js-values.ts describes them.
+import type { AsyncPolicy } from '../types/async-options.ts';
 import type { DataType, Field } from '../types/data-type.ts';
 import { FreshetError, type Place } from '../types/errors.ts';
 import { fromJsValue, toJsValue } from '../types/js-values.ts';
@@ -6,12 +7,13 @@ import { arrayType } from '../types/kinds.ts';
 import { copyOf } from '../types/plain-data.ts';
 import { bareTypeName } from '../types/text.ts';
 import { undoably } from '../types/undo.ts';
-import { emitted, userFault, withinTime } from '../types/user-code.ts';
+import { emitted, userFault } from '../types/user-code.ts';
 import type { Row, Value } from '../types/value.ts';
 import type { UserCollector } from './aggregates/collected.ts';
 import { castTo } from './cast.ts';
 import type { Environment } from './expression.ts';
 import type { CallSite, FunctionEntry } from './function-entry.ts';
+import { compileKey } from './key.ts';
 
 type Code = (...args: unknown[]) => unknown;
 
@@ -40,10 +42,15 @@ class Boundary {
     this.#signature = signature;
   }
 
-  /** Undefined when a NULL meets a parameter that is NOT NULL, so that the function is not called. */
+  /** A NULL meets a parameter that is NOT NULL, so the function is not called. */
+  skips(values: Row): boolean {
+    return values.some((value, i) => value === null && !this.#signature.parameters[i].nullable);
+  }
+
+  /** Undefined when the call is skipped. */
   argumentsOf(values: Row): unknown[] | undefined {
     const { parameters } = this.#signature;
-    if (values.some((value, i) => value === null && !parameters[i].nullable)) return undefined;
+    if (this.skips(values)) return undefined;
     return values.map((value, i) => copyOf(toJsValue(value, parameters[i]), 'argument', 'kept'));
   }
 
@@ -117,24 +124,26 @@ export function tableEntry(signature: Omit<UserSignature, 'returns'>, fields: re
   return { ...scalarEntry({ ...signature, returns }, rowsOf), isTable: true } satisfies FunctionEntry;
 }
 
-export function asyncEntry(
-  signature: UserSignature,
-  code: Code,
-  { capacity, timeoutMs }: { capacity: number; timeoutMs: number },
-): FunctionEntry {
+export function asyncEntry(signature: UserSignature, code: Code, policy: Partial<AsyncPolicy>): FunctionEntry {
+  const { name, parameters } = signature;
   const boundary = new Boundary(signature);
-  const timedOut = () => {
-    throw new FreshetError(`${signature.name} got no answer within ${timeoutMs} ms.`, { hint: 'Raise its timeout.' });
+  const awaited: FunctionEntry['awaited'] = {
+    policy,
+    code: (env) => ({
+      call: (values) => code(...(boundary.argumentsOf(values) ?? [])),
+      resultOf: (answer) => boundary.resultOf(answer, env),
+      onTimeout(_values, sentence) {
+        throw new FreshetError(`${name} ${sentence}`, { hint: 'Raise its timeout.' });
+      },
+      keyOf: compileKey(
+        parameters.map((type) => ({ ...type, nullable: true })),
+        [...parameters.keys()],
+      ),
+    }),
+    skips: (values) => boundary.skips(values),
+    fault: (error) => boundary.fault(error),
   };
-  async function call(values: Row, env: Environment): Promise<Value> {
-    const args = boundary.argumentsOf(values);
-    try {
-      return args ? boundary.resultOf(await withinTime(timeoutMs, () => code(...args), timedOut), env) : null;
-    } catch (error) {
-      throw boundary.fault(error);
-    }
-  }
-  return { ...baseEntry(signature), awaited: { capacity, call } };
+  return { ...baseEntry(signature), awaited };
 }
 
 /** The store is a list of the one accumulator. A function that returns nothing has changed it in place. */

@@ -1,5 +1,6 @@
 import type { Environment } from '../expr/expression.ts';
 import type { StateRegistry, TimeDomain } from '../state/state.ts';
+import type { AsyncPolicy } from '../types/async-options.ts';
 import type { Batch, BatchBuilder } from '../types/batch.ts';
 import { FreshetError } from '../types/errors.ts';
 import type { Key, Row } from '../types/value.ts';
@@ -59,6 +60,8 @@ export interface OperatorContext extends Environment {
   reject(row: Row, error: FreshetError, side?: 'output'): void;
   /** The program's own operators, by the name that the job graph has for each. */
   readonly operators?: ReadonlyMap<string, (context: OperatorContext) => Operator>;
+  /** What the job's settings say of async functions. */
+  readonly asyncScalarPolicy?: AsyncPolicy;
   /** For `prepare`: the table's rows for each key. A host that runs lookup joins provides it. */
   lookup?(target: LookupTarget, keys: readonly Row[]): Promise<readonly (readonly Row[])[]>;
 }

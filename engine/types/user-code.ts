@@ -45,7 +45,8 @@ export async function withinTime<T>(
   const expired = Symbol();
   let timer: NodeJS.Timeout | undefined;
   const deadline = new Promise<typeof expired>((resolve) => {
-    timer = setTimeout(resolve, timeoutMs, expired);
+    // A timer for longer than this would fire at once.
+    timer = setTimeout(resolve, Math.min(timeoutMs, 2 ** 31 - 1), expired);
   });
   try {
     const result = await Promise.race([action(controller.signal), deadline]);

@@ -1,8 +1,9 @@
 import { inspect } from 'node:util';
 import { asyncMap } from '../../operators/datastream/async-map.ts';
 import { rollingReduce } from '../../operators/datastream/rolling-reduce.ts';
-import { asyncDefaults } from '../../sql/statements/functions.ts';
-import { type Duration, millisecondsOf, positiveCount } from '../../types/duration.ts';
+import { AsyncCaller } from '../../types/async-caller.ts';
+import { type AsyncCallOptions, asyncDefaults, asyncPolicyOf } from '../../types/async-options.ts';
+import type { Duration } from '../../types/duration.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { copyOf } from '../../types/plain-data.ts';
 import { callSite } from '../../types/user-code.ts';
@@ -27,11 +28,7 @@ import type { WatermarkStrategy } from './watermarks.ts';
 import type { WindowAssigner } from './window-assigners.ts';
 import { countWindows, WindowedStream } from './windowed-stream.ts';
 
-export interface AsyncOptions<In, Out> {
-  /** How many calls may be under way at once, in each partition. The default is 10. */
-  readonly capacity?: number;
-  /** The default is 10 s. */
-  readonly timeout?: Duration;
+export interface AsyncOptions<In, Out> extends AsyncCallOptions<Out> {
   /** Gives the result of a call that timed out. Without it, that is an error. */
   readonly onTimeout?: (value: In) => Out;
 }
@@ -93,8 +90,7 @@ export class DataStream<T> {
   ): DataStream<Out> {
     const spec = {
       action: steps.requireFunction(action, 'The argument of mapAsync'),
-      capacity: positiveCount(options.capacity ?? asyncDefaults.capacity, 'The capacity'),
-      timeoutMs: millisecondsOf(options.timeout ?? asyncDefaults.timeout, 'The timeout', 1),
+      caller: new AsyncCaller<Out>({ ...asyncDefaults, ...asyncPolicyOf(options) }),
       onTimeout: options.onTimeout,
     };
     return new DataStream(

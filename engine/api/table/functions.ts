@@ -1,5 +1,5 @@
 // Declares functions for SQL. This file imports only types, because a script's file of functions loads it without the engine.
-import type { Duration } from '../../types/duration.ts';
+import type { AsyncCallOptions } from '../../types/async-options.ts';
 import type { ColumnTypes, InputOf, SqlInput, SqlValue } from '../sql-types.ts';
 
 /** SQL types, such as `['STRING', 'INT NOT NULL']`. A NULL for one that is NOT NULL skips the call. */
@@ -13,13 +13,10 @@ export interface ScalarFunction<Types extends ParameterTypes, Returns extends st
   eval(...args: Arguments<Types>): SqlInput<Returns>;
 }
 
-export interface AsyncScalarFunction<Types extends ParameterTypes, Returns extends string> {
+export interface AsyncScalarFunction<Types extends ParameterTypes, Returns extends string>
+  extends AsyncCallOptions<SqlInput<Returns>> {
   readonly parameters: Types;
   readonly returns: Returns;
-  /** How many calls may be under way at once, in each partition. The default is 10. */
-  readonly capacity?: number;
-  /** The default is 10 s. */
-  readonly timeout?: Duration;
   eval(...args: Arguments<Types>): PromiseLike<SqlInput<Returns>>;
 }
 

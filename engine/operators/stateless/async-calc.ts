@@ -1,12 +1,27 @@
 import { userFunctionOf } from '../../expr/codegen.ts';
 import { compileProjection } from '../../expr/compile.ts';
 import { column, type Expression, isAwaited } from '../../expr/expression.ts';
-import { kindAt } from '../../types/batch.ts';
-import { mapConcurrently } from '../../types/concurrency.ts';
+import { AsyncCaller, AsyncCalls } from '../../types/async-caller.ts';
+import { type AsyncPolicy, asyncDefaults } from '../../types/async-options.ts';
+import { type Batch, kindAt } from '../../types/batch.ts';
 import { invariant } from '../../types/errors.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { AsyncCalcSpec } from '../specs.ts';
+
+/** By each job's functions. A function has one rate limit and one cache, wherever the job calls it. */
+const sharedCallers = new WeakMap<object, Map<string, AsyncCaller<Value>>>();
+
+function sharedCaller(name: string, own: Partial<AsyncPolicy>, context: OperatorContext): AsyncCaller<Value> {
+  const { functions = context, asyncScalarPolicy = asyncDefaults } = context;
+  const policy = { ...asyncScalarPolicy, ...own };
+  const callers = sharedCallers.get(functions) ?? new Map<string, AsyncCaller<Value>>();
+  // A deployed function can run a plan with other settings, until the job is upgraded to its own.
+  const id = `${name} ${JSON.stringify(policy)}`;
+  const caller = callers.get(id) ?? new AsyncCaller<Value>(policy);
+  sharedCallers.set(functions, callers.set(id, caller));
+  return caller;
+}
 
 /** A projection in which some columns are calls of async functions. It waits for a batch's calls, and keeps nothing. */
 export function asyncCalc({ projections }: AsyncCalcSpec, context: OperatorContext): Operator {
@@ -22,35 +37,66 @@ export function asyncCalc({ projections }: AsyncCalcSpec, context: OperatorConte
   const callers = calls.map((call) => {
     const { awaited } = userFunctionOf(call, context);
     invariant(awaited, `${call.name} is async`);
-    const argumentsOf = compileProjection(call.args, context);
-    return { capacity: awaited.capacity, call: (row: Row) => awaited.call(argumentsOf(row), context) };
+    const caller = sharedCaller(call.name, awaited.policy, context);
+    return {
+      awaited,
+      argumentsOf: compileProjection(call.args, context),
+      calls: new AsyncCalls(caller, awaited.code(context)),
+    };
   });
   let results: Value[][] = [];
   const failures = new Map<number, unknown>();
+
+  /** A row that has failed is left out of the calls that follow. */
+  async function callAll({ awaited, argumentsOf, calls }: (typeof callers)[number], rows: readonly Row[]) {
+    const called: { index: number; args: Row }[] = [];
+    for (const [index, row] of rows.entries()) {
+      if (failures.has(index)) continue;
+      try {
+        const args = argumentsOf(row);
+        if (awaited.skips(args)) results[index].push(null);
+        else called.push({ index, args });
+      } catch (error) {
+        failures.set(index, error);
+      }
+    }
+    const outcomes = await calls.callAll(
+      called.map(({ args }) => args),
+      context.nowMs,
+    );
+    for (const [at, outcome] of outcomes.entries()) {
+      if ('error' in outcome) failures.set(called[at].index, awaited.fault(outcome.error));
+      else results[called[at].index].push(outcome.value);
+    }
+  }
+
+  function emit(batch: Batch): void {
+    for (const [index, row] of batch.rows.entries()) {
+      try {
+        if (failures.has(index)) throw failures.get(index);
+        context.output.add(kindAt(batch, index), arrange([...results[index], ...project(row)]));
+      } catch (error) {
+        rejectRow(context, row, error);
+      }
+    }
+  }
 
   return {
     async prepare(_input, { rows }) {
       results = rows.map(() => []);
       failures.clear();
-      for (const { capacity, call } of callers) {
-        await mapConcurrently(rows, capacity, async (row, index) => {
-          try {
-            if (!failures.has(index)) results[index].push(await call(row));
-          } catch (error) {
-            failures.set(index, error);
-          }
-        });
-      }
+      for (const caller of callers) await callAll(caller, rows);
     },
     onBatch(_input, batch) {
-      for (const [index, row] of batch.rows.entries()) {
-        try {
-          if (failures.has(index)) throw failures.get(index);
-          context.output.add(kindAt(batch, index), arrange([...results[index], ...project(row)]));
-        } catch (error) {
-          rejectRow(context, row, error);
-        }
+      try {
+        emit(batch);
+      } catch (error) {
+        for (const { calls } of callers) calls.stepFailed(context.nowMs);
+        throw error;
       }
+    },
+    flush() {
+      for (const { calls } of callers) calls.flush();
     },
   };
 }

@@ -5,8 +5,10 @@ import type { OperatorContext } from '../../operators/operator.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { PartitionState } from '../../state/partition-state.ts';
 import type { MapState } from '../../state/state.ts';
+import { readAsyncScalarSettings } from '../../types/async-options.ts';
 import { type Batch, BatchBuilder } from '../../types/batch.ts';
 import { invariant } from '../../types/errors.ts';
+import { Options } from '../../types/options.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
 import type { Connections } from '../connections.ts';
 import { type Edge, fieldsRead, type SinkNode } from '../job-graph.ts';
@@ -83,6 +85,9 @@ export function contextOf(options: DataflowOptions, seat: Seat, step: OperatorSt
     },
     functions: connections.services.program?.functions,
     operators: connections.services.program?.operators,
+    get asyncScalarPolicy() {
+      return readAsyncScalarSettings(new Options(connections.settings));
+    },
     state: seat.state,
     output: seat.output,
     late(row, input = 0) {

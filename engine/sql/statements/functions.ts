@@ -3,9 +3,9 @@
 import { isAggregate } from '../../expr/aggregates/resolve.ts';
 import type { FunctionEntry } from '../../expr/function-entry.ts';
 import { type AggregateCode, aggregateEntry, asyncEntry, scalarEntry, tableEntry } from '../../expr/user-functions.ts';
+import { type AsyncCallOptions, asyncPolicyOf } from '../../types/async-options.ts';
 import type { CustomCode } from '../../types/custom-outline.ts';
 import type { DataType } from '../../types/data-type.ts';
-import { type Duration, millisecondsOf, positiveCount } from '../../types/duration.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
 import { Cursor } from '../parser/cursor.ts';
 import { parseType } from '../parser/types.ts';
@@ -21,16 +21,8 @@ type Definition = { readonly parameters: readonly string[] } & (
   | { readonly kind: 'scalar'; readonly returns: string; eval(...args: unknown[]): unknown }
   | { readonly kind: 'table'; readonly returns: Readonly<Record<string, string>>; eval(...args: unknown[]): unknown }
   | ({ readonly kind: 'aggregate'; readonly returns: string } & AggregateCode)
-  | {
-      readonly kind: 'async-scalar';
-      readonly returns: string;
-      readonly capacity?: number;
-      readonly timeout?: Duration;
-      eval(...args: unknown[]): unknown;
-    }
+  | ({ readonly kind: 'async-scalar'; readonly returns: string; eval(...args: unknown[]): unknown } & AsyncCallOptions)
 );
-
-export const asyncDefaults = { capacity: 10, timeout: '10 s' } as const;
 
 export function typeFromText(text: string, at: Place | undefined): DataType {
   try {
@@ -71,10 +63,7 @@ function entryOf(name: string, definition: Definition, at: Place | undefined): F
   const signature = { ...head, returns: typeFromText(definition.returns, at) };
   if (definition.kind === 'aggregate') return aggregateEntry(signature, definition);
   if (definition.kind === 'scalar') return scalarEntry(signature, definition.eval.bind(definition));
-  return asyncEntry(signature, definition.eval.bind(definition), {
-    capacity: positiveCount(definition.capacity ?? asyncDefaults.capacity, `The capacity of ${name}`),
-    timeoutMs: millisecondsOf(definition.timeout ?? asyncDefaults.timeout, `The timeout of ${name}`, 1),
-  });
+  return asyncEntry(signature, definition.eval.bind(definition), asyncPolicyOf(definition, ` of ${name}`));
 }
 
 export function addFunction(functions: Map<string, FunctionEntry>, written: string, value: unknown, at?: Place): void {

@@ -1,4 +1,5 @@
 import { type JobSettings, readSettings } from '../../runtime/settings.ts';
+import { readAsyncScalarSettings } from '../../types/async-options.ts';
 import { nearest, type Place } from '../../types/errors.ts';
 import { Options } from '../../types/options.ts';
 import { lengthKey, notNullKey, readEnforcers } from '../binder/constraints.ts';
@@ -27,6 +28,12 @@ export const honouredKeys = [
   'table.display.max-column-width',
   'table.dml-sync',
   'table.dynamic-table-options.enabled',
+  'table.exec.async-scalar.buffer-capacity',
+  'table.exec.async-scalar.max-attempts',
+  'table.exec.async-scalar.max-concurrent-operations',
+  'table.exec.async-scalar.retry-delay',
+  'table.exec.async-scalar.retry-strategy',
+  'table.exec.async-scalar.timeout',
   'table.exec.legacy-cast-behaviour',
   'table.exec.sort.default-limit',
   'table.exec.source.cdc-events-duplicate',
@@ -130,6 +137,7 @@ export class SessionSettings {
     const source = { options: { ...this.#defaults, ...Object.fromEntries(set) }, at };
     const options = new Options(source);
     readEnforcers(options);
+    readAsyncScalarSettings(options);
     options.choice('sql-client.execution.result-mode', ['table', 'changelog', 'tableau']);
     options.integer('sql-client.execution.max-table-result.rows', 1);
     options.integer('sql-client.display.max-column-width', 1);
