@@ -105,6 +105,24 @@ describe.each(['streaming', 'batch'])('in %s mode', (mode) => {
     expect(await rows('SELECT -id AS down FROM o QUALIFY ROW_NUMBER() OVER (ORDER BY down) = 1')).toEqual(['-6']);
   });
 
+  test.each([
+    ['k IN (SELECT 1)', 'More than one column is named k.'],
+    ['EXISTS (SELECT 1 FROM (VALUES 1) t (x) WHERE x = k)', 'More than one column is named k.'],
+    ['o.k + i.k IN (SELECT 2)', "In an outer join's ON, a subquery that reads both tables is not supported."],
+    ['EXISTS (SELECT 1 FROM i j WHERE j.k = o.k AND j.v > i.v)', 'a subquery that reads both tables'],
+    ['o.id IN (SELECT nothing FROM i j)', 'There is no column nothing.'],
+  ])('an outer join ON %s is refused', async (condition, reason) => {
+    for (const type of ['LEFT', 'RIGHT', 'FULL'])
+      expect(await new SqlRunner().refusal(`${tables} SELECT id FROM o ${type} JOIN i ON ${condition}`)).toContain(
+        reason,
+      );
+  });
+
+  test("in an outer join's ON, the right table hides a column of the query around it", async () => {
+    const join = 'FROM (VALUES 1) a (x) LEFT JOIN (VALUES 2) b (id) ON id IN (SELECT k FROM i WHERE k = 2)';
+    expect(await rows(`SELECT DISTINCT (SELECT MAX(b.id) ${join}) FROM o`)).toEqual(['2']);
+  });
+
   test('a subquery in the condition of an outer join', async () => {
     const query =
       'SELECT id, v FROM o LEFT JOIN i ON o.k = i.k AND v = (SELECT MAX(v) FROM i j WHERE j.k = i.k) AND id IN (SELECT k FROM i)';

@@ -1,5 +1,5 @@
 import { andAll } from '../../expr/analysis.ts';
-import { column, type Expression, substitute } from '../../expr/expression.ts';
+import { column, columnsOf, type Expression, substitute } from '../../expr/expression.ts';
 import { resolveCall } from '../../expr/resolve.ts';
 import { filter, indexesOf, join, joinFields, operator, pick, shift, singleRow } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
@@ -192,6 +192,21 @@ function joinLateral(syntax: JoinSyntax, left: Source, context: BindContext): So
   return { relation, scope: joinedScope(syntax, left, right, relation) };
 }
 
+/** Binds the term against both sides, as the rest of ON is, to see whose columns it reads. Those of neither go with the left. */
+function sideReadBy(term: Term, left: Source, right: Source, context: BindContext): number {
+  const pairs = join('inner', [left.relation, right.relation], [], term.at);
+  const scope = new Scope(sideBySide(left, right).flatMap((side) => side.columns));
+  const sides = new Set<number>();
+  function expose(value: Expression): Expression {
+    for (const index of columnsOf(value)) sides.add(index < left.relation.fields.length ? 0 : 1);
+    return value;
+  }
+  bindTerm(term, { ...newBlock({ ...context, warn: () => {} }, pairs, scope), expose });
+  if (sides.size < 2) return sides.has(1) ? 1 : 0;
+  const hint = 'Make it an inner join in a view, and join that view to the table whose rows must all stay.';
+  throw unsupported("In an outer join's ON, a subquery that reads both tables", term.at, hint);
+}
+
 /** An inner join's condition is a filter on all pairs. In an outer join, each subquery becomes a column of one side. */
 function joinWithSubqueries(syntax: JoinSyntax, on: Term, left: Source, right: Source, context: BindContext): Source {
   if (syntax.type === 'inner') {
@@ -202,14 +217,8 @@ function joinWithSubqueries(syntax: JoinSyntax, on: Term, left: Source, right: S
   }
   const blocks = [left, right].map(({ relation, scope }) => newBlock(context, relation, scope));
   const found = findTerms([on], isSubquery).map((term) => {
-    const before = blocks[0].relation;
-    try {
-      return { term, side: 0, value: bindTerm(term, blocks[0]) };
-    } catch (error) {
-      if (!(error instanceof FreshetError)) throw error;
-      blocks[0].relation = before;
-      return { term, side: 1, value: bindTerm(term, blocks[1]) };
-    }
+    const side = sideReadBy(term, left, right, context);
+    return { term, side, value: bindTerm(term, blocks[side]) };
   });
   const width = blocks[0].relation.fields.length;
   const bound = new Map(found.map(({ term, side, value }) => [term, shift(value, side * width)]));
