@@ -130,6 +130,7 @@ test('a secret is read by the functions that need it, and a variable must be giv
 
 test('references are resolved as a table is opened, and a failure never shows the secret', async () => {
   const services = {
+    nowMs: Date.now,
     variable: (name) => ({ USER: 'app' })[name],
     secret: async (id) => ({ json: '{"password": "a$&b"}', plain: 'hunter2' })[id],
   };
