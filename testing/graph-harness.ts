@@ -85,6 +85,12 @@ export class GraphHarness {
     this.#running = undefined;
   }
 
+  /** Commits, and drops from memory what the embedded host does when its heap is full. */
+  async evict(): Promise<void> {
+    await this.#commit();
+    this.#running?.dataflow.evict();
+  }
+
   /** What has reached a sink or a result since the last call. With one of them in the job, it needs no id. */
   take(nodeId?: string): Batch {
     const output = nodeId === undefined ? [...this.#outputs.values()][0] : this.#outputs.get(nodeId);

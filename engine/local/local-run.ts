@@ -44,7 +44,6 @@ export class LocalRun {
   /** In the order in which they take turns. */
   readonly #readers: SourceReader[] = [];
   readonly #memory: MemoryWatch;
-  /** It is opened anew to drop the state in memory, so nothing else may keep it. */
   #dataflow!: Dataflow;
   #threads: Threads | undefined;
   #mayPause = true;
@@ -142,7 +141,7 @@ export class LocalRun {
     if (pressure === 'low' && !this.#dataflow.hasFullSink && (!isTime || this.#dataflow.hasBacklog)) return false;
     await this.#commit(this.#dataflow);
     if (pressure === 'large') {
-      await this.#openDataflow();
+      this.#dataflow.evict();
       this.#memory.evicted();
     }
     return true;

@@ -24,8 +24,6 @@ const exhaustedShare = 0.75;
 const bufferBytesMin = 512 * 2 ** 20;
 /** A job this short need not load node:v8. */
 const freeLooks = 4;
-/** The first look after an eviction comes before any work. What is back by the second, no eviction would free. */
-const looksToFloor = 2;
 
 function megabytesOfFlag(name: string): number | undefined {
   const flags = [process.env.NODE_OPTIONS, ...process.execArgv].join(' ').replaceAll('_', '-');
@@ -67,10 +65,9 @@ export class MemoryWatch {
   readonly #evicts: boolean;
   #gauge: MemoryGauge | undefined;
   #looks = 0;
-  #floorLook = 0;
   #pressure: Pressure = 'low';
   #alive: MemoryUse = { heap: 0, buffers: 0 };
-  /** What was alive soon after the last eviction, such as a key that is always in use. */
+  /** What was alive after the last eviction, such as a key that is always in use. */
   #floor: MemoryUse = this.#alive;
 
   /** `evicts` is set where state can be dropped and read back. */
@@ -87,23 +84,18 @@ export class MemoryWatch {
   pressure(): Pressure {
     if (this.#pressure !== 'low' || ++this.#looks <= freeLooks) return this.#pressure;
     const gauge = this.#opened();
-    if (this.#looks === this.#floorLook) {
-      this.#floor = gauge.alive();
-      this.#alive = this.#floor;
-      if (this.#floor.heap > exhaustedShare * gauge.heapLimit) this.#pressure = 'exhausted';
-    } else if (this.#looks > this.#floorLook && this.#mayBeOver(gauge.used())) {
-      this.#alive = gauge.alive();
-      const { heap, buffers } = this.#limits();
-      if (this.#alive.heap > heap || this.#alive.buffers > buffers)
-        this.#pressure = this.#evicts ? 'large' : 'exhausted';
-    }
+    if (!this.#mayBeOver(gauge.used())) return 'low';
+    this.#alive = gauge.alive();
+    const { heap, buffers } = this.#limits();
+    if (this.#alive.heap > heap || this.#alive.buffers > buffers) this.#pressure = this.#evicts ? 'large' : 'exhausted';
     return this.#pressure;
   }
 
-  /** Says that the state has been dropped. */
+  /** Says that all the state that can be has been dropped. */
   evicted(): void {
-    this.#pressure = 'low';
-    this.#floorLook = this.#looks + looksToFloor;
+    this.#floor = this.#opened().alive();
+    this.#alive = this.#floor;
+    this.#pressure = this.#floor.heap > exhaustedShare * this.heapLimit ? 'exhausted' : 'low';
   }
 
   #mayBeOver({ heap, buffers }: MemoryUse): boolean {

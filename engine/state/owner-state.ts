@@ -31,7 +31,10 @@ export class OwnerState implements StateRegistry {
   readonly #home: StateHome;
   readonly #tables: KeyedTable[] = [];
   readonly #names: string[] = [];
-  readonly #loaded = new Set<Key>();
+  readonly #queues: TimerQueue[] = [];
+  #loaded = new Set<Key>();
+  #wasEvicted = false;
+  #lastKeys: readonly Key[] = [];
 
   constructor(id: string, home: StateHome) {
     this.#id = id;
@@ -56,7 +59,7 @@ export class OwnerState implements StateRegistry {
 
   /** True when any key may be read with no `load`. */
   get allLoaded(): boolean {
-    return this.#home.allLoaded || this.#tables.length === 0;
+    return (this.#home.allLoaded && !this.#wasEvicted) || this.#tables.length === 0;
   }
 
   value<V>(name: string): ValueState<V> {
@@ -73,6 +76,7 @@ export class OwnerState implements StateRegistry {
 
   timerQueue(name: string): TimerQueue {
     const queue = new TimerQueue(this.#options('timers', name));
+    this.#queues.push(queue);
     this.#home.add(queue);
     return queue;
   }
@@ -90,7 +94,20 @@ export class OwnerState implements StateRegistry {
 
   /** A hint that these keys are about to be used. */
   prefetch(keys: readonly Key[]): void {
+    this.#lastKeys = keys;
     for (const table of this.#tables) table.prefetch?.(keys);
+  }
+
+  /**
+   * Drops what is in memory, straight after a commit. The key null and the keys that were used last stay as they are,
+   * since a busy key would only be read back at once, and its indexes built again.
+   */
+  evict(): void {
+    const kept = new Set([null, ...this.#lastKeys].filter((key) => this.allLoaded || this.#loaded.has(key)));
+    for (const table of this.#tables) table.keepOnly(kept);
+    for (const queue of this.#queues) queue.evict();
+    this.#loaded = kept;
+    this.#wasEvicted = true;
   }
 
   /** Drops a loaded key from every table whose name starts so. */
@@ -111,7 +128,7 @@ export class OwnerState implements StateRegistry {
       prefix: tablePrefix(this.#id, kind, name),
       tracksChanges: this.#home.tracksChanges,
       requireLoaded: (key) => {
-        if (this.#home.allLoaded) return;
+        if (this.allLoaded) return;
         invariant(this.#loaded.has(key), `${this.#id} used its state '${name}' for a key that it was not handed`);
       },
     };

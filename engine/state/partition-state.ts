@@ -32,8 +32,8 @@ const heapBytesPerStoredByte = 3;
 const runBytesMin = 4 * 2 ** 20;
 
 /**
- * All the state of one partition: plain objects for the keys in use, over a stored tree. Memory is given back by
- * dropping this object after a commit and making another from the new manifest.
+ * All the state of one partition: plain objects for the keys in use, over a stored tree. After a commit, memory is
+ * given back by an owner's `evict`, or by dropping this object and making another from the new manifest.
  */
 export class PartitionState implements StateHome {
   allLoaded = true;

@@ -14,7 +14,7 @@ const step = fc.record({
   s: maybe(['p', 'q', 'a string long enough to be a view']),
   gap: fc.constantFrom(0, 0, 1, 1, 2, 7),
   delay: fc.nat(4),
-  after: fc.constantFrom(...Array(9).fill('nothing'), 'cut', 'cut', 'restart'),
+  after: fc.constantFrom(...Array(9).fill('nothing'), 'cut', 'evict', 'restart'),
 });
 
 /** A failure names its seed. `SEED=… npm test` replays it, and `RUNS=…` tries more cases. */
@@ -43,7 +43,7 @@ const longHistory = fc
       delay: each.delay + (spreads[index] % disorder),
       victim: spreads[index],
       reach,
-      after: index % 400 === 399 ? 'restart' : index % 50 === 49 ? 'cut' : 'nothing',
+      after: index % 400 === 399 ? 'restart' : index % 50 === 49 ? (index % 200 < 50 ? 'evict' : 'cut') : 'nothing',
     })),
   );
 
@@ -80,6 +80,7 @@ async function play(job, changes) {
     batch = [];
     if (index + 1 < changes.length) await job.advanceWatermark(earliestFrom[index + 1] - 1);
     if (change.after === 'restart') await job.restart();
+    if (change.after === 'evict') await job.evict();
   }
 }
 

@@ -151,6 +151,12 @@ export class Dataflow {
     return true;
   }
 
+  /** Drops most of the operators' state from memory. Call it straight after a commit. */
+  evict(): void {
+    invariant(!this.state.hasChanges, 'state was evicted before it was committed');
+    for (const { state, writer } of this.#placed.values()) if (!writer) state.evict();
+  }
+
   async flush(): Promise<void> {
     for (const { vertex } of this.#placed.values()) await vertex.flush();
   }

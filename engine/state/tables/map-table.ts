@@ -14,7 +14,7 @@ const largeSize = 2 ** 18;
 export class MapTable<V> implements MapState<V>, KeyedTable {
   readonly prefix: string;
   size = 0;
-  readonly #maps = new Map<Key, EntryMap<V>>();
+  #maps = new Map<Key, EntryMap<V>>();
   /** Whether each changed entry was stored before. */
   readonly #wasStored: Map<Key, Map<Key, boolean>> | null;
   readonly #requireLoaded: (key: Key) => void;
@@ -77,6 +77,19 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     if (this.#wasStored !== null) for (const entry of map.keys()) this.changed(key, entry);
     this.size -= map.size;
     this.#removeMap(key);
+  }
+
+  keepOnly(keys: ReadonlySet<Key>): void {
+    const all = this.#maps;
+    this.#maps = new Map();
+    this.#recentKey = undefined;
+    this.#recentMap = undefined;
+    this.size = 0;
+    for (const key of keys) {
+      const map = all.get(key);
+      if (map) this.#maps.set(keyToKeep(key), map);
+      this.size += map?.size ?? 0;
+    }
   }
 
   restore(stored: LiveEntry): void {

@@ -37,7 +37,7 @@ const scratch = new ByteWriter();
  * One that is unpacked a second time, or is used round after round, is resident: it stays an object.
  */
 export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
-  readonly #arena = new Arena();
+  #arena = new Arena();
   readonly #draft = new ArrayDraft();
   readonly #drafter: Drafter<V>;
   /** By index: a young or resident value, and the round in which it was last used. */
@@ -131,6 +131,17 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     const place = this.#placeOf(slot);
     if (this.#isObject(slot)) delta.put(this.#objects[place], this.prefix, this.slots.keyAt(slot));
     else delta.putPacked(place, this.prefix, this.slots.keyAt(slot));
+  }
+
+  protected refiller(slot: number): (slot: number) => void {
+    const object = this.objectAt(slot);
+    const encoded = object === undefined ? this.#arena.contentOf(this.#placeOf(slot)) : encodeValue(object);
+    return (next) => this.fill(next, encoded);
+  }
+
+  protected releaseAll(): void {
+    this.#arena = new Arena();
+    for (const list of [this.#objects, this.#usedRounds, this.#freeIndexes, this.#young]) list.length = 0;
   }
 
   protected release(slot: number): void {

@@ -12,7 +12,7 @@ const Mark = { changed: 1, stored: 2 } as const;
 /** A table of one value for each key, which knows what has changed. A subclass says how the values are held. */
 export abstract class SlotTable<Held> implements KeyedTable {
   readonly prefix: string;
-  protected readonly slots = new KeyMap<Held>();
+  protected slots = new KeyMap<Held>();
   protected readonly requireLoaded: (key: Key) => void;
   readonly #tracksChanges: boolean;
   #changedCount = 0;
@@ -60,6 +60,20 @@ export abstract class SlotTable<Held> implements KeyedTable {
     this.delete(key);
   }
 
+  keepOnly(keys: ReadonlySet<Key>): void {
+    const kept = [...keys].flatMap((key) => {
+      const slot = this.slots.find(key);
+      return slot < 0 ? [] : { key, refill: this.refiller(slot) };
+    });
+    this.slots = new KeyMap();
+    this.releaseAll();
+    for (const { key, refill } of kept) {
+      const slot = this.slots.add(key);
+      this.slots.setMarks(slot, Mark.stored);
+      refill(slot);
+    }
+  }
+
   prefetch(keys: readonly Key[]): void {
     this.slots.prefetch(keys);
   }
@@ -97,6 +111,9 @@ export abstract class SlotTable<Held> implements KeyedTable {
   protected abstract objectAt(slot: number): unknown;
   protected abstract newDelta(): Delta;
   protected abstract putInto(delta: Delta, slot: number): void;
+  /** Gives a function that puts this slot's value in a new one, after `releaseAll`. */
+  protected abstract refiller(slot: number): (slot: number) => void;
+  protected abstract releaseAll(): void;
   /** The slot is about to be removed. */
   protected abstract release(slot: number): void;
 

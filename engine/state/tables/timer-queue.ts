@@ -33,8 +33,8 @@ function dropTaken(bucket: Bucket): void {
 export class TimerQueue implements Table {
   readonly prefix: string;
   size = 0;
-  readonly #buckets = new KeyMap<Bucket>();
-  readonly #times = new MinHeap();
+  #buckets = new KeyMap<Bucket>();
+  #times = new MinHeap();
   readonly #withFresh: Set<Bucket> | null;
   #fired: DueTimers[] = [];
   /** Where the last timer went, and so most likely the next. */
@@ -97,6 +97,16 @@ export class TimerQueue implements Table {
   /** Says that the store has timers, the earliest at this time, which are not in memory. */
   expectStored(timeMs: number): void {
     this.#unread = { timeMs, from: timePrefix(this.prefix, timeMs) };
+  }
+
+  /** Drops all from memory, to be read back as they fall due. There must be no changes. */
+  evict(): void {
+    const { earliestMs } = this;
+    this.#buckets = new KeyMap();
+    this.#times = new MinHeap();
+    this.#recent = undefined;
+    this.size = 0;
+    if (earliestMs < Infinity) this.expectStored(earliestMs);
   }
 
   async readMore(tree: TreeReader): Promise<void> {

@@ -50,5 +50,12 @@ export class ValueTable<V> extends SlotTable<V> implements ValueState<V> {
     delta.put(this.slots.valueAt(slot), this.prefix, this.slots.keyAt(slot));
   }
 
+  protected refiller(slot: number): (slot: number) => void {
+    const value = this.slots.valueAt(slot);
+    return (next) => this.slots.setValue(next, value);
+  }
+
+  protected releaseAll(): void {}
+
   protected release(): void {}
 }
