@@ -32,7 +32,9 @@ function usageOf(name: string, rowCount: number, shape: Shape): { cpuSeconds: nu
     const text = isSql ? scriptOf(queries[name], rowCount, shape) : programOf(programs[name], rowCount, shape);
     writeFileSync(join(cwd, file), text);
     const node = [`--max-old-space-size=${flags.heap}`, '--import', reportUsage];
-    const run = spawnSync(process.execPath, [...node, resolve('bin/freshet.js'), 'run', file, '--state', 'state'], {
+    // Commits by the clock would make the work depend on how busy the machine is.
+    const job = ['run', file, '--state', 'state', '-D', 'execution.checkpointing.interval=1 h'];
+    const run = spawnSync(process.execPath, [...node, resolve('bin/freshet.js'), ...job], {
       cwd,
       encoding: 'utf8',
       stdio: ['ignore', 'ignore', 'pipe', 'pipe'],

@@ -7,11 +7,13 @@ import type { Key } from '../../types/value.ts';
 import { ByteReader, ByteWriter } from '../encoding/bytes.ts';
 import { readValue, writeValue } from '../encoding/codec.ts';
 import { hashKey, hashText } from '../encoding/key-hash.ts';
+import { prefixLength } from '../tree/fragment.ts';
 import type { Span } from '../tree/tree-reader.ts';
 
 export type TableKind = 'value' | 'map' | 'timers';
 
-export const prefixLength = 7;
+export { prefixLength };
+
 const hashLength = 4;
 const timeLength = 8;
 

@@ -1,10 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { bisect } from '../../types/bisect.ts';
 import type { BlobPart } from '../blobs.ts';
-import type { Fragment } from './fragment.ts';
-
-/** All entries of one key in one table start with the same so many bytes: the table's prefix and the key's hash. */
-export const leadLength = 11;
+import { type Fragment, leadLength } from './fragment.ts';
 
 const blockBytes = 4096;
 /** A filter has two bytes for each entry, or more where entries are large, since a false hit then costs more. */

@@ -1,5 +1,29 @@
 import { asBuffer, ByteReader } from '../encoding/bytes.ts';
 
+/** All entries of one key in one table have the same lead: the table's prefix, and then the key's hash. */
+export interface Lead {
+  readonly prefix: string;
+  readonly hash: number;
+}
+
+export const prefixLength = 7;
+export const leadLength = prefixLength + 4;
+
+export function leadOf(key: string): Lead {
+  let hash = 0;
+  for (let i = prefixLength; i < leadLength; i++) hash = hash * 256 + key.charCodeAt(i);
+  return { prefix: key.slice(0, prefixLength), hash };
+}
+
+/** Each entry's hash, and where each table's entries start and end. */
+interface Directory {
+  readonly hashes: Uint32Array;
+  readonly tables: Map<string, readonly [start: number, end: number]>;
+}
+
+/** A directory is made once there has been a search for every so many entries. */
+const entriesPerSearch = 32;
+
 /** `key` is a string of bytes, so that strings sort as the bytes do. A null value marks a deletion. */
 export interface Entry {
   readonly key: string;
@@ -39,6 +63,8 @@ export class Fragment {
   readonly #reader: ByteReader;
   #offsets: Uint32Array | undefined;
   #deleteCount: number | undefined;
+  #directory: Directory | undefined;
+  #searchCount = 0;
 
   /** With `offsets`, the entries may be a part of the bytes. */
   constructor(bytes: Uint8Array, known?: { offsets: Uint32Array; deleteCount: number | undefined }) {
@@ -81,10 +107,14 @@ export class Fragment {
     return new Fragment(this.#bytes, { offsets: this.offsets.subarray(from, to + 1), deleteCount });
   }
 
-  /** The entries with `from <= key < to`. */
-  between(from: string, to: string): Entry[] {
+  /** The entries with `from <= key < to`. Where all such keys have one `lead`, that finds them sooner. */
+  between(from: string, to: string, lead?: Lead): Entry[] {
     const entries: Entry[] = [];
-    for (let i = this.firstAtOrAfter(from); i < this.count && this.#isBefore(i, to); i++) {
+    const isBusy = lead !== undefined && ++this.#searchCount * entriesPerSearch > this.count;
+    let first = isBusy ? this.#firstWith(lead) : undefined;
+    if (first === -1) return entries;
+    if (first === undefined || this.#isBefore(first, from)) first = this.firstAtOrAfter(from);
+    for (let i = first; i < this.count && this.#isBefore(i, to); i++) {
       entries.push(this.#entryAt(i));
     }
     return entries;
@@ -126,6 +156,35 @@ export class Fragment {
       if (difference !== 0) return difference;
     }
     return length - otherLength;
+  }
+
+  /** Gives -1 if there is none. */
+  #firstWith({ prefix, hash }: Lead): number {
+    this.#directory ??= this.#makeDirectory();
+    const { hashes, tables } = this.#directory;
+    const table = tables.get(prefix);
+    if (!table) return -1;
+    let low = table[0];
+    for (let high = table[1]; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (hashes[middle] < hash) low = middle + 1;
+      else high = middle;
+    }
+    return low < table[1] && hashes[low] === hash ? low : -1;
+  }
+
+  #makeDirectory(): Directory {
+    const directory: Directory = { hashes: new Uint32Array(this.count), tables: new Map() };
+    for (let start = 0, end = 0; start < this.count; start = end) {
+      const prefix = this.keyAt(start, prefixLength);
+      end = this.firstAtOrAfter(`${prefix}\u0100`);
+      directory.tables.set(prefix, [start, end]);
+    }
+    for (let i = 0; i < this.count; i++) {
+      this.#seekKey(i);
+      directory.hashes[i] = this.#bytes.readUInt32BE(this.#reader.offset + prefixLength);
+    }
+    return directory;
   }
 
   #findOffsets(): Uint32Array {

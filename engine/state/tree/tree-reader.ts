@@ -1,8 +1,8 @@
 import { mapConcurrently } from '../../types/concurrency.ts';
 import type { BlobReader, BlobRef } from '../blobs.ts';
 import { decodeValue } from '../encoding/codec.ts';
-import { type Entry, Fragment, mergeEntries } from './fragment.ts';
-import { FragmentIndex, leadLength } from './fragment-index.ts';
+import { type Entry, Fragment, type Lead, leadLength, leadOf, mergeEntries } from './fragment.ts';
+import { FragmentIndex } from './fragment-index.ts';
 import { afterAllKeys, type Range } from './range.ts';
 
 /** The keys with `from <= key < to`. */
@@ -17,15 +17,20 @@ export interface LiveEntry extends Entry {
 
 const fragmentsAtOnce = 8;
 const childrenAtOnce = 4;
+/** A scan takes no more than this from a fragment at a time, since its reader may want only the first few. */
+const scannedAtOnce = 2048;
 
 export function readFragments(blobs: BlobReader, refs: readonly BlobRef[]): Promise<Fragment[]> {
   return mapConcurrently(refs, fragmentsAtOnce, (ref) => blobs.parsed(ref, (content) => new Fragment(content)));
 }
 
+function hasOneLead({ from, to }: Span): boolean {
+  return from.length >= leadLength && to.startsWith(from.slice(0, leadLength));
+}
+
 /** Undefined unless each span lies within what is stored for one key. */
 function leadsOf(spans: readonly Span[]): string[] | undefined {
-  const leads = spans.map(({ from }) => from.slice(0, leadLength));
-  return leads.every((lead, i) => lead.length === leadLength && spans[i].to.startsWith(lead)) ? leads : undefined;
+  return spans.every(hasOneLead) ? spans.map(({ from }) => from.slice(0, leadLength)) : undefined;
 }
 
 /** Like `readFragments`, but they may lack entries that are outside the spans. */
@@ -64,10 +69,22 @@ function intersect(span: Span, low: string, high: string): Span {
 }
 
 /** `fragments` are oldest first. */
-function liveEntries(fragments: readonly Fragment[], span: Span): LiveEntry[] {
+function liveEntries(fragments: readonly Fragment[], span: Span, lead?: Lead): LiveEntry[] {
   let entries: readonly Entry[] = [];
-  for (const fragment of fragments) entries = mergeEntries(entries, fragment.between(span.from, span.to));
+  for (const fragment of fragments) entries = mergeEntries(entries, fragment.between(span.from, span.to, lead));
   return entries.filter((entry): entry is LiveEntry => entry.value !== null);
+}
+
+function* inSteps(fragments: readonly Fragment[], span: Span): Generator<LiveEntry[]> {
+  for (let { from } = span; from < span.to; ) {
+    let { to } = span;
+    for (const fragment of fragments) {
+      const end = fragment.firstAtOrAfter(from) + scannedAtOnce;
+      if (end < fragment.count && fragment.keyAt(end) < to) to = fragment.keyAt(end);
+    }
+    yield liveEntries(fragments, { from, to });
+    from = to;
+  }
 }
 
 /** Reads a tree, touching only the blobs on the way to the keys that are asked for. */
@@ -85,7 +102,10 @@ export class TreeReader {
     const descend = async (range: Range, within: readonly Span[], newer: readonly Fragment[]) => {
       if (within.length === 0) return;
       const { fragments, children } = await this.#open(range, newer, within);
-      if (!range.children) for (const span of within) liveEntries(fragments, span).forEach(visit);
+      if (!range.children) {
+        for (const span of within)
+          liveEntries(fragments, span, hasOneLead(span) ? leadOf(span.from) : undefined).forEach(visit);
+      }
       await mapConcurrently(children, childrenAtOnce, (child, i) =>
         descend(child, clip(within, children, i), fragments),
       );
@@ -93,7 +113,7 @@ export class TreeReader {
     return descend(this.#root, spans, []);
   }
 
-  /** Yields a span's entries in order, a page at a time. */
+  /** Yields a span's entries in order, some at a time. */
   scan(span: Span): AsyncGenerator<LiveEntry[]> {
     return this.#scan(this.#root, span, []);
   }
@@ -107,7 +127,7 @@ export class TreeReader {
 
   async *#scan(range: Range, span: Span, newer: readonly Fragment[]): AsyncGenerator<LiveEntry[]> {
     const { fragments, children } = await this.#open(range, newer);
-    if (!range.children) yield liveEntries(fragments, span);
+    if (!range.children) yield* inSteps(fragments, span);
     for (const [index, child] of children.entries()) {
       for (const part of clip([span], children, index)) yield* this.#scan(child, part, fragments);
     }
