@@ -3,7 +3,7 @@ import type { AsyncPolicy } from '../types/async-options.ts';
 import type { DataType } from '../types/data-type.ts';
 import type { FreshetError, Place } from '../types/errors.ts';
 import type { Row, Value } from '../types/value.ts';
-import type { UserCollector } from './aggregates/collected.ts';
+import type { UserCollector } from './aggregates/collector.ts';
 import type { Call, Environment, Expression } from './expression.ts';
 
 /** Everything about one scalar function or operator. */

@@ -9,7 +9,7 @@ import { bareTypeName } from '../types/text.ts';
 import { undoably } from '../types/undo.ts';
 import { emitted, userFault } from '../types/user-code.ts';
 import type { Row, Value } from '../types/value.ts';
-import type { UserCollector } from './aggregates/collected.ts';
+import type { UserCollector } from './aggregates/collector.ts';
 import { castTo } from './cast.ts';
 import type { Environment } from './expression.ts';
 import type { CallSite, FunctionEntry } from './function-entry.ts';

@@ -67,7 +67,15 @@ export interface OperatorContext extends Environment {
 }
 
 export function isFull(output: BatchBuilder): boolean {
-  return output.size >= pieceRows;
+  return output.size + output.bulk >= pieceRows;
+}
+
+/** For a row that may hold a value as large as a key's state, as of ARRAY_AGG, so that few of them fill a piece. */
+export function noteBulk(output: BatchBuilder, row: Row): void {
+  for (const value of row) {
+    if (value instanceof Map) output.bulk += value.size >>> 5;
+    else if (Array.isArray(value) || typeof value === 'string') output.bulk += value.length >>> 8;
+  }
 }
 
 /** For a `catch` around a row's evaluation. An error that is not the user's to mend goes on up. */

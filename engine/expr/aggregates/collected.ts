@@ -6,8 +6,6 @@ import type { Collector, UserCollector } from './collector.ts';
 import { Collect, Counter, type Counts, Percentile } from './counted.ts';
 import { listCollector } from './listed.ts';
 
-export type { UserCollector };
-
 /**
  * With DISTINCT, what is stored is the different entries. The user's accumulator over them is held in memory alone, and
  * is made again after an entry has left.

@@ -5,8 +5,7 @@ import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
-import { isBulky, noteBulk } from '../rows/bulk.ts';
+import { isFull, noteBulk, type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
 import type { GroupAggregateSpec } from '../specs.ts';
 import { aggregatorOf, rejectResult } from './aggregation.ts';
 import { clearTallies, StoredTally } from './tallies.ts';
@@ -57,7 +56,7 @@ export class GroupAggregate implements Operator {
         rejectRow(this.#context, rows[i], error);
       }
       if (miniBatch === undefined && this.#held.length > 0) this.#emit(this.#held.pop() as Held);
-      if (this.#canGrow && isBulky(this.#context.output)) return i + 1;
+      if (this.#canGrow && isFull(this.#context.output)) return i + 1;
     }
     if (miniBatch === undefined) return;
     this.#heldRowCount += rows.length;

@@ -1,6 +1,5 @@
 import type { Fold } from '../../operators/aggregate/fold.ts';
 import { isFull, type Operator, pieceRows, type TimerOutcome } from '../../operators/operator.ts';
-import { isBulky } from '../../operators/rows/bulk.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { TimerQueue } from '../../state/tables/timer-queue.ts';
 import type { TreeReader } from '../../state/tree/tree-reader.ts';
@@ -237,7 +236,7 @@ export class Vertex {
       let pauses = false;
       for (const key of keys) {
         if (pauses || source.fire(key, timeMs) === 'unfinished') source.queue.set(key, timeMs);
-        if (!isFull(output) && !isBulky(output)) continue;
+        if (!isFull(output)) continue;
         await this.passOn();
         pauses = mustPause();
       }
