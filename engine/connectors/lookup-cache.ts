@@ -42,6 +42,7 @@ function cached(lookup: Lookup, policy: CachePolicy, table: TableRef, request: L
       cache.trim();
       return answers as Row[][];
     },
+    check: lookup.check?.bind(lookup),
     close: async () => lookup.close?.(),
   };
 }

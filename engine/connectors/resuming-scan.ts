@@ -6,6 +6,7 @@ interface ScanOptions<Connection extends { close(): Promise<void> }, Place> {
   readonly server: Server;
   readonly connection: LazyConnection<Connection>;
   readonly doing: string;
+  check(): Promise<unknown>;
   scan(connection: Connection, after: Place | undefined): AsyncIterable<{ batch: Batch; position: Place }>;
 }
 
@@ -32,6 +33,7 @@ export function resumingScan<Connection extends { close(): Promise<void> }, Plac
         yield value;
       }
     },
+    check: options.check,
     close: () => connection.drop(),
   };
 }

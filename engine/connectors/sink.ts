@@ -40,6 +40,8 @@ export interface Sink<Effect = unknown> {
     commit: CommitId,
     reject: (rows: readonly Rejection[]) => Promise<void>,
   ): Promise<void>;
+  /** Throws if the table cannot be reached. It writes nothing. Absent, opening the sink has shown that. */
+  check?(): Promise<unknown>;
   close?(): Promise<void>;
 }
 

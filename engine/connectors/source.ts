@@ -60,6 +60,8 @@ export interface Source {
   readonly delivery?: Delivery;
   /** Present when other threads, which open the source again, can read parts of its splits. */
   readonly cutter?: Cutter;
+  /** Throws if the table cannot be reached. Absent, `splits` shows that. */
+  check?(): Promise<unknown>;
   close?(): Promise<void>;
 }
 
@@ -135,5 +137,7 @@ export interface LookupRequest extends Pick<SourceRequest, 'columns' | 'timeZone
 export interface Lookup {
   /** The rows for each key. No key holds a NULL, and none comes twice. */
   find(keys: readonly Row[]): Promise<readonly (readonly Row[])[]>;
+  /** As a sink's. */
+  check?(): Promise<unknown>;
   close?(): Promise<void>;
 }

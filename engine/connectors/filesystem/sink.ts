@@ -36,6 +36,8 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
   return {
     writer: async (context) => new FileWriter({ config, request, encoder, context }),
     committer: async (context) => new PartitionCommitter(context),
+    // No such folder exists, so the listing is short.
+    check: () => store.filesUnder('_check/'),
     async publish(effects) {
       // A marker says that the files are there, so it goes last.
       for (const kind of ['file', 'clear', 'marker']) {

@@ -124,6 +124,7 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
     files: fileSplits,
     finiteSplits: true,
     discoveryIntervalMs: monitorIntervalMs,
+    check: () => store.filesUnder('_check/'),
     async splits(after) {
       await store.requireExists().catch((error) => {
         throw error instanceof FreshetError ? error.withDefaults({ at: table.optionPlaces?.path }) : error;

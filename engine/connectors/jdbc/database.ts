@@ -1,3 +1,4 @@
+import type { Field } from '../../types/data-type.ts';
 import { FreshetError, nearest } from '../../types/errors.ts';
 import { isCodeError, LazyConnection, type Server, withRetry } from '../retry.ts';
 import type { Services } from '../services.ts';
@@ -67,6 +68,11 @@ export class Database {
       this.#lastTurn = turn.catch(() => {});
       return turn;
     });
+  }
+
+  check(fields: readonly Field[]): Promise<unknown> {
+    const names = fields.map(({ name }) => name);
+    return this.run('reach', (session) => this.quoted(session, names));
   }
 
   /** Quotes columns by their names in the database, which may be in another letter case. */

@@ -44,6 +44,7 @@ export function openJdbcLookup(config: JdbcTable, request: LookupRequest): Looku
         found.push(...(await database.run('look up', (session) => ask(session, run))));
       return found;
     },
+    check: () => database.check([...fields, ...keyFields]),
     close: () => database.connection.drop(),
   };
 }

@@ -138,6 +138,7 @@ export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink
         await reject(rejections);
         await session.query('COMMIT');
       }),
+    check: () => database.check(table.fields),
     close: () => database.connection.drop(),
   };
 }

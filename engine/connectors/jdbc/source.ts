@@ -83,6 +83,7 @@ export function openJdbcSource(config: JdbcTable, request: SourceRequest): Sourc
     server: database.server,
     connection: database.connection,
     doing: `read ${config.tableName}`,
+    check: () => database.check(fields),
     async *scan(session, after = { rowCount: 0, key: [] }) {
       const { sql, values } = await query(session, after);
       let { rowCount } = after;

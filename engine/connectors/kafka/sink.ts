@@ -105,6 +105,8 @@ export async function openKafkaSink(config: KafkaTable, request: SinkRequest): P
       for (const run of inRuns(messages, { size: bytesPerSend, sizeOf })) rejections.push(...(await send(run, commit)));
       await reject(rejections);
     },
+    // A broker may create a topic at its first record.
+    check: () => withRetry(server, 'list the topics', () => connection.use((broker) => broker.topics())),
     close: () => connection.drop(),
   };
 }

@@ -53,6 +53,7 @@ export async function openKinesisSink(
   return {
     writer: async (context) =>
       holdingWriter(context, { table, key: [], encode: (batch) => encode(batch, context.name) }),
+    check: () => stream.shards(),
     async publish(effects, { writer, epoch }) {
       const records = effects.map(({ key, data }, index) => ({ key: key ?? `${writer}/${epoch}/${index}`, data }));
       await stream.put(records);

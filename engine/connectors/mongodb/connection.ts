@@ -1,5 +1,5 @@
 import { type Collection, type Document, MongoClient } from 'mongodb';
-import { isCodeError, LazyConnection, type Server } from '../retry.ts';
+import { isCodeError, LazyConnection, type Server, withRetry } from '../retry.ts';
 import type { Services } from '../services.ts';
 import type { MongoTable } from './definition.ts';
 
@@ -8,6 +8,8 @@ export type Stored = Document & { _id: never };
 
 export interface MongoConnection {
   readonly collection: Pick<Collection<Stored>, 'find' | 'bulkWrite'>;
+  /** Finds a server and logs in. */
+  connect?(): Promise<unknown>;
   close(): Promise<void>;
 }
 
@@ -28,7 +30,11 @@ export function mongoServer({ uri, database, collection }: MongoTable, services:
       socketTimeoutMS: 120_000,
       useBigInt64: true,
     });
-    return { collection: client.db(database).collection<Stored>(collection), close: () => client.close() };
+    return {
+      collection: client.db(database).collection<Stored>(collection),
+      connect: () => client.connect(),
+      close: () => client.close(),
+    };
   }
   const hosts = uri.replace(/^.*?:\/\/(.*@)?/, '').replace(/[/?].*/, '');
   const server: Server = {
@@ -37,5 +43,7 @@ export function mongoServer({ uri, database, collection }: MongoTable, services:
     isRetryable,
     hint: "Check the table's 'uri', and what its user may do.",
   };
-  return { server, connection: new LazyConnection(connect) };
+  const connection = new LazyConnection(connect);
+  const check = () => withRetry(server, `reach ${collection}`, () => connection.use(async (open) => open.connect?.()));
+  return { server, connection, check };
 }

@@ -38,7 +38,7 @@ function operationOf({ bson, deletes, version }: Write, defaultId: string): AnyB
 /** Each document carries the version of its last write, and a write is on condition that it is no older. */
 export function openMongoSink(config: MongoTable, { services }: SinkRequest): Sink<Write> {
   const { table } = config;
-  const { server, connection } = mongoServer(config, services);
+  const { server, connection, check } = mongoServer(config, services);
   const keyColumns = columnIndexes(table, table.primaryKey);
   const keyFields = keyColumns.map((column) => table.fields[column]);
   if (keyFields.length > 0 && table.fields.some(({ name }) => name === '_id') && String(table.primaryKey) !== '_id') {
@@ -102,6 +102,7 @@ export function openMongoSink(config: MongoTable, { services }: SinkRequest): Si
       }
       await reject(rejections);
     },
+    check,
     close: () => connection.drop(),
   };
 }

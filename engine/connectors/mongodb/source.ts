@@ -72,7 +72,7 @@ export function openMongoSource(config: MongoTable, request: SourceRequest): Sou
 
 export function openMongoLookup(config: MongoTable, request: LookupRequest): Lookup {
   const { table } = config;
-  const { server, connection } = mongoServer(config, request.services);
+  const { server, connection, check } = mongoServer(config, request.services);
   const projection = projectionOf(table, request.columns, request.keyFields);
   const readColumns = columnReader(table, request.columns, rowOf);
   const { keyFields, keyOf } = lookupKey(table, request);
@@ -90,6 +90,7 @@ export function openMongoLookup(config: MongoTable, request: LookupRequest): Loo
       }
       return keys.map((key) => found.get(keyOf(key)) ?? []);
     },
+    check,
     close: () => connection.drop(),
   };
 }

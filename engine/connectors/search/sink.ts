@@ -134,7 +134,18 @@ export async function openSearchSink(config: SearchTable, { services, timeZone }
     return rejections;
   }
 
+  /** A user who may only write is answered 403, which shows the login to be right. */
+  async function check(): Promise<void> {
+    const request = { url: `${hosts[0]}${config.pathPrefix}/`, method: 'GET', headers, insecure, timeoutMs } as const;
+    const { status } = await withRetry(server, `reach ${table.name}`, () => exchange(services, request));
+    if (status === 200 || status === 403) return;
+    throw new FreshetError(`Could not reach ${table.name} in ${server.name}: it answered ${status}.`, {
+      hint: "Check the table's 'hosts', 'username' and 'password'.",
+    });
+  }
+
   return {
+    check,
     writer: async (context) =>
       versionedWriter(context, {
         table,

@@ -36,8 +36,12 @@ const probeActions = ['kinesis:GetRecords', 'kinesis:GetShardIterator', 'kinesis
 const streamMappingActions = [...probeActions, 'kinesis:DescribeStream', 'kinesis:DescribeStreamSummary'];
 const queueMappingActions = ['sqs:ReceiveMessage', 'sqs:DeleteMessage', 'sqs:GetQueueAttributes'];
 
+function bucketTarget(name: string | undefined) {
+  return name === undefined ? ({ kind: 'output-bucket' } as const) : ({ kind: 'bucket', name } as const);
+}
+
 function filePermissions({ bucket, prefix, access }: FileUse): Permission[] {
-  const whole: Target = bucket === undefined ? { kind: 'output-bucket' } : { kind: 'bucket', name: bucket };
+  const whole = bucketTarget(bucket);
   const within = (keys: string, ...actions: string[]): Permission => ({ target: { ...whole, keys }, actions });
   const under = prefix === '' ? '*' : `${prefix}/*`;
   const list = { target: whole, actions: ['s3:ListBucket'] };
@@ -86,7 +90,7 @@ function secretPermissions(stages: readonly Stage[]): Permission[] {
 }
 
 /** The wake function carries out upgrades, which must list the shards of a stream that the new plan has dropped. */
-function controlPermissions({ handler }: FunctionPlan, { savepoint }: Topology): Permission[] {
+function controlPermissions({ handler }: FunctionPlan, { savepoint, stages }: Topology): Permission[] {
   if (handler === 'sweep') {
     return [
       { target: { kind: 'output-bucket' }, actions: ['s3:ListBucket'] },
@@ -97,6 +101,16 @@ function controlPermissions({ handler }: FunctionPlan, { savepoint }: Topology):
   return [
     { target: { kind: 'any-stream' }, actions: ['kinesis:ListShards'] },
     ...(savepoint ? filePermissions(savepoint) : []),
+    // It also checks that each sink's bucket and stream is there.
+    ...tablesOf(stages).flatMap((table): Permission[] => {
+      const target = connectorOf(table).awsTarget;
+      return target?.service === 'kinesis'
+        ? [{ target: { kind: 'outside', ...target }, actions: ['kinesis:ListShards'] }]
+        : [];
+    }),
+    ...fileUsesOf(stages).map(
+      ({ bucket }): Permission => ({ target: bucketTarget(bucket), actions: ['s3:ListBucket'] }),
+    ),
   ];
 }
 
