@@ -21,6 +21,8 @@ interface OpenSessions {
   readonly sessions: Session[];
   /** The one timer that counts. It is not after the first session closes. */
   timerMs: number;
+  /** Set once some have been put away. */
+  hasOthers?: true;
 }
 
 const recentSessionsMax = 32;
@@ -68,11 +70,11 @@ export class SessionAggregate implements Operator {
     const open = this.#open.get(key);
     if (open?.timerMs !== timeMs) return;
     const { sessions } = open;
-    if (sessions.length > recentSessionsMax) this.#putAway(key, sessions);
-    const others = this.#others.of(key);
+    if (sessions.length > recentSessionsMax) this.#putAway(key, open);
+    const others = open.hasOthers && this.#others.of(key);
     for (;;) {
-      const { first } = others;
-      if (first && (first[0] as number) < (sessions[0]?.startMs ?? Infinity))
+      const first = others?.first;
+      if (others && first && (first[0] as number) < (sessions[0]?.startMs ?? Infinity))
         sessions.unshift(sessionOf(others.shift()));
       if (sessions.length === 0 || this.#clock.closeMs(sessions[0].endMs) > timeMs) break;
       if (isFull(this.#context.output)) {
@@ -95,10 +97,10 @@ export class SessionAggregate implements Operator {
   #add(key: Key, row: Row): void {
     const startMs = this.#clock.wallMs(this.#clock.time.ofNew(row));
     const endMs = startMs + this.#gapMs;
-    const open = this.#open.get(key) ?? { sessions: [], timerMs: Infinity };
+    const open: OpenSessions = this.#open.get(key) ?? { sessions: [], timerMs: Infinity };
     const { sessions } = open;
-    if (sessions.length > recentSessionsMax) this.#putAway(key, sessions);
-    this.#fetchTouched(key, sessions, startMs, endMs);
+    if (sessions.length > recentSessionsMax) this.#putAway(key, open);
+    if (open.hasOthers) this.#fetchTouched(key, sessions, startMs, endMs);
     let index = sessions.length;
     while (index > 0 && sessions[index - 1].endMs >= startMs) index--;
     if (index === sessions.length || sessions[index].startMs > endMs) {
@@ -117,9 +119,10 @@ export class SessionAggregate implements Operator {
     this.#open.changed(key);
   }
 
-  #putAway(key: Key, sessions: Session[]): void {
+  #putAway(key: Key, open: OpenSessions): void {
+    open.hasOthers = true;
     const others = this.#others.of(key);
-    for (const { startMs, endMs, accumulator } of sessions.splice(0))
+    for (const { startMs, endMs, accumulator } of open.sessions.splice(0))
       others.insert([startMs, endMs].concat(accumulator as number[]));
     this.#open.changed(key);
   }

@@ -227,7 +227,8 @@ export class Vertex {
     let sinceLook = 0;
     for (let source = this.#overdue(); source && budget.timers > 0; source = this.#overdue()) {
       if (source.queue.needsRead) {
-        await source.queue.readMore(tree());
+        const due = await source.queue.readMore(tree(), source.reachedMs());
+        await state.load(due.slice(0, budget.timers));
         continue;
       }
       const { timeMs, keys } = source.queue.take(Math.min(timersAtOnce, budget.timers));

@@ -109,28 +109,33 @@ export class TimerQueue implements Table {
     if (earliestMs < Infinity) this.expectStored(earliestMs);
   }
 
-  async readMore(tree: TreeReader): Promise<void> {
-    if (this.#unread === null) return;
+  /** Gives the keys of those that are due by a time, so that their state can be read in one go too. */
+  async readMore(tree: TreeReader, reachedMs = -Infinity): Promise<Key[]> {
+    const due: Key[] = [];
+    if (this.#unread === null) return due;
     let count = 0;
     for await (const page of tree.scan({ from: this.#unread.from, to: spanStartingWith(this.prefix).to })) {
       for (const entry of page) {
         if (count++ < timersReadAtOnce) {
-          this.restore(entry);
+          const { timeMs, key } = this.restore(entry);
+          if (timeMs <= reachedMs) due.push(key);
         } else {
           this.#unread = { timeMs: parseTimerEntryKey(entry.key).timeMs, from: entry.key };
-          return;
+          return due;
         }
       }
     }
     this.#unread = null;
+    return due;
   }
 
-  restore(entry: LiveEntry): void {
+  restore(entry: LiveEntry): { timeMs: number; key: Key } {
     const { timeMs, key } = parseTimerEntryKey(entry.key);
     const bucket = this.#bucketAt(timeMs);
     dropTaken(bucket);
     bucket.stored.push(key);
     this.size++;
+    return { timeMs, key };
   }
 
   takeChanges(): Delta {
