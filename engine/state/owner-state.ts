@@ -89,7 +89,7 @@ export class OwnerState implements StateRegistry {
       this.#loaded.add(key);
       for (const table of this.#tables) spans.push(spanOfKey(table.prefix, key));
     }
-    await this.#home.read(spans);
+    if (spans.length > 0) await this.#home.read(spans);
   }
 
   /** A hint that these keys are about to be used. */
