@@ -19,6 +19,7 @@ export type Pressure = 'low' | 'large' | 'exhausted';
 
 /** The rest is for a commit, and for a hash table that doubles. */
 const largeShare = 0.5;
+const crowdedShare = 0.7;
 const exhaustedShare = 0.75;
 /** Packed state is in buffers, beside the cache of blobs and the sinks' open files. */
 const bufferBytesMin = 512 * 2 ** 20;
@@ -38,12 +39,16 @@ function processGauge(): MemoryGauge {
   const oldMb = megabytesOfFlag('max-old-space-size');
   const youngBytes = Math.max(bothBytes / 16, 3 * (megabytesOfFlag('max-semi-space-size') ?? 0) * 2 ** 20);
   let collect = globalThis.gc;
+  const heapLimit = oldMb === undefined ? bothBytes - youngBytes : Math.min(bothBytes, oldMb * 2 ** 20);
   function used(): MemoryUse {
     const { used_heap_size: heap, external_memory: buffers } = v8.getHeapStatistics();
-    return { heap, buffers };
+    if (heap <= largeShare * heapLimit) return { heap, buffers };
+    // Young objects are mostly garbage, so they count only once the heap would have little room for them.
+    const young = v8.getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')?.space_used_size ?? 0;
+    return { heap: heap - young > crowdedShare * heapLimit ? heap : heap - young, buffers };
   }
   return {
-    heapLimit: oldMb === undefined ? bothBytes - youngBytes : Math.min(bothBytes, oldMb * 2 ** 20),
+    heapLimit,
     used,
     alive() {
       if (!collect) {
