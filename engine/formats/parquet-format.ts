@@ -2,8 +2,11 @@ import { isComposite } from '../types/kinds.ts';
 import { checkColumns } from './column-check.ts';
 import type { FormatDefinition } from './format.ts';
 
+const writtenCodecs = ['SNAPPY', 'GZIP', 'ZSTD', 'BROTLI', 'UNCOMPRESSED'] as const;
+const readOnlyCodecs = ['LZ4', 'LZ4_RAW'] as const;
+
 export interface ParquetOptions {
-  readonly codec: 'SNAPPY' | 'GZIP' | 'ZSTD' | 'UNCOMPRESSED';
+  readonly codec: (typeof writtenCodecs)[number] | (typeof readOnlyCodecs)[number];
   /** Absent, timestamps are written as INT96. */
   readonly timestampUnit: 'MILLIS' | 'MICROS' | 'NANOS' | undefined;
   /** Whether a TIMESTAMP that is stored as an instant has UTC's wall clock, and not the session's. */
@@ -15,7 +18,7 @@ export const parquetFormat: FormatDefinition = {
   configure(options, fields) {
     const unit = options.choice('timestamp.time.unit', ['MILLIS', 'MICROS', 'NANOS']) ?? 'MICROS';
     const settings: ParquetOptions = {
-      codec: options.choice('compression', ['SNAPPY', 'GZIP', 'ZSTD', 'UNCOMPRESSED']) ?? 'SNAPPY',
+      codec: options.choice('compression', [...writtenCodecs, ...readOnlyCodecs]) ?? 'SNAPPY',
       timestampUnit: options.boolean('write.int64.timestamp') ? unit : undefined,
       utc: options.boolean('utc-timezone') ?? false,
     };
@@ -29,8 +32,15 @@ export const parquetFormat: FormatDefinition = {
       extension: '.parquet',
       only: 'files',
       decoder: async (request) => (await import('./parquet/decoder.ts')).parquetDecoder(fields, settings, request),
-      encoder: async ({ timeZone }) =>
-        (await import('./parquet/encoder.ts')).parquetEncoder(fields, settings, timeZone),
+      async encoder({ timeZone }) {
+        if (settings.codec.startsWith('LZ4'))
+          throw options.error(
+            'compression',
+            'Parquet with LZ4 can be read, but not written.',
+            "Use 'SNAPPY' or 'ZSTD'.",
+          );
+        return (await import('./parquet/encoder.ts')).parquetEncoder(fields, settings, timeZone);
+      },
     };
   },
 };

@@ -1,5 +1,10 @@
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { INT, STRING } from '../../engine/types/data-type.ts';
+import { isApproximate, isTimestamp } from '../../engine/types/kinds.ts';
+import { decodeFile, rowType } from '../formats/decoding.ts';
+import { allTypes, fileOfTable, randomTable, seeds } from '../formats/random-tables.ts';
 import { pathsUnder, scratchFolder } from '../support/files.ts';
 import { runSql } from '../support/run-sql.ts';
 import { SqlRunner } from '../support/sql.ts';
@@ -63,4 +68,35 @@ test("Python's Avro library reads our files, and we read its", async () => {
   const read = await tool('python', 'test/services/data/avro_peer.py', 'file', join(ours, pathsUnder(ours)[0]), theirs);
   expect(read).toBe("[{'id': 9007199254740993, 'tags': ['é']}]");
   expect(await new SqlRunner().rows(`${avro(theirs)} SELECT * FROM t`)).toEqual(['2, [x, y]']);
+});
+
+/** A value as parquet_copy.py prints it. */
+function exact(value, type) {
+  if (value === null || type.kind === 'BOOLEAN') return value;
+  if (type.kind === 'ARRAY') return value.map((element) => exact(element, type.element));
+  if (type.kind === 'ROW') return value.map((part, i) => exact(part, type.fields[i].type));
+  if (value instanceof Map)
+    return [...value].map(([k, v]) => [exact(k, type.key ?? type.element), exact(v, type.value ?? INT)]);
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('hex');
+  if (isTimestamp(type)) return String(type.precision > 3 ? value : BigInt(value) * 1_000_000n);
+  if (!isApproximate(type) || Number.isNaN(value)) return String(value);
+  return Buffer.from(Float64Array.of(value).buffer).reverse().toString('hex');
+}
+
+test('pyarrow reads our random tables, and we read its copies of them', async () => {
+  const folder = scratchFolder();
+  const tables = seeds(18).map((seed) => ({
+    ...randomTable(seed, { scalars: allTypes, keys: [STRING, INT] }),
+    path: join(folder, `${seed}`),
+  }));
+  for (const [i, table] of tables.entries()) {
+    const compression = ['snappy', 'gzip', 'zstd', 'brotli', 'uncompressed'][i % 5];
+    const options = { compression, 'write.int64.timestamp': String(i % 2 === 0), 'timestamp.time.unit': 'nanos' };
+    writeFileSync(table.path, await fileOfTable('parquet', table, options));
+  }
+  const seen = await tool('python', 'test/services/data/parquet_copy.py', ...tables.map(({ path }) => path));
+  for (const [i, { types, rows, path }] of tables.entries()) {
+    expect(JSON.parse(seen.split('\n')[i])).toEqual(rows.map((row) => exact(row, rowType(types))));
+    expect((await decodeFile('parquet', types, readFileSync(`${path}.copy`))).rows).toEqual(rows);
+  }
 });

@@ -8,6 +8,7 @@ import type { TimeZone } from '../../types/time-zone.ts';
 import { millisOf, nanosOfMilli, type Timestamp } from '../../types/timestamp.ts';
 import type { Integer, Row, Value } from '../../types/value.ts';
 import type { ParquetOptions } from '../parquet-format.ts';
+import { int96StandIn } from './file-types.ts';
 
 export interface Column {
   /** The column's own element, then those inside it, depth first. */
@@ -27,9 +28,6 @@ type Leaf = readonly [Shape, (value: never) => unknown];
 const dayMs = 86_400_000;
 const julianDayOf1970 = 2_440_588;
 const nanosPer = { MILLIS: 1_000_000n, MICROS: 1000n, NANOS: 1n };
-
-/** The writer has no INT96. Twelve fixed bytes are encoded alike, and the encoder renames the type afterwards. */
-export const int96StandIn: Shape = { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 12 };
 
 const same = (value: Value) => value;
 const plainLeaves: Partial<Record<string, Leaf>> = {

@@ -1,41 +1,26 @@
-import { gunzipSync } from 'node:zlib';
 import {
   type AsyncBuffer,
+  type ColumnMetaData,
   type FileMetaData,
   parquetMetadataAsync,
-  parquetReadObjects,
   parquetSchema,
 } from 'hyparquet';
-import { bytesToText } from '../../types/bytes.ts';
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError, messageOf } from '../../types/errors.ts';
+import type { Row } from '../../types/value.ts';
 import type { DecodeRequest, Decoder, InputFile } from '../format.ts';
 import type { ParquetOptions } from '../parquet-format.ts';
 import { distribute, nullRow, selectionOf } from '../selection.ts';
-import { zstdDecompress } from '../zstd.ts';
 import { fieldsOf } from './file-types.ts';
-import { childNamed, memberReader } from './values.ts';
+import type { ColumnCursor } from './pages.ts';
+import { shapeOfFile } from './shapes.ts';
+import { memberReader } from './values.ts';
 
 const rowsAtOnce = 1000;
-const compressors = { GZIP: (data: Uint8Array) => gunzipSync(data), ZSTD: zstdDecompress };
-
-const unchanged = <T>(value: T) => value;
-/** The reader's own would make Dates, which drop digits. */
-const parsers = {
-  timestampFromMilliseconds: unchanged,
-  timestampFromMicroseconds: unchanged,
-  timestampFromNanoseconds: unchanged,
-  dateFromDays: unchanged,
-  jsonFromBytes: (bytes: Uint8Array) => bytes && bytesToText(bytes),
-};
-
-/** The reader would make decimals doubles. Told nothing of them, it gives their bytes or integers. */
-function withoutDecimals(metadata: FileMetaData): FileMetaData {
-  const schema = metadata.schema.map((one) =>
-    one.converted_type === 'DECIMAL' ? { ...one, converted_type: undefined } : one,
-  );
-  return { ...metadata, schema };
-}
+/** Columns that are this close are fetched together. */
+const gapBytesMax = 256 * 1024;
+/** Early writers left the header of a column's dictionary out of its size. */
+const slackBytes = 100;
 
 async function bytesOf(file: InputFile, start: number, end: number): Promise<ArrayBuffer> {
   const chunks: Uint8Array[] = [];
@@ -60,52 +45,107 @@ function damaged(file: InputFile, error: unknown): FreshetError {
   if (error instanceof FreshetError) return error.withDefaults({ at });
   return new FreshetError(`The file cannot be read as Parquet: ${messageOf(error)}.`, {
     at,
-    hint: 'Check that it is whole, and compressed with snappy, gzip or zstd if at all.',
+    hint: "Check that it is whole, and that the table's 'format' is the file's.",
   });
 }
 
-/** The columns that a file has, with the types that hold them exactly. */
+function encrypted(what: string): FreshetError {
+  return new FreshetError(`${what} is encrypted, which is not supported.`, { hint: 'Write it without encryption.' });
+}
+
+async function metadataOf(file: AsyncBuffer): Promise<FileMetaData> {
+  try {
+    return await parquetMetadataAsync(file, { geoparquet: false });
+  } catch (error) {
+    const end = Buffer.from(await file.slice(Math.max(0, file.byteLength - 4)));
+    throw end.toString() === 'PARE' ? encrypted('The Parquet file') : error;
+  }
+}
+
+/** The columns that a file has, with the types that hold them. */
 export async function parquetFields(file: InputFile): Promise<Field[]> {
   try {
-    return fieldsOf(parquetSchema(await parquetMetadataAsync(await seekable(file))));
+    return fieldsOf(shapeOfFile(parquetSchema(await metadataOf(await seekable(file)))));
   } catch (error) {
     throw damaged(file, error);
   }
 }
 
+type RowGroup = FileMetaData['row_groups'][number];
+
+interface Chunk {
+  readonly cursor: ColumnCursor;
+  readonly metadata: ColumnMetaData;
+  readonly start: number;
+  readonly end: number;
+}
+
+function chunkOf(group: RowGroup, cursor: ColumnCursor, fileBytes: number): Chunk {
+  const { meta_data: metadata, crypto_metadata, file_path } = group.columns[cursor.leaf.index] ?? {};
+  if (crypto_metadata) throw encrypted(`The column ${cursor.leaf.element.name}`);
+  if (!metadata || file_path) throw cursor.damage('no data in this file');
+  // An offset of zero means that there is no such page.
+  const offsets = [metadata.dictionary_page_offset, metadata.data_page_offset].map(Number);
+  const start = Math.min(fileBytes, ...offsets.filter((offset) => offset > 0));
+  const end = Math.min(fileBytes, start + Math.max(0, Number(metadata.total_compressed_size)) + slackBytes);
+  return { cursor, metadata, start, end };
+}
+
+async function openGroup(file: AsyncBuffer, group: RowGroup, cursors: readonly ColumnCursor[]): Promise<void> {
+  const runs: { start: number; end: number; chunks: Chunk[] }[] = [];
+  const all = cursors.map((cursor) => chunkOf(group, cursor, file.byteLength));
+  for (const chunk of all.sort((a, b) => a.start - b.start)) {
+    const run = runs.at(-1);
+    if (run && chunk.start <= run.end + gapBytesMax) {
+      run.end = Math.max(run.end, chunk.end);
+      run.chunks.push(chunk);
+    } else runs.push({ start: chunk.start, end: chunk.end, chunks: [chunk] });
+  }
+  const fetched = await Promise.all(runs.map(({ start, end }) => file.slice(start, end)));
+  for (const [i, run] of runs.entries()) {
+    for (const { cursor, metadata, start, end } of run.chunks)
+      cursor.open(new Uint8Array(fetched[i]).subarray(start - run.start, end - run.start), metadata);
+  }
+}
+
 /** Reads a row group at a time, and only the columns that are wanted. A position's offset counts rows. */
 export function parquetDecoder(fields: readonly Field[], options: ParquetOptions, request: DecodeRequest): Decoder {
-  const timeZone = options.utc ? 'UTC' : request.timeZone;
-  const wanted = [...selectionOf(request.columns).fields].map(([index, selection]) => ({
-    field: fields[index],
-    selection,
-  }));
+  const context = {
+    timeZone: options.utc ? 'UTC' : request.timeZone,
+    notice: (text: string) => request.listener.notice(text),
+  };
+  const wanted = [...selectionOf(request.columns).fields];
 
   async function* readFile(input: InputFile, from: number) {
     const file = await seekable(input);
     if (file.byteLength === 0) return;
-    const stored = await parquetMetadataAsync(file);
-    const root = parquetSchema(stored);
-    if (!fields.some(({ name }) => childNamed(root, name)))
-      request.listener.notice(`No column of ${input.name} matches the table's, so its rows are all NULL.`);
-    const steps = wanted.map(({ field, selection }) => ({ selection, read: memberReader(root, field, timeZone) }));
-    const columns = [...new Set(wanted.flatMap(({ field }) => childNamed(root, field.name)?.element.name ?? []))];
-    const reading = { file, metadata: withoutDecimals(stored), columns, compressors, parsers, utf8: false };
-    const rowOf = (record: unknown) => {
+    const metadata = await metadataOf(file);
+    const root = shapeOfFile(parquetSchema(metadata));
+    const steps = wanted.flatMap(([index, selection]) => {
+      const reader = memberReader(root, { name: '', fields }, index, context, selection);
+      return reader ? [{ ...reader, selection }] : [];
+    });
+    const cursors = steps.flatMap((step) => step.cursors);
+    const repeated = cursors.filter(({ leaf }) => leaf.repetition > 0);
+    function nextRow(): Row {
+      for (const cursor of repeated) if (cursor.repetition > 0) throw cursor.damage('a row that starts inside a list');
       const row = nullRow(request.columns.length);
-      for (const { selection, read } of steps) distribute(selection, read(record), row);
+      for (const { selection, read } of steps) distribute(selection, read(), row);
       return row;
-    };
+    }
 
-    let rowEnd = 0;
-    for (const group of stored.row_groups) {
-      const rowStart = Math.max(from, rowEnd);
-      rowEnd += Number(group.num_rows);
-      if (rowStart >= rowEnd) continue;
-      const records = columns.length > 0 ? await parquetReadObjects({ ...reading, rowStart, rowEnd }) : [];
-      for (let start = rowStart; start < rowEnd; start += rowsAtOnce) {
-        const offset = Math.min(rowEnd, start + rowsAtOnce);
-        const rows = Array.from({ length: offset - start }, (_, i) => rowOf(records[start - rowStart + i]));
+    let groupEnd = 0;
+    for (const group of metadata.row_groups) {
+      let offset = groupEnd;
+      groupEnd += Number(group.num_rows);
+      if (Math.max(from, offset) >= groupEnd) continue;
+      await openGroup(file, group, cursors);
+      for (; offset < from; offset++) nextRow();
+      while (offset < groupEnd) {
+        const rows = Array.from({ length: Math.min(rowsAtOnce, groupEnd - offset) }, nextRow);
+        offset += rows.length;
+        const unfinished = offset === groupEnd && cursors.find((cursor) => cursor.definition >= 0);
+        if (unfinished) throw unfinished.damage('more values than rows');
         yield { batch: { rows, kinds: null }, position: { offset, line: offset + 1 } };
       }
     }

@@ -1,4 +1,4 @@
-import { gzipSync } from 'node:zlib';
+import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import type { SchemaElement } from 'hyparquet-writer';
 import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
 import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
@@ -11,7 +11,8 @@ import type { Row } from '../../types/value.ts';
 import type { Encoder } from '../format.ts';
 import type { ParquetOptions } from '../parquet-format.ts';
 import { zstdCompressor } from '../zstd.ts';
-import { columnOf, int96StandIn } from './columns.ts';
+import { columnOf } from './columns.ts';
+import { int96StandIn } from './file-types.ts';
 
 /** A piece of a file waits in checkpoints: this version, and its rows as state holds them. */
 const pieceVersion = 1;
@@ -49,6 +50,7 @@ export async function parquetEncoder(
   ];
   const compressors = {
     GZIP: (data: Uint8Array) => gzipSync(data),
+    BROTLI: (data: Uint8Array) => brotliCompressSync(data, { params: { [constants.BROTLI_PARAM_QUALITY]: 4 } }),
     ...(codec === 'ZSTD' && { ZSTD: await zstdCompressor() }),
   };
   const mayFail = (type: DataType) =>

@@ -1,4 +1,4 @@
-import type { SchemaElement, SchemaTree } from 'hyparquet';
+import type { SchemaElement } from 'hyparquet';
 import {
   BIGINT,
   BOOLEAN,
@@ -16,7 +16,13 @@ import {
   timestampLtzType,
   timestampType,
 } from '../../types/data-type.ts';
-import { arrayType, mapType } from '../../types/kinds.ts';
+import { precisionMax } from '../../types/decimal.ts';
+import { arrayType, isComposite, mapType, precisionOf } from '../../types/kinds.ts';
+import { timeType } from '../typed/encodings.ts';
+import { annotationOf, type Group, type Shape } from './shapes.ts';
+
+/** The libraries write no INT96, and read some wrongly. Twelve fixed bytes are encoded alike. */
+export const int96StandIn = { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 12 } as const;
 
 const annotated: Partial<Record<string, DataType>> = {
   UTF8: STRING,
@@ -34,41 +40,44 @@ const annotated: Partial<Record<string, DataType>> = {
 
 const physical: Partial<Record<string, DataType>> = { BOOLEAN, INT32: INT, INT64: BIGINT, FLOAT, DOUBLE };
 
+/** The name of a column's annotation, with an integer's as the older annotations spell it. */
+export function leafAnnotationOf(element: SchemaElement): string {
+  const { logical_type: logical } = element;
+  return logical?.type === 'INTEGER' ? `${logical.isSigned ? '' : 'U'}INT_${logical.bitWidth}` : annotationOf(element);
+}
+
 /** How many digits of a second a time or a timestamp has. */
-export function fractionDigitsOf({ logical_type, converted_type }: SchemaElement): number {
+function fractionDigitsOf({ logical_type, converted_type }: SchemaElement): number {
   const unit = logical_type && 'unit' in logical_type ? logical_type.unit : String(converted_type).replace(/.*_/, '');
   return { MILLIS: 3, MICROS: 6 }[unit] ?? 9;
 }
 
-function leafTypeOf(element: SchemaElement): DataType {
-  const { type = '', converted_type, logical_type: logical } = element;
-  const name = converted_type ?? logical?.type ?? '';
+/** It may have more digits than a table's column can. An annotation that is not known leaves the physical type. */
+export function storedTypeOf(element: SchemaElement): DataType {
+  const { type = '', logical_type: logical } = element;
+  const name = leafAnnotationOf(element);
   if (logical?.type === 'DECIMAL') return decimalType(logical.precision, logical.scale);
-  if (name === 'DECIMAL') return decimalType(element.precision ?? 38, element.scale ?? 0);
+  if (name === 'DECIMAL') return decimalType(element.precision ?? precisionMax, element.scale ?? 0);
   if (type === 'INT96' || name.startsWith('TIMESTAMP')) {
     const isInstant = logical?.type !== 'TIMESTAMP' || logical.isAdjustedToUTC;
     return (isInstant ? timestampLtzType : timestampType)(fractionDigitsOf(element));
   }
-  if (name.startsWith('TIME')) return { kind: 'TIME', precision: 3, nullable: true };
+  if (name.startsWith('TIME')) return timeType(fractionDigitsOf(element));
   return annotated[name] ?? physical[type] ?? BYTES;
 }
 
-/** The nodes that hold a list's elements, a map's keys and values, or a group's fields. */
-export function partNodesOf({ element, children }: SchemaTree): readonly SchemaTree[] {
-  if (element.converted_type === 'MAP') return children[0].children;
-  if (element.converted_type !== 'LIST') return children;
-  return children[0].children.length === 1 ? children[0].children : children;
+/** The type to declare for a shape. */
+export function typeOf(shape: Shape): DataType {
+  if (shape.kind === 'group') return { kind: 'ROW', fields: fieldsOf(shape), nullable: true };
+  if (shape.kind === 'leaf') {
+    const stored = storedTypeOf(shape.element);
+    return stored.kind === 'TIME' ? timeType(3) : precisionOf(stored) > precisionMax ? STRING : stored;
+  }
+  const item = typeOf(shape.item);
+  if (shape.kind === 'list' || item.kind !== 'ROW' || isComposite(item.fields[0].type)) return arrayType(item);
+  return mapType(item.fields[0].type, item.fields[1].type);
 }
 
-/** The type that holds a node's values exactly. */
-export function typeOf(node: SchemaTree): DataType {
-  if (node.children.length === 0) return leafTypeOf(node.element);
-  const parts = partNodesOf(node);
-  if (node.element.converted_type === 'LIST') return arrayType(typeOf(parts[0]));
-  if (node.element.converted_type === 'MAP') return mapType(typeOf(parts[0]), typeOf(parts[1]));
-  return { kind: 'ROW', fields: fieldsOf(node), nullable: true };
-}
-
-export function fieldsOf({ children }: SchemaTree): Field[] {
-  return children.map((child) => ({ name: child.element.name, type: typeOf(child) }));
+export function fieldsOf({ names, members }: Group): Field[] {
+  return names.map((name, i) => ({ name, type: typeOf(members[i]) }));
 }

@@ -1,118 +1,161 @@
-// From the reader's values to a table's.
-import type { SchemaTree } from 'hyparquet';
-import { converterOf } from '../../expr/convert.ts';
-import { bytesToHex, bytesToText, ownBytes, textToBytes } from '../../types/bytes.ts';
-import { type DataType, type Field, INT } from '../../types/data-type.ts';
+// Puts a table's values together from a file's columns, by their levels.
+import type { SchemaElement } from 'hyparquet';
+import { parseFloat16 } from 'hyparquet/src/convert.js';
+import { bufferOf, ownBytes } from '../../types/bytes.ts';
+import { BIGINT, BYTES, type DataType, type Field, INT } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { holdsNanos, isApproximate, isBinary, isInteger, isNumeric, isString, isTimestamp } from '../../types/kinds.ts';
-import { bareTypeName, valueToText } from '../../types/text.ts';
-import { millisOf, nanosOfMilli, timestampOf } from '../../types/timestamp.ts';
+import { isBinary, isDatetime, isString } from '../../types/kinds.ts';
+import { bareTypeName } from '../../types/text.ts';
 import { toInteger, type Value } from '../../types/value.ts';
-import { fractionDigitsOf, partNodesOf, typeOf } from './file-types.ts';
+import type { Selection } from '../selection.ts';
+import { readUnscaled, uuidText } from '../typed/encodings.ts';
+import { type FitContext, fitOf, textFit } from '../typed/fit.ts';
+import { absentNotice, indexOfName, innerColumn } from '../typed/names.ts';
+import { leafAnnotationOf, storedTypeOf, typeOf } from './file-types.ts';
+import { ColumnCursor } from './pages.ts';
+import { firstLeafOf, type Group, type Leaf, type List, type Shape } from './shapes.ts';
 
-type Reader = (datum: unknown) => Value;
-
-/** The reader makes a map an object, so a key comes as text, and bytes as numbers with commas. */
-function keyDatumOf(text: string, { element }: SchemaTree, stored: DataType): unknown {
-  if (isString(stored)) return text;
-  if (element.type?.endsWith('BYTE_ARRAY')) return Uint8Array.from(text === '' ? [] : text.split(','), Number);
-  if (element.type === 'BOOLEAN') return text === 'true';
-  return element.type === 'INT64' || element.type === 'INT96' ? BigInt(text) : Number(text);
+export interface Reader {
+  /** Takes one value from the cursors. */
+  readonly read: () => Value;
+  readonly cursors: readonly ColumnCursor[];
 }
 
-/** Gives a value of the type that the file has. */
-function storedReader({ element }: SchemaTree, stored: DataType): Reader {
-  if (isString(stored)) return (datum) => (typeof datum === 'string' ? datum : bytesToText(datum as Uint8Array));
-  if (isBinary(stored)) return (datum) => ownBytes(datum as Uint8Array);
-  if (stored.kind === 'TIME') return (datum) => Math.floor(Number(datum) / 10 ** (fractionDigitsOf(element) - 3));
-  if (isTimestamp(stored)) {
-    const nanosEach = 10n ** BigInt(9 - fractionDigitsOf(element));
-    return holdsNanos(stored) ? (count) => (count as bigint) * nanosEach : Number;
-  }
-  return (datum) => {
-    if (datum instanceof Uint8Array)
-      return toInteger(BigInt.asIntN(8 * datum.length, BigInt(`0x0${bytesToHex(datum)}`)));
-    return typeof datum === 'bigint' ? toInteger(datum) : (datum as Value);
-  };
+type Convert = (datum: unknown) => Value;
+
+const microsPerDay = 86_400_000_000n;
+const julianDayOf1970 = 2_440_588;
+
+/** Spark lets the microseconds of a far year wrap around 64 bits as it writes them, and so must a reader. */
+function int96Nanos(bytes: Uint8Array): bigint {
+  const [nanos, day] = [bufferOf(bytes).readBigInt64LE(0), bufferOf(bytes).readInt32LE(8)];
+  return BigInt.asIntN(64, BigInt(day - julianDayOf1970) * microsPerDay + nanos / 1000n) * 1000n + (nanos % 1000n);
 }
 
-function canRead(stored: DataType, type: DataType): boolean {
-  if (isTimestamp(stored)) return isTimestamp(type);
-  if (isString(stored) || isBinary(stored)) return isString(type) || isBinary(type);
-  if (!isNumeric(stored)) return stored.kind === type.kind;
-  return (
-    isApproximate(type) || (type.kind === 'DECIMAL' && !isApproximate(stored)) || (isInteger(type) && isInteger(stored))
-  );
+/** Gives a value of the stored type. */
+function storedReader(element: SchemaElement, stored: DataType, column: Field, context: FitContext): Convert {
+  const annotation = leafAnnotationOf(element);
+  if (element.type === 'INT96') return int96Nanos as Convert;
+  if (annotation === 'UINT_64') return (datum) => toInteger(BigInt.asUintN(64, datum as bigint));
+  if (annotation === 'UINT_32') return (datum) => (datum as number) >>> 0;
+  if (element.type === 'INT64') return toInteger as Convert;
+  if (!element.type?.endsWith('BYTE_ARRAY')) return (datum) => datum as Value;
+  if (stored.kind === 'DECIMAL') return readUnscaled as Convert;
+  if (isBinary(stored)) return (isString(column.type) ? (datum) => datum : ownBytes) as Convert;
+  if (annotation === 'FLOAT16') return parseFloat16 as Convert;
+  return (annotation === 'UUID' ? uuidText : textFit(column, context)) as Convert;
 }
 
-function leafReader(node: SchemaTree, { name, type }: Field, timeZone: string): Reader {
-  const stored = typeOf(node);
-  const read = storedReader(node, stored);
-  if (isString(type)) return isString(stored) ? read : (datum) => bytesToText(datum as Uint8Array);
-  if (isBinary(type)) return isBinary(stored) ? read : (datum) => textToBytes(read(datum) as string);
-  if (isTimestamp(type) && type.kind === stored.kind) {
-    const precision = 'precision' in type ? type.precision : 3;
-    return (datum) => {
-      const time = read(datum) as bigint;
-      return timestampOf(millisOf(time), nanosOfMilli(time), precision);
-    };
-  }
-  const convert = converterOf(stored, type, { timeZone });
-  return (datum) => {
-    const value = read(datum);
-    const converted = convert(value);
-    // A cast would wrap an integer that is too large, or make a decimal NULL.
-    if (converted !== undefined && converted !== null && (!isInteger(type) || converted === value)) return converted;
-    throw new FreshetError(
-      `The column ${name} is ${bareTypeName(type)}, which cannot hold ${valueToText(value, stored, 'UTC')}.`,
-      {
-        hint: `Declare it as ${bareTypeName(stored)}.`,
-      },
-    );
-  };
-}
-
-/** A name in another letter case is taken when the exact one is absent. */
-export function childNamed({ children }: SchemaTree, name: string): SchemaTree | undefined {
-  const exact = children.find(({ element }) => element.name === name);
-  return exact ?? children.find(({ element }) => element.name.toLowerCase() === name.toLowerCase());
-}
-
-/** Reads a field out of its group's object. One that the file lacks is NULL. */
-export function memberReader(group: SchemaTree, field: Field, timeZone: string): Reader {
-  const child = childNamed(group, field.name);
-  if (!child) return () => null;
-  const read = readerOf(child, field, timeZone);
-  return (datum) => read((datum as Record<string, unknown>)[child.element.name]);
-}
-
-function presentReader(node: SchemaTree, { name, type }: Field, timeZone: string): Reader {
-  const stored = typeOf(node);
-  const parts = partNodesOf(node);
-  if (type.kind === 'ARRAY' && stored.kind === 'ARRAY') {
-    const read = readerOf(parts[0], { name, type: type.element }, timeZone);
-    return (datum) => Array.from(datum as unknown[], (element) => read(element));
-  }
-  if ((type.kind === 'MAP' || type.kind === 'MULTISET') && stored.kind === 'MAP') {
-    const readKey = readerOf(parts[0], { name, type: type.kind === 'MAP' ? type.key : type.element }, timeZone);
-    const readValue = readerOf(parts[1], { name, type: type.kind === 'MAP' ? type.value : INT }, timeZone);
-    return (datum) =>
-      new Map(
-        Object.entries(datum as object).map(([k, v]) => [readKey(keyDatumOf(k, parts[0], stored.key)), readValue(v)]),
-      );
-  }
-  if (type.kind === 'ROW' && stored.kind === 'ROW') {
-    const readers = type.fields.map((field) => memberReader(node, field, timeZone));
-    return (datum) => readers.map((read) => read(datum));
-  }
-  if (node.children.length === 0 && canRead(stored, type)) return leafReader(node, { name, type }, timeZone);
-  if (node.element.logical_type?.type === 'NULL') return () => null;
-  throw new FreshetError(`The column ${name} is ${bareTypeName(type)}, but the file holds ${bareTypeName(stored)}.`, {
+function mismatch(shape: Shape, { name, type }: Field): FreshetError {
+  const stored = bareTypeName(typeOf(shape));
+  return new FreshetError(`The column ${name} is ${bareTypeName(type)}, but the file holds ${stored}.`, {
     hint: 'Declare the column with the type that it was written with.',
   });
 }
 
-function readerOf(node: SchemaTree, field: Field, timeZone: string): Reader {
-  const read = presentReader(node, field, timeZone);
-  return (datum) => (datum === null || datum === undefined ? null : read(datum));
+function leafReader(leaf: Leaf, column: Field, context: FitContext): Reader {
+  const { element } = leaf;
+  let stored = storedTypeOf(element);
+  // Any text can be had as its bytes, and any time as its count.
+  if (isBinary(column.type) && isString(stored)) stored = BYTES;
+  if (column.type.kind === 'BIGINT' && isDatetime(stored) && element.type !== 'INT96') stored = BIGINT;
+  const toColumn = leafAnnotationOf(element) === 'NULL' ? () => null : fitOf(stored, column, context);
+  if (!toColumn) throw mismatch(leaf, column);
+  const read = storedReader(element, stored, column, context);
+  const cursor = new ColumnCursor(leaf, (datum) => toColumn(read(datum)));
+  return { read: () => cursor.take(), cursors: [cursor] };
+}
+
+/** Passes over a value, by one of its columns. That column still tells whether the value is NULL. */
+function skipper(shape: Shape): Reader {
+  const cursor = new ColumnCursor(firstLeafOf(shape), () => null);
+  function read(): null {
+    do cursor.take();
+    while (cursor.repetition > shape.repetition);
+    return null;
+  }
+  return { read, cursors: [cursor] };
+}
+
+/** A value that is NULL or empty has one entry in each of its columns. */
+function pass<T>(cursors: readonly ColumnCursor[], value: T): T {
+  const { definition } = cursors[0];
+  for (const cursor of cursors) {
+    if (cursor.definition !== definition) throw cursor.damage('levels that those of its neighbours contradict');
+    cursor.take();
+  }
+  return value;
+}
+
+function groupOf(group: Group, members: readonly (Reader | undefined)[]): Reader {
+  const used = members.filter((member) => member !== undefined);
+  const probe = used.length === 0 ? skipper(group) : undefined;
+  const cursors = probe?.cursors ?? used.flatMap((member) => member.cursors);
+  function read(): Value {
+    if (cursors[0].definition < group.definition) return pass(cursors, null);
+    probe?.read();
+    return members.map((member) => (member ? member.read() : null));
+  }
+  return { read, cursors };
+}
+
+function listOf({ definition, itemLevels }: List, item: Reader): Reader {
+  const { cursors } = item;
+  const [first] = cursors;
+  function read(): Value {
+    if (first.definition < itemLevels.definition) return pass(cursors, first.definition < definition ? null : []);
+    const items = [item.read()];
+    while (first.repetition === itemLevels.repetition) items.push(item.read());
+    return items;
+  }
+  return { read, cursors };
+}
+
+/** Undefined for a field that the file lacks. */
+export function memberReader(
+  group: Group,
+  row: { readonly name: string; readonly fields: readonly Field[] },
+  index: number,
+  context: FitContext,
+  selection?: Selection,
+): Reader | undefined {
+  const column = innerColumn(row.name, row.fields[index]);
+  const member = group.members[indexOfName(group.names, row.fields[index].name, row.fields)];
+  if (!member) context.notice(absentNotice(column.name, group.names));
+  return member && readerOf(member, column, context, selection);
+}
+
+/** Of a ROW, only the selected fields are read. */
+function readerOf(shape: Shape, column: Field, context: FitContext, selection?: Selection): Reader {
+  const { name, type } = column;
+  if (shape.kind === 'leaf') return leafReader(shape, column, context);
+  if (shape.kind === 'group') {
+    if (type.kind !== 'ROW') throw mismatch(shape, column);
+    const parts = selection?.slots.length === 0 ? selection.fields : undefined;
+    const row = { name, fields: type.fields };
+    const member = (i: number) => memberReader(shape, row, i, context, parts?.get(i));
+    return groupOf(
+      shape,
+      type.fields.map((_, i) => (parts && !parts.has(i) ? undefined : member(i))),
+    );
+  }
+  if (type.kind === 'ARRAY') {
+    const { element } = type;
+    const suits = (item: Shape | undefined) => item && (item.kind === 'group') === (element.kind === 'ROW');
+    const item = [shape.item, shape.otherItem].find(suits) ?? shape.item;
+    return listOf(shape, readerOf(item, { name, type: element }, context));
+  }
+  const { item } = shape;
+  if ((type.kind !== 'MAP' && type.kind !== 'MULTISET') || item.kind !== 'group' || item.members.length !== 2)
+    throw mismatch(shape, column);
+  const types = type.kind === 'MAP' ? [type.key, type.value] : [type.element, INT];
+  const parts = types.map((part, i) => readerOf(item.members[i], { name, type: part }, context));
+  const { read, cursors } = listOf(shape, groupOf(item, parts));
+  return {
+    cursors,
+    read() {
+      const entries = read() as [Value, Value][] | null;
+      return entries && new Map(entries);
+    },
+  };
 }
