@@ -23,7 +23,12 @@ function port(text: string): number {
 }
 
 function withSettings(command: Command): Command {
-  return command.option('-D, --set <key=value>', 'a setting that holds unless the script SETs it', pairs);
+  return command
+    .option('-D, --set <key=value>', 'a setting that holds unless the script SETs it', pairs)
+    .option('--charset <name>', "the charset of scripts, and of files in FROM 'path'; UTF-8 by default")
+    .on('option:charset', (name: string) => {
+      process.env.FRESHET_CHARSET = name;
+    });
 }
 
 function embedded(command: Command): Command {

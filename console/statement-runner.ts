@@ -8,6 +8,7 @@ import { type OutputFormat, type ResultPrinter, resultPrinter } from './output/r
 import { shapeOf } from './output/result-shape.ts';
 import type { ConsoleSession } from './session/console-session.ts';
 import { count, printable, warn } from './terminal.ts';
+import { describeFlaws } from './words.ts';
 
 interface CommonOptions extends Pick<RunOptions, 'signal' | 'deadLetterFolder'> {
   readonly output: OutputFormat;
@@ -32,6 +33,8 @@ async function runGraph(graph: JobGraph, options: RunOptions, notice: (text: str
   const fate = graph.settings.lateRecords === 'set-aside' ? `went to ${options.deadLetterFolder}` : 'had no effect';
   if (counters.late > 0) notice(`${count(counters.late, 'row')} came after the watermark had passed, and ${fate}.`);
   if (counters.setAside > 0) notice(`${count(counters.setAside, 'record')} set aside in ${options.deadLetterFolder}`);
+  const flaws = describeFlaws(counters);
+  if (flaws.length > 0) notice(`In the input: ${flaws.join(', ')}.`);
   return finished;
 }
 

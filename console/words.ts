@@ -23,3 +23,12 @@ export function eventTime(ms: number | null): string {
     .replace('T', ' ')
     .replace(/(\.000)?Z$/, '');
 }
+
+/** What was wrong with a job's input and did not stop it. */
+export function describeFlaws({ ignored = 0, short = 0, unfit = 0 }): string[] {
+  return [
+    ...(ignored > 0 ? [`${count(ignored)} ignored as unreadable`] : []),
+    ...(short > 0 ? [`${count(short, 'short record')} filled with NULL`] : []),
+    ...(unfit > 0 ? [`${count(unfit, 'value')} changed to fit`] : []),
+  ];
+}

@@ -7,6 +7,7 @@ import { FreshetError } from '../../engine/types/errors.ts';
 import { setUnfinishedWork, writingOf } from '../closed-output.ts';
 import { type RedirectFlags, Redirects } from '../redirects.ts';
 import { count, duration, say, showStatus, untilInterrupted, warn } from '../terminal.ts';
+import { describeFlaws } from '../words.ts';
 
 export interface EmbeddedFlags extends RedirectFlags {
   readonly set?: Readonly<Record<string, string>>;
@@ -21,14 +22,15 @@ interface RunFlags extends EmbeddedFlags {
 /** A run shorter than this shows no progress. */
 const quietMs = 1000;
 
-export function describeCounters({ read, written, late, setAside, ignored }: Counters): string {
+export function describeCounters(counters: Counters): string {
+  const { read, written, late, setAside } = counters;
   const parts = [
     `${count(read, 'row')} read`,
     `${count(written)} written`,
     `${count(late)} late`,
     `${count(setAside)} set aside`,
   ];
-  return [...parts, ...(ignored > 0 ? [`${count(ignored)} ignored as unreadable`] : [])].join(', ');
+  return [...parts, ...describeFlaws(counters)].join(', ');
 }
 
 function summary(

@@ -28,7 +28,7 @@ export async function sql(flags: SqlFlags): Promise<void> {
       const paths = [init, file].filter((path) => path !== undefined);
       for (const [index, path] of paths.entries()) {
         const isLast = index === paths.length - 1 && execute === undefined;
-        await runScript(readScript(path, warn), path, { ...options, isLast });
+        await runScript(readScript(path), path, { ...options, isLast });
       }
       if (execute !== undefined) await runScript(execute, undefined, options);
       setUnfinishedWork(() => undefined);

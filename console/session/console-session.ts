@@ -25,11 +25,13 @@ export class ConsoleSession {
   readonly #jobs: Jobs | undefined;
   readonly #functionFiles = new FunctionFiles();
   readonly #functions = new Map<string, Statement & FunctionStatement>();
+  readonly #warn: ConsoleSessionOptions['warn'];
   #folder: CatalogFolder | undefined;
 
   private constructor(options: ConsoleSessionOptions) {
     this.session = new Session({ loadModule: this.#functionFiles.load, ...options });
     this.#jobs = options.jobs;
+    this.#warn = options.warn;
   }
 
   static async open(options: ConsoleSessionOptions): Promise<ConsoleSession> {
@@ -105,6 +107,7 @@ export class ConsoleSession {
   }
 
   async #declare(files: readonly Name[]): Promise<void> {
-    if (files.length > 0) await (await import('./file-tables.ts')).declareFiles(files, this.session.catalogs);
+    if (files.length > 0)
+      await (await import('./file-tables.ts')).declareFiles(files, this.session.catalogs, this.#warn);
   }
 }

@@ -1,61 +1,97 @@
 // Makes a table of a file that a statement names, by looking into it.
+import { isUtf8 } from 'node:buffer';
 import { basename } from 'node:path';
 import { openFileStore } from '../../engine/connectors/filesystem/file-store.ts';
 import { inputFile } from '../../engine/connectors/filesystem/input-file.ts';
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
+import { commonType } from '../../engine/expr/common-type.ts';
 import type { InputFile } from '../../engine/formats/format.ts';
+import { Chunk } from '../../engine/formats/text/chunk.ts';
 import { openAsUtf8 } from '../../engine/formats/text/utf8-input.ts';
+import { givenCharset } from '../../engine/local/read-script.ts';
 import type { Catalogs } from '../../engine/sql/catalog/catalogs.ts';
 import { defaultNamespace } from '../../engine/sql/catalog/objects.ts';
 import { parseScript } from '../../engine/sql/script.ts';
 import { quoteText } from '../../engine/sql/statements/definition-text.ts';
 import type { Name } from '../../engine/sql/syntax/expression.ts';
-import { quoteName, typeName } from '../../engine/types/data-type.ts';
+import { mapConcurrently } from '../../engine/types/concurrency.ts';
+import { type DataType, quoteName, typeName, withNullability } from '../../engine/types/data-type.ts';
 import { FreshetError, invariant } from '../../engine/types/errors.ts';
-import { csvColumns, type FileColumns, jsonColumns } from './sample-text.ts';
+import { csvColumns, type FileColumns, jsonColumns, type Sample } from './sample-text.ts';
 
-const sampleBytes = 2 ** 20;
+type Warn = ((text: string) => void) | undefined;
 
-async function sample(file: InputFile): Promise<{ text: string; isWhole: boolean }> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of openAsUtf8(file, { offset: 0, encoding: undefined })) {
-    chunks.push(chunk);
-    size += chunk.length;
-    if (size >= sampleBytes) break;
+const sampleBytesMax = 2 ** 20;
+const allSamplesBytes = 8 * 2 ** 20;
+const filesSampledMax = 128;
+const filesAtOnce = 8;
+
+async function sampleOf(file: InputFile, bytesMax: number): Promise<Sample> {
+  const chunk = new Chunk();
+  let isWhole = true;
+  for await (const piece of openAsUtf8(file, { offset: 0 }, { charset: givenCharset(), notice() {} })) {
+    chunk.append(piece);
+    isWhole = chunk.length < bytesMax;
+    if (!isWhole) break;
   }
-  const bytes = Buffer.concat(chunks);
-  const isWhole = size < sampleBytes;
-  try {
-    return { text: new TextDecoder('utf-8', { fatal: true }).decode(bytes, { stream: true }), isWhole };
-  } catch {
-    return { text: new TextDecoder('windows-1252').decode(bytes), isWhole };
-  }
+  chunk.seal();
+  return { name: file.name, chunk, isWhole, isFromSink: file.isFromSink ?? false };
 }
 
-async function lookInto(file: InputFile, isOnlyFile: boolean): Promise<FileColumns & { format: string }> {
-  const { text, isWhole } = await sample(file);
-  if (text.startsWith('PAR1') && text.includes('\0')) {
-    const fields = await (await import('../../engine/formats/parquet/decoder.ts')).parquetFields(file);
-    return { format: 'parquet', columns: fields.map(({ name, type }) => ({ name, type: typeName(type) })) };
+/** A column that only some of the files have is NULL in the others. */
+async function parquetColumns(files: readonly InputFile[]): Promise<FileColumns> {
+  const { parquetFields } = await import('../../engine/formats/parquet/decoder.ts');
+  const types = new Map<string, DataType>();
+  const schemas = await mapConcurrently(files, filesAtOnce, parquetFields);
+  for (const { name, type } of schemas.flat()) {
+    const known = types.get(name) ?? type;
+    const wider = commonType([known, type]) ?? known;
+    const isInAll = schemas.every((fields) => fields.some((field) => field.name === name));
+    types.set(name, isInAll ? wider : withNullability(wider, true));
   }
-  if (text.includes('\0')) throw new FreshetError('The file is not JSON, CSV or Parquet.');
-  const isJson = /\.(nd)?jsonl?(\.gz)?$/i.test(file.name) || /^\s*(\{|\[\s*\{)/.test(text);
-  return isJson
-    ? { format: 'json', ...jsonColumns(text) }
-    : { format: 'csv', ...csvColumns(text, { isWhole, isOnlyFile }) };
+  return { columns: Array.from(types, ([name, type]) => ({ name, type: typeName(type) })) };
 }
 
-/** A folder's columns are those of its first file, and then the keys in the names of the folders above that file. */
-async function declarationOf(path: string): Promise<string> {
+/** The first file shows the format. */
+async function lookInto(files: readonly InputFile[], isOnlyFile: boolean): Promise<FileColumns & { format: string }> {
+  const first = await sampleOf(files[0], sampleBytesMax);
+  const { text, bytes, length } = first.chunk;
+  if (text.startsWith('PAR1') && text.includes('\0')) return { format: 'parquet', ...(await parquetColumns(files)) };
+  const hint = 'If it is text in another charset, name that, as in --charset windows-1252 or --charset UTF-16LE.';
+  if (text.includes('\0')) throw new FreshetError('The file is not JSON, CSV or Parquet.', { hint });
+  const firstLine = bytes.subarray(0, Math.max(0, text.indexOf('\n')));
+  if (firstLine.length < length && !isUtf8(firstLine))
+    throw new FreshetError(`Line 1 of ${first.name} has bytes that are not UTF-8.`, { hint });
+
+  const bytesMax = Math.min(sampleBytesMax, allSamplesBytes / files.length);
+  const samples = [first, ...(await mapConcurrently(files.slice(1), filesAtOnce, (file) => sampleOf(file, bytesMax)))];
+  const isJson = /\.(nd)?jsonl?(\.\w+)?$/i.test(first.name) || /^\s*(\{|\[\s*\{)/.test(text);
+  const found = isJson ? jsonColumns(samples) : csvColumns(samples, { isOnlyFile });
+  const [format, charset] = [isJson ? 'json' : 'csv', givenCharset()];
+  return { ...found, format, options: { ...found.options, ...(charset && { [`${format}.charset`]: charset.name }) } };
+}
+
+/** Of many files, the first, the last and some at even steps between them. */
+function spread<Item>(items: readonly Item[]): readonly Item[] {
+  if (items.length <= filesSampledMax) return items;
+  const step = (items.length - 1) / (filesSampledMax - 1);
+  return Array.from({ length: filesSampledMax }, (_, i) => items[Math.round(i * step)]);
+}
+
+/** A folder's columns are those of its files, and then the keys in the names of the folders above the first. */
+async function declarationOf(path: string, warn: Warn): Promise<string> {
   const store = await openFileStore(path, interactiveServices());
   await store.requireExists();
-  const files = (await store.filesUnder('')).sort((a, b) => a.path.localeCompare(b.path));
-  const first = files.find(({ size }) => size > 0);
+  const files = (await store.filesUnder(''))
+    .filter(({ size }) => size > 0)
+    .sort((a, b) => a.path.localeCompare(b.path));
+  const [first] = files;
   if (!first) throw new FreshetError(`There is nothing in ${path} to find columns in.`);
   if (first.size === Infinity) throw new FreshetError('A pipe can be read only once, so its columns cannot be found.');
 
-  const { format, columns, options } = await lookInto(inputFile(store, first), first.path === '');
+  const sampled = spread(files).map((file) => inputFile(store, file));
+  const { format, columns, options, notices = [] } = await lookInto(sampled, first.path === '');
+  for (const notice of notices) warn?.(`${path}: ${notice}`);
   const keys = [...first.path.matchAll(/([^/=]+)=[^/]*\//g)]
     .map(([, key]) => key)
     .filter((key) => !columns.some(({ name }) => name === key));
@@ -70,9 +106,9 @@ async function declarationOf(path: string): Promise<string> {
   ].join(' ');
 }
 
-export async function declareFiles(files: readonly Name[], catalogs: Catalogs): Promise<void> {
+export async function declareFiles(files: readonly Name[], catalogs: Catalogs, warn: Warn): Promise<void> {
   for (const { text: path, at } of files) {
-    const text = await declarationOf(path).catch((error) => {
+    const text = await declarationOf(path, warn).catch((error) => {
       const hint = 'Declare a table for it, with CREATE TABLE.';
       throw error instanceof FreshetError ? error.withDefaults({ at, hint }) : error;
     });

@@ -1,70 +1,211 @@
-// Finds the narrowest type that holds every sampled value of a column.
+// Finds the narrowest type that holds every sampled value of a column, in the spellings that the formats read.
+import type { Spelling } from '../../engine/formats/spelling.ts';
+import type { Convention, Readings } from '../../engine/formats/text/conventions.ts';
+import { fitsDouble } from '../../engine/formats/text/field-text.ts';
+import { decimalMark } from '../../engine/formats/text/number-field.ts';
+import { clockAfterDate, dateOrder } from '../../engine/formats/text/time-field.ts';
 import { quoteName } from '../../engine/types/data-type.ts';
 import { type Json, JsonNumber } from '../../engine/types/json.ts';
+import { quoted } from '../../engine/types/text.ts';
 
-/** Undefined while only NULLs have been seen. */
-export type Guess = undefined | Scalar | { readonly element: Guess } | Map<string, Guess>;
+const unset: Spelling = {
+  charset: undefined,
+  strict: true,
+  dateOrder: undefined,
+  decimalSeparator: undefined,
+  prefix: '',
+};
 
-const numbers = ['BIGINT', 'DECIMAL(38, 0)', 'DOUBLE'] as const;
-const localTimes = ['DATE', 'TIMESTAMP(3)', 'TIMESTAMP(9)'] as const;
-const instants = ['TIMESTAMP_LTZ(3)', 'TIMESTAMP_LTZ(9)'] as const;
-/** Within each, a later type holds the values of an earlier one. */
-const ladders: readonly (readonly Scalar[])[] = [numbers, localTimes.slice(1), instants];
+/** A number with a leading zero or a plus, such as a postcode or a telephone's, is text. */
+const plainNumber = /^-?(0|[1-9]\d*)(?:\.(\d+))?(e[+-]?\d+)?$/i;
+/** These have the shape of thousands, and are more often addresses and telephone numbers. */
+const likelyCode = /^\d+((\.\d+){3}|( \d+)+)$/;
 
-type Scalar = (typeof numbers | typeof localTimes | typeof instants)[number] | 'BOOLEAN' | 'STRING';
+class Numbers {
+  wholeDigits = 0;
+  scale = 0;
+  hasExponent = false;
+  fitsBigint = true;
+  fitsDouble = true;
 
-const date = String.raw`\d{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|3[01])`;
-const timePattern = new RegExp(
-  String.raw`^${date}([T ](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(\.\d{1,9})?)?(Z|[+-]\d\d:?\d\d)?)?$`,
-);
-
-function numberGuess(text: string): Scalar {
-  if (/[.eE]/.test(text)) return 'DOUBLE';
-  if (BigInt.asIntN(64, BigInt(text)) === BigInt(text)) return 'BIGINT';
-  return text.length <= 38 ? 'DECIMAL(38, 0)' : 'DOUBLE';
-}
-
-function textGuess(text: string): Scalar {
-  const [whole, clock, fraction = '', zone] = timePattern.exec(text) ?? [];
-  if (!whole) return 'STRING';
-  if (!clock) return 'DATE';
-  return `${zone ? 'TIMESTAMP_LTZ' : 'TIMESTAMP'}(${fraction.length > 4 ? 9 : 3})`;
-}
-
-/** A number with a leading zero, such as a postcode, stays text. */
-export function guessOfCell(cell: string): Guess {
-  const text = cell.trim();
-  if (text === '') return undefined;
-  if (/^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/.test(text)) return numberGuess(text);
-  return /^(true|false)$/i.test(text) ? 'BOOLEAN' : textGuess(text);
-}
-
-export function guessOfJson(json: Json): Guess {
-  if (json === null) return undefined;
-  if (typeof json === 'boolean') return 'BOOLEAN';
-  if (typeof json === 'string') return textGuess(json);
-  if (json instanceof JsonNumber) return numberGuess(json.text);
-  if (Array.isArray(json)) return { element: json.map(guessOfJson).reduce(widen, undefined) };
-  return new Map([...json].map(([key, value]) => [key, guessOfJson(value)]));
-}
-
-/** Text holds any value, so it is what differing guesses come to. It may change `a`. */
-export function widen(a: Guess, b: Guess): Guess {
-  if (a === undefined || b === undefined || a === b) return a ?? b;
-  if (typeof a === 'string' && typeof b === 'string') {
-    const ladder = ladders.find((types) => types.includes(a) && types.includes(b));
-    return ladder?.[Math.max(ladder.indexOf(a), ladder.indexOf(b))] ?? 'STRING';
+  add(plain: string): void {
+    const [, whole = '', fraction = '', exponent] = plainNumber.exec(plain) ?? [];
+    this.wholeDigits = Math.max(this.wholeDigits, whole.length);
+    this.scale = Math.max(this.scale, fraction.length);
+    this.hasExponent ||= exponent !== undefined;
+    this.fitsDouble &&= fitsDouble(plain);
+    this.fitsBigint &&=
+      !fraction && !exponent && (whole.length < 19 || BigInt.asIntN(64, BigInt(plain)) === BigInt(plain));
   }
-  if (typeof a === 'string' || typeof b === 'string') return 'STRING';
-  if ('element' in a && 'element' in b) return { element: widen(a.element, b.element) };
-  if ('element' in a || 'element' in b) return 'STRING';
-  for (const [key, guess] of b) a.set(key, widen(a.get(key), guess));
-  return a;
+
+  get type(): string {
+    const fitsDecimal = !this.hasExponent && this.wholeDigits + this.scale <= 38;
+    if (this.fitsBigint) return 'BIGINT';
+    if (this.fitsDouble && (this.scale > 0 || !fitsDecimal)) return 'DOUBLE';
+    return fitsDecimal ? `DECIMAL(38, ${this.scale})` : 'STRING';
+  }
 }
 
-export function typeText(guess: Guess): string {
-  if (guess === undefined || typeof guess === 'string') return guess ?? 'STRING';
-  if ('element' in guess) return `ARRAY<${typeText(guess.element)}>`;
-  if (guess.size === 0 || guess.has('')) return 'STRING';
-  return `ROW<${[...guess].map(([key, inner]) => `${quoteName(key)} ${typeText(inner)}`).join(', ')}>`;
+/** The choices of a convention that all of a column's values fit. */
+class Choices<Choice extends string, Meaning> {
+  open: readonly Choice[];
+  /** A value whose meaning depends on the choice. */
+  example: string | undefined;
+  readonly #convention: Convention<Choice, Meaning>;
+
+  constructor(convention: Convention<Choice, Meaning>) {
+    this.#convention = convention;
+    this.open = convention.choices;
+  }
+
+  add(text: string, readings: Readings<Choice, Meaning>): void {
+    const [one, other] = this.#convention.choices;
+    if (readings[one] === readings[other]) return;
+    this.example ??= text;
+    this.open = this.open.filter((choice) => readings[choice] !== undefined);
+  }
+
+  /** Why the column cannot be given a type, if it cannot. */
+  get doubt(): string | undefined {
+    if (this.example === undefined || this.open.length === 1) return undefined;
+    const why =
+      this.open.length === 0 ? 'its values are spelt in two ways' : `${quoted(this.example)} has two readings`;
+    return `${why}. Declare a table, with the option '${this.#convention.option}'.`;
+  }
+}
+
+type Kind = 'number' | 'BOOLEAN' | 'DATE' | 'TIMESTAMP' | 'TIMESTAMP_LTZ' | 'text' | 'array' | 'object';
+
+/** What is known of a column, or of a part of one. */
+export class Guess {
+  readonly fields = new Map<string, Guess>();
+  readonly #counts = new Map<Kind, number>();
+  readonly #marks = new Choices(decimalMark);
+  readonly #orders = new Choices(dateOrder);
+  readonly #numbers = { '.': new Numbers(), ',': new Numbers() };
+  #element: Guess | undefined;
+  #hasNanos = false;
+  #hasCode = false;
+  #firstText = '';
+
+  addCell(cell: string): this {
+    const text = cell.trim();
+    if (text === '') return this;
+    const readings = decimalMark.readingsOf(text, unset);
+    const marks = decimalMark.choices.filter((mark) => plainNumber.test(readings[mark] ?? ''));
+    if (marks.length === 0) return /^(true|false)$/i.test(text) ? this.#note('BOOLEAN') : this.#addText(text);
+    this.#marks.add(text, readings);
+    this.#hasCode ||= likelyCode.test(text);
+    for (const mark of marks) this.#numbers[mark].add(readings[mark] ?? '');
+    return this.#note('number');
+  }
+
+  addJson(json: Json): this {
+    if (json === null) return this;
+    if (typeof json === 'boolean') return this.#note('BOOLEAN');
+    if (typeof json === 'string') return this.#addText(json);
+    if (json instanceof JsonNumber) {
+      this.#numbers['.'].add(json.text);
+      return this.#note('number');
+    }
+    if (Array.isArray(json)) {
+      this.#element ??= new Guess();
+      for (const element of json) this.#element.addJson(element);
+      return this.#note('array');
+    }
+    for (const [key, value] of json) this.field(key).addJson(value);
+    return this.#note('object');
+  }
+
+  field(name: string): Guess {
+    const guess = this.fields.get(name) ?? new Guess();
+    this.fields.set(name, guess);
+    return guess;
+  }
+
+  /** Whether most of its values are of some type other than text. */
+  get isTyped(): boolean {
+    const total = [...this.#counts.values()].reduce((sum, count) => sum + count, 0);
+    return 2 * (this.#counts.get('text') ?? 0) < total;
+  }
+
+  /** Text holds any value, so it is what differing values come to. `findings` takes what else was learnt. */
+  typeText(name: string, findings: Findings): string {
+    const [kind, ...others] = this.#counts.keys();
+    const asText = (why: string) => {
+      findings.notices.push(`The column ${name} is read as STRING, because ${why}`);
+      return 'STRING';
+    };
+    if (others.length > 0) {
+      const isSpoilt = this.isTyped && this.#counts.has('text');
+      return isSpoilt ? asText(`it holds ${quoted(this.#firstText)}. TRY_CAST converts its other values.`) : 'STRING';
+    }
+    switch (kind) {
+      case 'array':
+        return `ARRAY<${(this.#element ?? new Guess()).typeText(name, findings)}>`;
+      case 'object': {
+        if (this.fields.size === 0 || this.fields.has('')) return 'STRING';
+        const typeOf = ([key, inner]: [string, Guess]) =>
+          `${quoteName(key)} ${inner.typeText(`${name}.${key}`, findings)}`;
+        return `ROW<${[...this.fields].map(typeOf).join(', ')}>`;
+      }
+      case 'number': {
+        const { open, example, doubt } = this.#marks;
+        // As in a declared table, 1.500 has Flink's reading unless something shows another.
+        if (doubt && (open.length === 0 || !example?.includes('.'))) return asText(doubt);
+        const numbers = this.#numbers[open[0]];
+        if (this.#hasCode && numbers.scale === 0) return 'STRING';
+        if (example !== undefined) findings.marks.add(open[0]);
+        return numbers.type;
+      }
+      case 'DATE':
+      case 'TIMESTAMP':
+      case 'TIMESTAMP_LTZ': {
+        const { open, example, doubt } = this.#orders;
+        if (doubt) return asText(doubt);
+        if (example !== undefined) findings.orders.add(open[0]);
+        return kind === 'DATE' ? kind : `${kind}(${this.#hasNanos ? 9 : 3})`;
+      }
+      default:
+        return kind === 'BOOLEAN' ? kind : 'STRING';
+    }
+  }
+
+  #note(kind: Kind): this {
+    this.#counts.set(kind, (this.#counts.get(kind) ?? 0) + 1);
+    return this;
+  }
+
+  #addText(text: string): this {
+    const clock = clockAfterDate(text);
+    const readings = clock && dateOrder.readingsOf(text, unset);
+    if (!clock || !readings || dateOrder.choices.every((order) => readings[order] === undefined)) {
+      if (!this.#counts.has('text')) this.#firstText = text;
+      return this.#note('text');
+    }
+    this.#orders.add(text, readings);
+    this.#hasNanos ||= clock.nanos !== 0 || /:\d\d[.,]\d{4}/.test(text);
+    return this.#note(clock.isAbsent ? 'DATE' : clock.offsetMs === undefined ? 'TIMESTAMP' : 'TIMESTAMP_LTZ');
+  }
+}
+
+export class Findings {
+  readonly notices: string[] = [];
+  readonly marks = new Set<string>();
+  readonly orders = new Set<string>();
+
+  /** What all the columns agree on becomes an option, so that it holds from each file's first record. */
+  settle(format: string): Record<string, string> {
+    const options: Record<string, string> = { [`${format}.strict`]: 'true' };
+    const [[mark], [order]] = [this.marks, this.orders];
+    if (this.marks.size === 1 && mark === ',') {
+      options[`${format}.${decimalMark.option}`] = mark;
+      this.notices.push(`Numbers are read with ${decimalMark.describe(mark)}.`);
+    }
+    if (this.orders.size === 1) {
+      options[`${format}.${dateOrder.option}`] = order;
+      this.notices.push(`Dates are read with ${dateOrder.describe(order as 'day-first' | 'month-first')}.`);
+    }
+    return options;
+  }
 }

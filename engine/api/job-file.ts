@@ -23,7 +23,7 @@ export interface LoadOptions extends SessionOptions {
 /** Plans a file's job without running it. The user's code stays tied to this graph object, so run it as it is. */
 export async function loadJob(file: string, { args, ...options }: LoadOptions = {}): Promise<{ graph: JobGraph }> {
   const session = { loadModule: new FunctionFiles().load, ...options };
-  if (!isProgram(file)) return planScript(readScript(file, options.warn), { ...session, file });
+  if (!isProgram(file)) return planScript(readScript(file), { ...session, file });
   return { graph: await captureJob(session, (isCaptured) => start(file, args, isCaptured)) };
 }
 

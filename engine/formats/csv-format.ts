@@ -61,7 +61,7 @@ export const csvFormat: FormatDefinition = {
       changelog: 'append',
       extension: '.csv',
       decoder: async (request) => (await import('./csv/codec.ts')).csvDecoder(fields, settings, request),
-      encoder: async () => (await import('./csv/codec.ts')).csvEncoder(fields, settings),
+      encoder: async (request) => (await import('./csv/codec.ts')).csvEncoder(fields, settings, request),
     };
   },
 };

@@ -25,14 +25,21 @@ export class DecodeOutput {
     this.#leniency = leniency;
   }
 
+  /** A line of the file. A stream's record has no place that a decoder knows. */
+  placeOf(line = this.line): Place | undefined {
+    return this.file === undefined ? undefined : { file: this.file, line };
+  }
+
   /** Reports a record that cannot be read. `spot` is within the record, with its own first line as line 1. */
   reject(bytes: Uint8Array, fault: FreshetError, spot: Place = {}): void {
     const { ignoreParseErrors, optionName } = this.#leniency;
+    const line = this.file === undefined ? spot.line : this.line + (spot.line ?? 1) - 1;
     if (ignoreParseErrors) {
-      this.listener.ignored();
+      this.listener.ignored(
+        () => new FreshetError(`${fault.message} The record is ignored.`, { at: this.placeOf(line) }),
+      );
       return;
     }
-    const line = this.file === undefined ? spot.line : this.line + (spot.line ?? 1) - 1;
     const skipping = optionName ? ` To go on past bad input, set '${optionName}' = 'true'.` : '';
     const hint = (fault.hint ?? 'Mend the record.') + skipping;
     const at = { ...spot, file: this.file, line };

@@ -54,6 +54,8 @@ export interface EncodeRequest {
   readonly timeZone: string;
   /** The name that a registry would know the schema by, unless an option gives another. */
   readonly subject?: string;
+  /** Hears of a value that will not read back as it is written. */
+  readonly notice?: (text: string) => void;
   readonly io?: FormatIo;
 }
 
@@ -68,11 +70,16 @@ export interface DecodeRequest {
   readonly io?: FormatIo;
 }
 
+/** Says where a flaw is and what came of it. Only the first of each kind is asked, and at once. */
+export type Explain = () => FreshetError;
+
 export interface DecodeListener {
   /** A record cannot be read. It throws, or sets the record aside and returns, and then decoding goes on. */
   bad(record: BadRecord): void;
   /** A record or field was dropped under `ignore-parse-errors`. */
-  ignored(): void;
+  ignored(explain?: Explain): void;
+  /** A record was read though it lacks fields, or a value though its column changes it. */
+  kept?(flaw: 'short' | 'unfit', explain: Explain): void;
   /** Something that the user should hear of, such as a guess. The listener says each text once. */
   notice(text: string): void;
 }
@@ -105,6 +112,8 @@ export interface InputFile {
   readonly name: string;
   /** Absent for a pipe or a compressed file, which cannot seek. */
   readonly size?: number;
+  /** Set for a file that has the name of one that our sink wrote. */
+  readonly isFromSink?: boolean;
   /** The bytes from an offset on, already decompressed. A pipe can be opened only once. */
   open(offset: number): AsyncIterable<Uint8Array>;
 }

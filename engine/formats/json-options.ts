@@ -6,6 +6,8 @@ import { readSpelling, type Spelling } from './spelling.ts';
 export interface JsonOptions extends Leniency {
   readonly failOnMissingField: boolean;
   readonly spelling: Spelling;
+  /** Undefined when the option is not set, so that the input shows whether keys that differ in case are one key. */
+  readonly ignoreKeyCase: boolean | undefined;
   /** What is written between date and time. */
   readonly separator: ' ' | 'T';
   readonly plainDecimals: boolean;
@@ -20,6 +22,7 @@ export interface JsonOptions extends Leniency {
 export function readJsonOptions(options: Options): JsonOptions {
   return {
     spelling: readSpelling(options),
+    ignoreKeyCase: options.boolean('ignore-key-case'),
     ignoreParseErrors: options.boolean('ignore-parse-errors') ?? false,
     optionName: options.nameOf('ignore-parse-errors'),
     failOnMissingField: false,

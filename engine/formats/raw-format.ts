@@ -1,12 +1,14 @@
-import { type Charset, charsetNames, findCharset } from '../types/charset.ts';
+import { type Charset, charsetHelp, findCharset } from '../types/charset.ts';
 import { FreshetError } from '../types/errors.ts';
 import { isComposite, isDatetime } from '../types/kinds.ts';
 import { checkColumns } from './column-check.ts';
 import type { FormatDefinition } from './format.ts';
 
 export interface RawOptions {
-  /** Undefined when the option is not set: then text is UTF-8, or what a file shows itself to be. */
+  /** Undefined when the option is not set: then text is UTF-8, or what its byte order mark says. */
   readonly charset: Charset | undefined;
+  /** What stands before the options' names. */
+  readonly prefix: string;
   readonly littleEndian: boolean;
 }
 
@@ -14,7 +16,8 @@ export const rawFormat: FormatDefinition = {
   name: 'raw',
   configure(options, fields) {
     const settings = {
-      charset: options.parsed('charset', findCharset, `one of ${charsetNames.join(', ')}`),
+      charset: options.parsed('charset', findCharset, charsetHelp),
+      prefix: options.nameOf(''),
       littleEndian: options.choice('endianness', ['big-endian', 'little-endian']) === 'little-endian',
     };
     if (fields.length !== 1)

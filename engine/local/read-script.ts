@@ -1,9 +1,7 @@
-import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { codeOf, fileFailure } from '../connectors/filesystem/local-files.ts';
-import { encodingOf } from '../formats/text/utf8-input.ts';
-import { findCharset } from '../types/charset.ts';
+import { type Charset, charsetHelp, findCharset, textDecoderFor } from '../types/charset.ts';
 import { FreshetError } from '../types/errors.ts';
 
 const scriptBytesMax = 4 * 2 ** 20;
@@ -19,8 +17,34 @@ function readBytes(path: string): Buffer | undefined {
   }
 }
 
-/** The text of a SQL script, however an editor saved it. The path `-` is standard input. */
-export function readScript(path: string, notice?: (text: string) => void): string {
+/** The charset of scripts, and of files that FROM names. `--charset` sets the variable, so child processes have it too. */
+export function givenCharset(): Charset | undefined {
+  const name = process.env.FRESHET_CHARSET;
+  const charset = name ? findCharset(name) : undefined;
+  if (name && !charset) throw new FreshetError(`There is no charset '${name}'.`, { hint: `Name ${charsetHelp}.` });
+  return charset;
+}
+
+function decodeScript(bytes: Buffer, path: string): string {
+  const decoder = textDecoderFor(bytes, givenCharset()?.encoding, { fatal: true });
+  const fault = (line: number) =>
+    new FreshetError(`The script is not ${decoder.encoding.toUpperCase()} text.`, {
+      at: { file: path, line },
+      hint: 'Save it as UTF-8, or name its charset, as in --charset windows-1252 or FRESHET_CHARSET=UTF-16LE.',
+    });
+  let text: string;
+  try {
+    text = decoder.decode(bytes);
+  } catch {
+    const [before] = textDecoderFor(bytes, decoder.encoding).decode(bytes).split('\ufffd', 1);
+    throw fault(before.split(/\r\n?|\n/).length);
+  }
+  if (text.slice(0, 2).includes('\0')) throw fault(1);
+  return text;
+}
+
+/** The text of a SQL script. The path `-` is standard input. */
+export function readScript(path: string): string {
   const bytes = readBytes(path);
   if (!bytes || bytes.length > scriptBytesMax) {
     throw new FreshetError('The script is larger than the limit of 4 MB.', {
@@ -28,8 +52,5 @@ export function readScript(path: string, notice?: (text: string) => void): strin
       hint: 'Move long VALUES lists to a file, and read that as a table.',
     });
   }
-  const encoding = encodingOf(bytes) ?? (isUtf8(bytes) ? 'utf-8' : undefined);
-  if (!encoding) notice?.(`${path} is not UTF-8, and is read as Windows-1252.`);
-  const text = encoding ? new TextDecoder(encoding).decode(bytes) : (findCharset('windows-1252')?.decode(bytes) ?? '');
-  return text.replace(/\r\n?/g, '\n');
+  return decodeScript(bytes, path).replace(/\r\n?/g, '\n');
 }

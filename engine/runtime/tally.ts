@@ -1,4 +1,4 @@
-import type { BadRecord, DecodeListener } from '../formats/format.ts';
+import type { BadRecord, DecodeListener, Explain } from '../formats/format.ts';
 import type { Field } from '../types/data-type.ts';
 import { displayValue } from '../types/display.ts';
 import { FreshetError, placeName } from '../types/errors.ts';
@@ -12,6 +12,10 @@ export interface Counters {
   setAside: number;
   /** Records and fields dropped under `ignore-parse-errors`. */
   ignored: number;
+  /** CSV records that lack fields at their end. It is absent until there is one. */
+  short?: number;
+  /** Values that their columns rounded, cut or replaced. It is absent until there is one. */
+  unfit?: number;
 }
 
 export function zeroCounters(): Counters {
@@ -19,7 +23,7 @@ export function zeroCounters(): Counters {
 }
 
 export function addCounters(total: Counters, more: Counters): void {
-  for (const name of Object.keys(total) as (keyof Counters)[]) total[name] += more[name];
+  for (const name of Object.keys(more) as (keyof Counters)[]) total[name] = (total[name] ?? 0) + (more[name] ?? 0);
 }
 
 /** A record that was set aside, as it is written out. */
@@ -52,6 +56,11 @@ export const setAsideHint = "To set such records aside and go on, SET 'freshet.b
 const shownValueLength = 60;
 const dateMsMax = 8.64e15;
 
+export type Flaw = 'ignored' | 'short' | 'unfit';
+
+/** The tables whose flaws each hearer has been told of. Tallies come and go, and a job keeps its hearer. */
+const explained = new WeakMap<TallyOptions['notice'], Record<Flaw, Set<string>>>();
+
 function withHint(error: FreshetError, ...sentences: (string | undefined)[]): FreshetError {
   return new FreshetError(error.message, { at: error.at, hint: sentences.filter(Boolean).join('\n  ') });
 }
@@ -73,9 +82,33 @@ export class Tally {
   listener(tableName: string): DecodeListener {
     return {
       bad: (record) => this.#rejectRecord(tableName, record),
-      ignored: () => this.counters.ignored++,
+      ignored: (explain) => this.#count(tableName, 'ignored', explain),
+      kept: (flaw, explain) => this.#count(tableName, flaw, explain),
       notice: this.#options.notice,
     };
+  }
+
+  #count(tableName: string, flaw: Flaw, explain: Explain | undefined): void {
+    this.counters[flaw] = (this.counters[flaw] ?? 0) + 1;
+    if (explain) this.explainFirst(tableName, flaw, explain);
+  }
+
+  /** A table's first flaw of each kind gets a notice, and the others are only counted. */
+  explainFirst(tableName: string, flaw: Flaw, explain: Explain): void {
+    const { notice } = this.#options;
+    let byTable = explained.get(notice);
+    if (byTable === undefined) {
+      byTable = { ignored: new Set(), short: new Set(), unfit: new Set() };
+      explained.set(notice, byTable);
+    }
+    if (byTable[flaw].has(tableName)) return;
+    byTable[flaw].add(tableName);
+    const { at, message, hint } = explain();
+    notice(
+      [`${at ? placeName(at) : tableName}:`, message, hint, 'Others like it are only counted.']
+        .filter(Boolean)
+        .join(' '),
+    );
   }
 
   /** It goes with the dead letters, and counts as late and not as set aside. */

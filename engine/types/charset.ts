@@ -1,69 +1,92 @@
+import { getBOMEncoding, labelToName, normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
+import { createMultibyteEncoder } from '@exodus/bytes/multi-byte.js';
+import { createSinglebyteEncoder } from '@exodus/bytes/single-byte.js';
 import { bufferOf, ownBytes } from './bytes.ts';
 
-/** Java's charsets. A character that one cannot hold is written as `?`. */
+// Node's own TextDecoder is not used, because some versions read Windows-1252 as ISO-8859-1.
+
 export interface Charset {
+  readonly name: string;
+  /** The Encoding Standard's name for it. There, ISO-8859-1 and US-ASCII are Windows-1252. */
+  readonly encoding: string;
+  /** As in Java, a character that the charset cannot hold is written as `?`. */
   encode(text: string): Uint8Array;
   decode(bytes: Uint8Array): string;
 }
 
-/** Where Windows-1252 differs from ISO-8859-1: the bytes 0x80 to 0x9F. */
-const windowsExtras = '€\ufffd‚ƒ„…†‡ˆ‰Š‹Œ\ufffdŽ\ufffd\ufffd‘’“”•–—˜™š›œ\ufffdžŸ';
+export const charsetNames = ['UTF-8', 'US-ASCII', 'ISO-8859-1', 'windows-1252', 'UTF-16', 'UTF-16BE', 'UTF-16LE'];
+export const charsetHelp = "a charset, such as 'UTF-8', 'windows-1252', 'ISO-8859-2', 'UTF-16LE' or 'Shift_JIS'";
 
-function singleByte(characterOf: (byte: number) => string): Charset {
-  const characters = Array.from({ length: 256 }, (_, byte) => characterOf(byte));
-  const bytes = new Map(characters.map((character, byte) => [character, byte]));
-  bytes.delete('\ufffd');
+/** The decoder of a text that starts with `head`. A byte order mark names the encoding, and is dropped. */
+export function textDecoderFor(head: Uint8Array, encoding = 'utf-8', { fatal = false } = {}) {
+  return new TextDecoder(getBOMEncoding(head) ?? encoding, { fatal });
+}
+
+type Encode = Charset['encode'];
+
+const toUtf16be: Encode = (text) => ownBytes(Buffer.from(text, 'utf16le').swap16());
+const unicodeEncoders: Readonly<Record<string, Encode>> = {
+  'utf-8': (text) => ownBytes(Buffer.from(text)),
+  'utf-16le': (text) => ownBytes(Buffer.from(text, 'utf16le')),
+  'utf-16be': toUtf16be,
+};
+
+function withQuestionMarks(encode: Encode): Encode {
+  const attempt = (text: string) => {
+    try {
+      return encode(text);
+    } catch {
+      return undefined;
+    }
+  };
+  return (text) => attempt(text) ?? ownBytes(Buffer.concat(Array.from(text, (one) => attempt(one) ?? encode('?'))));
+}
+
+function standardCharset(encoding: string): Charset {
+  const decoder = new TextDecoder(encoding, { ignoreBOM: true });
+  const encoderOf = /^(gb|big5|euc|shift|iso-2022)/.test(encoding) ? createMultibyteEncoder : createSinglebyteEncoder;
+  const encode = unicodeEncoders[encoding] ?? withQuestionMarks(encoderOf(encoding));
+  return { name: labelToName(encoding) ?? encoding, encoding, encode, decode: (bytes) => decoder.decode(bytes) };
+}
+
+/** ISO-8859-1 and US-ASCII: each byte is the character of its number. */
+function firstCharacters(name: string, others: RegExp): Charset {
   return {
-    encode: (text) => Uint8Array.from(Array.from(text), (character) => bytes.get(character) ?? 63),
-    decode: (input) => Array.from(input, (byte) => characters[byte]).join(''),
+    name,
+    encoding: 'windows-1252',
+    encode: (text) => ownBytes(Buffer.from(text.replace(others, '?'), 'latin1')),
+    decode: (bytes) => bufferOf(bytes).toString('latin1').replace(others, '\ufffd'),
   };
 }
 
-const latin1 = String.fromCharCode;
-const utf16le: Charset = {
-  encode: (text) => ownBytes(Buffer.from(text, 'utf16le')),
-  decode: (bytes) => new TextDecoder('utf-16le', { ignoreBOM: true }).decode(bytes),
-};
-const utf16be: Charset = {
-  encode: (text) => ownBytes(Buffer.from(text, 'utf16le').swap16()),
-  decode: (bytes) => new TextDecoder('utf-16be', { ignoreBOM: true }).decode(bytes),
-};
-const utf16: Charset = {
-  encode: (text) => utf16be.encode(text === '' ? '' : `\ufeff${text}`),
-  decode: (bytes) => (bytes[0] === 0xff && bytes[1] === 0xfe ? utf16le : utf16be).decode(bytes).replace(/^\ufeff/, ''),
-};
-
+/** The cases are the names that mean something else in Java than in the Encoding Standard, or nothing there. */
 function makeCharset(name: string): Charset | undefined {
-  switch (name) {
-    case 'UTF8':
-      return { encode: (text) => ownBytes(Buffer.from(text)), decode: (bytes) => bufferOf(bytes).toString() };
+  switch (name.toUpperCase().replace(/[-_]/g, '')) {
     case 'ASCII':
     case 'USASCII':
-      return singleByte((byte) => (byte < 128 ? latin1(byte) : '\ufffd'));
+      return firstCharacters('US-ASCII', /[\x80-\u{10ffff}]/gu);
     case 'LATIN1':
     case 'ISO88591':
-      return singleByte(latin1);
-    case 'CP1252':
-    case 'WINDOWS1252':
-      return singleByte((byte) => windowsExtras[byte - 0x80] ?? latin1(byte));
+      return firstCharacters('ISO-8859-1', /[\u0100-\u{10ffff}]/gu);
     case 'UTF16':
-      return utf16;
-    case 'UTF16BE':
-      return utf16be;
-    case 'UTF16LE':
-      return utf16le;
-    default:
-      return undefined;
+      return {
+        name: 'UTF-16',
+        encoding: 'utf-16be',
+        encode: (text) => toUtf16be(text === '' ? '' : `\ufeff${text}`),
+        decode: (bytes) => textDecoderFor(bytes.subarray(0, 2), 'utf-16be').decode(bytes),
+      };
+    default: {
+      const dashed = name.replace(/[-_]/g, '').replace(/^(utf|windows)/i, '$1-');
+      const encoding = normalizeEncoding(name) ?? normalizeEncoding(dashed);
+      return encoding && encoding !== 'replacement' ? standardCharset(encoding) : undefined;
+    }
   }
 }
-
-export const charsetNames = ['UTF-8', 'US-ASCII', 'ISO-8859-1', 'windows-1252', 'UTF-16', 'UTF-16BE', 'UTF-16LE'];
 
 const charsets = new Map<string, Charset>();
 
 export function findCharset(name: string): Charset | undefined {
-  const key = name.toUpperCase().replace(/[-_]/g, '');
-  const charset = charsets.get(key) ?? makeCharset(key);
-  if (charset) charsets.set(key, charset);
+  const charset = charsets.get(name) ?? makeCharset(name);
+  if (charset) charsets.set(name, charset);
   return charset;
 }

@@ -67,7 +67,7 @@ test.each([
 test.each([
   ["REGEXP('a', '\\Ga')", '\\G is not supported'],
   ["TO_TIMESTAMP('2023-14', 'YYYY-ww')", 'letter w is not supported'],
-  ["ENCODE('a', 'Shift_JIS')", "'Shift_JIS' is not supported"],
+  ["ENCODE('a', 'IBM037')", "'IBM037' is not supported"],
   ["PARSE_JSON('1')", 'no function PARSE_JSON'],
 ])('%s is refused by name', async (expression, message) => {
   await expect(evaluate(expression)).rejects.toThrow(message);

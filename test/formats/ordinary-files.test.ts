@@ -19,7 +19,7 @@ describe.each([
   ['json', 'one object a line', `${lines.join('\n')}\n`],
   ['json', 'a byte order mark, CRLF and blank lines', `\ufeff${lines.join('\r\n\r\n')}`],
   ['json', 'UTF-16', utf16(lines.join('\n'))],
-  ['json', 'Windows-1252', Buffer.from(lines.join('\r'), 'latin1')],
+  ['json', 'CR', lines.join('\r')],
   ['json', 'glued objects', lines.join('')],
   ['json', 'a pretty-printed array', JSON.stringify(objects, null, 2)],
   [

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { expect, test, vi } from 'vitest';
+import { expect, test, vi, onTestFinished, vi } from 'vitest';
 import { readScript } from '../../engine/local/read-script.ts';
 import { pathsUnder, scratchFolder } from '../support/files.ts';
 import { runSql } from '../support/run-sql.ts';
@@ -53,20 +53,27 @@ test.each(['../x', 'a/b=c', '..', '%2F', '_hidden'])(
 );
 
 const script = "-- Façade\nSELECT 'café €'\n  AS word;\n";
+const readSaved = (content) => readScript(join(scratchFolder({ 'mon fichier é.sql': content }), 'mon fichier é.sql'));
 const utf16 = Buffer.from(`\ufeff${script}`, 'utf16le');
 
 test.each([
   ['with a byte order mark', Buffer.from(`\ufeff${script}`)],
   ['in UTF-16', utf16],
   ['in big-endian UTF-16', Buffer.from(utf16).swap16()],
-  ['in Windows-1252', Buffer.from(script.replace('€', '\x80'), 'latin1')],
   ['with CRLF', script.replaceAll('\n', '\r\n')],
   ['with CR', script.replaceAll('\n', '\r')],
   ['with gzip', gzipSync(script)],
-])('a script saved %s is the same script', (how, content) => {
-  const said: string[] = [];
-  expect(
-    readScript(join(scratchFolder({ 'mon fichier é.sql': content }), 'mon fichier é.sql'), (text) => said.push(text)),
-  ).toBe(script);
-  expect(said).toHaveLength(how.includes('1252') ? 1 : 0);
+])('a script saved %s is the same script', (_, content) => {
+  expect(readSaved(content)).toBe(script);
+});
+
+test.each([
+  ['windows-1252', Buffer.from(script.replace('€', '\x80'), 'latin1')],
+  ['UTF-16LE', utf16.subarray(2)],
+])('a script in %s with no byte order mark is read once its charset is named', (charset, content) => {
+  const refusal = { at: expect.objectContaining({ line: 1 }), hint: expect.stringContaining('--charset') };
+  expect(() => readSaved(content)).toThrow(expect.objectContaining(refusal));
+  vi.stubEnv('FRESHET_CHARSET', charset);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  expect(readSaved(content)).toBe(script);
 });

@@ -107,3 +107,14 @@ test('stopped inside a block, a job goes on at any parallelism and writes the sa
   expect([seen.counters, blocks.reread]).toEqual([undisturbed.seen.counters, 0]);
   expect(linesUnder(join(folder, 'out'))).toEqual(linesUnder(join(folder, 'undisturbed')));
 });
+
+test('threads hold a file to its decimal mark, and count and place its flaws, as one thread does', async () => {
+  const amountOf = (id) => (id < 3000 ? '7' : id === 3000 ? '0,5' : id % 1500 ? '1.500' : '0,125');
+  const line = ({ id, shop, ts }) =>
+    `${id};${'x'.repeat(350)};${shop};${amountOf(id)};${ts}${id % 2500 < 2499 ? ';1' : ''}\n`;
+  const path = fileOf(records.map(line).join(''));
+  const script = `${tableOf(path, { format: 'csv' })} SELECT amount FROM events WHERE id = 8999 AND amount > 0`;
+  const { changes, counters, notices } = await compare(2, script);
+  expect([changes, counters.short]).toEqual([[[0, 150_000]], 3]);
+  expect(notices).toContainEqual(expect.stringContaining('line 2500: The record has 5 fields'));
+});

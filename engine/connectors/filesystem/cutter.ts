@@ -1,8 +1,8 @@
 import type { FilePosition } from '../../formats/format.ts';
-import { encodingOf } from '../../formats/text/utf8-input.ts';
+import { textDecoderFor } from '../../types/charset.ts';
 import type { Cutter, FileBatch } from '../source.ts';
+import { compressionOf } from './decompress.ts';
 import { chunkBytes, type FileInfo, type FileStore } from './file-store.ts';
-import { compressionOf } from './input-file.ts';
 
 export interface CuttableFiles<File extends FileInfo> {
   readonly store: FileStore;
@@ -35,8 +35,15 @@ async function lineStartAfter(store: FileStore, file: FileInfo, offset: number):
  * fallen into step gives the very batches that one from the file's start would.
  */
 export function fileCutter<File extends FileInfo>({ store, find, read }: CuttableFiles<File>): Cutter {
-  /** What the decoder learnt from the top of the last file, such as a header. */
+  /** What the decoder has learnt of the last file, such as its header and its decimal marks. */
   let top: { readonly path: string; readonly position: FilePosition | undefined } | undefined;
+
+  async function* learning(file: File, after: FilePosition | undefined): AsyncIterable<FileBatch> {
+    for await (const next of read(file, after)) {
+      if (next.batch.rows.length > 0) top = { path: file.path, position: next.position };
+      yield next;
+    }
+  }
 
   async function guessPosition(file: File, offset: number): Promise<FilePosition | undefined> {
     if (top?.path !== file.path) {
@@ -51,7 +58,8 @@ export function fileCutter<File extends FileInfo>({ store, find, read }: Cuttabl
     async measure(splitId) {
       const file = find(splitId);
       const head = file.size < Infinity ? await firstOf(store.read(file, 0)) : undefined;
-      const isPlain = head && !compressionOf(store.nameOf(file.path), head) && !encodingOf(head);
+      const isPlain =
+        head && !compressionOf(store.nameOf(file.path), head) && textDecoderFor(head).encoding === 'utf-8';
       return isPlain && (head.includes(10) || file.size <= chunkBytes) ? file : undefined;
     },
     cutNear: (offset) => Math.round(offset / chunkBytes) * chunkBytes - runUpBytes,
@@ -59,7 +67,7 @@ export function fileCutter<File extends FileInfo>({ store, find, read }: Cuttabl
       const file = split as File;
       if (offset <= runUpBytes) return read(file, undefined);
       const position = await guessPosition(file, offset - runUpBytes);
-      return position && read(file, position);
+      return position && learning(file, position);
     },
   };
 }

@@ -1,10 +1,6 @@
-import { pipeline } from 'node:stream';
-import { createGunzip, createInflate } from 'node:zlib';
 import type { InputFile } from '../../formats/format.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
-import { changedWhileRead, chunkBytes, type FileInfo, type FileStore } from './file-store.ts';
-
-type Chunks = AsyncIterable<Uint8Array>;
+import { type Chunks, type Compression, compressedName, compressionOf, Expansion } from './decompress.ts';
+import { changedWhileRead, type FileInfo, type FileStore } from './file-store.ts';
 
 /** Gives the first chunk, and all the chunks with that one still among them. */
 async function peek(chunks: Chunks): Promise<{ first: Uint8Array; all: Chunks; close: () => Promise<unknown> }> {
@@ -27,47 +23,15 @@ async function* skip(chunks: Chunks, byteCount: number, name: string): Chunks {
   if (left > 0) throw changedWhileRead(name, 'shrank');
 }
 
-/** Past this size a file may unpack to only so many times its own. Real logs come to a tenth of that. */
-const unpackedBytesFree = 256 * 2 ** 20;
-const expansionMax = 500;
-
-function tooLarge(file: string): FreshetError {
-  return new FreshetError(
-    `The file unpacks to more than the limit of ${expansionMax} times its size, and to over 256 MB.`,
-    {
-      at: { file },
-      hint: 'If it is real data, unpack it first.',
-    },
-  );
+/** Firehose gzips a file of records that CloudWatch Logs has gzipped already, so there may be a second layer. */
+async function* unpack(chunks: Chunks, kind: Compression, name: string): Chunks {
+  const expansion = new Expansion(name);
+  const { first, all } = await peek(expansion.unpack(expansion.packed(chunks), kind));
+  yield* first[0] === 0x1f && first[1] === 0x8b ? expansion.unpack(all, 'gzip') : all;
 }
 
-async function* decompress(chunks: Chunks, kind: 'gzip' | 'deflate', name: string): Chunks {
-  const decompressor = (kind === 'gzip' ? createGunzip : createInflate)({ chunkSize: chunkBytes });
-  let unpackedBytes = 0;
-  try {
-    // A failure on either side reaches the loop that reads the result.
-    for await (const chunk of pipeline(chunks, decompressor, () => {})) {
-      unpackedBytes += chunk.length;
-      if (unpackedBytes > Math.max(unpackedBytesFree, decompressor.bytesWritten * expansionMax)) throw tooLarge(name);
-      yield chunk;
-    }
-  } catch (error) {
-    if (error instanceof FreshetError) throw error;
-    throw new FreshetError(`The file is not whole ${kind} data: ${messageOf(error)}.`, {
-      at: { file: name },
-      hint: 'It may have been cut short. Copy or compress it again.',
-    });
-  }
-}
-
-export function compressionOf(name: string, start: Uint8Array): 'gzip' | 'deflate' | undefined {
-  if (start[0] === 0x1f && start[1] === 0x8b && start[2] === 8) return 'gzip';
-  if (name.endsWith('.deflate')) return 'deflate';
-  const other = /\.(bz2|xz|zst|zip)$/.exec(name);
-  if (!other) return undefined;
-  const hint = 'Unpack it first, or compress it with gzip.';
-  throw new FreshetError(`Files compressed as .${other[1]} are not supported.`, { at: { file: name }, hint });
-}
+/** The writer's name for a file: the job's id, a hash, a number, and at times a digest of its content. */
+const sinkName = /(^|[\\/])part-[\da-z]+-[\da-f]{12}-\d+(-[\da-f]{16})?\.\w+$/;
 
 /**
  * Offsets count decompressed bytes. A compressed file or a pipe cannot seek, so it is read from its start again.
@@ -77,12 +41,13 @@ export function inputFile(store: FileStore, file: FileInfo, { inPlace = false } 
   const name = store.nameOf(file.path);
   return {
     name,
-    size: file.size === Infinity || /\.(gz|gzip|deflate)$/.test(name) ? undefined : file.size,
+    size: file.size === Infinity || compressedName.test(name) ? undefined : file.size,
+    isFromSink: sinkName.test(name),
     async *open(offset) {
       const { first, all, close } = await peek(store.read(file, 0));
       const compression = compressionOf(name, first);
       if (compression) {
-        yield* skip(decompress(all, compression, name), offset, name);
+        yield* skip(unpack(all, compression, name), offset, name);
       } else if (offset > file.size && offset > (store.lookAgain?.(file.path) ?? file).size) {
         await close();
         throw changedWhileRead(name, 'shrank');

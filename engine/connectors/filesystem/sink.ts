@@ -13,7 +13,8 @@ const writesAtOnce = 8;
 /** Each file's name is fixed at its commit and written only if absent, so publishing twice writes it once. */
 export async function openFileSink(config: FileTable, request: SinkRequest): Promise<Sink<FileEffect>> {
   const store = await openFileStore(config.path, request.services);
-  const encoder = await config.format.encoder({ timeZone: request.timeZone, io: formatIo(request.services) });
+  const notice = (text: string) => request.services.print(`Warning: ${config.table.name}: ${text}\n`, 'stderr');
+  const encoder = await config.format.encoder({ timeZone: request.timeZone, io: formatIo(request.services), notice });
 
   let hasWarned = false;
 

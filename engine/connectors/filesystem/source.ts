@@ -57,7 +57,8 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
   let reading = '';
   const listener: DecodeListener = {
     bad: (record) => request.listenerOf(reading).bad(record),
-    ignored: () => request.listenerOf(reading).ignored(),
+    ignored: (explain) => request.listenerOf(reading).ignored(explain),
+    kept: (flaw, explain) => request.listenerOf(reading).kept?.(flaw, explain),
     notice: (text) => request.listenerOf(reading).notice(text),
   };
   const io = formatIo(request.services);

@@ -4,30 +4,56 @@ import { isNumeric, partsOf, scaleOf } from '../../types/kinds.ts';
 import type { Printer } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
 import type { CsvOptions } from '../csv-format.ts';
-import type { DecodeRequest, Decoder, Encoder } from '../format.ts';
+import type { DecodeRequest, Decoder, EncodeRequest, Encoder } from '../format.ts';
+import { fieldContext } from '../text/field-context.ts';
 import { fieldPrinter } from '../text/field-text.ts';
 import { lineEncoder } from '../text/line-encoder.ts';
 import { TextFormatDecoder } from '../text/text-decoder.ts';
 import type { CsvLayout } from './layout.ts';
-import { CsvRecordParser, rowReaderOf } from './record-parser.ts';
+import { CsvRecordParser } from './record-parser.ts';
+import { rowReaderOf } from './row-reader.ts';
 
 export function csvDecoder(fields: readonly Field[], options: CsvOptions, request: DecodeRequest): Decoder {
-  const table = { fields, options, readRow: rowReaderOf(fields, options, request) };
+  const context = fieldContext(options.spelling, request);
+  const table = { fields, options, context, readRow: rowReaderOf(fields, options, request, context) };
   return new TextFormatDecoder<CsvLayout>(
-    { leniency: options, parser: (chunk, output, layout) => new CsvRecordParser(table, chunk, output, layout) },
+    {
+      leniency: options,
+      text: options.spelling,
+      parser: (chunk, output, file) => new CsvRecordParser(table, chunk, output, file),
+    },
     request.listener,
   );
 }
 
 const unquotedLengthMax = 24;
 
-/** Flink quotes a text that is long, or has a backslash or any character up to the delimiter and the quote. */
-function quoter({ delimiter = ',', quote, escape: escapeMark, allowComments }: CsvOptions): (text: string) => string {
-  if (quote === undefined) return (text) => text;
+type Notice = (text: string) => void;
+
+/** With no quotes, a text is written as Flink writes it, whether or not that can be read again. */
+function bareWriter({ delimiter = ',', escape: escapeMark }: CsvOptions, notice: Notice): (text: string) => string {
+  const marks = [delimiter, '\n', '\r', ...(escapeMark ? [escapeMark] : [])];
+  return (text) => {
+    if (marks.some((mark) => text.includes(mark)))
+      notice(
+        "A value holds the delimiter, the escape character or a line break, so with no quotes it will not read back. Remove 'csv.disable-quote-character'.",
+      );
+    return text;
+  };
+}
+
+/**
+ * Flink quotes a text that is long, or has a backslash or any character up to the delimiter and the quote.
+ * We also quote one that would be taken for NULL or for a byte order mark.
+ */
+function quoter(options: CsvOptions, notice: Notice): (text: string) => string {
+  const { delimiter = ',', quote, escape: escapeMark, allowComments, nullLiteral } = options;
+  if (quote === undefined) return bareWriter(options, notice);
   const highestUnsafe = Math.max(delimiter.charCodeAt(0), quote.charCodeAt(0), 13);
   const escapeCode = (escapeMark ?? '\\').charCodeAt(0);
   const needsQuotes = (text: string) => {
     if (text.length > unquotedLengthMax || (allowComments && text.startsWith('#'))) return true;
+    if (text === nullLiteral || text.startsWith('\ufeff')) return true;
     for (let i = 0; i < text.length; i++)
       if (text.charCodeAt(i) <= highestUnsafe || text.charCodeAt(i) === escapeCode) return true;
     return false;
@@ -37,24 +63,49 @@ function quoter({ delimiter = ',', quote, escape: escapeMark, allowComments }: C
   return (text) => (needsQuotes(text) ? quote + marks.reduce(double, text) + quote : text);
 }
 
-function cellPrinter(type: DataType, options: CsvOptions): Printer {
-  if (type.kind === 'ARRAY' || type.kind === 'ROW') {
-    const printers = partsOf(type).map((part) => cellPrinter(part, options));
-    const printPart = (part: Row[number], i: number) =>
-      part === null ? (options.nullLiteral ?? '') : (printers[i] ?? printers[0])(part);
-    return (parts) => (parts as Row).map(printPart).join(options.elementDelimiter);
-  }
-  const print = fieldPrinter(type, { separator: ' ', plainDecimals: !options.scientificDecimals });
-  return scaleOf(type) > 0 && !options.scientificDecimals ? (value) => print(value).replace(/\.?0*$/, '') : print;
+function partsPrinter(type: DataType, options: CsvOptions, notice: Notice): Printer {
+  const { elementDelimiter, nullLiteral } = options;
+  const printers = partsOf(type).map((part) => cellPrinter(part, options, notice));
+  const printPart = (part: Row[number], i: number) => {
+    if (part === null) return nullLiteral ?? '';
+    const text = (printers[i] ?? printers[0])(part);
+    if (text.includes(elementDelimiter) || text === nullLiteral)
+      notice(
+        "A part of an ARRAY or ROW holds the element delimiter or is the null literal, so it will not read back. Set 'csv.array-element-delimiter' or 'csv.null-literal' to something else, or use the json format.",
+      );
+    return text;
+  };
+  return (parts) => (parts as Row).map(printPart).join(elementDelimiter);
 }
 
-export function csvEncoder(fields: readonly Field[], options: CsvOptions): Encoder {
+function cellPrinter(type: DataType, options: CsvOptions, notice: Notice): Printer {
+  if (type.kind === 'ARRAY' || type.kind === 'ROW') return partsPrinter(type, options, notice);
+  const print = fieldPrinter(type, { separator: ' ', plainDecimals: !options.scientificDecimals });
+  const trimmed: Printer =
+    scaleOf(type) > 0 && !options.scientificDecimals ? (value) => print(value).replace(/\.?0*$/, '') : print;
+  const hasComma = isNumeric(type) && options.spelling.decimalSeparator === ',';
+  return hasComma ? (value) => trimmed(value).replace('.', ',') : trimmed;
+}
+
+export function csvEncoder(fields: readonly Field[], options: CsvOptions, request: EncodeRequest): Encoder {
+  const { delimiter = ',', nullLiteral, spelling } = options;
+  const said = new Set<string>();
+  const notice: Notice = (text) => {
+    if (!said.has(text)) request.notice?.(text);
+    said.add(text);
+  };
   const code = new SourceBuilder();
-  const [quote, nullText] = [code.constant(quoter(options)), code.constant(options.nullLiteral ?? '')];
+  const [quote, nullText] = [code.constant(quoter(options, notice)), code.constant(nullLiteral ?? '')];
+  // Flink quotes no number, and neither do we, unless it would be taken for NULL or for two fields.
+  const quoteNumber = code.constant((text: string) =>
+    text === nullLiteral || text.includes(delimiter) ? `${options.quote ?? ''}${text}${options.quote ?? ''}` : text,
+  );
+  const mayQuoteNumbers = nullLiteral !== undefined || spelling.decimalSeparator === delimiter;
   const cells = fields.map(({ type }, i) => {
-    const text = `${code.constant(cellPrinter(type, options))}(row[${i}])`;
-    return `(row[${i}] === null ? ${nullText} : ${isNumeric(type) || type.kind === 'BOOLEAN' ? text : `${quote}(${text})`})`;
+    const text = `${code.constant(cellPrinter(type, options, notice))}(row[${i}])`;
+    const bare = mayQuoteNumbers ? `${quoteNumber}(${text})` : text;
+    return `(row[${i}] === null ? ${nullText} : ${isNumeric(type) || type.kind === 'BOOLEAN' ? bare : `${quote}(${text})`})`;
   });
-  const line = cells.join(` + ${code.constant(options.delimiter ?? ',')} + `) || "''";
-  return lineEncoder(code.build<(row: Row) => string>('row', `return ${line};`));
+  const line = cells.join(` + ${code.constant(delimiter)} + `) || "''";
+  return lineEncoder(code.build<(row: Row) => string>('row', `return ${line};`), spelling.charset);
 }

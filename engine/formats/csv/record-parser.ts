@@ -1,69 +1,24 @@
-import { SourceBuilder } from '../../expr/source-builder.ts';
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { isNumeric, isString } from '../../types/kinds.ts';
-import type { Row, Value } from '../../types/value.ts';
 import type { CsvOptions } from '../csv-format.ts';
 import { type DecodeOutput, spotIn } from '../decode-output.ts';
-import type { DecodeRequest } from '../format.ts';
-import { distribute, selectionOf } from '../selection.ts';
 import type { Chunk } from '../text/chunk.ts';
+import { type FieldContext, notUtf8, type Path } from '../text/field-context.ts';
 import { FieldError } from '../text/field-text.ts';
-import { scanCode } from '../text/scan-code.ts';
 import { Scanner } from '../text/scanner.ts';
 import type { RecordParser } from '../text/text-decoder.ts';
-import { cellParser } from './cells.ts';
-import { type CsvLayout, guessLayout } from './layout.ts';
-import { CsvSplitter } from './splitter.ts';
-
-/** Makes a row of the cells that were split last. `cells` gives each column's cell. It throws a FieldError. */
-export type RowReader = (splitter: CsvSplitter, scanner: Scanner, cells: readonly number[]) => Row;
-
-/** Generates the reader. Usual spellings are read from the bytes, and any other from the cell's text. */
-export function rowReaderOf(fields: readonly Field[], options: CsvOptions, request: DecodeRequest): RowReader {
-  const { listener, timeZone, columns } = request;
-  const { spelling } = options;
-  const code = new SourceBuilder();
-  const steps = Array.from(selectionOf(columns).fields, ([index, selection]) => {
-    const { name, type } = fields[index];
-    const parse = cellParser(type, options, { timeZone, spelling, notice: (text) => listener.notice(text) });
-    const fromText = (text: string): Value => {
-      const value = parse(text);
-      if (value !== undefined) return value;
-      if (!options.ignoreParseErrors) throw new FieldError([name], type, text, spelling);
-      listener.ignored();
-      return null;
-    };
-    // The scanner would take a null literal such as -1 for a value, and a thousands mark for a decimal point.
-    const misleads =
-      /^(-?\d|true|false)/.test(options.nullLiteral ?? '') || (isNumeric(type) && spelling.decimalSeparator === ',');
-    const scan = misleads ? undefined : scanCode(type);
-    const general = `v = ${code.constant(fromText)}(splitter.text(cell));`;
-    let read = scan
-      ? `s.at = starts[cell]; v = ${scan}; if (v === undefined || s.at !== ends[cell]) ${general}`
-      : general;
-    if (isString(type) && options.nullLiteral === undefined) read = 'v = splitter.text(cell);';
-    const store =
-      selection.fields.size === 0
-        ? selection.slots.map((slot) => `row[${slot}] = v;`).join(' ')
-        : `${code.constant(distribute)}(${code.constant(selection)}, v, row);`;
-    return `cell = cells[${index}]; if (cell >= 0 && cell < count) { ${read} ${store} }`;
-  });
-  return code.build(
-    'splitter, s, cells',
-    `const { starts, ends, count } = splitter, row = [${columns.map(() => 'null').join(', ')}];
-    let cell, v; ${steps.join('\n')} return row;`,
-  );
-}
+import { type CsvLayout, decideLayout, delimiters } from './layout.ts';
+import type { CellPlaces, RowReader } from './row-reader.ts';
+import { type CsvRecord, CsvSplitter } from './splitter.ts';
 
 export interface CsvTable {
   readonly fields: readonly Field[];
   readonly options: CsvOptions;
+  readonly context: FieldContext;
   readonly readRow: RowReader;
 }
 
 const previewRecordsMax = 10;
-const HASH = 35;
 
 export class CsvRecordParser implements RecordParser<CsvLayout> {
   layout: CsvLayout | undefined;
@@ -72,35 +27,43 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
   readonly #output: DecodeOutput;
   readonly #splitter: CsvSplitter;
   readonly #scanner: Scanner;
-  readonly #inOrder: readonly number[];
+  readonly #places: CellPlaces;
+  readonly #isFromSink: boolean;
+  #width: number;
+  /** Where the data starts in the chunk. */
+  #dataStart = 0;
 
-  constructor(table: CsvTable, chunk: Chunk, output: DecodeOutput, layout: CsvLayout | undefined) {
-    const isFile = output.file !== undefined;
-    this.layout = isFile ? layout : { delimiter: table.options.delimiter ?? ',' };
+  /** `file` is absent for messages. */
+  constructor(
+    table: CsvTable,
+    chunk: Chunk,
+    output: DecodeOutput,
+    file?: { layout?: CsvLayout; isFromSink?: boolean },
+  ) {
+    const { fields, options } = table;
+    this.layout = file ? file.layout : { delimiter: options.delimiter ?? ',' };
     this.#table = table;
     this.#chunk = chunk;
     this.#output = output;
-    this.#splitter = new CsvSplitter(chunk, table.options, output.listener);
+    this.#splitter = new CsvSplitter(chunk, options);
     this.#scanner = new Scanner(chunk);
-    this.#inOrder = table.fields.map((_, index) => index);
+    this.#isFromSink = file?.isFromSink ?? false;
+    this.#width = fields.length;
+    const cells = fields.map((_, index) => index);
+    this.#places = { cells, hasPoint: new Uint8Array(fields.length), quotesKeepValues: this.#isFromSink };
   }
 
   parse(start: number, end: number, last: boolean): number {
     const splitter = this.#splitter;
     let at = this.layout ? start : this.#learnLayout(start, end, last);
     if (this.layout === undefined) return start;
-    splitter.useDelimiter(this.layout.delimiter);
+    const { delimiter, header } = this.layout;
+    if (header) [this.#places.cells, this.#width] = [header.cells, header.width];
+    this.#dataStart = at;
+    this.#table.context.reading.expectsCommas = delimiter === ';' && !this.#isFromSink;
+    splitter.useDelimiter(delimiter);
     this.#scanner.load(this.#chunk);
-    while (at < end) {
-      // A comment's quotes mean nothing, so it is not split.
-      if (this.#table.options.allowComments && this.#chunk.bytes[at] === HASH) {
-        const lineEnd = this.#chunk.bytes.indexOf(10, at);
-        if (lineEnd >= end && !last) break;
-        at = Math.min(end, lineEnd + 1);
-        this.#output.line++;
-        continue;
-      }
-      if (!splitter.split(at, end, last)) break;
+    while (at < end && splitter.split(at, end, last)) {
       if (!this.#isBlank(at)) this.#read(at);
       this.#output.line += splitter.lines;
       at = splitter.next;
@@ -108,36 +71,95 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
     return at;
   }
 
+  valuesAt([name]: Path, last: boolean): string[] {
+    const { fields, options } = this.#table;
+    const index = fields.findIndex((field) => field.name === name);
+    const splitter = new CsvSplitter(this.#chunk, options);
+    splitter.useDelimiter(this.layout?.delimiter ?? ',');
+    const records = splitter.records(this.#dataStart, this.#chunk.length, last);
+    const texts = Array.from(records, ({ cells }) => cells[this.#places.cells[index]] ?? '');
+    const hasParts = fields[index].type.kind === 'ARRAY';
+    return (hasParts ? texts.flatMap((text) => text.split(options.elementDelimiter)) : texts).filter(
+      (text) => text !== options.nullLiteral,
+    );
+  }
+
   /** A spreadsheet also saves rows of bare separators. In a file with no header, those are rows of NULLs. */
   #isBlank(start: number): boolean {
     const { count, starts, ends } = this.#splitter;
-    if (this.layout?.header && ends[count - 1] - start === count - 1) return true;
-    return count === 1 && this.#inOrder.length > 1 && this.#chunk.text.slice(starts[0], ends[0]).trim() === '';
+    if (count === 0 || (this.layout?.header && ends[count - 1] - start === count - 1)) return true;
+    return count === 1 && this.#table.fields.length > 1 && this.#chunk.text.slice(starts[0], ends[0]).trim() === '';
   }
 
   #read(start: number): void {
     const splitter = this.#splitter;
-    const { cells, width } = this.layout?.header ?? { cells: this.#inOrder, width: this.#inOrder.length };
     if (splitter.fault) {
-      const hint = "Double each quote inside a quoted field, or set 'csv.disable-quote-character' = 'true'.";
+      const hint = `Double each quote inside a quoted field, or set ${this.#option('disable-quote-character')} = 'true'.`;
       this.#reject(start, new FreshetError(splitter.fault.message, { hint }), splitter.fault.offset);
-    } else if (splitter.count > width && splitter.texts().slice(width).join('') !== '') {
-      const hint = 'Put quotes around a field that holds the delimiter, or declare the missing columns.';
-      const message = `The record has ${splitter.count} fields, where ${width} are expected.`;
-      this.#reject(start, new FreshetError(message, { hint }), splitter.starts[width]);
-    } else {
-      try {
-        this.#output.rows.insert(this.#table.readRow(splitter, this.#scanner, cells));
-      } catch (error) {
-        if (!(error instanceof FieldError)) throw error;
-        const cell = cells[this.#table.fields.findIndex((field) => field.name === error.path[0])];
-        this.#reject(start, error, splitter.starts[cell], splitter.text(cell).length);
+      return;
+    }
+    if (splitter.count !== this.#width && !this.#passesWidth(start)) return;
+    try {
+      const row = this.#table.readRow(splitter, this.#scanner, this.#places);
+      if (splitter.damagedCell >= 0) {
+        this.#reject(start, notUtf8(this.#table.options.spelling), splitter.starts[splitter.damagedCell]);
+        return;
       }
+      if (splitter.count < this.#width) this.#output.listener.kept?.('short', () => this.#explainShort());
+      this.#output.rows.insert(row);
+    } catch (error) {
+      if (!(error instanceof FieldError)) throw error;
+      const cell = this.#places.cells[this.#table.fields.findIndex((field) => field.name === error.path[0])];
+      this.#reject(start, this.#withHeaderHint(error), splitter.starts[cell], splitter.text(cell).length);
     }
   }
 
+  /** Rejects a record that has too many fields, or too few because it has another delimiter. */
+  #passesWidth(start: number): boolean {
+    const splitter = this.#splitter;
+    const width = this.#width;
+    if (splitter.count > width) {
+      if (splitter.ends.slice(width, splitter.count).every((end, i) => end === splitter.starts[width + i])) return true;
+      const hint = 'Put quotes around a field that holds the delimiter, or declare the missing columns.';
+      this.#reject(start, new FreshetError(this.#widthText(), { hint }), splitter.starts[width]);
+      return false;
+    }
+    if (splitter.count > 1 || splitter.isQuoted(0)) return true;
+    const line = this.#chunk.text.slice(splitter.starts[0], splitter.ends[0]);
+    const other = delimiters.find((delimiter) => line.split(delimiter).length === width);
+    if (other === undefined || this.#table.options.delimiter !== undefined) return true;
+    const [found, expected] = [other, this.layout?.delimiter].map((delimiter) => JSON.stringify(delimiter));
+    const hint = `Mend the record, or set ${this.#option('field-delimiter')}.`;
+    this.#reject(
+      start,
+      new FreshetError(`The record has ${found} between its fields, and not ${expected}.`, { hint }),
+      start,
+    );
+    return false;
+  }
+
+  #widthText(): string {
+    const { count } = this.#splitter;
+    return `The record has ${count} field${count === 1 ? '' : 's'}, where ${this.#width} ${this.#width === 1 ? 'is' : 'are'} expected.`;
+  }
+
+  #explainShort(): FreshetError {
+    return new FreshetError(`${this.#widthText()} The rest are NULL.`, { at: this.#output.placeOf() });
+  }
+
+  #withHeaderHint(error: FieldError): FreshetError {
+    const { file, line } = this.#output;
+    if (file === undefined || line > 1 || /\d/.test(this.#splitter.texts().join(''))) return error;
+    const hint = `If this line is a header, set ${this.#option('ignore-first-line')} = 'true'. ${error.hint}`;
+    return new FreshetError(error.message, { hint });
+  }
+
+  #option(name: string): string {
+    return `'${this.#table.options.spelling.prefix}${name}'`;
+  }
+
   #reject(start: number, error: FreshetError, offset: number, length?: number): void {
-    const textUpTo = (end: number) => this.#chunk.decode(start, end, this.#output.listener);
+    const textUpTo = (end: number) => this.#chunk.decode(start, end);
     const text = textUpTo(this.#splitter.next);
     const lineEndLength = text.length - text.replace(/\r?\n$|\r$/, '').length;
     const bytes = this.#chunk.bytes.subarray(start, this.#splitter.next - lineEndLength);
@@ -146,26 +168,30 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
 
   /** Sets the layout once a whole record is there, and gives the offset at which the data starts. */
   #learnLayout(start: number, end: number, last: boolean): number {
-    const splitter = this.#splitter;
-    const preview = (delimiter: string, count = previewRecordsMax) => {
-      const records: string[][] = [];
-      splitter.useDelimiter(delimiter);
-      splitter.next = start;
-      while (records.length < count && splitter.next < end && splitter.split(splitter.next, end, last))
-        records.push(splitter.texts());
+    const { fields, options } = this.#table;
+    const previews = new Map<string, CsvRecord[]>();
+    const preview = (delimiter: string) => {
+      const known = previews.get(delimiter);
+      if (known) return known;
+      const records: CsvRecord[] = [];
+      this.#splitter.useDelimiter(delimiter);
+      for (const record of this.#splitter.records(start, end, last))
+        if (records.push(record) === previewRecordsMax) break;
+      previews.set(delimiter, records);
       return records;
     };
-    const { fields, options } = this.#table;
     // While every record so far may be a title, a header may still come.
-    const records = preview('\0');
-    const mayBeTitles = fields.length > 1 && records.every(([line]) => /^sep=.$|^[^,;\t|]*[,;\t|]*$/i.test(line));
-    const awaitsHeader = options.delimiter === undefined && mayBeTitles && records.length < previewRecordsMax;
-    if (!last && (records.length === 0 || awaitsHeader)) return start;
-    const { layout, skipped, notices } = guessLayout(preview, fields, options);
+    const lines = preview('\0').map(({ cells }) => cells[0]);
+    const mayBeTitles = fields.length > 1 && lines.every((line) => /^sep=.$|^[^,;\t|]*[,;\t|]*$/i.test(line));
+    const awaitsHeader = options.delimiter === undefined && mayBeTitles && lines.length < previewRecordsMax;
+    const awaitsData = options.delimiter === undefined && options.ignoreFirstLine && lines.length < 2;
+    if (!last && (lines.length === 0 || awaitsHeader || awaitsData)) return start;
+    const { layout, skipped, notices } = decideLayout(preview, { fields, options, isFromSink: this.#isFromSink });
+    if (skipped?.isDamaged && layout.header?.cells.includes(-1))
+      throw notUtf8(options.spelling).withDefaults({ at: this.#output.placeOf(skipped.lines) });
     for (const notice of notices) this.#output.listener.notice(notice);
     this.layout = layout;
-    preview(layout.delimiter, skipped);
-    this.#output.line += skipped;
-    return splitter.next;
+    this.#output.line += skipped?.lines ?? 0;
+    return skipped?.next ?? start;
   }
 }

@@ -1,11 +1,21 @@
 import type { CsvOptions } from '../csv-format.ts';
-import type { DecodeListener } from '../format.ts';
 import { type Chunk, CR, LF } from '../text/chunk.ts';
 
 const SPACE = 32;
+const HASH = 35;
 
 function codeOf(character: string | undefined): number {
   return character === undefined ? -1 : character.charCodeAt(0);
+}
+
+export interface CsvRecord {
+  readonly cells: readonly string[];
+  /** The offset after it, and the number of line ends from the range's start up to there. */
+  readonly next: number;
+  readonly lines: number;
+  /** Its quotes do not pair up, or its bytes are not UTF-8. */
+  readonly isBroken: boolean;
+  readonly isDamaged: boolean;
 }
 
 /** Finds the cells of one record at a time, without making strings of them. */
@@ -19,17 +29,19 @@ export class CsvSplitter {
   lines = 0;
   /** What is wrong with the record, if anything. */
   fault: { readonly message: string; readonly offset: number } | undefined;
+  /** A cell whose text was asked for and is not UTF-8, or -1. */
+  damagedCell = -1;
   /** Whether each cell is ASCII and has no escapes. */
   readonly #plain: boolean[] = [];
   readonly #chunk: Chunk;
-  readonly #listener: DecodeListener;
+  readonly #comment: number;
   readonly #quote: number;
   readonly #escape: number;
   #delimiter = 44;
 
-  constructor(chunk: Chunk, options: CsvOptions, listener: DecodeListener) {
+  constructor(chunk: Chunk, options: Pick<CsvOptions, 'quote' | 'escape' | 'allowComments'>) {
     this.#chunk = chunk;
-    this.#listener = listener;
+    this.#comment = options.allowComments ? HASH : -1;
     this.#quote = codeOf(options.quote);
     this.#escape = options.escape === options.quote ? -1 : codeOf(options.escape);
   }
@@ -38,16 +50,21 @@ export class CsvSplitter {
     this.#delimiter = codeOf(delimiter);
   }
 
-  /** Gives false if the record may go on after `end`. */
+  /** Gives false if the record may go on after `end`. A comment is a record of no cells. */
   split(start: number, end: number, last: boolean): boolean {
     const { bytes } = this.#chunk;
     this.count = 0;
     this.lines = 1;
     this.fault = undefined;
+    this.damagedCell = -1;
     let at = start;
-    for (; ; at++) {
-      at = bytes[at] === this.#quote ? this.#quotedCell(at, end) : this.#bareCell(at, end);
-      if (bytes[at] !== this.#delimiter) break;
+    if (bytes[at] === this.#comment) {
+      while (bytes[at] !== LF && bytes[at] !== CR) at++;
+    } else {
+      for (; ; at++) {
+        at = bytes[at] === this.#quote ? this.#quotedCell(at, end) : this.#bareCell(at, end);
+        if (bytes[at] !== this.#delimiter) break;
+      }
     }
     if (!last && at + Number(bytes[at] === CR) >= end) return false;
     this.next = Math.min(end, at + (bytes[at] === CR && bytes[at + 1] === LF ? 2 : 1));
@@ -58,8 +75,9 @@ export class CsvSplitter {
     const start = this.starts[index];
     const end = this.ends[index];
     if (this.#plain[index]) return this.#chunk.text.slice(start, end);
-    const raw = this.#chunk.decode(start, end, this.#listener);
-    const quote = this.#chunk.bytes[start - 1] === this.#quote ? this.#quote : -1;
+    const raw = this.#chunk.decode(start, end);
+    if (this.#chunk.isDamaged(raw, start, end)) this.damagedCell = index;
+    const quote = this.isQuoted(index) ? this.#quote : -1;
     let text = '';
     for (let i = 0; i < raw.length; i++) {
       const code = raw.charCodeAt(i);
@@ -67,6 +85,20 @@ export class CsvSplitter {
       text += (code === this.#escape && { n: '\n', r: '\r', t: '\t', 0: '\0' }[raw[i]]) || raw[i];
     }
     return text;
+  }
+
+  isQuoted(index: number): boolean {
+    return this.#chunk.bytes[this.starts[index] - 1] === this.#quote;
+  }
+
+  /** The whole records of a range that are not comments, as text. */
+  *records(start: number, end: number, last: boolean): Generator<CsvRecord> {
+    for (let at = start, lines = 0; at < end && this.split(at, end, last); at = this.next) {
+      lines += this.lines;
+      if (this.count === 0) continue;
+      const cells = this.texts();
+      yield { cells, next: this.next, lines, isBroken: this.fault !== undefined, isDamaged: this.damagedCell >= 0 };
+    }
   }
 
   texts(): string[] {

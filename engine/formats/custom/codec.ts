@@ -54,7 +54,7 @@ export function customDecoder({ name, fields, table, leniency }: CustomSettings,
       output.reject(record, userFault(error, subject, at));
     }
   };
-  return new TextFormatDecoder({ leniency, binary: true, parser: wholeRecordParser(read) }, request.listener);
+  return new TextFormatDecoder({ leniency, parser: wholeRecordParser(read) }, request.listener);
 }
 
 export function customEncoder({ name, fields, table }: CustomSettings, { io }: EncodeRequest): Encoder {

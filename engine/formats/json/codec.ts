@@ -5,6 +5,7 @@ import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeListener, DecodeRequest, Decoder, Encoder } from '../format.ts';
 import type { JsonOptions } from '../json-options.ts';
 import { nullRow, selectionOf } from '../selection.ts';
+import { explainIgnored, fieldContext } from '../text/field-context.ts';
 import { lineEncoder } from '../text/line-encoder.ts';
 import { TextFormatDecoder } from '../text/text-decoder.ts';
 import { type ConversionContext, objectConverter } from './convert.ts';
@@ -19,21 +20,27 @@ function holdsDecimal(type: DataType): boolean {
 export function conversionContext(
   fields: readonly Field[],
   options: JsonOptions,
-  { timeZone, listener }: DecodeRequest,
+  request: DecodeRequest,
 ): ConversionContext {
+  const context = fieldContext(options.spelling, request);
   return {
-    timeZone,
-    spelling: options.spelling,
+    ...context,
+    ignoreKeyCase: options.ignoreKeyCase,
     exactFractions: fields.some((field) => holdsDecimal(field.type)),
     failOnMissingField: options.failOnMissingField,
-    notice: (text) => listener.notice(text),
-    ignoreField: options.ignoreParseErrors ? () => listener.ignored() : undefined,
+    ignoreField: options.ignoreParseErrors
+      ? (fault) => request.listener.ignored(() => explainIgnored(fault(), context))
+      : undefined,
   };
 }
 
 export function recordDecoder(readers: RecordReaders, options: JsonOptions, listener: DecodeListener): Decoder {
   return new TextFormatDecoder(
-    { leniency: options, parser: (chunk, output) => new JsonRecordParser(chunk, output, readers) },
+    {
+      leniency: options,
+      text: options.spelling,
+      parser: (chunk, output) => new JsonRecordParser(chunk, output, readers),
+    },
     listener,
   );
 }
@@ -64,5 +71,5 @@ export function jsonDecoder(fields: readonly Field[], options: JsonOptions, requ
 }
 
 export function jsonEncoder(fields: readonly Field[], options: JsonOptions): Encoder {
-  return lineEncoder(objectWriter(fields, options));
+  return lineEncoder(objectWriter(fields, options), options.spelling.charset);
 }

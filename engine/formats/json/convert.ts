@@ -7,22 +7,23 @@ import { type Json, JsonNumber, type JsonObject, type JsonStyle, printJson } fro
 import { isBinary, isInteger, isNumeric, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';
 import { distribute, nullRow, type Selection, selectAll } from '../selection.ts';
-import { type FieldContext, FieldError, fieldParser, numberParser } from '../text/field-text.ts';
+import { notUtf8, type Path } from '../text/field-context.ts';
+import { FieldError, fieldParser, numberParser } from '../text/field-text.ts';
+import { type KeyContext, keyMatcher } from './keys.ts';
 
 // The general path, from parsed JSON to values. It defines what the format means; the fast path only agrees with it.
 
-export interface ConversionContext extends FieldContext {
+export interface ConversionContext extends KeyContext {
   readonly failOnMissingField: boolean;
   /** Set for a table with a DECIMAL, where Flink spells the fractions of nested JSON as decimals and not as doubles. */
   readonly exactFractions: boolean;
   /** Set under `ignore-parse-errors`, and called for each bad field, which is then NULL. */
-  readonly ignoreField?: () => void;
+  readonly ignoreField?: (fault: () => FreshetError) => void;
 }
 
 /** Throws a FreshetError for JSON that does not fit. */
 export type JsonConverter = (json: Json) => Value;
 
-type Path = readonly string[];
 type Attempt = (json: Exclude<Json, null>) => Value | undefined;
 
 /** How Flink writes JSON that it reads into a STRING. */
@@ -37,15 +38,25 @@ const exactStyle: JsonStyle = {
   },
 };
 
+const literalStyle: JsonStyle = { number: (number) => number.text };
+
 function textOf(json: Json, style = nestedStyle): string {
   if (typeof json === 'string') return json;
   return json instanceof JsonNumber ? json.text : printJson(json, style);
 }
 
 function misfit(json: Json, type: DataType, path: Path, context: ConversionContext): null {
-  if (context.ignoreField === undefined) throw new FieldError(path, type, textOf(json), context.spelling);
-  context.ignoreField();
+  if (typeof json === 'string') intact(json, context);
+  const fault = () => new FieldError(path, type, textOf(json), context);
+  if (context.ignoreField === undefined) throw fault();
+  context.ignoreField(fault);
   return null;
+}
+
+/** Only the text that is read must be UTF-8. */
+function intact(text: string, { reading, spelling }: ConversionContext): string {
+  if (reading.isDamaged && text.includes('\ufffd')) throw notUtf8(spelling);
+  return text;
 }
 
 export function jsonConverter(type: DataType, path: Path, context: ConversionContext): JsonConverter {
@@ -66,44 +77,34 @@ function attemptOf(type: DataType, path: Path, context: ConversionContext): Atte
     case 'MULTISET': {
       const convert = jsonConverter(type.kind === 'MAP' ? type.value : INT, path, context);
       return (json) =>
-        json instanceof Map ? new Map(Array.from(json, ([key, value]) => [key, convert(value)])) : undefined;
+        json instanceof Map
+          ? new Map(Array.from(json, ([key, value]) => [intact(key, context), convert(value)]))
+          : undefined;
     }
     case 'ROW': {
       const fill = objectConverter(type.fields, selectAll(type.fields.length), path, context);
       return (json) => (json instanceof Map ? fill(json, nullRow(type.fields.length)) : undefined);
     }
     default:
-      return scalarAttempt(type, context);
+      return scalarAttempt(type, path, context);
   }
 }
 
-function scalarAttempt(type: DataType, context: ConversionContext): Attempt {
-  if (isString(type)) return (json) => textOf(json, context.exactFractions ? exactStyle : nestedStyle);
-  const parse = fieldParser(type, context);
-  const parseString = isNumeric(type) ? numberParser(type, context) : parse;
+function scalarAttempt(type: DataType, path: Path, context: ConversionContext): Attempt {
+  const style = context.spelling.strict ? literalStyle : context.exactFractions ? exactStyle : nestedStyle;
+  if (isString(type)) return (json) => intact(textOf(json, style), context);
+  const parse = fieldParser(type, context, path);
+  const parseString = isNumeric(type) ? numberParser(type, context, path) : parse;
   const wrap = wrapperOf(type.kind);
   return (json) => {
     if (typeof json === 'string') return parseString(json);
     if (json instanceof Map || Array.isArray(json) || isBinary(type)) return undefined;
     if (!isInteger(type) || !(json instanceof JsonNumber) || json.isInteger) return parse(textOf(json));
     // As in Flink, a fraction is dropped.
-    const whole = doubleToBigint(Number(json.text));
-    return wrap(whole) === whole && Math.abs(Number(json.text)) < 2 ** 63 ? whole : undefined;
-  };
-}
-
-/** Finds a field's value by its name, or else by a key that differs only in letter case and is no other field's. */
-function fieldFinder(fields: readonly Field[], name: string, context: ConversionContext) {
-  const lowered = name.toLowerCase();
-  return (object: JsonObject): Json | undefined => {
-    const exact = object.get(name);
-    if (exact !== undefined) return exact;
-    for (const [key, value] of object) {
-      if (key.toLowerCase() !== lowered || fields.some((field) => field.name === key)) continue;
-      context.notice(`The JSON key "${key}" is read as the column ${name}, though its letter case differs.`);
-      return value;
-    }
-    return undefined;
+    const number = Number(json.text);
+    const value = doubleToBigint(number);
+    if (wrap(value) !== value || Math.abs(number) >= 2 ** 63) return undefined;
+    return Number.isInteger(number) ? value : context.unfit({ path, type, text: json.text, value });
   };
 }
 
@@ -117,9 +118,8 @@ export function objectConverter(
   const steps = Array.from(selection.fields, ([index, selected]) => {
     const { name, type } = fields[index];
     const store = storerOf(type, selected, [...path, name], context);
-    const find = fieldFinder(fields, name, context);
     return (object: JsonObject, row: Value[]) => {
-      const json = find(object);
+      const json = object.get(name);
       if (json !== undefined) store(json, row);
       else if (context.failOnMissingField)
         throw new FreshetError(`The record has no field ${[...path, name].join('.')}.`, {
@@ -127,7 +127,9 @@ export function objectConverter(
         });
     };
   });
-  return (object, row) => {
+  const withOwnKeys = keyMatcher(fields, selection, path, context);
+  return (record, row) => {
+    const object = withOwnKeys(record);
     for (const step of steps) step(object, row);
     return row;
   };

@@ -4,6 +4,7 @@ import { FreshetError } from '../../types/errors.ts';
 import { parseJson } from '../../types/json.ts';
 import { isDatetime, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';
+import type { Path } from '../text/field-context.ts';
 import { scanCode } from '../text/scan-code.ts';
 import { type ConversionContext, jsonConverter } from './convert.ts';
 import {
@@ -34,7 +35,7 @@ function wordsOf(name: string): { length: number; words: (readonly [number, numb
   return { length: bytes.length, words: offsets.map((offset) => [offset, bytes.readInt32LE(offset)]) };
 }
 
-function rowReader(fields: readonly Field[], context: ConversionContext): FastReader {
+function rowReader(fields: readonly Field[], path: Path, context: ConversionContext): FastReader {
   const code = new SourceBuilder();
   const required = context.failOnMissingField ? [...fields.keys()] : [];
   const branches = new Map<number, string>();
@@ -46,7 +47,7 @@ function rowReader(fields: readonly Field[], context: ConversionContext): FastRe
       ${required.includes(index) ? `has${index} = true;` : ''}
       s.at = at += ${length};
       if (bytes[at] <= 32) { s.peek(); at = s.at; }
-      ${valueCode(code, type, context)}
+      ${valueCode(code, type, [...path, name], context)}
       if (v === undefined) return undefined;
       row[${index}] = v;
       break member;
@@ -73,7 +74,7 @@ function rowReader(fields: readonly Field[], context: ConversionContext): FastRe
           ${Array.from(branches, ([word, branch]) => `case ${word}: ${branch} break;`).join('\n')}
         }
         s.at = at;
-        if (!s.skipKey(${code.constant(new Set(names))}, ${lengthBits}) || !s.skipValue(0)) return undefined;
+        if (${context.spelling.strict} || !s.skipKey(${code.constant(new Set(names))}, ${lengthBits}) || !s.skipValue(0)) return undefined;
       }
       at = s.at;
       if (bytes[at] !== ${COMMA}) {
@@ -86,30 +87,30 @@ function rowReader(fields: readonly Field[], context: ConversionContext): FastRe
 }
 
 /** Statements that read the value at `at` into `v`. */
-function valueCode(code: SourceBuilder, type: DataType, context: ConversionContext): string {
-  return `v = ${usualCode(code, type, context)};
-    if (v === undefined) { s.at = at; v = ${code.constant(unusualReader(type, context))}(s); }`;
+function valueCode(code: SourceBuilder, type: DataType, path: Path, context: ConversionContext): string {
+  return `v = ${usualCode(code, type, path, context)};
+    if (v === undefined) { s.at = at; v = ${code.constant(unusualReader(type, path, context))}(s); }`;
 }
 
-function usualCode(code: SourceBuilder, type: DataType, context: ConversionContext): string {
+function usualCode(code: SourceBuilder, type: DataType, path: Path, context: ConversionContext): string {
   if (isString(type)) return 's.string()';
-  if (type.kind === 'ROW') return `${code.constant(rowReader(type.fields, context))}(s)`;
-  if (type.kind === 'ARRAY') return `${code.constant(arrayReader(valueReader(type.element, context)))}(s)`;
-  if (type.kind === 'MAP') return `${code.constant(mapReader(valueReader(type.value, context)))}(s)`;
-  if (type.kind === 'DOUBLE') return 's.double() ?? s.longDouble()';
+  if (type.kind === 'ROW') return `${code.constant(rowReader(type.fields, path, context))}(s)`;
+  if (type.kind === 'ARRAY') return `${code.constant(arrayReader(valueReader(type.element, path, context)))}(s)`;
+  if (type.kind === 'MAP') return `${code.constant(mapReader(valueReader(type.value, path, context)))}(s)`;
+  if (type.kind === 'DOUBLE') return `s.double() ?? s.longDouble(${context.spelling.strict})`;
   const scan = scanCode(type) ?? 'undefined';
   if (!isDatetime(type)) return scan;
-  return `s.bytes[s.at++] === ${QUOTE} && (v = ${scan}) !== undefined && s.bytes[s.at++] === ${QUOTE} ? v : undefined`;
+  return `s.bytes[s.at++] === ${QUOTE} && (s.hasCutDigits = false, v = ${scan}) !== undefined && !s.hasCutDigits && s.bytes[s.at++] === ${QUOTE} ? v : undefined`;
 }
 
-export function valueReader(type: DataType, context: ConversionContext): FastReader {
+export function valueReader(type: DataType, path: Path, context: ConversionContext): FastReader {
   const code = new SourceBuilder();
-  return code.build('s', `const at = s.at; let v; ${valueCode(code, type, context)} return v;`);
+  return code.build('s', `const at = s.at; let v; ${valueCode(code, type, path, context)} return v;`);
 }
 
 /** Reads NULL, or takes the general path for one value, such as a number in quotes. */
-function unusualReader(type: DataType, context: ConversionContext): FastReader {
-  const convert = jsonConverter(type, [], { ...context, ignoreField: undefined });
+function unusualReader(type: DataType, path: Path, context: ConversionContext): FastReader {
+  const convert = jsonConverter(type, path, { ...context, ignoreField: undefined });
   return (scanner) => {
     if (scanner.takeNull()) return null;
     const start = scanner.at;

@@ -1,3 +1,4 @@
+import { fitsDouble } from '../text/field-text.ts';
 import { isDigit, Scanner } from '../text/scanner.ts';
 
 export const QUOTE = 34;
@@ -73,10 +74,13 @@ export class JsonScanner extends Scanner {
     return unusualString(this.bytes, start, this.at);
   }
 
-  /** Doubles of any length, where `double` takes only short ones. */
-  longDouble(): number | undefined {
+  /** Doubles of any length, where `double` takes only short ones. It leaves those that do not fit. */
+  longDouble(isStrict: boolean): number | undefined {
     const start = this.at;
-    return this.#passNumber() ? Number(this.text.slice(start, this.at)) : undefined;
+    if (!this.#passNumber()) return undefined;
+    const text = this.text.slice(start, this.at);
+    const value = Number(text);
+    return Number.isFinite(value) && (!isStrict || fitsDouble(text)) ? value : undefined;
   }
 
   /** Passes a key and its colon, unless it may be another spelling of one of the names, which are in lower case. */

@@ -1,7 +1,8 @@
 import { FreshetError, type Place } from '../../types/errors.ts';
-import { type JsonObject, JsonSyntaxError, parseJson } from '../../types/json.ts';
-import { type DecodeOutput, spotIn } from '../decode-output.ts';
+import { type Json, type JsonObject, JsonSyntaxError, parseJson } from '../../types/json.ts';
+import { DecodeOutput, spotIn } from '../decode-output.ts';
 import { type Chunk, CR, LF } from '../text/chunk.ts';
+import { type Path, type Reading, readingOf } from '../text/field-context.ts';
 import { FieldError } from '../text/field-text.ts';
 import type { RecordParser } from '../text/text-decoder.ts';
 import type { FastInput, FastRecordReader } from './fast-records.ts';
@@ -32,11 +33,14 @@ export class JsonRecordParser implements RecordParser {
   readonly #output: DecodeOutput;
   readonly #readers: RecordReaders;
   readonly #input: FastInput;
+  readonly #reading: Reading;
+  #surveyed: { readonly version: number; readonly records: readonly JsonObject[] } | undefined;
 
   constructor(chunk: Chunk, output: DecodeOutput, readers: RecordReaders) {
     this.#chunk = chunk;
     this.#output = output;
     this.#readers = readers;
+    this.#reading = readingOf(output.listener);
     const readWhole = (start: number, end: number) => void this.#readGenerally(start, end, true);
     this.#input = { chunk, output, scanner: new JsonScanner(chunk), readWhole };
   }
@@ -67,6 +71,12 @@ export class JsonRecordParser implements RecordParser {
     return this.#readers.fast?.readPlainMessages(this.#input, starts) ?? 0;
   }
 
+  valuesAt(path: Path, last: boolean): readonly Json[] {
+    const { version } = this.#chunk;
+    if (this.#surveyed?.version !== version) this.#surveyed = { version, records: jsonRecords(this.#chunk, last) };
+    return this.#surveyed.records.flatMap((record) => valuesIn(record, path));
+  }
+
   /** Gives the offset after the record, or undefined if more input is needed to tell. */
   #readGenerally(start: number, end: number, last: boolean): number | undefined {
     const chunk = this.#chunk;
@@ -74,7 +84,8 @@ export class JsonRecordParser implements RecordParser {
     if (closed === 'open' && !last) return undefined;
     const stop = typeof closed === 'number' ? closed : this.#brokenEnd(start, end);
     if (typeof closed !== 'number' && stop === end && !last) return undefined;
-    const text = chunk.decode(start, stop, this.#output.listener);
+    const text = chunk.decode(start, stop);
+    this.#reading.isDamaged = chunk.isDamaged(text, start, stop);
     try {
       const record = parseJson(text);
       if (record instanceof Map) this.#readers.general(record, this.#output);
@@ -121,6 +132,24 @@ export class JsonRecordParser implements RecordParser {
       if (at + 1 < end && following !== '"' && following !== '}' && following !== ']') return at;
     }
   }
+}
+
+/** The records of a chunk that are whole and well formed. */
+export function jsonRecords(chunk: Chunk, last: boolean): JsonObject[] {
+  const records: JsonObject[] = [];
+  const output = new DecodeOutput({ bad() {}, ignored() {}, notice() {} }, { ignoreParseErrors: true });
+  new JsonRecordParser(chunk, output, { general: (record) => records.push(record) }).parse(0, chunk.length, last);
+  return records;
+}
+
+/** A path goes through arrays, and takes a key in any letter case. */
+function valuesIn(json: Json, path: Path): Json[] {
+  if (Array.isArray(json)) return json.flatMap((element) => valuesIn(element, path));
+  if (path.length === 0) return [json];
+  if (!(json instanceof Map)) return [];
+  const [name, ...rest] = path;
+  const key = json.has(name) ? name : [...json.keys()].find((other) => other.toLowerCase() === name.toLowerCase());
+  return key === undefined ? [] : valuesIn(json.get(key) ?? null, rest);
 }
 
 function spotOf(error: FreshetError, text: string): Place {

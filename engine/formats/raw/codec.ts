@@ -7,9 +7,8 @@ import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, Encoder } from '../format.ts';
 import type { RawOptions } from '../raw-format.ts';
 import { isPath } from '../selection.ts';
-import type { Chunk } from '../text/chunk.ts';
-import { TextFormatDecoder } from '../text/text-decoder.ts';
-import { wholeRecordEncoder, wholeRecordParser } from '../text/whole-records.ts';
+import { type TextFormat, TextFormatDecoder } from '../text/text-decoder.ts';
+import { type ReadRecord, wholeRecordEncoder, wholeRecordParser } from '../text/whole-records.ts';
 
 interface FixedWidth {
   readonly size: number;
@@ -41,26 +40,51 @@ const fixedWidths: Partial<Record<string, FixedWidth>> = {
 
 /** A record is a whole message, or a line of a file. */
 export function rawDecoder({ name, type }: Field, options: RawOptions, request: DecodeRequest): Decoder {
+  const { charset, prefix, littleEndian } = options;
+  const { listener } = request;
   const fixed = fixedWidths[type.kind];
   const wanted = request.columns.map(isPath);
-  const decode = (chunk: Chunk, start: number, end: number): Value => {
-    if (fixed) return fixed.read(chunk.view, start, options.littleEndian);
-    if (!isString(type)) return ownBytes(chunk.bytes.subarray(start, end));
-    return options.charset?.decode(chunk.bytes.subarray(start, end)) ?? chunk.decode(start, end, request.listener);
-  };
-  const read = (chunk: Chunk, output: DecodeOutput, start: number, end: number) => {
-    if (fixed && end - start !== fixed.size) {
-      const message = `The column ${name} is ${type.kind}, which takes ${fixed.size} bytes, but the record has ${end - start}.`;
-      const hint = 'The raw format reads numbers in binary. For numbers in text, declare STRING and CAST.';
-      output.reject(chunk.bytes.subarray(start, end), new FreshetError(message, { hint }));
-      return;
-    }
-    const value = decode(chunk, start, end);
+  const add = (output: DecodeOutput, value: Value) =>
     output.rows.insert(wanted.map((isWanted) => (isWanted ? value : null)));
+  const decoderOf = (read: ReadRecord, text?: TextFormat['text']) =>
+    new TextFormatDecoder(
+      { leniency: { ignoreParseErrors: false }, text, parser: wholeRecordParser(read, fixed?.size) },
+      listener,
+    );
+
+  // As in Flink, bytes that are not UTF-8 stop nothing.
+  const readText: ReadRecord = (chunk, output, start, end) => {
+    const text = chunk.decode(start, end);
+    const message = 'The record has bytes that are not UTF-8, which are read as \ufffd.';
+    const hint = `If the text is in another charset, set '${prefix}charset'.`;
+    if (chunk.isDamaged(text, start, end))
+      listener.kept?.('unfit', () => new FreshetError(message, { at: output.placeOf(), hint }));
+    add(output, text);
   };
-  const parser = wholeRecordParser(read, fixed?.size);
-  const binary = !isString(type) || options.charset !== undefined;
-  return new TextFormatDecoder({ leniency: { ignoreParseErrors: false }, binary, parser }, request.listener);
+  const readBytes: ReadRecord = (chunk, output, start, end) => {
+    const bytes = chunk.bytes.subarray(start, end);
+    if (!fixed) add(output, charset && isString(type) ? charset.decode(bytes) : ownBytes(bytes));
+    else if (bytes.length === fixed.size) add(output, fixed.read(chunk.view, start, littleEndian));
+    else {
+      const message = `The column ${name} is ${type.kind}, which takes ${fixed.size} bytes, but the record has ${bytes.length}.`;
+      const hint = 'The raw format reads numbers in binary. For numbers in text, declare STRING and CAST.';
+      output.reject(bytes, new FreshetError(message, { hint }));
+    }
+  };
+
+  if (!isString(type)) return decoderOf(readBytes);
+  if (!charset || charset.encoding === 'utf-8') return decoderOf(readText, { charset, prefix });
+  const byRecord = decoderOf(readBytes);
+  if (!charset.encoding.startsWith('utf-16')) return byRecord;
+  // A sink, ours or Flink's, ends each record of UTF-16 with a single byte. Any other file is UTF-16 throughout.
+  const byFile = decoderOf(readText, { charset, prefix });
+  return {
+    decodeMessages: (messages) => byRecord.decodeMessages(messages),
+    decodeFile(file, from) {
+      const isWhole = from ? 'encoding' in from : !/(^|[\\/])part-[^\\/]*$/.test(file.name);
+      return (isWhole ? byFile : byRecord).decodeFile(file, from);
+    },
+  };
 }
 
 /** NULL is written as no bytes. */

@@ -1,7 +1,5 @@
 import { isUtf8 } from 'node:buffer';
 import type { DirectBuffer } from '../../types/bytes.ts';
-import { findCharset } from '../../types/charset.ts';
-import type { DecodeListener } from '../format.ts';
 
 /** It stays in the processor's cache, and its text is too small for V8 to map memory for it. */
 export const chunkBytes = 64 * 1024;
@@ -71,15 +69,14 @@ export class Chunk {
     this.length -= count;
   }
 
-  /** Reads UTF-8. A run of bytes that is not UTF-8 is read as Windows-1252, and spoils no text around it. */
-  decode(start: number, end: number, listener: DecodeListener): string {
-    const text = this.bytes.toString('utf8', start, end);
-    if (!text.includes('\ufffd') || isUtf8(this.bytes.subarray(start, end))) return text;
-    listener.notice('Some text is not valid UTF-8, so it is read as Windows-1252.');
-    return this.text.slice(start, end).replace(/[\x80-\xff]+/g, (run) => {
-      const bytes = Buffer.from(run, 'latin1');
-      return isUtf8(bytes) ? bytes.toString() : (findCharset('windows-1252')?.decode(bytes) ?? run);
-    });
+  /** Bytes that are not UTF-8 become U+FFFD. */
+  decode(start: number, end: number): string {
+    return this.bytes.toString('utf8', start, end);
+  }
+
+  /** Whether `text`, which was decoded from this range, has lost any of its bytes. */
+  isDamaged(text: string, start: number, end: number): boolean {
+    return text.includes('\ufffd') && !isUtf8(this.bytes.subarray(start, end));
   }
 
   countLines(start: number, end: number): number {

@@ -1,6 +1,6 @@
 import { bytesToBase64, parseBase64 } from '../../types/bytes.ts';
 import type { DataType } from '../../types/data-type.ts';
-import { decimalToStripped, decimalToText, parseDecimal } from '../../types/decimal.ts';
+import { decimalToStripped, decimalToText, parseDecimal, parseExact } from '../../types/decimal.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { integerOfDigits, wrapperOf } from '../../types/integer.ts';
 import { isDatetime, isInteger, isNumeric, isString } from '../../types/kinds.ts';
@@ -8,27 +8,42 @@ import { bareTypeName, type Parser, type Printer, parserOf, printerOf, quoted } 
 import { clockText, shortFraction, timestampToText } from '../../types/time-text.ts';
 import type { Timestamp } from '../../types/timestamp.ts';
 import type { Integer } from '../../types/value.ts';
-import type { Spelling } from '../spelling.ts';
-import { ambiguousNumberHint, numberReadings } from './number-field.ts';
-import { ambiguousDateHint, timeFieldParser } from './time-field.ts';
+import { conventionHint, conventionReader } from './conventions.ts';
+import type { FieldContext, Misfit, Path } from './field-context.ts';
+import { decimalMark, wholeNumberMark } from './number-field.ts';
+import { dateOrder, timeFieldParser } from './time-field.ts';
 
 // How the text formats spell single values.
 
-export interface FieldContext {
-  readonly timeZone: string;
-  readonly spelling: Spelling;
-  notice(text: string): void;
+/** Whether a double holds the number. Up to 17 digits with a fraction are how programs print a double. */
+export function fitsDouble(text: string): boolean {
+  if (text.length <= 15 && !/e/i.test(text)) return true;
+  const digits = text
+    .replace(/e.*/i, '')
+    .replace(/\D/g, '')
+    .replace(/^0+|0+$/g, '');
+  const value = Math.abs(Number(text));
+  if (digits === '' || value === 0 || value === Infinity) return digits === '';
+  if (digits.length <= 17 && /[.e]/i.test(text)) return true;
+  return digits.length <= 100 && value.toExponential(digits.length - 1).replace(/\.|e.*/g, '') === digits;
 }
 
-/** Gives undefined for text that is no value of the type. As in Flink, a DECIMAL that is too large is NULL. */
-export function fieldParser(type: DataType, context: FieldContext): Parser {
+/** Whether a number has digits other than zero beyond the scale. */
+function exceedsScale(text: string, scale: number): boolean {
+  const exact = parseExact(text);
+  if (exact === undefined || exact.scale <= scale || exact.unscaled === 0) return false;
+  return /[1-9]/.test(String(exact.unscaled).slice(scale - exact.scale));
+}
+
+/** Gives undefined for text that is no value of the type. As in Flink, a DECIMAL is rounded, or NULL if too large. */
+export function fieldParser(type: DataType, context: FieldContext, path: Path = []): Parser {
   if (isString(type)) return (text) => text;
-  if (isDatetime(type)) return timeFieldParser(type, context);
+  if (isDatetime(type)) return timeFieldParser(type, context, path);
   if (isInteger(type)) {
     const wrap = wrapperOf(type.kind);
     return (text) => {
-      // Data frames write whole numbers as 1.0. Three zeros could be thousands.
-      const digits = /^\s*([+-]?\d{1,100})(\.00?)?\s*$/.exec(text)?.[1];
+      // Data frames write whole numbers as 1.0.
+      const digits = /^\s*([+-]?\d{1,100})(\.0+)?\s*$/.exec(text)?.[1];
       const value = digits === undefined ? undefined : integerOfDigits(digits);
       return value !== undefined && wrap(value) === value ? value : undefined;
     };
@@ -37,16 +52,27 @@ export function fieldParser(type: DataType, context: FieldContext): Parser {
     case 'BOOLEAN':
       return (text) => {
         const word = text.trim().toLowerCase();
-        if (word !== 'true' && word !== 'false')
-          context.notice("A BOOLEAN column holds values other than 'true' and 'false'. As in Flink, they are FALSE.");
-        return word === 'true';
+        return word === 'true' || word === 'false'
+          ? word === 'true'
+          : context.unfit({ path, type, text, value: false });
       };
     case 'DECIMAL':
       return (text) => {
         const value = parseDecimal(text.trim(), type.precision, type.scale);
-        if (value === null) context.notice(`Numbers that are too large for ${bareTypeName(type)} are read as NULL.`);
-        return value;
+        const fits = value === undefined || (value !== null && !exceedsScale(text.trim(), type.scale));
+        return fits ? value : context.unfit({ path, type, text, value });
       };
+    case 'FLOAT':
+    case 'DOUBLE': {
+      const parse = parserOf(type, context.timeZone);
+      return (text) => {
+        const value = parse(text);
+        if (value === undefined) return undefined;
+        const overflows = (value === Infinity || value === -Infinity) && /\d/.test(text);
+        const fits = !overflows && (!context.spelling.strict || fitsDouble(text.trim()));
+        return fits ? value : context.unfit({ path, type, text, value });
+      };
+    }
     case 'BINARY':
     case 'VARBINARY':
       return parseBase64;
@@ -55,41 +81,42 @@ export function fieldParser(type: DataType, context: FieldContext): Parser {
   }
 }
 
-/** A parser that also takes thousands marks and decimal commas, where they have only one reading. */
-export function numberParser(type: DataType, context: FieldContext): Parser {
-  const parse = fieldParser(type, context);
-  const { spelling } = context;
+/** A parser that also takes thousands marks and decimal commas. */
+export function numberParser(type: DataType, context: FieldContext, path: Path = []): Parser {
+  const parse = fieldParser(type, context, path);
+  const toPlain = conventionReader(isInteger(type) ? wholeNumberMark : decimalMark, path, context);
   return (text) => {
-    const value = spelling.decimalSeparator === ',' && text.includes('.') ? undefined : parse(text);
-    const readings = value === undefined ? numberReadings(text.trim(), spelling) : [];
-    if (readings.length !== 1) return value;
-    if (!spelling.decimalSeparator)
-      context.notice('Some numbers have decimal commas or thousands marks, which are read as such.');
-    return parse(readings[0]);
+    // A code such as 007 is not its number.
+    if (context.spelling.strict && /^\s*[+-]?0\d/.test(text)) return undefined;
+    const plain = toPlain(text);
+    return plain === undefined ? undefined : parse(plain);
   };
 }
 
 /** A field whose value does not fit its column. */
 export class FieldError extends FreshetError {
   /** The names that lead to the field. */
-  readonly path: readonly string[];
+  readonly path: Path;
 
-  constructor(path: readonly string[], type: DataType, text: string, spelling: Spelling) {
+  constructor(path: Path, type: DataType, text: string, context: FieldContext) {
     const column = path.join('.');
     super(`The column ${column} is ${bareTypeName(type)}, which cannot hold ${quoted(text)}.`, {
-      hint: remedy(type, text, spelling),
+      hint: remedy({ path, type, text }, context),
     });
     this.path = path;
   }
 }
 
-function remedy(type: DataType, text: string, spelling: Spelling): string {
+function remedy({ path, type, text }: Omit<Misfit, 'value'>, context: FieldContext): string {
+  const doubt = isDatetime(type)
+    ? conventionHint(dateOrder, { path, text }, context)
+    : isNumeric(type) && conventionHint(decimalMark, { path, text }, context);
+  if (doubt) return doubt;
+  if (context.spelling.strict)
+    return "Declare the column wider, or as STRING. For FROM 'path', DESCRIBE 'path' prints a table to start from.";
   if (isInteger(type) && /^\s*-?\d+\s*$/.test(text)) return 'The number is too large: declare BIGINT or DECIMAL(38).';
   if (isDatetime(type) && /^-?\d+$/.test(text)) return 'Declare it BIGINT, and convert it with TO_TIMESTAMP_LTZ.';
-  const ambiguity = isDatetime(type)
-    ? ambiguousDateHint(text, spelling)
-    : isNumeric(type) && ambiguousNumberHint(text, spelling);
-  return ambiguity || 'Mend the value, or declare the column STRING and convert it with TRY_CAST.';
+  return 'Mend the value, or declare the column STRING and convert it with TRY_CAST.';
 }
 
 export interface FieldStyle {

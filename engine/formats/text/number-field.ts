@@ -1,19 +1,35 @@
-import type { Spelling } from '../spelling.ts';
+import type { Convention, Readings } from './conventions.ts';
 
+type Mark = '.' | ',';
+
+const plain = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const withDecimalPoint = /^[+-]?[1-9]\d{0,2}([, '’\u00a0\u202f])\d{3}(\1\d{3})*(\.\d+)?$/;
-const withDecimalComma = /^[+-]?(\d+|[1-9]\d{0,2}([. \u00a0\u202f])\d{3}(\2\d{3})*)(,\d+)?$/;
+const withDecimalComma = /^[+-]?(\d+|[1-9]\d{0,2}([. '’\u00a0\u202f])\d{3}(\2\d{3})*)(,\d+)?(e[+-]?\d+)?$/i;
 
-/** What a number with thousands marks or a decimal comma can mean, in plain spelling. */
-export function numberReadings(text: string, { decimalSeparator }: Spelling): string[] {
-  const readings = new Set<string>();
-  if (decimalSeparator !== ',' && withDecimalPoint.test(text)) readings.add(text.replace(/[^\d.+-]/g, ''));
-  if (decimalSeparator !== '.' && withDecimalComma.test(text))
-    readings.add(text.replace(/[^\d,+-]/g, '').replace(',', '.'));
-  return [...readings];
+/** A number in plain spelling, under each mark. Text that neither explains is left as it is. */
+function readingsOf(padded: string): Readings<Mark, string> {
+  const text = padded.trim();
+  const grouped = withDecimalPoint.test(text) ? text.replace(/[^\d.+-]/g, '') : undefined;
+  const point = plain.test(text) ? text : grouped;
+  const comma = withDecimalComma.test(text) ? text.replace(/[^\deE,+-]/g, '').replace(',', '.') : undefined;
+  return point === undefined && comma === undefined ? { '.': text, ',': text } : { '.': point, ',': comma };
 }
 
-export function ambiguousNumberHint(text: string, spelling: Spelling): string | undefined {
-  const readings = numberReadings(text.trim(), spelling);
-  if (readings.length < 2) return undefined;
-  return `It may mean ${readings.join(' or ')}. Set '${spelling.prefix}decimal-separator' to '.' or ','.`;
-}
+export const decimalMark: Convention<Mark, string> = {
+  option: 'decimal-separator',
+  choices: ['.', ','],
+  given: (spelling) => spelling.decimalSeparator,
+  readingsOf,
+  // Flink reads 1.500, and not 1,500.
+  fallback: (text, { reading }) => (text.includes('.') ? { choice: '.', isSaid: reading.expectsCommas } : undefined),
+  isPlain: (text, meaning) => text.trim() === meaning,
+  describe: (mark) => `a decimal ${mark === '.' ? 'point' : 'comma'}`,
+  show: String,
+};
+
+/** Flink reads no mark in an integer. Between semicolons, though, a point before three digits marks thousands. */
+export const wholeNumberMark: Convention<Mark, string> = {
+  ...decimalMark,
+  fallback: (text, { reading, spelling }) =>
+    reading.expectsCommas && !spelling.strict && text.includes('.') ? { choice: ',', isSaid: true } : undefined,
+};

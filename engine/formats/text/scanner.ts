@@ -33,7 +33,9 @@ export class Scanner {
   text = '';
   at = 0;
   /** Digits after the point in the last number. */
-  #scale = 0;
+  scale = 0;
+  /** Set when a timestamp has lost digits below the millisecond. Whoever reports that clears it. */
+  hasCutDigits = false;
   #lastDate = 19_700_101;
   #lastDays = 0;
   /** Events come many to a minute, so the last timestamp's first 16 bytes are kept, with what they mean. */
@@ -54,19 +56,19 @@ export class Scanner {
 
   integer(minimum: number, maximum: number): number | undefined {
     const value = this.#digits();
-    return value >= minimum && value <= maximum && this.#scale === 0 ? value + 0 : undefined;
+    return value >= minimum && value <= maximum && this.scale === 0 ? value + 0 : undefined;
   }
 
   double(): number | undefined {
     const value = this.#digits();
     // Both operands are exact, so the one division rounds correctly.
-    return Number.isNaN(value) ? undefined : value / powersOfTen[this.#scale];
+    return Number.isNaN(value) ? undefined : value / powersOfTen[this.scale];
   }
 
   /** `limit` is what the unscaled value must stay under, and is a safe integer. */
   decimal(scale: number, limit: number): number | undefined {
     const value = this.#digits();
-    const shift = scale - this.#scale;
+    const shift = scale - this.scale;
     if (shift < 0 || shift > exactDigitsMax) return undefined;
     const unscaled = value * powersOfTen[shift];
     return unscaled < limit && unscaled > -limit ? unscaled + 0 : undefined;
@@ -91,7 +93,7 @@ export class Scanner {
     if (whole === 0 || whole + scale > exactDigitsMax || (whole > 1 && bytes[start] === ZERO)) return Number.NaN;
     if ((byte | 32) === 101) return Number.NaN;
     this.at = at;
-    this.#scale = scale;
+    this.scale = scale;
     return negative ? -value : value;
   }
 
@@ -138,7 +140,10 @@ export class Scanner {
     const offsetMinutes = isInstant ? this.#offsetMinutes() : 0;
     if (offsetMinutes === undefined) return undefined;
     const ms = this.#lastMinuteMs + (second - offsetMinutes * 60) * 1000;
-    return inNanos ? BigInt(ms) * 1_000_000n + BigInt(nanos) : ms + ((nanos / 1e6) | 0);
+    if (inNanos) return BigInt(ms) * 1_000_000n + BigInt(nanos);
+    const fractionMs = (nanos / 1e6) | 0;
+    if (fractionMs * 1e6 !== nanos) this.hasCutDigits = true;
+    return ms + fractionMs;
   }
 
   #isLastMinute(at: number): boolean {

@@ -1,13 +1,18 @@
+import { gunzipSync } from 'node:zlib';
 import type { Batch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { type Charset, textDecoderFor } from '../../types/charset.ts';
+import { FreshetError, messageOf } from '../../types/errors.ts';
+import type { Json } from '../../types/json.ts';
 import { DecodeOutput, type Leniency, MessageIndexes } from '../decode-output.ts';
 import { batchBytes, type DecodeListener, type Decoder, type FilePosition, type InputFile } from '../format.ts';
-import type { Message } from '../message.ts';
+import { bytesOfMessage, type Message } from '../message.ts';
 import { Chunk, chunkBytes } from './chunk.ts';
-import { type Encoding, openAsUtf8 } from './utf8-input.ts';
+import { type Decisions, type Path, type Reading, readingOf } from './field-context.ts';
+import { openAsUtf8, type TextOffset } from './utf8-input.ts';
 
 export const recordBytesMax = 32 * 1024 * 1024;
 const byteOrderMark = 0xefbbbf;
+const gzipMagic = 0x1f8b08;
 
 /** Finds the records of one file, or of a batch of messages. */
 export interface RecordParser<Layout = unknown> {
@@ -21,32 +26,37 @@ export interface RecordParser<Layout = unknown> {
    * its start up to the line feed before the next one's.
    */
   parsePlainMessages?(starts: readonly number[]): number;
+  /** A field's values in the whole records of the chunk. It reports nothing, and leaves `parse` where it was. */
+  valuesAt?(path: Path, last: boolean): readonly Json[];
   /** What it learnt from the file's first lines. It is stored with each position, so it is plain data. */
   readonly layout?: Layout;
 }
 
 export interface TextFormat<Layout = unknown> {
   readonly leniency: Leniency;
-  /** Set when bytes must reach the parser as they are, with no regard to a byte order mark. */
-  readonly binary?: boolean;
-  parser(chunk: Chunk, output: DecodeOutput, layout?: Layout): RecordParser<Layout>;
+  /** Absent when bytes must reach the parser as they are. `prefix` stands before the name of the option. */
+  readonly text?: { readonly charset: Charset | undefined; readonly prefix: string };
+  parser(chunk: Chunk, output: DecodeOutput, file?: { layout?: Layout; isFromSink?: boolean }): RecordParser<Layout>;
 }
 
-interface TextPosition<Layout> extends FilePosition {
-  readonly encoding?: Encoding;
+interface TextPosition<Layout> extends FilePosition, Readonly<TextOffset> {
   readonly layout?: Layout;
+  readonly decided?: Decisions;
 }
 
 /** Feeds files and messages to a parser, in chunks of about 64 KB. */
 export class TextFormatDecoder<Layout> implements Decoder {
-  readonly cutsAtLines = true;
+  readonly cutsAtLines: boolean;
   readonly #format: TextFormat<Layout>;
   readonly #listener: DecodeListener;
+  readonly #reading: Reading;
   #messageChunk: Chunk | undefined;
 
   constructor(format: TextFormat<Layout>, listener: DecodeListener) {
+    this.cutsAtLines = (format.text?.charset?.encoding ?? 'utf-8') === 'utf-8';
     this.#format = format;
     this.#listener = listener;
+    this.#reading = readingOf(listener);
   }
 
   async decodeMessages(messages: readonly Message[]) {
@@ -55,38 +65,88 @@ export class TextFormatDecoder<Layout> implements Decoder {
     const output = new DecodeOutput(this.#listener, this.#format.leniency);
     const parser = this.#format.parser(chunk, output);
     const indexes = new MessageIndexes();
+    this.#reading.output = output;
     let isPlain = true;
     for (let first = 0; first < messages.length; ) {
-      const starts = fill(chunk, messages, first);
+      const { starts, fault } = this.#fill(chunk, messages, first);
+      this.#reading.meet((path) => parser.valuesAt?.(path, true) ?? []);
       const plainCount: number = (isPlain && parser.parsePlainMessages?.(starts)) || 0;
       isPlain = plainCount > 0;
       indexes.recordPlain(first, plainCount);
       for (let i = plainCount; i + 1 < starts.length; i++) {
-        const hasMark = !this.#format.binary && chunk.view.getUint32(starts[i]) >>> 8 === byteOrderMark;
+        const hasMark = this.#format.text && chunk.view.getUint32(starts[i]) >>> 8 === byteOrderMark;
         output.messageIndex = first + i;
         parser.parse(hasMark ? starts[i] + 3 : starts[i], starts[i + 1] - 1, true);
         indexes.record(first + i, output.rows.size);
       }
       first += starts.length - 1;
+      if (fault === undefined) continue;
+      output.messageIndex = first;
+      output.reject(bytesOfMessage(messages[first]), fault);
+      indexes.record(first++, output.rows.size);
     }
     return { batch: output.rows.take(), messageIndexes: indexes.result };
+  }
+
+  /**
+   * Fills the chunk with messages, a line each. Gives where each starts, and where one more would. With a fault, it
+   * has stopped before a message that cannot be unpacked.
+   */
+  #fill(chunk: Chunk, messages: readonly Message[], first: number): { starts: number[]; fault?: FreshetError } {
+    const { text } = this.#format;
+    const encoding = text?.charset?.encoding ?? 'utf-8';
+    const starts = [0];
+    let fault: FreshetError | undefined;
+    chunk.length = 0;
+    for (let index = first; index < messages.length && chunk.length < chunkBytes; index++) {
+      const message = messages[index];
+      const start = chunk.length;
+      if (typeof message === 'string') chunk.appendBase64(message);
+      else chunk.append(message);
+      const isGzip = chunk.view.getUint32(start) >>> 8 === gzipMagic && chunk.length - start > 3;
+      if (text && (isGzip || encoding !== 'utf-8')) {
+        const bytes = chunk.bytes.subarray(start, chunk.length);
+        const unpacked = isGzip ? gunzip(bytes) : bytes;
+        chunk.length = start;
+        if (unpacked instanceof FreshetError) {
+          fault = unpacked;
+          break;
+        }
+        chunk.append(
+          encoding === 'utf-8' ? unpacked : Buffer.from(textDecoderFor(unpacked, encoding).decode(unpacked)),
+        );
+      }
+      chunk.endLine();
+      starts.push(chunk.length);
+    }
+    chunk.seal();
+    return { starts, fault };
   }
 
   async *decodeFile(
     file: InputFile,
     from: TextPosition<Layout> = { offset: 0, line: 1 },
   ): AsyncIterable<{ batch: Batch; position: TextPosition<Layout> }> {
+    const { text, leniency } = this.#format;
+    const reading = this.#reading;
     const chunk = new Chunk();
-    const output = new DecodeOutput(this.#listener, this.#format.leniency);
+    const output = new DecodeOutput(this.#listener, leniency);
     output.file = file.name;
     output.line = Math.max(1, from.line);
-    const parser = this.#format.parser(chunk, output, from.layout);
-    const state = { offset: from.offset, encoding: from.encoding };
+    const parser = this.#format.parser(chunk, output, { layout: from.layout, isFromSink: file.isFromSink });
+    const { line: _line, layout: _layout, decided: decidedBefore, ...offsets } = from;
+    const state: TextOffset = offsets;
+    let decided = decidedBefore ?? {};
     // A long record is scanned again only once it has doubled, which keeps the work linear.
     let awaitedBytes = 0;
     const parse = (last: boolean) => {
       chunk.seal();
+      if (state.offset === 0 && text && !text.charset && !file.isFromSink) refuseUtf16(chunk, output, text.prefix);
+      reading.output = output;
+      reading.decided = decided;
+      reading.meet((path) => parser.valuesAt?.(path, last) ?? []);
       const consumed = parser.parse(0, chunk.length, last);
+      decided = reading.decided;
       chunk.discard(consumed);
       state.offset += consumed;
       if (chunk.length > recordBytesMax) throw tooLong(output);
@@ -94,12 +154,13 @@ export class TextFormatDecoder<Layout> implements Decoder {
     };
     const take = () => {
       const learnt = {
-        ...(state.encoding && { encoding: state.encoding }),
         ...(parser.layout && { layout: parser.layout }),
+        ...(Object.keys(decided).length > 0 && { decided }),
       };
-      return { batch: output.rows.take(), position: { offset: state.offset, line: output.line, ...learnt } };
+      return { batch: output.rows.take(), position: { ...state, line: output.line, ...learnt } };
     };
-    for await (const piece of this.#format.binary ? file.open(from.offset) : openAsUtf8(file, state)) {
+    const notice = (said: string) => this.#listener.notice(said);
+    for await (const piece of text ? openAsUtf8(file, state, { ...text, notice }) : file.open(from.offset)) {
       for (let start = 0; start < piece.length; ) {
         chunk.append(piece.subarray(start, start + chunkBytes));
         if (chunk.length >= awaitedBytes) parse(false);
@@ -113,19 +174,26 @@ export class TextFormatDecoder<Layout> implements Decoder {
   }
 }
 
-/** Fills the chunk with messages, a line each. Gives where each starts, and where one more would. */
-function fill(chunk: Chunk, messages: readonly Message[], first: number): number[] {
-  const starts = [0];
-  chunk.length = 0;
-  for (let index = first; index < messages.length && chunk.length < chunkBytes; index++) {
-    const message = messages[index];
-    if (typeof message === 'string') chunk.appendBase64(message);
-    else chunk.append(message);
-    chunk.endLine();
-    starts.push(chunk.length);
+/** CloudWatch Logs, for one, compresses each record. No text starts with gzip's first bytes. */
+function gunzip(bytes: Uint8Array): Uint8Array | FreshetError {
+  try {
+    return gunzipSync(bytes, { maxOutputLength: recordBytesMax });
+  } catch (error) {
+    return error instanceof RangeError
+      ? new FreshetError(`The record unpacks to more than the limit of ${recordBytesMax / 2 ** 20} MB.`, {
+          hint: 'Send smaller records.',
+        })
+      : new FreshetError(`The record is not whole gzip data: ${messageOf(error)}.`, { hint: 'Send it again.' });
   }
-  chunk.seal();
-  return starts;
+}
+
+/** UTF-16 with no byte order mark is valid UTF-8, and would be read with a zero between its letters. */
+function refuseUtf16(chunk: Chunk, { file }: DecodeOutput, prefix: string): void {
+  if (!/(?:[^\0]\0){4}/.test(chunk.bytes.toString('latin1', 0, Math.min(64, chunk.length)))) return;
+  throw new FreshetError('Every second byte at the start of the file is zero, as in UTF-16.', {
+    at: { file, line: 1 },
+    hint: `Set '${prefix}charset' to 'UTF-16LE' or 'UTF-16BE', or to 'UTF-8' if the zeros are meant.`,
+  });
 }
 
 function tooLong({ file, line }: DecodeOutput): FreshetError {

@@ -1,20 +1,19 @@
+// The parsers read UTF-8, so a file in any other charset is turned into that on its way in.
+import { type Charset, textDecoderFor } from '../../types/charset.ts';
 import type { InputFile } from '../format.ts';
 
-export type Encoding = 'utf-16le' | 'utf-16be';
-
-/** For a file in UTF-16, the offset counts the bytes of its text in UTF-8. */
-interface InputState {
+/** How far a file is read. It is part of a stored position. */
+export interface TextOffset {
+  /** Past `encodedFrom`, it counts the text's bytes in UTF-8 and not the file's. */
   offset: number;
-  encoding: Encoding | undefined;
+  /** Absent for UTF-8. */
+  encoding?: string;
+  /** Set when the file was read as UTF-8 up to here, before its table was given a charset. */
+  encodedFrom?: number;
 }
 
 const markBytesMax = 3;
-
-/** With no byte order mark, UTF-16 shows in the zero byte of its first character. */
-export function encodingOf([first, second]: Uint8Array): Encoding | undefined {
-  if ((first === 0xff && second === 0xfe) || (first > 0 && second === 0)) return 'utf-16le';
-  return (first === 0xfe && second === 0xff) || (first === 0 && second > 0) ? 'utf-16be' : undefined;
-}
+const utf8Mark = Buffer.from('\ufeff');
 
 /** The pieces, of which the first is long enough to hold a byte order mark unless it ends a line. */
 async function* withWholeHead(pieces: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
@@ -27,27 +26,42 @@ async function* withWholeHead(pieces: AsyncIterable<Uint8Array>): AsyncIterable<
   if (head?.length) yield head;
 }
 
-/** A file's text from `state.offset` on, as UTF-8 with no byte order mark. It notes in `state` what it finds. */
-export async function* openAsUtf8(file: InputFile, state: InputState): AsyncIterable<Uint8Array> {
-  if (state.offset > 0 && state.encoding === undefined) {
-    yield* file.open(state.offset);
-    return;
+interface Transcoding {
+  readonly charset: Charset | undefined;
+  readonly notice: (text: string) => void;
+}
+
+/** A file's text from `state.offset` on, as UTF-8 with no byte order mark. It notes the encoding in `state`. */
+export async function* openAsUtf8(
+  file: InputFile,
+  state: TextOffset,
+  { charset, notice }: Transcoding,
+): AsyncIterable<Uint8Array> {
+  const encoding = state.encoding ?? charset?.encoding ?? 'utf-8';
+  if (state.offset > 0 && encoding === 'utf-8') return yield* file.open(state.offset);
+  if (state.offset > 0 && state.encoding === undefined) state.encodedFrom = state.offset;
+  const start = state.encodedFrom ?? 0;
+  let skip = state.offset - start;
+  let decoder: ReturnType<typeof textDecoderFor> | undefined;
+
+  function transcode(piece: Uint8Array | undefined, from: NonNullable<typeof decoder>): Uint8Array {
+    const text = from.decode(piece, { stream: piece !== undefined });
+    if (text.includes('\ufffd'))
+      notice(`${file.name} has bytes that are not ${from.encoding}. They are read as \ufffd.`);
+    return Buffer.from(text);
   }
-  let skip = state.offset;
-  let decoder: InstanceType<typeof TextDecoder> | undefined;
-  let isHead = true;
-  for await (const piece of withWholeHead(file.open(0))) {
-    if (isHead) {
-      isHead = false;
-      state.encoding = encodingOf(piece);
-      decoder = state.encoding && new TextDecoder(state.encoding);
-      if (piece[0] === 0xef && piece[1] === 0xbb && piece[2] === 0xbf) {
-        skip = markBytesMax;
-        state.offset = markBytesMax;
-      }
+
+  for await (const piece of withWholeHead(file.open(start))) {
+    if (decoder === undefined) {
+      decoder = textDecoderFor(piece, encoding);
+      // A mark that wins over the table's charset is noted, so that the file goes on as it began.
+      if (decoder.encoding !== 'utf-8' || encoding !== 'utf-8') state.encoding = decoder.encoding;
+      if (state.offset === 0 && utf8Mark.equals(piece.subarray(0, markBytesMax))) state.offset = skip = markBytesMax;
     }
-    const bytes = decoder ? Buffer.from(decoder.decode(piece, { stream: true })) : piece;
+    const bytes = decoder.encoding === 'utf-8' ? piece : transcode(piece, decoder);
     if (skip < bytes.length) yield bytes.subarray(skip);
     skip = Math.max(0, skip - bytes.length);
   }
+  const rest = decoder && decoder.encoding !== 'utf-8' ? transcode(undefined, decoder) : undefined;
+  if (rest && skip < rest.length) yield rest.subarray(skip);
 }

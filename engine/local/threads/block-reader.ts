@@ -1,6 +1,6 @@
 import { realServices } from '../../connectors/real-services.ts';
 import type { Cutter, FileBatch } from '../../connectors/source.ts';
-import type { DecodeListener, FilePosition } from '../../formats/format.ts';
+import type { DecodeListener, Explain, FilePosition } from '../../formats/format.ts';
 import { Fold } from '../../operators/aggregate/fold.ts';
 import type { JobRecord } from '../../runtime/checkpoint/job-record.ts';
 import { Connections } from '../../runtime/connections.ts';
@@ -8,12 +8,12 @@ import { contextOf } from '../../runtime/dataflow/build.ts';
 import { Dataflow } from '../../runtime/dataflow/dataflow.ts';
 import type { JobNode } from '../../runtime/job-graph.ts';
 import { openSource } from '../../runtime/sources/open-source.ts';
-import { Tally } from '../../runtime/tally.ts';
+import { type Flaw, Tally } from '../../runtime/tally.ts';
 import { PartitionState } from '../../state/partition-state.ts';
 import { type Batch, BatchBuilder } from '../../types/batch.ts';
 import { FreshetError, invariant } from '../../types/errors.ts';
 import { startOfTime } from '../../types/value.ts';
-import type { Block, BlockStep, BlockTask, Delivery, UnreadRecord } from './block.ts';
+import type { Block, BlockStep, BlockTask, Delivery, FlawedRecord, UnreadRecord } from './block.ts';
 import { type Handover, handoversOf, nodeIdsOf, type Share } from './division.ts';
 import { FrameWriter } from './frames.ts';
 
@@ -41,6 +41,7 @@ export class BlockReader {
   #lastWritten: { batch: Batch; frame: number } | undefined;
   #deliveries: Delivery[] = [];
   #unread: UnreadRecord[] = [];
+  #flaws = new Map<Flaw, FlawedRecord>();
   #notices = new Set<string>();
   #rejectCount = 0;
   #highestMs = startOfTime;
@@ -125,8 +126,10 @@ export class BlockReader {
     const [deliveries, unread] = [this.#deliveries.splice(0), this.#unread.splice(0)];
     const rejectCount = unread.length + deadLetters.length;
     this.#rejectCount += rejectCount;
-    const rejects =
-      rejectCount + counters.ignored > 0 ? { counters: { ...counters, read: 0 }, unread, deadLetters } : undefined;
+    const flaws = new Map(this.#flaws);
+    this.#flaws.clear();
+    const hasAny = rejectCount + counters.ignored + flaws.size > 0;
+    const rejects = hasAny ? { counters: { ...counters, read: 0 }, unread, flaws, deadLetters } : undefined;
     return { position, watermarkMs, holdsRows: this.#heldCount > 0, deliveries, rowsRead: counters.read, rejects };
   }
 
@@ -142,6 +145,7 @@ export class BlockReader {
     this.#tally.take();
     this.#deliveries = [];
     this.#unread = [];
+    this.#flaws.clear();
     this.#notices = new Set();
     this.#rejectCount = 0;
     this.#writer.take();
@@ -149,11 +153,20 @@ export class BlockReader {
     this.#clock.nowMs = this.#connections.services.nowMs();
   }
 
+  #count(flaw: Flaw, explain: Explain | undefined): void {
+    const { counters } = this.#tally;
+    counters[flaw] = (counters[flaw] ?? 0) + 1;
+    if (!explain || this.#flaws.has(flaw)) return;
+    const { message, hint, at } = explain();
+    this.#flaws.set(flaw, { message, hint, at });
+  }
+
   async #open(): Promise<{ cutter: Cutter; dataflow: Dataflow }> {
     const { services, settings, record } = this.#connections;
     const listener: DecodeListener = {
       bad: ({ bytes, error: { message, at } }) => this.#unread.push({ bytes: new Uint8Array(bytes), message, at }),
-      ignored: () => this.#tally.counters.ignored++,
+      ignored: (explain) => this.#count('ignored', explain),
+      kept: (flaw, explain) => this.#count(flaw, explain),
       notice: (text) => this.#notices.add(text),
     };
     const environment = { timeZone: settings.timeZone, jobStartMs: record.startedMs, services };

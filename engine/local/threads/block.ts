@@ -2,7 +2,7 @@
 import type { CuttableSplit } from '../../connectors/source.ts';
 import type { FilePosition } from '../../formats/format.ts';
 import type { JobRecord } from '../../runtime/checkpoint/job-record.ts';
-import type { Counters, DeadLetter } from '../../runtime/tally.ts';
+import type { Counters, DeadLetter, Flaw } from '../../runtime/tally.ts';
 import type { Place } from '../../types/errors.ts';
 import type { Share } from './division.ts';
 import type { Frames } from './frames.ts';
@@ -27,6 +27,12 @@ export interface UnreadRecord {
   readonly at: Place | undefined;
 }
 
+export interface FlawedRecord {
+  readonly message: string;
+  readonly hint: string | undefined;
+  readonly at: Place | undefined;
+}
+
 /** Rows for an input of one of the main thread's nodes. */
 export interface Delivery {
   readonly to: string;
@@ -37,6 +43,8 @@ export interface Delivery {
 export interface Rejects {
   readonly counters: Counters;
   readonly unread: readonly UnreadRecord[];
+  /** The first of each kind. */
+  readonly flaws: ReadonlyMap<Flaw, FlawedRecord>;
   readonly deadLetters: readonly DeadLetter[];
 }
 

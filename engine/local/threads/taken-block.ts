@@ -3,7 +3,7 @@ import type { Dataflow } from '../../runtime/dataflow/dataflow.ts';
 import type { WorkedBatch } from '../../runtime/sources/read-ahead.ts';
 import type { Tally } from '../../runtime/tally.ts';
 import type { Batch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError, type Place } from '../../types/errors.ts';
 import type { Block, BlockStep, Rejects } from './block.ts';
 import { FrameReader } from './frames.ts';
 
@@ -48,11 +48,16 @@ export class TakenBlock {
     }
   }
 
+  #shifted(at: Place | undefined): Place | undefined {
+    return at?.line ? { ...at, line: at.line + this.#lineShift } : at;
+  }
+
   #reject(rejects: Rejects, tally: Tally): void {
     for (const { bytes, message, at } of rejects.unread) {
-      const error = new FreshetError(message, { at: at?.line ? { ...at, line: at.line + this.#lineShift } : at });
-      tally.listener(this.#tableName).bad({ bytes, error });
+      tally.listener(this.#tableName).bad({ bytes, error: new FreshetError(message, { at: this.#shifted(at) }) });
     }
+    for (const [flaw, { message, hint, at }] of rejects.flaws)
+      tally.explainFirst(this.#tableName, flaw, () => new FreshetError(message, { hint, at: this.#shifted(at) }));
     tally.add(rejects);
   }
 }
