@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { expect, test, vi, onTestFinished, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { readScript } from '../../engine/local/read-script.ts';
 import { pathsUnder, scratchFolder } from '../support/files.ts';
 import { runSql } from '../support/run-sql.ts';
