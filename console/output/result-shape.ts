@@ -1,5 +1,5 @@
 import { sourceOf } from '../../engine/connectors/registry.ts';
-import type { JobGraph, JobNode } from '../../engine/runtime/job-graph.ts';
+import { inputsOf, type JobGraph, type JobNode } from '../../engine/runtime/job-graph.ts';
 import type { JobSettings } from '../../engine/runtime/settings.ts';
 import type { Field } from '../../engine/types/data-type.ts';
 import type { ResultShape } from './result-printer.ts';
@@ -13,6 +13,15 @@ const insertingKinds = new Set([
 function mayUpdate(node: JobNode): boolean {
   if (node.kind === 'source') return sourceOf(node.table).changelog !== 'append';
   return node.kind === 'operator' && !insertingKinds.has(node.spec.kind);
+}
+
+function resultMayUpdate({ nodes }: JobGraph): boolean {
+  const updating = new Set<string>();
+  for (const node of nodes) {
+    if (node.kind === 'operator' && node.spec.kind === 'to-changelog') continue;
+    if (mayUpdate(node) || inputsOf(node).some(({ from }) => updating.has(from))) updating.add(node.id);
+  }
+  return nodes.some(({ kind, id }) => kind === 'result' && updating.has(id));
 }
 
 export function isBounded(graph: JobGraph): boolean {
@@ -30,7 +39,7 @@ export function shapeOf(
     fields,
     timeZone,
     bounded: !graph || isBounded(graph),
-    updates: streams && graph.nodes.some(mayUpdate),
+    updates: streams && resultMayUpdate(graph),
     streams,
     mode: options['sql-client.execution.result-mode']?.trim().toLowerCase() ?? 'table',
     columnWidthMax: graph

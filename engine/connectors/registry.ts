@@ -12,6 +12,7 @@ import { filesystem } from './filesystem/definition.ts';
 import { jdbc } from './jdbc/definition.ts';
 import { kafka, upsertKafka } from './kafka/definition.ts';
 import { kinesis } from './kinesis/definition.ts';
+import { refuseLegacyOptions } from './legacy-options.ts';
 import { mongodb } from './mongodb/definition.ts';
 import { print } from './print.ts';
 import { programConnector } from './program.ts';
@@ -40,6 +41,7 @@ export function registerConnector(definition: ConnectorDefinition): void {
 }
 
 function configure(options: Options, table: TableRef): Connector {
+  refuseLegacyOptions(options);
   const name = options.required('connector', 'filesystem');
   const outline = table.custom?.connector;
   if (outline?.name === name) return customConnector(outline, options, table);

@@ -4,6 +4,7 @@ import {
   isBinary,
   isComposite,
   isDatetime,
+  isExact,
   isNumeric,
   isString,
   isTimestamp,
@@ -32,7 +33,13 @@ export function castTo(expression: Expression, type: DataType, mode: CastMode, a
   const plain = withoutTimeAttribute(target);
   if (typeName(withoutTimeAttribute(from)) === typeName(plain)) return expression;
   if (expression.kind === 'literal' && expression.value === null) return literal(null, plain);
-  return { kind: 'call', name: callNames[mode], args: [expression], type: plain, at };
+  // Flink skips a number's way through text, so one that is too large is NULL, as in a cast between numbers.
+  const isLenient = mode === 'explicit' && type.kind === 'DECIMAL' && isPrintedNumber(expression);
+  return { kind: 'call', name: isLenient ? 'LENIENT_CAST' : callNames[mode], args: [expression], type: plain, at };
+}
+
+function isPrintedNumber(text: Expression): boolean {
+  return text.kind === 'call' && text.name === 'CAST' && isString(text.type) && isExact(text.args[0].type);
 }
 
 /** An implicit cast, which the caller knows to be allowed. That of a literal is made at once where it can be. */

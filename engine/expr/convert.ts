@@ -86,7 +86,11 @@ function fromText(to: DataType, { timeZone, lenient }: ConversionRules): Convert
   if (lenient) return parse;
   return (text) => {
     const value = parse(text);
-    if (value !== undefined) return value;
+    if (value !== undefined && value !== null) return value;
+    if (value === null) {
+      const hint = 'Give the DECIMAL more digits, or use TRY_CAST to get NULL for such values.';
+      throw new FreshetError(`${quoted(text as string)} is too large for ${bareTypeName(to)}.`, { hint });
+    }
     const other = isTimestamp(to) ? ", or TO_TIMESTAMP with the text's pattern" : '';
     const hint = `Use TRY_CAST to get NULL for such values${other}.`;
     throw new FreshetError(`${quoted(text as string)} cannot be cast to ${bareTypeName(to)}.`, { hint });

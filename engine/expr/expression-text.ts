@@ -72,7 +72,8 @@ function callText(call: Call, fields: Named): string {
     case 'CAST':
     case 'TRY_CAST':
     case 'LEGACY_CAST':
-      return `${name.replace('LEGACY_', '')}(${plain[0]} AS ${bareTypeName(call.type)})`;
+    case 'LENIENT_CAST':
+      return `${name.replace(/LEGACY_|LENIENT_/, '')}(${plain[0]} AS ${bareTypeName(call.type)})`;
     case 'CASE': {
       const parts = plain.slice(0, -1).map((text, i) => `${i % 2 === 0 ? 'WHEN' : 'THEN'} ${text}`);
       return `CASE ${parts.join(' ')} ELSE ${plain.at(-1)} END`;

@@ -51,7 +51,7 @@ export function resolveCall(name: string, args: readonly Expression[], context: 
   }
 }
 
-function unknownFunction(name: string, { at, functions }: ResolveContext): FreshetError {
+export function unknownFunction(name: string, { at, functions }: ResolveContext): FreshetError {
   const meant = nearest(name, [...functionNames(), ...(functions?.keys() ?? [])]);
   const guess = meant ? `Did you mean ${meant}?` : 'SHOW FUNCTIONS lists those that exist.';
   return new FreshetError(`There is no function ${name}.`, { at, hint: missingFunctionHint(name) ?? guess });

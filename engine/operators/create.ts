@@ -3,6 +3,8 @@ import { FinalAggregate } from './aggregate/final-aggregate.ts';
 import { GroupAggregate } from './aggregate/group-aggregate.ts';
 import { partialAggregate } from './aggregate/partial-aggregate.ts';
 import { materializer, normalizer, upserter } from './changelog/changelog.ts';
+import { ConflictResolver } from './changelog/conflicts.ts';
+import { fromChangelog, toChangelog } from './changelog/op-codes.ts';
 import { userOperator } from './datastream/user-operator.ts';
 import { FinalJoin } from './join/final-join.ts';
 import { IntervalJoin } from './join/interval-join.ts';
@@ -14,23 +16,16 @@ import type { Operator, OperatorContext } from './operator.ts';
 import { PartitionOver } from './over/partition-over.ts';
 import { TimeOver } from './over/time-over.ts';
 import { bestRow, firstRow, limit } from './rank/best-row.ts';
+import { timeSort } from './rank/time-sort.ts';
 import { TopN } from './rank/top-n.ts';
-import { TimeQueue } from './rows/time-queue.ts';
-import type { OperatorSpec, TimeSortSpec } from './specs.ts';
+import type { OperatorSpec } from './specs.ts';
 import { asyncCalc } from './stateless/async-calc.ts';
 import { calcOperator, expandOperator } from './stateless/calc.ts';
 import { replicateOperator, unnestOperator } from './stateless/flat-map.ts';
+import { FiringAggregate } from './window/firing-aggregate.ts';
 import { SessionAggregate } from './window/session-aggregate.ts';
 import { SlicedAggregate } from './window/sliced-aggregate.ts';
 import { gridRows, SessionRows } from './window/window-rows.ts';
-
-function timeSort(spec: TimeSortSpec, context: OperatorContext): Operator {
-  const queue = new TimeQueue(spec, context, (_key, peers) => context.output.addAll({ rows: peers, kinds: null }));
-  return {
-    onBatch: (_input, batch, keys) => queue.onBatch(batch, keys),
-    onTimer: (key, timeMs) => queue.onTimer(key, timeMs),
-  };
-}
 
 export function createOperator(spec: OperatorSpec, context: OperatorContext): Operator {
   switch (spec.kind) {
@@ -57,6 +52,8 @@ export function createOperator(spec: OperatorSpec, context: OperatorContext): Op
     case 'window-aggregate':
       if (spec.window.kind === 'session') return new SessionAggregate(spec, spec.window.gapMs, context);
       return new SlicedAggregate(spec, context);
+    case 'firing-aggregate':
+      return new FiringAggregate(spec, context);
     case 'window-rows':
       return spec.window.kind === 'session'
         ? new SessionRows(spec, spec.window.gapMs, context)
@@ -93,6 +90,12 @@ export function createOperator(spec: OperatorSpec, context: OperatorContext): Op
       return upserter(context);
     case 'materialize':
       return materializer(spec, context);
+    case 'to-changelog':
+      return toChangelog(spec, context);
+    case 'from-changelog':
+      return fromChangelog(spec, context);
+    case 'conflict':
+      return new ConflictResolver(spec, context);
     default:
       return unreachable(spec);
   }

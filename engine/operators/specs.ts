@@ -1,5 +1,6 @@
 import type { AggregateCall, Expression, SortKey } from '../expr/expression.ts';
 import type { TimeDomain } from '../state/state.ts';
+import type { RowKind } from '../types/batch.ts';
 import type { DataType } from '../types/data-type.ts';
 import type { Place } from '../types/errors.ts';
 import type { ReadColumn, TableRef } from '../types/table.ts';
@@ -17,6 +18,7 @@ export type OperatorSpec =
   | FinalAggregateSpec
   | PartialAggregateSpec
   | WindowAggregateSpec
+  | FiringAggregateSpec
   | WindowRowsSpec
   | TopNSpec
   | FirstRowSpec
@@ -30,7 +32,10 @@ export type OperatorSpec =
   | TemporalJoinSpec
   | LookupJoinSpec
   | MatchSpec
-  | ChangelogSpec;
+  | ChangelogSpec
+  | ToChangelogSpec
+  | FromChangelogSpec
+  | ConflictSpec;
 
 /** Keeps the rows for which `condition` is true, and computes `projections` of each. */
 export interface CalcSpec {
@@ -79,6 +84,8 @@ export interface TimeColumn {
   readonly column: number;
   readonly type: DataType;
   readonly domain: TimeDomain;
+  /** Set where NULL is no fault. As in Flink, such a row counts as of 1970. */
+  readonly takesNull?: boolean;
 }
 
 export type WindowShape =
@@ -136,6 +143,20 @@ export interface WindowAggregateSpec extends Aggregation {
   readonly kind: 'window-aggregate';
   readonly window: WindowShape;
   readonly time: TimeColumn;
+}
+
+/** When a window emits, besides at its end: so long after a change, by the clock. 0 means after each row. */
+export interface Firing {
+  readonly earlyMs?: number;
+  readonly lateMs?: number;
+  /** How long after its end, in event time, a window still takes rows. */
+  readonly latenessMs: number;
+}
+
+/** A window aggregate that updates its results. */
+export interface FiringAggregateSpec extends Omit<WindowAggregateSpec, 'kind'> {
+  readonly kind: 'firing-aggregate';
+  readonly firing: Firing;
 }
 
 /** Emits each row with window_start, window_end and window_time, once for each window that it is in. */
@@ -307,4 +328,36 @@ export interface MatchSpec extends TimeOrder {
 export interface ChangelogSpec {
   readonly kind: 'normalize' | 'upsert' | 'materialize';
   readonly types: readonly DataType[];
+}
+
+/** Inserts a row for each change: the code of its kind, then its columns. A kind with no code is left out. */
+export interface ToChangelogSpec {
+  readonly kind: 'to-changelog';
+  /** Indexed by kind. */
+  readonly codes: readonly (string | null)[];
+}
+
+/** Makes of each row the change that its `opColumn` names, without that column. */
+export interface FromChangelogSpec {
+  readonly kind: 'from-changelog';
+  readonly opColumn: number;
+  readonly kinds: readonly (readonly [code: string, kind: RowKind])[];
+  readonly at?: Place;
+}
+
+/** What follows ON CONFLICT DO. */
+export type ConflictAction = 'DEDUPLICATE' | 'NOTHING' | 'ERROR';
+
+/** Leaves one row for each primary key of a table, in full retractions. */
+export interface ConflictSpec {
+  readonly kind: 'conflict';
+  readonly action: ConflictAction;
+  readonly types: readonly DataType[];
+  readonly retracts: boolean;
+  /** How long a retraction from another partition may still be on its way, once the watermark has moved. */
+  readonly graceMs: number;
+  /** For the error. */
+  readonly table: string;
+  readonly keyNames: readonly string[];
+  readonly at?: Place;
 }

@@ -12,6 +12,13 @@ function stateOf(spec: OperatorSpec): { keeps: string; until?: string } | undefi
       return { keeps: 'the aggregates of each group', until };
     case 'window-aggregate':
       return { keeps: 'the aggregates of each group', until: 'the window closes' };
+    case 'firing-aggregate': {
+      const { latenessMs } = spec.firing;
+      const closing = latenessMs > 0 ? `${durationText(latenessMs)} after the window closes` : 'the window closes';
+      return { keeps: 'the aggregates and the last result of each group', until: closing };
+    }
+    case 'conflict':
+      return { keeps: spec.retracts ? 'every row' : 'a row for each key' };
     case 'window-rows':
       return spec.window.kind === 'session' ? { keeps: 'rows', until: 'the session closes' } : undefined;
     case 'top-n':

@@ -26,28 +26,46 @@ function attempt(plan: () => Plan): Plan | FreshetError {
   }
 }
 
+/** The ways to plan a job, the best first. `isWritten` marks joins that were left in an order with a better one. */
+function waysToPlan(outputs: readonly Output[], options: PlanOptions) {
+  const { settings } = options;
+  const inBothOrders = (keepsViewsWhole: boolean) => {
+    const ordered = rewrite(outputs, settings, { keepsViewsWhole, ordersJoins: true });
+    const written = ordered.isReordered
+      ? [{ ...rewrite(outputs, settings, { keepsViewsWhole }), isWritten: true }]
+      : [];
+    return [{ ...ordered, isWritten: false }, ...written];
+  };
+  // A query, or a batch job, gains no reader while it runs.
+  const shared = inBothOrders(settings.mode === 'streaming' && outputs.every(({ kind }) => kind === 'sink'));
+  const inlined = mayShareState(shared[0].outputs) ? inBothOrders(false) : [];
+  return [
+    ...shared.map((way) => ({ ...way, isInlined: false })),
+    ...inlined.map((way) => ({ ...way, isInlined: true })),
+  ];
+}
+
 /**
- * Plans a job with one operator for each view that has state. The graph also carries the job as it is with its views
- * inlined and a Top-N for each reader, because format version 1 stored state in that shape.
+ * Plans a job with one operator for each view that has state, and no needless cross join. Format version 1 stored
+ * state with views inlined, a Top-N for each reader and joins as written. So the graph carries those plans too.
  */
 export function planOutputs(outputs: readonly Output[], options: PlanOptions): Plan {
-  const { settings } = options;
-  // A query, or a batch job, gains no reader while it runs.
-  const keepsViewsWhole = settings.mode === 'streaming' && outputs.every(({ kind }) => kind === 'sink');
-  const rewritten = rewrite(outputs, settings, { keepsViewsWhole });
-  if (!mayShareState(rewritten)) return planJob(rewritten, options);
-
-  const shared = attempt(() => planJob(rewritten, options));
-  const inlined = attempt(() => planJob(rewrite(outputs, settings), { ...options, copiesRankings: true }));
+  const attempts = waysToPlan(outputs, options).map((way) => ({
+    ...way,
+    plan: attempt(() => planJob(way.outputs, { ...options, copiesRankings: way.isInlined })),
+  }));
   // A reader's filter can make a view acceptable that is not so as a whole, as by leaving only rows that never change.
-  if (shared instanceof FreshetError) {
-    if (inlined instanceof FreshetError) throw inlined;
-    return inlined;
-  }
-  if (inlined instanceof FreshetError || isSamePlan(shared.graph.nodes, inlined.graph.nodes)) return shared;
-  const graph: JobGraph = shareProgram(shared.graph, { ...shared.graph, inlinedNodes: inlined.graph.nodes });
+  const plans = attempts.flatMap(({ plan, ...way }) => (plan instanceof FreshetError ? [] : [{ ...way, ...plan }]));
+  if (plans.length === 0) throw attempts.findLast(({ isWritten }) => !isWritten)?.plan;
+  const [best, ...others] = plans.filter(
+    ({ graph }, i) => !plans.slice(0, i).some((earlier) => isSamePlan(earlier.graph.nodes, graph.nodes)),
+  );
+  if (others.length === 0) return { graph: best.graph, warnings: best.warnings };
+  const fallbacks = others.map(({ graph: { nodes }, isInlined, isWritten }) => ({ nodes, isInlined, isWritten }));
+  const graph: JobGraph = shareProgram(best.graph, { ...best.graph, fallbacks });
   const { operators } = programOf(graph);
-  for (const [code, create] of programOf(inlined.graph).operators)
-    if (!operators.has(code)) operators.set(code, create);
-  return { ...shared, graph };
+  for (const other of others)
+    for (const [code, create] of programOf(other.graph).operators)
+      if (!operators.has(code)) operators.set(code, create);
+  return { graph, warnings: best.warnings };
 }

@@ -2,13 +2,23 @@ import type { AggregateCall, Expression, SortKey } from '../expr/expression.ts';
 import type { RowStep } from '../operators/datastream/chain.ts';
 import type { StepSite } from '../operators/datastream/user-operator.ts';
 import type { Operator, OperatorContext } from '../operators/operator.ts';
-import type { Frame, MatchTerm, Pattern, UserSpec, WindowShape } from '../operators/specs.ts';
+import type {
+  ConflictAction,
+  Firing,
+  Frame,
+  FromChangelogSpec,
+  MatchTerm,
+  Pattern,
+  ToChangelogSpec,
+  UserSpec,
+  WindowShape,
+} from '../operators/specs.ts';
 import type { Field } from '../types/data-type.ts';
 import type { Place } from '../types/errors.ts';
 import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
 import type { Row } from '../types/value.ts';
 
-export type { Frame, MatchTerm, Pattern, WindowShape };
+export type { ConflictAction, Firing, Frame, MatchTerm, Pattern, WindowShape };
 
 /**
  * What a query computes, as SQL and the Table API both say it. Columns are referred to by index. The plan is a
@@ -59,6 +69,7 @@ export type RelationShape =
   | { readonly kind: 'replicate'; readonly input: Relation; readonly times: Expression }
   | Sort
   | Match
+  | ChangelogConversion
   | User;
 
 /** The members mean what they do in a job graph's source. */
@@ -81,6 +92,8 @@ export interface WindowTable {
   readonly window: WindowShape;
   /** For GROUP BY TUMBLE and its kin. As in Flink, they take an event time that was joined or shifted by an interval. */
   readonly acceptsFormerTime?: boolean;
+  /** From the settings, for the aggregate over it. */
+  readonly firing?: Firing;
 }
 
 /**
@@ -165,6 +178,13 @@ export interface Match {
   readonly measures: readonly Expression[];
 }
 
+/** TO_CHANGELOG or FROM_CHANGELOG. Which changes there are depends on all the input's columns, so none is pruned. */
+export interface ChangelogConversion {
+  readonly kind: 'changelog';
+  readonly input: Relation;
+  readonly spec: ToChangelogSpec | FromChangelogSpec;
+}
+
 /** A DataStream's step. It reads all of its inputs' columns, and no rewrite looks into it. */
 export interface User {
   readonly kind: 'user';
@@ -218,5 +238,11 @@ export type Output =
       readonly metadata: readonly MetadataColumn[];
       readonly overwrite: boolean;
       readonly staticPartition: Readonly<Record<string, string>>;
+      readonly onConflict?: ConflictClause;
       readonly at?: Place;
     };
+
+export interface ConflictClause {
+  readonly action: ConflictAction;
+  readonly at: Place;
+}

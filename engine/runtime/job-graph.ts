@@ -12,10 +12,18 @@ export interface JobGraph {
   readonly settings: JobSettings;
   /** Each node comes after its inputs. */
   readonly nodes: readonly JobNode[];
-  /** The same job with its views inlined. It runs in place of `nodes` where only it can use the stored state. */
-  readonly inlinedNodes?: readonly JobNode[];
+  /** The same job in other shapes. One of them runs in place of `nodes` where only it can use the stored state. */
+  readonly fallbacks?: readonly FallbackPlan[];
   /** Set once the graph has been given the ids of stored state: the hash that it had as it was planned. */
   readonly plannedHash?: string;
+}
+
+export interface FallbackPlan {
+  readonly nodes: readonly JobNode[];
+  /** Set when its views are inlined. */
+  readonly isInlined: boolean;
+  /** Set when its joins are in the written order, although that has a needless cross join. */
+  readonly isWritten: boolean;
 }
 
 export type JobNode = SourceNode | ValuesNode | OperatorNode | SinkNode | ResultNode;

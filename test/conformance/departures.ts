@@ -93,5 +93,6 @@ export const departures: readonly Departure[] = [
     sameAs:
       'SELECT customer_id, COUNT(*) FROM orders WHERE customer_id IN (SELECT customer_id FROM accounts) GROUP BY customer_id',
   },
+  { statement: 'SELECT user.id FROM', flink: 'names the column EXPR$0', rows: ['7'] },
   { statement: 'ORDER BY order_id OFFSET 21 ROWS', flink: 'needs a limit with OFFSET', rows: ['22', '23', '24'] },
 ];

@@ -36,6 +36,14 @@ test.each([
   ['ARRAY[5, NULL] <> ARRAY[5, NULL]', 'FALSE'],
   ['IS_DIGIT(CAST(NULL AS INT))', 'FALSE'],
   ["OVERLAY('abc' PLACING 'x' FROM 2 FOR 0)", 'axbc'],
+  ["OVERLAY('abc' PLACING 'x' FROM 2 FOR -1)", 'axbc'],
+  ["CEIL(DATE '2031-04-01' TO QUARTER) = CEIL(DATE '2031-04-01' TO DAY)", 'TRUE'],
+  ["CEIL(DATE '2030-01-01' TO DECADE)", '2030-01-01'],
+  [`JSON_UNQUOTE('"a"b"')`, '"a"b"'],
+  ["SPLIT_INDEX('aĀb', 256, 1) || SPLIT_INDEX('c', 0, 0)", 'bc'],
+  ['PERCENTILE(x, 0.5, 9223372036854775807) FROM (VALUES 3, 3) v (x)', '3.0'],
+  ['ARRAY[1][CAST(RAND() AS INT) - 3]', null],
+  ["s IS DISTINCT FROM DATE '2031-04-01' FROM (VALUES 'soon') v (s)", 'TRUE'],
   ["U&'a\\000Ab' LIKE 'a_b'", 'TRUE'],
   ["PRINTF('%.2f %s', 1.005, DATE '2020-01-02')", '1.01 2020-01-02'],
   ["MAP['a', 'b']['c']", null],
@@ -48,6 +56,7 @@ test.each([
 
 test.each([
   ["DATE '2020-01-02' = TIMESTAMP '2020-01-02 00:00:00'", 'TRUE'],
+  ['HASH_CODE(TO_TIMESTAMP_LTZ(1, 3))', '31'],
   ["'n' || 1", 'n1'],
   ["x'01' || x'02'", "x'0102'"],
   ['IF(TRUE, 1 + NULL, NULL)', null],

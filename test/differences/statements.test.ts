@@ -100,7 +100,6 @@ test.each([
   ['DESCRIBE FUNCTION f', 'DESCRIBE FUNCTION'],
   ['SELECT LAG(price) IGNORE NULLS OVER (ORDER BY order_time) FROM orders', 'LAG with IGNORE NULLS'],
   ["STOP JOB 'a'", 'STOP JOB'],
-  ["INSERT INTO sink VALUES (1, 'a') ON CONFLICT DO NOTHING", 'ON CONFLICT'],
   ["CREATE FUNCTION f AS 'a.B' LANGUAGE JAVA", 'A function in JAVA'],
   ['DROP MODEL m', 'DROP MODEL'],
   ['CREATE MATERIALIZED TABLE m AS SELECT 1', 'CREATE MATERIALIZED TABLE'],
@@ -112,12 +111,10 @@ test.each([
   ["SELECT * FROM orders PIVOT (SUM(price) FOR status IN ('paid'))", 'PIVOT'],
   ['SELECT * FROM orders TABLESAMPLE BERNOULLI(50)', 'TABLESAMPLE'],
   ['SELECT * FROM orders CROSS APPLY (SELECT 1)', 'APPLY'],
-  ['CREATE TABLE t (ts TIMESTAMP(3), WATERMARK FOR ts AS SOURCE_WATERMARK())', 'SOURCE_WATERMARK'],
   ["SELECT UPPER(s => 'a')", 'Naming the arguments of UPPER'],
   ...[
     "'table.exec.sink.nested-constraint-enforcer' = 'ROWS'",
     "'table.rtas-ctas.atomicity-enabled' = 'true'",
-    "'table.exec.emit.early-fire.enabled' = 'true'",
     "'table.sql-dialect' = 'hive'",
   ].map((setting) => [`SET ${setting}`, setting]),
 ])('%s is refused by name', async (script, name) => {

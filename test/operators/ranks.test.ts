@@ -77,7 +77,7 @@ test('ORDER BY time emits in order, and drops what is late', async () => {
   const job = new Job('SELECT ts, v FROM a ORDER BY ts, v DESC');
   await job.push('a', '+I 1 1 30', '+I 1 1 10', '+I 1 2 10');
   expect(await job.watermark(20)).toEqual(['+I 10 2', '+I 10 1']);
-  await job.push('a', '+I 1 1 20', '+I 1 1 25');
+  await job.push('a', '+I 1 1 10', '+I 1 1 25');
   expect(await job.watermark(30)).toEqual(['+I 25 1', '+I 30 1']);
   expect(job.counters.late).toBe(1);
 });

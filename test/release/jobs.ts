@@ -7,7 +7,15 @@ import { runSql } from '../support/run-sql.ts';
 /** Relative to the project's root, where both the tests and the recorder run. */
 export const dataFolder = 'test/release/data';
 
-export const embeddedJobs = ['operators.sql', 'batch.sql', 'views.sql', 'copies.sql', 'files.sql', 'program.ts'];
+export const embeddedJobs = [
+  'operators.sql',
+  'batch.sql',
+  'views.sql',
+  'copies.sql',
+  'files.sql',
+  'cross-joins.sql',
+  'program.ts',
+];
 export const deployedJobs = ['views.sql', 'copies.sql', 'files.sql', 'servers.sql'];
 
 export const inputs = {

@@ -60,16 +60,21 @@ export const faker: ConnectorDefinition = {
   name: 'faker',
   configure(options, table) {
     const recipes = table.fields.map(({ name, type }) => readRecipe(type, options.under(`fields.${name}.`)));
+    // Published scripts give expressions for computed columns too. A stored column that lacks one has been refused.
+    const isStored = (key: string) => table.fields.some(({ name }) => key.startsWith(`fields.${name}.`));
+    const isOfColumn = (key: string) => /^fields\..+\.(expression|null-rate|length)$/.test(key);
+    options.acceptTuning(...options.keys().filter((key) => isOfColumn(key) && !isStored(key)));
     const rowsPerSecond = options.integer('rows-per-second', 1) ?? 10_000;
     const rowCount = options.integer('number-of-rows') ?? Infinity;
-    const load = async () => (await import('./generators.ts')).generatorsOf(recipes);
+    const load = async ({ services }: Pick<LookupRequest, 'services'>) =>
+      (await import('./generators.ts')).generatorsOf(recipes, (text) => services.print(`Warning: ${text}\n`, 'stderr'));
     return {
       source: {
         changelog: 'append',
         bounded: rowCount < Infinity,
         metadata: {},
-        open: async (request) => generatedSource({ generators: await load(), rowCount, rowsPerSecond }, request),
-        lookup: async (request) => madeUpLookup(await load(), request),
+        open: async (request) => generatedSource({ generators: await load(request), rowCount, rowsPerSecond }, request),
+        lookup: async (request) => madeUpLookup(await load(request), request),
       },
     };
   },

@@ -6,18 +6,18 @@ import { timestampOf } from '../../types/timestamp.ts';
 import type { Value } from '../../types/value.ts';
 import { type Generator, type Moment, multisetOf } from '../datagen/generated-source.ts';
 import type { Recipe } from './definition.ts';
-import { type Provider, providerOf } from './providers.ts';
+import { type Notify, type Provider, providerOf } from './providers.ts';
 
 type Next = (moment: Moment) => Value;
 
 const dayMs = 86_400_000;
 
 /** Text with calls in it, such as `user_#{number.numberBetween '1','9'}`. Braces may stand inside quotes. */
-function compile(expression: string): Provider {
+function compile(expression: string, notify: Notify): Provider {
   const pieces = expression.split(/#\{((?:'[^']*'|[^}'])+)\}/).map((piece, at): Provider => {
     if (at % 2 === 0) return () => piece;
     const args = [...piece.matchAll(/'((?:[^']|'')*)'/g)].map(([, arg]) => arg.replaceAll("''", "'"));
-    return providerOf(piece.trim().split(/[\s']/)[0], args);
+    return providerOf(piece.trim().split(/[\s']/)[0], args, notify);
   });
   if (pieces.length === 3 && /^#\{.*\}$/s.test(expression)) return pieces[1];
   return (nowMs) => pieces.map((piece) => textOf(piece(nowMs))).join('');
@@ -27,11 +27,11 @@ function textOf(made: unknown): string {
   return made instanceof Date ? made.toISOString().replace('T', ' ').slice(0, -1) : String(made);
 }
 
-function singleValue({ type, expression = '', refusal }: Recipe): Next {
+function singleValue({ type, expression = '', refusal }: Recipe, notify: Notify): Next {
   const parse = parserOf(type, 'UTC');
   let provide: Provider;
   try {
-    provide = compile(expression);
+    provide = compile(expression, notify);
     provide(0);
   } catch (error) {
     const hint = (error instanceof FreshetError && error.hint) || 'Check its arguments.';
@@ -52,8 +52,8 @@ function singleValue({ type, expression = '', refusal }: Recipe): Next {
   };
 }
 
-function presentValue(recipe: Recipe): Next {
-  const parts = recipe.parts.map(nextOf);
+function presentValue(recipe: Recipe, notify: Notify): Next {
+  const parts = recipe.parts.map((part) => nextOf(part, notify));
   const [first, second] = parts;
   const times = <T>(make: () => T) => Array.from({ length: recipe.length }, make);
   switch (recipe.type.kind) {
@@ -66,15 +66,18 @@ function presentValue(recipe: Recipe): Next {
     case 'MULTISET':
       return (moment) => multisetOf(times(() => first(moment)));
     default:
-      return singleValue(recipe);
+      return singleValue(recipe, notify);
   }
 }
 
-function nextOf(recipe: Recipe): Next {
-  const next = presentValue(recipe);
+function nextOf(recipe: Recipe, notify: Notify): Next {
+  const next = presentValue(recipe, notify);
   return (moment) => (Math.random() < recipe.nullRate ? null : next(moment));
 }
 
-export function generatorsOf(recipes: readonly Recipe[]): Generator[] {
-  return recipes.map((recipe) => ({ next: nextOf(recipe) }));
+export function generatorsOf(recipes: readonly Recipe[], notify: Notify): Generator[] {
+  const notices = new Set<string>();
+  const generators = recipes.map((recipe) => ({ next: nextOf(recipe, (text) => notices.add(text)) }));
+  for (const text of notices) notify(text);
+  return generators;
 }

@@ -4,12 +4,14 @@ import RandExp from 'randexp';
 import { FreshetError, nearest } from '../../types/errors.ts';
 
 export type Provider = (nowMs: number) => unknown;
+export type Notify = (text: string) => void;
 type Maker = (...args: string[]) => Provider;
 
 const unitsMs = new Map(
   Object.entries({ MILLISECONDS: 1, SECONDS: 1000, MINUTES: 60_000, HOURS: 3_600_000, DAYS: 86_400_000 }),
 );
 const yearMs = 365.25 * 86_400_000;
+const madeUpWordCount = 30;
 const philosophers =
   'Anaxagoras Aristotle Democritus Diogenes Epicurus Heraclitus Hypatia Parmenides Plato Plotinus Pythagoras Socrates Thales Zeno';
 
@@ -48,6 +50,13 @@ const makers: Record<string, Maker> = {
   'number.numberbetween': (low, high) => () => between(numberOf(low), numberOf(high)),
   'number.randomdouble': (digits, min, max) => () =>
     faker.number.float({ min: numberOf(min), max: numberOf(max), fractionDigits: numberOf(digits) }),
+  'number.digit': () => () => between(0, 10),
+  'number.positive': () => () => between(1, 2 ** 31),
+  'number.negative': () => () => -between(1, 2 ** 31),
+  'random.nextint': (first, last) => () =>
+    last === undefined ? between(0, numberOf(first)) : between(numberOf(first), numberOf(last) + 1),
+  'random.nextdouble': () => Math.random,
+  'random.nextboolean': () => () => Math.random() < 0.5,
   'number.randomdigit': () => () => between(0, 10),
   'number.randomdigitnotzero': () => () => between(1, 10),
   'number.randomnumber':
@@ -61,6 +70,8 @@ const makers: Record<string, Maker> = {
     (youngest = '18', oldest = '65') =>
     (nowMs) =>
       new Date(nowMs - between(numberOf(youngest) * yearMs, numberOf(oldest) * yearMs)),
+  'address.fulladdress': () => () =>
+    `${faker.location.streetAddress()}, ${faker.location.city()}, ${faker.location.state({ abbreviated: true })} ${faker.location.zipCode()}`,
   'greekphilosopher.name': () => () => faker.helpers.arrayElement(philosophers.split(' ')),
 };
 
@@ -107,16 +118,46 @@ const fakerCalls = new Map(
 );
 
 /** Datafaker takes a name in any letter case, with or without underscores. */
-export function providerOf(call: string, args: readonly string[]): Provider {
+export function providerOf(call: string, args: readonly string[], notify: Notify): Provider {
   const name = call
     .toLowerCase()
     .replaceAll('_', '')
     .replace(/^timeanddate\./, 'date.');
   if (Object.hasOwn(makers, name)) return makers[name](...args);
-  const found = fakerCalls.get(synonyms.get(name) ?? name.replace(/^\w+/, (group) => groups.get(group) ?? group));
-  if (found && args.length === 0) return () => found();
-  if (found) throw new FreshetError(`${call} takes no arguments here`, { hint: 'Remove them.' });
-  const meant = nearest(name, [...Object.keys(makers), ...synonyms.keys(), ...fakerCalls.keys()]);
-  const hint = meant ? `Did you mean ${meant}?` : "List the values yourself, as in #{Options.option 'a','b'}.";
-  throw new FreshetError(`there is no ${call}`, { hint });
+  const ownName = name.replace(/^\w+/, (group) => groups.get(group) ?? group);
+  const found = fakerCalls.get(synonyms.get(name) ?? ownName);
+  if (found && args.length > 0) notify(`faker's ${call} takes no arguments here, so they have no effect.`);
+  if (found) return () => found();
+  const listHint = "List the values yourself, as in #{Options.option 'a','b'}.";
+  const meant = misspeltFor(name) ?? misspeltFor(ownName);
+  if (meant || !/^\w+(\.\w+)+$/.test(name))
+    throw new FreshetError(`there is no ${call}`, { hint: meant ? `Did you mean ${meant}?` : listHint });
+  notify(`faker has no ${call} here, so it gives made-up words. ${listHint}`);
+  const words = madeUpWords(name);
+  return () => faker.helpers.arrayElement(words);
+}
+
+/** Only a slip of the hand counts. Datafaker has many calls that we lack, and their names are alike. */
+function misspeltFor(name: string): string | undefined {
+  const group = name.slice(0, name.indexOf('.') + 1);
+  const known = [...Object.keys(makers), ...synonyms.keys(), ...fakerCalls.keys()];
+  const isSibling = (other: string) => other.startsWith(group) && Math.abs(other.length - name.length) <= 1;
+  const siblings = known.filter(isSibling).map((other) => other.slice(group.length));
+  const method = name.slice(group.length);
+  const meant = method.length > 5 ? nearest(method, siblings) : undefined;
+  return meant && group + meant;
+}
+
+/** The same few for a call wherever it stands, so that groups fill and joins match, as with Datafaker's own lists. */
+function madeUpWords(name: string): string[] {
+  let seed = [...name].reduce((hash, letter) => (hash * 31 + letter.charCodeAt(0)) % 2_147_483_647, 1);
+  const pick = (letters: string) => {
+    seed = (seed * 48_271) % 2_147_483_647;
+    return letters[seed % letters.length];
+  };
+  const syllable = () => pick('bdfgklmnprstvz') + pick('aeiou');
+  return Array.from(
+    { length: madeUpWordCount },
+    () => syllable().replace(/^./, (first) => first.toUpperCase()) + syllable() + syllable(),
+  );
 }

@@ -1,3 +1,4 @@
+import { INT } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { Value } from '../../types/value.ts';
 import { define, firstType } from '../define.ts';
@@ -12,4 +13,11 @@ export const assertion = define({
     if (condition === true) return value;
     throw new FreshetError(message, { hint });
   },
+});
+
+export const octetLength = define({
+  signature: '$OCTET_LENGTH(bytes BYTES)',
+  help: 'The number of bytes.',
+  returns: INT,
+  run: (bytes: Uint8Array) => bytes.length,
 });

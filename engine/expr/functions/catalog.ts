@@ -1,12 +1,13 @@
 import type { FunctionEntry, FunctionFamily } from '../function-entry.ts';
 import { arithmeticFunctions } from './arithmetic.ts';
 import { arrayFunctions } from './arrays.ts';
-import { assertion } from './assert.ts';
+import { assertion, octetLength } from './assert.ts';
 import { clockFunctions } from './clock.ts';
 import { constructorFunctions, mapFunctions } from './collections.ts';
 import { comparisonFunctions } from './comparison.ts';
-import { conditionalFunctions, conversionFunctions, legacyCast } from './conditional.ts';
+import { conditionalFunctions, conversionFunctions, legacyCast, lenientCast } from './conditional.ts';
 import { encodingFunctions, hashFunctions } from './encodings.ts';
+import { hashCode } from './hash-code.ts';
 import { jsonBuildFunctions } from './json-build.ts';
 import { jsonQueryFunctions } from './json-query.ts';
 import { logicFunctions } from './logic.ts';
@@ -29,14 +30,16 @@ export const functionFamilies: readonly FunctionFamily[] = [
   { title: 'Strings', entries: stringFunctions },
   { title: 'Patterns', entries: patternFunctions },
   { title: 'Encodings', entries: encodingFunctions },
-  { title: 'Hashes', entries: hashFunctions },
+  { title: 'Hashes', entries: [...hashFunctions, hashCode] },
   { title: 'Rows, arrays and maps', entries: [...constructorFunctions, ...arrayFunctions, ...mapFunctions] },
   { title: 'JSON', entries: [...jsonQueryFunctions, ...jsonBuildFunctions] },
 ];
 
 export const functionEntries: readonly FunctionEntry[] = functionFamilies.flatMap((family) => family.entries);
 
-const entriesByName = new Map<string, FunctionEntry>([legacyCast, assertion].map((entry) => [entry.name, entry]));
+const entriesByName = new Map<string, FunctionEntry>(
+  [legacyCast, lenientCast, assertion, octetLength].map((entry) => [entry.name, entry]),
+);
 for (const entry of functionEntries)
   for (const name of [entry.name, ...(entry.aliases ?? [])]) entriesByName.set(name, entry);
 

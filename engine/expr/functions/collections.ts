@@ -1,5 +1,5 @@
 import { equalityOf } from '../../types/compare.ts';
-import { type DataType, INT } from '../../types/data-type.ts';
+import { type DataType, type Field, INT, withNullability } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { arrayType, isInteger, isScalar, isString, mapType, partsOf, withoutTimeAttribute } from '../../types/kinds.ts';
 import type { Row, Value } from '../../types/value.ts';
@@ -35,10 +35,20 @@ function typedElements(site: CallSite, args: readonly Expression[]) {
 
 const listCode: FunctionEntry['emit'] = ({ args }, scope) => `[${args.map((arg) => scope.code(arg)).join(', ')}]`;
 
+function rowItem(row: Expression, fields: readonly Field[], selector: Expression): Expression {
+  const names = fields.map(({ name }) => name);
+  const given = isString(selector.type) || isInteger(selector.type) ? constantOf(selector) : undefined;
+  const index = typeof given === 'string' ? names.indexOf(given) : Number(given) - 1;
+  if (index in fields) return { kind: 'field', row, index, type: withNullability(fields[index].type, true) };
+  const fault = given === undefined ? 'The field of a ROW must be written out.' : `This ROW has no field ${given}.`;
+  throw new FreshetError(fault, { hint: `Write a position from 1, or one of: '${names.join("', '")}'.` });
+}
+
 function resolveItem(site: CallSite): Expression {
   if (site.args.length !== 2) throw site.mismatch();
   const [collection, index] = site.args;
   const { type } = collection;
+  if (type.kind === 'ROW') return rowItem(collection, type.fields, index);
   if (type.kind === 'ARRAY' && isInteger(index.type)) {
     const position = constantOf(index);
     if (typeof position === 'number' && position < 1)
@@ -94,8 +104,8 @@ export const constructorFunctions: readonly FunctionEntry[] = [
   },
   {
     name: 'ITEM',
-    signature: 'array[position] | map[key]',
-    help: "An array's element, counting from 1, or a map's value. NULL if there is none.",
+    signature: 'array[position] | map[key] | row[field]',
+    help: "An array's element, counting from 1, or a map's value; NULL if there is none. A row's field, by name or position.",
     resolve: resolveItem,
     emit({ args }, scope) {
       const { type } = args[0];

@@ -1,5 +1,12 @@
 import { comparatorOf, equalityOf } from '../../types/compare.ts';
-import { BOOLEAN, type DataType, decimalType, timestampLtzType, timestampType } from '../../types/data-type.ts';
+import {
+  BOOLEAN,
+  type DataType,
+  decimalType,
+  timestampLtzType,
+  timestampType,
+  withNullability,
+} from '../../types/data-type.ts';
 import {
   holdsNanos,
   isBinary,
@@ -16,8 +23,8 @@ import {
 } from '../../types/kinds.ts';
 import { coerce, commonType } from '../cast.ts';
 import { constantOf, fitArguments } from '../define.ts';
-import type { Expression } from '../expression.ts';
-import type { CallSite, FunctionEntry } from '../function-entry.ts';
+import type { Call, Expression } from '../expression.ts';
+import type { CallSite, FunctionEntry, Scope } from '../function-entry.ts';
 
 /** Whether equal values of the two types are held alike, so that comparing them needs no cast. */
 function heldAlike(a: DataType, b: DataType): boolean {
@@ -49,6 +56,26 @@ export function comparable(site: CallSite, args: readonly Expression[]): Express
   return args.map((arg) => (heldAlike(arg.type, type) ? arg : coerce(arg, type, site.at)));
 }
 
+/**
+ * For a test of equality. As in Flink, a column's text that cannot be read as the time that it meets is no fault: the
+ * test is then unknown, or FALSE if it cannot be NULL. So is it for a boolean.
+ */
+function equatable(site: CallSite, args: readonly Expression[]): Expression[] {
+  return comparable(site, args).map((arg, i) => {
+    const isRead = isString(args[i].type) && (isDatetime(arg.type) || arg.type.kind === 'BOOLEAN');
+    if (!isRead || arg.kind !== 'call' || args[i].kind === 'literal') return arg;
+    return { ...arg, name: 'LENIENT_CAST', type: withNullability(arg.type, true) };
+  });
+}
+
+export function readsText({ args }: Call): boolean {
+  return args.some((arg) => arg.kind === 'call' && arg.name === 'LENIENT_CAST' && !isNumeric(arg.type));
+}
+
+function orFalse(call: Call, code: string): string {
+  return !call.type.nullable && call.args.some((arg) => arg.type.nullable) ? `${code} ?? false` : code;
+}
+
 function isRowConstructor(expression: Expression): expression is Expression & { kind: 'call' } {
   return expression.kind === 'call' && expression.name === 'ROW';
 }
@@ -67,13 +94,18 @@ function comparison(name: string, operator: string, help: string): FunctionEntry
       if (!isEquality && isComposite(a.type)) throw site.mismatch('These have no order. Compare them with = or <>.');
       if (isEquality && site.types.some(isString) && site.types.some(isNumeric))
         throw site.mismatch('Text and a number are not compared for equality. CAST one side to the other.');
-      return site.call(comparable(site, [a, b]), BOOLEAN);
+      return site.call(
+        (isEquality ? equatable : comparable)(site, [a, b]),
+        BOOLEAN,
+        a.type.nullable || b.type.nullable,
+      );
     },
-    emit({ args }, scope) {
-      const { type } = args[0];
-      if (isScalar(type) && (isEquality || !isString(type)))
-        return scope.strict(args, (a, b) => `${a} ${operator} ${b}`);
-      return scope.strict(args, (a, b) => `${scope.constant(comparatorOf(type))}(${a}, ${b}) ${operator} 0`);
+    emit(call, scope) {
+      const { type } = call.args[0];
+      const isPlain = isScalar(type) && (isEquality || !isString(type));
+      const compare = (a: string, b: string) =>
+        isPlain ? `${a} ${operator} ${b}` : `${scope.constant(comparatorOf(type))}(${a}, ${b}) ${operator} 0`;
+      return orFalse(call, scope.strict(call.args, compare));
     },
   };
 }
@@ -83,7 +115,15 @@ function distinctness(name: string, negation: string, help: string): FunctionEnt
     name,
     signature: `a ${name} b`,
     help,
-    resolve: (site) => site.call(comparable(site, fitArguments('(a ANY, b ANY)', site)), BOOLEAN, false),
+    resolve: (site) => {
+      const [a, b] = fitArguments('(a ANY, b ANY)', site);
+      const args = equatable(site, [a, b]);
+      const test = site.call(args, BOOLEAN, false);
+      if (!readsText(test as Call) || !(isString(a.type) ? b : a).type.nullable) return test;
+      // Text that cannot be read is not NULL.
+      const nulls = site.resolve(negation ? '<>' : '=', site.resolve('IS NULL', a), site.resolve('IS NULL', b));
+      return site.resolve(negation ? 'OR' : 'AND', test, nulls);
+    },
     emit: ({ args: [a, b] }, scope) =>
       `${negation}${scope.constant(equalityOf(a.type))}(${scope.code(a)}, ${scope.code(b)})`,
   };
@@ -108,22 +148,29 @@ const membership: FunctionEntry = {
   help: 'Whether the value equals an item. NULL if it equals none and an item is NULL.',
   resolve(site) {
     const [value, ...items] = fitArguments('(a ANY, b ANY, …)', site);
-    if (items.length > 1 && isScalar(value.type)) return site.call(comparable(site, site.args), BOOLEAN);
+    if (items.length > 1 && isScalar(value.type))
+      return site.call(
+        equatable(site, site.args),
+        BOOLEAN,
+        site.types.some((type) => type.nullable),
+      );
     return site.resolve('OR', ...items.map((item) => site.resolve('=', value, item)));
   },
-  emit({ args: [subject, ...items] }, scope) {
-    const constants = items.map(constantOf);
-    if (items.length > chainedItemsMax && !constants.includes(undefined)) {
-      const set = scope.constant(new Set(constants));
-      return scope.strict([subject], (value) => `${set}.has(${value}) || ${constants.includes(null) ? null : false}`);
-    }
-    return scope.strict([subject], (value) => {
-      const names = items.map(() => scope.variable());
-      const found = items.map((item, i) => `(${names[i]} = ${scope.code(item)}) === ${value}`).join(' || ');
-      return `${found} ? true : ${names.map((name) => `${name} === null`).join(' || ')} ? null : false`;
-    });
-  },
+  emit: (call, scope) => orFalse(call, membershipCode(call, scope)),
 };
+
+function membershipCode({ args: [subject, ...items] }: Call, scope: Scope): string {
+  const constants = items.map(constantOf);
+  if (items.length > chainedItemsMax && !constants.includes(undefined)) {
+    const set = scope.constant(new Set(constants));
+    return scope.strict([subject], (value) => `${set}.has(${value}) || ${constants.includes(null) ? null : false}`);
+  }
+  return scope.strict([subject], (value) => {
+    const names = items.map(() => scope.variable());
+    const found = items.map((item, i) => `(${names[i]} = ${scope.code(item)}) === ${value}`).join(' || ');
+    return `${found} ? true : ${names.map((name) => `${name} === null`).join(' || ')} ? null : false`;
+  });
+}
 
 export const comparisonFunctions: readonly FunctionEntry[] = [
   comparison('=', '===', 'Whether they are equal. NULL if either is NULL, as for every comparison.'),

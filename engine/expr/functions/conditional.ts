@@ -138,6 +138,11 @@ function cast(name: string, signature: string, help: string): FunctionEntry {
 }
 
 export const legacyCast = cast('LEGACY_CAST', 'CAST(value AS type)', 'CAST under table.exec.legacy-cast-behaviour.');
+export const lenientCast = cast(
+  'LENIENT_CAST',
+  'CAST(value AS type)',
+  'CAST where Flink gives NULL for text that it cannot read.',
+);
 
 export const conversionFunctions: readonly FunctionEntry[] = [
   cast('CAST', 'CAST(value AS type)', 'The value as another type. Text that cannot be read fails the job.'),

@@ -1,6 +1,7 @@
 import { BOOLEAN } from '../../types/data-type.ts';
 import { fitArguments } from '../define.ts';
 import type { FunctionEntry } from '../function-entry.ts';
+import { readsText } from './comparison.ts';
 
 function connective(name: 'AND' | 'OR', help: string): FunctionEntry {
   const decisive = name === 'OR';
@@ -39,7 +40,13 @@ export const logicFunctions: readonly FunctionEntry[] = [
     name: 'NOT',
     signature: 'NOT condition',
     help: 'The opposite. NULL stays NULL.',
-    resolve: (site) => site.call(fitArguments('(a BOOLEAN)', site), BOOLEAN),
+    resolve(site) {
+      const [test] = fitArguments('(a BOOLEAN)', site);
+      // Text that cannot be read is neither equal nor unequal.
+      if (test.kind === 'call' && (test.name === '=' || test.name === '<>') && readsText(test))
+        return { ...test, name: test.name === '=' ? '<>' : '=' };
+      return site.call([test], BOOLEAN);
+    },
     emit: ({ args }, scope) => scope.strict(args, (value) => `!${value}`),
   },
   truthTest('IS TRUE', '=== true', 'Whether it is TRUE. Never NULL.'),

@@ -5,6 +5,7 @@ const hints: readonly (readonly [RegExp, string])[] = [
   [/^(TRY_)?PARSE_JSON$|VARIANT/, `${unsupportedType('VARIANT')} Use JSON_VALUE or JSON_QUERY.`],
   [/^OBJECT_(OF|UPDATE)$/, `${unsupportedType('STRUCTURED')} Use ROW.`],
   [/^BITMAP_/, `${unsupportedType('BITMAP')} Use COUNT(DISTINCT …) or an ARRAY.`],
+  [/^SOURCE_WATERMARK$/, 'It can stand only alone, as in WATERMARK FOR ts AS SOURCE_WATERMARK().'],
   [/^(LEN|LENGTH)$/, 'Use CHAR_LENGTH.'],
   [/^(NVL|ISNULL)$/, 'Use COALESCE or IFNULL.'],
   [/^DATE_?(ADD|SUB)$/, 'Use TIMESTAMPADD, or add an INTERVAL.'],

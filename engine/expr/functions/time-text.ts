@@ -33,11 +33,26 @@ function legacyReader(): (text: string, pattern: string, zone: TimeZone) => numb
   };
 }
 
+/** Null for a pattern that is not valid. Such a one comes from the data, since a literal has been checked. */
+function modernParsers(): (pattern: string) => ReturnType<typeof dateParser> | null {
+  return memoize((pattern) => {
+    try {
+      tokenize(pattern, 'modern');
+    } catch (error) {
+      if (error instanceof FreshetError) return null;
+      throw error;
+    }
+    return dateParser(pattern, 'modern');
+  });
+}
+
 /** Reads a wall-clock time. As in Flink, text that does not fit the pattern may still be in SQL's own form. */
 function wallClockReader(precision: number): (text: string, pattern?: string) => Timestamp | null {
-  const parserOf = memoize((pattern) => dateParser(pattern, 'modern'));
+  const parserOf = modernParsers();
   return (text, pattern) => {
-    const parsed = pattern === undefined ? undefined : parserOf(pattern)(text);
+    const parse = pattern === undefined ? undefined : parserOf(pattern);
+    if (parse === null) return null;
+    const parsed = parse?.(text);
     if (parsed) return timestampOf(parsed.localMs, parsed.nanosOfMilli, precision);
     return parseTimestamp(pattern === undefined ? text : text.trim(), precision) ?? null;
   };
@@ -69,16 +84,23 @@ function instantOfNumber({ args: [{ type }], type: result }: Call): Implementati
   };
 }
 
-function instantOfText(precision: number, timeZone: string): Implementation {
-  const parserOf = memoize((pattern) => dateParser(pattern, 'modern'));
+/** As in Flink, it fails only without a pattern, and the session's zone plays no part. */
+function instantOfText(precision: number): Implementation {
+  const parserOf = modernParsers();
   const read = wallClockReader(precision);
-  return (text: string, pattern?: string, zoneId = timeZone) => {
-    const parsed = pattern === undefined ? undefined : parserOf(pattern)(text);
-    const local = parsed ? timestampOf(parsed.localMs, parsed.nanosOfMilli, precision) : read(text);
-    const zone = parsed?.zone ?? timeZoneOf(zoneId);
-    if (local !== null) return withMillis(local, zone.toEpochMs(millisOf(local)));
-    throw new FreshetError(`${quoted(text)} does not fit the pattern '${pattern ?? standardPattern}'.`, {
-      hint: 'To get NULL for such text, use CAST(TO_TIMESTAMP(text, pattern) AS TIMESTAMP_LTZ(3)).',
+  const zoneOf = memoize(findTimeZone);
+  return (text: string, pattern?: string, zoneId = 'UTC') => {
+    const parse = pattern === undefined ? undefined : parserOf(pattern);
+    if (parse === null) return null;
+    const parsed = parse?.(text);
+    const local = parsed
+      ? timestampOf(parsed.localMs, parsed.nanosOfMilli, precision)
+      : read(parse ? text.trim() : text);
+    const zone = parsed?.zone ?? zoneOf(zoneId);
+    if (local !== null && zone) return withMillis(local, zone.toEpochMs(millisOf(local)));
+    if (parse) return null;
+    throw new FreshetError(`${quoted(text)} does not fit the pattern '${standardPattern}'.`, {
+      hint: `To get NULL for such text, give the pattern: TO_TIMESTAMP_LTZ(text, '${standardPattern}').`,
     });
   };
 }
@@ -154,12 +176,15 @@ export const timeTextFunctions: readonly FunctionEntry[] = [
   define({
     signature:
       'TO_TIMESTAMP_LTZ(epoch NUMERIC[, precision INT]) | TO_TIMESTAMP_LTZ(text STRING[, pattern STRING[, zone STRING]])',
-    help: 'The instant of a count since 1970 (precision 0 is seconds, and the default 3 is milliseconds), or of text.',
+    help: 'The instant of a count since 1970 (precision 0 is seconds, and the default 3 is milliseconds), or of text in a zone, by default UTC. NULL if text does not fit the pattern given.',
     returns: (args) => timestampLtzType(precisionAsked(args[1])),
     nullable: true,
-    adapt: (args) => checkPattern(args, 'modern'),
-    prepare: (call, env) =>
-      isString(call.args[0].type) ? instantOfText(precisionOf(call.type), env.timeZone) : instantOfNumber(call),
+    adapt(args) {
+      const zoneId = constantOf(args[2]);
+      if (typeof zoneId === 'string') timeZoneOf(zoneId);
+      return checkPattern(args, 'modern');
+    },
+    prepare: (call) => (isString(call.args[0].type) ? instantOfText(precisionOf(call.type)) : instantOfNumber(call)),
   }),
   define({
     signature: 'CONVERT_TZ(text STRING, from_zone STRING, to_zone STRING)',

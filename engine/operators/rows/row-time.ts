@@ -13,12 +13,14 @@ export class RowTime {
   readonly domain: TimeDomain;
   readonly sortKey: SortKey;
   readonly #column: number;
+  readonly #takesNull: boolean;
   readonly #context: OperatorContext;
 
-  constructor({ column, domain }: TimeColumn, context: OperatorContext) {
+  constructor({ column, domain, takesNull = false }: TimeColumn, context: OperatorContext) {
     this.domain = domain;
     this.sortKey = { column, descending: false, nullsFirst: true };
     this.#column = column;
+    this.#takesNull = takesNull;
     this.#context = context;
   }
 
@@ -30,7 +32,7 @@ export class RowTime {
   /** The time of a row that is arriving. */
   ofNew(row: Row): number {
     if (this.domain === 'processing') return this.#context.nowMs;
-    if (row[this.#column] !== null) return this.ofKept(row);
+    if (row[this.#column] !== null || this.#takesNull) return this.ofKept(row);
     throw new FreshetError("A row's event time is NULL.", {
       hint: 'Filter such rows out, or give the column a value with COALESCE in a computed column.',
     });
@@ -39,7 +41,7 @@ export class RowTime {
   /** The time of a row that a `keeper` made. */
   ofKept(row: Row): number {
     const time = row[this.#column];
-    return typeof time === 'number' ? time : millisOf(time as Timestamp);
+    return typeof time === 'number' ? time : millisOf((time ?? 0) as Timestamp);
   }
 
   /** Makes arriving rows fit to be kept, with their time in them. */

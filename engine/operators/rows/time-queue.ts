@@ -41,17 +41,17 @@ export class TimeQueue {
     this.#patience = patience;
   }
 
-  onBatch({ rows }: Batch, keys: readonly Key[]): void {
+  /** Rows up to `lateMs` are late. Any other that is behind the watermark waits for the next. */
+  onBatch({ rows }: Batch, keys: readonly Key[], lateMs = this.#context.watermarkMs): void {
     if (this.time.domain === 'processing') {
       const kept = rows.map((row) => this.#keep(row));
       const order = [...kept.keys()].sort((a, b) => this.#waiting.compare(kept[a], kept[b]));
       for (const index of order) this.#deliver(keys[index], [kept[index]], this.#context.nowMs);
       return;
     }
-    const { watermarkMs } = this.#context;
     for (let i = 0; i < rows.length; i++) {
       try {
-        if (this.time.ofNew(rows[i]) <= watermarkMs) this.#context.late(rows[i]);
+        if (this.time.ofNew(rows[i]) <= lateMs) this.#context.late(rows[i]);
         else this.#add(keys[i], this.#keep(rows[i]));
       } catch (error) {
         rejectRow(this.#context, rows[i], error);
@@ -97,7 +97,8 @@ export class TimeQueue {
     const rowCountMin = this.#patience?.rowCountMin ?? 1;
     const position = this.#waiting.of(key).insert(row, rowCountMin);
     // Only a row among the first few can bring the time to wake forward.
-    if (position === 0 || (position < rowCountMin && this.#waiting.at(rowCountMin - 1) !== undefined)) this.awaitRest();
+    if (position === 0 || (position < rowCountMin && this.#waiting.at(rowCountMin - 1) !== undefined))
+      this.time.setTimer(key, Math.max(this.#wakeMs(), this.#context.watermarkMs + 1));
   }
 
   #wakeMs(): number {

@@ -1,9 +1,11 @@
 import { needsTallies, partialTypes } from '../../expr/aggregates/layout.ts';
 import { type AggregateCall, column, columnsOf, type Expression, substitute } from '../../expr/expression.ts';
 import type { Aggregation, MiniBatch, PartialAggregateSpec, Release } from '../../operators/specs.ts';
+import { FreshetError } from '../../types/errors.ts';
+import { inputsFirst } from '../logical/inspect.ts';
 import type { Aggregate, Relation } from '../relation.ts';
 import { callOrigin, columnsIdentity } from './identity.ts';
-import { callsText, columnsText, windowText, words } from './labels.ts';
+import { callsText, columnsText, firingText, windowText, words } from './labels.ts';
 import type { Input, Planner } from './planner.ts';
 import { addSelection } from './stateless.ts';
 import { includesAll, indexesOf, type Stream, type Traits, throughCopies, typesOf, windowGrouping } from './stream.ts';
@@ -14,6 +16,7 @@ import {
   readsBounds,
   type Unwindowed,
   unwindow,
+  type WindowRelation,
   windowColumnsAt,
   windowIdentity,
   windowTime,
@@ -23,6 +26,10 @@ type AggregateRelation = Relation & Aggregate;
 
 export function planAggregate(planner: Planner, relation: AggregateRelation): Stream {
   const unwindowed = unwindow(relation.input);
+  if (unwindowed?.table.firing && groupsByWindow(relation, unwindowed)) {
+    requireCanFire(unwindowed.table);
+    return planWindowAggregate(planner, relation, unwindowed);
+  }
   if (unwindowed && canAggregateWhileWindowing(planner, relation, unwindowed)) {
     const { window, input } = unwindowed.table;
     return window.kind === 'session' && planner.streamOf(input).updatedBy
@@ -32,7 +39,23 @@ export function planAggregate(planner: Planner, relation: AggregateRelation): St
   const input = planner.streamOf(relation.input);
   if (planner.isBatch) return planFinalAggregate(planner, relation, { release: { kind: 'end' }, key: relation.keys });
   const grouping = windowGrouping(input, relation.keys);
+  for (const below of grouping ? inputsFirst([relation]) : [])
+    if (below.kind === 'window' && below.firing) requireCanFire(below);
   return grouping ? planFinalAggregate(planner, relation, grouping) : planGroupAggregate(planner, relation);
+}
+
+function groupsByWindow({ keys }: Aggregate, unwindowed: Unwindowed): boolean {
+  const bounds = keys.map((key) => boundOf(unwindowed, key));
+  return bounds.includes(0) && bounds.includes(1);
+}
+
+function requireCanFire({ window, acceptsFormerTime, at }: WindowRelation): void {
+  if (acceptsFormerTime && window.kind !== 'session') return;
+  const subject = window.kind === 'session' ? 'a SESSION' : 'a window table function';
+  throw new FreshetError(`Early and late firing are not supported for ${subject}, in Flink either.`, {
+    at,
+    hint: "They apply to GROUP BY TUMBLE(…) and GROUP BY HOP(…). Write one of those, or RESET 'table.exec.emit.early-fire.enabled' and 'table.exec.emit.late-fire.enabled'.",
+  });
 }
 
 function expressionsOf(calls: readonly AggregateCall[]): Expression[] {
@@ -157,15 +180,15 @@ function planFinalAggregate(
 }
 
 /** Otherwise each row is copied into its windows first, and those are aggregated. */
-function canAggregateWhileWindowing(planner: Planner, { keys, calls }: Aggregate, unwindowed: Unwindowed): boolean {
-  const bounds = keys.map((key) => boundOf(unwindowed, key));
-  if (!bounds.includes(0) || !bounds.includes(1)) return false;
+function canAggregateWhileWindowing(planner: Planner, relation: Aggregate, unwindowed: Unwindowed): boolean {
+  const { keys, calls } = relation;
+  if (!groupsByWindow(relation, unwindowed)) return false;
   if (expressionsOf(calls).some((expression) => readsBounds(unwindowed, expression))) return false;
 
   const { table, copies } = unwindowed;
   const retracts = planner.streamOf(table.input).updatedBy !== undefined;
   if (table.window.kind === 'session') {
-    const groupedBy = keys.filter((_, index) => bounds[index] === undefined).map((key) => copies[key] ?? -1);
+    const groupedBy = keys.filter((key) => boundOf(unwindowed, key) === undefined).map((key) => copies[key] ?? -1);
     const { partitionBy } = table.window;
     return includesAll(groupedBy, partitionBy) && includesAll(partitionBy, groupedBy);
   }
@@ -201,7 +224,7 @@ function planUpdatingSessions(
 
 function planWindowAggregate(planner: Planner, relation: AggregateRelation, unwindowed: Unwindowed): Stream {
   const { table } = unwindowed;
-  const { window } = table;
+  const { window, firing } = table;
   const groupedBy = relation.keys.filter((key) => boundOf(unwindowed, key) === undefined);
   const [timeColumn] = relation.keys.filter((key) => !groupedBy.includes(key));
   const read = expressionsOf(relation.calls).flatMap((expression) => [...columnsOf(expression)]);
@@ -224,7 +247,7 @@ function planWindowAggregate(planner: Planner, relation: AggregateRelation, unwi
 
   const aggregation = aggregationOf(stream, keys, calls);
   const { input, takesPartials } =
-    window.kind !== 'session' && time.domain === 'event' && !keepsLateRows(planner)
+    window.kind !== 'session' && time.domain === 'event' && !firing && !keepsLateRows(planner)
       ? shuffled(planner, { stream, key: keys }, { ...aggregation, slices: { window, time } })
       : { input: { stream, key: keys }, takesPartials: false };
   const identity = windowIdentity(planner, table);
@@ -232,17 +255,20 @@ function planWindowAggregate(planner: Planner, relation: AggregateRelation, unwi
   const results = relation.fields.slice(relation.keys.length);
   const windows = planner.addKeyed(
     {
-      spec: { kind: 'window-aggregate', ...aggregation, takesPartials, window, time },
-      label: words(labelOf(stream, aggregation), 'per', windowText(window, timeField.name)),
+      spec: firing
+        ? { kind: 'firing-aggregate', ...aggregation, window, time, firing }
+        : { kind: 'window-aggregate', ...aggregation, takesPartials, window, time },
+      label: words(labelOf(stream, aggregation), 'per', windowText(window, timeField.name), firingText(firing)),
       inputs: [input],
-      identity: [identity, identityOf(stream, aggregation)],
+      identity: [identity, identityOf(stream, aggregation), ...(firing ? [firing.latenessMs] : [])],
     },
     {
       fields: [...keys.map((key) => stream.fields[key]), ...results, ...table.fields.slice(-3)],
       origins: [...originsOf(stream, aggregation), ...boundOrigins(identity)],
       uniqueKeys: [[...indexesOf(keys), start, start + 1]],
       partitionedBy: [indexesOf(keys)],
-      window: windowColumnsAt(planner, table, start),
+      window: firing ? undefined : windowColumnsAt(planner, table, start),
+      updatedBy: firing && { name: 'the window with early or late firing', at: table.at },
     },
   );
   const keyColumns = relation.keys.map((key) => {

@@ -60,7 +60,12 @@ export function originOf(expression: Expression, origins: readonly string[]): st
     }
     case 'call': {
       const args = expression.args.map((arg) => originOf(arg, origins));
-      return fingerprint(expression.name, args, storedForm(expression.type));
+      // Format version 1 compared text by a plain CAST.
+      return fingerprint(
+        expression.name === 'LENIENT_CAST' ? 'CAST' : expression.name,
+        args,
+        storedForm(expression.type),
+      );
     }
   }
 }

@@ -1,6 +1,6 @@
 import { expressionText } from '../../expr/analysis.ts';
 import type { AggregateCall, Expression, SortKey } from '../../expr/expression.ts';
-import type { CalcSpec, Frame, WindowShape } from '../../operators/specs.ts';
+import type { CalcSpec, Firing, Frame, WindowShape } from '../../operators/specs.ts';
 import type { Field } from '../../types/data-type.ts';
 
 const units = [
@@ -70,4 +70,11 @@ export function frameText({ unit, start, end }: Frame): string {
     return `${Number.isFinite(offset) ? Math.abs(offset) : 'UNBOUNDED'} ${offset < 0 ? 'PRECEDING' : 'FOLLOWING'}`;
   };
   return `${unit.toUpperCase()} BETWEEN ${bound(start)} AND ${bound(end)}`;
+}
+
+export function firingText({ earlyMs, lateMs }: Partial<Firing> = {}): string {
+  const phase = (name: string, delayMs: number | undefined) =>
+    delayMs === undefined ? [] : [`${name} after ${delayMs === 0 ? 'each row' : durationText(delayMs)}`];
+  const phases = [...phase('early', earlyMs), ...phase('late', lateMs)];
+  return phases.length > 0 ? `(fires ${phases.join(', and ')})` : '';
 }

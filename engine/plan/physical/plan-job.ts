@@ -5,6 +5,7 @@ import { programOf } from '../../runtime/program.ts';
 import { FreshetError, placeName, unreachable } from '../../types/errors.ts';
 import type { Output, Relation } from '../relation.ts';
 import { planAggregate } from './aggregates.ts';
+import { planConversion } from './changelogs.ts';
 import { fuseCalcs } from './fuse.ts';
 import { planJoin } from './joins.ts';
 import { Planner, type PlanOptions } from './planner.ts';
@@ -100,6 +101,8 @@ function planRelation(planner: Planner, relation: Relation): Stream {
       return planSort(planner, relation);
     case 'match':
       return planMatch(planner, relation);
+    case 'changelog':
+      return planConversion(planner, relation);
     case 'user':
       return planUserStep(planner, relation);
     default:

@@ -12,7 +12,8 @@ const looksAhead = new Set(['LEAD', 'NTILE', 'CUME_DIST', 'PERCENT_RANK']);
 
 /** The time in whose order each row's result is final as soon as the row is reached, if there is one. */
 function finalInOrderOf(input: Stream, { orderBy, frame, calls }: Over): TimeColumn | undefined {
-  if (input.updatedBy || orderBy.length === 0 || orderBy[0].descending || frame.end !== 0) return undefined;
+  if (input.updatedBy || orderBy.length === 0 || orderBy[0].descending) return undefined;
+  if (frame.start > 0 || frame.end !== 0) return undefined;
   const reachesBackOnly = calls.every(({ name, args: [, offset] }) => {
     if (name !== 'LAG' || !offset) return !looksAhead.has(name);
     return offset.kind === 'literal' && Number(offset.value) >= 0;
@@ -128,7 +129,8 @@ function matchTime(planner: Planner, input: Stream, { orderBy, at }: Relation & 
       hint: 'Begin its ORDER BY with a timestamp column, ascending.',
     });
   }
-  return { column: first.column, type, domain: type.timeAttribute === 'proctime' ? 'processing' : 'event' };
+  const domain = type.timeAttribute === 'proctime' ? 'processing' : 'event';
+  return { column: first.column, type, domain, takesNull: true };
 }
 
 function patternIdentity(pattern: Match['pattern']): unknown {

@@ -4,9 +4,10 @@ import { FreshetError } from '../../types/errors.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
 import { columnIndexes } from '../../types/table.ts';
 import type { Output, Relation, Scan } from '../relation.ts';
+import { mayConflict, resolveConflicts } from './changelogs.ts';
 import { fieldOrigin, fingerprint, originOf, rowIdentity } from './identity.ts';
 import { edgeOf, type Planner } from './planner.ts';
-import { type Clause, clauseName, includesAll, indexesOf, namesOf, type Stream, typesOf } from './stream.ts';
+import { type Clause, clauseName, indexesOf, namesOf, type Stream, typesOf } from './stream.ts';
 
 const batchMode = "SET 'execution.runtime-mode' = 'batch'";
 
@@ -115,10 +116,13 @@ export function planOutput(planner: Planner, output: Output): void {
     return;
   }
 
-  const { table, metadata, overwrite, staticPartition } = output;
+  const { table, metadata, overwrite, staticPartition, onConflict } = output;
   const { accepts, gathersBy, needsCommitter } = sinkOf(table);
   const primaryKey = columnIndexes(table, table.primaryKey);
   const key = accepts === 'upsert' && primaryKey.length > 0 ? primaryKey : undefined;
+  // A table that takes upserts keeps a key's latest row anyway.
+  if (onConflict && !(key && onConflict.action === 'DEDUPLICATE'))
+    stream = planner.planning(onConflict, () => resolveConflicts(planner, stream, output, onConflict));
   if (stream.updatedBy && accepts !== 'retract') {
     if (!key) throw updatesRefused(table, stream.updatedBy, accepts === 'upsert');
     const clause = { name: `INSERT INTO ${table.name}`, at: output.at };
@@ -156,9 +160,7 @@ function updatesRefused(table: TableRef, cause: Clause, needsOnlyKey: boolean): 
 }
 
 function addUpserts(planner: Planner, stream: Stream, key: readonly number[], clause: Clause): Stream {
-  const choice = planner.options.choice('table.exec.sink.upsert-materialize', ['AUTO', 'NONE', 'FORCE']) ?? 'AUTO';
-  const isUnique = stream.uniqueKeys?.some((unique) => includesAll(key, unique));
-  const materializes = choice === 'FORCE' || (choice === 'AUTO' && !isUnique);
+  const materializes = mayConflict(planner, stream, key);
   return planner.addKeyed(
     {
       spec: { kind: materializes ? 'materialize' : 'upsert', types: typesOf(stream) },

@@ -75,7 +75,7 @@ function planVersionedJoin(planner: Planner, relation: TemporalRelation, left: S
   // A key that was cast to be compared is still unique.
   const pairOf = (column: number) =>
     pairs.find(({ right: side }) =>
-      isColumnIn(side.kind === 'call' && side.name === 'CAST' ? side.args[0] : side, [column]),
+      isColumnIn(side.kind === 'call' && ['CAST', 'LENIENT_CAST'].includes(side.name) ? side.args[0] : side, [column]),
     );
   const primaryKey = right.uniqueKeys.find((key) => key.every(pairOf));
   if (!primaryKey) {

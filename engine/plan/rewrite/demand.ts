@@ -67,6 +67,8 @@ export function needsOf(relation: Relation, demand: readonly Path[]): Path[][] {
       return relation.inputs.map(() => [...demand]);
     case 'user':
       return relation.inputs.map((input) => whole(indexesOf(input.fields)));
+    case 'changelog':
+      return [whole(indexesOf(relation.input.fields))];
     case 'filter':
     case 'replicate':
     case 'unnest':

@@ -52,6 +52,7 @@ const strict = [
   'NOT',
   'LIKE',
   'CAST',
+  'LENIENT_CAST',
   'UPPER',
   'LOWER',
 ];

@@ -120,6 +120,8 @@ function prune(relation: Relation, demand: readonly Path[], inputs: readonly Pru
       const keys = { partitionBy: relation.partitionBy.map(slot), orderBy: sortKeys(relation.orderBy) };
       return holding([...passed, ...movePaths(whole(kept), width)], { ...narrowed, input, ...keys });
     }
+    case 'changelog':
+      return holding(whole(indexesOf(relation.fields)), { ...relation, input });
     case 'match': {
       const keys = { partitionBy: relation.partitionBy.map(slot), orderBy: sortKeys(relation.orderBy) };
       return holding(whole(indexesOf(relation.fields)), { ...mapExpressions(relation, move), input, ...keys });

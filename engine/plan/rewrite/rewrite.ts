@@ -1,6 +1,7 @@
 import type { JobSettings } from '../../runtime/settings.ts';
 import type { Output } from '../relation.ts';
 import { mergeProjections } from './merge-projections.ts';
+import { orderJoins } from './order-joins.ts';
 import { addPartitionFilters } from './partition-filters.ts';
 import { pruneColumns } from './prune-columns.ts';
 import { pushFilters } from './push-filters.ts';
@@ -17,12 +18,16 @@ import { assignOwners, inlineViews, shareViews } from './views.ts';
 export function rewrite(
   outputs: readonly Output[],
   { timeZone }: JobSettings,
-  { keepsViewsWhole = false } = {},
-): Output[] {
+  { keepsViewsWhole = false, ordersJoins = false } = {},
+): { outputs: Output[]; isReordered: boolean } {
   let roots = assignOwners(outputs.map((output) => output.input));
   roots = pushFilters(keepsViewsWhole ? shareViews(roots) : inlineViews(roots), timeZone);
-  roots = pruneColumns(shareCommonPlans(roots, { keepsViewsWhole }));
+  const reordered = ordersJoins ? orderJoins(roots) : undefined;
+  roots = pruneColumns(shareCommonPlans(reordered ?? roots, { keepsViewsWhole }));
   roots = shareCommonPlans(mergeProjections(roots, timeZone), { keepsViewsWhole });
   roots = addPartitionFilters(roots);
-  return outputs.map((output, i) => ({ ...output, input: roots[i] }));
+  return {
+    outputs: outputs.map((output, i) => ({ ...output, input: roots[i] })),
+    isReordered: reordered !== undefined,
+  };
 }

@@ -64,7 +64,7 @@ export function deployedGraph(graph: JobGraph, resources: JobResources): JobGrap
     'table' in node ? { ...node, table: deployedTable(node.table, resources) } : node;
   return {
     nodes: graph.nodes.map(deployed),
-    inlinedNodes: graph.inlinedNodes?.map(deployed),
+    fallbacks: graph.fallbacks?.map((plan) => ({ ...plan, nodes: plan.nodes.map(deployed) })),
     settings: { ...graph.settings, recoveryPath: resources.savepointUrl ?? graph.settings.recoveryPath },
   };
 }

@@ -5,6 +5,7 @@ import { ScratchTally } from '../../operators/aggregate/tallies.ts';
 import { createOperator } from '../../operators/create.ts';
 import { OverCalls } from '../../operators/over/over-calls.ts';
 import type { OperatorSpec } from '../../operators/specs.ts';
+import { WindowGrid } from '../../operators/window/grid.ts';
 import { decodeValue } from '../../state/encoding/codec.ts';
 import { PartitionState } from '../../state/partition-state.ts';
 import { parseKeyedEntryKey, type TableKind, tablePrefix } from '../../state/tables/entry-keys.ts';
@@ -48,6 +49,7 @@ const rowTables: Partial<Record<OperatorSpec['kind'], RowTables>> = {
   match: [waiting, ['rows', 'in a partial match']],
   normalize: [['latest', 'latest']],
   materialize: [['live', 'live']],
+  conflict: [['rivals', 'in conflict']],
 };
 const tablesOfOneRow = ['best', 'first', 'latest'];
 
@@ -149,6 +151,20 @@ function resultsOf(state: KeyState, env: Environment): StoredItem[] {
           window: row.slice(-3, -1),
         };
       });
+    case 'firing-aggregate': {
+      const aggregator = compileAggregator({ ...spec, tallyOf }, env);
+      const grid = new WindowGrid(spec.window);
+      return state.read<{ accumulator: Accumulator }>('map', 'windows').map(({ entry, value }) => ({
+        kind: 'results',
+        calls: spec.calls,
+        values: aggregator.output(value.accumulator).slice(spec.keys.length),
+        window: [grid.startOf(entry as number), entry],
+      }));
+    }
+    case 'conflict': {
+      const winner = state.value<{ row: Row }>('winner');
+      return winner ? [{ kind: 'row', role: 'holds the key', input: 0, row: winner.row }] : [];
+    }
     case 'time-over': {
       const partition = state.value<{ accumulator: Accumulator; rowCount: number }>('partitions');
       if (!partition) return [];

@@ -27,6 +27,11 @@ export interface Takeover extends Changes {
 
 export const dropStateKey = 'execution.state-recovery.ignore-unclaimed-state';
 
+const inlinedNote =
+  'The stored state holds only what each reader of a view needed, so the views go on with an operator for each.';
+const writtenOrderNote =
+  'The stored state is that of the joins in their written order, so they go on in it. A job that starts empty would avoid a cross join.';
+
 function meansTheSame({ node: stored }: Candidate, { node: planned }: Candidate): boolean {
   if (stored.kind !== planned.kind) return false;
   if (stored.id === planned.id || stored.id === planned.meaning) return true;
@@ -102,7 +107,7 @@ function lateReadersOf({ nodes }: JobGraph, { kept, fresh }: Changes): JobNode[]
 function isUpdating({ spec }: OperatorNode): boolean {
   if (spec.kind === 'join') return spec.left.retracts || spec.right.retracts || !['inner', 'semi'].includes(spec.type);
   if (spec.kind === 'top-n' || spec.kind === 'partition-over') return !spec.release;
-  return spec.kind === 'group-aggregate' || spec.kind === 'normalize';
+  return ['group-aggregate', 'firing-aggregate', 'normalize'].includes(spec.kind);
 }
 
 function adopt(before: JobGraph, after: JobGraph, nodes: readonly JobNode[]): Takeover {
@@ -142,13 +147,14 @@ export function takeOver(stored: JobGraph, after: JobGraph): Takeover {
   const before = withSinks(stored);
   const losses = ({ dropped, doubts }: Takeover) =>
     dropped.filter(({ kind }) => kind === 'operator').length + doubts.length;
-  const shared = adopt(before, after, after.nodes);
-  if (!after.inlinedNodes || losses(shared) === 0) return shared;
-  const inlined = adopt(before, after, after.inlinedNodes);
-  if (losses(inlined) >= losses(shared)) return shared;
-  const note =
-    'The stored state holds only what each reader of a view needed, so the views go on with an operator for each.';
-  return { ...inlined, notes: [note, ...inlined.notes] };
+  let best = adopt(before, after, after.nodes);
+  for (const { nodes, isInlined, isWritten } of after.fallbacks ?? []) {
+    if (losses(best) === 0) break;
+    const other = adopt(before, after, nodes);
+    const reasons = [...(isInlined ? [inlinedNote] : []), ...(isWritten ? [writtenOrderNote] : [])];
+    if (losses(other) < losses(best)) best = { ...other, notes: [...reasons, ...other.notes] };
+  }
+  return best;
 }
 
 /** A plan as it is stored by a job that has no state yet. */

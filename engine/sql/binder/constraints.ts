@@ -47,7 +47,7 @@ export function enforceConstraints(rows: Relation, table: TableRef, settings: Jo
     // Flink's INSERT casts to the declared type, so only its legacy cast leaves a length alone.
     if (lengths === 'IGNORE' && hasLegacyCasts(settings)) return value;
     if (lengths !== 'ERROR') return castTo(value, withNullability(type, value.type.nullable), 'explicit', at);
-    const length = operator(type.kind.endsWith('CHAR') ? 'CHAR_LENGTH' : 'OCTET_LENGTH', given);
+    const length = operator(type.kind.endsWith('CHAR') ? 'CHAR_LENGTH' : '$OCTET_LENGTH', given);
     const fits = operator(
       'IS NOT FALSE',
       operator(type.kind.startsWith('VAR') ? '<=' : '=', length, literal(type.length, INT)),

@@ -143,7 +143,7 @@ export class Decorrelator {
         return { ...input, relation: { ...relation, input: input.relation, fields: input.relation.fields } };
       }
       default: {
-        const what = 'A reference to the outer query from below a window, a pattern or FOR SYSTEM_TIME AS OF';
+        const what = 'A reference to the outer query from below a table function, a pattern or FOR SYSTEM_TIME AS OF';
         throw unsupported(what, this.#at, 'Move the condition to the WHERE clause of the subquery itself.');
       }
     }

@@ -4,6 +4,7 @@ import { FreshetError, unreachable } from '../../types/errors.ts';
 import { unsupported } from '../parser/cursor.ts';
 import type { From, FromOf } from '../syntax/query.ts';
 import type { ColumnDefinition } from '../syntax/statement.ts';
+import { bindChangelogFunction, changelogFunctions } from './changelogs.ts';
 import { type BindContext, newBlock } from './context.ts';
 import { bindJoin } from './joins.ts';
 import { bindMatch } from './match.ts';
@@ -39,8 +40,10 @@ function bindUnhinted(written: From, context: BindContext, ttls: StateTtls | und
       return anonymous(from.relation);
     case 'query':
       return anonymous(bindInnerQuery(from.query, context));
-    case 'function':
-      return anonymous(bindWindowFunction(from, context, (input) => bindFrom(input, context).relation));
+    case 'function': {
+      const bind = changelogFunctions.includes(from.name) ? bindChangelogFunction : bindWindowFunction;
+      return anonymous(bind(from, context, (input) => bindFrom(input, context).relation));
+    }
     case 'unnest':
       return anonymous(bindUnnest(from, newBlock(context, singleRow, new Scope([])), false));
     case 'match':

@@ -155,7 +155,7 @@ function groupedNames(
       isGroupingCall(inner) ||
       isWindowProperty(inner) ||
       (inner.kind === 'call' && inner.over !== undefined) ||
-      (inner.kind === 'name' && !input.scope.resolve(inner.parts));
+      (inner.kind === 'name' && !input.scope.knows(inner.parts));
     return findTerms([term], isOfGroup).length === 0;
   };
   const intercept = (term: Term) => {

@@ -33,7 +33,7 @@ export function bindSink(
   insert: Omit<Insert, 'kind' | 'path' | 'query'>,
   context: BindContext,
 ): Output {
-  const { overwrite, at } = insert;
+  const { overwrite, onConflict, at } = insert;
   const declared = tableRefOf(table, insert.hints, context);
   const used = context.redirect(declared, 'sink');
   const traits = sinkOf(used);
@@ -45,6 +45,13 @@ export function bindSink(
   }
   if (overwrite && !traits.canOverwrite)
     throw new FreshetError(`The table ${used.name} cannot be overwritten.`, { at, hint: 'Use INSERT INTO.' });
+  // A table that stands in for another has the conflicts resolved before it, whatever it takes.
+  if (onConflict && traits.accepts === 'append' && used.options.connector === declared.options.connector) {
+    throw new FreshetError(`ON CONFLICT needs a table that takes updates, and ${used.name} only takes new rows.`, {
+      at: onConflict.at,
+      hint: 'Remove the clause. To write only the first row of each key, deduplicate with ROW_NUMBER.',
+    });
+  }
 
   const writable = table.definition.columns.flatMap((each): Field[] => {
     if (each.kind === 'metadata') return each.virtual ? [] : [{ name: each.name.text, type: each.type }];
@@ -68,7 +75,7 @@ export function bindSink(
   }
   const input = enforceConstraints(project(rows, projections, names), used, context.settings, at);
   const staticPartition = Object.fromEntries([...partition].map(([name, { text }]) => [name, text]));
-  return { kind: 'sink', input, table: used, metadata, overwrite, staticPartition, at };
+  return { kind: 'sink', input, table: used, metadata, overwrite, staticPartition, onConflict, at };
 }
 
 type StaticPartition = ReadonlyMap<string, { readonly text: string; readonly value: Expression }>;

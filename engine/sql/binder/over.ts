@@ -29,6 +29,8 @@ interface OverGroup {
   readonly calls: Map<Term, AggregateCall>;
 }
 
+const frameSides = ['preceding', 'current', 'following'];
+
 const rankingFunctions = ['ROW_NUMBER', 'RANK', 'DENSE_RANK', 'PERCENT_RANK', 'CUME_DIST', 'NTILE'];
 
 /** As in Flink, NULL is the smallest value unless the query says otherwise. */
@@ -119,7 +121,9 @@ function bindFrame({ frame, at }: WindowSpec, order: readonly Expression[], bloc
     return side === 'preceding' ? 0 - size : size;
   };
   const [start, end] = [offsetOf(frame.start), offsetOf(frame.end)];
-  if (start <= end && start !== far && end !== -far) return { unit: frame.unit, start, end };
+  // Bounds whose sides are in order may still cross, which leaves the frame empty.
+  const isInOrder = start <= end || frameSides.indexOf(frame.start.side) <= frameSides.indexOf(frame.end.side);
+  if (isInOrder && start !== far && end !== -far) return { unit: frame.unit, start, end };
   throw new FreshetError('This frame ends before it starts.', { at, hint: 'Write the earlier bound first.' });
 }
 
@@ -139,9 +143,9 @@ function bindRange(distance: Term, order: readonly Expression[], { context }: Bl
     if (amount.kind === 'literal' && /INT$|FLOAT|DOUBLE|DECIMAL/.test(amount.type.kind))
       size = Number(amount.value ?? Number.NaN) / 10 ** scale;
   }
-  if (size >= 0) return size;
+  if (!Number.isNaN(size)) return size;
   throw new FreshetError(`This is no distance between values of type ${bareTypeName(type)}.`, {
     at,
-    hint: 'Use a number for numbers and an interval for times, neither of them negative; or use ROWS.',
+    hint: 'Use a number for numbers and an interval for times, or use ROWS.',
   });
 }

@@ -1,7 +1,7 @@
 // $rowtime is the timestamp of a table's record in Kafka or Kinesis. It is there only for a statement that names it.
 import { notNull, timestampLtzType } from '../../types/data-type.ts';
 import type { Name } from '../syntax/expression.ts';
-import type { TableDefinition, WatermarkDefinition } from '../syntax/statement.ts';
+import type { Formula, TableDefinition, WatermarkDefinition } from '../syntax/statement.ts';
 
 export const recordTimeName = '$rowtime';
 
@@ -18,11 +18,24 @@ export function namesRecordTime(syntax: object): boolean {
 }
 
 /** Producers' clocks differ a little, so a table with no watermark of its own allows this much disorder. */
-function defaultWatermark(name: Name): WatermarkDefinition {
+export function defaultWatermark(name: Name): WatermarkDefinition {
   const { at } = name;
   const disorder = { kind: 'interval', text: '0.2', qualifier: { from: 'SECOND' }, at } as const;
   const args = [{ kind: 'name', parts: [name], at } as const, disorder];
   return { column: name, formula: { term: { kind: 'call', name: '-', args, at }, text: '' } };
+}
+
+export function isSourceWatermark({ term }: Formula): boolean {
+  return term.kind === 'call' && term.name === 'SOURCE_WATERMARK' && term.args.length === 0;
+}
+
+/** No connector makes watermarks of its own. The default one suits a record's timestamp, and may not suit another time. */
+export function sourceWatermarkWarning({ watermark, columns }: TableDefinition, table: string): string | undefined {
+  if (!watermark || !isSourceWatermark(watermark.formula)) return undefined;
+  const { text } = watermark.column;
+  const column = columns.find(({ name }) => name.text === text);
+  if (column?.kind === 'metadata' && (column.key ?? text) === 'timestamp') return undefined;
+  return `SOURCE_WATERMARK() lets the rows of ${table} be 0.2 s out of order, and later ones are late. To allow more, write WATERMARK FOR ${text} AS ${text} - INTERVAL '5' SECOND.`;
 }
 
 /** Adds the column, last, if the definition or else the statement names it. */

@@ -46,6 +46,15 @@ export class Scope {
     return [...new Set(this.columns.flatMap((column) => column.table.slice(-1)))];
   }
 
+  #isAmbiguous(parts: readonly Name[]): boolean {
+    return parts.length === 1 && this.unqualified.filter(({ name }) => name === parts[0].text).length > 1;
+  }
+
+  /** Whether the name means one thing here. */
+  knows(parts: readonly Name[]): boolean {
+    return !this.#isAmbiguous(parts) && this.resolve(parts) !== undefined;
+  }
+
   /** Undefined if the name does not start with any table or column here. */
   resolve(parts: readonly Name[]): Expression | undefined {
     for (let length = Math.min(3, parts.length - 1); length >= 0; length--) {

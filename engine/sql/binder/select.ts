@@ -39,7 +39,7 @@ function bindClauses(select: Select, context: BindContext, stateTtls: StateTtls,
   const terms = [...select.items, ...orderBy].map((item) => item.term).concat(select.qualify ?? []);
   const block = bindGrouping(select, terms, input) ?? input;
   if (select.having) applyCondition(select.having, block, 'HAVING');
-  const ranking = withItemAliases(block, select.items, terms.slice(select.items.length));
+  const ranking = withItemAliases(block, select, orderBy);
   bindOverCalls(terms, select.windows ?? [], ranking);
   block.relation = ranking.relation;
 
@@ -105,6 +105,10 @@ function bindItems(items: readonly SelectItem[], block: Block): OutputColumn[] {
   return outputs;
 }
 
+function qualifiedName(term: Term): string | undefined {
+  return term.kind === 'name' && term.parts.length > 1 ? impliedName(term) : undefined;
+}
+
 function impliedName(term: Term): string | undefined {
   if (term.kind === 'name') return term.parts[term.parts.length - 1].text;
   const isBareWord = term.kind === 'call' && /^(CURRENT_(DATE|TIME|TIMESTAMP)|LOCALTIME(STAMP)?)$/.test(term.name);
@@ -124,12 +128,20 @@ function withAliases(block: Block, outputs: readonly OutputColumn[]): Block {
 }
 
 /** OVER calls are bound before the SELECT list. Those in ORDER BY and QUALIFY may still use its aliases. */
-function withItemAliases(block: Block, items: readonly SelectItem[], users: readonly Term[]): Block {
-  const names = findTerms(users, (term) => term.kind === 'name');
+function withItemAliases(block: Block, { items, qualify }: Select, orderBy: readonly OrderItem[]): Block {
+  const namesIn = (terms: readonly Term[]) => findTerms(terms, (term) => term.kind === 'name');
+  // An alias hides a column in ORDER BY, but not in QUALIFY.
+  const names = [
+    ...namesIn(orderBy.map(({ term }) => term)),
+    ...namesIn(qualify ? [qualify] : []).filter(({ parts }) => !block.scope.knows(parts)),
+  ];
   const aliased = new Map<Term, Term | undefined>();
   for (const term of names) {
-    if (term.parts.length > 1 || block.scope.resolve(term.parts)) continue;
-    aliased.set(term, items.find((item) => item.alias?.text === term.parts[0].text)?.term);
+    if (term.parts.length > 1) continue;
+    aliased.set(
+      term,
+      items.find((item) => (item.alias?.text ?? qualifiedName(item.term)) === term.parts[0].text)?.term,
+    );
   }
   const intercept = (term: Term) => {
     const meant = aliased.get(term);

@@ -17,7 +17,13 @@ import type { ColumnDefinition, Formula, TableDefinition, WatermarkDefinition } 
 import { type BindContext, newBlock } from './context.ts';
 import { optionSourceOf, readTableHints } from './hints.ts';
 import { bindQuery } from './queries.ts';
-import { namesRecordTime, withRecordTime } from './record-time.ts';
+import {
+  defaultWatermark,
+  isSourceWatermark,
+  namesRecordTime,
+  sourceWatermarkWarning,
+  withRecordTime,
+} from './record-time.ts';
 import { indexOfName, Scope, uniqueNames } from './scope.ts';
 import { isSubquery } from './subqueries.ts';
 import { bindTerm } from './terms.ts';
@@ -94,8 +100,8 @@ function bindWatermark(
   }
   const { term } = formula;
   const example = `Write one such as ${name.text} - INTERVAL '5' SECOND.`;
-  if (term.kind === 'call' && term.name === 'SOURCE_WATERMARK') throw unsupported('SOURCE_WATERMARK', term.at, example);
-  const watermark = bindFormula(formula, Scope.of({ ...singleRow, fields }), context);
+  const meant = isSourceWatermark(formula) ? defaultWatermark(name).formula : formula;
+  const watermark = bindFormula(meant, Scope.of({ ...singleRow, fields }), context);
   if (isTime(watermark.type) && watermark.type.kind === type.kind) return watermark;
   throw new FreshetError(
     `The watermark must be a ${type.kind} like its column, but it is ${bareTypeName(watermark.type)}.`,
@@ -140,6 +146,8 @@ export function bindScan(table: Table, hints: readonly Hint[], context: BindCont
   const declared = tableRefOf(table, hints, context);
   const used = context.redirect(declared, 'source');
   const { metadata } = sourceOf(used);
+  const warning = watermark && sourceWatermarkWarning(definition, used.name);
+  if (warning) context.warn(warning);
   const names = used.fields.map((field) => field.name);
   const columns: ReadColumn[] = names.map((_, i) => ({ kind: 'physical', path: [i] }));
   const storedValues = definition.columns.map((each, i) => {

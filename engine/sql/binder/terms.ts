@@ -5,7 +5,7 @@ import { type Expression, literal } from '../../expr/expression.ts';
 import { functionNames } from '../../expr/functions/catalog.ts';
 import { missingFunctionHint } from '../../expr/functions/missing.ts';
 import { bytesLiteral, intervalLiteral, numberLiteral, stringLiteral, temporalLiteral } from '../../expr/literals.ts';
-import { hasFunction, resolveCall } from '../../expr/resolve.ts';
+import { hasFunction, resolveCall, unknownFunction } from '../../expr/resolve.ts';
 import { singleRow } from '../../plan/logical/build.ts';
 import { BOOLEAN, STRING, withNullability } from '../../types/data-type.ts';
 import { FreshetError, nearest, type Place, unreachable } from '../../types/errors.ts';
@@ -133,7 +133,11 @@ function bindCall(term: CallTerm, block: Block): Expression {
   const { name, at } = term;
   const { functions, catalogs, settings } = block.context;
   if (name === 'CURRENT_DATABASE' && term.args.length === 0) return literal(catalogs.current.database, STRING);
-  if (!functions.has(name) && !hasFunction(name)) refuseMisplaced(term);
+  // An unknown function may be an aggregate, so its arguments cannot be judged.
+  if (!functions.has(name) && !hasFunction(name)) {
+    refuseMisplaced(term);
+    throw unknownFunction(name, { at, timeZone: settings.timeZone, functions });
+  }
 
   const args = term.args.map((arg) => bindTerm(arg, block));
   const call = resolveCall(name, args, { at, timeZone: settings.timeZone, functions });

@@ -1,6 +1,6 @@
 import { expressionKey } from '../../expr/analysis.ts';
 import { castTo } from '../../expr/cast.ts';
-import { columnAt, indexesOf, pick, withColumns } from '../../plan/logical/build.ts';
+import { columnAt, filter, indexesOf, operator, pick, withColumns } from '../../plan/logical/build.ts';
 import type { Relation, WindowShape, WindowTable } from '../../plan/relation.ts';
 import { type DataType, notNull, timestampType } from '../../types/data-type.ts';
 import { FreshetError, type Place } from '../../types/errors.ts';
@@ -8,8 +8,11 @@ import { bareTypeName } from '../../types/text.ts';
 import { suggest } from '../suggest.ts';
 import type { CallTerm, Term } from '../syntax/expression.ts';
 import type { From, FromOf, TableArgument } from '../syntax/query.ts';
+import { changelogFunctions } from './changelogs.ts';
 import type { BindContext, Block } from './context.ts';
+import { readFiring } from './firing.ts';
 import { indexOfName } from './scope.ts';
+import { arrangeArguments, wrongArguments } from './table-arguments.ts';
 import { bindConstant, bindDurationMs, bindTerm } from './terms.ts';
 import { isShiftedEventTime, requireTimeAttribute } from './time-attributes.ts';
 
@@ -69,7 +72,10 @@ export function windowTable(
   if (!acceptsFormerTime || !isShiftedEventTime(input, timeColumn))
     requireTimeAttribute(input, timeColumn, 'A window', context, at);
   const inMillis: DataType = { ...type, precision: 3 };
-  const [timed, [column]] = withColumns(input, [type.precision > 3 ? castTo(time, inMillis, 'explicit') : time]);
+  // As in Flink, a batch job's row with no time is in no window. In a stream it is a bad record.
+  const skipsNulls = context.settings.mode === 'batch' && type.nullable;
+  const rows = filter(input, skipsNulls ? [operator('IS NOT NULL', time)] : [], at);
+  const [timed, [column]] = withColumns(rows, [type.precision > 3 ? castTo(time, inMillis, 'explicit') : time]);
   const types = [timestampType(3), timestampType(3), inMillis];
   const fields = [...timed.fields, ...windowColumnNames.map((name, i) => ({ name, type: notNull(types[i]) }))];
   const relation: Relation = {
@@ -78,6 +84,10 @@ export function windowTable(
     timeColumn: column,
     window,
     acceptsFormerTime,
+    firing:
+      context.settings.mode === 'batch'
+        ? undefined
+        : readFiring(context.settings, type.timeAttribute !== 'proctime', at),
     fields,
     at,
   };
@@ -94,23 +104,12 @@ export function bindWindowFunction(
   if (!lengthNames)
     throw new FreshetError(`There is no table function ${name}.`, {
       at,
-      hint: suggest(name, [...lengthsOf.keys(), 'UNNEST'], 'table functions'),
+      hint: suggest(name, [...lengthsOf.keys(), 'UNNEST', ...changelogFunctions], 'table functions'),
     });
   const usage = `Write ${name}(TABLE t, DESCRIPTOR(time_column), ${lengthNames.join(', ').toLowerCase()}).`;
-  const misuse = (place = at) =>
-    new FreshetError(`These are not the arguments that ${name} takes.`, { at: place, hint: usage });
+  const misuse = (place = at) => wrongArguments(name, usage, place);
   const parameters = ['DATA', 'TIMECOL', ...lengthNames, ...(name === 'SESSION' ? [] : ['OFFSET'])];
-  const args: (TableArgument | undefined)[] = parameters.map(() => undefined);
-  for (const [i, arg] of call.args.entries()) {
-    const position = arg.name ? parameters.indexOf(arg.name.text.toUpperCase()) : i;
-    if (arg.name && position < 0)
-      throw new FreshetError(`${name} has no parameter ${arg.name.text}.`, {
-        at: arg.name.at,
-        hint: suggest(arg.name.text, parameters, 'parameters'),
-      });
-    if (position >= parameters.length || args[position]) throw misuse(arg.at);
-    args[position] = arg;
-  }
+  const args = arrangeArguments(call, parameters, usage);
   const termOf = (arg: TableArgument | undefined) => {
     if (arg?.kind !== 'term') throw misuse(arg?.at);
     return arg.term;

@@ -2,6 +2,7 @@ import { FreshetError, nearest, type Place } from '../../types/errors.ts';
 import type { Name } from '../syntax/expression.ts';
 import { reservedWords } from '../syntax/keywords.ts';
 import { type Token, tokenize } from '../syntax/lexer.ts';
+import { parseUnicodeString } from './strings.ts';
 
 /** How deep a statement's tree may be. It keeps every later pass within the call stack. */
 export const nestingMax = 300;
@@ -140,9 +141,13 @@ export class Cursor {
     return file;
   }
 
+  seesString(): boolean {
+    return this.peek().kind === 'string' || this.peek().kind === 'unicode-string';
+  }
+
   string(what = 'text in single quotes'): string {
-    if (this.peek().kind !== 'string') throw this.unexpected(what);
-    return this.next().value;
+    if (!this.seesString()) throw this.unexpected(what);
+    return this.peek().kind === 'string' ? this.next().value : parseUnicodeString(this);
   }
 
   integer(): number {

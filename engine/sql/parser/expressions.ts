@@ -18,6 +18,19 @@ const opposites = new Map([
 
 const clockWords = ['CURRENT_DATE', 'CURRENT_TIME', 'CURRENT_TIMESTAMP', 'LOCALTIME', 'LOCALTIMESTAMP'];
 
+/** Reserved for functions that Flink lacks. At the start of a name in an expression, it reads them as columns. */
+const contextWords = [
+  'USER',
+  'CURRENT_USER',
+  'SESSION_USER',
+  'SYSTEM_USER',
+  'CURRENT_ROLE',
+  'CURRENT_PATH',
+  'CURRENT_CATALOG',
+  'CURRENT_SCHEMA',
+  'CURRENT_DEFAULT_TRANSFORM_GROUP',
+];
+
 export function parseTerm(cursor: Cursor): Term {
   return parseConnective(cursor, 'OR', () => parseConnective(cursor, 'AND', () => parseNegation(cursor)));
 }
@@ -192,7 +205,9 @@ export function parsePrimary(cursor: Cursor, allowsUnit = true): Term {
 
 function parseName(cursor: Cursor): Term {
   const { at } = cursor;
-  const parts: Name[] = [cursor.name('an expression')];
+  const parts: Name[] = [
+    cursor.isAhead(0, ...contextWords) ? { text: cursor.next().text, at } : cursor.name('an expression'),
+  ];
   while (cursor.accept('.')) {
     if (cursor.accept('*')) return { kind: 'star', qualifier: parts, at };
     parts.push(cursor.name("a column's name"));

@@ -61,8 +61,7 @@ function withAlias(cursor: Cursor, input: From): From {
 
 export function parseTableName(cursor: Cursor): From {
   const { at } = cursor;
-  if (cursor.peek().kind === 'string')
-    return { kind: 'table', path: [cursor.file()], isFile: true, hints: parseHints(cursor), at };
+  if (cursor.seesString()) return { kind: 'table', path: [cursor.file()], isFile: true, hints: parseHints(cursor), at };
   return { kind: 'table', path: cursor.path("a table's name"), hints: parseHints(cursor), at };
 }
 

@@ -4,6 +4,7 @@ import { FreshetError, type Place } from '../../types/errors.ts';
 import { callTerm, type IntervalUnit, type Term } from '../syntax/expression.ts';
 import type { Cursor } from './cursor.ts';
 import { parsePrimary } from './expressions.ts';
+import { parseContinuedString, parseUnicodeString } from './strings.ts';
 import { countsMonths, parseIntervalQualifier } from './types.ts';
 
 export function nullTerm(at: Place, type: DataType = { kind: 'NULL', nullable: true }): Term {
@@ -85,39 +86,6 @@ export function parseTimeDifference(cursor: Cursor, [later, earlier]: readonly T
   // TIMESTAMPDIFF gives an INT, which holds the milliseconds of only 24 days.
   const days = elapsed('DAY', earlier, '1', 'DAY');
   return callTerm('+', [days, elapsed('MILLISECOND', callTerm('+', [earlier, days], at), '0.001', 'SECOND')], at);
-}
-
-/** Strings on successive lines are one string. */
-function parseContinuedString(cursor: Cursor): string {
-  let token = cursor.next();
-  let text = token.value;
-  while (cursor.peek().kind === 'string' && cursor.at.line !== token.at.line) {
-    token = cursor.next();
-    text += token.value;
-  }
-  return text;
-}
-
-function parseUnicodeString(cursor: Cursor): string {
-  const { at } = cursor;
-  const source = parseContinuedString(cursor);
-  const mark = cursor.accept('UESCAPE') ? cursor.string() : '\\';
-  if (!/^[^\s\da-f+'"]$/i.test(mark)) {
-    throw new FreshetError(`'${mark}' cannot be the escape character.`, { at, hint: "Use one such as '#'." });
-  }
-  let text = '';
-  for (let i = 0; i < source.length; i++) {
-    if (source[i] !== mark) text += source[i];
-    else if (source[i + 1] === mark) text += source[++i];
-    else {
-      const digits = /^([\da-f]{4}|\+(0[\da-f]|10)[\da-f]{4})/i.exec(source.slice(i + 1, i + 8))?.[0];
-      const hint = `Write four hexadecimal digits after ${mark}, as in ${mark}00E9.`;
-      if (!digits) throw new FreshetError('This Unicode escape is malformed.', { at, hint });
-      text += String.fromCodePoint(Number.parseInt(digits, 16));
-      i += digits.length;
-    }
-  }
-  return text;
 }
 
 function bytesOf(digits: string, at: Place): Uint8Array {

@@ -32,6 +32,6 @@ export function parseHints(cursor: Cursor): Hint[] {
 
 function parseHintArgument(cursor: Cursor): Option | string {
   const { kind, at } = cursor.peek();
-  const key = kind === 'string' || kind === 'number' ? cursor.next().value : cursor.name().text;
+  const key = cursor.seesString() ? cursor.string() : kind === 'number' ? cursor.next().value : cursor.name().text;
   return cursor.accept('=') ? { key, value: cursor.string('a value in single quotes'), at } : key;
 }

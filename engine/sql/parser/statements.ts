@@ -98,8 +98,18 @@ function parseInsert(cursor: Cursor): Insert {
   const hasColumns = cursor.sees('(') && !seesQuery(cursor, 1) && !cursor.isAhead(1, '(');
   const columns = hasColumns ? cursor.names() : undefined;
   const query = parseQuery(cursor);
-  if (cursor.sees('ON', 'CONFLICT')) throw unsupported('ON CONFLICT', cursor.at, "Remove it: a key's latest row wins.");
-  return { kind: 'insert', path, overwrite, hints, partition, columns, query, at };
+  return { kind: 'insert', path, overwrite, hints, partition, columns, query, onConflict: parseOnConflict(cursor), at };
+}
+
+function parseOnConflict(cursor: Cursor): Insert['onConflict'] {
+  const { at } = cursor;
+  if (!cursor.accept('ON', 'CONFLICT')) return undefined;
+  const hint =
+    "The table's primary key decides what conflicts. Write ON CONFLICT DO DEDUPLICATE to keep a key's latest row.";
+  if (cursor.sees('(')) throw unsupported('A list of columns after ON CONFLICT', cursor.at, hint);
+  cursor.expect('DO');
+  if (cursor.isAhead(0, 'UPDATE')) throw unsupported('ON CONFLICT DO UPDATE', cursor.at, hint);
+  return { action: cursor.expectOne('DEDUPLICATE', 'NOTHING', 'ERROR'), at };
 }
 
 function parseExplain(cursor: Cursor): StatementShape {
@@ -116,7 +126,7 @@ function parseExplain(cursor: Cursor): StatementShape {
 
 /** Text in quotes, or else all that stands before the statement's end or the given symbol. */
 function parseLooseText(cursor: Cursor, until: string): string {
-  if (cursor.peek().kind === 'string') return cursor.string();
+  if (cursor.seesString()) return cursor.string();
   const mark = cursor.mark();
   while (!seesEnd(cursor) && !cursor.sees(until)) {
     if (cursor.peek().kind === 'invalid' && cursor.peek().text.length > 1) throw cursor.unexpected('a value');
@@ -184,6 +194,6 @@ function parseDescribe(cursor: Cursor): Inquiry {
   const extended = cursor.accept('EXTENDED');
   if (isCatalog) return { kind: 'describe-catalog', path: [cursor.name()], extended };
   cursor.accept('TABLE');
-  if (cursor.peek().kind === 'string') return { kind: 'describe-file', file: cursor.file() };
+  if (cursor.seesString()) return { kind: 'describe-file', file: cursor.file() };
   return { kind: 'show', listing: 'columns', within: cursor.path("a table's name") };
 }

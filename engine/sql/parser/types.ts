@@ -45,7 +45,8 @@ export function parseType(cursor: Cursor): DataType {
 
 function withDeclaredNullability(cursor: Cursor, type: DataType): DataType {
   if (cursor.accept('NOT', 'NULL')) return types.notNull(type);
-  cursor.accept('NULL');
+  // After RETURNING's type, NULL ON EMPTY is a clause of the call.
+  if (!cursor.isAhead(1, 'ON')) cursor.accept('NULL');
   return type;
 }
 
@@ -156,7 +157,7 @@ function parseRowFields(cursor: Cursor): Field[] {
     if (seen.has(name)) throw new FreshetError(`This ROW has two fields named ${name}.`, { at, hint: 'Rename one.' });
     seen.add(name);
     const type = parseType(cursor);
-    if (cursor.peek().kind === 'string') cursor.next();
+    if (cursor.seesString()) cursor.next();
     return { name, type };
   });
   cursor.expect(close);

@@ -3,6 +3,7 @@ import { readAsyncScalarSettings } from '../../types/async-options.ts';
 import { nearest, type Place } from '../../types/errors.ts';
 import { Options } from '../../types/options.ts';
 import { lengthKey, notNullKey, readEnforcers } from '../binder/constraints.ts';
+import { checkFiringValues, firingKeys } from '../binder/firing.ts';
 import type { Option } from '../syntax/query.ts';
 
 const expansionKey = 'table.column-expansion-strategy';
@@ -40,6 +41,7 @@ export const honouredKeys = [
   'table.exec.source.idle-timeout',
   'table.exec.state.ttl',
   'table.local-time-zone',
+  ...firingKeys,
   expansionKey,
   lengthKey,
   notNullKey,
@@ -53,8 +55,6 @@ const limitedKeys = new Map<string, readonly [accepted: readonly string[], hint:
     'table.exec.deduplicate.insert-update-after-sensitive-enabled',
     [['true'], "A key's first row is always an insert."],
   ],
-  ['table.exec.emit.early-fire.enabled', [['false'], 'Use a CUMULATE window for early results.']],
-  ['table.exec.emit.late-fire.enabled', [['false'], 'Delay the watermark to wait for late rows.']],
   ['table.exec.sink.nested-constraint-enforcer', [['ignore'], 'Check nested fields in the query.']],
   ['table.legacy-nested-row-nullability', [['false'], 'Declare the nested fields as they should be.']],
   ['table.optimizer.non-deterministic-update.strategy', [['ignore'], 'Keep NOW() and RAND() out of updating queries.']],
@@ -137,6 +137,7 @@ export class SessionSettings {
     const source = { options: { ...this.#defaults, ...Object.fromEntries(set) }, at };
     const options = new Options(source);
     readEnforcers(options);
+    checkFiringValues(options);
     readAsyncScalarSettings(options);
     options.choice('sql-client.execution.result-mode', ['table', 'changelog', 'tableau']);
     options.integer('sql-client.execution.max-table-result.rows', 1);

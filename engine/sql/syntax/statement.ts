@@ -1,3 +1,4 @@
+import type { ConflictClause } from '../../plan/relation.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Place } from '../../types/errors.ts';
 import type { Name, Term } from './expression.ts';
@@ -99,6 +100,7 @@ export interface Insert {
   readonly partition: readonly { readonly name: Name; readonly value: Term }[];
   readonly columns?: readonly Name[];
   readonly query: Query;
+  readonly onConflict?: ConflictClause;
   readonly at: Place;
 }
 

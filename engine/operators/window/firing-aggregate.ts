@@ -1,0 +1,158 @@
+import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
+import { canGrow } from '../../expr/aggregates/layout.ts';
+import { compileEquality } from '../../expr/compile.ts';
+import type { MapState, TimeDomain } from '../../state/state.ts';
+import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
+import type { Key, Row } from '../../types/value.ts';
+import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
+import { clearTallies } from '../aggregate/tallies.ts';
+import { isFull, noteBulk, type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
+import type { FiringAggregateSpec } from '../specs.ts';
+import { WindowClock } from './clock.ts';
+import { FiringTally } from './firing-tally.ts';
+import { WindowGrid } from './grid.ts';
+
+interface Window {
+  readonly accumulator: Accumulator;
+  emitted?: Row;
+  /** Set while it waits to fire by the clock. */
+  dueMs?: number;
+}
+
+/**
+ * TUMBLE and HOP with early or late firing. A window emits when it closes, and also a while after each change before
+ * or after that. It stores an accumulator and the last result for each window, until the allowed lateness has passed.
+ */
+export class FiringAggregate implements Operator {
+  readonly #spec: FiringAggregateSpec;
+  readonly #context: OperatorContext;
+  readonly #aggregator: Aggregator<FiringTally>;
+  readonly #clock: WindowClock;
+  readonly #grid: WindowGrid;
+  /** By their ends. */
+  readonly #windows: MapState<Window>;
+  /** By the time of a timer, the ends of the windows that it was set for. */
+  readonly #timers: Readonly<Record<TimeDomain, MapState<number[]>>>;
+  readonly #isEqual: (a: Row, b: Row) => boolean;
+  readonly #canGrow: boolean;
+
+  constructor(spec: FiringAggregateSpec, context: OperatorContext) {
+    const { state } = context;
+    this.#spec = spec;
+    this.#context = context;
+    this.#aggregator = aggregatorOf(spec, context, FiringTally, 3);
+    this.#clock = new WindowClock(spec.time, context);
+    this.#grid = new WindowGrid(spec.window);
+    this.#windows = state.map('windows');
+    this.#timers = { event: state.map('event-timers'), processing: state.map('processing-timers') };
+    this.#isEqual = compileEquality([
+      ...spec.keys.map((key) => spec.types[key]),
+      ...spec.calls.map(({ type }) => type),
+    ]);
+    this.#canGrow = canGrow(spec.calls);
+  }
+
+  onBatch(_input: number, batch: Batch, keys: readonly Key[]): RowsTaken {
+    for (const [i, row] of batch.rows.entries()) {
+      try {
+        this.#apply(keys[i], row, isRetraction(kindAt(batch, i)));
+      } catch (error) {
+        rejectRow(this.#context, row, error);
+      }
+      if (isFull(this.#context.output)) return i + 1;
+    }
+  }
+
+  onTimer(key: Key, timeMs: number, domain: TimeDomain): void {
+    const ends = this.#timers[domain].get(key)?.get(timeMs) ?? [];
+    this.#timers[domain].delete(key, timeMs);
+    for (const endMs of ends) {
+      const window = this.#windows.get(key)?.get(endMs);
+      if (!window) continue;
+      const isOwnTime = domain === this.#spec.time.domain;
+      if (isOwnTime || window.dueMs === timeMs) window.dueMs = undefined;
+      this.#fire(key, endMs, window);
+      if (!isOwnTime || timeMs < this.#expiryMs(endMs)) continue;
+      this.#windows.delete(key, endMs);
+      this.#place(endMs);
+      clearTallies(this.#aggregator, key);
+    }
+  }
+
+  #apply(key: Key, row: Row, retracts: boolean): void {
+    const grid = this.#grid;
+    const { time } = this.#clock;
+    const wallMs = this.#clock.wallMs(time.ofNew(row));
+    const [firstMs, lastMs] = [grid.firstEnd(wallMs), grid.lastEnd(wallMs)];
+    if (firstMs <= lastMs && this.#expiryMs(lastMs) <= time.progressMs) this.#context.late(row);
+    for (let endMs = firstMs; endMs <= lastMs; endMs += grid.stepMs) {
+      if (this.#expiryMs(endMs) > time.progressMs) this.#change(key, endMs, row, retracts);
+    }
+  }
+
+  #change(key: Key, endMs: number, row: Row, retracts: boolean): void {
+    const aggregator = this.#aggregator;
+    const { time, firing } = this.#spec;
+    const known = this.#windows.get(key)?.get(endMs);
+    if (retracts && !known?.accumulator[aggregator.countIndex]) return;
+    const window = known ?? { accumulator: aggregator.create(row) };
+    this.#place(endMs);
+    if (retracts) aggregator.retract(window.accumulator, row, key);
+    else aggregator.add(window.accumulator, row, key);
+    this.#windows.set(key, endMs, window);
+
+    const isClosed = this.#clock.isClosed(endMs);
+    if (!known && !isClosed) this.#setTimer(time.domain, key, this.#clock.closeMs(endMs), endMs);
+    if (!known && firing.latenessMs > 0) this.#setTimer(time.domain, key, this.#expiryMs(endMs), endMs);
+    const delayMs = isClosed ? firing.lateMs : firing.earlyMs;
+    if (delayMs === 0) {
+      this.#fire(key, endMs, window);
+    } else if (delayMs !== undefined && window.dueMs === undefined) {
+      window.dueMs = this.#context.nowMs + delayMs;
+      this.#setTimer('processing', key, window.dueMs, endMs);
+    }
+  }
+
+  /** Emits what has changed in the window's result. */
+  #fire(key: Key, endMs: number, window: Window): void {
+    const { output } = this.#context;
+    const [before, after] = [window.emitted, this.#resultOf(endMs, window.accumulator)];
+    this.#windows.changed(key, endMs);
+    if (before && after && this.#isEqual(before, after)) return;
+    window.emitted = after;
+    if (before) output.add(after ? RowKind.updateBefore : RowKind.delete, before);
+    if (after) output.add(before ? RowKind.updateAfter : RowKind.insert, after);
+    if (after && this.#canGrow) noteBulk(output, after);
+  }
+
+  #resultOf(endMs: number, accumulator: Accumulator): Row | undefined {
+    const aggregator = this.#aggregator;
+    if (accumulator[aggregator.countIndex] === 0) return undefined;
+    const bounds = [this.#grid.startOf(endMs), endMs, this.#clock.windowTime(endMs)];
+    try {
+      return aggregator.output(accumulator, ...bounds);
+    } catch (error) {
+      rejectResult(this.#context, aggregator.blankOutput(accumulator, ...bounds), error);
+      return undefined;
+    }
+  }
+
+  #expiryMs(endMs: number): number {
+    return this.#clock.closeMs(endMs) + this.#spec.firing.latenessMs;
+  }
+
+  #place(endMs: number): void {
+    for (const { tally } of this.#aggregator.tallies) tally.endMs = endMs;
+  }
+
+  #setTimer(domain: TimeDomain, key: Key, timeMs: number, endMs: number): void {
+    const ends = this.#timers[domain].get(key)?.get(timeMs);
+    if (ends) {
+      ends.push(endMs);
+      this.#timers[domain].changed(key, timeMs);
+      return;
+    }
+    this.#timers[domain].set(key, timeMs, [endMs]);
+    this.#context.state.timers.set(domain, key, timeMs);
+  }
+}
