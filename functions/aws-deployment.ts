@@ -9,7 +9,7 @@ import { realServices } from '../engine/connectors/real-services.ts';
 import type { Services } from '../engine/connectors/services.ts';
 import type { JobGauges } from '../engine/runtime/aws/metrics.ts';
 import { deployedGraph, type JobResources } from '../engine/runtime/aws/resources.ts';
-import { deadLetterPrefix } from '../engine/runtime/aws/topology.ts';
+import { deadLetterPrefix, removedFilesPrefix } from '../engine/runtime/aws/topology.ts';
 import type { DeploymentOptions } from '../engine/runtime/distributed/deployment.ts';
 import { defaultLimits, type Limits } from '../engine/runtime/distributed/limits.ts';
 import { highWaterMarkKey } from '../engine/runtime/distributed/rollback.ts';
@@ -83,6 +83,8 @@ export async function awsDeploymentOptions(
     deployedMs: () => store.createdMs(),
     newToken,
     notice: log,
+    checksTables: resources.checksTables,
+    removedFilesPath: `s3://${resources.outputBucket}/${removedFilesPrefix}`,
     writeDeadLetters: async (fileName, content) => {
       await publishFile(output, `${deadLetterPrefix}/${fileName}`, content);
     },

@@ -10,6 +10,7 @@ import type { Stage } from '../engine/runtime/stages.ts';
 import { mapConcurrently } from '../engine/types/concurrency.ts';
 import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
+import { checkDeploy, type DeployRequest, deployRequestIn } from './deploy-check.ts';
 import { type KafkaEvent, KafkaRecord } from './kafka-event.ts';
 import { KinesisRecord } from './kinesis-event.ts';
 
@@ -18,7 +19,8 @@ type Invocation = Pick<Context, 'getRemainingTimeInMillis'>;
 export interface Handlers {
   source(event: KinesisStreamEvent | KafkaEvent, context: Invocation): Promise<KinesisStreamBatchResponse>;
   keyed(event: KinesisStreamEvent, context: Invocation): Promise<void>;
-  wake(event: SQSEvent, context: Invocation): Promise<SQSBatchResponse>;
+  /** CloudFormation invokes it too, to ask whether a deploy has taken effect. */
+  wake(event: SQSEvent | DeployRequest, context: Invocation): Promise<SQSBatchResponse>;
   sweep(): Promise<void>;
 }
 
@@ -108,9 +110,19 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     if (failures.length > 0) throw failures[0].error;
   }
 
+  async function deploy(request: DeployRequest, hasTime: () => boolean): Promise<SQSBatchResponse> {
+    const open = async () => (await worker()).current();
+    await checkDeploy(request, { environment, queueUrl: resources.queueUrl, open, hasTime });
+    return { batchItemFailures: [] };
+  }
+
   async function wake({ Records }: SQSEvent, context: Invocation): Promise<SQSBatchResponse> {
+    const hasTime = timeKeeper(context);
+    for (const request of Records.flatMap(({ body }) => deployRequestIn(body) ?? [])) await deploy(request, hasTime);
+    const letters = Records.filter(({ body }) => !deployRequestIn(body));
+    if (letters.length === 0) return { batchItemFailures: [] };
     const running = await worker();
-    const failures = await running.deliver(Records, ({ body }) => Buffer.from(body, 'base64'), timeKeeper(context));
+    const failures = await running.deliver(letters, ({ body }) => Buffer.from(body, 'base64'), hasTime);
     for (const { error } of failures) environment.log(describe(error));
     const failed = failures.flatMap(({ items }) => items);
     return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };
@@ -126,7 +138,8 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
   return {
     source: (event, context) => explained(() => ('records' in event ? topic(event, context) : source(event, context))),
     keyed: (event, context) => explained(() => keyed(event, context)),
-    wake: (event, context) => explained(() => wake(event, context)),
+    wake: (event, context) =>
+      explained(() => ('Records' in event ? wake(event, context) : deploy(event, timeKeeper(context)))),
     sweep: () => explained(sweep),
   };
 }

@@ -5,7 +5,16 @@ import { Bucket } from 'aws-cdk-lib/aws-s3';
 import { Options } from '../engine/types/options.ts';
 import { StreamingJob } from './streaming-job.ts';
 
-const contextKeys = ['job', 'name', 'shards', 'exchange-shards', 'existing-streams', 'existing-buckets', 'removal'];
+const contextKeys = [
+  'job',
+  'name',
+  'shards',
+  'exchange-shards',
+  'existing-streams',
+  'existing-buckets',
+  'removal',
+  'check-deploy',
+];
 
 function contextOf(app: App): Options {
   const given = contextKeys.flatMap((key) => {
@@ -35,6 +44,7 @@ export function addJobStack(app: App): Stack {
       Stream.fromStreamArn(stack, `Stream-${one}`, streamArn(one)),
     ),
     buckets: byName(context.string('existing-buckets'), (one) => Bucket.fromBucketName(stack, `Bucket-${one}`, one)),
+    checkDeploy: context.boolean('check-deploy'),
     removalPolicy: context.choice('removal', ['retain', 'destroy']) === 'destroy' ? RemovalPolicy.DESTROY : undefined,
   });
   return stack;

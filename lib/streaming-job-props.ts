@@ -119,4 +119,10 @@ export interface StreamingJobProps {
    * @default - projections that follow each partition key's name and type
    */
   readonly glueTableProperties?: Readonly<Record<string, Readonly<Record<string, string>>>>;
+  /**
+   * Whether the deploy checks that every table can be reached, and waits until the new plan is in force.
+   * If either fails, so does the deploy, and the earlier plan runs on.
+   * @default true
+   */
+  readonly checkDeploy?: boolean;
 }

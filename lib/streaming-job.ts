@@ -15,6 +15,7 @@ import { fileUsesOf, type Topology, tablesOf } from '../engine/runtime/aws/topol
 import { sealValue } from '../engine/state/encoding/envelope.ts';
 import { explainError, FreshetError } from '../engine/types/errors.ts';
 import { bundleFunctions } from './bundle.ts';
+import { addDeployCheck } from './deploy-check.ts';
 import { addGlueTables } from './glue-tables.ts';
 import { JobFunction } from './job-function.ts';
 import { JobMonitoring } from './job-monitoring.ts';
@@ -43,7 +44,11 @@ export class StreamingJob extends Construct {
     const { plan, topology, files } = this.#plan(props);
     const storage = new JobStorage(this, topology, props);
     const savepoint = this.#uploadSavepoint(plan, topology);
-    const resources: JobResources = { ...storage.names, savepointUrl: savepoint?.s3ObjectUrl };
+    const resources: JobResources = {
+      ...storage.names,
+      savepointUrl: savepoint?.s3ObjectUrl,
+      checksTables: props.checkDeploy ?? true,
+    };
     const name = plan.graph.settings.name ?? (props.file ? basename(props.file).replace(/\.\w+$/, '') : id);
 
     const folder = mkdtempSync(join(tmpdir(), 'freshet-bundle-'));
@@ -62,6 +67,9 @@ export class StreamingJob extends Construct {
       rmSync(folder, { recursive: true, force: true });
     }
 
+    const { environment } = props;
+    if (resources.checksTables)
+      addDeployCheck(this, functions, { plan: this.#planAsset.assetHash, resources, environment });
     this.#topology = topology;
     this.#functions = functions;
     this.#storage = storage;

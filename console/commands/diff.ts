@@ -2,6 +2,7 @@ import { loadJob } from '../../engine/api/job-file.ts';
 import { deployedGraph } from '../../engine/runtime/aws/resources.ts';
 import { topologyOf } from '../../engine/runtime/aws/topology.ts';
 import { describeNode, type JobGraph, type JobNode } from '../../engine/runtime/job-graph.ts';
+import { redirected } from '../../engine/runtime/snapshot/redirect.ts';
 import { refusalOf, takeOver } from '../../engine/runtime/snapshot/takeover.ts';
 import { printable, warn } from '../terminal.ts';
 import { type SnapshotFlags, withSnapshot } from './snapshots.ts';
@@ -28,15 +29,22 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
   });
   const after = deployedGraph(graph, job.resources);
 
-  const { inPlace, dropped } = takeOver(before, after);
-  const losesAccess =
-    dropped.some(({ kind }) => kind === 'sink') || topologyOf(before).exchange !== topologyOf(after).exchange;
+  // A deployed job first takes its tables' new places, and only then is its state compared.
+  const running = redirected(before, takeOver(before, after).graph) ?? before;
+  const { inPlace } = takeOver(running, after);
+  const tableNotes = running.nodes.flatMap((node, index) => {
+    if (node.kind !== 'sink' || node === before.nodes[index]) return [];
+    return node.isRemoved
+      ? `Rows that wait for ${node.table.name} are set aside if it can no longer be written. To write them there, run \`freshet pause\` before the deploy.`
+      : `Rows that wait for ${node.table.name} will be written with its new options.`;
+  });
   const how = inPlace
     ? 'The job need not stop for this.'
     : 'The job will stop briefly, write its open files, and lay its state out anew.';
+  const losesExchange = topologyOf(before).exchange !== topologyOf(after).exchange;
   const pauseFirst =
     'The deploy takes away something that the earlier plan needs to finish. Run `freshet pause` before it, and `freshet resume` after.';
-  return { before, after, notes: [how, ...(losesAccess ? [pauseFirst] : [])] };
+  return { before: running, after, notes: [how, ...tableNotes, ...(losesExchange ? [pauseFirst] : [])] };
 }
 
 async function localPlans(file: string, flags: DiffFlags): Promise<Plans> {

@@ -5,7 +5,7 @@ import { planHash } from '../../engine/runtime/snapshot/changes.ts';
 import { describeStatus } from '../deployed/describe-status.ts';
 import { type DeployedFlags, findJob } from '../deployed/find-job.ts';
 import { notRunYet, openDeployment } from '../deployed/open-deployment.ts';
-import { printable } from '../terminal.ts';
+import { printable, warn } from '../terminal.ts';
 
 function describePhase({ record, options }: Deployment): string {
   const { wanted, hold, refusal, graph } = record;
@@ -22,7 +22,7 @@ export async function status(flags: DeployedFlags): Promise<void> {
   const deployment = await openDeployment(job);
   let text = `${notRunYet}\n`;
   if (deployment) {
-    const partitions = await jobStatus(deployment).catch((error) =>
+    const partitions = await jobStatus(deployment, warn).catch((error) =>
       Promise.reject(awsFailure(`read the state of ${job.name}`, error)),
     );
     text = `${describePhase(deployment)}\n${describeStatus({ partitions, settings: deployment.record.graph.settings, nowMs: Date.now() })}`;

@@ -59,13 +59,14 @@ function lagOf(partition: PartitionStatus, { partitions, nowMs }: JobView): stri
   const input = partition.progress?.input;
   if (partition.unread)
     return input?.kind === 'shard' && input.arrivalMs ? `up to ${duration(nowMs - input.arrivalMs)}` : 'behind';
+  if (partition.stage.fedBy === 'mapping' && partition.unread === undefined) return 'not known';
   if (partition.stage.fedBy !== 'exchange') return 'none';
   const behind = partitions.reduce((sum, producer) => sum + framesBetween(producer, partition), 0);
   return behind === 0 ? 'none' : count(behind, 'frame');
 }
 
 function remedyFor(holder: PartitionStatus | undefined, waiter: PartitionStatus, { settings }: JobView): string {
-  if (holder?.stage.fedBy !== 'mapping') return '';
+  if (holder?.stage.fedBy !== 'mapping' || holder.unread === undefined) return '';
   if (holder.unread) return ' It has records that it has not read yet.';
   if (framesBetween(holder, waiter) > 0) return ' Its later frames are on their way.';
   if (settings.idleAdvanceMs !== undefined) return ' It is quiet, and follows the clock.';

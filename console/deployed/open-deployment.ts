@@ -1,14 +1,16 @@
 import { setTimeout } from 'node:timers/promises';
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
 import { type JobRecord, readJobRecord, revise } from '../../engine/runtime/checkpoint/job-record.ts';
+import { awaitedBy } from '../../engine/runtime/control/awaited.ts';
 import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
 import { Deployment } from '../../engine/runtime/distributed/deployment.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError, messageOf } from '../../engine/types/errors.ts';
 import { awsDeploymentOptions, realEnvironment } from '../../functions/aws-deployment.ts';
-import { duration, showStatus } from '../terminal.ts';
+import { duration, say, showStatus } from '../terminal.ts';
 import type { DeployedJob } from './find-job.ts';
 
 const patienceMs = 10 * 60_000;
+const explainGapMs = 4000;
 
 /** Undefined for a job that has not run yet. Opening it would write its record, which is for its functions to do. */
 export async function openDeployment({ name, plan, resources }: DeployedJob): Promise<Deployment | undefined> {
@@ -38,6 +40,8 @@ const reached: Record<'pause' | 'reset' | 'run', (record: JobRecord) => boolean>
 export async function bringTo(start: Deployment, goal: keyof typeof reached): Promise<Deployment> {
   const wanted = goal === 'run' ? null : goal;
   const startedMs = Date.now();
+  const said = new Set<string>();
+  let explainMs = startedMs + explainGapMs;
   try {
     let deployment = await start.current();
     while (deployment.record.wanted !== wanted) {
@@ -47,8 +51,14 @@ export async function bringTo(start: Deployment, goal: keyof typeof reached): Pr
     for (; !reached[goal](deployment.record); deployment = await deployment.current()) {
       if (Date.now() - startedMs > patienceMs) {
         throw new FreshetError(`The job has not got there in ${duration(patienceMs)}, and is still trying.`, {
-          hint: '`freshet status` shows what it waits for, and `freshet resume` takes the request back.',
+          hint: 'Deploy a fix for what it waits for, or take the request back with `freshet resume`.',
         });
+      }
+      if (Date.now() >= explainMs) {
+        const lines = await awaitedBy(deployment).catch((error) => [messageOf(error)]);
+        for (const line of lines.filter((each) => !said.has(each))) say(`Waiting. ${line}`);
+        for (const line of lines) said.add(line);
+        explainMs = Date.now() + explainGapMs;
       }
       showStatus(`Waiting for the job's partitions: ${duration(Date.now() - startedMs)}`);
       await setTimeout(500);

@@ -15,6 +15,7 @@ import type { Connections } from '../runtime/connections.ts';
 import { backlogRefusal } from '../runtime/dataflow/backlog.ts';
 import type { JobGraph } from '../runtime/job-graph.ts';
 import { planHash } from '../runtime/snapshot/changes.ts';
+import { redirected } from '../runtime/snapshot/redirect.ts';
 import { restoredSource, restoredWatermarks, restorePartition } from '../runtime/snapshot/restore.ts';
 import { openSavepoint } from '../runtime/snapshot/savepoint.ts';
 import { hasEnded, type Snapshot, snapshotOfTrees } from '../runtime/snapshot/snapshot.ts';
@@ -150,6 +151,8 @@ export class StateFolder {
       record = await revise(this.#store, record, { id: newToken(), hasCommitted: false });
     }
     if (planHash(record.graph) === planHash(planned)) return record;
+    const finishing = await this.#redirectedIfUnwritten(record.graph, planned);
+    if (finishing) record = await revise(this.#store, record, { graph: finishing });
     const takeover = takeOver(record.graph, planned);
     if (takeover.inPlace) return revise(this.#store, record, { graph: takeover.graph });
 
@@ -163,6 +166,13 @@ export class StateFolder {
       generation,
       retired: [{ partition: partitionOf(record.generation), sinceMs: services.nowMs() }],
     });
+  }
+
+  /** Rows that the last run left unwritten go where the new plan has their table, which may be its correction. */
+  async #redirectedIfUnwritten(stored: JobGraph, planned: JobGraph): Promise<JobGraph | undefined> {
+    const finishing = redirected(stored, takeOver(stored, planned).graph, { marksRemoved: false });
+    if (!finishing || (await this.snapshot()).clean) return undefined;
+    return refusalOf(takeOver(finishing, planned), { frozen: false }) ? undefined : finishing;
   }
 
   /** Throws if the head that the record stands for is lost. */

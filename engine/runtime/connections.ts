@@ -1,13 +1,15 @@
-import { sinkOf, sourceOf } from '../connectors/registry.ts';
+import { connectorOf, sinkOf, sourceOf } from '../connectors/registry.ts';
 import { withSecrets } from '../connectors/secrets.ts';
 import type { Services } from '../connectors/services.ts';
 import type { Rejection, Sink } from '../connectors/sink.ts';
 import type { Lookup } from '../connectors/source.ts';
 import type { LookupTarget } from '../operators/specs.ts';
 import { FreshetError, invariant } from '../types/errors.ts';
+import type { TableRef } from '../types/table.ts';
 import type { JobRecord } from './checkpoint/job-record.ts';
 import type { Outbox } from './checkpoint/outbox.ts';
 import { type JobNode, jobTimeOf } from './job-graph.ts';
+import { openRemovedSink } from './removed-sink.ts';
 import type { JobSettings } from './settings.ts';
 import { type DeadLetter, setAsideHint } from './tally.ts';
 
@@ -16,6 +18,8 @@ export interface ConnectionsOptions {
   readonly services: Services;
   /** Set when the job runs in functions, and not in one process. */
   readonly deployed?: boolean;
+  /** Where a removed table's last files go, if they cannot go to its own path. */
+  readonly removedFilesPath?: string;
   /** Writes a file of dead letters unless it exists. */
   readonly writeDeadLetters: (fileName: string, content: Uint8Array) => Promise<void>;
 }
@@ -66,14 +70,26 @@ export class Connections {
       const { metadata, overwrite, staticPartition } = node;
       const { checkpointIntervalMs } = this.settings;
       const { services } = this;
-      return sinkOf(await withSecrets(node.table, services)).open({
+      const request = {
         metadata,
         overwrite,
         staticPartition,
         ...jobTimeOf(this.record.graph),
         checkpointIntervalMs,
         services,
-      });
+      };
+      const open = async (table: TableRef) => sinkOf(await withSecrets(table, services)).open(request);
+      if (!node.isRemoved) return open(node.table);
+      const { name, options } = node.table;
+      const { removedFilesPath } = this.#options;
+      const hasFiles = removedFilesPath && connectorOf(node.table).filesPath !== undefined;
+      const elsewhere = hasFiles
+        ? [{ ...node.table, options: { ...options, path: `${removedFilesPath}/${name}` } }]
+        : [];
+      return openRemovedSink(
+        node,
+        [node.table, ...elsewhere].map((table) => () => open(table)),
+      );
     });
   }
 
@@ -105,9 +121,10 @@ export class Connections {
   }
 
   async #reject(sinkId: string, rejections: readonly Rejection[], fileName: string): Promise<void> {
-    const { label } = this.node(sinkId);
+    const node = this.node(sinkId);
+    const { label } = node;
     const { badRecords = this.deployed ? 'set-aside' : 'fail' } = this.settings;
-    if (badRecords === 'fail' && rejections.length > 0) {
+    if (badRecords === 'fail' && rejections.length > 0 && !('isRemoved' in node && node.isRemoved)) {
       const [{ reason, row }] = rejections;
       const hint = `The row: ${JSON.stringify(row).slice(0, 300)}\n  ${setAsideHint}`;
       throw new FreshetError(`The server refused a row of ${label}: ${reason}.`, { hint });

@@ -16,6 +16,8 @@ export interface JobGraph {
   readonly fallbacks?: readonly FallbackPlan[];
   /** Set once the graph has been given the ids of stored state: the hash that it had as it was planned. */
   readonly plannedHash?: string;
+  /** Set in its place once the graph's tables are those of the plan that is about to take over. */
+  readonly redirectedFrom?: string;
 }
 
 export interface FallbackPlan {
@@ -85,6 +87,8 @@ export interface SourceNode extends NodeBase {
   readonly codeFields?: readonly Field[];
   /** Over the emitted row, giving a timestamp of precision 3 or less. Its highest value so far is a split's watermark. */
   readonly watermark?: Expression;
+  /** Set in a stored plan once a plan that does not read this is about to take over. */
+  readonly isRemoved?: boolean;
 }
 
 export interface ValuesNode extends NodeBase {
@@ -112,6 +116,8 @@ export interface SinkNode extends NodeBase {
   readonly overwrite: boolean;
   /** The values in the statement's PARTITION clause. The rows hold them too. */
   readonly staticPartition: Readonly<Record<string, string>>;
+  /** As a source's. */
+  readonly isRemoved?: boolean;
   /** Its markers wait for the other sinks of its path. A stored plan that lacks this keeps the stages that it was run in. */
   readonly commitsByPath?: true;
   readonly inputs: readonly [Edge];

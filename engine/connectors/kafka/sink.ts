@@ -96,7 +96,9 @@ export async function openKafkaSink(config: KafkaTable, request: SinkRequest): P
     writer: async (context) =>
       holdingWriter(context, { table, key: upsert ? table.primaryKey : [], encode: (batch) => encode(batch, context) }),
     async publish(effects, commit, reject) {
-      const messages = effects.map((message, index): OutgoingMessage => {
+      const messages = effects.map((stored, index): OutgoingMessage => {
+        // A deploy may have corrected the topic since the commit.
+        const message = config.topics.length === 1 ? { ...stored, topic: config.topics[0] } : stored;
         if (idHeader === undefined) return message;
         const id = textToBytes(`${commit.writer}/${commit.epoch}/${index}`);
         return { ...message, headers: [...message.headers, [idHeader, id]] };

@@ -153,7 +153,9 @@ export async function openSearchSink(config: SearchTable, { services, timeZone }
         encode: (batch, version) => encode(batch, version, context.nowMs),
       }),
     async publish(effects, commit, reject) {
-      const actions = effects.map((action, at) => ({ id: effectId(commit, at), ...action }));
+      // A deploy may have corrected the index since the commit. One that is named by its rows stays as it was.
+      const fixed = config.index.every((part) => typeof part === 'string') ? { index: config.index.join('') } : {};
+      const actions = effects.map((action, at) => ({ id: effectId(commit, at), ...action, ...fixed }));
       const rejections: Rejection[] = [];
       for (const run of inRuns(actions, { ...config.bulk, sizeOf: ({ document = '' }) => document.length }))
         rejections.push(...(await send(run, commit)));

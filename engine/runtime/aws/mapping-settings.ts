@@ -29,3 +29,6 @@ export function batchingSecondsOf(
   // Lambda's API asks for a window of at least a second for a batch of more than ten.
   return Math.min(batchingSecondsMax, Math.max(1, Math.floor(latencyMs / 1000 / mappings) - 1));
 }
+
+/** How long a deploy waits for its plan to take over. */
+export const deployCheckMinutes = 20;

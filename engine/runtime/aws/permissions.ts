@@ -8,6 +8,7 @@ import {
   type FileUse,
   type FunctionPlan,
   fileUsesOf,
+  removedFilesPrefix,
   streamOf,
   type TableUse,
   type Topology,
@@ -140,9 +141,14 @@ function stepPermissions({ stages }: FunctionPlan, { exchange }: Topology): Perm
     ...secretPermissions(stages),
     ...tableUsesOf(stages).flatMap(outsidePermissions),
     ...(sendsFrames ? [{ target: { kind: 'exchange' as const }, actions: ['kinesis:PutRecords'] }] : []),
-    ...[...fileUsesOf(stages), { bucket: undefined, prefix: deadLetterPrefix, access: 'write' as const }].flatMap(
-      filePermissions,
-    ),
+    ...[
+      ...fileUsesOf(stages),
+      ...[deadLetterPrefix, removedFilesPrefix].map((prefix) => ({
+        bucket: undefined,
+        prefix,
+        access: 'write' as const,
+      })),
+    ].flatMap(filePermissions),
   ];
 }
 

@@ -15,6 +15,8 @@ export interface JobResources {
   readonly exchangeShardCount?: number;
   /** Where a savepoint that was a local file has been uploaded to. */
   readonly savepointUrl?: string;
+  /** Set when a new plan takes over only once its tables can be reached. */
+  readonly checksTables?: boolean;
   /** By the name that the script uses: each stream's ARN, and each bucket's real name. */
   readonly streams: Readonly<Record<string, string>>;
   readonly buckets: Readonly<Record<string, string>>;

@@ -50,6 +50,8 @@ export interface Topology {
 }
 
 export const deadLetterPrefix = '_dead-letters';
+/** Where the last files of a removed table go, if its own folder can no longer be written. */
+export const removedFilesPrefix = '_removed';
 export const sweepMinutes = 5;
 
 /** Where a local folder goes in the job's bucket: its path, less what only has meaning on a disk. */

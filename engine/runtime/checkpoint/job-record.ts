@@ -45,8 +45,12 @@ export interface JobRecord extends Generation {
   readonly hold: Hold | null;
   /** Why the plan that was last deployed is not running. */
   readonly refusal: string | null;
+  /** Set when that is a table which could not be reached, so that the plan is tried again. */
+  readonly refusalMayPass?: boolean;
   /** The hash of that plan. Any other that is deployed is judged anew. */
   readonly refusedPlan: string | null;
+  /** Stands for the last deploy that was told to fail, so that its rollback can be known. */
+  readonly failedDeploy?: string;
   /** Partitions of earlier generations, whose state the sweep has yet to delete. */
   readonly retired: readonly { readonly partition: string; readonly sinceMs: number }[];
   /** In a state folder: whether there has been a commit, so that a missing head is a lost one. Absent, it is not known. */

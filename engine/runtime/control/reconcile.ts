@@ -1,14 +1,16 @@
 // Brings a job's record in line with the plan that was deployed and with what its user wants. There is no coordinator:
 // each step below ends in one conditional write of the record, so any number of processes can take the next one.
 import { explainError } from '../../types/errors.ts';
-import { type Hold, type JobRecord, revise } from '../checkpoint/job-record.ts';
+import { type Generation, type Hold, type JobRecord, revise } from '../checkpoint/job-record.ts';
 import type { Deployment } from '../distributed/deployment.ts';
 import { mailTo, wholeJob } from '../distributed/messages.ts';
 import { readHighWaterMark } from '../distributed/rollback.ts';
 import { partitionsOf } from '../distributed/survey.ts';
 import type { JobGraph } from '../job-graph.ts';
 import { planHash } from '../snapshot/changes.ts';
+import { redirected } from '../snapshot/redirect.ts';
 import { refusalOf, takeOver } from '../snapshot/takeover.ts';
+import { unreachableTables } from './check-tables.ts';
 import { freezeJob, undrainedShards } from './freeze.ts';
 import { fillNext, planNext, snapshotFor } from './next-generation.ts';
 
@@ -16,7 +18,7 @@ import { fillNext, planNext, snapshotFor } from './next-generation.ts';
 type Need =
   | { readonly kind: 'nothing' }
   | { readonly kind: 'swap'; readonly graph: JobGraph }
-  | { readonly kind: 'refusal'; readonly text: string }
+  | { readonly kind: 'refusal'; readonly text: string; readonly mayPass?: boolean }
   | { readonly kind: 'generation'; readonly from: NonNullable<Hold['next']>['from'] };
 
 /** A change to the record, or else whether to look again soon. */
@@ -25,6 +27,19 @@ type Move = Partial<JobRecord> | 'wait' | 'rest';
 /** Waits double, and then are left to the sweep. Every cold start may begin such a chain, so each has to end. */
 const retryMsMin = 1000;
 const retryMsMax = 64_000;
+
+/** The options of the processes that have found their plan's tables to be there. */
+const checked = new WeakSet<Deployment['options']>();
+
+/** The plan that still runs is not checked, so that a rollback to it always goes through. */
+async function checkOnce(deployment: Deployment): Promise<string | undefined> {
+  const { options, record } = deployment;
+  if (!options.checksTables || checked.has(options) || record.graph.redirectedFrom === planHash(options.deployedGraph))
+    return undefined;
+  const unreachable = await unreachableTables(deployment);
+  if (!unreachable) checked.add(options);
+  return unreachable;
+}
 
 async function needOf(deployment: Deployment): Promise<Need> {
   const { record, options } = deployment;
@@ -36,6 +51,11 @@ async function needOf(deployment: Deployment): Promise<Need> {
   const takeover = takeOver(before, graph);
   const refusal = refusalOf(takeover, { frozen: true });
   if (refusal) return { kind: 'refusal', text: explainError(refusal) };
+  const unreachable = await checkOnce(deployment);
+  if (unreachable) return { kind: 'refusal', text: unreachable, mayPass: true };
+  // Once it has been redirected, the stored plan may differ in nothing more.
+  const finishing = from === 'state' && !takeover.inPlace ? redirected(before, takeover.graph) : undefined;
+  if (finishing) return { kind: 'swap', graph: finishing };
   return takeover.inPlace && from === 'state' ? { kind: 'swap', graph: takeover.graph } : { kind: 'generation', from };
 }
 
@@ -58,9 +78,21 @@ async function switchOver(deployment: Deployment, { from, ...next }: NonNullable
   return { ...next, wanted, hold, retired: [...record.retired, ...old] };
 }
 
+/** The deploy has been rolled back, or replaced, before its generation took over. */
+function abandon(deployment: Deployment, next: Generation): Move {
+  const future = deployment.under(next);
+  const sinceMs = deployment.options.services.nowMs();
+  const filled = future.stages.flatMap((stage) =>
+    future.firstParts(stage).map((part) => ({ partition: future.storedName({ stage: stage.id, part }), sinceMs })),
+  );
+  return { hold: null, retired: [...deployment.record.retired, ...filled] };
+}
+
 async function nextMove(deployment: Deployment, hasTime: () => boolean): Promise<Move> {
   const { record, options } = deployment;
   const { hold } = record;
+  if (hold?.next?.from === 'state' && planHash(hold.next.graph) !== planHash(options.deployedGraph))
+    return abandon(deployment, hold.next);
   if (hold?.next) return (await fillNext(deployment, hold.next, hasTime)) ? switchOver(deployment, hold.next) : 'wait';
 
   const need = await needOf(deployment);
@@ -68,7 +100,7 @@ async function nextMove(deployment: Deployment, hasTime: () => boolean): Promise
   const refusedPlan = refusal ? planHash(options.deployedGraph) : null;
   if (refusedPlan !== record.refusedPlan) {
     if (refusal) options.notice(`The new plan was refused, and the earlier one runs on. ${refusal}`);
-    return { refusal, refusedPlan };
+    return { refusal, refusedPlan, refusalMayPass: need.kind === 'refusal' && need.mayPass };
   }
   if (need.kind === 'swap') return { graph: need.graph };
   if (need.kind !== 'generation' && record.wanted !== 'pause') return hold ? { hold: null } : 'rest';
@@ -115,8 +147,9 @@ export async function reconcile(start: Deployment, waitedMs: number, hasTime: ()
     if (move === 'wait') return retryMs > retryMsMax ? undefined : askToReconcile(deployment, retryMs);
     retryMs = retryMsMin;
     deployment = deployment.at(await revise(options.store, record, move));
-    if (record.hold && !deployment.record.hold) {
-      const partitions = await partitionsOf(deployment);
+    // A partition that is stalled need not wait for its next try, since the new plan may have mended it.
+    if (!deployment.record.hold && (record.hold || move.graph)) {
+      const partitions = await partitionsOf(deployment, options.notice);
       await options.post.send(partitions.map(({ address }) => mailTo(deployment.record, address, { kind: 'nudge' })));
     }
   }

@@ -7,6 +7,7 @@ import { type Address, type Letter, openLetters, partitionName } from '../distri
 import { Partition } from '../distributed/partition.ts';
 import { Solitude } from '../distributed/solitude.ts';
 import { sweep } from '../distributed/sweep.ts';
+import { planHash } from '../snapshot/changes.ts';
 import type { Stage } from '../stages.ts';
 import { type Health, healthOf } from './health.ts';
 import { askToReconcile, isUnsettled, reconcile } from './reconcile.ts';
@@ -37,6 +38,11 @@ export class Worker {
   constructor(deployment: Deployment) {
     this.#deployment = deployment;
     this.#readMs = deployment.options.services.nowMs();
+  }
+
+  /** The job as its record stands now. */
+  current(): Promise<Deployment> {
+    return this.#refresh();
   }
 
   /** Gives a shard's records to each stage that reads them. */
@@ -76,7 +82,7 @@ export class Worker {
 
   async sweep(): Promise<Health> {
     const deployment = await this.#refresh();
-    if (isUnsettled(deployment)) await askToReconcile(deployment);
+    if (isUnsettled(deployment) || deployment.record.refusalMayPass) await askToReconcile(deployment);
     return healthOf(deployment, await sweep(deployment));
   }
 
@@ -100,10 +106,17 @@ export class Worker {
     if (!deployment.record.hold && isUnsettled(deployment)) await askToReconcile(deployment);
   }
 
+  /** The record is about to change, and once the deploy is over no row may go where the earlier plan sent it. */
+  get #awaitsOwnPlan(): boolean {
+    const { record, options } = this.#deployment;
+    const deployed = planHash(options.deployedGraph);
+    return deployed !== planHash(record.graph) && deployed !== record.refusedPlan;
+  }
+
   /** A record that is past half of its life is read again beside the work, so a busy process never waits for it. */
   async #underCurrentRecord(action: (deployment: Deployment) => Promise<void>): Promise<void> {
     const ageMs = this.#deployment.options.services.nowMs() - this.#readMs;
-    if (ageMs > recordLifeMs) {
+    if (ageMs > recordLifeMs || this.#awaitsOwnPlan) {
       await this.#refresh();
     } else if (ageMs > recordLifeMs / 2) {
       this.#rereading ??= this.#refresh().catch(() => {});

@@ -29,6 +29,8 @@ export interface DeploymentOptions extends Omit<ConnectionsOptions, 'record'>, M
   readonly limits: Limits;
   /** When the job was deployed. No code of ours runs then, and `latest` must not mean the first invocation. */
   readonly deployedMs: () => Promise<number>;
+  /** Set when a new plan takes over only once its tables can be reached. */
+  readonly checksTables?: boolean;
   readonly newToken: () => string;
   readonly notice: (text: string) => void;
 }

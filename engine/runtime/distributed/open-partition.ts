@@ -1,6 +1,6 @@
 import type { Journal } from '../checkpoint/journal.ts';
 import { Dataflow } from '../dataflow/dataflow.ts';
-import type { Stage } from '../stages.ts';
+import type { Stage, StageNode } from '../stages.ts';
 import { Tally, zeroCounters } from '../tally.ts';
 import type { Deployment } from './deployment.ts';
 import { ExchangeFeed, unheardChannels } from './exchange-feed.ts';
@@ -46,6 +46,7 @@ export async function openPartition(
   deployment: Deployment,
   address: Address,
   journal: Journal<Progress>,
+  nodes: readonly StageNode[] = deployment.stage(address.stage).nodes,
 ): Promise<OpenPartition> {
   const { connections, tallyOptions } = deployment;
   const { part } = address;
@@ -63,14 +64,13 @@ export async function openPartition(
   } else if (input.kind === 'reader') {
     feed = new ReaderFeed(deployment, stage, input);
   } else {
-    feed = await ShardFeed.open(
+    feed = new ShardFeed(
       { deployment, stage, shardId: part, progress: input, isFirstStep: journal.epoch === 0 },
       tally,
     );
   }
 
   const partition = partitionName(address);
-  const { nodes } = stage;
   const dataflow = await Dataflow.open({
     nodes,
     exits: outlets.exits,

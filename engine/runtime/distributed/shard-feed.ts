@@ -55,22 +55,26 @@ export function unreadShard(nowMs: number): ShardProgress {
 export class ShardFeed implements Feed {
   readonly #options: ShardFeedOptions;
   readonly #node: SourceNode;
-  readonly #delivery: Delivery;
+  readonly #tally: Tally;
+  #opened: Delivery | undefined;
   #mustWakeParents: boolean;
 
-  private constructor(options: ShardFeedOptions, node: SourceNode, delivery: Delivery) {
+  constructor(options: ShardFeedOptions, tally: Tally) {
+    const [node] = options.stage.nodes;
+    invariant(node.kind === 'source', `${node.id} is not a source`);
     this.#options = options;
     this.#node = node;
-    this.#delivery = delivery;
+    this.#tally = tally;
     this.#mustWakeParents = options.isFirstStep;
     options.progress.position ??= options.deployment.startOf({ stage: options.stage.id, part: options.shardId });
   }
 
-  static async open(options: ShardFeedOptions, tally: Tally): Promise<ShardFeed> {
-    const [node] = options.stage.nodes;
-    invariant(node.kind === 'source', `${node.id} is not a source`);
-    const { settings, record, services } = options.deployment.connections;
-    const listenerOf = () => tally.listener(node.table.name);
+  /** It is opened on first use, so that a shard can be frozen after a deploy has taken its driver away. */
+  async #delivery(): Promise<Delivery> {
+    if (this.#opened) return this.#opened;
+    const node = this.#node;
+    const { settings, record, services } = this.#options.deployment.connections;
+    const listenerOf = () => this.#tally.listener(node.table.name);
     const { delivery } = await openSource(node, {
       timeZone: settings.timeZone,
       jobStartMs: record.shards.get(node.id)?.startedMs ?? record.startedMs,
@@ -78,7 +82,8 @@ export class ShardFeed implements Feed {
       listenerOf,
     });
     invariant(delivery, `${node.table.name} names a stream and takes no delivery`);
-    return new ShardFeed(options, node, delivery);
+    this.#opened = delivery;
+    return delivery;
   }
 
   async feed(turn: Turn): Promise<Fed> {
@@ -102,7 +107,7 @@ export class ShardFeed implements Feed {
   }
 
   async hasUnread(): Promise<boolean> {
-    return (await this.#delivery.probe(this.#options.shardId, this.#options.progress.position)) === 'behind';
+    return (await (await this.#delivery()).probe(this.#options.shardId, this.#options.progress.position)) === 'behind';
   }
 
   async #wakeParents({ mail }: Turn): Promise<void> {
@@ -119,7 +124,7 @@ export class ShardFeed implements Feed {
     const last = records.at(-1);
     if (!last) return;
     for (let start = 0; start < records.length; start += recordsAtOnce) {
-      const batch = await this.#delivery.decode(shardId, records.slice(start, start + recordsAtOnce));
+      const batch = await (await this.#delivery()).decode(shardId, records.slice(start, start + recordsAtOnce));
       progress.watermarkMs = Math.max(progress.watermarkMs, await dataflow.read(this.#node.id, batch));
     }
     progress.position = last.sequence;
@@ -154,7 +159,7 @@ export class ShardFeed implements Feed {
   async #probe({ outlets, nowMs }: Turn): Promise<readonly Split[] | undefined> {
     const { progress, deployment, stage, shardId } = this.#options;
     const { idleTimeoutMs, idleAdvanceMs, timeZone } = deployment.connections.settings;
-    const found = await this.#delivery.probe(shardId, progress.position);
+    const found = await (await this.#delivery()).probe(shardId, progress.position);
     if (found === 'ended') {
       progress.status = 'closed';
       progress.watermarkMs = endOfTime;

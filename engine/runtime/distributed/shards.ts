@@ -3,12 +3,15 @@ import type { Source, Split } from '../../connectors/source.ts';
 import { invariant } from '../../types/errors.ts';
 import type { FirstShards } from '../checkpoint/job-record.ts';
 import { openSource } from '../sources/open-source.ts';
-import { isSource, type Stage } from '../stages.ts';
+import { isSource, type Stage, type StageNode } from '../stages.ts';
 import { Tally } from '../tally.ts';
 
-async function askSource<T>(stage: Stage, services: Services, ask: (source: Source) => Promise<T>): Promise<T> {
-  const [node] = stage.nodes;
-  invariant(isSource(node), `${stage.id} is not a source`);
+export async function askSource<T>(
+  node: StageNode,
+  services: Services,
+  ask: (source: Source) => Promise<T>,
+): Promise<T> {
+  invariant(isSource(node), `${node.id} is not a source`);
   const tally = new Tally({ badRecords: 'fail', timeZone: 'UTC', notice: () => {} });
   const source = await openSource(node, {
     timeZone: 'UTC',
@@ -20,11 +23,15 @@ async function askSource<T>(stage: Stage, services: Services, ask: (source: Sour
 }
 
 export function listShards(stage: Stage, services: Services): Promise<readonly Split[]> {
-  return askSource(stage, services, (source) => source.splits());
+  return askSource(stage.nodes[0], services, (source) => source.splits());
 }
 
 export function startsOf(stage: Stage, services: Services, startedMs: number): Promise<FirstShards['starts']> {
-  return askSource(stage, services, async (source) => (await source.starts?.(startedMs)) as FirstShards['starts']);
+  return askSource(
+    stage.nodes[0],
+    services,
+    async (source) => (await source.starts?.(startedMs)) as FirstShards['starts'],
+  );
 }
 
 /** A shard counts as read only if all before it are, or its parent's last frame would name a shard that never speaks. */

@@ -1,15 +1,17 @@
+import { connectorOf } from '../../connectors/registry.ts';
 import { mapConcurrently } from '../../types/concurrency.ts';
-import { endOfTime } from '../../types/value.ts';
+import { messageOf } from '../../types/errors.ts';
+import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { Dataflow, StepReading } from '../dataflow/dataflow.ts';
 import { describeNode } from '../job-graph.ts';
-import type { Stage } from '../stages.ts';
+import type { Stage, StageNode } from '../stages.ts';
 import { type Counters, zeroCounters } from '../tally.ts';
 import type { Deployment } from './deployment.ts';
 import type { Address } from './messages.ts';
 import { openPartition } from './open-partition.ts';
 import { heardWatermarkMs, type Progress } from './progress.ts';
 import { requireNoRollback } from './rollback.ts';
-import { partitionsOf } from './survey.ts';
+import { type Listed, look, type OnUnlisted, partitionsOf } from './survey.ts';
 
 /** Something that a partition holds back until the watermark reaches a time. */
 export interface TimeWait {
@@ -66,12 +68,45 @@ function holdersOf({ input }: Progress, stage: Stage, awaitedMs: number): Partit
     });
 }
 
+/**
+ * Timers are in state, so they can be read with no operator, user code or driver. Only a writer of files is real,
+ * because it alone holds rows back.
+ */
+function withoutCode(node: StageNode): StageNode {
+  const { id, label, fields } = node;
+  if (node.kind === 'source') return { kind: 'values', id, label, fields, rows: [] };
+  if (node.kind === 'operator')
+    return { ...node, spec: { kind: 'union' }, stateTtlMs: undefined, inputTtlsMs: undefined };
+  const isServer =
+    node.kind === 'sink' && (connectorOf(node.table).filesPath === undefined || node.table.custom?.formats.length);
+  return isServer ? { kind: 'result', id, label, fields, inputs: node.inputs } : node;
+}
+
+/** What the head alone says. */
+async function headStatusOf(deployment: Deployment, listed: Listed, problem: unknown): Promise<PartitionStatus> {
+  const { address, stage, journal, progress } = await look(deployment, listed);
+  return {
+    address,
+    stage,
+    epoch: journal.epoch,
+    committedMs: progress && journal.clockMs,
+    progress,
+    counters: progress?.counters ?? zeroCounters(),
+    watermarkMs: progress ? watermarkOf(progress) : startOfTime,
+    unread: undefined,
+    steps: [],
+    timeWaits: [],
+    sinkWaits: [`Its state could not be read. ${messageOf(problem)}`],
+    heldBy: [],
+  };
+}
+
 async function statusOf(deployment: Deployment, address: Address): Promise<PartitionStatus> {
   const stage = deployment.stage(address.stage);
   const journal = deployment.journal(address);
   await journal.refresh();
   // The partition is opened to be looked at, and is never committed.
-  const { progress, dataflow, feed } = await openPartition(deployment, address, journal);
+  const { progress, dataflow, feed } = await openPartition(deployment, address, journal, stage.nodes.map(withoutCode));
   const started = journal.epoch > 0;
   const heldBy = holdersOf(progress, stage, dataflow.vertex(stage.id).awaitedWatermarkMs);
   return {
@@ -82,7 +117,7 @@ async function statusOf(deployment: Deployment, address: Address): Promise<Parti
     progress: started ? progress : undefined,
     counters: started ? progress.counters : zeroCounters(),
     watermarkMs: watermarkOf(progress),
-    unread: await feed.hasUnread?.(),
+    unread: await feed.hasUnread?.().catch(() => undefined),
     // The survey uses the timers up, so it comes second.
     steps: dataflow.steps,
     timeWaits: await timeWaitsOf(dataflow, stage),
@@ -92,7 +127,9 @@ async function statusOf(deployment: Deployment, address: Address): Promise<Parti
 }
 
 /** Where each partition is and what it waits for, from its last commit. It writes nothing. */
-export async function jobStatus(deployment: Deployment): Promise<PartitionStatus[]> {
+export async function jobStatus(deployment: Deployment, onUnlisted: OnUnlisted = () => {}): Promise<PartitionStatus[]> {
   await requireNoRollback(deployment.options);
-  return mapConcurrently(await partitionsOf(deployment), 8, ({ address }) => statusOf(deployment, address));
+  return mapConcurrently(await partitionsOf(deployment, onUnlisted), 8, (listed) =>
+    statusOf(deployment, listed.address).catch((error) => headStatusOf(deployment, listed, error)),
+  );
 }

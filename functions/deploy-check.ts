@@ -1,0 +1,124 @@
+// Answers the custom resource that makes a deploy wait for its job. It succeeds once the deployed plan is in force.
+import { createHash } from 'node:crypto';
+import { SendMessageBatchCommand } from '@aws-sdk/client-sqs';
+import type { CloudFormationCustomResourceEvent } from 'aws-lambda';
+import { fetchPatiently } from '../engine/connectors/http.ts';
+import { deployCheckMinutes } from '../engine/runtime/aws/mapping-settings.ts';
+import { revise } from '../engine/runtime/checkpoint/job-record.ts';
+import { awaitedBy } from '../engine/runtime/control/awaited.ts';
+import { unreachableTables } from '../engine/runtime/control/check-tables.ts';
+import { reconcile } from '../engine/runtime/control/reconcile.ts';
+import type { Deployment } from '../engine/runtime/distributed/deployment.ts';
+import { planHash } from '../engine/runtime/snapshot/changes.ts';
+import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
+import type { AwsEnvironment } from './aws-deployment.ts';
+
+/** An invocation is too short for an upgrade, so the request goes on through the wake-up queue. */
+export type DeployRequest = CloudFormationCustomResourceEvent & { readonly startedMs?: number };
+
+export interface DeployCheckOptions {
+  readonly environment: AwsEnvironment;
+  readonly queueUrl: string;
+  readonly open: () => Promise<Deployment>;
+  readonly hasTime: () => boolean;
+}
+
+/** `patienceMs` is how long the reason may last before it fails the deploy. */
+type Verdict = { readonly reason: string; readonly patienceMs: number } | undefined;
+
+/** A role's new grants take some seconds to hold everywhere. */
+const accessMsMax = 20_000;
+const retrySeconds = 2;
+/** CloudFormation takes an answer of at most 4 KB. */
+const reasonLengthMax = 1000;
+
+/** The queue's other messages are in base64. */
+export function deployRequestIn(body: string): DeployRequest | undefined {
+  try {
+    const request: Partial<DeployRequest> | undefined = body.startsWith('{') ? JSON.parse(body) : undefined;
+    return request?.ResponseURL ? (request as DeployRequest) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function hashOf(properties: object): string {
+  return createHash('sha256')
+    .update(String(Reflect.get(properties, 'Deployed')))
+    .digest('hex');
+}
+
+function isRollback(request: DeployRequest, { record }: Deployment): boolean {
+  return request.RequestType === 'Update' && hashOf(request.OldResourceProperties) === record.failedDeploy;
+}
+
+async function noteFailure(request: DeployRequest, { open }: DeployCheckOptions): Promise<void> {
+  const failedDeploy = hashOf(request.ResourceProperties);
+  const deployment = await open();
+  for (let { record } = deployment; record.failedDeploy !== failedDeploy; )
+    record = await revise(deployment.options.store, record, { failedDeploy });
+}
+
+async function judge(request: DeployRequest, { open, hasTime }: DeployCheckOptions): Promise<Verdict> {
+  const start = await open();
+  // A rollback must succeed even if the earlier tables are broken. An upgrade that is under way has passed the check.
+  const isExempt =
+    isRollback(request, start) || start.record.graph.redirectedFrom || (request.startedMs && start.record.hold);
+  const unreachable = isExempt ? undefined : await unreachableTables(start);
+  if (unreachable) return { reason: unreachable, patienceMs: accessMsMax };
+  await reconcile(start, Infinity, hasTime);
+  const deployment = await start.current();
+  const { record, options } = deployment;
+  if (planHash(record.graph) === planHash(options.deployedGraph) && !record.hold?.next) return undefined;
+  if (record.refusal) return { reason: record.refusal, patienceMs: record.refusalMayPass ? accessMsMax : 0 };
+  const reason = [
+    `The new plan was not in force after ${deployCheckMinutes} minutes.`,
+    ...(await awaitedBy(deployment)),
+  ].join('\n');
+  return { reason, patienceMs: deployCheckMinutes * 60_000 };
+}
+
+async function respond(
+  request: DeployRequest,
+  failure: string | undefined,
+  { services }: AwsEnvironment,
+): Promise<void> {
+  const { StackId, RequestId, LogicalResourceId, ResponseURL: url } = request;
+  const body = JSON.stringify({
+    Status: failure === undefined ? 'SUCCESS' : 'FAILED',
+    Reason: failure?.slice(0, reasonLengthMax),
+    PhysicalResourceId: LogicalResourceId,
+    StackId,
+    RequestId,
+    LogicalResourceId,
+  });
+  // The URL is signed for an empty content type.
+  const headers = { 'content-type': '', 'content-length': String(Buffer.byteLength(body)) };
+  await fetchPatiently(
+    services,
+    { server: 'CloudFormation', doing: 'answer the deploy' },
+    { url, method: 'PUT', headers, body },
+  );
+}
+
+export async function checkDeploy(request: DeployRequest, options: DeployCheckOptions): Promise<void> {
+  const { environment, queueUrl } = options;
+  const { services, sqs, log } = environment;
+  if (request.RequestType === 'Delete') return respond(request, undefined, environment);
+  const { startedMs = services.nowMs() } = request;
+  const verdict = await judge(request, options).catch((error) => ({
+    reason: error instanceof FreshetError ? explainError(error) : messageOf(error),
+    patienceMs: 3 * accessMsMax,
+  }));
+  if (!verdict || services.nowMs() - startedMs >= verdict.patienceMs) {
+    if (verdict) log(`The deploy failed. ${verdict.reason}`);
+    if (verdict) await noteFailure(request, options).catch((error) => log(messageOf(error)));
+    return respond(request, verdict?.reason, environment);
+  }
+  const Entries = [
+    { Id: 'deploy', MessageBody: JSON.stringify({ ...request, startedMs }), DelaySeconds: retrySeconds },
+  ];
+  const { Failed = [] } = await sqs.send(new SendMessageBatchCommand({ QueueUrl: queueUrl, Entries }));
+  // Lambda, or the queue, delivers the request again.
+  if (Failed.length > 0) throw new Error(`Could not go on with the deploy: ${Failed[0].Code}`);
+}
