@@ -6,6 +6,7 @@ import { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
 import { publishFile } from '../engine/connectors/filesystem/publish-file.ts';
 import { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
 import { realServices } from '../engine/connectors/real-services.ts';
+import { withSecretsKept } from '../engine/connectors/secrets.ts';
 import type { Services } from '../engine/connectors/services.ts';
 import type { JobGauges } from '../engine/runtime/aws/metrics.ts';
 import { deployedGraph, type JobResources } from '../engine/runtime/aws/resources.ts';
@@ -58,7 +59,7 @@ export async function awsDeploymentOptions(
   environment: AwsEnvironment,
 ): Promise<DeploymentOptions> {
   const { dynamodb, sqs, limits, newToken, log } = environment;
-  const services = withProgram(environment.services, graph);
+  const services = withProgram(withSecretsKept(environment.services), graph);
   const { table, queueUrl, exchangeArn: arn } = resources;
   const s3 = await services.s3();
   const objects = new S3Objects(s3, resources.stateBucket, services);

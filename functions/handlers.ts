@@ -1,10 +1,21 @@
-import type { Context, KinesisStreamBatchResponse, KinesisStreamEvent, SQSBatchResponse, SQSEvent } from 'aws-lambda';
+import type {
+  Context,
+  KinesisStreamBatchResponse,
+  KinesisStreamEvent,
+  SQSBatchResponse,
+  SQSEvent,
+  SQSRecord,
+} from 'aws-lambda';
 import { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
 import { partitionOf } from '../engine/connectors/kafka/broker.ts';
+import { withLastRecordWhole } from '../engine/connectors/kinesis/fan-out.ts';
+import { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
+import type { StreamRecord } from '../engine/connectors/source.ts';
 import type { JobResources } from '../engine/runtime/aws/resources.ts';
-import { deadLetterPrefix, streamOf } from '../engine/runtime/aws/topology.ts';
+import { deadLetterPrefix, streamOf, topologyOf } from '../engine/runtime/aws/topology.ts';
 import { partitionsAtOnce, Worker } from '../engine/runtime/control/worker.ts';
 import { Deployment, JobHeldError } from '../engine/runtime/distributed/deployment.ts';
+import { isResent } from '../engine/runtime/distributed/messages.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import type { Stage } from '../engine/runtime/stages.ts';
 import { mapConcurrently } from '../engine/types/concurrency.ts';
@@ -40,6 +51,16 @@ function readersOf(streamName: string): (stage: Stage) => boolean {
   };
 }
 
+const receivesMax = 3;
+
+/**
+ * A message that keeps failing would come back for two weeks, beside each one that the sweep sends in its place.
+ * This is decided before any work, since the failure may be that the function crashes or times out.
+ */
+function isGivenUp({ body, attributes }: SQSRecord): boolean {
+  return Number(attributes?.ApproximateReceiveCount) > receivesMax && isResent(Buffer.from(body, 'base64'));
+}
+
 function describe(error: unknown): string {
   return error instanceof FreshetError
     ? explainError(error)
@@ -58,6 +79,8 @@ async function explained<T>(action: () => Promise<T>): Promise<T> {
 /** The handlers of one job, for one process. A handler that throws has its whole batch delivered again. */
 export function createHandlers(graph: JobGraph, resources: JobResources, environment: AwsEnvironment): Handlers {
   let warm: Worker | undefined;
+  /** The names of the streams that are read through enhanced fan-out. */
+  let fannedOut: readonly string[] | undefined;
 
   async function worker(): Promise<Worker> {
     warm ??= new Worker(await Deployment.open(await awsDeploymentOptions(graph, resources, environment)));
@@ -83,13 +106,23 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     return { batchItemFailures: [] };
   }
 
+  async function recordsOf(Records: KinesisStreamEvent['Records'], part: string): Promise<readonly StreamRecord[]> {
+    const records = Records.map((record) => new KinesisRecord(record));
+    const [arn, consumer] = Records[0].eventSourceARN.split('/consumer/');
+    const name = streamNameOf(arn);
+    fannedOut ??= topologyOf(graph).streams.flatMap((stream) => (stream.consumerName ? stream.name : []));
+    if (consumer === undefined && !fannedOut.includes(name)) return records;
+    const { services } = environment;
+    return withLastRecordWhole(new KinesisStream(await services.kinesis(), { name, arn }, services), part, records);
+  }
+
   async function source({ Records }: KinesisStreamEvent, context: Invocation): Promise<KinesisStreamBatchResponse> {
     if (Records.length === 0) return { batchItemFailures: [] };
     const running = await worker();
     // A batch is from one shard, which only the event's id names.
     const [part] = Records[0].eventID.split(':');
     const streamName = streamNameOf(Records[0].eventSourceARN);
-    const records = Records.map((record) => new KinesisRecord(record));
+    const records = await recordsOf(Records, part);
     try {
       await running.read({ part, isReadBy: readersOf(streamName) }, records, timeKeeper(context));
       return { batchItemFailures: [] };
@@ -119,7 +152,7 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
   async function wake({ Records }: SQSEvent, context: Invocation): Promise<SQSBatchResponse> {
     const hasTime = timeKeeper(context);
     for (const request of Records.flatMap(({ body }) => deployRequestIn(body) ?? [])) await deploy(request, hasTime);
-    const letters = Records.filter(({ body }) => !deployRequestIn(body));
+    const letters = Records.filter((record) => !deployRequestIn(record.body) && !isGivenUp(record));
     if (letters.length === 0) return { batchItemFailures: [] };
     const running = await worker();
     const failures = await running.deliver(letters, ({ body }) => Buffer.from(body, 'base64'), hasTime);

@@ -1,5 +1,6 @@
 // The entry point of a job's bundle.
 
+import { answerTimeoutMsOf, timeoutVariable } from '../engine/runtime/aws/mapping-settings.ts';
 import { type JobResources, resourcesVariable } from '../engine/runtime/aws/resources.ts';
 import { realEnvironment } from './aws-deployment.ts';
 import { plan } from './bundled-plan.ts';
@@ -11,5 +12,9 @@ const environment = realEnvironment(Number(process.env.AWS_LAMBDA_FUNCTION_MEMOR
 
 export const { source, keyed, wake, sweep } = createHandlers(plan.graph, resources, {
   ...environment,
+  services: {
+    ...environment.services,
+    answerTimeoutMs: answerTimeoutMsOf(Number(process.env[timeoutVariable]) || undefined),
+  },
   ...lambdaObservability(resources.table),
 });

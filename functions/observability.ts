@@ -10,8 +10,8 @@ export function lambdaObservability(serviceName: string): Pick<AwsEnvironment, '
     log: (text) => logger.warn(text),
     report(gauges: JobGauges) {
       const metrics = new Metrics({ namespace: jobMetrics.namespace, serviceName });
-      for (const [gauge, name] of Object.entries(jobMetrics.names))
-        metrics.addMetric(name, 'Count', gauges[gauge as keyof JobGauges]);
+      for (const [gauge, value] of Object.entries(gauges))
+        metrics.addMetric(jobMetrics.names[gauge as keyof JobGauges], 'Count', value);
       metrics.publishStoredMetrics();
     },
   };

@@ -15,7 +15,8 @@ import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
 import type { StreamLocation } from '../engine/connectors/connector.ts';
-import { mappingSettings } from '../engine/runtime/aws/mapping-settings.ts';
+import { readsKinesis } from '../engine/runtime/aws/alarms.ts';
+import { mappingSettings, timeoutVariable } from '../engine/runtime/aws/mapping-settings.ts';
 import { permissionsOf } from '../engine/runtime/aws/permissions.ts';
 import { type JobResources, resourcesVariable } from '../engine/runtime/aws/resources.ts';
 import type { FunctionPlan, HandlerName, Topology, Trigger } from '../engine/runtime/aws/topology.ts';
@@ -57,9 +58,7 @@ export class JobFunction extends Construct {
     const { job, plan, resources, code } = props;
     this.#props = props;
     this.handler = plan.handler;
-    this.readsKinesis = plan.triggers.some(
-      (one) => one.kind === 'exchange' || (one.kind === 'stream' && !one.stream.cluster),
-    );
+    this.readsKinesis = readsKinesis(plan);
     const logGroup = new LogGroup(this, 'Logs', {
       retention: job.logRetention ?? RetentionDays.ONE_MONTH,
       removalPolicy: RemovalPolicy.DESTROY,
@@ -75,7 +74,11 @@ export class JobFunction extends Construct {
       timeout: job.timeout ?? Duration.seconds(mappingSettings.timeoutSeconds),
       // A wake-up that arms the next is a loop, which Lambda would cut at 16 hops.
       recursiveLoop: RecursiveLoop.ALLOW,
-      environment: { ...job.environment, [resourcesVariable]: Stack.of(this).toJsonString(resources) },
+      environment: {
+        ...job.environment,
+        ...(job.timeout && { [timeoutVariable]: String(job.timeout.toSeconds()) }),
+        [resourcesVariable]: Stack.of(this).toJsonString(resources),
+      },
       vpc: job.vpc,
       vpcSubnets: job.vpcSubnets,
       securityGroups: job.securityGroups && [...job.securityGroups],
@@ -101,12 +104,16 @@ export class JobFunction extends Construct {
     for (const { target, actions } of permissionsOf(plan, topology)) {
       const { arn, key } = storage.resolve(target);
       allow(actions, arn);
+      // MSK takes only secrets under a customer's key, and the table most likely logs in with the pollers' secret.
+      if (target.kind === 'secret') job.kafka?.secret?.encryptionKey?.grantDecrypt(role);
       key?.grant(
         role,
         'kms:Decrypt',
         ...(actions.some((action) => /:(Put|Send)/.test(action)) ? ['kms:GenerateDataKey'] : []),
       );
     }
+    const keyActions = plan.handler === 'sweep' ? ['kms:Decrypt'] : ['kms:Decrypt', 'kms:GenerateDataKey'];
+    for (const key of job.decryptionKeys ?? []) key.grant(role, ...keyActions);
     if (savepoint && plan.handler === 'wake') {
       allow(['s3:GetObject'], savepoint.bucket.arnForObjects(savepoint.s3ObjectKey));
       allow(['s3:ListBucket'], savepoint.bucket.bucketArn);

@@ -4,14 +4,23 @@ import {
   Dashboard,
   GraphWidget,
   type IMetric,
+  MathExpression,
   Metric,
   type MetricOptions,
   TreatMissingData,
 } from 'aws-cdk-lib/aws-cloudwatch';
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import { Construct } from 'constructs';
+import {
+  type AlarmMetric,
+  type AlarmPlan,
+  alarmPeriodMinutes,
+  alarmsOf,
+  lambdaStatistics,
+} from '../engine/runtime/aws/alarms.ts';
 import { type JobGauges, jobMetrics } from '../engine/runtime/aws/metrics.ts';
-import { sweepMinutes } from '../engine/runtime/aws/topology.ts';
+import type { Topology } from '../engine/runtime/aws/topology.ts';
+import { invariant } from '../engine/types/errors.ts';
 import type { JobFunction } from './job-function.ts';
 import type { JobStorage } from './job-storage.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
@@ -20,11 +29,10 @@ export interface JobMonitoringProps {
   readonly job: StreamingJobProps;
   readonly functions: readonly JobFunction[];
   readonly storage: JobStorage;
+  readonly topology: Topology;
 }
 
-const period = Duration.minutes(sweepMinutes);
-/** Half of the shortest retention that a stream can have. */
-const ageMsMax = Duration.hours(12).toMilliseconds();
+const period = Duration.minutes(alarmPeriodMinutes);
 
 const titleOf = ({ node }: JobFunction) => node.id;
 const readsStream = (one: JobFunction) => one.readsKinesis;
@@ -38,25 +46,7 @@ export class JobMonitoring extends Construct {
   constructor(scope: Construct, id: string, props: JobMonitoringProps) {
     super(scope, id);
     this.#props = props;
-    for (const one of props.functions) {
-      const failing = `The ${one.handler} function has been failing for 15 minutes. Its log says why.`;
-      this.#alarm(`${titleOf(one)}Failing`, one.lambda.metricErrors({ period }), { periods: 3, text: failing });
-      if (!readsStream(one)) continue;
-      const behind = `The ${one.handler} function is 12 hours behind its stream, whose records will expire.`;
-      this.#alarm(`${titleOf(one)}Behind`, ageOf(one), { above: ageMsMax, periods: 1, text: behind });
-    }
-    this.#alarm('DeadLetters', this.gauge('deadLetterFiles'), {
-      periods: 1,
-      text: 'Records were set aside. Run `freshet dead-letters`.',
-    });
-    this.#alarm('Stopped', this.gauge('stopped'), {
-      periods: 1,
-      text: 'A partition has stopped, or an upgrade was refused. Run `freshet status`.',
-    });
-    this.#alarm('StuckWatermark', this.gauge('heldBack'), {
-      periods: 6,
-      text: 'A shard has held output back for 30 minutes. Run `freshet status`.',
-    });
+    for (const plan of alarmsOf(props.topology)) this.#addAlarm(plan);
     if (props.job.dashboard) this.#addDashboard();
   }
 
@@ -77,17 +67,34 @@ export class JobMonitoring extends Construct {
     return source && ageOf(source, options);
   }
 
-  #alarm(
-    id: string,
-    metric: Metric,
-    { above = 0, periods, text }: { above?: number; periods: number; text: string },
-  ): void {
-    const alarm = metric.createAlarm(this, id, {
-      alarmDescription: text,
-      threshold: above,
+  #metric(metric: AlarmMetric): Metric {
+    if ('gauge' in metric) return this.gauge(metric.gauge);
+    const one = this.#props.functions.find(({ handler }) => handler === metric.handler);
+    invariant(one, `the job has no ${metric.handler} function`);
+    return one.lambda.metric(metric.name, { statistic: lambdaStatistics[metric.name], period });
+  }
+
+  #watched({ id, metrics, unless }: AlarmPlan): Metric | MathExpression {
+    if (metrics.length === 1 && !unless) return this.#metric(metrics[0]);
+    const terms = Object.fromEntries(metrics.map((metric, index) => [`m${index}`, this.#metric(metric)]));
+    const sum = Object.keys(terms)
+      .map((name) => `FILL(${name}, 0)`)
+      .join(' + ');
+    return new MathExpression({
+      expression: unless ? `IF(FILL(excused, 0) > 0, 0, ${sum})` : sum,
+      usingMetrics: { ...terms, ...(unless && { excused: this.#metric(unless) }) },
+      label: id,
+      period,
+    });
+  }
+
+  #addAlarm(plan: AlarmPlan): void {
+    const alarm = this.#watched(plan).createAlarm(this, plan.id, {
+      alarmDescription: plan.text,
+      threshold: plan.above,
       comparisonOperator: ComparisonOperator.GREATER_THAN_THRESHOLD,
-      evaluationPeriods: periods,
-      treatMissingData: TreatMissingData.NOT_BREACHING,
+      evaluationPeriods: plan.periods,
+      treatMissingData: plan.needsData ? TreatMissingData.BREACHING : TreatMissingData.NOT_BREACHING,
     });
     const { alarmTopic } = this.#props.job;
     if (alarmTopic) alarm.addAlarmAction(new SnsAction(alarmTopic));

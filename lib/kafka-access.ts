@@ -1,5 +1,5 @@
 // How a job's functions, and Lambda's pollers on their behalf, reach Kafka.
-import { Annotations, Arn, ArnFormat, Stack } from 'aws-cdk-lib';
+import { Annotations, Fn } from 'aws-cdk-lib';
 import { PolicyStatement, type Role } from 'aws-cdk-lib/aws-iam';
 import {
   type EventSourceMappingOptions,
@@ -90,7 +90,7 @@ export function connectMapping(
   return { eventSourceArn: arn, ...(login.length > 0 && { sourceAccessConfigurations: login }) };
 }
 
-/** Any function may list a source's partitions. Only those that run a table's stage read or write its records. */
+/** Any function may list a source's partitions. Those that run a table's stage read or write its records, and the sweep looks for some. */
 export function grantIamLogin(role: Role, job: StreamingJobProps, plan: FunctionPlan, { stages }: Topology): void {
   for (const stage of stages) {
     for (const node of stage.nodes) {
@@ -98,12 +98,15 @@ export function grantIamLogin(role: Role, job: StreamingJobProps, plan: Function
       const runs = plan.stages.includes(stage);
       if (kafka?.login !== 'AWS_MSK_IAM' || (node.kind === 'sink' && !runs)) continue;
       const cluster = clusterArnOf(job);
-      const parts = Arn.split(cluster, ArnFormat.SLASH_RESOURCE_NAME);
-      const arnOf = (resource: string, name: string) =>
-        Stack.of(role).formatArn({ ...parts, resource, resourceName: `${parts.resourceName}/${name}` });
+      // The ARN may be a token, and the cluster's name and id must both be kept.
+      const arnOf = (resource: string, name: string) => {
+        const [start, nameAndId] = Fn.split(':cluster/', cluster, 2);
+        return `${start}:${resource}/${nameAndId}/${name}`;
+      };
       const allow = (actions: string[], resources: string[]) =>
         role.addToPolicy(new PolicyStatement({ actions: actions.map((name) => `kafka-cluster:${name}`), resources }));
-      const onRecords = runs ? [node.kind === 'sink' ? 'WriteData' : 'ReadData'] : [];
+      const probes = plan.handler === 'sweep' && stage.fedBy === 'mapping';
+      const onRecords = runs || probes ? [node.kind === 'sink' ? 'WriteData' : 'ReadData'] : [];
       const polls = node.kind === 'source' && runs && plan.handler === 'source';
       const onCluster =
         node.kind === 'sink' ? ['WriteDataIdempotently'] : polls ? ['DescribeClusterDynamicConfiguration'] : [];

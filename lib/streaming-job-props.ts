@@ -102,6 +102,12 @@ export interface StreamingJobProps {
    * @default - keys that AWS manages
    */
   readonly encryptionKey?: IKey;
+  /**
+   * Your own keys of what the job does not create: secrets, and streams, tables and buckets that it knows by name.
+   * Every function may decrypt with them, and those that write may also make data keys.
+   * @default - none
+   */
+  readonly decryptionKeys?: readonly IKey[];
   /** @default RetentionDays.ONE_MONTH */
   readonly logRetention?: RetentionDays;
   /**

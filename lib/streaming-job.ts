@@ -73,7 +73,7 @@ export class StreamingJob extends Construct {
     this.#topology = topology;
     this.#functions = functions;
     this.#storage = storage;
-    this.#monitoring = new JobMonitoring(this, 'Monitoring', { job: props, functions, storage });
+    this.#monitoring = new JobMonitoring(this, 'Monitoring', { job: props, functions, storage, topology });
     this.stateTable = storage.table;
     this.outputBucket = storage.outputBucket;
     this.streams = Object.fromEntries(storage.streams);
@@ -105,7 +105,7 @@ export class StreamingJob extends Construct {
     for (const readable of [stateBucket, this.#planAsset, ...streams.values()]) readable.grantRead(grantee);
   }
 
-  /** Partitions that are stalled or wait for a lost frame. A refused upgrade counts as one. */
+  /** Partitions that are stalled, or whose input or wake-ups do not come. A refused or stuck upgrade counts as one. */
   metricStoppedPartitions(options?: MetricOptions): Metric {
     return this.#monitoring.gauge('stopped', options);
   }

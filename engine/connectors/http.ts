@@ -1,12 +1,11 @@
 import type { HttpReply, HttpRequest } from '../formats/format.ts';
-import { type Server, withRetry } from './retry.ts';
+import { answerTimeoutOf, type Server, withRetry } from './retry.ts';
 import type { Services } from './services.ts';
 
 const defaultTimeoutMs = 30_000;
 
-async function send({ url, method, headers, body, insecure, timeoutMs }: HttpRequest): Promise<HttpReply> {
+async function send({ url, method, headers, body, insecure, timeoutMs: timeout }: HttpRequest): Promise<HttpReply> {
   const { request } = await (url.startsWith('https:') ? import('node:https') : import('node:http'));
-  const timeout = timeoutMs ?? defaultTimeoutMs;
   return new Promise((resolve, reject) => {
     const outgoing = request(url, { method, headers, timeout, rejectUnauthorized: !insecure }, (response) => {
       const status = response.statusCode ?? 0;
@@ -23,7 +22,8 @@ export function isRetryableStatus(status: number): boolean {
 
 /** One attempt. An answer that asks for another is thrown. */
 export async function exchange(services: Services, request: HttpRequest): Promise<HttpReply> {
-  const reply = await (services.models?.http ?? send)(request);
+  const timeoutMs = answerTimeoutOf(services, request.timeoutMs ?? defaultTimeoutMs);
+  const reply = await (services.models?.http ?? send)({ ...request, timeoutMs });
   if (isRetryableStatus(reply.status)) throw new Error(`it answered ${reply.status} ${reply.text.slice(0, 200)}`);
   return reply;
 }

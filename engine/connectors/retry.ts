@@ -25,6 +25,14 @@ const pauseMsMax = 10_000;
 const noticeGapMs = 30_000;
 const defaultRetryTimeoutMs = 15 * 60_000;
 
+/** How long to wait for one answer: what the driver would, or less if the host would be stopped meanwhile. */
+export function answerTimeoutOf(
+  { answerTimeoutMs = Infinity }: Pick<Services, 'answerTimeoutMs'>,
+  usualMs = 120_000,
+): number {
+  return Math.min(usualMs, answerTimeoutMs);
+}
+
 /** Drivers wrap the telling error in others, and Node's own for a refused connection may have no message. */
 export function reasonOf(error: unknown): string {
   const { errors, cause, code } = (error ?? {}) as { errors?: unknown[]; cause?: unknown; code?: unknown };

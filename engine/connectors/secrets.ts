@@ -7,6 +7,7 @@ import { withRetry } from './retry.ts';
 import type { Services } from './services.ts';
 
 const reference = /\$\{(env|secret):([^}#]+)(?:#([^}]+))?\}/g;
+const keptMsMax = 15 * 60_000;
 
 function referencesIn(text: string) {
   return [...text.matchAll(reference)].map(([whole, store, id, key]) => ({
@@ -26,6 +27,23 @@ export function referencedNames(table: TableRef, store: 'env' | 'secret'): strin
 export function secretPlaceOf(table: Pick<TableRef, 'at' | 'optionPlaces'>, key: string) {
   const { file, line, column } = table.optionPlaces?.[key] ?? table.at ?? {};
   return { file, line, column };
+}
+
+/** A function opens a polled source at every step, and each read of a secret is billed. */
+export function withSecretsKept(services: Services): Services {
+  const kept = new Map<string, { text: string; readMs: number }>();
+  return {
+    ...services,
+    async secret(id) {
+      const readMs = services.nowMs();
+      const known = kept.get(id);
+      if (known && readMs - known.readMs < keptMsMax) return known.text;
+      const text = await services.secret(id);
+      if (text !== undefined) kept.set(id, { text, readMs });
+      return text;
+    },
+    forgetSecrets: () => kept.clear(),
+  };
 }
 
 function readSecret(id: string, services: Services): Promise<string | undefined> {

@@ -33,11 +33,15 @@ export interface Services {
   variable(name: string): string | undefined;
   /** The text of a secret in Secrets Manager. */
   secret(id: string): Promise<string | undefined>;
+  /** Present if the host keeps secrets for a while. Each is then read anew. */
+  forgetSecrets?(): void;
   s3(location?: AwsLocation): Promise<Pick<S3Client, 'send'>>;
   kinesis(location?: AwsLocation): Promise<Pick<KinesisClient, 'send'>>;
   dynamodb(location?: AwsLocation): Promise<Pick<DynamoDBClient, 'send'>>;
   /** How long to keep trying a server that is down. Absent, a quarter of an hour. */
   readonly retryTimeoutMs?: number;
+  /** The longest that a driver may wait for one answer, in a host whose own time is limited. */
+  readonly answerTimeoutMs?: number;
   /** Aborted when the job is over, so that a read which nobody waits for is not tried again. */
   readonly signal?: AbortSignal;
   readonly models?: ServerModels;

@@ -123,10 +123,17 @@ export interface StreamRecord {
   };
 }
 
+export interface Probed {
+  /** `closed` is `drained` for good, with children to follow, and `ended` with none. After `unknown`, ask again. */
+  readonly found: 'behind' | 'drained' | 'closed' | 'ended' | 'unknown';
+  /** No record past the sequence number arrived before this time. */
+  readonly emptyUntilMs?: number | undefined;
+}
+
 export interface Delivery {
   decode(splitId: string, records: readonly StreamRecord[]): Promise<Batch>;
-  /** Looks past a sequence number. `closed` is `drained` for good, with children to follow, and `ended` with none. */
-  probe(splitId: string, after: string | undefined): Promise<'behind' | 'drained' | 'closed' | 'ended'>;
+  /** Looks past a sequence number. `emptyUntilMs` is what an earlier probe past the same one gave. */
+  probe(splitId: string, after: string | undefined, emptyUntilMs?: number): Promise<Probed>;
 }
 
 export interface LookupRequest extends Pick<SourceRequest, 'columns' | 'timeZone' | 'services'> {

@@ -1,5 +1,5 @@
 import { connectorOf, sinkOf, sourceOf } from '../connectors/registry.ts';
-import { withSecrets } from '../connectors/secrets.ts';
+import { referencedNames, withSecrets } from '../connectors/secrets.ts';
 import type { Services } from '../connectors/services.ts';
 import type { Rejection, Sink } from '../connectors/sink.ts';
 import type { Lookup } from '../connectors/source.ts';
@@ -39,6 +39,12 @@ function openOnce<Key, Opened>(all: Map<Key, Promise<Opened>>, key: Key, open: (
   return opening;
 }
 
+function take<Key, Value>(all: Map<Key, Value>, key: Key): Value | undefined {
+  const value = all.get(key);
+  all.delete(key);
+  return value;
+}
+
 /** A job's ties to the outside, shared by the partitions that one process runs. */
 export class Connections {
   readonly record: JobRecord;
@@ -48,6 +54,8 @@ export class Connections {
   readonly #options: ConnectionsOptions;
   readonly #sinks = new Map<string, Promise<Sink>>();
   readonly #lookups = new Map<LookupTarget, Promise<Lookup>>();
+  /** For each sink and lookup that has a secret: the options that it was opened with. */
+  readonly #logins = new Map<string | LookupTarget, { table: TableRef; options: string }>();
 
   constructor(options: ConnectionsOptions) {
     this.record = options.record;
@@ -78,7 +86,7 @@ export class Connections {
         checkpointIntervalMs,
         services,
       };
-      const open = async (table: TableRef) => sinkOf(await withSecrets(table, services)).open(request);
+      const open = async (table: TableRef) => sinkOf(await this.#logIn(id, table)).open(request);
       if (!node.isRemoved) return open(node.table);
       const { name, options } = node.table;
       const { removedFilesPath } = this.#options;
@@ -97,10 +105,28 @@ export class Connections {
     const { table, columns, keyFields } = target;
     const request = { columns, keyFields, timeZone: this.settings.timeZone, services: this.services };
     return openOnce(this.#lookups, target, async () => {
-      const lookup = await sourceOf(await withSecrets(table, this.services)).lookup?.(request);
+      const lookup = await sourceOf(await this.#logIn(target, table)).lookup?.(request);
       invariant(lookup, `${table.name} can be looked up`);
       return lookup;
     });
+  }
+
+  async #logIn(key: string | LookupTarget, table: TableRef): Promise<TableRef> {
+    const resolved = await withSecrets(table, this.services);
+    if (referencedNames(table, 'secret').length > 0)
+      this.#logins.set(key, { table, options: JSON.stringify(resolved.options) });
+    return resolved;
+  }
+
+  /** To be called after a failure, whose cause may be a rotated secret. What has an outdated one is opened anew. */
+  async dropOutdatedLogins(): Promise<void> {
+    this.services.forgetSecrets?.();
+    for (const [key, { table, options }] of [...this.#logins]) {
+      const current = await withSecrets(table, this.services).catch(() => undefined);
+      if (!current || JSON.stringify(current.options) === options || !this.#logins.delete(key)) continue;
+      const outdated = typeof key === 'string' ? take(this.#sinks, key) : take(this.#lookups, key);
+      await outdated?.then((opened) => opened.close?.()).catch(() => {});
+    }
   }
 
   writerNames(sinkId: string, partition: string): { jobName: string; name: string } {

@@ -12,6 +12,7 @@ import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import { countersOf, deadLettersOf } from '../../testing/simulation/run-graph.ts';
 import type { Input } from './input.ts';
 import type { PoolJob } from './jobs.ts';
+import { alarmsOfBreakage } from './liveness.ts';
 import { sinkBucket } from './scenario.ts';
 
 const brief = (text: string) => text.slice(0, 120);
@@ -103,6 +104,7 @@ export class Checks {
       'The plan that was deployed last never took over',
     );
     assert.deepEqual([this.#cloud.gauges?.stopped, record.hold], [0, null], 'The job should be running');
+    assert.deepEqual(alarmsOfBreakage(this.#cloud), [], 'No alarm should be left raised');
   }
 
   /** A table that a deploy has added reads its stream from where the earlier generations stopped. */

@@ -3,6 +3,7 @@ import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import type { Random } from '../../testing/simulation/random.ts';
 import { kplAggregate } from '../support/kpl.ts';
 import type { Event } from './jobs.ts';
+import { watchBreakage } from './liveness.ts';
 import { exchangeRetentionMs, type Scenario, sinkBucket } from './scenario.ts';
 
 export interface Input {
@@ -10,6 +11,8 @@ export interface Input {
   /** The records that cannot be decoded, as they reach their streams. */
   garbage: { text: string; stream: string; shard: string; sequence: string }[];
   durationMs: number;
+  /** When all that was broken has been mended, if that is later. */
+  mendedMs?: number;
 }
 
 const encode = (event: Omit<Event, 'kind'> & { kind: string }) =>
@@ -21,17 +24,19 @@ function noise(random: Random, length: number): string {
 }
 
 function makeEvents(
-  { eventCount, people, largeRecords, sinkOutage, steady }: Scenario,
+  { eventCount, people, largeRecords, sinkOutage, steady, quietMs }: Scenario,
   random: Random,
   startMs: number,
 ) {
   const times = new Set<number>();
   // With an outage, the input goes on for longer than the exchange keeps its records.
   const pauseMsMax = sinkOutage ? (20 * exchangeRetentionMs) / eventCount : 20_000;
+  const quietBefore = random.between(1, eventCount - 1);
   let atMs = 0;
   return Array.from({ length: eventCount }, (_, id) => {
     const pauses = (!steady || sinkOutage) && random.chance(0.15);
     atMs += pauses ? random.between(1000, pauseMsMax) : random.between(0, steady ? 2500 : 300);
+    if (id === quietBefore) atMs += quietMs;
     let ts = startMs + atMs - random.between(10, 4900);
     while (times.has(ts)) ts++;
     times.add(ts);
@@ -68,6 +73,39 @@ function scheduleOutage(cloud: SimulatedCloud): number {
   return endMs;
 }
 
+const outageHours = 2;
+
+/** It begins just before a record comes, so that there is work to be held up. Gives when it ends. */
+function scheduleLastingOutage(cloud: SimulatedCloud, { outage }: Scenario, startMs: number): number {
+  const { account, world } = cloud;
+  world.scheduler.after(startMs, () => {
+    if (outage === 'disabled mapping') account.disableTrigger('source');
+    if (outage === 'disabled schedule') account.disableTrigger('sweep');
+    if (outage === 'denied state table') account.denies = ({ action }) => action.startsWith('dynamodb:');
+    if (outage === 'no concurrency') account.concurrency = 0;
+    world.faults.note(`outage: ${outage}`);
+    watchBreakage(cloud, outageHours);
+  });
+  const endMs = startMs + outageHours * 3_600_000 + 1;
+  world.scheduler.after(endMs, () => account.mend());
+  return endMs;
+}
+
+const streamNameOf = ({ job }: Scenario, { kind }: Event) =>
+  job.twoStreams && kind === 'buy' ? 'second_stream' : 'first_stream';
+
+function fillTopics(cloud: SimulatedCloud, scenario: Scenario, events: Event[]): Input {
+  const { kafka } = cloud.models;
+  for (const event of events) {
+    const topic = streamNameOf(scenario, event) + (event.who.endsWith('2') ? '_b' : '');
+    kafka.topic(topic, scenario.sourceShardCount);
+    kafka.append({ topic, key: Buffer.from(event.who), value: encode(event), headers: [], timestampMs: event.ts });
+  }
+  cloud.world.faults.note('polled source');
+  // The first sweep starts it.
+  return { events, garbage: [], durationMs: scenario.sinkOutage ? scheduleOutage(cloud) : 6 * 60_000 };
+}
+
 function scheduleEnding(cloud: SimulatedCloud, { ending }: Scenario, atMs: number): void {
   const { random, scheduler, faults } = cloud.world;
   scheduler.after(atMs, () => {
@@ -84,9 +122,14 @@ function scheduleEnding(cloud: SimulatedCloud, { ending }: Scenario, atMs: numbe
 export function scheduleInput(cloud: SimulatedCloud, scenario: Scenario): Input {
   const { random, scheduler, faults } = cloud.world;
   const timed = makeEvents(scenario, random, scheduler.nowMs);
+  const events = timed.map(({ event }) => event);
+  if (scenario.polled) return fillTopics(cloud, scenario, events);
+  for (const stream of cloud.models.kinesis.streams.values()) stream.pageSpanMs = scenario.pageSpanMs;
+  if (scenario.quietMs > 0) faults.note('hours of quiet');
+  const mendedMs = scenario.outage && scheduleLastingOutage(cloud, scenario, random.pick(timed).atMs);
   const garbage: Input['garbage'] = [];
   for (const { event, atMs } of timed) {
-    const stream = cloud.stream(scenario.job.twoStreams && event.kind === 'buy' ? 'second_stream' : 'first_stream');
+    const stream = cloud.stream(streamNameOf(scenario, event));
     let text: string | undefined;
     const records = [encode(event)];
     if (event.note.length > 1000) faults.note('very large record');
@@ -110,5 +153,5 @@ export function scheduleInput(cloud: SimulatedCloud, scenario: Scenario): Input 
   scheduleReshards(cloud, scenario.reshards, lastMs);
   scheduleEnding(cloud, scenario, lastMs + 1);
   const durationMs = Math.max(lastMs + 1, scenario.sinkOutage ? scheduleOutage(cloud) : 0);
-  return { events: timed.map(({ event }) => event), garbage, durationMs };
+  return { events, garbage, durationMs, mendedMs };
 }

@@ -1,9 +1,8 @@
 // What a team does to a running job, at random moments of a run.
 import { topologyOf } from '../../engine/runtime/aws/topology.ts';
-import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
-import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
+import { wish } from './deploy.ts';
 import { pool } from './jobs.ts';
 import { policiesFor } from './policies.ts';
 import { type Scenario, scriptOf } from './scenario.ts';
@@ -15,12 +14,6 @@ function redeploy(cloud: SimulatedCloud, scenario: Scenario): boolean {
   if (topologyOf(graph).exchange !== cloud.topology.exchange) return false;
   cloud.redeploy(graph, policiesFor(script, graph));
   return true;
-}
-
-async function wish(cloud: SimulatedCloud, wanted: 'pause' | null): Promise<void> {
-  const deployment = await cloud.inspect();
-  await revise(deployment.options.store, deployment.record, { wanted });
-  await askToReconcile(deployment);
 }
 
 export async function operate(cloud: SimulatedCloud, first: Scenario, durationMs: number): Promise<void> {

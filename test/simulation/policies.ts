@@ -5,6 +5,7 @@ import { Template } from 'aws-cdk-lib/assertions';
 import { permissionsOf } from '../../engine/runtime/aws/permissions.ts';
 import { topologyOf } from '../../engine/runtime/aws/topology.ts';
 import { StreamingJob } from '../../lib/index.ts';
+import { clusterArn } from '../../testing/simulation/account.ts';
 import type { FunctionPolicy } from '../../testing/simulation/cloud.ts';
 import { simulatedNames } from '../../testing/simulation/cloud.ts';
 import { streamArn } from '../../testing/simulation/models/stream.ts';
@@ -19,6 +20,10 @@ function arnOf(logicalId: string, { Type, Properties }): string {
       return `arn:aws:sqs:${region}:${account}:${simulatedNames.queueUrl.split('/').at(-1)}`;
     case 'AWS::Kinesis::Stream':
       return streamArn(Properties.Name ?? 'exchange');
+    case 'AWS::MSK::Cluster':
+      return clusterArn;
+    case 'AWS::KMS::Key':
+      return Properties.Description;
     case 'AWS::S3::Bucket': {
       const own = logicalId.startsWith('JobOutput') ? simulatedNames.outputBucket : simulatedNames.stateBucket;
       return `arn:aws:s3:::${Properties.BucketName ?? own}`;
@@ -30,22 +35,29 @@ function arnOf(logicalId: string, { Type, Properties }): string {
 
 function resolve(value, resources): string {
   if (typeof value === 'string') return value;
-  if (value.Ref) return { 'AWS::Partition': 'aws', 'AWS::Region': region, 'AWS::AccountId': account }[value.Ref];
+  if (value.Ref?.startsWith('AWS::'))
+    return { 'AWS::Partition': 'aws', 'AWS::Region': region, 'AWS::AccountId': account }[value.Ref];
   if (value['Fn::Join']) return value['Fn::Join'][1].map((part) => resolve(part, resources)).join(value['Fn::Join'][0]);
-  const [logicalId] = value['Fn::GetAtt'];
+  if (value['Fn::Select']) {
+    const [index, { 'Fn::Split': split }] = value['Fn::Select'];
+    return resolve(split[1], resources).split(split[0])[index];
+  }
+  const [logicalId] = value['Fn::GetAtt'] ?? [value.Ref];
   return arnOf(logicalId, resources[logicalId]);
 }
 
-function matches(pattern: string, resource: string): boolean {
-  return pattern.endsWith('*') ? resource.startsWith(pattern.slice(0, -1)) : pattern === resource;
+function patternOf(text: string): RegExp {
+  const escaped = text.replace(/[.+^${}()|[\]\\]/g, '\\$&');
+  return new RegExp(`^${escaped.replaceAll('?', '.').replaceAll('*', '.*')}$`, 's');
 }
 
 // The template is validated by other tests, and doing it for every job would take longer than the simulation.
 process.env.CDK_VALIDATION = 'false';
 
-function synthesizedPolicies(sql: string): (handler: string) => FunctionPolicy {
+/** A key that `propsOf` makes is known to the simulation by its description. */
+export function synthesizedPolicies(sql: string, propsOf = (_stack) => ({})): (handler: string) => FunctionPolicy {
   const stack = new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [] } }), 'Simulated');
-  new StreamingJob(stack, 'Job', { sql });
+  new StreamingJob(stack, 'Job', { sql, ...propsOf(stack) });
   const resources = Template.fromStack(stack, { skipCyclicalDependenciesCheck: true }).toJSON().Resources;
   const ofType = (type: string) =>
     Object.values(resources).flatMap((one) => (one.Type === type ? [one.Properties] : []));
@@ -58,13 +70,13 @@ function synthesizedPolicies(sql: string): (handler: string) => FunctionPolicy {
       .flatMap(({ PolicyDocument }) => PolicyDocument.Statement)
       .map(({ Action, Resource }) => ({
         actions: [Action].flat(),
-        patterns: [Resource].flat().map((one) => resolve(one, resources)),
+        patterns: [Resource].flat().map((one) => patternOf(resolve(one, resources))),
       }));
     return {
       allowsLoops: lambda.RecursiveLoop === 'Allow',
       allows: ({ action, resource }) =>
         grants.some(
-          ({ actions, patterns }) => actions.includes(action) && patterns.some((pattern) => matches(pattern, resource)),
+          ({ actions, patterns }) => actions.includes(action) && patterns.some((pattern) => pattern.test(resource)),
         ),
     };
   };

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { createWorld, simulationStartMs } from '../../testing/simulation/world.ts';
 import { Checks } from './checks.ts';
 import { scheduleInput } from './input.ts';
 import { operate } from './operations.ts';
@@ -26,7 +26,8 @@ export async function runSeed(seed: number, log?: (text: string) => void) {
       ...scenario,
       world,
       graph,
-      exchangeRetentionMs,
+      // An outage that outlasts the exchange's retention would rightly stop the job for good.
+      exchangeRetentionMs: scenario.outage ? undefined : exchangeRetentionMs,
       policyOf: policiesFor(script, graph),
       log,
     });
@@ -37,6 +38,7 @@ export async function runSeed(seed: number, log?: (text: string) => void) {
     await operate(cloud, scenario, input.durationMs);
     await cloud.runFor(endMs - world.scheduler.nowMs);
     world.faults.end();
+    if (input.mendedMs) await cloud.runFor(simulationStartMs + input.mendedMs - world.scheduler.nowMs);
     await cloud.runUntilQuiet();
     await checks.atEnd();
     return { job: job.name, met: world.faults.met, fingerprint: fingerprintOf(cloud) };

@@ -15,13 +15,31 @@ const operations = [
   'pause and resume',
 ] as const;
 
+/** What may stay broken for hours. Each would stop any job that gets input. */
+const outages = ['disabled mapping', 'disabled schedule', 'denied state table', 'no concurrency'] as const;
+
 export function chooseScenario(random: Random) {
   const tiny = random.chance(0.6);
   // With no pauses in the input, shards promise to follow up, and windows put frames off.
   const steady = random.chance(0.2);
   const limits = tiny ? tinyLimits : defaultLimits;
+  const job = random.pick(steady ? pool.filter(({ query }) => /TUMBLE|HOP|CUMULATE/.test(query)) : pool);
+  // Hours would outlast a TTL.
+  const isTimeless = !job.settings?.['table.exec.state.ttl'];
+  // Kafka's connector takes no key for a table of plain JSON.
+  const polled = random.chance(0.08) && !job.query.includes('versions');
+  const sinkOutage = random.chance(0.04);
+  const mayLast = isTimeless && !polled && !sinkOutage;
+  const outage = mayLast && random.chance(0.03) ? random.pick(outages) : undefined;
   return {
-    job: random.pick(steady ? pool.filter(({ query }) => /TUMBLE|HOP|CUMULATE/.test(query)) : pool),
+    job,
+    /** The input waits in topics, which the job reads for itself up to their ends. */
+    polled,
+    fanOut: random.chance(0.15),
+    outage,
+    /** The input stops once for this long. */
+    quietMs: mayLast && !outage && random.chance(0.05) ? random.between(2, 5) * 3_600_000 : 0,
+    pageSpanMs: random.pick([60_000, 86_400_000 / 250]),
     parallelism: random.between(1, 3),
     sourceShardCount: random.between(1, 3),
     exchangeShardCount: random.between(1, 2),
@@ -33,7 +51,7 @@ export function chooseScenario(random: Random) {
     steady,
     people: random.pick([1, 3, 8, 30]),
     reshards: random.pick([0, 0, 1, 2, 4]),
-    sinkOutage: random.chance(0.04),
+    sinkOutage,
     largeRecords: !tiny && random.chance(0.1),
     latency: random.pick(['2 s', '10 s']),
     /** What is done to the job in mid-run. */
@@ -51,9 +69,18 @@ function withClause(options: Record<string, string>): string {
   return `WITH (${pairs.join(', ')})`;
 }
 
-function sourceTable(stream: string): string {
+function sourceTable(stream: string, { polled, fanOut }: Pick<Scenario, 'polled' | 'fanOut'>): string {
+  const topics = {
+    connector: 'kafka',
+    topic: `${stream};${stream}_b`,
+    'properties.bootstrap.servers': 'broker:9092',
+    'scan.startup.mode': 'earliest-offset',
+    'scan.bounded.mode': 'latest-offset',
+  };
+  const reader = fanOut && { 'source.reader.type': 'EFO', 'source.efo.consumer.name': 'job' };
+  const options = polled ? topics : { connector: 'kinesis', stream, ...reader };
   return `CREATE TABLE ${stream} (id BIGINT, who STRING NOT NULL, kind STRING, amount INT, note STRING, ts TIMESTAMP(3),
-    WATERMARK FOR ts AS ts - INTERVAL '5' SECOND) ${withClause({ connector: 'kinesis', stream, format: 'json' })};`;
+    WATERMARK FOR ts AS ts - INTERVAL '5' SECOND) ${withClause({ ...options, format: 'json' })};`;
 }
 
 function sinkTable({ columns, marked, updating }: PoolJob, fileSize: string): string {
@@ -76,7 +103,7 @@ function sinkTable({ columns, marked, updating }: PoolJob, fileSize: string): st
 const addedInsert = `CREATE TABLE extra (amount INT, n BIGINT) ${withClause({ connector: 'blackhole' })};
   INSERT INTO extra SELECT amount, COUNT(who) FROM visits GROUP BY amount;`;
 
-export function scriptOf({ job, parallelism, ending, onQueue, fileSize, latency, edits }: Scenario): string {
+export function scriptOf({ job, parallelism, ending, onQueue, fileSize, latency, edits, ...source }: Scenario): string {
   const settings = {
     'table.local-time-zone': 'UTC',
     'parallelism.default': String(parallelism),
@@ -88,9 +115,9 @@ export function scriptOf({ job, parallelism, ending, onQueue, fileSize, latency,
   };
   return [
     ...Object.entries(settings).map(([key, value]) => `SET '${key}' = '${value}';`),
-    sourceTable('first_stream'),
-    sourceTable('second_stream'),
-    'CREATE TABLE versions (PRIMARY KEY (who) NOT ENFORCED) LIKE first_stream;',
+    sourceTable('first_stream', source),
+    sourceTable('second_stream', source),
+    source.polled ? '' : 'CREATE TABLE versions (PRIMARY KEY (who) NOT ENFORCED) LIKE first_stream;',
     `CREATE VIEW events AS SELECT * FROM first_stream WHERE ${edits.includes('edited filter') ? "kind IN ('view', 'buy')" : "kind <> 'end'"};`,
     "CREATE VIEW visits AS SELECT * FROM first_stream WHERE kind = 'view';",
     `CREATE VIEW buys AS SELECT * FROM ${job.twoStreams ? 'second_stream' : 'first_stream'} WHERE kind = 'buy';`,

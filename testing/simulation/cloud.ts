@@ -1,4 +1,7 @@
 import type { KinesisStreamEvent } from 'aws-lambda';
+import type { Services } from '../../engine/connectors/services.ts';
+import { alarmsOf } from '../../engine/runtime/aws/alarms.ts';
+import { answerTimeoutMsOf } from '../../engine/runtime/aws/mapping-settings.ts';
 import type { JobGauges } from '../../engine/runtime/aws/metrics.ts';
 import type { JobResources } from '../../engine/runtime/aws/resources.ts';
 import {
@@ -14,7 +17,10 @@ import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import { type AwsEnvironment, awsDeploymentOptions } from '../../functions/aws-deployment.ts';
 import { createHandlers } from '../../functions/handlers.ts';
 import type { KafkaEvent } from '../../functions/kafka-event.ts';
-import { SimulatedFunction } from './lambda.ts';
+import { Account, kafkaAccess, secretArn } from './account.ts';
+import { type Invoke, SimulatedFunction } from './lambda.ts';
+import { CloudWatchModel } from './models/cloudwatch.ts';
+import type { Remote } from './models/kafka.ts';
 import type { Access } from './models/model.ts';
 import { asClient, ServiceModels } from './models/services.ts';
 import { Stream, streamArn } from './models/stream.ts';
@@ -34,12 +40,16 @@ export interface CloudOptions {
   readonly world: World;
   readonly graph: JobGraph;
   readonly sourceShardCount?: number;
+  /** How long the source streams have been there, empty, before the deploy. */
+  readonly sourceAgeMs?: number;
   readonly exchangeShardCount?: number;
   readonly exchangeRetentionMs?: number;
   readonly limits?: Limits;
   readonly servers?: SandboxOptions['servers'];
   /** Without it, every call is allowed. */
   readonly policyOf?: (handler: HandlerName) => FunctionPolicy;
+  /** Set if Kafka's clients log in with IAM, so that their roles count. */
+  readonly kafkaUsesIam?: boolean;
   readonly log?: (text: string) => void;
 }
 
@@ -58,6 +68,8 @@ export const simulatedNames = {
 export class SimulatedCloud {
   readonly world: World;
   readonly models: ServiceModels;
+  readonly account: Account;
+  readonly cloudWatch: CloudWatchModel;
   readonly topology: Topology;
   readonly resources: JobResources;
   readonly functions = new Map<HandlerName, SimulatedFunction>();
@@ -78,6 +90,8 @@ export class SimulatedCloud {
     this.world = world;
     this.models = new ServiceModels(world);
     this.topology = topologyOf(graph);
+    this.cloudWatch = new CloudWatchModel(world, alarmsOf(this.topology));
+    this.account = new Account(world, this.cloudWatch);
     this.resources = {
       ...simulatedNames,
       exchangeArn: this.topology.exchange === 'stream' ? streamArn(exchangeName) : undefined,
@@ -138,6 +152,7 @@ export class SimulatedCloud {
     const services = {
       ...shape.services,
       sleep: async () => {},
+      secret: async (id: string) => this.account.secrets.get(id),
       models: { kafka: this.models.kafka.broker(async (action) => action()) },
       s3: async () => client<never>(),
       kinesis: async () => client<never>(),
@@ -163,20 +178,23 @@ export class SimulatedCloud {
     if (this.#recentLog.push(text) > 10) this.#recentLog.shift();
   }
 
-  #addStream(name: string, shardCount: number, retentionMs: number): Stream {
-    const stream = new Stream(this.world, { name, shardCount, retentionMs });
+  #addStream(name: string, shardCount: number, retentionMs: number, ageMs?: number): Stream {
+    const stream = new Stream(this.world, { name, shardCount, retentionMs, ageMs });
     this.models.kinesis.streams.set(name, stream);
     return stream;
   }
 
-  #addTopicMapping(topic: string, lambda: SimulatedFunction): void {
+  #addTopicMapping(topic: string): void {
     const { kafka } = this.models;
     const mapping = new TopicMapping({
       world: this.world,
       topic,
       logs: kafka.topic(topic, this.#options.sourceShardCount),
       batchingMs: this.topology.batchingSeconds * 1000,
-      invoke: async (event: KafkaEvent) => (await lambda.invoke((run, context) => run.source(event, context))).ok,
+      invoke: async (event: KafkaEvent) => {
+        const outcome = await this.#invoke('source', (run, context) => run.source(event, context));
+        return outcome !== 'throttled' && outcome.ok;
+      },
     });
     kafka.listeners.set(topic, () => mapping.schedule());
     this.#mappings.push(mapping);
@@ -186,19 +204,56 @@ export class SimulatedCloud {
     return (environment: AwsEnvironment) => createHandlers(graph, this.resources, environment);
   }
 
+  #invoke<Result>(handler: HandlerName, call: Invoke<Result>, hops?: number) {
+    return this.account.invoke(handler, () => (this.functions.get(handler) as SimulatedFunction).invoke(call, hops));
+  }
+
+  /** Reports the age of a batch that reaches its function. */
+  #aged(handler: HandlerName, event: KinesisStreamEvent): KinesisStreamEvent {
+    const arrivalMs = (event.Records.at(-1)?.kinesis.approximateArrivalTimestamp ?? Infinity) * 1000;
+    this.cloudWatch.put({ handler, name: 'IteratorAge' }, this.world.scheduler.nowMs - arrivalMs);
+    return event;
+  }
+
+  /** What the account denies is an outage. What the role lacks is a fault of ours, and ends the run. */
+  #authorize(handler: HandlerName, asked: Access): void {
+    const policy = this.#policyOf?.(handler);
+    const lacking = this.account.admit(asked, handler).find((access) => policy && !policy.allows(access));
+    if (!lacking) return;
+    const error = new Error(`The ${handler} function's role does not allow ${lacking.action} on ${lacking.resource}`);
+    this.world.scheduler.fail(error);
+    throw error;
+  }
+
+  #servers(handler: HandlerName, remote: Remote): Partial<Services> {
+    const given = this.#options.servers?.(remote);
+    const kafka = this.models.kafka.broker(remote, (call, topics) => {
+      for (const access of kafkaAccess(call, topics)) {
+        if (this.#options.kafkaUsesIam) this.#authorize(handler, access);
+        else this.account.admit(access, handler);
+      }
+    });
+    const secret = (id: string) =>
+      remote(() => {
+        this.#authorize(handler, { action: 'secretsmanager:GetSecretValue', resource: secretArn(id) });
+        this.account.secretReads++;
+        return this.account.secrets.get(id);
+      });
+    return { secret, answerTimeoutMs: answerTimeoutMsOf(), ...given, models: { kafka, ...given?.models } };
+  }
+
   #sandboxOptions(handler: HandlerName): SandboxOptions {
     return {
       world: this.world,
       models: this.models,
-      servers: this.#options.servers,
+      servers: (remote) => this.#servers(handler, remote),
       limits: this.#options.limits ?? defaultLimits,
-      authorize: (access) => {
-        if (this.#policyOf?.(handler).allows(access) ?? true) return;
-        throw new Error(`The ${handler} function's role does not allow ${access.action} on ${access.resource}`);
-      },
+      authorize: (access) => this.#authorize(handler, access),
       log: (text) => this.#log(handler, text),
       report: (gauges) => {
         this.gauges = gauges;
+        for (const [gauge, value] of Object.entries(gauges))
+          this.cloudWatch.put({ gauge: gauge as keyof JobGauges }, value);
       },
     };
   }
@@ -212,30 +267,35 @@ export class SimulatedCloud {
 
     for (const trigger of triggers) {
       if (trigger.kind === 'stream' && trigger.stream.service === 'kafka') {
-        this.#addTopicMapping(trigger.stream.name, lambda);
+        this.#addTopicMapping(trigger.stream.name);
       } else if (trigger.kind === 'stream') {
-        const stream = this.#addStream(trigger.stream.name, sourceShardCount, 7 * dayMs);
+        const stream = this.#addStream(trigger.stream.name, sourceShardCount, 7 * dayMs, this.#options.sourceAgeMs);
         const invoke = async (event: KinesisStreamEvent) => {
-          const outcome = await lambda.invoke((run, context) => run.source(event, context));
-          return outcome.ok && outcome.result.batchItemFailures.length === 0;
+          const outcome = await this.#invoke(handler, (run, context) =>
+            run.source(this.#aged(handler, event), context),
+          );
+          return outcome !== 'throttled' && outcome.ok && outcome.result.batchItemFailures.length === 0;
         };
-        this.#mappings.push(new StreamMapping(world, { stream, batchingMs }, invoke));
+        const { consumerName } = trigger.stream;
+        this.#mappings.push(new StreamMapping(world, { stream, batchingMs, consumerName }, invoke));
       } else if (trigger.kind === 'exchange') {
         const stream = this.#addStream(exchangeName, exchangeShardCount, exchangeRetentionMs);
-        const invoke = async (event: KinesisStreamEvent) =>
-          (await lambda.invoke((run, context) => run.keyed(event, context))).ok;
+        const invoke = async (event: KinesisStreamEvent) => {
+          const outcome = await this.#invoke(handler, (run, context) => run.keyed(this.#aged(handler, event), context));
+          return outcome !== 'throttled' && outcome.ok;
+        };
         this.#mappings.push(new StreamMapping(world, { stream, batchingMs }, invoke));
       } else if (trigger.kind === 'queue') {
         const invoke: QueueMappingOptions['invoke'] = (event, hops) => {
           if (this.functions.get('source')?.idle === false) world.faults.note("wake-up during a shard's step");
-          return lambda.invoke((run, context) => run.wake(event, context), hops);
+          return this.#invoke(handler, (run, context) => run.wake(event, context), hops);
         };
         this.#mappings.push(
           new QueueMapping({ world, queue: this.models.sqs, allowsLoops: policy?.allowsLoops ?? true, invoke }),
         );
       } else {
         const tick = () => {
-          void lambda.invoke((run) => run.sweep());
+          if (!this.account.isDisabled(handler)) void this.#invoke(handler, (run) => run.sweep());
           world.scheduler.after(sweepMs, tick);
         };
         world.scheduler.after(world.random.between(0, sweepMs), tick);

@@ -61,7 +61,8 @@ function feed(cloud: SimulatedCloud, graph: JobGraph, { rate, keys }: Load): voi
   }
 }
 
-function totalsOf({ models, functions, exchange }: SimulatedCloud): Usage {
+/** All that the job has used so far. */
+export function totalsOf({ models, functions, exchange, account }: SimulatedCloud): Usage {
   const calls = (...names: string[]) => names.reduce((sum, name) => sum + (models.calls.get(`${name}Command`) ?? 0), 0);
   const invocations = [...functions.values()].reduce((sum, lambda) => sum + lambda.invocations, 0);
   const busyMs = [...functions.values()].reduce((sum, lambda) => sum + lambda.busyMs, 0);
@@ -74,7 +75,8 @@ function totalsOf({ models, functions, exchange }: SimulatedCloud): Usage {
     s3Writes: calls('PutObject', 'ListObjectsV2'),
     s3Reads: calls('GetObject'),
     // What is sent is also received and deleted.
-    queueRequests: models.sqs.sentUnits + 2 * (functions.get('wake')?.invocations ?? 0),
+    queueRequests:
+      models.sqs.sentUnits + 2 * (functions.get('wake')?.invocations ?? 0) + (account.throttles.get('wake') ?? 0),
     exchangeBytes: sizes.reduce((sum, size) => sum + size, 0),
     exchangePutUnits: sizes.reduce((sum, size) => sum + Math.ceil(size / putUnitBytes), 0),
   };

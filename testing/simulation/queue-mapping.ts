@@ -9,16 +9,19 @@ export interface QueueMappingOptions {
   readonly queue: SqsModel;
   /** Whether the function is set to allow recursive loops. */
   readonly allowsLoops: boolean;
-  readonly invoke: (event: SQSEvent, hops: number) => Promise<Outcome<SQSBatchResponse>>;
+  readonly invoke: (event: SQSEvent, hops: number) => Promise<Outcome<SQSBatchResponse> | 'throttled'>;
 }
 
 const hopsMax = 16;
+/** Lambda polls less while it is throttled. AWS does not say by how much. */
+const throttledPauseMs = 20_000;
 
 /** An SQS event source mapping, with partial batch responses. Its batches run at the same time. */
 export class QueueMapping {
   readonly #options: QueueMappingOptions;
   readonly #visible: QueueMessage[] = [];
   #inFlight = 0;
+  #pausedUntilMs = 0;
 
   constructor(options: QueueMappingOptions) {
     this.#options = options;
@@ -34,22 +37,31 @@ export class QueueMapping {
 
   async #poll(): Promise<void> {
     const { world, queue, allowsLoops, invoke } = this.#options;
-    const batch = world.random.shuffled(this.#visible.splice(0, mappingSettings.queueBatchSize));
-    if (batch.length === 0) return;
+    if (this.#visible.length === 0) return;
+    const pauseMs = this.#pausedUntilMs - world.scheduler.nowMs;
+    if (pauseMs > 0) return world.scheduler.after(pauseMs, () => this.#poll());
+    const batch = world.random
+      .shuffled(this.#visible.splice(0, mappingSettings.queueBatchSize))
+      .map((message) => ({ ...message, receives: (message.receives ?? 0) + 1 }));
     const hops = Math.max(...batch.map((message) => message.hops)) + 1;
     if (hops === hopsMax + 1) world.faults.note('chain of wake-ups that Lambda would cut as a loop');
     if (hops > hopsMax && !allowsLoops) return;
 
     const visibleAgainMs =
       world.scheduler.nowMs + (mappingSettings.timeoutSeconds + mappingSettings.visibilityMarginSeconds) * 1000;
-    // The handler reads only a record's id and body.
-    const Records = batch.map(({ id, body }) => ({ messageId: id, body }) as SQSRecord);
+    // The handler reads only a record's id, its body and how often it has been received.
+    const Records = batch.map(
+      ({ id, body, receives }) =>
+        ({ messageId: id, body, attributes: { ApproximateReceiveCount: String(receives) } }) as SQSRecord,
+    );
     this.#inFlight++;
     const outcome = await invoke({ Records }, hops);
     this.#inFlight--;
-    const failedIds = outcome.ok
-      ? outcome.result.batchItemFailures.map(({ itemIdentifier }) => itemIdentifier)
-      : undefined;
+    if (outcome === 'throttled') this.#pausedUntilMs = world.scheduler.nowMs + throttledPauseMs;
+    const failedIds =
+      outcome !== 'throttled' && outcome.ok
+        ? outcome.result.batchItemFailures.map(({ itemIdentifier }) => itemIdentifier)
+        : undefined;
     for (const message of batch) {
       if (failedIds?.includes(message.id) ?? true) queue.showAfter(visibleAgainMs - world.scheduler.nowMs, message);
     }

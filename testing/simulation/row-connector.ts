@@ -6,7 +6,7 @@ import { openFileStore } from '../../engine/connectors/filesystem/file-store.ts'
 import type { KinesisTable } from '../../engine/connectors/kinesis/definition.ts';
 import { openKinesisSource } from '../../engine/connectors/kinesis/source.ts';
 import type { Sink, SinkRequest } from '../../engine/connectors/sink.ts';
-import type { Source, SourceRequest } from '../../engine/connectors/source.ts';
+import type { Delivery, Source, SourceRequest } from '../../engine/connectors/source.ts';
 import type { Format } from '../../engine/formats/format.ts';
 import { bytesOfMessage } from '../../engine/formats/message.ts';
 import { decodeValue, encodeValue } from '../../engine/state/encoding/codec.ts';
@@ -52,9 +52,9 @@ async function openRowSource(name: string, request: SourceRequest): Promise<Sour
   const source = await openKinesisSource(config, { ...request, columns: [] });
   const { delivery } = source;
   invariant(delivery, 'Kinesis takes delivery');
-  const probe = async (shardId: string, after: string | undefined) => {
-    const found = await delivery.probe(shardId, after);
-    return found === 'closed' ? 'ended' : found;
+  const probe: Delivery['probe'] = async (...place) => {
+    const probed = await delivery.probe(...place);
+    return probed.found === 'closed' ? { found: 'ended' } : probed;
   };
   return { ...source, delivery: { ...delivery, probe } };
 }

@@ -86,7 +86,7 @@ async function endInputs(cloud: SimulatedCloud): Promise<void> {
   const { record } = await cloud.inspect();
   for (const { name } of cloud.topology.streams) {
     const stream = cloud.stream(name);
-    stream.close(stream.shards[0]);
+    if (stream.openShards.length > 0) stream.close(stream.shards[0]);
     const { sealed } = mailTo(record, { stage: name, part: stream.shards[0].id }, { kind: 'drain' });
     cloud.models.sqs.send(Buffer.from(sealed).toString('base64'));
   }
@@ -107,6 +107,8 @@ export async function simulateGraph({ graph, inputs, seed, faults }: GraphSimula
   await endInputs(cloud);
   await cloud.runFor(10 * 60_000);
   world.faults.end();
+  // A message that keeps failing is dropped, and no sweep would send this one again.
+  await endInputs(cloud);
   await cloud.runUntilQuiet(2 * (graph.settings.stateTtlMs ?? 0) + 2 * 86_400_000);
 
   const outputs = new Map<string, Batch>();

@@ -1,6 +1,6 @@
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError, nearest } from '../../types/errors.ts';
-import { isCodeError, LazyConnection, type Server, withRetry } from '../retry.ts';
+import { answerTimeoutOf, isCodeError, LazyConnection, type Server, withRetry } from '../retry.ts';
 import type { Services } from '../services.ts';
 import type { JdbcTable } from './definition.ts';
 import { type Dialect, dialects } from './dialects.ts';
@@ -31,7 +31,10 @@ const lastingStates = /^(0A|2[1238]|3[DF]|4[24])/;
 
 async function connect(address: Address, services: Services): Promise<SqlSession> {
   if (services.models?.sql) return services.models.sql();
-  return (await (address.dialect === 'mysql' ? import('./mysql.ts') : import('./postgres.ts'))).connect(address);
+  return (await (address.dialect === 'mysql' ? import('./mysql.ts') : import('./postgres.ts'))).connect(
+    address,
+    answerTimeoutOf(services),
+  );
 }
 
 /** A table's database: a connection that is made again when it breaks, and the names that the table has there. */

@@ -4,8 +4,6 @@ import { bufferOf } from '../../types/bytes.ts';
 import type { Cell, Result, SqlSession } from './database.ts';
 import type { Address } from './url.ts';
 
-const answerMsMax = 120_000;
-
 /** The driver would otherwise round long numbers, move times and parse JSON. */
 const exactValues = {
   rowsAsArray: true,
@@ -31,7 +29,10 @@ async function open(options: ConnectionOptions) {
   return connection;
 }
 
-export async function connect({ host, port, database, user, password, tls }: Address): Promise<SqlSession> {
+export async function connect(
+  { host, port, database, user, password, tls }: Address,
+  answerMsMax: number,
+): Promise<SqlSession> {
   const plain = { host, port, database, user, password, ...exactValues, maxPreparedStatements: 64 };
   const ssl = { rejectUnauthorized: tls === 'verify', verifyIdentity: tls === 'verify' };
   const connection = await open(tls === 'off' ? plain : { ...plain, ssl }).catch((error) =>

@@ -3,14 +3,12 @@ import { bufferOf } from '../../types/bytes.ts';
 import type { Cell, Result, SqlSession } from './database.ts';
 import type { Address } from './url.ts';
 
-const answerMsMax = 120_000;
+const connectMsMax = 10_000;
 const byteaType = 17;
 
 const sessionSettings = {
   application_name: 'freshet',
   keepAlive: true,
-  connectionTimeoutMillis: 10_000,
-  query_timeout: answerMsMax,
 };
 
 /** Everything but bytes stays the text that the server sent. */
@@ -35,8 +33,12 @@ async function open(config: pg.ClientConfig): Promise<pg.Client> {
   return client;
 }
 
-export async function connect({ host, port, database, user, password, tls, schema }: Address): Promise<SqlSession> {
-  const plain = { host, port, database, user, password, types, ssl: false, ...sessionSettings };
+export async function connect(
+  { host, port, database, user, password, tls, schema }: Address,
+  answerMsMax: number,
+): Promise<SqlSession> {
+  const timeouts = { connectionTimeoutMillis: Math.min(connectMsMax, answerMsMax), query_timeout: answerMsMax };
+  const plain = { host, port, database, user, password, types, ssl: false, ...sessionSettings, ...timeouts };
   const preferred = tls === 'off' ? plain : { ...plain, ssl: { rejectUnauthorized: tls === 'verify' } };
   const client = await open(preferred).catch((error) => {
     if (tls === 'prefer' && /does not support SSL/.test(error.message)) return open(plain);

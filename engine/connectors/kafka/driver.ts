@@ -16,7 +16,7 @@ import {
 import { zstdCompressor, zstdDecompress } from '../../formats/zstd.ts';
 import { bufferOf } from '../../types/bytes.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { reasonOf } from '../retry.ts';
+import { answerTimeoutOf, reasonOf } from '../retry.ts';
 import type { Services } from '../services.ts';
 import { recordsIn } from './batches.ts';
 import type { Broker, Fetched, OutgoingMessage, TopicPartition } from './broker.ts';
@@ -153,12 +153,13 @@ export async function connect(settings: ClientSettings, services: Services): Pro
     Object.assign(zstd, { compressSync: (data: Buffer) => bufferOf(compress(data)) });
   }
   const sasl = saslOptions(settings, services);
+  const timeoutMs = answerTimeoutOf(services, settings.timeoutMs);
   return new DriverBroker(settings, {
     clientId: settings.clientId,
     bootstrapBrokers: serverList(settings.servers),
     retries: 0,
-    timeout: settings.timeoutMs,
-    requestTimeout: settings.timeoutMs,
+    timeout: timeoutMs,
+    requestTimeout: timeoutMs,
     metadataMaxAge: 60_000,
     ...(settings.tls && { tls: await tlsOptions(settings.tls, services), tlsServerName: true }),
     ...(sasl && { sasl }),

@@ -109,7 +109,7 @@ export function openKafkaSource(config: KafkaTable, request: SourceRequest): Sou
       decode,
       async probe(splitId, after) {
         const drained = ask(`read ${splitId}`, (broker) => isDrained(broker, splitId, after));
-        return (await drained.finally(() => connection.drop())) ? 'drained' : 'behind';
+        return { found: (await drained.finally(() => connection.drop())) ? 'drained' : 'behind' };
       },
     },
     close: () => connection.drop(),

@@ -1,14 +1,10 @@
 import { emptyBatch } from '../../types/batch.ts';
-import { errorName } from '../aws/errors.ts';
 import { withRetry } from '../retry.ts';
 import type { Source, SourceBatch, SourceRequest, StreamRecord } from '../source.ts';
 import type { KinesisTable } from './definition.ts';
+import { probeShard } from './probe.ts';
 import { type RecordDecoder, recordDecoder } from './record-decoder.ts';
-import { KinesisStream, type Page } from './stream.ts';
-
-/** A shard allows five reads a second, shared with its other readers. */
-const readGapMs = 200;
-const probePagesMax = 20;
+import { KinesisStream, type Page, readGapMs } from './stream.ts';
 
 /** Each shard is a split, and its position is the last sequence number read. */
 export async function openKinesisSource(config: KinesisTable, request: SourceRequest): Promise<Source> {
@@ -51,27 +47,6 @@ export async function openKinesisSource(config: KinesisTable, request: SourceReq
     }
   }
 
-  async function probe(shardId: string, after: string | undefined): Promise<'behind' | 'drained' | 'closed'> {
-    try {
-      let iterator = await stream.iterator(shardId, { after, timeMs });
-      for (let pages = 0; iterator !== undefined; pages++) {
-        const { records, next, atTip } = await stream.page(iterator, 1);
-        if (records.length > 0 || pages === probePagesMax) return 'behind';
-        if (atTip && next !== undefined) return 'drained';
-        if (next !== undefined) await services.sleep(readGapMs);
-        iterator = next;
-      }
-      return 'closed';
-    } catch (error) {
-      // A closed shard is gone once its records have expired.
-      const gone =
-        errorName(error) === 'ResourceNotFoundException' && !(await stream.shards()).some(({ id }) => id === shardId);
-      if (gone) return 'closed';
-      if (errorName(error) === 'ProvisionedThroughputExceededException') return 'behind';
-      throw error;
-    }
-  }
-
   return {
     finiteSplits: false,
     discoveryIntervalMs: config.discoveryIntervalMs,
@@ -79,7 +54,8 @@ export async function openKinesisSource(config: KinesisTable, request: SourceReq
     read,
     delivery: {
       decode,
-      probe: (shardId, after) => withRetry(stream.server, reading(shardId), () => probe(shardId, after)),
+      probe: (shardId, after, emptyUntilMs) =>
+        withRetry(stream.server, reading(shardId), () => probeShard(stream, shardId, { after, timeMs, emptyUntilMs })),
     },
   };
 }

@@ -11,8 +11,9 @@ import { awsServer } from '../aws/errors.ts';
 import { type RetryServices, type Server, sendUntilDone, withRetry } from '../retry.ts';
 import type { Split, StreamRecord } from '../source.ts';
 
-/** Where to start reading a shard: past a record, at a time, or else at its oldest record. */
+/** Where to start reading a shard: at or past a record, at a time, or else at its oldest record. */
 export interface ShardStart {
+  readonly at?: string;
   readonly after?: string;
   readonly timeMs?: number;
 }
@@ -23,6 +24,8 @@ export interface Page {
   readonly next: string | undefined;
   /** An empty page alone does not show this. */
   readonly atTip: boolean;
+  /** How far the place that the read came to lies before the present. */
+  readonly behindMs: number | undefined;
 }
 
 export interface OutgoingRecord {
@@ -30,6 +33,8 @@ export interface OutgoingRecord {
   readonly data: Uint8Array;
 }
 
+/** A shard allows five reads a second, shared with its other readers. */
+export const readGapMs = 200;
 const recordsPerPut = 500;
 /** Half of what a call may hold, and the whole of what it could in older versions of the service and its emulators. */
 const bytesPerPut = 5_000_000;
@@ -66,14 +71,14 @@ export class KinesisStream {
     return shards;
   }
 
-  async iterator(shardId: string, { after, timeMs }: ShardStart): Promise<string | undefined> {
+  async iterator(shardId: string, { at, after, timeMs }: ShardStart): Promise<string | undefined> {
     const shard = { ...this.#identity, ShardId: shardId };
     let command = new GetShardIteratorCommand({ ...shard, ShardIteratorType: 'TRIM_HORIZON' });
-    if (after !== undefined) {
+    if ((at ?? after) !== undefined) {
       command = new GetShardIteratorCommand({
         ...shard,
-        ShardIteratorType: 'AFTER_SEQUENCE_NUMBER',
-        StartingSequenceNumber: after,
+        ShardIteratorType: at === undefined ? 'AFTER_SEQUENCE_NUMBER' : 'AT_SEQUENCE_NUMBER',
+        StartingSequenceNumber: at ?? after,
       });
     } else if (timeMs !== undefined) {
       command = new GetShardIteratorCommand({
@@ -93,7 +98,8 @@ export class KinesisStream {
       data: record.Data ?? new Uint8Array(),
       timestampMs: record.ApproximateArrivalTimestamp?.getTime() ?? 0,
     }));
-    return { records, next: reply.NextShardIterator ?? undefined, atTip: reply.MillisBehindLatest === 0 };
+    const behindMs = reply.MillisBehindLatest;
+    return { records, next: reply.NextShardIterator ?? undefined, atTip: behindMs === 0, behindMs };
   }
 
   /** Resends the entries that fail, so records may land out of order, and twice if a reply is lost. */

@@ -1,5 +1,5 @@
 import { type Collection, type Document, MongoClient } from 'mongodb';
-import { isCodeError, LazyConnection, type Server, withRetry } from '../retry.ts';
+import { answerTimeoutOf, isCodeError, LazyConnection, type Server, withRetry } from '../retry.ts';
 import type { Services } from '../services.ts';
 import type { MongoTable } from './definition.ts';
 
@@ -27,7 +27,8 @@ export function mongoServer({ uri, database, collection }: MongoTable, services:
     if (services.models?.mongodb) return services.models.mongodb;
     const client = new MongoClient(uri, {
       serverSelectionTimeoutMS: 3000,
-      socketTimeoutMS: 120_000,
+      connectTimeoutMS: answerTimeoutOf(services, 30_000),
+      socketTimeoutMS: answerTimeoutOf(services),
       useBigInt64: true,
     });
     return {

@@ -1,4 +1,5 @@
-import { jobMetrics } from './metrics.ts';
+import { alarmsOf } from './alarms.ts';
+import { steadyMetricCount } from './metrics.ts';
 import type { Topology } from './topology.ts';
 
 /** List prices in us-east-1, in dollars, with no free tier. */
@@ -48,12 +49,11 @@ export interface CostLine {
 }
 
 /** Leaves out the job's source streams and the storage of its output, which cost the same under any engine. */
-export function monthlyCost({ functions, exchange }: Topology, usage: Usage, memoryGb = 1): CostLine[] {
+export function monthlyCost(topology: Topology, usage: Usage, memoryGb = 1): CostLine[] {
   const monthly = (perSecond: number) => perSecond * secondsInMonth;
   const shards = Math.max(1, Math.ceil(usage.exchangeBytes / plannedShardBytes));
-  const metrics = Object.keys(jobMetrics.names).length;
-  const alarms =
-    metrics + functions.length + functions.filter(({ handler }) => handler === 'source' || handler === 'keyed').length;
+  // An alarm is billed for each metric that it reads.
+  const alarms = alarmsOf(topology).reduce((sum, { metrics, unless }) => sum + metrics.length + (unless ? 1 : 0), 0);
   const logDollars = monthly((usage.invocations * logBytesPerInvocation * price.logGb) / 1e9);
   const lines: [string, number][] = [
     ['Kinesis exchange stream', shards * price.shardMonth + monthly(usage.exchangePutUnits * price.putUnit)],
@@ -64,7 +64,10 @@ export function monthlyCost({ functions, exchange }: Topology, usage: Usage, mem
     ['DynamoDB state table', monthly(usage.tableWrites * price.tableWrite + usage.tableReads * price.tableRead)],
     ['S3 requests', monthly(usage.s3Writes * price.s3Write + usage.s3Reads * price.s3Read)],
     ['SQS wake-up queue', monthly((usage.queueRequests + idlePollsPerSecond) * price.queueRequest)],
-    ['CloudWatch metrics, alarms and logs', metrics * price.metricMonth + alarms * price.alarmMonth + logDollars],
+    [
+      'CloudWatch metrics, alarms and logs',
+      steadyMetricCount * price.metricMonth + alarms * price.alarmMonth + logDollars,
+    ],
   ];
-  return lines.slice(exchange === 'stream' ? 0 : 1).map(([resource, dollars]) => ({ resource, dollars }));
+  return lines.slice(topology.exchange === 'stream' ? 0 : 1).map(([resource, dollars]) => ({ resource, dollars }));
 }

@@ -11,6 +11,14 @@ export const mappingSettings = {
   visibilityMarginSeconds: 30,
 } as const;
 
+/** Holds the functions' timeout in seconds, if it is not the usual one. Lambda has no variable for it. */
+export const timeoutVariable = 'FRESHET_TIMEOUT';
+
+/** A step may start half way through an invocation, and must still have time to note that its server did not answer. */
+export function answerTimeoutMsOf(timeoutSeconds: number = mappingSettings.timeoutSeconds): number {
+  return (timeoutSeconds * 1000) / 4;
+}
+
 const batchingSecondsMax = 300;
 
 /**

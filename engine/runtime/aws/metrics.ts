@@ -2,7 +2,21 @@
 export const jobMetrics = {
   namespace: 'Freshet',
   dimension: 'service',
-  names: { stopped: 'StoppedPartitions', heldBack: 'HeldBackPartitions', deadLetterFiles: 'DeadLetterFiles' },
+  names: {
+    stopped: 'StoppedPartitions',
+    heldBack: 'HeldBackPartitions',
+    deadLetterFiles: 'DeadLetterFiles',
+    paused: 'Paused',
+  },
 } as const;
 
-export type JobGauges = Record<keyof typeof jobMetrics.names, number>;
+export interface JobGauges {
+  readonly stopped: number;
+  readonly heldBack: number;
+  readonly deadLetterFiles: number;
+  /** Reported only while the job takes no input on purpose. A metric is billed for the hours in which it has data. */
+  readonly paused?: 1;
+}
+
+/** How many of them are always reported. */
+export const steadyMetricCount = 3;

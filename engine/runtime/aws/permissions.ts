@@ -91,11 +91,13 @@ function secretPermissions(stages: readonly Stage[]): Permission[] {
 }
 
 /** The wake function carries out upgrades, which must list the shards of a stream that the new plan has dropped. */
-function controlPermissions({ handler }: FunctionPlan, { savepoint, stages }: Topology): Permission[] {
+function controlPermissions({ handler }: FunctionPlan, { savepoint, stages, streams }: Topology): Permission[] {
   if (handler === 'sweep') {
     return [
       { target: { kind: 'output-bucket' }, actions: ['s3:ListBucket'] },
       { target: { kind: 'state-bucket', keys: highWaterMarkKey }, actions: ['s3:PutObject'] },
+      // It looks for records that their mapping has not delivered.
+      ...streams.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: probeActions })),
     ];
   }
   if (handler !== 'wake') return [];

@@ -1,22 +1,26 @@
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { Deployment } from '../distributed/deployment.ts';
+import { partitionName } from '../distributed/messages.ts';
 import type { Surveyed } from '../distributed/survey.ts';
+import type { Findings } from '../distributed/sweep.ts';
+import { stuckAmong } from '../distributed/waits.ts';
 
 /** What the alarms watch. Each is 0 while all is well. */
 export interface Health {
-  /** Partitions that only park their input, or that wait for a frame which has not come. A refused plan counts as one. */
+  /** Partitions that are stalled, or whose input or wake-ups do not come. A refused or stuck upgrade counts as one. */
   readonly stopped: number;
   /** Partitions that one producer has taken past what they wait for, while another holds them back. */
   readonly heldBack: number;
+  /** Present while the job takes no input on purpose. */
+  readonly paused?: 1;
 }
 
 const patienceMs = 5 * 60_000;
 
 function isStopped({ progress, journal }: Surveyed, nowMs: number): boolean {
-  if (progress?.input.kind !== 'exchange') return false;
-  const hasGap = [...progress.input.channels.values()].some(
-    (channel) => channel.parked > 0 && channel.waitsFor?.length === 0,
-  );
+  if (!progress) return false;
+  const channels = progress.input.kind === 'exchange' ? [...progress.input.channels.values()] : [];
+  const hasGap = channels.some((channel) => channel.parked > 0 && channel.waitsFor?.length === 0);
   return (
     (progress.stall !== null && nowMs - progress.stall.sinceMs > patienceMs) ||
     (hasGap && journal.clockMs < nowMs - patienceMs)
@@ -33,11 +37,16 @@ function isHeldBack({ progress }: Surveyed): boolean {
   );
 }
 
-export function healthOf({ record, options }: Deployment, partitions: readonly Surveyed[]): Health {
+export function healthOf({ record, options }: Deployment, { partitions, waits }: Findings): Health {
   const nowMs = options.services.nowMs();
   const running = record.hold?.frozen ? [] : partitions;
+  const stopped = new Set([
+    ...running.filter((one) => isStopped(one, nowMs)).map(({ address }) => partitionName(address)),
+    ...stuckAmong(waits, nowMs).keys(),
+  ]);
   return {
-    stopped: running.filter((one) => isStopped(one, nowMs)).length + Number(record.refusal !== null),
+    stopped: stopped.size + Number(record.refusal !== null),
     heldBack: running.filter(isHeldBack).length,
+    ...(record.hold && { paused: 1 }),
   };
 }

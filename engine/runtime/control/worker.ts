@@ -82,8 +82,9 @@ export class Worker {
 
   async sweep(): Promise<Health> {
     const deployment = await this.#refresh();
-    if (isUnsettled(deployment) || deployment.record.refusalMayPass) await askToReconcile(deployment);
-    return healthOf(deployment, await sweep(deployment));
+    const hasWork = isUnsettled(deployment);
+    if (hasWork || deployment.record.refusalMayPass) await askToReconcile(deployment);
+    return healthOf(deployment, await sweep(deployment, { isUnsettled: hasWork }));
   }
 
   #handle(letters: readonly Letter[], hasTime: () => boolean): Promise<void> {

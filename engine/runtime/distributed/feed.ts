@@ -40,5 +40,5 @@ export interface Feed {
   /** Keeps the input in state without running anything, if this feed can. */
   park?(input: StepInput): Promise<void>;
   /** Looks whether input is waiting, if this feed can tell. */
-  hasUnread?(): Promise<boolean>;
+  hasUnread?(): Promise<boolean | undefined>;
 }

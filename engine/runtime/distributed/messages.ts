@@ -102,6 +102,17 @@ export function openLetters(sealed: Uint8Array): Letter[] {
   return Array.isArray(content) ? content.flatMap(openLetters) : [content];
 }
 
+/** Whether the sweep sends this again for as long as it is needed. It does so for all but frames. */
+export function isResent(sealed: Uint8Array): boolean {
+  const kinds: readonly Message['kind'][] = ['ask', 'wake', 'drain', 'nudge', 'reconcile'];
+  try {
+    return openLetters(sealed).every(({ message }) => kinds.includes(message.kind));
+  } catch {
+    // It may be a frame from a newer Freshet.
+    return false;
+  }
+}
+
 /** Carries mail at least once, in any order. */
 export interface Post {
   send(mail: readonly Mail[]): Promise<void>;

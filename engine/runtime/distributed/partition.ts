@@ -1,6 +1,6 @@
 import { MissingBlobError } from '../../state/blobs.ts';
 import { mapConcurrently } from '../../types/concurrency.ts';
-import { explainError, FreshetError, invariant, messageOf } from '../../types/errors.ts';
+import { explainError, FreshetError, messageOf } from '../../types/errors.ts';
 import type { Journal } from '../checkpoint/journal.ts';
 import { emptyOutbox, type Mail, type Outbox } from '../checkpoint/outbox.ts';
 import { CommitUncertainError } from '../checkpoint/store.ts';
@@ -45,7 +45,8 @@ export class Partition {
    * Returns once the input is safely committed. Work that does not fit in the time is left to a wake-up.
    *
    * A keyed partition that cannot work, say because its sink is down, parks its frames in state and tries again later.
-   * Failing would block the exchange, for all partitions, until frames expired.
+   * Failing would block the exchange, for all partitions, until frames expired. A source does the same,
+   * unless it was given records: those can only be refused.
    */
   async step(input: StepInput, hasTime: () => boolean): Promise<void> {
     const unlessFrozen = (action: () => Promise<boolean>) =>
@@ -54,7 +55,7 @@ export class Partition {
       let more = (await this.#runWithoutLooking(input)) ?? (await unlessFrozen(() => this.#run(input)));
       while (more && hasTime()) more = await unlessFrozen(() => this.#run(input));
     } catch (error) {
-      if (!this.#isKeyed || error instanceof JobChangedError) throw error;
+      if (input.records.length > 0 || error instanceof JobChangedError) throw error;
       const reason = error instanceof FreshetError ? explainError(error) : messageOf(error);
       this.#deployment.options.notice(`${partitionName(this.#address)} is stalled, and keeps its input: ${reason}`);
       await unlessFrozen(() => this.#park(input, reason));
@@ -141,6 +142,8 @@ export class Partition {
           if (head === missingAt) throw lostState(error);
           missingAt = head;
         } else if (!(error instanceof CommitUncertainError)) {
+          if (!(error instanceof JobHeldError || error instanceof JobChangedError))
+            await this.#deployment.connections.dropOutdatedLogins();
           throw error;
         }
         if (races === racesMax) throw error;
@@ -171,7 +174,8 @@ export class Partition {
   async #run(input: StepInput, { unchecked = false } = {}): Promise<boolean> {
     const stall = (await this.#progress())?.stall;
     const nudged = input.messages.some(({ kind }) => kind === 'nudge');
-    if (stall && !nudged && !hasCome(stall.retryMs, input, this.#nowMs())) return this.#park(input, stall.reason);
+    const mayWait = !nudged && input.records.length === 0;
+    if (stall && mayWait && !hasCome(stall.retryMs, input, this.#nowMs())) return this.#park(input, stall.reason);
     await this.#publish();
 
     const open = await this.#opened();
@@ -200,11 +204,10 @@ export class Partition {
   async #park(input: StepInput, reason: string): Promise<false> {
     const open = await this.#opened();
     const { progress, feed } = open;
-    invariant(feed.park, 'a source cannot park its input');
     const { nowMs } = this.#turn(open, input, false);
-    await feed.park(input);
+    await feed.park?.(input);
     const isArmed = progress.stall !== null && !hasCome(progress.stall.retryMs, input, nowMs);
-    const stall = isArmed ? undefined : nextStall(progress.stall, reason, nowMs);
+    const stall = isArmed ? undefined : nextStall(progress, reason, nowMs);
     progress.stall = stall ?? progress.stall;
     await this.#commit(open, emptyOutbox, false);
     // It cannot go through the outbox, which may be what is stuck. If it is lost, the sweep sends another.

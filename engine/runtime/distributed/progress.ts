@@ -44,6 +44,8 @@ export interface ShardProgress {
   probeNotBeforeMs: number;
   /** How many probes in a row found records that had not been delivered. */
   probesBehind: number;
+  /** Probes have shown that no record after `position` arrived before this time. */
+  emptyUntilMs?: number;
 }
 
 export interface ReaderProgress {
@@ -84,7 +86,7 @@ export interface Audit {
   nextMs: number;
 }
 
-/** Why a keyed partition is only parking its frames. */
+/** Why a partition cannot work, and when it tries again. A keyed one parks its frames meanwhile. */
 export interface Stall {
   readonly sinceMs: number;
   readonly retryMs: number;

@@ -1,4 +1,4 @@
-import { invariant } from '../../types/errors.ts';
+import { FreshetError, invariant } from '../../types/errors.ts';
 import { Bell } from '../sources/bell.ts';
 import { SourceReader, unreadProgress } from '../sources/source-reader.ts';
 import { isSource, type Stage } from '../stages.ts';
@@ -8,8 +8,8 @@ import type { ReaderProgress } from './progress.ts';
 
 /** A source with nothing waiting is looked at again no sooner than this. */
 const pollGapMs = 1000;
-/** How long one commit's reading may take. */
-const readMsMax = 30_000;
+/** How long one commit's reading may take, unless the functions have more time than usual. */
+const usualReadMsMax = 30_000;
 
 export function unreadSource(nowMs: number): ReaderProgress {
   return { kind: 'reader', read: unreadProgress(), nextReadMs: 0, lastRowMs: nowMs };
@@ -49,6 +49,7 @@ export class ReaderFeed implements Feed {
     invariant(isSource(node), `${node.id} is not a source`);
     const { connections, tallyOptions, options } = this.#deployment;
     const { services } = connections;
+    const readMsMax = Math.max(usualReadMsMax, services.answerTimeoutMs ?? 0);
     const bell = new Bell();
     const reader = await SourceReader.open({
       node,
@@ -61,13 +62,21 @@ export class ReaderFeed implements Feed {
     });
     try {
       await reader.start(dataflow);
-      const hasRoom = () => tally.counters.read < options.limits.rowsPerCommit && services.nowMs() < nowMs + readMsMax;
+      const endMs = services.nowMs() + readMsMax;
+      const hasRoom = () => tally.counters.read < options.limits.rowsPerCommit && services.nowMs() < endMs;
       let drained = false;
+      let hasAnswered = false;
       while (!drained && reader.isReading && hasRoom()) {
+        hasAnswered ||= reader.ready;
         if (reader.ready) drained = !(await reader.feed(dataflow, tally));
-        else await bell.wait(readMsMax, services);
+        else await bell.wait(endMs - services.nowMs(), services);
       }
       const more = !drained && reader.isReading;
+      if (more && !hasAnswered) {
+        throw new FreshetError(`${node.label} gave no answer within ${readMsMax / 1000} s.`, {
+          hint: "Check that its server is up and can be reached. A slow query needs a longer `timeout` for the job's functions.",
+        });
+      }
       this.#progress.nextReadMs = more ? nowMs : Math.max(nowMs + pollGapMs, drained ? 0 : reader.discoveryDueMs);
       if (connections.settings.idleTimeoutMs !== undefined)
         this.#progress.lastRowsMs = new Map(reader.splitTimes.map(({ id, lastRowMs }) => [id, lastRowMs]));

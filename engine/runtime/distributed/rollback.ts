@@ -6,6 +6,8 @@ import { mapConcurrently } from '../../types/concurrency.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { readJobRecord } from '../checkpoint/job-record.ts';
 import type { CheckpointStore } from '../checkpoint/store.ts';
+import type { QuietShard } from './quiet-shards.ts';
+import type { Waits } from './waits.ts';
 
 /** The object's key in the state bucket. */
 export const highWaterMarkKey = 'high-water-mark';
@@ -14,6 +16,9 @@ export interface HighWaterMark {
   readonly generation: number;
   /** By the stored name of each partition of that generation. */
   readonly epochs: ReadonlyMap<string, number>;
+  /** What else one sweep tells the next. */
+  readonly waits?: Waits;
+  readonly quietShards?: ReadonlyMap<string, QuietShard>;
 }
 
 export interface MarkedStore {
@@ -35,12 +40,13 @@ export async function readHighWaterMark({ highWaterMark }: MarkedStore): Promise
 export async function raiseHighWaterMark(
   { highWaterMark }: MarkedStore,
   before: HighWaterMark | undefined,
-  { generation, epochs }: HighWaterMark,
+  { generation, epochs, ...notes }: HighWaterMark,
 ): Promise<void> {
   if (before && before.generation > generation) return;
   const kept = before?.generation === generation ? before.epochs : undefined;
-  if (kept && [...epochs].every(([partition, epoch]) => kept.get(partition) === epoch)) return;
-  await highWaterMark.write(sealValue({ generation, epochs: new Map([...(kept ?? []), ...epochs]) }));
+  const hasNotes = [before, notes].some((mark) => mark?.waits?.size || mark?.quietShards?.size);
+  if (kept && !hasNotes && [...epochs].every(([partition, epoch]) => kept.get(partition) === epoch)) return;
+  await highWaterMark.write(sealValue({ generation, epochs: new Map([...(kept ?? []), ...epochs]), ...notes }));
 }
 
 function rolledBack(what: string): FreshetError {

@@ -1,14 +1,17 @@
-import type { Delivery, Split, StreamRecord } from '../../connectors/source.ts';
+import { isAfter } from '../../connectors/sequence.ts';
+import type { Delivery, Probed, Split, StreamRecord } from '../../connectors/source.ts';
 import { invariant } from '../../types/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { SourceNode } from '../job-graph.ts';
-import { eventClockOf, openSource } from '../sources/open-source.ts';
+import { eventClockOf } from '../sources/open-source.ts';
 import { gainsPartitions, type Stage } from '../stages.ts';
 import type { Tally } from '../tally.ts';
 import type { Deployment } from './deployment.ts';
-import type { Fed, Feed, Turn } from './feed.ts';
+import type { Fed, Feed, StepInput, Turn } from './feed.ts';
 import { mailTo } from './messages.ts';
 import type { ShardProgress } from './progress.ts';
+import { openMappedSource, quietShardKey } from './quiet-shards.ts';
+import { readHighWaterMark } from './rollback.ts';
 
 interface ShardFeedOptions {
   readonly deployment: Deployment;
@@ -20,14 +23,10 @@ interface ShardFeedOptions {
 
 const probeGapMs = 1000;
 const probeGapMsMax = 60_000;
+/** A probe that would start further back than this first asks how far the sweeps have come. */
+const unseenMsMax = 15 * 60_000;
 /** Rows go through the operators in batches of this many records. The more, the fewer partial results are shuffled. */
 const recordsAtOnce = 5000;
-
-/** Sequence numbers are too long for a double, and have no leading zeros. */
-function isAfter(sequence: string, position: string | undefined): boolean {
-  if (position === undefined) return true;
-  return sequence.length === position.length ? sequence > position : sequence.length > position.length;
-}
 
 /** They are in order, so those that have been read come first. */
 function recordsAfter(records: readonly StreamRecord[], position: string | undefined): readonly StreamRecord[] {
@@ -73,14 +72,7 @@ export class ShardFeed implements Feed {
   async #delivery(): Promise<Delivery> {
     if (this.#opened) return this.#opened;
     const node = this.#node;
-    const { settings, record, services } = this.#options.deployment.connections;
-    const listenerOf = () => this.#tally.listener(node.table.name);
-    const { delivery } = await openSource(node, {
-      timeZone: settings.timeZone,
-      jobStartMs: record.shards.get(node.id)?.startedMs ?? record.startedMs,
-      services,
-      listenerOf,
-    });
+    const { delivery } = await openMappedSource(this.#options.deployment, node.id, this.#tally);
     invariant(delivery, `${node.table.name} names a stream and takes no delivery`);
     this.#opened = delivery;
     return delivery;
@@ -89,8 +81,7 @@ export class ShardFeed implements Feed {
   async feed(turn: Turn): Promise<Fed> {
     const { progress } = this.#options;
     if (this.#mustWakeParents) await this.#wakeParents(turn);
-    if (progress.status === 'open' && turn.input.messages.some(({ kind }) => kind === 'drain'))
-      progress.status = 'closing';
+    await this.park(turn.input);
     const fresh = recordsAfter(turn.input.records, progress.position);
     invariant(fresh.length === 0 || progress.status !== 'closed', 'a record came after the end of its shard');
     await this.#settle(turn);
@@ -106,8 +97,26 @@ export class ShardFeed implements Feed {
     return this.#probeDueMs(turn);
   }
 
-  async hasUnread(): Promise<boolean> {
-    return (await (await this.#delivery()).probe(this.#options.shardId, this.#options.progress.position)) === 'behind';
+  async hasUnread(): Promise<boolean | undefined> {
+    const { found } = await this.#look();
+    return found === 'unknown' ? undefined : found === 'behind';
+  }
+
+  /** Records stay in their stream, so there is only a message to keep. */
+  async park({ messages }: StepInput): Promise<void> {
+    const { progress } = this.#options;
+    if (progress.status === 'open' && messages.some(({ kind }) => kind === 'drain')) progress.status = 'closing';
+  }
+
+  async #look(): Promise<Probed> {
+    const { deployment, stage, shardId, progress } = this.#options;
+    let { emptyUntilMs } = progress;
+    if (deployment.options.services.nowMs() - (emptyUntilMs ?? progress.arrivalMs ?? 0) > unseenMsMax) {
+      const key = quietShardKey(deployment, { stage: stage.id, part: shardId }, progress.position);
+      const notedMs = (await readHighWaterMark(deployment.options))?.quietShards?.get(key)?.emptyUntilMs;
+      if (notedMs !== undefined) emptyUntilMs = Math.max(emptyUntilMs ?? 0, notedMs);
+    }
+    return (await this.#delivery()).probe(shardId, progress.position, emptyUntilMs);
   }
 
   async #wakeParents({ mail }: Turn): Promise<void> {
@@ -132,6 +141,7 @@ export class ShardFeed implements Feed {
     progress.lastRecordMs = nowMs;
     progress.probeNotBeforeMs = nowMs + probeGapMs;
     progress.probesBehind = 0;
+    delete progress.emptyUntilMs;
   }
 
   async #settle({ dataflow }: Turn): Promise<void> {
@@ -159,7 +169,9 @@ export class ShardFeed implements Feed {
   async #probe({ outlets, nowMs }: Turn): Promise<readonly Split[] | undefined> {
     const { progress, deployment, stage, shardId } = this.#options;
     const { idleTimeoutMs, idleAdvanceMs, timeZone } = deployment.connections.settings;
-    const found = await (await this.#delivery()).probe(shardId, progress.position);
+    const { found, emptyUntilMs } = await this.#look();
+    const isSearching = found === 'unknown' && (emptyUntilMs ?? 0) > (progress.emptyUntilMs ?? 0);
+    if (emptyUntilMs !== undefined) progress.emptyUntilMs = emptyUntilMs;
     if (found === 'ended') {
       progress.status = 'closed';
       progress.watermarkMs = endOfTime;
@@ -172,7 +184,7 @@ export class ShardFeed implements Feed {
       return children;
     }
     const settled = found === 'drained' && progress.status === 'open';
-    progress.probesBehind = settled ? 0 : progress.probesBehind + 1;
+    progress.probesBehind = settled || isSearching ? 0 : progress.probesBehind + 1;
     progress.probeNotBeforeMs = nowMs + Math.min(probeGapMsMax, probeGapMs * 2 ** progress.probesBehind);
     if (!settled) return undefined;
     if (idleTimeoutMs !== undefined && nowMs - progress.lastRecordMs >= idleTimeoutMs) outlets.excuse();

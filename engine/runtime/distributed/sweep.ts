@@ -4,13 +4,20 @@ import { revise } from '../checkpoint/job-record.ts';
 import type { Mail } from '../checkpoint/outbox.ts';
 import type { Deployment } from './deployment.ts';
 import { mailTo, partitionName } from './messages.ts';
+import { keyOfSurveyed, probeQuietShards, type QuietShard } from './quiet-shards.ts';
 import { raiseHighWaterMark, requireNoRollback } from './rollback.ts';
 import { isUndrained, type Listed, partitionsOf, type Surveyed } from './survey.ts';
+import { jobWaitName, nextWaits, unappliedFrames, type Waiting, type Waits } from './waits.ts';
 
 /** Anything this recent is most likely still on its way. */
 const graceMs = 60_000;
 /** An invocation that was frozen may still write a blob to a retired partition, so these are swept for a day. */
 const retiredMsMax = 86_400_000;
+
+export interface Findings {
+  readonly partitions: readonly Surveyed[];
+  readonly waits: Waits;
+}
 
 interface Swept extends Surveyed {
   /** Set if a failed attempt has left blobs for the next epoch. Only a commit decides their fate. */
@@ -33,12 +40,13 @@ function needsNudge({ stage, journal, progress, undecided }: Swept, nowMs: numbe
 /** Requests that a consumer counts as open and their producer has not heard of. */
 function lostRequests(
   deployment: Deployment,
-  { address, stage, progress }: Swept,
+  { address, stage, journal, progress }: Swept,
   all: ReadonlyMap<string, Swept>,
 ): Mail[] {
   if (progress?.input.kind !== 'exchange') return [];
-  return [...progress.input.channels.values()].flatMap(({ shuffle, from, asked, watermarkMs }) => {
-    if (!asked || watermarkMs >= asked.watermarkMs) return [];
+  const isBusy = journal.clockMs >= deployment.options.services.nowMs() - graceMs;
+  return [...progress.input.channels.values()].flatMap(({ shuffle, from, asked, watermarkMs, followsUp }) => {
+    if (!asked || watermarkMs >= asked.watermarkMs || (isBusy && followsUp)) return [];
     const to = { stage: stage.inputs.find(({ id }) => id === shuffle)?.fromStage ?? '', part: from };
     const theirs = all.get(partitionName(to))?.progress?.outputs.get(shuffle)?.[Number(address.part)];
     const heard = theirs?.request && (asked.excuseMs === undefined || theirs.request.excuseMs !== undefined);
@@ -64,8 +72,32 @@ function missingMail(deployment: Deployment, swept: readonly Swept[]): Mail[] {
     return [
       ...(needsNudge(one, nowMs) ? [mailTo(record, one.address, { kind: 'nudge' })] : []),
       ...(isUndrained(one) && !isClosing ? [mailTo(record, one.address, { kind: 'drain' })] : []),
-      ...(one.journal.clockMs < nowMs - graceMs ? lostRequests(deployment, one, byName) : []),
+      ...lostRequests(deployment, one, byName),
     ];
+  });
+}
+
+const unwoken = "does not get its wake-ups. See the wake function's log, and whether the queue's mapping is enabled.";
+const unsettled = "is not getting on with an upgrade, a pause or a reset. See the wake function's log.";
+
+/** A partition that still needs the same message at the next sweep, with no commit between, has not handled it. */
+function waitingOf(
+  deployment: Deployment,
+  swept: readonly Swept[],
+  { mail, quietShards }: { mail: readonly Mail[]; quietShards: ReadonlyMap<string, QuietShard> },
+): [string, Waiting[]][] {
+  const addressed = new Set(mail.map(({ to }) => to));
+  return swept.map((one) => {
+    const name = partitionName(one.address);
+    const key = keyOfSurveyed(deployment, one);
+    const problem = one.journal.hasOutbox ? undefined : quietShards.get(key)?.problem;
+    const point = `${deployment.record.generation} ${one.journal.epoch}`;
+    const waiting = [
+      ...(problem ? [{ point: key, reason: problem }] : []),
+      ...unappliedFrames(one, swept),
+      ...(addressed.has(name) ? [{ point, reason: unwoken }] : []),
+    ];
+    return [name, waiting];
   });
 }
 
@@ -79,10 +111,9 @@ async function deleteRetiredState(deployment: Deployment): Promise<void> {
 
 /**
  * The job's scheduled round. It starts the sources that no mapping drives, deletes orphaned blobs, and sends again
- * whatever wake-up has gone missing. It notes how far each head has come, and never writes one.
- * Gives the partitions as it found them.
+ * whatever wake-up has gone missing. It notes how far each head has come and what waits, and never writes a head.
  */
-export async function sweep(deployment: Deployment): Promise<Surveyed[]> {
+export async function sweep(deployment: Deployment, { isUnsettled = false } = {}): Promise<Findings> {
   const { record, options } = deployment;
   const mark = await requireNoRollback(options);
   const outcomes = await mapConcurrently(await partitionsOf(deployment), 8, (listed) =>
@@ -93,8 +124,14 @@ export async function sweep(deployment: Deployment): Promise<Surveyed[]> {
   );
   const swept = outcomes.filter((outcome) => outcome !== undefined);
   const epochs = new Map(swept.map(({ address, journal }) => [deployment.storedName(address), journal.epoch]));
-  await raiseHighWaterMark(options, mark, { generation: record.generation, epochs });
-  await options.post.send(missingMail(deployment, swept));
+  const mail = missingMail(deployment, swept);
+  const quietShards = await probeQuietShards(deployment, swept, mark?.quietShards);
+  // Under a hold, partitions are meant to stand still.
+  const waiting = new Map(record.hold ? [] : waitingOf(deployment, swept, { mail, quietShards }));
+  if (isUnsettled) waiting.set(jobWaitName, [{ point: String(record.revision), reason: unsettled }]);
+  const waits = nextWaits(waiting, mark?.waits, options.services.nowMs());
+  await raiseHighWaterMark(options, mark, { generation: record.generation, epochs, waits, quietShards });
+  await options.post.send(mail);
   await deleteRetiredState(deployment);
-  return swept;
+  return { partitions: swept, waits };
 }

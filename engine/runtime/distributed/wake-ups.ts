@@ -5,6 +5,8 @@ import type { Progress, Stall } from './progress.ts';
 const delayMsMax = 900_000;
 const retryMsMin = 1000;
 const retryMsMax = 60_000;
+/** Each try at a source that cannot be reached waits out its timeouts, and no frames pile up meanwhile. */
+const polledRetryMsMax = 300_000;
 const reasonLengthMax = 500;
 
 /** A wake-up shows that its time has come, even if the queue's clock runs ahead of ours. */
@@ -23,8 +25,9 @@ export function arm(progress: Progress, dueMs: number, nowMs: number): number | 
 }
 
 /** The longer a partition has been stalled, the less often it tries again. */
-export function nextStall(last: Stall | null, reason: string, nowMs: number): Stall {
+export function nextStall({ stall: last, input }: Progress, reason: string, nowMs: number): Stall {
+  const gapMsMax = input.kind === 'reader' ? polledRetryMsMax : retryMsMax;
   const sinceMs = last?.sinceMs ?? nowMs;
-  const retryMs = nowMs + Math.min(retryMsMax, Math.max(retryMsMin, Math.ceil((nowMs - sinceMs) / 2)));
+  const retryMs = nowMs + Math.min(gapMsMax, Math.max(retryMsMin, Math.ceil((nowMs - sinceMs) / 2)));
   return { sinceMs, retryMs, reason: reason.slice(0, reasonLengthMax) };
 }

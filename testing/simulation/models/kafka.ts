@@ -47,7 +47,13 @@ export class KafkaModel {
     this.listeners.get(topic)?.();
   }
 
-  broker(remote: Remote): Broker {
+  /** `admit` hears of each call as it arrives, and may refuse it. */
+  broker(remote: Remote, admit?: (call: keyof Broker, topics: string[]) => void): Broker {
+    const serve = <T>(call: keyof Broker, topics: string[], action: () => T) =>
+      remote(() => {
+        admit?.(call, topics);
+        return action();
+      });
     const offsetOf = ({ records, end }: PartitionLog, at: 'earliest' | 'latest' | number) => {
       if (typeof at !== 'number') return at === 'latest' ? end : 0;
       return Number(records.find(({ timestampMs }) => timestampMs >= at)?.sequence ?? end);
@@ -57,12 +63,17 @@ export class KafkaModel {
       return { records: recordsFrom(log, offset), next: log.end, end: log.end };
     };
     return {
-      topics: () => remote(() => [...this.#topics.keys()]),
-      partitionCount: (topic) => remote(() => this.topic(topic).length),
-      offsets: (topic, at) => remote(() => this.topic(topic).map((log) => offsetOf(log, at))),
-      groupOffsets: () => remote(() => []),
-      fetch: (from, offset) => remote(() => fetch(from, offset)),
-      send: (messages) => remote(() => void messages.map((message) => this.append(message))),
+      topics: () => serve('topics', [], () => [...this.#topics.keys()]),
+      partitionCount: (topic) => serve('partitionCount', [topic], () => this.topic(topic).length),
+      offsets: (topic, at) => serve('offsets', [topic], () => this.topic(topic).map((log) => offsetOf(log, at))),
+      groupOffsets: (topic) => serve('groupOffsets', [topic], () => []),
+      fetch: (from, offset) => serve('fetch', [from.topic], () => fetch(from, offset)),
+      send: (messages) =>
+        serve(
+          'send',
+          [...new Set(messages.map(({ topic }) => topic))],
+          () => void messages.map((message) => this.append(message)),
+        ),
       close: async () => {},
     };
   }

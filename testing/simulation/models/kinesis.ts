@@ -19,6 +19,8 @@ interface Cursor {
   readonly stream: string;
   readonly shard?: string;
   readonly index: number;
+  /** How far an iterator has come in its shard's time. */
+  readonly atMs?: number;
   readonly issuedMs: number;
 }
 
@@ -87,15 +89,19 @@ export class KinesisModel {
   #iterator(input: GetShardIteratorCommandInput) {
     const { ShardIteratorType: type, StartingSequenceNumber: after = '0', Timestamp } = input;
     const stream = nameOf(input);
-    const { id, records } = this.#shard(stream, input.ShardId);
+    const { id, records, openedMs } = this.#shard(stream, input.ShardId);
     requireValid(
-      ['TRIM_HORIZON', 'AFTER_SEQUENCE_NUMBER', 'AT_TIMESTAMP'].includes(type ?? ''),
+      ['TRIM_HORIZON', 'AT_SEQUENCE_NUMBER', 'AFTER_SEQUENCE_NUMBER', 'AT_TIMESTAMP'].includes(type ?? ''),
       `The model does not know ${type}`,
     );
-    const found = records.findIndex(
-      (record) => BigInt(record.sequence) > BigInt(after) && record.arrivalMs >= (Timestamp?.getTime() ?? 0),
-    );
-    return { ShardIterator: this.#cursor({ stream, shard: id, index: found < 0 ? records.length : found }) };
+    const first = BigInt(after) + (type === 'AT_SEQUENCE_NUMBER' ? 0n : 1n);
+    const fromMs = Timestamp?.getTime() ?? 0;
+    const found = records.findIndex((record) => BigInt(record.sequence) >= first && record.arrivalMs >= fromMs);
+    const index = found < 0 ? records.length : found;
+    // An iterator starts at its record's time, even if that record has long expired.
+    const named = input.StartingSequenceNumber && records[type === 'AT_SEQUENCE_NUMBER' ? index : index - 1];
+    const atMs = named ? named.arrivalMs : Math.max(openedMs, fromMs, this.#stream(stream).horizonMs);
+    return { ShardIterator: this.#cursor({ stream, shard: id, index, atMs }) };
   }
 
   #getRecords({ ShardIterator, Limit = 10_000 }: GetRecordsCommandInput) {
@@ -105,14 +111,20 @@ export class KinesisModel {
     if (scheduler.nowMs - cursor.issuedMs > cursorLifeMs) throw new ServiceError('ExpiredIteratorException', 400);
     const shard = this.#shard(cursor.stream, cursor.shard);
     if (++this.#usageOf(shard).reads > perSecond.reads) throw new ServiceError(throttled, 400);
+    const stream = this.#stream(cursor.stream);
+    const { atMs: fromMs = 0 } = cursor;
+    const behindAt = (ms: number) => Math.max(1, scheduler.nowMs - Math.max(ms, stream.horizonMs));
     if (faults.strikes('empty page'))
-      return { Records: [], NextShardIterator: ShardIterator, MillisBehindLatest: 1000 };
+      return { Records: [], NextShardIterator: ShardIterator, MillisBehindLatest: behindAt(fromMs) };
 
-    const start = this.#stream(cursor.stream).retainedFrom(shard, cursor.index);
+    const start = stream.retainedFrom(shard, cursor.index);
     const length = Limit > 1 && faults.strikes('short page') ? random.between(1, Math.min(Limit, 10)) : Limit;
-    const page = shard.records.slice(start, start + length);
+    const reachMs = fromMs + stream.pageSpanMs;
+    const page = shard.records.slice(start, start + length).filter(({ arrivalMs }) => arrivalMs <= reachMs);
     const index = start + page.length;
-    const atEnd = index === shard.records.length;
+    const atMs = Math.min(reachMs, shard.records[index]?.arrivalMs ?? scheduler.nowMs);
+    const atEnd = index === shard.records.length && reachMs >= (shard.closedMs ?? scheduler.nowMs);
+    if (page.length === 0 && !atEnd) faults.note('read that crossed only a part of a quiet time');
     return {
       Records: page.map(({ sequence, key, data, arrivalMs }) => ({
         SequenceNumber: sequence,
@@ -120,8 +132,8 @@ export class KinesisModel {
         Data: data,
         ApproximateArrivalTimestamp: new Date(arrivalMs),
       })),
-      NextShardIterator: atEnd && shard.closedMs !== undefined ? undefined : this.#cursor({ ...cursor, index }),
-      MillisBehindLatest: atEnd ? 0 : Math.max(1, scheduler.nowMs - shard.records[index].arrivalMs),
+      NextShardIterator: atEnd && shard.closedMs !== undefined ? undefined : this.#cursor({ ...cursor, index, atMs }),
+      MillisBehindLatest: atEnd ? 0 : behindAt(atMs),
     };
   }
 

@@ -7,6 +7,8 @@ export interface QueueMessage {
   readonly body: string;
   /** How many invocations in a row have led to it, as Lambda counts to detect a loop. */
   readonly hops: number;
+  /** How often it has been received. */
+  readonly receives?: number;
 }
 
 const batchBytesMax = 2 ** 20;

@@ -16,6 +16,7 @@ export interface Shard {
   readonly high: bigint;
   /** Expired records stay here, and are skipped. */
   readonly records: StoredRecord[];
+  readonly openedMs: number;
   closedMs: number | undefined;
 }
 
@@ -33,16 +34,19 @@ export class Stream {
   readonly shards: Shard[] = [];
   /** Hears of each shard that gets a record. */
   onRecord: (shard: Shard) => void = () => {};
+  /** How much of a shard's time one read crosses if it finds no record. One report needed 250 reads for a day. */
+  pageSpanMs = 86_400_000 / 250;
   readonly #world: World;
   readonly #retentionMs: number;
   #sequence = firstSequence;
 
-  constructor(world: World, options: { name: string; shardCount: number; retentionMs: number }) {
+  constructor(world: World, options: { name: string; shardCount: number; retentionMs: number; ageMs?: number }) {
     this.name = options.name;
     this.#world = world;
     this.#retentionMs = options.retentionMs;
     const bound = (index: number) => (hashSpace * BigInt(index)) / BigInt(options.shardCount);
-    for (let index = 0; index < options.shardCount; index++) this.#addShard(bound(index), bound(index + 1), []);
+    for (let index = 0; index < options.shardCount; index++)
+      this.#addShard(bound(index), bound(index + 1), [], options.ageMs);
   }
 
   get openShards(): Shard[] {
@@ -51,7 +55,7 @@ export class Stream {
 
   /** A closed shard is forgotten once all that it could hold has expired. */
   get listedShards(): Shard[] {
-    return this.shards.filter((shard) => (shard.closedMs ?? Infinity) > this.#horizonMs);
+    return this.shards.filter((shard) => (shard.closedMs ?? Infinity) > this.horizonMs);
   }
 
   shardOf(key: string): Shard {
@@ -70,7 +74,7 @@ export class Stream {
   /** The index of the first record, at or after `from`, that has not expired. */
   retainedFrom(shard: Shard, from: number): number {
     let index = from;
-    while (index < shard.records.length && shard.records[index].arrivalMs <= this.#horizonMs) index++;
+    while (index < shard.records.length && shard.records[index].arrivalMs <= this.horizonMs) index++;
     return index;
   }
 
@@ -104,12 +108,14 @@ export class Stream {
     shard.closedMs = this.#world.scheduler.nowMs;
   }
 
-  get #horizonMs(): number {
+  /** Records that arrived by then have expired. */
+  get horizonMs(): number {
     return this.#world.scheduler.nowMs - this.#retentionMs;
   }
 
-  #addShard(low: bigint, high: bigint, parents: readonly string[]): void {
+  #addShard(low: bigint, high: bigint, parents: readonly string[], ageMs = 0): void {
     const id = `shardId-${String(this.shards.length).padStart(12, '0')}`;
-    this.shards.push({ id, parents, low, high, records: [], closedMs: undefined });
+    const openedMs = this.#world.scheduler.nowMs - ageMs;
+    this.shards.push({ id, parents, low, high, records: [], openedMs, closedMs: undefined });
   }
 }

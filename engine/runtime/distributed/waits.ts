@@ -1,0 +1,67 @@
+// A mapping that cannot read, or a function that cannot run, writes nothing anywhere. It shows only as work that
+// waits. So each sweep notes what waits, and work that several sweeps have found at the same point is stuck.
+import { channelName } from './progress.ts';
+import type { Surveyed } from './survey.ts';
+
+export interface Waiting {
+  /** Changes whenever the work moves. */
+  readonly point: string;
+  /** Completes a sentence whose subject is the partition, or the job. */
+  readonly reason: string;
+}
+
+export interface Wait extends Waiting {
+  readonly sinceMs: number;
+}
+
+/** By the name of the partition. */
+export type Waits = ReadonlyMap<string, Wait>;
+
+/** What stands for the job as a whole among the partitions. */
+export const jobWaitName = '';
+
+/** Three sweeps in a row, which is well over the longest time for which a mapping gathers records. */
+const stuckMsMin = 9 * 60_000;
+
+/** One wait is kept for each partition: the earlier one if it still holds, and else the first. */
+export function nextWaits(
+  found: ReadonlyMap<string, readonly Waiting[]>,
+  before: Waits | undefined,
+  nowMs: number,
+): Waits {
+  const waits = new Map<string, Wait>();
+  for (const [name, all] of found) {
+    const last = before?.get(name);
+    const same = all.find(({ point }) => point === last?.point);
+    if (last && same) waits.set(name, { ...same, sinceMs: last.sinceMs });
+    else if (all.length > 0) waits.set(name, { ...all[0], sinceMs: nowMs });
+  }
+  return waits;
+}
+
+export function stuckAmong(waits: Waits | undefined, nowMs: number): Waits {
+  return new Map([...(waits ?? [])].filter(([, { sinceMs }]) => nowMs - sinceMs >= stuckMsMin));
+}
+
+/** The channels on which frames were sent and have not been applied, with the furthest behind first. */
+export function unappliedFrames({ address, stage, progress }: Surveyed, all: readonly Surveyed[]): Waiting[] {
+  const channels = progress?.input.kind === 'exchange' ? progress.input.channels : undefined;
+  const lagging = stage.inputs.flatMap(({ id, fromStage }) =>
+    all.flatMap(({ address: from, journal, progress: theirs }) => {
+      if (from.stage !== fromStage || !theirs) return [];
+      const name = channelName(id, from.part);
+      // A closed shard's channel is gone once its last frame is applied.
+      if (channels && !channels.has(name) && theirs.input.kind === 'shard' && theirs.input.status === 'closed')
+        return [];
+      const sent = (theirs.outputs.get(id)?.[Number(address.part)].sequence ?? 0) - Number(journal.hasOutbox);
+      const applied = channels?.get(name)?.sequence ?? 0;
+      return sent > applied ? { name, from, applied, lag: sent - applied } : [];
+    }),
+  );
+  return lagging
+    .sort((a, b) => b.lag - a.lag)
+    .map(({ name, from, applied }) => ({
+      point: `${name} ${applied}`,
+      reason: `has not applied frame ${applied + 1} of ${from.part}. See whether the exchange's mapping is enabled and can read.`,
+    }));
+}
