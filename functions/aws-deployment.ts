@@ -12,10 +12,11 @@ import type { JobGauges } from '../engine/runtime/aws/metrics.ts';
 import { deployedGraph, type JobResources } from '../engine/runtime/aws/resources.ts';
 import { deadLetterPrefix, removedFilesPrefix } from '../engine/runtime/aws/topology.ts';
 import type { DeploymentOptions } from '../engine/runtime/distributed/deployment.ts';
-import { defaultLimits, type Limits } from '../engine/runtime/distributed/limits.ts';
+import { type Limits, limitsFor } from '../engine/runtime/distributed/limits.ts';
 import { highWaterMarkKey } from '../engine/runtime/distributed/rollback.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import { withProgram } from '../engine/runtime/program.ts';
+import { Mutex } from '../engine/types/concurrency.ts';
 import { AwsPost } from './aws-post.ts';
 import { DynamoStore } from './dynamo-store.ts';
 import { ExchangeLanes } from './exchange-lanes.ts';
@@ -34,14 +35,12 @@ export interface AwsEnvironment {
 /** A function that cannot reach a server gives up well before its timeout, and is invoked again. */
 export const retryTimeoutMs = 10_000;
 
-/** State as objects may take a quarter of the function's memory, and cached blobs a fifth. */
 export function realEnvironment(memoryMb = 1024): AwsEnvironment {
-  const memoryBytes = memoryMb * 2 ** 20;
   return {
     services: { ...realServices(), retryTimeoutMs },
     dynamodb: new DynamoDBClient(clientConfig()),
     sqs: new SQSClient(clientConfig()),
-    limits: { ...defaultLimits, heapBytes: memoryBytes / 4, cacheBytes: memoryBytes / 5 },
+    limits: limitsFor(memoryMb * 2 ** 20),
     newToken: () => randomBytes(6).toString('hex'),
     log: (text) => console.warn(text),
     report: () => {},
@@ -81,6 +80,7 @@ export async function awsDeploymentOptions(
     },
     post: new AwsPost({ sqs, queueUrl, exchange, services }),
     limits,
+    largeParts: new Mutex(),
     deployedMs: () => store.createdMs(),
     newToken,
     notice: log,

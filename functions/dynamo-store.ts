@@ -11,7 +11,7 @@ import {
 } from '@aws-sdk/client-dynamodb';
 import { awsServer, errorName } from '../engine/connectors/aws/errors.ts';
 import type { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
-import { type RetryServices, sendUntilDone } from '../engine/connectors/retry.ts';
+import { type RetryServices, sendUntilDone, withRetry } from '../engine/connectors/retry.ts';
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../engine/runtime/checkpoint/store.ts';
 import type { BlobRef, SealedBlob } from '../engine/state/blobs.ts';
 import { inRuns, mapConcurrently } from '../engine/types/concurrency.ts';
@@ -85,7 +85,8 @@ export class DynamoStore implements CheckpointStore {
       body: { B: body },
     };
     try {
-      await dynamodb.send(new PutItemCommand({ TableName: table, Item, ...conditionOfCommit(epoch, carriesOutbox) }));
+      const put = new PutItemCommand({ TableName: table, Item, ...conditionOfCommit(epoch, carriesOutbox) });
+      await this.#pastThrottling(() => dynamodb.send(put));
     } catch (error) {
       throw new CommitUncertainError(`Could not commit ${partition}: ${messageOf(error)}`, { cause: error });
     }
@@ -101,7 +102,7 @@ export class DynamoStore implements CheckpointStore {
       ExpressionAttributeValues: { ':true': { BOOL: true }, ':epoch': { N: String(epoch) } },
     });
     try {
-      await dynamodb.send(update);
+      await this.#pastThrottling(() => dynamodb.send(update));
       return true;
     } catch (error) {
       if (failedCondition(error)) return false;
@@ -163,6 +164,21 @@ export class DynamoStore implements CheckpointStore {
       from = page.LastEvaluatedKey;
     } while (from);
     return refs;
+  }
+
+  /**
+   * A head shares its key's thousand write units a second with the partition's small blobs, so a commit can throttle its own head.
+   * To start the step again would write those blobs again.
+   */
+  async #pastThrottling(write: () => Promise<unknown>): Promise<void> {
+    const { table, services } = this.#options;
+    const failure = await withRetry(awsServer(services), `write to the table ${table}`, () =>
+      write().then(
+        () => undefined,
+        (error) => (/Throughput|Throttl/.test(errorName(error)) ? Promise.reject(error) : error),
+      ),
+    );
+    if (failure) throw failure;
   }
 
   async #get(Key: Item): Promise<Item | undefined> {

@@ -14,6 +14,8 @@ import type { StreamingJobProps } from './streaming-job-props.ts';
 
 /** A restored table points at the blobs of its time, so deleted ones are kept for as long as this. */
 const deletedBlobDays = 2;
+/** A function that is cut short leaves the parts of its upload behind, and they are billed. */
+const forFiles = { lifecycleRules: [{ abortIncompleteMultipartUploadAfter: Duration.days(1) }] };
 
 function namesOf<Resource>(resources: ReadonlyMap<string, Resource>, nameOf: (resource: Resource) => string) {
   return Object.fromEntries([...resources].map(([name, resource]) => [name, nameOf(resource)]));
@@ -54,7 +56,7 @@ export class JobStorage {
       expiredObjectDeleteMarker: true,
     };
     this.stateBucket = this.#makeBucket('LargeState', { versioned: true, lifecycleRules: [keepsDeleted] });
-    this.outputBucket = this.#makeBucket('Output', {});
+    this.outputBucket = this.#makeBucket('Output', forFiles);
     this.queue = this.#makeQueue(props.timeout?.toSeconds() ?? mappingSettings.timeoutSeconds);
     this.exchange =
       topology.exchange === 'stream' ? this.#makeStream('Exchange', { shardCount: exchangeShardCount }) : undefined;
@@ -189,7 +191,10 @@ export class JobStorage {
       const isRead = uses.some((use) => use.bucket === name && use.access === 'read');
       if (Object.hasOwn(given, name)) this.buckets.set(name, given[name]);
       else
-        this.buckets.set(name, isRead ? this.bucket(name) : this.#makeBucket(`Bucket-${name}`, { bucketName: name }));
+        this.buckets.set(
+          name,
+          isRead ? this.bucket(name) : this.#makeBucket(`Bucket-${name}`, { ...forFiles, bucketName: name }),
+        );
     }
   }
 }

@@ -6,12 +6,19 @@ export const tinyTreeShape: TreeShape = { pageBytes: 96, bufferBytes: 256, child
 
 /** With these, a handful of rows makes a deep tree, frames of several parts and steps of several commits. */
 export const tinyLimits: Limits = {
+  memoryBytes: 2 ** 20,
   treeShape: tinyTreeShape,
   framePartBytes: 200,
   packBytes: 800,
   deferred: { rowsMin: 1, rowsMax: 40, bytesMax: 1500 },
   timersPerCommit: 8,
   rowsPerCommit: 16,
+  bytesPerCommit: 4000,
+  computeMsPerCommit: 2000,
+  cursorGapMs: 15,
+  mailPartBytes: 400,
+  effectsUnleased: 2,
+  sinks: { rowsPerPart: 2, fileBytes: 1000, copiedBytes: 100, uploadPartBytes: 200 },
   restoredBytesPerCommit: 300,
   heapBytes: 8000,
   cacheBytes: 4000,

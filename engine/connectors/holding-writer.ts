@@ -1,5 +1,5 @@
 import { compileKey } from '../expr/key.ts';
-import { type Batch, BatchBuilder, kindAt, type RowKind, sliceBatch } from '../types/batch.ts';
+import { type Batch, BatchBuilder, kindAt, RowKind, sliceBatch } from '../types/batch.ts';
 import { FreshetError } from '../types/errors.ts';
 import { columnIndexes, type TableRef } from '../types/table.ts';
 import type { Key, Row } from '../types/value.ts';
@@ -15,13 +15,15 @@ interface HoldingOptions<Effect> {
   readonly table: TableRef;
   /** Of the changes to one value of these columns, only a commit's last is kept. */
   readonly key: readonly string[];
+  /** No call of `encode` gets more. */
+  readonly rowsMax?: number | undefined;
   /** Throws a FreshetError if a row cannot be encoded, and for nothing else. */
   encode(batch: Batch): Promise<Effect[]> | Effect[];
 }
 
 /** The writer of a sink that turns each commit's rows into requests to a server. */
 export function holdingWriter<Effect>(context: WriterContext, options: HoldingOptions<Effect>): SinkWriter<Effect> {
-  const { table, key } = options;
+  const { table, key, rowsMax = Infinity } = options;
   const types = table.fields.map((field) => field.type);
   const keyOf = key.length > 0 ? compileKey(types, columnIndexes(table, key)) : undefined;
   const latest = new Map<Key, [RowKind, Row]>();
@@ -52,10 +54,19 @@ export function holdingWriter<Effect>(context: WriterContext, options: HoldingOp
         latest.set(keyOf(row), [kindAt(batch, index), row]);
       }
     },
-    takeEffects() {
+    async takeEffects() {
       for (const [kind, row] of latest.values()) held.add(kind, row);
       latest.clear();
-      return encode(held.take());
+      const batch = held.take();
+      if (batch.rows.length <= rowsMax) return encode(batch);
+      const runs: Effect[][] = [];
+      for (let start = 0, end = 0; start < batch.rows.length; start = end) {
+        end = start + rowsMax;
+        // An update's two rows stay together.
+        if (kindAt(batch, end - 1) === RowKind.updateBefore) end++;
+        runs.push(await encode(sliceBatch(batch, start, end)));
+      }
+      return runs.flat();
     },
     get full() {
       return held.size + latest.size >= heldRowsMax;
@@ -81,9 +92,9 @@ export function versionedWriter<Effect>(context: WriterContext, options: Version
   return holdingWriter(context, { ...options, encode });
 }
 
-/** Names one of a commit's effects. It is the same each time that the commit is published. */
-export function effectId({ writer, epoch }: CommitId, index: number): string {
-  return `${writer}-${epoch}-${index}`;
+/** Names one of a commit's effects, by its index in its part. It is the same however the commit is cut, and each time. */
+export function effectId({ writer, epoch, offset = 0 }: CommitId, index: number, separator = '-'): string {
+  return [writer, epoch, offset + index].join(separator);
 }
 
 /** Shorter than the minute for which a search index remembers a delete. */
@@ -92,7 +103,10 @@ const publishMsMax = 45_000;
 /** Stops an invocation that has been away for so long that later commits may have been published. */
 export function requireRecent({ latestAtMs = Infinity }: CommitId, nowMs: number): void {
   if (nowMs - latestAtMs <= publishMsMax) return;
-  throw new FreshetError(`A commit was not published within ${publishMsMax / 1000} s, and will be tried again.`, {
-    hint: "If this goes on, the sink's server is too slow for the job.",
-  });
+  throw new FreshetError(
+    `A part of a commit was not published within ${publishMsMax / 1000} s, and will be tried again.`,
+    {
+      hint: "If this goes on, the sink's server is too slow for the job.",
+    },
+  );
 }

@@ -1,6 +1,7 @@
 import type { FunctionEntry } from '../expr/function-entry.ts';
 import { missingCode } from '../operators/datastream/user-operator.ts';
 import type { Operator, OperatorContext } from '../operators/operator.ts';
+import { inRuns } from '../types/concurrency.ts';
 import type { CustomCode } from '../types/custom-outline.ts';
 import { FreshetError } from '../types/errors.ts';
 import type { Row } from '../types/value.ts';
@@ -32,6 +33,8 @@ export function registeredCode<Code>(all: ReadonlyMap<string, Code> | undefined,
 }
 
 const heldValuesMax = 10_000;
+/** The user's function is awaited for each value in turn. */
+const valuesPerPart = 100;
 
 function sinkOf(name: string, services: Services): Sink<unknown[]> {
   return {
@@ -42,7 +45,7 @@ function sinkOf(name: string, services: Services): Sink<unknown[]> {
           for (const row of batch.rows as readonly Row[]) held.push(row[0]);
         },
         async takeEffects() {
-          const effects = held.length > 0 ? [held] : [];
+          const effects = inRuns(held, { count: valuesPerPart });
           held = [];
           return effects;
         },
@@ -51,10 +54,11 @@ function sinkOf(name: string, services: Services): Sink<unknown[]> {
         },
       };
     },
-    async publish(effects, { writer, epoch }) {
+    partLimits: { count: 1 },
+    async publish(effects, { writer, epoch, offset }) {
       const write = services.program?.sinks.get(name);
       if (!write) throw missingCode(`the sink ${name}`);
-      await write(effects.flat(), `${writer}-${epoch}`, services);
+      await write(effects.flat(), offset ? `${writer}-${epoch}-${offset}` : `${writer}-${epoch}`, services);
     },
   };
 }

@@ -52,10 +52,16 @@ function configure(options: Options, table: TableRef): Connector {
   throw options.error('connector', `The connector '${name}' is not supported.`, hint);
 }
 
+/** A table never changes, and a running job asks for its connector at every step. */
+const configured = new WeakMap<TableRef, Connector>();
+
 export function connectorOf(table: TableRef): Connector {
+  const known = configured.get(table);
+  if (known) return known;
   const options = new Options(table);
   const connector = configure(options, table);
   options.refuseUnread();
+  configured.set(table, connector);
   return connector;
 }
 

@@ -69,6 +69,7 @@ async function lookUp(
 }
 
 export async function withSecrets(table: TableRef, services: Services): Promise<TableRef> {
+  if (!Object.values(table.options).some((text) => text.includes('${'))) return table;
   const options: [string, string][] = [];
   for (const [key, text] of Object.entries(table.options)) {
     let resolved = text;

@@ -10,6 +10,28 @@ export interface JobTime {
   readonly hasInstantWatermark: boolean;
 }
 
+/** What a function's memory and time allow. */
+export interface SinkLimits {
+  /** No part of a commit has more, and most sinks ask for far fewer. */
+  readonly rowsPerPart: number;
+  /** A file rolls at this size at the latest. */
+  readonly fileBytes: number;
+  /** How much of its files a commit copies. Past that, it points at their bytes in the writer's state. */
+  readonly copiedBytes: number;
+  /** A larger file is uploaded in parts, and by one partition of a process at a time. */
+  readonly uploadPartBytes: number;
+}
+
+/** Bounds the effects of one call of `publish`. An effect past `size` is a part of its own. */
+export interface PartLimits<Effect> {
+  readonly count: number;
+  readonly size?: number;
+  sizeOf?(effect: Effect): number;
+}
+
+/** Reads keys of one of a writer's value states, as it was committed. */
+export type StateReader = <Value>(name: string, keys: readonly Key[]) => Promise<(Value | undefined)[]>;
+
 export interface SinkRequest extends JobTime {
   /** Each row holds these after the table's physical columns. */
   readonly metadata: readonly MetadataColumn[];
@@ -17,6 +39,8 @@ export interface SinkRequest extends JobTime {
   readonly staticPartition: Readonly<Record<string, string>>;
   readonly checkpointIntervalMs: number | undefined;
   readonly services: Services;
+  /** Absent when the job runs in one process. */
+  readonly limits?: SinkLimits | undefined;
 }
 
 /**
@@ -31,8 +55,12 @@ export interface Sink<Effect = unknown> {
    * watermarks reach it only after the effects of the same commit are published.
    */
   committer?(context: WriterContext): Promise<SinkWriter<Effect>>;
+  /** A deployed job publishes a commit in parts of this size, each of which should take seconds at most. Absent, it goes whole. */
+  readonly partLimits?: PartLimits<Effect> | undefined;
+  /** Replaces effects that point at the writer's state by ones that hold their data, just before they are published. */
+  load?(effects: readonly Effect[], read: StateReader): Promise<Effect[]>;
   /**
-   * Makes one commit's effects visible, in order. It may be repeated, even after later commits were published.
+   * Makes one commit's effects, or a part of them, visible in order. It may be repeated, even after later commits were published.
    * Rows that the server will never take go to one call of `reject`, which throws or sets them aside.
    */
   publish(
@@ -51,8 +79,10 @@ export interface CommitId {
   readonly generation: number;
   /** Rises with each commit of the writer's partition. */
   readonly epoch: number;
+  /** For a commit that goes out in several parts: how many of its effects come before this one. */
+  readonly offset?: number | undefined;
   /** A time at which no later commit had been made. It is absent when no other process can make one. */
-  readonly latestAtMs?: number;
+  readonly latestAtMs?: number | undefined;
 }
 
 export interface Rejection {
@@ -81,6 +111,8 @@ export interface SinkWriter<Effect = unknown> {
   readonly awaitedWatermarkMs?: number | undefined;
   /** Set when it holds so much that a commit should not wait for its time. */
   readonly full?: boolean;
+  /** Set while its last effects point at its state. Its next `takeEffects` deletes that, since they are published by then. */
+  readonly isPointedAt?: boolean;
   /** What it holds back and until when, a sentence each. */
   waits?(): string[];
 }

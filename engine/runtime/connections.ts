@@ -1,27 +1,39 @@
 import { connectorOf, sinkOf, sourceOf } from '../connectors/registry.ts';
 import { referencedNames, withSecrets } from '../connectors/secrets.ts';
 import type { Services } from '../connectors/services.ts';
-import type { Rejection, Sink } from '../connectors/sink.ts';
+import type { Rejection, Sink, SinkLimits } from '../connectors/sink.ts';
 import type { Lookup } from '../connectors/source.ts';
 import type { LookupTarget } from '../operators/specs.ts';
+import type { PartitionState } from '../state/partition-state.ts';
 import { FreshetError, invariant } from '../types/errors.ts';
 import type { TableRef } from '../types/table.ts';
 import type { JobRecord } from './checkpoint/job-record.ts';
-import type { Outbox } from './checkpoint/outbox.ts';
+import type { Outbox, OutboxPart } from './checkpoint/outbox.ts';
 import { type JobNode, jobTimeOf } from './job-graph.ts';
 import { openRemovedSink } from './removed-sink.ts';
 import type { JobSettings } from './settings.ts';
+import { sinkParts, stateReader } from './sink-parts.ts';
 import { type DeadLetter, setAsideHint } from './tally.ts';
 
 export interface ConnectionsOptions {
   readonly record: JobRecord;
   readonly services: Services;
-  /** Set when the job runs in functions, and not in one process. */
-  readonly deployed?: boolean;
+  /** Present when the job runs in functions, and not in one process. */
+  readonly limits?: { readonly sinks: SinkLimits };
   /** Where a removed table's last files go, if they cannot go to its own path. */
   readonly removedFilesPath?: string;
   /** Writes a file of dead letters unless it exists. */
   readonly writeDeadLetters: (fileName: string, content: Uint8Array) => Promise<void>;
+}
+
+/** The commit that an outbox comes from. */
+export interface OutboxOrigin {
+  readonly partition: string;
+  readonly epoch: number;
+  /** How much of the outbox is known to be published. */
+  readonly cursor: number;
+  readonly latestAtMs: () => number;
+  readonly openState: () => PartitionState;
 }
 
 function shortHash(...parts: (string | number)[]): string {
@@ -61,7 +73,7 @@ export class Connections {
     this.record = options.record;
     this.services = options.services;
     this.settings = options.record.graph.settings;
-    this.deployed = options.deployed ?? false;
+    this.deployed = options.limits !== undefined;
     this.#options = options;
   }
 
@@ -85,6 +97,7 @@ export class Connections {
         ...jobTimeOf(this.record.graph),
         checkpointIntervalMs,
         services,
+        limits: this.#options.limits?.sinks,
       };
       const open = async (table: TableRef) => sinkOf(await this.#logIn(id, table)).open(request);
       if (!node.isRemoved) return open(node.table);
@@ -134,16 +147,50 @@ export class Connections {
     return { jobName, name: `${jobName}-${shortHash(this.record.generation, sinkId, partition)}` };
   }
 
-  /** Publishes the sinks' effects, in order, and the dead letters. */
-  async publish(outbox: Outbox, partition: string, epoch: number, latestAtMs?: number): Promise<void> {
+  /** Publishes the sinks' effects, in order, and the dead letters, for a host that is never cut short. */
+  async publish(outbox: Outbox, partition: string, epoch: number): Promise<void> {
     const { generation } = this.record;
     for (const { sinkId, effects } of outbox.sinks) {
       const sink = await this.sink(sinkId);
       const writer = this.writerNames(sinkId, partition).name;
       const reject = (rows: readonly Rejection[]) => this.#reject(sinkId, rows, `${writer}-${epoch}`);
-      await sink.publish(effects, { writer, generation, epoch, latestAtMs }, reject);
+      await sink.publish(effects, { writer, generation, epoch }, reject);
     }
-    await this.#setAside(outbox.deadLetters, () => `${this.writerNames('dead-letters', partition).name}-${epoch}`);
+    await this.#writeDeadLetters(outbox, partition, epoch);
+  }
+
+  /** The same in parts. One that stands for what is already published does nothing. */
+  async partsOf(outbox: Outbox, origin: OutboxOrigin): Promise<OutboxPart[]> {
+    const { partition, epoch } = origin;
+    const { generation } = this.record;
+    const limits = this.#options.limits?.sinks;
+    invariant(limits, 'only a deployed job publishes in parts');
+    const parts: OutboxPart[] = [];
+    let { cursor } = origin;
+    for (const { sinkId, effects } of outbox.sinks) {
+      const publishedCount = Math.min(cursor, effects.length);
+      cursor -= publishedCount;
+      if (publishedCount > 0) parts.push({ length: publishedCount, publish: async () => {} });
+      if (publishedCount === effects.length) continue;
+      const writer = this.writerNames(sinkId, partition).name;
+      const rest = sinkParts({
+        sink: await this.sink(sinkId),
+        effects,
+        publishedCount,
+        limits,
+        read: stateReader(sinkId, origin.openState),
+        idOf: (offset) => ({ writer, generation, epoch, offset, latestAtMs: origin.latestAtMs() }),
+        reject: (rows, offset) => this.#reject(sinkId, rows, `${writer}-${epoch}${offset ? `-${offset}` : ''}`),
+      });
+      for (const part of rest) parts.push(part);
+    }
+    if (outbox.deadLetters.length > 0)
+      parts.push({ length: 1, publish: () => this.#writeDeadLetters(outbox, partition, epoch) });
+    return parts;
+  }
+
+  #writeDeadLetters({ deadLetters }: Outbox, partition: string, epoch: number): Promise<void> {
+    return this.#setAside(deadLetters, () => `${this.writerNames('dead-letters', partition).name}-${epoch}`);
   }
 
   async #reject(sinkId: string, rejections: readonly Rejection[], fileName: string): Promise<void> {

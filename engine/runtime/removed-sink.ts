@@ -48,6 +48,8 @@ export async function openRemovedSink(node: SinkNode, places: readonly (() => Pr
   return {
     writer: first?.writer.bind(first) ?? standIn,
     committer: first?.committer?.bind(first) ?? standIn,
+    partLimits: first?.partLimits,
+    load: first?.load,
     async publish(effects, commit, reject) {
       let failure: unknown = unopened;
       for (const sink of effects.some(isUnwritten) ? [] : sinks) {

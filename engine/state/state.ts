@@ -19,6 +19,8 @@ export interface ValueState<V extends Stored> {
   /** Reports that the key's value was changed in place. It is cheaper than `set`, and one of them must be called. */
   changed(key: Key): void;
   delete(key: Key): void;
+  /** Deletes a key that is known to be stored, which it need not have been handed. */
+  deleteUnread(key: Key): void;
 }
 
 /**

@@ -25,6 +25,11 @@ export async function mapConcurrently<In, Out>(
   return results;
 }
 
+/** Runs two actions side by side. If one fails, it still waits for the other. */
+export async function together<A, B>(first: () => Promise<A>, second: () => Promise<B>): Promise<[A, B]> {
+  return (await mapConcurrently<() => Promise<A | B>, A | B>([first, second], 2, (action) => action())) as [A, B];
+}
+
 /** Cuts a list into runs of at most `count` items and `size` in all. An item larger than that has a run to itself. */
 export function inRuns<T>(
   items: readonly T[],
@@ -46,4 +51,15 @@ export function inRuns<T>(
   }
   if (run.length > 0) runs.push(run);
   return runs;
+}
+
+/** Runs actions one at a time, in the order in which they came. */
+export class Mutex {
+  #last: Promise<unknown> = Promise.resolve();
+
+  run<T>(action: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(action);
+    this.#last = result.catch(() => {});
+    return result;
+  }
 }

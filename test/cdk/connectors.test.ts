@@ -61,7 +61,8 @@ test('an MSK job has a mapping that never gives up on a batch, and may use only 
     `kafka-cluster:ReadData ${topics}/orders`,
     `kafka-cluster:WriteData ${topics}/copies`,
   ]);
-  expect(onRecords('Sweep')).toEqual([]);
+  // It looks for records that the mapping has not delivered.
+  expect(onRecords('Sweep')).toEqual([`kafka-cluster:ReadData ${topics}/orders`]);
   expect(grantsOf(template, 'Sweep')).toContain(`kafka-cluster:DescribeTopic ${topics}/orders`);
   expect(grantsOf(template, 'Source')).toEqual(
     expect.arrayContaining([

@@ -90,7 +90,7 @@ test('the props reach every resource, and every alarm goes to the topic', () => 
   template.resourcePropertiesCountIs(
     'AWS::CloudWatch::Alarm',
     { AlarmActions: [{ Ref: Match.stringLikeRegexp('^Topic') }] },
-    9,
+    10,
   );
   template.resourceCountIs('AWS::CloudWatch::Dashboard', 1);
   const granted = JSON.stringify(

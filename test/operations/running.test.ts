@@ -75,7 +75,7 @@ test('a sink that is down stops its partition and then the source, and nothing i
   await send('10:00:01', '10:01:10');
   await send('10:01:11');
   await send('10:05:00');
-  expect(cloud.gauges.stopped).toBe(1);
+  expect(cloud.gauges.stopped).toBe(2);
   const deployment = await cloud.inspect();
   const source = await deployment.progressOf({ stage: deployment.stages[0].id, part: 'shardId-000000000000' });
   expect(source.counters.read).toBeLessThan(4);

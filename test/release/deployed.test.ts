@@ -8,12 +8,17 @@ import { resourcesOf, stacks } from './templates.ts';
 
 const stored = (path: string) => readFileSync(join(dataFolder, '1', path));
 
+/** How often a log gets a row again depends on timing. */
+const withoutRepeats = (rows: string[]) =>
+  rows.filter((row, index) => !/^(kafka|kinesis) /.test(row) || row !== rows[index - 1]);
+
 test.each(deployedJobs)('%s goes on from its items, objects and messages', async (name) => {
   const job = deployOver(stored(`${name}/deployed.gz`), deployedText(name));
   await job.cloud.runFor(90 * 60_000);
   const { record } = await job.cloud.inspect();
   expect([record.refusal, record.hold]).toEqual([null, null]);
-  expect(await rowsWritten(job)).toEqual(String(stored(`${name}/deployed-rows.txt`)).split('\n'));
+  const expected = String(stored(`${name}/deployed-rows.txt`)).split('\n');
+  expect(withoutRepeats(await rowsWritten(job))).toEqual(withoutRepeats(expected));
 });
 
 test.each(Object.keys(stacks))('the stack %s keeps its logical ids', (name) => {

@@ -4,16 +4,18 @@ import assert from 'node:assert/strict';
 import { streamOf } from '../../engine/runtime/aws/topology.ts';
 import type { HeadBody } from '../../engine/runtime/checkpoint/head.ts';
 import type { Progress } from '../../engine/runtime/distributed/progress.ts';
-import { highWaterMarkKey } from '../../engine/runtime/distributed/rollback.ts';
 import { planHash } from '../../engine/runtime/snapshot/changes.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { unsealValue } from '../../engine/state/encoding/envelope.ts';
 import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import { countersOf, deadLettersOf } from '../../testing/simulation/run-graph.ts';
+import { BlobChecks } from './blob-checks.ts';
 import type { Input } from './input.ts';
 import type { PoolJob } from './jobs.ts';
 import { alarmsOfBreakage } from './liveness.ts';
-import { sinkBucket } from './scenario.ts';
+import { type Scenario, sinkBucket, spareBucket } from './scenario.ts';
+import { TimedFaults } from './timed-faults.ts';
+import { UpgradeChecks } from './upgrade-checks.ts';
 
 const brief = (text: string) => text.slice(0, 120);
 
@@ -62,26 +64,46 @@ export class Checks {
   readonly #job: PoolJob;
   readonly #input: Input;
   readonly #expected = new Map<string, number>();
+  /** The rows that late events give. A job that may drop them writes each once or counts it as late. */
+  readonly #ofLateEvents: Set<string>;
+  readonly #files = new Map<string, Uint8Array>();
+  readonly #blobs: BlobChecks;
+  readonly #timed: TimedFaults;
   readonly #written = new Map<string, number>();
   readonly #epochs = new Map<string, number>();
   readonly #shardHeads = new Map<string, { generation: number; stage: string; shard: string; position: bigint }>();
   readonly #watermarks = new Map<string, number>();
 
-  constructor(cloud: SimulatedCloud, job: PoolJob, input: Input) {
+  constructor(cloud: SimulatedCloud, scenario: Scenario, input: Input) {
+    const { job } = scenario;
+    this.#timed = new TimedFaults(cloud, scenario);
     this.#cloud = cloud;
     this.#job = job;
     this.#input = input;
+    this.#blobs = new BlobChecks(cloud);
+    const upgrades = new UpgradeChecks(cloud);
     for (const row of job.expected(input.events)) add(this.#expected, JSON.stringify(row), 1);
+    const late = input.events.filter(({ isLate }) => isLate);
+    this.#ofLateEvents = new Set(late.length > 0 ? job.expected(late).map((row) => JSON.stringify(row)) : []);
     cloud.models.s3.onPut = ({ bucket, key, content, replaces }) => {
-      if (bucket === sinkBucket) this.#guard(() => this.#checkFile(key, content, replaces));
+      if (bucket === sinkBucket || bucket === spareBucket) this.#guard(() => this.#checkFile(key, content, replaces));
     };
-    cloud.models.dynamodb.onPut = ({ pk, sk, epoch, body }) => {
-      if (sk.S === 'head' && body.B)
-        this.#guard(() => this.#checkHead(String(pk.S), Number(epoch.N), body.B as Uint8Array));
+    cloud.models.dynamodb.onPut = ({ pk, sk, epoch, published, body }) => {
+      if (sk.S === 'job') {
+        const record = unsealValue(body.B, 'The record');
+        if (record.hold?.id === record.revision) this.#timed.onHold(record);
+        this.#blobs.onRecord(record);
+        upgrades.onRecord(record).catch((error) => cloud.world.scheduler.fail(error));
+      }
+      if (sk.S === 'head') this.#guard(() => this.#checkHead(pk.S, Number(epoch.N), published.BOOL, body.B));
     };
+    cloud.models.dynamodb.onDelete = ({ pk, sk }) => this.#guard(() => this.#blobs.onDelete(`${pk.S}/${sk.S}`));
   }
 
   async atEnd(): Promise<void> {
+    const dropped =
+      this.#job.late === 'may be dropped' ? [...this.#ofLateEvents].filter((row) => !this.#written.has(row)) : [];
+    for (const row of dropped) this.#expected.delete(row);
     for (const row of new Set([...this.#expected.keys(), ...this.#written.keys()])) {
       const [written, expected] = [this.#written.get(row) ?? 0, this.#expected.get(row) ?? 0];
       assert(written === expected, `${brief(row)} is in the output ${written} times, and should be ${expected} times`);
@@ -96,8 +118,10 @@ export class Checks {
     );
     const counters = await countersOf(this.#cloud);
     assert.equal(counters.setAside, letters.length, 'The count of records set aside is wrong');
+    assert.equal(counters.late, dropped.length, 'The count of late rows is wrong');
+    if (dropped.length > 0) this.#cloud.world.faults.note('row dropped as late');
     if (this.#job.marked) this.#checkMarkers();
-    await this.#checkBlobs();
+    await this.#blobs.atEnd();
     const { record, options } = await this.#cloud.inspect();
     assert(
       planHash(record.graph) === planHash(options.deployedGraph),
@@ -136,8 +160,20 @@ export class Checks {
 
   #checkFile(key: string, content: Uint8Array, replaces: boolean): void {
     assert(!replaces, `${key} was written over`);
+    // A file whose write to a vanished bucket was in doubt goes to the next one too, under the same name.
+    const before = this.#files.get(key);
+    assert(!before || Buffer.compare(content, before) === 0, `${key} is in both buckets, with other rows`);
+    if (before) return;
+    this.#files.set(key, content);
+    this.#timed.onFile();
     if (key.endsWith('/_SUCCESS')) {
+      const files = `${key.slice(0, -'_SUCCESS'.length)}part-`;
       if (this.#job.marked === 'partition-time') this.#checkComplete(key);
+      else
+        assert(
+          [...this.#files.keys()].some((other) => other.startsWith(files)),
+          `${key} came before any file`,
+        );
       return;
     }
     for (const [row, weight] of changesIn(key, content, this.#job)) {
@@ -152,22 +188,26 @@ export class Checks {
   #checkComplete(marker: string): void {
     const [minute] = folderValueOf(marker);
     for (const [row, count] of this.#expected) {
+      if (this.#ofLateEvents.has(row)) continue;
       assert(!row.endsWith(`"${minute}"]`) || this.#written.get(row) === count, `${marker} came before ${brief(row)}`);
     }
   }
 
-  #checkHead(partition: string, epoch: number, sealed: Uint8Array): void {
+  #checkHead(partition: string, epoch: number, published: boolean, sealed: Uint8Array): void {
     assert(epoch >= (this.#epochs.get(partition) ?? 0), `The head of ${partition} went back to epoch ${epoch}`);
     this.#epochs.set(partition, epoch);
     const head = unsealValue<HeadBody>(sealed, 'A head');
+    this.#blobs.onHead(partition, { epoch, published, body: head });
+    if (head.outbox?.cursor) this.#cloud.world.faults.note('commit of a cursor');
     if (!(head.progress instanceof Uint8Array)) return;
     const progress = decodeValue<Progress>(head.progress);
+    this.#timed.onHead(progress);
     if (progress.input.kind === 'shard') {
       const [generation, stage, shard] = partition.split('/');
       const position = BigInt(progress.input.position ?? 0);
       this.#shardHeads.set(partition, { generation: Number(generation), stage, shard, position });
     }
-    assert.equal(progress.counters.late, 0, `${partition} dropped a row as late that was on time`);
+    assert(progress.counters.late <= this.#ofLateEvents.size, `${partition} dropped a row as late that was on time`);
     for (const [name, watermarkMs] of watermarksOf(progress)) {
       assert(
         watermarkMs >= (this.#watermarks.get(partition + name) ?? -Infinity),
@@ -179,35 +219,13 @@ export class Checks {
       this.#cloud.world.faults.note('commit that put its frames off');
     if (progress.input.kind === 'exchange' && progress.input.foldedRows)
       this.#cloud.world.faults.note('commit that kept rows folded');
+    if (progress.unfinished) this.#cloud.world.faults.note("commit in the middle of a batch's output");
     if (progress.stall) this.#cloud.world.faults.note('commit that only parked its frames');
   }
 
   #checkMarkers(): void {
-    const keys = [...this.#cloud.models.s3.bucket(sinkBucket).keys()];
+    const keys = [...this.#files.keys()];
     for (const key of keys)
       assert(keys.includes(key.replace(/[^/]+$/, '_SUCCESS')), `The folder of ${key} was never marked`);
-  }
-
-  async #checkBlobs(): Promise<void> {
-    const { models, resources } = this.#cloud;
-    const deployment = await this.#cloud.inspect();
-    const referenced: string[] = [];
-    for (const partition of this.#epochs.keys()) {
-      if (!partition.startsWith(`${deployment.record.generation}/`)) continue;
-      const journal = deployment.journal(partition);
-      await journal.refresh();
-      assert(!journal.hasOutbox, `The outbox of ${partition} was never published`);
-      referenced.push(...(await journal.references()).map(({ id }) => `${partition}/${id}`));
-    }
-    const items = models.dynamodb.items.filter(({ sk }) => sk.S?.startsWith('blob/'));
-    const stored = [
-      ...items.map(({ pk, sk }) => `${pk.S}/${sk.S?.slice('blob/'.length)}`),
-      ...[...models.s3.bucket(resources.stateBucket).keys()].filter((key) => key !== highWaterMarkKey),
-    ];
-    assert.deepEqual(
-      stored.sort(),
-      referenced.sort(),
-      'The blobs that are stored should be just those that heads point at',
-    );
   }
 }

@@ -4,6 +4,7 @@ import { planScript } from '../../engine/sql/plan-script.ts';
 import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import { Stream } from '../../testing/simulation/models/stream.ts';
 import { createWorld } from '../../testing/simulation/world.ts';
+import { tinyLimits } from '../../testing/tiny-limits.ts';
 import { dynamoStore, mongoStore, searchStore, sqlStore } from './stores.ts';
 
 const seeds = Number(process.env.FRESHET_CONNECTOR_SEEDS ?? 3);
@@ -104,7 +105,9 @@ test.each(cases)('%s', async (_name, options, makeStore, job) => {
       ...store.services?.(remote),
       ...(store.models && { models: store.models(remote) }),
     });
-    const cloud = new SimulatedCloud({ world, graph, sourceShardCount: 3, servers });
+    // Under these, commits go out in parts of one row.
+    const limits = seed % 2 ? { ...tinyLimits, sinks: { ...tinyLimits.sinks, rowsPerPart: 1 } } : undefined;
+    const cloud = new SimulatedCloud({ world, graph, sourceShardCount: 3, servers, limits });
     cloud.models.kinesis.streams.set('sink', new Stream(world, { name: 'sink', shardCount: 2, retentionMs: Infinity }));
     const events = feed(cloud, job.closesWindows);
     world.faults.begin();

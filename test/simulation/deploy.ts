@@ -1,7 +1,9 @@
 // Small deployed jobs with steady input, for tests of what lasts for hours.
+import { tablesOf, topologyOf } from '../../engine/runtime/aws/topology.ts';
 import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
 import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
+import { unusedModules } from '../../lib/drivers.ts';
 import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import { createWorld } from '../../testing/simulation/world.ts';
 
@@ -29,11 +31,13 @@ export function scriptOf({ source = sources.kinesis, query = queries.keyed, befo
     INSERT INTO output ${query}`;
 }
 
+export const leftOutOf = (graph) => unusedModules(tablesOf(topologyOf(graph).stages));
+
 export const graphOf = (job) => planScript(scriptOf(job), { distributed: true }).graph;
 
 export function deploy(job, { seed = 1, graph = graphOf(job), ...options } = {}) {
   const world = createWorld(seed);
-  const cloud = new SimulatedCloud({ world, graph, ...options });
+  const cloud = new SimulatedCloud({ world, graph, leftOutOf, ...options });
   const sent: number[] = [];
   function nextRecord() {
     const ts = new Date(world.scheduler.nowMs).toISOString().slice(0, -1).replace('T', ' ');

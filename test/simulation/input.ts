@@ -24,7 +24,7 @@ function noise(random: Random, length: number): string {
 }
 
 function makeEvents(
-  { eventCount, people, largeRecords, sinkOutage, steady, quietMs }: Scenario,
+  { job, eventCount, people, largeRecords, sinkOutage, steady, quietMs, operations }: Scenario,
   random: Random,
   startMs: number,
 ) {
@@ -36,19 +36,22 @@ function makeEvents(
   return Array.from({ length: eventCount }, (_, id) => {
     const pauses = (!steady || sinkOutage) && random.chance(0.15);
     atMs += pauses ? random.between(1000, pauseMsMax) : random.between(0, steady ? 2500 : 300);
-    if (id === quietBefore) atMs += quietMs;
-    let ts = startMs + atMs - random.between(10, 4900);
+    // Input goes on for long enough after an operation to show what that did to the state.
+    if (id === quietBefore) atMs += quietMs + operations.length * 40_000;
+    const isLate = job.late !== undefined && random.chance(0.1);
+    let ts = startMs + atMs - (isLate ? random.between(70_000, 600_000) : random.between(10, 4900));
     while (times.has(ts)) ts++;
     times.add(ts);
     const note =
       largeRecords && random.chance(0.02) ? noise(random, 600_000) : random.pick(['', 'é', '支払い 🎉', 'a "b"\n']);
     const event: Event = {
       id,
-      who: `p${random.between(1, people)}`,
+      who: isLate ? `late${id}` : `p${random.between(1, people)}`,
       kind: random.pick(['view', 'buy']),
       amount: random.between(1, 40),
       note,
       ts,
+      ...(isLate && { isLate }),
     };
     return { event, atMs };
   });
@@ -153,5 +156,11 @@ export function scheduleInput(cloud: SimulatedCloud, scenario: Scenario): Input 
   scheduleReshards(cloud, scenario.reshards, lastMs);
   scheduleEnding(cloud, scenario, lastMs + 1);
   const durationMs = Math.max(lastMs + 1, scenario.sinkOutage ? scheduleOutage(cloud) : 0);
-  return { events, garbage, durationMs, mendedMs };
+  return {
+    events,
+    garbage,
+    durationMs,
+
+    mendedMs,
+  };
 }

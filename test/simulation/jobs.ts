@@ -8,12 +8,18 @@ export interface Event {
   note: string;
   /** No two events have the same time, so that "first" and "last" have one answer. */
   ts: number;
+  /** Set if it is far behind the watermark. It then has a person of its own. */
+  isLate?: boolean;
 }
 
 export interface PoolJob {
   name: string;
   /** Over the views `events`, `visits` and `buys`. The last two are on streams of their own if `twoStreams` is set. */
   query: string;
+  /** For a second INSERT into the same table. */
+  secondQuery?: string;
+  /** Set if some events are to be late. */
+  late?: 'kept' | 'may be dropped';
   /** The sink's columns, as in CREATE TABLE. */
   columns: string;
   twoStreams?: boolean;
@@ -97,6 +103,32 @@ export const pool: PoolJob[] = [
   { name: 'window counts, marked by partition time', ...countsByMinute, marked: 'partition-time' },
   { name: 'copy with no shuffle', ...copies },
   { name: 'copy, marked by partition time', ...copies, marked: 'partition-time' },
+  { name: 'copy of late rows, marked by partition time', ...copies, marked: 'partition-time', late: 'kept' },
+  { name: 'window counts with late rows', ...countsByMinute, marked: 'partition-time', late: 'may be dropped' },
+  {
+    name: 'two INSERTs into one table, marked by partition time',
+    query: `SELECT who, id, ${minuteOf('ts')} FROM visits`,
+    secondQuery: `SELECT who, COUNT(*), ${minuteOf('window_start')} FROM ${tumble('buys')} GROUP BY who, window_start, window_end`,
+    columns: 'who STRING, n BIGINT, m STRING',
+    twoStreams: true,
+    marked: 'partition-time',
+    expected: (events) => [
+      ...ofKind(events, 'view').map(({ who, id, ts }) => [who, id, minuteText(ts)]),
+      ...byMinute(ofKind(events, 'buy'))
+        .flatMap(byWho)
+        .map((group) => [group[0].who, group.length, minuteText(group[0].ts)]),
+    ],
+  },
+  {
+    name: 'two steps in time that share a key',
+    query: `WITH sums AS (SELECT who, ts, SUM(amount) OVER (PARTITION BY who ORDER BY ts) AS so_far FROM events)
+      SELECT who, MAX(so_far) OVER (PARTITION BY who ORDER BY ts ROWS BETWEEN 1 PRECEDING AND CURRENT ROW) FROM sums`,
+    columns: 'who STRING, total INT',
+    expected: (events) =>
+      byWho(events).flatMap((group) =>
+        inTime(group).map(({ who }, index, all) => [who, total(all.slice(0, index + 1))]),
+      ),
+  },
   { name: 'group aggregate', ...totals },
   { name: 'group aggregate with a state TTL', ...totals, settings: { 'table.exec.state.ttl': '4 h' } },
   {

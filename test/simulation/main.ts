@@ -9,6 +9,8 @@ import { runSeed } from './run-seed.ts';
 const seedsPerThreadMin = 100;
 
 async function reportOf(seed: number, log?: (text: string) => void) {
+  // Faults make many errors, and only a replay shows a stack.
+  if (!log) Error.stackTraceLimit = 0;
   const { job, error, met, fingerprint } = await runSeed(seed, log);
   const reason =
     error instanceof FreshetError ? explainError(error) : log ? error?.stack : error?.message.slice(0, 400);

@@ -5,7 +5,7 @@ import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import { wish } from './deploy.ts';
 import { pool } from './jobs.ts';
 import { policiesFor } from './policies.ts';
-import { type Scenario, scriptOf } from './scenario.ts';
+import { type Scenario, scriptOf, sinkBucket } from './scenario.ts';
 
 /** Gives false, and deploys nothing, for a plan that needs other functions: the simulation's are fixed. */
 function redeploy(cloud: SimulatedCloud, scenario: Scenario): boolean {
@@ -21,7 +21,7 @@ export async function operate(cloud: SimulatedCloud, first: Scenario, durationMs
   const aWhile = () => cloud.runFor(random.between(0, Math.min(120_000, durationMs)));
   let scenario = first;
   for (const operation of first.operations) {
-    await cloud.runFor(random.between(0, durationMs / first.operations.length));
+    await cloud.runFor(random.between(0, (0.7 * durationMs) / first.operations.length));
     if (operation === 'pause and resume') {
       await wish(cloud, 'pause');
       await aWhile();
@@ -35,6 +35,12 @@ export async function operate(cloud: SimulatedCloud, first: Scenario, durationMs
       await aWhile();
       redeploy(cloud, scenario);
     } else {
+      if (operation === 'sink gone and replaced') {
+        // Markers are owed to a path, and an outage's end would bring the bucket back.
+        if (scenario.job.marked || scenario.outage) continue;
+        cloud.account.denies = ({ resource }) => resource.startsWith(`arn:aws:s3:::${sinkBucket}`);
+        await aWhile();
+      }
       const parallelism =
         operation === 'rescale' ? 1 + ((scenario.parallelism + random.between(0, 1)) % 4) : scenario.parallelism;
       const edited = { ...scenario, parallelism, edits: [...scenario.edits, operation] };

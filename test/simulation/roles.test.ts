@@ -15,7 +15,6 @@ const job = {
 const sasl = (mechanism: string, config: string) =>
   `'properties.security.protocol' = 'SASL_SSL', 'properties.sasl.mechanism' = '${mechanism}', 'properties.sasl.jaas.config' = '${config}'`;
 const iam = sasl('AWS_MSK_IAM', 'software.amazon.msk.auth.iam.IAMLoginModule required;');
-// biome-ignore lint/suspicious/noTemplateCurlyInString: it is the reference of a script
 const scram = sasl('SCRAM-SHA-512', 'ScramLoginModule required username="job" password="${secret:login}";');
 
 const clusterIn = (stack) => new CfnResource(stack, 'Cluster', { type: 'AWS::MSK::Cluster' }).ref;

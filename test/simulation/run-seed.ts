@@ -3,6 +3,7 @@ import { planScript } from '../../engine/sql/plan-script.ts';
 import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import { createWorld, simulationStartMs } from '../../testing/simulation/world.ts';
 import { Checks } from './checks.ts';
+import { leftOutOf } from './deploy.ts';
 import { scheduleInput } from './input.ts';
 import { operate } from './operations.ts';
 import { policiesFor } from './policies.ts';
@@ -29,10 +30,11 @@ export async function runSeed(seed: number, log?: (text: string) => void) {
       // An outage that outlasts the exchange's retention would rightly stop the job for good.
       exchangeRetentionMs: scenario.outage ? undefined : exchangeRetentionMs,
       policyOf: policiesFor(script, graph),
+      leftOutOf,
       log,
     });
     const input = scheduleInput(cloud, scenario);
-    const checks = new Checks(cloud, job, input);
+    const checks = new Checks(cloud, scenario, input);
     world.faults.begin();
     const endMs = world.scheduler.nowMs + input.durationMs + world.random.between(0, 300_000);
     await operate(cloud, scenario, input.durationMs);

@@ -28,8 +28,43 @@ export const safeguards = {
   },
   'republishing-the-outbox': {
     file: 'engine/runtime/checkpoint/journal.ts',
-    find: 'await deliver(outbox, head.outbox.epoch);',
-    put: 'if (this.#ownOutbox) await deliver(outbox, head.outbox.epoch);',
+    find: 'decodeValue<Outbox>(await contentOf(content, this.#blobs))',
+    put: 'emptyOutbox',
+  },
+  'keeping-a-carried-outbox': {
+    file: 'engine/runtime/checkpoint/journal.ts',
+    find: 'if (marked) this.#freed',
+    put: 'this.#freed',
+  },
+  'keeping-the-next-blobs': {
+    file: 'engine/runtime/checkpoint/journal.ts',
+    find: 'epochOfBlob(ref.id) <= this.epoch)',
+    put: 'epochOfBlob(ref.id) <= this.epoch + 1)',
+  },
+  'restore-cursor-of-one-tree': {
+    file: 'engine/runtime/snapshot/snapshot.ts',
+    find: 'tree === start.tree && start.from > prefix',
+    put: 'start.from > prefix',
+  },
+  'freeze-waits-for-a-reshard': {
+    file: 'engine/runtime/control/freeze.ts',
+    find: "if (!discarding && frozen.some(isUndrained)) return 'resharding';",
+    put: '',
+  },
+  'lowest-watermark-for-later-nodes': {
+    file: 'engine/runtime/control/deployed-snapshot.ts',
+    find: 'id !== stage.id || !isShuffledByKey',
+    put: '!isShuffledByKey',
+  },
+  'files-before-markers': {
+    file: 'engine/connectors/filesystem/sink.ts',
+    find: "['file', 'stored-file', 'clear', 'marker']",
+    put: "['marker', 'file', 'stored-file', 'clear']",
+  },
+  'marking-late-files': {
+    file: 'engine/connectors/filesystem/writer.ts',
+    find: 'if (file.late) this.#tellCommitter(folder, file);',
+    put: '',
   },
   'parents-before-children': {
     file: 'engine/runtime/distributed/inlets.ts',

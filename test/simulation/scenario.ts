@@ -4,15 +4,19 @@ import type { Random } from '../../testing/simulation/random.ts';
 import { tinyLimits } from '../../testing/tiny-limits.ts';
 import { type PoolJob, pool } from './jobs.ts';
 
+/** Where a deploy sends the output once the first bucket is gone. */
+export const spareBucket = 'spare';
 export const sinkBucket = 'sink';
 export const exchangeRetentionMs = 30 * 60_000;
 
 const operations = [
   'rescale',
+  'rescale',
   'edited filter',
   'added INSERT',
   'refused edit and rollback',
   'pause and resume',
+  'sink gone and replaced',
 ] as const;
 
 /** What may stay broken for hours. Each would stop any job that gets input. */
@@ -28,7 +32,7 @@ export function chooseScenario(random: Random) {
   const isTimeless = !job.settings?.['table.exec.state.ttl'];
   // Kafka's connector takes no key for a table of plain JSON.
   const polled = random.chance(0.08) && !job.query.includes('versions');
-  const sinkOutage = random.chance(0.04);
+  const sinkOutage = random.chance(0.025);
   const mayLast = isTimeless && !polled && !sinkOutage;
   const outage = mayLast && random.chance(0.03) ? random.pick(outages) : undefined;
   return {
@@ -52,6 +56,8 @@ export function chooseScenario(random: Random) {
     people: random.pick([1, 3, 8, 30]),
     reshards: random.pick([0, 0, 1, 2, 4]),
     sinkOutage,
+    /** The sink goes down for a while just after a write, now and then. */
+    sinkFlaps: !sinkOutage && random.chance(0.15),
     largeRecords: !tiny && random.chance(0.1),
     latency: random.pick(['2 s', '10 s']),
     /** What is done to the job in mid-run. */
@@ -83,7 +89,7 @@ function sourceTable(stream: string, { polled, fanOut }: Pick<Scenario, 'polled'
     WATERMARK FOR ts AS ts - INTERVAL '5' SECOND) ${withClause({ ...options, format: 'json' })};`;
 }
 
-function sinkTable({ columns, marked, updating }: PoolJob, fileSize: string): string {
+function sinkTable({ columns, marked, updating }: PoolJob, fileSize: string, bucket: string): string {
   const commit = marked && {
     'sink.partition-commit.policy.kind': 'success-file',
     'sink.partition-commit.trigger': marked,
@@ -91,7 +97,7 @@ function sinkTable({ columns, marked, updating }: PoolJob, fileSize: string): st
   };
   const options = {
     connector: 'filesystem',
-    path: `s3://${sinkBucket}/out`,
+    path: `s3://${bucket}/out`,
     format: updating ? 'debezium-json' : 'json',
     'sink.rolling-policy.file-size': fileSize,
     'sink.rolling-policy.rollover-interval': '3 min',
@@ -113,6 +119,8 @@ export function scriptOf({ job, parallelism, ending, onQueue, fileSize, latency,
     ...(onQueue && { 'freshet.exchange': 'queue' }),
     ...job.settings,
   };
+  const inserts = [job.query, ...(job.secondQuery ? [job.secondQuery] : [])];
+  if (edits.includes('edited filter')) inserts.reverse();
   return [
     ...Object.entries(settings).map(([key, value]) => `SET '${key}' = '${value}';`),
     sourceTable('first_stream', source),
@@ -121,8 +129,8 @@ export function scriptOf({ job, parallelism, ending, onQueue, fileSize, latency,
     `CREATE VIEW events AS SELECT * FROM first_stream WHERE ${edits.includes('edited filter') ? "kind IN ('view', 'buy')" : "kind <> 'end'"};`,
     "CREATE VIEW visits AS SELECT * FROM first_stream WHERE kind = 'view';",
     `CREATE VIEW buys AS SELECT * FROM ${job.twoStreams ? 'second_stream' : 'first_stream'} WHERE kind = 'buy';`,
-    sinkTable(job, fileSize),
-    `INSERT INTO sink ${job.query};`,
+    sinkTable(job, fileSize, edits.includes('sink gone and replaced') ? spareBucket : sinkBucket),
+    ...inserts.map((query) => `INSERT INTO sink ${query};`),
     ...(edits.includes('added INSERT') ? [addedInsert] : []),
   ].join('\n');
 }

@@ -15,13 +15,15 @@ import { Deployment } from '../../engine/runtime/distributed/deployment.ts';
 import { defaultLimits, type Limits } from '../../engine/runtime/distributed/limits.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import { type AwsEnvironment, awsDeploymentOptions } from '../../functions/aws-deployment.ts';
+import type { DeployRequest } from '../../functions/deploy-check.ts';
 import { createHandlers } from '../../functions/handlers.ts';
 import type { KafkaEvent } from '../../functions/kafka-event.ts';
 import { Account, kafkaAccess, secretArn } from './account.ts';
+import { withoutModules } from './bundle.ts';
 import { type Invoke, SimulatedFunction } from './lambda.ts';
 import { CloudWatchModel } from './models/cloudwatch.ts';
 import type { Remote } from './models/kafka.ts';
-import type { Access } from './models/model.ts';
+import { type Access, ServiceError } from './models/model.ts';
 import { asClient, ServiceModels } from './models/services.ts';
 import { Stream, streamArn } from './models/stream.ts';
 import { QueueMapping, type QueueMappingOptions } from './queue-mapping.ts';
@@ -45,11 +47,16 @@ export interface CloudOptions {
   readonly exchangeShardCount?: number;
   readonly exchangeRetentionMs?: number;
   readonly limits?: Limits;
+  readonly hasFreeCpu?: SandboxOptions['hasFreeCpu'];
   readonly servers?: SandboxOptions['servers'];
   /** Without it, every call is allowed. */
   readonly policyOf?: (handler: HandlerName) => FunctionPolicy;
   /** Set if Kafka's clients log in with IAM, so that their roles count. */
   readonly kafkaUsesIam?: boolean;
+  /** The modules that a plan's bundle leaves out. Without it, none. */
+  readonly leftOutOf?: (graph: JobGraph) => readonly string[];
+  /** Set if a new plan takes over only once its tables can be reached. */
+  readonly checksTables?: boolean;
   readonly log?: (text: string) => void;
 }
 
@@ -98,6 +105,7 @@ export class SimulatedCloud {
       exchangeShardCount: options.exchangeShardCount,
       streams: Object.fromEntries(this.topology.streams.map(({ name }) => [name, streamArn(name)])),
       buckets: {},
+      checksTables: options.checksTables,
     };
     for (const plan of this.topology.functions) this.#deploy(plan);
   }
@@ -115,11 +123,26 @@ export class SimulatedCloud {
   /** Deploys another plan that needs the same resources. Each function gets it at a moment of its own. */
   redeploy(graph: JobGraph, policyOf?: CloudOptions['policyOf']): void {
     const { scheduler, random } = this.world;
+    // A new start makes a new mapping, and CloudFormation creates that before it deletes the old one.
+    for (const { name, startMs } of topologyOf(graph).streams) {
+      if (this.topology.streams.some((old) => old.name === name && old.startMs !== startMs))
+        throw new ServiceError(
+          'ResourceConflictException',
+          409,
+          `A mapping of ${name} to this function already exists`,
+        );
+    }
     this.#graph = graph;
     this.#policyOf = policyOf;
     for (const lambda of this.functions.values()) {
       scheduler.after(random.between(0, 20_000), () => lambda.update(this.#loaderOf(this.#graph)));
     }
+  }
+
+  /** Invokes the wake function as CloudFormation does for the deploy's check: again, if it fails. */
+  async requestCheck(request: DeployRequest): Promise<void> {
+    const outcome = await this.#invoke('wake', (run, context) => run.wake(request, context));
+    if (outcome === 'throttled' || !outcome.ok) this.world.scheduler.after(60_000, () => this.requestCheck(request));
   }
 
   async runFor(ms: number): Promise<void> {
@@ -201,7 +224,12 @@ export class SimulatedCloud {
   }
 
   #loaderOf(graph: JobGraph) {
-    return (environment: AwsEnvironment) => createHandlers(graph, this.resources, environment);
+    const leftOut = this.#options.leftOutOf?.(graph) ?? [];
+    return (environment: AwsEnvironment) =>
+      createHandlers(graph, this.resources, {
+        ...environment,
+        services: withoutModules(environment.services, leftOut),
+      });
   }
 
   #invoke<Result>(handler: HandlerName, call: Invoke<Result>, hops?: number) {
@@ -248,6 +276,7 @@ export class SimulatedCloud {
       models: this.models,
       servers: (remote) => this.#servers(handler, remote),
       limits: this.#options.limits ?? defaultLimits,
+      hasFreeCpu: this.#options.hasFreeCpu,
       authorize: (access) => this.#authorize(handler, access),
       log: (text) => this.#log(handler, text),
       report: (gauges) => {

@@ -8,6 +8,8 @@ const highestRates = {
   'timeout after a call': 0.004,
   'frozen invocation that wakes later': 0.01,
   'slow call': 0.05,
+  "slow write of the job's record": 0.8,
+  'slow mark of an outbox': 0.1,
   'lost reply': 0.06,
   throttling: 0.15,
   'throttled invocation': 0.05,
@@ -37,6 +39,7 @@ export type Fault = keyof typeof highestRates;
 export class Faults {
   readonly met = new Map<string, number>();
   readonly #random: Random;
+  readonly #forced = new Set<Fault>();
   #rates = new Map<Fault, number>();
 
   constructor(random: Random) {
@@ -56,8 +59,13 @@ export class Faults {
     this.#rates.clear();
   }
 
+  /** It strikes at its next opportunity. */
+  force(fault: Fault): void {
+    this.#forced.add(fault);
+  }
+
   strikes(fault: Fault): boolean {
-    const struck = this.#random.chance(this.#rates.get(fault) ?? 0);
+    const struck = this.#forced.delete(fault) || this.#random.chance(this.#rates.get(fault) ?? 0);
     if (struck) this.note(fault);
     return struck;
   }

@@ -72,7 +72,7 @@ export function totalsOf({ models, functions, exchange, account }: SimulatedClou
     lambdaSeconds: busyMs / 1000 + invocations * computingSeconds.perInvocation,
     tableWrites: models.dynamodb.units.written,
     tableReads: models.dynamodb.units.read,
-    s3Writes: calls('PutObject', 'ListObjectsV2'),
+    s3Writes: calls('PutObject', 'ListObjectsV2', 'CreateMultipartUpload', 'UploadPart', 'CompleteMultipartUpload'),
     s3Reads: calls('GetObject'),
     // What is sent is also received and deleted.
     queueRequests:
@@ -90,6 +90,7 @@ export async function cloudUnderLoad(graph: JobGraph, load: Load): Promise<Simul
   const cloud = new SimulatedCloud({
     world: createWorld(1),
     graph: simulated,
+    hasFreeCpu: true,
     sourceShardCount,
     exchangeShardCount: Math.ceil(load.rate / eventsPerExchangeShard) || 1,
   });

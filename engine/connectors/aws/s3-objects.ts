@@ -8,6 +8,7 @@ import {
 import { inRuns } from '../../types/concurrency.ts';
 import { RefusedForNow, type RetryServices, type Server, sendUntilDone, withRetry } from '../retry.ts';
 import { awsServer, errorName, httpStatusOf } from './errors.ts';
+import { uploadIfAbsent } from './s3-upload.ts';
 
 export interface ObjectListing {
   readonly objects: { key: string; size: number; modifiedMs: number; etag: string | undefined }[];
@@ -16,6 +17,7 @@ export interface ObjectListing {
 }
 
 const keysPerDelete = 1000;
+const defaultPartBytes = 8 * 2 ** 20;
 
 /** A bucket, with retries, paging, partial failures and conditional writes taken care of. */
 export class S3Objects {
@@ -55,6 +57,8 @@ export class S3Objects {
         return await Body?.transformToByteArray();
       } catch (error) {
         if (errorName(error) === 'NoSuchKey' || httpStatusOf(error) === 412) return undefined;
+        // The range starts past the object's end.
+        if (httpStatusOf(error) === 416) return new Uint8Array();
         throw error;
       }
     });
@@ -67,21 +71,38 @@ export class S3Objects {
 
   /**
    * Writes the object unless it exists, and gives false if the one that exists has other content.
-   * 412 means that it exists, and 409 that another write was racing this one.
+   * 412 means that it exists, and 409 that another write was racing this one. An upload is gone once it has been completed.
    */
-  create(key: string, content: Uint8Array): Promise<boolean> {
-    const request = { Bucket: this.#bucket, Key: key, Body: content, IfNoneMatch: '*' };
-    return this.#retrying('write', key, async () => {
+  create(key: string, content: Uint8Array, partBytes = defaultPartBytes): Promise<boolean> {
+    const client = this.#client;
+    const target = { Bucket: this.#bucket, Key: key };
+    const retrying = <T>(action: () => Promise<T>) => this.#retrying('write', key, action);
+    return retrying(async () => {
       try {
-        await this.#client.send(new PutObjectCommand(request));
+        if (content.length > partBytes) await uploadIfAbsent({ client, target, content, partBytes, retrying });
+        else await client.send(new PutObjectCommand({ ...target, Body: content, IfNoneMatch: '*' }));
         return true;
       } catch (error) {
-        if (httpStatusOf(error) !== 409 && httpStatusOf(error) !== 412) throw error;
-        const existing = httpStatusOf(error) === 412 ? await this.get(key) : undefined;
-        if (!existing) throw new RefusedForNow('another write was racing this one');
-        return Buffer.compare(existing, content) === 0;
+        const mayExist = httpStatusOf(error) === 412 || errorName(error) === 'NoSuchUpload';
+        if (!mayExist && httpStatusOf(error) !== 409) throw error;
+        const isSame = mayExist ? await this.#holds(key, content, partBytes) : undefined;
+        if (isSame === undefined) throw new RefusedForNow('another write was racing this one');
+        return isSame;
       }
     });
+  }
+
+  /** Compares a part at a time. Each read asks for a byte more, which shows a longer object. Undefined if there is none. */
+  async #holds(key: string, content: Uint8Array, partBytes: number): Promise<boolean | undefined> {
+    let from = 0;
+    do {
+      const to = from + partBytes + 1;
+      const existing = await this.get(key, content.length > partBytes ? { from, to } : undefined);
+      if (!existing) return undefined;
+      if (Buffer.compare(existing, content.subarray(from, to)) !== 0) return false;
+      from += partBytes;
+    } while (from < content.length);
+    return true;
   }
 
   async delete(keys: readonly string[]): Promise<void> {

@@ -12,11 +12,15 @@ interface Written {
   readonly version: number;
 }
 
-export function openCustomSink(config: CustomTable, { services, timeZone }: SinkRequest): Sink<Written> {
+/** Deployed, one call of the user's `write` must fit in an invocation. */
+const rowsPerWrite = 1000;
+
+export function openCustomSink(config: CustomTable, { services, timeZone, limits }: SinkRequest): Sink<Written> {
   const { table, info, outline } = config;
   const { fields } = table;
   const caller = new Caller(config, services);
   const key = outline.sink?.changelog === 'upsert' ? table.primaryKey : [];
+  const rowsMax = limits && Math.min(rowsPerWrite, limits.rowsPerPart);
 
   function shown(row: Row): Rejection['row'] {
     return Object.fromEntries(fields.map(({ name, type }, index) => [name, displayValue(row[index], type, timeZone)]));
@@ -41,7 +45,8 @@ export function openCustomSink(config: CustomTable, { services, timeZone }: Sink
 
   return {
     writer: async (context) =>
-      versionedWriter(context, { table, key, encode: (batch, version) => [{ batch, version }] }),
+      versionedWriter(context, { table, key, rowsMax, encode: (batch, version) => [{ batch, version }] }),
+    partLimits: { count: 1 },
     async publish(effects, commit, reject) {
       const rejections: Rejection[][] = [];
       for (const [index, effect] of effects.entries())

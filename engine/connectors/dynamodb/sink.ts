@@ -64,6 +64,7 @@ export async function openDynamoDbSink(config: DynamoDbTable, { services }: Sink
 
   return {
     writer: async (context) => versionedWriter(context, { table, key: keyNames, encode }),
+    partLimits: { count: 4 * writesAtOnce, size: 2 ** 20, sizeOf: ({ item }) => JSON.stringify(item).length },
     async publish(effects, commit, reject) {
       const write = (one: Write) => withRetry(server, `write to ${TableName}`, () => send(one, commit));
       await reject((await mapConcurrently(effects, writesAtOnce, write)).flat());

@@ -64,11 +64,11 @@ export function parseS3Path(path: string): { bucket: string; prefix: string } | 
   return match ? { bucket: match[1], prefix: match[2] } : undefined;
 }
 
-export async function openFileStore(path: string, services: Services): Promise<FileStore> {
+export async function openFileStore(path: string, services: Services, uploadPartBytes?: number): Promise<FileStore> {
   const s3 = parseS3Path(path);
   if (s3) {
     const { S3Files } = await import('./s3-files.ts');
-    return new S3Files(await services.s3(), s3, services);
+    return new S3Files(await services.s3(), { ...s3, uploadPartBytes }, services);
   }
   const { LocalFiles } = await import('./local-files.ts');
   return new LocalFiles(path);

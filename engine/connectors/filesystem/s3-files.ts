@@ -13,17 +13,19 @@ function infoOf(path: string, { size, modifiedMs, etag }: ObjectListing['objects
 export class S3Files implements FileStore {
   readonly #objects: S3Objects;
   readonly #bucket: string;
+  readonly #uploadPartBytes: number | undefined;
   readonly #root: string;
   /** The root as the start of a key: empty, or ending in a slash. */
   readonly #prefix: string;
 
   constructor(
     client: Pick<S3Client, 'send'>,
-    { bucket, prefix }: { bucket: string; prefix: string },
+    { bucket, prefix, uploadPartBytes }: { bucket: string; prefix: string; uploadPartBytes?: number | undefined },
     services: Services,
   ) {
     this.#objects = new S3Objects(client, bucket, services);
     this.#bucket = bucket;
+    this.#uploadPartBytes = uploadPartBytes;
     this.#root = prefix;
     this.#prefix = prefix && `${prefix}/`;
   }
@@ -64,7 +66,7 @@ export class S3Files implements FileStore {
   }
 
   create(path: string, content: Uint8Array): Promise<boolean> {
-    return this.#objects.create(this.#keyOf(path), content);
+    return this.#objects.create(this.#keyOf(path), content, this.#uploadPartBytes);
   }
 
   remove(paths: readonly string[]): Promise<void> {

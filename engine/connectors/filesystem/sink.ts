@@ -1,18 +1,25 @@
 import { mapConcurrently } from '../../types/concurrency.ts';
+import { invariant } from '../../types/errors.ts';
 import { formatIo } from '../format-io.ts';
 import type { Sink, SinkRequest } from '../sink.ts';
 import { PartitionCommitter } from './committer.ts';
 import type { FileTable } from './definition.ts';
 import type { FileEffect } from './effects.ts';
 import { openFileStore } from './file-store.ts';
+import { readPieces } from './open-files.ts';
 import { publishFile } from './publish-file.ts';
 import { FileWriter } from './writer.ts';
 
 const writesAtOnce = 8;
 
+function sizeOf(effect: FileEffect): number {
+  if (effect.kind === 'file') return effect.pieces.reduce((sum, piece) => sum + piece.length, 0);
+  return effect.kind === 'stored-file' ? effect.bytes : 0;
+}
+
 /** Each file's name is fixed at its commit and written only if absent, so publishing twice writes it once. */
 export async function openFileSink(config: FileTable, request: SinkRequest): Promise<Sink<FileEffect>> {
-  const store = await openFileStore(config.path, request.services);
+  const store = await openFileStore(config.path, request.services, request.limits?.uploadPartBytes);
   const notice = (text: string) => request.services.print(`Warning: ${config.table.name}: ${text}\n`, 'stderr');
   const encoder = await config.format.encoder({ timeZone: request.timeZone, io: formatIo(request.services), notice });
 
@@ -30,6 +37,7 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
   async function apply(effect: FileEffect): Promise<unknown> {
     if (effect.kind === 'file') return write(effect.path, await encoder.finishFile(effect.pieces));
     if (effect.kind === 'marker') return store.create(effect.path, new Uint8Array());
+    invariant(effect.kind === 'clear', `${effect.kind} was not loaded`);
     const paths = (await store.filesUnder(effect.folder)).map((file) => file.path);
     return store.remove(paths.filter((path) => !path.split('/').at(-1)?.startsWith(effect.keep)));
   }
@@ -39,9 +47,16 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
     committer: async (context) => new PartitionCommitter(context),
     // No such folder exists, so the listing is short.
     check: () => store.filesUnder('_check/'),
+    partLimits: request.limits && { count: 8 * writesAtOnce, size: request.limits.uploadPartBytes, sizeOf },
+    load: (effects, read) =>
+      mapConcurrently(effects, writesAtOnce, async (effect) =>
+        effect.kind === 'stored-file'
+          ? { kind: 'file', path: effect.path, pieces: await readPieces(effect, read) }
+          : effect,
+      ),
     async publish(effects) {
       // A marker says that the files are there, so it goes last.
-      for (const kind of ['file', 'clear', 'marker']) {
+      for (const kind of ['file', 'stored-file', 'clear', 'marker']) {
         const ofKind = effects.filter((effect) => effect.kind === kind);
         await mapConcurrently(ofKind, writesAtOnce, apply);
       }

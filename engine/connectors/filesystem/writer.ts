@@ -28,6 +28,9 @@ interface Share {
 /** A folder gets a new file for its marker's sake, or by time under compaction, at most this often, unless a checkpoint interval is set. */
 const defaultGapMs = 60_000;
 
+/** Files that were published stay in state for this long at most. A busy partition commits sooner anyway. */
+const closedMsMax = 30_000;
+
 /** A commit publishes about this much at most, and past it the largest files roll early. */
 const heldBytesMax = 256 * 2 ** 20;
 const openFoldersMax = 50_000;
@@ -48,6 +51,7 @@ export class FileWriter implements SinkWriter<FileEffect> {
   readonly #storedColumns: readonly number[];
   readonly #partitionOf: (row: Row) => Key;
   readonly #gapMs: number;
+  readonly #fileBytes: number;
   /** Kept up between commits, because a host asks after every batch and there may be thousands of open files. */
   #known: { dueMs: number; heldBytes: number; largestBytes: number } | undefined;
 
@@ -64,11 +68,16 @@ export class FileWriter implements SinkWriter<FileEffect> {
     const types = fields.map((field) => field.type);
     this.#partitionOf = compileKey(types, this.#partitionColumns);
     this.#gapMs = request.checkpointIntervalMs ?? defaultGapMs;
+    this.#fileBytes = Math.min(config.rolling.fileBytes, request.limits?.fileBytes ?? Infinity);
   }
 
   /** It may be early, since a file that is written to has its inactivity start anew. */
   get dueMs(): number {
-    return this.#outlook().dueMs;
+    return Math.min(this.#outlook().dueMs, (this.#files.closedAtMs ?? Infinity) + closedMsMax);
+  }
+
+  get isPointedAt(): boolean {
+    return this.#files.closedAtMs !== undefined;
   }
 
   get awaitedWatermarkMs(): number {
@@ -77,7 +86,7 @@ export class FileWriter implements SinkWriter<FileEffect> {
 
   get full(): boolean {
     const { heldBytes, largestBytes } = this.#outlook();
-    return heldBytes > heldBytesMax || largestBytes >= this.#options.config.rolling.fileBytes;
+    return heldBytes > heldBytesMax || largestBytes >= this.#fileBytes;
   }
 
   write(batch: Batch): void {
@@ -90,11 +99,16 @@ export class FileWriter implements SinkWriter<FileEffect> {
     const marked = new Set(this.#markers().flatMap(([folder, dueMs]) => (ended || dueMs <= nowMs ? [folder] : [])));
     const oversized = this.#oversized();
     const effects: FileEffect[] = [];
+    let roomBytes = this.#options.request.limits?.copiedBytes ?? Infinity;
 
+    this.#files.deleteClosed();
     for (const [folder, file] of this.#files.all()) {
       const complete = !file.late && (file.completeAtMs ?? Infinity) <= watermarkMs;
       const due = complete || marked.has(folder) || oversized.has(folder) || this.#rollsAtMs(file) <= nowMs;
-      if (ended || stopping || due) effects.push(await this.#roll(folder, file));
+      if (!(ended || stopping || due)) continue;
+      const copies = file.bytes <= roomBytes;
+      if (copies) roomBytes -= file.bytes;
+      effects.push(await this.#roll(folder, file, copies));
     }
     this.#files.store();
     if (ended) effects.push(...this.#clearOverwritten());
@@ -219,11 +233,12 @@ export class FileWriter implements SinkWriter<FileEffect> {
     return file;
   }
 
-  async #roll(folder: string, file: OpenFile): Promise<FileEffect> {
+  async #roll(folder: string, file: OpenFile, copies: boolean): Promise<FileEffect> {
     const { config, context } = this.#options;
     // The committer marks a complete folder as soon as it hears of it, so it hears only once the file is there.
     if (file.late) this.#tellCommitter(folder, file);
     const path = `${folder}part-${context.name}-${file.number}${config.format.extension}`;
+    if (!copies) return { kind: 'stored-file', path, ...this.#files.closeInPlace(folder, file) };
     return { kind: 'file', path, pieces: await this.#files.close(folder, file) };
   }
 
@@ -257,7 +272,7 @@ export class FileWriter implements SinkWriter<FileEffect> {
     let heldBytes = largestFirst.reduce((sum, [, file]) => sum + file.bytes, 0);
     const folders = new Set<string>();
     for (const [folder, { bytes }] of largestFirst) {
-      if (bytes < this.#options.config.rolling.fileBytes && heldBytes <= heldBytesMax) break;
+      if (bytes < this.#fileBytes && heldBytes <= heldBytesMax) break;
       folders.add(folder);
       heldBytes -= bytes;
     }

@@ -4,7 +4,7 @@ import { FreshetError } from '../../types/errors.ts';
 import { columnIndexes } from '../../types/table.ts';
 import { holdingWriter } from '../holding-writer.ts';
 import { reasonOf } from '../retry.ts';
-import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
+import type { CommitId, Rejection, Sink, SinkRequest, SinkWriter, WriterContext } from '../sink.ts';
 import { cellText, cellWriter } from './cells.ts';
 import { type Cell, Database, type SqlSession, sqlStateOf } from './database.ts';
 import type { JdbcTable } from './definition.ts';
@@ -16,11 +16,17 @@ type Change = readonly [kind: 'put' | 'delete', ...cells: Cell[]];
 /** Both servers count a statement's values in 16 bits. */
 const valuesMax = 60_000;
 const statementBytesMax = 1 << 20;
+/** A commit that is half published must be cut in the same places again, so these are part of the stored format. */
+const partLimits = { count: 5000, size: 4 << 20, sizeOf };
 /** A value that does not fit, a broken constraint, or MySQL's truncation. */
 const rowFaults = /^(2[123]|01000)/;
 const noSuchTable = /^42[SP]0[12]/;
 /** In PostgreSQL, one of two writers that create a table at once fails. */
 const createdMeanwhile = /^(23505|42P07|42710)/;
+
+function partsRowOf(writer: string): string {
+  return `${writer}-parts`;
+}
 
 function sizeOf(change: Change): number {
   return change.reduce((sum: number, cell) => sum + (cell?.length ?? 0), 0);
@@ -29,6 +35,7 @@ function sizeOf(change: Change): number {
 /**
  * Applies each commit in one transaction, which also raises the writer's row in a table of commits. That row is
  * locked first, so a commit that was applied, or that a later one has overtaken, is passed over.
+ * A commit in parts has a transaction for each, which raises a second row to the part's epoch and offset.
  */
 export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink<Change> {
   const { table } = config;
@@ -52,10 +59,15 @@ export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink
     });
   }
 
-  async function prepare(session: SqlSession, writer: string): Promise<void> {
+  async function prepare(session: SqlSession, { writer, offset }: CommitId): Promise<void> {
     if (!prepared.has(session)) await session.query(dialect.limitIdling);
     prepared.add(session);
     if (!fence) return;
+    await addFenceRow(session, writer);
+    if (offset !== undefined) await addFenceRow(session, partsRowOf(writer));
+  }
+
+  async function addFenceRow(session: SqlSession, writer: string): Promise<void> {
     const known = await session.query(`SELECT epoch FROM ${fence} WHERE writer = ?`, [writer]).catch((error) => {
       if (!noSuchTable.test(sqlStateOf(error))) throw error;
       return createFence(session);
@@ -65,10 +77,16 @@ export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink
     await session.query(`INSERT INTO ${fence} (writer, epoch) VALUES (?, ?) ${unlessThere}`, [writer, '0']);
   }
 
-  async function passFence(session: SqlSession, { writer, epoch }: CommitId): Promise<boolean> {
-    const { rows } = await session.query(`SELECT epoch FROM ${fence} WHERE writer = ? FOR UPDATE`, [writer]);
-    if (Number(rows[0]?.[0]) >= epoch) return false;
-    await session.query(`UPDATE ${fence} SET epoch = ? WHERE writer = ?`, [String(epoch), writer]);
+  async function passFence(session: SqlSession, { writer, epoch, offset }: CommitId): Promise<boolean> {
+    async function hasReached(row: string, mark: bigint): Promise<boolean> {
+      const { rows } = await session.query(`SELECT epoch FROM ${fence} WHERE writer = ? FOR UPDATE`, [row]);
+      return BigInt(String(rows[0]?.[0] ?? 0)) >= mark;
+    }
+    if (await hasReached(writer, BigInt(epoch))) return false;
+    const [row, mark] =
+      offset === undefined ? [writer, BigInt(epoch)] : [partsRowOf(writer), (BigInt(epoch) << 32n) + BigInt(offset)];
+    if (row !== writer && (await hasReached(row, mark))) return false;
+    await session.query(`UPDATE ${fence} SET epoch = ? WHERE writer = ?`, [String(mark), row]);
     return true;
   }
 
@@ -115,22 +133,31 @@ export function openJdbcSink(config: JdbcTable, { services }: SinkRequest): Sink
     return rejections;
   }
 
+  function writerOf(context: WriterContext): SinkWriter<Change> {
+    const writer = holdingWriter<Change>(context, {
+      table,
+      key: table.primaryKey,
+      encode: (batch) =>
+        batch.rows.map((row, index) =>
+          isRetraction(kindAt(batch, index))
+            ? ['delete', ...keyColumns.map((column) => writers[column](row[column]))]
+            : ['put', ...writers.map((write, column) => write(row[column]))],
+        ),
+    });
+    const take = writer.takeEffects;
+    // So they also go first in a commit that is cut into parts.
+    const deletesFirst = ([a]: Change, [b]: Change) => Number(a === 'put') - Number(b === 'put');
+    writer.takeEffects = async (moment) => (await take(moment)).sort(deletesFirst);
+    return writer;
+  }
+
   return {
-    writer: async (context) =>
-      holdingWriter<Change>(context, {
-        table,
-        key: table.primaryKey,
-        encode: (batch) =>
-          batch.rows.map((row, index) =>
-            isRetraction(kindAt(batch, index))
-              ? ['delete', ...keyColumns.map((column) => writers[column](row[column]))]
-              : ['put', ...writers.map((write, column) => write(row[column]))],
-          ),
-      }),
+    writer: async (context) => writerOf(context),
+    partLimits,
     publish: (effects, commit, reject) =>
       database.run('write to', async (session) => {
         const columns = await database.quoted(session, names);
-        await prepare(session, commit.writer);
+        await prepare(session, commit);
         await session.query('BEGIN');
         const isNew = !fence || (await passFence(session, commit));
         const rejections = isNew ? await applyAll(session, effects, columns) : [];

@@ -5,7 +5,7 @@ import { inRuns } from '../../types/concurrency.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
 import { formatIo } from '../format-io.ts';
-import { holdingWriter, pickColumns, requireRecent } from '../holding-writer.ts';
+import { effectId, holdingWriter, pickColumns, requireRecent } from '../holding-writer.ts';
 import { LazyConnection, withRetry } from '../retry.ts';
 import type { CommitId, Rejection, Sink, SinkRequest, WriterContext } from '../sink.ts';
 import { kafkaServer, type OutgoingMessage, openBroker } from './broker.ts';
@@ -95,12 +95,13 @@ export async function openKafkaSink(config: KafkaTable, request: SinkRequest): P
   return {
     writer: async (context) =>
       holdingWriter(context, { table, key: upsert ? table.primaryKey : [], encode: (batch) => encode(batch, context) }),
+    partLimits: { count: Infinity, size: 4 * bytesPerSend, sizeOf },
     async publish(effects, commit, reject) {
       const messages = effects.map((stored, index): OutgoingMessage => {
         // A deploy may have corrected the topic since the commit.
         const message = config.topics.length === 1 ? { ...stored, topic: config.topics[0] } : stored;
         if (idHeader === undefined) return message;
-        const id = textToBytes(`${commit.writer}/${commit.epoch}/${index}`);
+        const id = textToBytes(effectId(commit, index, '/'));
         return { ...message, headers: [...message.headers, [idHeader, id]] };
       });
       const rejections: Rejection[] = [];

@@ -5,7 +5,7 @@ import { columnIndexes, type TableRef } from '../../types/table.ts';
 import { printerOf } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
 import { formatIo } from '../format-io.ts';
-import { holdingWriter } from '../holding-writer.ts';
+import { effectId, holdingWriter } from '../holding-writer.ts';
 import type { Sink, SinkRequest } from '../sink.ts';
 import type { KinesisTable } from './definition.ts';
 import { KinesisStream } from './stream.ts';
@@ -54,8 +54,10 @@ export async function openKinesisSink(
     writer: async (context) =>
       holdingWriter(context, { table, key: [], encode: (batch) => encode(batch, context.name) }),
     check: () => stream.shards(),
-    async publish(effects, { writer, epoch }) {
-      const records = effects.map(({ key, data }, index) => ({ key: key ?? `${writer}/${epoch}/${index}`, data }));
+    // One shard takes this within a second.
+    partLimits: { count: 500, size: 2 ** 20, sizeOf: ({ data }) => data.length },
+    async publish(effects, commit) {
+      const records = effects.map(({ key, data }, index) => ({ key: key ?? effectId(commit, index, '/'), data }));
       await stream.put(records);
     },
   };

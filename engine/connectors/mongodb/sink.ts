@@ -20,6 +20,7 @@ interface Write {
 
 const versionField = 'freshet_version';
 const documentBytesMax = 16_000_000;
+const partBytesMax = 8_000_000;
 const duplicateKey = 11_000;
 
 /** An upsert that finds its document newer tries to insert it, and so meets its `_id`. */
@@ -93,6 +94,7 @@ export function openMongoSink(config: MongoTable, { services }: SinkRequest): Si
 
   return {
     writer: async (context) => versionedWriter(context, { table, key: table.primaryKey, encode }),
+    partLimits: { count: config.rowsPerWrite, size: partBytesMax, sizeOf: ({ bson }) => bson.length },
     async publish(effects, commit, reject) {
       const operations = effects.map((write, index) => operationOf(write, effectId(commit, index)));
       const rejections: Rejection[] = [];

@@ -66,6 +66,10 @@ function isDone({ status, error }: Outcome, action: Action): boolean {
   return !error || status === 409 || (status === 404 && action.document === undefined);
 }
 
+function sizeOf({ document = '' }: Action): number {
+  return document.length;
+}
+
 export async function openSearchSink(config: SearchTable, { services, timeZone }: SinkRequest): Promise<Sink<Action>> {
   const { table, hosts, login, insecure, timeoutMs } = config;
   const server = httpServer(`${config.product} at ${hosts.join(', ')}`, services);
@@ -152,13 +156,13 @@ export async function openSearchSink(config: SearchTable, { services, timeZone }
         key: table.primaryKey,
         encode: (batch, version) => encode(batch, version, context.nowMs),
       }),
+    partLimits: { ...config.bulk, sizeOf },
     async publish(effects, commit, reject) {
       // A deploy may have corrected the index since the commit. One that is named by its rows stays as it was.
       const fixed = config.index.every((part) => typeof part === 'string') ? { index: config.index.join('') } : {};
       const actions = effects.map((action, at) => ({ id: effectId(commit, at), ...action, ...fixed }));
       const rejections: Rejection[] = [];
-      for (const run of inRuns(actions, { ...config.bulk, sizeOf: ({ document = '' }) => document.length }))
-        rejections.push(...(await send(run, commit)));
+      for (const run of inRuns(actions, { ...config.bulk, sizeOf })) rejections.push(...(await send(run, commit)));
       await reject(rejections);
     },
   };

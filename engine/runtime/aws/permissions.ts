@@ -47,8 +47,9 @@ function filePermissions({ bucket, prefix, access }: FileUse): Permission[] {
   const under = prefix === '' ? '*' : `${prefix}/*`;
   const list = { target: whole, actions: ['s3:ListBucket'] };
   // A write that finds its name taken reads the object, to see whether it is its own.
-  if (access === 'write') return [within(under, 's3:PutObject', 's3:GetObject')];
-  if (access === 'overwrite') return [within(under, 's3:PutObject', 's3:GetObject', 's3:DeleteObject'), list];
+  const writes = ['s3:PutObject', 's3:GetObject', 's3:AbortMultipartUpload'];
+  if (access === 'write') return [within(under, ...writes)];
+  if (access === 'overwrite') return [within(under, ...writes, 's3:DeleteObject'), list];
   // The path of a source may be one file.
   return [within(under, 's3:GetObject'), ...(prefix === '' ? [] : [within(prefix, 's3:GetObject')]), list];
 }

@@ -6,14 +6,31 @@ import type { CheckpointStore } from './store.ts';
 /** Bytes that lie in the head while they are few, since every write of a head is billed whole. */
 export type Enclosure = Uint8Array | BlobRef;
 
+/** Asks others to leave the publishing to one invocation. It saves repeats, and nothing else rests on it. */
+export interface Lease {
+  readonly holder: string;
+  readonly untilMs: number;
+}
+
+export interface Publishing {
+  /** How many of the outbox's effects and frames have gone out. An outbox that is soon published has none. */
+  readonly cursor?: number;
+  readonly lease?: Lease | undefined;
+}
+
+export interface PendingOutbox extends Publishing {
+  /** That of the commit that made it, which is earlier than the head's if it had to be carried along. */
+  readonly epoch: number;
+  readonly content: Enclosure;
+}
+
 export interface HeadBody {
   /** The partition's clock at the commit. It never goes back. */
   readonly clockMs: number;
   readonly manifest: StateManifest;
   /** Positions, watermarks and counts, in a shape that is the host's own. */
   readonly progress: Enclosure;
-  /** `epoch` is that of the commit that made it, which is earlier than the head's if it had to be carried along. */
-  readonly outbox: { readonly epoch: number; readonly content: Enclosure } | null;
+  readonly outbox: PendingOutbox | null;
 }
 
 export interface Head extends HeadBody {

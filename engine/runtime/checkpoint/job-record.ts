@@ -72,15 +72,14 @@ export function firstRecord(first: Pick<JobRecord, 'id' | 'startedMs' | 'graph'>
 }
 
 /** A record holds a whole plan, and is read far more often than it changes. */
-const lastRead = new WeakMap<CheckpointStore, { sealed: Uint8Array; record: JobRecord }>();
+let last: { sealed: Uint8Array; record: JobRecord } | undefined;
 
 export async function readJobRecord(store: CheckpointStore): Promise<JobRecord | undefined> {
   const sealed = await store.readJob();
   if (!sealed) return undefined;
-  const last = lastRead.get(store);
   if (last && Buffer.compare(last.sealed, sealed) === 0) return last.record;
   const record = unsealValue<JobRecord>(sealed, "The job's record");
-  lastRead.set(store, { sealed, record });
+  last = { sealed, record };
   return record;
 }
 

@@ -6,7 +6,18 @@ import type { Entry } from '../../state/tree/fragment.ts';
 import type { TreeShape } from '../../state/tree/range.ts';
 import { TreeReader } from '../../state/tree/tree-reader.ts';
 import { invariant, messageOf } from '../../types/errors.ts';
-import { blobsAmong, blobsOf, contentOf, enclose, type Head, type HeadBody, readHead } from './head.ts';
+import {
+  blobsAmong,
+  blobsOf,
+  contentOf,
+  enclose,
+  type Head,
+  type HeadBody,
+  type Lease,
+  type PendingOutbox,
+  type Publishing,
+  readHead,
+} from './head.ts';
 import { emptyOutbox, isEmpty, type Outbox } from './outbox.ts';
 import type { CheckpointStore } from './store.ts';
 
@@ -28,6 +39,8 @@ export interface Commit<Progress> {
   readonly clockMs: number;
   /** Commits even if nothing has changed. */
   readonly always?: boolean;
+  /** For publishing the outbox. */
+  readonly lease?: Lease | undefined;
 }
 
 const inlineOutboxBytesMax = 1024;
@@ -40,8 +53,8 @@ export class Journal<Progress> {
   readonly #blobs: BlobReader;
   #head: Head | undefined;
   #progress: Uint8Array | undefined;
-  /** The outbox of our own last commit, which saves reading it back. */
-  #ownOutbox: Outbox | undefined;
+  /** The outbox that was last committed or read, which saves reading it again. */
+  #known: { readonly epoch: number; readonly outbox: Outbox } | undefined;
   #freed: BlobRef[] = [];
 
   constructor(partition: string, options: JournalOptions) {
@@ -63,13 +76,15 @@ export class Journal<Progress> {
     return Boolean(this.#head?.outbox);
   }
 
+  get pending(): PendingOutbox | undefined {
+    return this.#head?.outbox ?? undefined;
+  }
+
   /** Reads the head. */
   async refresh(): Promise<void> {
     const head = await readHead(this.#options.store, this.#partition);
-    if (head?.epoch !== this.#head?.epoch) {
-      this.#progress = undefined;
-      this.#ownOutbox = undefined;
-    }
+    if (head?.epoch !== this.#head?.epoch) this.#progress = undefined;
+    if (head?.outbox?.epoch !== this.#known?.epoch) this.#known = undefined;
     this.#head = head;
   }
 
@@ -86,7 +101,7 @@ export class Journal<Progress> {
   }
 
   /** An outbox that is still to be published is carried along, and then there can be no new one. */
-  async commit({ state, progress, outbox, clockMs, always }: Commit<Progress>): Promise<void> {
+  async commit({ state, progress, outbox, clockMs, always, lease }: Commit<Progress>): Promise<void> {
     const { store, newToken } = this.#options;
     const encoded = encodeValue(progress);
     const moved = !this.#progress || Buffer.compare(encoded, this.#progress) !== 0;
@@ -106,7 +121,11 @@ export class Journal<Progress> {
       progress: enclose(encoded, inlineProgressBytesMax, changes),
       outbox: isEmpty(outbox)
         ? (this.#head?.outbox ?? null)
-        : { epoch, content: enclose(encodeValue(outbox), inlineOutboxBytesMax, changes) },
+        : {
+            epoch,
+            content: enclose(encodeValue(outbox), inlineOutboxBytesMax, changes),
+            ...(lease && { cursor: 0, lease }),
+          },
     };
     const stored = { epoch, published: body.outbox === null, body: sealValue(body) };
     const deleting = this.#options.deletesLater ? this.#deleteFreed() : undefined;
@@ -120,7 +139,22 @@ export class Journal<Progress> {
     for (const ref of [...changes.freed, ...blobsAmong(this.#head?.progress)]) this.#freed.push(ref);
     this.#head = { ...body, epoch };
     this.#progress = encoded;
-    if (!isEmpty(outbox)) this.#ownOutbox = outbox;
+    if (!isEmpty(outbox)) this.#known = { epoch, outbox };
+  }
+
+  /** Commits how far the outbox has been published, and nothing else. Only a cursor that moves, moves the clock. */
+  async commitCursor(publishing: Publishing, nowMs: number): Promise<void> {
+    invariant(this.#head?.outbox, 'a cursor was committed with no outbox');
+    const { epoch, outbox, clockMs, ...rest } = this.#head;
+    const hasMoved = publishing.cursor !== (outbox.cursor ?? 0);
+    const body = {
+      ...rest,
+      clockMs: hasMoved ? Math.max(clockMs, nowMs) : clockMs,
+      outbox: { ...outbox, ...publishing },
+    };
+    const stored = { epoch: epoch + 1, published: false, body: sealValue(body) };
+    await this.#options.store.commitHead(this.#partition, stored, true);
+    this.#head = { ...body, epoch: stored.epoch };
   }
 
   /** Commits entries that come from a snapshot. */
@@ -155,19 +189,32 @@ export class Journal<Progress> {
     );
   }
 
-  /** Publishes the outbox, if there is one, and then deletes what the commits so far have freed. */
+  /** Publishes the outbox whole, if there is one, and then deletes what the commits so far have freed. */
   async publish(deliver: (outbox: Outbox, epoch: number) => Promise<void>): Promise<void> {
-    const head = this.#head;
-    if (head?.outbox) {
-      const outbox = this.#ownOutbox ?? decodeValue<Outbox>(await contentOf(head.outbox.content, this.#blobs));
-      await deliver(outbox, head.outbox.epoch);
-      // If the head has moved on, it may have carried the outbox along, and then still needs its blob.
-      const marked = await this.#options.store.markPublished(this.#partition, head.epoch);
-      if (marked) this.#freed.push(...blobsAmong(head.outbox.content));
-      this.#head = { ...head, outbox: null };
-      this.#ownOutbox = undefined;
+    const { pending } = this;
+    if (pending) {
+      await deliver(await this.readOutbox(), pending.epoch);
+      await this.markPublished();
     }
     if (!this.#options.deletesLater) await this.#deleteFreed();
+  }
+
+  async readOutbox(): Promise<Outbox> {
+    invariant(this.pending, 'there is no outbox to read');
+    const { epoch, content } = this.pending;
+    this.#known ??= { epoch, outbox: decodeValue<Outbox>(await contentOf(content, this.#blobs)) };
+    return this.#known.outbox;
+  }
+
+  /** Gives false if the head has moved on. It may have carried the outbox along, and then still needs its blob. */
+  async markPublished(): Promise<boolean> {
+    const head = this.#head;
+    invariant(head?.outbox, 'there is no outbox to mark');
+    const marked = await this.#options.store.markPublished(this.#partition, head.epoch);
+    if (marked) this.#freed.push(...blobsAmong(head.outbox.content));
+    this.#head = { ...head, outbox: null };
+    this.#known = undefined;
+    return marked;
   }
 
   /**

@@ -21,6 +21,15 @@ export interface Outbox {
   readonly mail: readonly Mail[];
 }
 
+/** A run of an outbox's effects or frames, which takes seconds at most to publish. */
+export interface OutboxPart {
+  /** How far it moves the cursor. */
+  readonly length: number;
+  /** Set if it takes so much memory that a process publishes one such at a time. */
+  readonly isLarge?: boolean;
+  publish(): Promise<void>;
+}
+
 export function isEmpty(outbox: Outbox): boolean {
   return outbox.sinks.length === 0 && outbox.deadLetters.length === 0 && outbox.mail.length === 0;
 }

@@ -24,7 +24,7 @@ function tableNameOf(node: JobNode): string {
 /** Tries every table of the deployed plan, with this process's role and network. Gives why one cannot be reached, if any. */
 export async function unreachableTables({ options, record }: Deployment): Promise<string | undefined> {
   const graph = options.deployedGraph;
-  const connections = new Connections({ ...options, record: { ...record, graph }, deployed: true });
+  const connections = new Connections({ ...options, record: { ...record, graph } });
   const failures = await mapConcurrently(graph.nodes, tablesAtOnce, (node) =>
     check(node, connections).then(
       () => [],

@@ -1,22 +1,34 @@
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { Deployment } from '../distributed/deployment.ts';
 import { heardWatermarkMs } from '../distributed/progress.ts';
-import { type Surveyed, survey } from '../distributed/survey.ts';
+import { isUndrained, type Surveyed, survey } from '../distributed/survey.ts';
 import { type Snapshot, snapshotOfTrees } from '../snapshot/snapshot.ts';
 import { type ReadProgress, unreadProgress } from '../sources/source-reader.ts';
 import type { Stage } from '../stages.ts';
 import { addCounters, zeroCounters } from '../tally.ts';
 
+/** Consumers let a shard go on from its parents' watermark, and the next generation knows nothing of those. */
+function shardWatermarkMs({ progress, parents = [] }: Surveyed, shards: ReadonlyMap<string, Surveyed>): number {
+  const ofParents = parents.map((id) => {
+    const parent = shards.get(id);
+    return parent && !isUndrained(parent) ? shardWatermarkMs(parent, shards) : startOfTime;
+  });
+  const ownMs = progress?.input.kind === 'shard' ? progress.input.watermarkMs : startOfTime;
+  return ofParents.length === 0 ? ownMs : Math.max(ownMs, Math.min(...ofParents));
+}
+
 function readProgressOf(deployment: Deployment, stage: Stage, partitions: readonly Surveyed[]): ReadProgress {
   const read = unreadProgress();
   for (const id of deployment.record.shards.get(stage.id)?.past ?? []) read.finished.add(id);
-  for (const { address, progress } of partitions) {
+  const shards = new Map(partitions.map((one) => [one.address.part, one]));
+  for (const one of partitions) {
+    const { address, progress } = one;
     const input = progress?.input;
     if (input?.kind === 'reader') return input.read;
     const position = deployment.startOf(address);
     if (position !== undefined) read.splits.set(address.part, { position, watermarkMs: startOfTime });
     if (input?.kind !== 'shard') continue;
-    read.splits.set(address.part, { position: input.position, watermarkMs: input.watermarkMs });
+    read.splits.set(address.part, { position: input.position, watermarkMs: shardWatermarkMs(one, shards) });
     if (input.status === 'closed') read.finished.add(address.part);
     if (input.watermarkMs < endOfTime) read.highestMs = Math.max(read.highestMs, input.watermarkMs);
   }

@@ -41,6 +41,8 @@ export interface DataflowOptions {
   readonly tally: Tally;
   readonly onResult?: (batch: Batch, nodeId: string) => void;
   readonly onLate?: LateListener;
+  /** Hears of the rows that sinks are given. */
+  readonly onWrite?: (batch: Batch) => void;
 }
 
 interface Made {
@@ -116,6 +118,7 @@ async function makeWriter(node: SinkNode | CommitterNode, seat: Seat, options: D
       const { counters } = options.tally;
       const setAsideBefore = counters.setAside;
       writer.write(batch);
+      options.onWrite?.(batch);
       if (node.kind === 'sink') counters.written += batch.rows.length - (counters.setAside - setAsideBefore);
     },
     get awaitedWatermarkMs() {

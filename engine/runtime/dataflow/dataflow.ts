@@ -12,6 +12,8 @@ import type { Budget, Vertex } from './vertex.ts';
 
 type PlacedWriter = Placed & { readonly writer: SinkWriter; readonly sinkId: string };
 
+const writerEntriesKept = 32;
+
 /** How one node is getting on. Rows are counted from when the dataflow was opened. */
 export interface StepReading {
   readonly id: string;
@@ -64,6 +66,11 @@ export class Dataflow {
 
   get hasFullSink(): boolean {
     return this.#writers.some(({ writer }) => writer.full);
+  }
+
+  /** Whether the last effects point at a writer's state. */
+  get isPointedAt(): boolean {
+    return this.#writers.some(({ writer }) => writer.isPointedAt);
   }
 
   get hasBacklog(): boolean {
@@ -155,6 +162,11 @@ export class Dataflow {
   evict(): void {
     invariant(!this.state.hasChanges, 'state was evicted before it was committed');
     for (const { state, writer } of this.#placed.values()) if (!writer) state.evict();
+  }
+
+  /** Drops from memory what writers have stored for later, such as the rows of open files. Call it straight after a commit. */
+  evictWriters(): void {
+    for (const { state } of this.#writers) if (state.entryCount > writerEntriesKept) state.evict();
   }
 
   async flush(): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Split } from '../../connectors/source.ts';
 import { BlobCache } from '../../state/blobs.ts';
+import type { Mutex } from '../../types/concurrency.ts';
 import { FreshetError, invariant } from '../../types/errors.ts';
 import {
   type FirstShards,
@@ -27,6 +28,8 @@ export interface DeploymentOptions extends Omit<ConnectionsOptions, 'record'>, M
   readonly deployedGraph: JobGraph;
   readonly post: Post;
   readonly limits: Limits;
+  /** One for the process, so that it holds one large file at a time. */
+  readonly largeParts: Mutex;
   /** When the job was deployed. No code of ours runs then, and `latest` must not mean the first invocation. */
   readonly deployedMs: () => Promise<number>;
   /** Set when a new plan takes over only once its tables can be reached. */
@@ -75,7 +78,7 @@ export class Deployment {
       ...options.services,
       program: program && programFor(record.graph, options.deployedGraph, program),
     };
-    this.connections = new Connections({ ...options, services, record, deployed: true });
+    this.connections = new Connections({ ...options, services, record });
     this.tallyOptions = { badRecords, timeZone, notice: options.notice };
     this.#cache = cache;
   }
@@ -91,8 +94,8 @@ export class Deployment {
     return record.revision === this.record.revision ? this : new Deployment(this.options, record, this.#cache);
   }
 
-  /** The job as it will be once a generation takes over. */
-  under(next: Generation): Deployment {
+  /** The job as it will be once a generation takes over, or as it was under an earlier plan. */
+  under(next: Partial<Generation>): Deployment {
     return new Deployment(this.options, { ...this.record, ...next }, this.#cache);
   }
 

@@ -88,7 +88,7 @@ export class ExchangeFeed implements Feed {
       progress.foldedRows = undefined;
     }
     while (await this.#settle(dataflow, budget)) {
-      const hasRoom = intake.work < rowsPerCommit;
+      const hasRoom = intake.work < rowsPerCommit && !turn.budget.isSpent;
       const next = hasRoom ? await this.#inlets.takeNext() : undefined;
       if (!next) {
         const hasClosedWindow = vertex.silentUntilMs > silentUntilMs;

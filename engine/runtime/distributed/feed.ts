@@ -4,6 +4,7 @@ import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { Tally } from '../tally.ts';
 import type { Message } from './messages.ts';
 import type { Outlets } from './outlets.ts';
+import type { StepBudget } from './step-budget.ts';
 
 /** What an invocation has for one partition. Handling it twice does no harm. */
 export interface StepInput {
@@ -20,6 +21,7 @@ export interface Turn {
   readonly dataflow: Dataflow;
   readonly outlets: Outlets;
   readonly tally: Tally;
+  readonly budget: StepBudget;
   /** Messages that go out with the commit. */
   readonly mail: Mail[];
 }
@@ -39,6 +41,8 @@ export interface Feed {
   plan(turn: Turn): number;
   /** Keeps the input in state without running anything, if this feed can. */
   park?(input: StepInput): Promise<void>;
+  /** Whether the records are all committed, or about to be. Absent, a feed takes its whole input in every turn. */
+  hasTaken?(input: StepInput): boolean;
   /** Looks whether input is waiting, if this feed can tell. */
   hasUnread?(): Promise<boolean | undefined>;
 }

@@ -16,6 +16,7 @@ class Outlet implements Runner {
   readonly shuffle: Shuffle;
   readonly channels: readonly OutChannel[];
   readonly rows: readonly BatchBuilder[];
+  onRows: (batch: Batch) => void = () => {};
   readonly #keyGroups: number;
   /** Where rows with no key go. It is fixed, so that they keep their order. */
   readonly #defaultConsumer: number;
@@ -39,9 +40,13 @@ class Outlet implements Runner {
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
     const count = this.channels.length;
     if (this.shuffle.broadcast) {
-      for (const rows of this.rows) rows.addAll(batch);
+      for (const rows of this.rows) {
+        rows.addAll(batch);
+        this.onRows(batch);
+      }
       return;
     }
+    this.onRows(batch);
     if (count === 1 || this.shuffle.key === undefined) {
       this.rows[this.#defaultConsumer].addAll(batch);
       return;
@@ -80,9 +85,11 @@ export class Outlets {
     });
   }
 
-  get exits(): Exit[] {
+  /** `onRows` hears of the rows that are held for the next frames. */
+  exits(onRows: (batch: Batch) => void): Exit[] {
     return this.#outlets.map((runner) => {
       const { id, from, key, consumerCount } = runner.shuffle;
+      runner.onRows = onRows;
       return { id, edge: { from: from.id, key: consumerCount > 1 ? key : undefined }, runner };
     });
   }

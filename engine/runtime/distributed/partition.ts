@@ -1,5 +1,5 @@
 import { MissingBlobError } from '../../state/blobs.ts';
-import { mapConcurrently } from '../../types/concurrency.ts';
+import { together } from '../../types/concurrency.ts';
 import { explainError, FreshetError, messageOf } from '../../types/errors.ts';
 import type { Journal } from '../checkpoint/journal.ts';
 import { emptyOutbox, type Mail, type Outbox } from '../checkpoint/outbox.ts';
@@ -11,11 +11,15 @@ import type { StepInput, Turn } from './feed.ts';
 import { type Address, mailTo, partitionName } from './messages.ts';
 import { firstProgress, type OpenPartition, openPartition } from './open-partition.ts';
 import { type Progress, thaw } from './progress.ts';
+import { type Published, Publisher } from './publisher.ts';
 import { requireNoRollback, rollbackAgeMsMin } from './rollback.ts';
 import { Solitude } from './solitude.ts';
 import { arm, hasCome, nextStall } from './wake-ups.ts';
 
 const racesMax = 8;
+/** A head is looked at ever less often while another invocation publishes, which is given this long before input is put off. */
+const leasePollMs = { first: 250, max: 4000 };
+const leaseWaitMs = 1500;
 const noInput: StepInput = { records: [], messages: [] };
 
 /** One partition of a deployed job, and its step: read the head, publish what is left, run, commit, publish. */
@@ -24,6 +28,7 @@ export class Partition {
   readonly #address: Address;
   readonly #isKeyed: boolean;
   readonly #journal: Journal<Progress>;
+  readonly #publisher: Publisher;
   readonly #solitude: Solitude;
   #open: OpenPartition | undefined;
   /** The time just before the head was last read or written. */
@@ -35,6 +40,16 @@ export class Partition {
     this.#address = address;
     this.#isKeyed = deployment.stage(address.stage).fedBy === 'exchange';
     this.#journal = deployment.journal(address);
+    this.#publisher = new Publisher({
+      deployment,
+      partition: partitionName(address),
+      journal: this.#journal,
+      lookedMs: () => this.#lookedMs,
+      onCommit: (beganMs) => {
+        this.#lookedMs = beganMs;
+        if (this.#open?.epoch === this.#journal.epoch - 1) this.#open.epoch++;
+      },
+    });
   }
 
   get estimatedHeapBytes(): number {
@@ -52,8 +67,10 @@ export class Partition {
     const unlessFrozen = (action: () => Promise<boolean>) =>
       this.#untilDecided(async () => !(await this.#isFrozen(input)) && action());
     try {
-      let more = (await this.#runWithoutLooking(input)) ?? (await unlessFrozen(() => this.#run(input)));
-      while (more && hasTime()) more = await unlessFrozen(() => this.#run(input));
+      const run = () => unlessFrozen(() => this.#run(input, hasTime));
+      let more = (await this.#runWithoutLooking(input, hasTime)) ?? (await run());
+      while (more && hasTime()) more = await run();
+      if (more && input.records.length > 0) await this.#requireTaken(input);
     } catch (error) {
       if (input.records.length > 0 || error instanceof JobChangedError) throw error;
       const reason = error instanceof FreshetError ? explainError(error) : messageOf(error);
@@ -70,57 +87,64 @@ export class Partition {
     { holdId, discarding }: { holdId: number; discarding: boolean },
     hasTime: () => boolean,
   ): Promise<boolean> {
-    const attempt = async (): Promise<boolean> => {
+    const attempt = async (): Promise<Published | 'more'> => {
       // The record is read after the head, so a hold that has ended cannot mark a head that has moved on.
       await this.#requireCurrentRecord();
       if (discarding) return this.#markFrozen(holdId);
-      await this.#publish();
-      if ((await this.#progress())?.frozenBy === holdId) return true;
+      const left = await this.#publisher.publish(hasTime);
+      if (left !== 'done' || (await this.#progress())?.frozenBy === holdId) return left;
       const open = await this.#opened();
+      const { dataflow } = open;
       const turn = this.#turn(open, noInput, true);
-      const { more } = this.#isKeyed ? await open.feed.feed(turn) : { more: false };
-      const sinks = await open.dataflow.takeEffects({ stopping: true });
-      const mail = open.outlets.takeFrames(open.dataflow);
+      const isFed = this.#isKeyed ? !(await open.feed.feed(turn)).more : await dataflow.settle({ timers: Infinity });
+      const sinks = await dataflow.takeEffects({ stopping: isFed });
+      const mail = open.outlets.takeFrames(dataflow);
+      // The bytes of files that are about to be published have no place in a snapshot.
+      const more = !isFed || dataflow.hasBacklog || dataflow.isPointedAt;
       open.progress.frozenBy = more ? null : holdId;
       await this.#commit(open, { sinks, mail }, true);
-      await this.#publish();
-      return !more;
+      const published = await this.#publisher.publish(hasTime);
+      return more && published === 'done' ? 'more' : published;
     };
-    while (hasTime()) if (await this.#untilDecided(attempt, { discarding })) return true;
+    while (hasTime()) {
+      const outcome = await this.#untilDecided(attempt, { discarding });
+      if (outcome !== 'more') return outcome === 'done';
+    }
     return false;
   }
 
   /** It opens no state and no sink, since either may be why the state is being dropped. */
-  async #markFrozen(holdId: number): Promise<true> {
+  async #markFrozen(holdId: number): Promise<'done'> {
     const clockMs = this.#nowMs();
     const stage = this.#deployment.stage(this.#address.stage);
     const progress = (await this.#journal.progress()) ?? firstProgress(this.#deployment, stage, clockMs);
-    if (progress.frozenBy === holdId) return true;
+    if (progress.frozenBy === holdId) return 'done';
     progress.frozenBy = holdId;
     await this.#journal.commit({ state: this.#journal.openState(), progress, outbox: emptyOutbox, clockMs });
-    return true;
+    return 'done';
   }
 
   /**
    * A process that most likely has the partition to itself does not read the head first. It always commits, which fails if the
    * head has moved. After any failure before that, it gives undefined, and the step is to be taken the usual way.
    */
-  async #runWithoutLooking(input: StepInput): Promise<boolean | undefined> {
+  async #runWithoutLooking(input: StepInput, hasTime: () => boolean): Promise<boolean | undefined> {
     const { epoch, hasOutbox } = this.#journal;
     const progress = this.#open?.epoch === epoch ? this.#open.progress : undefined;
     const hasRows = input.records.length > 0 || input.messages.some(({ kind }) => kind === 'frame');
     if (!this.#solitude.isLikely || !hasRows || !progress) return;
-    if (hasOutbox || progress.frozenBy !== null || progress.stall) return;
+    if (hasOutbox || progress.frozenBy !== null || progress.stall || progress.unfinished) return;
     // A wake-up goes to another process.
     if (progress.wakeMs !== null && progress.wakeMs <= this.#nowMs()) return;
     try {
-      const more = await this.#run(input, { unchecked: true });
+      const more = await this.#run(input, hasTime, { unchecked: true });
       this.#solitude.note(true);
       return more;
     } catch (error) {
       this.#open = undefined;
       this.#solitude.note(false);
-      if (this.#journal.epoch > epoch && !(error instanceof MissingBlobError)) throw error;
+      const hasMoved = error instanceof MissingBlobError || error instanceof CommitUncertainError;
+      if (this.#journal.epoch > epoch && !hasMoved) throw error;
       return undefined;
     }
   }
@@ -129,6 +153,7 @@ export class Partition {
   async #untilDecided<T>(attempt: () => Promise<T>, { discarding = false } = {}): Promise<T> {
     let missingAt: string | undefined;
     for (let races = 0; ; races++) {
+      const { partCount } = this.#publisher;
       try {
         this.#lookedMs = this.#deployment.options.services.nowMs();
         await this.#journal.refresh();
@@ -146,6 +171,8 @@ export class Partition {
             await this.#deployment.connections.dropOutdatedLogins();
           throw error;
         }
+        // Others commit their input while a large outbox goes out, which costs this no work.
+        if (this.#publisher.partCount > partCount && this.#journal.pending?.cursor !== undefined) races = 0;
         if (races === racesMax) throw error;
       }
     }
@@ -162,7 +189,9 @@ export class Partition {
    */
   async #isFrozen(input: StepInput): Promise<boolean> {
     const progress = await this.#progress();
-    if (progress ? progress.frozenBy === null : this.#isKeyed) return false;
+    // A source that always has a backlog could never be frozen.
+    const yieldsToHold = input.records.length > 0 && progress?.unfinished && this.#deployment.record.hold;
+    if (progress ? progress.frozenBy === null && !yieldsToHold : this.#isKeyed) return false;
     await this.#requireCurrentRecord();
     const { hold } = this.#deployment.record;
     if (!hold || (this.#isKeyed && hold.id !== progress?.frozenBy)) return false;
@@ -171,12 +200,13 @@ export class Partition {
   }
 
   /** Gives true if there is more to do at once. */
-  async #run(input: StepInput, { unchecked = false } = {}): Promise<boolean> {
+  async #run(input: StepInput, hasTime: () => boolean, { unchecked = false } = {}): Promise<boolean> {
     const stall = (await this.#progress())?.stall;
     const nudged = input.messages.some(({ kind }) => kind === 'nudge');
     const mayWait = !nudged && input.records.length === 0;
     if (stall && mayWait && !hasCome(stall.retryMs, input, this.#nowMs())) return this.#park(input, stall.reason);
-    await this.#publish();
+    const left = await this.#publishLeftover(input, hasTime);
+    if (left !== 'done') return this.#putOff(input, left);
 
     const open = await this.#opened();
     const { progress, dataflow, outlets, feed } = open;
@@ -185,19 +215,54 @@ export class Partition {
     const reads = input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
     const audit = async () => reads && requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
     if (!unchecked || isAuditPressing(progress, nowMs)) await audit();
-    const { more, children } = await feed.feed(turn);
+    const { more: isUnfed, children } = await feed.feed(turn);
     const sinks = await dataflow.takeEffects({ stopping: children !== undefined, excusedMs: outlets.excusedMs });
+    const more = isUnfed || dataflow.hasBacklog;
     const frames = outlets.takeFrames(dataflow, children);
     const wakeMs = arm(progress, Math.min(feed.plan(turn), more ? nowMs : dataflow.dueMs), nowMs);
     const mail = [...frames, ...turn.mail, ...(wakeMs === undefined ? [] : [this.#wakeUp(wakeMs)])];
     progress.stall = null;
     await this.#commit(open, { sinks, mail }, nudged || unchecked);
     // What this audit finds waits in memory for this process's next commit. If it fails, it soon becomes pressing.
-    await together(
-      () => this.#publish(),
+    const [published] = await together(
+      () => this.#publisher.publish(hasTime),
       () => audit().catch(() => {}),
     );
-    return more;
+    return published === 'done' ? more : this.#putOff(input, published);
+  }
+
+  /** Waits for another invocation that has only just begun to publish. Records cannot be put off, so with those it waits on. */
+  async #publishLeftover(input: StepInput, hasTime: () => boolean): Promise<Published> {
+    const { services } = this.#deployment.options;
+    const untilMs = services.nowMs() + leaseWaitMs;
+    for (let pollMs = leasePollMs.first; ; pollMs = Math.min(2 * pollMs, leasePollMs.max)) {
+      const left = await this.#publisher.publish(hasTime);
+      const waits = input.records.length > 0 || (this.#journal.pending?.cursor === 0 && services.nowMs() < untilMs);
+      if (left !== 'leased' || !waits || !hasTime()) return left;
+      await services.sleep(pollMs);
+      this.#lookedMs = services.nowMs();
+      await this.#journal.refresh();
+      if (await this.#isFrozen(input)) throw new CommitUncertainError('The partition has been frozen meanwhile');
+    }
+  }
+
+  /** Commits the input without running it, while an outbox is still on its way, and sees that someone comes back to both. */
+  async #putOff(input: StepInput, why: Exclude<Published, 'done'>): Promise<false> {
+    const open = await this.#opened();
+    const { progress, feed } = open;
+    const { nowMs } = this.#turn(open, input, false);
+    await feed.park?.(input);
+    if (why === 'paused') progress.stall = null;
+    const wakeMs = arm(progress, this.#journal.pending?.lease?.untilMs ?? nowMs, nowMs);
+    await this.#commit(open, emptyOutbox, false);
+    if (wakeMs !== undefined) await this.#deployment.options.post.send([this.#wakeUp(wakeMs)]);
+    await this.#requireTaken(input);
+    return false;
+  }
+
+  async #requireTaken(input: StepInput): Promise<void> {
+    if (input.records.length === 0 || (await this.#opened()).feed.hasTaken?.(input)) return;
+    throw new JobHeldError(`${partitionName(this.#address)} is still writing the output of earlier records.`);
   }
 
   /** Commits the input without running it. An unpublished outbox stays in the head. */
@@ -215,38 +280,31 @@ export class Partition {
     return false;
   }
 
-  #turn({ progress, clock, dataflow, outlets, tally }: OpenPartition, input: StepInput, urgent: boolean): Turn {
+  #turn({ progress, clock, dataflow, outlets, tally, budget }: OpenPartition, input: StepInput, urgent: boolean): Turn {
     if (progress.frozenBy !== null) thaw(progress);
     const { wakeMs } = progress;
     const nowMs = this.#nowMs();
     clock.nowMs = wakeMs !== null && hasCome(wakeMs, input, nowMs) ? Math.max(nowMs, wakeMs) : nowMs;
     outlets.takeRequests(input.messages);
-    return { input, nowMs: clock.nowMs, urgent, dataflow, outlets, tally, mail: [] };
+    budget.renew();
+    return { input, nowMs: clock.nowMs, urgent, dataflow, outlets, tally, budget, mail: [] };
   }
 
   async #commit(open: OpenPartition, { sinks, mail }: Omit<Outbox, 'deadLetters'>, always: boolean): Promise<void> {
-    const { progress, dataflow, tally, clock } = open;
+    const { progress, dataflow, tally, clock, graph } = open;
     const { counters, deadLetters } = tally.take();
     addCounters(progress.counters, counters);
     progress.watermarks = dataflow.watermarks;
+    if (dataflow.hasBacklog) progress.unfinished = { backlogs: dataflow.backlogs, graph };
+    else delete progress.unfinished;
     const outbox = { sinks, deadLetters, mail };
+    const lease = this.#publisher.begin(outbox, dataflow.isPointedAt);
     this.#lookedMs = this.#deployment.options.services.nowMs();
-    await this.#journal.commit({ state: dataflow.state, progress, outbox, clockMs: clock.nowMs, always });
+    await this.#journal.commit({ state: dataflow.state, progress, outbox, clockMs: clock.nowMs, always, lease });
     open.epoch = this.#journal.epoch;
-    if (this.estimatedHeapBytes > this.#deployment.options.limits.heapBytes) this.#open = undefined;
-  }
-
-  #publish(): Promise<void> {
-    const { connections, options } = this.#deployment;
-    return this.#journal.publish((outbox, epoch) => {
-      const send = (kind: Mail['kind']) => options.post.send(outbox.mail.filter((mail) => mail.kind === kind));
-      // A frame's watermark may say that files are there.
-      const writeThenSend = async () => {
-        await connections.publish(outbox, partitionName(this.#address), epoch, this.#lookedMs);
-        await send('frame');
-      };
-      return together(writeThenSend, () => send('wake-up'));
-    });
+    dataflow.evictWriters();
+    const isOutdated = graph !== this.#deployment.record.graph && !progress.unfinished;
+    if (isOutdated || this.estimatedHeapBytes > this.#deployment.options.limits.heapBytes) this.#open = undefined;
   }
 
   async #opened(): Promise<OpenPartition> {
@@ -274,10 +332,6 @@ export class Partition {
   #nowMs(): number {
     return Math.max(this.#deployment.connections.services.nowMs(), this.#journal.clockMs);
   }
-}
-
-async function together(...actions: (() => Promise<unknown>)[]): Promise<void> {
-  await mapConcurrently(actions, actions.length, (action) => action());
 }
 
 function lostState(error: MissingBlobError): FreshetError {

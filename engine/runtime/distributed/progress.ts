@@ -1,5 +1,7 @@
 // What a deployed partition keeps in its head, besides its state. All of it is stored, as plain data.
 import { startOfTime } from '../../types/value.ts';
+import type { Backlog } from '../dataflow/backlog.ts';
+import type { JobGraph } from '../job-graph.ts';
 import type { Restoring } from '../snapshot/restore.ts';
 import type { ReadProgress } from '../sources/source-reader.ts';
 import type { Counters } from '../tally.ts';
@@ -98,6 +100,8 @@ export interface Progress extends Restoring {
   /** For each outgoing shuffle, a channel for each consumer. */
   readonly outputs: Map<string, OutChannel[]>;
   watermarks: ReadonlyMap<string, number>;
+  /** Present after a commit in the middle of a batch's output. The plan is kept, since an edit may take its steps away. */
+  unfinished?: { readonly backlogs: readonly Backlog[]; readonly graph: JobGraph };
   readonly counters: Counters;
   /** The time of the wake-up that is on its way. */
   wakeMs: number | null;

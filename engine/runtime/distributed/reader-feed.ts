@@ -29,14 +29,19 @@ export class ReaderFeed implements Feed {
 
   async feed(turn: Turn): Promise<Fed> {
     const { dataflow, nowMs, outlets } = turn;
+    if (dataflow.hasBacklog && !(await this.#settle(turn))) return { more: true };
     const reads = this.#progress.nextReadMs <= nowMs;
     const more = reads && (await this.#read(turn));
     if (turn.tally.counters.read > 0) this.#progress.lastRowMs = nowMs;
     const { idleTimeoutMs = Infinity } = this.#deployment.connections.settings;
+    if (!(await this.#settle(turn))) return { more: true };
     if (reads && !more && nowMs - this.#progress.lastRowMs >= idleTimeoutMs) outlets.excuse();
-    dataflow.setWatermark(this.#stage.id, 0, this.#progress.read.watermarkMs);
-    await dataflow.settle({ timers: Infinity });
     return { more };
+  }
+
+  #settle({ dataflow }: Turn): Promise<boolean> {
+    dataflow.setWatermark(this.#stage.id, 0, this.#progress.read.watermarkMs);
+    return dataflow.settle({ timers: Infinity });
   }
 
   plan(): number {
@@ -44,7 +49,7 @@ export class ReaderFeed implements Feed {
   }
 
   /** The reader lives for one commit, because a frozen function must leave no read under way. */
-  async #read({ dataflow, tally, nowMs }: Turn): Promise<boolean> {
+  async #read({ dataflow, tally, budget, nowMs }: Turn): Promise<boolean> {
     const [node] = this.#stage.nodes;
     invariant(isSource(node), `${node.id} is not a source`);
     const { connections, tallyOptions, options } = this.#deployment;
@@ -63,7 +68,10 @@ export class ReaderFeed implements Feed {
     try {
       await reader.start(dataflow);
       const endMs = services.nowMs() + readMsMax;
-      const hasRoom = () => tally.counters.read < options.limits.rowsPerCommit && services.nowMs() < endMs;
+      // Connecting may have taken all of the budget's time, and a turn must read something.
+      const isSpent = () => tally.counters.read > 0 && budget.isSpent;
+      const hasRoom = () =>
+        tally.counters.read < options.limits.rowsPerCommit && services.nowMs() < endMs && !isSpent();
       let drained = false;
       let hasAnswered = false;
       while (!drained && reader.isReading && hasRoom()) {

@@ -84,13 +84,16 @@ export class ShardFeed implements Feed {
     await this.park(turn.input);
     const fresh = recordsAfter(turn.input.records, progress.position);
     invariant(fresh.length === 0 || progress.status !== 'closed', 'a record came after the end of its shard');
-    await this.#settle(turn);
-    await this.#read(fresh, turn);
-    await this.#settle(turn);
+    if (!(await this.#settle(turn))) return { more: true };
+    const hasReadAll = await this.#read(fresh, turn);
+    if (!(await this.#settle(turn)) || !hasReadAll) return { more: true };
     if (this.#probeDueMs(turn) > turn.nowMs) return { more: false };
     const children = await this.#probe(turn);
-    await this.#settle(turn);
-    return { more: false, children };
+    return { more: !(await this.#settle(turn)), children };
+  }
+
+  hasTaken({ records }: StepInput): boolean {
+    return recordsAfter(records, this.#options.progress.position).length === 0;
   }
 
   plan(turn: Turn): number {
@@ -128,25 +131,33 @@ export class ShardFeed implements Feed {
       mail.push(mailTo(deployment.record, { stage: stage.id, part }, { kind: 'drain' }));
   }
 
-  async #read(records: readonly StreamRecord[], { dataflow, nowMs }: Turn): Promise<void> {
-    const { progress, shardId } = this.#options;
-    const last = records.at(-1);
-    if (!last) return;
-    for (let start = 0; start < records.length; start += recordsAtOnce) {
-      const batch = await (await this.#delivery()).decode(shardId, records.slice(start, start + recordsAtOnce));
+  /** Gives false if the commit's budget ran out first. */
+  async #read(records: readonly StreamRecord[], { dataflow, nowMs, budget }: Turn): Promise<boolean> {
+    const { progress, shardId, deployment } = this.#options;
+    if (records.length === 0) return true;
+    const atOnce = Math.min(recordsAtOnce, deployment.options.limits.rowsPerCommit);
+    let end = 0;
+    do {
+      const start = end;
+      end = Math.min(records.length, start + atOnce);
+      // Under fan-out, the records of one aggregate share a sequence number, and so are committed together.
+      while (records[end]?.sequence === records[end - 1].sequence) end++;
+      const batch = await (await this.#delivery()).decode(shardId, records.slice(start, end));
       progress.watermarkMs = Math.max(progress.watermarkMs, await dataflow.read(this.#node.id, batch));
-    }
+    } while (end < records.length && !budget.isSpent);
+    const last = records[end - 1];
     progress.position = last.sequence;
     progress.arrivalMs = last.timestampMs;
     progress.lastRecordMs = nowMs;
     progress.probeNotBeforeMs = nowMs + probeGapMs;
     progress.probesBehind = 0;
     delete progress.emptyUntilMs;
+    return end === records.length;
   }
 
-  async #settle({ dataflow }: Turn): Promise<void> {
+  #settle({ dataflow }: Turn): Promise<boolean> {
     dataflow.setWatermark(this.#node.id, 0, this.#options.progress.watermarkMs);
-    await dataflow.settle({ timers: Infinity });
+    return dataflow.settle({ timers: Infinity });
   }
 
   /** When a probe could first tell someone something. */

@@ -106,7 +106,7 @@ async function statusOf(deployment: Deployment, address: Address): Promise<Parti
   const journal = deployment.journal(address);
   await journal.refresh();
   // The partition is opened to be looked at, and is never committed.
-  const { progress, dataflow, feed } = await openPartition(deployment, address, journal, stage.nodes.map(withoutCode));
+  const { progress, dataflow, feed } = await openPartition(deployment, address, journal, withoutCode);
   const started = journal.epoch > 0;
   const heldBy = holdersOf(progress, stage, dataflow.vertex(stage.id).awaitedWatermarkMs);
   return {

@@ -12,6 +12,8 @@ export interface Listed {
   readonly stage: Stage;
   /** Set for a shard that has been split or merged. */
   readonly hasChildren: boolean;
+  /** The shards of this generation that a shard came from. */
+  readonly parents?: readonly string[] | undefined;
 }
 
 /** A partition as of its last commit. */
@@ -52,7 +54,9 @@ async function shardsOf(deployment: Deployment, stage: Stage, onUnlisted: OnUnli
   try {
     const shards = await deployment.shards(stage);
     const parents = new Set(shards.flatMap((shard) => shard.parents));
-    return listed(new Set([...parents, ...shards.map((shard) => shard.id)]), parents);
+    const parentsOf = new Map(shards.map((shard) => [shard.id, shard.parents]));
+    const all = listed(new Set([...parents, ...parentsOf.keys()]), parents);
+    return all.map((one) => ({ ...one, parents: parentsOf.get(one.address.part) }));
   } catch (error) {
     if (!isRemoved && !onUnlisted) throw error;
     onUnlisted?.(`The shards of ${node.label} could not be listed. ${messageOf(error)}`);

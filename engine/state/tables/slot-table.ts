@@ -56,6 +56,11 @@ export abstract class SlotTable<Held> implements KeyedTable {
     this.slots.remove(slot);
   }
 
+  deleteUnread(key: Key): void {
+    if (this.slots.find(key) >= 0) this.delete(key);
+    else this.#deleted.add(key);
+  }
+
   clear(key: Key): void {
     this.delete(key);
   }

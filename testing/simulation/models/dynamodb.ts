@@ -18,8 +18,10 @@ interface Expressions {
 }
 
 const itemBytesMax = 400 * 1024;
+const throttled = 'ProvisionedThroughputExceededException';
 const batchItemsMax = 25;
 const pageBytesMax = 2 ** 20;
+const writeUnitsPerKeyAndSecond = 1000;
 
 function sizeOf(item: Item): number {
   const sizes = Object.entries(item).map(
@@ -53,6 +55,8 @@ function holds(
 export class DynamoDbModel {
   /** Hears of every item that is written. */
   onPut: (item: Item) => void = () => {};
+  /** Hears of every item that is deleted. */
+  onDelete: (item: Item) => void = () => {};
   /** Billed units: writes by the KB, and consistent reads by 4 KB. */
   readonly units = { written: 0, read: 0 };
   readonly #world: World;
@@ -60,6 +64,8 @@ export class DynamoDbModel {
   readonly #partitions = new Map<string, Map<string, Item>>();
   /** What a read that is not consistent may still see. */
   readonly #previous = new Map<string, Item | undefined>();
+  /** The write units that each partition key has used in one second. */
+  #usage = { second: 0, units: new Map<string | undefined, number>() };
 
   constructor(world: World) {
     this.#world = world;
@@ -98,6 +104,7 @@ export class DynamoDbModel {
 
   #putItem(input: PutItemCommandInput) {
     const { Item = {} } = input;
+    if (this.#isThrottled(Item)) throw new ServiceError(throttled, 400);
     this.#require(input.ConditionExpression, Item, input);
     this.#store(Item, Item);
     return {};
@@ -107,6 +114,7 @@ export class DynamoDbModel {
     const { Key = {}, UpdateExpression = '', ExpressionAttributeValues = {} } = input;
     const assignment = /^SET (\w+) = (:\w+)$/.exec(UpdateExpression);
     requireValid(assignment, `The model does not know the expression ${UpdateExpression}`);
+    if (this.#isThrottled(Key)) throw new ServiceError(throttled, 400);
     this.#require(input.ConditionExpression, Key, input);
     this.#store(Key, { ...Key, ...this.#find(Key), [assignment[1]]: ExpressionAttributeValues[assignment[2]] });
     return {};
@@ -120,9 +128,13 @@ export class DynamoDbModel {
       new Set(requests.map((request) => nameOf(keyOf(request)))).size === requests.length,
       'A batch names a key twice',
     );
-    const unprocessed = requests.filter(() => this.#world.faults.strikes('unprocessed item'));
-    for (const request of requests)
-      if (!unprocessed.includes(request)) this.#store(keyOf(request), request.PutRequest?.Item);
+    if (requests.every((request) => this.#isThrottled(keyOf(request)))) throw new ServiceError(throttled, 400);
+    const unprocessed: WriteRequest[] = [];
+    for (const request of requests) {
+      if (this.#world.faults.strikes('unprocessed item') || this.#isThrottled(keyOf(request)))
+        unprocessed.push(request);
+      else this.#store(keyOf(request), request.PutRequest?.Item);
+    }
     return { UnprocessedItems: unprocessed.length > 0 ? { [table]: unprocessed } : {} };
   }
 
@@ -150,6 +162,18 @@ export class DynamoDbModel {
     throw new ServiceError('ConditionalCheckFailedException', 400);
   }
 
+  get #unitsThisSecond(): Map<string | undefined, number> {
+    const second = Math.floor(this.#world.scheduler.nowMs / 1000);
+    if (this.#usage.second !== second) this.#usage = { second, units: new Map() };
+    return this.#usage.units;
+  }
+
+  #isThrottled({ pk }: Item): boolean {
+    const isThrottled = (this.#unitsThisSecond.get(pk.S) ?? 0) >= writeUnitsPerKeyAndSecond;
+    if (isThrottled) this.#world.faults.note('write past the limit of its partition key');
+    return isThrottled;
+  }
+
   #find({ pk, sk }: Item): Item | undefined {
     return this.#partitions.get(pk.S ?? '')?.get(sk.S ?? '');
   }
@@ -157,13 +181,16 @@ export class DynamoDbModel {
   #store(key: Item, item: Item | undefined): void {
     const before = this.#find(key);
     requireValid(!item || sizeOf(item) <= itemBytesMax, 'An item is at most 400 KB');
-    this.units.written += Math.ceil(Math.max(1, before ? sizeOf(before) : 0, item ? sizeOf(item) : 0) / 1024);
+    const units = Math.ceil(Math.max(1, before ? sizeOf(before) : 0, item ? sizeOf(item) : 0) / 1024);
+    this.units.written += units;
+    this.#unitsThisSecond.set(key.pk.S, (this.#unitsThisSecond.get(key.pk.S) ?? 0) + units);
     this.#previous.set(nameOf(key), before);
     const partition = this.#partitions.get(key.pk.S ?? '') ?? new Map<string, Item>();
     this.#partitions.set(key.pk.S ?? '', partition);
     if (item) partition.set(key.sk.S ?? '', item);
     else partition.delete(key.sk.S ?? '');
     if (item) this.onPut(item);
+    else if (before) this.onDelete(before);
   }
 }
 

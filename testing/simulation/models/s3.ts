@@ -1,9 +1,14 @@
 import { createHash } from 'node:crypto';
+import { crc32 } from 'node:zlib';
 import type {
+  AbortMultipartUploadCommandInput,
+  CompleteMultipartUploadCommandInput,
+  CreateMultipartUploadCommandInput,
   DeleteObjectsCommandInput,
   GetObjectCommandInput,
   ListObjectsV2CommandInput,
   PutObjectCommandInput,
+  UploadPartCommandInput,
 } from '@aws-sdk/client-s3';
 import type { World } from '../world.ts';
 import { type Access, type Operations, requireValid, ServiceError } from './model.ts';
@@ -13,7 +18,14 @@ export interface StoredObject {
   readonly modifiedMs: number;
 }
 
+interface Upload {
+  readonly place: string;
+  readonly hasChecksums: boolean;
+  readonly parts: Map<number, StoredObject>;
+}
+
 const keysPerPage = 1000;
+const partsMax = 10_000;
 
 const etags = new WeakMap<StoredObject, string>();
 
@@ -33,6 +45,11 @@ export class S3Model {
   onPut: (put: { bucket: string; key: string; content: Uint8Array; replaces: boolean }) => void = () => {};
   /** Writes to these buckets fail. */
   readonly down = new Set<string>();
+  /** Multipart uploads that were neither completed nor aborted, by their ids. */
+  readonly uploads = new Map<string, Upload>();
+  /** For every part but the last. A run with shrunken limits shrinks it too. */
+  partBytesMin = 5 * 2 ** 20;
+  #uploadCount = 0;
   readonly #world: World;
   readonly #buckets = new Map<string, Map<string, StoredObject>>();
 
@@ -50,6 +67,22 @@ export class S3Model {
     PutObjectCommand: {
       access: ({ Bucket, Key }: PutObjectCommandInput) => [accessOf('PutObject', Bucket, Key)],
       run: (input: PutObjectCommandInput) => this.#put(input),
+    },
+    CreateMultipartUploadCommand: {
+      access: ({ Bucket, Key }: CreateMultipartUploadCommandInput) => [accessOf('PutObject', Bucket, Key)],
+      run: (input: CreateMultipartUploadCommandInput) => this.#createUpload(input),
+    },
+    UploadPartCommand: {
+      access: ({ Bucket, Key }: UploadPartCommandInput) => [accessOf('PutObject', Bucket, Key)],
+      run: (input: UploadPartCommandInput) => this.#uploadPart(input),
+    },
+    CompleteMultipartUploadCommand: {
+      access: ({ Bucket, Key }: CompleteMultipartUploadCommandInput) => [accessOf('PutObject', Bucket, Key)],
+      run: (input: CompleteMultipartUploadCommandInput) => this.#completeUpload(input),
+    },
+    AbortMultipartUploadCommand: {
+      access: ({ Bucket, Key }: AbortMultipartUploadCommandInput) => [accessOf('AbortMultipartUpload', Bucket, Key)],
+      run: (input: AbortMultipartUploadCommandInput) => this.#endUpload(input),
     },
     GetObjectCommand: {
       // Whoever may not list the bucket is told 403 for a missing key, and so cannot tell that it is missing.
@@ -83,10 +116,69 @@ export class S3Model {
       faults.note('S3 412');
       throw new ServiceError('PreconditionFailed', 412);
     }
-    const content = Uint8Array.from(Body);
+    const content = new Uint8Array(Body);
     this.bucket(bucket).set(key, { content, modifiedMs: scheduler.nowMs });
     this.onPut({ bucket, key, content, replaces });
     return {};
+  }
+
+  #createUpload({ Bucket = '', Key, ChecksumAlgorithm }: CreateMultipartUploadCommandInput) {
+    if (this.down.has(Bucket)) throw new ServiceError('ServiceUnavailable', 503);
+    const UploadId = `upload-${this.#uploadCount++}`;
+    this.uploads.set(UploadId, { place: `${Bucket}/${Key}`, hasChecksums: !!ChecksumAlgorithm, parts: new Map() });
+    return { UploadId };
+  }
+
+  #upload({ Bucket, Key, UploadId = '' }: AbortMultipartUploadCommandInput): Upload {
+    const upload = this.uploads.get(UploadId);
+    if (upload?.place !== `${Bucket}/${Key}`) throw new ServiceError('NoSuchUpload', 404);
+    return upload;
+  }
+
+  #endUpload(input: AbortMultipartUploadCommandInput) {
+    this.#upload(input);
+    this.uploads.delete(input.UploadId ?? '');
+    return {};
+  }
+
+  #uploadPart(input: UploadPartCommandInput) {
+    const { Body, PartNumber = 0, ChecksumAlgorithm } = input;
+    requireValid(
+      Body instanceof Uint8Array && PartNumber >= 1 && PartNumber <= partsMax,
+      'Parts are numbered 1 to 10,000',
+    );
+    const { parts, hasChecksums } = this.#upload(input);
+    requireValid(hasChecksums === !!ChecksumAlgorithm, "A part's checksum is of the kind that its upload named");
+    const part = { content: new Uint8Array(Body), modifiedMs: 0 };
+    parts.set(PartNumber, part);
+    return { ETag: etagOf(part), ChecksumCRC32: hasChecksums ? String(crc32(Body)) : undefined };
+  }
+
+  /** After a 409 the upload is lost, and after a success it is gone, so a resend finds none. */
+  #completeUpload(input: CompleteMultipartUploadCommandInput) {
+    const { Bucket, Key, IfNoneMatch, MultipartUpload: { Parts = [] } = {} } = input;
+    const { parts, hasChecksums } = this.#upload(input);
+    const contents = Parts.map(({ PartNumber = 0, ETag, ChecksumCRC32 }, index) => {
+      const part = parts.get(PartNumber);
+      requireValid(
+        part && etagOf(part) === ETag && PartNumber === index + 1,
+        'Parts are named in order, by their ETags',
+      );
+      requireValid(
+        !hasChecksums || ChecksumCRC32 === String(crc32(part.content)),
+        'Each part is named with its checksum',
+      );
+      requireValid(index === Parts.length - 1 || part.content.length >= this.partBytesMin, 'A part is at least 5 MiB');
+      return part.content;
+    });
+    try {
+      this.#put({ Bucket, Key, IfNoneMatch, Body: Buffer.concat(contents) });
+    } catch (error) {
+      if (error instanceof ServiceError && error.$metadata.httpStatusCode === 409) this.#endUpload(input);
+      throw error;
+    }
+    this.#world.faults.note('file uploaded in parts');
+    return this.#endUpload(input);
   }
 
   #get({ Bucket, Key = '', Range, IfMatch }: GetObjectCommandInput) {
@@ -97,7 +189,10 @@ export class S3Model {
       .exec(Range ?? '')
       ?.slice(1)
       .map(Number) ?? [0, Infinity];
-    return { Body: { transformToByteArray: async () => object.content.slice(from, to + 1) } };
+    const { length } = object.content;
+    if (Range && from >= length) throw new ServiceError('InvalidRange', 416);
+    const content = object.content.slice(from, to + 1);
+    return { ContentLength: content.length, Body: { transformToByteArray: async () => content } };
   }
 
   #list({
