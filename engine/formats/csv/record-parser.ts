@@ -105,13 +105,17 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
         this.#reject(start, notUtf8(this.#table.options.spelling), splitter.starts[splitter.damagedCell]);
         return;
       }
-      if (splitter.count < this.#width) this.#output.listener.kept?.('short', () => this.#explainShort());
+      if (splitter.count < this.#width) this.#output.listener.kept?.('short', this.#explainShort);
       this.#output.rows.insert(row);
     } catch (error) {
       if (!(error instanceof FieldError)) throw error;
-      const cell = this.#places.cells[this.#table.fields.findIndex((field) => field.name === error.path[0])];
-      this.#reject(start, this.#withHeaderHint(error), splitter.starts[cell], splitter.text(cell).length);
+      this.#rejectField(start, error);
     }
+  }
+
+  #rejectField(start: number, error: FieldError): void {
+    const cell = this.#places.cells[this.#table.fields.findIndex((field) => field.name === error.path[0])];
+    this.#reject(start, this.#withHeaderHint(error), this.#splitter.starts[cell], this.#splitter.text(cell).length);
   }
 
   /** Rejects a record that has too many fields, or too few because it has another delimiter. */
@@ -143,9 +147,8 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
     return `The record has ${count} field${count === 1 ? '' : 's'}, where ${this.#width} ${this.#width === 1 ? 'is' : 'are'} expected.`;
   }
 
-  #explainShort(): FreshetError {
-    return new FreshetError(`${this.#widthText()} The rest are NULL.`, { at: this.#output.placeOf() });
-  }
+  readonly #explainShort = (): FreshetError =>
+    new FreshetError(`${this.#widthText()} The rest are NULL.`, { at: this.#output.placeOf() });
 
   #withHeaderHint(error: FieldError): FreshetError {
     const { file, line } = this.#output;
