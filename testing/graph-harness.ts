@@ -36,6 +36,7 @@ export class GraphHarness {
   readonly #storage: Omit<JournalOptions, 'cache'>;
   readonly #outputs = new Map<string, BatchBuilder>();
   readonly #sourceWatermarks = new Map<string, number>();
+  readonly #splits = new Map<string, { generator?: unknown }>();
   #running: { journal: Journal<ReadonlyMap<string, number>>; dataflow: Dataflow } | undefined;
 
   constructor(graph: JobGraph, { nowMs = 0, treeShape = tinyTreeShape } = {}) {
@@ -58,7 +59,9 @@ export class GraphHarness {
   /** The rows hold the source's `columns`. Its watermark follows them, if it has one. */
   async feed(sourceId: string, batch: Batch): Promise<void> {
     const { dataflow } = await this.#run();
-    await this.advanceWatermark(await dataflow.read(sourceId, batch), sourceId);
+    const split = this.#splits.get(sourceId) ?? {};
+    this.#splits.set(sourceId, split);
+    await this.advanceWatermark(await dataflow.read(sourceId, batch, split), sourceId);
   }
 
   /** Moves one source's watermark, or all of them. */

@@ -8,7 +8,10 @@ export type {
   ValueState,
 } from '../operators/datastream/state-types.ts';
 export type {
+  Evictor,
+  EvictorContext,
   TimerService,
+  TimestampedValue,
   TimeWindow,
   Trigger,
   TriggerContext,
@@ -21,11 +24,13 @@ export { FreshetError } from '../types/errors.ts';
 export type { BroadcastConnectedStream, BroadcastStream, ConnectedStreams } from './datastream/connected.ts';
 export type { AsyncOptions, DataStream, DataStreamSink, KeyedStream } from './datastream/data-stream.ts';
 export { type ExecuteOptions, type JobExecutionResult, StreamExecutionEnvironment } from './datastream/environment.ts';
+export { CountEvictor, DeltaEvictor, TimeEvictor } from './datastream/evictors.ts';
 export {
   type KeyedContext,
   type KeyedProcessFunction,
   OutputTag,
   type ProcessContext,
+  type ProcessWindowFunction,
   type WindowContext,
 } from './datastream/functions.ts';
 export {
@@ -43,7 +48,7 @@ export {
   EventTimeTrigger,
   PurgingTrigger,
 } from './datastream/triggers.ts';
-export { WatermarkStrategy } from './datastream/watermarks.ts';
+export { type WatermarkContext, type WatermarkGenerator, WatermarkStrategy } from './datastream/watermarks.ts';
 export {
   EventTimeSessionWindows,
   GlobalWindows,
@@ -53,6 +58,7 @@ export {
   TumblingEventTimeWindows,
   TumblingProcessingTimeWindows,
   type WindowAssigner,
+  windowAssigner,
 } from './datastream/window-assigners.ts';
 export type { WindowedStream } from './datastream/windowed-stream.ts';
 export { defineConnector, defineFormat } from './declarations.ts';

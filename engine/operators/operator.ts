@@ -47,6 +47,13 @@ export interface Operator {
   readonly watermarkDelayMs?: number;
   /** Set by an operator that makes watermarks of its own. They replace its input's, until that ends. */
   readonly ownWatermarkMs?: number | undefined;
+  /** Set by an operator with no keyed input that keeps state under the key null, which is then always in memory. */
+  readonly usesNullKey?: boolean;
+}
+
+/** Where the state of a user's watermark generator is kept. A host stores one with each split's position. */
+export interface GeneratorMemory {
+  generator?: unknown;
 }
 
 /** `watermarkMs` is the lowest of the inputs' watermarks. A row at or before it is late. */
@@ -60,6 +67,8 @@ export interface OperatorContext extends Environment {
   reject(row: Row, error: FreshetError, side?: 'output'): void;
   /** The program's own operators, by the name that the job graph has for each. */
   readonly operators?: ReadonlyMap<string, (context: OperatorContext) => Operator>;
+  /** For the steps that run in a source: the split that the batch is from. */
+  split?: GeneratorMemory | undefined;
   /** What the job's settings say of async functions. */
   readonly asyncScalarPolicy?: AsyncPolicy;
   /** For `prepare`: the table's rows for each key. A host that runs lookup joins provides it. */

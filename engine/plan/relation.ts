@@ -211,7 +211,7 @@ export interface StatelessStep extends StepBase {
   /** Set when the program did not write this step, so that plans leave it out. */
   readonly isImplied?: boolean;
   /** Set when the step puts the watermark that each row allows in its third column. */
-  readonly watermark?: { readonly idleMs: number | undefined };
+  readonly watermark?: { readonly idleMs: number | undefined; readonly isGenerated?: boolean };
   /** Set when it takes updating rows, or emits them. */
   readonly changelog?: 'takes' | 'emits';
   /** Set when the changes that it emits are upserts, by these columns. */

@@ -64,23 +64,32 @@ export class AsyncCaller<Out> {
     this.#cache = policy.cache && new ExpiringCache(policy.cache);
   }
 
-  /** Each input has an outcome of its own, in order. With a cache, equal inputs share one call. */
-  async callAll<In>(code: AsyncCode<In, Out>, inputs: readonly In[], nowMs: number): Promise<Outcome<Out>[]> {
+  /** Each input has an outcome of its own, in order. With a cache, equal inputs share one call. `onOutcome` hears of each as it comes. */
+  async callAll<In>(
+    code: AsyncCode<In, Out>,
+    inputs: readonly In[],
+    nowMs: number,
+    onOutcome?: (index: number) => void,
+  ): Promise<Outcome<Out>[]> {
     if (nowMs - this.#leftoversSinceMs > leftoverMsMax) this.#leftovers.clear();
     const keys = this.#cache || this.#leftovers.size > 0 ? inputs.map((input) => code.keyOf(input)) : undefined;
     const outcomes = new Array<Outcome<Out>>(inputs.length);
     const calls = new Map<Key, number[]>();
+    const settle = (index: number, outcome: Outcome<Out>) => {
+      outcomes[index] = outcome;
+      onOutcome?.(index);
+    };
     for (let index = 0; index < inputs.length; index++) {
       const known = keys && (this.#cache?.get(keys[index], nowMs) ?? this.#takeLeftover(keys[index]));
       const id = keys && this.#cache ? keys[index] : index;
-      if (known) outcomes[index] = known;
+      if (known) settle(index, known);
       else if (!calls.get(id)?.push(index)) calls.set(id, [index]);
     }
     await mapConcurrently([...calls], this.#policy.capacity, async ([id, indexes]) => {
       const outcome = await this.#call(code, inputs[indexes[0]], (value, isMiss) =>
         this.#cache?.set(id, { value }, isMiss ? 0 : 1, nowMs),
       );
-      for (const index of indexes) outcomes[index] = outcome;
+      for (const index of indexes) settle(index, outcome);
     });
     this.#cache?.trim();
     return outcomes;
@@ -162,8 +171,8 @@ export class AsyncCalls<In, Out> {
     this.#code = code;
   }
 
-  async callAll(inputs: readonly In[], nowMs: number): Promise<Outcome<Out>[]> {
-    const outcomes = await this.#caller.callAll(this.#code, inputs, nowMs);
+  async callAll(inputs: readonly In[], nowMs: number, onOutcome?: (index: number) => void): Promise<Outcome<Out>[]> {
+    const outcomes = await this.#caller.callAll(this.#code, inputs, nowMs, onOutcome);
     if (this.#uncommitted.length > uncommittedMax) this.#uncommitted = [];
     for (const [index, outcome] of outcomes.entries())
       if ('value' in outcome) this.#uncommitted.push([inputs[index], outcome]);

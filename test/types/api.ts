@@ -1,10 +1,13 @@
 // Never run: the compiler checks it. Each @ts-expect-error is a misuse that must not compile.
 import {
   type Change,
+  CountEvictor,
   type DataStream,
+  DeltaEvictor,
   defineConnector,
   defineFormat,
   defineTable,
+  EventTimeSessionWindows,
   listState,
   OutputTag,
   rowCount,
@@ -15,6 +18,7 @@ import {
   TumblingEventTimeWindows,
   tableFunction,
   valueState,
+  windowAssigner,
 } from 'freshet';
 import { expectTypeOf } from 'vitest';
 
@@ -77,6 +81,17 @@ stream.sinkTo(totals);
 byShop.intervalJoin(stream.keyBy((order) => order.amount));
 // @ts-expect-error late elements are orders
 byShop.window(TumblingEventTimeWindows.of(5)).sideOutputLateData(new OutputTag<string>('late'));
+
+const windowed = byShop.window(EventTimeSessionWindows.withDynamicGap((order) => order.amount));
+const counted = windowed.evictor({ evictBefore: (all) => all.filter(({ value }) => value.amount > 0) }).process({
+  globalState: { seen: valueState<number>() },
+  process: (all, { key, globalState }) => [{ key, n: all.length + (globalState.seen.value() ?? 0) }],
+});
+expectTypeOf(elementOf(counted)).toEqualTypeOf<{ key: string | null; n: number }>();
+windowed.evictor(CountEvictor.of(2)).evictor(DeltaEvictor.of(5, (order, last) => last.amount - order.amount));
+byShop.window(windowAssigner({ name: 'own', assignWindows: (order) => [{ start: 0, end: order.amount }] }));
+// @ts-expect-error the assigner reads other elements
+byShop.window(EventTimeSessionWindows.withDynamicGap((word: string) => word.length));
 
 const table = tables.from(orders);
 const sums = table.groupBy('shop').select((order) => ({ shop: order.shop, total: order.amount.sum(), n: rowCount() }));

@@ -31,6 +31,11 @@ import { countWindows, WindowedStream } from './windowed-stream.ts';
 export interface AsyncOptions<In, Out> extends AsyncCallOptions<Out> {
   /** Gives the result of a call that timed out. Without it, that is an error. */
   readonly onTimeout?: (value: In) => Out;
+  /**
+   * With `false`, a batch's results come in the order in which their calls return. None passes a watermark.
+   * @default true
+   */
+  readonly ordered?: boolean;
 }
 
 export interface DataStreamSink {
@@ -83,7 +88,7 @@ export class DataStream<T> {
     return new DataStream(steps.flatMap(this.flow, mapper));
   }
 
-  /** Async I/O. The results keep the order of the input, and a call may be repeated after a failure. */
+  /** Async I/O. Unless told otherwise, the results keep the order of the input. A call may be repeated after a failure. */
   mapAsync<Out>(
     action: (value: T, signal: AbortSignal) => PromiseLike<Out>,
     options: AsyncOptions<T, Out> = {},
@@ -91,6 +96,7 @@ export class DataStream<T> {
     const spec = {
       action: steps.requireFunction(action, 'The argument of mapAsync'),
       caller: new AsyncCaller<Out>({ ...asyncDefaults, ...asyncPolicyOf(options) }),
+      isOrdered: options.ordered !== false,
       onTimeout: options.onTimeout,
     };
     return new DataStream(
@@ -105,12 +111,12 @@ export class DataStream<T> {
     );
   }
 
-  /** What the last process function or window sent to a tag. */
+  /** What the last process function, window or interval join sent to a tag. */
   getSideOutput<Side>(tag: OutputTag<Side>): DataStream<Side> {
     if (this.flow.tagged) return new DataStream(this.flow.tagged.output(tag.id));
     throw new FreshetError('This stream has no side outputs.', {
       at: callSite(),
-      hint: 'Call getSideOutput on the very stream that process, or a window function, returned.',
+      hint: 'Call getSideOutput on the very stream that process, a window function, or an interval join with a side output returned.',
     });
   }
 
@@ -151,7 +157,7 @@ export class DataStream<T> {
   }
 
   /** Windows over the whole stream, in one partition. */
-  windowAll(assigner: WindowAssigner): WindowedStream<T, null> {
+  windowAll(assigner: WindowAssigner<T>): WindowedStream<T, null> {
     return this.keyBy(() => null).window(assigner);
   }
 
@@ -232,7 +238,7 @@ export class KeyedStream<T, K> extends DataStream<T> {
     return super.connect(other as DataStream<unknown>);
   }
 
-  window(assigner: WindowAssigner): WindowedStream<T, K> {
+  window(assigner: WindowAssigner<T>): WindowedStream<T, K> {
     return new WindowedStream(this.flow, { assigner });
   }
 

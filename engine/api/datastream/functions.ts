@@ -66,3 +66,20 @@ export interface WindowContext<K> {
   readonly currentWatermark: number;
   output<T>(tag: OutputTag<T>, value: T): void;
 }
+
+export interface StatefulWindowContext<K, OfWindow extends StateDescriptors, OfKey extends StateDescriptors>
+  extends WindowContext<K> {
+  readonly windowState: States<OfWindow>;
+  readonly globalState: States<OfKey>;
+}
+
+/** A window's function that has state. `In` is the window's elements, or the result of its reduce or aggregate. */
+export interface ProcessWindowFunction<K, In, Out, OfWindow extends StateDescriptors, OfKey extends StateDescriptors> {
+  /** Kept for each window from one firing to the next, and freed with it. Windows that merge cannot have any. */
+  readonly windowState?: OfWindow;
+  /** Kept for each key, across its windows. */
+  readonly globalState?: OfKey;
+  process(input: In, context: StatefulWindowContext<K, OfWindow, OfKey>): Results<Out>;
+  /** Runs when a window's end and its allowed lateness have passed. */
+  clear?(context: Omit<StatefulWindowContext<K, OfWindow, OfKey>, 'output'>): void;
+}

@@ -5,7 +5,7 @@ import { copyOf } from '../../types/plain-data.ts';
 import { callSite } from '../../types/user-code.ts';
 import { DataStream } from './data-stream.ts';
 import type { Flow } from './flow.ts';
-import type { Results, WindowContext } from './functions.ts';
+import type { OutputTag, Results, WindowContext } from './functions.ts';
 import { keyBy, map, requireFunction } from './steps.ts';
 import type { WindowAssigner } from './window-assigners.ts';
 import { WindowedStream } from './windowed-stream.ts';
@@ -13,7 +13,7 @@ import { WindowedStream } from './windowed-stream.ts';
 export interface JoinStart<Left, Right, Apply> {
   where<K>(key: (value: Left) => K): {
     equalTo(key: (value: Right) => K): {
-      window(assigner: WindowAssigner, options?: { readonly allowedLateness?: Duration }): Apply;
+      window(assigner: WindowAssigner<Left | Right>, options?: { readonly allowedLateness?: Duration }): Apply;
     };
   };
 }
@@ -29,6 +29,9 @@ export interface CoGroupApply<Left, Right> {
 export interface IntervalJoin<Left, Right> {
   lowerBoundExclusive(): IntervalJoin<Left, Right>;
   upperBoundExclusive(): IntervalJoin<Left, Right>;
+  /** Sends the left elements that are behind the watermark to a side output. Without it, they are counted and dropped. */
+  sideOutputLeftLateData(tag: OutputTag<Left>): IntervalJoin<Left, Right>;
+  sideOutputRightLateData(tag: OutputTag<Right>): IntervalJoin<Left, Right>;
   /** What it returns has the later of the two timestamps. */
   process<Out>(join: (left: Left, right: Right) => Out): DataStream<Out>;
 }
@@ -46,13 +49,16 @@ export function windowJoin<Left, Right, Apply>(
   right: Flow,
   gives: 'pairs' | 'groups',
 ): JoinStart<Left, Right, Apply> {
-  function apply(keys: readonly unknown[], assigner: WindowAssigner, lateness: Duration, combine: Combine) {
+  function apply(keys: readonly unknown[], given: WindowAssigner<never>, lateness: Duration, combine: Combine) {
     const keyOf = keys.map((key) => requireFunction(key, "A join's key") as (value: unknown) => unknown);
     const [first, second] = [left, right].map((flow, side) =>
       map(flow, (value) => [side, value], { label: 'Side', isImplied: true }),
     );
     const keyed = keyBy(first.union([second]), ([side, value]: Sided) => keyOf[side](value));
     requireFunction(combine, 'The argument of apply');
+    const inner = given?.assigner;
+    const windowsOf = (timeMs: number, sided: unknown) => inner.windowsOf(timeMs, (sided as Sided)[1]);
+    const assigner = inner ? { ...given, assigner: { ...inner, windowsOf } } : given;
     return new WindowedStream<Sided, unknown>(keyed, { assigner })
       .allowedLateness(lateness)
       .process((elements, context) => {
@@ -83,11 +89,16 @@ export function intervalJoinOf<Left, Right>(
   const [lowerMs, upperMs] = [lower, upper].map((bound) => millisecondsOf(bound, "An interval's bound", -Infinity));
   if (lowerMs > upperMs)
     throw new FreshetError('The lower bound is above the upper one.', { at: callSite(), hint: 'Swap them.' });
-  const within = (bounds: { lowerMs: number; upperMs: number }): IntervalJoin<Left, Right> => ({
-    lowerBoundExclusive: () => within({ ...bounds, lowerMs: lowerMs + 1 }),
-    upperBoundExclusive: () => within({ ...bounds, upperMs: upperMs - 1 }),
+  const within = (
+    bounds: { lowerMs: number; upperMs: number },
+    lateTags: readonly (string | undefined)[],
+  ): IntervalJoin<Left, Right> => ({
+    lowerBoundExclusive: () => within({ ...bounds, lowerMs: lowerMs + 1 }, lateTags),
+    upperBoundExclusive: () => within({ ...bounds, upperMs: upperMs - 1 }, lateTags),
+    sideOutputLeftLateData: (tag) => within(bounds, [tag.id, lateTags[1]]),
+    sideOutputRightLateData: (tag) => within(bounds, [lateTags[0], tag.id]),
     process(join) {
-      const spec = { ...bounds, join: requireFunction(join, 'The argument of process') };
+      const spec = { ...bounds, lateTags, join: requireFunction(join, 'The argument of process') };
       const flow = inputs[0].operator(
         {
           label: 'Interval join',
@@ -98,8 +109,8 @@ export function intervalJoinOf<Left, Right>(
         },
         inputs[1],
       );
-      return new DataStream(flow);
+      return new DataStream(lateTags.length > 0 ? flow.mainOutput() : flow);
     },
   });
-  return within({ lowerMs, upperMs });
+  return within({ lowerMs, upperMs }, []);
 }

@@ -1,4 +1,4 @@
-import type { StateDeclaration } from '../../operators/datastream/process.ts';
+import type { StateDeclaration } from '../../operators/datastream/declared-state.ts';
 import type { Slots } from '../../operators/datastream/slots.ts';
 import { aggregateIn, listIn, mapIn, reducing, valueIn } from '../../operators/datastream/state-kinds.ts';
 import type {

@@ -1,4 +1,6 @@
 // The steps behind the streams' methods, with no types.
+
+import type { RowStep } from '../../operators/datastream/chain.ts';
 import { element, encodeKey } from '../../operators/datastream/elements.ts';
 import { type Handler, Process } from '../../operators/datastream/process.ts';
 import { timeOf } from '../../operators/datastream/time.ts';
@@ -6,9 +8,10 @@ import { tablePrefix } from '../../state/tables/entry-keys.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { copyOf } from '../../types/plain-data.ts';
 import { callSite, emitted, type Results } from '../../types/user-code.ts';
+import { type Row, startOfTime } from '../../types/value.ts';
 import type { Flow } from './flow.ts';
 import type { StateDescriptors } from './state.ts';
-import type { WatermarkStrategy } from './watermarks.ts';
+import type { WatermarkContext, WatermarkGenerator, WatermarkStrategy } from './watermarks.ts';
 
 export function requireFunction<F>(value: F, what: string): F & object {
   if (typeof value === 'function') return value;
@@ -55,12 +58,42 @@ export function keyBy<In>(flow: Flow, selector: (value: In) => unknown): Flow {
   );
 }
 
+/** The step puts the watermark that each element allows in its third column, or null. */
+function generating<In>(generator: WatermarkGenerator<In>, timeMsOf: (row: Row) => number): RowStep {
+  requireFunction(generator?.onEvent ?? generator?.onPeriodicEmit, "A watermark generator's onEvent");
+  return (emit, context, memory) => {
+    let watermarkMs: number | null = null;
+    const lent: WatermarkContext<unknown> = {
+      get state() {
+        return memory.generator;
+      },
+      set state(state) {
+        memory.generator = copyOf(state, 'context.state');
+      },
+      emitWatermark(time) {
+        watermarkMs = Math.max(watermarkMs ?? startOfTime, timeOf(time, 'The watermark'));
+      },
+      currentProcessingTime: () => context.nowMs,
+    };
+    return (row) => {
+      const timeMs = timeMsOf(row);
+      watermarkMs = null;
+      settled(generator.onEvent?.(row[0] as In, timeMs, lent));
+      settled(generator.onPeriodicEmit?.(lent));
+      emit(element(row[0], timeMs, watermarkMs));
+    };
+  };
+}
+
 export function assignWatermarks<In>(flow: Flow, strategy: WatermarkStrategy<In>): Flow {
-  const { timestampOf, delayMs, idleMs } = strategy.parts;
+  const { timestampOf, rule, idleMs } = strategy.parts;
   requireFunction(timestampOf, "A watermark strategy's timestamp assigner");
+  const timeMsOf = (row: Row) => timeOf(timestampOf(row[0] as In), "The element's timestamp");
+  if (typeof rule !== 'number')
+    return flow.step({ label: 'Watermarks', watermark: { idleMs, isGenerated: true } }, generating(rule, timeMsOf));
   return flow.step({ label: 'Watermarks', watermark: { idleMs } }, (emit) => (row) => {
-    const timeMs = timeOf(timestampOf(row[0] as In), "The element's timestamp");
-    emit(element(row[0], timeMs, timeMs - delayMs - 1));
+    const timeMs = timeMsOf(row);
+    emit(element(row[0], timeMs, timeMs - rule - 1));
   });
 }
 
@@ -74,14 +107,14 @@ export interface ProcessShape {
 }
 
 /** Stored entries name their state by a hash, so no two of a step's states, its timers' included, may share one. */
-function declarationsOf(state: StateDescriptors, keyed: boolean) {
+export function declarationsOf(state: StateDescriptors, keyed: boolean, member = 'state') {
   const at = callSite();
   const byPrefix = new Map(['$event', '$processing', '$broadcast'].map((name) => [tablePrefix('', 'map', name), name]));
   return Object.entries(state).map(([name, descriptor]) => {
     const declaration = descriptor?.declaration;
     if (!keyed) throw new FreshetError('Only a keyed stream has state.', { at, hint: 'Call keyBy first.' });
     if (!declaration)
-      throw new FreshetError(`state.${name} is not a declaration.`, {
+      throw new FreshetError(`${member}.${name} is not a declaration.`, {
         at,
         hint: 'Write valueState(), or one of its kin.',
       });

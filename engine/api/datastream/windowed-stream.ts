@@ -1,6 +1,7 @@
 import { reducing } from '../../operators/datastream/state-kinds.ts';
 import type { AggregateFunction } from '../../operators/datastream/state-types.ts';
-import type { Trigger } from '../../operators/datastream/window-types.ts';
+import type { WindowFunctionSpec } from '../../operators/datastream/window-function.ts';
+import type { Evictor, Trigger } from '../../operators/datastream/window-types.ts';
 import { Windows, type WindowsSpec } from '../../operators/datastream/windows.ts';
 import { type Duration, millisecondsOf, positiveCount } from '../../types/duration.ts';
 import { FreshetError } from '../../types/errors.ts';
@@ -8,16 +9,18 @@ import { copyOf } from '../../types/plain-data.ts';
 import { callSite } from '../../types/user-code.ts';
 import { DataStream } from './data-stream.ts';
 import type { Flow } from './flow.ts';
-import type { OutputTag, Results, WindowContext } from './functions.ts';
+import type { OutputTag, ProcessWindowFunction, Results, WindowContext } from './functions.ts';
 import { elementReducer, type FieldArgument, fieldReducer, type Ordered, type Summable } from './reducers.ts';
-import { requireFunction } from './steps.ts';
+import type { StateDescriptors } from './state.ts';
+import { declarationsOf, requireFunction } from './steps.ts';
 import { CountTrigger, PurgingTrigger } from './triggers.ts';
 import { GlobalWindows, type WindowAssigner } from './window-assigners.ts';
 
 /** @internal */
 export interface Windowing {
-  readonly assigner: WindowAssigner;
+  readonly assigner: WindowAssigner<never>;
   readonly trigger?: Trigger;
+  readonly evictor?: Evictor;
   readonly latenessMs?: number;
   readonly lateTag?: string;
   readonly keepsLast?: number;
@@ -29,6 +32,29 @@ export function countWindows(size: number, slide: number | undefined): Windowing
   const keepsLast = positiveCount(size, "A window's size");
   if (slide === undefined) return { assigner, trigger: PurgingTrigger.of(CountTrigger.of(size)) };
   return { assigner, trigger: CountTrigger.of(slide), keepsLast };
+}
+
+type NoState = Record<never, never>;
+type Emit = (input: unknown, context: never) => Results<unknown>;
+
+/** A window's function is given by itself, or in an object with its state. `written` is the user's code. */
+function functionOf(given: unknown, what: string) {
+  const isObject = typeof given === 'object' && given !== null;
+  const definition = (isObject ? given : { process: given }) as ProcessWindowFunction<
+    unknown,
+    unknown,
+    unknown,
+    StateDescriptors,
+    StateDescriptors
+  >;
+  const written = requireFunction(definition.process, isObject ? "A window function's process" : what);
+  return {
+    written,
+    emit: written.bind(definition) as Emit,
+    clear: definition.clear?.bind(definition),
+    windowState: declarationsOf(definition.windowState ?? {}, true, 'windowState'),
+    globalState: declarationsOf(definition.globalState ?? {}, true, 'globalState'),
+  };
 }
 
 /** A keyed stream cut into windows. What a window emits has its last millisecond as the timestamp. */
@@ -52,6 +78,13 @@ export class WindowedStream<T, K> {
     return this.#with({ trigger: trigger as Trigger });
   }
 
+  /** Removes elements from a window as it fires. The window then keeps its elements, even for reduce or aggregate. */
+  evictor(evictor: Evictor<T>): WindowedStream<T, K> {
+    requireFunction(evictor?.evictBefore ?? evictor?.evictAfter, "An evictor's evictBefore or evictAfter");
+    // As in Flink, it takes the place of a sliding count window's own.
+    return this.#with({ evictor: evictor as Evictor, keepsLast: undefined });
+  }
+
   /** Keeps each window for so long after its end, and fires it again for each element that still comes. */
   allowedLateness(lateness: Duration): WindowedStream<T, K> {
     return this.#with({ latenessMs: millisecondsOf(lateness, 'The allowed lateness') });
@@ -68,7 +101,11 @@ export class WindowedStream<T, K> {
     reduce: (a: T, b: T) => T,
     finish: (result: T, context: WindowContext<K>) => Results<Out>,
   ): DataStream<Out>;
-  reduce(reduce: (a: T, b: T) => T, finish?: (result: T, context: WindowContext<K>) => Results<unknown>): unknown {
+  reduce<Out, OfWindow extends StateDescriptors = NoState, OfKey extends StateDescriptors = NoState>(
+    reduce: (a: T, b: T) => T,
+    finish: ProcessWindowFunction<K, T, Out, OfWindow, OfKey>,
+  ): DataStream<Out>;
+  reduce(reduce: (a: T, b: T) => T, finish?: unknown): unknown {
     return this.#fold('reduce', [reduce], reducing(requireFunction(reduce, 'The argument of reduce')), finish);
   }
 
@@ -77,20 +114,31 @@ export class WindowedStream<T, K> {
     aggregate: AggregateFunction<T, Accumulator, Result>,
     finish: (result: Result, context: WindowContext<K>) => Results<Out>,
   ): DataStream<Out>;
-  aggregate(
-    aggregate: AggregateFunction<T, unknown, unknown>,
-    finish?: (result: unknown, context: WindowContext<K>) => Results<unknown>,
-  ): unknown {
+  aggregate<
+    Accumulator,
+    Result,
+    Out,
+    OfWindow extends StateDescriptors = NoState,
+    OfKey extends StateDescriptors = NoState,
+  >(
+    aggregate: AggregateFunction<T, Accumulator, Result>,
+    finish: ProcessWindowFunction<K, Result, Out, OfWindow, OfKey>,
+  ): DataStream<Out>;
+  aggregate(aggregate: AggregateFunction<T, unknown, unknown>, finish?: unknown): unknown {
     for (const method of ['createAccumulator', 'add', 'getResult'] as const) requireFunction(aggregate[method], method);
-    if (this.#windowing.assigner.assigner.merges) requireFunction(aggregate.merge, 'For session windows, merge');
+    const { assigner, evictor } = this.#windowing;
+    if (assigner.assigner.merges && !evictor) requireFunction(aggregate.merge, 'For session windows, merge');
     return this.#fold('aggregate', [aggregate.add], aggregate, finish);
   }
 
   /** Gives the function all of a window's elements, which are stored until then. */
-  process<Out>(process: (elements: T[], context: WindowContext<K>) => Results<Out>): DataStream<Out> {
-    return this.#apply('process', [process], {
-      emit: requireFunction(process, 'The argument of process') as WindowsSpec['emit'],
-    });
+  process<Out>(process: (elements: T[], context: WindowContext<K>) => Results<Out>): DataStream<Out>;
+  process<Out, OfWindow extends StateDescriptors = NoState, OfKey extends StateDescriptors = NoState>(
+    process: ProcessWindowFunction<K, T[], Out, OfWindow, OfKey>,
+  ): DataStream<Out>;
+  process(process: unknown): unknown {
+    const parts = functionOf(process, 'The argument of process');
+    return this.#apply('process', [parts.written], parts);
   }
 
   sum(...[field]: FieldArgument<T, Summable>): DataStream<T> {
@@ -121,37 +169,48 @@ export class WindowedStream<T, K> {
     kind: string,
     functions: readonly unknown[],
     aggregate: AggregateFunction<T, Accumulator, Result>,
-    finish: (result: Result, context: WindowContext<K>) => Results<unknown> = (result) => [result],
+    finish: unknown = (result: Result) => [result],
   ): DataStream<Out> {
-    if (this.#windowing.keepsLast === undefined)
+    const parts = functionOf(finish, `The second argument of ${kind}`);
+    const { keepsLast, evictor } = this.#windowing;
+    if (keepsLast === undefined && !evictor)
       return this.#apply(kind, functions, {
+        ...parts,
         aggregate,
-        emit: ([result], context) => finish(result as Result, context),
+        emit: ([result], context) => parts.emit(result, context),
       });
-    // Elements leave a sliding count window again, so it keeps them and folds them when it fires.
+    // Elements leave these windows again, so they are kept, and folded when the window fires.
     const foldAll = (elements: T[]) =>
       elements.reduce((held, value) => aggregate.add(value, held), copyOf(aggregate.createAccumulator()));
     return this.#apply('process', functions, {
-      emit: (all, context) => finish(aggregate.getResult(foldAll(all as T[])), context),
+      ...parts,
+      emit: (all, context) =>
+        all.length === 0 && kind === 'reduce' ? [] : parts.emit(aggregate.getResult(foldAll(all as T[])), context),
     });
   }
 
   #apply<Out>(
     kind: string,
     functions: readonly unknown[],
-    parts: Pick<WindowsSpec, 'aggregate' | 'emit'>,
+    parts: WindowFunctionSpec & Pick<WindowsSpec, 'aggregate'>,
   ): DataStream<Out> {
-    const { assigner, trigger = assigner.trigger, latenessMs = 0, lateTag, keepsLast } = this.#windowing;
+    const { assigner, trigger = assigner.trigger, latenessMs = 0, lateTag, keepsLast, evictor } = this.#windowing;
     if (assigner.assigner.merges) requireFunction(trigger.onMerge, "For session windows, the trigger's onMerge");
-    const spec = { ...parts, assigner: assigner.assigner, trigger, latenessMs, lateTag, keepsLast };
+    if (assigner.assigner.merges && parts.windowState.length > 0)
+      throw new FreshetError('Windows that merge, as sessions do, cannot have windowState.', {
+        at: callSite(),
+        hint: 'Use globalState, or keep the value in an accumulator, which has a merge.',
+      });
+    const spec = { ...parts, assigner: assigner.assigner, trigger, latenessMs, lateTag, keepsLast, evictor };
+    const names = [...parts.windowState, ...parts.globalState].map(([name]) => name);
     const flow = this.#flow.operator({
       label: `Window: ${assigner.description}`,
       identity: [kind, assigner.description, keepsLast ?? null],
       functions,
       edges: ['keyed'],
       state: {
-        keeps: parts.aggregate ? "each window's accumulator" : 'elements',
-        until: 'the window is closed or purged',
+        keeps: [parts.aggregate ? "each window's accumulator" : 'elements', ...names].join(', '),
+        until: `the window is closed or purged${parts.globalState.length > 0 ? ', or the function clears it' : ''}`,
       },
       create: (context, site) => new Windows(spec, context, site),
     });

@@ -8,10 +8,11 @@ import { forEachElement, type StepSite } from './user-operator.ts';
 export interface AsyncMap<In, Out> {
   readonly action: (value: In, signal: AbortSignal) => PromiseLike<Out>;
   readonly caller: AsyncCaller<Out>;
+  readonly isOrdered: boolean;
   readonly onTimeout: ((value: In) => Out) | undefined;
 }
 
-/** Waits for a batch's calls, and emits their results in the order of the input. It stores nothing. */
+/** Waits for a batch's calls, and emits their results in the order of the input, or else of their arrival. It stores nothing. */
 export function asyncMap<In, Out>(spec: AsyncMap<In, Out>, context: OperatorContext, site: StepSite): Operator {
   const { action, caller, onTimeout } = spec;
   const calls = new AsyncCalls<In, Out>(caller, {
@@ -25,18 +26,23 @@ export function asyncMap<In, Out>(spec: AsyncMap<In, Out>, context: OperatorCont
     keyOf: packed,
   });
   let outcomes: Outcome<Out>[] = [];
+  /** The rows' indexes, as their calls came back. */
+  let arrivals: number[] = [];
 
   return {
     async prepare(_input, { rows }) {
+      arrivals = [];
       outcomes = await calls.callAll(
         rows.map((row) => row[0] as In),
         context.nowMs,
+        spec.isOrdered ? undefined : (index) => arrivals.push(index),
       );
     },
     onBatch(_input, batch) {
       try {
-        forEachElement(batch, { context, site }, (row, index) => {
-          const outcome = outcomes[index];
+        const rows = spec.isOrdered ? batch.rows : arrivals.map((index) => batch.rows[index]);
+        forEachElement({ rows, kinds: null }, { context, site }, (row, place) => {
+          const outcome = outcomes[spec.isOrdered ? place : arrivals[place]];
           if ('error' in outcome) throw outcome.error;
           context.output.insert(element(outcome.value, row[1]));
         });

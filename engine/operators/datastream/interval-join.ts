@@ -9,6 +9,8 @@ export interface IntervalJoinSpec<Left, Right> {
   /** Bounds on the right time less the left, both included. */
   readonly lowerMs: number;
   readonly upperMs: number;
+  /** For each input, the side output that takes its late elements, if any. */
+  readonly lateTags: readonly (string | undefined)[];
   readonly join: (left: Left, right: Right) => unknown;
 }
 
@@ -17,7 +19,7 @@ export interface IntervalJoinSpec<Left, Right> {
  * time, until the watermark shows that no more can match. An element from before the watermark is late.
  */
 export function intervalJoin<Left, Right>(
-  { lowerMs, upperMs, join }: IntervalJoinSpec<Left, Right>,
+  { lowerMs, upperMs, lateTags, join }: IntervalJoinSpec<Left, Right>,
   context: OperatorContext,
   site: StepSite,
 ): Operator {
@@ -58,7 +60,10 @@ export function intervalJoin<Left, Right>(
     onBatch(input, batch, keys) {
       return forEachElement(batch, { context, site, fansOut: true }, (row, index) => {
         const timeMs = timestampOf(row, 'An interval join');
-        if (timeMs < context.watermarkMs) return context.late(row, input);
+        if (timeMs < context.watermarkMs) {
+          const tag = lateTags[input];
+          return tag === undefined ? context.late(row, input) : context.output.insert(element(row[0], timeMs, tag));
+        }
         for (const pair of pairs(input, keys[index], row[0], timeMs)) context.output.insert(pair);
         hold(input, keys[index], row[0], timeMs);
       });

@@ -1,22 +1,16 @@
-import type { MapState, TimeDomain, ValueState } from '../../state/state.ts';
+import type { MapState, TimeDomain } from '../../state/state.ts';
 import type { Batch } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { copyOf } from '../../types/plain-data.ts';
 import { emitted, type Results } from '../../types/user-code.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
+import { type Declarations, DeclaredState } from './declared-state.ts';
 import { decodeKey, element } from './elements.ts';
-import { type CallScope, type Cell, Slots, type TimeToLive } from './slots.ts';
+import { type CallScope, Slots } from './slots.ts';
 import { mapIn } from './state-kinds.ts';
 import { timeOf } from './time.ts';
 import { forEachElement, rejectElement, type StepSite } from './user-operator.ts';
-
-export interface StateDeclaration {
-  /** Part of the stored name, so that state of one kind is never read as another. */
-  readonly kind: string;
-  readonly ttl: TimeToLive | undefined;
-  open(slots: Slots): unknown;
-}
 
 /** The API types the argument and the context. */
 export type Handler = (argument: never, context: never) => Results<unknown>;
@@ -25,7 +19,7 @@ export interface ProcessSpec {
   /** One for each input. */
   readonly handlers: readonly Handler[];
   readonly onTimer?: Handler;
-  readonly state: readonly (readonly [name: string, declaration: StateDeclaration])[];
+  readonly state: Declarations;
   readonly keyed: boolean;
   /** Set when the second input is broadcast. */
   readonly broadcasts: boolean;
@@ -34,21 +28,17 @@ export interface ProcessSpec {
 /** The map that every partition has a whole copy of, under the key null. */
 export const broadcastTable = '$broadcast';
 
-/** Expired entries are swept no more often than this share of their TTL. They are never read meanwhile. */
-const sweepShare = 1 / 8;
-
 /**
  * Runs a process function. A call's changes to state, its timers and its output take effect together when it returns.
- * It stores the declared state, each key's exact timers, and when the key's expired entries are next swept.
+ * It stores the declared state, and each key's exact timers.
  */
 export class Process implements Operator {
   readonly #spec: ProcessSpec;
   readonly #context: OperatorContext;
   readonly #site: StepSite;
-  readonly #slots: Slots[] = [];
+  readonly #state: DeclaredState | undefined;
   readonly #broadcast: Slots | undefined;
   readonly #timers: Record<TimeDomain, MapState<true>> | undefined;
-  readonly #sweeps: ValueState<number> | undefined;
   readonly #lent: object;
   #key: Key | undefined;
   #timestampMs: number | null = null;
@@ -64,19 +54,16 @@ export class Process implements Operator {
     this.#site = site;
     if (spec.keyed) {
       this.#timers = { event: state.map('$event'), processing: state.map('$processing') };
-      this.#sweeps = state.value('$sweep');
+      this.#state = new DeclaredState(
+        context,
+        this.#scope(() => (this.#isBroadcast ? undefined : this.#key)),
+      );
     }
     if (spec.broadcasts) {
       const scope = this.#scope(() => (this.#key === undefined ? undefined : null));
       this.#broadcast = new Slots({ name: 'broadcastState', table: state.map(broadcastTable), scope });
     }
-    const scope = this.#scope(() => (this.#isBroadcast ? undefined : this.#key));
-    const opened = spec.state.map(([name, { kind, ttl, open }]) => {
-      const slots = new Slots({ name: `state.${name}`, table: state.map<Cell>(`${kind}:${name}`), scope, ttl });
-      this.#slots.push(slots);
-      return [name, open(slots)];
-    });
-    this.#lent = this.#lend(Object.fromEntries(opened));
+    this.#lent = this.#lend(this.#state?.open('state', spec.state) ?? {});
   }
 
   onBatch(input: number, batch: Batch, keys: readonly Key[]): RowsTaken {
@@ -89,7 +76,7 @@ export class Process implements Operator {
   }
 
   onTimer(key: Key, timeMs: number, domain: TimeDomain): void {
-    if (domain === 'processing' && this.#sweeps?.get(key) === timeMs) this.#sweep(key);
+    if (domain === 'processing') this.#state?.sweepIfDue(key, timeMs);
     if (!this.#timers?.[domain].get(key)?.has(timeMs)) return;
     this.#timers[domain].delete(key, timeMs);
     this.#isBroadcast = false;
@@ -108,7 +95,7 @@ export class Process implements Operator {
       for (const value of emitted(handler(argument as never, this.#lent as never))) this.#emit(value, null);
       this.#commit(key);
     } finally {
-      for (const slots of this.#slots) slots.endCall();
+      this.#state?.endCall();
       this.#broadcast?.endCall();
       this.#output.length = 0;
       this.#timerChanges.length = 0;
@@ -117,7 +104,7 @@ export class Process implements Operator {
   }
 
   #commit(key: Key): void {
-    const changed = this.#slots.filter((slots) => slots.prepare());
+    const changed = this.#state?.prepare() ?? [];
     if (this.#broadcast?.prepare()) {
       if (!this.#isBroadcast) {
         const hint = 'Each partition has its own copy, so change it only in processBroadcastElement.';
@@ -125,10 +112,7 @@ export class Process implements Operator {
       }
       this.#broadcast.commit();
     }
-    for (const slots of changed) {
-      slots.commit();
-      if (slots.ttl) this.#sweepBy(key, this.#context.nowMs + slots.ttl.ms);
-    }
+    this.#state?.commit(key, changed);
     for (const [domain, timeMs, set] of this.#timerChanges) this.#changeTimer(domain, key, timeMs, set);
     for (const row of this.#output) this.#context.output.insert(row);
   }
@@ -140,20 +124,6 @@ export class Process implements Operator {
     } else if (!timers?.get(key)?.has(timeMs)) {
       timers?.set(key, timeMs, true);
       this.#context.state.timers.set(domain, key, timeMs);
-    }
-  }
-
-  #sweepBy(key: Key, timeMs: number): void {
-    if (timeMs >= (this.#sweeps?.get(key) ?? Infinity)) return;
-    this.#sweeps?.set(key, timeMs);
-    this.#context.state.timers.set('processing', key, timeMs);
-  }
-
-  #sweep(key: Key): void {
-    this.#sweeps?.delete(key);
-    for (const slots of this.#slots) {
-      const soonestMs = this.#context.nowMs + Math.ceil((slots.ttl?.ms ?? 0) * sweepShare);
-      this.#sweepBy(key, Math.max(slots.purge(key), soonestMs));
     }
   }
 

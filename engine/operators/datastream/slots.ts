@@ -6,6 +6,8 @@ import type { Key } from '../../types/value.ts';
 /** What is stored for an entry. The expiry is on the clock, and null with no TTL. */
 export type Cell = readonly [value: unknown, expiryMs: number | null];
 
+export type CellTable = Pick<MapState<Cell>, 'get' | 'set' | 'delete'>;
+
 export interface TimeToLive {
   readonly ms: number;
   readonly refreshOnRead: boolean;
@@ -26,12 +28,12 @@ interface Draft {
 export class Slots {
   readonly ttl: TimeToLive | undefined;
   readonly #name: string;
-  readonly #table: MapState<Cell>;
+  readonly #table: CellTable;
   readonly #scope: CallScope;
   #drafts = new Map<Key, Draft>();
   readonly #changes: [entry: Key, cell: Cell | undefined][] = [];
 
-  constructor(options: { name: string; table: MapState<Cell>; scope: CallScope; ttl?: TimeToLive }) {
+  constructor(options: { name: string; table: CellTable; scope: CallScope; ttl?: TimeToLive }) {
     this.ttl = options.ttl;
     this.#name = options.name;
     this.#table = options.table;

@@ -32,3 +32,20 @@ export interface Trigger<T = unknown, State = unknown> {
   /** For session windows: sets the state and the timers of the window that others have been merged into. */
   onMerge?(states: readonly State[], context: TriggerContext<State>): void;
 }
+
+/** A window's element, with its event time if it has one. */
+export interface TimestampedValue<T> {
+  readonly value: T;
+  readonly timestamp: number | undefined;
+}
+
+export interface EvictorContext extends Pick<TimerService, 'currentWatermark' | 'currentProcessingTime'> {
+  readonly window: TimeWindow;
+}
+
+/** Removes elements from a window each time that it fires. Each method returns those of its elements that stay. */
+export interface Evictor<T = unknown> {
+  /** Runs before the window's function. */
+  evictBefore?(elements: TimestampedValue<T>[], context: EvictorContext): readonly TimestampedValue<unknown>[];
+  evictAfter?(elements: TimestampedValue<T>[], context: EvictorContext): readonly TimestampedValue<unknown>[];
+}

@@ -1,26 +1,35 @@
 import type { MapState, TimeDomain } from '../../state/state.ts';
 import type { Batch } from '../../types/batch.ts';
+import { FreshetError } from '../../types/errors.ts';
 import { copyOf } from '../../types/plain-data.ts';
 import { allOrNothing } from '../../types/undo.ts';
-import { emitted, type Results } from '../../types/user-code.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
 import { EntryOrder } from '../rows/entry-order.ts';
-import { decodeKey, element, timestampOf } from './elements.ts';
+import { element, timestampOf } from './elements.ts';
 import type { AggregateFunction } from './state-types.ts';
 import { timeOf } from './time.ts';
 import { forEachElement, rejectElement, type StepSite } from './user-operator.ts';
-import { aggregated, type Contents, listed } from './window-contents.ts';
-import type { TimeWindow, Trigger, TriggerContext, TriggerResult } from './window-types.ts';
+import { aggregated, type Contents, type EvictableContents, evictable, listed } from './window-contents.ts';
+import { idOf, WindowFunction, type WindowFunctionSpec } from './window-function.ts';
+import type {
+  Evictor,
+  EvictorContext,
+  TimestampedValue,
+  TimeWindow,
+  Trigger,
+  TriggerContext,
+  TriggerResult,
+} from './window-types.ts';
 
 export interface Assigner {
   /** Absent for the global window, which never ends. */
   readonly domain?: TimeDomain;
   readonly merges?: boolean;
-  windowsOf(timeMs: number): TimeWindow[];
+  windowsOf(timeMs: number, value: unknown): TimeWindow[];
 }
 
-export interface WindowsSpec {
+export interface WindowsSpec extends WindowFunctionSpec {
   readonly assigner: Assigner;
   readonly trigger: Trigger;
   readonly latenessMs: number;
@@ -28,17 +37,13 @@ export interface WindowsSpec {
   /** Absent, the window keeps its elements: all, or the last `keepsLast`. */
   readonly aggregate?: AggregateFunction<unknown, unknown, unknown>;
   readonly keepsLast?: number;
-  /** The API types the context. */
-  readonly emit: (contents: unknown[], context: never) => Results<unknown>;
+  /** With one, there is no `aggregate` or `keepsLast`. */
+  readonly evictor?: Evictor;
 }
 
 interface Pane extends TimeWindow {
   held: unknown;
   triggerState: unknown;
-}
-
-function idOf({ start, end }: TimeWindow): string {
-  return `${start}:${end}`;
 }
 
 function windowOf(id: Key): TimeWindow {
@@ -49,6 +54,23 @@ function windowOf(id: Key): TimeWindow {
 /** One key's sessions lie apart. */
 function byStart(a: Key, b: Key): number {
   return Number.parseFloat(a as string) - Number.parseFloat(b as string);
+}
+
+/** The elements that an evictor leaves, in their own order. */
+function survivors(
+  evictor: Evictor,
+  method: keyof Evictor,
+  elements: TimestampedValue<unknown>[],
+  context: EvictorContext,
+): TimestampedValue<unknown>[] {
+  if (!evictor[method]) return elements;
+  const returned = evictor[method]([...elements], context);
+  const kept = new Set(Array.isArray(returned) ? returned : [undefined]);
+  const staying = elements.filter((one) => kept.has(one));
+  if (staying.length === kept.size) return staying;
+  throw new FreshetError(`${method} must return those of its elements that stay.`, {
+    hint: 'Return the very objects that it was given, as filter and slice do.',
+  });
 }
 
 /**
@@ -62,6 +84,8 @@ export class Windows implements Operator {
   readonly #panes: MapState<Pane>;
   readonly #timers: Record<TimeDomain, MapState<string[]>>;
   readonly #contents: Contents;
+  readonly #evictable: EvictableContents | undefined;
+  readonly #function: WindowFunction;
   readonly #triggerContext: TriggerContext<unknown>;
   /** Of the sessions of a key that has many. */
   readonly #order = new EntryOrder();
@@ -75,7 +99,9 @@ export class Windows implements Operator {
     this.#site = site;
     this.#panes = state.map('panes');
     this.#timers = { event: state.map('$event'), processing: state.map('$processing') };
-    this.#contents = spec.aggregate ? aggregated(spec.aggregate) : listed(state, spec.keepsLast);
+    this.#evictable = spec.evictor && evictable(state);
+    this.#contents = this.#evictable ?? (spec.aggregate ? aggregated(spec.aggregate) : listed(state, spec.keepsLast));
+    this.#function = new WindowFunction(spec, context, { isGlobal: !spec.assigner.domain });
     this.#triggerContext = this.#lend();
   }
 
@@ -88,6 +114,7 @@ export class Windows implements Operator {
 
   onTimer(key: Key, timeMs: number, domain: TimeDomain): void {
     const { trigger, assigner } = this.#spec;
+    if (domain === 'processing') this.#function.sweepIfDue(key, timeMs);
     const ids = this.#timers[domain].get(key)?.get(timeMs) ?? [];
     this.#timers[domain].delete(key, timeMs);
     this.#key = key;
@@ -100,7 +127,7 @@ export class Windows implements Operator {
       } catch (error) {
         rejectElement(this.#context, this.#site, element(null, timeMs, key), error);
       }
-      if (domain === assigner.domain && timeMs === this.#cleanupMs(pane)) this.#drop(pane);
+      if (domain === assigner.domain && timeMs === this.#cleanupMs(pane)) this.#close(pane, timeMs);
       else this.#store(pane);
     }
   }
@@ -110,7 +137,7 @@ export class Windows implements Operator {
     const { watermarkMs, nowMs } = this.#context;
     const isEventTime = assigner.domain === 'event';
     const timeMs = isEventTime ? timestampOf(row, 'This window') : nowMs;
-    const targets = assigner.windowsOf(timeMs).flatMap((own) => {
+    const targets = assigner.windowsOf(timeMs, row[0]).flatMap((own) => {
       const [window, merged] = assigner.merges ? this.#cover(own) : [own, []];
       if (isEventTime && this.#cleanupMs(window) <= watermarkMs) return [];
       const known = this.#panes.get(this.#key)?.get(idOf(window));
@@ -121,7 +148,7 @@ export class Windows implements Operator {
       targets.map(
         ({ window, holder }) =>
           () =>
-            this.#contents.add(this.#key, holder, row[0], idOf(window)),
+            this.#contents.add(this.#key, holder, row, idOf(window)),
       ),
     );
     const panes = targets.map(({ window, merged, known, holder }) => known ?? this.#open(window, holder.held, merged));
@@ -184,19 +211,33 @@ export class Windows implements Operator {
     }
   }
 
-  #fire({ start, end, held }: Pane): void {
-    const rows: Row[] = [];
-    const timestampMs = this.#spec.assigner.domain ? end - 1 : endOfTime;
-    const emit = (value: unknown, tag: string | null) => rows.push(element(copyOf(value), timestampMs, tag));
-    const context = {
-      key: decodeKey(this.#key),
-      window: { start, end },
-      currentWatermark: this.#context.watermarkMs,
-      output: (tag: { id: string }, value: unknown) => void emit(value, tag.id),
-    };
-    const results = this.#spec.emit(this.#contents.read(this.#key, held), context as never);
-    for (const value of emitted(results)) emit(value, null);
-    for (const row of rows) this.#context.output.insert(row);
+  #fire(pane: Pane): void {
+    const [key, contents, { evictor }] = [this.#key, this.#evictable, this.#spec];
+    if (!evictor || !contents) {
+      this.#function.fire(key, pane, this.#contents.read(key, pane.held));
+      return;
+    }
+    const { window, currentWatermark, currentProcessingTime } = this.#triggerContext;
+    const context = { window, currentWatermark, currentProcessingTime };
+    const all = contents.readTimed(key, pane.held);
+    const before = survivors(evictor, 'evictBefore', all, context);
+    let after = before;
+    const values = before.map(({ value }) => copyOf(value));
+    this.#function.fire(key, pane, values, () => {
+      after = survivors(evictor, 'evictAfter', before, context);
+    });
+    const staying = new Set(after);
+    if (staying.size < all.length)
+      pane.held = contents.keep(key, pane.held, new Set([...all.keys()].filter((i) => staying.has(all[i]))));
+  }
+
+  #close(pane: Pane, timeMs: number): void {
+    this.#drop(pane);
+    try {
+      this.#function.close(this.#key, pane);
+    } catch (error) {
+      rejectElement(this.#context, this.#site, element(null, timeMs, this.#key), error);
+    }
   }
 
   #purge(pane: Pane): void {

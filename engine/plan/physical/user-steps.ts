@@ -137,6 +137,7 @@ export function chainUserSteps(nodes: readonly JobNode[], planner: Planner): Job
       takesElements: holdsElements(from.fields),
       emitsElements: holdsElements(fields),
       makesWatermarks: watermark !== undefined && !movesIn,
+      hasGenerator: watermark?.isGenerated === true,
     };
     planner.operators.set(code, (context) => chainOperator(chain, context));
     if (watermark?.idleMs !== undefined) noteIdleness(planner, watermark.idleMs, from, last, movesIn === true);

@@ -182,7 +182,8 @@ export async function buildVertices(options: DataflowOptions): Promise<Map<strin
     const vertex = new Vertex({ ...seat, runner, keyReaders, clock, tree: () => state.tree() });
     for (const [input, edge] of edges.entries()) placed.get(edge.from)?.vertex.consumers.push({ vertex, input });
     const keepsTime = runner.onTimer !== undefined || runner.ownWatermarkMs !== undefined || made.writer !== undefined;
-    const sharesState = made.writer !== undefined || edges.some((edge) => edge.broadcast);
+    const sharesState =
+      made.writer !== undefined || runner.usesNullKey === true || edges.some((edge) => edge.broadcast);
     placed.set(id, { ...made, vertex, state: seat.state, keepsTime, sharesState });
   }
 

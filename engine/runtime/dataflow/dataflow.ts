@@ -1,4 +1,5 @@
 import type { SinkWriter } from '../../connectors/sink.ts';
+import type { GeneratorMemory } from '../../operators/operator.ts';
 import type { PartitionState } from '../../state/partition-state.ts';
 import type { MapState } from '../../state/state.ts';
 import type { Batch } from '../../types/batch.ts';
@@ -133,10 +134,11 @@ export class Dataflow {
   }
 
   /** Feeds a source's rows, and gives the watermark that they allow. */
-  async read(sourceId: string, batch: Batch): Promise<number> {
+  async read(sourceId: string, batch: Batch, split?: GeneratorMemory): Promise<number> {
     const { vertex, source } = this.#find(sourceId);
     invariant(source, `${sourceId} is not a source`);
     this.#options.tally.counters.read += batch.rows.length;
+    source.readFrom(split);
     await vertex.receive(0, batch);
     return source.takeWatermarkMs();
   }

@@ -1,6 +1,6 @@
 import { compileExpression } from '../../expr/compile.ts';
 import { createOperator } from '../../operators/create.ts';
-import type { Operator, OperatorContext } from '../../operators/operator.ts';
+import type { GeneratorMemory, Operator, OperatorContext } from '../../operators/operator.ts';
 import { type Batch, emptyBatch, sliceBatch } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { type Row, startOfTime, type Value } from '../../types/value.ts';
@@ -17,6 +17,7 @@ export interface SourceRunnerOptions extends Pick<FutureEventsOptions, 'settings
 /** Computes a source's columns, and finds the watermark that each batch allows. It holds no state: hosts keep splits' watermarks. */
 export class SourceRunner implements Operator {
   readonly #context: OperatorContext;
+  readonly #codeContext: OperatorContext;
   readonly #node: SourceNode | ValuesNode;
   /** The projection, and then the program's steps, if the source has either. */
   readonly #steps: Operator[] = [];
@@ -30,12 +31,18 @@ export class SourceRunner implements Operator {
     const { projections, code, watermark }: Partial<SourceNode> = node.kind === 'source' ? node : {};
     this.#node = node;
     this.#context = context;
+    this.#codeContext = codeContext;
     if (projections) this.#steps.push(createOperator({ kind: 'calc', projections }, readContext));
     if (code) this.#steps.push(createOperator({ kind: 'user', code }, codeContext));
     this.#watermarkOf = watermark && compileExpression(watermark, context);
     this.#timeColumn = node.fields.findIndex((field) => field.type.timeAttribute === 'rowtime');
     const tableName = node.kind === 'source' ? node.table.name : node.label;
     this.#future = new FutureEvents({ source: node, tableName, settings, notice });
+  }
+
+  /** Says which split the next batch is from. */
+  readFrom(split: GeneratorMemory | undefined): void {
+    this.#codeContext.split = split;
   }
 
   /** The highest watermark of the rows since the last call. */

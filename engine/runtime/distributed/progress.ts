@@ -40,6 +40,8 @@ export interface ShardProgress {
   position: string | undefined;
   /** When that record reached the stream. */
   arrivalMs: number | undefined;
+  /** The state of the user's watermark generator, if the source has one. */
+  generator?: unknown;
   watermarkMs: number;
   lastRecordMs: number;
   status: 'open' | 'closing' | 'closed';

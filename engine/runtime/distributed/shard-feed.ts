@@ -143,7 +143,7 @@ export class ShardFeed implements Feed {
       // Under fan-out, the records of one aggregate share a sequence number, and so are committed together.
       while (records[end]?.sequence === records[end - 1].sequence) end++;
       const batch = await (await this.#delivery()).decode(shardId, records.slice(start, end));
-      progress.watermarkMs = Math.max(progress.watermarkMs, await dataflow.read(this.#node.id, batch));
+      progress.watermarkMs = Math.max(progress.watermarkMs, await dataflow.read(this.#node.id, batch, progress));
     } while (end < records.length && !budget.isSpent);
     const last = records[end - 1];
     progress.position = last.sequence;

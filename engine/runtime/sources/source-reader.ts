@@ -1,4 +1,5 @@
 import type { FileVersion, Position, Source, SourceBatch, Split } from '../../connectors/source.ts';
+import type { GeneratorMemory } from '../../operators/operator.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { Connections } from '../connections.ts';
@@ -9,7 +10,7 @@ import { type ArchiveSummary, type FinishedFile, FinishedFiles } from './finishe
 import { eventClockOf, openSource } from './open-source.ts';
 import type { ReadAhead, WorkedBatch } from './read-ahead.ts';
 
-interface SplitMark {
+interface SplitMark extends GeneratorMemory {
   position: Position | undefined;
   watermarkMs: number;
   /** For a file: the version that the position is in. */
@@ -240,7 +241,10 @@ export class SourceReader {
     if (isWorked || read.batch.rows.length > 0) {
       split.lastRowMs = split.began.clockMs;
       split.idle = false;
-      this.#raise(split, await (isWorked ? read.feed(dataflow, tally) : dataflow.read(this.nodeId, read.batch)));
+      this.#raise(
+        split,
+        await (isWorked ? read.feed(dataflow, tally) : dataflow.read(this.nodeId, read.batch, split.mark)),
+      );
     } else if (drained) {
       this.#followOthers(split, began);
     }
