@@ -7,11 +7,10 @@ export interface RedirectFlags {
 }
 
 /** Formats that need a registry or a schema file have no files, so JSON stands in for them. */
-const standIns = new Map([
-  ['avro-confluent', 'json'],
-  ['protobuf', 'json'],
-  ['debezium-avro-confluent', 'debezium-json'],
-]);
+function standInFor(format: string): string {
+  if (!/^protobuf$|^(debezium-avro|avro|json|protobuf)-(confluent|glue)$/.test(format)) return format;
+  return format.startsWith('debezium') ? 'debezium-json' : 'json';
+}
 
 const keyedSinks = /^(upsert-kafka|jdbc|dynamodb|mongodb|elasticsearch-.*|opensearch.*)$/;
 
@@ -23,12 +22,14 @@ function formatOptionsOf({ options, primaryKey, custom }: TableRef, isWritten: b
   const takesChanges = changelog === 'retract' || (changelog === 'upsert' && primaryKey.length > 0);
   if (isWritten && takesChanges) return { format: 'debezium-json' };
   const declared = options['value.format'] ?? options.format ?? 'json';
-  const format = standIns.get(declared) ?? declared;
+  const format = standInFor(declared);
   const own = Object.entries(options).flatMap(([key, value]) => {
     const name = key.replace(/^value\./, '');
     return name.startsWith(`${format}.`) ? [[name, value]] : [];
   });
-  const byKey = options.connector === 'upsert-kafka' && { 'source.changelog-mode': 'upsert' };
+  const mode = options[`value.${declared}.changelog-mode`] ?? options[`${declared}.changelog-mode`];
+  const isUpsert = options.connector === 'upsert-kafka' || (format !== declared && mode?.toLowerCase() === 'upsert');
+  const byKey = isUpsert && { [mode ? 'debezium-json.changelog-mode' : 'source.changelog-mode']: 'upsert' };
   return { format, ...Object.fromEntries(own), ...byKey };
 }
 

@@ -7,7 +7,7 @@ import { packageRoot } from '../engine/local/package-root.ts';
 import { FreshetError } from '../engine/types/errors.ts';
 import type { TableRef } from '../engine/types/table.ts';
 import { bundleWithUserCode, type UserFiles } from './bundle-user-code.ts';
-import { driverAliases, unusedModules } from './drivers.ts';
+import { driverAliases, fileDecompressors, unusedModules } from './drivers.ts';
 
 /** Dependencies written as CommonJS call `require` for Node's own modules. */
 const requireShim =
@@ -21,7 +21,12 @@ function copyNamedFiles(folder: string, table: TableRef): void {
 }
 
 /** Writes the functions' code into a folder, as `index.mjs`. It reads the job from `plan.bin` beside it. */
-export function bundleFunctions(folder: string, tables: readonly TableRef[], files: UserFiles): void {
+export function bundleFunctions(
+  folder: string,
+  tables: readonly TableRef[],
+  files: UserFiles,
+  { readsFiles = true } = {},
+): void {
   for (const table of tables) copyNamedFiles(folder, table);
   const options: BuildOptions = {
     absWorkingDir: packageRoot(),
@@ -34,7 +39,7 @@ export function bundleFunctions(folder: string, tables: readonly TableRef[], fil
     target: 'node24',
     // The SDK's ES modules can be shaken down to the commands that are used.
     mainFields: ['module', 'main'],
-    external: unusedModules(tables),
+    external: [...unusedModules(tables), ...(readsFiles ? [] : fileDecompressors)],
     alias: driverAliases(tables),
     banner: { js: requireShim },
     legalComments: 'eof',

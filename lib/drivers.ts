@@ -14,6 +14,7 @@ const usesKafka = connector(/kafka$/);
 /** The modules that are reached only by `import()`, each with what makes a table need it. */
 const lazyModules: readonly (readonly [string, (table: TableRef) => boolean])[] = [
   ['connectors/aws/secrets-client.ts', (table) => referencedNames(table, 'secret').length > 0],
+  ['connectors/aws/glue-schemas.ts', format(/-glue$/)],
   ['connectors/kafka/source.ts', usesKafka],
   ['connectors/kafka/sink.ts', usesKafka],
   ['connectors/kafka/msk-token.ts', option(/^properties\.sasl\./, /AWS_MSK_IAM|\.msk\.|\$\{env/i)],
@@ -26,17 +27,23 @@ const lazyModules: readonly (readonly [string, (table: TableRef) => boolean])[] 
   ['connectors/dynamodb/sink.ts', connector(/^dynamodb$/)],
   ['connectors/faker/generators.ts', connector(/^faker$/)],
   ['formats/zstd-wasm.ts', () => false],
+  ['formats/cdc/codec.ts', format(/^(debezium|canal|maxwell)-json$/)],
   ['formats/avro/codec.ts', format(/^avro$/)],
-  ['formats/avro/confluent.ts', format(/avro-confluent$/)],
+  ['formats/avro/registered.ts', format(/avro-(confluent|glue)$/)],
+  ['formats/schema-registry/json.ts', format(/^json-(confluent|glue)$/)],
   ['formats/parquet/decoder.ts', format(/^parquet$/)],
   ['formats/parquet/encoder.ts', format(/^parquet$/)],
-  ['formats/protobuf/codec.ts', format(/^protobuf$/)],
+  ['formats/protobuf/codec.ts', format(/^protobuf(-confluent|-glue)?$/)],
+  ['formats/protobuf/registered.ts', format(/^protobuf-(confluent|glue)$/)],
 ];
 
 /** The paths of the drivers and codecs that none of the tables can load. */
 export function unusedModules(tables: readonly TableRef[]): string[] {
   return lazyModules.filter(([, isNeededBy]) => !tables.some(isNeededBy)).map(([path]) => `./engine/${path}`);
 }
+
+/** The libraries that unpack files, for a job that reads none. */
+export const fileDecompressors = ['unbzip2-stream', 'xz-decompress'];
 
 /** What stands in for the parts of a driver that do not suit a bundle. */
 export function driverAliases(tables: readonly TableRef[]): Record<string, string> {

@@ -89,7 +89,7 @@ export class JobFunction extends Construct {
       {
         id: 'AwsSolutions-IAM5',
         reason:
-          "No action has a wildcard. A resource has one for a prefix's objects, a secret's suffix, or listing shards.",
+          "No action has a wildcard. A resource has one for a prefix's objects, a secret's suffix, listing shards, or reading a Glue schema by its id.",
       },
       { id: 'AwsSolutions-L1', reason: 'Node 24 is the runtime that Freshet is tested on.' },
     );

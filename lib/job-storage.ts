@@ -112,6 +112,12 @@ export class JobStorage {
         const arn = own?.streamArn ?? target.arn ?? stack.formatArn({ service, region, resource, resourceName });
         return { arn, key: own?.encryptionKey };
       }
+      case 'any-schema':
+        return { arn: '*' };
+      case 'glue': {
+        const { region, resource, name: resourceName } = target;
+        return { arn: stack.formatArn({ service: 'glue', region, resource, resourceName }) };
+      }
       case 'secret': {
         // Secrets Manager ends a secret's ARN with six characters of its own.
         const parts = { service: 'secretsmanager', resource: 'secret', resourceName: `${target.id}-??????` };

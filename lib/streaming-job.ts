@@ -55,8 +55,9 @@ export class StreamingJob extends Construct {
     let functions: JobFunction[];
     try {
       writeFileSync(join(folder, 'plan.bin'), sealValue(plan));
+      const readsFiles = fileUsesOf(topology.stages).some(({ access }) => access === 'read');
       // Commands such as `cdk destroy` need no code.
-      if (Stack.of(this).bundlingRequired) bundleFunctions(folder, tablesOf(topology.stages), files);
+      if (Stack.of(this).bundlingRequired) bundleFunctions(folder, tablesOf(topology.stages), files, { readsFiles });
       const shared = { job: props, topology, storage, resources, code: Code.fromAsset(folder), savepoint };
       functions = topology.functions.map(
         (one) => new JobFunction(this, functionIds[one.handler], { ...shared, plan: one }),

@@ -15,7 +15,7 @@ import { parseScript } from '../../engine/sql/script.ts';
 import { quoteText } from '../../engine/sql/statements/definition-text.ts';
 import type { Name } from '../../engine/sql/syntax/expression.ts';
 import { mapConcurrently } from '../../engine/types/concurrency.ts';
-import { type DataType, quoteName, typeName, withNullability } from '../../engine/types/data-type.ts';
+import { type DataType, type Field, quoteName, typeName, withNullability } from '../../engine/types/data-type.ts';
 import { FreshetError, invariant } from '../../engine/types/errors.ts';
 import { csvColumns, type FileColumns, jsonColumns, type Sample } from './sample-text.ts';
 
@@ -39,10 +39,12 @@ async function sampleOf(file: InputFile, bytesMax: number): Promise<Sample> {
 }
 
 /** A column that only some of the files have is NULL in the others. */
-async function parquetColumns(files: readonly InputFile[]): Promise<FileColumns> {
-  const { parquetFields } = await import('../../engine/formats/parquet/decoder.ts');
+async function schemaColumns(
+  files: readonly InputFile[],
+  fieldsOf: (file: InputFile) => Promise<Field[]>,
+): Promise<FileColumns> {
   const types = new Map<string, DataType>();
-  const schemas = await mapConcurrently(files, filesAtOnce, parquetFields);
+  const schemas = await mapConcurrently(files, filesAtOnce, fieldsOf);
   for (const { name, type } of schemas.flat()) {
     const known = types.get(name) ?? type;
     const wider = commonType([known, type]) ?? known;
@@ -56,9 +58,17 @@ async function parquetColumns(files: readonly InputFile[]): Promise<FileColumns>
 async function lookInto(files: readonly InputFile[], isOnlyFile: boolean): Promise<FileColumns & { format: string }> {
   const first = await sampleOf(files[0], sampleBytesMax);
   const { text, bytes, length } = first.chunk;
-  if (text.startsWith('PAR1') && text.includes('\0')) return { format: 'parquet', ...(await parquetColumns(files)) };
+  if (text.startsWith('PAR1') && text.includes('\0')) {
+    const { parquetFields } = await import('../../engine/formats/parquet/decoder.ts');
+    return { format: 'parquet', ...(await schemaColumns(files, parquetFields)) };
+  }
+  if (text.startsWith('Obj\x01')) {
+    const { avroFields } = await import('../../engine/formats/avro/file-types.ts');
+    const options = { 'avro.timestamp_mapping.legacy': 'false' };
+    return { format: 'avro', ...(await schemaColumns(files, avroFields)), options };
+  }
   const hint = 'If it is text in another charset, name that, as in --charset windows-1252 or --charset UTF-16LE.';
-  if (text.includes('\0')) throw new FreshetError('The file is not JSON, CSV or Parquet.', { hint });
+  if (text.includes('\0')) throw new FreshetError('The file is not JSON, CSV, Avro or Parquet.', { hint });
   const firstLine = bytes.subarray(0, Math.max(0, text.indexOf('\n')));
   if (firstLine.length < length && !isUtf8(firstLine))
     throw new FreshetError(`Line 1 of ${first.name} has bytes that are not UTF-8.`, { hint });

@@ -11,7 +11,7 @@ export function readFormat(options: Options, table: TableRef, use: 'files' | 'me
   const own = options.under(`${name}.`);
   const outline = table.custom?.formats.find((one) => one.name === name);
   try {
-    const format = outline ? customFormat(outline, own, table) : formatOf(name, own, table.fields);
+    const format = outline ? customFormat(outline, own, table) : formatOf(name, own, table.fields, table.primaryKey);
     if (format.only === undefined || format.only === use) return format;
     const where = format.only === 'files' ? 'in files' : "in a stream's records";
     throw new FreshetError(`The format '${name}' works only ${where}.`, { hint: "Use 'avro' or 'json' here." });

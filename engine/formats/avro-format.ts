@@ -3,18 +3,22 @@ import { isTimestamp, precisionOf } from '../types/kinds.ts';
 import { checkColumns, nonStringKeys } from './column-check.ts';
 import type { FormatDefinition } from './format.ts';
 
+const codecs = ['null', 'deflate', 'snappy', 'zstandard', 'bzip2', 'xz'] as const;
+
 export interface AvroOptions {
   readonly encoding: 'binary' | 'json';
-  readonly codec: 'null' | 'deflate' | 'snappy';
+  readonly codec: (typeof codecs)[number];
   /** Flink's default, under which TIMESTAMP is Avro's timestamp and not its local-timestamp. */
   readonly legacyTimestamps: boolean;
 }
 
-function objection(type: DataType, { legacyTimestamps }: AvroOptions): string | undefined {
-  if (type.kind === 'ROW' && type.fields.some(({ name }) => !/^[A-Za-z_]\w*$/.test(name)))
-    return 'Avro names have only ASCII letters, digits and underscores, and start with no digit.';
+function objection(type: DataType, { legacyTimestamps, encoding }: AvroOptions): string | undefined {
+  const names = type.kind === 'ROW' ? type.fields.map(({ name }) => name) : [];
+  if (names.some((name) => !/^[\p{L}_][\p{L}\p{Nd}_]*$/u.test(name)))
+    return 'Avro names have only letters, digits and underscores, and start with no digit.';
+  if (encoding === 'json' && names.some((name) => /\W|^__(proto__|\d+)$/.test(name)))
+    return "Rename it in ASCII, or use 'avro.encoding' = 'binary'.";
   if (!isTimestamp(type)) return undefined;
-  if (precisionOf(type) > 6) return 'Avro timestamps go to microseconds. Declare a precision of at most 6.';
   if (!legacyTimestamps || (type.kind === 'TIMESTAMP' && precisionOf(type) <= 3)) return undefined;
   return "Declare TIMESTAMP(3), or set 'avro.timestamp_mapping.legacy' = 'false'.";
 }
@@ -31,7 +35,7 @@ export const avroFormat: FormatDefinition = {
   configure(options, fields) {
     const settings: AvroOptions = {
       encoding: options.choice('encoding', ['binary', 'json']) ?? 'binary',
-      codec: options.choice('codec', ['null', 'deflate', 'snappy']) ?? 'snappy',
+      codec: options.choice('codec', codecs) ?? 'snappy',
       legacyTimestamps: options.boolean('timestamp_mapping.legacy') ?? true,
     };
     checkAvroColumns('avro', fields, settings);
@@ -39,7 +43,11 @@ export const avroFormat: FormatDefinition = {
       changelog: 'append',
       extension: '.avro',
       decoder: async (request) => (await import('./avro/codec.ts')).avroDecoder(fields, settings, request),
-      encoder: async () => (await import('./avro/codec.ts')).avroEncoder(fields, settings),
+      async encoder() {
+        if (settings.codec === 'bzip2' || settings.codec === 'xz')
+          throw options.error('codec', `Avro with ${settings.codec} can be read, but not written.`, "Use 'zstandard'.");
+        return (await import('./avro/codec.ts')).avroEncoder(fields, settings);
+      },
     };
   },
 };

@@ -14,7 +14,25 @@ export interface CdcMetadata {
   readonly unitMs?: number;
 }
 
-export interface CdcOptions extends JsonOptions {
+export interface ChangeOptions {
+  /** With `upsert`, changes are applied by key, so an event need not have the old row. */
+  readonly changelog: 'retract' | 'upsert';
+  /** That option as the user writes it. */
+  readonly changelogOption: string;
+  readonly primaryKey: readonly string[];
+}
+
+export function readChangeOptions(options: Options, primaryKey: readonly string[] = []): ChangeOptions {
+  const changelog = options.choice('changelog-mode', ['all', 'upsert']) === 'upsert' ? 'upsert' : 'retract';
+  return { changelog, changelogOption: options.nameOf('changelog-mode'), primaryKey };
+}
+
+export function refuseUpsertSink(options: Options, settings: ChangeOptions | undefined): void {
+  if (settings?.changelog === 'upsert')
+    throw options.error('changelog-mode', 'Events are always written with whole rows.', 'Remove the option.');
+}
+
+export interface CdcOptions extends JsonOptions, ChangeOptions {
   readonly dialect: 'debezium' | 'canal' | 'maxwell';
   readonly metadata: Readonly<Record<string, CdcMetadata>>;
   /** Set when each event is wrapped, with its schema beside it. */
@@ -73,15 +91,21 @@ function cdcFormat(dialect: CdcOptions['dialect']): FormatDefinition {
   const name = `${dialect}-json`;
   return {
     name,
-    configure(options, fields) {
-      const settings: CdcOptions = { ...readJsonOptions(options), ...dialects[dialect](options), dialect };
+    configure(options, fields, primaryKey) {
+      const settings: CdcOptions = {
+        ...readJsonOptions(options),
+        ...readChangeOptions(options, primaryKey),
+        ...dialects[dialect](options),
+        dialect,
+      };
       checkColumns(name, fields, nonStringKeys);
       return {
-        changelog: 'retract',
+        changelog: settings.changelog,
         extension: '.json',
         metadata: Object.fromEntries(Object.entries(settings.metadata).map(([key, { type }]) => [key, type])),
         decoder: async (request) => (await import('./cdc/codec.ts')).cdcDecoder(fields, settings, request),
         async encoder() {
+          refuseUpsertSink(options, settings);
           if (settings.schemaIncluded)
             throw options.error('schema-include', 'Events cannot be written with their schema.', 'Remove the option.');
           return (await import('./cdc/codec.ts')).cdcEncoder(fields, settings);

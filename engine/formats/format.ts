@@ -5,12 +5,14 @@ import type { DataType, Field } from '../types/data-type.ts';
 import type { FreshetError } from '../types/errors.ts';
 import type { Options } from '../types/options.ts';
 import type { Message } from './message.ts';
+import type { GlueOptions } from './registry-options.ts';
+import type { SchemaKind } from './schema-registry/schema-registry.ts';
 
 /** The part of a format that planning needs. It is always loaded, so it imports no codec. */
 export interface FormatDefinition {
   readonly name: string;
   /** Reads every option of the format, without its prefix, and refuses columns that the format cannot hold. */
-  configure(options: Options, fields: readonly Field[]): Format;
+  configure(options: Options, fields: readonly Field[], primaryKey?: readonly string[]): Format;
 }
 
 export interface Format {
@@ -42,10 +44,25 @@ export interface HttpReply {
   readonly text: string;
 }
 
+export interface GlueSchema extends Pick<GlueOptions, 'registryName' | 'compatibility' | 'autoRegistration'> {
+  readonly schemaName: string;
+  readonly kind: SchemaKind;
+  readonly text: string;
+}
+
+/** AWS Glue Schema Registry. What it does not have is undefined. */
+export interface GlueSchemas {
+  version(id: string): Promise<{ readonly kind: string; readonly text: string } | undefined>;
+  latest(registryName: string, schemaName: string): Promise<string | undefined>;
+  /** The id of the version with this text, which is registered first if that is allowed. */
+  versionId(schema: GlueSchema): Promise<string>;
+}
+
 /** Formats do no I/O of their own. A connector lends them this, to get their schemas or the user's code. */
 export interface FormatIo {
   /** Keeps trying while the server is down, and says "Could not DOING in SERVER" meanwhile. */
   fetch(what: { readonly server: string; readonly doing: string }, request: HttpRequest): Promise<HttpReply>;
+  glue(location: Pick<GlueOptions, 'region' | 'endpoint'>): Promise<GlueSchemas>;
   readText(path: string): Promise<string>;
   customFormat(name: string): Registered<FormatOutline, CustomFormat>;
 }

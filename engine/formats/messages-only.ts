@@ -4,7 +4,7 @@ import { DecodeOutput, type Leniency, MessageIndexes } from './decode-output.ts'
 import type { DecodeListener, Decoder, Encoder } from './format.ts';
 import { bytesOfMessage } from './message.ts';
 
-function noFiles(): never {
+export function noFiles(): never {
   invariant(false, 'a format of messages was given a file');
 }
 

@@ -3,13 +3,13 @@ import { FreshetError, nearest } from '../types/errors.ts';
 import type { Options } from '../types/options.ts';
 import { avroFormat } from './avro-format.ts';
 import { cdcFormats } from './cdc-formats.ts';
-import { confluentFormats } from './confluent-formats.ts';
 import { csvFormat } from './csv-format.ts';
 import type { Format } from './format.ts';
 import { jsonFormat } from './json-format.ts';
 import { parquetFormat } from './parquet-format.ts';
 import { protobufFormat } from './protobuf-format.ts';
 import { rawFormat } from './raw-format.ts';
+import { registryFormats } from './registry-formats.ts';
 
 const builtIn = [
   jsonFormat,
@@ -18,16 +18,21 @@ const builtIn = [
   avroFormat,
   parquetFormat,
   protobufFormat,
-  ...confluentFormats,
+  ...registryFormats,
   ...cdcFormats,
 ];
 
 const definitions = new Map(builtIn.map((definition) => [definition.name, definition]));
 
 /** `options` are those under the format's prefix. */
-export function formatOf(name: string, options: Options, fields: readonly Field[]): Format {
+export function formatOf(
+  name: string,
+  options: Options,
+  fields: readonly Field[],
+  primaryKey?: readonly string[],
+): Format {
   const definition = definitions.get(name);
-  if (definition !== undefined) return definition.configure(options, fields);
+  if (definition !== undefined) return definition.configure(options, fields, primaryKey);
   const meant = name === 'orc' ? 'parquet' : nearest(name, definitions.keys());
   const hint = meant ? `Did you mean '${meant}'?` : `The formats are: ${[...definitions.keys()].join(', ')}.`;
   throw new FreshetError(`The format '${name}' is not supported.`, { hint });

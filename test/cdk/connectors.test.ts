@@ -38,6 +38,31 @@ function grantsOf(template: Template, name: string): string[] {
   );
 }
 
+test('a job may read any Glue schema by its id, and register only its own', () => {
+  const table = (name: string, more = '') =>
+    `CREATE TABLE ${name} (id INT) WITH ('connector' = 'kinesis', 'stream' = '${name}', 'format' = 'avro-glue' ${more});`;
+  const own =
+    ", 'avro-glue.registry.name' = 'shop', 'avro-glue.schema.name' = 'copies', 'avro-glue.aws.region' = 'eu-west-1'";
+  const glueGrants = (more: string) =>
+    grantsOf(
+      synthesize(`${table('orders')} ${table('copies', own + more)} INSERT INTO copies SELECT * FROM orders`),
+      'Source',
+    )
+      .filter((grant) => grant.startsWith('glue:'))
+      .map((grant) => grant.replace(/ .*:glue:([\w-]+):.*":(\w+\/[\w/]+)".*/, ' $1 $2'));
+  expect(glueGrants('').sort()).toEqual([
+    'glue:GetSchemaByDefinition eu-west-1 registry/shop',
+    'glue:GetSchemaByDefinition eu-west-1 schema/shop/copies',
+    'glue:GetSchemaVersion *',
+  ]);
+  expect(glueGrants(", 'avro-glue.schema.autoRegistration' = 'true'")).toEqual(
+    expect.arrayContaining([
+      'glue:CreateSchema eu-west-1 registry/shop',
+      'glue:RegisterSchemaVersion eu-west-1 schema/shop/copies',
+    ]),
+  );
+});
+
 test('an MSK job has a mapping that never gives up on a batch, and may use only its own topics', () => {
   const template = synthesize(copy(iam), (stack) => ({ kafka: { clusterArn: cluster }, vpc: new Vpc(stack, 'Vpc') }));
   const absent = [
@@ -147,6 +172,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
     avro: 'truncated buffer',
     parquet: 'RLE_DICTIONARY',
     protobuf: 'illegal buffer',
+    glue: 'GetSchemaByDefinition',
     faker: 'Heraclitus',
     secrets: 'GetSecretValue"',
   };
@@ -182,6 +208,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
   ]);
   expect(into("'connector' = 'filesystem', 'path' = 'out', 'format' = 'parquet'")).toEqual(['parquet', 'faker']);
   const kafka = "'connector' = 'kafka', 'topic' = 't', 'properties.bootstrap.servers' = 'b:9092', 'format' = ";
+  expect(into(`${kafka} 'avro-glue', 'avro-glue.schema.name' = 's'`)).toEqual(['kafka', 'avro', 'glue', 'faker']);
   expect(into(`${kafka} 'avro'`)).toEqual(['kafka', 'avro', 'faker']);
   expect(
     into(

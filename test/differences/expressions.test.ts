@@ -90,10 +90,10 @@ test('of two equal JSON keys, the last counts', async () => {
   expect((await decodeFile('json', { a: INT }, '{"a":1,"a":2}')).rows).toEqual([[2]]);
 });
 
-test('an Avro file can hold TIMESTAMP_LTZ, and has no bzip2', async () => {
+test('an Avro file can hold TIMESTAMP_LTZ, and is not written with bzip2', async () => {
   const [types, options] = [{ at: timestampLtzType(6) }, { 'timestamp_mapping.legacy': 'false' }];
   const encoder = await configure('avro', types, options).encoder({ timeZone: 'UTC' });
   const file = await encoder.finishFile([encoder.encodePiece({ rows: [[-1000n]], kinds: null })]);
   expect((await decodeFile('avro', types, file, { options })).rows).toEqual([[-1000n]]);
-  expect(() => configure('avro', { a: INT }, { codec: 'bzip2' })).toThrow("cannot be 'bzip2'");
+  await expect(configure('avro', { a: INT }, { codec: 'bzip2' }).encoder({})).rejects.toThrow('but not written');
 });

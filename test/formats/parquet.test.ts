@@ -170,7 +170,10 @@ describe('values', () => {
 
   test('digits and characters that a column drops are reported', async () => {
     const time = await stored(long, { converted_type: 'TIME_MICROS' }, 1001n);
-    expect(await declared(time, TIME)).toEqual([1, expect.stringContaining('v is TIME(3), so finer parts')]);
+    expect(await declared(time, TIME)).toEqual([
+      1,
+      expect.stringContaining('v is TIME(3), so 00:00:00.001001 and others'),
+    ]);
     expect(await declared(time, T.STRING)).toEqual(['00:00:00.001001']);
     const price = await stored(int, { converted_type: 'DECIMAL', precision: 5, scale: 3 }, 1255);
     expect(await declared(price, T.decimalType(5, 2))).toEqual([126, expect.stringContaining('rounded')]);

@@ -1,37 +1,50 @@
-import type { BatchBuilder } from '../../types/batch.ts';
-import { bufferOf } from '../../types/bytes.ts';
-import type { Field } from '../../types/data-type.ts';
+import { BatchBuilder } from '../../types/batch.ts';
+import { bufferOf, ownBytes } from '../../types/bytes.ts';
+import type { DataType, Field } from '../../types/data-type.ts';
 import { FreshetError, messageOf } from '../../types/errors.ts';
+import { partsOf } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
 import type { AvroOptions } from '../avro-format.ts';
 import type { DecodeRequest, Decoder, Encoder, FilePosition, InputFile } from '../format.ts';
+import { framingError } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
 import { chunkBytes } from '../text/chunk.ts';
 import { ContainerReader, InputFailure, writeContainer } from './container.ts';
-import { compileSchema, type Definition, schemaOf } from './schema.ts';
-import { rowReader, valueWriter } from './values.ts';
+import { rowReader } from './readers.ts';
+import { compileType, schemaOf } from './schema.ts';
+import { resolveSchema } from './types.ts';
+import { rowWriter } from './writers.ts';
 
 /** A position's line counts records. */
 async function* readFile(file: InputFile, from: FilePosition, fields: readonly Field[], request: DecodeRequest) {
   const container = new ContainerReader(file);
+  const { listener } = request;
   let { line } = from;
   try {
     const header = await container.header();
     if (header === undefined) return;
-    const schema: Definition = JSON.parse(header.schema);
-    const [type, readRow] = [compileSchema(schema), rowReader(schema, fields, request.columns)];
-    if (!fields.some(({ name }) => schema.fields?.some((field) => field.name === name)))
-      request.listener.notice(`No field of ${file.name} matches a column, so its rows are all NULL.`);
+    const stored = resolveSchema(JSON.parse(header.schema));
+    const [codec, readRow] = [compileType(stored), rowReader(stored, fields, request)];
+    const rows = new BatchBuilder();
     if (from.offset > header.length) await container.seek(from.offset);
     for (let block = await container.block(header); block; block = await container.block(header)) {
-      const rows: Row[] = [];
-      for (let at = 0; rows.length < block.count; line++) {
-        const { value, offset } = type.decode(block.data, at);
+      let at = 0;
+      for (const end = line + block.count; line < end; line++) {
+        const { value, offset } = codec.decode(block.data, at);
         if (offset < 0) throw new Error('a block has fewer records than it says');
-        rows.push(readRow(value));
+        try {
+          const row = readRow(value);
+          if (row) rows.insert(row);
+          else listener.notice('An Avro file has records that are null as a whole, which are skipped.');
+        } catch (error) {
+          if (!(error instanceof FreshetError)) throw error;
+          const bytes = ownBytes(block.data.subarray(at, offset));
+          listener.bad({ bytes, error: error.withDefaults({ at: { file: `${file.name}, record ${line}` } }) });
+        }
         at = offset;
       }
-      yield { batch: { rows, kinds: null }, position: { offset: container.offset, line } };
+      if (at < block.data.length) throw new Error('a block has more records than it says');
+      yield { batch: rows.take(), position: { offset: container.offset, line } };
     }
   } catch (error) {
     if (error instanceof InputFailure) throw error.cause;
@@ -44,16 +57,38 @@ async function* readFile(file: InputFile, from: FilePosition, fields: readonly F
   }
 }
 
+function messageReader(
+  fields: readonly Field[],
+  options: AvroOptions,
+  request: DecodeRequest,
+  nullableCounts: boolean,
+) {
+  const stored = resolveSchema(schemaOf(fields, { ...options, nullableCounts }));
+  const [codec, readRow] = [compileType(stored), rowReader(stored, fields, request)];
+  return (bytes: Buffer) =>
+    readRow(options.encoding === 'json' ? codec.fromString(bytes.toString()) : codec.fromBuffer(bytes));
+}
+
+const holdsMultiset = (type: DataType): boolean => type.kind === 'MULTISET' || partsOf(type).some(holdsMultiset);
+
 export function avroDecoder(fields: readonly Field[], options: AvroOptions, request: DecodeRequest): Decoder {
-  const schema = schemaOf(fields, options.legacyTimestamps);
-  const [type, readRow] = [compileSchema(schema), rowReader(schema, fields, request.columns)];
-  const decode = (bytes: Buffer) =>
-    options.encoding === 'json' ? type.fromString(bytes.toString()) : type.fromBuffer(bytes);
+  const readers = [messageReader(fields, options, request, true)];
+  // Version 0.1 wrote the counts of a multiset without their union, and its records may still be in a stream.
+  if (fields.some(({ type }) => holdsMultiset(type))) readers.push(messageReader(fields, options, request, false));
   const reader = {
     expected: 'Avro of this table',
     hint: "A message has no schema of its own, so the table's columns must be those it was written with.",
     read(message: Uint8Array, rows: BatchBuilder) {
-      if (message.length > 0) rows.insert(readRow(decode(bufferOf(message))));
+      if (message.length === 0) return;
+      let failure: unknown;
+      for (const readRow of readers) {
+        try {
+          return rows.insert(readRow(bufferOf(message)) as Row);
+        } catch (error) {
+          failure ??= error;
+        }
+      }
+      throw framingError(message, 'avro') ?? failure;
     },
   };
   return {
@@ -67,20 +102,15 @@ const pieceVersion = 1;
 const pieceHeadBytes = 5;
 
 export function avroEncoder(fields: readonly Field[], options: AvroOptions): Encoder {
-  const schema = schemaOf(fields, options.legacyTimestamps);
-  const type = compileSchema(schema);
-  const toDatum = valueWriter(schema, { kind: 'ROW', fields, nullable: false });
-  const encode = (row: Row, encoding = 'binary'): Buffer => {
-    try {
-      return encoding === 'json' ? Buffer.from(type.toString(toDatum(row))) : type.toBuffer(toDatum(row));
-    } catch (error) {
-      if (error instanceof FreshetError) throw error;
-      const hint = 'Look for a NULL in a nested field that is declared NOT NULL.';
-      throw new FreshetError(`A row cannot be written as Avro: ${messageOf(error)}.`, { hint, cause: error });
-    }
-  };
+  const schema = schemaOf(fields, options);
+  const encode = rowWriter(resolveSchema(schema), fields);
+  const encodeMessage = rowWriter(
+    resolveSchema(schemaOf(fields, { ...options, nullableCounts: true })),
+    fields,
+    options.encoding,
+  );
   return {
-    encodeMessages: async ({ rows }) => rows.map((row) => encode(row, options.encoding)),
+    encodeMessages: async ({ rows }) => rows.map(encodeMessage),
     encodePiece({ rows }) {
       const head = Buffer.alloc(pieceHeadBytes, pieceVersion);
       head.writeUInt32BE(rows.length, 1);

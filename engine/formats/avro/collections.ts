@@ -36,14 +36,14 @@ class BoundedArray extends avro.types.ArrayType {
 }
 
 class BoundedMap extends avro.types.MapType {
-  _read(tap: Tap): Record<string, unknown> {
-    const entries: [string, unknown][] = [];
-    readBlocks(tap, () => entries.push([tap.readString(), (this.valuesType as Readable)._read(tap)]));
-    return Object.fromEntries(entries);
+  _read(tap: Tap): Map<string, unknown> {
+    const entries = new Map<string, unknown>();
+    readBlocks(tap, () => entries.set(tap.readString(), (this.valuesType as Readable)._read(tap)));
+    return entries;
   }
 }
 
-/** A type hook for arrays and maps that stop at the end of their input. */
+/** A type hook for arrays and maps that stop at the end of their input. A map is read as a Map, which keeps its order. */
 export function boundedCollection(schema: avro.Schema, options: unknown): avro.Type | undefined {
   const { type } = schema as { type?: unknown };
   if (type === 'array') return new BoundedArray(schema, options);

@@ -1,16 +1,15 @@
 import { createHash } from 'node:crypto';
-import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
 import avro from 'avsc';
-import snappy from 'snappyjs';
+import { bufferOf } from '../../types/bytes.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { InputFile } from '../format.ts';
 import { boundedCollection } from './collections.ts';
+import { blockBytesMax, blockCompressor, decompressBlock } from './compression.ts';
 
 // Avro's object container files. Blocks are framed here, so that reading can go on from any of them.
 
 const magic = Buffer.from('Obj\x01', 'latin1');
 const syncType = { type: 'fixed', name: 'Sync', size: 16 } as const;
-const blockBytesMax = 256 * 1024 * 1024;
 
 const headerType = avro.Type.forSchema(
   {
@@ -48,34 +47,12 @@ export interface Header {
   readonly length: number;
 }
 
-function checksumOf(data: Buffer): Buffer {
-  const checksum = Buffer.alloc(4);
-  checksum.writeUInt32BE(crc32(data));
-  return checksum;
-}
-
-function compress(data: Buffer, codec: string): Buffer {
-  if (codec === 'deflate') return deflateRawSync(data);
-  return codec === 'snappy' ? Buffer.concat([snappy.compress(data), checksumOf(data)]) : data;
-}
-
-function decompress(data: Buffer, codec: string): Buffer {
-  if (codec === 'null') return data;
-  if (codec === 'deflate') return inflateRawSync(data, { maxOutputLength: blockBytesMax });
-  if (codec !== 'snappy')
-    throw new FreshetError(`The Avro codec ${codec} is not supported.`, {
-      hint: 'Write the file with snappy or deflate.',
-    });
-  const plain = snappy.uncompress(data.subarray(0, -4), blockBytesMax);
-  if (!checksumOf(plain).equals(data.subarray(-4))) throw new Error('a checksum is wrong');
-  return plain;
-}
-
-export function writeContainer(schema: string, codec: string, blocks: readonly Block[]): Buffer {
+export async function writeContainer(schema: string, codec: string, blocks: readonly Block[]): Promise<Buffer> {
+  const compress = await blockCompressor(codec);
   // The marker comes from the content, so a file that is written again has the same bytes.
   const sync = blocks.reduce((hash, { data }) => hash.update(data), createHash('md5')).digest();
   const meta = { 'avro.schema': Buffer.from(schema), 'avro.codec': Buffer.from(codec) };
-  const body = blocks.map(({ count, data }) => blockType.toBuffer({ count, data: compress(data, codec), sync }));
+  const body = blocks.map(({ count, data }) => blockType.toBuffer({ count, data: bufferOf(compress(data)), sync }));
   return Buffer.concat([headerType.toBuffer({ magic, meta, sync }), ...body]);
 }
 
@@ -97,10 +74,10 @@ export class ContainerReader {
     if (!(await this.#fill(magic.length))) return undefined;
     if (!this.#pending.subarray(0, magic.length).equals(magic))
       throw new FreshetError('This is not an Avro container file.', { hint: "Check the table's 'format' and 'path'." });
-    const { meta, sync } = (await this.#next(headerType)) as { meta: Record<string, Buffer | undefined>; sync: Buffer };
+    const { meta, sync } = (await this.#next(headerType)) as { meta: Map<string, Buffer>; sync: Buffer };
     return {
-      schema: String(meta['avro.schema']),
-      codec: String(meta['avro.codec'] ?? 'null'),
+      schema: String(meta.get('avro.schema')),
+      codec: String(meta.get('avro.codec') ?? 'null'),
       sync,
       length: this.offset,
     };
@@ -118,7 +95,7 @@ export class ContainerReader {
     if (!(await this.#fill(1))) return undefined;
     const block = (await this.#next(blockType)) as Block & { sync: Buffer };
     if (!block.sync.equals(sync)) throw new Error("a block does not end in the file's marker");
-    return { count: block.count, data: decompress(block.data, codec) };
+    return { count: block.count, data: await decompressBlock(block.data, codec) };
   }
 
   async close(): Promise<void> {

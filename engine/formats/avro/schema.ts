@@ -1,9 +1,10 @@
 import avro from 'avsc';
 import { type DataType, type Field, INT, notNull } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
-import { holdsNanos, isBinary, isString } from '../../types/kinds.ts';
+import { isBinary, isString } from '../../types/kinds.ts';
 import { type Integer, toInteger } from '../../types/value.ts';
 import { boundedCollection } from './collections.ts';
+import { type AvroType, plainSchema } from './types.ts';
 
 /** An Avro schema, as its JSON has it: a name, a union or a definition. */
 export type Schema = string | readonly Schema[] | Definition;
@@ -15,9 +16,26 @@ export interface Definition {
   readonly logicalType?: string;
   readonly precision?: number;
   readonly scale?: number;
+  readonly size?: number;
+  readonly symbols?: readonly string[];
   readonly items?: Schema;
   readonly values?: Schema;
-  readonly fields?: readonly { readonly name: string; readonly type: Schema; readonly default?: null }[];
+  readonly fields?: readonly {
+    readonly name: string;
+    readonly aliases?: readonly string[];
+    readonly type: Schema;
+    readonly default?: null;
+  }[];
+  readonly 'connect.name'?: string;
+  readonly 'connect.parameters'?: { readonly scale?: string };
+}
+
+interface Derivation {
+  readonly legacyTimestamps: boolean;
+  readonly namespace?: string;
+  readonly recordName?: string;
+  /** Flink lets a multiset's counts be NULL. That matters only in a message, which has no schema to say otherwise. */
+  readonly nullableCounts?: boolean;
 }
 
 const primitives: Partial<Record<string, Schema>> = {
@@ -33,11 +51,18 @@ const primitives: Partial<Record<string, Schema>> = {
 };
 
 /** The schema that Flink derives from a table. */
-export function schemaOf(fields: readonly Field[], legacyTimestamps: boolean): Definition {
+export function schemaOf(fields: readonly Field[], derivation: Derivation): Definition {
+  const { legacyTimestamps, namespace = 'org.apache.flink.avro.generated', recordName = 'record' } = derivation;
+  const names = new Set<string>();
+  function unused(name: string): string {
+    if (names.has(name)) return unused(`${name}_`);
+    names.add(name);
+    return name;
+  }
   const record = (members: readonly Field[], name: string): Definition => ({
     type: 'record',
-    name,
-    namespace: 'org.apache.flink.avro.generated',
+    name: unused(name),
+    namespace,
     fields: members.map((field) => ({
       name: field.name,
       type: schema(field.type, `${name}_${field.name}`),
@@ -55,21 +80,22 @@ export function schemaOf(fields: readonly Field[], legacyTimestamps: boolean): D
       case 'TIMESTAMP':
       case 'TIMESTAMP_LTZ': {
         const prefix = type.kind === 'TIMESTAMP' && !legacyTimestamps ? 'local-' : '';
-        return { type: 'long', logicalType: `${prefix}timestamp-${holdsNanos(type) ? 'micros' : 'millis'}` };
+        const unit = type.precision > 6 ? 'nanos' : type.precision > 3 ? 'micros' : 'millis';
+        return { type: 'long', logicalType: `${prefix}timestamp-${unit}` };
       }
       case 'ARRAY':
         return { type: 'array', items: schema(type.element, name) };
       case 'MAP':
         return { type: 'map', values: schema(type.value, name) };
       case 'MULTISET':
-        return { type: 'map', values: schema(notNull(INT), name) };
+        return { type: 'map', values: schema(derivation.nullableCounts ? INT : notNull(INT), name) };
       case 'ROW':
         return record(type.fields, name);
       default:
         return primitives[type.kind] ?? 'null';
     }
   };
-  return record(fields, 'record');
+  return record(fields, recordName);
 }
 
 function safeInteger(value: Integer): number {
@@ -94,8 +120,8 @@ const exactLong = avro.types.LongType.__with({
 });
 
 /** The library's codec. A union's value is wrapped in an object with one key, the name of its branch. */
-export function compileSchema(schema: Schema): avro.Type {
+export function compileType(type: AvroType): avro.Type {
   const typeHook = (node: avro.Schema, options: unknown) =>
     node === 'long' || (node as Definition).type === 'long' ? exactLong : boundedCollection(node, options);
-  return avro.Type.forSchema(schema as avro.Schema, { wrapUnions: true, typeHook });
+  return avro.Type.forSchema(plainSchema(type) as avro.Schema, { wrapUnions: true, typeHook });
 }

@@ -10,7 +10,10 @@ import { type ConversionContext, jsonConverter, objectConverter } from '../json/
 import { objectWriter } from '../json/writer.ts';
 import { isPath, selectionOf } from '../selection.ts';
 import { lineEncoder } from '../text/line-encoder.ts';
+import { fitContext } from '../typed/fit.ts';
 import { dialects } from './events.ts';
+import { isBlank, partialRowCheck } from './partial-rows.ts';
+import { fieldSchema, keyOf, rowRewrite } from './values.ts';
 
 function metadataReader({ type, path, unitMs }: CdcMetadata, context: ConversionContext): (event: JsonObject) => Value {
   const convert = jsonConverter(unitMs === undefined ? type : BIGINT, path, context);
@@ -23,7 +26,21 @@ function metadataReader({ type, path, unitMs }: CdcMetadata, context: Conversion
 
 export function cdcDecoder(fields: readonly Field[], options: CdcOptions, request: DecodeRequest): Decoder {
   const context = conversionContext(fields, options, request);
-  const fill = objectConverter(fields, selectionOf(request.columns), [], context);
+  const selection = selectionOf(request.columns);
+  const fill = objectConverter(fields, selection, [], context);
+  const rewrite = rowRewrite(
+    '',
+    fields,
+    {
+      ...context,
+      ...fitContext(request.listener, 'UTC'),
+      strict: options.spelling.strict,
+      isConnect: options.dialect === 'debezium',
+    },
+    selection,
+  );
+  const check = partialRowCheck(fields, options, request);
+  const blanksOf = (row: JsonObject) => fields.map(({ name }) => isBlank(row.get(keyOf(row, name, fields) ?? name)));
   const metadataReaders = request.columns.map((column) =>
     column === null || isPath(column) ? undefined : metadataReader(options.metadata[column.metadata], context),
   );
@@ -31,7 +48,11 @@ export function cdcDecoder(fields: readonly Field[], options: CdcOptions, reques
     const changes = dialects[options.dialect].changesOf(event, options);
     const metadata = metadataReaders.map((read) => read?.(event) ?? null);
     // Every row is converted first, so that a bad event adds none.
-    const rows = changes.map(([, json]) => fill(json, [...metadata]));
+    const rows = changes.map(([kind, json]) => {
+      const schema = fieldSchema(event.get('schema'), isRetraction(kind) ? 'before' : 'after');
+      check(kind, () => blanksOf(json));
+      return fill(rewrite(json, schema) as JsonObject, [...metadata]);
+    });
     for (const [i, [kind]] of changes.entries()) output.rows.add(kind, rows[i]);
   };
   return recordDecoder({ general }, options, request.listener);

@@ -2,22 +2,16 @@ import { RowKind } from '../../types/batch.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { Json, JsonObject } from '../../types/json.ts';
 import type { CdcOptions } from '../cdc-formats.ts';
+import { debeziumChanges, unknownOperation } from './debezium.ts';
 
 /** A change, with the row still as JSON. */
 export type Change = readonly [RowKind, JsonObject];
 
-function image(
-  json: Json | undefined,
-  key: string,
-  hint = "Check that the table's format is the events'.",
-): JsonObject {
+function image(json: Json | undefined, key: string): JsonObject {
   if (json instanceof Map) return json;
-  throw new FreshetError(`The event has no row in "${key}".`, { hint });
-}
-
-function unknownOperation(key: string, value: Json | undefined, known: string): FreshetError {
-  const found = typeof value === 'string' ? `is "${value}"` : 'is missing';
-  return new FreshetError(`The event's "${key}" ${found}.`, { hint: `It must be ${known}.` });
+  throw new FreshetError(`The event has no row in "${key}".`, {
+    hint: "Check that the table's format is the events'.",
+  });
 }
 
 /** Canal and Maxwell send only the old values that changed. */
@@ -28,23 +22,18 @@ function update(row: JsonObject, old: Json | undefined): Change[] {
   ];
 }
 
-function debeziumChanges(record: JsonObject, { schemaIncluded }: CdcOptions): Change[] {
+function debeziumJsonChanges(record: JsonObject, options: CdcOptions): Change[] {
+  const { schemaIncluded } = options;
   if (schemaIncluded && record.get('payload') === null) return [];
   if (!schemaIncluded && record.has('payload') && !record.has('op'))
     throw new FreshetError('The event is wrapped in "payload".', {
       hint: "Set 'debezium-json.schema-include' = 'true'.",
     });
   const event = schemaIncluded ? image(record.get('payload'), 'payload') : record;
-  const before = () => image(event.get('before'), 'before', 'In PostgreSQL, give the table REPLICA IDENTITY FULL.');
-  const after = () => image(event.get('after'), 'after');
-  const operation = event.get('op');
-  if (operation === 'c' || operation === 'r') return [[RowKind.insert, after()]];
-  if (operation === 'd') return [[RowKind.delete, before()]];
-  if (operation !== 'u') throw unknownOperation('op', operation, 'c, r, u or d');
-  return [
-    [RowKind.updateBefore, before()],
-    [RowKind.updateAfter, after()],
-  ];
+  const [before, after] = [event.get('before'), event.get('after')].map((row) =>
+    row instanceof Map ? row : undefined,
+  );
+  return debeziumChanges(event.get('op'), { before, after }, options);
 }
 
 function canalChanges(event: JsonObject, { filters = [] }: CdcOptions): Change[] {
@@ -79,7 +68,7 @@ interface Dialect {
 
 export const dialects: Readonly<Record<CdcOptions['dialect'], Dialect>> = {
   debezium: {
-    changesOf: debeziumChanges,
+    changesOf: debeziumJsonChanges,
     write(row, isRetraction, { ignoreNullFields }) {
       if (isRetraction) return `{"before":${row}${ignoreNullFields ? '' : ',"after":null'},"op":"d"}`;
       return `{${ignoreNullFields ? '' : '"before":null,'}"after":${row},"op":"c"}`;

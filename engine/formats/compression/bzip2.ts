@@ -1,13 +1,20 @@
-import bzip2 from 'seek-bzip';
+import unbzip2 from 'unbzip2-stream';
 
 export function bzip2Decompress(data: Uint8Array, bytesMax: number): Uint8Array {
-  let output = Buffer.allocUnsafe(1 << 16);
+  const stream = unbzip2();
+  const pieces: Uint8Array[] = [];
   let length = 0;
-  function writeByte(byte: number): void {
-    if (length >= bytesMax) throw new Error(`it unpacks to more than the limit of ${bytesMax / 2 ** 20} MB`);
-    if (length === output.length) output = Buffer.concat([output], 2 * length);
-    output[length++] = byte;
-  }
-  bzip2.decode(data, { writeByte }, true);
-  return output.subarray(0, length);
+  let failure: string | undefined;
+  stream.on('error', () => {
+    failure ??= 'its bzip2 data is wrong, or ends too soon';
+  });
+  stream.on('data', (piece) => {
+    length += piece.length;
+    if (length > bytesMax) failure ??= `it unpacks to more than the limit of ${bytesMax / 2 ** 20} MB`;
+    else pieces.push(piece);
+  });
+  stream.write(data);
+  stream.end();
+  if (failure) throw new Error(failure);
+  return Buffer.concat(pieces);
 }

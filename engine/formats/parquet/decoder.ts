@@ -11,6 +11,7 @@ import type { Row } from '../../types/value.ts';
 import type { DecodeRequest, Decoder, InputFile } from '../format.ts';
 import type { ParquetOptions } from '../parquet-format.ts';
 import { distribute, nullRow, selectionOf } from '../selection.ts';
+import { fitContext } from '../typed/fit.ts';
 import { fieldsOf } from './file-types.ts';
 import type { ColumnCursor } from './pages.ts';
 import { shapeOfFile } from './shapes.ts';
@@ -110,10 +111,7 @@ async function openGroup(file: AsyncBuffer, group: RowGroup, cursors: readonly C
 
 /** Reads a row group at a time, and only the columns that are wanted. A position's offset counts rows. */
 export function parquetDecoder(fields: readonly Field[], options: ParquetOptions, request: DecodeRequest): Decoder {
-  const context = {
-    timeZone: options.utc ? 'UTC' : request.timeZone,
-    notice: (text: string) => request.listener.notice(text),
-  };
+  const context = fitContext(request.listener, options.utc ? 'UTC' : request.timeZone);
   const wanted = [...selectionOf(request.columns).fields];
 
   async function* readFile(input: InputFile, from: number) {

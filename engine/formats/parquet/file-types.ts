@@ -17,8 +17,8 @@ import {
   timestampType,
 } from '../../types/data-type.ts';
 import { precisionMax } from '../../types/decimal.ts';
-import { arrayType, isComposite, mapType, precisionOf } from '../../types/kinds.ts';
-import { timeType } from '../typed/encodings.ts';
+import { arrayType, isComposite, mapType } from '../../types/kinds.ts';
+import { declarable, timeType } from '../typed/encodings.ts';
 import { annotationOf, type Group, type Shape } from './shapes.ts';
 
 /** The libraries write no INT96, and read some wrongly. Twelve fixed bytes are encoded alike. */
@@ -69,10 +69,7 @@ export function storedTypeOf(element: SchemaElement): DataType {
 /** The type to declare for a shape. */
 export function typeOf(shape: Shape): DataType {
   if (shape.kind === 'group') return { kind: 'ROW', fields: fieldsOf(shape), nullable: true };
-  if (shape.kind === 'leaf') {
-    const stored = storedTypeOf(shape.element);
-    return stored.kind === 'TIME' ? timeType(3) : precisionOf(stored) > precisionMax ? STRING : stored;
-  }
+  if (shape.kind === 'leaf') return declarable(storedTypeOf(shape.element));
   const item = typeOf(shape.item);
   if (shape.kind === 'list' || item.kind !== 'ROW' || isComposite(item.fields[0].type)) return arrayType(item);
   return mapType(item.fields[0].type, item.fields[1].type);

@@ -1,79 +1,66 @@
-import protobuf from 'protobufjs';
+import type protobuf from 'protobufjs';
 import type { BatchBuilder } from '../../types/batch.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError, invariant, messageOf } from '../../types/errors.ts';
+import { invariant } from '../../types/errors.ts';
+import type { Row } from '../../types/value.ts';
 import type { DecodeRequest, Decoder, EncodeRequest, Encoder, FormatIo } from '../format.ts';
+import { framingError } from '../framing.ts';
 import { messageDecoder, messageEncoder } from '../messages-only.ts';
-import type { ProtobufOptions } from '../protobuf-format.ts';
+import type { ProtobufFile, ProtobufOptions } from '../protobuf-format.ts';
 import { distribute, nullRow, selectionOf } from '../selection.ts';
-import { messageMapping } from './values.ts';
+import { parseFile, typeNamed } from './schema.ts';
+import { type MappingOptions, messageMapping } from './values.ts';
 
-function typesIn(namespace: protobuf.NamespaceBase): protobuf.Type[] {
-  return namespace.nestedArray.flatMap((one) => [
-    ...(one instanceof protobuf.Type ? [one] : []),
-    ...('nestedArray' in one ? typesIn(one as protobuf.Namespace) : []),
-  ]);
-}
-
-function parseSchema(text: string, file: string): protobuf.Root {
-  try {
-    const { root, imports = [] } = protobuf.parse(text, { keepCase: true });
-    for (const path of imports) {
-      const known = protobuf.common.get(path);
-      if (!known?.nested) throw new Error(`it imports ${path}, and only Google's well-known types can be imported`);
-      root.addJSON(known.nested);
-    }
-    return root.resolveAll() as protobuf.Root;
-  } catch (error) {
-    throw new FreshetError(`The schema cannot be read: ${messageOf(error)}.`, {
-      at: { file },
-      hint: 'It must be one .proto file that holds all of its own messages.',
-    });
-  }
-}
-
-/** A Java class may have another package than its message, and an outer class, so the longest common end decides. */
-async function loadType({ file, messageName }: ProtobufOptions, io: FormatIo | undefined): Promise<protobuf.Type> {
+export async function loadFile({ file, messageName }: ProtobufFile, io: FormatIo | undefined) {
   invariant(io, 'a connector of messages lends its format I/O');
-  const types = typesIn(parseSchema(await io.readText(file), file));
-  const parts = messageName.split(/[.$]/);
-  for (const start of parts.keys()) {
-    const found = types.filter(({ fullName }) => fullName.endsWith(`.${parts.slice(start).join('.')}`));
-    if (found.length === 1) return found[0];
-  }
-  throw new FreshetError(`${file} has no one message ${messageName}.`, {
-    hint: `Its messages are: ${types.map(({ fullName }) => fullName.slice(1)).join(', ')}.`,
-  });
+  const text = await io.readText(file);
+  const outermost = parseFile(text, file);
+  return { text, outermost, type: typeNamed(outermost, messageName, file) };
+}
+
+export function rowReader(
+  type: protobuf.Type,
+  fields: readonly Field[],
+  options: MappingOptions,
+  { columns }: DecodeRequest,
+) {
+  const [mapping, selection] = [messageMapping(type, fields, options), selectionOf(columns)];
+  return (message: Uint8Array): Row => {
+    const row = nullRow(columns.length);
+    distribute(selection, mapping.read(type.decode(message)), row);
+    return row;
+  };
+}
+
+export function rowWriter(type: protobuf.Type, fields: readonly Field[], options: MappingOptions) {
+  const mapping = messageMapping(type, fields, options);
+  return (row: Row): Uint8Array => type.encode(type.fromObject(mapping.write(row) as object)).finish();
 }
 
 export async function protobufDecoder(
   fields: readonly Field[],
-  options: ProtobufOptions,
+  options: ProtobufOptions & ProtobufFile,
   request: DecodeRequest,
 ): Promise<Decoder> {
-  const type = await loadType(options, request.io);
-  const mapping = messageMapping(type, fields, options);
-  const selection = selectionOf(request.columns);
+  const { type } = await loadFile(options, request.io);
+  const readRow = rowReader(type, fields, options, request);
   const reader = {
     expected: `the message ${type.name}`,
     hint: `Check that ${options.file} is the producer's schema.`,
     read(message: Uint8Array, rows: BatchBuilder) {
-      const row = nullRow(request.columns.length);
-      distribute(selection, mapping.read(type.decode(message)), row);
-      rows.insert(row);
+      const framed = framingError(message, 'protobuf');
+      if (framed) throw framed;
+      rows.insert(readRow(message));
     },
   };
-  return messageDecoder(reader, request.listener, { ...options, optionName: 'protobuf.ignore-parse-errors' });
+  return messageDecoder(reader, request.listener, options);
 }
 
 export async function protobufEncoder(
   fields: readonly Field[],
-  options: ProtobufOptions,
+  options: ProtobufOptions & ProtobufFile,
   { io }: EncodeRequest,
 ): Promise<Encoder> {
-  const type = await loadType(options, io);
-  const mapping = messageMapping(type, fields, options);
-  return messageEncoder(({ rows }) =>
-    rows.map((row) => type.encode(type.fromObject(mapping.write(row) as object)).finish()),
-  );
+  const write = rowWriter((await loadFile(options, io)).type, fields, options);
+  return messageEncoder(({ rows }) => rows.map(write));
 }

@@ -6,6 +6,12 @@ import { isBinary, isInteger, isString } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
 import { type Row, toInteger, type Value } from '../../types/value.ts';
 import type { ProtobufOptions } from '../protobuf-format.ts';
+import { absentNotice, indexOfName } from '../typed/names.ts';
+
+export interface MappingOptions extends ProtobufOptions {
+  /** If set, a field that the message lacks is NULL, with this notice, and no error. */
+  readonly absent?: (notice: string) => void;
+}
 
 /** Between the library's values and ours, for values that are present. */
 interface Mapping {
@@ -19,9 +25,21 @@ const asItIs: Mapping = { read: (datum) => datum as Value, write: (value) => val
 const long: Mapping = { read: (datum) => toInteger(BigInt.asIntN(64, BigInt(String(datum)))), write: String };
 const int: Mapping = { ...asItIs, read: (datum) => Number(datum) | 0 };
 
+/** A BIGINT in a field of 32 bits. */
+function narrowInt(kind: string): Mapping {
+  const isUnsigned = kind === 'uint32' || kind === 'fixed32';
+  return {
+    ...asItIs,
+    write(value) {
+      if ((isUnsigned ? Number(value) >>> 0 : Number(value) | 0) === value) return value;
+      throw new FreshetError(`A field of the type ${kind} cannot hold ${value}.`, { hint: 'Give the field 64 bits.' });
+    },
+  };
+}
+
 function scalarMapping(kind: string, type: DataType): Mapping | undefined {
   if (kind.endsWith('64')) return type.kind === 'BIGINT' ? long : undefined;
-  if (kind.endsWith('32')) return type.kind === 'INT' ? int : type.kind === 'BIGINT' ? asItIs : undefined;
+  if (kind.endsWith('32')) return type.kind === 'INT' ? int : type.kind === 'BIGINT' ? narrowInt(kind) : undefined;
   if (kind === 'bytes')
     return isBinary(type) ? { ...asItIs, read: (datum) => ownBytes(datum as Uint8Array) } : undefined;
   const fits = { string: isString(type), bool: type.kind === 'BOOLEAN' }[kind] ?? kind.toUpperCase() === type.kind;
@@ -40,7 +58,7 @@ function enumMapping({ name, values, valuesById }: protobuf.Enum): Mapping {
   };
 }
 
-function singleMapping({ resolvedType, type: kind }: protobuf.Field, type: DataType, options: ProtobufOptions) {
+function singleMapping({ resolvedType, type: kind }: protobuf.Field, type: DataType, options: MappingOptions) {
   if (resolvedType instanceof protobuf.Type)
     return type.kind === 'ROW' ? messageMapping(resolvedType, type.fields, options) : undefined;
   if (!resolvedType) return scalarMapping(kind, type);
@@ -53,7 +71,7 @@ function keyReader(kind: string, key: Mapping): (text: string) => Value {
   return (text) => (kind === 'string' ? text : kind === 'bool' ? text === 'true' : key.read(Number(text)));
 }
 
-function fieldMapping(field: protobuf.Field, type: DataType, options: ProtobufOptions): Mapping | undefined {
+function fieldMapping(field: protobuf.Field, type: DataType, options: MappingOptions): Mapping | undefined {
   // A collection cannot hold a NULL, so its type's default stands in.
   const filler = field.type === 'string' ? options.nullString : (field.typeDefault ?? {});
   const filled = (inner: Mapping, value: Value) => (value === null ? filler : inner.write(value));
@@ -69,6 +87,18 @@ function fieldMapping(field: protobuf.Field, type: DataType, options: ProtobufOp
         Object.fromEntries([...(map as Map<Value, Value>)].map(([k, v]) => [String(k ?? noKey), filled(inner, v)])),
     };
   }
+  // A registry's text may spell a map as protoc sees it, which is a list of entries.
+  if (type.kind === 'MAP' && field.resolvedType instanceof protobuf.Type && field.resolvedType.options?.map_entry) {
+    const parts = [
+      { name: 'key', type: type.key },
+      { name: 'value', type: type.value },
+    ];
+    const entry = messageMapping(field.resolvedType, parts, options);
+    return {
+      read: (list) => new Map((list as unknown[]).map((one) => entry.read(one) as [Value, Value])),
+      write: (map) => Array.from(map as Map<Value, Value>, (pair) => entry.write(pair)),
+    };
+  }
   if (!field.repeated) return singleMapping(field, type, options);
   const inner = type.kind === 'ARRAY' ? singleMapping(field, type.element, options) : undefined;
   return (
@@ -79,10 +109,14 @@ function fieldMapping(field: protobuf.Field, type: DataType, options: ProtobufOp
   );
 }
 
-function memberOf(message: protobuf.Type, { name, type }: Field, options: ProtobufOptions) {
-  const field = message.fieldsArray.find((one) => one.name === name);
+function memberOf(message: protobuf.Type, { name, type }: Field, columns: readonly Field[], options: MappingOptions) {
+  const names = message.fieldsArray.map((one) => one.name);
+  const field = message.fieldsArray[indexOfName(names, name, columns)];
+  if (!field && options.absent) {
+    options.absent(absentNotice(name, names));
+    return undefined;
+  }
   if (!field) {
-    const names = Object.keys(message.fields);
     const hint = nearest(name, names) ? `Did you mean ${nearest(name, names)}?` : `It has: ${names.join(', ')}.`;
     throw new FreshetError(`The message ${message.name} has no field ${name}.`, { hint });
   }
@@ -95,11 +129,13 @@ function memberOf(message: protobuf.Type, { name, type }: Field, options: Protob
 }
 
 /** An absent field is NULL, unless defaults are read or the field cannot tell its default from absence. */
-export function messageMapping(message: protobuf.Type, fields: readonly Field[], options: ProtobufOptions): Mapping {
-  const members = fields.map((field) => memberOf(message, field, options));
+export function messageMapping(message: protobuf.Type, fields: readonly Field[], options: MappingOptions): Mapping {
+  const members = fields.map((field) => memberOf(message, field, fields, options));
   return {
     read: (datum) =>
-      members.map(({ field, mapping }) => {
+      members.map((member) => {
+        if (!member) return null;
+        const { field, mapping } = member;
         const value = (datum as Record<string, unknown>)[field.name];
         if (field.repeated || field.map) {
           const isPresent = options.readsDefaults || Object.keys(value ?? {}).length > 0;
@@ -111,8 +147,8 @@ export function messageMapping(message: protobuf.Type, fields: readonly Field[],
       }),
     write: (row) =>
       Object.fromEntries(
-        members.flatMap(({ field, mapping }, i) =>
-          (row as Row)[i] === null ? [] : [[field.name, mapping.write((row as Row)[i])]],
+        members.flatMap((member, i) =>
+          !member || (row as Row)[i] === null ? [] : [[member.field.name, member.mapping.write((row as Row)[i])]],
         ),
       ),
   };

@@ -5,6 +5,7 @@ import { FreshetError, messageOf } from '../../types/errors.ts';
 import type { Json } from '../../types/json.ts';
 import { DecodeOutput, type Leniency, MessageIndexes } from '../decode-output.ts';
 import { batchBytes, type DecodeListener, type Decoder, type FilePosition, type InputFile } from '../format.ts';
+import { framingError, glueVersion } from '../framing.ts';
 import { bytesOfMessage, type Message } from '../message.ts';
 import { Chunk, chunkBytes } from './chunk.ts';
 import { type Decisions, type Path, type Reading, readingOf } from './field-context.ts';
@@ -103,7 +104,13 @@ export class TextFormatDecoder<Layout> implements Decoder {
       const start = chunk.length;
       if (typeof message === 'string') chunk.appendBase64(message);
       else chunk.append(message);
-      const isGzip = chunk.view.getUint32(start) >>> 8 === gzipMagic && chunk.length - start > 3;
+      const head = chunk.view.getUint32(start) >>> 8;
+      if (text && head >>> 16 <= glueVersion) fault = framingError(chunk.bytes.subarray(start, chunk.length), 'json');
+      if (fault) {
+        chunk.length = start;
+        break;
+      }
+      const isGzip = head === gzipMagic && chunk.length - start > 3;
       if (text && (isGzip || encoding !== 'utf-8')) {
         const bytes = chunk.bytes.subarray(start, chunk.length);
         const unpacked = isGzip ? gunzip(bytes) : bytes;

@@ -1,6 +1,8 @@
 // What Avro, Parquet and Kafka Connect encode alike.
 import { bufferOf, bytesToHex } from '../../types/bytes.ts';
-import { DATE, type DataType, timestampType } from '../../types/data-type.ts';
+import { DATE, type DataType, STRING, timestampType } from '../../types/data-type.ts';
+import { precisionMax } from '../../types/decimal.ts';
+import { precisionOf } from '../../types/kinds.ts';
 import { type Integer, toInteger } from '../../types/value.ts';
 
 /** A decimal's digits, from big-endian two's complement. */
@@ -23,6 +25,11 @@ export function uuidText(bytes: Uint8Array): string {
 
 export function timeType(precision: number): DataType {
   return { kind: 'TIME', precision, nullable: true };
+}
+
+/** The nearest type that a column can have. */
+export function declarable(stored: DataType): DataType {
+  return stored.kind === 'TIME' ? timeType(3) : precisionOf(stored) > precisionMax ? STRING : stored;
 }
 
 /** What an integer counts, by the name that Debezium or Kafka Connect gives its schema. */

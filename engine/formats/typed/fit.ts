@@ -32,12 +32,26 @@ import {
 import { bareTypeName, parserOf, printerOf, quoted } from '../../types/text.ts';
 import { clockText, shortFraction } from '../../types/time-text.ts';
 import type { Integer, Value } from '../../types/value.ts';
+import type { DecodeListener } from '../format.ts';
 import { parseIsoTime } from './iso-time.ts';
 
 export interface FitContext {
   /** The zone in which an instant and a wall clock's time stand for each other. */
   readonly timeZone: string;
+  /** Makes an error of a value that would be changed. */
+  readonly strict?: boolean;
+  /** The columns whose first changed value has had its notice. */
+  readonly changed: Set<string>;
   notice(text: string): void;
+}
+
+const changedColumns = new WeakMap<DecodeListener, Set<string>>();
+
+/** A table's columns get one notice each, however many files and schemas it reads. */
+export function fitContext(listener: DecodeListener, timeZone: string): FitContext {
+  const changed = changedColumns.get(listener) ?? new Set();
+  changedColumns.set(listener, changed);
+  return { timeZone, changed, notice: (text) => listener.notice(text) };
 }
 
 /** Takes a stored value that is not NULL. A stored TIME or TIMESTAMP is a count of the units that its precision gives. */
@@ -52,16 +66,17 @@ export function cannotHold({ name, type }: Field, value: string, hint: string): 
   return new FreshetError(`The column ${name} is ${bareTypeName(type)}, which cannot hold ${value}.`, { hint });
 }
 
-function onceNotice({ name, type }: Field, context: FitContext, rest: string): () => void {
-  let isSaid = false;
-  return () => {
-    if (!isSaid) context.notice(`The column ${name} is ${bareTypeName(type)}, ${rest}`);
-    isSaid = true;
-  };
+/** `how` completes "VALUE and others like it …". */
+function reportChange(column: Field, context: FitContext, shown: () => string, how: string, remedy: string): void {
+  if (context.strict) throw cannotHold(column, shown(), remedy);
+  if (context.changed.has(column.name)) return;
+  context.changed.add(column.name);
+  context.notice(
+    `The column ${column.name} is ${bareTypeName(column.type)}, so ${shown()} and others like it ${how}. ${remedy}`,
+  );
 }
 
-const rounding = (column: Field, context: FitContext, remedy: string) =>
-  onceNotice(column, context, `so values with more digits are rounded. ${remedy}`);
+const cutting = 'lose the finer parts of their second';
 
 function isSameNumber(a: ExactNumber, b: ExactNumber | undefined): boolean {
   const scale = Math.max(a.scale, b?.scale ?? 0);
@@ -78,7 +93,8 @@ export function exactFit(
 ): (unscaled: Integer, scale: number) => Value {
   const { type } = column;
   const [precision, ownScale, wrap] = [precisionOf(type), scaleOf(type), wrapperOf(type.kind)];
-  const rounded = rounding(column, context, remedy);
+  const rounded = (unscaled: Integer, scale: number) =>
+    reportChange(column, context, () => decimalToScientific(unscaled, scale), 'are rounded', remedy);
   const sureBelow = type.kind === 'FLOAT' ? 1e6 : 1e15;
   return (unscaled, scale) => {
     const misfit = () => cannotHold(column, decimalToScientific(unscaled, scale), remedy);
@@ -88,13 +104,14 @@ export function exactFit(
       const value = type.kind === 'FLOAT' ? Math.fround(double) : double;
       if (!Number.isFinite(value)) throw misfit();
       const isSure = unscaled < sureBelow && unscaled > -sureBelow && scale < 30;
-      if (!isSure && !isSameNumber({ unscaled, scale }, parseExact(shortestText(type)(value)))) rounded();
+      if (!isSure && !isSameNumber({ unscaled, scale }, parseExact(shortestText(type)(value))))
+        rounded(unscaled, scale);
       return value;
     }
     const value = rescale(unscaled, scale, ownScale);
     const isRounded = scale > ownScale && rescale(value, ownScale, scale) !== unscaled;
     if (isInteger(type) ? isRounded || wrap(value) !== value : fitDecimal(value, precision) === null) throw misfit();
-    if (isRounded) rounded();
+    if (isRounded) rounded(unscaled, scale);
     return value;
   };
 }
@@ -115,47 +132,46 @@ function numberFit(stored: DataType, column: Field, context: FitContext, remedy:
   };
 }
 
-function cutting(column: Field, context: FitContext, remedy: string): () => void {
-  return onceNotice(column, context, `so finer parts of a second are dropped. ${remedy}`);
-}
-
 function timestampFit(stored: DataType, column: Field, context: FitContext, remedy: string): Fit {
   const nanosEach = 10n ** BigInt(9 - precisionOf(stored));
   const kept = 10n ** BigInt(9 - precisionOf(column.type));
   const convert = converterOf(stored, isString(column.type) ? STRING : column.type, context);
-  const cut = cutting(column, context, remedy);
+  const print = printerOf(stored, context.timeZone);
   const isFine = holdsNanos(stored);
   const mayCut = isTimestamp(column.type) && kept > nanosEach;
   return (count) => {
     if (!isFine && typeof count === 'bigint')
       throw cannotHold(column, `the time ${count} ms from 1970`, 'Declare it as BIGINT.');
-    if (mayCut && (BigInt(count as Integer) * nanosEach) % kept !== 0n) cut();
-    return convert(isFine ? BigInt(count as Integer) * nanosEach : count) as Value;
+    const time = isFine ? BigInt(count as Integer) * nanosEach : count;
+    if (mayCut && (BigInt(count as Integer) * nanosEach) % kept !== 0n)
+      reportChange(column, context, () => print(time), cutting, remedy);
+    return convert(time) as Value;
   };
 }
 
 function timeFit(stored: DataType, column: Field, context: FitContext): Fit {
   const perMs = 10 ** (precisionOf(stored) - 3);
   const keptMs = 10 ** (3 - Math.min(3, precisionOf(column.type)));
-  const cut = cutting(column, context, 'TIME(3) keeps milliseconds, and STRING all digits.');
+  const print = (count: number) => clockText(count / perMs) + shortFraction((count % (1000 * perMs)) * (1e6 / perMs));
+  const remedy = 'TIME(3) keeps milliseconds, and STRING all digits.';
   return (value) => {
     const count = Number(value);
     const ms = Math.floor(count / perMs);
     if (ms < 0 || ms >= dayMs)
       throw cannotHold(column, `the time ${ms} ms after midnight`, 'Declare it as BIGINT, to get the count.');
-    if (isString(column.type)) return clockText(ms) + shortFraction((count % (1000 * perMs)) * (1e6 / perMs));
+    if (isString(column.type)) return print(count);
     const kept = ms - (ms % keptMs);
-    if (kept * perMs !== count) cut();
+    if (kept * perMs !== count) reportChange(column, context, () => print(count), cutting, remedy);
     return kept;
   };
 }
 
 /** Bytes as text, with a notice if they are not UTF-8. */
 export function textFit(column: Field, context: FitContext): (bytes: Uint8Array) => string {
-  const replaced = onceNotice(column, context, 'so bytes that are not UTF-8 are replaced. Declare it as BYTES.');
   return (bytes) => {
     const text = bytesToText(bytes);
-    if (text.includes('\ufffd') && !isUtf8(bytes)) replaced();
+    if (text.includes('\ufffd') && !isUtf8(bytes))
+      reportChange(column, context, () => quoted(text), 'lose the bytes that are not UTF-8', 'Declare it as BYTES.');
     return text;
   };
 }

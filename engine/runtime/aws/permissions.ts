@@ -1,6 +1,7 @@
 import type { AwsTarget } from '../../connectors/connector.ts';
 import { connectorOf } from '../../connectors/registry.ts';
 import { referencedNames } from '../../connectors/secrets.ts';
+import { defaultGlueRegistry } from '../../formats/registry-options.ts';
 import { highWaterMarkKey } from '../distributed/rollback.ts';
 import type { Stage } from '../stages.ts';
 import {
@@ -17,10 +18,11 @@ import {
 } from './topology.ts';
 
 export type Target =
-  | { readonly kind: 'table' | 'queue' | 'any-stream' }
+  | { readonly kind: 'table' | 'queue' | 'any-stream' | 'any-schema' }
   | { readonly kind: 'exchange' }
   | { readonly kind: 'stream'; readonly name: string }
   | { readonly kind: 'secret'; readonly id: string }
+  | { readonly kind: 'glue'; readonly resource: 'registry' | 'schema'; readonly name: string; readonly region?: string }
   /** A stream that is written, or a table, which the job does not own. */
   | ({ readonly kind: 'outside' } & AwsTarget)
   /** `keys` is a pattern for objects. Without it, the target is the bucket itself. */
@@ -72,6 +74,26 @@ function outsidePermissions({ table, use }: TableUse): Permission[] {
   const onTable = use === 'sink' ? ['DescribeTable', 'PutItem', 'DeleteItem'] : ['DescribeTable', 'GetItem', 'Query'];
   const actions = target.service === 'kinesis' ? ['PutRecords'] : onTable;
   return [{ target: { kind: 'outside', ...target }, actions: actions.map((action) => `${target.service}:${action}`) }];
+}
+
+/** For the formats of Glue Schema Registry. IAM knows no resource for a version that is asked for by its id. */
+function schemaPermissions({ table: { options }, use }: TableUse): Permission[] {
+  const formats = Object.entries(options).filter(([key, name]) => /(^|\.)format$/.test(key) && name.endsWith('-glue'));
+  return formats.flatMap(([key, format]): Permission[] => {
+    // A reference is known only when the job runs.
+    const option = (name: string) => options[`${key.replace(/format$/, format)}.${name}`]?.replace(/.*\$\{.*/s, '*');
+    const byId: Permission = { target: { kind: 'any-schema' }, actions: ['glue:GetSchemaVersion'] };
+    if (use !== 'sink') return format === 'json-glue' ? [] : [byId];
+    const [region, registry] = [option('aws.region'), option('registry.name') ?? defaultGlueRegistry];
+    const mayRegister = /true|\*/i.test(option('schema.autoRegistration') ?? '');
+    const registering = mayRegister ? ['glue:CreateSchema', 'glue:RegisterSchemaVersion'] : [];
+    const actions = ['glue:GetSchemaByDefinition', ...registering];
+    return [
+      byId,
+      { target: { kind: 'glue', resource: 'registry', name: registry, region }, actions },
+      { target: { kind: 'glue', resource: 'schema', name: `${registry}/${option('schema.name')}`, region }, actions },
+    ];
+  });
 }
 
 /** Whoever runs first writes the job's record. Frames come only after that, so it is never the keyed function. */
@@ -143,6 +165,7 @@ function stepPermissions({ stages }: FunctionPlan, { exchange }: Topology): Perm
     ...probed.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: probeActions })),
     ...secretPermissions(stages),
     ...tableUsesOf(stages).flatMap(outsidePermissions),
+    ...tableUsesOf(stages).flatMap(schemaPermissions),
     ...(sendsFrames ? [{ target: { kind: 'exchange' as const }, actions: ['kinesis:PutRecords'] }] : []),
     ...[
       ...fileUsesOf(stages),

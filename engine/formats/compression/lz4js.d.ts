@@ -1,10 +1,3 @@
-declare module 'seek-bzip' {
-  const bzip2: {
-    decode(data: Uint8Array, output: { writeByte(byte: number): void }, multistream: boolean): void;
-  };
-  export default bzip2;
-}
-
 declare module 'lz4js' {
   const lz4: {
     /** Gives the offset that it has written up to. */

@@ -1,7 +1,9 @@
+import { bufferOf } from '../../types/bytes.ts';
 import { FreshetError } from '../../types/errors.ts';
-import type { RegistryOptions } from '../confluent-formats.ts';
 import type { FormatIo, HttpReply } from '../format.ts';
-import type { Schema } from './schema.ts';
+import { confluentHeadBytes } from '../framing.ts';
+import type { ConfluentOptions } from '../registry-options.ts';
+import type { RegisteredSchema, SchemaKind, SchemaRegistry } from './schema-registry.ts';
 
 interface Reference {
   readonly subject: string;
@@ -20,32 +22,15 @@ const hints: Partial<Record<number, string>> = {
   409: "The table's schema does not fit the subject's earlier ones. Make new columns nullable, or use another subject.",
 };
 
-/** Writes out each referenced type at its first use, which makes the schema whole. */
-function inlined(schema: Schema, unused: Map<string, Schema>): Schema {
-  if (typeof schema === 'string') {
-    const name = schema.slice(schema.lastIndexOf('.') + 1);
-    const definition = unused.get(name);
-    unused.delete(name);
-    return definition ? inlined(definition, unused) : schema;
-  }
-  if (!('type' in schema)) return schema.map((branch) => inlined(branch, unused));
-  const { items, values, fields } = schema;
-  return {
-    ...schema,
-    ...(items && { items: inlined(items, unused) }),
-    ...(values && { values: inlined(values, unused) }),
-    ...(fields && { fields: fields.map((field) => ({ ...field, type: inlined(field.type, unused) })) }),
-  };
-}
-
 /** A registry with Confluent's API. */
-export class SchemaRegistry {
+export class ConfluentRegistry implements SchemaRegistry {
+  readonly framing = 'confluent';
   readonly name: string;
   readonly #base: string;
   readonly #headers: Record<string, string>;
   readonly #io: FormatIo;
 
-  constructor({ url, userInfo, token }: RegistryOptions, io: FormatIo) {
+  constructor({ url, userInfo, token }: ConfluentOptions, io: FormatIo) {
     if (!URL.canParse(url) || !/^https?:[^,]*$/.test(url))
       throw new FreshetError("The schema registry's address is not one URL.", {
         hint: 'Start it with http:// or https://.',
@@ -62,36 +47,43 @@ export class SchemaRegistry {
     this.name = `the schema registry at ${this.#base}`;
   }
 
-  /** Undefined if the registry has no Avro schema with that id. */
-  async schema(id: number): Promise<Schema | undefined> {
+  idOf(message: Uint8Array): string {
+    return String(bufferOf(message).readInt32BE(1));
+  }
+
+  bodyOf(message: Uint8Array): Buffer {
+    return bufferOf(message).subarray(confluentHeadBytes);
+  }
+
+  async schema(id: string): Promise<RegisteredSchema | undefined> {
     const doing = `find the schema ${id}`;
     const reply = await this.#call(doing, `/schemas/ids/${id}`);
     // A wrong address gives a 404 too, but without the registry's own code for it.
     if (reply.status === 404 && /"error_code"\s*:\s*404\d\d/.test(reply.text)) return undefined;
     const { schema, schemaType = 'AVRO', references } = this.#parse<Registered>(doing, reply);
-    if (schemaType !== 'AVRO') return undefined;
-    const named = new Map<string, Schema>();
-    await this.#collect(references, named);
-    return inlined(JSON.parse(schema), named);
+    return { kind: schemaType, text: schema, references: await this.#referenced(references, new Set()) };
   }
 
-  /** Gives the schema's id. Registering the same one again changes nothing. */
-  async register(subject: string, schema: Schema): Promise<number> {
+  async register(subject: string, kind: SchemaKind, schema: string): Promise<(body: Uint8Array) => Uint8Array> {
     const doing = `register a schema for ${subject}`;
-    const body = JSON.stringify({ schema: JSON.stringify(schema) });
-    const reply = await this.#call(doing, `/subjects/${encodeURIComponent(subject)}/versions`, body);
-    return this.#parse<{ id: number }>(doing, reply).id;
+    const request = JSON.stringify({ schema, ...(kind !== 'AVRO' && { schemaType: kind }) });
+    const reply = await this.#call(doing, `/subjects/${encodeURIComponent(subject)}/versions`, request);
+    const head = Buffer.alloc(confluentHeadBytes);
+    head.writeInt32BE(this.#parse<{ id: number }>(doing, reply).id, 1);
+    return (body) => Buffer.concat([head, body]);
   }
 
-  async #collect(references: Registered['references'], named: Map<string, Schema>): Promise<void> {
+  async #referenced(references: Registered['references'], seen: Set<string>): Promise<string[]> {
+    const texts: string[] = [];
     for (const { subject, version } of references ?? []) {
+      const path = `/subjects/${encodeURIComponent(subject)}/versions/${version}`;
+      if (seen.has(path)) continue;
+      seen.add(path);
       const doing = `find version ${version} of ${subject}`;
-      const reply = await this.#call(doing, `/subjects/${encodeURIComponent(subject)}/versions/${version}`);
-      const found = this.#parse<Registered>(doing, reply);
-      const definition = JSON.parse(found.schema);
-      named.set(String(definition.name).replace(/.*\./, ''), definition);
-      await this.#collect(found.references, named);
+      const found = this.#parse<Registered>(doing, await this.#call(doing, path));
+      texts.push(...(await this.#referenced(found.references, seen)), found.schema);
     }
+    return texts;
   }
 
   #call(doing: string, path: string, body?: string): Promise<HttpReply> {

@@ -1,0 +1,116 @@
+// Avro's binary encoding behind a schema registry's header.
+import { isRetraction, kindAt } from '../../types/batch.ts';
+import { type DataType, type Field, STRING } from '../../types/data-type.ts';
+import { FreshetError, messageOf } from '../../types/errors.ts';
+import type { Row } from '../../types/value.ts';
+import { debeziumChanges } from '../cdc/debezium.ts';
+import { isBlank, partialRowCheck } from '../cdc/partial-rows.ts';
+import type { ChangeOptions } from '../cdc-formats.ts';
+import type { DecodeRequest, Decoder, EncodeRequest, Encoder } from '../format.ts';
+import { messageEncoder } from '../messages-only.ts';
+import type { RegisteredAvroOptions } from '../registry-formats.ts';
+import { type BodyReader, openRegistry, registeredDecoder } from '../schema-registry/records.ts';
+import type { RegisteredSchema } from '../schema-registry/schema-registry.ts';
+import { fieldNamed, rowReader } from './readers.ts';
+import { compileType, schemaOf } from './schema.ts';
+import { type AvroRecord, type AvroType, branchesOf, resolveSchema, unwrapped } from './types.ts';
+import { rowWriter } from './writers.ts';
+
+function envelopeOf(fields: readonly Field[]): Field[] {
+  const row: DataType = { kind: 'ROW', fields, nullable: true };
+  return [
+    { name: 'before', type: row },
+    { name: 'after', type: row },
+    { name: 'op', type: STRING },
+  ];
+}
+
+function eventReader(stored: AvroType, fields: readonly Field[], options: ChangeOptions, request: DecodeRequest) {
+  const [before, after, op] = ['before', 'after', 'op'].map((name) => fieldNamed(branchesOf(stored)[0], name, []));
+  if (!before || !after || !op) {
+    throw new FreshetError('The record is no Debezium event, which has the fields before, after and op.', {
+      hint: "For plain rows, use the format without 'debezium-' in its name.",
+    });
+  }
+  const [readBefore, readAfter] = [before, after].map(({ type }) => rowReader(type, fields, request));
+  const check = partialRowCheck(fields, options, request);
+  const members = fields.map(({ name }) => branchesOf(after.type).map((row) => fieldNamed(row, name, fields))[0]);
+  const blanksOf = (row: unknown) =>
+    members.map((field) => field && isBlank(unwrapped(field.type, (row as AvroRecord)[field.key])[1]));
+  return (wrapped: unknown) => {
+    const event = unwrapped(stored, wrapped)[1] as AvroRecord | null;
+    if (event === null) return [];
+    const image = ({ key, type }: typeof before, read: typeof readBefore) =>
+      event[key] === null ? undefined : { datum: unwrapped(type, event[key])[1], read: () => read(event[key]) as Row };
+    const images = { before: image(before, readBefore), after: image(after, readAfter) };
+    return debeziumChanges(unwrapped(op.type, event[op.key])[1], images, options).map(([kind, { datum, read }]) => {
+      check(kind, () => blanksOf(datum));
+      return [kind, read()] as const;
+    });
+  };
+}
+
+export function registeredAvroDecoder(
+  fields: readonly Field[],
+  options: RegisteredAvroOptions,
+  request: DecodeRequest,
+): Decoder {
+  function readerOf({ text, references }: RegisteredSchema): BodyReader {
+    const parse = (json: string) => JSON.parse(json);
+    const stored = resolveSchema(parse(text), references.map(parse));
+    const codec = compileType(stored);
+    if (options.debezium) {
+      const changesOf = eventReader(stored, fields, options.debezium, request);
+      return (body, rows) => {
+        for (const [kind, row] of changesOf(codec.fromBuffer(body))) rows.add(kind, row);
+      };
+    }
+    const readRow = rowReader(stored, fields, request);
+    // Confluent's writers send the schema "bytes" without a length.
+    const isBare = stored.kind === 'bytes' && options.framing === 'confluent';
+    return (body, rows) => {
+      const row = readRow(isBare ? body : codec.fromBuffer(body));
+      if (row) rows.insert(row);
+    };
+  }
+  return registeredDecoder(
+    { name: options.debezium ? 'debezium-avro' : 'avro', kind: 'Avro', readerOf },
+    options,
+    request,
+  );
+}
+
+function writerOf(text: string, fields: readonly Field[], origin: string): (row: Row) => Buffer {
+  const hint = "It must be a record with the table's columns, in their order.";
+  const namesOf = (members: readonly { name: string }[] = []) => members.map(({ name }) => name).join(', ');
+  try {
+    const type = resolveSchema(JSON.parse(text));
+    const names = namesOf(branchesOf(type)[0]?.fields);
+    if (names === namesOf(fields)) return rowWriter(type, fields);
+    throw new FreshetError(`${origin} has other fields than the table: ${names}.`, { hint });
+  } catch (error) {
+    throw error instanceof FreshetError
+      ? error
+      : new FreshetError(`${origin} cannot be read: ${messageOf(error)}.`, { hint });
+  }
+}
+
+export async function registeredAvroEncoder(
+  columns: readonly Field[],
+  options: RegisteredAvroOptions & { readonly subject: string },
+  { io }: EncodeRequest,
+): Promise<Encoder> {
+  const { subject, namespace, recordName } = options;
+  const registry = openRegistry(options, io);
+  const fields = options.debezium ? envelopeOf(columns) : columns;
+  const latest = options.usesLatest ? await registry.latest?.(subject) : undefined;
+  const text =
+    latest ?? options.schema ?? JSON.stringify(schemaOf(fields, { legacyTimestamps: true, namespace, recordName }));
+  const write = writerOf(text, fields, latest ? `The schema ${subject}` : "The format's 'schema'");
+  const frame = await registry.register(subject, 'AVRO', latest ?? JSON.stringify(JSON.parse(text)));
+  const encode = (row: Row) => frame(write(row));
+  if (!options.debezium) return messageEncoder(({ rows }) => rows.map(encode));
+  return messageEncoder((batch) =>
+    batch.rows.map((row, i) => encode(isRetraction(kindAt(batch, i)) ? [row, null, 'd'] : [null, row, 'c'])),
+  );
+}
