@@ -41,7 +41,7 @@ export function jsonColumns(samples: readonly Sample[]): FileColumns {
 }
 
 function recordsOf({ chunk, isWhole }: Sample, delimiter: string, countMax = Infinity): CsvRecord[] {
-  const splitter = new CsvSplitter(chunk, { quote: '"', escape: undefined, allowComments: false });
+  const splitter = new CsvSplitter(chunk, { quote: '"' });
   const records: CsvRecord[] = [];
   splitter.useDelimiter(delimiter);
   for (const record of splitter.records(0, chunk.length, isWhole))

@@ -13,6 +13,11 @@ export interface CsvOptions extends Leniency {
   readonly elementDelimiter: string;
   readonly nullLiteral: string | undefined;
   readonly allowComments: boolean;
+  readonly trimsSpaces: boolean;
+  readonly emptyIsNull: boolean;
+  /** Which fields a record may have beyond its columns. */
+  readonly extraFields: 'any' | 'empty' | 'none';
+  readonly failOnMissingColumns: boolean;
   /** Undefined when the option is not set, so that a header is looked for. */
   readonly ignoreFirstLine: boolean | undefined;
   readonly scientificDecimals: boolean;
@@ -33,6 +38,7 @@ function readOptions(options: Options): CsvOptions {
   const unquoted = options.boolean('disable-quote-character') ?? false;
   if (unquoted && quote !== undefined)
     throw options.error('quote-character', 'A quote character is both set and disabled.', 'Remove one of the options.');
+  const allowsEmptyFields = options.boolean('allow-trailing-comma') ?? true;
   return {
     delimiter: readCharacter(options, 'field-delimiter'),
     quote: unquoted ? undefined : (quote ?? '"'),
@@ -40,6 +46,10 @@ function readOptions(options: Options): CsvOptions {
     elementDelimiter: readCharacter(options, 'array-element-delimiter') ?? ';',
     nullLiteral: options.string('null-literal'),
     allowComments: options.boolean('allow-comments') ?? false,
+    trimsSpaces: options.boolean('trim-spaces') ?? false,
+    emptyIsNull: options.boolean('empty-string-as-null') ?? false,
+    extraFields: options.boolean('ignore-trailing-unmappable') ? 'any' : allowsEmptyFields ? 'empty' : 'none',
+    failOnMissingColumns: options.boolean('fail-on-missing-columns') ?? false,
     ignoreFirstLine: options.boolean('ignore-first-line'),
     scientificDecimals: options.boolean('write-bigdecimal-in-scientific-notation') ?? true,
     spelling: readSpelling(options),

@@ -55,6 +55,12 @@ test('gzipped records inside a gzipped file are read', async () => {
   expect(await read('firehose.gz', gzipSync(Buffer.concat(packed.gzip)))).toEqual(both);
 });
 
+test('zeros after gzip data are padding, and hide nothing that follows them', async () => {
+  const [first, second] = packed.gzip;
+  expect(await read('in.gz', Buffer.concat([first, second, Buffer.alloc(512)]))).toEqual(both);
+  await expect(read('in.gz', Buffer.concat([first, Buffer.alloc(512), second]))).rejects.toThrow('more follows');
+});
+
 test('a spreadsheet is refused by name', async () => {
   await expect(read('in.xlsx', Buffer.from('PK\x03\x04 and more'))).rejects.toThrow('compressed as zip');
 });

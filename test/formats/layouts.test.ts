@@ -56,6 +56,38 @@ describe('a header', () => {
   });
 });
 
+// The rows are Flink 2.3's, which also refuses the records that are bad here.
+test.each([
+  [
+    'trim-spaces',
+    'true',
+    ' a , 1 ,  "q"  \n" b ",2,\n',
+    [
+      ['a', 1, 'q'],
+      [' b ', 2, ''],
+    ],
+    0,
+  ],
+  [
+    'empty-string-as-null',
+    'true',
+    ',3,""\n ,,x\n',
+    [
+      [null, 3, null],
+      [' ', null, 'x'],
+    ],
+    0,
+  ],
+  ['ignore-trailing-unmappable', 'true', 'p,1,x,extra,more\n', [['p', 1, 'x']], 0],
+  ['allow-trailing-comma', 'false', 'p,1,x,\nq,2,y\n', [['q', 2, 'y']], 1],
+  ['fail-on-missing-columns', 'true', 'p,1\nq,2,y\n', [['q', 2, 'y']], 1],
+])("Flink's option %s = %s", async (option, value, text, expected, badCount) => {
+  const { rows, bad } = await decodeFile('csv', { k: STRING, n: INT, s: STRING }, text, {
+    options: { [option]: value },
+  });
+  expect([rows, bad.length]).toEqual([expected, badCount]);
+});
+
 /** The same values as a column of CSV, and as strings in JSON, where they are inside an array of rows. */
 async function readColumn(format, type, texts, settings = {}) {
   if (format === 'csv') return decodeFile('csv', { x: type }, texts.map((text) => `"${text}"\n`).join(''), settings);

@@ -27,7 +27,21 @@ async function* pushed(chunks: Chunks, open: (give: (data: Uint8Array) => void) 
 
 // A failure on either side of a pipeline reaches the loop that reads its result.
 const decompressors = {
-  gzip: (chunks) => pipeline(chunks, createGunzip({ chunkSize: chunkBytes }), () => {}),
+  async *gzip(chunks) {
+    const gunzip = createGunzip({ chunkSize: chunkBytes });
+    let [seenBytes, dataEnd] = [0, 0];
+    async function* watched() {
+      for await (const chunk of chunks) {
+        const last = chunk.findLastIndex((byte) => byte !== 0);
+        if (last >= 0) dataEnd = seenBytes + last + 1;
+        seenBytes += chunk.length;
+        yield chunk;
+      }
+    }
+    yield* pipeline(watched(), gunzip, () => {});
+    // zlib takes a zero byte after a member for padding, and stops there without a word.
+    if (gunzip.bytesWritten < dataEnd) throw new Error('more follows the zeros after its end');
+  },
   deflate: (chunks) => pipeline(chunks, createInflate({ chunkSize: chunkBytes }), () => {}),
   async *bzip2(chunks) {
     const stream = (await import('unbzip2-stream')).default();

@@ -25,6 +25,6 @@ function presentParser(type: DataType, options: CsvOptions, context: FieldContex
 export function cellParser(type: DataType, options: CsvOptions, context: FieldContext, path: Path): CellParser {
   const parse = presentParser(type, options, context, path);
   const canBeEmpty = isString(type) || isBinary(type) || type.kind === 'ARRAY';
-  return (text, isLiteral = text === options.nullLiteral) =>
-    isLiteral || (!canBeEmpty && text.trim() === '') ? null : parse(text);
+  const isEmpty = (text: string) => (canBeEmpty ? options.emptyIsNull && text === '' : text.trim() === '');
+  return (text, isLiteral = text === options.nullLiteral) => (isLiteral || isEmpty(text) ? null : parse(text));
 }

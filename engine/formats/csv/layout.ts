@@ -103,7 +103,8 @@ function fitOf(records: readonly CsvRecord[], shape: CsvShape): number {
     const { cells, isBroken } = record;
     if (isBroken || cells.length === 1) return 0;
     const suitsTypes = !verdictsOn(record, shape).includes(false);
-    if (cells.length < width || cells.slice(width).join('') !== '') return suitsTypes ? 2 : 1;
+    const isLong = shape.options.extraFields !== 'any' && cells.slice(width).join('') !== '';
+    if (cells.length < width || isLong) return suitsTypes ? 2 : 1;
     return suitsTypes ? 8 : 4;
   });
   return scores.reduce((sum, score) => sum + score, 0) / Math.max(1, records.length);

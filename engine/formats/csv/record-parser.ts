@@ -118,14 +118,22 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
     this.#reject(start, this.#withHeaderHint(error), this.#splitter.starts[cell], this.#splitter.text(cell).length);
   }
 
-  /** Rejects a record that has too many fields, or too few because it has another delimiter. */
+  /** Rejects a record that has too many fields, or too few where that is forbidden or comes of another delimiter. */
   #passesWidth(start: number): boolean {
     const splitter = this.#splitter;
     const width = this.#width;
+    const { extraFields, failOnMissingColumns } = this.#table.options;
     if (splitter.count > width) {
-      if (splitter.ends.slice(width, splitter.count).every((end, i) => end === splitter.starts[width + i])) return true;
-      const hint = 'Put quotes around a field that holds the delimiter, or declare the missing columns.';
+      const isEmpty = (end: number, i: number) => end === splitter.starts[width + i];
+      if (extraFields === 'any') return true;
+      if (extraFields === 'empty' && splitter.ends.slice(width, splitter.count).every(isEmpty)) return true;
+      const hint = `Put quotes around a field that holds the delimiter, declare the missing columns, or set ${this.#option('ignore-trailing-unmappable')} = 'true'.`;
       this.#reject(start, new FreshetError(this.#widthText(), { hint }), splitter.starts[width]);
+      return false;
+    }
+    if (failOnMissingColumns) {
+      const hint = `Mend the record, or remove ${this.#option('fail-on-missing-columns')} to read the rest as NULL.`;
+      this.#reject(start, new FreshetError(this.#widthText(), { hint }), splitter.ends[splitter.count - 1]);
       return false;
     }
     if (splitter.count > 1 || splitter.isQuoted(0)) return true;

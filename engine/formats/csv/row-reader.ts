@@ -60,7 +60,7 @@ export function rowReaderOf(
     let read = scan
       ? `s.at = starts[cell]; v = ${scan}; if (${doubt}) { s.hasCutDigits = false; ${general} }`
       : general;
-    if (isString(type) && nullLiteral === undefined) read = 'v = splitter.text(cell);';
+    if (isString(type) && nullLiteral === undefined && !options.emptyIsNull) read = 'v = splitter.text(cell);';
     const store =
       selection.fields.size === 0
         ? selection.slots.map((slot) => `row[${slot}] = v;`).join(' ')

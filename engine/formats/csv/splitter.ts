@@ -1,6 +1,7 @@
 import type { CsvOptions } from '../csv-format.ts';
 import { type Chunk, CR, LF } from '../text/chunk.ts';
 
+const TAB = 9;
 const SPACE = 32;
 const HASH = 35;
 
@@ -35,13 +36,15 @@ export class CsvSplitter {
   readonly #plain: boolean[] = [];
   readonly #chunk: Chunk;
   readonly #comment: number;
+  readonly #trimsSpaces: boolean;
   readonly #quote: number;
   readonly #escape: number;
   #delimiter = 44;
 
-  constructor(chunk: Chunk, options: Pick<CsvOptions, 'quote' | 'escape' | 'allowComments'>) {
+  constructor(chunk: Chunk, options: Pick<CsvOptions, 'quote'> & Partial<CsvOptions>) {
     this.#chunk = chunk;
     this.#comment = options.allowComments ? HASH : -1;
+    this.#trimsSpaces = options.trimsSpaces ?? false;
     this.#quote = codeOf(options.quote);
     this.#escape = options.escape === options.quote ? -1 : codeOf(options.escape);
   }
@@ -60,6 +63,8 @@ export class CsvSplitter {
     let at = start;
     if (bytes[at] === this.#comment) {
       while (bytes[at] !== LF && bytes[at] !== CR) at++;
+    } else if (this.#trimsSpaces) {
+      at = this.#trimmedCells(at, end);
     } else {
       for (; ; at++) {
         at = bytes[at] === this.#quote ? this.#quotedCell(at, end) : this.#bareCell(at, end);
@@ -109,6 +114,20 @@ export class CsvSplitter {
     this.starts[this.count] = start;
     this.ends[this.count] = end;
     this.#plain[this.count++] = seenBits < 128;
+  }
+
+  /** Drops the blanks around each cell, and none inside its quotes. */
+  #trimmedCells(start: number, end: number): number {
+    const { bytes } = this.#chunk;
+    const isBlank = (byte: number) => (byte === SPACE || byte === TAB) && byte !== this.#delimiter;
+    for (let at = start; ; at++) {
+      while (isBlank(bytes[at])) at++;
+      const isQuoted = bytes[at] === this.#quote;
+      at = isQuoted ? this.#quotedCell(at, end) : this.#bareCell(at, end);
+      const last = this.count - 1;
+      while (!isQuoted && this.ends[last] > this.starts[last] && isBlank(bytes[this.ends[last] - 1])) this.ends[last]--;
+      if (bytes[at] !== this.#delimiter) return at;
+    }
   }
 
   #bareCell(start: number, end: number): number {

@@ -1,0 +1,27 @@
+import { expect, test } from 'vitest';
+import { configure, decodeFile, openDecoder } from './decoding.ts';
+import { fileOfTable, seeds } from './random-tables.ts';
+import { textOptions, textTable } from './text-tables.ts';
+
+test.each([
+  ['json', {}],
+  ['json', { 'timestamp-format.standard': 'ISO-8601', 'encode.ignore-null-fields': 'true', strict: 'true' }],
+  ['json', { 'encode.decimal-as-plain-number': 'true', charset: 'UTF-16' }],
+  ['csv', {}],
+  ['csv', { 'field-delimiter': '\\t', 'escape-character': '\\', 'write-bigdecimal-in-scientific-notation': 'false' }],
+  ['csv', { 'decimal-separator': ',', 'quote-character': "'", 'allow-comments': 'true' }],
+])('%s reads back random tables (%#)', async (format, more) => {
+  const options = { ...textOptions[format], ...more };
+  for (const seed of seeds(12)) {
+    const table = textTable(format, seed);
+    const { rows, bad } = await decodeFile(format, table.types, await fileOfTable(format, table, options), {
+      options,
+      pieceBytes: 999,
+    });
+    expect({ seed, bad, rows }).toEqual({ seed, bad: [], rows: table.rows });
+    const encoder = await configure(format, table.types, options).encoder({ timeZone: 'UTC' });
+    const { decoder } = await openDecoder(format, table.types, { options });
+    const { batch } = await decoder.decodeMessages(await encoder.encodeMessages({ rows: table.rows, kinds: null }));
+    expect({ seed, rows: batch.rows }).toEqual({ seed, rows: table.rows });
+  }
+});
