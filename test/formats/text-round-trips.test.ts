@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { configure, decodeFile, openDecoder } from './decoding.ts';
 import { fileOfTable, seeds } from './random-tables.ts';
@@ -25,3 +26,21 @@ test.each([
     expect({ seed, rows: batch.rows }).toEqual({ seed, rows: table.rows });
   }
 });
+
+// Flink 2.3.0 read `ours`, which our writer made of a random table, showed the table's values, and wrote them as `flinks`.
+const recorded = readFileSync(new URL('data/text-through-flink.jsonl', import.meta.url), 'utf8')
+  .trimEnd()
+  .split('\n');
+
+test.each(recorded.map((line) => JSON.parse(line)))(
+  '$format goes through Flink unchanged (%#)',
+  async ({ format, types, ours, flinks }) => {
+    const options = textOptions[format];
+    const [own, theirs] = [
+      await decodeFile(format, types, ours, { options }),
+      await decodeFile(format, types, flinks, { options }),
+    ];
+    expect([theirs.rows.length, theirs.rows]).toEqual([5, own.rows]);
+    expect(Buffer.from(await fileOfTable(format, { types, rows: own.rows }, options)).toString()).toBe(ours);
+  },
+);
