@@ -35,7 +35,10 @@ class Numbers {
     this.hasExponent ||= exponent !== undefined;
     this.fitsDouble &&= fitsDouble(plain);
     this.fitsBigint &&=
-      !fraction && !exponent && (whole.length < 19 || BigInt.asIntN(64, BigInt(plain)) === BigInt(plain));
+      !fraction &&
+      !exponent &&
+      whole.length < 20 &&
+      (whole.length < 19 || BigInt.asIntN(64, BigInt(plain)) === BigInt(plain));
   }
 
   get type(): string {

@@ -120,13 +120,12 @@ export function csvColumns(samples: readonly Sample[], { isOnlyFile }: { isOnlyF
     const header = given.map((name) => (table.fields.has(name) ? name : (known.get(normalName(name)) ?? name)));
     // A later file that names none of the columns has no header, and its columns are the first file's.
     const hasHeader = given.length > 0 && (known.size === 0 || header.some((name) => table.fields.has(name)));
-    const width = all.reduce(
-      (widest, { cells }) => Math.max(widest, cells.findLastIndex(Boolean) + 1),
-      first?.cells.length ?? 0,
-    );
+    const usedWidth = all.reduce((widest, { cells }) => Math.max(widest, cells.findLastIndex(Boolean) + 1), 0);
+    const width = Math.max(usedWidth, first?.cells.length ?? 0);
     const numbered = () => Array.from({ length: width }, (_, i) => `f${i}`);
     const names = hasHeader ? header : verdict === 'data' ? numbered() : [...table.fields.keys()];
-    const guesses = names.map((name) => table.field(name));
+    // A delimiter at the end of each line makes no column.
+    const guesses = (hasHeader ? names.slice(0, usedWidth) : names).map((name) => table.field(name));
     for (const { cells } of hasHeader ? rest : all)
       for (const [i, guess] of guesses.entries()) guess.addCell(cells[i] ?? '');
   }
@@ -141,8 +140,10 @@ export function csvColumns(samples: readonly Sample[], { isOnlyFile }: { isOnlyF
   }
   // Below a title, or among files whose columns may differ in order, the decoder finds the header by its names.
   const startsWithHeader = recordsOf(top.sample, '\0', 1)[0]?.lines === 1 && top.titleCount === 0;
+  // It then also skips the rows of bare separators that a spreadsheet leaves.
+  const hasBareSeparators = /^[,;\t|]+\r?$/m.test(top.sample.chunk.text);
   if (verdict === 'data') options['csv.ignore-first-line'] = 'false';
-  else if (isOnlyFile && startsWithHeader) options['csv.ignore-first-line'] = 'true';
+  else if (isOnlyFile && startsWithHeader && !hasBareSeparators) options['csv.ignore-first-line'] = 'true';
   if (verdict === 'likely')
     findings.notices.push(
       "The first line is taken for a header, though it is text like the others. To read it as a row, declare a table with 'csv.ignore-first-line' = 'false'.",

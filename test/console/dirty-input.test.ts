@@ -134,6 +134,10 @@ describe("FROM 'path'", () => {
     expect((await infer(content)).said).toContainEqual(saying(words));
   });
 
+  test("leaves out a spreadsheet's empty column and rows", async () => {
+    expect((await infer('a;b;\r\nx;1;\r\n;;\r\n')).rows).toEqual(['x|1']);
+  });
+
   test("widens its types and gathers its columns over a folder's files", async () => {
     const json = await infer({ '1.json': '{"p":10,"ok":true}', '2.json': '{"p":9.99,"ok":"maybe","more":[1]}' });
     expect(json.rows).toEqual(['10.0|true|NULL', '9.99|maybe|[1]']);

@@ -33,6 +33,18 @@ describe('the delimiter', () => {
     expect(bad[0].error.message).toBe('The record has 3 fields, where 2 are expected.');
   });
 
+  test.each([
+    [{ a: DOUBLE, b: arrayType(INT) }, '1,2;3\n', [1, [2, 3]]],
+    [{ a: INT, b: STRING }, '5,10|20\n', [5, '10|20']],
+  ])('stays the comma, with no word, where the types explain the other (%#)', async (types, text, row) => {
+    expect(await decodeFile('csv', types, text)).toMatchObject({ rows: [row], notices: [] });
+  });
+
+  test('with a space after it gets the option that drops that', async () => {
+    const { rows, notices } = await decodeFile('csv', two, 'x, y\n');
+    expect([rows, notices]).toEqual([[['x', ' y']], [saying('csv.trim-spaces')]]);
+  });
+
   test('holds for every record', async () => {
     const read = await decodeFile('csv', two, `${'a,b\n'.repeat(20)}c;d\n`);
     expect(hintsOf(read)).toEqual([expect.stringMatching(/^21: .*'csv.field-delimiter'/)]);
@@ -50,6 +62,14 @@ describe('a header', () => {
     const { rows } = await decodeFile('csv', { ...types, d: INT, e: INT }, 'n,name\n1,a\n');
     expect(rows).toEqual([['a', null, 1, null, null]]);
   });
+
+  test.each(['# name,type,n\n', '# a note\nname,type,n\n'])(
+    'that is skipped may be a comment, or below one',
+    async (top) => {
+      const options = { 'allow-comments': 'true', 'ignore-first-line': 'true' };
+      expect((await decodeFile('csv', types, `${top}a,b,1\n`, { options })).rows).toEqual([['a', 'b', 1]]);
+    },
+  );
 
   test('with other names gets the option that skips it', async () => {
     expect(hintsOf(await decodeFile('csv', types, 'Wer,Art,Zahl\na,b,1\n'))).toEqual([saying('csv.ignore-first-line')]);

@@ -1,6 +1,6 @@
 // Decides a file's delimiter and header from its first records. Options that are set always win.
 import type { DataType, Field } from '../../types/data-type.ts';
-import { isDatetime, isNumeric } from '../../types/kinds.ts';
+import { isComposite, isDatetime, isInteger, isNumeric, isString } from '../../types/kinds.ts';
 import type { CsvOptions } from '../csv-format.ts';
 import type { CsvRecord } from './splitter.ts';
 
@@ -60,6 +60,7 @@ function suits(cell: string, type: DataType, { nullLiteral }: CsvOptions): boole
   const text = cell.trim();
   if (text === '' || cell === nullLiteral) return undefined;
   if (type.kind === 'BOOLEAN') return /^(true|false)$/i.test(text);
+  if (isInteger(type)) return /^[+-]?\d+([.,'’\s]\d{3})*([.,]0+)?$/.test(text);
   if (isNumeric(type)) return /^[+-]?([\d.,'’\s]+(e[+-]?\d+)?|NaN|Infinity)$/i.test(text);
   return isDatetime(type) ? /^(\d+[-/.: ]|[a-z]+ \d)[\w\s/.:,+-]*$/i.test(text) : undefined;
 }
@@ -114,10 +115,22 @@ function fitOf(records: readonly CsvRecord[], shape: CsvShape): number {
 function chooseDelimiter(data: Preview, shape: CsvShape): { delimiter: string; rival?: string } {
   const fits = delimiters.map((delimiter) => fitOf(data(delimiter), shape));
   const best = Math.max(...fits);
-  const [first, second] = delimiters.filter((_, i) => fits[i] === best);
+  const [first, ...others] = delimiters.filter((_, i) => fits[i] === best);
+  const hasParts = shape.fields.some(({ type }) => isComposite(type));
+  const second = others.find((other) => !hasParts || other !== shape.options.elementDelimiter);
   if (shape.fields.length === 1 || best < 1 || (shape.isFromSink && first === ',')) return { delimiter: ',' };
   const secondWins = first === ',' && second !== undefined && hasOnlyInnerCommas(data(second));
   return secondWins ? { delimiter: second, rival: first } : { delimiter: first, rival: second };
+}
+
+/** As in Flink, a blank after each delimiter is part of the text. That is seldom meant. */
+function paddingNotices(records: readonly CsvRecord[], { fields, options, isFromSink }: CsvShape): string[] {
+  const later = records.flatMap(({ cells }) => cells.slice(1)).filter((cell) => cell !== '');
+  const isPadded = later.length > 0 && later.every((cell) => cell.startsWith(' '));
+  if (!isPadded || isFromSink || options.trimsSpaces || !fields.some(({ type }) => isString(type))) return [];
+  return [
+    `A CSV file has a space after each delimiter, which its texts keep. '${options.spelling.prefix}trim-spaces' drops it.`,
+  ];
 }
 
 export function decideLayout(preview: Preview, shape: CsvShape): LayoutGuess {
@@ -141,19 +154,28 @@ export function decideLayout(preview: Preview, shape: CsvShape): LayoutGuess {
     const notices = [
       ...noticesOf(delimiter),
       `A CSV file has a header, so its columns are found by name. ${settles('ignore-first-line')}`,
+      ...paddingNotices(
+        preview(delimiter).filter(({ next }) => next > found.record.next),
+        shape,
+      ),
       ...(missing.length > 0 ? [`The header lacks ${missing.join(', ')}, which will be NULL.`] : []),
     ];
     return { layout: { delimiter, header: found.header }, skipped: found.record, notices };
   }
 
-  // Our sink writes no header, so the first line of its file is skipped only if a query has written the names there.
-  const isNamed = () => findHeader(preview(given ?? ','), shape) !== undefined;
-  const skipCount = first + Number(options.ignoreFirstLine === true && (!isFromSink || isNamed()));
+  // Our sink writes no header, and a comment may be the line that is meant. Then only a line of names is skipped.
+  const isNamed = () => findHeader(preview(given ?? ',').slice(0, 1), shape) !== undefined;
+  const isInDoubt = isFromSink || preview('\0')[0]?.isFirst === false;
+  const skipCount = first + Number(options.ignoreFirstLine === true && (!isInDoubt || isNamed()));
   const data: Preview = (delimiter) =>
     preview(delimiter)
       .slice(skipCount)
       .filter((record) => !isBlank(record));
   const { delimiter, rival } = given === undefined ? chooseDelimiter(data, shape) : { delimiter: given };
   const skipped = preview(delimiter).slice(0, skipCount).at(-1);
-  return { layout: { delimiter }, skipped, notices: noticesOf(delimiter, rival) };
+  return {
+    layout: { delimiter },
+    skipped,
+    notices: [...noticesOf(delimiter, rival), ...paddingNotices(data(delimiter), shape)],
+  };
 }

@@ -11,6 +11,8 @@ function codeOf(character: string | undefined): number {
 
 export interface CsvRecord {
   readonly cells: readonly string[];
+  /** False if anything stands before it in the range, even a comment. */
+  readonly isFirst: boolean;
   /** The offset after it, and the number of line ends from the range's start up to there. */
   readonly next: number;
   readonly lines: number;
@@ -102,7 +104,14 @@ export class CsvSplitter {
       lines += this.lines;
       if (this.count === 0) continue;
       const cells = this.texts();
-      yield { cells, next: this.next, lines, isBroken: this.fault !== undefined, isDamaged: this.damagedCell >= 0 };
+      yield {
+        cells,
+        isFirst: at === start,
+        next: this.next,
+        lines,
+        isBroken: this.fault !== undefined,
+        isDamaged: this.damagedCell >= 0,
+      };
     }
   }
 

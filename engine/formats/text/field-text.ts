@@ -15,9 +15,13 @@ import { dateOrder, timeFieldParser } from './time-field.ts';
 
 // How the text formats spell single values.
 
+/** No double is longer, even with all its zeros written out. */
+const doubleLengthMax = 1100;
+
 /** Whether a double holds the number. Up to 17 digits with a fraction are how programs print a double. */
 export function fitsDouble(text: string): boolean {
   if (text.length <= 15 && !/e/i.test(text)) return true;
+  if (text.length > doubleLengthMax) return false;
   const digits = text
     .replace(/e.*/i, '')
     .replace(/\D/g, '')
