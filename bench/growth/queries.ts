@@ -5,6 +5,7 @@ export interface Query {
   /** Each reads `t` or `u`, which only get inserts, or `changing`, whose rows are each updated once. */
   readonly sql: string | ((rowCount: number) => string);
   readonly batch?: boolean;
+  readonly firesEarly?: boolean;
   /** The only shape to run, where the other is the same job or has quadratic output. */
   readonly only?: Shape;
 }
@@ -46,6 +47,10 @@ export const queries: Record<string, Query> = {
   'sessions-open': { sql: windowed('COUNT(*)', sessions('unordered')) },
   'sessions-distinct': { sql: windowed('COUNT(DISTINCT MOD(v, 5000))', sessions('unordered')) },
   'session-rows': { sql: `SELECT v, window_end FROM TABLE(${sessions('t')})` },
+  'early-fire': {
+    sql: `SELECT COUNT(DISTINCT v) FROM t GROUP BY k, TUMBLE(ts, INTERVAL '1' DAY)`,
+    firesEarly: true,
+  },
   'top-n': { sql: top('t', 'v', 10) },
   'top-n-retract': { sql: top('changing', 'v', 10) },
   'top-n-long': { sql: (rowCount) => top('t', 'v', Math.ceil(rowCount / 2)) },
@@ -82,6 +87,7 @@ export const queries: Record<string, Query> = {
   pattern: { sql: pattern('A B C', 'B AS B.v > A.v, C AS C.v > B.v') },
   'pattern-long': { sql: pattern('S A+ Z', 'S AS S.id = 1, A AS A.id > 0, Z AS Z.id < 0') },
   upsert: { sql: 'INSERT INTO upserted SELECT k, v FROM changing' },
+  conflict: { sql: 'INSERT INTO upserted SELECT k, v FROM changing ON CONFLICT DO NOTHING' },
 };
 
 function generated(name: string, rowCount: number, columns: string): string {
@@ -107,9 +113,10 @@ function tablesFor(rowCount: number, shape: Shape): string {
       FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY k ORDER BY ts DESC) AS n FROM u) WHERE n = 1;`;
 }
 
-export function scriptOf({ sql, batch }: Query, rowCount: number, shape: Shape): string {
+export function scriptOf({ sql, batch, firesEarly }: Query, rowCount: number, shape: Shape): string {
   const query = typeof sql === 'string' ? sql : sql(rowCount);
   const mode = `SET 'execution.runtime-mode' = '${batch ? 'batch' : 'streaming'}';`;
   const sink = query.startsWith('INSERT') ? '' : "CREATE TABLE o WITH ('connector' = 'blackhole') AS";
-  return `${mode}\n${tablesFor(rowCount, shape)}\n${sink} ${query};`;
+  const firing = "SET 'table.exec.emit.early-fire.enabled' = 'true'; SET 'table.exec.emit.early-fire.delay' = '0 s';";
+  return `${mode}${firesEarly ? firing : ''}\n${tablesFor(rowCount, shape)}\n${sink} ${query};`;
 }

@@ -107,6 +107,19 @@ test('state shows the rows that a join holds for a key', async () => {
   );
 });
 
+test('state shows a window that fires early, and the row that holds a primary key', async () => {
+  const script = `SET 'table.exec.emit.early-fire.enabled' = 'true'; SET 'table.exec.emit.early-fire.delay' = '1 s';
+    CREATE TABLE t (k INT, s STRING, ts TIMESTAMP(3), WATERMARK FOR ts AS ts) WITH ('connector' = 'filesystem', 'path' = 'in.json', 'format' = 'json');
+    CREATE TABLE counts WITH ('connector' = 'blackhole') AS SELECT k, COUNT(DISTINCT s) FROM t GROUP BY k, TUMBLE(ts, INTERVAL '1' DAY);
+    CREATE TABLE firsts (k INT PRIMARY KEY NOT ENFORCED, s STRING) WITH ('connector' = 'blackhole');
+    INSERT INTO firsts SELECT k, s FROM t ON CONFLICT DO NOTHING;`;
+  const cwd = scratchFolder({ 'job.sql': script, 'in.json': '{"k": 7, "s": "a", "ts": "2027-01-31 10:00:00"}' });
+  await runFreshet(['run', 'job.sql', '--savepoint', 'saved'], { cwd });
+  const { stdout } = await runFreshet(['state', '7', '--savepoint', 'saved'], { cwd });
+  expect(stdout).toContain('to 2027-02-01 00:00:00.000: COUNT(DISTINCT s) = 1');
+  expect(stdout).toContain("holds the key: k = 7, s = 'a'");
+});
+
 test.each([
   ['operators.sql', 'COUNT(*) = 6, SUM(amount) = 19.50, AVG(amount) = 3.250000'],
   ['operators.sql', 'from 2027-01-31 10:02:40.000 to 2027-01-31 10:03:29.000: COUNT(*) = 2, COUNT(DISTINCT kind) = 1'],

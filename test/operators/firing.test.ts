@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Job, plan } from './job.ts';
 
@@ -83,4 +84,41 @@ test('the result updates, time frees its state, and batch mode has no firing', (
   expect(() => plan(tumbling("/*+ STATE_TTL('a' = '1 h') */ SUM(v)"), early)).toThrow('STATE_TTL cannot apply');
   const { graph } = plan(`SET 'execution.runtime-mode' = 'batch'; ${sink} ${tumbling('SUM(v)')}`, early);
   expect(graph.nodes.map(({ spec }) => spec?.kind)).toContain('window-aggregate');
+});
+
+test('whatever the delays and the disorder, the last results are those of a window that fires once', async () => {
+  const hop = "ts, INTERVAL '2' SECOND, INTERVAL '6' SECOND";
+  const sql = `SELECT k, HOP_END(${hop}), COUNT(DISTINCT v), MIN(v), MAX(s), SUM(v) FROM u GROUP BY k, HOP(${hop})`;
+  const step = fc.record({
+    k: fc.nat(1),
+    v: fc.nat(3),
+    s: fc.constantFrom('1', 'p', null),
+    ts: fc.nat(15_000),
+    deletes: fc.boolean(),
+    after: fc.nat(7),
+  });
+  const delay = fc.constantFrom('0 s', '2 s');
+  const agrees = fc.asyncProperty(
+    fc.array(step, { maxLength: 40, size: 'max' }),
+    delay,
+    delay,
+    async (steps, early, late) => {
+      const [job, plain] = [new Job(sql, firing({ early, late, lateness: '1 min' })), new Job(sql)];
+      const live = [];
+      for (const [i, { deletes, after, ...row }] of steps.entries()) {
+        const change = deletes && live.length > 2 ? { ...live.shift(), kind: 3 } : { ...row, kind: 0 };
+        if (change.kind === 0) live.push(row);
+        for (const each of [job, plain]) await each.apply('u', [change]);
+        if (after === 0) await job.restart();
+        if (after === 1) await job.advanceWatermark(i * 500);
+        if (after === 2) await job.advanceClock(i * 1000);
+      }
+      await job.advanceWatermark(100_000);
+      await job.advanceClock(100_000);
+      await plain.end();
+      expect(job.folded()).toEqual(plain.folded());
+      expect(await job.storedEntryCount()).toBe(0);
+    },
+  );
+  await fc.assert(agrees, { numRuns: Number(process.env.RUNS ?? 12) });
 });

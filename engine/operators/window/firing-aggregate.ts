@@ -1,7 +1,7 @@
-import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
+import type { Aggregator } from '../../expr/aggregates/aggregator.ts';
 import { canGrow } from '../../expr/aggregates/layout.ts';
 import { compileEquality } from '../../expr/compile.ts';
-import type { MapState, TimeDomain } from '../../state/state.ts';
+import type { TimeDomain } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
@@ -9,15 +9,8 @@ import { clearTallies } from '../aggregate/tallies.ts';
 import { isFull, noteBulk, type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
 import type { FiringAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
-import { FiringTally } from './firing-tally.ts';
+import { FiringTally, type FiringWindow, FiringWindows } from './firing-state.ts';
 import { WindowGrid } from './grid.ts';
-
-interface Window {
-  readonly accumulator: Accumulator;
-  emitted?: Row;
-  /** Set while it waits to fire by the clock. */
-  dueMs?: number;
-}
 
 /**
  * TUMBLE and HOP with early or late firing. A window emits when it closes, and also a while after each change before
@@ -29,22 +22,17 @@ export class FiringAggregate implements Operator {
   readonly #aggregator: Aggregator<FiringTally>;
   readonly #clock: WindowClock;
   readonly #grid: WindowGrid;
-  /** By their ends. */
-  readonly #windows: MapState<Window>;
-  /** By the time of a timer, the ends of the windows that it was set for. */
-  readonly #timers: Readonly<Record<TimeDomain, MapState<number[]>>>;
+  readonly #windows: FiringWindows;
   readonly #isEqual: (a: Row, b: Row) => boolean;
   readonly #canGrow: boolean;
 
   constructor(spec: FiringAggregateSpec, context: OperatorContext) {
-    const { state } = context;
     this.#spec = spec;
     this.#context = context;
     this.#aggregator = aggregatorOf(spec, context, FiringTally, 3);
     this.#clock = new WindowClock(spec.time, context);
     this.#grid = new WindowGrid(spec.window);
-    this.#windows = state.map('windows');
-    this.#timers = { event: state.map('event-timers'), processing: state.map('processing-timers') };
+    this.#windows = new FiringWindows(context.state);
     this.#isEqual = compileEquality([
       ...spec.keys.map((key) => spec.types[key]),
       ...spec.calls.map(({ type }) => type),
@@ -64,18 +52,15 @@ export class FiringAggregate implements Operator {
   }
 
   onTimer(key: Key, timeMs: number, domain: TimeDomain): void {
-    const ends = this.#timers[domain].get(key)?.get(timeMs) ?? [];
-    this.#timers[domain].delete(key, timeMs);
-    for (const endMs of ends) {
-      const window = this.#windows.get(key)?.get(endMs);
-      if (!window) continue;
-      const isOwnTime = domain === this.#spec.time.domain;
-      if (isOwnTime || window.dueMs === timeMs) window.dueMs = undefined;
-      this.#fire(key, endMs, window);
-      if (!isOwnTime || timeMs < this.#expiryMs(endMs)) continue;
-      this.#windows.delete(key, endMs);
-      this.#place(endMs);
-      clearTallies(this.#aggregator, key);
+    const isOwnTime = domain === this.#spec.time.domain;
+    for (const window of this.#windows.takeTimed(domain, key, timeMs)) {
+      const closes = isOwnTime && timeMs === this.#clock.closeMs(window.endMs);
+      const expires = isOwnTime && timeMs === this.#expiryMs(window.endMs);
+      if (!closes && !expires && (domain === 'event' || window.dueMs !== timeMs)) continue;
+      window.dueMs = undefined;
+      this.#fire(window);
+      if (expires) this.#drop(key, window);
+      else this.#windows.set(key, window);
     }
   }
 
@@ -93,31 +78,30 @@ export class FiringAggregate implements Operator {
   #change(key: Key, endMs: number, row: Row, retracts: boolean): void {
     const aggregator = this.#aggregator;
     const { time, firing } = this.#spec;
-    const known = this.#windows.get(key)?.get(endMs);
+    const known = this.#windows.get(key, endMs);
     if (retracts && !known?.accumulator[aggregator.countIndex]) return;
-    const window = known ?? { accumulator: aggregator.create(row) };
-    this.#place(endMs);
+    const window = known ?? { endMs, lane: this.#windows.freeLane(key), accumulator: aggregator.create(row) };
+    this.#place(window);
     if (retracts) aggregator.retract(window.accumulator, row, key);
     else aggregator.add(window.accumulator, row, key);
-    this.#windows.set(key, endMs, window);
 
     const isClosed = this.#clock.isClosed(endMs);
-    if (!known && !isClosed) this.#setTimer(time.domain, key, this.#clock.closeMs(endMs), endMs);
-    if (!known && firing.latenessMs > 0) this.#setTimer(time.domain, key, this.#expiryMs(endMs), endMs);
+    if (!known && !isClosed) this.#windows.setTimer(time.domain, key, this.#clock.closeMs(endMs), window);
+    if (!known && firing.latenessMs > 0) this.#windows.setTimer(time.domain, key, this.#expiryMs(endMs), window);
     const delayMs = isClosed ? firing.lateMs : firing.earlyMs;
     if (delayMs === 0) {
-      this.#fire(key, endMs, window);
+      this.#fire(window);
     } else if (delayMs !== undefined && window.dueMs === undefined) {
       window.dueMs = this.#context.nowMs + delayMs;
-      this.#setTimer('processing', key, window.dueMs, endMs);
+      this.#windows.setTimer('processing', key, window.dueMs, window);
     }
+    this.#windows.set(key, window);
   }
 
   /** Emits what has changed in the window's result. */
-  #fire(key: Key, endMs: number, window: Window): void {
+  #fire(window: FiringWindow): void {
     const { output } = this.#context;
-    const [before, after] = [window.emitted, this.#resultOf(endMs, window.accumulator)];
-    this.#windows.changed(key, endMs);
+    const [before, after] = [window.emitted, this.#resultOf(window)];
     if (before && after && this.#isEqual(before, after)) return;
     window.emitted = after;
     if (before) output.add(after ? RowKind.updateBefore : RowKind.delete, before);
@@ -125,7 +109,7 @@ export class FiringAggregate implements Operator {
     if (after && this.#canGrow) noteBulk(output, after);
   }
 
-  #resultOf(endMs: number, accumulator: Accumulator): Row | undefined {
+  #resultOf({ endMs, accumulator }: FiringWindow): Row | undefined {
     const aggregator = this.#aggregator;
     if (accumulator[aggregator.countIndex] === 0) return undefined;
     const bounds = [this.#grid.startOf(endMs), endMs, this.#clock.windowTime(endMs)];
@@ -141,18 +125,13 @@ export class FiringAggregate implements Operator {
     return this.#clock.closeMs(endMs) + this.#spec.firing.latenessMs;
   }
 
-  #place(endMs: number): void {
-    for (const { tally } of this.#aggregator.tallies) tally.endMs = endMs;
+  #place(window: FiringWindow): void {
+    for (const { tally } of this.#aggregator.tallies) tally.place(window);
   }
 
-  #setTimer(domain: TimeDomain, key: Key, timeMs: number, endMs: number): void {
-    const ends = this.#timers[domain].get(key)?.get(timeMs);
-    if (ends) {
-      ends.push(endMs);
-      this.#timers[domain].changed(key, timeMs);
-      return;
-    }
-    this.#timers[domain].set(key, timeMs, [endMs]);
-    this.#context.state.timers.set(domain, key, timeMs);
+  #drop(key: Key, window: FiringWindow): void {
+    this.#windows.delete(key, window);
+    this.#place(window);
+    clearTallies(this.#aggregator, key);
   }
 }

@@ -5,6 +5,7 @@ import { ScratchTally } from '../../operators/aggregate/tallies.ts';
 import { createOperator } from '../../operators/create.ts';
 import { OverCalls } from '../../operators/over/over-calls.ts';
 import type { OperatorSpec } from '../../operators/specs.ts';
+import type { FiringWindow } from '../../operators/window/firing-state.ts';
 import { WindowGrid } from '../../operators/window/grid.ts';
 import { decodeValue } from '../../state/encoding/codec.ts';
 import { PartitionState } from '../../state/partition-state.ts';
@@ -154,11 +155,12 @@ function resultsOf(state: KeyState, env: Environment): StoredItem[] {
     case 'firing-aggregate': {
       const aggregator = compileAggregator({ ...spec, tallyOf }, env);
       const grid = new WindowGrid(spec.window);
-      return state.read<{ accumulator: Accumulator }>('map', 'windows').map(({ entry, value }) => ({
+      const inLanes = ['window-0', 'window-1'].flatMap((name) => state.read<FiringWindow>('value', name));
+      return [...inLanes, ...state.read<FiringWindow>('map', 'windows')].map(({ value }) => ({
         kind: 'results',
         calls: spec.calls,
         values: aggregator.output(value.accumulator).slice(spec.keys.length),
-        window: [grid.startOf(entry as number), entry],
+        window: [grid.startOf(value.endMs), value.endMs],
       }));
     }
     case 'conflict': {

@@ -34,7 +34,8 @@ export function sourceWatermarkWarning({ watermark, columns }: TableDefinition, 
   if (!watermark || !isSourceWatermark(watermark.formula)) return undefined;
   const { text } = watermark.column;
   const column = columns.find(({ name }) => name.text === text);
-  if (column?.kind === 'metadata' && (column.key ?? text) === 'timestamp') return undefined;
+  if (text === recordTimeName || (column?.kind === 'metadata' && (column.key ?? text) === 'timestamp'))
+    return undefined;
   return `SOURCE_WATERMARK() lets the rows of ${table} be 0.2 s out of order, and later ones are late. To allow more, write WATERMARK FOR ${text} AS ${text} - INTERVAL '5' SECOND.`;
 }
 

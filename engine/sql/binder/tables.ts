@@ -17,13 +17,7 @@ import type { ColumnDefinition, Formula, TableDefinition, WatermarkDefinition } 
 import { type BindContext, newBlock } from './context.ts';
 import { optionSourceOf, readTableHints } from './hints.ts';
 import { bindQuery } from './queries.ts';
-import {
-  defaultWatermark,
-  isSourceWatermark,
-  namesRecordTime,
-  sourceWatermarkWarning,
-  withRecordTime,
-} from './record-time.ts';
+import { defaultWatermark, isSourceWatermark, namesRecordTime, withRecordTime } from './record-time.ts';
 import { indexOfName, Scope, uniqueNames } from './scope.ts';
 import { isSubquery } from './subqueries.ts';
 import { bindTerm } from './terms.ts';
@@ -146,8 +140,6 @@ export function bindScan(table: Table, hints: readonly Hint[], context: BindCont
   const declared = tableRefOf(table, hints, context);
   const used = context.redirect(declared, 'source');
   const { metadata } = sourceOf(used);
-  const warning = watermark && sourceWatermarkWarning(definition, used.name);
-  if (warning) context.warn(warning);
   const names = used.fields.map((field) => field.name);
   const columns: ReadColumn[] = names.map((_, i) => ({ kind: 'physical', path: [i] }));
   const storedValues = definition.columns.map((each, i) => {

@@ -4,6 +4,7 @@ import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { BindContext } from '../binder/context.ts';
 import { bindSink } from '../binder/insert.ts';
 import { bindResult } from '../binder/queries.ts';
+import { sourceWatermarkWarning } from '../binder/record-time.ts';
 import { indexOfName, refuseRepeats } from '../binder/scope.ts';
 import { pathText } from '../catalog/catalogs.ts';
 import type { Table } from '../catalog/objects.ts';
@@ -46,6 +47,8 @@ export function bindCreateTable(statement: CreateTable, context: BindContext): {
   const rows = query && bindResult(query, context);
   if (rows) definition = withQueryColumns(statement, rows);
   checkDefinition(definition, context, at);
+  const warning = sourceWatermarkWarning(definition, pathText(path));
+  if (warning) context.warn(warning);
   const isKept = existing?.kind === 'table' && mode === 'if-not-exists';
   const table: Table = isKept ? existing : { kind: 'table', id, temporary, definition, at };
   const columns = rows?.fields.map(({ name }) => ({ text: name, at }));
