@@ -9,9 +9,10 @@ export class TimedFaults {
   /** How many more of each may come, so that every run ends. */
   readonly #left: { outages: number; crashes: number; reshards: number };
 
-  constructor(cloud: SimulatedCloud, { sinkFlaps }: Scenario) {
+  constructor(cloud: SimulatedCloud, { sinkFlaps, ending }: Scenario) {
     this.#cloud = cloud;
-    this.#left = { outages: sinkFlaps ? 3 : 0, crashes: 3, reshards: 1 };
+    // A merge with an idle shard would undo the one event that ends the input.
+    this.#left = { outages: sinkFlaps ? 3 : 0, crashes: 3, reshards: ending === 'idle-timeout' ? 0 : 1 };
   }
 
   /** The sink goes down between a write and the mark of its outbox. */
