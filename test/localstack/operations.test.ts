@@ -10,7 +10,7 @@ import { embeddedLines, muchLater, patiently, script, table } from './payments-j
 const lines = paymentLines({ count: 1200, startMs: Date.parse('2027-01-31T23:58:20Z'), spanMs: 170_000 });
 const part = (index: number) => lines.slice(index * 240, (index + 1) * 240).join('\n');
 
-test('an edited filter, an added INSERT and a rescale each keep the open windows, and an incompatible edit is refused', async () => {
+test('an edited filter, an added INSERT and a rescale each keep the open windows, and an incompatible edit is rolled back', async () => {
   const first = script('upgrades');
   const filtered = first.replace('FROM payments\n', 'FROM payments WHERE lat < 100\n');
   const extended = `${filtered}
@@ -33,9 +33,9 @@ test('an edited filter, an added INSERT and a rescale each keep the open windows
   await expect(job.run('diff', [join(scratchFolder({ 'job.sql': incompatible }), 'job.sql')])).rejects.toThrow(
     /would lose.*COUNT\(\*\)/s,
   );
-  await deployJob('upgrades', incompatible);
+  await expect(deployJob('upgrades', incompatible)).rejects.toThrow(/would lose.*COUNT\(\*\)/s);
   await job.run('push', [], `${part(4)}\n${muchLater}`);
-  await expect.poll(() => job.run('status'), patiently).toMatch(/the last deploy was refused.*COUNT\(\*\)/s);
+  await expect.poll(() => job.run('status'), patiently).toMatch(/is running\.\n120\d rows read/);
   await expect.poll(() => job.linesUnder(table), patiently).toEqual(expected);
   await expect.poll(() => job.linesUnder('per_type'), patiently).not.toEqual([]);
 }, 600_000);
