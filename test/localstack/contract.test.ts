@@ -40,7 +40,7 @@ async function onModels() {
   models.sqs.onVisible = ({ body }) => visible.push(body);
   return {
     clients: { dynamodb: client, s3: client, kinesis: client, sqs: client },
-    services: { nowMs: () => world.scheduler.nowMs, sleep: passTime },
+    services: { nowMs: () => world.scheduler.nowMs, sleep: passTime, print() {} },
     queueUrl: name,
     receive: async () => visible.splice(0),
     split: async () => stream.split(stream.shards[0]),

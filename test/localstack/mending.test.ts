@@ -30,7 +30,7 @@ test('a deploy that names another table frees the rows that waited for a deleted
 
   await dynamodb.send(new DeleteTableCommand({ TableName: 'old-totals' }));
   await job.run('push', [], orders(10));
-  await expect.poll(() => job.run('status'), patiently).toMatch(/stalled.*old-totals/s);
+  await expect.poll(() => job.run('status'), patiently).toMatch(/Stalled.*old-totals/s);
 
   await create('new-totals');
   await deployJob('mending', script('new-totals'));

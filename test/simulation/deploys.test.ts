@@ -78,8 +78,11 @@ test.each(['', "SET 'parallelism.default' = '3';"])(
 test('a job whose table was misspelt from the start says so, and is mended by a deploy', async () => {
   const { cloud, sendFor, tables } = deployed(input + totalsInto('frist'));
   await sendFor(20 * minuteMs, 5 * minuteMs);
-  expect(cloud.cloudWatch.raised()).not.toEqual([]);
-  expect((await jobStatus(await cloud.inspect())).length).toBeGreaterThan(0);
+  // Its frames are parked, since they would expire in the exchange.
+  expect(cloud.cloudWatch.raised()).toEqual(expect.not.arrayContaining(['KeyedFailing']));
+  expect(cloud.cloudWatch.raised()).toContain('Stopped');
+  const stalls = (await jobStatus(await cloud.inspect())).flatMap(({ progress }) => progress?.stall?.reason ?? []);
+  expect(stalls.join()).toContain('frist');
   cloud.redeploy(plan(input + totalsInto('first')));
   await cloud.runUntilQuiet();
   expect(tables.get('first').rows().sort()).toEqual(['0,2', '1,2']);

@@ -1,3 +1,4 @@
+import type { PartitionState } from '../../state/partition-state.ts';
 import type { Journal } from '../checkpoint/journal.ts';
 import { inputTypesOf } from '../dataflow/backlog.ts';
 import { Dataflow } from '../dataflow/dataflow.ts';
@@ -14,18 +15,22 @@ import { ReaderFeed, unreadSource } from './reader-feed.ts';
 import { ShardFeed, unreadShard } from './shard-feed.ts';
 import { StepBudget } from './step-budget.ts';
 
+export interface OpenInput {
+  readonly progress: Progress;
+  readonly state: PartitionState;
+  readonly tally: Tally;
+  readonly outlets: Outlets;
+  readonly feed: Feed;
+}
+
 /** A partition in memory. It is good for as long as the head is at `epoch`, and no step has failed half way. */
-export interface OpenPartition {
+export interface OpenPartition extends OpenInput {
   epoch: number;
   /** The plan in force, or an earlier one until the backlogs that only it can take are worked off. */
   readonly graph: JobGraph;
   readonly budget: StepBudget;
-  readonly progress: Progress;
   readonly clock: { nowMs: number };
-  readonly tally: Tally;
   readonly dataflow: Dataflow;
-  readonly outlets: Outlets;
-  readonly feed: Feed;
 }
 
 export function firstProgress(deployment: Deployment, stage: Stage, nowMs: number): Progress {
@@ -47,32 +52,18 @@ export function firstProgress(deployment: Deployment, stage: Stage, nowMs: numbe
   };
 }
 
-function deploymentFor(current: Deployment, { stage }: Address, progress: Progress | undefined): Deployment {
-  if (!progress?.unfinished) return current;
-  const { backlogs, graph } = progress.unfinished;
-  const fit = backlogs.every(
-    ({ nodeId, inputTypes }) => inputTypesOf(nodeId, current.stage(stage).nodes) === inputTypes,
-  );
-  return fit ? current : current.under({ graph });
-}
-
-/** Builds a partition from the head that its journal last read. `standIn` gives the node to run in a node's place. */
-export async function openPartition(
-  current: Deployment,
+/** What it takes to keep input for later. It needs no table and no user's code, since those may be what is broken. */
+export async function openInput(
+  deployment: Deployment,
   address: Address,
   journal: Journal<Progress>,
-  standIn = (node: StageNode) => node,
-): Promise<OpenPartition> {
-  const stored = await journal.progress();
-  const deployment = deploymentFor(current, address, stored);
-  const { connections, tallyOptions } = deployment;
+): Promise<OpenInput> {
   const { part } = address;
   const stage = deployment.stage(address.stage);
-  const clock = { nowMs: connections.services.nowMs() };
-  const progress = stored ?? firstProgress(deployment, stage, clock.nowMs);
-  const { input, watermarks } = progress;
+  const progress = (await journal.progress()) ?? firstProgress(deployment, stage, deployment.options.services.nowMs());
+  const { input } = progress;
   const state = journal.openState();
-  const tally = new Tally(tallyOptions);
+  const tally = new Tally(deployment.tallyOptions);
   const outlets = new Outlets(deployment, stage, part, progress.outputs);
 
   let feed: Feed;
@@ -86,31 +77,39 @@ export async function openPartition(
       tally,
     );
   }
+  return { progress, state, tally, outlets, feed };
+}
 
-  const partition = partitionName(address);
-  const budget = new StepBudget(deployment.options.limits, connections.services.nowMs);
+/** Builds a partition from the head that its journal last read. `standIn` gives the node to run in a node's place. */
+export async function openPartition(
+  current: Deployment,
+  address: Address,
+  journal: Journal<Progress>,
+  standIn = (node: StageNode) => node,
+): Promise<OpenPartition> {
+  let deployment = current;
+  let input = await openInput(deployment, address, journal);
+  const { unfinished, watermarks } = input.progress;
+  const { nodes } = current.stage(address.stage);
+  if (unfinished?.backlogs.some(({ nodeId, inputTypes }) => inputTypesOf(nodeId, nodes) !== inputTypes)) {
+    deployment = current.under({ graph: unfinished.graph });
+    input = await openInput(deployment, address, journal);
+  }
+  const { connections, options, record } = deployment;
+  const clock = { nowMs: options.services.nowMs() };
+  const budget = new StepBudget(options.limits, options.services.nowMs);
   const dataflow = await Dataflow.open({
-    nodes: stage.nodes.map(standIn),
-    exits: outlets.exits((batch) => budget.spend(batch)),
+    nodes: deployment.stage(address.stage).nodes.map(standIn),
+    exits: input.outlets.exits((batch) => budget.spend(batch)),
     onWrite: (batch) => budget.spend(batch),
     mustPause: () => budget.isSpent,
-    backlogs: progress.unfinished?.backlogs,
-    partition,
+    backlogs: unfinished?.backlogs,
+    partition: partitionName(address),
     connections,
-    state,
+    state: input.state,
     watermarks,
     clock,
-    tally,
+    tally: input.tally,
   });
-  return {
-    epoch: journal.epoch,
-    graph: deployment.record.graph,
-    budget,
-    progress,
-    clock,
-    tally,
-    dataflow,
-    outlets,
-    feed,
-  };
+  return { ...input, epoch: journal.epoch, graph: record.graph, budget, clock, dataflow };
 }

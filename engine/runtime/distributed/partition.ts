@@ -9,7 +9,7 @@ import { isAuditPressing, requireConsumersKeepUp } from './back-pressure.ts';
 import { type Deployment, JobChangedError, JobHeldError } from './deployment.ts';
 import type { StepInput, Turn } from './feed.ts';
 import { type Address, mailTo, partitionName } from './messages.ts';
-import { firstProgress, type OpenPartition, openPartition } from './open-partition.ts';
+import { firstProgress, type OpenPartition, openInput, openPartition } from './open-partition.ts';
 import { type Progress, thaw } from './progress.ts';
 import { type Published, Publisher } from './publisher.ts';
 import { requireNoRollback, rollbackAgeMsMin } from './rollback.ts';
@@ -267,25 +267,32 @@ export class Partition {
 
   /** Commits the input without running it. An unpublished outbox stays in the head. */
   async #park(input: StepInput, reason: string): Promise<false> {
-    const open = await this.#opened();
-    const { progress, feed } = open;
-    const { nowMs } = this.#turn(open, input, false);
+    this.#open = undefined;
+    const { progress, state, outlets, feed } = await openInput(this.#deployment, this.#address, this.#journal);
+    await state.open();
+    const nowMs = this.#takeMessages({ progress, outlets }, input);
     await feed.park?.(input);
     const isArmed = progress.stall !== null && !hasCome(progress.stall.retryMs, input, nowMs);
     const stall = isArmed ? undefined : nextStall(progress, reason, nowMs);
     progress.stall = stall ?? progress.stall;
-    await this.#commit(open, emptyOutbox, false);
+    await this.#journal.commit({ state, progress, outbox: emptyOutbox, clockMs: nowMs });
     // It cannot go through the outbox, which may be what is stuck. If it is lost, the sweep sends another.
     if (stall) await this.#deployment.options.post.send([this.#wakeUp(stall.retryMs)]);
     return false;
   }
 
-  #turn({ progress, clock, dataflow, outlets, tally, budget }: OpenPartition, input: StepInput, urgent: boolean): Turn {
+  /** Gives the time of the step. */
+  #takeMessages({ progress, outlets }: Pick<OpenPartition, 'progress' | 'outlets'>, input: StepInput): number {
     if (progress.frozenBy !== null) thaw(progress);
+    outlets.takeRequests(input.messages);
     const { wakeMs } = progress;
     const nowMs = this.#nowMs();
-    clock.nowMs = wakeMs !== null && hasCome(wakeMs, input, nowMs) ? Math.max(nowMs, wakeMs) : nowMs;
-    outlets.takeRequests(input.messages);
+    return wakeMs !== null && hasCome(wakeMs, input, nowMs) ? Math.max(nowMs, wakeMs) : nowMs;
+  }
+
+  #turn(open: OpenPartition, input: StepInput, urgent: boolean): Turn {
+    const { clock, dataflow, outlets, tally, budget } = open;
+    clock.nowMs = this.#takeMessages(open, input);
     budget.renew();
     return { input, nowMs: clock.nowMs, urgent, dataflow, outlets, tally, budget, mail: [] };
   }
