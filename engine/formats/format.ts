@@ -1,4 +1,5 @@
 import type { Batch, ChangelogMode } from '../types/batch.ts';
+import type { Content } from '../types/bytes.ts';
 import type { CustomFormat } from '../types/custom.ts';
 import type { FormatOutline, Registered } from '../types/custom-outline.ts';
 import type { DataType, Field } from '../types/data-type.ts';
@@ -147,5 +148,5 @@ export interface Encoder {
   /** Encodes changes as a piece of a file. Pieces wait in checkpoints until the file is finished. */
   encodePiece(batch: Batch): Uint8Array;
   /** Makes a whole file of pieces. */
-  finishFile(pieces: readonly Uint8Array[]): Promise<Uint8Array>;
+  finishFile(pieces: readonly Uint8Array[]): Promise<Content>;
 }

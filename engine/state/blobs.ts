@@ -66,12 +66,15 @@ export class BlobChanges {
   }
 }
 
+const bulkyShare = 1 / 8;
+
 /** Keeps the blobs that were used last, parsed. Blobs never change, so it stays valid whatever happens to a head. */
 export class BlobCache {
   readonly #held = new Map<string, { parsed: unknown; bytes: number }>();
   readonly #bytesMax: number;
   #bytes = 0;
   #indexes: BlobCache | undefined;
+  #bulky: BlobCache | undefined;
 
   constructor(bytesMax: number) {
     this.#bytesMax = bytesMax;
@@ -82,9 +85,15 @@ export class BlobCache {
     return this.#indexes;
   }
 
+  /** The share for blobs of large values, such as the bytes of open files. They are seldom read, and would push out all else. */
+  get bulky(): BlobCache {
+    this.#bulky ??= new BlobCache(this.#bytesMax * bulkyShare);
+    return this.#bulky;
+  }
+
   get(key: string): unknown {
     const held = this.#held.get(key);
-    if (!held) return undefined;
+    if (!held) return this.#bulky?.get(key);
     // A Map keeps its insertion order, so this makes the entry the newest.
     this.#held.delete(key);
     this.#held.set(key, held);
@@ -103,6 +112,7 @@ export class BlobCache {
   }
 
   delete(key: string): void {
+    this.#bulky?.delete(key);
     const held = this.#held.get(key);
     if (!held) return;
     this.#bytes -= held.bytes;
@@ -119,6 +129,8 @@ export interface BlobSource {
   /** Gives the ranges one after the other. It is for a store that does not compress, and where small reads are cheap. */
   readonly fetchRanges?: (ref: BlobRef, ranges: readonly ByteRange[]) => Promise<Uint8Array | undefined>;
 }
+
+type Parsed = object & { readonly isBulky?: boolean };
 
 /** Reads one partition's blobs through a cache. */
 export class BlobReader {
@@ -141,7 +153,7 @@ export class BlobReader {
   }
 
   /** A blob is always parsed in the same way, so the cached result has the type that `parse` gives. */
-  async parsed<T>(ref: BlobRef, parse: (content: Uint8Array) => T): Promise<T> {
+  async parsed<T extends Parsed>(ref: BlobRef, parse: (content: Uint8Array) => T): Promise<T> {
     const cached = this.#cache.get(this.#keyOf(ref));
     if (cached !== undefined) return cached as T;
     const content = await this.content(ref);
@@ -180,8 +192,8 @@ export class BlobReader {
     return bytes && parts.every(isIntact) ? bytes : this.content(ref);
   }
 
-  remember(ref: BlobRef, parsed: unknown, bytes: number): void {
-    this.#cache.set(this.#keyOf(ref), parsed, bytes);
+  remember(ref: BlobRef, parsed: Parsed, bytes: number): void {
+    (parsed.isBulky ? this.#cache.bulky : this.#cache).set(this.#keyOf(ref), parsed, bytes);
   }
 
   forget(ref: BlobRef): void {

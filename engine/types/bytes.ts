@@ -38,3 +38,24 @@ export function parseBase64(text: string): Uint8Array | undefined {
   if (digits.length < text.length && text.length % 4 !== 0) return undefined;
   return ownBytes(Buffer.from(digits, 'base64'));
 }
+
+/** Bytes that need not lie together in memory. A Uint8Array is one. */
+export interface Content {
+  readonly length: number;
+  subarray(from?: number, to?: number): Uint8Array;
+}
+
+/** Joins only the range that is asked for, so a large file is not held twice. */
+export function contentOfPieces(pieces: readonly Uint8Array[]): Content {
+  const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
+  function subarray(from = 0, to = length): Uint8Array {
+    const within: Uint8Array[] = [];
+    let start = 0;
+    for (const piece of pieces) {
+      if (start < to && start + piece.length > from) within.push(piece.subarray(Math.max(0, from - start), to - start));
+      start += piece.length;
+    }
+    return Buffer.concat(within);
+  }
+  return { length, subarray };
+}

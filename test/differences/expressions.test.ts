@@ -93,7 +93,7 @@ test('of two equal JSON keys, the last counts', async () => {
 test('an Avro file can hold TIMESTAMP_LTZ, and is not written with bzip2', async () => {
   const [types, options] = [{ at: timestampLtzType(6) }, { 'timestamp_mapping.legacy': 'false' }];
   const encoder = await configure('avro', types, options).encoder({ timeZone: 'UTC' });
-  const file = await encoder.finishFile([encoder.encodePiece({ rows: [[-1000n]], kinds: null })]);
+  const file = (await encoder.finishFile([encoder.encodePiece({ rows: [[-1000n]], kinds: null })])).subarray();
   expect((await decodeFile('avro', types, file, { options })).rows).toEqual([[-1000n]]);
   await expect(configure('avro', { a: INT }, { codec: 'bzip2' }).encoder({})).rejects.toThrow('but not written');
 });

@@ -111,7 +111,7 @@ describe('names', () => {
     const types = { a_b: rowType({ x: T.INT }), a: rowType({ b: rowType({ y: T.STRING }) }) };
     const encoder = await configure('avro', types).encoder({ timeZone: 'UTC' });
     const rows = [[[1], [['y']]]];
-    const file = await encoder.finishFile([encoder.encodePiece({ rows, kinds: null })]);
+    const file = (await encoder.finishFile([encoder.encodePiece({ rows, kinds: null })])).subarray();
     expect((await decodeFile('avro', types, file)).rows).toEqual(rows);
   });
 });

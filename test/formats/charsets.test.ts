@@ -75,7 +75,7 @@ test.each(['windows-1252', 'UTF-16', 'UTF-16LE', 'GB18030'])('files and records 
   for (const format of ['csv', 'json']) {
     const options = { charset };
     const encoder = await configure(format, types, options).encoder({ timeZone: 'UTC' });
-    const file = await encoder.finishFile([encoder.encodePiece(batch), encoder.encodePiece(batch)]);
+    const file = (await encoder.finishFile([encoder.encodePiece(batch), encoder.encodePiece(batch)])).subarray();
     expect(Buffer.from(file).includes('é€')).toBe(false);
     expect((await decodeFile(format, types, file, { options })).rows.join(' ')).toBe('1,é€ 1,é€');
     const { decoder } = await openDecoder(format, types, { options });

@@ -101,5 +101,5 @@ export function randomTable(
 export async function fileOfTable(name, { types, rows }, options = {}) {
   const encoder = await configure(name, types, options).encoder({ timeZone: 'UTC' });
   const pieces = [rows.slice(0, 7), rows.slice(7)].map((part) => encoder.encodePiece({ rows: part, kinds: null }));
-  return encoder.finishFile(pieces);
+  return (await encoder.finishFile(pieces)).subarray();
 }

@@ -41,7 +41,7 @@ export async function encode(name, columns, options, rows) {
   const batch = { rows, kinds: null };
   return {
     messages: await encoder.encodeMessages(batch),
-    file: await encoder.finishFile([encoder.encodePiece(batch)]),
+    file: (await encoder.finishFile([encoder.encodePiece(batch)])).subarray(),
   };
 }
 

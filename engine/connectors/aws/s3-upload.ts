@@ -5,17 +5,18 @@ import {
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
+import type { Content } from '../../types/bytes.ts';
 import { mapConcurrently } from '../../types/concurrency.ts';
 
 export interface Upload {
   readonly client: Pick<S3Client, 'send'> & Partial<Pick<S3Client, 'config'>>;
   readonly target: { readonly Bucket: string; readonly Key: string };
-  readonly content: Uint8Array;
+  readonly content: Content;
   readonly partBytes: number;
   readonly retrying: <T>(action: () => Promise<T>) => Promise<T>;
 }
 
-const partsAtOnce = 4;
+const partsAtOnce = 2;
 
 /**
  * Uploads an object in parts, unless it exists. The last call is tried once, and its error is the caller's to read:

@@ -3,6 +3,7 @@ import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promis
 import { basename, dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
+import type { Content } from '../../types/bytes.ts';
 import { FreshetError, messageOf } from '../../types/errors.ts';
 import { chunkBytes, type FileInfo, type FileStore, isFolderBefore, isHidden, standardInput } from './file-store.ts';
 
@@ -176,13 +177,13 @@ export class LocalFiles implements FileStore {
     }
   }
 
-  async create(path: string, content: Uint8Array): Promise<boolean> {
+  async create(path: string, content: Content): Promise<boolean> {
     const full = this.#fullPath(path);
     if (existsSync(full)) {
       const existing = await readFile(full).catch((error) => Promise.reject(fileFailure(`read ${full}`, error)));
-      return existing.equals(content);
+      return existing.equals(content.subarray());
     }
-    await writeAtomically(full, content);
+    await writeAtomically(full, content.subarray());
     await syncFolder(dirname(full));
     return true;
   }

@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import type { Content } from '../../types/bytes.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { FileStore } from './file-store.ts';
 
@@ -7,15 +8,11 @@ import type { FileStore } from './file-store.ts';
  * name that holds other content is no proof of this write. The file then takes a name that is made from its content.
  * Gives the path that holds it.
  */
-export async function publishFile(
-  store: Pick<FileStore, 'create'>,
-  path: string,
-  content: Uint8Array,
-): Promise<string> {
+export async function publishFile(store: Pick<FileStore, 'create'>, path: string, content: Content): Promise<string> {
   if (await store.create(path, content)) return path;
   const { createHash } = process.getBuiltinModule('node:crypto');
   const { dir, name, ext } = posix.parse(path);
-  const digest = createHash('sha256').update(content).digest('hex').slice(0, 16);
+  const digest = createHash('sha256').update(content.subarray()).digest('hex').slice(0, 16);
   const other = posix.format({ dir, name: `${name}-${digest}`, ext });
   if (await store.create(other, content)) return other;
   throw new FreshetError(`Could not write ${other}: a file of that name holds something else.`, {

@@ -1,3 +1,4 @@
+import type { Content } from '../../types/bytes.ts';
 import { mapConcurrently } from '../../types/concurrency.ts';
 import { invariant } from '../../types/errors.ts';
 import { formatIo } from '../format-io.ts';
@@ -25,7 +26,7 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
 
   let hasWarned = false;
 
-  async function write(path: string, content: Uint8Array): Promise<void> {
+  async function write(path: string, content: Content): Promise<void> {
     if ((await publishFile(store, path, content)) === path || hasWarned) return;
     hasWarned = true;
     request.services.print(

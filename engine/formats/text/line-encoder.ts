@@ -1,4 +1,5 @@
 import { type Batch, kindAt, type RowKind } from '../../types/batch.ts';
+import { contentOfPieces } from '../../types/bytes.ts';
 import { type Charset, findCharset } from '../../types/charset.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { quoted } from '../../types/text.ts';
@@ -32,6 +33,6 @@ export function lineEncoder(write: (row: Row, kind: RowKind) => string, charset?
       for (let i = 0; i < batch.rows.length; i++) text += `${write(batch.rows[i], kindAt(batch, i))}\n`;
       return encodeLines(text);
     },
-    finishFile: async (pieces) => Buffer.concat(isMarked ? [encodeLines('\ufeff'), ...pieces] : pieces),
+    finishFile: async (pieces) => contentOfPieces(isMarked ? [encodeLines('\ufeff'), ...pieces] : pieces),
   };
 }

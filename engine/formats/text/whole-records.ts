@@ -1,5 +1,7 @@
 // For formats whose record is a whole message, or a line of a file.
+
 import type { Batch } from '../../types/batch.ts';
+import { contentOfPieces } from '../../types/bytes.ts';
 import type { DecodeOutput } from '../decode-output.ts';
 import type { Encoder } from '../format.ts';
 import { type Chunk, CR, LF } from './chunk.ts';
@@ -33,6 +35,6 @@ export function wholeRecordEncoder(messagesOf: (batch: Batch) => Uint8Array[], l
   return {
     encodeMessages: async (batch) => messagesOf(batch),
     encodePiece: (batch) => Buffer.concat(linesOf(batch).flatMap((bytes) => [bytes, lineEnd])),
-    finishFile: async (pieces) => Buffer.concat(pieces),
+    finishFile: async (pieces) => contentOfPieces(pieces),
   };
 }

@@ -24,6 +24,8 @@ interface Directory {
 /** A directory is made once there has been a search for every so many entries. */
 const entriesPerSearch = 32;
 
+const bulkyEntryBytes = 16 * 1024;
+
 /** `key` is a string of bytes, so that strings sort as the bytes do. A null value marks a deletion. */
 export interface Entry {
   readonly key: string;
@@ -82,6 +84,11 @@ export class Fragment {
 
   get count(): number {
     return this.offsets.length - 1;
+  }
+
+  /** Whether its entries are large on average. It reads no more of them than it takes to tell. */
+  get isBulky(): boolean {
+    return this.#findOffsets(this.#bytes.length / bulkyEntryBytes).at(-1) === this.#bytes.length;
   }
 
   get size(): number {
@@ -187,10 +194,10 @@ export class Fragment {
     return directory;
   }
 
-  #findOffsets(): Uint32Array {
+  #findOffsets(countMax = Infinity): Uint32Array {
     const reader = new ByteReader(this.#bytes);
     const offsets = [0];
-    while (!reader.done) {
+    while (!reader.done && offsets.length <= countMax) {
       reader.skip(reader.varint());
       reader.skip(Math.max(0, reader.varint() - 1));
       offsets.push(reader.offset);
