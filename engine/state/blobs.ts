@@ -66,7 +66,7 @@ export class BlobChanges {
   }
 }
 
-const bulkyShare = 1 / 8;
+const bulkyShare = 1 / 16;
 
 /** Keeps the blobs that were used last, parsed. Blobs never change, so it stays valid whatever happens to a head. */
 export class BlobCache {

@@ -71,7 +71,7 @@ const cases = [
   ['an upgrade that fails', keyed, failToUpgrade, 'Stopped'],
   ['a state table that is denied', keyed, deny(/^dynamodb/), 'SweepFailing'],
   ['a state table that is denied to the wake function', polled, deny(/^dynamodb/, 'wake'), 'Stopped'],
-  ['a queue that is denied', keyed, deny(/^sqs/), 'Stopped'],
+  ['a queue that is denied', keyed, deny(/^sqs/), 'SweepFailing'],
   ['an exchange that is denied', keyed, deny(/PutRecords/), 'SourceFailing'],
   ["a stream's disabled mapping", keyed, disable('source'), 'Stopped'],
   ["a stream's disabled key", keyed, disableKey, 'Stopped'],

@@ -4,7 +4,7 @@ import { Fragment } from '../../engine/state/tree/fragment.ts';
 import { fragmentOf } from '../../engine/state/tree/fragment-writer.ts';
 
 test('blobs of large values take a small share of the cache, and push out no others', () => {
-  const cache = new BlobCache(2 ** 20);
+  const cache = new BlobCache(2 ** 21);
   const blobs = new BlobReader({ owner: 'p', cache, fetch: async () => undefined });
   function remember(id, entryCount, valueBytes) {
     const entries = Array.from({ length: entryCount }, (_, i) => ({ key: `${i}`, value: new Uint8Array(valueBytes) }));
