@@ -74,7 +74,7 @@ test.concurrent.for([
   const counts = linesUnder(join(home, 'output/payment_counts')).map((line) => /"payments":(\d+)/.exec(line)?.[1] ?? 0);
   expect(counts.reduce((sum, count) => sum + Number(count), 0)).toBe(50);
   writeFileSync(join(home, 'loaded.mjs'), loadedPackages);
-  expect(await sh(home, 'node', 'loaded.mjs')).toBe('fastest-levenshtein,freshet\n');
+  expect(await sh(home, 'node', 'loaded.mjs')).toBe('@exodus,fastest-levenshtein,freshet\n');
   expect(await sh(home, 'npx', 'freshet', 'localstack', '--env')).toContain('AWS_ENDPOINT_URL=');
 
   // The project's test and app import freshet/testing and freshet/cdk, and its compiler checks all three's types.
