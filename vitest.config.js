@@ -23,7 +23,15 @@ export default defineConfig({
           testTimeout: 120_000,
         },
       },
-      { test: { name: 'slow', include: ['test/slow/**/*.test.ts'], testTimeout: 300_000 } },
+      {
+        test: {
+          name: 'slow',
+          include: ['test/slow/**/*.test.ts'],
+          maxWorkers: '100%',
+          sequence: { groupOrder: 3 },
+          testTimeout: 300_000,
+        },
+      },
       {
         test: {
           name: 'localstack',

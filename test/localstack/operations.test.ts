@@ -35,7 +35,7 @@ test('an edited filter, an added INSERT and a rescale each keep the open windows
   );
   await expect(deployJob('upgrades', incompatible)).rejects.toThrow(/would lose.*COUNT\(\*\)/s);
   await job.run('push', [], `${part(4)}\n${muchLater}`);
-  await expect.poll(() => job.run('status'), patiently).toMatch(/is running\.\n120\d rows read/);
+  await expect.poll(() => job.run('status'), patiently).toMatch(/is running\.\n1,20\d rows read/);
   await expect.poll(() => job.linesUnder(table), patiently).toEqual(expected);
   await expect.poll(() => job.linesUnder('per_type'), patiently).not.toEqual([]);
 }, 600_000);

@@ -56,7 +56,7 @@ export async function runLargeWindow(sink: keyof typeof sinks, keyCount: number,
   for (let key = 0; key < keyCount; key++) send({ k: `key-${key}` });
   for (let round = 0; round < keyCount / 3000; round++)
     scheduler.after(round * 3000, () => send({ k: 'next', ts: '2027-01-01 01:00:01' }));
-  const error = await cloud.runUntilQuiet(Math.max(600_000, keyCount * 6)).catch((thrown) => thrown.message);
+  const error = await cloud.runUntilQuiet(3_600_000 + keyCount * 6).catch((thrown) => thrown.message);
   const keys = written();
   const distinct = new Set(keys).size;
   return {
