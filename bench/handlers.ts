@@ -1,4 +1,5 @@
 // npm run bench:handlers -- [--events N] [--runs N]. docs/performance.md has the method.
+
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
@@ -10,8 +11,8 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 import { runJob } from '../engine/local/run-job.ts';
 import { resourcesVariable } from '../engine/runtime/aws/resources.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
-import { asBuffer } from '../engine/state/encoding/bytes.ts';
 import { sealValue } from '../engine/state/encoding/envelope.ts';
+import { bufferOf } from '../engine/types/bytes.ts';
 import { bundleFunctions } from '../lib/bundle.ts';
 import { cpuSeconds } from './cpu-seconds.ts';
 import { eventLines } from './events.ts';
@@ -140,7 +141,7 @@ if (isMainThread) {
   const folder = mkdtempSync(join(tmpdir(), 'freshet-bench-'));
   await main(folder).finally(() => rmSync(folder, { recursive: true }));
 } else {
-  const batches = workerData.batches.map(asBuffer);
+  const batches = workerData.batches.map(bufferOf);
   parentPort?.postMessage(
     await (workerData.side === 'embedded' ? runEmbedded(batches, workerData.folder) : runDeployed(graph, batches)),
   );

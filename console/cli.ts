@@ -2,7 +2,6 @@
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { explainError, FreshetError } from '../engine/types/errors.ts';
 import { exitOnOutputError } from './closed-output.ts';
-import { tuneCollector } from './collector.ts';
 import { say } from './terminal.ts';
 
 /** Gathers a repeated NAME=VALUE option. */
@@ -206,7 +205,6 @@ function addOperations(program: Command): void {
 /** Gives the exit status. A fault that is not the user's is thrown, with its stack. */
 export async function main(args: readonly string[]): Promise<number> {
   process.stdout.on('error', exitOnOutputError);
-  tuneCollector();
   try {
     await createProgram().parseAsync(args, { from: 'user' });
     return Number(process.exitCode ?? 0);

@@ -4,7 +4,7 @@ import type { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
 import { type RetryServices, sendUntilDone } from '../engine/connectors/retry.ts';
 import type { Mail } from '../engine/runtime/checkpoint/outbox.ts';
 import type { Post } from '../engine/runtime/distributed/messages.ts';
-import { asBuffer } from '../engine/state/encoding/bytes.ts';
+import { bufferOf } from '../engine/types/bytes.ts';
 import { inRuns, mapConcurrently } from '../engine/types/concurrency.ts';
 import type { ExchangeLanes } from './exchange-lanes.ts';
 
@@ -48,7 +48,7 @@ export class AwsPost implements Post {
   #entryOf({ sealed, notBeforeMs = 0 }: Mail, index: number): SendMessageBatchRequestEntry {
     const seconds = Math.ceil((notBeforeMs - this.#options.services.nowMs()) / 1000);
     const DelaySeconds = Math.min(delaySecondsMax, Math.max(0, seconds));
-    return { Id: String(index), MessageBody: asBuffer(sealed).toString('base64'), DelaySeconds };
+    return { Id: String(index), MessageBody: bufferOf(sealed).toString('base64'), DelaySeconds };
   }
 
   #enqueue(entries: readonly SendMessageBatchRequestEntry[]): Promise<void> {

@@ -3,7 +3,6 @@ import { rmSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
-import { buildCliScript } from './build-cli-script.js';
 import './build-kernel.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -54,5 +53,4 @@ await build({
 });
 // A thread shares no module with the main one, so it has a bundle of its own.
 await build({ ...common, entryPoints: ['engine/local/threads/thread-main.ts'], outdir: 'dist/thread' });
-await buildCliScript(common);
 await import('./build-ui.js');

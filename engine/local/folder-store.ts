@@ -6,10 +6,8 @@ import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../
 import type { BlobRef, ByteRange, SealedBlob } from '../state/blobs.ts';
 import { sealValue, unsealValue } from '../state/encoding/envelope.ts';
 import { mapConcurrently } from '../types/concurrency.ts';
-import { DirectWriter } from './direct-writer.ts';
 
 const filesAtOnce = 4;
-const directBytesMin = 256 * 1024;
 
 async function readIfThere(path: string): Promise<Uint8Array | undefined> {
   try {
@@ -24,7 +22,6 @@ async function readIfThere(path: string): Promise<Uint8Array | undefined> {
 export class FolderStore implements CheckpointStore {
   readonly compresses = false;
   readonly #folder: string;
-  readonly #direct = new DirectWriter();
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -62,12 +59,9 @@ export class FolderStore implements CheckpointStore {
 
   async writeBlobs(partition: string, blobs: readonly SealedBlob[]): Promise<void> {
     if (blobs.length === 0) return;
-    await mapConcurrently(blobs, filesAtOnce, async ({ ref, parts }) => {
-      // Nothing points at a blob until it is whole, so it needs no temporary name.
-      const path = this.#path(partition, 'blobs', ref.id);
-      const isWritten = ref.bytes >= directBytesMin && (await this.#direct.tryWrite(path, parts));
-      if (!isWritten) await writeAtomically(path, Buffer.concat(parts));
-    });
+    await mapConcurrently(blobs, filesAtOnce, ({ ref, parts }) =>
+      writeAtomically(this.#path(partition, 'blobs', ref.id), Buffer.concat(parts)),
+    );
     await syncFolder(this.#path(partition, 'blobs'));
   }
 

@@ -92,10 +92,9 @@ export class OwnerState implements StateRegistry {
     if (spans.length > 0) await this.#home.read(spans);
   }
 
-  /** A hint that these keys are about to be used. */
-  prefetch(keys: readonly Key[]): void {
+  /** Notes the keys that are about to be used, which `evict` keeps. */
+  touch(keys: readonly Key[]): void {
     this.#lastKeys = keys;
-    for (const table of this.#tables) table.prefetch?.(keys);
   }
 
   /**

@@ -1,10 +1,3 @@
-/** What `write` and `toString` call, once they have looked at their arguments. */
-export interface DirectBuffer extends Buffer {
-  base64Write(text: string, at: number): number;
-  latin1Write(text: string, at: number): number;
-  latin1Slice(start: number, end: number): string;
-}
-
 /** A Buffer over the same memory. */
 export function bufferOf(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);

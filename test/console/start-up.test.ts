@@ -1,7 +1,5 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { readdirSync, readFileSync, statSync, truncateSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { projectRoot } from '../support/cli.ts';
@@ -30,24 +28,6 @@ test('run, sql and the functions load nothing of the server, the client or the U
   expect(await reachedFrom(commands, ['import-statement'])).toEqual([]);
   expect(await reachedFrom(['functions/lambda.ts'], ['import-statement', 'dynamic-import'])).toEqual([]);
   expect(await reachedFrom(['console/commands/serve.ts'], ['import-statement'])).toContain('hono');
-});
-
-test('the script that `sql` starts from can require each package that it names', () => {
-  const script = readFileSync(`${projectRoot}dist/cli.cjs`, 'latin1');
-  const names = new Set(Array.from(script.matchAll(/\brequire\("([^"]+)"\)/g), ([, name]) => name));
-  expect(names).toContain('hyparquet');
-  for (const name of names) expect(() => createRequire(import.meta.url).resolve(name)).not.toThrow();
-});
-
-test('compiled code that is spoilt is replaced', () => {
-  const copy = (path: string) => [path, readFileSync(projectRoot + path)];
-  const cwd = scratchFolder(Object.fromEntries(['package.json', 'bin/freshet.js', 'dist/cli.cjs'].map(copy)));
-  const select = () => execFileSync(process.execPath, ['bin/freshet.js', 'sql', '-e', 'SELECT 6 * 7'], { cwd });
-  expect(String(select())).toContain('42');
-  const [, cache] = readdirSync(join(cwd, 'dist')).map((name) => join(cwd, 'dist', name));
-  truncateSync(cache, 1000);
-  expect(String(select())).toContain('42');
-  expect(statSync(cache).size).toBeGreaterThan(1000);
 });
 
 test.each(['sql', 'run'])('before the build, `freshet %s` says how to make it', (command) => {

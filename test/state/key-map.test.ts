@@ -21,7 +21,6 @@ test('a KeyMap agrees with a Map as it grows and shrinks, and marks stay with th
     }
     const contents = keys.map((key) => expected.get(key));
     expect(actual.size).toBe(expected.size);
-    expect(Array.from(actual.findAll(keys), contentOf)).toEqual(contents);
     expect(keys.map((key) => contentOf(actual.find(key)))).toEqual(contents);
     expect(new Set([...expected.keys()].map((key) => actual.keyAt(actual.find(key))))).toEqual(
       new Set(expected.keys()),

@@ -59,7 +59,7 @@ test.each(range(12))(
         }
       }
       await run.commit();
-      run.owner.prefetch(touched.slice(0, 3));
+      run.owner.touch(touched.slice(0, 3));
       if (dice.chance(0.3)) run = await open(store);
       else if (dice.chance(0.4)) run.owner.evict();
     }

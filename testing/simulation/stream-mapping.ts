@@ -1,7 +1,7 @@
 import type { KinesisStreamEvent } from 'aws-lambda';
 import { unpackAggregate } from '../../engine/connectors/kinesis/aggregates.ts';
 import { mappingSettings } from '../../engine/runtime/aws/mapping-settings.ts';
-import { asBuffer } from '../../engine/state/encoding/bytes.ts';
+import { bufferOf } from '../../engine/types/bytes.ts';
 import { type Shard, type StoredRecord, type Stream, streamArn } from './models/stream.ts';
 import { region, type World } from './world.ts';
 
@@ -54,7 +54,7 @@ export function kinesisEvent(
       invokeIdentityArn: '',
       kinesis: {
         approximateArrivalTimestamp: arrivalMs / 1000,
-        data: asBuffer(data).toString('base64'),
+        data: bufferOf(data).toString('base64'),
         kinesisSchemaVersion: '1.0',
         partitionKey: key,
         sequenceNumber: sequence,

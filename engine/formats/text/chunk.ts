@@ -1,5 +1,4 @@
 import { isUtf8 } from 'node:buffer';
-import type { DirectBuffer } from '../../types/bytes.ts';
 
 /** It stays in the processor's cache, and its text is too small for V8 to map memory for it. */
 export const chunkBytes = 64 * 1024;
@@ -46,7 +45,7 @@ export class Chunk {
 
   appendBase64(text: string): void {
     this.#reserve(text.length);
-    this.length += (this.bytes as DirectBuffer).base64Write(text, this.length);
+    this.length += this.bytes.write(text, this.length, 'base64');
   }
 
   endLine(): void {

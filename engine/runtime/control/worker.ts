@@ -5,7 +5,6 @@ import { type Deployment, JobChangedError, JobHeldError } from '../distributed/d
 import type { StepInput } from '../distributed/feed.ts';
 import { type Address, type Letter, openLetters, partitionName } from '../distributed/messages.ts';
 import { Partition } from '../distributed/partition.ts';
-import { Solitude } from '../distributed/solitude.ts';
 import { sweep } from '../distributed/sweep.ts';
 import { planHash } from '../snapshot/changes.ts';
 import type { Stage } from '../stages.ts';
@@ -29,7 +28,6 @@ export class Worker {
   #readMs: number;
   #rereading: Promise<unknown> | undefined;
   #hasCheckedPlan = false;
-  readonly #solitude = new Solitude();
   /** The least recently used comes first. */
   readonly #partitions = new Map<string, Partition>();
   /** How many actions are under way for each revision. One that is replaced is closed once it has none. */
@@ -178,7 +176,7 @@ export class Worker {
     if (deployment.isPast(address)) return;
     const name = `${deployment.record.revision} ${partitionName(address)}`;
     // It is out of the map while it runs, so two invocations in one process never share a partition's memory.
-    const partition = this.#partitions.get(name) ?? new Partition(deployment, address, this.#solitude);
+    const partition = this.#partitions.get(name) ?? new Partition(deployment, address);
     this.#partitions.delete(name);
     await partition.step(input, hasTime);
     this.#partitions.set(name, partition);

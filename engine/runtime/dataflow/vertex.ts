@@ -204,7 +204,7 @@ export class Vertex {
     const keys = keyOf ? batch.rows.map(keyOf) : noKeys;
     if (!state.allLoaded) await state.load(keys);
     if (runner.prepare) await runner.prepare(input, batch);
-    state.prefetch(keys);
+    state.touch(keys);
     for (let taken = 0; taken < batch.rows.length; ) {
       const rest = taken === 0 ? batch : sliceBatch(batch, taken);
       taken += runner.onBatch(input, rest, taken === 0 ? keys : keys.slice(taken)) ?? rest.rows.length;
@@ -233,7 +233,7 @@ export class Vertex {
       }
       const { timeMs, keys } = source.queue.take(Math.min(timersAtOnce, budget.timers));
       if (!state.allLoaded) await state.load(keys);
-      state.prefetch(keys);
+      state.touch(keys);
       let pauses = false;
       for (const key of keys) {
         if (pauses || source.fire(key, timeMs) === 'unfinished') source.queue.set(key, timeMs);

@@ -6,8 +6,6 @@ import { type Address, partitionName } from './messages.ts';
 import { channelName, type Progress } from './progress.ts';
 
 const auditIntervalMs = 60_000;
-/** For this long past its time, an audit may run beside a step, and not hold it up. */
-const auditGraceMs = 30_000;
 /** An audit looks at this many, and the next one at the next, or reads would grow with producers times consumers. */
 const consumersPerAudit = 8;
 /** How long a frame may go unapplied, or a consumer stay stalled, before sources stop taking input. */
@@ -34,10 +32,6 @@ function complaintOf(
       return `${partitionName(consumer)} has not applied frame ${applied + 1}`;
   }
   return undefined;
-}
-
-export function isAuditPressing({ audit }: Progress, nowMs: number): boolean {
-  return !audit || nowMs >= audit.nextMs + auditGraceMs;
 }
 
 /**

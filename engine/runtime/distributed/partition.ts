@@ -1,11 +1,10 @@
 import { MissingBlobError } from '../../state/blobs.ts';
-import { together } from '../../types/concurrency.ts';
 import { explainError, FreshetError, messageOf } from '../../types/errors.ts';
 import type { Journal } from '../checkpoint/journal.ts';
 import { emptyOutbox, type Mail, type Outbox } from '../checkpoint/outbox.ts';
 import { CommitUncertainError } from '../checkpoint/store.ts';
 import { addCounters } from '../tally.ts';
-import { isAuditPressing, requireConsumersKeepUp } from './back-pressure.ts';
+import { requireConsumersKeepUp } from './back-pressure.ts';
 import { type Deployment, JobChangedError, JobHeldError } from './deployment.ts';
 import type { StepInput, Turn } from './feed.ts';
 import { type Address, mailTo, partitionName } from './messages.ts';
@@ -13,7 +12,7 @@ import { firstProgress, type OpenPartition, openInput, openPartition } from './o
 import { type Progress, thaw } from './progress.ts';
 import { type Published, Publisher } from './publisher.ts';
 import { requireNoRollback, rollbackAgeMsMin } from './rollback.ts';
-import { Solitude } from './solitude.ts';
+import { decideStep, headStateOf, type StepDecision } from './step-decision.ts';
 import { arm, hasCome, nextStall } from './wake-ups.ts';
 
 const racesMax = 8;
@@ -29,13 +28,11 @@ export class Partition {
   readonly #isKeyed: boolean;
   readonly #journal: Journal<Progress>;
   readonly #publisher: Publisher;
-  readonly #solitude: Solitude;
   #open: OpenPartition | undefined;
   /** The time just before the head was last read or written. */
   #lookedMs = 0;
 
-  constructor(deployment: Deployment, address: Address, solitude = new Solitude()) {
-    this.#solitude = solitude;
+  constructor(deployment: Deployment, address: Address) {
     this.#deployment = deployment;
     this.#address = address;
     this.#isKeyed = deployment.stage(address.stage).fedBy === 'exchange';
@@ -64,18 +61,16 @@ export class Partition {
    * unless it was given records: those can only be refused.
    */
   async step(input: StepInput, hasTime: () => boolean): Promise<void> {
-    const unlessFrozen = (action: () => Promise<boolean>) =>
-      this.#untilDecided(async () => !(await this.#isFrozen(input)) && action());
+    const attempt = (failure?: string) => this.#untilDecided(() => this.#attempt(input, hasTime, failure));
     try {
-      const run = () => unlessFrozen(() => this.#run(input, hasTime));
-      let more = (await this.#runWithoutLooking(input, hasTime)) ?? (await run());
-      while (more && hasTime()) more = await run();
-      if (more && input.records.length > 0) await this.#requireTaken(input);
+      let more = await attempt();
+      while (more && hasTime()) more = await attempt();
+      if (more) await this.#requireTaken(input);
     } catch (error) {
       if (input.records.length > 0 || error instanceof JobChangedError) throw error;
       const reason = error instanceof FreshetError ? explainError(error) : messageOf(error);
       this.#deployment.options.notice(`${partitionName(this.#address)} is stalled, and keeps its input: ${reason}`);
-      await unlessFrozen(() => this.#park(input, reason));
+      await attempt(reason);
     }
   }
 
@@ -124,31 +119,6 @@ export class Partition {
     return 'done';
   }
 
-  /**
-   * A process that most likely has the partition to itself does not read the head first. It always commits, which fails if the
-   * head has moved. After any failure before that, it gives undefined, and the step is to be taken the usual way.
-   */
-  async #runWithoutLooking(input: StepInput, hasTime: () => boolean): Promise<boolean | undefined> {
-    const { epoch, hasOutbox } = this.#journal;
-    const progress = this.#open?.epoch === epoch ? this.#open.progress : undefined;
-    const hasRows = input.records.length > 0 || input.messages.some(({ kind }) => kind === 'frame');
-    if (!this.#solitude.isLikely || !hasRows || !progress) return;
-    if (hasOutbox || progress.frozenBy !== null || progress.stall || progress.unfinished) return;
-    // A wake-up goes to another process.
-    if (progress.wakeMs !== null && progress.wakeMs <= this.#nowMs()) return;
-    try {
-      const more = await this.#run(input, hasTime, { unchecked: true });
-      this.#solitude.note(true);
-      return more;
-    } catch (error) {
-      this.#open = undefined;
-      this.#solitude.note(false);
-      const hasMoved = error instanceof MissingBlobError || error instanceof CommitUncertainError;
-      if (this.#journal.epoch > epoch && !hasMoved) throw error;
-      return undefined;
-    }
-  }
-
   /** After a race, or a commit with no clear outcome, nothing in memory is trusted: the head is read again. */
   async #untilDecided<T>(attempt: () => Promise<T>, { discarding = false } = {}): Promise<T> {
     let missingAt: string | undefined;
@@ -158,7 +128,6 @@ export class Partition {
         this.#lookedMs = this.#deployment.options.services.nowMs();
         await this.#journal.refresh();
         if (!discarding) await this.#requireNoRollback();
-        if (this.#open) this.#solitude.note(this.#open.epoch === this.#journal.epoch);
         return await attempt();
       } catch (error) {
         this.#open = undefined;
@@ -183,38 +152,45 @@ export class Partition {
     await requireNoRollback(this.#deployment.options, this.#deployment.storedName(this.#address));
   }
 
-  /**
-   * Only a head that is frozen, or a source's that is not there yet, needs the job's record read. Messages to a frozen
-   * partition can be dropped: its frames are all applied, and requests and wake-ups are made anew when it thaws.
-   */
-  async #isFrozen(input: StepInput): Promise<boolean> {
-    const progress = await this.#progress();
-    // A source that always has a backlog could never be frozen.
-    const yieldsToHold = input.records.length > 0 && progress?.unfinished && this.#deployment.record.hold;
-    if (progress ? progress.frozenBy === null && !yieldsToHold : this.#isKeyed) return false;
-    await this.#requireCurrentRecord();
-    const { hold } = this.#deployment.record;
-    if (!hold || (this.#isKeyed && hold.id !== progress?.frozenBy)) return false;
-    if (input.records.length > 0) throw new JobHeldError('The job is paused.');
-    return true;
+  /** Acts on the head that was just read. Gives true if there is more to do at once. */
+  async #attempt(input: StepInput, hasTime: () => boolean, failure: string | undefined): Promise<boolean> {
+    const decision = await this.#decide(input, failure);
+    switch (decision.kind) {
+      case 'drop':
+        return false;
+      case 'park':
+        return this.#park(input, decision.reason);
+      case 'run': {
+        const left = await this.#publishLeftover(input, hasTime);
+        return left === 'done' ? this.#run(input, hasTime) : this.#putOff(input, left);
+      }
+    }
   }
 
-  /** Gives true if there is more to do at once. */
-  async #run(input: StepInput, hasTime: () => boolean, { unchecked = false } = {}): Promise<boolean> {
-    const stall = (await this.#progress())?.stall;
-    const nudged = input.messages.some(({ kind }) => kind === 'nudge');
-    const mayWait = !nudged && input.records.length === 0;
-    if (stall && mayWait && !hasCome(stall.retryMs, input, this.#nowMs())) return this.#park(input, stall.reason);
-    const left = await this.#publishLeftover(input, hasTime);
-    if (left !== 'done') return this.#putOff(input, left);
+  async #decide(input: StepInput, failure?: string): Promise<Exclude<StepDecision, { kind: 'refuse' }>> {
+    const { decision, dependsOnRecord } = decideStep({
+      head: headStateOf(await this.#progress()),
+      input,
+      isKeyed: this.#isKeyed,
+      holdId: this.#deployment.record.hold?.id,
+      nowMs: this.#nowMs(),
+      failure,
+    });
+    if (dependsOnRecord) await this.#requireCurrentRecord();
+    if (decision.kind === 'refuse') throw new JobHeldError('The job is paused.');
+    return decision;
+  }
 
+  /** Runs the operators, commits and publishes. Gives true if there is more to do at once. */
+  async #run(input: StepInput, hasTime: () => boolean): Promise<boolean> {
     const open = await this.#opened();
     const { progress, dataflow, outlets, feed } = open;
+    const nudged = input.messages.some(({ kind }) => kind === 'nudge');
     const turn = this.#turn(open, input, nudged);
     const { nowMs } = turn;
     const reads = input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
-    const audit = async () => reads && requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
-    if (!unchecked || isAuditPressing(progress, nowMs)) await audit();
+    if (reads) await requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
+
     const { more: isUnfed, children } = await feed.feed(turn);
     const sinks = await dataflow.takeEffects({ stopping: children !== undefined, excusedMs: outlets.excusedMs });
     const more = isUnfed || dataflow.hasBacklog;
@@ -222,12 +198,9 @@ export class Partition {
     const wakeMs = arm(progress, Math.min(feed.plan(turn), more ? nowMs : dataflow.dueMs), nowMs);
     const mail = [...frames, ...turn.mail, ...(wakeMs === undefined ? [] : [this.#wakeUp(wakeMs)])];
     progress.stall = null;
-    await this.#commit(open, { sinks, mail }, nudged || unchecked);
-    // What this audit finds waits in memory for this process's next commit. If it fails, it soon becomes pressing.
-    const [published] = await together(
-      () => this.#publisher.publish(hasTime),
-      () => audit().catch(() => {}),
-    );
+
+    await this.#commit(open, { sinks, mail }, nudged);
+    const published = await this.#publisher.publish(hasTime);
     return published === 'done' ? more : this.#putOff(input, published);
   }
 
@@ -242,7 +215,8 @@ export class Partition {
       await services.sleep(pollMs);
       this.#lookedMs = services.nowMs();
       await this.#journal.refresh();
-      if (await this.#isFrozen(input)) throw new CommitUncertainError('The partition has been frozen meanwhile');
+      if ((await this.#decide(input)).kind === 'drop')
+        throw new CommitUncertainError('The partition has been frozen meanwhile');
     }
   }
 

@@ -1,4 +1,4 @@
-import type { DirectBuffer } from '../../types/bytes.ts';
+import { bufferOf } from '../../types/bytes.ts';
 
 /** Strings up to this length are copied by a loop, which beats the call into native code. */
 const shortLength = 24;
@@ -7,10 +7,6 @@ const loopedBytesMax = 256;
 const lowBits = 28;
 const lowRange = 2 ** lowBits;
 export const beyondLatin1 = /[\u0100-\uffff]/;
-
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-}
 
 export function putVarint(buffer: Buffer, start: number, value: number): number {
   let at = start;
@@ -31,7 +27,7 @@ export function varintBytes(value: number): number {
 
 /** Every character is one byte. */
 export function putLatin1(buffer: Buffer, at: number, text: string): void {
-  if (text.length > shortLength) (buffer as DirectBuffer).latin1Write(text, at);
+  if (text.length > shortLength) buffer.write(text, at, 'latin1');
   else for (let i = 0; i < text.length; i++) buffer[at + i] = text.charCodeAt(i);
 }
 
@@ -142,7 +138,7 @@ export class ByteWriter implements Content {
     this.#reserve(text.length);
     if (text.length > shortLength) {
       if (beyondLatin1.test(text)) return false;
-      (this.#buffer as DirectBuffer).latin1Write(text, this.length);
+      this.#buffer.write(text, this.length, 'latin1');
     } else if (this.#putShort(text) > 0xff) {
       return false;
     }
@@ -162,7 +158,7 @@ export class ByteWriter implements Content {
 
   /** Gives what was written as a string of bytes, and starts anew. */
   takeLatin1(): string {
-    const text = (this.#buffer as DirectBuffer).latin1Slice(0, this.length);
+    const text = this.#buffer.toString('latin1', 0, this.length);
     this.length = 0;
     return text;
   }
@@ -214,7 +210,7 @@ export class ByteReader {
   offset: number;
 
   constructor(bytes: Uint8Array, offset = 0) {
-    this.#buffer = Buffer.isBuffer(bytes) ? bytes : asBuffer(bytes);
+    this.#buffer = bufferOf(bytes);
     this.offset = offset;
   }
 
@@ -260,8 +256,6 @@ export class ByteReader {
 
   text(encoding: 'latin1' | 'utf16le', byteCount: number): string {
     this.offset += byteCount;
-    const start = this.offset - byteCount;
-    if (encoding === 'latin1') return (this.#buffer as DirectBuffer).latin1Slice(start, this.offset);
-    return this.#buffer.toString(encoding, start, this.offset);
+    return this.#buffer.toString(encoding, this.offset - byteCount, this.offset);
   }
 }

@@ -1,8 +1,9 @@
 // Wraps every head, blob and message: the letter F, the format version, flags, a CRC-32 of the rest, then the body.
+
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
+import { bufferOf } from '../../types/bytes.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { Stored } from '../state.ts';
-import { asBuffer } from './bytes.ts';
 import { decodeValue, encodeValue } from './codec.ts';
 
 /** Covers all that is stored: this envelope, the codec, state keys, fragments, heads, frames and the job record. */
@@ -57,12 +58,12 @@ export function seal(content: Uint8Array, compress = true): Uint8Array {
 
 export function isIntact(sealed: Uint8Array): boolean {
   if (sealed.length < headerBytes || sealed[0] !== magic) return false;
-  return asBuffer(sealed).readUInt32BE(3) === checksumOf(sealed, sealed.subarray(headerBytes));
+  return bufferOf(sealed).readUInt32BE(3) === checksumOf(sealed, sealed.subarray(headerBytes));
 }
 
 /** `what` names the thing, to start a sentence with. */
 export function unseal(sealed: Uint8Array, what: string): Uint8Array {
-  const bytes = asBuffer(sealed);
+  const bytes = bufferOf(sealed);
   const body = bytes.subarray(headerBytes);
   if (!isIntact(bytes)) {
     throw new FreshetError(`${what} is damaged: its checksum does not match.`, {

@@ -12,11 +12,6 @@ const Field = { place: 0, keyLength: 4, key: 8 } as const;
 /** A place below this counts down through the listed values, and one above it is an address in the arena. */
 const deleted = -1;
 
-/** In the order of their keys, changes lie all over memory. So the reads of this many are started together. */
-const readsAtOnce = 64;
-/** Takes what is read only to bring it into the cache, so that the compiler cannot drop the read. */
-const lastRead = new Int32Array(1);
-
 const noArena = new Arena();
 
 /** One table's changes for one commit. Of two changes to a key, the later counts. It is good until the table changes. */
@@ -53,13 +48,11 @@ export class Delta implements ByteKeys {
     return changes;
   }
 
-  /** Writes the next few of the sorted changes, and gives the index of the first that it left. */
+  /** Writes sorted changes until the writer holds `bytesMax`, and gives the index of the first that it left. */
   writeSome(changes: Uint32Array, from: number, writer: FragmentWriter, bytesMax: number): number {
-    const to = Math.min(changes.length, from + readsAtOnce);
-    for (let i = from; i < to; i++) if (changes[i] !== replaced) lastRead[0] = this.#placeOf(changes[i]);
-    for (let i = from; i < to; i++) if (changes[i] !== replaced) lastRead[0] = this.#peek(this.#placeOf(changes[i]));
     let at = from;
-    for (; at < to && writer.size < bytesMax; at++) if (changes[at] !== replaced) this.#write(changes[at], writer);
+    for (; at < changes.length && writer.size < bytesMax; at++)
+      if (changes[at] !== replaced) this.#write(changes[at], writer);
     return at;
   }
 
@@ -96,11 +89,6 @@ export class Delta implements ByteKeys {
 
   #keyLength(change: number): number {
     return this.#view.getInt32(change + Field.keyLength);
-  }
-
-  #peek(place: number): number {
-    if (place > deleted) return this.#arena.lengthOf(place);
-    return place < deleted && Array.isArray(this.#values[deleted - place - 1]) ? 1 : 0;
   }
 
   #write(change: number, writer: FragmentWriter): void {

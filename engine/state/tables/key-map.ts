@@ -1,17 +1,12 @@
 import { detach } from '../../types/detach.ts';
 import type { Key } from '../../types/value.ts';
-import { hashOf, hashOfNumber, rememberedHashOf } from './key-hash.ts';
+import { hashOfNumber, rememberedHashOf } from './key-hash.ts';
 
 const slotsMin = 16;
-/** A smaller table stays in the processor's cache. */
-const prefetchedSlotsMin = 16_384;
 
 /** Stands for NaN, which is not equal to itself. */
 const notANumber = Symbol('NaN');
 type HeldKey = Key | typeof notANumber;
-
-/** Takes what is read only to bring it into the cache, so that the compiler cannot drop the read. */
-const lastRead = new Int32Array(1);
 
 function blanks(count: number): unknown[] {
   return new Array(count).fill(undefined);
@@ -48,43 +43,6 @@ export class KeyMap<V> {
       this.#lastSlot = this.#findNumber(key);
     }
     return this.#lastSlot;
-  }
-
-  /** Each step has a short loop of its own, so that the processor waits for many reads from memory at once. */
-  findAll(keys: readonly Key[]): number[] {
-    const words = this.#words;
-    const entries = this.#entries;
-    const slots = new Array<number>(keys.length);
-    for (let i = 0; i < keys.length; i++) slots[i] = hashOf(keys[i]);
-    // Unlike the probing, this has no branch that waits for what it reads.
-    for (let i = 0; i < keys.length; i++) lastRead[0] = words[4 * (slots[i] & this.#mask)];
-    for (let i = 0; i < keys.length; i++) slots[i] = this.#likelySlot(slots[i]);
-    // Asking for its type is the cheapest way to bring a string into the cache.
-    for (let i = 0; i < keys.length; i++) {
-      if (slots[i] >= 0 && typeof keys[i] === 'string' && typeof entries[2 * slots[i]] !== 'string') lastRead[0] = 0;
-    }
-    for (let i = 0; i < keys.length; i++) {
-      if (slots[i] >= 0 && !this.#holds(slots[i], held(keys[i]))) slots[i] = this.find(keys[i]);
-    }
-    return slots;
-  }
-
-  /**
-   * Brings the slots of those keys that are numbers into the processor's cache, many at once. It changes nothing.
-   * Hashing any other key twice would cost more than the wait.
-   */
-  prefetch(keys: readonly Key[]): void {
-    const words = this.#words;
-    const entries = this.#entries;
-    const mask = this.#mask;
-    if (mask < prefetchedSlotsMin || typeof keys[0] !== 'number') return;
-    for (let i = 0; i < keys.length; i++) {
-      const key = keys[i];
-      if (typeof key !== 'number') continue;
-      const slot = hashOfNumber(key) & mask;
-      lastRead[0] = words[4 * slot];
-      if (entries.length > 0) lastRead[0] = +(entries[2 * slot + 1] === undefined);
-    }
   }
 
   *slotsInUse(): Generator<number> {
@@ -169,20 +127,6 @@ export class KeyMap<V> {
     const mask = this.#mask;
     for (let slot = hash & mask; words[4 * slot] !== 0; slot = (slot + 1) & mask) {
       if (words[4 * slot] === hash && this.#entries[2 * slot] === sought) return slot;
-    }
-    return -1;
-  }
-
-  /** The slot has the key's hash. */
-  #holds(slot: number, key: HeldKey): boolean {
-    return typeof key === 'number' ? this.#numbers[2 * slot + 1] === key : this.#entries[2 * slot] === key;
-  }
-
-  /** The first slot with the hash, or -1. */
-  #likelySlot(hash: number): number {
-    const words = this.#words;
-    for (let slot = hash & this.#mask; words[4 * slot] !== 0; slot = (slot + 1) & this.#mask) {
-      if (words[4 * slot] === hash) return slot;
     }
     return -1;
   }

@@ -79,10 +79,6 @@ export abstract class SlotTable<Held> implements KeyedTable {
     }
   }
 
-  prefetch(keys: readonly Key[]): void {
-    this.slots.prefetch(keys);
-  }
-
   restore(entry: LiveEntry): void {
     const { key } = parseKeyedEntryKey(entry.key);
     if (this.#deleted.has(key)) return;

@@ -21,8 +21,6 @@ export interface KeyedTable extends Table {
   clear(key: Key): void;
   /** Drops all other keys from memory. There must be no changes. */
   keepOnly(keys: ReadonlySet<Key>): void;
-  /** A hint that these keys are about to be used. */
-  prefetch?(keys: readonly Key[]): void;
 }
 
 export interface TableOptions {

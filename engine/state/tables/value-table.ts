@@ -14,17 +14,12 @@ export class ValueTable<V> extends SlotTable<V> implements ValueState<V> {
   }
 
   getAllToChange(keys: readonly Key[]): (V | undefined)[] {
-    const slots = this.slots.findAll(keys);
-    const values = new Array<V | undefined>(keys.length);
-    for (let i = 0; i < keys.length; i++) {
-      if (slots[i] < 0) {
-        this.requireLoaded(keys[i]);
-        continue;
-      }
-      this.markChanged(slots[i]);
-      values[i] = this.slots.valueAt(slots[i]);
-    }
-    return values;
+    return keys.map((key) => {
+      const slot = this.slots.find(key);
+      if (slot < 0) return void this.requireLoaded(key);
+      this.markChanged(slot);
+      return this.slots.valueAt(slot);
+    });
   }
 
   set(key: Key, value: V): void {

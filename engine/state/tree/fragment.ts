@@ -1,4 +1,5 @@
-import { asBuffer, ByteReader } from '../encoding/bytes.ts';
+import { bufferOf } from '../../types/bytes.ts';
+import { ByteReader } from '../encoding/bytes.ts';
 
 /** All entries of one key in one table have the same lead: the table's prefix, and then the key's hash. */
 export interface Lead {
@@ -70,7 +71,7 @@ export class Fragment {
 
   /** With `offsets`, the entries may be a part of the bytes. */
   constructor(bytes: Uint8Array, known?: { offsets: Uint32Array; deleteCount: number | undefined }) {
-    this.#bytes = Buffer.isBuffer(bytes) ? bytes : asBuffer(bytes);
+    this.#bytes = bufferOf(bytes);
     this.#reader = new ByteReader(this.#bytes);
     this.#offsets = known?.offsets;
     this.#deleteCount = known?.deleteCount;
