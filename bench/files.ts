@@ -5,14 +5,15 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import type { SendMessageBatchCommandInput } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
+import type { KafkaEvent } from '../engine/connectors/kafka/lambda-event.ts';
 import type { JobResources } from '../engine/runtime/aws/resources.ts';
 import { limitsFor } from '../engine/runtime/distributed/limits.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { createHandlers } from '../functions/handlers.ts';
-import type { KafkaEvent } from '../functions/kafka-event.ts';
 import { simulatedNames } from '../testing/simulation/cloud.ts';
-import { KafkaModel } from '../testing/simulation/models/kafka.ts';
+import { driverOf } from '../testing/simulation/drivers.ts';
+import { KafkaModel } from '../testing/simulation/kafka.ts';
 import { ServiceError } from '../testing/simulation/models/model.ts';
 import { asClient, ServiceModels } from '../testing/simulation/models/services.ts';
 import { createWorld } from '../testing/simulation/world.ts';
@@ -63,7 +64,7 @@ function runFunction(): void {
     s3: async () => client<never>(),
     kinesis: async () => client<never>(),
     dynamodb: async () => client<never>(),
-    models: { kafka: kafka.broker(async (action) => action()) },
+    driver: driverOf({ kafka: kafka.broker(async (action) => action()) }),
   };
   const [newToken, log, report] = [() => world.random.token(), console.warn, () => {}];
   const environment = { services, dynamodb: client<never>(), sqs: client<never>(), limits, newToken, log, report };

@@ -63,6 +63,7 @@ function instantFunction(cloud: SimulatedCloud, graph: JobGraph, lastWriters: Ma
       print: console.log,
       variable: () => undefined,
       secret: async () => undefined,
+      driver: (_name, load) => load(),
       s3: async () => client(),
       kinesis: async () => client(),
       dynamodb: async () => client(),

@@ -1,5 +1,3 @@
-// What happens when standard output is closed, as by `head`. The process ends there, which is as safe as a crash.
-import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import { say } from './terminal.ts';
 
 /** What a shell reports for a process that a closed pipe has ended. */
@@ -10,15 +8,6 @@ let unfinishedWork = (): string | undefined => undefined;
 
 export function setUnfinishedWork(work: () => string | undefined): void {
   unfinishedWork = work;
-}
-
-/** The tables that a job writes, unless it only prints. */
-export function writingOf({ nodes }: JobGraph): string | undefined {
-  const tables = nodes.flatMap((node) => (node.kind === 'sink' ? [node.table] : []));
-  const written = tables.filter(({ options }) => !['print', 'blackhole'].includes(options.connector));
-  return written.length > 0
-    ? `the job that writes ${[...new Set(written.map(({ name }) => name))].join(', ')}`
-    : undefined;
 }
 
 export function exitOnOutputError(error: NodeJS.ErrnoException): never {

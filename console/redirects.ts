@@ -1,3 +1,5 @@
+import { standInOf } from '../engine/connectors/registry.ts';
+import { formatDefinitions } from '../engine/formats/registry.ts';
 import { FreshetError, nearest } from '../engine/types/errors.ts';
 import type { TableRef } from '../engine/types/table.ts';
 
@@ -6,29 +8,23 @@ export interface RedirectFlags {
   readonly to?: Readonly<Record<string, string>>;
 }
 
-/** Formats that need a registry or a schema file have no files, so JSON stands in for them. */
-function standInFor(format: string): string {
-  if (!/^protobuf$|^(debezium-avro|avro|json|protobuf)-(confluent|glue)$/.test(format)) return format;
-  return format.startsWith('debezium') ? 'debezium-json' : 'json';
-}
-
-const keyedSinks = /^(upsert-kafka|jdbc|dynamodb|mongodb|elasticsearch-.*|opensearch.*)$/;
-
 /** The table's format and its options, under the names that a table of files uses. A file's record holds the key's columns too. */
-function formatOptionsOf({ options, primaryKey, custom }: TableRef, isWritten: boolean): Record<string, string> {
+function formatOptionsOf(table: TableRef, isWritten: boolean): Record<string, string> {
+  const { options, primaryKey, custom } = table;
+  const { readsUpserts, writesUpserts } = standInOf(table);
   const { changelog } = custom?.connector?.sink ?? {
-    changelog: keyedSinks.test(options.connector) ? 'upsert' : 'append',
+    changelog: writesUpserts ? 'upsert' : 'append',
   };
   const takesChanges = changelog === 'retract' || (changelog === 'upsert' && primaryKey.length > 0);
   if (isWritten && takesChanges) return { format: 'debezium-json' };
   const declared = options['value.format'] ?? options.format ?? 'json';
-  const format = standInFor(declared);
+  const format = formatDefinitions.find(({ name }) => name === declared)?.standIn ?? declared;
   const own = Object.entries(options).flatMap(([key, value]) => {
     const name = key.replace(/^value\./, '');
     return name.startsWith(`${format}.`) ? [[name, value]] : [];
   });
   const mode = options[`value.${declared}.changelog-mode`] ?? options[`${declared}.changelog-mode`];
-  const isUpsert = options.connector === 'upsert-kafka' || (format !== declared && mode?.toLowerCase() === 'upsert');
+  const isUpsert = readsUpserts || (format !== declared && mode?.toLowerCase() === 'upsert');
   const byKey = isUpsert && { [mode ? 'debezium-json.changelog-mode' : 'source.changelog-mode']: 'upsert' };
   return { format, ...Object.fromEntries(own), ...byKey };
 }
@@ -49,7 +45,7 @@ export class Redirects {
     const path = from ?? this.#paths.sink.get(table.name);
     if (path === undefined) return table;
     const { path: _place, ...optionPlaces } = table.optionPlaces ?? {};
-    if (from === undefined && table.options.connector === 'filesystem') {
+    if (from === undefined && standInOf(table).isFiles) {
       return { ...table, options: { ...table.options, path }, optionPlaces };
     }
     const options = { connector: 'filesystem', path, ...formatOptionsOf(table, from === undefined) };

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
+import { sinkOf } from '../engine/connectors/registry.ts';
 import { type RunOptions, runJob } from '../engine/local/run-job.ts';
 import type { JobGraph } from '../engine/runtime/job-graph.ts';
 import { parseScript, type Statement } from '../engine/sql/script.ts';
 import type { Outcome } from '../engine/sql/session.ts';
-import { setUnfinishedWork, writingOf } from './closed-output.ts';
+import { setUnfinishedWork } from './closed-output.ts';
 import { type OutputFormat, type ResultPrinter, resultPrinter } from './output/result-printer.ts';
 import { shapeOf } from './output/result-shape.ts';
 import type { ConsoleSession } from './session/console-session.ts';
@@ -89,4 +90,13 @@ export async function runScript(
     const printer = await resultPrinter(output, shapeOf(outcome, sql.session.settings));
     await printResult(statement, outcome, { ...options, printer, warn, write: (chunk) => process.stdout.write(chunk) });
   }
+}
+
+/** The tables that a job writes, unless it only prints. */
+export function writingOf({ nodes }: JobGraph): string | undefined {
+  const tables = nodes.flatMap((node) => (node.kind === 'sink' ? [node.table] : []));
+  const written = tables.filter((table) => !sinkOf(table).storesNothing);
+  return written.length > 0
+    ? `the job that writes ${[...new Set(written.map(({ name }) => name))].join(', ')}`
+    : undefined;
 }

@@ -7,10 +7,10 @@ import type {
   SQSRecord,
 } from 'aws-lambda';
 import { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
-import { partitionOf } from '../engine/connectors/kafka/broker.ts';
 import { withLastRecordWhole } from '../engine/connectors/kinesis/fan-out.ts';
 import { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
-import type { StreamRecord } from '../engine/connectors/source.ts';
+import { connectorDefinitions } from '../engine/connectors/registry.ts';
+import type { DeliveredRecords, StreamRecord } from '../engine/connectors/source.ts';
 import type { JobResources } from '../engine/runtime/aws/resources.ts';
 import { deadLetterPrefix, streamOf, topologyOf } from '../engine/runtime/aws/topology.ts';
 import { partitionsAtOnce, Worker } from '../engine/runtime/control/worker.ts';
@@ -22,13 +22,13 @@ import { mapConcurrently } from '../engine/types/concurrency.ts';
 import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
 import { checkDeploy, type DeployRequest, deployRequestIn } from './deploy-check.ts';
-import { type KafkaEvent, KafkaRecord } from './kafka-event.ts';
 import { KinesisRecord } from './kinesis-event.ts';
 
 type Invocation = Pick<Context, 'getRemainingTimeInMillis'>;
 
 export interface Handlers {
-  source(event: KinesisStreamEvent | KafkaEvent, context: Invocation): Promise<KinesisStreamBatchResponse>;
+  /** Takes a Kinesis event, or one that a connector declares a reader for. */
+  source(event: object, context: Invocation): Promise<KinesisStreamBatchResponse>;
   keyed(event: KinesisStreamEvent, context: Invocation): Promise<void>;
   /** CloudFormation invokes it too, to ask whether a deploy has taken effect. */
   wake(event: SQSEvent | DeployRequest, context: Invocation): Promise<SQSBatchResponse>;
@@ -88,20 +88,18 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
   }
 
   /** An event spans partitions, and can only fail as a whole. A partition that fails does not hold up the others. */
-  async function topic({ records }: KafkaEvent, context: Invocation): Promise<KinesisStreamBatchResponse> {
+  async function readSplits(
+    delivered: readonly DeliveredRecords[],
+    context: Invocation,
+  ): Promise<KinesisStreamBatchResponse> {
     const running = await worker();
     const hasTime = timeKeeper(context);
     const failures: unknown[] = [];
-    await mapConcurrently(Object.entries(records), partitionsAtOnce, async ([part, delivered]) => {
-      const shard = { part, isReadBy: readersOf(partitionOf(part).topic) };
-      await running
-        .read(
-          shard,
-          delivered.map((record) => new KafkaRecord(record)),
-          hasTime,
-        )
-        .catch((error) => failures.push(error));
-    });
+    await mapConcurrently(delivered, partitionsAtOnce, ({ stream, splitId, records }) =>
+      running
+        .read({ part: splitId, isReadBy: readersOf(stream) }, records, hasTime)
+        .catch((error) => failures.push(error)),
+    );
     if (failures.length > 0) throw failures[0];
     return { batchItemFailures: [] };
   }
@@ -116,7 +114,7 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     return withLastRecordWhole(new KinesisStream(await services.kinesis(), { name, arn }, services), part, records);
   }
 
-  async function source({ Records }: KinesisStreamEvent, context: Invocation): Promise<KinesisStreamBatchResponse> {
+  async function readShard({ Records }: KinesisStreamEvent, context: Invocation): Promise<KinesisStreamBatchResponse> {
     if (Records.length === 0) return { batchItemFailures: [] };
     const running = await worker();
     // A batch is from one shard, which only the event's id names.
@@ -131,6 +129,14 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
       // This asks for the whole batch again, without counting as an error.
       return { batchItemFailures: [{ itemIdentifier: records[0].sequence }] };
     }
+  }
+
+  function source(event: object, context: Invocation): Promise<KinesisStreamBatchResponse> {
+    for (const { readEvent } of connectorDefinitions()) {
+      const delivered = readEvent?.(event);
+      if (delivered) return readSplits(delivered, context);
+    }
+    return readShard(event as KinesisStreamEvent, context);
   }
 
   async function keyed({ Records }: KinesisStreamEvent, context: Invocation): Promise<void> {
@@ -169,7 +175,7 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
   }
 
   return {
-    source: (event, context) => explained(() => ('records' in event ? topic(event, context) : source(event, context))),
+    source: (event, context) => explained(() => source(event, context)),
     keyed: (event, context) => explained(() => keyed(event, context)),
     wake: (event, context) =>
       explained(() => ('Records' in event ? wake(event, context) : deploy(event, timeKeeper(context)))),

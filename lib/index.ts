@@ -1,2 +1,2 @@
 export { StreamingJob } from './streaming-job.ts';
-export type { KafkaProps, StreamingJobProps } from './streaming-job-props.ts';
+export type * from './streaming-job-props.ts';

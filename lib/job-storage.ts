@@ -106,9 +106,8 @@ export class JobStorage {
       case 'any-stream':
         return { arn: stack.formatArn({ service: 'kinesis', resource: 'stream', resourceName: '*' }) };
       case 'outside': {
-        const { service, name: resourceName, region } = target;
+        const { service, type: resource, name: resourceName, region } = target;
         const own = service === 'kinesis' ? this.streams.get(resourceName) : undefined;
-        const resource = service === 'kinesis' ? 'stream' : 'table';
         const arn = own?.streamArn ?? target.arn ?? stack.formatArn({ service, region, resource, resourceName });
         return { arn, key: own?.encryptionKey };
       }

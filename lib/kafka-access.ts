@@ -7,7 +7,7 @@ import {
   type SourceAccessConfiguration,
   SourceAccessConfigurationType,
 } from 'aws-cdk-lib/aws-lambda';
-import type { KafkaCluster } from '../engine/connectors/connector.ts';
+import type { Cluster } from '../engine/connectors/connector.ts';
 import { serverList } from '../engine/connectors/kafka/client-settings.ts';
 import { connectorOf } from '../engine/connectors/registry.ts';
 import type { FunctionPlan, Topology } from '../engine/runtime/aws/topology.ts';
@@ -36,7 +36,7 @@ function clusterArnOf({ kafka }: StreamingJobProps): string {
   throw new FreshetError("A table logs in with MSK's IAM, which needs the cluster's ARN. Give `kafka.clusterArn`.");
 }
 
-function loginOf(lambda: Lambda, job: StreamingJobProps, { login }: KafkaCluster): SourceAccessConfiguration[] {
+function loginOf(lambda: Lambda, job: StreamingJobProps, { login }: Cluster): SourceAccessConfiguration[] {
   if (login === undefined || login === 'AWS_MSK_IAM') return [];
   const secret = job.kafka?.secret;
   if (!secret) throw new FreshetError(`Lambda's poller needs the ${login} login of Kafka too. Give \`kafka.secret\`.`);
@@ -44,13 +44,13 @@ function loginOf(lambda: Lambda, job: StreamingJobProps, { login }: KafkaCluster
   return [{ type: secretTypes[login], uri: secret.secretArn }];
 }
 
-function serversOf({ environment = {} }: StreamingJobProps, { servers }: KafkaCluster): string[] {
+function serversOf({ environment = {} }: StreamingJobProps, { servers }: Cluster): string[] {
   const resolved = servers.replace(/\$\{env:([^}#]+)\}/g, (_, name) => environment[name]);
   if (!/\$\{(env|secret):/.test(resolved)) return serverList(resolved);
   throw new FreshetError(`A mapping cannot take its brokers from ${servers}. Write them out, or use \${env:NAME}.`);
 }
 
-function selfManaged(lambda: Lambda, job: StreamingJobProps, cluster: KafkaCluster): EventSourceMappingOptions {
+function selfManaged(lambda: Lambda, job: StreamingJobProps, cluster: Cluster): EventSourceMappingOptions {
   const subnets = job.vpc?.selectSubnets(job.vpcSubnets).subnetIds ?? [];
   const groups = job.vpc ? lambda.connections.securityGroups : [];
   const authority = job.kafka?.rootCertificate;
@@ -74,11 +74,7 @@ function selfManaged(lambda: Lambda, job: StreamingJobProps, cluster: KafkaClust
 }
 
 /** Lets a function's mapping read from a cluster, and gives the part of the mapping that says where that is. */
-export function connectMapping(
-  lambda: Lambda,
-  job: StreamingJobProps,
-  cluster: KafkaCluster,
-): EventSourceMappingOptions {
+export function connectMapping(lambda: Lambda, job: StreamingJobProps, cluster: Cluster): EventSourceMappingOptions {
   const arn = cluster.login === 'AWS_MSK_IAM' ? clusterArnOf(job) : job.kafka?.clusterArn;
   const allow = (actions: string[], resource: string) =>
     lambda.addToRolePolicy(new PolicyStatement({ actions, resources: [resource] }));
@@ -94,7 +90,7 @@ export function connectMapping(
 export function grantIamLogin(role: Role, job: StreamingJobProps, plan: FunctionPlan, { stages }: Topology): void {
   for (const stage of stages) {
     for (const node of stage.nodes) {
-      const kafka = node.kind === 'source' || node.kind === 'sink' ? connectorOf(node.table).kafka : undefined;
+      const kafka = node.kind === 'source' || node.kind === 'sink' ? connectorOf(node.table).cluster : undefined;
       const runs = plan.stages.includes(stage);
       if (kafka?.login !== 'AWS_MSK_IAM' || (node.kind === 'sink' && !runs)) continue;
       const cluster = clusterArnOf(job);

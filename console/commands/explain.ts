@@ -1,8 +1,9 @@
 import { loadJob } from '../../engine/api/job-file.ts';
+import { sinkOf } from '../../engine/connectors/registry.ts';
 import { explainGraph } from '../../engine/plan/explain.ts';
 import { type CostLine, managedFlinkMonth, monthlyCost } from '../../engine/runtime/aws/cost.ts';
 import { type Topology, topologyOf } from '../../engine/runtime/aws/topology.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import type { JobGraph, JobNode } from '../../engine/runtime/job-graph.ts';
 import { keyFieldsOf } from '../../engine/runtime/snapshot/inspect.ts';
 import type { Stage, StageNode } from '../../engine/runtime/stages.ts';
 import { measureUsage } from '../../testing/simulation/measure.ts';
@@ -38,6 +39,12 @@ interface ExplainFlags {
   readonly keys: number;
 }
 
+function describeSinkCost(node: JobNode): string[] {
+  const dollars = node.kind === 'sink' ? sinkOf(node.table).dollarsPerMillionRows : undefined;
+  if (node.kind !== 'sink' || dollars === undefined) return [];
+  return [`Writing ${node.table.name} adds $${dollars} for each million small rows.`];
+}
+
 async function describeCost(graph: JobGraph, topology: Topology, { rate, keys }: ExplainFlags): Promise<string> {
   const rates = rate === undefined ? [0] : [0, rate];
   const columns: CostLine[][] = [];
@@ -52,6 +59,7 @@ async function describeCost(graph: JobGraph, topology: Topology, { rate, keys }:
   ]);
   const notes = [
     'These are list prices in us-east-1, for the requests counted in a simulated run. Source streams and stored output are extra.',
+    ...new Set(graph.nodes.flatMap(describeSinkCost)),
     rate === undefined
       ? 'Add --rate N to price N events a second.'
       : `The smallest Managed Flink application costs $${managedFlinkMonth.toFixed(2)}.`,

@@ -4,8 +4,9 @@ import { type RunOptions, type RunOutcome, runJob } from '../../engine/local/run
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import type { Counters } from '../../engine/runtime/tally.ts';
 import { FreshetError } from '../../engine/types/errors.ts';
-import { setUnfinishedWork, writingOf } from '../closed-output.ts';
+import { setUnfinishedWork } from '../closed-output.ts';
 import { type RedirectFlags, Redirects } from '../redirects.ts';
+import { writingOf } from '../statement-runner.ts';
 import { count, duration, say, showStatus, untilInterrupted, warn } from '../terminal.ts';
 import { describeFlaws } from '../words.ts';
 

@@ -8,7 +8,7 @@ import type { DeployedJob } from './find-job.ts';
 function chooseTable({ name, plan, resources }: DeployedJob, wanted: string | undefined) {
   const streamed = deployedGraph(plan.graph, resources).nodes.flatMap((node) => {
     const stream = node.kind === 'source' && sourceOf(node.table).stream;
-    return stream && stream.service === 'kinesis' ? [{ table: node.table, stream }] : [];
+    return stream && stream.kind === 'stream' ? [{ table: node.table, stream }] : [];
   });
   const names = [...new Set(streamed.map(({ table }) => table.name))];
   const chosen = streamed.find(({ table }) => (wanted === undefined ? names.length === 1 : table.name === wanted));

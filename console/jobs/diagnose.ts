@@ -65,13 +65,10 @@ function noInput({ state, outline, picture: { counts } }: Case): Diagnosis | und
     };
   }
   if (hasEnded(state)) return { tone: 'waiting', sentence: `The job ended with no row from ${names}.` };
-  const readsKinesis = sources.some(({ connector }) => connector === 'kinesis');
   return {
     tone: 'waiting',
     sentence: `No row has come from ${names} yet.`,
-    remedy: readsKinesis
-      ? "Unless `source.init.position` is `TRIM_HORIZON`, records from before the job's start are left out."
-      : undefined,
+    remedy: sources.find(({ startHint }) => startHint)?.startHint,
   };
 }
 

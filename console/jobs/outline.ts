@@ -21,6 +21,7 @@ function stepOf(node: StageNode, nodes: readonly StageNode[]): Step {
     label: node.label,
     table: table?.name,
     connector: table?.options.connector,
+    startHint: node.kind === 'source' ? connectorOf(node.table).source?.startHint : undefined,
     inputs,
   };
 }

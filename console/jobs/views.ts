@@ -23,6 +23,8 @@ export interface Step {
   readonly label: string;
   readonly table?: string;
   readonly connector?: string;
+  /** For a source: which records the job leaves out. */
+  readonly startHint?: string | undefined;
   /** `key` names the columns that the rows are shuffled by. */
   readonly inputs: readonly { readonly from: string; readonly key?: readonly string[] }[];
 }
@@ -57,7 +59,7 @@ export interface StepFigures {
   readonly stateEntries: number | null;
 }
 
-/** A shard, a Kafka partition or a file that is being read. */
+/** A shard, a topic's partition or a file that is being read. */
 export interface Shard {
   readonly stepId: string;
   /** It is empty where the source is one whole, as a watched folder is between its files. */

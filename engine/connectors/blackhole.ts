@@ -9,5 +9,7 @@ const sink: Sink = {
 /** Takes any changes and keeps none. */
 export const blackhole: ConnectorDefinition = {
   name: 'blackhole',
-  configure: () => ({ sink: { accepts: 'retract', metadata: {}, canOverwrite: true, open: async () => sink } }),
+  configure: () => ({
+    sink: { accepts: 'retract', metadata: {}, canOverwrite: true, storesNothing: true, open: async () => sink },
+  }),
 };

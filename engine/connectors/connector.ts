@@ -1,15 +1,36 @@
+import type { LazyModule } from '../formats/format.ts';
 import type { ChangelogMode } from '../types/batch.ts';
 import type { DataType } from '../types/data-type.ts';
 import type { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
 import type { JobTime, Sink, SinkRequest } from './sink.ts';
-import type { Lookup, LookupRequest, Source, SourceRequest } from './source.ts';
+import type { DeliveredRecords, Lookup, LookupRequest, Source, SourceRequest } from './source.ts';
 
 /** The part of a connector that planning needs. It is always loaded, so it imports no client library. */
 export interface ConnectorDefinition {
   readonly name: string;
   /** Reads every option of the connector, for both directions, and refuses what cannot work. It does no I/O. */
   configure(options: Options, table: TableRef): Connector;
+  /** What a function's bundle holds only if one of its tables needs it. */
+  readonly modules?: readonly LazyModule[];
+  /** Packages that a bundle must load another way. `resolve` gives the file of a package, or of a path from Freshet's root. */
+  aliases?(resolve: (name: string) => string): Record<string, string>;
+  /** How files stand in for its tables, under `--from` and `--to` and in tests. Absent, they hold plain rows. */
+  readonly standIn?: StandIn;
+  /** Set if its tables have the metadata `timestamp`, which SQL can name as `$rowtime`. */
+  readonly hasRecordTime?: boolean;
+  /** Reads the event of its own kind of event source mapping. Gives undefined for any other event. */
+  readEvent?(event: object): readonly DeliveredRecords[] | undefined;
+}
+
+/** It goes by the connector's name alone, so that it also serves a table whose options are wrong or lacking. */
+export interface StandIn {
+  /** Its tables are files already, so a sink needs only another path. */
+  readonly isFiles?: boolean;
+  /** A record replaces the one before it with the same primary key. */
+  readonly readsUpserts?: boolean;
+  /** A table with a primary key takes changes, so its files are written as change events. */
+  readonly writesUpserts?: boolean;
 }
 
 export interface Connector {
@@ -19,10 +40,10 @@ export interface Connector {
   readonly filesPath?: string;
   /** Files that the options name, such as schemas and certificates. A deployed job carries them in its bundle. */
   readonly localFiles?: readonly string[];
-  /** The AWS resource that the table writes or looks up, for the functions' roles. */
-  readonly awsTarget?: AwsTarget;
+  /** What the functions' roles need for the table. */
+  readonly awsAccess?: AwsAccess;
   /** The topics that the table uses, with `*` for a pattern. */
-  readonly kafka?: KafkaCluster & { readonly topics: readonly string[] };
+  readonly cluster?: Cluster & { readonly topics: readonly string[] };
 }
 
 export interface SourceTraits {
@@ -34,6 +55,8 @@ export interface SourceTraits {
   readonly metadata: Readonly<Record<string, DataType>>;
   /** Set when it can use a condition on any of its columns to read fewer rows. */
   readonly takesFilter?: boolean;
+  /** Says which records the job leaves out, for a user who waits for its first row. */
+  readonly startHint?: string;
   /** Absent when the table can only be looked up. */
   open?(request: SourceRequest): Promise<Source>;
   /** Present when rows can be fetched by key, for a join FOR SYSTEM_TIME AS OF a processing time. */
@@ -50,29 +73,42 @@ export interface SinkTraits {
   readonly gathersBy?: readonly string[];
   /** Set when the sink has a `committer`. */
   readonly needsCommitter?: boolean;
+  /** Set if nothing is lost when it is cut short, since it keeps no row. */
+  readonly storesNothing?: boolean;
+  /** What AWS charges for writing a million small rows, at list prices. `explain` adds it to the estimate as a note. */
+  readonly dollarsPerMillionRows?: number;
   /** What is allowed, but most likely not what the user means. */
   warnings?(time: JobTime): string[];
   open(request: SinkRequest): Promise<Sink>;
 }
 
-export interface AwsTarget {
-  readonly service: 'kinesis' | 'dynamodb';
+/** The parts of an ARN. The account and, by default, the region are the stack's. */
+export interface AwsResource {
+  readonly service: string;
+  readonly type: string;
   readonly name: string;
   readonly arn?: string;
   readonly region?: string;
 }
 
-export interface KafkaCluster {
+export interface AwsAccess {
+  readonly resource: AwsResource;
+  /** IAM actions, for each use of the table. `check` is for the deploy check, which runs under the wake function's role. */
+  readonly actions: Readonly<Partial<Record<'source' | 'sink' | 'lookup' | 'check', readonly string[]>>>;
+}
+
+/** The brokers that hold a topic. */
+export interface Cluster {
   readonly servers: string;
   readonly login: 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512' | 'AWS_MSK_IAM' | 'certificate' | undefined;
 }
 
 export interface StreamLocation {
-  readonly service: 'kinesis' | 'kafka';
-  /** The stream or the topic. */
+  /** A stream is in Kinesis and has shards. A topic is on a cluster of brokers and has partitions. */
+  readonly kind: 'stream' | 'topic';
   readonly name: string;
   /** Present for a topic. */
-  readonly cluster?: KafkaCluster;
+  readonly cluster?: Cluster;
   /** Set when the stream is read through a consumer of its own, and shares no throughput with other readers. */
   readonly consumerName?: string;
   /** Present when the table names the stream by its ARN. */

@@ -23,7 +23,8 @@ export function isRetryableStatus(status: number): boolean {
 /** One attempt. An answer that asks for another is thrown. */
 export async function exchange(services: Services, request: HttpRequest): Promise<HttpReply> {
   const timeoutMs = answerTimeoutOf(services, request.timeoutMs ?? defaultTimeoutMs);
-  const reply = await (services.models?.http ?? send)({ ...request, timeoutMs });
+  const driver = await services.driver('http', async () => send);
+  const reply = await driver({ ...request, timeoutMs });
   if (isRetryableStatus(reply.status)) throw new Error(`it answered ${reply.status} ${reply.text.slice(0, 200)}`);
   return reply;
 }

@@ -36,7 +36,7 @@ function newKey(key: string, format: string | undefined): string {
   );
 }
 
-/** The oldest form numbers Kafka's properties, with an option for each key and another for its value. */
+/** The oldest form numbers a client's properties, with an option for each key and another for its value. */
 function withNamedProperties(old: ReadonlyMap<string, string>): (readonly [string, string])[] {
   return [...old].flatMap(([key, value]): (readonly [string, string])[] => {
     const [, entry, part] = /^(connector\.properties\.\d+)\.(key|value)$/.exec(key) ?? [];

@@ -38,6 +38,6 @@ export const print: ConnectorDefinition = {
         publish: async (texts) => services.print(texts.join(''), stream),
       };
     };
-    return { sink: { accepts: 'retract', metadata: {}, canOverwrite: true, open } };
+    return { sink: { accepts: 'retract', metadata: {}, canOverwrite: true, storesNothing: true, open } };
   },
 };

@@ -26,6 +26,7 @@ export function realServices(): Services {
       process[stream].write(process[stream].isTTY ? text.replace(/[^\P{Cc}\n\t]/gu, '\ufffd') : text),
     variable: (name) => process.env[name],
     secret: async (id) => (await import('./aws/secrets-client.ts')).readSecret(id),
+    driver: (_name, load) => load(),
     s3: perLocation(async (location) => {
       const { createS3Client } = await import('./aws/s3-client.ts');
       return createS3Client(location);

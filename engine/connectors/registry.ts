@@ -3,7 +3,7 @@ import { FreshetError, nearest } from '../types/errors.ts';
 import { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
 import { blackhole } from './blackhole.ts';
-import type { Connector, ConnectorDefinition, SinkTraits, SourceTraits } from './connector.ts';
+import type { Connector, ConnectorDefinition, SinkTraits, SourceTraits, StandIn } from './connector.ts';
 import { customConnector } from './custom/definition.ts';
 import { datagen } from './datagen/definition.ts';
 import { dynamodb } from './dynamodb/definition.ts';
@@ -38,6 +38,20 @@ const definitions = new Map(builtIn.map((definition) => [definition.name, defini
 /** For stand-ins that need the engine's own interface. A user's connector comes with its table instead. */
 export function registerConnector(definition: ConnectorDefinition): void {
   definitions.set(definition.name, definition);
+}
+
+export function connectorDefinitions(): ConnectorDefinition[] {
+  return [...definitions.values()];
+}
+
+export function definitionNamed(name: string): ConnectorDefinition | undefined {
+  return definitions.get(name);
+}
+
+/** A version that is not supported, such as `elasticsearch-6`, has the stand-in of one that is. */
+export function standInOf({ options }: TableRef): StandIn {
+  const familyOf = (name = '') => name.replace(/-\d+$/, '');
+  return connectorDefinitions().find(({ name }) => familyOf(name) === familyOf(options.connector))?.standIn ?? {};
 }
 
 function configure(options: Options, table: TableRef): Connector {

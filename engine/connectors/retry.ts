@@ -7,7 +7,7 @@ export type RetryServices = Pick<Services, 'nowMs' | 'sleep' | 'print' | 'retryT
 
 /** A server, as messages name it and as its driver's errors are read. */
 export interface Server {
-  /** Such as "Kafka at broker:9092". It holds no password. Absent, what is being done names the place. */
+  /** Such as "MongoDB at db:27017". It holds no password. Absent, what is being done names the place. */
   readonly name?: string;
   readonly services: RetryServices;
   /** Whether trying again could help. */

@@ -1,24 +1,12 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import type { KinesisClient } from '@aws-sdk/client-kinesis';
 import type { S3Client } from '@aws-sdk/client-s3';
-import type { HttpReply, HttpRequest } from '../formats/format.ts';
-import type { SqlSession } from './jdbc/database.ts';
-import type { Broker } from './kafka/broker.ts';
-import type { MongoConnection } from './mongodb/connection.ts';
 import type { Program } from './program.ts';
 
 /** What a table says of where its AWS service is. What it leaves out comes from the environment. */
 export interface AwsLocation {
   readonly region?: string;
   readonly endpoint?: string;
-}
-
-/** What stands in for drivers and their servers in the simulation. */
-export interface ServerModels {
-  readonly kafka?: Broker;
-  readonly sql?: () => SqlSession;
-  readonly mongodb?: MongoConnection;
-  readonly http?: (request: HttpRequest) => Promise<HttpReply>;
 }
 
 /** The outside world, as a host lends it to connectors. The simulation lends its own clock and AWS. */
@@ -38,11 +26,12 @@ export interface Services {
   s3(location?: AwsLocation): Promise<Pick<S3Client, 'send'>>;
   kinesis(location?: AwsLocation): Promise<Pick<KinesisClient, 'send'>>;
   dynamodb(location?: AwsLocation): Promise<Pick<DynamoDBClient, 'send'>>;
+  /** Every client of a server outside AWS is got through this. A real host gives what `load` does, and the simulation its model of that name. */
+  driver<Driver>(name: string, load: () => Promise<Driver>): Promise<Driver>;
   /** How long to keep trying a server that is down. Absent, a quarter of an hour. */
   readonly retryTimeoutMs?: number;
   /** The longest that a driver may wait for one answer, in a host whose own time is limited. */
   readonly answerTimeoutMs?: number;
   /** Aborted when the job is over, so that a read which nobody waits for is not tried again. */
   readonly signal?: AbortSignal;
-  readonly models?: ServerModels;
 }

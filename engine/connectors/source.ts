@@ -20,7 +20,7 @@ export interface SourceRequest {
   readonly services: Services;
 }
 
-/** A part of a source that is read in order and has its own watermark: a file, a shard, a Kafka partition. */
+/** A part of a source that is read in order and has its own watermark: a file, a shard, a topic's partition. */
 export interface Split {
   /** Stored in checkpoints. */
   readonly id: string;
@@ -112,7 +112,8 @@ export interface StreamRecord {
   readonly sequence: string;
   readonly data: Message;
   readonly timestampMs: number;
-  readonly kafka?: {
+  /** What a topic's record has besides its value. */
+  readonly extras?: {
     readonly key: Uint8Array | null;
     /** Set when the record has no value, which is not the same as an empty one. */
     readonly tombstone: boolean;
@@ -121,6 +122,14 @@ export interface StreamRecord {
     readonly appendTime: boolean;
     readonly leaderEpoch?: number;
   };
+}
+
+/** What one event of a mapping holds for one split. */
+export interface DeliveredRecords {
+  /** The name in the table's `StreamLocation`. */
+  readonly stream: string;
+  readonly splitId: string;
+  readonly records: readonly StreamRecord[];
 }
 
 export interface Probed {

@@ -32,6 +32,7 @@ export function checkAvroColumns(format: string, fields: readonly Field[], setti
 
 export const avroFormat: FormatDefinition = {
   name: 'avro',
+  modules: [{ path: 'formats/avro/codec.ts' }],
   configure(options, fields) {
     const settings: AvroOptions = {
       encoding: options.choice('encoding', ['binary', 'json']) ?? 'binary',

@@ -91,6 +91,7 @@ function cdcFormat(dialect: CdcOptions['dialect']): FormatDefinition {
   const name = `${dialect}-json`;
   return {
     name,
+    modules: [{ path: 'formats/cdc/codec.ts' }],
     configure(options, fields, primaryKey) {
       const settings: CdcOptions = {
         ...readJsonOptions(options),

@@ -14,6 +14,18 @@ export interface FormatDefinition {
   readonly name: string;
   /** Reads every option of the format, without its prefix, and refuses columns that the format cannot hold. */
   configure(options: Options, fields: readonly Field[], primaryKey?: readonly string[]): Format;
+  /** What a function's bundle holds only if one of its tables has this format. */
+  readonly modules?: readonly LazyModule[];
+  /** The format of the files that stand in for its records, if it has no files of its own. */
+  readonly standIn?: string;
+}
+
+/** A module that only `import()` reaches. */
+export interface LazyModule {
+  /** From the folder `engine`. */
+  readonly path: string;
+  /** Goes by the table's options. Absent, every table of its connector or format needs it. */
+  isNeeded?(options: Readonly<Record<string, string>>): boolean;
 }
 
 export interface Format {

@@ -15,6 +15,7 @@ export interface ParquetOptions {
 
 export const parquetFormat: FormatDefinition = {
   name: 'parquet',
+  modules: [{ path: 'formats/parquet/decoder.ts' }, { path: 'formats/parquet/encoder.ts' }],
   configure(options, fields) {
     const unit = options.choice('timestamp.time.unit', ['MILLIS', 'MICROS', 'NANOS']) ?? 'MICROS';
     const settings: ParquetOptions = {

@@ -35,6 +35,8 @@ export function checkProtobufColumns(format: string, fields: readonly Field[]): 
 
 export const protobufFormat: FormatDefinition = {
   name: 'protobuf',
+  modules: [{ path: 'formats/protobuf/codec.ts' }],
+  standIn: 'json',
   configure(options, fields) {
     const settings = {
       messageName: options.required('message-class-name', 'shop.Order'),

@@ -2,7 +2,7 @@
 import type { Options } from '../types/options.ts';
 import { type AvroOptions, checkAvroColumns } from './avro-format.ts';
 import { type ChangeOptions, readChangeOptions, refuseUpsertSink } from './cdc-formats.ts';
-import type { EncodeRequest, FormatDefinition } from './format.ts';
+import type { EncodeRequest, FormatDefinition, LazyModule } from './format.ts';
 import type { Framing } from './framing.ts';
 import { jsonFormat } from './json-format.ts';
 import { checkProtobufColumns, readProtobufOptions } from './protobuf-format.ts';
@@ -29,10 +29,16 @@ function withSubject<Settings extends RegistryOptions>(settings: Settings, optio
   return { ...settings, subject: settings.subject ?? fallback() };
 }
 
+function modulesOf(framing: Framing, ...paths: string[]): LazyModule[] {
+  return [...paths, ...(framing === 'glue' ? ['connectors/aws/glue-schemas.ts'] : [])].map((path) => ({ path }));
+}
+
 function avroIn(framing: Framing, isDebezium: boolean): FormatDefinition {
   const name = `${isDebezium ? 'debezium-' : ''}avro-${framing}`;
   return {
     name,
+    modules: modulesOf(framing, 'formats/avro/registered.ts'),
+    standIn: isDebezium ? 'debezium-json' : 'json',
     configure(options, fields, primaryKey) {
       const settings: RegisteredAvroOptions = {
         ...readRegistryOptions(options, framing),
@@ -62,6 +68,8 @@ function avroIn(framing: Framing, isDebezium: boolean): FormatDefinition {
 function jsonIn(framing: Framing): FormatDefinition {
   return {
     name: `json-${framing}`,
+    modules: modulesOf(framing, 'formats/schema-registry/json.ts'),
+    standIn: 'json',
     configure(options, fields) {
       const json = jsonFormat.configure(options, fields);
       const settings = {
@@ -87,6 +95,8 @@ function protobufIn(framing: Framing): FormatDefinition {
   const name = `protobuf-${framing}`;
   return {
     name,
+    modules: modulesOf(framing, 'formats/protobuf/codec.ts', 'formats/protobuf/registered.ts'),
+    standIn: 'json',
     configure(options, fields) {
       options.refuse('schema', "Name a .proto file in the format's 'schema-file'.");
       const settings = { ...readRegistryOptions(options, framing), ...readProtobufOptions(options) };

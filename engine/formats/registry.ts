@@ -4,14 +4,14 @@ import type { Options } from '../types/options.ts';
 import { avroFormat } from './avro-format.ts';
 import { cdcFormats } from './cdc-formats.ts';
 import { csvFormat } from './csv-format.ts';
-import type { Format } from './format.ts';
+import type { Format, FormatDefinition } from './format.ts';
 import { jsonFormat } from './json-format.ts';
 import { parquetFormat } from './parquet-format.ts';
 import { protobufFormat } from './protobuf-format.ts';
 import { rawFormat } from './raw-format.ts';
 import { registryFormats } from './registry-formats.ts';
 
-const builtIn = [
+export const formatDefinitions: readonly FormatDefinition[] = [
   jsonFormat,
   csvFormat,
   rawFormat,
@@ -22,7 +22,7 @@ const builtIn = [
   ...cdcFormats,
 ];
 
-const definitions = new Map(builtIn.map((definition) => [definition.name, definition]));
+const definitions = new Map(formatDefinitions.map((definition) => [definition.name, definition]));
 
 /** `options` are those under the format's prefix. */
 export function formatOf(

@@ -55,7 +55,7 @@ export function isSource(node: StageNode): node is SourceNode | ValuesNode {
 
 /** A topic gains partitions that have no parent to announce them, unlike a stream's shards. */
 export function gainsPartitions({ nodes: [node] }: Stage): boolean {
-  return node.kind === 'source' && sourceOf(node.table).stream?.service === 'kafka';
+  return node.kind === 'source' && sourceOf(node.table).stream?.kind === 'topic';
 }
 
 export function edgesInto(node: StageNode): readonly Edge[] {

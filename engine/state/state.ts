@@ -13,8 +13,6 @@ export type Stored = unknown;
  */
 export interface ValueState<V extends Stored> {
   get(key: Key): V | undefined;
-  /** The same as `get` and `changed` for each key, and faster for the keys of a batch. */
-  getAllToChange(keys: readonly Key[]): (V | undefined)[];
   set(key: Key, value: V): void;
   /** Reports that the key's value was changed in place. It is cheaper than `set`, and one of them must be called. */
   changed(key: Key): void;
@@ -27,7 +25,7 @@ export interface ValueState<V extends Stored> {
  * One value for each key, for rows that pile up and are mostly left alone after a while. Those are packed into bytes,
  * which the garbage collector need not walk and a commit only copies. One that keeps being unpacked stays an object.
  */
-export interface PackedState<V extends Stored> extends Omit<ValueState<V>, 'getAllToChange'> {
+export interface PackedState<V extends Stored> extends ValueState<V> {
   /** Whether the key's value stays an object for good. Any other may hold views of the input, since it is soon copied. */
   isResident(key: Key): boolean;
   /**

@@ -33,7 +33,7 @@ export function deploy(text: string, { nowMs = undefined, serversAreDown = false
   const servers = (reach) => {
     const remote = (action) => reach(serversAreDown ? refuse : action);
     const models = [stores.jdbc, stores.search, stores.mongodb].map((store) => store.models(remote));
-    const broken = serversAreDown ? { kafka: cloud.models.kafka.broker(remote) } : {};
+    const broken = serversAreDown ? { kafka: cloud.kafka.broker(remote) } : {};
     return { ...stores.dynamodb.services(remote), models: Object.assign(broken, ...models) };
   };
   const cloud = new SimulatedCloud({ world, graph: planScript(text, { distributed: true }).graph, servers });

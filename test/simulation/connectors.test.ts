@@ -35,13 +35,13 @@ const windows = {
 const rowOf = (data: Uint8Array) => Object.values(JSON.parse(Buffer.from(data).toString())).join();
 /** What a reader gets who drops each record whose id it has seen. */
 const once = (records: [id: string, data: Uint8Array][]) => [...new Map(records).values()];
-const sunk = (cloud) => cloud.models.kafka.topic('sink').flatMap(({ records }) => records);
-const byHeader = (cloud) => once(sunk(cloud).map((record) => [String(record.kafka.headers[0][1]), record]));
+const sunk = (cloud) => cloud.kafka.topic('sink').flatMap(({ records }) => records);
+const byHeader = (cloud) => once(sunk(cloud).map((record) => [String(record.extras.headers[0][1]), record]));
 const topicStore = () => ({ rows: (cloud) => byHeader(cloud).map(({ data }) => rowOf(data)) });
 const latestStore = () => ({
   rows: (cloud) =>
-    once(byHeader(cloud).map((record) => [String(Buffer.from(record.kafka.key)), record])).flatMap(({ data, kafka }) =>
-      kafka.tombstone ? [] : [rowOf(data)],
+    once(byHeader(cloud).map((record) => [String(Buffer.from(record.extras.key)), record])).flatMap(
+      ({ data, extras }) => (extras.tombstone ? [] : [rowOf(data)]),
     ),
 });
 const streamStore = () => ({
@@ -67,7 +67,7 @@ const cases = [
 function feed(cloud: SimulatedCloud, closesWindows = false) {
   const { random, scheduler } = cloud.world;
   const send = (event, partition) =>
-    cloud.models.kafka.append({
+    cloud.kafka.append({
       topic: 'input',
       key: null,
       value: Buffer.from(JSON.stringify(event)),
@@ -84,7 +84,7 @@ function feed(cloud: SimulatedCloud, closesWindows = false) {
   for (const event of events)
     scheduler.after(event.id * 5000, () => send(event, random.between(0, closesWindows ? 1 : 3)));
   if (closesWindows) scheduler.after(300_000, () => send({ id: -1, ts: timeAt(3_600_000) }, 0));
-  else scheduler.after(150_000, () => cloud.models.kafka.topic('input', 4));
+  else scheduler.after(150_000, () => cloud.kafka.topic('input', 4));
   return events;
 }
 

@@ -47,7 +47,7 @@ export function deploy(job, { seed = 1, graph = graphOf(job), ...options } = {})
     const stream = cloud.models.kinesis.streams.get('input');
     const timestampMs = world.scheduler.nowMs;
     if (stream) stream.append(stream.openShards[shard], 'key', value);
-    else cloud.models.kafka.append({ topic: 'input', partition: shard, value, key: null, headers: [], timestampMs });
+    else cloud.kafka.append({ topic: 'input', partition: shard, value, key: null, headers: [], timestampMs });
   }
   async function sendFor(ms: number, gapMs = minuteMs) {
     for (let left = ms; left > 0; left -= gapMs) {

@@ -117,7 +117,7 @@ test('a topic can be removed with its driver', async () => {
     INSERT INTO output SELECT id FROM other;`;
   const { cloud, sendFor, sent, written } = deployed(input + copy + topic);
   const value = Buffer.from('{"id": -1}');
-  cloud.models.kafka.append({ topic: 'other', partition: 0, value, key: null, headers: [], timestampMs: 0 });
+  cloud.kafka.append({ topic: 'other', partition: 0, value, key: null, headers: [], timestampMs: 0 });
   await sendFor(2 * minuteMs);
   cloud.redeploy(plan(input + copy));
   await sendFor(3 * minuteMs);

@@ -5,9 +5,9 @@ import { Template } from 'aws-cdk-lib/assertions';
 import { permissionsOf } from '../../engine/runtime/aws/permissions.ts';
 import { topologyOf } from '../../engine/runtime/aws/topology.ts';
 import { StreamingJob } from '../../lib/index.ts';
-import { clusterArn } from '../../testing/simulation/account.ts';
 import type { FunctionPolicy } from '../../testing/simulation/cloud.ts';
 import { simulatedNames } from '../../testing/simulation/cloud.ts';
+import { clusterArn } from '../../testing/simulation/kafka.ts';
 import { streamArn } from '../../testing/simulation/models/stream.ts';
 import { account, region } from '../../testing/simulation/world.ts';
 

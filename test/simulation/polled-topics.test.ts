@@ -20,7 +20,7 @@ function deployed(seed: number, { settings = '', options, query }) {
   function send(topic: string, partition: number, id: number) {
     const ts = new Date(id * 5000).toISOString().slice(0, -1);
     const value = Buffer.from(JSON.stringify({ id, ts }));
-    cloud.models.kafka.append({ topic, partition, value, key: null, headers: [], timestampMs: world.scheduler.nowMs });
+    cloud.kafka.append({ topic, partition, value, key: null, headers: [], timestampMs: world.scheduler.nowMs });
   }
   const lines = () => objectsUnder(cloud, 'out').flatMap((file) => Buffer.from(file).toString().trimEnd().split('\n'));
   return {
@@ -42,11 +42,11 @@ test('a pattern gives each record once under faults, as topics and partitions ar
     options: "'topic-pattern' = 'in-.*'",
     query: 'SELECT id FROM i',
   });
-  cloud.models.kafka.topic('in-a', 2);
+  cloud.kafka.topic('in-a', 2);
   send('other', 0, -1);
   faults.begin();
   for (const id of upTo(80)) {
-    if (id === 70) cloud.models.kafka.topic('in-a', 3);
+    if (id === 70) cloud.kafka.topic('in-a', 3);
     send(id > 65 && id % 2 ? 'in-b' : 'in-a', id % 3, id);
     await cloud.runFor(5000);
   }
@@ -58,7 +58,7 @@ test('a pattern gives each record once under faults, as topics and partitions ar
 test('a bounded list ends under faults, which closes its windows', async () => {
   const options = "'topic' = 'a;b', 'scan.bounded.mode' = 'latest-offset'";
   const { cloud, faults, send, written } = deployed(2, { options, query: windows });
-  cloud.models.kafka.topic('a', 3);
+  cloud.kafka.topic('a', 3);
   for (const id of upTo(30)) send(id % 3 ? 'a' : 'b', id % 2, id);
   faults.begin();
   await cloud.runFor(600_000);

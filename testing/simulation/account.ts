@@ -1,27 +1,11 @@
-import type { Broker } from '../../engine/connectors/kafka/broker.ts';
 import type { HandlerName } from '../../engine/runtime/aws/topology.ts';
 import type { Outcome } from './lambda.ts';
 import type { CloudWatchModel } from './models/cloudwatch.ts';
 import { type Access, ServiceError } from './models/model.ts';
 import { account, region, type World } from './world.ts';
 
-export const clusterArn = `arn:aws:kafka:${region}:${account}:cluster/events/0f0f0f0f-1`;
-
 export function secretArn(id: string): string {
   return `arn:aws:secretsmanager:${region}:${account}:secret:${id}-AbCdEf`;
-}
-
-/** What IAM is asked for each call to a cluster whose clients log in with it. */
-export function kafkaAccess(call: keyof Broker, topics: readonly string[]): Access[] {
-  const on = (action: string, resource: string) => ({ action: `kafka-cluster:${action}`, resource });
-  const within = (kind: string, name: string) => `${clusterArn.replace(':cluster/', `:${kind}/`)}/${name}`;
-  const onRecords = { fetch: ['ReadData'], send: ['WriteData'] }[call as string] ?? [];
-  return [
-    on('Connect', clusterArn),
-    ...(call === 'send' ? [on('WriteDataIdempotently', clusterArn)] : []),
-    ...(call === 'groupOffsets' ? [on('DescribeGroup', within('group', 'any'))] : []),
-    ...topics.flatMap((topic) => ['DescribeTopic', ...onRecords].map((action) => on(action, within('topic', topic)))),
-  ];
 }
 
 /** What lies around a job in its AWS account, and can stay broken for as long as a test likes. */

@@ -1,5 +1,4 @@
 import type { KinesisStreamEvent } from 'aws-lambda';
-import type { Services } from '../../engine/connectors/services.ts';
 import { alarmsOf } from '../../engine/runtime/aws/alarms.ts';
 import { answerTimeoutMsOf } from '../../engine/runtime/aws/mapping-settings.ts';
 import type { JobGauges } from '../../engine/runtime/aws/metrics.ts';
@@ -17,19 +16,17 @@ import type { JobGraph } from '../../engine/runtime/job-graph.ts';
 import { type AwsEnvironment, awsDeploymentOptions } from '../../functions/aws-deployment.ts';
 import type { DeployRequest } from '../../functions/deploy-check.ts';
 import { createHandlers } from '../../functions/handlers.ts';
-import type { KafkaEvent } from '../../functions/kafka-event.ts';
-import { Account, kafkaAccess, secretArn } from './account.ts';
-import { withoutModules } from './bundle.ts';
+import { Account, secretArn } from './account.ts';
+import { driverOf, type Remote, type Servers, withoutModules } from './drivers.ts';
+import { KafkaModel, kafkaAccess, TopicMapping } from './kafka.ts';
 import { type Invoke, SimulatedFunction } from './lambda.ts';
 import { CloudWatchModel } from './models/cloudwatch.ts';
-import type { Remote } from './models/kafka.ts';
 import { type Access, ServiceError } from './models/model.ts';
 import { asClient, ServiceModels } from './models/services.ts';
 import { Stream, streamArn } from './models/stream.ts';
 import { QueueMapping, type QueueMappingOptions } from './queue-mapping.ts';
 import { Sandbox, type SandboxOptions } from './sandbox.ts';
 import { StreamMapping } from './stream-mapping.ts';
-import { TopicMapping } from './topic-mapping.ts';
 import { account, region, type World } from './world.ts';
 
 /** What a synthesized template says of a function. */
@@ -75,6 +72,7 @@ export const simulatedNames = {
 export class SimulatedCloud {
   readonly world: World;
   readonly models: ServiceModels;
+  readonly kafka: KafkaModel;
   readonly account: Account;
   readonly cloudWatch: CloudWatchModel;
   readonly topology: Topology;
@@ -96,6 +94,7 @@ export class SimulatedCloud {
     this.#policyOf = options.policyOf;
     this.world = world;
     this.models = new ServiceModels(world);
+    this.kafka = new KafkaModel(world);
     this.topology = topologyOf(graph);
     this.cloudWatch = new CloudWatchModel(world, alarmsOf(this.topology));
     this.account = new Account(world, this.cloudWatch);
@@ -176,7 +175,7 @@ export class SimulatedCloud {
       ...shape.services,
       sleep: async () => {},
       secret: async (id: string) => this.account.secrets.get(id),
-      models: { kafka: this.models.kafka.broker(async (action) => action()) },
+      driver: driverOf({ kafka: this.kafka.broker(async (action) => action()) }),
       s3: async () => client<never>(),
       kinesis: async () => client<never>(),
     };
@@ -208,13 +207,13 @@ export class SimulatedCloud {
   }
 
   #addTopicMapping(topic: string): void {
-    const { kafka } = this.models;
+    const { kafka } = this;
     const mapping = new TopicMapping({
       world: this.world,
       topic,
       logs: kafka.topic(topic, this.#options.sourceShardCount),
       batchingMs: this.topology.batchingSeconds * 1000,
-      invoke: async (event: KafkaEvent) => {
+      invoke: async (event) => {
         const outcome = await this.#invoke('source', (run, context) => run.source(event, context));
         return outcome !== 'throttled' && outcome.ok;
       },
@@ -253,9 +252,9 @@ export class SimulatedCloud {
     throw error;
   }
 
-  #servers(handler: HandlerName, remote: Remote): Partial<Services> {
+  #servers(handler: HandlerName, remote: Remote): Servers {
     const given = this.#options.servers?.(remote);
-    const kafka = this.models.kafka.broker(remote, (call, topics) => {
+    const kafka = this.kafka.broker(remote, (call, topics) => {
       for (const access of kafkaAccess(call, topics)) {
         if (this.#options.kafkaUsesIam) this.#authorize(handler, access);
         else this.account.admit(access, handler);
@@ -295,7 +294,7 @@ export class SimulatedCloud {
     this.functions.set(handler, lambda);
 
     for (const trigger of triggers) {
-      if (trigger.kind === 'stream' && trigger.stream.service === 'kafka') {
+      if (trigger.kind === 'stream' && trigger.stream.kind === 'topic') {
         this.#addTopicMapping(trigger.stream.name);
       } else if (trigger.kind === 'stream') {
         const stream = this.#addStream(trigger.stream.name, sourceShardCount, 7 * dayMs, this.#options.sourceAgeMs);

@@ -39,7 +39,7 @@ const changesFormat: Format = {
 
 async function openRowSource(name: string, request: SourceRequest): Promise<Source> {
   const config: KinesisTable = {
-    stream: { service: 'kinesis', name },
+    stream: { kind: 'stream', name },
     location: {},
     format: changesFormat,
     start: 'TRIM_HORIZON',
@@ -87,7 +87,7 @@ export const rowConnector: ConnectorDefinition = {
     }
     const name = options.string('stream.arn')?.split('/')[1] ?? options.required('stream', 'rows');
     const changelog = options.choice('changelog', ['append', 'upsert', 'retract']) ?? 'append';
-    const stream = { service: 'kinesis' as const, name };
+    const stream = { kind: 'stream' as const, name };
     return {
       source: { changelog, bounded: false, metadata: {}, stream, open: (request) => openRowSource(name, request) },
     };

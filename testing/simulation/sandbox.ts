@@ -4,7 +4,7 @@ import type { Services } from '../../engine/connectors/services.ts';
 import { defaultLimits, type Limits } from '../../engine/runtime/distributed/limits.ts';
 import { type AwsEnvironment, retryTimeoutMs } from '../../functions/aws-deployment.ts';
 import { Capacity, type Work, workOf } from './capacity.ts';
-import type { Remote } from './models/kafka.ts';
+import { driverOf, type Remote, type Servers } from './drivers.ts';
 import { type Access, invalidRequest, ServiceError } from './models/model.ts';
 import { asClient, type Command, type ServiceModels } from './models/services.ts';
 import type { World } from './world.ts';
@@ -18,7 +18,7 @@ export interface SandboxOptions {
   /** Throws if the function's role does not allow it. */
   readonly authorize: (access: Access) => void;
   /** Models of servers outside AWS, which a function reaches through `remote`. */
-  readonly servers?: (remote: Remote) => Partial<Services>;
+  readonly servers?: (remote: Remote) => Servers;
   readonly log: (text: string) => void;
   readonly report: AwsEnvironment['report'];
 }
@@ -69,7 +69,7 @@ export class Sandbox {
       dynamodb: async () => client(),
       retryTimeoutMs,
       ...servers,
-      models: { kafka: options.models.kafka.broker(remote), ...servers?.models },
+      driver: driverOf(servers?.models),
     };
     this.environment = {
       services,

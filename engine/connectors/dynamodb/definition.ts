@@ -12,8 +12,15 @@ export interface DynamoDbTable {
   readonly ignoresNulls: boolean;
 }
 
+const actions = {
+  sink: ['dynamodb:DescribeTable', 'dynamodb:PutItem', 'dynamodb:DeleteItem'],
+  lookup: ['dynamodb:DescribeTable', 'dynamodb:GetItem', 'dynamodb:Query'],
+};
+
 export const dynamodb: ConnectorDefinition = {
   name: 'dynamodb',
+  modules: [{ path: 'connectors/dynamodb/lookup.ts' }, { path: 'connectors/dynamodb/sink.ts' }],
+  standIn: { writesUpserts: true },
   configure(options, table) {
     checkColumns('dynamodb connector', table.fields, nonStringKeys);
     const config: DynamoDbTable = {
@@ -23,9 +30,11 @@ export const dynamodb: ConnectorDefinition = {
       ignoresNulls: options.boolean('sink.ignore-nulls') ?? false,
     };
     const connector = databaseConnector(options, table, {
+      dollarsPerMillionRows: 0.625,
       lookup: async (request) => (await import('./lookup.ts')).openDynamoDbLookup(config, request),
       write: async (request) => (await import('./sink.ts')).openDynamoDbSink(config, request),
     });
-    return { ...connector, awsTarget: { service: 'dynamodb', name: config.tableName, region: config.location.region } };
+    const resource = { service: 'dynamodb', type: 'table', name: config.tableName, region: config.location.region };
+    return { ...connector, awsAccess: { resource, actions } };
   },
 };

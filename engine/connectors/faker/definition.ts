@@ -58,6 +58,7 @@ function madeUpLookup(generators: readonly Generator[], request: LookupRequest):
 /** Makes up rows from flink-faker's expressions. */
 export const faker: ConnectorDefinition = {
   name: 'faker',
+  modules: [{ path: 'connectors/faker/generators.ts' }],
   configure(options, table) {
     const recipes = table.fields.map(({ name, type }) => readRecipe(type, options.under(`fields.${name}.`)));
     // Published scripts give expressions for computed columns too. A stored column that lacks one has been refused.

@@ -63,6 +63,7 @@ function readFileTable(options: Options, table: TableRef): FileTable {
 
 export const filesystem: ConnectorDefinition = {
   name: 'filesystem',
+  standIn: { isFiles: true },
   configure(options, table) {
     const config = readFileTable(options, table);
     return {

@@ -30,11 +30,9 @@ export function sqlStateOf(error: unknown): string {
 const lastingStates = /^(0A|2[1238]|3[DF]|4[24])/;
 
 async function connect(address: Address, services: Services): Promise<SqlSession> {
-  if (services.models?.sql) return services.models.sql();
-  return (await (address.dialect === 'mysql' ? import('./mysql.ts') : import('./postgres.ts'))).connect(
-    address,
-    answerTimeoutOf(services),
-  );
+  const load = async () =>
+    (await (address.dialect === 'mysql' ? import('./mysql.ts') : import('./postgres.ts'))).connect;
+  return (await services.driver('sql', load))(address, answerTimeoutOf(services));
 }
 
 /** A table's database: a connection that is made again when it breaks, and the names that the table has there. */

@@ -53,6 +53,12 @@ function readJdbcTable(options: Options, table: TableRef): JdbcTable {
 
 export const jdbc: ConnectorDefinition = {
   name: 'jdbc',
+  // A URL that is a reference may be for either database.
+  modules: [
+    { path: 'connectors/jdbc/mysql.ts', isNeeded: ({ url }) => /^(jdbc:(mysql|mariadb)|\$\{)/.test(url) },
+    { path: 'connectors/jdbc/postgres.ts', isNeeded: ({ url }) => /^(jdbc:postgresql|\$\{)/.test(url) },
+  ],
+  standIn: { writesUpserts: true },
   configure(options, table) {
     const config = readJdbcTable(options, table);
     return databaseConnector(options, table, {

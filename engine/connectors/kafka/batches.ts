@@ -42,7 +42,7 @@ export function recordsIn(
         sequence: String(firstOffset + offsetDelta),
         data: value ?? noBytes,
         timestampMs: appendTime ? Number(batch.maxTimestamp) : firstMs + Number(timestampDelta),
-        kafka: {
+        extras: {
           key,
           tombstone: value === null,
           headers: headers.map(([name, bytes]) => [String(name), bytes]),

@@ -43,8 +43,8 @@ export interface Broker {
   close(): Promise<void>;
 }
 
-export async function openBroker(settings: ClientSettings, services: Services): Promise<Broker> {
-  return services.models?.kafka ?? (await import('./driver.ts')).connect(settings, services);
+export function openBroker(settings: ClientSettings, services: Services): Promise<Broker> {
+  return services.driver('kafka', async () => (await import('./driver.ts')).connect(settings, services));
 }
 
 function isLasting(error: unknown): boolean {

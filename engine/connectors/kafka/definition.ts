@@ -1,3 +1,4 @@
+import { dirname } from 'node:path';
 import { compileJavaRegex } from '../../expr/java/regex.ts';
 import type { Format } from '../../formats/format.ts';
 import { BIGINT, BYTES, type Field, INT, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
@@ -7,6 +8,7 @@ import { columnIndexes, type TableRef } from '../../types/table.ts';
 import type { Connector, ConnectorDefinition, StreamLocation } from '../connector.ts';
 import { readFormat } from '../format-option.ts';
 import { type ClientSettings, readClientSettings } from './client-settings.ts';
+import { readKafkaEvent } from './lambda-event.ts';
 import { type Boundary, readEnd, readStart } from './scan-options.ts';
 
 /** The key or the value of a record: its format, and the table's columns that it holds. */
@@ -131,7 +133,7 @@ function streamOf({ topics, end, start, client }: KafkaTable): StreamLocation | 
   if (topics.length !== 1 || end || client.committedOnly) return undefined;
   const { servers, login, tls } = client;
   const cluster = { servers, login: login ?? (tls?.key || tls?.keyFile ? 'certificate' : undefined) } as const;
-  return { service: 'kafka', name: topics[0], cluster, startMs: start.mode === 'timestamp' ? start.ms : undefined };
+  return { kind: 'topic', name: topics[0], cluster, startMs: start.mode === 'timestamp' ? start.ms : undefined };
 }
 
 function connectorOf(config: KafkaTable): Connector {
@@ -142,7 +144,7 @@ function connectorOf(config: KafkaTable): Connector {
   const files = [tls?.authoritiesFile, tls?.keyFile?.path, format.file, config.key?.format.file];
   return {
     localFiles: files.filter((path) => path !== undefined),
-    kafka: { topics: config.topicPattern ? ['*'] : config.topics, servers, login: config.client.login },
+    cluster: { topics: config.topicPattern ? ['*'] : config.topics, servers, login: config.client.login },
     source: {
       changelog,
       bounded: config.end !== undefined,
@@ -158,12 +160,37 @@ function connectorOf(config: KafkaTable): Connector {
   };
 }
 
+const declarations: Omit<ConnectorDefinition, 'name' | 'configure'> = {
+  modules: [
+    { path: 'connectors/kafka/source.ts' },
+    { path: 'connectors/kafka/sink.ts' },
+    {
+      path: 'connectors/kafka/msk-token.ts',
+      isNeeded: (options) =>
+        Object.entries(options).some(
+          ([key, value]) => key.startsWith('properties.sasl.') && /AWS_MSK_IAM|\.msk\.|\$\{env/i.test(value),
+        ),
+    },
+  ],
+  aliases: (resolve) => ({
+    '@platformatic/kafka': resolve('./engine/connectors/kafka/driver-without-registry.js'),
+    'kafka-driver-files': dirname(resolve('@platformatic/kafka')),
+    // It would look for its WebAssembly in a file.
+    '@platformatic/wasm-utils': '@platformatic/wasm-utils/bundled',
+  }),
+  hasRecordTime: true,
+  readEvent: readKafkaEvent,
+};
+
 export const kafka: ConnectorDefinition = {
+  ...declarations,
   name: 'kafka',
   configure: (options, table) => connectorOf(readKafkaTable(options, table, false)),
 };
 
 export const upsertKafka: ConnectorDefinition = {
+  ...declarations,
   name: 'upsert-kafka',
+  standIn: { readsUpserts: true, writesUpserts: true },
   configure: (options, table) => connectorOf(readKafkaTable(options, table, true)),
 };

@@ -20,9 +20,9 @@ function metadataReaders(splitId: string) {
     ['partition', () => partition],
     ['offset', ({ sequence }) => Number(sequence)],
     ['timestamp', ({ timestampMs }) => timestampMs],
-    ['timestamp-type', ({ kafka }) => (kafka?.appendTime ? 'LogAppendTime' : 'CreateTime')],
-    ['leader-epoch', ({ kafka }) => kafka?.leaderEpoch ?? null],
-    ['headers', ({ kafka }) => new Map(kafka?.headers.map(([name, bytes]) => [name, bytes && ownBytes(bytes)]))],
+    ['timestamp-type', ({ extras }) => (extras?.appendTime ? 'LogAppendTime' : 'CreateTime')],
+    ['leader-epoch', ({ extras }) => extras?.leaderEpoch ?? null],
+    ['headers', ({ extras }) => new Map(extras?.headers.map(([name, bytes]) => [name, bytes && ownBytes(bytes)]))],
   ]);
 }
 
@@ -86,13 +86,13 @@ export async function recordDecoder(
   const keys = key && keySlots.length > 0 && (await new PartDecoder(key, keyColumns, request, splitId).opened());
 
   async function decodeValues(records: readonly StreamRecord[]) {
-    const present = records.filter(({ kafka }) => !kafka?.tombstone);
+    const present = records.filter(({ extras }) => !extras?.tombstone);
     return values.decode(present, ({ data }) => data);
   }
 
   async function withKeys(all: readonly StreamRecord[], keyDecoder: PartDecoder): Promise<Batch> {
-    const keyed = all.filter(({ kafka }) => kafka?.key);
-    const found = await keyDecoder.decode(keyed, ({ kafka }) => kafka?.key as Uint8Array);
+    const keyed = all.filter(({ extras }) => extras?.key);
+    const found = await keyDecoder.decode(keyed, ({ extras }) => extras?.key as Uint8Array);
     const keyRows = new Map(found.batch.rows.map((row, index) => [found.recordOf(index), row]));
     const records = all.filter((record) => !keyDecoder.failed.has(record));
     const { batch, recordOf } = await decodeValues(records);
@@ -105,7 +105,7 @@ export async function recordDecoder(
     };
     let index = 0;
     for (const record of records) {
-      if (upsert && record.kafka?.tombstone && keyRows.has(record))
+      if (upsert && record.extras?.tombstone && keyRows.has(record))
         add(RowKind.delete, nullRow(decoded.length), record);
       for (; index < batch.rows.length && recordOf(index) === record; index++)
         add(upsert ? RowKind.updateAfter : kindAt(batch, index), batch.rows[index], record);

@@ -72,7 +72,7 @@ function readKinesisTable(options: Options, format: Format): KinesisTable {
   const discoveryMs = options.durationMs('source.shard.discovery.interval');
   const oldDiscoveryMs = options.integer('scan.shard.discovery.intervalmillis');
   return {
-    stream: { service: 'kinesis', name, arn: arn?.[0], startMs, consumerName: readConsumerName(options) },
+    stream: { kind: 'stream', name, arn: arn?.[0], startMs, consumerName: readConsumerName(options) },
     location: { region, endpoint },
     format,
     start,
@@ -86,23 +86,30 @@ function readKinesisTable(options: Options, format: Format): KinesisTable {
 
 export const kinesis: ConnectorDefinition = {
   name: 'kinesis',
+  hasRecordTime: true,
   configure(options, table) {
     const config = readKinesisTable(options, readFormat(options, table, 'messages'));
     const { name, arn } = config.stream;
     if (table.partitionKeys.length > 0)
       options.refuse('sink.partitioner', 'The columns of PARTITIONED BY make the key.');
     return {
-      awsTarget: { service: 'kinesis', name, arn, region: config.location.region },
+      awsAccess: {
+        resource: { service: 'kinesis', type: 'stream', name, arn, region: config.location.region },
+        // Reading is granted along with the stream's mapping.
+        actions: { sink: ['kinesis:PutRecords'], check: ['kinesis:ListShards'] },
+      },
       localFiles: config.format.file === undefined ? [] : [config.format.file],
       sink: {
         accepts: config.format.changelog,
         metadata: {},
+        dollarsPerMillionRows: 0.014,
         open: async (request) => (await import('./sink.ts')).openKinesisSink(config, table, request),
       },
       source: {
         changelog: config.format.changelog,
         bounded: false,
         stream: config.stream,
+        startHint: "Unless `source.init.position` is `TRIM_HORIZON`, records from before the job's start are left out.",
         metadata: { ...config.format.metadata, ...recordMetadata },
         open: async (request) => (await import('./source.ts')).openKinesisSource(config, request),
       },

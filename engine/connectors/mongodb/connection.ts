@@ -24,7 +24,6 @@ function isRetryable(error: unknown): boolean {
 
 export function mongoServer({ uri, database, collection }: MongoTable, services: Services) {
   async function connect(): Promise<MongoConnection> {
-    if (services.models?.mongodb) return services.models.mongodb;
     const client = new MongoClient(uri, {
       serverSelectionTimeoutMS: 3000,
       connectTimeoutMS: answerTimeoutOf(services, 30_000),
@@ -44,7 +43,7 @@ export function mongoServer({ uri, database, collection }: MongoTable, services:
     isRetryable,
     hint: "Check the table's 'uri', and what its user may do.",
   };
-  const connection = new LazyConnection(connect);
+  const connection = new LazyConnection(() => services.driver('mongodb', connect));
   const check = () => withRetry(server, `reach ${collection}`, () => connection.use(async (open) => open.connect?.()));
   return { server, connection, check };
 }

@@ -14,6 +14,8 @@ export interface MongoTable {
 
 export const mongodb: ConnectorDefinition = {
   name: 'mongodb',
+  modules: [{ path: 'connectors/mongodb/source.ts' }, { path: 'connectors/mongodb/sink.ts' }],
+  standIn: { writesUpserts: true },
   configure(options, table) {
     checkColumns('mongodb connector', table.fields, nonStringKeys);
     const rowsPerWrite = options.integer('sink.buffer-flush.max-rows', -1) ?? 0;

@@ -70,6 +70,7 @@ function readSearchTable(options: Options, table: TableRef, product: string): Se
 function searchConnector(name: string): ConnectorDefinition {
   return {
     name,
+    standIn: { writesUpserts: true },
     configure(options, table) {
       const config = readSearchTable(options, table, name.startsWith('open') ? 'OpenSearch' : 'Elasticsearch');
       return {

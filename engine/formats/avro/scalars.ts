@@ -1,4 +1,4 @@
-// What Avro's single values mean, by their logical types and by Kafka Connect's names for them.
+// What Avro's single values mean, by their logical types and by the `connect.name`s for them.
 import { ownBytes } from '../../types/bytes.ts';
 import {
   BIGINT,

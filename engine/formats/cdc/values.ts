@@ -1,4 +1,4 @@
-// Change events hold some values as the database or Kafka Connect encodes them. These are rewritten here as the
+// Change events hold some values as the database or Debezium encodes them. These are rewritten here as the
 // JSON that the json format reads, by the event's schema if it has one, and else by the column's type.
 import { parseBase64 } from '../../types/bytes.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
@@ -21,7 +21,7 @@ export interface RewriteContext extends ConversionContext, FitContext {
   readonly isConnect: boolean;
 }
 
-/** `schema` is Kafka Connect's for the value, if the event has one. */
+/** `schema` is Debezium's for the value, if the event has one. */
 type Rewrite = (json: Json, schema: Json | undefined) => Json;
 
 export function member(json: Json | undefined, key: string): Json | undefined {

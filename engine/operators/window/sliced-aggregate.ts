@@ -26,8 +26,6 @@ export class SlicedAggregate implements Operator {
   readonly #slices: Slices;
   /** The end of the last window emitted, while that left slices behind. It tells a repeated timer from a new one. */
   readonly #emittedEnds: ValueState<number>;
-  /** Of a recent row, and so most likely of the next batch's. */
-  #lastSlice: number | undefined;
   #fold: Fold | undefined;
   #closing: { readonly timeMs: number; readonly ends: readonly number[] } | undefined;
 
@@ -61,21 +59,11 @@ export class SlicedAggregate implements Operator {
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
     const { rows } = batch;
-    // Only a retraction deletes an accumulator within a batch, so without them all can be found beforehand.
-    const likelySlice = this.#lastSlice;
-    const found = likelySlice === undefined || this.#spec.retracts ? [] : this.#slices.quickToChange(keys, likelySlice);
     for (let i = 0; i < rows.length; i++) {
       try {
         const wallMs = this.#clock.wallMs(this.#clock.time.ofNew(rows[i]));
-        const slice = this.#grid.sliceOf(wallMs);
-        this.#lastSlice = slice;
-        placeTallies(this.#aggregator, slice);
-        const accumulator = slice === likelySlice ? found[i] : undefined;
-        if (accumulator !== undefined) {
-          this.#aggregator.add(accumulator, rows[i], keys[i]);
-        } else {
-          this.#apply(keys[i], rows[i], wallMs, isRetraction(kindAt(batch, i)));
-        }
+        placeTallies(this.#aggregator, this.#grid.sliceOf(wallMs));
+        this.#apply(keys[i], rows[i], wallMs, isRetraction(kindAt(batch, i)));
       } catch (error) {
         rejectRow(this.#context, rows[i], error);
       }

@@ -25,13 +25,6 @@ export class Slices {
     return this.#lanes.every((lane) => lane.get(key) === undefined) && this.#others.get(key) === undefined;
   }
 
-  /** For each key, the slice's accumulator if it is quick to find. The caller may change it in place. */
-  quickToChange(keys: readonly Key[], slice: number): (Accumulator | undefined)[] {
-    const found = this.#laneOf(slice).getAllToChange(keys);
-    for (let i = 0; i < found.length; i++) if (found[i]?.[this.#markIndex] !== slice) found[i] = undefined;
-    return found;
-  }
-
   /** The slice's accumulator, which the caller is about to change in place. */
   toChange(key: Key, slice: number): Accumulator | undefined {
     const lane = this.#laneOf(slice);

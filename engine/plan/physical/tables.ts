@@ -1,4 +1,4 @@
-import { sinkOf, sourceOf } from '../../connectors/registry.ts';
+import { sinkOf, sourceOf, standInOf } from '../../connectors/registry.ts';
 import type { Field } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
@@ -144,10 +144,9 @@ export function planOutput(planner: Planner, output: Output): void {
 }
 
 function updatesRefused(table: TableRef, cause: Clause, needsOnlyKey: boolean): FreshetError {
-  const anotherSink =
-    table.options.connector === 'filesystem'
-      ? "write the changes themselves, with 'format' = 'debezium-json'"
-      : 'write to a table that takes updates by its PRIMARY KEY';
+  const anotherSink = standInOf(table).isFiles
+    ? "write the changes themselves, with 'format' = 'debezium-json'"
+    : 'write to a table that takes updates by its PRIMARY KEY';
   const hint = needsOnlyKey
     ? `Add PRIMARY KEY (…) NOT ENFORCED to ${table.name}, so that its rows can be replaced.`
     : cause.instead

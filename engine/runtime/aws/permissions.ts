@@ -1,7 +1,8 @@
-import type { AwsTarget } from '../../connectors/connector.ts';
+import type { AwsAccess, AwsResource } from '../../connectors/connector.ts';
 import { connectorOf } from '../../connectors/registry.ts';
 import { referencedNames } from '../../connectors/secrets.ts';
 import { defaultGlueRegistry } from '../../formats/registry-options.ts';
+import type { TableRef } from '../../types/table.ts';
 import { highWaterMarkKey } from '../distributed/rollback.ts';
 import type { Stage } from '../stages.ts';
 import {
@@ -23,8 +24,8 @@ export type Target =
   | { readonly kind: 'stream'; readonly name: string }
   | { readonly kind: 'secret'; readonly id: string }
   | { readonly kind: 'glue'; readonly resource: 'registry' | 'schema'; readonly name: string; readonly region?: string }
-  /** A stream that is written, or a table, which the job does not own. */
-  | ({ readonly kind: 'outside' } & AwsTarget)
+  /** What a connector declares for a table. */
+  | ({ readonly kind: 'outside' } & AwsResource)
   /** `keys` is a pattern for objects. Without it, the target is the bucket itself. */
   | { readonly kind: 'state-bucket' | 'output-bucket'; readonly keys?: string }
   | { readonly kind: 'bucket'; readonly name: string; readonly keys?: string };
@@ -68,12 +69,10 @@ function checkpointPermissions({ handler }: FunctionPlan): Permission[] {
   ];
 }
 
-function outsidePermissions({ table, use }: TableUse): Permission[] {
-  const target = connectorOf(table).awsTarget;
-  if (!target || use === 'source') return [];
-  const onTable = use === 'sink' ? ['DescribeTable', 'PutItem', 'DeleteItem'] : ['DescribeTable', 'GetItem', 'Query'];
-  const actions = target.service === 'kinesis' ? ['PutRecords'] : onTable;
-  return [{ target: { kind: 'outside', ...target }, actions: actions.map((action) => `${target.service}:${action}`) }];
+function declaredPermissions(table: TableRef, use: keyof AwsAccess['actions']): Permission[] {
+  const access = connectorOf(table).awsAccess;
+  const actions = access?.actions[use];
+  return actions ? [{ target: { kind: 'outside', ...access.resource }, actions }] : [];
 }
 
 /** For the formats of Glue Schema Registry. IAM knows no resource for a version that is asked for by its id. */
@@ -127,13 +126,8 @@ function controlPermissions({ handler }: FunctionPlan, { savepoint, stages, stre
   return [
     { target: { kind: 'any-stream' }, actions: ['kinesis:ListShards'] },
     ...(savepoint ? filePermissions(savepoint) : []),
-    // It also checks that each sink's bucket and stream is there.
-    ...tablesOf(stages).flatMap((table): Permission[] => {
-      const target = connectorOf(table).awsTarget;
-      return target?.service === 'kinesis'
-        ? [{ target: { kind: 'outside', ...target }, actions: ['kinesis:ListShards'] }]
-        : [];
-    }),
+    // It also checks that each table is there.
+    ...tablesOf(stages).flatMap((table) => declaredPermissions(table, 'check')),
     ...fileUsesOf(stages).map(
       ({ bucket }): Permission => ({ target: bucketTarget(bucket), actions: ['s3:ListBucket'] }),
     ),
@@ -144,7 +138,7 @@ function triggerPermissions({ triggers }: FunctionPlan): Permission[] {
   return triggers.flatMap((trigger): Permission[] => {
     if (trigger.kind === 'schedule') return [];
     // What a topic's mapping needs depends on the cluster, which only the construct is told of.
-    if (trigger.kind === 'stream' && trigger.stream.service === 'kafka') return [];
+    if (trigger.kind === 'stream' && trigger.stream.kind === 'topic') return [];
     if (trigger.kind === 'stream')
       return [{ target: { kind: 'stream', name: trigger.stream.name }, actions: streamMappingActions }];
     return [
@@ -158,13 +152,13 @@ function triggerPermissions({ triggers }: FunctionPlan): Permission[] {
 
 function stepPermissions({ stages }: FunctionPlan, { exchange }: Topology): Permission[] {
   if (stages.length === 0) return [];
-  const probed = stages.flatMap((stage) => streamOf(stage) ?? []).filter(({ service }) => service === 'kinesis');
+  const probed = stages.flatMap((stage) => streamOf(stage) ?? []).filter(({ kind }) => kind === 'stream');
   // Until an upgrade takes over, the earlier plan runs under these roles, and its stages may send where the new ones do not.
   const sendsFrames = exchange === 'stream';
   return [
     ...probed.map(({ name }): Permission => ({ target: { kind: 'stream', name }, actions: probeActions })),
     ...secretPermissions(stages),
-    ...tableUsesOf(stages).flatMap(outsidePermissions),
+    ...tableUsesOf(stages).flatMap(({ table, use }) => declaredPermissions(table, use)),
     ...tableUsesOf(stages).flatMap(schemaPermissions),
     ...(sendsFrames ? [{ target: { kind: 'exchange' as const }, actions: ['kinesis:PutRecords'] }] : []),
     ...[

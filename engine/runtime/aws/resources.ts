@@ -55,7 +55,7 @@ export function deployedTable(table: TableRef, resources: JobResources): TableRe
       options: { ...table.options, path: `s3://${bucket}/${s3?.prefix ?? prefixOfLocalPath(filesPath)}` },
     };
   }
-  const arn = source?.stream?.service === 'kinesis' && renamed(resources.streams, source.stream.name);
+  const arn = source?.stream?.kind === 'stream' && renamed(resources.streams, source.stream.name);
   if (!arn) return table;
   const { stream: _name, 'aws.region': _region, ...options } = table.options;
   return { ...table, options: { ...options, 'stream.arn': arn } };

@@ -37,7 +37,7 @@ export interface TableUse {
 
 export interface Topology {
   readonly stages: readonly Stage[];
-  /** Of the sources that mappings deliver, those in Kinesis and those in Kafka. */
+  /** The sources that mappings deliver. */
   readonly streams: readonly StreamLocation[];
   readonly topics: readonly StreamLocation[];
   /** What frames travel on. A job that shuffles nothing but word of finished folders needs no stream for it. */
@@ -158,8 +158,8 @@ export function topologyOf(graph: JobGraph): Topology {
   const saved = parseS3Path(graph.settings.recoveryPath ?? '');
   return {
     stages,
-    streams: streams.filter(({ service }) => service === 'kinesis'),
-    topics: streams.filter(({ service }) => service === 'kafka'),
+    streams: streams.filter(({ kind }) => kind === 'stream'),
+    topics: streams.filter(({ kind }) => kind === 'topic'),
     exchange: carrier,
     functions: used,
     batchingSeconds,

@@ -1,11 +1,10 @@
-// $rowtime is the timestamp of a table's record in Kafka or Kinesis. It is there only for a statement that names it.
+// $rowtime is the timestamp of a table's record in a stream or a topic. It is there only for a statement that names it.
+import { definitionNamed } from '../../connectors/registry.ts';
 import { notNull, timestampLtzType } from '../../types/data-type.ts';
 import type { Name } from '../syntax/expression.ts';
 import type { Formula, TableDefinition, WatermarkDefinition } from '../syntax/statement.ts';
 
 export const recordTimeName = '$rowtime';
-
-const streamConnectors = ['kafka', 'upsert-kafka', 'kinesis'];
 
 /** Whether the name stands anywhere in some syntax. */
 export function namesRecordTime(syntax: object): boolean {
@@ -43,7 +42,7 @@ export function sourceWatermarkWarning({ watermark, columns }: TableDefinition, 
 export function withRecordTime(definition: TableDefinition, isNamedByStatement = () => false): TableDefinition {
   const { columns, options, watermark } = definition;
   const connector = options.findLast(({ key }) => key === 'connector');
-  if (!connector || !streamConnectors.includes(connector.value)) return definition;
+  if (!connector || !definitionNamed(connector.value)?.hasRecordTime) return definition;
   if (columns.some(({ name }) => name.text === recordTimeName)) return definition;
   if (!namesRecordTime(definition) && !isNamedByStatement()) return definition;
   const name = { text: recordTimeName, at: connector.at };

@@ -13,15 +13,6 @@ export class ValueTable<V> extends SlotTable<V> implements ValueState<V> {
     return undefined;
   }
 
-  getAllToChange(keys: readonly Key[]): (V | undefined)[] {
-    return keys.map((key) => {
-      const slot = this.slots.find(key);
-      if (slot < 0) return void this.requireLoaded(key);
-      this.markChanged(slot);
-      return this.slots.valueAt(slot);
-    });
-  }
-
   set(key: Key, value: V): void {
     let slot = this.slots.find(key);
     if (slot < 0) slot = this.addSlot(key);

@@ -1,6 +1,5 @@
 import type { World } from '../world.ts';
 import { DynamoDbModel } from './dynamodb.ts';
-import { KafkaModel } from './kafka.ts';
 import { KinesisModel } from './kinesis.ts';
 import type { Access, Operation } from './model.ts';
 import { S3Model } from './s3.ts';
@@ -22,8 +21,6 @@ export class ServiceModels {
   readonly s3: S3Model;
   readonly kinesis: KinesisModel;
   readonly sqs: SqsModel;
-  /** It has no commands: functions reach it as a broker. */
-  readonly kafka: KafkaModel;
   /** How often each command was run. */
   readonly calls = new Map<string, number>();
   readonly #operations: ReadonlyMap<string, Operation>;
@@ -33,7 +30,6 @@ export class ServiceModels {
     this.s3 = new S3Model(world);
     this.kinesis = new KinesisModel(world);
     this.sqs = new SqsModel(world);
-    this.kafka = new KafkaModel(world);
     const models = [this.dynamodb, this.s3, this.kinesis, this.sqs];
     this.#operations = new Map(models.flatMap(({ operations }) => Object.entries(operations)));
   }

@@ -1,4 +1,4 @@
-import type { StreamRecord } from '../engine/connectors/source.ts';
+import type { DeliveredRecords, StreamRecord } from '../source.ts';
 
 /** Lambda leaves out a key or a value that is null, whatever its published types say. */
 interface KafkaEventRecord {
@@ -20,24 +20,27 @@ export interface KafkaEvent {
   readonly records: Readonly<Record<string, readonly KafkaEventRecord[]>>;
 }
 
-/** A class, for the reason that `KinesisRecord` is. */
-export class KafkaRecord implements StreamRecord {
-  readonly sequence: string;
-  readonly data: string;
-  readonly timestampMs: number;
-  readonly kafka: StreamRecord['kafka'];
-
-  constructor({ offset, timestamp, timestampType, key, value, headers }: KafkaEventRecord) {
-    this.sequence = String(offset);
-    this.data = value ?? '';
-    this.timestampMs = timestamp;
-    this.kafka = {
+function recordOf({ offset, timestamp, timestampType, key, value, headers }: KafkaEventRecord): StreamRecord {
+  return {
+    sequence: String(offset),
+    data: value ?? '',
+    timestampMs: timestamp,
+    extras: {
       key: typeof key === 'string' ? Buffer.from(key, 'base64') : null,
       tombstone: typeof value !== 'string',
       headers: (headers ?? []).flatMap((header) =>
         Object.entries(header).map(([name, bytes]) => [name, bytes && Uint8Array.from(bytes)] as const),
       ),
       appendTime: timestampType === 'LOG_APPEND_TIME',
-    };
-  }
+    },
+  };
+}
+
+export function readKafkaEvent(event: object): DeliveredRecords[] | undefined {
+  if (!('records' in event)) return undefined;
+  return Object.entries((event as KafkaEvent).records).map(([splitId, records]) => ({
+    stream: splitId.slice(0, splitId.lastIndexOf('-')),
+    splitId,
+    records: records.map(recordOf),
+  }));
 }
