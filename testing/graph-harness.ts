@@ -1,6 +1,7 @@
 import { realServices } from '../engine/connectors/real-services.ts';
 import { firstRecord } from '../engine/runtime/checkpoint/job-record.ts';
 import { Journal, type JournalOptions } from '../engine/runtime/checkpoint/journal.ts';
+import { type HostProgress, takeCommit } from '../engine/runtime/checkpoint/take-commit.ts';
 import { Connections } from '../engine/runtime/connections.ts';
 import { Dataflow } from '../engine/runtime/dataflow/dataflow.ts';
 import type { JobGraph, JobNode } from '../engine/runtime/job-graph.ts';
@@ -37,7 +38,7 @@ export class GraphHarness {
   readonly #outputs = new Map<string, BatchBuilder>();
   readonly #sourceWatermarks = new Map<string, number>();
   readonly #splits = new Map<string, { generator?: unknown }>();
-  #running: { journal: Journal<ReadonlyMap<string, number>>; dataflow: Dataflow } | undefined;
+  #running: { journal: Journal<HostProgress>; dataflow: Dataflow } | undefined;
 
   constructor(graph: JobGraph, { nowMs = 0, treeShape = tinyTreeShape } = {}) {
     const { badRecords = 'fail', timeZone } = graph.settings;
@@ -125,14 +126,14 @@ export class GraphHarness {
 
   async #commit(): Promise<void> {
     const { journal, dataflow } = await this.#run();
-    const outbox = { sinks: [], deadLetters: [], mail: [] };
-    await journal.commit({ state: dataflow.state, progress: dataflow.watermarks, outbox, clockMs: this.#clock.nowMs });
+    const progress = { watermarks: dataflow.watermarks, counters: this.counters };
+    await journal.commit(takeCommit({ dataflow, tally: this.#tally, progress, clock: this.#clock }, {}));
     await journal.publish(async () => {});
   }
 
   async #run() {
     if (this.#running) return this.#running;
-    const journal = new Journal<ReadonlyMap<string, number>>(partition, {
+    const journal = new Journal<HostProgress>(partition, {
       ...this.#storage,
       cache: new BlobCache(1 << 24),
     });
@@ -142,7 +143,7 @@ export class GraphHarness {
       partition,
       connections: this.#connections,
       state: journal.openState(),
-      watermarks: (await journal.progress()) ?? new Map(),
+      watermarks: (await journal.progress())?.watermarks ?? new Map(),
       clock: this.#clock,
       tally: this.#tally,
       onResult: (batch, nodeId) => this.#outputs.get(nodeId)?.addAll(batch),

@@ -10,7 +10,6 @@ export const tinyLimits: Limits = {
   treeShape: tinyTreeShape,
   framePartBytes: 200,
   packBytes: 800,
-  deferred: { rowsMin: 1, rowsMax: 40, bytesMax: 1500 },
   timersPerCommit: 8,
   rowsPerCommit: 16,
   bytesPerCommit: 4000,

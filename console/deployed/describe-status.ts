@@ -1,3 +1,4 @@
+import { framesInFlight } from '../../engine/runtime/distributed/frames-in-flight.ts';
 import type { Address } from '../../engine/runtime/distributed/messages.ts';
 import type { PartitionStatus } from '../../engine/runtime/distributed/status.ts';
 import { describeNode } from '../../engine/runtime/job-graph.ts';
@@ -5,6 +6,7 @@ import type { JobSettings } from '../../engine/runtime/settings.ts';
 import { addCounters, zeroCounters } from '../../engine/runtime/tally.ts';
 import { endOfTime, startOfTime } from '../../engine/types/value.ts';
 import { describeCounters } from '../commands/run.ts';
+import { remedyForQuiet } from '../jobs/diagnose.ts';
 import { grid } from '../output/grid.ts';
 import { count, duration } from '../terminal.ts';
 
@@ -40,18 +42,8 @@ function positionOf({ progress }: PartitionStatus): string {
   return `${count(applied, 'frame')}${parked > 0 ? `, ${count(parked)} parked` : ''}`;
 }
 
-/** The frames that the producer has sent the consumer, and that it has not applied. */
-function framesBetween(producer: PartitionStatus, consumer: PartitionStatus): number {
-  const input = consumer.progress?.input;
-  const channels = input?.kind === 'exchange' ? [...input.channels.values()] : [];
-  let frames = 0;
-  for (const { id } of consumer.stage.inputs.filter(({ fromStage }) => fromStage === producer.stage.id)) {
-    const sent = producer.progress?.outputs.get(id)?.[Number(consumer.address.part)].sequence ?? 0;
-    const channel = channels.find(({ shuffle, from }) => shuffle === id && from === producer.address.part);
-    // A closed shard's channel is gone once all its frames are applied.
-    frames += Math.max(0, sent - (channel?.sequence ?? (input ? sent : 0)));
-  }
-  return frames;
+function frameCount(producers: readonly PartitionStatus[], consumer: PartitionStatus): number {
+  return framesInFlight(consumer, producers).reduce((sum, { sent, applied }) => sum + sent - applied, 0);
 }
 
 /** For a shard, how long ago the last record that was read had arrived. For a consumer, the frames on their way to it. */
@@ -61,19 +53,17 @@ function lagOf(partition: PartitionStatus, { partitions, nowMs }: JobView): stri
     return input?.kind === 'shard' && input.arrivalMs ? `up to ${duration(nowMs - input.arrivalMs)}` : 'behind';
   if (partition.stage.fedBy === 'mapping' && partition.unread === undefined) return 'not known';
   if (partition.stage.fedBy !== 'exchange') return 'none';
-  const behind = partitions.reduce((sum, producer) => sum + framesBetween(producer, partition), 0);
+  const behind = frameCount(partitions, partition);
   return behind === 0 ? 'none' : count(behind, 'frame');
 }
 
 function remedyFor(holder: PartitionStatus | undefined, waiter: PartitionStatus, { settings }: JobView): string {
   if (holder?.stage.fedBy !== 'mapping' || holder.unread === undefined) return '';
   if (holder.unread) return ' It has records that it has not read yet.';
-  if (framesBetween(holder, waiter) > 0) return ' Its later frames are on their way.';
-  if (settings.idleAdvanceMs !== undefined) return ' It is quiet, and follows the clock.';
-  const quiet = ' It is quiet, and only a later event moves it.';
-  if (settings.idleTimeoutMs !== undefined)
-    return `${quiet} 'freshet.source.idle-advance' would move it with the clock.`;
-  return `${quiet} 'table.exec.source.idle-timeout' would let other shards go on without it, and 'freshet.source.idle-advance' would move it with the clock.`;
+  if (frameCount([holder], waiter) > 0) return ' Its later frames are on their way.';
+  const input = waiter.progress?.input;
+  const allQuiet = input?.kind === 'exchange' && waiter.heldBy.length === input.channels.size;
+  return ` It is quiet. ${remedyForQuiet(allQuiet, settings)}`;
 }
 
 function waitsOf(partition: PartitionStatus, view: JobView): string[] {

@@ -72,7 +72,11 @@ function noInput({ state, outline, picture: { counts } }: Case): Diagnosis | und
   };
 }
 
-function remedyForQuiet(allQuiet: boolean, { idleTimeoutMs, idleAdvanceMs }: Outline): string {
+/** What would move the watermark that a quiet shard holds. `freshet status` gives the same advice. */
+export function remedyForQuiet(
+  allQuiet: boolean,
+  { idleTimeoutMs, idleAdvanceMs }: Pick<Outline, 'idleTimeoutMs' | 'idleAdvanceMs'>,
+): string {
   if (idleAdvanceMs !== undefined)
     return `It follows the clock, ${duration(idleAdvanceMs)} behind, as \`freshet.source.idle-advance\` says.`;
   const advance = '`freshet.source.idle-advance` would move it with the clock.';

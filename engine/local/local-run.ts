@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Services } from '../connectors/services.ts';
 import type { Source } from '../connectors/source.ts';
+import { takeCommit } from '../runtime/checkpoint/take-commit.ts';
 import { Dataflow } from '../runtime/dataflow/dataflow.ts';
 import { describeNode, type JobGraph } from '../runtime/job-graph.ts';
 import { Bell } from '../runtime/sources/bell.ts';
@@ -309,13 +310,9 @@ export class LocalRun {
     const sinks = await dataflow.takeEffects({ stopping });
     if (dataflow.hasBacklog) this.#progress.backlogs = dataflow.backlogs;
     else delete this.#progress.backlogs;
-    const { counters, deadLetters } = this.#tally.take();
-    addCounters(this.#progress.counters, counters);
-    this.#progress.watermarks = dataflow.watermarks;
     this.#progress.stopped = stopping;
-    const outbox = { sinks, deadLetters, mail: [] };
-    const commit = { state: dataflow.state, progress: this.#progress, outbox, clockMs: this.#clock.nowMs };
-    await checkpoints.commit(commit);
+    const running = { dataflow, tally: this.#tally, progress: this.#progress, clock: this.#clock };
+    await checkpoints.commit(takeCommit(running, { sinks }));
     this.#committedMs = this.#services.nowMs();
     this.#hasUncommitted = false;
     this.#options.watcher?.committed(startedMs);

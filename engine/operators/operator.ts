@@ -4,7 +4,6 @@ import type { AsyncPolicy } from '../types/async-options.ts';
 import type { Batch, BatchBuilder } from '../types/batch.ts';
 import { FreshetError } from '../types/errors.ts';
 import type { Key, Row } from '../types/value.ts';
-import type { Fold } from './aggregate/fold.ts';
 import type { LookupTarget } from './specs.ts';
 
 /** Output travels on in pieces of about this many rows. */
@@ -35,12 +34,8 @@ export interface Operator {
   flush?(): void;
   /** Does the I/O that the coming `onBatch` needs, for the whole batch at once. */
   prepare?(input: number, batch: Batch): Promise<void>;
-  /** Set by an operator on which no row can have a visible effect, or set a timer, before this watermark. */
-  readonly silentUntilMs?: number | undefined;
   /** Set once no further row can have any effect, so that a host may stop reading. */
   readonly wantsNoMore?: boolean;
-  /** Makes fewer rows of its input, which have the same effect on it. */
-  readonly fold?: Fold | undefined;
   /** For a join whose inputs can expire apart: what the names of each one's state start with. */
   readonly inputStateNames?: readonly string[];
   /** How far the watermark that goes out stays behind the one that came in. */

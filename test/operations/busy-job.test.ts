@@ -1,13 +1,12 @@
 // What a job under a steady load saves itself, counted on the simulated AWS.
+
 import { expect, test } from 'vitest';
-import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
-import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
 import { openLetters } from '../../engine/runtime/distributed/messages.ts';
-import { survey } from '../../engine/runtime/distributed/survey.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
 import { countersOf, objectsUnder } from '../../testing/simulation/run-graph.ts';
 import { createWorld } from '../../testing/simulation/world.ts';
+import { wish } from '../simulation/deploy.ts';
 import { paymentsJob } from '../support/payments.ts';
 
 function countsOf(cloud) {
@@ -33,54 +32,17 @@ function deploy({ parallelism = 1, ...shards } = {}) {
     }
     return sent;
   }
-  const keyed = async () => (await survey(await cloud.inspect())).at(-1).progress.input;
-  return { cloud, load, keyed, put: (lateMs: number) => put(stream.shards[0], 'one', lateMs) };
+  return { cloud, load, put: (lateMs: number) => put(stream.shards[0], 'one', lateMs) };
 }
 
-test('a window puts its frames off, and still counts every row as soon as it closes', async () => {
-  const { cloud, load, keyed } = deploy();
-  await load(50, 300);
-  expect((await keyed()).deferral.rows).toBeGreaterThan(5000);
-  await load(25, 300);
-  expect((await countersOf(cloud)).written).toBe(3000);
-  await cloud.runUntilQuiet();
-  expect(countsOf(cloud)).toEqual(new Array(3000).fill('6'));
-});
-
-test('rows that came for the next window stay folded, out of keyed state, and count in it', async () => {
-  const { cloud, load, keyed } = deploy();
-  const sent = await load(135, 300);
-  const { foldedRows, stateEntries } = await keyed();
-  expect(foldedRows).toBeGreaterThan(1000);
-  expect(stateEntries).toBe(2);
-  await cloud.runUntilQuiet();
-  expect((await keyed()).foldedRows).toBeUndefined();
-  expect([sent, countsOf(cloud)]).toEqual([40_500, new Array(6000).fill('6')]);
-});
-
-test('frames that were put off are applied within 90 s, though no more come', async () => {
-  const { cloud, load, keyed, put } = deploy();
-  await load(30, 300);
-  put(120_000);
-  await cloud.runFor(15_000);
-  expect((await countersOf(cloud)).late).toBe(0);
-  await cloud.runFor(75_000);
-  expect([(await keyed()).deferral, (await countersOf(cloud)).late]).toEqual([null, 1]);
-});
-
-test('a pause does not wait for rows that were put off, and loses none', async () => {
-  const { cloud, load, keyed } = deploy();
+test('a pause in the middle of a window loses no row', async () => {
+  const { cloud, load } = deploy();
   await load(80, 300);
-  expect((await keyed()).foldedRows).toBeGreaterThan(0);
-  const deployment = await cloud.inspect();
-  await revise(deployment.options.store, deployment.record, { wanted: 'pause' });
-  await askToReconcile(deployment);
+  await wish(cloud, 'pause');
   await cloud.runFor(20_000);
   expect((await cloud.inspect()).record.hold.frozen).toBe(true);
-  expect((await keyed()).foldedRows).toBeUndefined();
 
-  await revise(deployment.options.store, (await cloud.inspect()).record, { wanted: null });
-  await askToReconcile(await cloud.inspect());
+  await wish(cloud, null);
   await load(55, 300);
   await cloud.runUntilQuiet();
   // The second minute had 20 s of load on each side of the pause.

@@ -2,7 +2,6 @@ import { expect, test } from 'vitest';
 import { Fold } from '../../engine/operators/aggregate/fold.ts';
 import { partialAggregate } from '../../engine/operators/aggregate/partial-aggregate.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { decodeColumns, encodeRows } from '../../engine/state/encoding/columns.ts';
 import { BatchBuilder } from '../../engine/types/batch.ts';
 import { Random } from '../../testing/simulation/random.ts';
 
@@ -32,7 +31,7 @@ function rowsOf(random, count, name, minutes) {
   });
 }
 
-test('partial results merge into one for each key and minute, however each frame stored its keys', () => {
+test('rows combine into one partial result for each key and minute', () => {
   const random = new Random(1);
   const few = () => random.pick(['é', 'é1', 'é12', 'é123', 'é1234']);
   const many = () => `é${random.between(0, 3000)}`;
@@ -45,8 +44,8 @@ test('partial results merge into one for each key and minute, however each frame
     expected.set(keyOf(name, kind, timeMs), [count + 1, sum + n]);
   }
 
-  const fold = new Fold({ ...spec, takesPartials: true }, newContext());
-  for (const partials of partialsOf(batches)) fold.addPartials(decodeColumns(encodeRows(partials)));
+  const fold = new Fold(spec, newContext());
+  for (const rows of batches) fold.add(rows);
   const merged = fold.take(Infinity).map(([name, kind, count, mark, sum]) => [keyOf(name, kind, mark), [count, sum]]);
   expect(merged).toEqual([...expected]);
 });

@@ -80,7 +80,7 @@ export function deployOver(dumped: Buffer, text: string) {
 }
 
 export async function rowsWritten({ cloud, stores }: ReturnType<typeof deploy>): Promise<string[]> {
-  const { s3, kafka, kinesis } = cloud.models;
+  const { s3, kinesis } = cloud.models;
   const folder = mkdtempSync(join(tmpdir(), 'freshet-test-'));
   for (const [key, { content }] of s3.bucket(cloud.resources.outputBucket)) {
     const path = join(folder, key.replace(/^out\//, ''));
@@ -88,7 +88,7 @@ export async function rowsWritten({ cloud, stores }: ReturnType<typeof deploy>):
     writeFileSync(path, content);
   }
   const files = await finalRowsUnder(folder).finally(() => rmSync(folder, { recursive: true }));
-  const logs = { kafka: kafka.topic('sink')[0], kinesis: kinesis.streams.get('sink').shards[0] };
+  const logs = { kafka: cloud.kafka.topic('sink')[0], kinesis: kinesis.streams.get('sink').shards[0] };
   const sent = Object.entries(logs).flatMap(([name, { records }]) =>
     records.map(({ data }) => `${name} ${Buffer.from(data)}`),
   );

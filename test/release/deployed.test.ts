@@ -2,6 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { survey } from '../../engine/runtime/distributed/survey.ts';
+import { objectsUnder } from '../../testing/simulation/run-graph.ts';
 import { deployedText, deployOver, rowsWritten } from './cloud.ts';
 import { dataFolder, deployedJobs } from './jobs.ts';
 import { resourcesOf, stacks } from './templates.ts';
@@ -19,6 +21,17 @@ test.each(deployedJobs)('%s goes on from its items, objects and messages', async
   expect([record.refusal, record.hold]).toEqual([null, null]);
   const expected = String(stored(`${name}/deployed-rows.txt`)).split('\n');
   expect(withoutRepeats(await rowsWritten(job))).toEqual(withoutRepeats(expected));
+});
+
+// Version 0.1 ran this job on 300 events a second, over 3,000 keys, for 150 s. One event of the next day is still unread.
+test('rows that a busy window had kept combined, and the frames that it had left unopened, are all counted', async () => {
+  const job = deployOver(stored('busy-window/deployed.gz'), String(stored('busy-window/job.sql')));
+  const { input } = (await survey(await job.cloud.inspect())).at(-1).progress;
+  expect([input.foldedRows > 0, input.deferral.rows > 0]).toEqual([true, true]);
+  await job.cloud.runFor(90 * 60_000);
+  const lines = objectsUnder(job.cloud, 'out').flatMap((file) => `${Buffer.from(file)}`.trimEnd().split('\n'));
+  const counts = lines.map((line) => line.split(',')[1]).sort();
+  expect(counts).toEqual([...new Array(3000).fill('3'), ...new Array(6000).fill('6')]);
 });
 
 test.each(Object.keys(stacks))('the stack %s keeps its logical ids', (name) => {

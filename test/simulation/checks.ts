@@ -215,10 +215,6 @@ export class Checks {
       );
       this.#watermarks.set(partition + name, watermarkMs);
     }
-    if (progress.input.kind === 'exchange' && progress.input.deferral)
-      this.#cloud.world.faults.note('commit that put its frames off');
-    if (progress.input.kind === 'exchange' && progress.input.foldedRows)
-      this.#cloud.world.faults.note('commit that kept rows folded');
     if (progress.unfinished) this.#cloud.world.faults.note("commit in the middle of a batch's output");
     if (progress.stall) this.#cloud.world.faults.note('commit that only parked its frames');
   }

@@ -98,7 +98,7 @@ const streamNameOf = ({ job }: Scenario, { kind }: Event) =>
   job.twoStreams && kind === 'buy' ? 'second_stream' : 'first_stream';
 
 function fillTopics(cloud: SimulatedCloud, scenario: Scenario, events: Event[]): Input {
-  const { kafka } = cloud.models;
+  const { kafka } = cloud;
   for (const event of events) {
     const topic = streamNameOf(scenario, event) + (event.who.endsWith('2') ? '_b' : '');
     kafka.topic(topic, scenario.sourceShardCount);

@@ -24,7 +24,7 @@ const outages = ['disabled mapping', 'disabled schedule', 'denied state table', 
 
 export function chooseScenario(random: Random) {
   const tiny = random.chance(0.6);
-  // With no pauses in the input, shards promise to follow up, and windows put frames off.
+  // With no pauses in the input, shards promise to follow up.
   const steady = random.chance(0.2);
   const limits = tiny ? tinyLimits : defaultLimits;
   const job = random.pick(steady ? pool.filter(({ query }) => /TUMBLE|HOP|CUMULATE/.test(query)) : pool);
@@ -50,7 +50,7 @@ export function chooseScenario(random: Random) {
     onQueue: random.chance(0.15),
     /** How the last windows close: by a late event in every shard, by one in a single shard, or by the clock. */
     ending: random.pick(['every shard', 'every shard', 'idle-timeout', 'idle-advance'] as const),
-    limits: { ...limits, deferred: { ...limits.deferred, rowsMin: 1 } },
+    limits,
     eventCount: random.between(10, tiny ? 80 : 200),
     steady,
     people: random.pick([1, 3, 8, 30]),

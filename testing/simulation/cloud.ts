@@ -13,6 +13,7 @@ import {
 import { Deployment } from '../../engine/runtime/distributed/deployment.ts';
 import { defaultLimits, type Limits } from '../../engine/runtime/distributed/limits.ts';
 import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import { dayMs } from '../../engine/types/calendar.ts';
 import { type AwsEnvironment, awsDeploymentOptions } from '../../functions/aws-deployment.ts';
 import type { DeployRequest } from '../../functions/deploy-check.ts';
 import { createHandlers } from '../../functions/handlers.ts';
@@ -57,7 +58,6 @@ export interface CloudOptions {
   readonly log?: (text: string) => void;
 }
 
-const dayMs = 86_400_000;
 const sweepMs = sweepMinutes * 60_000;
 const exchangeName = 'exchange';
 

@@ -1,3 +1,4 @@
+import { dayMs } from '../../types/calendar.ts';
 import { type DataType, lengthMax, typeName } from '../../types/data-type.ts';
 import type { Options } from '../../types/options.ts';
 import { textToValue } from '../../types/text.ts';
@@ -8,7 +9,6 @@ import { type Generator, type Moment, multisetOf } from './generated-source.ts';
 /** Every start loads this file, and few need node:crypto. */
 const randomBytes = (count: number) => process.getBuiltinModule('node:crypto').randomBytes(count);
 
-const dayMs = 86_400_000;
 const integerBits = { TINYINT: 8n, SMALLINT: 16n, INT: 32n, BIGINT: 64n };
 const floatMax = 3.4028234663852886e38;
 

@@ -1,3 +1,4 @@
+import { dayMs } from '../../types/calendar.ts';
 import { FreshetError, messageOf } from '../../types/errors.ts';
 import { isTimestamp, precisionOf } from '../../types/kinds.ts';
 import { bareTypeName, parserOf, quoted } from '../../types/text.ts';
@@ -9,8 +10,6 @@ import type { Recipe } from './definition.ts';
 import { type Notify, type Provider, providerOf } from './providers.ts';
 
 type Next = (moment: Moment) => Value;
-
-const dayMs = 86_400_000;
 
 /** Text with calls in it, such as `user_#{number.numberBetween '1','9'}`. Braces may stand inside quotes. */
 function compile(expression: string, notify: Notify): Provider {

@@ -1,13 +1,12 @@
 import { Binary, BSON, Decimal128, type Document, Double, Int32, Long, ObjectId, Timestamp } from 'mongodb';
 import { ownBytes } from '../../types/bytes.ts';
+import { dayMs } from '../../types/calendar.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { isApproximate, isBinary, isInteger, isString, isTimestamp, precisionOf } from '../../types/kinds.ts';
 import { bareTypeName, parserOf, printerOf } from '../../types/text.ts';
 import { millisOf, timestampOf } from '../../types/timestamp.ts';
 import type { Row, Value } from '../../types/value.ts';
-
-const dayMs = 86_400_000;
 
 /** Documents are Maps, which keep their keys in order. An `_id` that is a document is equal only in the same order. */
 export function documentOf(row: Row, fields: readonly Field[]): Map<string, unknown> {

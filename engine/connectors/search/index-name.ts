@@ -1,4 +1,5 @@
 import { dateFormatter } from '../../expr/java/date-format.ts';
+import { dayMs } from '../../types/calendar.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { isComposite, isDatetime } from '../../types/kinds.ts';
 import type { Options } from '../../types/options.ts';
@@ -10,8 +11,6 @@ import type { Row } from '../../types/value.ts';
 
 /** Text, or a column or the clock, which may have a Java date pattern. */
 export type IndexPart = string | { readonly column: number | 'now'; readonly pattern: string | undefined };
-
-const dayMs = 86_400_000;
 
 /** Reads a name such as `orders-{region}-{placed|yyyy-MM}`. */
 export function parseIndexName(options: Options, { fields, primaryKey }: TableRef): IndexPart[] {

@@ -118,14 +118,10 @@ function groupCode<T extends Tally>(options: AggregatorOptions<T>, env: Environm
 /** Adds a row to the accumulator whose slots, from its count on, lie in `cells` from `firstCell` on. */
 export type FlatAdder = (cells: unknown[], firstCell: number, row: Row) => void;
 
-/** For a grouping that has no tallies. With `merges`, the rows are accumulators. */
-export function compileFlatAdder<T extends Tally>(
-  options: AggregatorOptions<T>,
-  env: Environment,
-  { merges }: { merges: boolean },
-): FlatAdder {
-  const { code, add, merge } = groupCode(options, env, (slot) => `cells[firstCell + ${slot - options.keys.length}]`);
-  return merges ? code.build('cells, firstCell, other', merge()) : code.build('cells, firstCell, row', add());
+/** For a grouping that has no tallies. */
+export function compileFlatAdder<T extends Tally>(options: AggregatorOptions<T>, env: Environment): FlatAdder {
+  const { code, add } = groupCode(options, env, (slot) => `cells[firstCell + ${slot - options.keys.length}]`);
+  return code.build('cells, firstCell, row', add());
 }
 
 /** Generates the functions that keep all of a grouping's calls in one accumulator. */

@@ -1,5 +1,7 @@
 // A table's types as a Parquet schema, laid out as Flink does, and its values as the writer takes them.
+
 import type { SchemaElement } from 'hyparquet-writer';
+import { dayMs } from '../../types/calendar.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
 import { FreshetError } from '../../types/errors.ts';
 import { floorMod } from '../../types/integer.ts';
@@ -25,7 +27,6 @@ export interface Layout {
 type Shape = Omit<SchemaElement, 'name'>;
 type Leaf = readonly [Shape, (value: never) => unknown];
 
-const dayMs = 86_400_000;
 const julianDayOf1970 = 2_440_588;
 const nanosPer = { MILLIS: 1_000_000n, MICROS: 1000n, NANOS: 1n };
 

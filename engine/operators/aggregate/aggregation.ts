@@ -34,5 +34,5 @@ export function flatAdderOf(spec: Aggregation, context: OperatorContext): FlatAd
   function tallyOf(): never {
     invariant(false, 'an aggregate with tallies was folded');
   }
-  return compileFlatAdder({ ...spec, tallyOf }, context, { merges: spec.takesPartials === true });
+  return compileFlatAdder({ ...spec, tallyOf }, context);
 }

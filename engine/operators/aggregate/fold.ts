@@ -1,12 +1,10 @@
 import type { Accumulator, Aggregator, FlatAdder } from '../../expr/aggregates/aggregator.ts';
-import type { Columns } from '../../types/column.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
 import { type OperatorContext, rejectRow } from '../operator.ts';
 import type { PartialAggregateSpec } from '../specs.ts';
 import { WindowClock } from '../window/clock.ts';
 import { WindowGrid } from '../window/grid.ts';
 import { aggregatorOf, flatAdderOf } from './aggregation.ts';
-import { type FoldInput, ListedRows, PartialColumns } from './fold-input.ts';
 import { FoldedSlice, inOrderOfFirstRows } from './folded-slice.ts';
 import { GroupNumbers, SpeltKeys } from './groups.ts';
 import { ScratchTally } from './tallies.ts';
@@ -32,35 +30,24 @@ export class Fold {
   #nextEndMs = startOfTime;
 
   constructor(spec: Omit<PartialAggregateSpec, 'kind'>, context: OperatorContext, { borrowsKeys = false } = {}) {
-    const { slices, types, keys, takesPartials } = spec;
+    const { slices, types, keys } = spec;
     this.#context = context;
     this.#aggregator = aggregatorOf({ ...spec, borrowsKeys }, context, ScratchTally);
     this.#addFlat = flatAdderOf(spec, context);
     this.#width = this.#aggregator.width - keys.length;
-    // An accumulator starts with its keys, and has its time as its mark.
     const keyTypes = keys.map((key) => types[key]);
-    this.#keys = new SpeltKeys(keyTypes, takesPartials ? [...keys.keys()] : keys);
+    this.#keys = new SpeltKeys(keyTypes, keys);
     if (!slices) return;
-    const column = takesPartials ? this.#aggregator.markIndex : slices.time.column;
     this.#windows = {
-      clock: new WindowClock({ ...slices.time, column }, context),
+      clock: new WindowClock(slices.time, context),
       grid: new WindowGrid(slices.window),
     };
   }
 
   add(rows: readonly Row[]): void {
-    const input = new ListedRows(rows);
     this.#keys.spell(rows);
-    this.#addSpelt(input, this.#bySlice(input));
-  }
-
-  /** Takes accumulators as a frame holds them, and makes a row of only the first of each key. */
-  addPartials(partials: Columns): void {
-    if (partials.rowCount === 0) return;
-    const { countIndex, markIndex } = this.#aggregator;
-    const input = new PartialColumns(partials, countIndex);
-    this.#keys.spellColumns(partials);
-    this.#addSpelt(input, partials.columns[markIndex].isConstant ? this.#inOneSlice(input) : this.#bySlice(input));
+    for (const [slice, indexes] of this.#bySlice(rows)) this.#fold(slice, rows, indexes);
+    this.#rowCount += rows.length;
   }
 
   /** Gives each row an accumulator of its own, and holds nothing. Those of one slice have one mark, which compresses well. */
@@ -102,11 +89,6 @@ export class Fold {
     return taken.length > 0 ? inOrderOfFirstRows(taken) : [];
   }
 
-  #addSpelt(rows: FoldInput, bySlice: Map<FoldedSlice, number[]>): void {
-    for (const [slice, indexes] of bySlice) this.#fold(slice, rows, indexes);
-    this.#rowCount += rows.count;
-  }
-
   /** A window that shares slices sets timers for the next as it closes. Earlier rows set theirs first, or keys would change order. */
   #passesSharedEnd(watermarkMs: number): boolean {
     if (!this.#windows?.grid.sharesSlices || watermarkMs === startOfTime || watermarkMs === Infinity) return false;
@@ -117,13 +99,13 @@ export class Fold {
   }
 
   /** The indexes of each slice's rows. Neighbours are mostly in the same slice. */
-  #bySlice(rows: FoldInput): Map<FoldedSlice, number[]> {
+  #bySlice(rows: readonly Row[]): Map<FoldedSlice, number[]> {
     const bySlice = new Map<FoldedSlice, number[]>();
     let indexes: number[] = [];
     let lastNumber = Number.NaN;
-    for (let i = 0; i < rows.count; i++) {
+    for (let i = 0; i < rows.length; i++) {
       try {
-        const timeMs = this.#timeOf(rows.toAdd(i));
+        const timeMs = this.#timeOf(rows[i]);
         const number = this.#sliceOf(timeMs);
         if (number !== lastNumber) {
           const slice = this.#sliceAt(timeMs);
@@ -133,16 +115,10 @@ export class Fold {
         }
         indexes.push(i);
       } catch (error) {
-        rejectRow(this.#context, rows.whole(i), error);
+        rejectRow(this.#context, rows[i], error);
       }
     }
     return bySlice;
-  }
-
-  #inOneSlice(rows: FoldInput): Map<FoldedSlice, number[]> {
-    const indexes = new Array<number>(rows.count);
-    for (let i = 0; i < indexes.length; i++) indexes[i] = i;
-    return new Map([[this.#sliceAt(this.#timeOf(rows.toAdd(0))), indexes]]);
   }
 
   #timeOf(row: Row): number {
@@ -167,7 +143,7 @@ export class Fold {
     return slice;
   }
 
-  #fold(slice: FoldedSlice, rows: FoldInput, indexes: readonly number[]): void {
+  #fold(slice: FoldedSlice, rows: readonly Row[], indexes: readonly number[]): void {
     const groups = slice.groups.findAll(this.#keys, indexes);
     const addFlat = this.#addFlat;
     const { cells, width } = slice;
@@ -175,11 +151,11 @@ export class Fold {
     for (let k = 0; k < indexes.length; k++) {
       const at = groups[k] * width;
       try {
-        if (cells[at] !== null) addFlat(cells, at, rows.toAdd(indexes[k]));
-        else this.#begin(slice, groups[k], rows.whole(indexes[k]), this.#rowCount + indexes[k]);
+        if (cells[at] !== null) addFlat(cells, at, rows[indexes[k]]);
+        else this.#begin(slice, groups[k], rows[indexes[k]], this.#rowCount + indexes[k]);
       } catch (error) {
         slice.isInOrder = false;
-        rejectRow(this.#context, rows.whole(indexes[k]), error);
+        rejectRow(this.#context, rows[indexes[k]], error);
       }
     }
   }

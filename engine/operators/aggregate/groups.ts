@@ -1,8 +1,7 @@
 // Finds rows' groups with few reads from memory: keys are spelt as 32-bit words, and lie side by side in one array.
 
 import { valueKeyOf } from '../../expr/key.ts';
-import { beyondLatin1 } from '../../state/encoding/bytes.ts';
-import type { Columns, Cuts } from '../../types/column.ts';
+import { hashOfWords } from '../../state/tables/memory-hash.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
 
@@ -13,8 +12,6 @@ const slotsMin = 16;
 /** With more slots than this for each key, clearing them would cost more than growing anew. */
 const spareRoomMax = 64;
 
-/** Differs between processes, so that no input can be made to collide. */
-const seed = (Math.random() * 2 ** 30) | 0;
 const double = new Float64Array(1);
 const halvesOfDouble = new Int32Array(double.buffer);
 
@@ -23,18 +20,6 @@ function withRoom(array: Int32Array, length: number): Int32Array {
   const larger = new Int32Array(2 * length);
   larger.set(array);
   return larger;
-}
-
-interface Letters extends Omit<Cuts, 'text'> {
-  /** The text, a byte to a character, and three bytes more. */
-  readonly view: DataView;
-}
-
-function lettersOf({ text, starts, ends }: Cuts): Letters | undefined {
-  if (beyondLatin1.test(text)) return undefined;
-  const bytes = Buffer.allocUnsafe(text.length + 3);
-  bytes.write(text, 'latin1');
-  return { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), starts, ends };
 }
 
 /** The keys of a batch of rows. That of row `i` is the words from `starts[i]` up to `starts[i + 1]`. */
@@ -62,20 +47,6 @@ export class SpeltKeys {
     }
   }
 
-  /** Gives the same words as for the rows. Bytes are read several times as fast as the characters of a string. */
-  spellColumns({ rowCount, columns }: Columns): void {
-    const keyColumns = this.#columns.map((index) => columns[index]);
-    const letters = keyColumns.map(({ cuts }) => cuts && lettersOf(cuts));
-    this.#reserve(rowCount);
-    for (let i = 0, end = 0; i < rowCount; i++) {
-      for (let k = 0; k < letters.length; k++) {
-        const own = letters[k];
-        end = own ? this.#spellLetters(own, i, end) : this.#spellValue(keyColumns[k].at(i), k, end);
-      }
-      this.#endKey(i, end);
-    }
-  }
-
   #reserve(rowCount: number): void {
     this.starts = withRoom(this.starts, rowCount + 1);
     this.hashes = withRoom(this.hashes, rowCount);
@@ -90,23 +61,11 @@ export class SpeltKeys {
 
   #endKey(row: number, end: number): void {
     this.starts[row + 1] = end;
-    this.hashes[row] = this.#hash(this.starts[row], end);
+    this.hashes[row] = hashOfWords(this.words, this.starts[row], end);
   }
 
   #spellValue(value: Value, keyIndex: number, start: number): number {
     return typeof value === 'string' ? this.#spellText(value, start) : this.#spellOther(value, keyIndex, start);
-  }
-
-  #spellLetters({ view, starts, ends }: Letters, row: number, start: number): number {
-    const end = ends[row];
-    let from = starts[row];
-    const words = this.#wordsUpTo(start + 1 + end - from);
-    let at = start;
-    words[at++] = end - from;
-    for (; from < end; from += 4) words[at++] = view.getInt32(from, true);
-    // The last word may have run on into the next string.
-    if (from > end) words[at - 1] &= -1 >>> (8 * (from - end));
-    return at;
   }
 
   /** Four characters go in a word if each fits a byte. */
@@ -152,17 +111,6 @@ export class SpeltKeys {
     words[start + 1] = halvesOfDouble[0];
     words[start + 2] = halvesOfDouble[1];
     return start + 3;
-  }
-
-  #hash(start: number, end: number): number {
-    const { words } = this;
-    let hash = seed;
-    for (let at = start; at < end; at++) {
-      hash = Math.imul(hash ^ words[at], 0x9e3779b1);
-      hash ^= hash >>> 15;
-    }
-    hash = Math.imul(hash, 0x85ebca6b);
-    return hash ^ (hash >>> 13);
   }
 }
 

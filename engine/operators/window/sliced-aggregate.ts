@@ -1,9 +1,8 @@
 import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
 import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
-import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
+import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
-import { Fold } from '../aggregate/fold.ts';
 import { clearTallies } from '../aggregate/tallies.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
@@ -26,7 +25,6 @@ export class SlicedAggregate implements Operator {
   readonly #slices: Slices;
   /** The end of the last window emitted, while that left slices behind. It tells a repeated timer from a new one. */
   readonly #emittedEnds: ValueState<number>;
-  #fold: Fold | undefined;
   #closing: { readonly timeMs: number; readonly ends: readonly number[] } | undefined;
 
   constructor(spec: WindowAggregateSpec, context: OperatorContext) {
@@ -38,23 +36,6 @@ export class SlicedAggregate implements Operator {
     this.#grid = new WindowGrid(spec.window);
     this.#slices = new Slices(context.state, this.#aggregator.markIndex);
     this.#emittedEnds = context.state.value('emitted-end');
-  }
-
-  /** When the next window closes. */
-  get silentUntilMs(): number | undefined {
-    const { watermarkMs } = this.#context;
-    if (this.#spec.time.domain !== 'event' || watermarkMs === startOfTime || watermarkMs === endOfTime)
-      return undefined;
-    let endMs = this.#grid.firstEnd(this.#clock.wallMs(watermarkMs));
-    while (!this.#clock.isClosed(endMs - this.#grid.stepMs)) endMs -= this.#grid.stepMs;
-    while (this.#clock.isClosed(endMs)) endMs += this.#grid.stepMs;
-    return this.#clock.closeMs(endMs);
-  }
-
-  get fold(): Fold | undefined {
-    const { window, time, takesPartials } = this.#spec;
-    if (takesPartials) this.#fold ??= new Fold({ ...this.#spec, slices: { window, time } }, this.#context);
-    return this.#fold;
   }
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {

@@ -1,4 +1,3 @@
-import type { Fold } from '../../operators/aggregate/fold.ts';
 import { isFull, type Operator, pieceRows, type TimerOutcome } from '../../operators/operator.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { TimerQueue } from '../../state/tables/timer-queue.ts';
@@ -95,15 +94,6 @@ export class Vertex {
 
   get stateEntries(): number {
     return this.#parts.state.entryCount;
-  }
-
-  /** No row that arrives can lead to output before the watermark reaches this. */
-  get silentUntilMs(): number {
-    return this.#parts.runner.silentUntilMs ?? startOfTime;
-  }
-
-  get fold(): Fold | undefined {
-    return this.#parts.runner.fold;
   }
 
   /** The clock's time at which a timer is due, or Infinity. */

@@ -1,14 +1,13 @@
+import { decodeRows } from '../../state/encoding/columns.ts';
 import type { PartitionState } from '../../state/partition-state.ts';
 import { invariant } from '../../types/errors.ts';
-import { endOfTime, type Row } from '../../types/value.ts';
+import { endOfTime } from '../../types/value.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { Budget } from '../dataflow/vertex.ts';
 import { gainsPartitions, type Shuffle, type Stage } from '../stages.ts';
-import { deferralEndMs, isSilentUpTo, nextDeferral } from './deferral.ts';
 import type { Deployment } from './deployment.ts';
 import type { Fed, Feed, StepInput, Turn } from './feed.ts';
 import { Inlets, newChannel } from './inlets.ts';
-import { Intake } from './intake.ts';
 import { type FramePart, mailTo, type Request } from './messages.ts';
 import { channelName, type ExchangeProgress, type InChannel } from './progress.ts';
 
@@ -31,7 +30,7 @@ export function unheardChannels(deployment: Deployment, stage: Stage): ExchangeP
       channels.set(channelName(id, part), newChannel(id, part, []));
     }
   }
-  return { kind: 'exchange', channels, deferral: null, stateEntries: 0 };
+  return { kind: 'exchange', channels };
 }
 
 function framesIn({ messages }: StepInput): FramePart[] {
@@ -51,82 +50,40 @@ export class ExchangeFeed implements Feed {
   }
 
   async park(input: StepInput): Promise<void> {
-    this.#options.progress.deferral = null;
     await this.#inlets.accept(framesIn(input));
   }
 
-  async feed(turn: Turn): Promise<Fed> {
-    const { stage, deployment, progress } = this.#options;
-    const { input, dataflow, nowMs, urgent } = turn;
-    const parts = framesIn(input);
-    const vertex = dataflow.vertex(stage.id);
-    const { limits } = deployment.options;
-    // Frames that were parked for another reason may hold anything.
-    const mayDefer = !urgent && (progress.deferral !== null || !(this.#inlets.hasParked || progress.foldedRows));
-    const deferredRows = progress.deferral?.rows ?? progress.foldedRows ?? 0;
-    progress.deferral = mayDefer ? nextDeferral({ progress, parts, vertex, nowMs, limits }) : null;
-    this.#busy.clear();
-    await this.#inlets.accept(parts);
-    if (progress.deferral) return { more: !(await this.#settle(dataflow, { timers: limits.timersPerCommit })) };
-    const fed = await this.#apply(turn, new Intake(vertex, deferredRows));
-    if (this.#busy.size > 0) progress.stateEntries = vertex.stateEntries;
-    return fed;
-  }
-
-  async #apply(turn: Turn, intake: Intake): Promise<Fed> {
+  async feed({ input, dataflow, budget }: Turn): Promise<Fed> {
     const { stage, deployment, progress } = this.#options;
     const { timersPerCommit, rowsPerCommit } = deployment.options.limits;
-    const { dataflow } = turn;
-    const budget = { timers: timersPerCommit };
+    const timers = { timers: timersPerCommit };
     const vertex = dataflow.vertex(stage.id);
-    const { silentUntilMs } = vertex;
+    this.#busy.clear();
+    await this.#inlets.accept(framesIn(input));
     this.#admitNewPartitions();
+    let rowCount = 0;
     // Timers that an earlier commit left overdue fire before any new row is seen.
-    if (progress.foldedRows) {
-      if (!(await this.#settle(dataflow, budget))) return { more: true };
-      await intake.add(0, await this.#inlets.takeFolded(), vertex.watermarkMs);
-      progress.foldedRows = undefined;
-    }
-    while (await this.#settle(dataflow, budget)) {
-      const hasRoom = intake.work < rowsPerCommit && !turn.budget.isSpent;
-      const next = hasRoom ? await this.#inlets.takeNext() : undefined;
-      if (!next) {
-        const hasClosedWindow = vertex.silentUntilMs > silentUntilMs;
-        const mayKeep = hasRoom && hasClosedWindow && !turn.urgent && !this.#inlets.hasParked;
-        await (mayKeep ? this.#putRestOff(turn, intake) : intake.pass(intake.takeRest()));
-        return { more: !hasRoom };
+    while (await this.#settle(dataflow, timers)) {
+      if (progress.foldedRows) {
+        await vertex.receive(0, { rows: await this.#inlets.takeFolded(), kinds: null });
+        delete progress.foldedRows;
+        continue;
       }
+      const hasRoom = rowCount < rowsPerCommit && !budget.isSpent;
+      const next = hasRoom ? await this.#inlets.takeNext() : undefined;
+      if (!next) return { more: !hasRoom };
       const { channel, frame } = next;
-      const { id, input } = this.#shuffleOf(channel);
-      const rowCount = await intake.add(input, frame, this.#watermarkOf(id));
-      if (rowCount > 0) this.#busy.add(channel);
+      const rows = decodeRows(frame.rows);
+      await vertex.receive(this.#shuffleOf(channel).input, { rows, kinds: frame.kinds });
+      rowCount += rows.length;
+      if (rows.length > 0) this.#busy.add(channel);
     }
-    await this.#keep(intake.takeRest());
     return { more: true };
-  }
-
-  /** What came for the next window starts its deferral. One row is applied, whose timer makes the stage wait for time. */
-  async #putRestOff({ dataflow, nowMs }: Turn, intake: Intake): Promise<void> {
-    const { stage, deployment, progress } = this.#options;
-    const { limits } = deployment.options;
-    const vertex = dataflow.vertex(stage.id);
-    const rest = intake.takeRest();
-    await intake.pass(rest.splice(0, 1));
-    if (rest.length < limits.deferred.rowsMin || !isSilentUpTo(vertex.watermarkMs, vertex)) return intake.pass(rest);
-    const bytes = await this.#keep(rest);
-    progress.deferral = { sinceMs: nowMs, rows: rest.length, bytes, watermarkMs: vertex.watermarkMs };
-  }
-
-  /** Gives the bytes that it stored. */
-  async #keep(rows: readonly Row[]): Promise<number> {
-    if (rows.length === 0) return 0;
-    this.#options.progress.foldedRows = rows.length;
-    return this.#inlets.keepFolded(rows);
   }
 
   plan(turn: Turn): number {
     this.#ask(turn);
-    return deferralEndMs(this.#options.progress);
+    return Infinity;
   }
 
   #ask({ dataflow, outlets, nowMs, mail }: Turn): void {

@@ -16,8 +16,6 @@ export interface StepInput {
 export interface Turn {
   readonly input: StepInput;
   readonly nowMs: number;
-  /** Set when nothing may be put off. */
-  readonly urgent: boolean;
   readonly dataflow: Dataflow;
   readonly outlets: Outlets;
   readonly tally: Tally;

@@ -1,10 +1,10 @@
-import { encodeRows } from '../../state/encoding/columns.ts';
-import { seal, unseal } from '../../state/encoding/envelope.ts';
+import { decodeRows } from '../../state/encoding/columns.ts';
+import { unseal } from '../../state/encoding/envelope.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { MapState, ValueState } from '../../state/state.ts';
 import { invariant } from '../../types/errors.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
-import { type EncodedBatch, type FramePart, openFrame, type StoredFrame } from './messages.ts';
+import { type FramePart, openFrame, type StoredFrame } from './messages.ts';
 import { channelName, type InChannel } from './progress.ts';
 
 export function newChannel(shuffle: string, from: string, waitsFor: string[] | null): InChannel {
@@ -38,10 +38,6 @@ export class Inlets {
   /** The channels that count towards the watermark. */
   get joined(): InChannel[] {
     return [...this.channels.values()].filter((channel) => channel.waitsFor !== null);
-  }
-
-  get hasParked(): boolean {
-    return [...this.channels.values()].some((channel) => channel.parked > 0);
   }
 
   async accept(parts: readonly FramePart[]): Promise<void> {
@@ -82,20 +78,13 @@ export class Inlets {
     return undefined;
   }
 
-  /** Gives the bytes that the rows take. */
-  async keepFolded(rows: readonly Row[]): Promise<number> {
-    const sealed = seal(encodeRows(rows));
-    await this.#state.load([null]);
-    this.#folded.set(null, sealed);
-    return sealed.length;
-  }
-
-  async takeFolded(): Promise<EncodedBatch> {
+  /** Takes the rows that `ExchangeProgress.foldedRows` counts. */
+  async takeFolded(): Promise<Row[]> {
     await this.#state.load([null]);
     const sealed = this.#folded.get(null);
     invariant(sealed, 'the folded rows are gone');
     this.#folded.delete(null);
-    return { rows: unseal(sealed, 'The folded rows'), kinds: null };
+    return decodeRows(unseal(sealed, 'The folded rows'));
   }
 
   #takeWhole(key: string): StoredFrame | undefined {

@@ -9,8 +9,6 @@ export interface Limits {
   readonly framePartBytes: number;
   /** How much of a commit's frames one record of the exchange holds. */
   readonly packBytes: number;
-  /** The fewest rows in a step for which frames are left unopened, and the most that may then gather. */
-  readonly deferred: { readonly rowsMin: number; readonly rowsMax: number; readonly bytesMax: number };
   /** Past these, a step commits what it has done and goes on. */
   readonly timersPerCommit: number;
   readonly rowsPerCommit: number;
@@ -38,7 +36,6 @@ export function limitsFor(memoryBytes: number): Limits {
     // In base64, this still fits the 256 KB that SQS has always allowed.
     framePartBytes: 180_000,
     packBytes: 250_000,
-    deferred: { rowsMin: 1000, rowsMax: 1_000_000, bytesMax: 8 * mebibyte },
     timersPerCommit: 100_000,
     rowsPerCommit: 100_000,
     bytesPerCommit: memoryBytes / 64,

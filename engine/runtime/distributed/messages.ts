@@ -26,13 +26,11 @@ export interface Frame {
   readonly children?: readonly Split[];
 }
 
-/** A batch whose rows are still encoded. */
-export interface EncodedBatch {
+/** A frame whose rows are still encoded. */
+export interface StoredFrame extends Omit<Frame, 'batch'> {
   readonly rows: Uint8Array;
   readonly kinds: Batch['kinds'];
 }
-
-export type StoredFrame = Omit<Frame, 'batch'> & EncodedBatch;
 
 export function sealFrame({ batch, ...rest }: Frame): Uint8Array {
   return sealValue({ rows: encodeRows(batch.rows), kinds: batch.kinds, ...rest });
@@ -53,8 +51,6 @@ export interface FramePart {
   readonly index: number;
   readonly count: number;
   readonly bytes: Uint8Array;
-  /** What a consumer needs to know to leave the frame unopened for now. Only a frame that follows up has it. */
-  readonly preview?: { readonly rows: number; readonly watermarkMs: number };
 }
 
 /** "Tell me when you reach this watermark." */

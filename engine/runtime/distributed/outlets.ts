@@ -156,7 +156,6 @@ export class Outlets {
     const sealed = sealFrame(frame);
     const count = Math.ceil(sealed.length / partBytes);
     const to = { stage: shuffle.toStage, part: String(consumer) };
-    const preview = { rows: frame.batch.rows.length, watermarkMs: frame.watermarkMs };
     return Array.from({ length: count }, (_, index) => {
       const bytes = sealed.subarray(index * partBytes, (index + 1) * partBytes);
       return mailTo(record, to, {
@@ -167,7 +166,6 @@ export class Outlets {
         index,
         count,
         bytes,
-        ...(frame.followsUp && { preview }),
       });
     });
   }

@@ -3,7 +3,7 @@ import { explainError, FreshetError, messageOf } from '../../types/errors.ts';
 import type { Journal } from '../checkpoint/journal.ts';
 import { emptyOutbox, type Mail, type Outbox } from '../checkpoint/outbox.ts';
 import { CommitUncertainError } from '../checkpoint/store.ts';
-import { addCounters } from '../tally.ts';
+import { takeCommit } from '../checkpoint/take-commit.ts';
 import { requireConsumersKeepUp } from './back-pressure.ts';
 import { type Deployment, JobChangedError, JobHeldError } from './deployment.ts';
 import type { StepInput, Turn } from './feed.ts';
@@ -90,7 +90,7 @@ export class Partition {
       if (left !== 'done' || (await this.#progress())?.frozenBy === holdId) return left;
       const open = await this.#opened();
       const { dataflow } = open;
-      const turn = this.#turn(open, noInput, true);
+      const turn = this.#turn(open, noInput);
       const isFed = this.#isKeyed ? !(await open.feed.feed(turn)).more : await dataflow.settle({ timers: Infinity });
       const sinks = await dataflow.takeEffects({ stopping: isFed });
       const mail = open.outlets.takeFrames(dataflow);
@@ -186,7 +186,7 @@ export class Partition {
     const open = await this.#opened();
     const { progress, dataflow, outlets, feed } = open;
     const nudged = input.messages.some(({ kind }) => kind === 'nudge');
-    const turn = this.#turn(open, input, nudged);
+    const turn = this.#turn(open, input);
     const { nowMs } = turn;
     const reads = input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
     if (reads) await requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
@@ -224,7 +224,7 @@ export class Partition {
   async #putOff(input: StepInput, why: Exclude<Published, 'done'>): Promise<false> {
     const open = await this.#opened();
     const { progress, feed } = open;
-    const { nowMs } = this.#turn(open, input, false);
+    const { nowMs } = this.#turn(open, input);
     await feed.park?.(input);
     if (why === 'paused') progress.stall = null;
     const wakeMs = arm(progress, this.#journal.pending?.lease?.untilMs ?? nowMs, nowMs);
@@ -264,24 +264,21 @@ export class Partition {
     return wakeMs !== null && hasCome(wakeMs, input, nowMs) ? Math.max(nowMs, wakeMs) : nowMs;
   }
 
-  #turn(open: OpenPartition, input: StepInput, urgent: boolean): Turn {
+  #turn(open: OpenPartition, input: StepInput): Turn {
     const { clock, dataflow, outlets, tally, budget } = open;
     clock.nowMs = this.#takeMessages(open, input);
     budget.renew();
-    return { input, nowMs: clock.nowMs, urgent, dataflow, outlets, tally, budget, mail: [] };
+    return { input, nowMs: clock.nowMs, dataflow, outlets, tally, budget, mail: [] };
   }
 
-  async #commit(open: OpenPartition, { sinks, mail }: Omit<Outbox, 'deadLetters'>, always: boolean): Promise<void> {
-    const { progress, dataflow, tally, clock, graph } = open;
-    const { counters, deadLetters } = tally.take();
-    addCounters(progress.counters, counters);
-    progress.watermarks = dataflow.watermarks;
+  async #commit(open: OpenPartition, output: Omit<Outbox, 'deadLetters'>, always: boolean): Promise<void> {
+    const { progress, dataflow, graph } = open;
     if (dataflow.hasBacklog) progress.unfinished = { backlogs: dataflow.backlogs, graph };
     else delete progress.unfinished;
-    const outbox = { sinks, deadLetters, mail };
-    const lease = this.#publisher.begin(outbox, dataflow.isPointedAt);
+    const commit = takeCommit(open, output);
+    const lease = this.#publisher.begin(commit.outbox, dataflow.isPointedAt);
     this.#lookedMs = this.#deployment.options.services.nowMs();
-    await this.#journal.commit({ state: dataflow.state, progress, outbox, clockMs: clock.nowMs, always, lease });
+    await this.#journal.commit({ ...commit, always, lease });
     open.epoch = this.#journal.epoch;
     dataflow.evictWriters();
     const isOutdated = graph !== this.#deployment.record.graph && !progress.unfinished;

@@ -61,24 +61,12 @@ export interface ReaderProgress {
   lastRowsMs?: Map<string, number>;
 }
 
-/** The frames that wait unopened, though their turn has come. */
-export interface Deferral {
-  readonly sinceMs: number;
-  readonly rows: number;
-  readonly bytes: number;
-  /** The highest of theirs. */
-  readonly watermarkMs: number;
-}
-
 export interface ExchangeProgress {
   readonly kind: 'exchange';
   /** By `channelName`. */
   readonly channels: Map<string, InChannel>;
-  deferral: Deferral | null;
-  /** How many rows wait folded in its state, from frames that count as applied. They come before any other. */
-  foldedRows?: number | undefined;
-  /** What the stage's first node had in memory when rows were last applied. */
-  stateEntries: number;
+  /** Only version 0.1 wrote this: how many rows of applied frames wait in state. They come before any other. */
+  foldedRows?: number;
 }
 
 /** What a source's channels had sent when its consumers were last seen to keep up. */

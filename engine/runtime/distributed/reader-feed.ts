@@ -1,5 +1,7 @@
 import { FreshetError, invariant } from '../../types/errors.ts';
+import type { SourceNode, ValuesNode } from '../job-graph.ts';
 import { Bell } from '../sources/bell.ts';
+import { Idleness } from '../sources/idleness.ts';
 import { SourceReader, unreadProgress } from '../sources/source-reader.ts';
 import { isSource, type Stage } from '../stages.ts';
 import type { Deployment } from './deployment.ts';
@@ -18,12 +20,16 @@ export function unreadSource(nowMs: number): ReaderProgress {
 /** Feeds a source that no mapping delivers, such as files or generated rows: a piece for each commit, driven by wake-ups. */
 export class ReaderFeed implements Feed {
   readonly #deployment: Deployment;
-  readonly #stage: Stage;
+  readonly #node: SourceNode | ValuesNode;
+  readonly #idleness: Idleness;
   readonly #progress: ReaderProgress;
 
   constructor(deployment: Deployment, stage: Stage, progress: ReaderProgress) {
+    const [node] = stage.nodes;
+    invariant(isSource(node), `${node.id} is not a source`);
     this.#deployment = deployment;
-    this.#stage = stage;
+    this.#node = node;
+    this.#idleness = new Idleness(node, deployment.connections.settings);
     this.#progress = progress;
   }
 
@@ -33,14 +39,13 @@ export class ReaderFeed implements Feed {
     const reads = this.#progress.nextReadMs <= nowMs;
     const more = reads && (await this.#read(turn));
     if (turn.tally.counters.read > 0) this.#progress.lastRowMs = nowMs;
-    const { idleTimeoutMs = Infinity } = this.#deployment.connections.settings;
     if (!(await this.#settle(turn))) return { more: true };
-    if (reads && !more && nowMs - this.#progress.lastRowMs >= idleTimeoutMs) outlets.excuse();
+    if (reads && !more && nowMs >= this.#idleness.idleAtMs(this.#progress.lastRowMs)) outlets.excuse();
     return { more };
   }
 
   #settle({ dataflow }: Turn): Promise<boolean> {
-    dataflow.setWatermark(this.#stage.id, 0, this.#progress.read.watermarkMs);
+    dataflow.setWatermark(this.#node.id, 0, this.#progress.read.watermarkMs);
     return dataflow.settle({ timers: Infinity });
   }
 
@@ -50,8 +55,7 @@ export class ReaderFeed implements Feed {
 
   /** The reader lives for one commit, because a frozen function must leave no read under way. */
   async #read({ dataflow, tally, budget, nowMs }: Turn): Promise<boolean> {
-    const [node] = this.#stage.nodes;
-    invariant(isSource(node), `${node.id} is not a source`);
+    const node = this.#node;
     const { connections, tallyOptions, options } = this.#deployment;
     const { services } = connections;
     const readMsMax = Math.max(usualReadMsMax, services.answerTimeoutMs ?? 0);

@@ -3,7 +3,7 @@ import type { Delivery, Probed, Split, StreamRecord } from '../../connectors/sou
 import { invariant } from '../../types/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { SourceNode } from '../job-graph.ts';
-import { eventClockOf } from '../sources/open-source.ts';
+import { Idleness } from '../sources/idleness.ts';
 import { gainsPartitions, type Stage } from '../stages.ts';
 import type { Tally } from '../tally.ts';
 import type { Deployment } from './deployment.ts';
@@ -55,6 +55,7 @@ export class ShardFeed implements Feed {
   readonly #options: ShardFeedOptions;
   readonly #node: SourceNode;
   readonly #tally: Tally;
+  readonly #idleness: Idleness;
   #opened: Delivery | undefined;
   #mustWakeParents: boolean;
 
@@ -64,6 +65,7 @@ export class ShardFeed implements Feed {
     this.#options = options;
     this.#node = node;
     this.#tally = tally;
+    this.#idleness = new Idleness(node, options.deployment.connections.settings);
     this.#mustWakeParents = options.isFirstStep;
     options.progress.position ??= options.deployment.startOf({ stage: options.stage.id, part: options.shardId });
   }
@@ -162,24 +164,19 @@ export class ShardFeed implements Feed {
 
   /** When a probe could first tell someone something. */
   #probeDueMs({ dataflow, outlets }: Turn): number {
-    const { progress, deployment } = this.#options;
-    const { idleTimeoutMs, idleAdvanceMs, timeZone } = deployment.connections.settings;
+    const { progress } = this.#options;
     if (progress.status === 'closed') return Infinity;
-    let dueMs = progress.status === 'closing' ? 0 : Infinity;
-    if (idleTimeoutMs !== undefined && outlets.excusesMs.length > 0) {
-      dueMs = Math.min(dueMs, progress.lastRecordMs + idleTimeoutMs);
-    }
-    const awaitedMs = dataflow.vertex(this.#node.id).awaitedWatermarkMs;
-    if (idleAdvanceMs !== undefined && awaitedMs < endOfTime) {
-      dueMs = Math.min(dueMs, eventClockOf(this.#node, timeZone).toClockMs(awaitedMs) + idleAdvanceMs);
-    }
+    const dueMs = Math.min(
+      progress.status === 'closing' ? 0 : Infinity,
+      outlets.excusesMs.length > 0 ? this.#idleness.idleAtMs(progress.lastRecordMs) : Infinity,
+      this.#idleness.reachesAtMs(dataflow.vertex(this.#node.id).awaitedWatermarkMs),
+    );
     return Math.max(dueMs, progress.probeNotBeforeMs);
   }
 
   /** The probe starts after `nowMs` and after the requests arrived, so "drained" holds for both. */
   async #probe({ outlets, nowMs }: Turn): Promise<readonly Split[] | undefined> {
     const { progress, deployment, stage, shardId } = this.#options;
-    const { idleTimeoutMs, idleAdvanceMs, timeZone } = deployment.connections.settings;
     const { found, emptyUntilMs } = await this.#look();
     const isSearching = found === 'unknown' && (emptyUntilMs ?? 0) > (progress.emptyUntilMs ?? 0);
     if (emptyUntilMs !== undefined) progress.emptyUntilMs = emptyUntilMs;
@@ -198,11 +195,9 @@ export class ShardFeed implements Feed {
     progress.probesBehind = settled || isSearching ? 0 : progress.probesBehind + 1;
     progress.probeNotBeforeMs = nowMs + Math.min(probeGapMsMax, probeGapMs * 2 ** progress.probesBehind);
     if (!settled) return undefined;
-    if (idleTimeoutMs !== undefined && nowMs - progress.lastRecordMs >= idleTimeoutMs) outlets.excuse();
-    if (idleAdvanceMs !== undefined) {
-      const clockMs = eventClockOf(this.#node, timeZone).toEventMs(nowMs - idleAdvanceMs);
-      progress.watermarkMs = Math.max(progress.watermarkMs, clockMs);
-    }
+    const { isIdle, watermarkMs } = this.#idleness.whenDrained(nowMs, progress.lastRecordMs);
+    if (isIdle) outlets.excuse();
+    progress.watermarkMs = Math.max(progress.watermarkMs, watermarkMs);
     return undefined;
   }
 }

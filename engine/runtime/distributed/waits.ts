@@ -1,6 +1,6 @@
 // A mapping that cannot read, or a function that cannot run, writes nothing anywhere. It shows only as work that
 // waits. So each sweep notes what waits, and work that several sweeps have found at the same point is stuck.
-import { channelName } from './progress.ts';
+import { type ChannelLag, framesInFlight } from './frames-in-flight.ts';
 import type { Surveyed } from './survey.ts';
 
 export interface Waiting {
@@ -44,24 +44,15 @@ export function stuckAmong(waits: Waits | undefined, nowMs: number): Waits {
 }
 
 /** The channels on which frames were sent and have not been applied, with the furthest behind first. */
-export function unappliedFrames({ address, stage, progress }: Surveyed, all: readonly Surveyed[]): Waiting[] {
-  const channels = progress?.input.kind === 'exchange' ? progress.input.channels : undefined;
-  const lagging = stage.inputs.flatMap(({ id, fromStage }) =>
-    all.flatMap(({ address: from, journal, progress: theirs }) => {
-      if (from.stage !== fromStage || !theirs) return [];
-      const name = channelName(id, from.part);
-      // A closed shard's channel is gone once its last frame is applied.
-      if (channels && !channels.has(name) && theirs.input.kind === 'shard' && theirs.input.status === 'closed')
-        return [];
-      const sent = (theirs.outputs.get(id)?.[Number(address.part)].sequence ?? 0) - Number(journal.hasOutbox);
-      const applied = channels?.get(name)?.sequence ?? 0;
-      return sent > applied ? { name, from, applied, lag: sent - applied } : [];
-    }),
-  );
-  return lagging
-    .sort((a, b) => b.lag - a.lag)
-    .map(({ name, from, applied }) => ({
+export function unappliedFrames(consumer: Surveyed, all: readonly Surveyed[]): Waiting[] {
+  // The last frame may still be in its producer's outbox.
+  const lagOf = ({ producer, sent, applied }: ChannelLag<Surveyed>) =>
+    sent - Number(producer.journal.hasOutbox) - applied;
+  return framesInFlight(consumer, all)
+    .filter((channel) => lagOf(channel) > 0)
+    .sort((a, b) => lagOf(b) - lagOf(a))
+    .map(({ name, producer, applied }) => ({
       point: `${name} ${applied}`,
-      reason: `has not applied frame ${applied + 1} of ${from.part}. See whether the exchange's mapping is enabled and can read.`,
+      reason: `has not applied frame ${applied + 1} of ${producer.address.part}. See whether the exchange's mapping is enabled and can read.`,
     }));
 }

@@ -7,7 +7,8 @@ import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { SourceNode, ValuesNode } from '../job-graph.ts';
 import { Tally, type TallyOptions } from '../tally.ts';
 import { type ArchiveSummary, type FinishedFile, FinishedFiles } from './finished-files.ts';
-import { eventClockOf, openSource } from './open-source.ts';
+import { Idleness } from './idleness.ts';
+import { openSource } from './open-source.ts';
 import type { ReadAhead, WorkedBatch } from './read-ahead.ts';
 
 interface SplitMark extends GeneratorMemory {
@@ -396,14 +397,13 @@ export class SourceReader {
   }
 
   #followOthers(split: TimedSplit, began: OpenSplit['began']): void {
-    const { idleTimeoutMs, idleAdvanceMs, timeZone } = this.#options.connections.settings;
-    if (idleTimeoutMs !== undefined && began.clockMs - split.lastRowMs >= idleTimeoutMs) {
-      split.idle = true;
-      this.#raise(split, began.othersMs);
-    }
-    if (idleAdvanceMs !== undefined) {
-      this.#raise(split, eventClockOf(this.#options.node, timeZone).toEventMs(began.clockMs - idleAdvanceMs));
-    }
+    const { node, connections } = this.#options;
+    const { isIdle, watermarkMs } = new Idleness(node, connections.settings).whenDrained(
+      began.clockMs,
+      split.lastRowMs,
+    );
+    split.idle ||= isIdle;
+    this.#raise(split, Math.max(watermarkMs, isIdle ? began.othersMs : startOfTime));
   }
 
   #raise({ mark }: TimedSplit, watermarkMs: number): void {

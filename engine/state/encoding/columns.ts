@@ -1,5 +1,4 @@
 // Rows stored column by column. Like values lie together, so they are written in bulk and leave little to compress.
-import { Column, type Columns } from '../../types/column.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { ByteReader, ByteWriter } from './bytes.ts';
 import { readValue, writeValue } from './codec.ts';
@@ -94,7 +93,7 @@ function writeColumn(out: ByteWriter, rows: readonly Row[], column: number): voi
   for (const row of rows) writeValue(out, row[column]);
 }
 
-function readIntegers(input: ByteReader, count: number): Column {
+function readIntegers(input: ByteReader, count: number): Value[] {
   const values = new Array<Value>(count).fill(null);
   for (let i = 0, last = 0; i < count; i++) {
     const step = input.varint();
@@ -102,38 +101,34 @@ function readIntegers(input: ByteReader, count: number): Column {
     // Arithmetic gives a double, which would take a box of its own in the row.
     values[i] = (last | 0) === last ? last | 0 : last;
   }
-  return new Column({ values });
+  return values;
 }
 
-function readStrings(input: ByteReader, count: number): Column {
+function readStrings(input: ByteReader, count: number): Value[] {
   const text = readValue(input) as string;
-  const bounds = new Int32Array(count + 1);
-  for (let i = 0; i < count; i++) bounds[i + 1] = bounds[i] + input.varint();
-  return new Column({ cuts: { text, starts: bounds, ends: bounds.subarray(1) } });
-}
-
-function readChoices(input: ByteReader, count: number): Column {
-  const choices = readValue(input) as string[];
-  const places = input.bytes(count);
-  const bounds = [0];
-  for (const choice of choices) bounds.push(bounds[bounds.length - 1] + choice.length);
   const values = new Array<Value>(count).fill(null);
-  const [starts, ends] = [new Int32Array(count), new Int32Array(count)];
-  for (let i = 0; i < count; i++) {
-    values[i] = choices[places[i]];
-    starts[i] = bounds[places[i]];
-    ends[i] = bounds[places[i] + 1];
+  for (let i = 0, start = 0; i < count; i++) {
+    const end = start + input.varint();
+    values[i] = text.slice(start, end);
+    start = end;
   }
-  return new Column({ values, cuts: { text: choices.join(''), starts, ends } });
+  return values;
 }
 
-function readColumn(input: ByteReader, count: number): Column {
+function readChoices(input: ByteReader, count: number): Value[] {
+  const choices = readValue(input) as string[];
+  const values = new Array<Value>(count).fill(null);
+  for (let i = 0; i < count; i++) values[i] = choices[input.byte()];
+  return values;
+}
+
+function readColumn(input: ByteReader, count: number): Value[] {
   const layout = input.byte();
-  if (layout === Layout.constant) return new Column({ values: [readValue(input) as Value] });
+  if (layout === Layout.constant) return new Array<Value>(count).fill(readValue(input) as Value);
   if (layout === Layout.integers) return readIntegers(input, count);
   if (layout === Layout.strings) return readStrings(input, count);
   if (layout === Layout.choices) return readChoices(input, count);
-  return new Column({ values: Array.from({ length: count }, () => readValue(input) as Value) });
+  return Array.from({ length: count }, () => readValue(input) as Value);
 }
 
 /** The count of rows and their width, then the columns. Rows of unequal widths have the width 0, and follow whole. */
@@ -147,13 +142,6 @@ export function encodeRows(rows: readonly Row[]): Uint8Array {
   return out.view();
 }
 
-/** For rows of one width. */
-export function decodeColumns(bytes: Uint8Array): Columns {
-  const input = new ByteReader(bytes);
-  const rowCount = input.varint();
-  return { rowCount, columns: Array.from({ length: input.varint() }, () => readColumn(input, rowCount)) };
-}
-
 /** As with any decoder, a string may be a slice of a larger one. */
 export function decodeRows(bytes: Uint8Array): Row[] {
   const input = new ByteReader(bytes);
@@ -165,7 +153,7 @@ export function decodeRows(bytes: Uint8Array): Row[] {
   for (let i = 0; i < count; i++) rows.push(blank.slice());
   for (let index = 0; index < width; index++) {
     const column = readColumn(input, count);
-    for (let i = 0; i < count; i++) rows[i][index] = column.at(i);
+    for (let i = 0; i < count; i++) rows[i][index] = column[i];
   }
   return rows;
 }

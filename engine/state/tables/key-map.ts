@@ -1,6 +1,6 @@
 import { detach } from '../../types/detach.ts';
 import type { Key } from '../../types/value.ts';
-import { hashOfNumber, rememberedHashOf } from './key-hash.ts';
+import { hashOfNumber, rememberedHashOf } from './memory-hash.ts';
 
 const slotsMin = 16;
 

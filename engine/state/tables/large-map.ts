@@ -1,6 +1,6 @@
 import type { Key } from '../../types/value.ts';
 import type { Entries } from '../state.ts';
-import { hashOf } from './key-hash.ts';
+import { hashOf } from './memory-hash.ts';
 
 const partCount = 64;
 

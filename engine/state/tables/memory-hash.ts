@@ -1,7 +1,7 @@
-// Hashes of keys, for tables in memory. That of a number is negative, that of any other key positive, and none is 0.
+// Hashes for tables in memory. Unlike those in `encoding/key-hash.ts`, they are seeded, and are never stored.
 import type { Key } from '../../types/value.ts';
 
-/** Differs between processes, so that no input can be made to collide. Nothing that is stored depends on it. */
+/** Differs between processes, so that no input can be made to collide. */
 const seed = (Math.random() * 2 ** 30) | 0;
 const multiplier = 0x9e3779b1;
 
@@ -35,11 +35,18 @@ function scramble(mixed: number): number {
   return again ^ (again >>> 16);
 }
 
-/** It is not NaN, which counts among the other keys. */
+export function hashOfWords(words: Int32Array, start: number, end: number): number {
+  let hash = seed;
+  for (let at = start; at < end; at++) hash = mixIn(hash, words[at]);
+  return scramble(hash);
+}
+
+/** It is always negative. NaN counts among the other keys. */
 export function hashOfNumber(key: number): number {
   return scramble(mixNumber(key)) | -0x40000000;
 }
 
+/** That of any key but a number is positive, so none is 0. */
 export function hashOf(key: Key): number {
   if (typeof key === 'number' && !Number.isNaN(key)) return hashOfNumber(key);
   return scramble(mixText(typeof key === 'string' ? key : String(key))) & 0x3fffffff || 1;
