@@ -149,3 +149,18 @@ test("a topic's function that fails when the job is not paused raises its alarm"
   await sendFor(30 * minuteMs);
   expect(alarmsOfBreakage(cloud)).toContain('SourceFailing');
 });
+
+test('a sink that ends every invocation that writes to it does not block the exchange', async () => {
+  const job = { before: "SET 'parallelism.default' = '2';" };
+  const { cloud, sendFor, sent, written } = deploy(job, { exchangeRetentionMs: 30 * minuteMs });
+  await sendFor(2 * minuteMs);
+  cloud.account.denies = ({ resource }) => {
+    if (resource.includes('s3:::sink')) cloud.world.faults.force('crash after a call');
+    return resource.includes('s3:::sink');
+  };
+  await sendFor(hourMs);
+  expect(alarmsOfBreakage(cloud)).toContain('Stopped');
+  cloud.account.mend();
+  await cloud.runFor(20 * minuteMs);
+  expect(written()).toEqual(sent);
+});

@@ -159,7 +159,7 @@ export class Partition {
       case 'drop':
         return false;
       case 'park':
-        return this.#park(input, decision.reason);
+        return this.#park(input, decision.reason, { hasTried: failure !== undefined });
       case 'run': {
         const left = await this.#publishLeftover(input, hasTime);
         return left === 'done' ? this.#run(input, hasTime) : this.#putOff(input, left);
@@ -174,6 +174,7 @@ export class Partition {
       isKeyed: this.#isKeyed,
       holdId: this.#deployment.record.hold?.id,
       nowMs: this.#nowMs(),
+      unpublishedSinceMs: this.#journal.hasOutbox ? this.#journal.clockMs : undefined,
       failure,
     });
     if (dependsOnRecord) await this.#requireCurrentRecord();
@@ -240,13 +241,13 @@ export class Partition {
   }
 
   /** Commits the input without running it. An unpublished outbox stays in the head. */
-  async #park(input: StepInput, reason: string): Promise<false> {
+  async #park(input: StepInput, reason: string, { hasTried }: { hasTried: boolean }): Promise<false> {
     this.#open = undefined;
     const { progress, state, outlets, feed } = await openInput(this.#deployment, this.#address, this.#journal);
     await state.open();
     const nowMs = this.#takeMessages({ progress, outlets }, input);
     await feed.park?.(input);
-    const isArmed = progress.stall !== null && !hasCome(progress.stall.retryMs, input, nowMs);
+    const isArmed = progress.stall !== null && !(hasTried && hasCome(progress.stall.retryMs, input, nowMs));
     const stall = isArmed ? undefined : nextStall(progress, reason, nowMs);
     progress.stall = stall ?? progress.stall;
     await this.#journal.commit({ state, progress, outbox: emptyOutbox, clockMs: nowMs });

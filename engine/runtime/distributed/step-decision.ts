@@ -29,9 +29,14 @@ export interface StepFacts {
   /** Of the pause in the job's record, if it has one. */
   readonly holdId: number | undefined;
   readonly nowMs: number;
+  /** If the head has an outbox that is not yet published: when the partition last made progress. */
+  readonly unpublishedSinceMs: number | undefined;
   /** Why this input has just failed to run, if it has. */
   readonly failure?: string | undefined;
 }
+
+/** An outbox that is still there after this long has most likely ended the invocations that tried to publish it. */
+const unpublishedMsMax = 120_000;
 
 export function headStateOf(progress: Progress | undefined): HeadState {
   if (!progress) return { kind: 'new' };
@@ -59,11 +64,18 @@ function isPaused({ head, isKeyed, holdId }: StepFacts): boolean {
   return holdId !== undefined && (!isKeyed || (head.kind === 'frozen' && head.holdId === holdId));
 }
 
-function runOrPark({ head, input, nowMs, failure }: StepFacts): StepDecision {
+/**
+ * An invocation that dies has its batch delivered again, and on the exchange that holds up every partition of the shard.
+ * So frames never try what is known to fail. They are parked, and a wake-up tries it.
+ */
+function runOrPark({ head, input, nowMs, unpublishedSinceMs, failure }: StepFacts): StepDecision {
   if (failure !== undefined) return { kind: 'park', reason: failure };
-  const mayWait = input.records.length === 0 && !input.messages.some(({ kind }) => kind === 'nudge');
-  if (head.kind === 'stalled' && mayWait && !hasCome(head.stall.retryMs, input, nowMs))
+  if (input.records.length > 0 || input.messages.some(({ kind }) => kind === 'nudge')) return { kind: 'run' };
+  const hasOnlyFrames = input.messages.every(({ kind }) => kind === 'frame');
+  if (head.kind === 'stalled' && (hasOnlyFrames || !hasCome(head.stall.retryMs, input, nowMs)))
     return { kind: 'park', reason: head.stall.reason };
+  if (hasOnlyFrames && nowMs - (unpublishedSinceMs ?? nowMs) > unpublishedMsMax)
+    return { kind: 'park', reason: 'No invocation has lived long enough to write its last commit. See the log.' };
   return { kind: 'run' };
 }
 
