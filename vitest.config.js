@@ -13,8 +13,8 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/localstack/**', 'test/slow/**', 'test/services/**'],
-          // The engine keeps no global state, and loading it once per worker halves the run.
+          exclude: ['test/localstack/**', '**/*.slow.test.ts', 'test/services/**'],
+          // Loading the engine once for each worker halves the run. A test must leave the connector registry as it found it.
           isolate: false,
           maxWorkers: '100%',
           sequence: { groupOrder: 2 },
@@ -26,7 +26,8 @@ export default defineConfig({
       {
         test: {
           name: 'slow',
-          include: ['test/slow/**/*.test.ts'],
+          include: ['test/**/*.slow.test.ts'],
+          exclude: ['test/services/**'],
           maxWorkers: '100%',
           sequence: { groupOrder: 3 },
           testTimeout: 300_000,
@@ -44,8 +45,8 @@ export default defineConfig({
           hookTimeout: 300_000,
         },
       },
-      serverTests('services', 'test/services/*.test.ts', 'test/services/setup.ts'),
-      serverTests('services-slow', 'test/services/slow/*.test.ts'),
+      serverTests('services', 'test/services/!(*.slow).test.ts', 'test/services/setup.ts'),
+      serverTests('services-slow', 'test/services/*.slow.test.ts'),
     ],
   },
 });

@@ -6,17 +6,17 @@ import { parseArgs } from 'node:util';
 import type { SendMessageBatchCommandInput } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
 import type { KafkaEvent } from '../engine/connectors/kafka/lambda-event.ts';
-import type { JobResources } from '../engine/runtime/aws/resources.ts';
-import { limitsFor } from '../engine/runtime/distributed/limits.ts';
-import type { JobGraph } from '../engine/runtime/job-graph.ts';
+import type { JobResources } from '../engine/deployment/resources.ts';
+import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
+import { limitsFor } from '../engine/runtime/partition/limits.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { createHandlers } from '../functions/handlers.ts';
-import { simulatedNames } from '../testing/simulation/cloud.ts';
-import { driverOf } from '../testing/simulation/drivers.ts';
-import { KafkaModel } from '../testing/simulation/kafka.ts';
-import { ServiceError } from '../testing/simulation/models/model.ts';
-import { asClient, ServiceModels } from '../testing/simulation/models/services.ts';
-import { createWorld } from '../testing/simulation/world.ts';
+import { simulatedNames } from '../simulation/cloud.ts';
+import { driverOf } from '../simulation/drivers.ts';
+import { KafkaModel } from '../simulation/kafka.ts';
+import { ServiceError } from '../simulation/models/model.ts';
+import { asClient, ServiceModels } from '../simulation/models/services.ts';
+import { createWorld } from '../simulation/world.ts';
 
 const { values: flags } = parseArgs({
   options: {

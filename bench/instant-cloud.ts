@@ -3,16 +3,16 @@ import { setImmediate } from 'node:timers/promises';
 import { PutItemCommand } from '@aws-sdk/client-dynamodb';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import type { KinesisStreamEvent, KinesisStreamRecord, SQSRecord } from 'aws-lambda';
-import { defaultLimits } from '../engine/runtime/distributed/limits.ts';
-import type { JobGraph } from '../engine/runtime/job-graph.ts';
+import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
+import { defaultLimits } from '../engine/runtime/partition/limits.ts';
 import type { AwsEnvironment } from '../functions/aws-deployment.ts';
 import { createHandlers, type Handlers } from '../functions/handlers.ts';
-import { SimulatedCloud } from '../testing/simulation/cloud.ts';
-import { asClient } from '../testing/simulation/models/services.ts';
-import type { Stream } from '../testing/simulation/models/stream.ts';
-import { countersOf } from '../testing/simulation/run-graph.ts';
-import { kinesisEvent } from '../testing/simulation/stream-mapping.ts';
-import { createWorld } from '../testing/simulation/world.ts';
+import { SimulatedCloud } from '../simulation/cloud.ts';
+import { asClient } from '../simulation/models/services.ts';
+import type { Stream } from '../simulation/models/stream.ts';
+import { countersOf } from '../simulation/run-graph.ts';
+import { kinesisEvent } from '../simulation/stream-mapping.ts';
+import { createWorld } from '../simulation/world.ts';
 import { cpuSeconds } from './cpu-seconds.ts';
 
 /** A batch of 5,000, at 10,000 events a second. */

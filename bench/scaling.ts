@@ -1,9 +1,9 @@
 // What the example job asks of AWS as its shards grow, each with the same load: npm run bench:scaling [EVENTS-A-SECOND-PER-SHARD]
 import { readFileSync } from 'node:fs';
-import { openLetters } from '../engine/runtime/distributed/messages.ts';
+import { openLetters } from '../engine/runtime/exchange/messages.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
-import type { SimulatedCloud } from '../testing/simulation/cloud.ts';
-import { cloudUnderLoad } from '../testing/simulation/measure.ts';
+import type { SimulatedCloud } from '../simulation/cloud.ts';
+import { cloudUnderLoad } from '../simulation/measure.ts';
 
 const eventsPerShard = Number(process.argv[2] ?? 100);
 const keysPerShard = 1000;

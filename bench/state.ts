@@ -2,10 +2,10 @@
 // A count per key runs through the real journal and tree, with compression, as on AWS. Its blobs lie outside the heap.
 import { getHeapStatistics } from 'node:v8';
 import { Journal } from '../engine/runtime/checkpoint/journal.ts';
-import { defaultLimits } from '../engine/runtime/distributed/limits.ts';
+import { defaultLimits } from '../engine/runtime/partition/limits.ts';
 import { BlobCache } from '../engine/state/blobs.ts';
+import { Random } from '../simulation/random.ts';
 import { MemoryStore } from '../testing/memory-store.ts';
-import { Random } from '../testing/simulation/random.ts';
 
 const keysPerStep = 2000;
 /** Enough for every level of the larger tree to be compacted, in steps of random keys. */

@@ -1,5 +1,5 @@
 import { App } from 'aws-cdk-lib';
-import { explainError, FreshetError } from '../engine/types/errors.ts';
+import { explainError, FreshetError } from '../engine/support/errors.ts';
 import { addJobStack } from '../lib/job-stack.ts';
 
 try {

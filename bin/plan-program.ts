@@ -1,9 +1,9 @@
 // Plans a program for the construct, which cannot wait for an import. It takes a PlanRequest, and writes a PlanReply.
 import { writeFileSync } from 'node:fs';
 import { loadJob } from '../engine/api/job-file.ts';
-import { FunctionFiles } from '../engine/local/user-files.ts';
+import { FunctionFiles } from '../engine/embedded/user-files.ts';
 import { sealValue } from '../engine/state/encoding/envelope.ts';
-import { FreshetError } from '../engine/types/errors.ts';
+import { FreshetError } from '../engine/support/errors.ts';
 import type { PlanReply, PlanRequest } from '../lib/plan-program.ts';
 
 async function plan({ file, options }: PlanRequest): Promise<PlanReply> {

@@ -1,6 +1,6 @@
 // The command line. Each command's code is loaded only when it is run, to keep start-up short.
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
-import { explainError, FreshetError } from '../engine/types/errors.ts';
+import { explainError, FreshetError } from '../engine/support/errors.ts';
 import { exitOnOutputError } from './closed-output.ts';
 import { say } from './terminal.ts';
 

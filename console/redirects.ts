@@ -1,6 +1,6 @@
 import { standInOf } from '../engine/connectors/registry.ts';
 import { formatDefinitions } from '../engine/formats/registry.ts';
-import { FreshetError, nearest } from '../engine/types/errors.ts';
+import { FreshetError, nearest } from '../engine/support/errors.ts';
 import type { TableRef } from '../engine/types/table.ts';
 
 export interface RedirectFlags {

@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { sinkOf } from '../engine/connectors/registry.ts';
-import { type RunOptions, runJob } from '../engine/local/run-job.ts';
-import type { JobGraph } from '../engine/runtime/job-graph.ts';
+import type { RunOptions } from '../engine/embedded/embedded-run.ts';
+import { runJob } from '../engine/embedded/run-job.ts';
+import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
 import { parseScript, type Statement } from '../engine/sql/script.ts';
 import type { Outcome } from '../engine/sql/session.ts';
 import { setUnfinishedWork } from './closed-output.ts';
-import { type OutputFormat, type ResultPrinter, resultPrinter } from './output/result-printer.ts';
-import { shapeOf } from './output/result-shape.ts';
+import { type OutputFormat, resultPrinter } from './output/result-printer.ts';
+import { type ResultPrinter, shapeOf } from './output/result-shape.ts';
 import type { ConsoleSession } from './session/console-session.ts';
 import { count, printable, warn } from './terminal.ts';
 import { describeFlaws } from './words.ts';

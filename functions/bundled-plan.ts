@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import type { StoredPlan } from '../engine/runtime/aws/resources.ts';
+import type { StoredPlan } from '../engine/deployment/resources.ts';
 import { unsealValue } from '../engine/state/encoding/envelope.ts';
 
 /** It lies beside the bundle, so a cold start of a SQL job loads no parser or planner. */

@@ -2,15 +2,15 @@
 import { createHash } from 'node:crypto';
 import { SendMessageBatchCommand } from '@aws-sdk/client-sqs';
 import type { CloudFormationCustomResourceEvent } from 'aws-lambda';
-import { fetchPatiently } from '../engine/connectors/http.ts';
-import { deployCheckMinutes } from '../engine/runtime/aws/mapping-settings.ts';
+import { deployCheckMinutes } from '../engine/deployment/mapping-settings.ts';
 import { revise } from '../engine/runtime/checkpoint/job-record.ts';
-import { awaitedBy } from '../engine/runtime/control/awaited.ts';
 import { unreachableTables } from '../engine/runtime/control/check-tables.ts';
 import { reconcile } from '../engine/runtime/control/reconcile.ts';
-import type { Deployment } from '../engine/runtime/distributed/deployment.ts';
+import type { Deployment } from '../engine/runtime/partition/deployment.ts';
 import { planHash } from '../engine/runtime/snapshot/changes.ts';
-import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
+import { awaitedBy } from '../engine/runtime/status/awaited.ts';
+import { explainError, FreshetError, messageOf } from '../engine/support/errors.ts';
+import { fetchPatiently } from '../engine/support/http.ts';
 import type { AwsEnvironment } from './aws-deployment.ts';
 
 /** An invocation is too short for an upgrade, so the request goes on through the wake-up queue. */

@@ -11,11 +11,11 @@ import {
 } from '@aws-sdk/client-dynamodb';
 import { awsServer, errorName } from '../engine/connectors/aws/errors.ts';
 import type { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
-import { type RetryServices, sendUntilDone, withRetry } from '../engine/connectors/retry.ts';
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../engine/runtime/checkpoint/store.ts';
 import type { BlobRef, SealedBlob } from '../engine/state/blobs.ts';
-import { inRuns, mapConcurrently } from '../engine/types/concurrency.ts';
-import { messageOf } from '../engine/types/errors.ts';
+import { inRuns, mapConcurrently } from '../engine/support/concurrency.ts';
+import { messageOf } from '../engine/support/errors.ts';
+import { type RetryServices, sendUntilDone, withRetry } from '../engine/support/retry.ts';
 
 export interface DynamoStoreOptions {
   readonly dynamodb: Pick<DynamoDBClient, 'send'>;

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { OutgoingRecord } from '../engine/connectors/kinesis/stream.ts';
 import type { Mail } from '../engine/runtime/checkpoint/outbox.ts';
-import { packLetters } from '../engine/runtime/distributed/messages.ts';
+import { packLetters } from '../engine/runtime/exchange/messages.ts';
 import { hashText } from '../engine/state/encoding/key-hash.ts';
-import { inRuns } from '../engine/types/concurrency.ts';
+import { inRuns } from '../engine/support/concurrency.ts';
 
 /** A key for each of a stream's shards, if they are of equal size. Kinesis places a key by its MD5. */
 function keysOfShards(count: number): string[] {

@@ -11,18 +11,18 @@ import { withLastRecordWhole } from '../engine/connectors/kinesis/fan-out.ts';
 import { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
 import { connectorDefinitions } from '../engine/connectors/registry.ts';
 import type { DeliveredRecords, StreamRecord } from '../engine/connectors/source.ts';
-import type { JobResources } from '../engine/runtime/aws/resources.ts';
-import { deadLetterPrefix, streamOf, topologyOf } from '../engine/runtime/aws/topology.ts';
-import { partitionsAtOnce, Worker } from '../engine/runtime/control/worker.ts';
-import { Deployment, JobHeldError } from '../engine/runtime/distributed/deployment.ts';
-import { isResent } from '../engine/runtime/distributed/messages.ts';
-import type { JobGraph } from '../engine/runtime/job-graph.ts';
-import type { Stage } from '../engine/runtime/stages.ts';
-import { mapConcurrently } from '../engine/types/concurrency.ts';
-import { explainError, FreshetError, messageOf } from '../engine/types/errors.ts';
+import type { JobResources } from '../engine/deployment/resources.ts';
+import { deadLetterPrefix, streamOf, topologyOf } from '../engine/deployment/topology.ts';
+import { isResent } from '../engine/runtime/exchange/messages.ts';
+import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
+import type { Stage } from '../engine/runtime/graph/stages.ts';
+import { Deployment, JobHeldError } from '../engine/runtime/partition/deployment.ts';
+import { mapConcurrently } from '../engine/support/concurrency.ts';
+import { explainError, FreshetError, messageOf } from '../engine/support/errors.ts';
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
 import { checkDeploy, type DeployRequest, deployRequestIn } from './deploy-check.ts';
 import { KinesisRecord } from './kinesis-event.ts';
+import { partitionsAtOnce, Worker } from './worker.ts';
 
 type Invocation = Pick<Context, 'getRemainingTimeInMillis'>;
 

@@ -1,7 +1,7 @@
 // The entry point of a job's bundle.
 
-import { answerTimeoutMsOf, timeoutVariable } from '../engine/runtime/aws/mapping-settings.ts';
-import { type JobResources, resourcesVariable } from '../engine/runtime/aws/resources.ts';
+import { answerTimeoutMsOf, timeoutVariable } from '../engine/deployment/mapping-settings.ts';
+import { type JobResources, resourcesVariable } from '../engine/deployment/resources.ts';
 import { realEnvironment } from './aws-deployment.ts';
 import { plan } from './bundled-plan.ts';
 import { createHandlers } from './handlers.ts';

@@ -1,6 +1,6 @@
 import { Logger } from '@aws-lambda-powertools/logger';
 import { Metrics } from '@aws-lambda-powertools/metrics';
-import { type JobGauges, jobMetrics } from '../engine/runtime/aws/metrics.ts';
+import { type JobGauges, jobMetrics } from '../engine/deployment/metrics.ts';
 import type { AwsEnvironment } from './aws-deployment.ts';
 
 /** JSON logs, and metrics embedded in them. A step that goes well logs nothing. */

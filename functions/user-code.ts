@@ -1,7 +1,7 @@
 // Gives a deployed job its user's code. Only the bundle of a job that has any holds this file.
 import { captureJob } from '../engine/api/host.ts';
-import type { StoredPlan } from '../engine/runtime/aws/resources.ts';
-import { programOf, shareProgram } from '../engine/runtime/program.ts';
+import type { StoredPlan } from '../engine/deployment/resources.ts';
+import { programOf, shareProgram } from '../engine/runtime/graph/program.ts';
 import { parseScript } from '../engine/sql/script.ts';
 import { applyFunctionStatement } from '../engine/sql/statements/functions.ts';
 

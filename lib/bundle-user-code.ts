@@ -2,8 +2,8 @@
 import { readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { type BuildOptions, buildSync } from 'esbuild';
-import { packageRoot } from '../engine/local/package-root.ts';
-import { buildFault } from '../engine/local/user-files.ts';
+import { packageRoot } from '../engine/embedded/package-root.ts';
+import { buildFault } from '../engine/embedded/user-files.ts';
 
 export interface UserFiles {
   /** The full path of the job's file, if it is a program. */

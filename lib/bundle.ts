@@ -1,10 +1,10 @@
 import { copyFileSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BuildOptions, buildSync } from 'esbuild';
-import { bundledNameOf } from '../engine/connectors/format-io.ts';
 import { connectorOf } from '../engine/connectors/registry.ts';
-import { packageRoot } from '../engine/local/package-root.ts';
-import { FreshetError } from '../engine/types/errors.ts';
+import { bundledNameOf } from '../engine/connectors/shared/format-io.ts';
+import { packageRoot } from '../engine/embedded/package-root.ts';
+import { FreshetError } from '../engine/support/errors.ts';
 import type { TableRef } from '../engine/types/table.ts';
 import { bundleWithUserCode, type UserFiles } from './bundle-user-code.ts';
 import { driverAliases, fileDecompressors, unusedModules } from './drivers.ts';

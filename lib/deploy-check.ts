@@ -1,7 +1,7 @@
 import { CustomResource, Duration, Stack } from 'aws-cdk-lib';
 import type { CfnFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
-import { deployCheckMinutes } from '../engine/runtime/aws/mapping-settings.ts';
+import { deployCheckMinutes } from '../engine/deployment/mapping-settings.ts';
 import type { JobFunction } from './job-function.ts';
 
 /**

@@ -2,15 +2,15 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { connectorDefinitions, definitionNamed } from '../engine/connectors/registry.ts';
-import { referencedNames } from '../engine/connectors/secrets.ts';
+import { referencedNames } from '../engine/connectors/shared/secrets.ts';
+import { packageRoot } from '../engine/embedded/package-root.ts';
 import { formatDefinitions } from '../engine/formats/registry.ts';
-import { packageRoot } from '../engine/local/package-root.ts';
 import { formatNamesIn } from '../engine/types/custom-outline.ts';
 import type { TableRef } from '../engine/types/table.ts';
 
 const secretsClient = 'connectors/aws/secrets-client.ts';
 /** Lambda's Node.js has zstd of its own. */
-const zstdForNode20 = 'formats/zstd-wasm.ts';
+const zstdForNode20 = 'formats/compression/zstd-wasm.ts';
 
 /** The libraries that unpack files, for a job that reads none. */
 export const fileDecompressors = ['unbzip2-stream', 'xz-decompress'];

@@ -1,8 +1,8 @@
 import { Names, Stack } from 'aws-cdk-lib';
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import type { Construct } from 'constructs';
-import type { StoredPlan } from '../engine/runtime/aws/resources.ts';
-import { locate } from '../engine/runtime/aws/topology.ts';
+import type { StoredPlan } from '../engine/deployment/resources.ts';
+import { locate } from '../engine/deployment/topology.ts';
 import type { TableRef } from '../engine/types/table.ts';
 import { projectionOf, storageOf } from './glue-schema.ts';
 import type { JobStorage } from './job-storage.ts';

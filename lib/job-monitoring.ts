@@ -17,10 +17,10 @@ import {
   alarmPeriodMinutes,
   alarmsOf,
   lambdaStatistics,
-} from '../engine/runtime/aws/alarms.ts';
-import { type JobGauges, jobMetrics } from '../engine/runtime/aws/metrics.ts';
-import type { Topology } from '../engine/runtime/aws/topology.ts';
-import { invariant } from '../engine/types/errors.ts';
+} from '../engine/deployment/alarms.ts';
+import { type JobGauges, jobMetrics } from '../engine/deployment/metrics.ts';
+import type { Topology } from '../engine/deployment/topology.ts';
+import { invariant } from '../engine/support/errors.ts';
 import type { JobFunction } from './job-function.ts';
 import type { JobStorage } from './job-storage.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { type App, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { Stream } from 'aws-cdk-lib/aws-kinesis';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
-import { Options } from '../engine/types/options.ts';
+import { Options } from '../engine/support/options.ts';
 import { StreamingJob } from './streaming-job.ts';
 
 const contextKeys = [

@@ -5,11 +5,11 @@ import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { type IQueue, Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { mappingSettings } from '../engine/runtime/aws/mapping-settings.ts';
-import type { Target } from '../engine/runtime/aws/permissions.ts';
-import type { JobResources } from '../engine/runtime/aws/resources.ts';
-import { fileUsesOf, type Topology } from '../engine/runtime/aws/topology.ts';
-import { invariant } from '../engine/types/errors.ts';
+import { mappingSettings } from '../engine/deployment/mapping-settings.ts';
+import type { Target } from '../engine/deployment/permissions.ts';
+import type { JobResources } from '../engine/deployment/resources.ts';
+import { fileUsesOf, type Topology } from '../engine/deployment/topology.ts';
+import { invariant } from '../engine/support/errors.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
 
 /** A restored table points at the blobs of its time, so deleted ones are kept for as long as this. */

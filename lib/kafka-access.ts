@@ -10,8 +10,8 @@ import {
 import type { Cluster } from '../engine/connectors/connector.ts';
 import { serverList } from '../engine/connectors/kafka/client-settings.ts';
 import { connectorOf } from '../engine/connectors/registry.ts';
-import type { FunctionPlan, Topology } from '../engine/runtime/aws/topology.ts';
-import { FreshetError } from '../engine/types/errors.ts';
+import type { FunctionPlan, Topology } from '../engine/deployment/topology.ts';
+import { FreshetError } from '../engine/support/errors.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
 
 const secretTypes = {

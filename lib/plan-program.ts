@@ -3,13 +3,13 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { programConnector } from '../engine/connectors/program.ts';
-import { packageRoot } from '../engine/local/package-root.ts';
-import { readScript } from '../engine/local/read-script.ts';
-import type { JobGraph } from '../engine/runtime/job-graph.ts';
+import { programConnector } from '../engine/connectors/program/definition.ts';
+import { packageRoot } from '../engine/embedded/package-root.ts';
+import { readScript } from '../engine/embedded/read-script.ts';
+import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
 import { unsealValue } from '../engine/state/encoding/envelope.ts';
+import { type ErrorDetails, FreshetError } from '../engine/support/errors.ts';
 import { quoteName, typeName } from '../engine/types/data-type.ts';
-import { type ErrorDetails, FreshetError } from '../engine/types/errors.ts';
 import type { TableRef } from '../engine/types/table.ts';
 
 export interface PlanRequest {

@@ -2,17 +2,17 @@
 
 import { basename, dirname, resolve } from 'node:path';
 import { isProgram } from '../engine/api/job-file.ts';
-import { referencedNames, secretPlaceOf } from '../engine/connectors/secrets.ts';
-import { readScript } from '../engine/local/read-script.ts';
-import { FunctionFiles } from '../engine/local/user-files.ts';
-import type { StoredPlan } from '../engine/runtime/aws/resources.ts';
-import { fileUsesOf, requireDeployable, type Topology, tablesOf, topologyOf } from '../engine/runtime/aws/topology.ts';
+import { referencedNames, secretPlaceOf } from '../engine/connectors/shared/secrets.ts';
+import type { StoredPlan } from '../engine/deployment/resources.ts';
+import { fileUsesOf, requireDeployable, type Topology, tablesOf, topologyOf } from '../engine/deployment/topology.ts';
+import { readScript } from '../engine/embedded/read-script.ts';
+import { FunctionFiles } from '../engine/embedded/user-files.ts';
 import { firstPlan } from '../engine/runtime/snapshot/takeover.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { parseScript } from '../engine/sql/script.ts';
 import { sealValue } from '../engine/state/encoding/envelope.ts';
-import { FreshetError, nearest, type Place } from '../engine/types/errors.ts';
-import { isLiteralSecret } from '../engine/types/passwords.ts';
+import { FreshetError, nearest, type Place } from '../engine/support/errors.ts';
+import { isLiteralSecret } from '../engine/support/passwords.ts';
 import type { UserFiles } from './bundle-user-code.ts';
 import { declarationsOf, planProgram } from './plan-program.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';

@@ -2,7 +2,7 @@ import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { pointAtLocalStack } from '../console/deployed/localstack-env.ts';
-import { FreshetError } from '../engine/types/errors.ts';
+import { FreshetError } from '../engine/support/errors.ts';
 
 /** The first start installs LocalStack. */
 const startMsMax = 10 * 60_000;

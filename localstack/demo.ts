@@ -1,7 +1,7 @@
 // From nothing to a checked result: starts LocalStack, deploys the example, sends it payments and queries its files.
 import { execFileSync } from 'node:child_process';
 import { setTimeout } from 'node:timers/promises';
-import { FreshetError } from '../engine/types/errors.ts';
+import { FreshetError } from '../engine/support/errors.ts';
 import { cdk, freshet, rowsOf, startLocalStack } from './control.ts';
 
 interface Payment {

@@ -52,5 +52,5 @@ await build({
   plugins: [keepQueryWhole],
 });
 // A thread shares no module with the main one, so it has a bundle of its own.
-await build({ ...common, entryPoints: ['engine/local/threads/thread-main.ts'], outdir: 'dist/thread' });
+await build({ ...common, entryPoints: ['engine/embedded/threads/thread-main.ts'], outdir: 'dist/thread' });
 await import('./build-ui.js');

@@ -1,19 +1,19 @@
 import { realServices } from '../engine/connectors/real-services.ts';
 import { firstRecord } from '../engine/runtime/checkpoint/job-record.ts';
 import { Journal, type JournalOptions } from '../engine/runtime/checkpoint/journal.ts';
-import { type HostProgress, takeCommit } from '../engine/runtime/checkpoint/take-commit.ts';
-import { Connections } from '../engine/runtime/connections.ts';
+import { Connections } from '../engine/runtime/connections/connections.ts';
 import { Dataflow } from '../engine/runtime/dataflow/dataflow.ts';
-import type { JobGraph, JobNode } from '../engine/runtime/job-graph.ts';
-import { withProgram } from '../engine/runtime/program.ts';
-import { isSource } from '../engine/runtime/stages.ts';
-import { addCounters, type DeadLetter, Tally, zeroCounters } from '../engine/runtime/tally.ts';
+import { type HostProgress, takeCommit } from '../engine/runtime/dataflow/take-commit.ts';
+import { addCounters, type DeadLetter, Tally, zeroCounters } from '../engine/runtime/graph/counters.ts';
+import type { JobGraph, JobNode } from '../engine/runtime/graph/job-graph.ts';
+import { withProgram } from '../engine/runtime/graph/program.ts';
+import { isSource } from '../engine/runtime/graph/stages.ts';
 import { BlobCache } from '../engine/state/blobs.ts';
 import { afterAllKeys } from '../engine/state/tree/range.ts';
 import { type Batch, BatchBuilder } from '../engine/types/batch.ts';
 import { endOfTime, startOfTime } from '../engine/types/value.ts';
+import { tinyTreeShape } from '../simulation/tiny-limits.ts';
 import { MemoryStore } from './memory-store.ts';
-import { tinyTreeShape } from './tiny-limits.ts';
 
 const partition = 'test';
 

@@ -1,7 +1,7 @@
-import type { JobGraph } from '../engine/runtime/job-graph.ts';
-import type { Counters } from '../engine/runtime/tally.ts';
+import type { Counters } from '../engine/runtime/graph/counters.ts';
+import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
+import { FreshetError } from '../engine/support/errors.ts';
 import { BatchBuilder } from '../engine/types/batch.ts';
-import { FreshetError } from '../engine/types/errors.ts';
 import { GraphHarness } from './graph-harness.ts';
 import {
   asInserts,

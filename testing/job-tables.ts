@@ -2,15 +2,15 @@ import { StreamExecutionEnvironment } from '../engine/api/datastream/environment
 import { captureJob } from '../engine/api/host.ts';
 import { loadJob } from '../engine/api/job-file.ts';
 import { sourceOf } from '../engine/connectors/registry.ts';
-import { FunctionFiles } from '../engine/local/user-files.ts';
+import { FunctionFiles } from '../engine/embedded/user-files.ts';
 import { holdsElements } from '../engine/operators/datastream/elements.ts';
-import type { JobGraph, SinkNode, SourceNode } from '../engine/runtime/job-graph.ts';
+import type { JobGraph, SinkNode, SourceNode } from '../engine/runtime/graph/job-graph.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { encodeValue } from '../engine/state/encoding/codec.ts';
+import { FreshetError, nearest } from '../engine/support/errors.ts';
+import { copyOf } from '../engine/support/plain-data.ts';
 import { type Batch, BatchBuilder, isRetraction, kindAt, RowKind, rowKindSymbols } from '../engine/types/batch.ts';
-import { FreshetError, nearest } from '../engine/types/errors.ts';
 import { fromJsRow, toJsRow } from '../engine/types/js-values.ts';
-import { copyOf } from '../engine/types/plain-data.ts';
 import type { Row, Value } from '../engine/types/value.ts';
 
 /** A row, by column name. */

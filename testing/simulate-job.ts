@@ -1,4 +1,4 @@
-import type { Counters } from '../engine/runtime/tally.ts';
+import type { Counters } from '../engine/runtime/graph/counters.ts';
 import { BatchBuilder } from '../engine/types/batch.ts';
 import {
   asInserts,
@@ -49,7 +49,7 @@ export async function simulateJob(job: JobSource, options: SimulationOptions = {
     sourcesOfTable(graph, table).map((node) => [node.id, readChanges(node, list, graph.settings.timeZone)] as const),
   );
   // The simulation brings in the AWS SDK, which a test that only uses the harness need not load.
-  const { simulateGraph } = await import('./simulation/run-graph.ts');
+  const { simulateGraph } = await import('../simulation/run-graph.ts');
   const { outputs, counters, faultsMet } = await simulateGraph({ graph, inputs: new Map(inputs), seed, faults });
   return {
     rows(table) {

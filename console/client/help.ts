@@ -1,6 +1,6 @@
 import { aggregateEntries } from '../../engine/expr/aggregates/resolve.ts';
 import { findFunction, functionNames } from '../../engine/expr/functions/catalog.ts';
-import { FreshetError, nearest } from '../../engine/types/errors.ts';
+import { FreshetError, nearest } from '../../engine/support/errors.ts';
 
 const overview = `A statement ends with a semicolon, and may have several lines.
 

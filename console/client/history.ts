@@ -1,8 +1,8 @@
 import { appendFileSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { tryParseJson } from '../../engine/types/json.ts';
-import { holdsPassword } from '../../engine/types/passwords.ts';
+import { tryParseJson } from '../../engine/support/json.ts';
+import { holdsPassword } from '../../engine/support/passwords.ts';
 
 const entriesMax = 1000;
 

@@ -3,7 +3,7 @@ import { isNumeric } from '../../engine/types/kinds.ts';
 import { type Cells, changeNames, ResultTable } from '../output/changes.ts';
 import { cut } from '../output/fit.ts';
 import { grid } from '../output/grid.ts';
-import { cellsOf, type ResultPrinter, type ResultShape } from '../output/result-printer.ts';
+import { cellsOf, type ResultPrinter, type ResultShape } from '../output/result-shape.ts';
 import { shown } from '../output/table.ts';
 import { count, duration } from '../words.ts';
 import { type Screen, styled } from './screen.ts';

@@ -1,4 +1,4 @@
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { type DeployedFlags, findJob } from '../deployed/find-job.ts';
 import { bringTo, requireDeployment } from '../deployed/open-deployment.ts';
 import { say } from '../terminal.ts';

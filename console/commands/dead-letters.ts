@@ -1,8 +1,8 @@
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
 import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
-import { deadLetterPrefix } from '../../engine/runtime/aws/topology.ts';
-import type { DeadLetter } from '../../engine/runtime/tally.ts';
+import { deadLetterPrefix } from '../../engine/deployment/topology.ts';
+import type { DeadLetter } from '../../engine/runtime/graph/counters.ts';
 import { type DeployedFlags, type DeployedJob, findJob } from '../deployed/find-job.ts';
 import { ResentRecords } from '../deployed/resent-records.ts';
 import { openSourceStream } from '../deployed/source-stream.ts';

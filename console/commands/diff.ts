@@ -1,7 +1,7 @@
 import { loadJob } from '../../engine/api/job-file.ts';
-import { deployedGraph } from '../../engine/runtime/aws/resources.ts';
-import { topologyOf } from '../../engine/runtime/aws/topology.ts';
-import { describeNode, type JobGraph, type JobNode } from '../../engine/runtime/job-graph.ts';
+import { deployedGraph } from '../../engine/deployment/resources.ts';
+import { topologyOf } from '../../engine/deployment/topology.ts';
+import { describeNode, type JobGraph, type JobNode } from '../../engine/runtime/graph/job-graph.ts';
 import { redirected } from '../../engine/runtime/snapshot/redirect.ts';
 import { refusalOf, takeOver } from '../../engine/runtime/snapshot/takeover.ts';
 import { printable, warn } from '../terminal.ts';

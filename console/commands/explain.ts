@@ -1,12 +1,12 @@
 import { loadJob } from '../../engine/api/job-file.ts';
 import { sinkOf } from '../../engine/connectors/registry.ts';
+import { type CostLine, managedFlinkMonth, monthlyCost } from '../../engine/deployment/cost.ts';
+import { type Topology, topologyOf } from '../../engine/deployment/topology.ts';
 import { explainGraph } from '../../engine/plan/explain.ts';
-import { type CostLine, managedFlinkMonth, monthlyCost } from '../../engine/runtime/aws/cost.ts';
-import { type Topology, topologyOf } from '../../engine/runtime/aws/topology.ts';
-import type { JobGraph, JobNode } from '../../engine/runtime/job-graph.ts';
+import type { JobGraph, JobNode } from '../../engine/runtime/graph/job-graph.ts';
+import type { Stage, StageNode } from '../../engine/runtime/graph/stages.ts';
 import { keyFieldsOf } from '../../engine/runtime/snapshot/inspect.ts';
-import type { Stage, StageNode } from '../../engine/runtime/stages.ts';
-import { measureUsage } from '../../testing/simulation/measure.ts';
+import { measureUsage } from '../../simulation/measure.ts';
 import { grid } from '../output/grid.ts';
 import { count, duration, printable, warn } from '../terminal.ts';
 

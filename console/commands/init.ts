@@ -1,8 +1,8 @@
 import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { fileFailure } from '../../engine/connectors/filesystem/local-files.ts';
-import { packageRoot } from '../../engine/local/package-root.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { packageRoot } from '../../engine/embedded/package-root.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
+import { fileFailure } from '../../engine/support/files.ts';
 import { say } from '../terminal.ts';
 
 /** npm leaves files with these names out of a package, so the template cannot hold them. */

@@ -2,8 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { packageRoot } from '../../engine/local/package-root.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { packageRoot } from '../../engine/embedded/package-root.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { say } from '../terminal.ts';
 
 /** Runs LocalStack in the foreground or, with `env`, prints what aims a shell at it. */

@@ -1,7 +1,7 @@
 // The commands that talk to `freshet serve`, as `flink` talks to a cluster.
 import { resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { hasEnded, type JobState, type JobSummary } from '../jobs/views.ts';
 import { grid } from '../output/grid.ts';
 import type { RedirectFlags } from '../redirects.ts';

@@ -1,6 +1,6 @@
-import { deployedTable } from '../../engine/runtime/aws/resources.ts';
+import { deployedTable } from '../../engine/deployment/resources.ts';
 import { parseScript } from '../../engine/sql/script.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { type DeployedFlags, findJob } from '../deployed/find-job.ts';
 import type { OutputFormat } from '../output/result-printer.ts';
 import { ConsoleSession } from '../session/console-session.ts';

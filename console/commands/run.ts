@@ -1,9 +1,10 @@
 import { isProgram, loadJob, runProgram } from '../../engine/api/job-file.ts';
 import { connectorOf } from '../../engine/connectors/registry.ts';
-import { type RunOptions, type RunOutcome, runJob } from '../../engine/local/run-job.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
-import type { Counters } from '../../engine/runtime/tally.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import type { RunOptions, RunOutcome } from '../../engine/embedded/embedded-run.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
+import type { Counters } from '../../engine/runtime/graph/counters.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { setUnfinishedWork } from '../closed-output.ts';
 import { type RedirectFlags, Redirects } from '../redirects.ts';
 import { writingOf } from '../statement-runner.ts';

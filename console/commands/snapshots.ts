@@ -1,12 +1,12 @@
 // The commands that read a job's state: deployed, in a state folder, or in a savepoint.
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
-import { StateFolder } from '../../engine/local/state-folder.ts';
-import { describeNode, withSinks } from '../../engine/runtime/job-graph.ts';
+import { StateFolder } from '../../engine/embedded/state-folder.ts';
+import { describeNode, withSinks } from '../../engine/runtime/graph/job-graph.ts';
 import { inspectState, keyFieldsOf } from '../../engine/runtime/snapshot/inspect.ts';
 import { openSavepoint, requireNoSavepoint, writeSavepoint } from '../../engine/runtime/snapshot/savepoint.ts';
 import type { Snapshot } from '../../engine/runtime/snapshot/snapshot.ts';
 import { MissingBlobError } from '../../engine/state/blobs.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import type { DeployedFlags } from '../deployed/find-job.ts';
 import { grid } from '../output/grid.ts';
 import { describeKeyState } from '../output/key-state.ts';

@@ -1,5 +1,5 @@
-import { readScript } from '../../engine/local/read-script.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { readScript } from '../../engine/embedded/read-script.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { setUnfinishedWork } from '../closed-output.ts';
 import type { OutputFormat } from '../output/result-printer.ts';
 import { Redirects } from '../redirects.ts';

@@ -1,7 +1,7 @@
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
-import type { Deployment } from '../../engine/runtime/distributed/deployment.ts';
-import { jobStatus } from '../../engine/runtime/distributed/status.ts';
+import type { Deployment } from '../../engine/runtime/partition/deployment.ts';
 import { planHash } from '../../engine/runtime/snapshot/changes.ts';
+import { jobStatus } from '../../engine/runtime/status/partition-status.ts';
 import { describeStatus } from '../deployed/describe-status.ts';
 import { type DeployedFlags, findJob } from '../deployed/find-job.ts';
 import { notRunYet, openDeployment } from '../deployed/open-deployment.ts';

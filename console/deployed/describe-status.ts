@@ -1,9 +1,9 @@
-import { framesInFlight } from '../../engine/runtime/distributed/frames-in-flight.ts';
-import type { Address } from '../../engine/runtime/distributed/messages.ts';
-import type { PartitionStatus } from '../../engine/runtime/distributed/status.ts';
-import { describeNode } from '../../engine/runtime/job-graph.ts';
-import type { JobSettings } from '../../engine/runtime/settings.ts';
-import { addCounters, zeroCounters } from '../../engine/runtime/tally.ts';
+import type { Address } from '../../engine/runtime/exchange/messages.ts';
+import { addCounters, zeroCounters } from '../../engine/runtime/graph/counters.ts';
+import { describeNode } from '../../engine/runtime/graph/job-graph.ts';
+import type { JobSettings } from '../../engine/runtime/graph/settings.ts';
+import { framesInFlight } from '../../engine/runtime/partition/frames-in-flight.ts';
+import type { PartitionStatus } from '../../engine/runtime/status/partition-status.ts';
 import { endOfTime, startOfTime } from '../../engine/types/value.ts';
 import { describeCounters } from '../commands/run.ts';
 import { remedyForQuiet } from '../jobs/diagnose.ts';

@@ -3,9 +3,9 @@ import { clientConfig } from '../../engine/connectors/aws/client-config.ts';
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
 import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
-import type { JobOutput, StoredPlan } from '../../engine/runtime/aws/resources.ts';
+import type { JobOutput, StoredPlan } from '../../engine/deployment/resources.ts';
 import { unsealValue } from '../../engine/state/encoding/envelope.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { pointAtLocalStack } from './localstack-env.ts';
 
 export interface DeployedFlags {

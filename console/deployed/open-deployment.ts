@@ -1,10 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
 import { type JobRecord, readJobRecord, revise } from '../../engine/runtime/checkpoint/job-record.ts';
-import { awaitedBy } from '../../engine/runtime/control/awaited.ts';
 import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
-import { Deployment } from '../../engine/runtime/distributed/deployment.ts';
-import { FreshetError, messageOf } from '../../engine/types/errors.ts';
+import { Deployment } from '../../engine/runtime/partition/deployment.ts';
+import { awaitedBy } from '../../engine/runtime/status/awaited.ts';
+import { FreshetError, messageOf } from '../../engine/support/errors.ts';
 import { awsDeploymentOptions, realEnvironment } from '../../functions/aws-deployment.ts';
 import { duration, say, showStatus } from '../terminal.ts';
 import type { DeployedJob } from './find-job.ts';

@@ -1,4 +1,4 @@
-import type { DeadLetter } from '../../engine/runtime/tally.ts';
+import type { DeadLetter } from '../../engine/runtime/graph/counters.ts';
 
 /** Each table on a stream sets a bad record aside for itself, and all of them read it when it is sent again. So it goes once. */
 export class ResentRecords {

@@ -1,8 +1,8 @@
 import { KinesisStream } from '../../engine/connectors/kinesis/stream.ts';
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import { sourceOf } from '../../engine/connectors/registry.ts';
-import { deployedGraph } from '../../engine/runtime/aws/resources.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { deployedGraph } from '../../engine/deployment/resources.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import type { DeployedJob } from './find-job.ts';
 
 function chooseTable({ name, plan, resources }: DeployedJob, wanted: string | undefined) {

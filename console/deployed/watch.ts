@@ -1,17 +1,17 @@
 // Shows deployed jobs in the server's own terms. It only reads, and only while somebody is looking.
 import { createHash } from 'node:crypto';
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
-import { deployedGraph } from '../../engine/runtime/aws/resources.ts';
-import { deadLetterPrefix } from '../../engine/runtime/aws/topology.ts';
-import { jobStatus, type PartitionStatus } from '../../engine/runtime/distributed/status.ts';
+import { deployedGraph } from '../../engine/deployment/resources.ts';
+import { deadLetterPrefix } from '../../engine/deployment/topology.ts';
+import { jobStatus, type PartitionStatus } from '../../engine/runtime/status/partition-status.ts';
 import { diagnose } from '../jobs/diagnose.ts';
-import { Meter } from '../jobs/meter.ts';
-import { blankPicture, outlineOf } from '../jobs/outline.ts';
+import { blankPicture, outlineOf } from '../jobs/job-plan.ts';
 import { failureOf } from '../jobs/protocol.ts';
+import { Meter } from '../jobs/rates.ts';
 import type { Diagnosis, JobDetail } from '../jobs/views.ts';
 import { type DeployedJob, listDeployedJobs } from './find-job.ts';
+import { commitsOf, pictureOf } from './job-metrics.ts';
 import { notRunYet, openDeployment } from './open-deployment.ts';
-import { commitsOf, pictureOf } from './picture.ts';
 
 /** Each look costs reads of the job's table and of its stream, however many pages are open. */
 const lookGapMs = 5000;

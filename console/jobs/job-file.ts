@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { isProgram } from '../../engine/api/job-file.ts';
-import { readScript } from '../../engine/local/read-script.ts';
+import { readScript } from '../../engine/embedded/read-script.ts';
 import type { JobFile } from './protocol.ts';
 
 export function jobFile(file: string, details: Partial<JobFile>): JobFile {

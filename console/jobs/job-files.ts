@@ -2,10 +2,11 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
-import { openFileStore, parseS3Path } from '../../engine/connectors/filesystem/file-store.ts';
+import { parseS3Path } from '../../engine/connectors/filesystem/file-store.ts';
+import { openFileStore } from '../../engine/connectors/filesystem/open-file-store.ts';
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
-import type { DeadLetter } from '../../engine/runtime/tally.ts';
-import { messageOf } from '../../engine/types/errors.ts';
+import type { DeadLetter } from '../../engine/runtime/graph/counters.ts';
+import { messageOf } from '../../engine/support/errors.ts';
 import type { DeadLetterListing, FolderListing, OutputFolder } from './views.ts';
 
 const foldersListed = 50;

@@ -1,7 +1,7 @@
 // The process of one job. Whatever the job does, be it a throw, a spin or a heap run full, ends here and nowhere else.
 import { Worker } from 'node:worker_threads';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { JobRunner } from './job-runner.ts';
 import { type FromJob, failureOf, orphanMsMax, type ToJob } from './protocol.ts';
 import { finish } from './to-owner.ts';

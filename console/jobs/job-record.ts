@@ -1,10 +1,10 @@
 // A job's folder holds its order, which never changes, and its record, besides its state and its dead letters.
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { writeAtomically } from '../../engine/connectors/filesystem/local-files.ts';
+import type { Stored } from '../../engine/state/encoding/codec.ts';
 import { sealValue, unsealValue } from '../../engine/state/encoding/envelope.ts';
-import type { Stored } from '../../engine/state/state.ts';
-import { blankPicture } from './outline.ts';
+import { writeAtomically } from '../../engine/support/files.ts';
+import { blankPicture } from './job-plan.ts';
 import type { JobOrder } from './protocol.ts';
 import type { Checkpoint, Failure, JobState, LateRow, Outline, Picture, Sample } from './views.ts';
 

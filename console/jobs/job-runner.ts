@@ -1,13 +1,14 @@
 import { setTimeout } from 'node:timers/promises';
 import { realServices } from '../../engine/connectors/real-services.ts';
-import { lockFolder } from '../../engine/local/folder-lock.ts';
-import { type RunOptions, type RunOutcome, runJob } from '../../engine/local/run-job.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import type { RunOptions, RunOutcome } from '../../engine/embedded/embedded-run.ts';
+import { lockFolder } from '../../engine/embedded/folder-lock.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import type { Batch } from '../../engine/types/batch.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
 import { resultPrinter } from '../output/result-printer.ts';
 import { shapeOf } from '../output/result-shape.ts';
-import { outlineOf } from './outline.ts';
+import { outlineOf } from './job-plan.ts';
 import { failureOf, type JobOrder, orphanMsMax, type SavepointWish, type ToJob, untakenRowsMax } from './protocol.ts';
 import { Reporter } from './reporter.ts';
 import { startSource } from './start-source.ts';
@@ -140,7 +141,7 @@ export class JobRunner {
   }
 
   async #save({ path, stops }: SavepointWish, stateFolder: string): Promise<void> {
-    const { StateFolder } = await import('../../engine/local/state-folder.ts');
+    const { StateFolder } = await import('../../engine/embedded/state-folder.ts');
     const { writeSavepoint } = await import('../../engine/runtime/snapshot/savepoint.ts');
     const services = realServices();
     const startedMs = Date.now();

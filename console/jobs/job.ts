@@ -1,13 +1,13 @@
 import type { ChildProcess } from 'node:child_process';
 import { EventEmitter } from 'node:events';
 import { createInterface } from 'node:readline';
+import { FreshetError } from '../../engine/support/errors.ts';
 import type { Batch } from '../../engine/types/batch.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
 import { diagnose } from './diagnose.ts';
 import type { JobRecord } from './job-record.ts';
 import { launch, tell } from './launch.ts';
-import { keepLatest, Meter } from './meter.ts';
 import { type Commit, type FromJob, failureOf, type JobOrder } from './protocol.ts';
+import { keepLatest, Meter } from './rates.ts';
 import { type Checkpoint, type Failure, hasEnded, type JobDetail, type JobState } from './views.ts';
 
 /** A job that has not stopped this long after it was cancelled is killed. Its last checkpoint stands. */

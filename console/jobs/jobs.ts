@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { mkdir, readdir, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { lockFolder } from '../../engine/local/folder-lock.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
-import { FreshetError, messageOf } from '../../engine/types/errors.ts';
+import { lockFolder } from '../../engine/embedded/folder-lock.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
+import { FreshetError, messageOf } from '../../engine/support/errors.ts';
 import { Job } from './job.ts';
+import { outlineOf } from './job-plan.ts';
 import { newRecord, readStoredJob, store } from './job-record.ts';
-import { outlineOf } from './outline.ts';
 import type { JobOrder } from './protocol.ts';
 
 /** Each running job is a process. */

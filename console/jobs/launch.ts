@@ -1,9 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { join } from 'node:path';
-import { packageRoot } from '../../engine/local/package-root.ts';
-import type { CostLine } from '../../engine/runtime/aws/cost.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import type { CostLine } from '../../engine/deployment/cost.ts';
+import { packageRoot } from '../../engine/embedded/package-root.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import type { FromJob, ToJob } from './protocol.ts';
 
 const pricingMsMax = 120_000;

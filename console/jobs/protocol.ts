@@ -1,9 +1,9 @@
 // What a job's process and its owner, the server or the SQL client, say to each other.
-import type { CostLine } from '../../engine/runtime/aws/cost.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import type { CostLine } from '../../engine/deployment/cost.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
 import type { FunctionStatement, Statement } from '../../engine/sql/syntax/statement.ts';
+import { explainError, FreshetError, messageOf } from '../../engine/support/errors.ts';
 import type { Batch } from '../../engine/types/batch.ts';
-import { explainError, FreshetError, messageOf } from '../../engine/types/errors.ts';
 import type { RedirectFlags } from '../redirects.ts';
 import type { Checkpoint, Failure, LateRow, Outline, Picture } from './views.ts';
 

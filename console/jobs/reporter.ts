@@ -1,10 +1,10 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { RunControl, RunWatcher } from '../../engine/local/watcher.ts';
+import type { RunControl, RunWatcher } from '../../engine/embedded/watcher.ts';
 import type { LateListener } from '../../engine/runtime/dataflow/build.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
 import { displayValue } from '../../engine/types/display.ts';
-import { lagOf, timeOrNull } from './outline.ts';
+import { lagOf, timeOrNull } from './job-plan.ts';
 import type { Commit, FromJob } from './protocol.ts';
 import type { LateRow, Picture, StepFigures } from './views.ts';
 

@@ -1,13 +1,13 @@
 import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { runProgram } from '../../engine/api/job-file.ts';
-import type { RunOptions, RunOutcome } from '../../engine/local/run-job.ts';
-import { FunctionFiles } from '../../engine/local/user-files.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
-import { programOf } from '../../engine/runtime/program.ts';
+import type { RunOptions, RunOutcome } from '../../engine/embedded/embedded-run.ts';
+import { FunctionFiles } from '../../engine/embedded/user-files.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
+import { programOf } from '../../engine/runtime/graph/program.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { applyFunctionStatement } from '../../engine/sql/statements/functions.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { Redirects } from '../redirects.ts';
 import type { JobFile, JobOrder, PlannedJob } from './protocol.ts';
 

@@ -1,7 +1,7 @@
+import { readJsonOptions } from '../../engine/formats/json/options.ts';
 import { valueWriter } from '../../engine/formats/json/writer.ts';
-import { readJsonOptions } from '../../engine/formats/json-options.ts';
+import { Options } from '../../engine/support/options.ts';
 import type { DataType } from '../../engine/types/data-type.ts';
-import { Options } from '../../engine/types/options.ts';
 import type { Value } from '../../engine/types/value.ts';
 
 const options = {

@@ -2,7 +2,7 @@ import { kindAt, rowKindSymbols } from '../../engine/types/batch.ts';
 import { typeName } from '../../engine/types/data-type.ts';
 import { displayValue } from '../../engine/types/display.ts';
 import { printable } from '../terminal.ts';
-import type { ResultPrinter, ResultShape } from './result-printer.ts';
+import type { ResultPrinter, ResultShape } from './result-shape.ts';
 
 /** For programs: a line with the columns, then one for each change. */
 export function jsonlPrinter({ fields, timeZone }: ResultShape): ResultPrinter {

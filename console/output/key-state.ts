@@ -1,12 +1,12 @@
 // Prints what is stored under one key.
 import { inspect } from 'node:util';
 import { callsText } from '../../engine/plan/physical/labels.ts';
-import { describeNode, type JobGraph, type OperatorNode } from '../../engine/runtime/job-graph.ts';
+import { describeNode, type JobGraph, type OperatorNode } from '../../engine/runtime/graph/job-graph.ts';
 import type { NodeState } from '../../engine/runtime/snapshot/inspect.ts';
 import { type StoredItem, storedItems } from '../../engine/runtime/snapshot/key-state.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import type { DataType, Field } from '../../engine/types/data-type.ts';
 import { displayValue } from '../../engine/types/display.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
 import { isString } from '../../engine/types/kinds.ts';
 import { startOfTime, type Value } from '../../engine/types/value.ts';
 

@@ -4,7 +4,7 @@ import type { Row } from '../../engine/types/value.ts';
 import { printable } from '../terminal.ts';
 import { type Cells, changeNames, csvLine, ResultTable } from './changes.ts';
 import { jsonWriterOf } from './json.ts';
-import { cellsOf, type ResultPrinter, type ResultShape } from './result-printer.ts';
+import { cellsOf, type ResultPrinter, type ResultShape } from './result-shape.ts';
 
 interface RecordStyle {
   cells(row: Row): Cells;

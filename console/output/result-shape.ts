@@ -1,8 +1,11 @@
 import { sourceOf } from '../../engine/connectors/registry.ts';
-import { inputsOf, type JobGraph, type JobNode } from '../../engine/runtime/job-graph.ts';
-import type { JobSettings } from '../../engine/runtime/settings.ts';
+import { inputsOf, type JobGraph, type JobNode } from '../../engine/runtime/graph/job-graph.ts';
+import type { JobSettings } from '../../engine/runtime/graph/settings.ts';
+import type { Batch } from '../../engine/types/batch.ts';
 import type { Field } from '../../engine/types/data-type.ts';
-import type { ResultShape } from './result-printer.ts';
+import { displayValue } from '../../engine/types/display.ts';
+import type { Row } from '../../engine/types/value.ts';
+import type { Cells } from './changes.ts';
 
 /** Given only inserts, these steps emit only inserts. Any other is taken to update. */
 const insertingKinds = new Set([
@@ -46,4 +49,29 @@ export function shapeOf(
       ? Number(options['table.display.max-column-width'] ?? options['sql-client.display.max-column-width'] ?? 30)
       : Infinity,
   };
+}
+
+export interface ResultShape {
+  readonly fields: readonly Field[];
+  readonly timeZone: string;
+  /** Whether the result will end by itself. */
+  readonly bounded: boolean;
+  /** Whether a row may be taken back. */
+  readonly updates: boolean;
+  /** Whether it comes from a job in streaming mode. */
+  readonly streams: boolean;
+  /** From the session's settings. */
+  readonly mode: string;
+  readonly columnWidthMax: number;
+}
+
+/** Turns one result into text. */
+export interface ResultPrinter {
+  start(): string;
+  print(batch: Batch): string;
+  end(finished: boolean): string;
+}
+
+export function cellsOf(row: Row, { fields, timeZone }: ResultShape): Cells {
+  return fields.map(({ type }, column) => displayValue(row[column], type, timeZone));
 }

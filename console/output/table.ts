@@ -3,7 +3,7 @@ import { isNumeric } from '../../engine/types/kinds.ts';
 import { count, printable } from '../terminal.ts';
 import { type Cells, changeNames, ResultTable } from './changes.ts';
 import { grid } from './grid.ts';
-import { cellsOf, type ResultPrinter, type ResultShape } from './result-printer.ts';
+import { cellsOf, type ResultPrinter, type ResultShape } from './result-shape.ts';
 
 export const shown = (cells: Cells) => cells.map((cell) => cell ?? '<NULL>');
 

@@ -2,7 +2,7 @@ import { kindAt, rowKindSymbols } from '../../engine/types/batch.ts';
 import type { DataType } from '../../engine/types/data-type.ts';
 import { printable } from '../terminal.ts';
 import { cut, pad, widestOf, widthOf } from './fit.ts';
-import { cellsOf, type ResultPrinter, type ResultShape } from './result-printer.ts';
+import { cellsOf, type ResultPrinter, type ResultShape } from './result-shape.ts';
 import { shown } from './table.ts';
 
 const fixedWidths: Partial<Record<DataType['kind'], number>> = {

@@ -2,7 +2,7 @@
 import type { Context, Hono } from 'hono';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import { z } from 'zod';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 
 /** Any other FreshetError is answered with 400. */
 export class HttpError extends FreshetError {

@@ -1,7 +1,7 @@
 // The server runs code for whoever can reach it. These rules keep that to its own user, and away from other web pages.
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { MiddlewareHandler } from 'hono';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { HttpError } from './api.ts';
 
 export interface Access {

@@ -1,4 +1,4 @@
-import { FreshetError, type Place } from '../../engine/types/errors.ts';
+import { FreshetError, type Place } from '../../engine/support/errors.ts';
 import { ConsoleSession, type ConsoleSessionOptions } from '../session/console-session.ts';
 
 function refuseModule(_path: string, at: Place): never {

@@ -3,7 +3,7 @@
 import { shortName } from '../../engine/sql/catalog/objects.ts';
 import { parseScript, type Statement } from '../../engine/sql/script.ts';
 import type { Outcome } from '../../engine/sql/session.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { columnsOf } from '../session/complete.ts';
 import type { ConsoleSession, ConsoleSessionOptions } from '../session/console-session.ts';
 import type { CatalogEntry, Problem, ScriptCheck } from '../session/views.ts';

@@ -3,7 +3,6 @@
 import { createHash } from 'node:crypto';
 import { mkdir, readdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { fileFailure, writeAtomically } from '../../engine/connectors/filesystem/local-files.ts';
 import { bindSchema } from '../../engine/sql/binder/tables.ts';
 import { type Described, newCatalog } from '../../engine/sql/catalog/catalogs.ts';
 import type { CatalogObject, View } from '../../engine/sql/catalog/objects.ts';
@@ -11,7 +10,8 @@ import { parseScript } from '../../engine/sql/script.ts';
 import type { Session } from '../../engine/sql/session.ts';
 import { createTableText } from '../../engine/sql/statements/definition-text.ts';
 import type { Name } from '../../engine/sql/syntax/expression.ts';
-import { FreshetError, messageOf } from '../../engine/types/errors.ts';
+import { FreshetError, messageOf } from '../../engine/support/errors.ts';
+import { fileFailure, writeAtomically } from '../../engine/support/files.ts';
 
 const version = 1;
 const suffix = '.catalog.json';

@@ -1,11 +1,11 @@
-import { FunctionFiles } from '../../engine/local/user-files.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import { FunctionFiles } from '../../engine/embedded/user-files.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
 import type { Statement } from '../../engine/sql/script.ts';
 import { type Outcome, Session, type SessionOptions } from '../../engine/sql/session.ts';
 import { keyOfCode } from '../../engine/sql/statements/functions.ts';
 import type { Name } from '../../engine/sql/syntax/expression.ts';
 import type { FunctionStatement } from '../../engine/sql/syntax/statement.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import type { Jobs } from '../jobs/jobs.ts';
 import type { PlannedJob } from '../jobs/protocol.ts';
 import type { CatalogFolder } from './catalog-folder.ts';

@@ -1,22 +1,22 @@
 // Makes a table of a file that a statement names, by looking into it.
 import { isUtf8 } from 'node:buffer';
 import { basename } from 'node:path';
-import { openFileStore } from '../../engine/connectors/filesystem/file-store.ts';
 import { inputFile } from '../../engine/connectors/filesystem/input-file.ts';
+import { openFileStore } from '../../engine/connectors/filesystem/open-file-store.ts';
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
+import { givenCharset } from '../../engine/embedded/read-script.ts';
 import { commonType } from '../../engine/expr/common-type.ts';
 import type { InputFile } from '../../engine/formats/format.ts';
 import { Chunk } from '../../engine/formats/text/chunk.ts';
 import { openAsUtf8 } from '../../engine/formats/text/utf8-input.ts';
-import { givenCharset } from '../../engine/local/read-script.ts';
 import type { Catalogs } from '../../engine/sql/catalog/catalogs.ts';
 import { defaultNamespace } from '../../engine/sql/catalog/objects.ts';
 import { parseScript } from '../../engine/sql/script.ts';
 import { quoteText } from '../../engine/sql/statements/definition-text.ts';
 import type { Name } from '../../engine/sql/syntax/expression.ts';
-import { mapConcurrently } from '../../engine/types/concurrency.ts';
+import { mapConcurrently } from '../../engine/support/concurrency.ts';
+import { FreshetError, invariant } from '../../engine/support/errors.ts';
 import { type DataType, type Field, quoteName, typeName, withNullability } from '../../engine/types/data-type.ts';
-import { FreshetError, invariant } from '../../engine/types/errors.ts';
 import { csvColumns, type FileColumns, jsonColumns, type Sample } from './sample-text.ts';
 
 type Warn = ((text: string) => void) | undefined;

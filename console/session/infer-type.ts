@@ -4,8 +4,8 @@ import type { Convention, Readings } from '../../engine/formats/text/conventions
 import { fitsDouble } from '../../engine/formats/text/field-text.ts';
 import { decimalMark } from '../../engine/formats/text/number-field.ts';
 import { clockAfterDate, dateOrder } from '../../engine/formats/text/time-field.ts';
+import { type Json, JsonNumber } from '../../engine/support/json.ts';
 import { quoteName } from '../../engine/types/data-type.ts';
-import { type Json, JsonNumber } from '../../engine/types/json.ts';
 import { quoted } from '../../engine/types/text.ts';
 
 const unset: Spelling = {

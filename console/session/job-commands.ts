@@ -1,8 +1,8 @@
 import type { Outcome } from '../../engine/sql/session.ts';
 import { textRows } from '../../engine/sql/statements/inquiries.ts';
 import type { JobCommand } from '../../engine/sql/syntax/statement.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { timestampLtzType } from '../../engine/types/data-type.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
 import type { Jobs } from '../jobs/jobs.ts';
 
 /** Answers SHOW JOBS and STOP JOB, with the columns that Flink gives. A job's id may be cut short. */

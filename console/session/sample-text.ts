@@ -10,7 +10,7 @@ import {
 import { type CsvRecord, CsvSplitter } from '../../engine/formats/csv/splitter.ts';
 import { jsonRecords } from '../../engine/formats/json/record-parser.ts';
 import type { Chunk } from '../../engine/formats/text/chunk.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { Findings, Guess } from './infer-type.ts';
 
 export interface Sample {

@@ -2,12 +2,12 @@
 import type { RowStep } from '../operators/datastream/chain.ts';
 import { element, elementFields, timestampOf } from '../operators/datastream/elements.ts';
 import type { Relation, StatelessStep } from '../plan/relation.ts';
+import { FreshetError } from '../support/errors.ts';
+import { copyOf } from '../support/plain-data.ts';
+import { callSite } from '../support/user-code.ts';
 import { RowKind, rowKindSymbols } from '../types/batch.ts';
 import { type Field, notNull, timestampLtzType } from '../types/data-type.ts';
-import { FreshetError } from '../types/errors.ts';
 import { fromJsRow, toJsRow } from '../types/js-values.ts';
-import { copyOf } from '../types/plain-data.ts';
-import { callSite } from '../types/user-code.ts';
 import type { Change } from './sql-types.ts';
 
 export type StepTraits = Partial<Omit<StatelessStep, 'kind' | 'rows' | 'label'>> & { readonly label: string };

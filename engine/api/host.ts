@@ -1,9 +1,9 @@
 // Whoever imports a program decides what its `execute` does: run the job, or only hand it over.
-import type { RunOptions, RunOutcome } from '../local/run-job.ts';
-import type { JobGraph } from '../runtime/job-graph.ts';
+import type { RunOptions, RunOutcome } from '../embedded/embedded-run.ts';
+import type { JobGraph } from '../runtime/graph/job-graph.ts';
 import type { SessionOptions } from '../sql/session.ts';
-import { FreshetError } from '../types/errors.ts';
-import { callSite } from '../types/user-code.ts';
+import { FreshetError } from '../support/errors.ts';
+import { callSite } from '../support/user-code.ts';
 
 export interface Host {
   readonly session: SessionOptions;

@@ -1,4 +1,6 @@
 // The package `freshet`. All that is exported here is promised for good.
+
+export type { AsyncCache, AsyncRetryStrategy } from '../expr/async/options.ts';
 export type {
   AggregateFunction,
   AggregatingState,
@@ -17,10 +19,9 @@ export type {
   TriggerContext,
   TriggerResult,
 } from '../operators/datastream/window-types.ts';
-export type { AsyncCache, AsyncRetryStrategy } from '../types/async-options.ts';
+export type { Duration } from '../support/duration.ts';
+export { FreshetError } from '../support/errors.ts';
 export type { CustomConnector, CustomFormat, TableInfo } from '../types/custom.ts';
-export type { Duration } from '../types/duration.ts';
-export { FreshetError } from '../types/errors.ts';
 export type { BroadcastConnectedStream, BroadcastStream, ConnectedStreams } from './datastream/connected.ts';
 export type { AsyncOptions, DataStream, DataStreamSink, KeyedStream } from './datastream/data-stream.ts';
 export { type ExecuteOptions, type JobExecutionResult, StreamExecutionEnvironment } from './datastream/environment.ts';

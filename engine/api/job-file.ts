@@ -1,7 +1,7 @@
 // The one way in for hosts that take a job's file, be it SQL or a program. The API loads only for a program.
-import { readScript } from '../local/read-script.ts';
-import { FunctionFiles, importProgram } from '../local/user-files.ts';
-import type { JobGraph } from '../runtime/job-graph.ts';
+import { readScript } from '../embedded/read-script.ts';
+import { FunctionFiles, importProgram } from '../embedded/user-files.ts';
+import type { JobGraph } from '../runtime/graph/job-graph.ts';
 import { planScript } from '../sql/plan-script.ts';
 import type { SessionOptions } from '../sql/session.ts';
 import { captureJob, type Host, withHost } from './host.ts';

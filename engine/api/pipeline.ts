@@ -1,13 +1,14 @@
 import type { Program } from '../connectors/program.ts';
-import { type RunOptions, type RunOutcome, runJob } from '../local/run-job.ts';
-import { FunctionFiles } from '../local/user-files.ts';
+import type { RunOptions, RunOutcome } from '../embedded/embedded-run.ts';
+import { runJob } from '../embedded/run-job.ts';
+import { FunctionFiles } from '../embedded/user-files.ts';
 import type { Output } from '../plan/relation.ts';
-import type { JobGraph } from '../runtime/job-graph.ts';
-import { programOf } from '../runtime/program.ts';
+import type { JobGraph } from '../runtime/graph/job-graph.ts';
+import { programOf } from '../runtime/graph/program.ts';
 import { Session } from '../sql/session.ts';
+import { FreshetError, type Place } from '../support/errors.ts';
+import { callSite } from '../support/user-code.ts';
 import type { Batch } from '../types/batch.ts';
-import { FreshetError, type Place } from '../types/errors.ts';
-import { callSite } from '../types/user-code.ts';
 import { currentHost, type Host } from './host.ts';
 
 /** A program's own source or sink. Its name may change until the job starts. */

@@ -2,9 +2,9 @@ import type { Table } from '../sql/catalog/objects.ts';
 import { parseScript } from '../sql/script.ts';
 import type { Session } from '../sql/session.ts';
 import { checkDefinition } from '../sql/statements/table-definitions.ts';
+import { FreshetError, type Place } from '../support/errors.ts';
+import { callSite } from '../support/user-code.ts';
 import { quoteName } from '../types/data-type.ts';
-import { FreshetError, type Place } from '../types/errors.ts';
-import { callSite } from '../types/user-code.ts';
 import type { ColumnTypes } from './sql-types.ts';
 
 /** A connector's table, as CREATE TABLE would declare it. Both APIs read and write it, with inferred row types. */

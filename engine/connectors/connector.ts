@@ -1,7 +1,7 @@
 import type { LazyModule } from '../formats/format.ts';
+import type { Options } from '../support/options.ts';
 import type { ChangelogMode } from '../types/batch.ts';
 import type { DataType } from '../types/data-type.ts';
-import type { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
 import type { JobTime, Sink, SinkRequest } from './sink.ts';
 import type { DeliveredRecords, Lookup, LookupRequest, Source, SourceRequest } from './source.ts';

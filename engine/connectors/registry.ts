@@ -1,8 +1,8 @@
+import { FreshetError, nearest } from '../support/errors.ts';
+import { Options } from '../support/options.ts';
 import { formatNamesIn } from '../types/custom-outline.ts';
-import { FreshetError, nearest } from '../types/errors.ts';
-import { Options } from '../types/options.ts';
 import type { TableRef } from '../types/table.ts';
-import { blackhole } from './blackhole.ts';
+import { blackhole } from './blackhole/definition.ts';
 import type { Connector, ConnectorDefinition, SinkTraits, SourceTraits, StandIn } from './connector.ts';
 import { customConnector } from './custom/definition.ts';
 import { datagen } from './datagen/definition.ts';
@@ -12,11 +12,11 @@ import { filesystem } from './filesystem/definition.ts';
 import { jdbc } from './jdbc/definition.ts';
 import { kafka, upsertKafka } from './kafka/definition.ts';
 import { kinesis } from './kinesis/definition.ts';
-import { refuseLegacyOptions } from './legacy-options.ts';
 import { mongodb } from './mongodb/definition.ts';
-import { print } from './print.ts';
-import { programConnector } from './program.ts';
+import { print } from './print/definition.ts';
+import { programConnector } from './program/definition.ts';
 import { searchConnectors } from './search/definition.ts';
+import { refuseLegacyOptions } from './shared/legacy-options.ts';
 
 const builtIn: readonly ConnectorDefinition[] = [
   blackhole,

@@ -1,5 +1,5 @@
+import { FreshetError } from '../support/errors.ts';
 import { BOOLEAN, withNullability } from '../types/data-type.ts';
-import { FreshetError } from '../types/errors.ts';
 import { bareTypeName } from '../types/text.ts';
 import { startOfTime, type Value } from '../types/value.ts';
 import { compileExpression } from './compile.ts';

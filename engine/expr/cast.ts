@@ -1,5 +1,5 @@
+import { FreshetError, type Place } from '../support/errors.ts';
 import { type DataType, typeName, withNullability } from '../types/data-type.ts';
-import { FreshetError, type Place } from '../types/errors.ts';
 import {
   isBinary,
   isComposite,

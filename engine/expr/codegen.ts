@@ -1,4 +1,4 @@
-import { FreshetError, invariant, unreachable } from '../types/errors.ts';
+import { FreshetError, invariant, unreachable } from '../support/errors.ts';
 import type { Value } from '../types/value.ts';
 import type { Call, Environment, Expression } from './expression.ts';
 import type { FunctionEntry, Implementation, Scope } from './function-entry.ts';

@@ -1,8 +1,8 @@
+import { characterCount, sliceCharacters } from '../support/characters.ts';
+import { FreshetError } from '../support/errors.ts';
 import { dayMs, daysOfMs, timeOfMs } from '../types/calendar.ts';
-import { characterCount, sliceCharacters } from '../types/characters.ts';
 import { type DataType, INT, lengthMax } from '../types/data-type.ts';
 import { decimalToDouble, doubleToDecimal, fitDecimal, powerOfTen, rescale } from '../types/decimal.ts';
-import { FreshetError } from '../types/errors.ts';
 import { divideExact, doubleToBigint, doubleToInt, wrapperOf } from '../types/integer.ts';
 import {
   holdsNanos,

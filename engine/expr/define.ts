@@ -1,5 +1,5 @@
+import { invariant } from '../support/errors.ts';
 import { BIGINT, BOOLEAN, BYTES, DATE, type DataType, DOUBLE, INT, STRING } from '../types/data-type.ts';
-import { invariant } from '../types/errors.ts';
 import { isBinary, isInteger, isNumeric, isString, isTimestamp } from '../types/kinds.ts';
 import type { Value } from '../types/value.ts';
 import { coerce, commonType } from './cast.ts';

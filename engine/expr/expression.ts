@@ -1,5 +1,5 @@
+import type { Place } from '../support/errors.ts';
 import type { DataType } from '../types/data-type.ts';
-import type { Place } from '../types/errors.ts';
 import type { Value } from '../types/value.ts';
 import type { FunctionEntry } from './function-entry.ts';
 

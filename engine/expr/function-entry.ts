@@ -1,9 +1,9 @@
-import type { AsyncCode } from '../types/async-caller.ts';
-import type { AsyncPolicy } from '../types/async-options.ts';
+import type { FreshetError, Place } from '../support/errors.ts';
 import type { DataType } from '../types/data-type.ts';
-import type { FreshetError, Place } from '../types/errors.ts';
 import type { Row, Value } from '../types/value.ts';
 import type { UserCollector } from './aggregates/collector.ts';
+import type { AsyncCode } from './async/caller.ts';
+import type { AsyncPolicy } from './async/options.ts';
 import type { Call, Environment, Expression } from './expression.ts';
 
 /** Everything about one scalar function or operator. */

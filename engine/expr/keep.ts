@@ -1,5 +1,5 @@
+import { detach } from '../support/detach.ts';
 import type { DataType } from '../types/data-type.ts';
-import { detach } from '../types/detach.ts';
 import { isBinary, isString, partsOf } from '../types/kinds.ts';
 import type { Row, Value } from '../types/value.ts';
 import { SourceBuilder } from './source-builder.ts';

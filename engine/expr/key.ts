@@ -1,4 +1,4 @@
-import { bufferOf } from '../types/bytes.ts';
+import { bufferOf } from '../support/bytes.ts';
 import { type DataType, INT } from '../types/data-type.ts';
 import { isExact, isScalar, isString } from '../types/kinds.ts';
 import type { Key, Row, Value } from '../types/value.ts';

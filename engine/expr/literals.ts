@@ -1,7 +1,7 @@
+import { FreshetError, type Place } from '../support/errors.ts';
 import { dayMs, hourMs, minuteMs, secondMs } from '../types/calendar.ts';
 import { BIGINT, DATE, DOUBLE, decimalType, INT } from '../types/data-type.ts';
 import { parseExact, precisionMax } from '../types/decimal.ts';
-import { FreshetError, type Place } from '../types/errors.ts';
 import { wrapBigint, wrapInt } from '../types/integer.ts';
 import { parserOf, quoted } from '../types/text.ts';
 import { parseDate } from '../types/time-text.ts';

@@ -1,5 +1,5 @@
+import { FreshetError, nearest, type Place } from '../support/errors.ts';
 import { withNullability } from '../types/data-type.ts';
-import { FreshetError, nearest, type Place } from '../types/errors.ts';
 import { withoutTimeAttribute } from '../types/kinds.ts';
 import { bareTypeName } from '../types/text.ts';
 import type { Expression } from './expression.ts';

@@ -1,15 +1,16 @@
 // Turns a user's function into an entry like a built-in one's. Its code sees values as js-values.ts describes them.
-import type { AsyncPolicy } from '../types/async-options.ts';
+
+import { FreshetError, type Place } from '../support/errors.ts';
+import { copyOf } from '../support/plain-data.ts';
+import { undoably } from '../support/undo.ts';
+import { emitted, userFault } from '../support/user-code.ts';
 import type { DataType, Field } from '../types/data-type.ts';
-import { FreshetError, type Place } from '../types/errors.ts';
 import { fromJsValue, toJsValue } from '../types/js-values.ts';
 import { arrayType } from '../types/kinds.ts';
-import { copyOf } from '../types/plain-data.ts';
 import { bareTypeName } from '../types/text.ts';
-import { undoably } from '../types/undo.ts';
-import { emitted, userFault } from '../types/user-code.ts';
 import type { Row, Value } from '../types/value.ts';
 import type { UserCollector } from './aggregates/collector.ts';
+import type { AsyncPolicy } from './async/options.ts';
 import { castTo } from './cast.ts';
 import type { Environment } from './expression.ts';
 import type { CallSite, FunctionEntry } from './function-entry.ts';

@@ -1,5 +1,5 @@
+import { FreshetError } from '../support/errors.ts';
 import type { DataType, Field } from '../types/data-type.ts';
-import { FreshetError } from '../types/errors.ts';
 import { isInterval, isString, partsOf } from '../types/kinds.ts';
 import { bareTypeName } from '../types/text.ts';
 

@@ -1,6 +1,6 @@
+import { ownBytes } from '../support/bytes.ts';
+import { FreshetError, type Place } from '../support/errors.ts';
 import { BatchBuilder } from '../types/batch.ts';
-import { ownBytes } from '../types/bytes.ts';
-import { FreshetError, type Place } from '../types/errors.ts';
 import type { DecodeListener } from './format.ts';
 
 /** What a format does with a record that it cannot read. */

@@ -1,12 +1,13 @@
+import type { Content } from '../support/bytes.ts';
+import type { FreshetError } from '../support/errors.ts';
+import type { HttpReply, HttpRequest } from '../support/http.ts';
+import type { Options } from '../support/options.ts';
 import type { Batch, ChangelogMode } from '../types/batch.ts';
-import type { Content } from '../types/bytes.ts';
 import type { CustomFormat } from '../types/custom.ts';
 import type { FormatOutline, Registered } from '../types/custom-outline.ts';
 import type { DataType, Field } from '../types/data-type.ts';
-import type { FreshetError } from '../types/errors.ts';
-import type { Options } from '../types/options.ts';
 import type { Message } from './message.ts';
-import type { GlueOptions } from './registry-options.ts';
+import type { GlueOptions } from './schema-registry/options.ts';
 import type { SchemaKind } from './schema-registry/schema-registry.ts';
 
 /** The part of a format that planning needs. It is always loaded, so it imports no codec. */
@@ -40,21 +41,6 @@ export interface Format {
   readonly file?: string;
   decoder(request: DecodeRequest): Promise<Decoder>;
   encoder(request: EncodeRequest): Promise<Encoder>;
-}
-
-export interface HttpRequest {
-  readonly url: string;
-  readonly method: 'GET' | 'POST' | 'PUT';
-  readonly headers: Readonly<Record<string, string>>;
-  readonly body?: string;
-  /** Takes any certificate. */
-  readonly insecure?: boolean;
-  readonly timeoutMs?: number;
-}
-
-export interface HttpReply {
-  readonly status: number;
-  readonly text: string;
 }
 
 export interface GlueSchema extends Pick<GlueOptions, 'registryName' | 'compatibility' | 'autoRegistration'> {

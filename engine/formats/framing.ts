@@ -1,5 +1,5 @@
 // The headers that schema registries put before a stream's records.
-import { FreshetError } from '../types/errors.ts';
+import { FreshetError } from '../support/errors.ts';
 
 export type Framing = 'confluent' | 'glue';
 

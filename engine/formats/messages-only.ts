@@ -1,5 +1,5 @@
+import { FreshetError, invariant, messageOf } from '../support/errors.ts';
 import type { Batch, BatchBuilder } from '../types/batch.ts';
-import { FreshetError, invariant, messageOf } from '../types/errors.ts';
 import { DecodeOutput, type Leniency, MessageIndexes } from './decode-output.ts';
 import type { DecodeListener, Decoder, Encoder } from './format.ts';
 import { bytesOfMessage } from './message.ts';

@@ -1,15 +1,15 @@
+import { FreshetError, nearest } from '../support/errors.ts';
+import type { Options } from '../support/options.ts';
 import type { Field } from '../types/data-type.ts';
-import { FreshetError, nearest } from '../types/errors.ts';
-import type { Options } from '../types/options.ts';
-import { avroFormat } from './avro-format.ts';
-import { cdcFormats } from './cdc-formats.ts';
-import { csvFormat } from './csv-format.ts';
+import { avroFormat } from './avro/definition.ts';
+import { cdcFormats } from './cdc/definition.ts';
+import { csvFormat } from './csv/definition.ts';
 import type { Format, FormatDefinition } from './format.ts';
-import { jsonFormat } from './json-format.ts';
-import { parquetFormat } from './parquet-format.ts';
-import { protobufFormat } from './protobuf-format.ts';
-import { rawFormat } from './raw-format.ts';
-import { registryFormats } from './registry-formats.ts';
+import { jsonFormat } from './json/definition.ts';
+import { parquetFormat } from './parquet/definition.ts';
+import { protobufFormat } from './protobuf/definition.ts';
+import { rawFormat } from './raw/definition.ts';
+import { registryFormats } from './schema-registry/definition.ts';
 
 export const formatDefinitions: readonly FormatDefinition[] = [
   jsonFormat,

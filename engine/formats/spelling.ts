@@ -1,5 +1,5 @@
-import { type Charset, charsetHelp, findCharset } from '../types/charset.ts';
-import type { Options } from '../types/options.ts';
+import { type Charset, charsetHelp, findCharset } from '../support/charset.ts';
+import type { Options } from '../support/options.ts';
 
 /** The options that settle what can be read in two ways. Each is undefined when it is not set. */
 export interface Spelling {

@@ -1,12 +1,12 @@
-import { unreachable } from '../types/errors.ts';
-import { FinalAggregate } from './aggregate/final-aggregate.ts';
+import { unreachable } from '../support/errors.ts';
+import { FinalAggregate } from './aggregate/emit-once-aggregate.ts';
 import { GroupAggregate } from './aggregate/group-aggregate.ts';
 import { partialAggregate } from './aggregate/partial-aggregate.ts';
 import { materializer, normalizer, upserter } from './changelog/changelog.ts';
 import { ConflictResolver } from './changelog/conflicts.ts';
 import { fromChangelog, toChangelog } from './changelog/op-codes.ts';
 import { userOperator } from './datastream/user-operator.ts';
-import { FinalJoin } from './join/final-join.ts';
+import { FinalJoin } from './join/emit-once-join.ts';
 import { IntervalJoin } from './join/interval-join.ts';
 import { lookupJoin } from './join/lookup-join.ts';
 import { RegularJoin } from './join/regular-join.ts';

@@ -1,8 +1,8 @@
+import type { AsyncPolicy } from '../expr/async/options.ts';
 import type { Environment } from '../expr/expression.ts';
 import type { StateRegistry, TimeDomain } from '../state/state.ts';
-import type { AsyncPolicy } from '../types/async-options.ts';
+import { FreshetError } from '../support/errors.ts';
 import type { Batch, BatchBuilder } from '../types/batch.ts';
-import { FreshetError } from '../types/errors.ts';
 import type { Key, Row } from '../types/value.ts';
 import type { LookupTarget } from './specs.ts';
 

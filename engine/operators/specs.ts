@@ -1,8 +1,8 @@
 import type { AggregateCall, Expression, SortKey } from '../expr/expression.ts';
 import type { TimeDomain } from '../state/state.ts';
+import type { Place } from '../support/errors.ts';
 import type { RowKind } from '../types/batch.ts';
 import type { DataType } from '../types/data-type.ts';
-import type { Place } from '../types/errors.ts';
 import type { ReadColumn, TableRef } from '../types/table.ts';
 
 /** Says what an operator does, as plain data. `types` are always those of an input's columns. */

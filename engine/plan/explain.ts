@@ -1,5 +1,5 @@
 import type { OperatorSpec } from '../operators/specs.ts';
-import { type Edge, inputsOf, type JobGraph, type JobNode, type OperatorNode } from '../runtime/job-graph.ts';
+import { type Edge, inputsOf, type JobGraph, type JobNode, type OperatorNode } from '../runtime/graph/job-graph.ts';
 import { durationText } from './physical/labels.ts';
 
 /** What an operator keeps, and what frees it. With nothing that does, only a TTL bounds it. */

@@ -1,6 +1,6 @@
-import type { JobGraph, JobNode } from '../runtime/job-graph.ts';
-import { programOf, shareProgram } from '../runtime/program.ts';
-import { FreshetError } from '../types/errors.ts';
+import type { JobGraph, JobNode } from '../runtime/graph/job-graph.ts';
+import { programOf, shareProgram } from '../runtime/graph/program.ts';
+import { FreshetError } from '../support/errors.ts';
 import { inputsFirst } from './logical/inspect.ts';
 import { type Plan, planJob } from './physical/plan-job.ts';
 import type { PlanOptions } from './physical/planner.ts';

@@ -13,8 +13,8 @@ import type {
   UserSpec,
   WindowShape,
 } from '../operators/specs.ts';
+import type { Place } from '../support/errors.ts';
 import type { Field } from '../types/data-type.ts';
-import type { Place } from '../types/errors.ts';
 import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
 import type { Row } from '../types/value.ts';
 

@@ -1,6 +1,6 @@
 import type { Output } from '../plan/relation.ts';
-import type { JobGraph } from '../runtime/job-graph.ts';
-import { FreshetError } from '../types/errors.ts';
+import type { JobGraph } from '../runtime/graph/job-graph.ts';
+import { FreshetError } from '../support/errors.ts';
 import { parseScript } from './script.ts';
 import { isJobStatement, Session, type SessionOptions } from './session.ts';
 

@@ -1,4 +1,4 @@
-import { nearest } from '../types/errors.ts';
+import { nearest } from '../support/errors.ts';
 
 const listedMax = 12;
 

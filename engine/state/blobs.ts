@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import { LRUCache } from 'lru-cache';
 import { headerBytes, type SealedParts, sealInParts, unseal } from './encoding/envelope.ts';
 
 /** Points at an immutable blob. Its id starts with the epoch that it was written for. */
@@ -70,14 +71,12 @@ const bulkyShare = 1 / 16;
 
 /** Keeps the blobs that were used last, parsed. Blobs never change, so it stays valid whatever happens to a head. */
 export class BlobCache {
-  readonly #held = new Map<string, { parsed: unknown; bytes: number }>();
-  readonly #bytesMax: number;
-  #bytes = 0;
+  readonly #held: LRUCache<string, object>;
   #indexes: BlobCache | undefined;
   #bulky: BlobCache | undefined;
 
   constructor(bytesMax: number) {
-    this.#bytesMax = bytesMax;
+    this.#held = new LRUCache({ maxSize: Math.ceil(bytesMax) });
   }
 
   /** There once this has had to drop a blob: a cache for what is kept in the place of whole blobs. */
@@ -87,38 +86,23 @@ export class BlobCache {
 
   /** The share for blobs of large values, such as the bytes of open files. They are seldom read, and would push out all else. */
   get bulky(): BlobCache {
-    this.#bulky ??= new BlobCache(this.#bytesMax * bulkyShare);
+    this.#bulky ??= new BlobCache(this.#held.maxSize * bulkyShare);
     return this.#bulky;
   }
 
   get(key: string): unknown {
-    const held = this.#held.get(key);
-    if (!held) return this.#bulky?.get(key);
-    // A Map keeps its insertion order, so this makes the entry the newest.
-    this.#held.delete(key);
-    this.#held.set(key, held);
-    return held.parsed;
+    return this.#held.get(key) ?? this.#bulky?.get(key);
   }
 
-  set(key: string, parsed: unknown, bytes: number): void {
-    this.delete(key);
-    this.#held.set(key, { parsed, bytes });
-    this.#bytes += bytes;
-    for (const oldest of this.#held.keys()) {
-      if (this.#bytes <= this.#bytesMax) break;
-      this.#indexes ??= new BlobCache(this.#bytesMax);
-      this.delete(oldest);
-    }
+  set(key: string, parsed: object, bytes: number): void {
+    const { calculatedSize, maxSize } = this.#held;
+    if (calculatedSize + bytes > maxSize) this.#indexes ??= new BlobCache(maxSize);
+    this.#held.set(key, parsed, { size: Math.max(1, bytes) });
   }
 
   delete(key: string): void {
-    this.#bulky?.delete(key);
-    const held = this.#held.get(key);
-    if (!held) return;
-    this.#bytes -= held.bytes;
     this.#held.delete(key);
-    // The Map's earlier tables still point at the entry, until the next full collection.
-    held.parsed = undefined;
+    this.#bulky?.delete(key);
   }
 }
 

@@ -1,6 +1,6 @@
-import { invariant } from '../types/errors.ts';
+import { invariant } from '../support/errors.ts';
 import type { Key } from '../types/value.ts';
-import type { Drafter } from './encoding/array-draft.ts';
+import type { Drafter } from './encoding/array-encoding.ts';
 import type { MapState, PackedState, StateRegistry, Timers, ValueState } from './state.ts';
 import { spanOfKey, type TableKind, tablePrefix } from './tables/entry-keys.ts';
 import { MapTable } from './tables/map-table.ts';

@@ -1,4 +1,4 @@
-import { invariant } from '../types/errors.ts';
+import { invariant } from '../support/errors.ts';
 import type { BlobChanges, BlobReader } from './blobs.ts';
 import { OwnerState, type StateHome } from './owner-state.ts';
 import { encodedRuns } from './tables/delta.ts';

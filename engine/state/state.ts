@@ -1,11 +1,6 @@
 import type { Key } from '../types/value.ts';
-import type { Drafter } from './encoding/array-draft.ts';
-
-/**
- * What state can hold: SQL values, undefined, Date, and arrays, Maps, Sets and plain objects of those.
- * It stays as it is in memory, and only what changed is serialised at a commit.
- */
-export type Stored = unknown;
+import type { Drafter } from './encoding/array-encoding.ts';
+import type { Stored } from './encoding/codec.ts';
 
 /**
  * One value for each key. An operator may touch only the keys that it was handed since the last commit,

@@ -4,8 +4,9 @@
 //   TIMESTAMP_LTZ   a Date
 //   DATE, TIME and TIMESTAMP   a string, as SQL spells it
 //   ROW             an object;  ARRAY an array;  MAP and MULTISET a Map;  BYTES a Uint8Array
+
+import { FreshetError, nearest } from '../support/errors.ts';
 import { type DataType, type Field, typeName } from './data-type.ts';
-import { FreshetError, nearest } from './errors.ts';
 import { textToValue, valueToText } from './text.ts';
 import type { Row, Value } from './value.ts';
 

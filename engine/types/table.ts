@@ -1,6 +1,10 @@
+import type { Place } from '../support/errors.ts';
+import type { Options } from '../support/options.ts';
+import type { TableInfo } from './custom.ts';
 import type { CustomOutlines } from './custom-outline.ts';
+import { type CustomCode, formatNamesIn, type Outline } from './custom-outline.ts';
 import type { DataType, Field } from './data-type.ts';
-import type { Place } from './errors.ts';
+import { typeName } from './data-type.ts';
 
 /** What a connector is told of a table: its stored columns and its options, with hints applied. */
 export interface TableRef {
@@ -32,4 +36,25 @@ export type ReadColumn =
 
 export function columnIndexes({ fields }: Pick<TableRef, 'fields'>, names: readonly string[]): number[] {
   return names.map((name) => fields.findIndex((field) => field.name === name));
+}
+
+/** Adds the outlines of what the table's options name. */
+export function withOutlines(table: TableRef, { connectors, formats }: CustomCode): TableRef {
+  const custom = {
+    connector: connectors.get(table.options.connector)?.outline,
+    formats: formatNamesIn(table.options).flatMap((name) => formats.get(name)?.outline ?? []),
+  };
+  return custom.connector || custom.formats.length > 0 ? { ...table, custom } : table;
+}
+
+/** Reads the options that an outline declares, and gives the table as the user's code sees it. */
+export function tableInfoOf({ name, fields, primaryKey }: TableRef, outline: Outline, options: Options): TableInfo {
+  const optional = outline.optionalOptions.map((key) => [key, options.string(key)]);
+  const required = outline.requiredOptions.map((key) => [key, options.required(key, '…')]);
+  return {
+    name,
+    columns: Object.fromEntries(fields.map((field) => [field.name, typeName(field.type)])),
+    primaryKey: [...primaryKey],
+    options: Object.fromEntries([...required, ...optional].filter(([, value]) => value !== undefined)),
+  };
 }

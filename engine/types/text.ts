@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
-import { bytesToHex, bytesToText, textToBytes } from './bytes.ts';
+import { bytesToHex, bytesToText, textToBytes } from '../support/bytes.ts';
+import { FreshetError } from '../support/errors.ts';
 import { type DataType, INT, typeName, withNullability } from './data-type.ts';
 import { decimalToText, parseDecimal } from './decimal.ts';
-import { FreshetError } from './errors.ts';
 import { doubleToText, floatToText, parseDouble } from './float.ts';
 import { integerOfDigits, wrapperOf } from './integer.ts';
 import {

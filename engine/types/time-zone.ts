@@ -1,5 +1,5 @@
+import { FreshetError, nearest } from '../support/errors.ts';
 import { dayMs, hourMs, minuteMs, secondMs } from './calendar.ts';
-import { FreshetError, nearest } from './errors.ts';
 
 export interface TimeZone {
   readonly id: string;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import * as api from '../../engine/api/index.ts';
-import { undoably } from '../../engine/types/undo.ts';
+import { undoably } from '../../engine/support/undo.ts';
 import { GraphHarness } from '../../testing/graph-harness.ts';
 import { simulateJob, testJob } from '../../testing/index.ts';
 import { planForTest, readChanges, sourcesOfTable } from '../../testing/job-tables.ts';

@@ -2,11 +2,11 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import * as api from '../../engine/api/index.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { objectsUnder } from '../../simulation/run-graph.ts';
+import { tinyLimits } from '../../simulation/tiny-limits.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { planForTest } from '../../testing/job-tables.ts';
-import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { objectsUnder } from '../../testing/simulation/run-graph.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
-import { tinyLimits } from '../../testing/tiny-limits.ts';
 import { scratchFolder } from '../support/files.ts';
 import { collected, driven, environments, timed } from './streams.ts';
 

@@ -3,11 +3,11 @@ import { appendFileSync, readFileSync, renameSync, rmSync, truncateSync, utimesS
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { openFileStore } from '../../engine/connectors/filesystem/file-store.ts';
-import { runJob } from '../../engine/local/run-job.ts';
+import { openFileStore } from '../../engine/connectors/filesystem/open-file-store.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { asClient, ServiceModels } from '../../testing/simulation/models/services.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { asClient, ServiceModels } from '../../simulation/models/services.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { scratchFolder } from '../support/files.ts';
 
 const rowCount = 60_000;

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { contentOfPieces } from '../../engine/types/bytes.ts';
+import { contentOfPieces } from '../../engine/support/bytes.ts';
 
 test("every range of a file's pieces is that range of the whole", () => {
   const text = 'abcdefghij';

@@ -1,8 +1,8 @@
 // Options as tutorials and recipes spell them.
 import { expect, test, vi } from 'vitest';
 import { generatorsOf } from '../../engine/connectors/faker/generators.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { STRING } from '../../engine/types/data-type.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
 import { SqlRunner } from '../support/sql.ts';
 
 const refusalOf = (options) => new SqlRunner().refusal(`CREATE TABLE t (a STRING) WITH (${options}); TABLE t`);

@@ -3,8 +3,8 @@ import { awsServer } from '../../engine/connectors/aws/errors.ts';
 import { openKinesisSource } from '../../engine/connectors/kinesis/source.ts';
 import { KinesisStream } from '../../engine/connectors/kinesis/stream.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { ServiceError } from '../../testing/simulation/models/model.ts';
-import { Stream } from '../../testing/simulation/models/stream.ts';
+import { ServiceError } from '../../simulation/models/model.ts';
+import { Stream } from '../../simulation/models/stream.ts';
 import { EmbeddedHost } from '../simulation/embedded-host.ts';
 
 const minuteMs = 60_000;

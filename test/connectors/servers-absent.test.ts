@@ -4,10 +4,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Redirects } from '../../console/redirects.ts';
-import { cachingLookup } from '../../engine/connectors/lookup-cache.ts';
-import { withRetry } from '../../engine/connectors/retry.ts';
+import { cachingLookup } from '../../engine/connectors/shared/lookup-cache.ts';
+import { Options } from '../../engine/support/options.ts';
+import { withRetry } from '../../engine/support/retry.ts';
 import { INT } from '../../engine/types/data-type.ts';
-import { Options } from '../../engine/types/options.ts';
 import { scratchFolder } from '../support/files.ts';
 import { SqlRunner } from '../support/sql.ts';
 

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { realServices } from '../../engine/connectors/real-services.ts';
-import { runJob } from '../../engine/local/run-job.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { asClient, ServiceModels } from '../../testing/simulation/models/services.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { asClient, ServiceModels } from '../../simulation/models/services.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { scratchFolder } from '../support/files.ts';
 
 /** The count in the first window to close, of two watched folders of which one is far behind. */

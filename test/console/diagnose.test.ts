@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { diagnose } from '../../console/jobs/diagnose.ts';
-import { blankPicture, outlineOf } from '../../console/jobs/outline.ts';
+import { blankPicture, outlineOf } from '../../console/jobs/job-plan.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { paymentsJob } from '../support/payments.ts';
 

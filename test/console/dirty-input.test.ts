@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ConsoleSession } from '../../console/session/console-session.ts';
-import { runJob } from '../../engine/local/run-job.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
 import { parseScript } from '../../engine/sql/script.ts';
 import { typeName } from '../../engine/types/data-type.ts';
 import { displayValue } from '../../engine/types/display.ts';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { History } from '../../console/client/history.ts';
-import { maskPasswords } from '../../engine/types/passwords.ts';
+import { maskPasswords } from '../../engine/support/passwords.ts';
 import { scratchFolder } from '../support/files.ts';
 
 afterEach(() => vi.unstubAllEnvs());

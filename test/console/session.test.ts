@@ -5,7 +5,7 @@ import { isComplete } from '../../console/client/draft.ts';
 import { executeAt, tryOut } from '../../console/server/workbench.ts';
 import { complete } from '../../console/session/complete.ts';
 import { ConsoleSession } from '../../console/session/console-session.ts';
-import { runJob } from '../../engine/local/run-job.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { parseScript } from '../../engine/sql/script.ts';
 import { typeName } from '../../engine/types/data-type.ts';

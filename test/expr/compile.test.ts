@@ -7,8 +7,8 @@ import { column } from '../../engine/expr/expression.ts';
 import { compileJavaRegex } from '../../engine/expr/java/regex.ts';
 import { numberLiteral, stringLiteral } from '../../engine/expr/literals.ts';
 import { resolveCall } from '../../engine/expr/resolve.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { INT, STRING } from '../../engine/types/data-type.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
 
 const env = { timeZone: 'UTC', nowMs: 0, watermarkMs: 0 };
 const at = { line: 3, column: 9 };

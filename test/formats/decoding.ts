@@ -1,5 +1,5 @@
 import { formatOf } from '../../engine/formats/registry.ts';
-import { Options } from '../../engine/types/options.ts';
+import { Options } from '../../engine/support/options.ts';
 
 export const fieldsOf = (types) => Object.entries(types).map(([name, type]) => ({ name, type }));
 export const rowType = (types) => ({ kind: 'ROW', fields: fieldsOf(types), nullable: true });

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { jsonReaders, recordDecoder } from '../../engine/formats/json/codec.ts';
-import { readJsonOptions } from '../../engine/formats/json-options.ts';
+import { readJsonOptions } from '../../engine/formats/json/options.ts';
+import { Options } from '../../engine/support/options.ts';
 import * as T from '../../engine/types/data-type.ts';
-import { Options } from '../../engine/types/options.ts';
 import { fieldsOf, fileOf, rowType } from './decoding.ts';
 import { edit, encode, mutated, nested, rowsOf, sample, typesOf } from './samples.ts';
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { FreshetError } from '../../engine/support/errors.ts';
 import * as T from '../../engine/types/data-type.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
 import { arrayType } from '../../engine/types/kinds.ts';
 import { decodeFile, openDecoder } from './decoding.ts';
 import { edit, encode, long, mutated, nested, rowsOf, sample, simple, typesOf } from './samples.ts';

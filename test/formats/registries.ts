@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { onTestFinished, vi } from 'vitest';
-import { formatIo } from '../../engine/connectors/format-io.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
+import { formatIo } from '../../engine/connectors/shared/format-io.ts';
 import { configure } from './decoding.ts';
 
 function confluent(schemas, path, body) {

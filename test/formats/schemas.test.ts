@@ -1,12 +1,12 @@
 import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { formatIo } from '../../engine/connectors/format-io.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
+import { formatIo } from '../../engine/connectors/shared/format-io.ts';
 import { formatOf } from '../../engine/formats/registry.ts';
+import { Options } from '../../engine/support/options.ts';
 import { BIGINT, INT, STRING } from '../../engine/types/data-type.ts';
 import { arrayType, mapType } from '../../engine/types/kinds.ts';
-import { Options } from '../../engine/types/options.ts';
 import { pathsUnder, scratchFolder } from '../support/files.ts';
 import { SqlRunner } from '../support/sql.ts';
 

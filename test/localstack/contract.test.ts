@@ -14,11 +14,11 @@ import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
 import { KinesisStream } from '../../engine/connectors/kinesis/stream.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
 import { CommitUncertainError } from '../../engine/runtime/checkpoint/store.ts';
-import { AwsPost } from '../../functions/aws-post.ts';
+import { AwsPost } from '../../functions/aws-transport.ts';
 import { DynamoStore } from '../../functions/dynamo-store.ts';
-import { asClient, ServiceModels } from '../../testing/simulation/models/services.ts';
-import { Stream } from '../../testing/simulation/models/stream.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { asClient, ServiceModels } from '../../simulation/models/services.ts';
+import { Stream } from '../../simulation/models/stream.ts';
+import { createWorld } from '../../simulation/world.ts';
 
 const name = 'contract';
 

@@ -4,7 +4,7 @@ const tests = (names) => names.split(' ').map((name) => `test/${name}.test.ts`);
 
 export const areas = {
   journal: {
-    files: [...under('engine/runtime/checkpoint', 'journal head outbox'), 'engine/runtime/distributed/publisher.ts'],
+    files: [...under('engine/runtime/checkpoint', 'journal head outbox'), 'engine/runtime/partition/publisher.ts'],
     tests: tests('operations/journal operations/publisher state/stored-state operations/restored-folder'),
   },
   exchange: {

@@ -3,9 +3,9 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { RowList } from '../../engine/operators/rows/row-list.ts';
 import { PartitionState } from '../../engine/state/partition-state.ts';
+import { OrderTree } from '../../engine/support/order-tree.ts';
 import { INT } from '../../engine/types/data-type.ts';
-import { OrderTree } from '../../engine/types/order-tree.ts';
-import { Random } from '../../testing/simulation/random.ts';
+import { Random } from '../../simulation/random.ts';
 import { Job } from './job.ts';
 import { check, holds, sum, valuesOf } from './property.ts';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { explainError } from '../../engine/types/errors.ts';
+import { explainError } from '../../engine/support/errors.ts';
 import { Job, plan } from './job.ts';
 
 const hint = (table = 'a') => `/*+ STATE_TTL('${table}' = '8 s') */`;

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { edited, into, undisturbed } from '../operations/edits.ts';
 import { plan } from '../operators/job.ts';
+import { edited, into, undisturbed } from '../runtime/edits.ts';
 import { embedded } from '../support/sql.ts';
 
 const joinsOf = (sql) => plan(sql).graph.nodes.filter(({ spec }) => spec?.kind.endsWith('join'));

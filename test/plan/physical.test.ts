@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { explainGraph } from '../../engine/plan/explain.ts';
-import { explainError } from '../../engine/types/errors.ts';
+import { explainError } from '../../engine/support/errors.ts';
 import { plan } from '../operators/job.ts';
 
 const sinks = `CREATE TABLE files (k INT, n BIGINT) WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'json');

@@ -5,10 +5,10 @@ import { dirname, join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { ServiceError } from '../../testing/simulation/models/model.ts';
-import { Stream } from '../../testing/simulation/models/stream.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { ServiceError } from '../../simulation/models/model.ts';
+import { Stream } from '../../simulation/models/stream.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { dynamoStore, mongoStore, searchStore, sqlStore } from '../simulation/stores.ts';
 import { finalRowsUnder, inputs, jobText } from './jobs.ts';
 

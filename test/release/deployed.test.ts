@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { survey } from '../../engine/runtime/distributed/survey.ts';
-import { objectsUnder } from '../../testing/simulation/run-graph.ts';
+import { survey } from '../../engine/runtime/control/survey.ts';
+import { objectsUnder } from '../../simulation/run-graph.ts';
 import { deployedText, deployOver, rowsWritten } from './cloud.ts';
 import { dataFolder, deployedJobs } from './jobs.ts';
 import { resourcesOf, stacks } from './templates.ts';

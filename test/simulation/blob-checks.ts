@@ -2,9 +2,9 @@
 import assert from 'node:assert/strict';
 import { blobsAmong, type HeadBody } from '../../engine/runtime/checkpoint/head.ts';
 import type { JobRecord } from '../../engine/runtime/checkpoint/job-record.ts';
-import { highWaterMarkKey } from '../../engine/runtime/distributed/rollback.ts';
+import { highWaterMarkKey } from '../../engine/runtime/partition/high-water-mark.ts';
 import { epochOfBlob } from '../../engine/state/blobs.ts';
-import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
+import type { SimulatedCloud } from '../../simulation/cloud.ts';
 
 const blobLead = 'blob/';
 

@@ -1,14 +1,14 @@
 // The promises that a run is held to: some at every write, and the rest once the faults have ended.
 
 import assert from 'node:assert/strict';
-import { streamOf } from '../../engine/runtime/aws/topology.ts';
+import { streamOf } from '../../engine/deployment/topology.ts';
 import type { HeadBody } from '../../engine/runtime/checkpoint/head.ts';
-import type { Progress } from '../../engine/runtime/distributed/progress.ts';
+import type { Progress } from '../../engine/runtime/partition/progress.ts';
 import { planHash } from '../../engine/runtime/snapshot/changes.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { unsealValue } from '../../engine/state/encoding/envelope.ts';
-import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { countersOf, deadLettersOf } from '../../testing/simulation/run-graph.ts';
+import type { SimulatedCloud } from '../../simulation/cloud.ts';
+import { countersOf, deadLettersOf } from '../../simulation/run-graph.ts';
 import { BlobChecks } from './blob-checks.ts';
 import type { Input } from './input.ts';
 import type { PoolJob } from './jobs.ts';

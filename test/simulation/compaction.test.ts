@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { objectsUnder } from '../../testing/simulation/run-graph.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { objectsUnder } from '../../simulation/run-graph.ts';
+import { createWorld } from '../../simulation/world.ts';
 
 const count = 90;
 

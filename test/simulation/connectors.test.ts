@@ -1,10 +1,10 @@
 // A topic is read under faults into each sink, which must then keep its promise.
 import { expect, test } from 'vitest';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { Stream } from '../../testing/simulation/models/stream.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
-import { tinyLimits } from '../../testing/tiny-limits.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { Stream } from '../../simulation/models/stream.ts';
+import { tinyLimits } from '../../simulation/tiny-limits.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { dynamoStore, mongoStore, searchStore, sqlStore } from './stores.ts';
 
 const seeds = Number(process.env.FRESHET_CONNECTOR_SEEDS ?? 3);

@@ -1,11 +1,11 @@
 // A user's connector and format on the simulated AWS, under faults and through a rescale.
 import { expect, test } from 'vitest';
 import { StreamTableEnvironment } from '../../engine/api/index.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { objectsUnder } from '../../simulation/run-graph.ts';
+import { tinyLimits } from '../../simulation/tiny-limits.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { planForTest } from '../../testing/job-tables.ts';
-import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { objectsUnder } from '../../testing/simulation/run-graph.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
-import { tinyLimits } from '../../testing/tiny-limits.ts';
 
 const words = {
   decode: (bytes) =>

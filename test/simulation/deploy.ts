@@ -1,11 +1,11 @@
 // Small deployed jobs with steady input, for tests of what lasts for hours.
-import { tablesOf, topologyOf } from '../../engine/runtime/aws/topology.ts';
+import { tablesOf, topologyOf } from '../../engine/deployment/topology.ts';
 import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
 import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { unusedModules } from '../../lib/drivers.ts';
-import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { createWorld } from '../../simulation/world.ts';
 
 export const minuteMs = 60_000;
 export const hourMs = 60 * minuteMs;

@@ -2,10 +2,10 @@
 import { expect, test } from 'vitest';
 import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
 import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
-import { jobStatus } from '../../engine/runtime/distributed/status.ts';
+import { jobStatus } from '../../engine/runtime/status/partition-status.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { ServiceError } from '../../testing/simulation/models/model.ts';
-import { deadLettersOf } from '../../testing/simulation/run-graph.ts';
+import { ServiceError } from '../../simulation/models/model.ts';
+import { deadLettersOf } from '../../simulation/run-graph.ts';
 import { deploy, graphOf, minuteMs, queries, sources } from './deploy.ts';
 import { dynamoStore } from './stores.ts';
 

@@ -1,13 +1,13 @@
 // The embedded host on the simulated AWS. Its state folder is real, and its clock and network are the simulation's.
 import { setImmediate } from 'node:timers/promises';
 import { vi } from 'vitest';
-import { runJob } from '../../engine/local/run-job.ts';
-import { defaultLimits } from '../../engine/runtime/distributed/limits.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
-import { ServiceError } from '../../testing/simulation/models/model.ts';
-import { ServiceModels } from '../../testing/simulation/models/services.ts';
-import { Sandbox } from '../../testing/simulation/sandbox.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
+import { defaultLimits } from '../../engine/runtime/partition/limits.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
+import { ServiceError } from '../../simulation/models/model.ts';
+import { ServiceModels } from '../../simulation/models/services.ts';
+import { Sandbox } from '../../simulation/sandbox.ts';
+import { createWorld } from '../../simulation/world.ts';
 
 const socketTimeoutMs = 20_000;
 const crash = new FreshetError('The process crashed.');

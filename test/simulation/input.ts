@@ -1,6 +1,6 @@
 // Makes a scenario's input, and schedules its arrival and all that happens to the streams meanwhile.
-import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import type { Random } from '../../testing/simulation/random.ts';
+import type { SimulatedCloud } from '../../simulation/cloud.ts';
+import type { Random } from '../../simulation/random.ts';
 import { kplAggregate } from '../support/kpl.ts';
 import type { Event } from './jobs.ts';
 import { watchBreakage } from './liveness.ts';

@@ -1,8 +1,8 @@
 // One window of many keys, on its way to a sink that takes it slowly.
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { type CloudOptions, SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { Stream } from '../../testing/simulation/models/stream.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { type CloudOptions, SimulatedCloud } from '../../simulation/cloud.ts';
+import { Stream } from '../../simulation/models/stream.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { dynamoStore } from './stores.ts';
 
 const keyOf = (line: string) => JSON.parse(line).k;

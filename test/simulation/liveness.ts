@@ -1,8 +1,8 @@
 // The two promises that hold while something stays broken: it raises an alarm, and its cost does not grow.
 import assert from 'node:assert/strict';
-import { monthlyCost } from '../../engine/runtime/aws/cost.ts';
-import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { totalsOf } from '../../testing/simulation/measure.ts';
+import { monthlyCost } from '../../engine/deployment/cost.ts';
+import type { SimulatedCloud } from '../../simulation/cloud.ts';
+import { totalsOf } from '../../simulation/measure.ts';
 
 const hourMs = 3_600_000;
 const alarmWithinMs = hourMs / 2;

@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { isMainThread, parentPort, Worker } from 'node:worker_threads';
-import { explainError, FreshetError } from '../../engine/types/errors.ts';
+import { explainError, FreshetError } from '../../engine/support/errors.ts';
 import { runSeed } from './run-seed.ts';
 
 /** A thread is worth its start-up from this many seeds on. */

@@ -1,7 +1,7 @@
 // What a team does to a running job, at random moments of a run.
-import { topologyOf } from '../../engine/runtime/aws/topology.ts';
+import { topologyOf } from '../../engine/deployment/topology.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
+import type { SimulatedCloud } from '../../simulation/cloud.ts';
 import { wish } from './deploy.ts';
 import { pool } from './jobs.ts';
 import { policiesFor } from './policies.ts';

@@ -2,14 +2,14 @@
 
 import { App, Stack } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
-import { permissionsOf } from '../../engine/runtime/aws/permissions.ts';
-import { topologyOf } from '../../engine/runtime/aws/topology.ts';
+import { permissionsOf } from '../../engine/deployment/permissions.ts';
+import { topologyOf } from '../../engine/deployment/topology.ts';
 import { StreamingJob } from '../../lib/index.ts';
-import type { FunctionPolicy } from '../../testing/simulation/cloud.ts';
-import { simulatedNames } from '../../testing/simulation/cloud.ts';
-import { clusterArn } from '../../testing/simulation/kafka.ts';
-import { streamArn } from '../../testing/simulation/models/stream.ts';
-import { account, region } from '../../testing/simulation/world.ts';
+import type { FunctionPolicy } from '../../simulation/cloud.ts';
+import { simulatedNames } from '../../simulation/cloud.ts';
+import { clusterArn } from '../../simulation/kafka.ts';
+import { streamArn } from '../../simulation/models/stream.ts';
+import { account, region } from '../../simulation/world.ts';
 
 /** The ARN that the simulation gives a resource of the template. */
 function arnOf(logicalId: string, { Type, Properties }): string {

@@ -1,9 +1,9 @@
 // Kafka tables that no mapping can deliver are polled by a function, whose reader lives for one commit.
 import { expect, test } from 'vitest';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { objectsUnder } from '../../testing/simulation/run-graph.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { objectsUnder } from '../../simulation/run-graph.ts';
+import { createWorld } from '../../simulation/world.ts';
 
 function deployed(seed: number, { settings = '', options, query }) {
   const { graph } = planScript(

@@ -1,11 +1,11 @@
 // Jobs with the user's own code, on three shards that are resharded, under faults, and through a rescale.
 import { expect, test } from 'vitest';
 import { defineTable } from '../../engine/api/index.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { objectsUnder } from '../../simulation/run-graph.ts';
+import { tinyLimits } from '../../simulation/tiny-limits.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { planForTest } from '../../testing/job-tables.ts';
-import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { objectsUnder } from '../../testing/simulation/run-graph.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
-import { tinyLimits } from '../../testing/tiny-limits.ts';
 
 const planned = (job, parallelism) =>
   planForTest({ ...job, configuration: { 'parallelism.default': `${parallelism}` } }, true);

@@ -1,8 +1,8 @@
 // Commits that are too large for one invocation, with limits that are scaled down to keep the runs short.
 import { expect, test } from 'vitest';
-import { limitsFor } from '../../engine/runtime/distributed/limits.ts';
-import { survey } from '../../engine/runtime/distributed/survey.ts';
-import { createWorld } from '../../testing/simulation/world.ts';
+import { survey } from '../../engine/runtime/control/survey.ts';
+import { limitsFor } from '../../engine/runtime/partition/limits.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { deploy, graphOf } from './large-window.ts';
 
 const seeds = Number(process.env.FRESHET_PUBLISHING_SEEDS ?? 2);

@@ -1,6 +1,6 @@
 // One read crosses only minutes of a quiet shard, so finding its tip takes many.
 import { describe, expect, test } from 'vitest';
-import { jobStatus } from '../../engine/runtime/distributed/status.ts';
+import { jobStatus } from '../../engine/runtime/status/partition-status.ts';
 import { deploy, graphOf, hourMs, minuteMs, queries, wish } from './deploy.ts';
 
 const dayMs = 24 * hourMs;

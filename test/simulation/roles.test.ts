@@ -3,8 +3,8 @@ import { CfnResource } from 'aws-cdk-lib';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { expect, test } from 'vitest';
-import { secretArn } from '../../testing/simulation/account.ts';
-import { streamArn } from '../../testing/simulation/models/stream.ts';
+import { secretArn } from '../../simulation/account.ts';
+import { streamArn } from '../../simulation/models/stream.ts';
 import { deploy, minuteMs, queries, scriptOf, sources, wish } from './deploy.ts';
 import { synthesizedPolicies } from './policies.ts';
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { planScript } from '../../engine/sql/plan-script.ts';
-import { SimulatedCloud } from '../../testing/simulation/cloud.ts';
-import { createWorld, simulationStartMs } from '../../testing/simulation/world.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { createWorld, simulationStartMs } from '../../simulation/world.ts';
 import { Checks } from './checks.ts';
 import { leftOutOf } from './deploy.ts';
 import { scheduleInput } from './input.ts';

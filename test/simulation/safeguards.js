@@ -12,12 +12,12 @@ export const safeguards = {
     put: "token: 'same'",
   },
   'dropping-committed-input': {
-    file: 'engine/runtime/distributed/shard-feed.ts',
+    file: 'engine/runtime/partition/shard-input.ts',
     find: 'recordsAfter(turn.input.records, progress.position)',
     put: "progress.status === 'closed' ? [] : turn.input.records",
   },
   'frame-order': {
-    file: 'engine/runtime/distributed/inlets.ts',
+    file: 'engine/runtime/exchange/input-gate.ts',
     find: 'const key = frameKey(channel, part.sequence);',
     // Frames take their places in the order in which they arrive. Repeats are still dropped.
     put: `channel.places ??= new Map();
@@ -67,7 +67,7 @@ export const safeguards = {
     put: '',
   },
   'parents-before-children': {
-    file: 'engine/runtime/distributed/inlets.ts',
+    file: 'engine/runtime/exchange/input-gate.ts',
     find: 'this.joined.filter((channel) => channel.parked > 0 && channel.waitsFor?.length === 0)',
     put: '[...this.channels.values()].filter((channel) => channel.parked > 0)',
   },

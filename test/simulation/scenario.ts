@@ -1,7 +1,7 @@
 // What a seed decides: the job, its settings and its script.
-import { defaultLimits } from '../../engine/runtime/distributed/limits.ts';
-import type { Random } from '../../testing/simulation/random.ts';
-import { tinyLimits } from '../../testing/tiny-limits.ts';
+import { defaultLimits } from '../../engine/runtime/partition/limits.ts';
+import type { Random } from '../../simulation/random.ts';
+import { tinyLimits } from '../../simulation/tiny-limits.ts';
 import { type PoolJob, pool } from './jobs.ts';
 
 /** Where a deploy sends the output once the first bucket is gone. */

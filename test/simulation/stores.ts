@@ -1,6 +1,6 @@
 // Models of the servers that keyed sinks write to. Each understands just the requests that its sink makes.
 import assert from 'node:assert/strict';
-import { ServiceError } from '../../testing/simulation/models/model.ts';
+import { ServiceError } from '../../simulation/models/model.ts';
 
 /** A transaction takes effect whole at its COMMIT. It fails there if the row that it locked has changed, where a server would have made the other wait. */
 export function sqlStore() {

@@ -1,7 +1,7 @@
 // Faults that strike in the protocol's narrowest gaps, which random ones would seldom hit.
 import type { JobRecord } from '../../engine/runtime/checkpoint/job-record.ts';
-import type { Progress } from '../../engine/runtime/distributed/progress.ts';
-import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
+import type { Progress } from '../../engine/runtime/partition/progress.ts';
+import type { SimulatedCloud } from '../../simulation/cloud.ts';
 import { type Scenario, sinkBucket } from './scenario.ts';
 
 export class TimedFaults {

@@ -1,12 +1,12 @@
 // What must hold when a job is frozen, and when a new generation takes over. Output shows a breach of these only by luck.
 import assert from 'node:assert/strict';
-import { streamOf } from '../../engine/runtime/aws/topology.ts';
+import { streamOf } from '../../engine/deployment/topology.ts';
 import type { JobRecord } from '../../engine/runtime/checkpoint/job-record.ts';
-import { isUndrained, type Surveyed, survey } from '../../engine/runtime/distributed/survey.ts';
+import { isUndrained, type Surveyed, survey } from '../../engine/runtime/control/survey.ts';
 import { ownerPrefix } from '../../engine/state/tables/entry-keys.ts';
 import { afterAllKeys } from '../../engine/state/tree/range.ts';
 import { startOfTime } from '../../engine/types/value.ts';
-import type { SimulatedCloud } from '../../testing/simulation/cloud.ts';
+import type { SimulatedCloud } from '../../simulation/cloud.ts';
 
 async function entriesOf(nodeId: string, partitions: Surveyed[]): Promise<string[]> {
   const from = ownerPrefix(nodeId);

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { parseScript } from '../../engine/sql/script.ts';
 import { Session } from '../../engine/sql/session.ts';
 import { tokenize } from '../../engine/sql/syntax/lexer.ts';
-import { FreshetError } from '../../engine/types/errors.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { caseFiles } from '../conformance/suite.ts';
 
 const numRuns = Number(process.env.MUTATIONS ?? 3000);

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { decodeRows, encodeRows } from '../../engine/state/encoding/columns.ts';
 import { seal, unseal } from '../../engine/state/encoding/envelope.ts';
-import { Random } from '../../testing/simulation/random.ts';
+import { Random } from '../../simulation/random.ts';
 
 const column = (...values) => values.map((value) => [value]);
 

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { Delta, encodedRuns } from '../../engine/state/tables/delta.ts';
 import { keyedEntryKey } from '../../engine/state/tables/entry-keys.ts';
-import { Random } from '../../testing/simulation/random.ts';
+import { Random } from '../../simulation/random.ts';
 
 const prefix = 'prefix1';
 const long = 'the same start '.repeat(20);

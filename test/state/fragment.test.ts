@@ -7,7 +7,7 @@ import {
   mergeFragments,
   withoutDeletions,
 } from '../../engine/state/tree/fragment-writer.ts';
-import { Random } from '../../testing/simulation/random.ts';
+import { Random } from '../../simulation/random.ts';
 
 function randomEntries(random) {
   const entries = new Map();

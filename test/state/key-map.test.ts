@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { KeyMap } from '../../engine/state/tables/key-map.ts';
-import { Random } from '../../testing/simulation/random.ts';
+import { Random } from '../../simulation/random.ts';
 
 const lookAlikes = [null, 'null', true, 'true', '', 0, -0, '0', Number.NaN, 'NaN', 0.5, Infinity, 2n ** 60n, 2 ** 60];
 

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
-import { compileRowDrafter, compileRowsDrafter } from '../../engine/operators/rows/drafters.ts';
-import { ArrayDraft } from '../../engine/state/encoding/array-draft.ts';
+import { compileRowDrafter, compileRowsDrafter } from '../../engine/operators/rows/row-encoders.ts';
+import { ArrayDraft } from '../../engine/state/encoding/array-encoding.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { encodedRuns } from '../../engine/state/tables/delta.ts';
 import { PackedTable } from '../../engine/state/tables/packed-table.ts';
 import { BIGINT, STRING } from '../../engine/types/data-type.ts';
-import { Random } from '../../testing/simulation/random.ts';
+import { Random } from '../../simulation/random.ts';
 
 const types = [BIGINT, STRING];
 const [draftRow, draftRows] = [compileRowDrafter(types), compileRowsDrafter(types)];

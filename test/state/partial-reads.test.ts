@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { FolderStore } from '../../engine/local/folder-store.ts';
+import { FolderStore } from '../../engine/embedded/folder-store.ts';
 import { Journal } from '../../engine/runtime/checkpoint/journal.ts';
 import { BlobCache } from '../../engine/state/blobs.ts';
 

@@ -2,9 +2,9 @@ import { expect, test } from 'vitest';
 import { Journal } from '../../engine/runtime/checkpoint/journal.ts';
 import { BlobCache } from '../../engine/state/blobs.ts';
 import { defaultTreeShape, type TreeShape } from '../../engine/state/tree/range.ts';
+import { Random } from '../../simulation/random.ts';
+import { tinyTreeShape } from '../../simulation/tiny-limits.ts';
 import { MemoryStore } from '../../testing/memory-store.ts';
-import { Random } from '../../testing/simulation/random.ts';
-import { tinyTreeShape } from '../../testing/tiny-limits.ts';
 
 const random = new Random(1);
 

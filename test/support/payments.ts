@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { Random } from '../../testing/simulation/random.ts';
+import { Random } from '../../simulation/random.ts';
 
 export const paymentsJob = readFileSync('examples/payments.sql', 'utf8');
 

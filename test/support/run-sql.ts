@@ -1,4 +1,5 @@
-import { type RunOptions, runJob } from '../../engine/local/run-job.ts';
+import type { RunOptions } from '../../engine/embedded/embedded-run.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
 import { parseScript } from '../../engine/sql/script.ts';
 import { Session } from '../../engine/sql/session.ts';
 import { displayValue } from '../../engine/types/display.ts';

@@ -1,11 +1,11 @@
-import { runJob } from '../../engine/local/run-job.ts';
-import type { JobGraph } from '../../engine/runtime/job-graph.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
 import { parseScript } from '../../engine/sql/script.ts';
 import { Session, type SessionOptions } from '../../engine/sql/session.ts';
+import { explainError, FreshetError } from '../../engine/support/errors.ts';
 import { type Batch, kindAt, rowKindSymbols } from '../../engine/types/batch.ts';
 import { typeName } from '../../engine/types/data-type.ts';
 import { displayValue } from '../../engine/types/display.ts';
-import { explainError, FreshetError } from '../../engine/types/errors.ts';
 import { comparable, type Result } from '../conformance/suite.ts';
 
 /** Runs a job to its end, and gives what its result node took. */

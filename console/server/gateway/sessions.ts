@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { parseScript, type Statement } from '../../../engine/sql/script.ts';
 import type { Outcome } from '../../../engine/sql/session.ts';
 import { textRows } from '../../../engine/sql/statements/inquiries.ts';
-import { FreshetError } from '../../../engine/types/errors.ts';
+import { FreshetError } from '../../../engine/support/errors.ts';
 import type { Jobs } from '../../jobs/jobs.ts';
 import { failureOf } from '../../jobs/protocol.ts';
 import type { ConsoleSession } from '../../session/console-session.ts';

@@ -1,6 +1,6 @@
 // Flink's routes for checkpoints and savepoints. A request is answered at once with an id, by which its outcome is asked for.
 import { z } from 'zod';
-import { defaultCheckpointIntervalMs } from '../../../engine/local/local-run.ts';
+import { defaultCheckpointIntervalMs } from '../../../engine/embedded/embedded-run.ts';
 import type { Job } from '../../jobs/job.ts';
 import { type Jobs, newJobId, type SavepointRequest } from '../../jobs/jobs.ts';
 import { failureOf } from '../../jobs/protocol.ts';

@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { z } from 'zod';
-import { FreshetError } from '../../../engine/types/errors.ts';
+import { FreshetError } from '../../../engine/support/errors.ts';
 import { complete } from '../../session/complete.ts';
 import { type Api, HttpError, parseBody, validated } from '../api.ts';
 import { pageJson } from '../gateway/results.ts';

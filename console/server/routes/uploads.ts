@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { writeAtomically } from '../../../engine/connectors/filesystem/local-files.ts';
+import { writeAtomically } from '../../../engine/support/files.ts';
 import { jobFile } from '../../jobs/job-file.ts';
 import type { Jobs } from '../../jobs/jobs.ts';
 import { type Api, HttpError } from '../api.ts';

@@ -1,12 +1,12 @@
 import { join } from 'node:path';
 import { z } from 'zod';
+import { managedFlinkMonth } from '../../../engine/deployment/cost.ts';
 import { explainGraph } from '../../../engine/plan/explain.ts';
-import { managedFlinkMonth } from '../../../engine/runtime/aws/cost.ts';
-import type { JobGraph } from '../../../engine/runtime/job-graph.ts';
-import { FreshetError } from '../../../engine/types/errors.ts';
+import type { JobGraph } from '../../../engine/runtime/graph/job-graph.ts';
+import { FreshetError } from '../../../engine/support/errors.ts';
+import { outlineOf } from '../../jobs/job-plan.ts';
 import type { Jobs } from '../../jobs/jobs.ts';
 import { priceInProcess } from '../../jobs/launch.ts';
-import { outlineOf } from '../../jobs/outline.ts';
 import { complete } from '../../session/complete.ts';
 import type { Price, ScriptCheck, StartedStatement } from '../../session/views.ts';
 import type { Api } from '../api.ts';

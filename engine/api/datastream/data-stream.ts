@@ -1,12 +1,12 @@
 import { inspect } from 'node:util';
+import { AsyncCaller } from '../../expr/async/caller.ts';
+import { type AsyncCallOptions, asyncDefaults, asyncPolicyOf } from '../../expr/async/options.ts';
 import { asyncMap } from '../../operators/datastream/async-map.ts';
 import { rollingReduce } from '../../operators/datastream/rolling-reduce.ts';
-import { AsyncCaller } from '../../types/async-caller.ts';
-import { type AsyncCallOptions, asyncDefaults, asyncPolicyOf } from '../../types/async-options.ts';
-import type { Duration } from '../../types/duration.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf } from '../../types/plain-data.ts';
-import { callSite } from '../../types/user-code.ts';
+import type { Duration } from '../../support/duration.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
+import { callSite } from '../../support/user-code.ts';
 import type { ColumnTypes, InputOf } from '../sql-types.ts';
 import type { TableDescriptor } from '../table-descriptor.ts';
 import { BroadcastConnectedStream, BroadcastStream, ConnectedStreams } from './connected.ts';

@@ -1,16 +1,17 @@
 // A program's own sources and sinks, and its ties to connectors.
 
 import { setImmediate } from 'node:timers/promises';
-import { programConnector, type WriteValues } from '../../connectors/program.ts';
+import { programConnector } from '../../connectors/program/definition.ts';
+import type { WriteValues } from '../../connectors/program.ts';
 import type { Source, SourceBatch } from '../../connectors/source.ts';
 import { element, packed, unpacked } from '../../operators/datastream/elements.ts';
 import type { Relation } from '../../plan/relation.ts';
 import { bindSink } from '../../sql/binder/insert.ts';
+import type { Place } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
+import { callSite, userFault, withinTime } from '../../support/user-code.ts';
 import { emptyBatch } from '../../types/batch.ts';
 import { RAW, STRING } from '../../types/data-type.ts';
-import type { Place } from '../../types/errors.ts';
-import { copyOf } from '../../types/plain-data.ts';
-import { callSite, userFault, withinTime } from '../../types/user-code.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { stepAfter, toRows } from '../bridge.ts';
 import type { Pipeline } from '../pipeline.ts';

@@ -1,8 +1,8 @@
 import { bindScan } from '../../sql/binder/tables.ts';
 import { addConnector, addFormat } from '../../sql/statements/custom.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { callSite } from '../../support/user-code.ts';
 import type { CustomConnector, CustomFormat } from '../../types/custom.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { callSite } from '../../types/user-code.ts';
 import { toElements } from '../bridge.ts';
 import { Pipeline } from '../pipeline.ts';
 import type { ColumnTypes, RowOf } from '../sql-types.ts';

@@ -1,5 +1,5 @@
 import type { Evictor, TimestampedValue } from '../../operators/datastream/window-types.ts';
-import { type Duration, millisecondsOf, positiveCount } from '../../types/duration.ts';
+import { type Duration, millisecondsOf, positiveCount } from '../../support/duration.ts';
 import { requireFunction } from './steps.ts';
 
 function evicting<T>(

@@ -1,8 +1,8 @@
 import type { RowStep } from '../../operators/datastream/chain.ts';
 import { elementFields } from '../../operators/datastream/elements.ts';
 import type { OperatorStep, Relation } from '../../plan/relation.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { callSite } from '../../types/user-code.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { callSite } from '../../support/user-code.ts';
 import { type StepTraits, stepAfter } from '../bridge.ts';
 import type { Pipeline } from '../pipeline.ts';
 

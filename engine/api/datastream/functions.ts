@@ -1,7 +1,7 @@
 // The shapes of the functions that programs hand to streams.
 import type { MapState, ReadonlyMapState } from '../../operators/datastream/state-types.ts';
 import type { TimerService, TimeWindow } from '../../operators/datastream/window-types.ts';
-import type { Results } from '../../types/user-code.ts';
+import type { Results } from '../../support/user-code.ts';
 import type { StateDescriptors, States } from './state.ts';
 
 export type { Results };

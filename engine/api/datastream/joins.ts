@@ -1,8 +1,8 @@
 import { intervalJoin } from '../../operators/datastream/interval-join.ts';
-import { type Duration, millisecondsOf } from '../../types/duration.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf } from '../../types/plain-data.ts';
-import { callSite } from '../../types/user-code.ts';
+import { type Duration, millisecondsOf } from '../../support/duration.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
+import { callSite } from '../../support/user-code.ts';
 import { DataStream } from './data-stream.ts';
 import type { Flow } from './flow.ts';
 import type { OutputTag, Results, WindowContext } from './functions.ts';

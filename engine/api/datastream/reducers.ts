@@ -1,4 +1,4 @@
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 
 /** The names of the fields that hold such values. */
 export type FieldOf<T, Value> = { [Name in keyof T]: T[Name] extends Value ? Name : never }[keyof T];

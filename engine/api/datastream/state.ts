@@ -8,7 +8,7 @@ import type {
   MapState,
   ValueState,
 } from '../../operators/datastream/state-types.ts';
-import { type Duration, millisecondsOf } from '../../types/duration.ts';
+import { type Duration, millisecondsOf } from '../../support/duration.ts';
 
 /** Declares one piece of keyed state, in the `state` of a process function. */
 export interface StateDescriptor<State> {

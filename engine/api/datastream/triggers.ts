@@ -1,6 +1,6 @@
 import type { Trigger, TriggerContext, TriggerResult } from '../../operators/datastream/window-types.ts';
-import { type Duration, millisecondsOf, positiveCount } from '../../types/duration.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { type Duration, millisecondsOf, positiveCount } from '../../support/duration.ts';
+import { FreshetError } from '../../support/errors.ts';
 
 const lastMs = ({ window }: TriggerContext<unknown>) => window.end - 1;
 

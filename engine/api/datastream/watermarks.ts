@@ -1,4 +1,4 @@
-import { type Duration, millisecondsOf } from '../../types/duration.ts';
+import { type Duration, millisecondsOf } from '../../support/duration.ts';
 
 /** Gives an element's event time, as a Date or in milliseconds since 1970. */
 export type TimestampAssigner<T> = (value: T) => Date | number;

@@ -3,10 +3,10 @@ import type { AggregateFunction } from '../../operators/datastream/state-types.t
 import type { WindowFunctionSpec } from '../../operators/datastream/window-function.ts';
 import type { Evictor, Trigger } from '../../operators/datastream/window-types.ts';
 import { Windows, type WindowsSpec } from '../../operators/datastream/windows.ts';
-import { type Duration, millisecondsOf, positiveCount } from '../../types/duration.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf } from '../../types/plain-data.ts';
-import { callSite } from '../../types/user-code.ts';
+import { type Duration, millisecondsOf, positiveCount } from '../../support/duration.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
+import { callSite } from '../../support/user-code.ts';
 import { DataStream } from './data-stream.ts';
 import type { Flow } from './flow.ts';
 import type { OutputTag, ProcessWindowFunction, Results, WindowContext } from './functions.ts';

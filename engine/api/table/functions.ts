@@ -1,5 +1,5 @@
 // Declares functions for SQL. This file imports only types, because a script's file of functions loads it without the engine.
-import type { AsyncCallOptions } from '../../types/async-options.ts';
+import type { AsyncCallOptions } from '../../expr/async/options.ts';
 import type { ColumnTypes, InputOf, SqlInput, SqlValue } from '../sql-types.ts';
 
 /** SQL types, such as `['STRING', 'INT NOT NULL']`. A NULL for one that is NOT NULL skips the call. */

@@ -1,11 +1,11 @@
 // Gives a program's values their SQL types.
 import { type Expression, literal } from '../../expr/expression.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf, isPlainObject } from '../../support/plain-data.ts';
+import { callSite } from '../../support/user-code.ts';
 import * as types from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { fromJsValue } from '../../types/js-values.ts';
 import { arrayType, mapType } from '../../types/kinds.ts';
-import { copyOf, isPlainObject } from '../../types/plain-data.ts';
-import { callSite } from '../../types/user-code.ts';
 
 function numberType(numbers: readonly (number | bigint)[]): types.DataType {
   if (numbers.some((value) => typeof value === 'number' && !Number.isSafeInteger(value))) return types.DOUBLE;

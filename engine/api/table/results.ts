@@ -1,12 +1,12 @@
 import { explainGraph } from '../../plan/explain.ts';
 import type { Output, Relation } from '../../plan/relation.ts';
 import { bindSink } from '../../sql/binder/insert.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { callSite } from '../../support/user-code.ts';
 import { type Batch, kindAt, rowKindSymbols } from '../../types/batch.ts';
 import type { Field } from '../../types/data-type.ts';
 import { displayValue } from '../../types/display.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { toJsRow } from '../../types/js-values.ts';
-import { callSite } from '../../types/user-code.ts';
 import type { Pipeline } from '../pipeline.ts';
 import type { Change, ColumnTypes } from '../sql-types.ts';
 import { catalogTable, type TableDescriptor } from '../table-descriptor.ts';

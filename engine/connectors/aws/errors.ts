@@ -1,5 +1,5 @@
-import { FreshetError, messageOf } from '../../types/errors.ts';
-import { RefusedForNow, type RetryServices, type Server } from '../retry.ts';
+import { FreshetError, messageOf } from '../../support/errors.ts';
+import { RefusedForNow, type RetryServices, type Server } from '../../support/retry.ts';
 
 export function errorName(error: unknown): string {
   return error instanceof Error ? error.name : '';

@@ -6,8 +6,8 @@ import {
   RegisterSchemaVersionCommand,
 } from '@aws-sdk/client-glue';
 import type { GlueSchema, GlueSchemas } from '../../formats/format.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { RefusedForNow, withRetry } from '../retry.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { RefusedForNow, withRetry } from '../../support/retry.ts';
 import type { AwsLocation, Services } from '../services.ts';
 import { clientConfig } from './client-config.ts';
 import { awsServer, errorName } from './errors.ts';

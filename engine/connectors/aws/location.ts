@@ -1,4 +1,4 @@
-import type { Options } from '../../types/options.ts';
+import type { Options } from '../../support/options.ts';
 import type { AwsLocation } from '../services.ts';
 
 /** Reads the options that Flink's Kinesis and DynamoDB tables share. */

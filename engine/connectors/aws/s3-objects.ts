@@ -5,9 +5,9 @@ import {
   PutObjectCommand,
   type S3Client,
 } from '@aws-sdk/client-s3';
-import type { Content } from '../../types/bytes.ts';
-import { inRuns } from '../../types/concurrency.ts';
-import { RefusedForNow, type RetryServices, type Server, sendUntilDone, withRetry } from '../retry.ts';
+import type { Content } from '../../support/bytes.ts';
+import { inRuns } from '../../support/concurrency.ts';
+import { RefusedForNow, type RetryServices, type Server, sendUntilDone, withRetry } from '../../support/retry.ts';
 import { awsServer, errorName, httpStatusOf } from './errors.ts';
 import { uploadIfAbsent } from './s3-upload.ts';
 

@@ -5,8 +5,8 @@ import {
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
-import type { Content } from '../../types/bytes.ts';
-import { mapConcurrently } from '../../types/concurrency.ts';
+import type { Content } from '../../support/bytes.ts';
+import { mapConcurrently } from '../../support/concurrency.ts';
 
 export interface Upload {
   readonly client: Pick<S3Client, 'send'> & Partial<Pick<S3Client, 'config'>>;

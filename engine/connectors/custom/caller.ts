@@ -1,11 +1,12 @@
-import type { CustomConnector } from '../../types/custom.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
-import { maskPasswords } from '../../types/passwords.ts';
-import { userFault } from '../../types/user-code.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
+import { maskPasswords } from '../../support/passwords.ts';
+import { type Server, withRetry } from '../../support/retry.ts';
+import { userFault } from '../../support/user-code.ts';
+import type { CustomConnector, TableInfo } from '../../types/custom.ts';
+import type { ConnectorOutline } from '../../types/custom-outline.ts';
+import type { TableRef } from '../../types/table.ts';
 import { registeredCode } from '../program.ts';
-import { type Server, withRetry } from '../retry.ts';
 import type { Services } from '../services.ts';
-import type { CustomTable } from './definition.ts';
 
 /** Calls a connector's code. It tries again after a transient error, and blames the user's line for any other. */
 export class Caller {
@@ -41,4 +42,11 @@ export class Caller {
   breach(problem: string, hint: string): FreshetError {
     return new FreshetError(`${this.#subject} ${problem}.`, { at: this.#at, hint });
   }
+}
+
+/** A table of a connector that the user wrote. */
+export interface CustomTable {
+  readonly table: TableRef;
+  readonly outline: ConnectorOutline;
+  readonly info: TableInfo;
 }

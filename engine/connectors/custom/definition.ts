@@ -1,17 +1,11 @@
-import type { TableInfo } from '../../types/custom.ts';
-import { type ConnectorOutline, tableInfoOf } from '../../types/custom-outline.ts';
-import type { Options } from '../../types/options.ts';
+import type { Options } from '../../support/options.ts';
+import type { ConnectorOutline } from '../../types/custom-outline.ts';
 import type { TableRef } from '../../types/table.ts';
+import { tableInfoOf } from '../../types/table.ts';
 import type { Connector, SinkTraits, SourceTraits } from '../connector.ts';
-import { cachingLookup } from '../lookup-cache.ts';
+import { cachingLookup } from '../shared/lookup-cache.ts';
 import type { LookupRequest, SourceRequest } from '../source.ts';
-
-/** A table of a connector that the user wrote. */
-export interface CustomTable {
-  readonly table: TableRef;
-  readonly outline: ConnectorOutline;
-  readonly info: TableInfo;
-}
+import type { CustomTable } from './caller.ts';
 
 function sourceTraits(config: CustomTable, options: Options): SourceTraits | undefined {
   const { table, outline } = config;

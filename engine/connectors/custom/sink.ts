@@ -2,10 +2,10 @@ import { type Batch, kindAt, rowKindSymbols } from '../../types/batch.ts';
 import { displayValue } from '../../types/display.ts';
 import { toJsRow } from '../../types/js-values.ts';
 import type { Row } from '../../types/value.ts';
-import { effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
+import { effectId, requireRecent, versionedWriter } from '../shared/holding-writer.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
+import type { CustomTable } from './caller.ts';
 import { Caller } from './caller.ts';
-import type { CustomTable } from './definition.ts';
 
 interface Written {
   readonly batch: Batch;

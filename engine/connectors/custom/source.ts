@@ -1,15 +1,15 @@
 import { inspect, isDeepStrictEqual } from 'node:util';
+import { mapConcurrently } from '../../support/concurrency.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
 import { type Batch, BatchBuilder, type ChangelogMode, type RowKind, rowKindSymbols } from '../../types/batch.ts';
-import { mapConcurrently } from '../../types/concurrency.ts';
 import type { SourcePage } from '../../types/custom.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { type Change, fromJsRow, toJsRow } from '../../types/js-values.ts';
-import { copyOf } from '../../types/plain-data.ts';
 import type { Row } from '../../types/value.ts';
-import { columnReader } from '../decoded-rows.ts';
+import { columnReader } from '../shared/decoded-rows.ts';
 import type { Lookup, LookupRequest, Source, SourceRequest } from '../source.ts';
+import type { CustomTable } from './caller.ts';
 import { Caller } from './caller.ts';
-import type { CustomTable } from './definition.ts';
 
 /** What a checkpoint holds. With `done` in it, a run that resumes does not ask for a page past the last. */
 interface Progress {

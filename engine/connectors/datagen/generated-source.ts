@@ -1,6 +1,6 @@
 import { emptyBatch } from '../../types/batch.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { valueAt } from '../decoded-rows.ts';
+import { valueAt } from '../shared/decoded-rows.ts';
 import type { Source, SourceRequest } from '../source.ts';
 
 export interface Moment {

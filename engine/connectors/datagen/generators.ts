@@ -1,6 +1,6 @@
+import type { Options } from '../../support/options.ts';
 import { dayMs } from '../../types/calendar.ts';
 import { type DataType, lengthMax, typeName } from '../../types/data-type.ts';
-import type { Options } from '../../types/options.ts';
 import { textToValue } from '../../types/text.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import { toInteger } from '../../types/value.ts';

@@ -1,5 +1,5 @@
+import { Options } from '../../support/options.ts';
 import type { Field } from '../../types/data-type.ts';
-import { Options } from '../../types/options.ts';
 import type { Row } from '../../types/value.ts';
 import type { Generator, Moment } from './generated-source.ts';
 import { generatorOf } from './generators.ts';

@@ -1,16 +1,8 @@
 import { checkColumns, nonStringKeys } from '../../formats/column-check.ts';
-import type { TableRef } from '../../types/table.ts';
 import { readAwsLocation } from '../aws/location.ts';
 import type { ConnectorDefinition } from '../connector.ts';
-import { databaseConnector } from '../database-connector.ts';
-import type { AwsLocation } from '../services.ts';
-
-export interface DynamoDbTable {
-  readonly table: TableRef;
-  readonly tableName: string;
-  readonly location: AwsLocation;
-  readonly ignoresNulls: boolean;
-}
+import { databaseConnector } from '../shared/database-connector.ts';
+import type { DynamoDbTable } from './items.ts';
 
 const actions = {
   sink: ['dynamodb:DescribeTable', 'dynamodb:PutItem', 'dynamodb:DeleteItem'],

@@ -1,14 +1,14 @@
 import { type AttributeValue, DescribeTableCommand } from '@aws-sdk/client-dynamodb';
-import { ownBytes } from '../../types/bytes.ts';
+import { ownBytes } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { withRetry } from '../../support/retry.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { isBinary, isNumeric, isTimestamp } from '../../types/kinds.ts';
+import type { TableRef } from '../../types/table.ts';
 import { bareTypeName, parserOf, printerOf } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { awsServer } from '../aws/errors.ts';
-import { withRetry } from '../retry.ts';
-import type { Services } from '../services.ts';
-import type { DynamoDbTable } from './definition.ts';
+import type { AwsLocation, Services } from '../services.ts';
 
 export type Item = Record<string, AttributeValue>;
 
@@ -74,4 +74,11 @@ export async function openTable({ tableName, location }: DynamoDbTable, services
   const describe = () => client.send(new DescribeTableCommand({ TableName: tableName }));
   const { Table } = await withRetry(server, `find the table ${tableName}`, describe);
   return { client, server, keyNames: (Table?.KeySchema ?? []).map(({ AttributeName = '' }) => AttributeName) };
+}
+
+export interface DynamoDbTable {
+  readonly table: TableRef;
+  readonly tableName: string;
+  readonly location: AwsLocation;
+  readonly ignoresNulls: boolean;
 }

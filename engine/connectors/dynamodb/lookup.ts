@@ -1,12 +1,12 @@
 import { QueryCommand } from '@aws-sdk/client-dynamodb';
-import { mapConcurrently } from '../../types/concurrency.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { mapConcurrently } from '../../support/concurrency.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { withRetry } from '../../support/retry.ts';
 import type { Row } from '../../types/value.ts';
-import { columnReader } from '../decoded-rows.ts';
-import { lookupKey } from '../lookup-key.ts';
-import { withRetry } from '../retry.ts';
+import { columnReader } from '../shared/decoded-rows.ts';
+import { lookupKey } from '../shared/lookup-key.ts';
 import type { Lookup, LookupRequest } from '../source.ts';
-import type { DynamoDbTable } from './definition.ts';
+import type { DynamoDbTable } from './items.ts';
 import { attributeOf, type Item, openTable, rowOf } from './items.ts';
 
 const readsAtOnce = 32;

@@ -1,12 +1,12 @@
 import { DeleteItemCommand, PutItemCommand } from '@aws-sdk/client-dynamodb';
+import { mapConcurrently } from '../../support/concurrency.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { reasonOf, withRetry } from '../../support/retry.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
-import { mapConcurrently } from '../../types/concurrency.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { errorName } from '../aws/errors.ts';
-import { requireRecent, versionedWriter } from '../holding-writer.ts';
-import { reasonOf, withRetry } from '../retry.ts';
+import { requireRecent, versionedWriter } from '../shared/holding-writer.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
-import type { DynamoDbTable } from './definition.ts';
+import type { DynamoDbTable } from './items.ts';
 import { type Item, itemOf, openTable } from './items.ts';
 
 interface Write {

@@ -1,12 +1,12 @@
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import { dayMs } from '../../types/calendar.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
 import { isTimestamp, precisionOf } from '../../types/kinds.ts';
 import { bareTypeName, parserOf, quoted } from '../../types/text.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import { timestampOf } from '../../types/timestamp.ts';
 import type { Value } from '../../types/value.ts';
 import { type Generator, type Moment, multisetOf } from '../datagen/generated-source.ts';
-import type { Recipe } from './definition.ts';
+import type { Recipe } from './options.ts';
 import { type Notify, type Provider, providerOf } from './providers.ts';
 
 type Next = (moment: Moment) => Value;

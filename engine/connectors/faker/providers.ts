@@ -1,7 +1,7 @@
 // Datafaker's calls, which flink-faker's expressions name, on @faker-js/faker.
 import { faker } from '@faker-js/faker/locale/en';
 import RandExp from 'randexp';
-import { FreshetError, nearest } from '../../types/errors.ts';
+import { FreshetError, nearest } from '../../support/errors.ts';
 
 export type Provider = (nowMs: number) => unknown;
 export type Notify = (text: string) => void;

@@ -1,7 +1,7 @@
 // Compressed files, known by their first bytes. Each is unpacked as it is read.
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip, createInflate } from 'node:zlib';
-import { FreshetError, messageOf } from '../../types/errors.ts';
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import { chunkBytes } from './file-store.ts';
 
 export type Chunks = AsyncIterable<Uint8Array>;

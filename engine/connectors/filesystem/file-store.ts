@@ -1,7 +1,6 @@
 import { batchBytes } from '../../formats/format.ts';
-import type { Content } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
-import type { Services } from '../services.ts';
+import type { Content } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 
 export interface FileInfo {
   /** Below the store's root, with forward slashes. It is empty when the root is itself a file. */
@@ -63,14 +62,4 @@ export function changedWhileRead(name: string, how: string): FreshetError {
 export function parseS3Path(path: string): { bucket: string; prefix: string } | undefined {
   const match = /^s3[an]?:\/\/([^/]+)\/*(.*?)\/*$/s.exec(path);
   return match ? { bucket: match[1], prefix: match[2] } : undefined;
-}
-
-export async function openFileStore(path: string, services: Services, uploadPartBytes?: number): Promise<FileStore> {
-  const s3 = parseS3Path(path);
-  if (s3) {
-    const { S3Files } = await import('./s3-files.ts');
-    return new S3Files(await services.s3(), { ...s3, uploadPartBytes }, services);
-  }
-  const { LocalFiles } = await import('./local-files.ts');
-  return new LocalFiles(path);
 }

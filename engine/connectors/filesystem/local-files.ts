@@ -1,65 +1,11 @@
 import { closeSync, createReadStream, existsSync, openSync, readSync, type Stats, statSync } from 'node:fs';
-import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
-import { basename, dirname, join, resolve } from 'node:path';
+import { readdir, readFile, rm, stat } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
-import type { Content } from '../../types/bytes.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
+import type { Content } from '../../support/bytes.ts';
+import { codeOf, fileFailure, syncFolder, writeAtomically } from '../../support/files.ts';
 import { chunkBytes, type FileInfo, type FileStore, isFolderBefore, isHidden, standardInput } from './file-store.ts';
-
-const hints: Readonly<Record<string, string>> = {
-  ENOENT: 'Check the path. A relative one starts at the folder that Freshet was started in.',
-  ENOSPC: 'Free some space and run the job again. With a state folder, it goes on where it was.',
-  EACCES: 'Give this user access to it, or choose another path.',
-  ENOTDIR: 'A file is in the way. Move it, or choose another path.',
-  EEXIST: 'A file is in the way. Move it, or choose another path.',
-};
-
-const reasons: Readonly<Record<string, string>> = {
-  ENOENT: 'it does not exist',
-  ENOSPC: 'the disk is full',
-  EACCES: 'permission is denied',
-  EISDIR: 'it is a folder',
-};
-
-export function codeOf(error: unknown): string {
-  return (error as NodeJS.ErrnoException | undefined)?.code ?? '';
-}
-
-/** `doing` completes the sentence "Could not …". */
-export function fileFailure(doing: string, error: unknown): FreshetError {
-  const code = codeOf(error);
-  return new FreshetError(`Could not ${doing}: ${reasons[code] ?? messageOf(error)}.`, {
-    hint: hints[code],
-    cause: error,
-  });
-}
-
-/** Writes beside the file and then renames, so that no reader and no crash ever leaves part of it in view. */
-export async function writeAtomically(path: string, content: Uint8Array): Promise<void> {
-  const temporary = join(dirname(path), `.${basename(path)}.tmp`);
-  try {
-    await mkdir(dirname(path), { recursive: true });
-    const file = await open(temporary, 'w');
-    try {
-      await file.writeFile(content);
-      await file.datasync();
-    } finally {
-      await file.close();
-    }
-    await rename(temporary, path);
-  } catch (error) {
-    await rm(temporary, { force: true }).catch(() => {});
-    throw fileFailure(`write ${path}`, error);
-  }
-}
-
-/** Makes the names in a folder survive a power cut. Windows has no way to, and needs none. */
-export async function syncFolder(path: string): Promise<void> {
-  if (process.platform === 'win32') return;
-  const folder = await open(path, 'r');
-  await folder.sync().finally(() => folder.close());
-}
 
 async function statOf(path: string): Promise<Stats | undefined> {
   try {

@@ -1,6 +1,6 @@
 import type { MapState, ValueState } from '../../state/state.ts';
-import { inRuns } from '../../types/concurrency.ts';
-import { invariant } from '../../types/errors.ts';
+import { inRuns } from '../../support/concurrency.ts';
+import { invariant } from '../../support/errors.ts';
 import type { StateReader, WriterContext } from '../sink.ts';
 import type { StoredFile } from './effects.ts';
 

@@ -1,8 +1,8 @@
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
 import { textToValue, valueToText } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
-import type { FileTable } from './definition.ts';
+import type { FileTable } from './options.ts';
 
 /** What Flink and Hive escape. With the slash among them, no value can lead out of its folder. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: control characters are among those that are escaped

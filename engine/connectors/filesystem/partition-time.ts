@@ -1,5 +1,5 @@
 import { dateParser } from '../../expr/java/date-parse.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { TableRef } from '../../types/table.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import type { JobTime } from '../sink.ts';

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
-import type { Content } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
+import type { Content } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { FileStore } from './file-store.ts';
 
 /**

@@ -1,5 +1,5 @@
 import type { S3Client } from '@aws-sdk/client-s3';
-import type { Content } from '../../types/bytes.ts';
+import type { Content } from '../../support/bytes.ts';
 import { type ObjectListing, S3Objects } from '../aws/s3-objects.ts';
 import type { Services } from '../services.ts';
 import { changedWhileRead, chunkBytes, type FileInfo, type FileStore, isHidden } from './file-store.ts';

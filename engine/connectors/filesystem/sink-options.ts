@@ -1,4 +1,4 @@
-import type { Options } from '../../types/options.ts';
+import type { Options } from '../../support/options.ts';
 import type { TableRef } from '../../types/table.ts';
 import { findTimeZone } from '../../types/time-zone.ts';
 import type { JobTime } from '../sink.ts';

@@ -1,13 +1,13 @@
-import type { Content } from '../../types/bytes.ts';
-import { mapConcurrently } from '../../types/concurrency.ts';
-import { invariant } from '../../types/errors.ts';
-import { formatIo } from '../format-io.ts';
+import type { Content } from '../../support/bytes.ts';
+import { mapConcurrently } from '../../support/concurrency.ts';
+import { invariant } from '../../support/errors.ts';
+import { formatIo } from '../shared/format-io.ts';
 import type { Sink, SinkRequest } from '../sink.ts';
 import { PartitionCommitter } from './committer.ts';
-import type { FileTable } from './definition.ts';
 import type { FileEffect } from './effects.ts';
-import { openFileStore } from './file-store.ts';
+import { openFileStore } from './open-file-store.ts';
 import { readPieces } from './open-files.ts';
+import type { FileTable } from './options.ts';
 import { publishFile } from './publish-file.ts';
 import { FileWriter } from './writer.ts';
 

@@ -1,15 +1,16 @@
 import type { DecodeListener, FilePosition } from '../../formats/format.ts';
-import { FreshetError, invariant } from '../../types/errors.ts';
+import { FreshetError, invariant } from '../../support/errors.ts';
 import type { ReadColumn } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { fillColumns, splitColumns } from '../decoded-rows.ts';
-import { formatIo } from '../format-io.ts';
+import { fillColumns, splitColumns } from '../shared/decoded-rows.ts';
+import { formatIo } from '../shared/format-io.ts';
 import type { FileBatch, FileSplits, Source, SourceRequest } from '../source.ts';
-import { fileCutter } from './cutter.ts';
-import type { FileTable } from './definition.ts';
-import { type FileInfo, type FileStore, isFolderBefore, isHidden, openFileStore, parseS3Path } from './file-store.ts';
+import { fileCutter } from './file-splitter.ts';
+import { type FileInfo, type FileStore, isFolderBefore, isHidden, parseS3Path } from './file-store.ts';
 import { FileVersions, stampOf } from './file-versions.ts';
 import { inputFile } from './input-file.ts';
+import { openFileStore } from './open-file-store.ts';
+import type { FileTable } from './options.ts';
 import { PartitionPaths } from './partition-paths.ts';
 
 interface TableFile extends FileInfo {

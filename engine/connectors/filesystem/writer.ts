@@ -1,13 +1,13 @@
 import { compileKey } from '../../expr/key.ts';
 import type { Encoder } from '../../formats/format.ts';
 import type { MapState } from '../../state/state.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { type Batch, BatchBuilder, kindAt, sliceBatch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import type { SinkRequest, SinkWriter, WriterContext } from '../sink.ts';
-import type { FileTable } from './definition.ts';
 import type { FileEffect } from './effects.ts';
 import { type OpenFile, OpenFiles } from './open-files.ts';
+import type { FileTable } from './options.ts';
 import { PartitionPaths } from './partition-paths.ts';
 import { completionWatermarkMs } from './partition-time.ts';
 

@@ -1,12 +1,11 @@
 // Between a database's text and our values.
-import { bytesToHex, bytesToText, ownBytes } from '../../types/bytes.ts';
+import { bytesToHex, bytesToText, ownBytes } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { isBinary, isInteger, isTimestamp } from '../../types/kinds.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
 import { bareTypeName, parserOf, printerOf, quoted } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
-import type { Cell } from './database.ts';
 
 export function cellWriter(type: DataType): (value: Value) => Cell {
   const present = (write: (value: Value) => Cell) => (value: Value) => (value === null ? null : write(value));
@@ -61,4 +60,20 @@ export function selectList(fields: readonly Field[], names: readonly string[]): 
 export function rowReader(fields: readonly Field[]): (cells: readonly Cell[]) => Row {
   const readers = fields.map(cellReader);
   return (cells) => readers.map((read, index) => read(cells[index]));
+}
+
+/** Values travel as text or bytes, so that no driver rounds a number or moves a time. */
+export type Cell = string | Uint8Array | null | readonly Cell[];
+
+export interface Result {
+  readonly columns: readonly string[];
+  readonly rows: readonly (readonly Cell[])[];
+}
+
+/** One connection, in UTC. Each `?` outside a quoted name stands for a value. Errors carry their `sqlState`. */
+export interface SqlSession {
+  query(sql: string, values?: readonly Cell[]): Promise<Result>;
+  /** Gives a query's rows in runs, without holding them all. The session is good for nothing else afterwards. */
+  stream(sql: string, values: readonly Cell[], runRows: number): AsyncIterable<Result['rows']>;
+  close(): Promise<void>;
 }

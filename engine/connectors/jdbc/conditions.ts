@@ -1,8 +1,8 @@
 // The job applies its filter again, so the database may give more rows than pass it, but never fewer.
 import type { Expression } from '../../expr/expression.ts';
 import { isInteger, isString } from '../../types/kinds.ts';
+import type { Cell } from './cells.ts';
 import { cellWriter } from './cells.ts';
-import type { Cell } from './database.ts';
 
 export interface Condition {
   readonly sql: string;

@@ -1,26 +1,11 @@
+import { FreshetError, nearest } from '../../support/errors.ts';
+import { answerTimeoutOf, isCodeError, LazyConnection, type Server, withRetry } from '../../support/retry.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError, nearest } from '../../types/errors.ts';
-import { answerTimeoutOf, isCodeError, LazyConnection, type Server, withRetry } from '../retry.ts';
 import type { Services } from '../services.ts';
-import type { JdbcTable } from './definition.ts';
+import type { SqlSession } from './cells.ts';
 import { type Dialect, dialects } from './dialects.ts';
+import type { JdbcTable } from './options.ts';
 import type { Address } from './url.ts';
-
-/** Values travel as text or bytes, so that no driver rounds a number or moves a time. */
-export type Cell = string | Uint8Array | null | readonly Cell[];
-
-export interface Result {
-  readonly columns: readonly string[];
-  readonly rows: readonly (readonly Cell[])[];
-}
-
-/** One connection, in UTC. Each `?` outside a quoted name stands for a value. Errors carry their `sqlState`. */
-export interface SqlSession {
-  query(sql: string, values?: readonly Cell[]): Promise<Result>;
-  /** Gives a query's rows in runs, without holding them all. The session is good for nothing else afterwards. */
-  stream(sql: string, values: readonly Cell[], runRows: number): AsyncIterable<Result['rows']>;
-  close(): Promise<void>;
-}
 
 export function sqlStateOf(error: unknown): string {
   return String((error as { sqlState?: unknown }).sqlState ?? '');

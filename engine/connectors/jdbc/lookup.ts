@@ -1,10 +1,10 @@
-import { inRuns } from '../../types/concurrency.ts';
+import { inRuns } from '../../support/concurrency.ts';
 import type { Field } from '../../types/data-type.ts';
 import type { Row } from '../../types/value.ts';
 import type { Lookup, LookupRequest } from '../source.ts';
-import { cellWriter, fieldsOf, rowReader, selectList } from './cells.ts';
-import { Database, type SqlSession, sqlStateOf } from './database.ts';
-import type { JdbcTable } from './definition.ts';
+import { cellWriter, fieldsOf, rowReader, type SqlSession, selectList } from './cells.ts';
+import { Database, sqlStateOf } from './database.ts';
+import type { JdbcTable } from './options.ts';
 
 const keysPerQuery = 64;
 

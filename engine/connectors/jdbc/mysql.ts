@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import mysql, { type ConnectionOptions, type FieldPacket } from 'mysql2';
-import { bufferOf } from '../../types/bytes.ts';
-import type { Cell, Result, SqlSession } from './database.ts';
+import { bufferOf } from '../../support/bytes.ts';
+import type { Cell, Result, SqlSession } from './cells.ts';
 import type { Address } from './url.ts';
 
 /** The driver would otherwise round long numbers, move times and parse JSON. */

@@ -1,6 +1,6 @@
 import pg from 'pg';
-import { bufferOf } from '../../types/bytes.ts';
-import type { Cell, Result, SqlSession } from './database.ts';
+import { bufferOf } from '../../support/bytes.ts';
+import type { Cell, Result, SqlSession } from './cells.ts';
 import type { Address } from './url.ts';
 
 const connectMsMax = 10_000;

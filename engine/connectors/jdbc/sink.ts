@@ -1,14 +1,14 @@
+import { inRuns } from '../../support/concurrency.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { reasonOf } from '../../support/retry.ts';
 import { isRetraction, kindAt } from '../../types/batch.ts';
-import { inRuns } from '../../types/concurrency.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { columnIndexes } from '../../types/table.ts';
-import { holdingWriter } from '../holding-writer.ts';
-import { reasonOf } from '../retry.ts';
+import { holdingWriter } from '../shared/holding-writer.ts';
 import type { CommitId, Rejection, Sink, SinkRequest, SinkWriter, WriterContext } from '../sink.ts';
-import { cellText, cellWriter } from './cells.ts';
-import { type Cell, Database, type SqlSession, sqlStateOf } from './database.ts';
-import type { JdbcTable } from './definition.ts';
+import { type Cell, cellText, cellWriter, type SqlSession } from './cells.ts';
+import { Database, sqlStateOf } from './database.ts';
 import { placeholders } from './dialects.ts';
+import type { JdbcTable } from './options.ts';
 
 /** A whole row to write, or the key of one to delete. */
 type Change = readonly [kind: 'put' | 'delete', ...cells: Cell[]];

@@ -1,14 +1,14 @@
 import { columnsOf } from '../../expr/expression.ts';
-import { textToBytes } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { textToBytes } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Row } from '../../types/value.ts';
-import { resumingScan } from '../resuming-scan.ts';
+import { resumingScan } from '../shared/resuming-scan.ts';
 import type { Source, SourceRequest } from '../source.ts';
-import { cellText, fieldsOf, rowReader, selectList } from './cells.ts';
+import { type Cell, cellText, fieldsOf, rowReader, type SqlSession, selectList } from './cells.ts';
 import { type Condition, conditionOf, joined } from './conditions.ts';
-import { type Cell, Database, type SqlSession } from './database.ts';
-import type { JdbcTable } from './definition.ts';
+import { Database } from './database.ts';
 import { placeholders } from './dialects.ts';
+import type { JdbcTable } from './options.ts';
 
 interface ScanPosition {
   readonly rowCount: number;

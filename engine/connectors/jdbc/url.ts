@@ -1,4 +1,4 @@
-import type { FreshetError } from '../../types/errors.ts';
+import type { FreshetError } from '../../support/errors.ts';
 
 export interface Address {
   readonly dialect: 'mysql' | 'postgres';

@@ -1,6 +1,6 @@
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { type Broker, splitIdOf } from './broker.ts';
-import type { KafkaTable } from './definition.ts';
+import type { KafkaTable } from './options.ts';
 import type { Boundary } from './scan-options.ts';
 
 /**

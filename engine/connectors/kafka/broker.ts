@@ -1,8 +1,4 @@
-// What the connector needs of a cluster. The driver provides it, and the simulation a model.
-import { reasonOf, type Server } from '../retry.ts';
-import type { Services } from '../services.ts';
 import type { StreamRecord } from '../source.ts';
-import type { ClientSettings } from './client-settings.ts';
 
 export interface TopicPartition {
   readonly topic: string;
@@ -41,29 +37,6 @@ export interface Broker {
   /** Gives the reason if the broker will never take one of the messages. */
   send(messages: readonly OutgoingMessage[]): Promise<string | undefined>;
   close(): Promise<void>;
-}
-
-export function openBroker(settings: ClientSettings, services: Services): Promise<Broker> {
-  return services.driver('kafka', async () => (await import('./driver.ts')).connect(settings, services));
-}
-
-function isLasting(error: unknown): boolean {
-  const { code, apiId, errors = [], cause } = error as { [key: string]: unknown; errors?: unknown[] };
-  const lasting = /AUTHORIZATION|SASL|INVALID_TOPIC|UNSUPPORTED|CERT|SELF_SIGNED|UNABLE_TO_VERIFY/;
-  return lasting.test(`${code} ${apiId}`) || [...errors, cause].some((inner) => inner && isLasting(inner));
-}
-
-const hangUpNote =
-  "A broker also hangs up if 'properties.security.protocol' is not its listener's, or if it lacks a client's certificate.";
-
-export function kafkaServer({ servers }: ClientSettings, services: Services): Server {
-  return {
-    name: `Kafka at ${servers}`,
-    services,
-    isRetryable: (error) => !isLasting(error) && !reasonOf(error).includes('requires TLS'),
-    noteOn: (reason) => (/Connection closed|before secure TLS/.test(reason) ? hangUpNote : undefined),
-    hint: "Check the table's security properties, and what its user may do.",
-  };
 }
 
 /** A split's id, which is also how Lambda's events name a partition. */

@@ -1,4 +1,4 @@
-import type { Options } from '../../types/options.ts';
+import type { Options } from '../../support/options.ts';
 
 const mechanisms = ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'AWS_MSK_IAM', 'OAUTHBEARER'] as const;
 export type Login = Exclude<(typeof mechanisms)[number], 'OAUTHBEARER'>;

@@ -13,10 +13,10 @@ import {
   murmur2,
   Producer,
 } from '@platformatic/kafka';
-import { zstdCompressor, zstdDecompress } from '../../formats/zstd.ts';
-import { bufferOf } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { answerTimeoutOf, reasonOf } from '../retry.ts';
+import { zstdCompressor, zstdDecompress } from '../../formats/compression/zstd.ts';
+import { bufferOf } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { answerTimeoutOf, reasonOf } from '../../support/retry.ts';
 import type { Services } from '../services.ts';
 import { recordsIn } from './batches.ts';
 import type { Broker, Fetched, OutgoingMessage, TopicPartition } from './broker.ts';

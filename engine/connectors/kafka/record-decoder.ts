@@ -1,15 +1,15 @@
 import type { BadRecord, DecodedColumn, Decoder } from '../../formats/format.ts';
 import type { Message } from '../../formats/message.ts';
 import { nullRow } from '../../formats/selection.ts';
+import { ownBytes } from '../../support/bytes.ts';
 import { type Batch, BatchBuilder, kindAt, RowKind } from '../../types/batch.ts';
-import { ownBytes } from '../../types/bytes.ts';
 import type { ReadColumn } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { fillColumns, placedIn, splitColumns } from '../decoded-rows.ts';
-import { formatIo } from '../format-io.ts';
+import { fillColumns, placedIn, splitColumns } from '../shared/decoded-rows.ts';
+import { formatIo } from '../shared/format-io.ts';
 import type { SourceRequest, StreamRecord } from '../source.ts';
 import { partitionOf } from './broker.ts';
-import type { KafkaTable, RecordPart } from './definition.ts';
+import type { KafkaTable, RecordPart } from './options.ts';
 
 export type RecordDecoder = (records: readonly StreamRecord[]) => Promise<Batch>;
 

@@ -1,4 +1,4 @@
-import type { Options } from '../../types/options.ts';
+import type { Options } from '../../support/options.ts';
 
 /** Where a scan starts or ends. */
 export type Boundary =

@@ -1,8 +1,8 @@
 import { createSecureContext, type ConnectionOptions as TlsOptions } from 'node:tls';
 import type { SASLOptions } from '@platformatic/kafka';
-import { FreshetError, messageOf } from '../../types/errors.ts';
-import { readNamedFile } from '../format-io.ts';
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import type { Services } from '../services.ts';
+import { readNamedFile } from '../shared/format-io.ts';
 import type { ClientSettings, TlsSettings } from './client-settings.ts';
 
 /** Kafka's properties often hold PEM on one line, which OpenSSL does not read. */

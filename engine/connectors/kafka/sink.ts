@@ -1,15 +1,16 @@
 import { hashText } from '../../state/encoding/key-hash.ts';
+import { bytesToBase64, textToBytes } from '../../support/bytes.ts';
+import { inRuns } from '../../support/concurrency.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { LazyConnection, withRetry } from '../../support/retry.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
-import { bytesToBase64, textToBytes } from '../../types/bytes.ts';
-import { inRuns } from '../../types/concurrency.ts';
-import { FreshetError } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
-import { formatIo } from '../format-io.ts';
-import { effectId, holdingWriter, pickColumns, requireRecent } from '../holding-writer.ts';
-import { LazyConnection, withRetry } from '../retry.ts';
+import { formatIo } from '../shared/format-io.ts';
+import { effectId, holdingWriter, pickColumns, requireRecent } from '../shared/holding-writer.ts';
 import type { CommitId, Rejection, Sink, SinkRequest, WriterContext } from '../sink.ts';
-import { kafkaServer, type OutgoingMessage, openBroker } from './broker.ts';
-import type { KafkaTable, RecordPart } from './definition.ts';
+import type { OutgoingMessage } from './broker.ts';
+import { kafkaServer, openBroker } from './connection.ts';
+import type { KafkaTable, RecordPart } from './options.ts';
 
 /** A broker takes batches of a megabyte unless it is set otherwise. */
 const bytesPerSend = 900_000;

@@ -1,11 +1,12 @@
+import { inRuns } from '../../support/concurrency.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { LazyConnection, withRetry } from '../../support/retry.ts';
 import { emptyBatch } from '../../types/batch.ts';
-import { inRuns } from '../../types/concurrency.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { LazyConnection, withRetry } from '../retry.ts';
 import type { Position, Source, SourceBatch, SourceRequest, StreamRecord } from '../source.ts';
 import { firstPositions, type KafkaPosition, offsetsOf, positionBefore } from './boundaries.ts';
-import { type Broker, type Fetched, kafkaServer, openBroker, partitionOf, splitIdOf } from './broker.ts';
-import type { KafkaTable } from './definition.ts';
+import { type Broker, type Fetched, partitionOf, splitIdOf } from './broker.ts';
+import { kafkaServer, openBroker } from './connection.ts';
+import type { KafkaTable } from './options.ts';
 import { type RecordDecoder, recordDecoder } from './record-decoder.ts';
 
 const pollGapMs = 100;

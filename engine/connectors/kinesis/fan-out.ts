@@ -1,4 +1,4 @@
-import { withRetry } from '../retry.ts';
+import { withRetry } from '../../support/retry.ts';
 import type { StreamRecord } from '../source.ts';
 import { unpackAggregate } from './aggregates.ts';
 import { type KinesisStream, readGapMs } from './stream.ts';

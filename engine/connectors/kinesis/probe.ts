@@ -1,5 +1,5 @@
 import { errorName } from '../aws/errors.ts';
-import { isAfter } from '../sequence.ts';
+import { isAfter } from '../shared/sequence.ts';
 import type { Probed } from '../source.ts';
 import { type KinesisStream, readGapMs, type ShardStart } from './stream.ts';
 

@@ -2,11 +2,11 @@ import type { BadRecord } from '../../formats/format.ts';
 import type { Message } from '../../formats/message.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { Value } from '../../types/value.ts';
-import { fillColumns, placedIn, splitColumns } from '../decoded-rows.ts';
-import { formatIo } from '../format-io.ts';
+import { fillColumns, placedIn, splitColumns } from '../shared/decoded-rows.ts';
+import { formatIo } from '../shared/format-io.ts';
 import type { SourceRequest, StreamRecord } from '../source.ts';
 import { unpackAggregate } from './aggregates.ts';
-import type { KinesisTable } from './definition.ts';
+import type { KinesisTable } from './options.ts';
 
 export type RecordDecoder = (records: readonly StreamRecord[], fromMs: number) => Promise<Batch>;
 

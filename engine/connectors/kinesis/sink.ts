@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
+import { FreshetError } from '../../support/errors.ts';
 import type { Batch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { columnIndexes, type TableRef } from '../../types/table.ts';
 import { printerOf } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
-import { formatIo } from '../format-io.ts';
-import { effectId, holdingWriter } from '../holding-writer.ts';
+import { formatIo } from '../shared/format-io.ts';
+import { effectId, holdingWriter } from '../shared/holding-writer.ts';
 import type { Sink, SinkRequest } from '../sink.ts';
-import type { KinesisTable } from './definition.ts';
+import type { KinesisTable } from './options.ts';
 import { KinesisStream } from './stream.ts';
 
 interface PendingRecord {

@@ -1,7 +1,7 @@
+import { withRetry } from '../../support/retry.ts';
 import { emptyBatch } from '../../types/batch.ts';
-import { withRetry } from '../retry.ts';
 import type { Source, SourceBatch, SourceRequest, StreamRecord } from '../source.ts';
-import type { KinesisTable } from './definition.ts';
+import type { KinesisTable } from './options.ts';
 import { probeShard } from './probe.ts';
 import { type RecordDecoder, recordDecoder } from './record-decoder.ts';
 import { KinesisStream, type Page, readGapMs } from './stream.ts';

@@ -6,9 +6,9 @@ import {
   PutRecordsCommand,
   type PutRecordsRequestEntry,
 } from '@aws-sdk/client-kinesis';
-import { inRuns } from '../../types/concurrency.ts';
+import { inRuns } from '../../support/concurrency.ts';
+import { type RetryServices, type Server, sendUntilDone, withRetry } from '../../support/retry.ts';
 import { awsServer } from '../aws/errors.ts';
-import { type RetryServices, type Server, sendUntilDone, withRetry } from '../retry.ts';
 import type { Split, StreamRecord } from '../source.ts';
 
 /** Where to start reading a shard: at or past a record, at a time, or else at its oldest record. */

@@ -1,7 +1,7 @@
 import { type Collection, type Document, MongoClient } from 'mongodb';
-import { answerTimeoutOf, isCodeError, LazyConnection, type Server, withRetry } from '../retry.ts';
+import { answerTimeoutOf, isCodeError, LazyConnection, type Server, withRetry } from '../../support/retry.ts';
+import type { TableRef } from '../../types/table.ts';
 import type { Services } from '../services.ts';
-import type { MongoTable } from './definition.ts';
 
 /** An `_id` may be of any type, which the driver's own typing does not foresee. */
 export type Stored = Document & { _id: never };
@@ -46,4 +46,13 @@ export function mongoServer({ uri, database, collection }: MongoTable, services:
   const connection = new LazyConnection(() => services.driver('mongodb', connect));
   const check = () => withRetry(server, `reach ${collection}`, () => connection.use(async (open) => open.connect?.()));
   return { server, connection, check };
+}
+
+export interface MongoTable {
+  readonly table: TableRef;
+  readonly uri: string;
+  readonly database: string;
+  readonly collection: string;
+  readonly fetchRows: number;
+  readonly rowsPerWrite: number;
 }

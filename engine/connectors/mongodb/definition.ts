@@ -1,16 +1,7 @@
 import { checkColumns, nonStringKeys } from '../../formats/column-check.ts';
-import type { TableRef } from '../../types/table.ts';
 import type { ConnectorDefinition } from '../connector.ts';
-import { databaseConnector } from '../database-connector.ts';
-
-export interface MongoTable {
-  readonly table: TableRef;
-  readonly uri: string;
-  readonly database: string;
-  readonly collection: string;
-  readonly fetchRows: number;
-  readonly rowsPerWrite: number;
-}
+import { databaseConnector } from '../shared/database-connector.ts';
+import type { MongoTable } from './connection.ts';
 
 export const mongodb: ConnectorDefinition = {
   name: 'mongodb',

@@ -1,8 +1,8 @@
 import { Binary, BSON, Decimal128, type Document, Double, Int32, Long, ObjectId, Timestamp } from 'mongodb';
-import { ownBytes } from '../../types/bytes.ts';
+import { ownBytes } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { dayMs } from '../../types/calendar.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { isApproximate, isBinary, isInteger, isString, isTimestamp, precisionOf } from '../../types/kinds.ts';
 import { bareTypeName, parserOf, printerOf } from '../../types/text.ts';
 import { millisOf, timestampOf } from '../../types/timestamp.ts';

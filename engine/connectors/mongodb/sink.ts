@@ -1,14 +1,14 @@
 import { type AnyBulkWriteOperation, BSON, Long, MongoBulkWriteError, type WriteError } from 'mongodb';
+import { inRuns } from '../../support/concurrency.ts';
+import { FreshetError, messageOf } from '../../support/errors.ts';
+import { withRetry } from '../../support/retry.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
-import { inRuns } from '../../types/concurrency.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
 import { columnIndexes } from '../../types/table.ts';
 import type { Row } from '../../types/value.ts';
-import { effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
-import { withRetry } from '../retry.ts';
+import { effectId, requireRecent, versionedWriter } from '../shared/holding-writer.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
+import type { MongoTable } from './connection.ts';
 import { type MongoConnection, mongoServer, type Stored } from './connection.ts';
-import type { MongoTable } from './definition.ts';
 import { documentOf, storedValueOf } from './documents.ts';
 
 interface Write {

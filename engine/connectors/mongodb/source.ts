@@ -1,16 +1,16 @@
 import { BSON, type Document } from 'mongodb';
-import { textToBytes } from '../../types/bytes.ts';
-import { inRuns } from '../../types/concurrency.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { textToBytes } from '../../support/bytes.ts';
+import { inRuns } from '../../support/concurrency.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { withRetry } from '../../support/retry.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
 import type { Row } from '../../types/value.ts';
-import { columnReader } from '../decoded-rows.ts';
-import { lookupKey } from '../lookup-key.ts';
-import { resumingScan } from '../resuming-scan.ts';
-import { withRetry } from '../retry.ts';
+import { columnReader } from '../shared/decoded-rows.ts';
+import { lookupKey } from '../shared/lookup-key.ts';
+import { resumingScan } from '../shared/resuming-scan.ts';
 import type { Lookup, LookupRequest, Source, SourceRequest } from '../source.ts';
+import type { MongoTable } from './connection.ts';
 import { type MongoConnection, mongoServer } from './connection.ts';
-import type { MongoTable } from './definition.ts';
 import { documentOf, rowOf } from './documents.ts';
 
 interface ScanPosition {

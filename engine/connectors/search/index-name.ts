@@ -1,8 +1,8 @@
 import { dateFormatter } from '../../expr/java/date-format.ts';
+import { FreshetError } from '../../support/errors.ts';
+import type { Options } from '../../support/options.ts';
 import { dayMs } from '../../types/calendar.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { isComposite, isDatetime } from '../../types/kinds.ts';
-import type { Options } from '../../types/options.ts';
 import type { TableRef } from '../../types/table.ts';
 import { printerOf } from '../../types/text.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';

@@ -1,18 +1,18 @@
+import { bytesToText } from '../../support/bytes.ts';
+import { inRuns } from '../../support/concurrency.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { exchange, httpServer, isRetryableStatus } from '../../support/http.ts';
+import { withRetry } from '../../support/retry.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
-import { bytesToText } from '../../types/bytes.ts';
-import { inRuns } from '../../types/concurrency.ts';
 import type { DataType } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { isTimestamp } from '../../types/kinds.ts';
 import { columnIndexes } from '../../types/table.ts';
 import { printerOf } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { effectId, requireRecent, versionedWriter } from '../holding-writer.ts';
-import { exchange, httpServer, isRetryableStatus } from '../http.ts';
-import { withRetry } from '../retry.ts';
+import { effectId, requireRecent, versionedWriter } from '../shared/holding-writer.ts';
 import type { CommitId, Rejection, Sink, SinkRequest } from '../sink.ts';
-import type { SearchTable } from './definition.ts';
 import { indexNamer } from './index-name.ts';
+import type { SearchTable } from './options.ts';
 
 interface Action {
   readonly index: string;

@@ -1,4 +1,4 @@
-import { allOrNothing } from '../../types/undo.ts';
+import { allOrNothing } from '../../support/undo.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { CodeBuilder } from '../codegen.ts';
 import type { Environment } from '../expression.ts';

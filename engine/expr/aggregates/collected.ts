@@ -1,4 +1,4 @@
-import { invariant } from '../../types/errors.ts';
+import { invariant } from '../../support/errors.ts';
 import type { Row } from '../../types/value.ts';
 import { userFunctionOf } from '../codegen.ts';
 import type { AggregateCall, Environment } from '../expression.ts';

@@ -1,4 +1,4 @@
-import type { Undo } from '../../types/undo.ts';
+import type { Undo } from '../../support/undo.ts';
 import type { Row, Value } from '../../types/value.ts';
 
 // Some functions keep their arguments and work the result out when it is read. An entry is one row's arguments.

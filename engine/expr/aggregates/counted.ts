@@ -1,7 +1,8 @@
 // The functions that do not care about order, so that equal entries are kept once.
+
+import { OrderTree } from '../../support/order-tree.ts';
 import { compareDoubles } from '../../types/compare.ts';
 import { isScalar } from '../../types/kinds.ts';
-import { OrderTree } from '../../types/order-tree.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
 import { compileKey } from '../compile.ts';
 import type { AggregateCall } from '../expression.ts';

@@ -1,4 +1,4 @@
-import { OrderTree } from '../../types/order-tree.ts';
+import { OrderTree } from '../../support/order-tree.ts';
 import type { Key, Row } from '../../types/value.ts';
 
 /** A call's arguments in order of arrival, as they are stored. In a long list, a retracted entry leaves a null for a while. */

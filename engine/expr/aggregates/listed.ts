@@ -1,6 +1,7 @@
 // The functions that keep their entries in order of arrival.
+
+import { FreshetError } from '../../support/errors.ts';
 import { comparatorOf, compareStrings } from '../../types/compare.ts';
-import { FreshetError } from '../../types/errors.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { compileEquality, compileKey } from '../compile.ts';
 import type { AggregateCall } from '../expression.ts';

@@ -1,3 +1,4 @@
+import { FreshetError, type Place } from '../../support/errors.ts';
 import {
   BIGINT,
   type DataType,
@@ -9,7 +10,6 @@ import {
   typeName,
   withNullability,
 } from '../../types/data-type.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
 import { arrayType, isComposite, isInteger, isNumeric, isString, withoutTimeAttribute } from '../../types/kinds.ts';
 import { foldConstants } from '../analysis.ts';
 import { castTo, coerce } from '../cast.ts';

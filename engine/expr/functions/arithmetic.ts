@@ -1,6 +1,6 @@
+import { FreshetError } from '../../support/errors.ts';
 import { type DataType, DOUBLE } from '../../types/data-type.ts';
 import { decimalResultType, divideDecimal, fitDecimal, rescale } from '../../types/decimal.ts';
-import { FreshetError } from '../../types/errors.ts';
 import {
   addBigint,
   addExact,

@@ -1,6 +1,6 @@
+import { FreshetError } from '../../support/errors.ts';
 import { comparatorOf, equalityOf } from '../../types/compare.ts';
 import { BOOLEAN, type DataType, INT, STRING } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { arrayType, isNumeric, isString, partsOf } from '../../types/kinds.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
 import { coerce, commonType } from '../cast.ts';

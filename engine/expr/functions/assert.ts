@@ -1,5 +1,5 @@
+import { FreshetError } from '../../support/errors.ts';
 import { INT } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import type { Value } from '../../types/value.ts';
 import { define, firstType } from '../define.ts';
 

@@ -1,6 +1,6 @@
+import { FreshetError } from '../../support/errors.ts';
 import { equalityOf } from '../../types/compare.ts';
 import { type DataType, type Field, INT, withNullability } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { arrayType, isInteger, isScalar, isString, mapType, partsOf, withoutTimeAttribute } from '../../types/kinds.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { coerce, commonType } from '../cast.ts';

@@ -1,6 +1,6 @@
+import { FreshetError } from '../../support/errors.ts';
 import { comparatorOf } from '../../types/compare.ts';
 import { BOOLEAN, type DataType, STRING, typeName } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { parseDouble } from '../../types/float.ts';
 import { isInteger, isNumeric, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';

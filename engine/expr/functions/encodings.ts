@@ -1,7 +1,7 @@
-import { bytesToBase64, bytesToHex, bytesToText, ownBytes, parseBase64, textToBytes } from '../../types/bytes.ts';
-import { type Charset, charsetNames, findCharset } from '../../types/charset.ts';
+import { bytesToBase64, bytesToHex, bytesToText, ownBytes, parseBase64, textToBytes } from '../../support/bytes.ts';
+import { type Charset, charsetNames, findCharset } from '../../support/charset.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { BIGINT, BYTES, INT, STRING } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { wrapInt } from '../../types/integer.ts';
 import { quoted } from '../../types/text.ts';
 import type { Integer } from '../../types/value.ts';

@@ -1,9 +1,9 @@
-import { bytesToBase64 } from '../../types/bytes.ts';
+import { bytesToBase64 } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { parseJson, printJson, quoteJson, tryParseJson } from '../../support/json.ts';
 import { type DataType, INT, STRING } from '../../types/data-type.ts';
 import { decimalToScientific } from '../../types/decimal.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { doubleToText } from '../../types/float.ts';
-import { parseJson, printJson, quoteJson, tryParseJson } from '../../types/json.ts';
 import { isApproximate, isBinary, isDatetime, isInterval, isString, isTimestamp, partsOf } from '../../types/kinds.ts';
 import { bareTypeName, type Printer } from '../../types/text.ts';
 import { timestampToText } from '../../types/time-text.ts';

@@ -1,8 +1,8 @@
+import { FreshetError } from '../../support/errors.ts';
+import { type Json, JsonNumber, type JsonStyle, printJson, tryParseJson } from '../../support/json.ts';
 import { BOOLEAN, type DataType, STRING } from '../../types/data-type.ts';
 import { decimalToScientific, parseExact } from '../../types/decimal.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { wrapInt } from '../../types/integer.ts';
-import { type Json, JsonNumber, type JsonStyle, printJson, tryParseJson } from '../../types/json.ts';
 import { isString } from '../../types/kinds.ts';
 import { bareTypeName, quoted } from '../../types/text.ts';
 import type { Value } from '../../types/value.ts';

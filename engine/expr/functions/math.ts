@@ -1,6 +1,6 @@
+import { FreshetError } from '../../support/errors.ts';
 import { type DataType, DOUBLE, decimalType, INT } from '../../types/data-type.ts';
 import { divideRounded, fitDecimal, parseExact, powerOfTen, precisionMax } from '../../types/decimal.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { absExact, addExact, divideExact, multiplyExact, remainderExact, wrapperOf } from '../../types/integer.ts';
 import { isApproximate, isInteger, isInterval, isNumeric, precisionOf, scaleOf } from '../../types/kinds.ts';
 import type { Integer } from '../../types/value.ts';

@@ -1,6 +1,6 @@
-import { characterCount } from '../../types/characters.ts';
+import { characterCount } from '../../support/characters.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { BOOLEAN, type DataType, INT, STRING } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { arrayType, mapType } from '../../types/kinds.ts';
 import { quoted } from '../../types/text.ts';
 import type { Value } from '../../types/value.ts';

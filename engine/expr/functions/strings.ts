@@ -1,4 +1,4 @@
-import { characterCount, sliceCharacters } from '../../types/characters.ts';
+import { characterCount, sliceCharacters } from '../../support/characters.ts';
 import { BOOLEAN, type DataType, INT, lengthMax, STRING } from '../../types/data-type.ts';
 import { isNumeric, isString, lengthOf } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';

@@ -1,6 +1,6 @@
+import { FreshetError } from '../../support/errors.ts';
 import { addMonths, addMonthsToMs, dayMs, daysOfMs, timeOfMs } from '../../types/calendar.ts';
 import { type DataType, DOUBLE, INT, timestampType } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { holdsNanos, isDatetime, isInteger, isInterval, isNumeric, isTimestamp } from '../../types/kinds.ts';
 import { millisOf, type Timestamp, withMillis } from '../../types/timestamp.ts';
 import { coerce } from '../cast.ts';

@@ -1,7 +1,7 @@
+import { FreshetError } from '../../support/errors.ts';
 import { dayMs, daysOfMs, secondMs } from '../../types/calendar.ts';
 import { BIGINT, DATE, STRING, timestampLtzType, timestampType } from '../../types/data-type.ts';
 import { parseExact, rescale } from '../../types/decimal.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { bigintMin } from '../../types/integer.ts';
 import { isApproximate, isString, precisionOf, scaleOf } from '../../types/kinds.ts';
 import { quoted } from '../../types/text.ts';

@@ -1,5 +1,5 @@
+import { FreshetError } from '../../support/errors.ts';
 import { dayMs, hourMs, minuteMs, secondMs } from '../../types/calendar.ts';
-import { FreshetError } from '../../types/errors.ts';
 
 export const unitMonths: Readonly<Record<string, number>> = {
   MILLENNIUM: 12_000,

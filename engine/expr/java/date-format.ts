@@ -1,3 +1,4 @@
+import { FreshetError } from '../../support/errors.ts';
 import {
   dayOfMonth,
   dayOfWeek,
@@ -12,7 +13,6 @@ import {
   timeOfMs,
   yearOf,
 } from '../../types/calendar.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { padded } from '../../types/time-text.ts';
 import type { TimeZone } from '../../types/time-zone.ts';
 import {

@@ -1,3 +1,4 @@
+import { FreshetError } from '../../support/errors.ts';
 import {
   dayMs,
   daysInMonth,
@@ -8,7 +9,6 @@ import {
   secondMs,
   yearOf,
 } from '../../types/calendar.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { floorMod } from '../../types/integer.ts';
 import { nanosOfDigits } from '../../types/time-text.ts';
 import { findTimeZone, type TimeZone } from '../../types/time-zone.ts';

@@ -1,4 +1,4 @@
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { quoted } from '../../types/text.ts';
 
 /** Flink uses both of Java's pattern languages: DateTimeFormatter's, and the older, lenient one of SimpleDateFormat. */

@@ -1,5 +1,5 @@
-import { FreshetError } from '../../types/errors.ts';
-import { type Json, JsonNumber, tryParseJson } from '../../types/json.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { type Json, JsonNumber, tryParseJson } from '../../support/json.ts';
 import { quoted } from '../../types/text.ts';
 import { wholeMatcher } from './regex.ts';
 

@@ -1,4 +1,4 @@
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { quoted } from '../../types/text.ts';
 
 export const matchMsMax = 1000;

@@ -1,4 +1,4 @@
-import { FreshetError, messageOf } from '../../types/errors.ts';
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import { quoted } from '../../types/text.ts';
 import { mayExplode, safeLengthOf, withTimeLimit } from './match-guard.ts';
 import {

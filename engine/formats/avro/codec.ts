@@ -1,15 +1,15 @@
+import { bufferOf, ownBytes } from '../../support/bytes.ts';
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import { BatchBuilder } from '../../types/batch.ts';
-import { bufferOf, ownBytes } from '../../types/bytes.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
 import { partsOf } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
-import type { AvroOptions } from '../avro-format.ts';
 import type { DecodeRequest, Decoder, Encoder, FilePosition, InputFile } from '../format.ts';
 import { framingError } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
 import { chunkBytes } from '../text/chunk.ts';
 import { ContainerReader, InputFailure, writeContainer } from './container.ts';
+import type { AvroOptions } from './options.ts';
 import { rowReader } from './readers.ts';
 import { compileType, schemaOf } from './schema.ts';
 import { resolveSchema } from './types.ts';

@@ -1,9 +1,9 @@
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
 import snappy from 'snappyjs';
-import { bufferOf } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { bufferOf } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { lz4Decompress } from '../compression/lz4.ts';
-import { zstdCompressor, zstdDecompress } from '../zstd.ts';
+import { zstdCompressor, zstdDecompress } from '../compression/zstd.ts';
 
 export const blockBytesMax = 256 * 1024 * 1024;
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import avro from 'avsc';
-import { bufferOf } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { bufferOf } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { InputFile } from '../format.ts';
 import { boundedCollection } from './collections.ts';
 import { blockBytesMax, blockCompressor, decompressBlock } from './compression.ts';

@@ -1,5 +1,5 @@
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import { BIGINT, type DataType, DOUBLE, type Field, STRING, typeName } from '../../types/data-type.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
 import { arrayType, mapType } from '../../types/kinds.ts';
 import type { InputFile } from '../format.ts';
 import { declarable } from '../typed/encodings.ts';

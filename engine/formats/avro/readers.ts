@@ -1,7 +1,7 @@
 // Reads data of a writer's schema into a table's types. Fields are matched by name, and a missing one is NULL.
-import { bytesToBase64 } from '../../types/bytes.ts';
+import { bytesToBase64 } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { type Field, INT, STRING } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { isString } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';

@@ -1,14 +1,15 @@
 // Avro's binary encoding behind a schema registry's header.
+
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import { isRetraction, kindAt } from '../../types/batch.ts';
 import { type DataType, type Field, STRING } from '../../types/data-type.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
 import { debeziumChanges } from '../cdc/debezium.ts';
+import type { ChangeOptions } from '../cdc/options.ts';
 import { isBlank, partialRowCheck } from '../cdc/partial-rows.ts';
-import type { ChangeOptions } from '../cdc-formats.ts';
 import type { DecodeRequest, Decoder, EncodeRequest, Encoder } from '../format.ts';
 import { messageEncoder } from '../messages-only.ts';
-import type { RegisteredAvroOptions } from '../registry-formats.ts';
+import type { RegistryOptions } from '../schema-registry/options.ts';
 import { type BodyReader, openRegistry, registeredDecoder } from '../schema-registry/records.ts';
 import type { RegisteredSchema } from '../schema-registry/schema-registry.ts';
 import { fieldNamed, rowReader } from './readers.ts';
@@ -114,3 +115,12 @@ export async function registeredAvroEncoder(
     batch.rows.map((row, i) => encode(isRetraction(kindAt(batch, i)) ? [row, null, 'd'] : [null, row, 'c'])),
   );
 }
+
+export type RegisteredAvroOptions = RegistryOptions & {
+  /** Set when each record is a Debezium event, with the row in `before` and `after`. */
+  readonly debezium?: ChangeOptions;
+  readonly namespace?: string;
+  readonly recordName?: string;
+  /** A sink writes with the schema's latest version, if there is one. */
+  readonly usesLatest?: boolean;
+};

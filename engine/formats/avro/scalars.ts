@@ -1,5 +1,5 @@
 // What Avro's single values mean, by their logical types and by the `connect.name`s for them.
-import { ownBytes } from '../../types/bytes.ts';
+import { ownBytes } from '../../support/bytes.ts';
 import {
   BIGINT,
   BOOLEAN,

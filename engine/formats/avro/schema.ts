@@ -1,34 +1,10 @@
 import avro from 'avsc';
+import { FreshetError } from '../../support/errors.ts';
 import { type DataType, type Field, INT, notNull } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { isBinary, isString } from '../../types/kinds.ts';
 import { type Integer, toInteger } from '../../types/value.ts';
 import { boundedCollection } from './collections.ts';
-import { type AvroType, plainSchema } from './types.ts';
-
-/** An Avro schema, as its JSON has it: a name, a union or a definition. */
-export type Schema = string | readonly Schema[] | Definition;
-
-export interface Definition {
-  readonly type: string;
-  readonly name?: string;
-  readonly namespace?: string;
-  readonly logicalType?: string;
-  readonly precision?: number;
-  readonly scale?: number;
-  readonly size?: number;
-  readonly symbols?: readonly string[];
-  readonly items?: Schema;
-  readonly values?: Schema;
-  readonly fields?: readonly {
-    readonly name: string;
-    readonly aliases?: readonly string[];
-    readonly type: Schema;
-    readonly default?: null;
-  }[];
-  readonly 'connect.name'?: string;
-  readonly 'connect.parameters'?: { readonly scale?: string };
-}
+import { type AvroType, type Definition, plainSchema, type Schema } from './types.ts';
 
 interface Derivation {
   readonly legacyTimestamps: boolean;

@@ -1,5 +1,4 @@
 // A schema with its names resolved. Records may hold themselves, so the types form a graph.
-import type { Definition, Schema } from './schema.ts';
 
 export interface AvroField {
   readonly name: string;
@@ -121,4 +120,28 @@ export function unwrapped(type: AvroType, datum: unknown): readonly [AvroType, u
   const branch =
     type.kind === 'union' && datum !== null && type.parts.find(({ key }) => Object.hasOwn(datum as object, key));
   return branch ? [branch, (datum as AvroRecord)[branch.key]] : [type, datum];
+}
+
+/** An Avro schema, as its JSON has it: a name, a union or a definition. */
+export type Schema = string | readonly Schema[] | Definition;
+
+export interface Definition {
+  readonly type: string;
+  readonly name?: string;
+  readonly namespace?: string;
+  readonly logicalType?: string;
+  readonly precision?: number;
+  readonly scale?: number;
+  readonly size?: number;
+  readonly symbols?: readonly string[];
+  readonly items?: Schema;
+  readonly values?: Schema;
+  readonly fields?: readonly {
+    readonly name: string;
+    readonly aliases?: readonly string[];
+    readonly type: Schema;
+    readonly default?: null;
+  }[];
+  readonly 'connect.name'?: string;
+  readonly 'connect.parameters'?: { readonly scale?: string };
 }

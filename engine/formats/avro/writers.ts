@@ -1,8 +1,8 @@
 // From a table's values to the library's, for a schema of the same shape.
-import { bufferOf } from '../../types/bytes.ts';
+import { bufferOf } from '../../support/bytes.ts';
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
 import { decimalToText, rescale } from '../../types/decimal.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
 import { isBinary, isTimestamp, precisionOf, scaleOf } from '../../types/kinds.ts';
 import { millisOf, nanosOfMilli, type Timestamp } from '../../types/timestamp.ts';
 import type { Integer, Row, Value } from '../../types/value.ts';

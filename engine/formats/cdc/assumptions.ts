@@ -1,5 +1,5 @@
 // How a Debezium event without its schema is read. Each column's reading is decided once, said, and then held to.
-import { bytesToBase64, parseBase64 } from '../../types/bytes.ts';
+import { bytesToBase64, parseBase64 } from '../../support/bytes.ts';
 import { dayMs } from '../../types/calendar.ts';
 import { DATE, type DataType, type Field, timestampType } from '../../types/data-type.ts';
 import { parseExact } from '../../types/decimal.ts';

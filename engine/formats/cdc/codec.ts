@@ -1,8 +1,7 @@
+import type { Json, JsonObject } from '../../support/json.ts';
 import { isRetraction } from '../../types/batch.ts';
 import { BIGINT, type Field } from '../../types/data-type.ts';
-import type { Json, JsonObject } from '../../types/json.ts';
 import type { Value } from '../../types/value.ts';
-import type { CdcMetadata, CdcOptions } from '../cdc-formats.ts';
 import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, Encoder } from '../format.ts';
 import { conversionContext, recordDecoder } from '../json/codec.ts';
@@ -12,6 +11,7 @@ import { isPath, selectionOf } from '../selection.ts';
 import { lineEncoder } from '../text/line-encoder.ts';
 import { fitContext } from '../typed/fit.ts';
 import { dialects } from './events.ts';
+import type { CdcMetadata, CdcOptions } from './options.ts';
 import { isBlank, partialRowCheck } from './partial-rows.ts';
 import { fieldSchema, keyOf, rowRewrite } from './values.ts';
 

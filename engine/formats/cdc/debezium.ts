@@ -1,7 +1,8 @@
 // What a Debezium event means, whether it came as JSON or as Avro.
+
+import { FreshetError } from '../../support/errors.ts';
 import { RowKind } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
-import type { ChangeOptions } from '../cdc-formats.ts';
+import type { ChangeOptions } from './options.ts';
 
 export function wholeRowsHint({ changelogOption }: ChangeOptions): string {
   return `Declare a PRIMARY KEY and set '${changelogOption}' = 'upsert'. Or, in PostgreSQL, give the table REPLICA IDENTITY FULL.`;

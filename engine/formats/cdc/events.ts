@@ -1,8 +1,8 @@
+import { FreshetError } from '../../support/errors.ts';
+import type { Json, JsonObject } from '../../support/json.ts';
 import { RowKind } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
-import type { Json, JsonObject } from '../../types/json.ts';
-import type { CdcOptions } from '../cdc-formats.ts';
 import { debeziumChanges, unknownOperation } from './debezium.ts';
+import type { CdcOptions } from './options.ts';
 
 /** A change, with the row still as JSON. */
 export type Change = readonly [RowKind, JsonObject];

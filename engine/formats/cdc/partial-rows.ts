@@ -1,11 +1,12 @@
 // A database may log only the key of a row that it deletes. Such a row cannot be taken out of a sum or a join.
+
+import { JsonNumber } from '../../support/json.ts';
 import { isRetraction, type RowKind } from '../../types/batch.ts';
 import type { Field } from '../../types/data-type.ts';
-import { JsonNumber } from '../../types/json.ts';
-import type { ChangeOptions } from '../cdc-formats.ts';
 import type { DecodeRequest } from '../format.ts';
 import { selectionOf } from '../selection.ts';
 import { wholeRowsHint } from './debezium.ts';
+import type { ChangeOptions } from './options.ts';
 
 /** Debezium fills a column that it was not told of with NULL, or with its type's zero if it is NOT NULL. */
 export function isBlank(value: unknown): boolean {

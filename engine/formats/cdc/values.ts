@@ -1,10 +1,10 @@
 // Change events hold some values as the database or Debezium encodes them. These are rewritten here as the
 // JSON that the json format reads, by the event's schema if it has one, and else by the column's type.
-import { parseBase64 } from '../../types/bytes.ts';
+import { parseBase64 } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { type Json, JsonNumber, type JsonObject } from '../../support/json.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { integerOfDigits } from '../../types/integer.ts';
-import { type Json, JsonNumber, type JsonObject } from '../../types/json.ts';
 import { isDatetime, isNumeric, partsOf } from '../../types/kinds.ts';
 import { printerOf, quoted } from '../../types/text.ts';
 import { clockText, shortFraction } from '../../types/time-text.ts';

@@ -1,5 +1,5 @@
 import lz4 from 'lz4js';
-import { bufferOf } from '../../types/bytes.ts';
+import { bufferOf } from '../../support/bytes.ts';
 
 /** One bare block, whose size is known. */
 export function lz4Decompress(data: Uint8Array, size: number): Uint8Array {

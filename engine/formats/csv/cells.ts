@@ -2,9 +2,9 @@ import type { DataType } from '../../types/data-type.ts';
 import { isBinary, isNumeric, isString, partsOf } from '../../types/kinds.ts';
 import type { Parser } from '../../types/text.ts';
 import type { Value } from '../../types/value.ts';
-import type { CsvOptions } from '../csv-format.ts';
 import type { FieldContext, Path } from '../text/field-context.ts';
 import { fieldParser, numberParser } from '../text/field-text.ts';
+import type { CsvOptions } from './options.ts';
 
 /** `isLiteral` says whether the text is the null literal, and not a value that is spelt like it. */
 type CellParser = (text: string, isLiteral?: boolean) => Value | undefined;

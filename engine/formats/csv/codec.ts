@@ -3,13 +3,13 @@ import type { DataType, Field } from '../../types/data-type.ts';
 import { isNumeric, partsOf, scaleOf } from '../../types/kinds.ts';
 import type { Printer } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
-import type { CsvOptions } from '../csv-format.ts';
 import type { DecodeRequest, Decoder, EncodeRequest, Encoder } from '../format.ts';
 import { fieldContext } from '../text/field-context.ts';
 import { fieldPrinter } from '../text/field-text.ts';
 import { lineEncoder } from '../text/line-encoder.ts';
 import { TextFormatDecoder } from '../text/text-decoder.ts';
 import type { CsvLayout } from './layout.ts';
+import type { CsvOptions } from './options.ts';
 import { CsvRecordParser } from './record-parser.ts';
 import { rowReaderOf } from './row-reader.ts';
 

@@ -1,7 +1,7 @@
 // Decides a file's delimiter and header from its first records. Options that are set always win.
 import type { DataType, Field } from '../../types/data-type.ts';
 import { isComposite, isDatetime, isInteger, isNumeric, isString } from '../../types/kinds.ts';
-import type { CsvOptions } from '../csv-format.ts';
+import type { CsvOptions } from './options.ts';
 import type { CsvRecord } from './splitter.ts';
 
 /** How one file is laid out. It is stored with positions in the file. */

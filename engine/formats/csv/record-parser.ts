@@ -1,6 +1,5 @@
+import { FreshetError } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
-import type { CsvOptions } from '../csv-format.ts';
 import { type DecodeOutput, spotIn } from '../decode-output.ts';
 import type { Chunk } from '../text/chunk.ts';
 import { type FieldContext, notUtf8, type Path } from '../text/field-context.ts';
@@ -8,6 +7,7 @@ import { FieldError } from '../text/field-text.ts';
 import { Scanner } from '../text/scanner.ts';
 import type { RecordParser } from '../text/text-decoder.ts';
 import { type CsvLayout, decideLayout, delimiters } from './layout.ts';
+import type { CsvOptions } from './options.ts';
 import type { CellPlaces, RowReader } from './row-reader.ts';
 import { type CsvRecord, CsvSplitter } from './splitter.ts';
 

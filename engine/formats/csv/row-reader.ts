@@ -2,7 +2,6 @@ import { SourceBuilder } from '../../expr/source-builder.ts';
 import type { Field } from '../../types/data-type.ts';
 import { isApproximate, isDatetime, isString } from '../../types/kinds.ts';
 import type { Row, Value } from '../../types/value.ts';
-import type { CsvOptions } from '../csv-format.ts';
 import type { DecodeRequest } from '../format.ts';
 import { distribute, selectionOf } from '../selection.ts';
 import { decisionKey, explainIgnored, type FieldContext } from '../text/field-context.ts';
@@ -11,6 +10,7 @@ import { decimalMark } from '../text/number-field.ts';
 import { scanCode } from '../text/scan-code.ts';
 import type { Scanner } from '../text/scanner.ts';
 import { cellParser } from './cells.ts';
+import type { CsvOptions } from './options.ts';
 import type { CsvSplitter } from './splitter.ts';
 
 /** What the reader must know of one file, or batch of messages. */

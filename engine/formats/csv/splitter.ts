@@ -1,5 +1,5 @@
-import type { CsvOptions } from '../csv-format.ts';
 import { type Chunk, CR, LF } from '../text/chunk.ts';
+import type { CsvOptions } from './options.ts';
 
 const TAB = 9;
 const SPACE = 32;

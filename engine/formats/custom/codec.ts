@@ -1,10 +1,10 @@
+import { ownBytes } from '../../support/bytes.ts';
+import { FreshetError, invariant } from '../../support/errors.ts';
+import { userFault } from '../../support/user-code.ts';
 import type { Batch } from '../../types/batch.ts';
-import { ownBytes } from '../../types/bytes.ts';
 import type { TableInfo } from '../../types/custom.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError, invariant } from '../../types/errors.ts';
 import { fromJsRow, toJsRow } from '../../types/js-values.ts';
-import { userFault } from '../../types/user-code.ts';
 import type { Row } from '../../types/value.ts';
 import type { Leniency } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, EncodeRequest, Encoder, FormatIo } from '../format.ts';

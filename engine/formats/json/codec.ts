@@ -1,15 +1,15 @@
+import type { JsonObject } from '../../support/json.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
-import type { JsonObject } from '../../types/json.ts';
 import { partsOf } from '../../types/kinds.ts';
 import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeListener, DecodeRequest, Decoder, Encoder } from '../format.ts';
-import type { JsonOptions } from '../json-options.ts';
 import { nullRow, selectionOf } from '../selection.ts';
 import { explainIgnored, fieldContext } from '../text/field-context.ts';
 import { lineEncoder } from '../text/line-encoder.ts';
 import { TextFormatDecoder } from '../text/text-decoder.ts';
 import { type ConversionContext, objectConverter } from './convert.ts';
 import { fastRecordReader } from './fast-records.ts';
+import type { JsonOptions } from './options.ts';
 import { JsonRecordParser, type RecordReaders } from './record-parser.ts';
 import { objectWriter } from './writer.ts';
 

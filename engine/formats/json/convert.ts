@@ -1,9 +1,9 @@
+import { FreshetError } from '../../support/errors.ts';
+import { type Json, JsonNumber, type JsonObject, type JsonStyle, printJson } from '../../support/json.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
 import { decimalToStripped, parseExact } from '../../types/decimal.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { doubleToText } from '../../types/float.ts';
 import { doubleToBigint, wrapperOf } from '../../types/integer.ts';
-import { type Json, JsonNumber, type JsonObject, type JsonStyle, printJson } from '../../types/json.ts';
 import { isBinary, isInteger, isNumeric, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';
 import { distribute, nullRow, type Selection, selectAll } from '../selection.ts';

@@ -1,7 +1,7 @@
 import { SourceBuilder } from '../../expr/source-builder.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { parseJson } from '../../support/json.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { parseJson } from '../../types/json.ts';
 import { isDatetime, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';
 import type { Path } from '../text/field-context.ts';

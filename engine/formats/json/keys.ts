@@ -1,7 +1,8 @@
 // Which key of an object is which field's, when they differ in letter case.
+
+import { FreshetError } from '../../support/errors.ts';
+import type { Json, JsonObject } from '../../support/json.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
-import type { Json, JsonObject } from '../../types/json.ts';
 import type { Selection } from '../selection.ts';
 import { decisionKey, type FieldContext, notUtf8, type Path } from '../text/field-context.ts';
 

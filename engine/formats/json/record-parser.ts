@@ -1,5 +1,5 @@
-import { FreshetError, type Place } from '../../types/errors.ts';
-import { type Json, type JsonObject, JsonSyntaxError, parseJson } from '../../types/json.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
+import { type Json, type JsonObject, JsonSyntaxError, parseJson } from '../../support/json.ts';
 import { DecodeOutput, spotIn } from '../decode-output.ts';
 import { type Chunk, CR, LF } from '../text/chunk.ts';
 import { type Path, type Reading, readingOf } from '../text/field-context.ts';

@@ -1,12 +1,12 @@
 import { SourceBuilder } from '../../expr/source-builder.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { quoteJson } from '../../support/json.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { quoteJson } from '../../types/json.ts';
 import { isApproximate, isBinary, isDatetime, isString } from '../../types/kinds.ts';
 import type { Printer } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
-import type { JsonOptions } from '../json-options.ts';
 import { fieldPrinter } from '../text/field-text.ts';
+import type { JsonOptions } from './options.ts';
 
 const needsEscape = /[^ !#-[\]-\ud7ff\ue000-\uffff]/;
 

@@ -1,16 +1,16 @@
 // A table's types as a Parquet schema, laid out as Flink does, and its values as the writer takes them.
 
 import type { SchemaElement } from 'hyparquet-writer';
+import { FreshetError } from '../../support/errors.ts';
 import { dayMs } from '../../types/calendar.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { floorMod } from '../../types/integer.ts';
 import { isBinary, isString } from '../../types/kinds.ts';
 import type { TimeZone } from '../../types/time-zone.ts';
 import { millisOf, nanosOfMilli, type Timestamp } from '../../types/timestamp.ts';
 import type { Integer, Row, Value } from '../../types/value.ts';
-import type { ParquetOptions } from '../parquet-format.ts';
 import { int96StandIn } from './file-types.ts';
+import type { ParquetOptions } from './options.ts';
 
 export interface Column {
   /** The column's own element, then those inside it, depth first. */

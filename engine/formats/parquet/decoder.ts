@@ -5,14 +5,14 @@ import {
   parquetMetadataAsync,
   parquetSchema,
 } from 'hyparquet';
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
 import type { DecodeRequest, Decoder, InputFile } from '../format.ts';
-import type { ParquetOptions } from '../parquet-format.ts';
 import { distribute, nullRow, selectionOf } from '../selection.ts';
 import { fitContext } from '../typed/fit.ts';
 import { fieldsOf } from './file-types.ts';
+import type { ParquetOptions } from './options.ts';
 import type { ColumnCursor } from './pages.ts';
 import { shapeOfFile } from './shapes.ts';
 import { memberReader } from './values.ts';

@@ -2,17 +2,17 @@ import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import type { SchemaElement } from 'hyparquet-writer';
 import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
 import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
-import { inRuns } from '../../types/concurrency.ts';
+import { inRuns } from '../../support/concurrency.ts';
+import { invariant } from '../../support/errors.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
-import { invariant } from '../../types/errors.ts';
 import { isTimestamp, partsOf } from '../../types/kinds.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import type { Row } from '../../types/value.ts';
+import { zstdCompressor } from '../compression/zstd.ts';
 import type { Encoder } from '../format.ts';
-import type { ParquetOptions } from '../parquet-format.ts';
-import { zstdCompressor } from '../zstd.ts';
 import { columnOf } from './columns.ts';
 import { int96StandIn } from './file-types.ts';
+import type { ParquetOptions } from './options.ts';
 
 /** A piece of a file waits in checkpoints: this version, and its rows as state holds them. */
 const pieceVersion = 1;

@@ -5,11 +5,11 @@ import type { ColumnMetaData, Compressors } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
 import { readPlain } from 'hyparquet/src/plain.js';
-import { ownBytes } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { ownBytes } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Value } from '../../types/value.ts';
 import { hadoopLz4Decompress, lz4Decompress } from '../compression/lz4.ts';
-import { zstdDecompress } from '../zstd.ts';
+import { zstdDecompress } from '../compression/zstd.ts';
 import { int96StandIn } from './file-types.ts';
 import type { Leaf } from './shapes.ts';
 

@@ -1,9 +1,9 @@
 // Puts a table's values together from a file's columns, by their levels.
 import type { SchemaElement } from 'hyparquet';
 import { parseFloat16 } from 'hyparquet/src/convert.js';
-import { bufferOf, ownBytes } from '../../types/bytes.ts';
+import { bufferOf, ownBytes } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { BIGINT, BYTES, type DataType, type Field, INT } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { isBinary, isDatetime, isString } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
 import { toInteger, type Value } from '../../types/value.ts';

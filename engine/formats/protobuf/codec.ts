@@ -1,13 +1,13 @@
 import type protobuf from 'protobufjs';
+import { invariant } from '../../support/errors.ts';
 import type { BatchBuilder } from '../../types/batch.ts';
 import type { Field } from '../../types/data-type.ts';
-import { invariant } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
 import type { DecodeRequest, Decoder, EncodeRequest, Encoder, FormatIo } from '../format.ts';
 import { framingError } from '../framing.ts';
 import { messageDecoder, messageEncoder } from '../messages-only.ts';
-import type { ProtobufFile, ProtobufOptions } from '../protobuf-format.ts';
 import { distribute, nullRow, selectionOf } from '../selection.ts';
+import type { ProtobufFile, ProtobufOptions } from './options.ts';
 import { parseFile, typeNamed } from './schema.ts';
 import { type MappingOptions, messageMapping } from './values.ts';
 

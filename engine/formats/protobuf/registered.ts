@@ -4,11 +4,11 @@ import type { Field } from '../../types/data-type.ts';
 import type { DecodeRequest, Decoder, EncodeRequest, Encoder } from '../format.ts';
 import type { Framing } from '../framing.ts';
 import { messageEncoder } from '../messages-only.ts';
-import type { ProtobufFile, ProtobufOptions } from '../protobuf-format.ts';
-import type { RegistryOptions } from '../registry-options.ts';
+import type { RegistryOptions } from '../schema-registry/options.ts';
 import { type BodyReader, openRegistry, registeredDecoder } from '../schema-registry/records.ts';
 import type { RegisteredSchema } from '../schema-registry/schema-registry.ts';
 import { loadFile, rowReader, rowWriter } from './codec.ts';
+import type { ProtobufFile, ProtobufOptions } from './options.ts';
 import { ownTypesIn, parseSchema, withInnerTypes } from './schema.ts';
 
 interface MessageIndex {

@@ -1,5 +1,5 @@
 import protobuf from 'protobufjs';
-import { FreshetError, messageOf } from '../../types/errors.ts';
+import { FreshetError, messageOf } from '../../support/errors.ts';
 
 /** The messages that a namespace declares itself, through its packages but not inside other messages. */
 export function ownTypesIn(namespace: protobuf.NamespaceBase): protobuf.Type[] {

@@ -1,12 +1,12 @@
 import protobuf from 'protobufjs';
-import { ownBytes } from '../../types/bytes.ts';
+import { ownBytes } from '../../support/bytes.ts';
+import { FreshetError, nearest } from '../../support/errors.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
-import { FreshetError, nearest } from '../../types/errors.ts';
 import { isBinary, isInteger, isString } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
 import { type Row, toInteger, type Value } from '../../types/value.ts';
-import type { ProtobufOptions } from '../protobuf-format.ts';
 import { absentNotice, indexOfName } from '../typed/names.ts';
+import type { ProtobufOptions } from './options.ts';
 
 export interface MappingOptions extends ProtobufOptions {
   /** If set, a field that the message lacks is NULL, with this notice, and no error. */

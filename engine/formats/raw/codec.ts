@@ -1,11 +1,11 @@
-import { ownBytes } from '../../types/bytes.ts';
+import { ownBytes } from '../../support/bytes.ts';
+import type { Charset } from '../../support/charset.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { isString } from '../../types/kinds.ts';
 import { type Integer, toInteger, type Value } from '../../types/value.ts';
 import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, Encoder } from '../format.ts';
-import type { RawOptions } from '../raw-format.ts';
 import { isPath } from '../selection.ts';
 import { type TextFormat, TextFormatDecoder } from '../text/text-decoder.ts';
 import { type ReadRecord, wholeRecordEncoder, wholeRecordParser } from '../text/whole-records.ts';
@@ -99,4 +99,12 @@ export function rawEncoder({ type }: Field, options: RawOptions): Encoder {
     return bytes;
   };
   return wholeRecordEncoder((batch) => batch.rows.map(([value]) => bytesOf(value)));
+}
+
+export interface RawOptions {
+  /** Undefined when the option is not set: then text is UTF-8, or what its byte order mark says. */
+  readonly charset: Charset | undefined;
+  /** What stands before the options' names. */
+  readonly prefix: string;
+  readonly littleEndian: boolean;
 }

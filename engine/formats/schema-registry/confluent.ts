@@ -1,8 +1,9 @@
-import { bufferOf } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
-import type { FormatIo, HttpReply } from '../format.ts';
+import { bufferOf } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
+import type { HttpReply } from '../../support/http.ts';
+import type { FormatIo } from '../format.ts';
 import { confluentHeadBytes } from '../framing.ts';
-import type { ConfluentOptions } from '../registry-options.ts';
+import type { ConfluentOptions } from './options.ts';
 import type { RegisteredSchema, SchemaKind, SchemaRegistry } from './schema-registry.ts';
 
 interface Reference {

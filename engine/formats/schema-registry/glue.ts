@@ -1,9 +1,9 @@
 import { deflateSync, inflateSync } from 'node:zlib';
-import { bufferOf } from '../../types/bytes.ts';
+import { bufferOf } from '../../support/bytes.ts';
 import type { FormatIo } from '../format.ts';
 import { glueCompression, glueHeadBytes, glueVersion } from '../framing.ts';
-import type { GlueOptions } from '../registry-options.ts';
 import { uuidText } from '../typed/encodings.ts';
+import type { GlueOptions } from './options.ts';
 import type { SchemaRegistry } from './schema-registry.ts';
 
 const bodyBytesMax = 32 * 2 ** 20;

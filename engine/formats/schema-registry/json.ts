@@ -1,13 +1,14 @@
 // JSON behind a registry's header. JSON names its own fields, so reading asks the registry nothing.
+
+import { FreshetError, messageOf } from '../../support/errors.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
 import { INT } from '../../types/data-type.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
 import { isInteger, isNumeric } from '../../types/kinds.ts';
 import { DecodeOutput, type Leniency } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, Encoder, FormatIo } from '../format.ts';
 import { bytesOfMessage } from '../message.ts';
 import { noFiles } from '../messages-only.ts';
-import type { RegistryOptions } from '../registry-options.ts';
+import type { RegistryOptions } from './options.ts';
 import { checkFraming, openRegistry } from './records.ts';
 
 export function framedJsonDecoder(json: Decoder, options: RegistryOptions & Leniency, request: DecodeRequest): Decoder {

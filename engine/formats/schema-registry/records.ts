@@ -1,12 +1,12 @@
+import { FreshetError, invariant, messageOf } from '../../support/errors.ts';
 import type { BatchBuilder } from '../../types/batch.ts';
-import { FreshetError, invariant, messageOf } from '../../types/errors.ts';
 import type { Leniency } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, FormatIo } from '../format.ts';
 import { framingError, framingOf, registryNames } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
-import type { RegistryOptions } from '../registry-options.ts';
 import { ConfluentRegistry } from './confluent.ts';
 import { glueRegistry } from './glue.ts';
+import type { RegistryOptions } from './options.ts';
 import type { RegisteredSchema, SchemaRegistry } from './schema-registry.ts';
 
 export type BodyReader = (body: Buffer, rows: BatchBuilder) => void;

@@ -1,8 +1,9 @@
 // What the parsers of single values know of the input in hand, and how they report to its reader.
+
+import { FreshetError } from '../../support/errors.ts';
+import type { Json } from '../../support/json.ts';
 import type { DataType } from '../../types/data-type.ts';
 import { displayValue } from '../../types/display.ts';
-import { FreshetError } from '../../types/errors.ts';
-import type { Json } from '../../types/json.ts';
 import { bareTypeName, quoted } from '../../types/text.ts';
 import type { Value } from '../../types/value.ts';
 import type { DecodeOutput } from '../decode-output.ts';

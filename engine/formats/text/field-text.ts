@@ -1,7 +1,7 @@
-import { bytesToBase64, parseBase64 } from '../../types/bytes.ts';
+import { bytesToBase64, parseBase64 } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { DataType } from '../../types/data-type.ts';
 import { decimalToStripped, decimalToText, parseDecimal, parseExact } from '../../types/decimal.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { integerOfDigits, wrapperOf } from '../../types/integer.ts';
 import { isDatetime, isInteger, isNumeric, isString } from '../../types/kinds.ts';
 import { bareTypeName, type Parser, type Printer, parserOf, printerOf, quoted } from '../../types/text.ts';

@@ -1,7 +1,7 @@
+import { contentOfPieces } from '../../support/bytes.ts';
+import { type Charset, findCharset } from '../../support/charset.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { type Batch, kindAt, type RowKind } from '../../types/batch.ts';
-import { contentOfPieces } from '../../types/bytes.ts';
-import { type Charset, findCharset } from '../../types/charset.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { quoted } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
 import type { Encoder } from '../format.ts';

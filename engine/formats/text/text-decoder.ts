@@ -1,8 +1,8 @@
 import { gunzipSync } from 'node:zlib';
+import { type Charset, textDecoderFor } from '../../support/charset.ts';
+import { FreshetError, messageOf } from '../../support/errors.ts';
+import type { Json } from '../../support/json.ts';
 import type { Batch } from '../../types/batch.ts';
-import { type Charset, textDecoderFor } from '../../types/charset.ts';
-import { FreshetError, messageOf } from '../../types/errors.ts';
-import type { Json } from '../../types/json.ts';
 import { DecodeOutput, type Leniency, MessageIndexes } from '../decode-output.ts';
 import { batchBytes, type DecodeListener, type Decoder, type FilePosition, type InputFile } from '../format.ts';
 import { framingError, glueVersion } from '../framing.ts';

@@ -1,5 +1,5 @@
 // The parsers read UTF-8, so a file in any other charset is turned into that on its way in.
-import { type Charset, textDecoderFor } from '../../types/charset.ts';
+import { type Charset, textDecoderFor } from '../../support/charset.ts';
 import type { InputFile } from '../format.ts';
 
 /** How far a file is read. It is part of a stored position. */

@@ -1,7 +1,7 @@
 // For formats whose record is a whole message, or a line of a file.
 
+import { contentOfPieces } from '../../support/bytes.ts';
 import type { Batch } from '../../types/batch.ts';
-import { contentOfPieces } from '../../types/bytes.ts';
 import type { DecodeOutput } from '../decode-output.ts';
 import type { Encoder } from '../format.ts';
 import { type Chunk, CR, LF } from './chunk.ts';

@@ -1,5 +1,5 @@
 // What Avro, Parquet and Kafka Connect encode alike.
-import { bufferOf, bytesToHex } from '../../types/bytes.ts';
+import { bufferOf, bytesToHex } from '../../support/bytes.ts';
 import { DATE, type DataType, STRING, timestampType } from '../../types/data-type.ts';
 import { precisionMax } from '../../types/decimal.ts';
 import { precisionOf } from '../../types/kinds.ts';

@@ -2,7 +2,8 @@
 // error, and one that it holds only roughly gets a notice.
 import { isUtf8 } from 'node:buffer';
 import { converterOf } from '../../expr/convert.ts';
-import { bytesToText, textToBytes } from '../../types/bytes.ts';
+import { bytesToText, textToBytes } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { dayMs } from '../../types/calendar.ts';
 import { type DataType, type Field, STRING } from '../../types/data-type.ts';
 import {
@@ -13,7 +14,6 @@ import {
   parseExact,
   rescale,
 } from '../../types/decimal.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { doubleToText, floatToText } from '../../types/float.ts';
 import { wrapperOf } from '../../types/integer.ts';
 import {

@@ -1,5 +1,5 @@
+import { FreshetError } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 
 export function innerColumn(outer: string, { name, type }: Field): Field {
   return { name: outer === '' ? name : `${outer}.${name}`, type };

@@ -7,7 +7,7 @@ import {
   type Tally,
 } from '../../expr/aggregates/aggregator.ts';
 import type { StateRegistry } from '../../state/state.ts';
-import { FreshetError, invariant } from '../../types/errors.ts';
+import { FreshetError, invariant } from '../../support/errors.ts';
 import type { Row } from '../../types/value.ts';
 import type { OperatorContext } from '../operator.ts';
 import type { Aggregation } from '../specs.ts';

@@ -2,13 +2,13 @@ import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.t
 import { canGrow } from '../../expr/aggregates/layout.ts';
 import { compileEquality } from '../../expr/compile.ts';
 import type { ValueState } from '../../state/state.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { isFull, noteBulk, type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
 import type { GroupAggregateSpec } from '../specs.ts';
 import { aggregatorOf, rejectResult } from './aggregation.ts';
-import { clearTallies, StoredTally } from './tallies.ts';
+import { clearTallies, StoredTally } from './value-counts.ts';
 
 /** A group whose change has not been emitted yet. Its accumulator is marked meanwhile. */
 interface Held {

@@ -3,7 +3,7 @@ import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { PartialAggregateSpec } from '../specs.ts';
 import { WindowClock } from '../window/clock.ts';
 import { WindowGrid } from '../window/grid.ts';
-import { Fold } from './fold.ts';
+import { Fold } from './combiner.ts';
 
 /** Gives the test of whether a row has a window that is still open. */
 function openWindowTest({ slices }: PartialAggregateSpec, context: OperatorContext) {

@@ -1,8 +1,8 @@
 import { compileEquality } from '../../expr/compile.ts';
 import { compileKeep } from '../../expr/keep.ts';
 import type { TimeDomain, ValueState } from '../../state/state.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import type { Operator, OperatorContext } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';

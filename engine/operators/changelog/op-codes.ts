@@ -1,5 +1,5 @@
+import { FreshetError } from '../../support/errors.ts';
 import { kindAt } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { quoted } from '../../types/text.ts';
 import type { Operator, OperatorContext } from '../operator.ts';
 import type { FromChangelogSpec, ToChangelogSpec } from '../specs.ts';

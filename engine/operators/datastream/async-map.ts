@@ -1,6 +1,6 @@
-import { type AsyncCaller, AsyncCalls, type Outcome } from '../../types/async-caller.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf } from '../../types/plain-data.ts';
+import { type AsyncCaller, AsyncCalls, type Outcome } from '../../expr/async/caller.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
 import type { Operator, OperatorContext } from '../operator.ts';
 import { element, packed } from './elements.ts';
 import { forEachElement, type StepSite } from './user-operator.ts';

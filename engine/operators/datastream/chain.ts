@@ -1,7 +1,7 @@
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
+import { userFault } from '../../support/user-code.ts';
 import { type Batch, kindAt, RowKind } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf } from '../../types/plain-data.ts';
-import { userFault } from '../../types/user-code.ts';
 import { type Key, type Row, startOfTime } from '../../types/value.ts';
 import { type GeneratorMemory, isFull, type Operator, type OperatorContext, type RowsTaken } from '../operator.ts';
 import { element } from './elements.ts';

@@ -1,10 +1,10 @@
 // How a DataStream's elements travel: as rows of the value, its timestamp or null, and a third column that holds
 // the key after keyBy, the side output's id after an operator that has any, and the watermark after a strategy.
 import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
-import { bufferOf } from '../../types/bytes.ts';
+import { bufferOf } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf, isPlainObject } from '../../support/plain-data.ts';
 import { BIGINT, type Field, RAW } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf, isPlainObject } from '../../types/plain-data.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
 
 export const elementFields: readonly Field[] = [

@@ -1,4 +1,4 @@
-import { copyOf } from '../../types/plain-data.ts';
+import { copyOf } from '../../support/plain-data.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { Operator, OperatorContext } from '../operator.ts';
 import { EntryOrder } from '../rows/entry-order.ts';

@@ -1,8 +1,8 @@
 import type { MapState, TimeDomain } from '../../state/state.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
+import { emitted, type Results } from '../../support/user-code.ts';
 import type { Batch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf } from '../../types/plain-data.ts';
-import { emitted, type Results } from '../../types/user-code.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
 import { type Declarations, DeclaredState } from './declared-state.ts';

@@ -1,4 +1,4 @@
-import { copyOf } from '../../types/plain-data.ts';
+import { copyOf } from '../../support/plain-data.ts';
 import { endOfTime } from '../../types/value.ts';
 import type { Operator, OperatorContext } from '../operator.ts';
 import { element } from './elements.ts';

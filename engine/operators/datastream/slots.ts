@@ -1,6 +1,6 @@
 import type { MapState } from '../../state/state.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf, isUnchanged } from '../../types/plain-data.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf, isUnchanged } from '../../support/plain-data.ts';
 import type { Key } from '../../types/value.ts';
 
 /** What is stored for an entry. The expiry is on the clock, and null with no TTL. */

@@ -1,6 +1,6 @@
 // The five kinds of keyed state, each over the entries of a `Slots`. The entries' keys are stored.
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf } from '../../types/plain-data.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
 import { decodeKey, encodeKey } from './elements.ts';
 import type { Slots } from './slots.ts';
 import type { AggregateFunction, AggregatingState, ListState, MapState, ValueState } from './state-types.ts';

@@ -1,4 +1,4 @@
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
 
 /** A time from a program, in milliseconds since 1970. `what` starts the error's sentence. */

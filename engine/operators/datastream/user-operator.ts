@@ -1,6 +1,6 @@
+import { FreshetError, type Place } from '../../support/errors.ts';
+import { userFault } from '../../support/user-code.ts';
 import type { Batch } from '../../types/batch.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
-import { userFault } from '../../types/user-code.ts';
 import type { Row } from '../../types/value.ts';
 import { isFull, type Operator, type OperatorContext } from '../operator.ts';
 

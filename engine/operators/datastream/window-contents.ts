@@ -1,6 +1,6 @@
 import type { StateRegistry } from '../../state/state.ts';
-import { copyOf } from '../../types/plain-data.ts';
-import { type Undo, undoably } from '../../types/undo.ts';
+import { copyOf } from '../../support/plain-data.ts';
+import { type Undo, undoably } from '../../support/undo.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { returned } from './state-kinds.ts';
 import type { AggregateFunction } from './state-types.ts';

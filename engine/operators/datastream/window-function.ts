@@ -1,6 +1,6 @@
 import type { MapState } from '../../state/state.ts';
-import { copyOf } from '../../types/plain-data.ts';
-import { emitted, type Results } from '../../types/user-code.ts';
+import { copyOf } from '../../support/plain-data.ts';
+import { emitted, type Results } from '../../support/user-code.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import type { OperatorContext } from '../operator.ts';
 import { type Declarations, DeclaredState } from './declared-state.ts';

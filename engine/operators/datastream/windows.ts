@@ -1,8 +1,8 @@
 import type { MapState, TimeDomain } from '../../state/state.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { copyOf } from '../../support/plain-data.ts';
+import { allOrNothing } from '../../support/undo.ts';
 import type { Batch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { copyOf } from '../../types/plain-data.ts';
-import { allOrNothing } from '../../types/undo.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
 import { EntryOrder } from '../rows/entry-order.ts';

@@ -1,5 +1,5 @@
 import { compileKey, compilePredicate, compileProjection } from '../../expr/compile.ts';
-import { FreshetError, invariant } from '../../types/errors.ts';
+import { FreshetError, invariant } from '../../support/errors.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { Operator, OperatorContext } from '../operator.ts';
 import type { LookupJoinSpec } from '../specs.ts';

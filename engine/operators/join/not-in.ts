@@ -1,7 +1,7 @@
 import { compileExpression } from '../../expr/compile.ts';
 import { column, columnsOf, type Environment, type Expression, substitute } from '../../expr/expression.ts';
 import { valueKeyOf } from '../../expr/key.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { isInteger, isScalar, isString, scaleOf } from '../../types/kinds.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { Pairing } from '../specs.ts';

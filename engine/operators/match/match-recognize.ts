@@ -1,6 +1,6 @@
 import type { TimeDomain, ValueState } from '../../state/state.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Batch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';

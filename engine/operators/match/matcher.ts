@@ -1,5 +1,5 @@
 import type { Environment } from '../../expr/expression.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Row } from '../../types/value.ts';
 import type { MatchSpec } from '../specs.ts';
 import { compilePattern, type Program } from './program.ts';

@@ -1,4 +1,4 @@
-import { FreshetError, type Place } from '../../types/errors.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import type { Pattern } from '../specs.ts';
 
 /** A way to go on: the next row is taken as `variable`, which leads to the state `to`. */

@@ -3,7 +3,7 @@ import { CodeBuilder } from '../../expr/codegen.ts';
 import { compileExpression } from '../../expr/compile.ts';
 import type { Environment, Expression } from '../../expr/expression.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { clearTallies, ScratchTally } from '../aggregate/tallies.ts';
+import { clearTallies, ScratchTally } from '../aggregate/value-counts.ts';
 import type { MatchTerm } from '../specs.ts';
 
 /** Which variable took each row of a match, in runs: a variable's number, then how many rows in a row it took. */

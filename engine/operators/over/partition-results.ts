@@ -4,7 +4,7 @@ import type { AggregateCall, Environment } from '../../expr/expression.ts';
 import { dayMs } from '../../types/calendar.ts';
 import { holdsNanos, isApproximate, scaleOf } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
-import { clearTallies, ScratchTally } from '../aggregate/tallies.ts';
+import { clearTallies, ScratchTally } from '../aggregate/value-counts.ts';
 import type { PartitionOverSpec } from '../specs.ts';
 import { OverCalls } from './over-calls.ts';
 

@@ -2,7 +2,7 @@ import type { Accumulator } from '../../expr/aggregates/aggregator.ts';
 import type { ValueState } from '../../state/state.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { clearTallies, StoredTally } from '../aggregate/tallies.ts';
+import { clearTallies, StoredTally } from '../aggregate/value-counts.ts';
 import { noteBulk, type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
 import { TimeQueue } from '../rows/time-queue.ts';

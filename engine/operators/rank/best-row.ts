@@ -3,7 +3,7 @@ import { compileKeep } from '../../expr/keep.ts';
 import { RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
-import { compileRowDrafter } from '../rows/drafters.ts';
+import { compileRowDrafter } from '../rows/row-encoders.ts';
 import { RowTime } from '../rows/row-time.ts';
 import type { FirstRowSpec, LimitSpec, TopNSpec } from '../specs.ts';
 

@@ -3,7 +3,7 @@ import type { PackedState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { isFull, type Operator, type OperatorContext, type RowsTaken, type TimerOutcome } from '../operator.ts';
-import { compileRowsDrafter } from '../rows/drafters.ts';
+import { compileRowsDrafter } from '../rows/row-encoders.ts';
 import { pageRowsMax, RowList } from '../rows/row-list.ts';
 import { compileWidening } from '../rows/shapes.ts';
 import type { TopNSpec } from '../specs.ts';

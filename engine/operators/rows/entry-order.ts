@@ -1,5 +1,5 @@
 import type { Entries } from '../../state/state.ts';
-import { OrderTree } from '../../types/order-tree.ts';
+import { OrderTree } from '../../support/order-tree.ts';
 import type { Key } from '../../types/value.ts';
 
 type Compare = (a: Key, b: Key) => number;

@@ -1,6 +1,6 @@
 // What a RowList knows of a long list beyond its pages. It is built in memory when it is first needed, and never stored.
-import { bisect } from '../../types/bisect.ts';
-import { OrderTree } from '../../types/order-tree.ts';
+import { bisect } from '../../support/bisect.ts';
+import { OrderTree } from '../../support/order-tree.ts';
 import type { Key, Row } from '../../types/value.ts';
 
 /** How many rows each page has, so that a position is found without walking the pages. */

@@ -1,7 +1,7 @@
 import { compileComparator, compileEquality, compileKey } from '../../expr/compile.ts';
 import type { SortKey } from '../../expr/expression.ts';
 import type { MapState, StateRegistry, ValueState } from '../../state/state.ts';
-import { bisect } from '../../types/bisect.ts';
+import { bisect } from '../../support/bisect.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { PageCounts, Ties } from './list-indexes.ts';

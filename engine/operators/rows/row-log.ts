@@ -1,10 +1,10 @@
 import { compileKeep } from '../../expr/keep.ts';
-import { ArrayDraft, type Drafter } from '../../state/encoding/array-draft.ts';
+import { ArrayDraft, type Drafter } from '../../state/encoding/array-encoding.ts';
 import { decodeValue } from '../../state/encoding/codec.ts';
 import type { Entries, MapState, PackedState, StateRegistry } from '../../state/state.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { compileRowDrafter, compileRowsDrafter } from './drafters.ts';
+import { compileRowDrafter, compileRowsDrafter } from './row-encoders.ts';
 
 /** Rows, or their encoding. */
 type Page = Row[] | Uint8Array;

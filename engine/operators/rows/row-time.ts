@@ -1,8 +1,8 @@
 import type { SortKey } from '../../expr/expression.ts';
 import { compileKeep } from '../../expr/keep.ts';
 import type { TimeDomain } from '../../state/state.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { DataType } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { millisOf, type Timestamp } from '../../types/timestamp.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { OperatorContext } from '../operator.ts';

@@ -1,10 +1,10 @@
+import { AsyncCaller, AsyncCalls } from '../../expr/async/caller.ts';
+import { type AsyncPolicy, asyncDefaults } from '../../expr/async/options.ts';
 import { userFunctionOf } from '../../expr/codegen.ts';
 import { compileProjection } from '../../expr/compile.ts';
 import { column, type Expression, isAwaited } from '../../expr/expression.ts';
-import { AsyncCaller, AsyncCalls } from '../../types/async-caller.ts';
-import { type AsyncPolicy, asyncDefaults } from '../../types/async-options.ts';
+import { invariant } from '../../support/errors.ts';
 import { type Batch, kindAt } from '../../types/batch.ts';
-import { invariant } from '../../types/errors.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { AsyncCalcSpec } from '../specs.ts';

@@ -5,7 +5,7 @@ import type { TimeDomain } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
-import { clearTallies } from '../aggregate/tallies.ts';
+import { clearTallies } from '../aggregate/value-counts.ts';
 import { isFull, noteBulk, type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
 import type { FiringAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';

@@ -3,7 +3,7 @@
 import type { Accumulator, Tally } from '../../expr/aggregates/aggregator.ts';
 import type { MapState, StateRegistry, TimeDomain, Timers, ValueState } from '../../state/state.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { kept, StoredTally } from '../aggregate/tallies.ts';
+import { kept, StoredTally } from '../aggregate/value-counts.ts';
 
 export interface FiringWindow {
   readonly endMs: number;

@@ -1,4 +1,4 @@
-import { invariant } from '../../types/errors.ts';
+import { invariant } from '../../support/errors.ts';
 import type { WindowShape } from '../specs.ts';
 
 function greatestCommonDivisor(a: number, b: number): number {

@@ -8,7 +8,7 @@ import { isFull, type Operator, type OperatorContext, rejectRow, type TimerOutco
 import { RowList } from '../rows/row-list.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
-import { closeTallies, placeTallies, WindowTally } from './window-tally.ts';
+import { closeTallies, placeTallies, WindowTally } from './window-value-counts.ts';
 
 interface Session {
   startMs: number;

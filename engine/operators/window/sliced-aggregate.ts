@@ -3,13 +3,13 @@ import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
-import { clearTallies } from '../aggregate/tallies.ts';
+import { clearTallies } from '../aggregate/value-counts.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
 import { WindowGrid } from './grid.ts';
 import { Slices } from './slices.ts';
-import { closeTallies, placeTallies, WindowTally } from './window-tally.ts';
+import { closeTallies, placeTallies, WindowTally } from './window-value-counts.ts';
 
 /**
  * Aggregates over TUMBLE, HOP and CUMULATE. A row goes into one accumulator, that of its slice, and a window merges

@@ -1,8 +1,8 @@
 import { andAll } from '../../expr/analysis.ts';
 import { type AggregateCall, column, type Expression, substitute } from '../../expr/expression.ts';
 import { resolveCall } from '../../expr/resolve.ts';
+import type { Place } from '../../support/errors.ts';
 import { type DataType, type Field, withNullability } from '../../types/data-type.ts';
-import type { Place } from '../../types/errors.ts';
 import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { Aggregate, Join, Relation } from '../relation.ts';
 import { windowColumnsOf } from './inspect.ts';

@@ -1,8 +1,8 @@
 import { resolveAggregate } from '../../expr/aggregates/resolve.ts';
 import { coerce, commonType } from '../../expr/cast.ts';
 import { type Expression, literal } from '../../expr/expression.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import { BOOLEAN } from '../../types/data-type.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
 import { bareTypeName } from '../../types/text.ts';
 import type { Relation } from '../relation.ts';
 import {

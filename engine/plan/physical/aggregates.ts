@@ -1,7 +1,7 @@
 import { needsTallies, partialTypes } from '../../expr/aggregates/layout.ts';
 import { type AggregateCall, column, columnsOf, type Expression, substitute } from '../../expr/expression.ts';
 import type { Aggregation, MiniBatch, PartialAggregateSpec, Release } from '../../operators/specs.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { inputsFirst } from '../logical/inspect.ts';
 import type { Aggregate, Relation } from '../relation.ts';
 import { callOrigin, columnsIdentity } from './identity.ts';

@@ -1,4 +1,4 @@
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { columnIndexes } from '../../types/table.ts';
 import { inputsOf, keepsState } from '../logical/inspect.ts';
 import type { ChangelogConversion, ConflictClause, Output, Relation, Scan } from '../relation.ts';

@@ -1,6 +1,6 @@
 import { type Expression, nodesOf, substitute } from '../../expr/expression.ts';
 import type { CalcSpec } from '../../operators/specs.ts';
-import { type Edge, inputsOf, type JobNode, type OperatorNode } from '../../runtime/job-graph.ts';
+import { type Edge, inputsOf, type JobNode, type OperatorNode } from '../../runtime/graph/job-graph.ts';
 import { calcText } from './labels.ts';
 import { copiesOf } from './stream.ts';
 

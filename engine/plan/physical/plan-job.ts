@@ -1,8 +1,8 @@
 import { sinkOf } from '../../connectors/registry.ts';
 import { requireCompiles } from '../../runtime/dataflow/dry-run.ts';
-import { type JobGraph, jobTimeOf } from '../../runtime/job-graph.ts';
-import { programOf } from '../../runtime/program.ts';
-import { FreshetError, placeName, unreachable } from '../../types/errors.ts';
+import { type JobGraph, jobTimeOf } from '../../runtime/graph/job-graph.ts';
+import { programOf } from '../../runtime/graph/program.ts';
+import { FreshetError, placeName, unreachable } from '../../support/errors.ts';
 import type { Output, Relation } from '../relation.ts';
 import { planAggregate } from './aggregates.ts';
 import { planConversion } from './changelogs.ts';

@@ -7,9 +7,9 @@ import {
   type OperatorNode,
   type Site,
   storesState,
-} from '../../runtime/job-graph.ts';
-import type { JobSettings } from '../../runtime/settings.ts';
-import { Options } from '../../types/options.ts';
+} from '../../runtime/graph/job-graph.ts';
+import type { JobSettings } from '../../runtime/graph/settings.ts';
+import { Options } from '../../support/options.ts';
 import { consumersOf } from '../logical/inspect.ts';
 import type { Relation, StatelessStep, StateTtl } from '../relation.ts';
 import { columnsIdentity } from './identity.ts';

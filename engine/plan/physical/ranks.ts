@@ -1,8 +1,8 @@
 import { andAll, conjunctsOf } from '../../expr/analysis.ts';
 import { columnsOf, type Expression, literal, type SortKey, substitute } from '../../expr/expression.ts';
 import type { TimeColumn } from '../../operators/specs.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import type { Relation, Sort } from '../relation.ts';
 import { fingerprint, orderIdentity, rowIdentity } from './identity.ts';
 import { columnsText, orderText, words } from './labels.ts';

@@ -1,6 +1,6 @@
 import { matchesNothing } from '../../operators/match/program.ts';
 import type { TimeColumn } from '../../operators/specs.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Match, Over, Relation } from '../relation.ts';
 import { callOrigin, fingerprint, orderIdentity, originOf, rowIdentity } from './identity.ts';
 import { callsText, columnsText, frameText, orderText, words } from './labels.ts';

@@ -1,5 +1,5 @@
 // Says of each node that stores something where it comes from, so that people and later plans can recognise it.
-import { type JobNode, sinksReached, storesState } from '../../runtime/job-graph.ts';
+import { type JobNode, sinksReached, storesState } from '../../runtime/graph/job-graph.ts';
 import type { Planner } from './planner.ts';
 
 export function withSites(nodes: readonly JobNode[], planner: Planner): JobNode[] {

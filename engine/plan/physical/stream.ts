@@ -1,7 +1,7 @@
 import type { Expression } from '../../expr/expression.ts';
 import type { Release, TimeColumn } from '../../operators/specs.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
 
 /** A part of a statement, for messages. */
 export interface Clause {

@@ -1,6 +1,6 @@
 import { sinkOf, sourceOf, standInOf } from '../../connectors/registry.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
 import { columnIndexes } from '../../types/table.ts';
 import type { Output, Relation, Scan } from '../relation.ts';

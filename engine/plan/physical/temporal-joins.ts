@@ -3,7 +3,7 @@ import { conjunctsOf } from '../../expr/analysis.ts';
 import { castTo } from '../../expr/cast.ts';
 import { columnsOf, type Expression } from '../../expr/expression.ts';
 import type { CalcSpec, TimeColumn } from '../../operators/specs.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Relation, Scan, TemporalJoin } from '../relation.ts';
 import { fingerprint } from './identity.ts';
 import { isColumnIn, keyPairsOf, pairUp } from './join-keys.ts';

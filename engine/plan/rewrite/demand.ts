@@ -1,4 +1,4 @@
-import { unreachable } from '../../types/errors.ts';
+import { unreachable } from '../../support/errors.ts';
 import { indexesOf } from '../logical/build.ts';
 import { expressionsOf, inputsFirst, inputsOf } from '../logical/inspect.ts';
 import type { Relation } from '../relation.ts';

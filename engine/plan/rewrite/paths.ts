@@ -1,6 +1,6 @@
 import { column, type Expression } from '../../expr/expression.ts';
+import { invariant } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import { invariant } from '../../types/errors.ts';
 import { fieldOf } from '../logical/build.ts';
 
 /** A column's index, then an index into each nested ROW. */

@@ -1,6 +1,6 @@
 import { sourceOf } from '../../connectors/registry.ts';
 import { column, type Expression, type SortKey } from '../../expr/expression.ts';
-import { invariant, unreachable } from '../../types/errors.ts';
+import { invariant, unreachable } from '../../support/errors.ts';
 import type { ReadColumn } from '../../types/table.ts';
 import { indexesOf, joinFields } from '../logical/build.ts';
 import { inputsFirst, inputsOf, mapExpressions } from '../logical/inspect.ts';

@@ -1,4 +1,4 @@
-import type { JobSettings } from '../../runtime/settings.ts';
+import type { JobSettings } from '../../runtime/graph/settings.ts';
 import type { Output } from '../relation.ts';
 import { mergeProjections } from './merge-projections.ts';
 import { orderJoins } from './order-joins.ts';

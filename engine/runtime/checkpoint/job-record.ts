@@ -1,6 +1,6 @@
 import { sealValue, unsealValue } from '../../state/encoding/envelope.ts';
-import { invariant } from '../../types/errors.ts';
-import type { JobGraph } from '../job-graph.ts';
+import { invariant } from '../../support/errors.ts';
+import type { JobGraph } from '../graph/job-graph.ts';
 import type { CheckpointStore } from './store.ts';
 
 /** Where a generation starts in a stream. */

@@ -5,7 +5,7 @@ import { emptyManifest, PartitionState } from '../../state/partition-state.ts';
 import type { Entry } from '../../state/tree/fragment.ts';
 import type { TreeShape } from '../../state/tree/range.ts';
 import { TreeReader } from '../../state/tree/tree-reader.ts';
-import { invariant, messageOf } from '../../types/errors.ts';
+import { invariant, messageOf } from '../../support/errors.ts';
 import {
   blobsAmong,
   blobsOf,

@@ -1,4 +1,4 @@
-import type { DeadLetter } from '../tally.ts';
+import type { DeadLetter } from '../graph/counters.ts';
 
 export interface SinkEffects {
   readonly sinkId: string;

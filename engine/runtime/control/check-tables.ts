@@ -1,9 +1,9 @@
-import { mapConcurrently } from '../../types/concurrency.ts';
-import { explainError, FreshetError, messageOf } from '../../types/errors.ts';
-import { Connections } from '../connections.ts';
-import type { Deployment } from '../distributed/deployment.ts';
-import { askSource } from '../distributed/shards.ts';
-import type { JobNode } from '../job-graph.ts';
+import { mapConcurrently } from '../../support/concurrency.ts';
+import { explainError, FreshetError, messageOf } from '../../support/errors.ts';
+import { Connections } from '../connections/connections.ts';
+import type { JobNode } from '../graph/job-graph.ts';
+import type { Deployment } from '../partition/deployment.ts';
+import { askSource } from '../partition/shards.ts';
 
 const tablesAtOnce = 8;
 

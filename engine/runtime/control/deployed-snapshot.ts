@@ -1,11 +1,11 @@
 import { endOfTime, startOfTime } from '../../types/value.ts';
-import type { Deployment } from '../distributed/deployment.ts';
-import { heardWatermarkMs } from '../distributed/progress.ts';
-import { isUndrained, type Surveyed, survey } from '../distributed/survey.ts';
+import { type ReadProgress, unreadProgress } from '../checkpoint/read-progress.ts';
+import { addCounters, zeroCounters } from '../graph/counters.ts';
+import type { Stage } from '../graph/stages.ts';
+import type { Deployment } from '../partition/deployment.ts';
+import { heardWatermarkMs } from '../partition/progress.ts';
 import { type Snapshot, snapshotOfTrees } from '../snapshot/snapshot.ts';
-import { type ReadProgress, unreadProgress } from '../sources/source-reader.ts';
-import type { Stage } from '../stages.ts';
-import { addCounters, zeroCounters } from '../tally.ts';
+import { isUndrained, type Surveyed, survey } from './survey.ts';
 
 /** Consumers let a shard go on from its parents' watermark, and the next generation knows nothing of those. */
 function shardWatermarkMs({ progress, parents = [] }: Surveyed, shards: ReadonlyMap<string, Surveyed>): number {

@@ -1,9 +1,9 @@
-import { mapConcurrently } from '../../types/concurrency.ts';
+import { mapConcurrently } from '../../support/concurrency.ts';
 import type { Hold } from '../checkpoint/job-record.ts';
-import type { Deployment } from '../distributed/deployment.ts';
-import { framesInFlight } from '../distributed/frames-in-flight.ts';
-import { Partition } from '../distributed/partition.ts';
-import { isUndrained, look, partitionsOf, type Surveyed, survey } from '../distributed/survey.ts';
+import type { Deployment } from '../partition/deployment.ts';
+import { framesInFlight } from '../partition/frames-in-flight.ts';
+import { Partition } from '../partition/partition.ts';
+import { isUndrained, look, partitionsOf, type Surveyed, survey } from './survey.ts';
 
 /**
  * Freezes the stages from the sources down, each once it has applied all that was sent to it. It is called until

@@ -1,19 +1,19 @@
 // Lays a snapshot out for the deployed plan, in partitions that nothing reads until the job's record names their generation.
-import { invariant } from '../../types/errors.ts';
+import { invariant } from '../../support/errors.ts';
 import { startOfTime } from '../../types/value.ts';
 import type { FirstShards, Hold } from '../checkpoint/job-record.ts';
-import type { Deployment } from '../distributed/deployment.ts';
-import { firstProgress } from '../distributed/open-partition.ts';
-import type { Progress } from '../distributed/progress.ts';
-import { firstShardsOf, listShards, startsOf } from '../distributed/shards.ts';
+import type { ReadProgress } from '../checkpoint/read-progress.ts';
+import { addCounters } from '../graph/counters.ts';
+import { cutIntoStages, isSource, type Stage } from '../graph/stages.ts';
+import type { Deployment } from '../partition/deployment.ts';
+import { firstProgress } from '../partition/open-partition.ts';
+import type { Progress } from '../partition/progress.ts';
+import { firstShardsOf, listShards, startsOf } from '../partition/shards.ts';
 import { originOf } from '../snapshot/changes.ts';
 import { restoredSource, restoredWatermarks, restorePartition } from '../snapshot/restore.ts';
 import { openSavepoint } from '../snapshot/savepoint.ts';
 import type { Snapshot, Standing } from '../snapshot/snapshot.ts';
 import { takeOver } from '../snapshot/takeover.ts';
-import type { ReadProgress } from '../sources/source-reader.ts';
-import { cutIntoStages, isSource, type Stage } from '../stages.ts';
-import { addCounters } from '../tally.ts';
 import { deployedSnapshot } from './deployed-snapshot.ts';
 
 type Next = NonNullable<Hold['next']>;

@@ -1,18 +1,18 @@
 // Brings a job's record in line with the plan that was deployed and with what its user wants. There is no coordinator:
 // each step below ends in one conditional write of the record, so any number of processes can take the next one.
-import { explainError } from '../../types/errors.ts';
+import { explainError } from '../../support/errors.ts';
 import { type Generation, type Hold, type JobRecord, revise } from '../checkpoint/job-record.ts';
-import type { Deployment } from '../distributed/deployment.ts';
-import { mailTo, wholeJob } from '../distributed/messages.ts';
-import { readHighWaterMark } from '../distributed/rollback.ts';
-import { partitionsOf } from '../distributed/survey.ts';
-import type { JobGraph } from '../job-graph.ts';
+import { mailTo, wholeJob } from '../exchange/messages.ts';
+import type { JobGraph } from '../graph/job-graph.ts';
+import type { Deployment } from '../partition/deployment.ts';
+import { readHighWaterMark } from '../partition/high-water-mark.ts';
 import { planHash } from '../snapshot/changes.ts';
 import { redirected } from '../snapshot/redirect.ts';
 import { refusalOf, takeOver } from '../snapshot/takeover.ts';
 import { unreachableTables } from './check-tables.ts';
 import { freezeJob, undrainedShards } from './freeze.ts';
 import { fillNext, planNext, snapshotFor } from './next-generation.ts';
+import { partitionsOf } from './survey.ts';
 
 /** What the deployed plan calls for. */
 type Need =

@@ -1,7 +1,7 @@
+import { FreshetError } from '../../support/errors.ts';
 import type { Batch } from '../../types/batch.ts';
 import { typeName } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { edgesInto, type StageNode } from '../stages.ts';
+import { edgesInto, type StageNode } from '../graph/stages.ts';
 
 /** Rows that have reached a node, and wait there for the host to commit. */
 export interface Waiting extends Batch {

@@ -3,8 +3,8 @@ import type { OperatorContext } from '../../operators/operator.ts';
 import { PartitionState } from '../../state/partition-state.ts';
 import { BatchBuilder } from '../../types/batch.ts';
 import { startOfTime } from '../../types/value.ts';
-import type { JobGraph } from '../job-graph.ts';
-import { programOf } from '../program.ts';
+import type { JobGraph } from '../graph/job-graph.ts';
+import { programOf } from '../graph/program.ts';
 import { SourceRunner } from './source-runner.ts';
 
 /** Some mistakes show only as code is generated. This finds them before a deploy, and not in a function's log. */

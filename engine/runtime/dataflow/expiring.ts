@@ -1,9 +1,9 @@
 import type { Operator } from '../../operators/operator.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { ValueState } from '../../state/state.ts';
-import { invariant } from '../../types/errors.ts';
+import { invariant } from '../../support/errors.ts';
 import type { Key } from '../../types/value.ts';
-import type { OperatorNode } from '../job-graph.ts';
+import type { OperatorNode } from '../graph/job-graph.ts';
 import type { Clock, Runner } from './vertex.ts';
 
 /** Expiry times are rounded up to this share of the TTL, so that a busy key's is seldom written again. */

@@ -1,8 +1,8 @@
+import { FreshetError } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
 import { displayValue } from '../../types/display.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { endOfTime, type Row, startOfTime } from '../../types/value.ts';
-import type { JobSettings } from '../settings.ts';
+import type { JobSettings } from '../graph/settings.ts';
 
 export interface FutureEventsOptions {
   readonly source: { readonly fields: readonly Field[] };

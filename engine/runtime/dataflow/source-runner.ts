@@ -1,10 +1,10 @@
 import { compileExpression } from '../../expr/compile.ts';
 import { createOperator } from '../../operators/create.ts';
 import type { GeneratorMemory, Operator, OperatorContext } from '../../operators/operator.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { type Batch, emptyBatch, sliceBatch } from '../../types/batch.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { type Row, startOfTime, type Value } from '../../types/value.ts';
-import type { SourceNode, ValuesNode } from '../job-graph.ts';
+import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
 import { FutureEvents, type FutureEventsOptions } from './future-events.ts';
 
 export interface SourceRunnerOptions extends Pick<FutureEventsOptions, 'settings' | 'notice'> {

@@ -1,7 +1,7 @@
 // Reads a snapshot for a plan in which some nodes start with the state of others, as their `stateFrom` says.
 import { ownerPrefix } from '../../state/tables/entry-keys.ts';
 import type { LiveEntry } from '../../state/tree/tree-reader.ts';
-import type { JobGraph } from '../job-graph.ts';
+import type { JobGraph } from '../graph/job-graph.ts';
 import { columnMoves, isEmitted, withColumnsMoved } from './first-rows.ts';
 import { candidatesOf } from './matching.ts';
 import type { Block, Cursor, Snapshot } from './snapshot.ts';

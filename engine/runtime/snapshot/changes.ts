@@ -3,8 +3,8 @@ import { createHash } from 'node:crypto';
 import { connectorOf } from '../../connectors/registry.ts';
 import { encodeValue } from '../../state/encoding/codec.ts';
 import { typeName } from '../../types/data-type.ts';
-import { inputsOf, type JobGraph, type JobNode } from '../job-graph.ts';
-import { cutIntoStages } from '../stages.ts';
+import { inputsOf, type JobGraph, type JobNode } from '../graph/job-graph.ts';
+import { cutIntoStages } from '../graph/stages.ts';
 
 export interface Changes {
   /** Nodes of the new plan that go on from their stored position or state, and those that start with none. */

@@ -3,12 +3,12 @@ import { decodeKey } from '../../operators/datastream/elements.ts';
 import { isTimerEntry, ownerPrefix, parseKeyedEntryKey, parseTimerEntryKey } from '../../state/tables/entry-keys.ts';
 import { sizeOfEntry } from '../../state/tree/fragment.ts';
 import type { LiveEntry } from '../../state/tree/tree-reader.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { textToValue } from '../../types/text.ts';
 import type { Key } from '../../types/value.ts';
-import type { JobGraph } from '../job-graph.ts';
-import { edgesInto, nodesToRun, type StageNode } from '../stages.ts';
+import type { JobGraph } from '../graph/job-graph.ts';
+import { edgesInto, nodesToRun, type StageNode } from '../graph/stages.ts';
 import type { Snapshot } from './snapshot.ts';
 
 export interface NodeState {

@@ -1,7 +1,7 @@
 // Turns what an operator has stored under one key back into rows, as SQL would show them.
 import { type Accumulator, compileAggregator } from '../../expr/aggregates/aggregator.ts';
 import type { AggregateCall, Environment } from '../../expr/expression.ts';
-import { ScratchTally } from '../../operators/aggregate/tallies.ts';
+import { ScratchTally } from '../../operators/aggregate/value-counts.ts';
 import { createOperator } from '../../operators/create.ts';
 import { OverCalls } from '../../operators/over/over-calls.ts';
 import type { OperatorSpec } from '../../operators/specs.ts';
@@ -13,7 +13,7 @@ import { parseKeyedEntryKey, type TableKind, tablePrefix } from '../../state/tab
 import type { LiveEntry } from '../../state/tree/tree-reader.ts';
 import { BatchBuilder } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import type { OperatorNode } from '../job-graph.ts';
+import type { OperatorNode } from '../graph/job-graph.ts';
 
 export type StoredItem =
   /** A row of one of the inputs. */

@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import type { AggregateCall, Expression } from '../../expr/expression.ts';
 import { encodeValue } from '../../state/encoding/codec.ts';
-import { fieldsRead, type JobNode, type OperatorNode } from '../job-graph.ts';
+import { fieldsRead, type JobNode, type OperatorNode } from '../graph/job-graph.ts';
 
 export interface Lineage {
   /** How each of the node's columns is computed from the source tables. */

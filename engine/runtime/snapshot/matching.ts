@@ -1,7 +1,7 @@
 // Decides which stored state each node of a new plan gets. Nodes can share state only if it means the same to both.
 // Among such look-alikes the evidence decides, and never their order: the view or name, the feed, and the sinks.
-import { programConnector } from '../../connectors/program.ts';
-import { type JobNode, sinksReached } from '../job-graph.ts';
+import { programConnector } from '../../connectors/program/definition.ts';
+import { type JobNode, sinksReached } from '../graph/job-graph.ts';
 import { type Lineage, lineagesOf } from './lineage.ts';
 
 /** A node, with what it can be recognised by. */

@@ -1,7 +1,7 @@
 // A deployed job finishes its stored plan with the code of the program that was deployed last. A program names its code
 // by the order of its steps, so after an edit a stored name may stand for another step's code.
 import type { Program } from '../../connectors/program.ts';
-import { inputsOf, type JobGraph, type JobNode } from '../job-graph.ts';
+import { inputsOf, type JobGraph, type JobNode } from '../graph/job-graph.ts';
 import { planHash } from './changes.ts';
 import { takeOver } from './takeover.ts';
 

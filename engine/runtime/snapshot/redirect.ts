@@ -3,7 +3,7 @@
 import { connectorOf } from '../../connectors/registry.ts';
 import { typeName } from '../../types/data-type.ts';
 import { columnIndexes, type TableRef } from '../../types/table.ts';
-import type { JobGraph, JobNode } from '../job-graph.ts';
+import type { JobGraph, JobNode } from '../graph/job-graph.ts';
 import { originOf, planHash } from './changes.ts';
 
 /** All that decides how a table's rows are encoded. Rows that wait are encoded already. */

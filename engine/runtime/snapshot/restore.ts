@@ -5,9 +5,9 @@ import { hashOfEntryKey, ownerPrefix, tablePrefix } from '../../state/tables/ent
 import { type Entry, sizeOfEntry } from '../../state/tree/fragment.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { Journal } from '../checkpoint/journal.ts';
-import type { JobGraph, SourceNode, ValuesNode } from '../job-graph.ts';
-import { type ReadProgress, unreadProgress } from '../sources/source-reader.ts';
-import type { StageNode } from '../stages.ts';
+import { type ReadProgress, unreadProgress } from '../checkpoint/read-progress.ts';
+import type { JobGraph, SourceNode, ValuesNode } from '../graph/job-graph.ts';
+import type { StageNode } from '../graph/stages.ts';
 import { carriedBlocks } from './carry-over.ts';
 import { compareGraphs, originOf } from './changes.ts';
 import type { Cursor, Snapshot, Standing } from './snapshot.ts';

@@ -1,15 +1,16 @@
 // A savepoint is one file, local or in S3. It is a run of sealed blocks, each after its length in four bytes:
 // the job's standing, then fragments of state, then an empty block that shows the file to be whole.
 import { dirname } from 'node:path/posix';
-import { type FileInfo, type FileStore, openFileStore } from '../../connectors/filesystem/file-store.ts';
+import type { FileInfo, FileStore } from '../../connectors/filesystem/file-store.ts';
+import { openFileStore } from '../../connectors/filesystem/open-file-store.ts';
 import type { Services } from '../../connectors/services.ts';
 import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
 import { seal, unseal } from '../../state/encoding/envelope.ts';
 import { Fragment } from '../../state/tree/fragment.ts';
 import { fragmentOf } from '../../state/tree/fragment-writer.ts';
 import type { LiveEntry } from '../../state/tree/tree-reader.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { nodesToRun } from '../stages.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { nodesToRun } from '../graph/stages.ts';
 import { hasEnded, type Snapshot, type Standing } from './snapshot.ts';
 
 const lengthBytes = 4;

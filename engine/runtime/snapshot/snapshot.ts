@@ -2,9 +2,9 @@ import { ownerPrefix } from '../../state/tables/entry-keys.ts';
 import { afterAllKeys } from '../../state/tree/range.ts';
 import type { LiveEntry, TreeReader } from '../../state/tree/tree-reader.ts';
 import { endOfTime } from '../../types/value.ts';
-import type { JobGraph } from '../job-graph.ts';
-import type { ReadProgress } from '../sources/source-reader.ts';
-import type { Counters } from '../tally.ts';
+import type { ReadProgress } from '../checkpoint/read-progress.ts';
+import type { Counters } from '../graph/counters.ts';
+import type { JobGraph } from '../graph/job-graph.ts';
 
 /** How far a job had come, in terms that hold for any host and any parallelism. */
 export interface Standing {

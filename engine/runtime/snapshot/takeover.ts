@@ -1,5 +1,5 @@
 // The one decision on a changed plan, for both hosts and for `freshet diff`: who gets which state, and what is refused.
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import {
   describeNode,
   type Edge,
@@ -9,8 +9,8 @@ import {
   type OperatorNode,
   storesState,
   withSinks,
-} from '../job-graph.ts';
-import { shareProgram } from '../program.ts';
+} from '../graph/job-graph.ts';
+import { shareProgram } from '../graph/program.ts';
 import { type Changes, compareGraphs, originOf, planHash } from './changes.ts';
 import { columnMoves, mergeCopies } from './first-rows.ts';
 import { type Candidate, candidatesOf, type Doubt, type IsAlike, isClaimed, isUserStep, match } from './matching.ts';

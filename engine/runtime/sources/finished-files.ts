@@ -1,24 +1,9 @@
 // The files that a source has read to their end. The latest are in its progress, which every commit writes whole.
 // The others move to keyed state, where a commit writes only what changed. A watched folder forgets those that are gone.
+
 import type { FileSplits, Source, Split } from '../../connectors/source.ts';
 import type { MapState } from '../../state/state.ts';
-import type { ReadProgress } from './source-reader.ts';
-
-export interface FinishedFile {
-  /** That of the version which was read, if it is known. */
-  readonly stamp?: string | undefined;
-  /** When a listing first lacked it. */
-  readonly missingMs?: number;
-}
-
-/** What the progress says of the files in keyed state. */
-export interface ArchiveSummary {
-  count: number;
-  /** No id among them sorts after this one, so a listing that starts after it needs none of them. */
-  last: string;
-  /** Until this time, a watched folder is listed only after `last`. */
-  fullListingMs: number;
-}
+import type { FinishedFile, ReadProgress } from '../checkpoint/read-progress.ts';
 
 /** Loads the source's map of finished files, whose key is null. */
 export type OpenArchive = () => Promise<MapState<FinishedFile>>;

@@ -1,7 +1,7 @@
 // When a split that has no records stops holding the watermark back. Every kind of source goes by this one rule.
 import { endOfTime, startOfTime } from '../../types/value.ts';
-import type { SourceNode, ValuesNode } from '../job-graph.ts';
-import type { JobSettings } from '../settings.ts';
+import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
+import type { JobSettings } from '../graph/settings.ts';
 import { eventClockOf } from './open-source.ts';
 
 export class Idleness {

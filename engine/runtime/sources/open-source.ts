@@ -1,13 +1,13 @@
 import { sourceOf } from '../../connectors/registry.ts';
-import { withSecrets } from '../../connectors/secrets.ts';
 import type { Services } from '../../connectors/services.ts';
+import { withSecrets } from '../../connectors/shared/secrets.ts';
 import type { Source } from '../../connectors/source.ts';
 import { compilePredicate } from '../../expr/compile.ts';
 import type { DecodeListener } from '../../formats/format.ts';
-import { invariant } from '../../types/errors.ts';
+import { invariant } from '../../support/errors.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import { startOfTime } from '../../types/value.ts';
-import type { SourceNode, ValuesNode } from '../job-graph.ts';
+import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
 
 export interface SourceEnvironment {
   readonly timeZone: string;

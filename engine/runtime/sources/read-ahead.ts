@@ -1,6 +1,6 @@
 import type { Position, SourceBatch } from '../../connectors/source.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
-import type { Tally } from '../tally.ts';
+import type { Tally } from '../graph/counters.ts';
 
 /** A source's batch that has already been through the job's first steps. */
 export interface WorkedBatch {

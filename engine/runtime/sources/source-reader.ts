@@ -1,39 +1,15 @@
-import type { FileVersion, Position, Source, SourceBatch, Split } from '../../connectors/source.ts';
-import type { GeneratorMemory } from '../../operators/operator.ts';
-import { FreshetError } from '../../types/errors.ts';
+import type { Position, Source, SourceBatch, Split } from '../../connectors/source.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
-import type { Connections } from '../connections.ts';
+import type { ReadProgress, SplitMark } from '../checkpoint/read-progress.ts';
+import type { Connections } from '../connections/connections.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
-import type { SourceNode, ValuesNode } from '../job-graph.ts';
-import { Tally, type TallyOptions } from '../tally.ts';
-import { type ArchiveSummary, type FinishedFile, FinishedFiles } from './finished-files.ts';
+import { Tally, type TallyOptions } from '../graph/counters.ts';
+import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
+import { FinishedFiles } from './finished-files.ts';
 import { Idleness } from './idleness.ts';
 import { openSource } from './open-source.ts';
 import type { ReadAhead, WorkedBatch } from './read-ahead.ts';
-
-interface SplitMark extends GeneratorMemory {
-  position: Position | undefined;
-  watermarkMs: number;
-  /** For a file: the version that the position is in. */
-  version?: FileVersion | undefined;
-}
-
-/** How far a source has been read. It is stored in checkpoints. */
-export interface ReadProgress {
-  watermarkMs: number;
-  /** The highest watermark of any split so far. */
-  highestMs: number;
-  readonly splits: Map<string, SplitMark>;
-  readonly finished: Set<string>;
-  /** What is known of those among `finished` that are files. */
-  files?: Map<string, FinishedFile>;
-  /** Present when more finished files are in the source's keyed state. */
-  archive?: ArchiveSummary | undefined;
-}
-
-export function unreadProgress(): ReadProgress {
-  return { watermarkMs: startOfTime, highestMs: startOfTime, splits: new Map(), finished: new Set() };
-}
 
 export interface SourceReaderOptions {
   readonly node: SourceNode | ValuesNode;

@@ -1,7 +1,7 @@
 import type { Relation } from '../../plan/relation.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import type { RowKind } from '../../types/batch.ts';
 import { STRING } from '../../types/data-type.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
 import { isString, partsOf, withoutTimeAttribute } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
 import { suggest } from '../suggest.ts';

@@ -2,10 +2,10 @@ import { castTo } from '../../expr/cast.ts';
 import { type Expression, literal } from '../../expr/expression.ts';
 import { allColumns, filter, operator, project } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
-import type { JobSettings } from '../../runtime/settings.ts';
+import type { JobSettings } from '../../runtime/graph/settings.ts';
+import type { Place } from '../../support/errors.ts';
+import { Options } from '../../support/options.ts';
 import { INT, lengthMax, STRING, withNullability } from '../../types/data-type.ts';
-import type { Place } from '../../types/errors.ts';
-import { Options } from '../../types/options.ts';
 import type { TableRef } from '../../types/table.ts';
 import { bareTypeName } from '../../types/text.ts';
 

@@ -21,8 +21,8 @@ import {
 import { expressionsOf, inputsFirst, mapExpressions } from '../../plan/logical/inspect.ts';
 import type { Aggregate, Join, Over, Relation, Sort } from '../../plan/relation.ts';
 import { isCall, partition } from '../../plan/rewrite/predicates.ts';
+import type { Place } from '../../support/errors.ts';
 import { BIGINT } from '../../types/data-type.ts';
-import type { Place } from '../../types/errors.ts';
 import { unsupported } from '../parser/cursor.ts';
 import type { Correlation } from './context.ts';
 

@@ -1,7 +1,7 @@
 import type { Firing } from '../../plan/relation.ts';
-import type { JobSettings } from '../../runtime/settings.ts';
-import type { Place } from '../../types/errors.ts';
-import { Options } from '../../types/options.ts';
+import type { JobSettings } from '../../runtime/graph/settings.ts';
+import type { Place } from '../../support/errors.ts';
+import { Options } from '../../support/options.ts';
 
 const prefix = 'table.exec.emit.';
 

@@ -1,6 +1,6 @@
 import { singleRow } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
-import { FreshetError, unreachable } from '../../types/errors.ts';
+import { FreshetError, unreachable } from '../../support/errors.ts';
 import { unsupported } from '../parser/cursor.ts';
 import type { From, FromOf } from '../syntax/query.ts';
 import type { ColumnDefinition } from '../syntax/statement.ts';

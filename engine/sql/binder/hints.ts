@@ -1,6 +1,6 @@
 import type { StateTtl } from '../../plan/relation.ts';
-import { FreshetError } from '../../types/errors.ts';
-import { Options } from '../../types/options.ts';
+import { FreshetError } from '../../support/errors.ts';
+import { Options } from '../../support/options.ts';
 import { suggest } from '../suggest.ts';
 import type { From, Hint, Option, Select } from '../syntax/query.ts';
 import type { BindContext } from './context.ts';

@@ -3,7 +3,7 @@ import { column, columnsOf, type Expression, substitute } from '../../expr/expre
 import { resolveCall } from '../../expr/resolve.ts';
 import { filter, indexesOf, join, joinFields, operator, pick, shift, singleRow } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { unsupported } from '../parser/cursor.ts';
 import { findTerms, type Name, type Term } from '../syntax/expression.ts';
 import type { FromOf } from '../syntax/query.ts';

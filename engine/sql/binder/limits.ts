@@ -1,5 +1,5 @@
 import type { Expression } from '../../expr/expression.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 
 /** BETWEEN, NULLIF and CASE repeat an operand, so nesting them doubles an expression at each level. */
 const expressionSizeMax = 500_000;

@@ -2,7 +2,7 @@ import { expressionKey } from '../../expr/analysis.ts';
 import type { AggregateCall, Expression, SortKey } from '../../expr/expression.ts';
 import { callField, columnAt, withColumns } from '../../plan/logical/build.ts';
 import type { Frame } from '../../plan/relation.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { bareTypeName } from '../../types/text.ts';
 import { suggest } from '../suggest.ts';
 import {

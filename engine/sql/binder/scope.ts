@@ -1,7 +1,7 @@
 import type { Expression } from '../../expr/expression.ts';
 import { columnAt, fieldOf } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import { bareTypeName } from '../../types/text.ts';
 import { suggest } from '../suggest.ts';
 import type { Name } from '../syntax/expression.ts';

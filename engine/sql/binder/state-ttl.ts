@@ -2,7 +2,7 @@
 import { allColumns, project } from '../../plan/logical/build.ts';
 import { inputsOf, keepsState, mapInputs } from '../../plan/logical/inspect.ts';
 import type { Relation, StateTtl } from '../../plan/relation.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { From, Select } from '../syntax/query.ts';
 
 /** What hints call a table, if it has a name. */

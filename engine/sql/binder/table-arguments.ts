@@ -1,4 +1,4 @@
-import { FreshetError, type Place } from '../../types/errors.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import { suggest } from '../suggest.ts';
 import type { FromOf, TableArgument } from '../syntax/query.ts';
 

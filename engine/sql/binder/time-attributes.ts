@@ -1,7 +1,7 @@
 import type { Relation } from '../../plan/relation.ts';
 import { isCall } from '../../plan/rewrite/predicates.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import { quoteName } from '../../types/data-type.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
 import { reservedWords } from '../syntax/keywords.ts';
 import type { BindContext } from './context.ts';
 

@@ -1,7 +1,7 @@
 import { nullableFields } from '../../plan/logical/build.ts';
 import type { Relation, Unnest } from '../../plan/relation.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { type DataType, type Field, INT, notNull } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { bareTypeName } from '../../types/text.ts';
 import type { FromOf } from '../syntax/query.ts';
 import type { Block } from './context.ts';

@@ -2,8 +2,8 @@
 import type { AggregateCall, Call, Expression } from '../../expr/expression.ts';
 import { resolveCall } from '../../expr/resolve.ts';
 import { columnAt, singleRow, withColumns } from '../../plan/logical/build.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { withNullability } from '../../types/data-type.ts';
-import { FreshetError } from '../../types/errors.ts';
 import { unsupported } from '../parser/cursor.ts';
 import { type CallTerm, callTerm } from '../syntax/expression.ts';
 import type { From, FromOf } from '../syntax/query.ts';

@@ -1,4 +1,4 @@
-import { FreshetError, type Place } from '../../types/errors.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import { suggest } from '../suggest.ts';
 import type { Name } from '../syntax/expression.ts';
 import type { Path } from '../syntax/statement.ts';

@@ -1,5 +1,5 @@
+import type { Place } from '../../support/errors.ts';
 import { quoteName } from '../../types/data-type.ts';
-import type { Place } from '../../types/errors.ts';
 import type { TableDefinition, ViewBody } from '../syntax/statement.ts';
 
 /** Where bare names are looked up. */

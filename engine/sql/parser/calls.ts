@@ -1,5 +1,5 @@
+import type { Place } from '../../support/errors.ts';
 import { STRING } from '../../types/data-type.ts';
-import type { Place } from '../../types/errors.ts';
 import { type CallTerm, callTerm, type FrameBound, type Term, type WindowSpec } from '../syntax/expression.ts';
 import { type Cursor, unsupported } from './cursor.ts';
 import { parseOrderItems, parseSum, parseTerm, parseTerms } from './expressions.ts';

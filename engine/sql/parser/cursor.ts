@@ -1,4 +1,4 @@
-import { FreshetError, nearest, type Place } from '../../types/errors.ts';
+import { FreshetError, nearest, type Place } from '../../support/errors.ts';
 import type { Name } from '../syntax/expression.ts';
 import { reservedWords } from '../syntax/keywords.ts';
 import { type Token, tokenize } from '../syntax/lexer.ts';

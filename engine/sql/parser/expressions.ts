@@ -1,4 +1,4 @@
-import { FreshetError, type Place } from '../../types/errors.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import { callTerm, type Name, type OrderItem, type Term } from '../syntax/expression.ts';
 import type { Query } from '../syntax/query.ts';
 import { parseCall, seesCall } from './calls.ts';

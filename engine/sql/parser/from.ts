@@ -1,4 +1,4 @@
-import type { Place } from '../../types/errors.ts';
+import type { Place } from '../../support/errors.ts';
 import type { From, FromOf, TableArgument } from '../syntax/query.ts';
 import { type Cursor, unsupported } from './cursor.ts';
 import { parseSum, parseTerm } from './expressions.ts';

@@ -1,4 +1,4 @@
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { CodeNoun, FunctionStatement } from '../syntax/statement.ts';
 import { type Cursor, unsupported } from './cursor.ts';
 

@@ -1,6 +1,6 @@
 import { literal } from '../../expr/expression.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import { BOOLEAN, type DataType } from '../../types/data-type.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
 import { callTerm, type IntervalUnit, type Term } from '../syntax/expression.ts';
 import type { Cursor } from './cursor.ts';
 import { parsePrimary } from './expressions.ts';

@@ -1,5 +1,5 @@
 import type { Pattern } from '../../plan/relation.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { From, FromOf } from '../syntax/query.ts';
 import { type Cursor, unsupported } from './cursor.ts';
 import { parseOrderItems, parseSum, parseTerm, parseTerms } from './expressions.ts';

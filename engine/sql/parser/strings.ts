@@ -1,4 +1,4 @@
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Cursor } from './cursor.ts';
 
 /** Strings on successive lines are one string. */

@@ -1,5 +1,5 @@
+import { FreshetError, type Place } from '../../support/errors.ts';
 import { quoteName } from '../../types/data-type.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
 import { findTerms } from '../syntax/expression.ts';
 import {
   type ColumnDefinition,

@@ -1,6 +1,6 @@
+import { FreshetError, nearest } from '../../support/errors.ts';
 import * as types from '../../types/data-type.ts';
 import { type DataType, type Field, lengthMax } from '../../types/data-type.ts';
-import { FreshetError, nearest } from '../../types/errors.ts';
 import type { IntervalQualifier, IntervalUnit } from '../syntax/expression.ts';
 import { type Cursor, unsupported } from './cursor.ts';
 

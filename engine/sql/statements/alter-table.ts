@@ -1,5 +1,5 @@
+import { FreshetError, type Place, unreachable } from '../../support/errors.ts';
 import { notNull } from '../../types/data-type.ts';
-import { FreshetError, type Place, unreachable } from '../../types/errors.ts';
 import { indexOfName, refuseRepeats } from '../binder/scope.ts';
 import { findTerms, type Name } from '../syntax/expression.ts';
 import type { Formula, KeyDefinition, SchemaElements, TableChange, TableDefinition } from '../syntax/statement.ts';

@@ -1,5 +1,5 @@
 import type { Output, Relation } from '../../plan/relation.ts';
-import { FreshetError } from '../../types/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { BindContext } from '../binder/context.ts';
 import { bindSink } from '../binder/insert.ts';

@@ -1,8 +1,9 @@
 // Checks and registers the connectors and formats that users write.
+
+import { FreshetError, type Place } from '../../support/errors.ts';
 import type { ChangelogMode } from '../../types/batch.ts';
 import type { CustomConnector, CustomFormat, OptionNames } from '../../types/custom.ts';
 import type { CustomCode } from '../../types/custom-outline.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
 
 const changelogs: readonly ChangelogMode[] = ['append', 'upsert', 'retract'];
 

@@ -1,6 +1,6 @@
+import { maskPasswords } from '../../support/passwords.ts';
 import { type DataType, type Field, lengthMax, quoteName, typeName } from '../../types/data-type.ts';
 import { withoutTimeAttribute } from '../../types/kinds.ts';
-import { maskPasswords } from '../../types/passwords.ts';
 import type { Catalog } from '../catalog/catalogs.ts';
 import { qualifiedName, type Table, type View } from '../catalog/objects.ts';
 import type { Name } from '../syntax/expression.ts';

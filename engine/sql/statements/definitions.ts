@@ -1,5 +1,5 @@
-import { FreshetError, type Place, unreachable } from '../../types/errors.ts';
-import { Options } from '../../types/options.ts';
+import { FreshetError, type Place, unreachable } from '../../support/errors.ts';
+import { Options } from '../../support/options.ts';
 import type { BindContext } from '../binder/context.ts';
 import { optionSourceOf } from '../binder/hints.ts';
 import { bindQuery, renameColumns } from '../binder/queries.ts';

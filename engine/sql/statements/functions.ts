@@ -1,12 +1,12 @@
 // A session's own functions: those that a program registers, and those of CREATE FUNCTION.
 
 import { isAggregate } from '../../expr/aggregates/resolve.ts';
+import { type AsyncCallOptions, asyncPolicyOf } from '../../expr/async/options.ts';
 import type { FunctionEntry } from '../../expr/function-entry.ts';
 import { type AggregateCode, aggregateEntry, asyncEntry, scalarEntry, tableEntry } from '../../expr/user-functions.ts';
-import { type AsyncCallOptions, asyncPolicyOf } from '../../types/async-options.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import type { CustomCode } from '../../types/custom-outline.ts';
 import type { DataType } from '../../types/data-type.ts';
-import { FreshetError, type Place } from '../../types/errors.ts';
 import { Cursor } from '../parser/cursor.ts';
 import { parseType } from '../parser/types.ts';
 import { suggest } from '../suggest.ts';

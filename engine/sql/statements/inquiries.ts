@@ -1,7 +1,7 @@
 import { aggregateEntries } from '../../expr/aggregates/resolve.ts';
 import { functionNames } from '../../expr/functions/catalog.ts';
+import { FreshetError, unreachable } from '../../support/errors.ts';
 import { BOOLEAN, type Field, STRING, typeName, withNullability } from '../../types/data-type.ts';
-import { FreshetError, unreachable } from '../../types/errors.ts';
 import type { Row } from '../../types/value.ts';
 import type { BindContext } from '../binder/context.ts';
 import { bindSchema, bindView } from '../binder/tables.ts';

@@ -1,7 +1,7 @@
-import { type JobSettings, readSettings } from '../../runtime/settings.ts';
-import { readAsyncScalarSettings } from '../../types/async-options.ts';
-import { nearest, type Place } from '../../types/errors.ts';
-import { Options } from '../../types/options.ts';
+import { readAsyncScalarSettings } from '../../expr/async/options.ts';
+import { type JobSettings, readSettings } from '../../runtime/graph/settings.ts';
+import { nearest, type Place } from '../../support/errors.ts';
+import { Options } from '../../support/options.ts';
 import { lengthKey, notNullKey, readEnforcers } from '../binder/constraints.ts';
 import { checkFiringValues, firingKeys } from '../binder/firing.ts';
 import type { Option } from '../syntax/query.ts';

@@ -1,4 +1,4 @@
-import { FreshetError, type Place } from '../../types/errors.ts';
+import { FreshetError, type Place } from '../../support/errors.ts';
 import type { BindContext } from '../binder/context.ts';
 import { indexOfName, refuseRepeats } from '../binder/scope.ts';
 import { bindSchema, metadataKeyOf } from '../binder/tables.ts';

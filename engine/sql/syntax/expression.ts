@@ -1,6 +1,6 @@
 import type { Expression } from '../../expr/expression.ts';
+import type { Place } from '../../support/errors.ts';
 import type { DataType } from '../../types/data-type.ts';
-import type { Place } from '../../types/errors.ts';
 import type { Query } from './query.ts';
 
 export interface Name {

@@ -1,4 +1,4 @@
-import type { Place } from '../../types/errors.ts';
+import type { Place } from '../../support/errors.ts';
 
 export type TokenKind =
   | 'word'

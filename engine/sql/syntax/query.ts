@@ -1,5 +1,5 @@
 import type { Pattern, Relation } from '../../plan/relation.ts';
-import type { Place } from '../../types/errors.ts';
+import type { Place } from '../../support/errors.ts';
 import type { Name, OrderItem, Term, WindowSpec } from './expression.ts';
 
 export interface Option {

@@ -1,6 +1,6 @@
 import type { ConflictClause } from '../../plan/relation.ts';
+import type { Place } from '../../support/errors.ts';
 import type { DataType } from '../../types/data-type.ts';
-import type { Place } from '../../types/errors.ts';
 import type { Name, Term } from './expression.ts';
 import type { Hint, Option, Query } from './query.ts';
 

@@ -1,4 +1,4 @@
-import { bufferOf } from '../../types/bytes.ts';
+import { bufferOf } from '../../support/bytes.ts';
 
 /** Strings up to this length are copied by a loop, which beats the call into native code. */
 const shortLength = 24;

@@ -1,6 +1,5 @@
 // The binary form of everything that is stored or shuffled: a tag byte, then the value.
-import { FreshetError } from '../../types/errors.ts';
-import type { Stored } from '../state.ts';
+import { FreshetError } from '../../support/errors.ts';
 import { ByteReader, ByteWriter } from './bytes.ts';
 import { Tag } from './tags.ts';
 
@@ -220,3 +219,9 @@ export function encodeValue(value: Stored): Uint8Array {
 export function decodeValue<T>(bytes: Uint8Array): T {
   return readValue(new ByteReader(bytes)) as T;
 }
+
+/**
+ * What state can hold: SQL values, undefined, Date, and arrays, Maps, Sets and plain objects of those.
+ * It stays as it is in memory, and only what changed is serialised at a commit.
+ */
+export type Stored = unknown;

@@ -1,9 +1,9 @@
 // Wraps every head, blob and message: the letter F, the format version, flags, a CRC-32 of the rest, then the body.
 
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
-import { bufferOf } from '../../types/bytes.ts';
-import { FreshetError } from '../../types/errors.ts';
-import type { Stored } from '../state.ts';
+import { bufferOf } from '../../support/bytes.ts';
+import { FreshetError } from '../../support/errors.ts';
+import type { Stored } from './codec.ts';
 import { decodeValue, encodeValue } from './codec.ts';
 
 /** Covers all that is stored: this envelope, the codec, state keys, fragments, heads, frames and the job record. */

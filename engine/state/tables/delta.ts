@@ -1,6 +1,6 @@
 import type { Key } from '../../types/value.ts';
 import { ByteWriter } from '../encoding/bytes.ts';
-import type { Stored } from '../state.ts';
+import type { Stored } from '../encoding/codec.ts';
 import type { Fragment } from '../tree/fragment.ts';
 import { FragmentWriter } from '../tree/fragment-writer.ts';
 import { Arena } from './arena.ts';

@@ -1,4 +1,4 @@
-import { detach } from '../../types/detach.ts';
+import { detach } from '../../support/detach.ts';
 import type { Key } from '../../types/value.ts';
 import { hashOfNumber, rememberedHashOf } from './memory-hash.ts';
 

@@ -1,5 +1,5 @@
 import type { Key } from '../../types/value.ts';
-import { ArrayDraft, type Drafter } from '../encoding/array-draft.ts';
+import { ArrayDraft, type Drafter } from '../encoding/array-encoding.ts';
 import { ByteWriter } from '../encoding/bytes.ts';
 import { decodeValue, encodeValue, readValue } from '../encoding/codec.ts';
 import type { PackedState } from '../state.ts';

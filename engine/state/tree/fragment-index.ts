@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { bisect } from '../../types/bisect.ts';
+import { bisect } from '../../support/bisect.ts';
 import type { BlobPart } from '../blobs.ts';
 import { type Fragment, leadLength } from './fragment.ts';
 

@@ -1,6 +1,6 @@
 import { ByteWriter } from '../encoding/bytes.ts';
+import type { Stored } from '../encoding/codec.ts';
 import { writeValue } from '../encoding/codec.ts';
-import type { Stored } from '../state.ts';
 import { type Entry, Fragment } from './fragment.ts';
 
 /** Makes fragments, of entries that come in order. An entry is begun, its key is written, and then it is ended. */

@@ -1,4 +1,4 @@
-import { bufferOf } from '../../types/bytes.ts';
+import { bufferOf } from '../../support/bytes.ts';
 import { ByteReader } from '../encoding/bytes.ts';
 
 /** All entries of one key in one table have the same lead: the table's prefix, and then the key's hash. */

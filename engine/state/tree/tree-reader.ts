@@ -1,4 +1,4 @@
-import { mapConcurrently } from '../../types/concurrency.ts';
+import { mapConcurrently } from '../../support/concurrency.ts';
 import type { BlobReader, BlobRef } from '../blobs.ts';
 import { decodeValue } from '../encoding/codec.ts';
 import { type Entry, Fragment, type Lead, leadLength, leadOf, mergeEntries } from './fragment.ts';

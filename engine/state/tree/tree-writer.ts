@@ -1,4 +1,4 @@
-import { inRuns, mapConcurrently } from '../../types/concurrency.ts';
+import { inRuns, mapConcurrently } from '../../support/concurrency.ts';
 import type { BlobChanges, BlobReader } from '../blobs.ts';
 import { encodeValue } from '../encoding/codec.ts';
 import { Fragment } from './fragment.ts';

@@ -1,5 +1,5 @@
+import { webAssembly, webAssemblyPageBytes } from '../../../support/web-assembly.ts';
 import { daysOfDate, isValidDate } from '../../../types/calendar.ts';
-import { webAssembly, webAssemblyPageBytes } from '../../../types/web-assembly.ts';
 import type { Chunk } from '../../text/chunk.ts';
 import { binary } from './binary.ts';
 import { inputPaddingBytes, tapeBytes } from './layout.ts';

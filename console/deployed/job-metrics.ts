@@ -1,0 +1,72 @@
+import { addCounters, type Counters, zeroCounters } from '../../engine/runtime/graph/counters.ts';
+import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
+import { isSource, nodesToRun, type StageNode } from '../../engine/runtime/graph/stages.ts';
+import type { PartitionStatus } from '../../engine/runtime/status/partition-status.ts';
+import { endOfTime } from '../../engine/types/value.ts';
+import { lagOf, timeOrNull } from '../jobs/job-plan.ts';
+import type { Checkpoint, Picture, Shard, StepFigures } from '../jobs/views.ts';
+
+function totalOf(partitions: readonly PartitionStatus[]): Counters {
+  const total = zeroCounters();
+  for (const { counters } of partitions) addCounters(total, counters);
+  return total;
+}
+
+/** A head counts only the rows that enter and leave the job, so the steps between have no counts. */
+function figuresOf(node: StageNode, all: readonly PartitionStatus[]): StepFigures {
+  const partitions = all.filter(({ stage }) => stage.nodes.some(({ id }) => id === node.id));
+  const readings = partitions.flatMap(({ steps }) => steps.filter(({ id }) => id === node.id));
+  const { read, written } = totalOf(partitions);
+  const isOnlySink =
+    node.kind === 'sink' && partitions[0]?.stage.nodes.filter(({ kind }) => kind === 'sink').length === 1;
+  return {
+    id: node.id,
+    rowsIn: isSource(node) ? read : isOnlySink ? written : null,
+    rowsOut: isSource(node) ? read : null,
+    watermarkMs: timeOrNull(Math.min(...partitions.map(reachedBy))),
+    awaitedMs: timeOrNull(Math.min(...readings.map(({ awaitedMs }) => awaitedMs))),
+    stateEntries: null,
+  };
+}
+
+/** An idle shard may have sent a later watermark than its own records gave. */
+function reachedBy({ stage, watermarkMs, progress }: PartitionStatus): number {
+  if (stage.fedBy === 'exchange') return watermarkMs;
+  const sent = [...(progress?.outputs.values() ?? [])].flat().map((channel) => channel.watermarkMs);
+  return Math.max(watermarkMs, ...sent);
+}
+
+function shardOf(partition: PartitionStatus, nowMs: number): Shard[] {
+  const { stage, address, progress, unread = false } = partition;
+  if (stage.fedBy === 'exchange' || partition.watermarkMs === endOfTime) return [];
+  const input = progress?.input;
+  const lastMs = input?.kind === 'shard' ? input.lastRecordMs : input?.kind === 'reader' ? input.lastRowMs : undefined;
+  const times = {
+    watermarkMs: timeOrNull(reachedBy(partition)),
+    quietMs: lastMs === undefined ? null : nowMs - lastMs,
+  };
+  return [{ stepId: stage.id, name: stage.fedBy === 'mapping' ? address.part : '', ...times, behind: unread }];
+}
+
+export function pictureOf(graph: JobGraph, partitions: readonly PartitionStatus[], atMs: number): Picture {
+  const steps = nodesToRun(graph).map((node) => figuresOf(node, partitions));
+  return {
+    atMs,
+    counts: totalOf(partitions),
+    steps,
+    shards: partitions.flatMap((partition) => shardOf(partition, atMs)),
+    sinkWaits: partitions.flatMap(({ sinkWaits }) => sinkWaits),
+    lagMs: lagOf(graph, steps, atMs),
+    stall: partitions.find(({ progress }) => progress?.stall)?.progress?.stall?.reason,
+  };
+}
+
+/** Each partition's last commit. */
+export function commitsOf(partitions: readonly PartitionStatus[]): Checkpoint[] {
+  const commits = partitions.flatMap(({ stage, address, epoch, committedMs }) => {
+    if (committedMs === undefined) return [];
+    const partition = `${stage.nodes[0].label} / ${address.part}`;
+    return [{ id: epoch, startedMs: committedMs, endedMs: committedMs, bytes: null, partition }];
+  });
+  return commits.sort((a, b) => a.startedMs - b.startedMs);
+}

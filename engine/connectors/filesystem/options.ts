@@ -1,0 +1,48 @@
+import { wholeMatcher } from '../../expr/java/regex.ts';
+import type { Format } from '../../formats/format.ts';
+import type { Options } from '../../support/options.ts';
+import type { Field } from '../../types/data-type.ts';
+import type { TableRef } from '../../types/table.ts';
+import { readFormat } from '../shared/format-option.ts';
+import { type CommitPolicy, type RollingPolicy, readCommitPolicy, readRollingPolicy } from './sink-options.ts';
+
+/** A table of files, with its options read. */
+export interface FileTable {
+  readonly table: TableRef;
+  readonly path: string;
+  readonly format: Format;
+  /** The columns that are inside the files, and those that are in the folders' names. */
+  readonly storedFields: readonly Field[];
+  readonly partitionFields: readonly Field[];
+  readonly defaultPartitionName: string;
+  readonly monitorIntervalMs: number | undefined;
+  readonly wantsPath: ((path: string) => boolean) | undefined;
+  readonly rolling: RollingPolicy;
+  readonly commit: CommitPolicy | undefined;
+}
+
+function readPath(options: Options): string {
+  const path = options.required('path', 'data/events');
+  const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(path)?.[1];
+  if (path !== '' && (scheme === undefined || ['file', 's3', 's3a', 's3n'].includes(scheme))) return path;
+  const problem = scheme ? `Paths that start with ${scheme}:// are not supported.` : 'The path is empty.';
+  throw options.error('path', problem, 'Give a local path, or one that starts with s3://.');
+}
+
+export function readFileTable(options: Options, table: TableRef): FileTable {
+  const storedFields = table.fields.filter((field) => !table.partitionKeys.includes(field.name));
+  const pattern = options.string('source.path.regex-pattern');
+  options.acceptTuning('sink.parallelism', 'sink.shuffle-by-partition.enable', 'source.report-statistics');
+  return {
+    table,
+    path: readPath(options),
+    format: readFormat(options, { ...table, fields: storedFields }, 'files'),
+    storedFields,
+    partitionFields: table.partitionKeys.flatMap((key) => table.fields.filter((field) => field.name === key)),
+    defaultPartitionName: options.string('partition.default-name') ?? '__DEFAULT_PARTITION__',
+    monitorIntervalMs: options.durationMs('source.monitor-interval'),
+    wantsPath: pattern === undefined ? undefined : wholeMatcher(pattern),
+    rolling: readRollingPolicy(options),
+    commit: readCommitPolicy(options),
+  };
+}

@@ -1,0 +1,168 @@
+// What a job needs on AWS. The construct builds it, the simulation wires it up, and `explain` prices it.
+
+import type { StreamLocation } from '../connectors/connector.ts';
+import { parseS3Path } from '../connectors/filesystem/file-store.ts';
+import { connectorOf, sourceOf } from '../connectors/registry.ts';
+import type { JobGraph } from '../runtime/graph/job-graph.ts';
+import { cutIntoStages, type Stage, type StageNode } from '../runtime/graph/stages.ts';
+import { FreshetError } from '../support/errors.ts';
+import type { TableRef } from '../types/table.ts';
+import { batchingSecondsOf } from './mapping-settings.ts';
+
+export type HandlerName = 'source' | 'keyed' | 'wake' | 'sweep';
+
+export type Trigger =
+  | { readonly kind: 'stream'; readonly stream: StreamLocation }
+  | { readonly kind: 'exchange' | 'queue' }
+  | { readonly kind: 'schedule'; readonly everyMinutes: number };
+
+export interface FunctionPlan {
+  readonly handler: HandlerName;
+  readonly triggers: readonly Trigger[];
+  /** The stages whose steps it may run. */
+  readonly stages: readonly Stage[];
+}
+
+/** Files that a stage reads or writes. With no bucket, they are in the job's own. */
+export interface FileUse {
+  readonly bucket: string | undefined;
+  readonly prefix: string;
+  readonly access: 'read' | 'write' | 'overwrite';
+}
+
+export interface TableUse {
+  readonly table: TableRef;
+  readonly use: 'source' | 'sink' | 'lookup';
+}
+
+export interface Topology {
+  readonly stages: readonly Stage[];
+  /** The sources that mappings deliver. */
+  readonly streams: readonly StreamLocation[];
+  readonly topics: readonly StreamLocation[];
+  /** What frames travel on. A job that shuffles nothing but word of finished folders needs no stream for it. */
+  readonly exchange: 'stream' | 'queue';
+  readonly functions: readonly FunctionPlan[];
+  /** How long a stream's mapping gathers records before it invokes. */
+  readonly batchingSeconds: number;
+  /** Where the job's savepoint is, if that is in S3 already. */
+  readonly savepoint: FileUse | undefined;
+}
+
+export const deadLetterPrefix = '_dead-letters';
+/** Where the last files of a removed table go, if its own folder can no longer be written. */
+export const removedFilesPrefix = '_removed';
+export const sweepMinutes = 5;
+
+/** Where a local folder goes in the job's bucket: its path, less what only has meaning on a disk. */
+export function prefixOfLocalPath(path: string): string {
+  const names = path.replace(/^file:/, '').split(/[\\/]/);
+  return names.filter((name) => !/^(\.{0,2}|~|[A-Za-z]:)$/.test(name)).join('/') || 'output';
+}
+
+export function streamOf(stage: Stage): StreamLocation | undefined {
+  const [node] = stage.nodes;
+  return node.kind === 'source' ? sourceOf(node.table).stream : undefined;
+}
+
+export function locate(table: TableRef): Omit<FileUse, 'access'> | undefined {
+  const path = connectorOf(table).filesPath;
+  if (path === undefined) return undefined;
+  return parseS3Path(path) ?? { bucket: undefined, prefix: prefixOfLocalPath(path) };
+}
+
+function fileUseOf(node: StageNode): FileUse[] {
+  const owner = node.kind === 'committer' ? node.sink : node;
+  if (owner.kind !== 'source' && owner.kind !== 'sink') return [];
+  const place = locate(owner.table);
+  if (!place) return [];
+  if (owner.kind === 'source') return [{ ...place, access: 'read' }];
+  return [{ ...place, access: owner.overwrite ? 'overwrite' : 'write' }];
+}
+
+function tableUseOf(node: StageNode): TableUse[] {
+  if (node.kind === 'source' || node.kind === 'sink') return [{ table: node.table, use: node.kind }];
+  return node.kind === 'operator' && 'target' in node.spec ? [{ table: node.spec.target.table, use: 'lookup' }] : [];
+}
+
+export function tableUsesOf(stages: readonly Stage[]): TableUse[] {
+  return stages.flatMap(({ nodes }) => nodes).flatMap(tableUseOf);
+}
+
+export function tablesOf(stages: readonly Stage[]): TableRef[] {
+  return tableUsesOf(stages).map(({ table }) => table);
+}
+
+export function fileUsesOf(stages: readonly Stage[]): FileUse[] {
+  return stages.flatMap((stage) => stage.nodes).flatMap(fileUseOf);
+}
+
+/** Throws for a job that can only run embedded. */
+export function requireDeployable(graph: JobGraph): void {
+  for (const node of graph.nodes) {
+    if (node.kind !== 'source') continue;
+    const place = locate(node.table);
+    if (!place || place.bucket !== undefined) continue;
+    throw new FreshetError(`A deployed job cannot read the local files of ${node.table.name}.`, {
+      at: node.table.optionPlaces?.path ?? node.table.at,
+      hint: "Copy them to S3, and give a path that starts with 's3://'.",
+    });
+  }
+}
+
+/** Tables on one stream share its mapping, which must start early enough for all of them. */
+function streamsOf(stages: readonly Stage[]): StreamLocation[] {
+  const streams = new Map<string, StreamLocation>();
+  for (const stream of stages.flatMap((stage) => streamOf(stage) ?? [])) {
+    const other = streams.get(stream.name) ?? stream;
+    if (other.cluster?.servers !== stream.cluster?.servers) {
+      throw new FreshetError(`A deployed job cannot read two streams or topics that are both named ${stream.name}.`, {
+        hint: 'If they are one topic, spell its brokers alike in both tables.',
+      });
+    }
+    const starts = [other.startMs, stream.startMs];
+    const startMs = starts.every((ms) => ms !== undefined) ? Math.min(...starts) : undefined;
+    streams.set(stream.name, {
+      ...stream,
+      arn: stream.arn ?? other.arn,
+      consumerName: stream.consumerName ?? other.consumerName,
+      startMs,
+    });
+  }
+  return [...streams.values()];
+}
+
+export function topologyOf(graph: JobGraph): Topology {
+  const stages = cutIntoStages(graph);
+  const streams = streamsOf(stages);
+  const keyed = stages.filter((stage) => stage.fedBy === 'exchange');
+  const shufflesRows = keyed.some((stage) => stage.nodes[0].kind !== 'committer');
+  const exchange = graph.settings.exchange ?? (shufflesRows ? 'stream' : 'queue');
+  const functions: FunctionPlan[] = [
+    {
+      handler: 'source',
+      triggers: streams.map((stream) => ({ kind: 'stream', stream })),
+      stages: stages.filter((stage) => stage.fedBy === 'mapping'),
+    },
+    {
+      handler: 'keyed',
+      triggers: exchange === 'stream' && keyed.length > 0 ? [{ kind: 'exchange' }] : [],
+      stages: keyed,
+    },
+    { handler: 'wake', triggers: [{ kind: 'queue' }], stages },
+    { handler: 'sweep', triggers: [{ kind: 'schedule', everyMinutes: sweepMinutes }], stages: [] },
+  ];
+  const used = functions.filter(({ triggers }) => triggers.length > 0);
+  const carrier = used.some(({ handler }) => handler === 'keyed') ? 'stream' : 'queue';
+  const batchingSeconds = batchingSecondsOf(stages, graph.settings, carrier);
+  const saved = parseS3Path(graph.settings.recoveryPath ?? '');
+  return {
+    stages,
+    streams: streams.filter(({ kind }) => kind === 'stream'),
+    topics: streams.filter(({ kind }) => kind === 'topic'),
+    exchange: carrier,
+    functions: used,
+    batchingSeconds,
+    savepoint: saved && { ...saved, access: 'read' },
+  };
+}

@@ -1,0 +1,137 @@
+import type { Accumulator, Aggregator, Tally } from '../../expr/aggregates/aggregator.ts';
+import type { MapState, StateRegistry } from '../../state/state.ts';
+import { BIGINT } from '../../types/data-type.ts';
+import type { Key } from '../../types/value.ts';
+import { kept } from '../aggregate/value-counts.ts';
+import { RowList } from '../rows/row-list.ts';
+
+/** A position may have several. */
+type Sighting = [position: number, count: number];
+
+/** How many of a value's last sightings are searched for the one to count in. */
+const searchedMax = 32;
+/** A closing window may pass over this many later sightings, and a few for each of its own. */
+const passedMax = 64;
+const passedPerOwnMax = 4;
+
+/**
+ * For a key that has several open windows. It notes where in time each value was seen, and calls none new, so
+ * that accumulators merge freely. A window's values are folded in when it closes.
+ */
+export class WindowTally implements Tally {
+  /** Where in time the next value is: a slice, or a moment in a session. */
+  position = 0;
+  /** By value. One sighting of one row is just its position. */
+  readonly #sightings: MapState<Sighting[] | number>;
+  /** Rows of a position, a value and a count, which may be -1. They wait here where each window would pass over many. */
+  readonly #later: RowList;
+  readonly #retracts: boolean;
+
+  constructor(state: StateRegistry, index: number, retracts: boolean) {
+    this.#sightings = state.map(`tally-${index}`);
+    const orderBy = [{ column: 0, descending: false, nullsFirst: true }];
+    this.#later = new RowList(state, `tally-${index}-later`, { types: [BIGINT], orderBy });
+    this.#retracts = retracts;
+  }
+
+  add(key: Key, value: Key): boolean {
+    this.#note(key, value, this.position, 1);
+    return false;
+  }
+
+  remove(key: Key, value: Key): boolean {
+    const isForgotten = this.#forget(key, value, this.position);
+    if (!isForgotten && !this.#later.of(key).isEmpty) this.#later.insert([this.position, kept(value), -1]);
+    return false;
+  }
+
+  /** The values seen from the position `from` up to `to`. Sightings before `keepFrom` are forgotten. */
+  close(key: Key, from: number, to: number, keepFrom: number): Key[] {
+    const later = this.#later.of(key);
+    while (later.first !== undefined && (later.first[0] as number) < to) {
+      const [position, value, count] = later.shift() as [number, Key, number];
+      if (count > 0) this.#note(key, value, position, count);
+      else this.#forget(key, value, position);
+    }
+    const values: Key[] = [];
+    let excess = -passedMax;
+    for (const [value, held] of this.#sightings.get(key) ?? []) {
+      const sightings = listOf(held);
+      for (const [position] of sightings) excess += position >= to ? 1 : -passedPerOwnMax;
+      if (sightings.some(([position]) => position >= from && position < to)) values.push(value);
+      const remaining = sightings.filter(([position]) => position >= keepFrom);
+      if (remaining.length < sightings.length) this.#replace(key, value, remaining);
+    }
+    if (excess > 0) this.#putOff(key, to);
+    return values;
+  }
+
+  contenders(key: Key): Iterable<Key> {
+    return this.#sightings.get(key)?.keys() ?? [];
+  }
+
+  clear(key: Key): void {
+    this.#sightings.clear(key);
+    this.#later.of(key).clear();
+  }
+
+  #note(key: Key, value: Key, position: number, count: number): void {
+    const held = this.#sightings.get(key)?.get(value);
+    if (held === undefined) {
+      this.#sightings.set(key, kept(value), count === 1 ? position : [[position, count]]);
+      return;
+    }
+    if (held === position && !this.#retracts) return;
+    const sightings = listOf(held);
+    let here: Sighting | undefined;
+    for (let i = sightings.length - 1; !here && i >= Math.max(0, sightings.length - searchedMax); i--)
+      if (sightings[i][0] === position) here = sightings[i];
+    if (here && !this.#retracts) return;
+    if (here) here[1] += count;
+    else sightings.push([position, count]);
+    this.#sightings.set(key, value, sightings);
+  }
+
+  #forget(key: Key, value: Key, position: number): boolean {
+    const sightings = listOf(this.#sightings.get(key)?.get(value) ?? []);
+    const index = sightings.findLastIndex(([other]) => other === position);
+    if (index < 0) return false;
+    if (--sightings[index][1] === 0) sightings.splice(index, 1);
+    this.#replace(key, value, sightings);
+    return true;
+  }
+
+  #putOff(key: Key, from: number): void {
+    const later = this.#later.of(key);
+    for (const [value, held] of this.#sightings.get(key) ?? []) {
+      const sightings = listOf(held);
+      for (const [position, count] of sightings) if (position >= from) later.insert([position, value, count]);
+      const remaining = sightings.filter(([position]) => position < from);
+      if (remaining.length < sightings.length) this.#replace(key, value, remaining);
+    }
+  }
+
+  #replace(key: Key, value: Key, sightings: Sighting[]): void {
+    if (sightings.length === 0) this.#sightings.delete(key, value);
+    else this.#sightings.set(key, value, sightings);
+  }
+}
+
+function listOf(held: Sighting[] | number): Sighting[] {
+  return typeof held === 'number' ? [[held, 1]] : held;
+}
+
+export function placeTallies({ tallies }: Aggregator<WindowTally>, position: number): void {
+  for (let i = 0; i < tallies.length; i++) tallies[i].tally.position = position;
+}
+
+/** Folds a closing window's values into its accumulator. */
+export function closeTallies(
+  { tallies }: Aggregator<WindowTally>,
+  accumulator: Accumulator,
+  ...window: Parameters<WindowTally['close']>
+): void {
+  for (const { tally, include } of tallies) {
+    for (const value of tally.close(...window)) include(accumulator, value);
+  }
+}

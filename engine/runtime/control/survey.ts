@@ -1,0 +1,92 @@
+import { mapConcurrently } from '../../support/concurrency.ts';
+import { messageOf } from '../../support/errors.ts';
+import type { Journal } from '../checkpoint/journal.ts';
+import type { Address } from '../exchange/messages.ts';
+import type { Stage } from '../graph/stages.ts';
+import type { Deployment } from '../partition/deployment.ts';
+import { readHighWaterMark } from '../partition/high-water-mark.ts';
+import type { Progress } from '../partition/progress.ts';
+
+export interface Listed {
+  readonly address: Address;
+  readonly stage: Stage;
+  /** Set for a shard that has been split or merged. */
+  readonly hasChildren: boolean;
+  /** The shards of this generation that a shard came from. */
+  readonly parents?: readonly string[] | undefined;
+}
+
+/** A partition as of its last commit. */
+export interface Surveyed extends Listed {
+  readonly journal: Journal<Progress>;
+  readonly progress: Progress | undefined;
+}
+
+/** Hears why a source's shards could not be listed. Those that the job is known to have read then stand for them. */
+export type OnUnlisted = (problem: string) => void;
+
+/** The shards that a stage started with, that a sweep has noted, or that a consumer has heard from. */
+async function knownShards(deployment: Deployment, stage: Stage): Promise<Set<string>> {
+  const prefix = deployment.storedName({ stage: stage.id, part: '' });
+  const noted = [...((await readHighWaterMark(deployment.options))?.epochs.keys() ?? [])];
+  const parts = new Set(deployment.firstParts(stage));
+  for (const name of noted) if (name.startsWith(prefix)) parts.add(name.slice(prefix.length));
+  for (const { id, toStage, consumerCount } of stage.outputs) {
+    for (let consumer = 0; consumer < consumerCount; consumer++) {
+      const input = (await deployment.progressOf({ stage: toStage, part: String(consumer) }))?.input;
+      for (const { shuffle, from } of input?.kind === 'exchange' ? input.channels.values() : [])
+        if (shuffle === id) parts.add(from);
+    }
+  }
+  return parts;
+}
+
+async function shardsOf(deployment: Deployment, stage: Stage, onUnlisted: OnUnlisted | undefined): Promise<Listed[]> {
+  const [node] = stage.nodes;
+  // No mapping reads a removed source, so none of its shards can be read to its end.
+  const isRemoved = node.kind === 'source' && node.isRemoved;
+  const listed = (parts: Set<string>, parents?: Set<string>) =>
+    [...parts].map((part) => ({
+      address: { stage: stage.id, part },
+      stage,
+      hasChildren: !isRemoved && parents?.has(part) === true,
+    }));
+  try {
+    const shards = await deployment.shards(stage);
+    const parents = new Set(shards.flatMap((shard) => shard.parents));
+    const parentsOf = new Map(shards.map((shard) => [shard.id, shard.parents]));
+    const all = listed(new Set([...parents, ...parentsOf.keys()]), parents);
+    return all.map((one) => ({ ...one, parents: parentsOf.get(one.address.part) }));
+  } catch (error) {
+    if (!isRemoved && !onUnlisted) throw error;
+    onUnlisted?.(`The shards of ${node.label} could not be listed. ${messageOf(error)}`);
+    return listed(await knownShards(deployment, stage));
+  }
+}
+
+/** Every partition that the job has now, in the order of the stages. Expired shards are among them while a child names them. */
+export async function partitionsOf(deployment: Deployment, onUnlisted?: OnUnlisted): Promise<Listed[]> {
+  const found: Listed[] = [];
+  for (const stage of deployment.stages) {
+    if (stage.fedBy === 'mapping') found.push(...(await shardsOf(deployment, stage, onUnlisted)));
+    else
+      for (const part of deployment.firstParts(stage))
+        found.push({ address: { stage: stage.id, part }, stage, hasChildren: false });
+  }
+  return found;
+}
+
+export async function look(deployment: Deployment, listed: Listed): Promise<Surveyed> {
+  const journal = deployment.journal(listed.address);
+  await journal.refresh();
+  return { ...listed, journal, progress: await journal.progress() };
+}
+
+export async function survey(deployment: Deployment, onUnlisted?: OnUnlisted): Promise<Surveyed[]> {
+  return mapConcurrently(await partitionsOf(deployment, onUnlisted), 8, (listed) => look(deployment, listed));
+}
+
+/** True for a shard that has been split or merged, and has not yet been read to its end. */
+export function isUndrained({ hasChildren, progress }: Surveyed): boolean {
+  return hasChildren && !(progress?.input.kind === 'shard' && progress.input.status === 'closed');
+}

@@ -1,0 +1,28 @@
+import type { Commit } from '../checkpoint/journal.ts';
+import type { Outbox } from '../checkpoint/outbox.ts';
+import { addCounters, type Counters, type Tally } from '../graph/counters.ts';
+import type { Dataflow } from './dataflow.ts';
+
+/** What every host keeps in its head. */
+export interface HostProgress {
+  watermarks: ReadonlyMap<string, number>;
+  readonly counters: Counters;
+}
+
+export interface Running<Progress> {
+  readonly dataflow: Dataflow;
+  readonly tally: Tally;
+  readonly progress: Progress;
+  readonly clock: { readonly nowMs: number };
+}
+
+/** Brings the progress up to date, and gives all that has happened since the last commit as the next one. */
+export function takeCommit<Progress extends HostProgress>(
+  { dataflow, tally, progress, clock }: Running<Progress>,
+  { sinks = [], mail = [] }: Partial<Pick<Outbox, 'sinks' | 'mail'>>,
+): Commit<Progress> {
+  const { counters, deadLetters } = tally.take();
+  addCounters(progress.counters, counters);
+  progress.watermarks = dataflow.watermarks;
+  return { state: dataflow.state, progress, outbox: { sinks, deadLetters, mail }, clockMs: clock.nowMs };
+}

@@ -1,0 +1,320 @@
+import { MissingBlobError } from '../../state/blobs.ts';
+import { explainError, FreshetError, messageOf } from '../../support/errors.ts';
+import type { Journal } from '../checkpoint/journal.ts';
+import { emptyOutbox, type Mail, type Outbox } from '../checkpoint/outbox.ts';
+import { CommitUncertainError } from '../checkpoint/store.ts';
+import { takeCommit } from '../dataflow/take-commit.ts';
+import { type Address, mailTo, partitionName } from '../exchange/messages.ts';
+import { requireConsumersKeepUp } from './back-pressure.ts';
+import { type Deployment, JobChangedError, JobHeldError } from './deployment.ts';
+import { requireNoRollback, rollbackAgeMsMin } from './high-water-mark.ts';
+import { firstProgress, type OpenPartition, openInput, openPartition } from './open-partition.ts';
+import { type Progress, thaw } from './progress.ts';
+import { type Published, Publisher } from './publisher.ts';
+import type { StepInput, Turn } from './stage-input.ts';
+import { decideStep, headStateOf, type StepDecision } from './step-decision.ts';
+import { arm, hasCome, nextStall } from './wake-ups.ts';
+
+const racesMax = 8;
+/** A head is looked at ever less often while another invocation publishes, which is given this long before input is put off. */
+const leasePollMs = { first: 250, max: 4000 };
+const leaseWaitMs = 1500;
+const noInput: StepInput = { records: [], messages: [] };
+
+/** One partition of a deployed job, and its step: read the head, publish what is left, run, commit, publish. */
+export class Partition {
+  readonly #deployment: Deployment;
+  readonly #address: Address;
+  readonly #isKeyed: boolean;
+  readonly #journal: Journal<Progress>;
+  readonly #publisher: Publisher;
+  #open: OpenPartition | undefined;
+  /** The time just before the head was last read or written. */
+  #lookedMs = 0;
+
+  constructor(deployment: Deployment, address: Address) {
+    this.#deployment = deployment;
+    this.#address = address;
+    this.#isKeyed = deployment.stage(address.stage).fedBy === 'exchange';
+    this.#journal = deployment.journal(address);
+    this.#publisher = new Publisher({
+      deployment,
+      partition: partitionName(address),
+      journal: this.#journal,
+      lookedMs: () => this.#lookedMs,
+      onCommit: (beganMs) => {
+        this.#lookedMs = beganMs;
+        if (this.#open?.epoch === this.#journal.epoch - 1) this.#open.epoch++;
+      },
+    });
+  }
+
+  get estimatedHeapBytes(): number {
+    return this.#open?.dataflow.state.estimatedHeapBytes ?? 0;
+  }
+
+  /**
+   * Returns once the input is safely committed. Work that does not fit in the time is left to a wake-up.
+   *
+   * A keyed partition that cannot work, say because its sink is down, parks its frames in state and tries again later.
+   * Failing would block the exchange, for all partitions, until frames expired. A source does the same,
+   * unless it was given records: those can only be refused.
+   */
+  async step(input: StepInput, hasTime: () => boolean): Promise<void> {
+    const attempt = (failure?: string) => this.#untilDecided(() => this.#attempt(input, hasTime, failure));
+    try {
+      let more = await attempt();
+      while (more && hasTime()) more = await attempt();
+      if (more) await this.#requireTaken(input);
+    } catch (error) {
+      if (input.records.length > 0 || error instanceof JobChangedError) throw error;
+      const reason = error instanceof FreshetError ? explainError(error) : messageOf(error);
+      this.#deployment.options.notice(`${partitionName(this.#address)} is stalled, and keeps its input: ${reason}`);
+      await attempt(reason);
+    }
+  }
+
+  /**
+   * Finishes what is due and the open files, and commits a head that nothing changes while the hold lasts.
+   * Gives false if there was no time to. With `discarding`, it only marks the head.
+   */
+  async freeze(
+    { holdId, discarding }: { holdId: number; discarding: boolean },
+    hasTime: () => boolean,
+  ): Promise<boolean> {
+    const attempt = async (): Promise<Published | 'more'> => {
+      // The record is read after the head, so a hold that has ended cannot mark a head that has moved on.
+      await this.#requireCurrentRecord();
+      if (discarding) return this.#markFrozen(holdId);
+      const left = await this.#publisher.publish(hasTime);
+      if (left !== 'done' || (await this.#progress())?.frozenBy === holdId) return left;
+      const open = await this.#opened();
+      const { dataflow } = open;
+      const turn = this.#turn(open, noInput);
+      const isFed = this.#isKeyed ? !(await open.feed.feed(turn)).more : await dataflow.settle({ timers: Infinity });
+      const sinks = await dataflow.takeEffects({ stopping: isFed });
+      const mail = open.outlets.takeFrames(dataflow);
+      // The bytes of files that are about to be published have no place in a snapshot.
+      const more = !isFed || dataflow.hasBacklog || dataflow.isPointedAt;
+      open.progress.frozenBy = more ? null : holdId;
+      await this.#commit(open, { sinks, mail }, true);
+      const published = await this.#publisher.publish(hasTime);
+      return more && published === 'done' ? 'more' : published;
+    };
+    while (hasTime()) {
+      const outcome = await this.#untilDecided(attempt, { discarding });
+      if (outcome !== 'more') return outcome === 'done';
+    }
+    return false;
+  }
+
+  /** It opens no state and no sink, since either may be why the state is being dropped. */
+  async #markFrozen(holdId: number): Promise<'done'> {
+    const clockMs = this.#nowMs();
+    const stage = this.#deployment.stage(this.#address.stage);
+    const progress = (await this.#journal.progress()) ?? firstProgress(this.#deployment, stage, clockMs);
+    if (progress.frozenBy === holdId) return 'done';
+    progress.frozenBy = holdId;
+    await this.#journal.commit({ state: this.#journal.openState(), progress, outbox: emptyOutbox, clockMs });
+    return 'done';
+  }
+
+  /** After a race, or a commit with no clear outcome, nothing in memory is trusted: the head is read again. */
+  async #untilDecided<T>(attempt: () => Promise<T>, { discarding = false } = {}): Promise<T> {
+    let missingAt: string | undefined;
+    for (let races = 0; ; races++) {
+      const { partCount } = this.#publisher;
+      try {
+        this.#lookedMs = this.#deployment.options.services.nowMs();
+        await this.#journal.refresh();
+        if (!discarding) await this.#requireNoRollback();
+        return await attempt();
+      } catch (error) {
+        this.#open = undefined;
+        if (error instanceof MissingBlobError) {
+          const head = `${this.#journal.epoch} ${this.#journal.hasOutbox}`;
+          if (head === missingAt) throw lostState(error);
+          missingAt = head;
+        } else if (!(error instanceof CommitUncertainError)) {
+          if (!(error instanceof JobHeldError || error instanceof JobChangedError))
+            await this.#deployment.connections.dropOutdatedLogins();
+          throw error;
+        }
+        // Others commit their input while a large outbox goes out, which costs this no work.
+        if (this.#publisher.partCount > partCount && this.#journal.pending?.cursor !== undefined) races = 0;
+        if (races === racesMax) throw error;
+      }
+    }
+  }
+
+  async #requireNoRollback(): Promise<void> {
+    if (this.#lookedMs - this.#journal.clockMs < rollbackAgeMsMin) return;
+    await requireNoRollback(this.#deployment.options, this.#deployment.storedName(this.#address));
+  }
+
+  /** Acts on the head that was just read. Gives true if there is more to do at once. */
+  async #attempt(input: StepInput, hasTime: () => boolean, failure: string | undefined): Promise<boolean> {
+    const decision = await this.#decide(input, failure);
+    switch (decision.kind) {
+      case 'drop':
+        return false;
+      case 'park':
+        return this.#park(input, decision.reason, { hasTried: failure !== undefined });
+      case 'run': {
+        const left = await this.#publishLeftover(input, hasTime);
+        return left === 'done' ? this.#run(input, hasTime) : this.#putOff(input, left);
+      }
+    }
+  }
+
+  async #decide(input: StepInput, failure?: string): Promise<Exclude<StepDecision, { kind: 'refuse' }>> {
+    const { decision, dependsOnRecord } = decideStep({
+      head: headStateOf(await this.#progress()),
+      input,
+      isKeyed: this.#isKeyed,
+      holdId: this.#deployment.record.hold?.id,
+      nowMs: this.#nowMs(),
+      unpublishedSinceMs: this.#journal.hasOutbox ? this.#journal.clockMs : undefined,
+      failure,
+    });
+    if (dependsOnRecord) await this.#requireCurrentRecord();
+    if (decision.kind === 'refuse') throw new JobHeldError('The job is paused.');
+    return decision;
+  }
+
+  /** Runs the operators, commits and publishes. Gives true if there is more to do at once. */
+  async #run(input: StepInput, hasTime: () => boolean): Promise<boolean> {
+    const open = await this.#opened();
+    const { progress, dataflow, outlets, feed } = open;
+    const nudged = input.messages.some(({ kind }) => kind === 'nudge');
+    const turn = this.#turn(open, input);
+    const { nowMs } = turn;
+    const reads = input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
+    if (reads) await requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
+
+    const { more: isUnfed, children } = await feed.feed(turn);
+    const sinks = await dataflow.takeEffects({ stopping: children !== undefined, excusedMs: outlets.excusedMs });
+    const more = isUnfed || dataflow.hasBacklog;
+    const frames = outlets.takeFrames(dataflow, children);
+    const wakeMs = arm(progress, Math.min(feed.plan(turn), more ? nowMs : dataflow.dueMs), nowMs);
+    const mail = [...frames, ...turn.mail, ...(wakeMs === undefined ? [] : [this.#wakeUp(wakeMs)])];
+    progress.stall = null;
+
+    await this.#commit(open, { sinks, mail }, nudged);
+    const published = await this.#publisher.publish(hasTime);
+    return published === 'done' ? more : this.#putOff(input, published);
+  }
+
+  /** Waits for another invocation that has only just begun to publish. Records cannot be put off, so with those it waits on. */
+  async #publishLeftover(input: StepInput, hasTime: () => boolean): Promise<Published> {
+    const { services } = this.#deployment.options;
+    const untilMs = services.nowMs() + leaseWaitMs;
+    for (let pollMs = leasePollMs.first; ; pollMs = Math.min(2 * pollMs, leasePollMs.max)) {
+      const left = await this.#publisher.publish(hasTime);
+      const waits = input.records.length > 0 || (this.#journal.pending?.cursor === 0 && services.nowMs() < untilMs);
+      if (left !== 'leased' || !waits || !hasTime()) return left;
+      await services.sleep(pollMs);
+      this.#lookedMs = services.nowMs();
+      await this.#journal.refresh();
+      if ((await this.#decide(input)).kind === 'drop')
+        throw new CommitUncertainError('The partition has been frozen meanwhile');
+    }
+  }
+
+  /** Commits the input without running it, while an outbox is still on its way, and sees that someone comes back to both. */
+  async #putOff(input: StepInput, why: Exclude<Published, 'done'>): Promise<false> {
+    const open = await this.#opened();
+    const { progress, feed } = open;
+    const { nowMs } = this.#turn(open, input);
+    await feed.park?.(input);
+    if (why === 'paused') progress.stall = null;
+    const wakeMs = arm(progress, this.#journal.pending?.lease?.untilMs ?? nowMs, nowMs);
+    await this.#commit(open, emptyOutbox, false);
+    if (wakeMs !== undefined) await this.#deployment.options.post.send([this.#wakeUp(wakeMs)]);
+    await this.#requireTaken(input);
+    return false;
+  }
+
+  async #requireTaken(input: StepInput): Promise<void> {
+    if (input.records.length === 0 || (await this.#opened()).feed.hasTaken?.(input)) return;
+    throw new JobHeldError(`${partitionName(this.#address)} is still writing the output of earlier records.`);
+  }
+
+  /** Commits the input without running it. An unpublished outbox stays in the head. */
+  async #park(input: StepInput, reason: string, { hasTried }: { hasTried: boolean }): Promise<false> {
+    this.#open = undefined;
+    const { progress, state, outlets, feed } = await openInput(this.#deployment, this.#address, this.#journal);
+    await state.open();
+    const nowMs = this.#takeMessages({ progress, outlets }, input);
+    await feed.park?.(input);
+    const isArmed = progress.stall !== null && !(hasTried && hasCome(progress.stall.retryMs, input, nowMs));
+    const stall = isArmed ? undefined : nextStall(progress, reason, nowMs);
+    progress.stall = stall ?? progress.stall;
+    await this.#journal.commit({ state, progress, outbox: emptyOutbox, clockMs: nowMs });
+    // It cannot go through the outbox, which may be what is stuck. If it is lost, the sweep sends another.
+    if (stall) await this.#deployment.options.post.send([this.#wakeUp(stall.retryMs)]);
+    return false;
+  }
+
+  /** Gives the time of the step. */
+  #takeMessages({ progress, outlets }: Pick<OpenPartition, 'progress' | 'outlets'>, input: StepInput): number {
+    if (progress.frozenBy !== null) thaw(progress);
+    outlets.takeRequests(input.messages);
+    const { wakeMs } = progress;
+    const nowMs = this.#nowMs();
+    return wakeMs !== null && hasCome(wakeMs, input, nowMs) ? Math.max(nowMs, wakeMs) : nowMs;
+  }
+
+  #turn(open: OpenPartition, input: StepInput): Turn {
+    const { clock, dataflow, outlets, tally, budget } = open;
+    clock.nowMs = this.#takeMessages(open, input);
+    budget.renew();
+    return { input, nowMs: clock.nowMs, dataflow, outlets, tally, budget, mail: [] };
+  }
+
+  async #commit(open: OpenPartition, output: Omit<Outbox, 'deadLetters'>, always: boolean): Promise<void> {
+    const { progress, dataflow, graph } = open;
+    if (dataflow.hasBacklog) progress.unfinished = { backlogs: dataflow.backlogs, graph };
+    else delete progress.unfinished;
+    const commit = takeCommit(open, output);
+    const lease = this.#publisher.begin(commit.outbox, dataflow.isPointedAt);
+    this.#lookedMs = this.#deployment.options.services.nowMs();
+    await this.#journal.commit({ ...commit, always, lease });
+    open.epoch = this.#journal.epoch;
+    dataflow.evictWriters();
+    const isOutdated = graph !== this.#deployment.record.graph && !progress.unfinished;
+    if (isOutdated || this.estimatedHeapBytes > this.#deployment.options.limits.heapBytes) this.#open = undefined;
+  }
+
+  async #opened(): Promise<OpenPartition> {
+    if (this.#open?.epoch !== this.#journal.epoch) {
+      this.#open = await openPartition(this.#deployment, this.#address, this.#journal);
+    }
+    return this.#open;
+  }
+
+  /** What is committed. Unlike `#opened`, it touches no state, which a retired partition no longer has. */
+  async #progress(): Promise<Progress | undefined> {
+    const isWarm = this.#journal.epoch > 0 && this.#open?.epoch === this.#journal.epoch;
+    return isWarm ? this.#open?.progress : this.#journal.progress();
+  }
+
+  async #requireCurrentRecord(): Promise<void> {
+    if ((await this.#deployment.current()) !== this.#deployment)
+      throw new JobChangedError("The job's record has changed");
+  }
+
+  #wakeUp(dueMs: number): Mail {
+    return mailTo(this.#deployment.record, this.#address, { kind: 'wake', dueMs }, dueMs);
+  }
+
+  #nowMs(): number {
+    return Math.max(this.#deployment.connections.services.nowMs(), this.#journal.clockMs);
+  }
+}
+
+function lostState(error: MissingBlobError): FreshetError {
+  return new FreshetError(`${error.message}, and its checkpoint still points at it.`, {
+    hint: "Something other than Freshet has deleted part of the job's state. Bring the blob back, start a new job from a savepoint, or drop the state with `freshet reset --yes`.",
+  });
+}

@@ -1,0 +1,101 @@
+import { FreshetError, invariant } from '../../support/errors.ts';
+import { unreadProgress } from '../checkpoint/read-progress.ts';
+import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
+import { isSource, type Stage } from '../graph/stages.ts';
+import { Idleness } from '../sources/idleness.ts';
+import { Bell } from '../sources/signal.ts';
+import { SourceReader } from '../sources/source-reader.ts';
+import type { Deployment } from './deployment.ts';
+import type { ReaderProgress } from './progress.ts';
+import type { Fed, Feed, Turn } from './stage-input.ts';
+
+/** A source with nothing waiting is looked at again no sooner than this. */
+const pollGapMs = 1000;
+/** How long one commit's reading may take, unless the functions have more time than usual. */
+const usualReadMsMax = 30_000;
+
+export function unreadSource(nowMs: number): ReaderProgress {
+  return { kind: 'reader', read: unreadProgress(), nextReadMs: 0, lastRowMs: nowMs };
+}
+
+/** Feeds a source that no mapping delivers, such as files or generated rows: a piece for each commit, driven by wake-ups. */
+export class ReaderFeed implements Feed {
+  readonly #deployment: Deployment;
+  readonly #node: SourceNode | ValuesNode;
+  readonly #idleness: Idleness;
+  readonly #progress: ReaderProgress;
+
+  constructor(deployment: Deployment, stage: Stage, progress: ReaderProgress) {
+    const [node] = stage.nodes;
+    invariant(isSource(node), `${node.id} is not a source`);
+    this.#deployment = deployment;
+    this.#node = node;
+    this.#idleness = new Idleness(node, deployment.connections.settings);
+    this.#progress = progress;
+  }
+
+  async feed(turn: Turn): Promise<Fed> {
+    const { dataflow, nowMs, outlets } = turn;
+    if (dataflow.hasBacklog && !(await this.#settle(turn))) return { more: true };
+    const reads = this.#progress.nextReadMs <= nowMs;
+    const more = reads && (await this.#read(turn));
+    if (turn.tally.counters.read > 0) this.#progress.lastRowMs = nowMs;
+    if (!(await this.#settle(turn))) return { more: true };
+    if (reads && !more && nowMs >= this.#idleness.idleAtMs(this.#progress.lastRowMs)) outlets.excuse();
+    return { more };
+  }
+
+  #settle({ dataflow }: Turn): Promise<boolean> {
+    dataflow.setWatermark(this.#node.id, 0, this.#progress.read.watermarkMs);
+    return dataflow.settle({ timers: Infinity });
+  }
+
+  plan(): number {
+    return this.#progress.nextReadMs;
+  }
+
+  /** The reader lives for one commit, because a frozen function must leave no read under way. */
+  async #read({ dataflow, tally, budget, nowMs }: Turn): Promise<boolean> {
+    const node = this.#node;
+    const { connections, tallyOptions, options } = this.#deployment;
+    const { services } = connections;
+    const readMsMax = Math.max(usualReadMsMax, services.answerTimeoutMs ?? 0);
+    const bell = new Bell();
+    const reader = await SourceReader.open({
+      node,
+      connections,
+      progress: this.#progress.read,
+      tallyOptions,
+      onReady: bell.ring,
+      othersWatermarkMs: () => this.#progress.read.highestMs,
+      lastRowsMs: this.#progress.lastRowsMs,
+    });
+    try {
+      await reader.start(dataflow);
+      const endMs = services.nowMs() + readMsMax;
+      // Connecting may have taken all of the budget's time, and a turn must read something.
+      const isSpent = () => tally.counters.read > 0 && budget.isSpent;
+      const hasRoom = () =>
+        tally.counters.read < options.limits.rowsPerCommit && services.nowMs() < endMs && !isSpent();
+      let drained = false;
+      let hasAnswered = false;
+      while (!drained && reader.isReading && hasRoom()) {
+        hasAnswered ||= reader.ready;
+        if (reader.ready) drained = !(await reader.feed(dataflow, tally));
+        else await bell.wait(endMs - services.nowMs(), services);
+      }
+      const more = !drained && reader.isReading;
+      if (more && !hasAnswered) {
+        throw new FreshetError(`${node.label} gave no answer within ${readMsMax / 1000} s.`, {
+          hint: "Check that its server is up and can be reached. A slow query needs a longer `timeout` for the job's functions.",
+        });
+      }
+      this.#progress.nextReadMs = more ? nowMs : Math.max(nowMs + pollGapMs, drained ? 0 : reader.discoveryDueMs);
+      if (connections.settings.idleTimeoutMs !== undefined)
+        this.#progress.lastRowsMs = new Map(reader.splitTimes.map(({ id, lastRowMs }) => [id, lastRowMs]));
+      return more;
+    } finally {
+      await reader.close();
+    }
+  }
+}

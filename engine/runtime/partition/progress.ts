@@ -1,0 +1,88 @@
+// What a deployed partition keeps in its head, besides its state. All of it is stored, as plain data.
+
+import { startOfTime } from '../../types/value.ts';
+import type { ReadProgress } from '../checkpoint/read-progress.ts';
+import type { Backlog } from '../dataflow/backlog.ts';
+import type { InChannel, OutChannel } from '../exchange/channels.ts';
+import type { Counters } from '../graph/counters.ts';
+import type { JobGraph } from '../graph/job-graph.ts';
+import type { Restoring } from '../snapshot/restore.ts';
+
+export interface ShardProgress {
+  readonly kind: 'shard';
+  /** The sequence number of the last record that was read. */
+  position: string | undefined;
+  /** When that record reached the stream. */
+  arrivalMs: number | undefined;
+  /** The state of the user's watermark generator, if the source has one. */
+  generator?: unknown;
+  watermarkMs: number;
+  lastRecordMs: number;
+  status: 'open' | 'closing' | 'closed';
+  probeNotBeforeMs: number;
+  /** How many probes in a row found records that had not been delivered. */
+  probesBehind: number;
+  /** Probes have shown that no record after `position` arrived before this time. */
+  emptyUntilMs?: number;
+}
+
+export interface ReaderProgress {
+  readonly kind: 'reader';
+  readonly read: ReadProgress;
+  nextReadMs: number;
+  lastRowMs: number;
+  /** The same for each split, so that one can be idle beside busy ones. It is kept only under an idle timeout. */
+  lastRowsMs?: Map<string, number>;
+}
+
+export interface ExchangeProgress {
+  readonly kind: 'exchange';
+  /** By `channelName`. */
+  readonly channels: Map<string, InChannel>;
+  /** Only version 0.1 wrote this: how many rows of applied frames wait in state. They come before any other. */
+  foldedRows?: number;
+}
+
+/** What a source's channels had sent when its consumers were last seen to keep up. */
+export interface Audit {
+  /** Counts the audits that found nothing wrong. It says which consumers are looked at next. */
+  readonly round: number;
+  readonly atMs: number;
+  readonly sequences: ReadonlyMap<string, readonly number[]>;
+  nextMs: number;
+}
+
+/** Why a partition cannot work, and when it tries again. A keyed one parks its frames meanwhile. */
+export interface Stall {
+  readonly sinceMs: number;
+  readonly retryMs: number;
+  readonly reason: string;
+}
+
+export interface Progress extends Restoring {
+  readonly input: ShardProgress | ReaderProgress | ExchangeProgress;
+  /** For each outgoing shuffle, a channel for each consumer. */
+  readonly outputs: Map<string, OutChannel[]>;
+  watermarks: ReadonlyMap<string, number>;
+  /** Present after a commit in the middle of a batch's output. The plan is kept, since an edit may take its steps away. */
+  unfinished?: { readonly backlogs: readonly Backlog[]; readonly graph: JobGraph };
+  readonly counters: Counters;
+  /** The time of the wake-up that is on its way. */
+  wakeMs: number | null;
+  audit: Audit | null;
+  stall: Stall | null;
+  /** The id of the hold that it was last frozen by, until it next runs. */
+  frozenBy: number | null;
+}
+
+/** Messages were dropped while the partition was frozen, so it forgets that it was waiting for any. */
+export function thaw(progress: Progress): void {
+  Object.assign(progress, { frozenBy: null, wakeMs: null, audit: null, stall: null });
+  if (progress.input.kind === 'exchange') for (const channel of progress.input.channels.values()) channel.asked = null;
+}
+
+/** The lowest watermark of a keyed partition's producers. */
+export function heardWatermarkMs({ channels }: ExchangeProgress): number {
+  const joined = [...channels.values()].filter((channel) => channel.waitsFor !== null);
+  return joined.length > 0 ? Math.min(...joined.map((channel) => channel.watermarkMs)) : startOfTime;
+}

@@ -1,0 +1,221 @@
+import { isAfter } from '../../connectors/shared/sequence.ts';
+import type { Delivery, Probed, Source, Split, StreamRecord } from '../../connectors/source.ts';
+import { invariant } from '../../support/errors.ts';
+import { endOfTime, startOfTime } from '../../types/value.ts';
+import { type Address, mailTo, partitionName } from '../exchange/messages.ts';
+import type { Tally } from '../graph/counters.ts';
+import type { SourceNode } from '../graph/job-graph.ts';
+import { gainsPartitions, type Stage } from '../graph/stages.ts';
+import { Idleness } from '../sources/idleness.ts';
+import { openSource } from '../sources/open-source.ts';
+import type { Deployment } from './deployment.ts';
+import { readHighWaterMark } from './high-water-mark.ts';
+import type { ShardProgress } from './progress.ts';
+import type { Fed, Feed, StepInput, Turn } from './stage-input.ts';
+
+interface ShardFeedOptions {
+  readonly deployment: Deployment;
+  readonly stage: Stage;
+  readonly shardId: string;
+  readonly progress: ShardProgress;
+  readonly isFirstStep: boolean;
+}
+
+const probeGapMs = 1000;
+const probeGapMsMax = 60_000;
+/** A probe that would start further back than this first asks how far the sweeps have come. */
+const unseenMsMax = 15 * 60_000;
+/** Rows go through the operators in batches of this many records. The more, the fewer partial results are shuffled. */
+const recordsAtOnce = 5000;
+
+/** They are in order, so those that have been read come first. */
+function recordsAfter(records: readonly StreamRecord[], position: string | undefined): readonly StreamRecord[] {
+  const first = records.findIndex(({ sequence }) => isAfter(sequence, position));
+  return first < 0 ? [] : records.slice(first);
+}
+
+export function unreadShard(nowMs: number): ShardProgress {
+  return {
+    kind: 'shard',
+    position: undefined,
+    arrivalMs: undefined,
+    watermarkMs: startOfTime,
+    lastRecordMs: nowMs,
+    status: 'open',
+    probeNotBeforeMs: 0,
+    probesBehind: 0,
+  };
+}
+
+/**
+ * Feeds the records that a mapping delivers for one shard. A mapping says nothing of a quiet or closed shard,
+ * so this looks for itself, and only while someone is waiting to know.
+ */
+export class ShardFeed implements Feed {
+  readonly #options: ShardFeedOptions;
+  readonly #node: SourceNode;
+  readonly #tally: Tally;
+  readonly #idleness: Idleness;
+  #opened: Delivery | undefined;
+  #mustWakeParents: boolean;
+
+  constructor(options: ShardFeedOptions, tally: Tally) {
+    const [node] = options.stage.nodes;
+    invariant(node.kind === 'source', `${node.id} is not a source`);
+    this.#options = options;
+    this.#node = node;
+    this.#tally = tally;
+    this.#idleness = new Idleness(node, options.deployment.connections.settings);
+    this.#mustWakeParents = options.isFirstStep;
+    options.progress.position ??= options.deployment.startOf({ stage: options.stage.id, part: options.shardId });
+  }
+
+  /** It is opened on first use, so that a shard can be frozen after a deploy has taken its driver away. */
+  async #delivery(): Promise<Delivery> {
+    if (this.#opened) return this.#opened;
+    const node = this.#node;
+    const { delivery } = await openMappedSource(this.#options.deployment, node.id, this.#tally);
+    invariant(delivery, `${node.table.name} names a stream and takes no delivery`);
+    this.#opened = delivery;
+    return delivery;
+  }
+
+  async feed(turn: Turn): Promise<Fed> {
+    const { progress } = this.#options;
+    if (this.#mustWakeParents) await this.#wakeParents(turn);
+    await this.park(turn.input);
+    const fresh = recordsAfter(turn.input.records, progress.position);
+    invariant(fresh.length === 0 || progress.status !== 'closed', 'a record came after the end of its shard');
+    if (!(await this.#settle(turn))) return { more: true };
+    const hasReadAll = await this.#read(fresh, turn);
+    if (!(await this.#settle(turn)) || !hasReadAll) return { more: true };
+    if (this.#probeDueMs(turn) > turn.nowMs) return { more: false };
+    const children = await this.#probe(turn);
+    return { more: !(await this.#settle(turn)), children };
+  }
+
+  hasTaken({ records }: StepInput): boolean {
+    return recordsAfter(records, this.#options.progress.position).length === 0;
+  }
+
+  plan(turn: Turn): number {
+    return this.#probeDueMs(turn);
+  }
+
+  async hasUnread(): Promise<boolean | undefined> {
+    const { found } = await this.#look();
+    return found === 'unknown' ? undefined : found === 'behind';
+  }
+
+  /** Records stay in their stream, so there is only a message to keep. */
+  async park({ messages }: StepInput): Promise<void> {
+    const { progress } = this.#options;
+    if (progress.status === 'open' && messages.some(({ kind }) => kind === 'drain')) progress.status = 'closing';
+  }
+
+  async #look(): Promise<Probed> {
+    const { deployment, stage, shardId, progress } = this.#options;
+    let { emptyUntilMs } = progress;
+    if (deployment.options.services.nowMs() - (emptyUntilMs ?? progress.arrivalMs ?? 0) > unseenMsMax) {
+      const key = quietShardKey(deployment, { stage: stage.id, part: shardId }, progress.position);
+      const notedMs = (await readHighWaterMark(deployment.options))?.quietShards?.get(key)?.emptyUntilMs;
+      if (notedMs !== undefined) emptyUntilMs = Math.max(emptyUntilMs ?? 0, notedMs);
+    }
+    return (await this.#delivery()).probe(shardId, progress.position, emptyUntilMs);
+  }
+
+  async #wakeParents({ mail }: Turn): Promise<void> {
+    const { deployment, stage, shardId } = this.#options;
+    this.#mustWakeParents = false;
+    if (deployment.firstParts(stage).includes(shardId) || gainsPartitions(stage)) return;
+    const own = (await deployment.shards(stage)).find((shard) => shard.id === shardId);
+    for (const part of own?.parents ?? [])
+      mail.push(mailTo(deployment.record, { stage: stage.id, part }, { kind: 'drain' }));
+  }
+
+  /** Gives false if the commit's budget ran out first. */
+  async #read(records: readonly StreamRecord[], { dataflow, nowMs, budget }: Turn): Promise<boolean> {
+    const { progress, shardId, deployment } = this.#options;
+    if (records.length === 0) return true;
+    const atOnce = Math.min(recordsAtOnce, deployment.options.limits.rowsPerCommit);
+    let end = 0;
+    do {
+      const start = end;
+      end = Math.min(records.length, start + atOnce);
+      // Under fan-out, the records of one aggregate share a sequence number, and so are committed together.
+      while (records[end]?.sequence === records[end - 1].sequence) end++;
+      const batch = await (await this.#delivery()).decode(shardId, records.slice(start, end));
+      progress.watermarkMs = Math.max(progress.watermarkMs, await dataflow.read(this.#node.id, batch, progress));
+    } while (end < records.length && !budget.isSpent);
+    const last = records[end - 1];
+    progress.position = last.sequence;
+    progress.arrivalMs = last.timestampMs;
+    progress.lastRecordMs = nowMs;
+    progress.probeNotBeforeMs = nowMs + probeGapMs;
+    progress.probesBehind = 0;
+    delete progress.emptyUntilMs;
+    return end === records.length;
+  }
+
+  #settle({ dataflow }: Turn): Promise<boolean> {
+    dataflow.setWatermark(this.#node.id, 0, this.#options.progress.watermarkMs);
+    return dataflow.settle({ timers: Infinity });
+  }
+
+  /** When a probe could first tell someone something. */
+  #probeDueMs({ dataflow, outlets }: Turn): number {
+    const { progress } = this.#options;
+    if (progress.status === 'closed') return Infinity;
+    const dueMs = Math.min(
+      progress.status === 'closing' ? 0 : Infinity,
+      outlets.excusesMs.length > 0 ? this.#idleness.idleAtMs(progress.lastRecordMs) : Infinity,
+      this.#idleness.reachesAtMs(dataflow.vertex(this.#node.id).awaitedWatermarkMs),
+    );
+    return Math.max(dueMs, progress.probeNotBeforeMs);
+  }
+
+  /** The probe starts after `nowMs` and after the requests arrived, so "drained" holds for both. */
+  async #probe({ outlets, nowMs }: Turn): Promise<readonly Split[] | undefined> {
+    const { progress, deployment, stage, shardId } = this.#options;
+    const { found, emptyUntilMs } = await this.#look();
+    const isSearching = found === 'unknown' && (emptyUntilMs ?? 0) > (progress.emptyUntilMs ?? 0);
+    if (emptyUntilMs !== undefined) progress.emptyUntilMs = emptyUntilMs;
+    if (found === 'ended') {
+      progress.status = 'closed';
+      progress.watermarkMs = endOfTime;
+      return undefined;
+    }
+    const shards = found === 'closed' ? await deployment.shards(stage) : [];
+    const children = shards.filter((shard) => shard.parents.includes(shardId));
+    if (children.length > 0) {
+      progress.status = 'closed';
+      return children;
+    }
+    const settled = found === 'drained' && progress.status === 'open';
+    progress.probesBehind = settled || isSearching ? 0 : progress.probesBehind + 1;
+    progress.probeNotBeforeMs = nowMs + Math.min(probeGapMsMax, probeGapMs * 2 ** progress.probesBehind);
+    if (!settled) return undefined;
+    const { isIdle, watermarkMs } = this.#idleness.whenDrained(nowMs, progress.lastRecordMs);
+    if (isIdle) outlets.excuse();
+    progress.watermarkMs = Math.max(progress.watermarkMs, watermarkMs);
+    return undefined;
+  }
+}
+
+/** A position is the same place in every generation. Having none is not. */
+export function quietShardKey(deployment: Deployment, address: Address, position: string | undefined): string {
+  return position === undefined ? deployment.storedName(address) : `${partitionName(address)}@${position}`;
+}
+
+/** Opens the source of a stage that a mapping feeds. */
+export function openMappedSource(deployment: Deployment, stageId: string, tally: Tally): Promise<Source> {
+  const [node] = deployment.stage(stageId).nodes;
+  invariant(node.kind === 'source', `${node.id} is not a source`);
+  const { settings, record, services } = deployment.connections;
+  return openSource(node, {
+    timeZone: settings.timeZone,
+    jobStartMs: record.shards.get(node.id)?.startedMs ?? record.startedMs,
+    services,
+    listenerOf: () => tally.listener(node.table.name),
+  });
+}

@@ -1,0 +1,88 @@
+// What a step does with its input. It follows from the head, the input and the job's record, with no I/O.
+
+import type { Progress, Stall } from './progress.ts';
+import type { StepInput } from './stage-input.ts';
+import { hasCome } from './wake-ups.ts';
+
+export type HeadState =
+  /** Nothing has been committed yet. */
+  | { readonly kind: 'new' }
+  /** With a backlog, some input was committed before the operators had taken it. */
+  | { readonly kind: 'running'; readonly hasBacklog: boolean }
+  /** The last attempt failed, and the next is not due before `stall.retryMs`. */
+  | { readonly kind: 'stalled'; readonly hasBacklog: boolean; readonly stall: Stall }
+  /** It was stopped for a pause or an upgrade, which may be over by now. */
+  | { readonly kind: 'frozen'; readonly holdId: number };
+
+export type StepDecision =
+  | { readonly kind: 'run' }
+  /** Commit the input without running it. */
+  | { readonly kind: 'park'; readonly reason: string }
+  /** A frozen partition has applied all its frames, and makes its requests and wake-ups anew when it resumes. */
+  | { readonly kind: 'drop' }
+  /** Records must be delivered again. */
+  | { readonly kind: 'refuse' };
+
+export interface StepFacts {
+  readonly head: HeadState;
+  readonly input: StepInput;
+  readonly isKeyed: boolean;
+  /** Of the pause in the job's record, if it has one. */
+  readonly holdId: number | undefined;
+  readonly nowMs: number;
+  /** If the head has an outbox that is not yet published: when the partition last made progress. */
+  readonly unpublishedSinceMs: number | undefined;
+  /** Why this input has just failed to run, if it has. */
+  readonly failure?: string | undefined;
+}
+
+/** An outbox that is still there after this long has most likely ended the invocations that tried to publish it. */
+const unpublishedMsMax = 120_000;
+
+export function headStateOf(progress: Progress | undefined): HeadState {
+  if (!progress) return { kind: 'new' };
+  if (progress.frozenBy !== null) return { kind: 'frozen', holdId: progress.frozenBy };
+  const hasBacklog = progress.unfinished !== undefined;
+  return progress.stall ? { kind: 'stalled', hasBacklog, stall: progress.stall } : { kind: 'running', hasBacklog };
+}
+
+/** Whether a pause could apply to this step. For any other step, the job's record need not be read. */
+function mayBePaused({ head, input, isKeyed, holdId }: StepFacts): boolean {
+  switch (head.kind) {
+    case 'new':
+      return !isKeyed;
+    case 'frozen':
+      return true;
+    case 'running':
+    case 'stalled':
+      // A source that always has a backlog could otherwise never be frozen.
+      return head.hasBacklog && input.records.length > 0 && holdId !== undefined;
+  }
+}
+
+/** A keyed partition must apply its producers' last frames, so it stops only once this very pause has frozen it. */
+function isPaused({ head, isKeyed, holdId }: StepFacts): boolean {
+  return holdId !== undefined && (!isKeyed || (head.kind === 'frozen' && head.holdId === holdId));
+}
+
+/**
+ * An invocation that dies has its batch delivered again, and on the exchange that holds up every partition of the shard.
+ * So frames never try what is known to fail. They are parked, and a wake-up tries it.
+ */
+function runOrPark({ head, input, nowMs, unpublishedSinceMs, failure }: StepFacts): StepDecision {
+  if (failure !== undefined) return { kind: 'park', reason: failure };
+  if (input.records.length > 0 || input.messages.some(({ kind }) => kind === 'nudge')) return { kind: 'run' };
+  const hasOnlyFrames = input.messages.every(({ kind }) => kind === 'frame');
+  if (head.kind === 'stalled' && (hasOnlyFrames || !hasCome(head.stall.retryMs, input, nowMs)))
+    return { kind: 'park', reason: head.stall.reason };
+  if (hasOnlyFrames && nowMs - (unpublishedSinceMs ?? nowMs) > unpublishedMsMax)
+    return { kind: 'park', reason: 'No invocation has lived long enough to write its last commit. See the log.' };
+  return { kind: 'run' };
+}
+
+/** With `dependsOnRecord`, the decision holds only if the job's record is found unchanged after the head was read. */
+export function decideStep(facts: StepFacts): { decision: StepDecision; dependsOnRecord: boolean } {
+  const dependsOnRecord = mayBePaused(facts);
+  if (!dependsOnRecord || !isPaused(facts)) return { decision: runOrPark(facts), dependsOnRecord };
+  return { decision: { kind: facts.input.records.length > 0 ? 'refuse' : 'drop' }, dependsOnRecord };
+}

@@ -1,0 +1,27 @@
+import { isUndrained, type Surveyed, survey } from '../control/survey.ts';
+import { describeNode } from '../graph/job-graph.ts';
+import type { Deployment } from '../partition/deployment.ts';
+
+const linesMax = 5;
+
+function reasonFor(one: Surveyed, holdId: number | undefined): string | undefined {
+  const { progress, journal } = one;
+  if (progress?.stall) return `is stalled: ${progress.stall.reason}`;
+  if (isUndrained(one)) return 'has been split or merged, and is being read to its end.';
+  if (holdId === undefined || progress?.frozenBy === holdId) return undefined;
+  return journal.hasOutbox ? 'is still writing its last commit.' : 'has yet to finish its work.';
+}
+
+/** What a pause, a reset or an upgrade waits for, a line each. Stalls come first, since all else may follow from them. */
+export async function awaitedBy(deployment: Deployment): Promise<string[]> {
+  const { hold } = deployment.record;
+  if (hold?.next) return ['The state is being copied into its new layout.'];
+  const unlisted: string[] = [];
+  const partitions = await survey(deployment, (problem) => unlisted.push(problem));
+  const stalledFirst = partitions.toSorted((a, b) => Number(!a.progress?.stall) - Number(!b.progress?.stall));
+  const lines = stalledFirst.flatMap((one) => {
+    const reason = reasonFor(one, hold?.id);
+    return reason ? `Partition ${one.address.part} of ${describeNode(one.stage.nodes[0])} ${reason}` : [];
+  });
+  return [...unlisted, ...lines].slice(0, linesMax);
+}

@@ -1,0 +1,135 @@
+import { connectorOf } from '../../connectors/registry.ts';
+import { mapConcurrently } from '../../support/concurrency.ts';
+import { messageOf } from '../../support/errors.ts';
+import { endOfTime, startOfTime } from '../../types/value.ts';
+import { type Listed, look, type OnUnlisted, partitionsOf } from '../control/survey.ts';
+import type { Dataflow, StepReading } from '../dataflow/dataflow.ts';
+import type { Address } from '../exchange/messages.ts';
+import { type Counters, zeroCounters } from '../graph/counters.ts';
+import { describeNode } from '../graph/job-graph.ts';
+import type { Stage, StageNode } from '../graph/stages.ts';
+import type { Deployment } from '../partition/deployment.ts';
+import { requireNoRollback } from '../partition/high-water-mark.ts';
+import { openPartition } from '../partition/open-partition.ts';
+import { heardWatermarkMs, type Progress } from '../partition/progress.ts';
+
+/** Something that a partition holds back until the watermark reaches a time. */
+export interface TimeWait {
+  /** The step that waits. */
+  readonly label: string;
+  readonly watermarkMs: number;
+  /** How many keys have something due then. */
+  readonly keys: number;
+}
+
+export interface PartitionStatus {
+  readonly address: Address;
+  readonly stage: Stage;
+  /** 0 if it has never run. */
+  readonly epoch: number;
+  readonly committedMs: number | undefined;
+  readonly progress: Progress | undefined;
+  readonly counters: Counters;
+  readonly watermarkMs: number;
+  /** For a shard: whether records wait that it has not read. */
+  readonly unread: boolean | undefined;
+  readonly steps: readonly StepReading[];
+  readonly timeWaits: readonly TimeWait[];
+  readonly sinkWaits: readonly string[];
+  /** The producers whose watermark is below the first that this partition waits for. */
+  readonly heldBy: readonly { readonly address: Address; readonly watermarkMs: number }[];
+}
+
+const waitsShownMax = 10;
+
+async function timeWaitsOf(dataflow: Dataflow, stage: Stage): Promise<TimeWait[]> {
+  const waits: TimeWait[] = [];
+  for (const node of stage.nodes) {
+    for (const [watermarkMs, keys] of await dataflow.vertex(node.id).surveyEventTimers(waitsShownMax)) {
+      waits.push({ label: describeNode(node), watermarkMs, keys });
+    }
+  }
+  return waits;
+}
+
+function watermarkOf({ input }: Progress): number {
+  if (input.kind === 'shard') return input.status === 'closed' ? endOfTime : input.watermarkMs;
+  if (input.kind === 'reader') return input.read.watermarkMs;
+  return heardWatermarkMs(input);
+}
+
+function holdersOf({ input }: Progress, stage: Stage, awaitedMs: number): PartitionStatus['heldBy'] {
+  if (input.kind !== 'exchange' || awaitedMs === Infinity) return [];
+  return [...input.channels.values()]
+    .filter((channel) => channel.waitsFor !== null && channel.watermarkMs < awaitedMs)
+    .map(({ shuffle, from, watermarkMs }) => {
+      const producer = stage.inputs.find(({ id }) => id === shuffle)?.fromStage ?? '';
+      return { address: { stage: producer, part: from }, watermarkMs };
+    });
+}
+
+/**
+ * Timers are in state, so they can be read with no operator, user code or driver. Only a writer of files is real,
+ * because it alone holds rows back.
+ */
+function withoutCode(node: StageNode): StageNode {
+  const { id, label, fields } = node;
+  if (node.kind === 'source') return { kind: 'values', id, label, fields, rows: [] };
+  if (node.kind === 'operator')
+    return { ...node, spec: { kind: 'union' }, stateTtlMs: undefined, inputTtlsMs: undefined };
+  const isServer =
+    node.kind === 'sink' && (connectorOf(node.table).filesPath === undefined || node.table.custom?.formats.length);
+  return isServer ? { kind: 'result', id, label, fields, inputs: node.inputs } : node;
+}
+
+/** What the head alone says. */
+async function headStatusOf(deployment: Deployment, listed: Listed, problem: unknown): Promise<PartitionStatus> {
+  const { address, stage, journal, progress } = await look(deployment, listed);
+  return {
+    address,
+    stage,
+    epoch: journal.epoch,
+    committedMs: progress && journal.clockMs,
+    progress,
+    counters: progress?.counters ?? zeroCounters(),
+    watermarkMs: progress ? watermarkOf(progress) : startOfTime,
+    unread: undefined,
+    steps: [],
+    timeWaits: [],
+    sinkWaits: [`Its state could not be read. ${messageOf(problem)}`],
+    heldBy: [],
+  };
+}
+
+async function statusOf(deployment: Deployment, address: Address): Promise<PartitionStatus> {
+  const stage = deployment.stage(address.stage);
+  const journal = deployment.journal(address);
+  await journal.refresh();
+  // The partition is opened to be looked at, and is never committed.
+  const { progress, dataflow, feed } = await openPartition(deployment, address, journal, withoutCode);
+  const started = journal.epoch > 0;
+  const heldBy = holdersOf(progress, stage, dataflow.vertex(stage.id).awaitedWatermarkMs);
+  return {
+    address,
+    stage,
+    epoch: journal.epoch,
+    committedMs: started ? journal.clockMs : undefined,
+    progress: started ? progress : undefined,
+    counters: started ? progress.counters : zeroCounters(),
+    watermarkMs: watermarkOf(progress),
+    unread: await feed.hasUnread?.().catch(() => undefined),
+    // The survey uses the timers up, so it comes second.
+    steps: dataflow.steps,
+    timeWaits: await timeWaitsOf(dataflow, stage),
+    sinkWaits: dataflow.sinkWaits(),
+    heldBy,
+  };
+}
+
+/** Where each partition is and what it waits for, from its last commit. It writes nothing. */
+export async function jobStatus(deployment: Deployment, onUnlisted: OnUnlisted = () => {}): Promise<PartitionStatus[]> {
+  await requireNoRollback(deployment.options);
+  return mapConcurrently(await partitionsOf(deployment, onUnlisted), 8, (listed) =>
+    statusOf(deployment, listed.address).catch((error) => headStatusOf(deployment, listed, error)),
+  );
+}

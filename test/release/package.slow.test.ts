@@ -1,0 +1,88 @@
+// Installs the package as a user would. The git URL gives the last commit, and not the working tree.
+import { execFile } from 'node:child_process';
+import { cpSync, existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, test, vi } from 'vitest';
+import { pointAtLocalStack } from '../../console/deployed/localstack-env.ts';
+import { projectRoot } from '../support/cli.ts';
+import { linesUnder, scratchFolder } from '../support/files.ts';
+import { paymentLines } from '../support/payments.ts';
+
+// Four installs take many times as long on a busy machine.
+vi.setConfig({ testTimeout: 900_000 });
+
+const env = {
+  ...pointAtLocalStack({ ...process.env }),
+  npm_config_prefer_offline: 'true',
+  npm_config_audit: 'false',
+  npm_config_fund: 'false',
+  npm_config_update_notifier: 'false',
+};
+
+async function sh(cwd, command, ...args) {
+  const failed = (error) => Promise.reject(new Error(`${error.message}\n${error.stdout}`));
+  return (await promisify(execFile)(command, args, { cwd, env }).catch(failed)).stdout;
+}
+
+/** Packing rebuilds dist/, which other tests are running, so it is done in a copy. */
+async function packed(folder) {
+  const copy = join(folder, 'source');
+  const paths = (await sh(projectRoot, 'git', 'ls-files', '-co', '--exclude-standard')).trimEnd().split('\n');
+  for (const path of paths.filter((one) => existsSync(join(projectRoot, one))))
+    cpSync(join(projectRoot, path), join(copy, path));
+  symlinkSync(join(projectRoot, 'node_modules'), join(copy, 'node_modules'));
+  await sh(copy, 'npm', 'pack', '--pack-destination', folder);
+  const tarball = join(
+    folder,
+    readdirSync(folder).find((name) => name.endsWith('.tgz')),
+  );
+  await sh(projectRoot, 'npx', 'publint', '--strict', tarball);
+  await sh(projectRoot, 'npx', 'attw', '--profile', 'esm-only', '--no-definitely-typed', tarball);
+  return tarball;
+}
+
+/** Lists the packages that importing `freshet` loads. */
+const loadedPackages = `
+  import { Session } from 'node:inspector';
+  const [session, names] = [new Session(), new Set()];
+  session.connect();
+  session.on('Debugger.scriptParsed', ({ params }) => names.add(/.*node_modules\\/([^/]+)/.exec(params.url)?.[1]));
+  session.post('Debugger.enable');
+  await import('freshet');
+  console.log([...names].filter(Boolean).sort().join());`;
+
+test.concurrent.for([
+  ['npm pack', packed],
+  ['a git URL', async () => `git+file://${projectRoot}`],
+])('installed from %s, it runs a job, and makes a project that works', async ([, specOf], { onTestFinished }) => {
+  // Two node_modules folders take a while to delete.
+  const whenDone = (clean) => onTestFinished(clean, 120_000);
+  const spec = await specOf(scratchFolder({}, whenDone));
+  const payments = paymentLines({ count: 50, startMs: Date.parse('2027-01-31T10:00:00Z'), spanMs: 600_000 });
+  const home = scratchFolder({ 'package.json': '{}', 'payments.json': payments.join('\n') }, whenDone);
+  await sh(home, 'npm', 'install', spec);
+  await sh(
+    home,
+    'npx',
+    'freshet',
+    'run',
+    'node_modules/freshet/examples/payments.sql',
+    '--from',
+    'payments=payments.json',
+  );
+  const counts = linesUnder(join(home, 'output/payment_counts')).map((line) => /"payments":(\d+)/.exec(line)?.[1] ?? 0);
+  expect(counts.reduce((sum, count) => sum + Number(count), 0)).toBe(50);
+  writeFileSync(join(home, 'loaded.mjs'), loadedPackages);
+  expect(await sh(home, 'node', 'loaded.mjs')).toBe('@exodus,fastest-levenshtein,freshet,lru-cache\n');
+  expect(await sh(home, 'npx', 'freshet', 'localstack', '--env')).toContain('AWS_ENDPOINT_URL=');
+
+  // The project's test and app import freshet/testing and freshet/cdk, and its compiler checks all three's types.
+  const project = join(home, 'project');
+  await sh(home, 'npx', 'freshet', 'init', 'project');
+  await sh(project, 'npm', 'install');
+  expect(await sh(project, 'npm', 'test')).toMatch(/pass 1/);
+  expect(await sh(project, 'npx', 'cdk', 'synth')).toContain('AWS::Lambda::EventSourceMapping');
+  await sh(project, 'npx', 'esbuild', 'node_modules/freshet/examples/scoreboard.ts', '--outfile=compiled.js');
+  expect(await sh(project, 'node', 'compiled.js')).toContain('total: 8, average: 2.67');
+});

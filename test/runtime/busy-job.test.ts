@@ -1,0 +1,76 @@
+// What a job under a steady load saves itself, counted on the simulated AWS.
+
+import { expect, test } from 'vitest';
+import { openLetters } from '../../engine/runtime/exchange/messages.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { countersOf, objectsUnder } from '../../simulation/run-graph.ts';
+import { createWorld } from '../../simulation/world.ts';
+import { wish } from '../simulation/deploy.ts';
+import { paymentsJob } from '../support/payments.ts';
+
+function countsOf(cloud) {
+  return objectsUnder(cloud, 'output').flatMap((file) => `${Buffer.from(file)}`.match(/(?<="payments":)\d+/g) ?? []);
+}
+
+function deploy({ parallelism = 1, ...shards } = {}) {
+  const { graph } = planScript(paymentsJob, {
+    distributed: true,
+    options: { 'parallelism.default': `${parallelism}` },
+  });
+  const cloud = new SimulatedCloud({ world: createWorld(1), graph, ...shards });
+  const stream = cloud.stream('payments');
+  let sent = 0;
+  function put(shard, customer: string, lateMs = 0) {
+    const time = new Date(cloud.world.scheduler.nowMs - lateMs).toISOString();
+    stream.append(shard, '', Buffer.from(JSON.stringify({ customer, transaction_datetime: time })));
+  }
+  async function load(seconds: number, rate: number) {
+    for (let second = 0; second < seconds; second++) {
+      for (const shard of stream.shards) for (let i = 0; i < rate; i++) put(shard, `c${sent++ % 3000}`);
+      await cloud.runFor(1000);
+    }
+    return sent;
+  }
+  return { cloud, load, put: (lateMs: number) => put(stream.shards[0], 'one', lateMs) };
+}
+
+test('a pause in the middle of a window loses no row', async () => {
+  const { cloud, load } = deploy();
+  await load(80, 300);
+  await wish(cloud, 'pause');
+  await cloud.runFor(20_000);
+  expect((await cloud.inspect()).record.hold.frozen).toBe(true);
+
+  await wish(cloud, null);
+  await load(55, 300);
+  await cloud.runUntilQuiet();
+  // The second minute had 20 s of load on each side of the pause.
+  expect(countsOf(cloud).sort()).toEqual([...new Array(3000).fill('4'), ...new Array(3000).fill('6')]);
+});
+
+test('a commit sends one record to each shard of the exchange, and nobody asks a busy shard for time', async () => {
+  const { cloud, load } = deploy({ parallelism: 6, sourceShardCount: 2, exchangeShardCount: 3 });
+  await load(20, 20);
+  const kinds = new Set<string>();
+  const { onVisible } = cloud.models.sqs;
+  cloud.models.sqs.onVisible = (message) => {
+    for (const letter of openLetters(Buffer.from(message.body, 'base64'))) kinds.add(letter.message.kind);
+    onVisible(message);
+  };
+  await load(130, 20);
+  expect((await countersOf(cloud)).written).toBeGreaterThan(4000);
+  expect([...kinds]).toEqual(['wake']);
+  const lanes = cloud.exchange.shards.map(({ records }) => openLetters(records.at(-1).data).map(({ to }) => to.part));
+  expect(lanes.map(String).sort()).toEqual(['0,3', '1,4', '2,5']);
+});
+
+test('a shard that stops sending a consumer rows says so, and is then asked', async () => {
+  const { cloud, load, put } = deploy({ parallelism: 3 });
+  await load(20, 20);
+  for (let i = 0; i < 12; i++) {
+    put(0);
+    await cloud.runFor(5000);
+  }
+  expect((await countersOf(cloud)).written).toBe(401);
+});
