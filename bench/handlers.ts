@@ -11,7 +11,7 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 import { resourcesVariable } from '../engine/deployment/resources.ts';
 import { runJob } from '../engine/embedded/run-job.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
-import { sealValue } from '../engine/state/encoding/envelope.ts';
+import { encodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
 import { bufferOf } from '../engine/support/bytes.ts';
 import { bundleFunctions } from '../lib/bundle.ts';
 import { cpuSeconds } from './cpu-seconds.ts';
@@ -58,7 +58,7 @@ async function runEmbedded(batches: Buffer[], folder: string) {
 function measureBundle(folder: string, resources: unknown) {
   const tables = graph.nodes.flatMap((node) => ('table' in node ? [node.table] : []));
   bundleFunctions(folder, tables, { program: undefined, modules: new Map() });
-  writeFileSync(join(folder, 'plan.bin'), sealValue({ graph, script, options: {} }));
+  writeFileSync(join(folder, 'plan.bin'), encodeValueEnvelope({ graph, script, options: {} }));
   const bundle = join(folder, 'index.mjs');
   const env = {
     [resourcesVariable]: JSON.stringify(resources),

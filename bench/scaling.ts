@@ -1,6 +1,6 @@
 // What the example job asks of AWS as its shards grow, each with the same load: npm run bench:scaling [EVENTS-A-SECOND-PER-SHARD]
 import { readFileSync } from 'node:fs';
-import { openLetters } from '../engine/runtime/exchange/messages.ts';
+import { decodeMessages } from '../engine/runtime/exchange/messages.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import type { SimulatedCloud } from '../simulation/cloud.ts';
 import { cloudUnderLoad } from '../simulation/measure.ts';
@@ -16,7 +16,7 @@ function totalsOf({ models, exchange, functions }: SimulatedCloud) {
   return {
     invocations: [...functions.values()].reduce((sum, { invocations }) => sum + invocations, 0),
     'AWS calls': [...models.calls.values()].reduce((sum, count) => sum + count, 0),
-    frames: records.reduce((sum, { data }) => sum + openLetters(data).length, 0),
+    frames: records.reduce((sum, { data }) => sum + decodeMessages(data).length, 0),
     records: records.length,
     'exchange KB': records.reduce((sum, { data }) => sum + data.length, 0) / 1000,
     'write units': models.dynamodb.units.written,

@@ -36,7 +36,7 @@ async function start(store: MemoryStore, cache: BlobCache) {
   async function step(keys: readonly string[]): Promise<void> {
     await owner.load(keys);
     for (const key of keys) counts.set(key, (counts.get(key) ?? 0) + 1);
-    await journal.commit({ state, progress: null, outbox: { sinks: [], deadLetters: [], mail: [] }, clockMs: 0 });
+    await journal.commit({ state, progress: null, outbox: { sinks: [], deadLetters: [], outbound: [] }, clockMs: 0 });
     await journal.publish(async () => {});
     heapBytesPeak = Math.max(heapBytesPeak, getHeapStatistics().used_heap_size);
   }

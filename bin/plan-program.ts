@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { loadJob } from '../engine/api/job-file.ts';
 import { FunctionFiles } from '../engine/embedded/user-files.ts';
-import { sealValue } from '../engine/state/encoding/envelope.ts';
+import { encodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
 import { FreshetError } from '../engine/support/errors.ts';
 import type { PlanReply, PlanRequest } from '../lib/plan-program.ts';
 
@@ -20,6 +20,6 @@ async function plan({ file, options }: PlanRequest): Promise<PlanReply> {
 }
 
 const request: PlanRequest = JSON.parse(process.argv[2]);
-writeFileSync(request.replyFile, sealValue(await plan(request)));
+writeFileSync(request.replyFile, encodeValueEnvelope(await plan(request)));
 // The program may have left timers or connections open.
 process.exit(0);

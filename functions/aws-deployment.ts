@@ -17,7 +17,7 @@ import type { DeploymentOptions } from '../engine/runtime/partition/deployment.t
 import { highWaterMarkKey } from '../engine/runtime/partition/high-water-mark.ts';
 import { type Limits, limitsFor } from '../engine/runtime/partition/limits.ts';
 import { Mutex } from '../engine/support/concurrency.ts';
-import { AwsPost } from './aws-transport.ts';
+import { AwsTransport } from './aws-transport.ts';
 import { DynamoStore } from './dynamo-store.ts';
 import { ExchangeLanes } from './exchange-lanes.ts';
 
@@ -76,9 +76,9 @@ export async function awsDeploymentOptions(
     store,
     highWaterMark: {
       read: () => objects.get(highWaterMarkKey),
-      write: (sealed) => objects.put(highWaterMarkKey, sealed),
+      write: (envelope) => objects.put(highWaterMarkKey, envelope),
     },
-    post: new AwsPost({ sqs, queueUrl, exchange, services }),
+    transport: new AwsTransport({ sqs, queueUrl, exchange, services }),
     limits,
     largeParts: new Mutex(),
     deployedMs: () => store.createdMs(),

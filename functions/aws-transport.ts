@@ -1,14 +1,14 @@
 import { SendMessageBatchCommand, type SendMessageBatchRequestEntry, type SQSClient } from '@aws-sdk/client-sqs';
 import { awsServer } from '../engine/connectors/aws/errors.ts';
 import type { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
-import type { Mail } from '../engine/runtime/checkpoint/outbox.ts';
-import type { Post } from '../engine/runtime/exchange/messages.ts';
+import type { OutboundMessage } from '../engine/runtime/checkpoint/outbox.ts';
+import type { Transport } from '../engine/runtime/exchange/messages.ts';
 import { bufferOf } from '../engine/support/bytes.ts';
 import { inRuns, mapConcurrently } from '../engine/support/concurrency.ts';
 import { type RetryServices, sendUntilDone } from '../engine/support/retry.ts';
 import type { ExchangeLanes } from './exchange-lanes.ts';
 
-export interface AwsPostOptions {
+export interface AwsTransportOptions {
   readonly sqs: Pick<SQSClient, 'send'>;
   readonly queueUrl: string;
   /** Without it, frames go on the queue too. */
@@ -22,33 +22,33 @@ const delaySecondsMax = 900;
 const callsAtOnce = 8;
 
 /** Sends frames on the exchange stream, and wake-ups on the queue. */
-export class AwsPost implements Post {
-  readonly #options: AwsPostOptions;
+export class AwsTransport implements Transport {
+  readonly #options: AwsTransportOptions;
 
-  constructor(options: AwsPostOptions) {
+  constructor(options: AwsTransportOptions) {
     this.#options = options;
   }
 
-  async send(mail: readonly Mail[]): Promise<void> {
+  async send(outbound: readonly OutboundMessage[]): Promise<void> {
     const { exchange } = this.#options;
-    const isStreamed = ({ kind }: Mail) => kind === 'frame' && exchange !== undefined;
-    const entries = mail.filter((one) => !isStreamed(one)).map((one, index) => this.#entryOf(one, index));
+    const isStreamed = ({ kind }: OutboundMessage) => kind === 'frame' && exchange !== undefined;
+    const entries = outbound.filter((one) => !isStreamed(one)).map((one, index) => this.#entryOf(one, index));
     const batches = inRuns(entries, {
       count: messagesPerBatch,
       size: batchBytesMax,
       sizeOf: (entry) => entry.MessageBody?.length ?? 0,
     });
     const calls = [
-      async () => exchange?.stream.put(exchange.lanes.recordsOf(mail.filter(isStreamed))),
+      async () => exchange?.stream.put(exchange.lanes.recordsOf(outbound.filter(isStreamed))),
       ...batches.map((batch) => () => this.#enqueue(batch)),
     ];
     await mapConcurrently(calls, callsAtOnce, (call) => call());
   }
 
-  #entryOf({ sealed, notBeforeMs = 0 }: Mail, index: number): SendMessageBatchRequestEntry {
+  #entryOf({ envelope, notBeforeMs = 0 }: OutboundMessage, index: number): SendMessageBatchRequestEntry {
     const seconds = Math.ceil((notBeforeMs - this.#options.services.nowMs()) / 1000);
     const DelaySeconds = Math.min(delaySecondsMax, Math.max(0, seconds));
-    return { Id: String(index), MessageBody: bufferOf(sealed).toString('base64'), DelaySeconds };
+    return { Id: String(index), MessageBody: bufferOf(envelope).toString('base64'), DelaySeconds };
   }
 
   #enqueue(entries: readonly SendMessageBatchRequestEntry[]): Promise<void> {

@@ -10,7 +10,7 @@ import type { Deployment } from '../engine/runtime/partition/deployment.ts';
 import { planHash } from '../engine/runtime/snapshot/changes.ts';
 import { awaitedBy } from '../engine/runtime/status/awaited.ts';
 import { explainError, FreshetError, messageOf } from '../engine/support/errors.ts';
-import { fetchPatiently } from '../engine/support/http.ts';
+import { fetchWithRetry } from '../engine/support/http.ts';
 import type { AwsEnvironment } from './aws-deployment.ts';
 
 /** An invocation is too short for an upgrade, so the request goes on through the wake-up queue. */
@@ -23,8 +23,8 @@ export interface DeployCheckOptions {
   readonly hasTime: () => boolean;
 }
 
-/** `patienceMs` is how long the reason may last before it fails the deploy. */
-type Verdict = { readonly reason: string; readonly patienceMs: number } | undefined;
+/** `toleratedMs` is how long the reason may last before it fails the deploy. */
+type Verdict = { readonly reason: string; readonly toleratedMs: number } | undefined;
 
 /** A role's new grants take some seconds to hold everywhere. */
 const accessMsMax = 20_000;
@@ -65,17 +65,17 @@ async function judge(request: DeployRequest, { open, hasTime }: DeployCheckOptio
   const isExempt =
     isRollback(request, start) || start.record.graph.redirectedFrom || (request.startedMs && start.record.hold);
   const unreachable = isExempt ? undefined : await unreachableTables(start);
-  if (unreachable) return { reason: unreachable, patienceMs: accessMsMax };
+  if (unreachable) return { reason: unreachable, toleratedMs: accessMsMax };
   await reconcile(start, Infinity, hasTime);
   const deployment = await start.current();
   const { record, options } = deployment;
   if (planHash(record.graph) === planHash(options.deployedGraph) && !record.hold?.next) return undefined;
-  if (record.refusal) return { reason: record.refusal, patienceMs: record.refusalMayPass ? accessMsMax : 0 };
+  if (record.refusal) return { reason: record.refusal, toleratedMs: record.refusalMayPass ? accessMsMax : 0 };
   const reason = [
     `The new plan was not in force after ${deployCheckMinutes} minutes.`,
     ...(await awaitedBy(deployment)),
   ].join('\n');
-  return { reason, patienceMs: deployCheckMinutes * 60_000 };
+  return { reason, toleratedMs: deployCheckMinutes * 60_000 };
 }
 
 async function respond(
@@ -94,7 +94,7 @@ async function respond(
   });
   // The URL is signed for an empty content type.
   const headers = { 'content-type': '', 'content-length': String(Buffer.byteLength(body)) };
-  await fetchPatiently(
+  await fetchWithRetry(
     services,
     { server: 'CloudFormation', doing: 'answer the deploy' },
     { url, method: 'PUT', headers, body },
@@ -108,9 +108,9 @@ export async function checkDeploy(request: DeployRequest, options: DeployCheckOp
   const { startedMs = services.nowMs() } = request;
   const verdict = await judge(request, options).catch((error) => ({
     reason: error instanceof FreshetError ? explainError(error) : messageOf(error),
-    patienceMs: 3 * accessMsMax,
+    toleratedMs: 3 * accessMsMax,
   }));
-  if (!verdict || services.nowMs() - startedMs >= verdict.patienceMs) {
+  if (!verdict || services.nowMs() - startedMs >= verdict.toleratedMs) {
     if (verdict) log(`The deploy failed. ${verdict.reason}`);
     if (verdict) await noteFailure(request, options).catch((error) => log(messageOf(error)));
     return respond(request, verdict?.reason, environment);

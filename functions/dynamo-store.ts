@@ -12,7 +12,7 @@ import {
 import { awsServer, errorName } from '../engine/connectors/aws/errors.ts';
 import type { S3Objects } from '../engine/connectors/aws/s3-objects.ts';
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../engine/runtime/checkpoint/store.ts';
-import type { BlobRef, SealedBlob } from '../engine/state/blobs.ts';
+import type { BlobRef, EncodedBlob } from '../engine/state/blobs.ts';
 import { inRuns, mapConcurrently } from '../engine/support/concurrency.ts';
 import { messageOf } from '../engine/support/errors.ts';
 import { type RetryServices, sendUntilDone, withRetry } from '../engine/support/retry.ts';
@@ -110,18 +110,18 @@ export class DynamoStore implements CheckpointStore {
     }
   }
 
-  async writeBlobs(partition: string, blobs: readonly SealedBlob[]): Promise<void> {
-    const joined = blobs.map(({ ref, parts }) => ({ ref, sealed: Buffer.concat(parts) }));
+  async writeBlobs(partition: string, blobs: readonly EncodedBlob[]): Promise<void> {
+    const joined = blobs.map(({ ref, parts }) => ({ ref, envelope: Buffer.concat(parts) }));
     const items = joined.filter(({ ref }) => isInTable(ref));
-    const puts = items.map(({ ref, sealed }) => {
-      const Item = { ...keyOf(partition, blobLead + ref.id), bytes: { N: String(ref.bytes) }, body: { B: sealed } };
+    const puts = items.map(({ ref, envelope }) => {
+      const Item = { ...keyOf(partition, blobLead + ref.id), bytes: { N: String(ref.bytes) }, body: { B: envelope } };
       return { PutRequest: { Item } };
     });
     const objects = joined.filter(({ ref }) => !isInTable(ref));
     const uploads = objects.map(
-      ({ ref, sealed }) =>
+      ({ ref, envelope }) =>
         () =>
-          this.#options.objects.put(`${partition}/${ref.id}`, sealed),
+          this.#options.objects.put(`${partition}/${ref.id}`, envelope),
     );
     await mapConcurrently([...this.#batchWrites(puts), ...uploads], callsAtOnce, (call) => call());
   }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { OutgoingRecord } from '../engine/connectors/kinesis/stream.ts';
-import type { Mail } from '../engine/runtime/checkpoint/outbox.ts';
-import { packLetters } from '../engine/runtime/exchange/messages.ts';
+import type { OutboundMessage } from '../engine/runtime/checkpoint/outbox.ts';
+import { packMessages } from '../engine/runtime/exchange/messages.ts';
 import { hashText } from '../engine/state/encoding/key-hash.ts';
 import { inRuns } from '../engine/support/concurrency.ts';
 
@@ -29,18 +29,18 @@ export class ExchangeLanes {
     this.#packBytes = packBytes;
   }
 
-  recordsOf(frames: readonly Mail[]): OutgoingRecord[] {
+  recordsOf(frames: readonly OutboundMessage[]): OutgoingRecord[] {
     const lanes = new Map<string, Uint8Array[]>();
-    for (const { to, sealed } of frames) {
+    for (const { to, envelope } of frames) {
       const [stage, part] = to.split('/');
       const key = this.#keys[(hashText(stage) + Number(part)) % this.#keys.length];
-      const letters = lanes.get(key) ?? [];
-      letters.push(sealed);
-      lanes.set(key, letters);
+      const received = lanes.get(key) ?? [];
+      received.push(envelope);
+      lanes.set(key, received);
     }
-    const limits = { size: this.#packBytes, sizeOf: (sealed: Uint8Array) => sealed.length };
-    return [...lanes].flatMap(([key, letters]) =>
-      inRuns(letters, limits).map((run) => ({ key, data: packLetters(run) })),
+    const limits = { size: this.#packBytes, sizeOf: (envelope: Uint8Array) => envelope.length };
+    return [...lanes].flatMap(([key, received]) =>
+      inRuns(received, limits).map((run) => ({ key, data: packMessages(run) })),
     );
   }
 }

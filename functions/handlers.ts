@@ -16,7 +16,7 @@ import { deadLetterPrefix, streamOf, topologyOf } from '../engine/deployment/top
 import { isResent } from '../engine/runtime/exchange/messages.ts';
 import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
 import type { Stage } from '../engine/runtime/graph/stages.ts';
-import { Deployment, JobHeldError } from '../engine/runtime/partition/deployment.ts';
+import { Deployment, InputRefusedError } from '../engine/runtime/partition/deployment.ts';
 import { mapConcurrently } from '../engine/support/concurrency.ts';
 import { explainError, FreshetError, messageOf } from '../engine/support/errors.ts';
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
@@ -125,7 +125,7 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
       await running.read({ part, isReadBy: readersOf(streamName) }, records, timeKeeper(context));
       return { batchItemFailures: [] };
     } catch (error) {
-      if (!(error instanceof JobHeldError)) throw error;
+      if (!(error instanceof InputRefusedError)) throw error;
       // This asks for the whole batch again, without counting as an error.
       return { batchItemFailures: [{ itemIdentifier: records[0].sequence }] };
     }
@@ -158,10 +158,10 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
   async function wake({ Records }: SQSEvent, context: Invocation): Promise<SQSBatchResponse> {
     const hasTime = timeKeeper(context);
     for (const request of Records.flatMap(({ body }) => deployRequestIn(body) ?? [])) await deploy(request, hasTime);
-    const letters = Records.filter((record) => !deployRequestIn(record.body) && !isGivenUp(record));
-    if (letters.length === 0) return { batchItemFailures: [] };
+    const received = Records.filter((record) => !deployRequestIn(record.body) && !isGivenUp(record));
+    if (received.length === 0) return { batchItemFailures: [] };
     const running = await worker();
-    const failures = await running.deliver(letters, ({ body }) => Buffer.from(body, 'base64'), hasTime);
+    const failures = await running.deliver(received, ({ body }) => Buffer.from(body, 'base64'), hasTime);
     for (const { error } of failures) environment.log(describe(error));
     const failed = failures.flatMap(({ items }) => items);
     return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };

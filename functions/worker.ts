@@ -1,8 +1,13 @@
 import { askToReconcile, isUnsettled, reconcile } from '../engine/runtime/control/reconcile.ts';
 import { sweep } from '../engine/runtime/control/sweep.ts';
-import { type Address, type Letter, openLetters, partitionName } from '../engine/runtime/exchange/messages.ts';
+import {
+  type Address,
+  type AddressedMessage,
+  decodeMessages,
+  partitionName,
+} from '../engine/runtime/exchange/messages.ts';
 import type { Stage } from '../engine/runtime/graph/stages.ts';
-import { type Deployment, JobChangedError, JobHeldError } from '../engine/runtime/partition/deployment.ts';
+import { type Deployment, InputRefusedError, JobChangedError } from '../engine/runtime/partition/deployment.ts';
 import { Partition } from '../engine/runtime/partition/partition.ts';
 import type { StepInput } from '../engine/runtime/partition/stage-input.ts';
 import { planHash } from '../engine/runtime/snapshot/changes.ts';
@@ -53,27 +58,27 @@ export class Worker {
       await this.#checkPlanOnce(deployment);
       const stages = deployment.stages.filter(shard.isReadBy);
       if (stages.length === 0 && (await deployment.current()) !== deployment) throw new JobChangedError();
-      if (stages.length === 0) throw new JobHeldError('The plan that reads this stream has not taken over yet.');
+      if (stages.length === 0) throw new InputRefusedError('The plan that reads this stream has not taken over yet.');
       for (const { id } of stages)
         await this.#step(deployment, { stage: id, part: shard.part }, { records, messages: [] }, hasTime);
     });
   }
 
-  /** Hands each partition its letters in one step. A partition that fails does not hold up the others. */
-  async deliver<Item>(items: readonly Item[], sealedOf: (item: Item) => Uint8Array, hasTime: () => boolean) {
-    const groups = new Map<string, { letters: Letter[]; items: Item[] }>();
+  /** Hands each partition its messages in one step. A partition that fails does not hold up the others. */
+  async deliver<Item>(items: readonly Item[], envelopeOf: (item: Item) => Uint8Array, hasTime: () => boolean) {
+    const groups = new Map<string, { received: AddressedMessage[]; items: Item[] }>();
     for (const item of items) {
-      for (const letter of this.#open(sealedOf(item))) {
-        const name = `${letter.generation} ${partitionName(letter.to)}`;
-        const group = groups.get(name) ?? { letters: [], items: [] };
-        group.letters.push(letter);
+      for (const addressed of this.#open(envelopeOf(item))) {
+        const name = `${addressed.generation} ${partitionName(addressed.to)}`;
+        const group = groups.get(name) ?? { received: [], items: [] };
+        group.received.push(addressed);
         group.items.push(item);
         groups.set(name, group);
       }
     }
     const failures: Failure<Item>[] = [];
-    await mapConcurrently([...groups.values()], partitionsAtOnce, ({ letters, items }) =>
-      this.#handle(letters, hasTime).catch((error) => failures.push({ error, items })),
+    await mapConcurrently([...groups.values()], partitionsAtOnce, ({ received, items }) =>
+      this.#handle(received, hasTime).catch((error) => failures.push({ error, items })),
     );
     return failures;
   }
@@ -85,9 +90,9 @@ export class Worker {
     return healthOf(deployment, await sweep(deployment, { isUnsettled: hasWork }));
   }
 
-  #handle(letters: readonly Letter[], hasTime: () => boolean): Promise<void> {
-    const [{ to, generation }] = letters;
-    const messages = letters.map(({ message }) => message);
+  #handle(received: readonly AddressedMessage[], hasTime: () => boolean): Promise<void> {
+    const [{ to, generation }] = received;
+    const messages = received.map(({ message }) => message);
     return this.#underCurrentRecord(async (deployment) => {
       if (messages[0].kind === 'reconcile') return reconcile(deployment, messages[0].waitedMs, hasTime);
       await this.#checkPlanOnce(deployment);
@@ -98,7 +103,7 @@ export class Worker {
     });
   }
 
-  /** A new process is how a job learns of a deploy. Under a hold, someone is seeing to it already. */
+  /** A new process is how a job learns of a deploy. During a pause, someone is seeing to it already. */
   async #checkPlanOnce(deployment: Deployment): Promise<void> {
     if (this.#hasCheckedPlan) return;
     this.#hasCheckedPlan = true;
@@ -183,10 +188,10 @@ export class Worker {
     this.#evict();
   }
 
-  /** What is not this job's would block the stream for good. A letter from a newer Freshet fails, to come again. */
-  #open(sealed: Uint8Array): Letter[] {
-    const letters = isIntact(sealed) ? openLetters(sealed) : [];
-    if (letters[0]?.job === this.#deployment.record.id) return letters;
+  /** What is not this job's would block the stream for good. A message from a newer Freshet fails, to come again. */
+  #open(envelope: Uint8Array): AddressedMessage[] {
+    const received = isIntact(envelope) ? decodeMessages(envelope) : [];
+    if (received[0]?.job === this.#deployment.record.id) return received;
     this.#deployment.options.notice('Dropped a message that this job did not write.');
     return [];
   }

@@ -7,7 +7,7 @@ import { programConnector } from '../engine/connectors/program/definition.ts';
 import { packageRoot } from '../engine/embedded/package-root.ts';
 import { readScript } from '../engine/embedded/read-script.ts';
 import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
-import { unsealValue } from '../engine/state/encoding/envelope.ts';
+import { decodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
 import { type ErrorDetails, FreshetError } from '../engine/support/errors.ts';
 import { quoteName, typeName } from '../engine/types/data-type.ts';
 import type { TableRef } from '../engine/types/table.ts';
@@ -58,7 +58,7 @@ export function planProgram(file: string, options: PlanRequest['options'], envir
       },
     );
     if (status !== 0) throw new FreshetError(`${file} failed before it had started its job.\n${stderr.trimEnd()}`);
-    const reply = unsealValue<PlanReply>(readFileSync(request.replyFile), `The plan of ${file}`);
+    const reply = decodeValueEnvelope<PlanReply>(readFileSync(request.replyFile), `The plan of ${file}`);
     if ('failure' in reply) throw new FreshetError(reply.failure.message, reply.failure);
     requireNoProcessOfItsOwn(reply.graph);
     return reply;

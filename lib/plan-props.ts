@@ -10,7 +10,7 @@ import { FunctionFiles } from '../engine/embedded/user-files.ts';
 import { firstPlan } from '../engine/runtime/snapshot/takeover.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { parseScript } from '../engine/sql/script.ts';
-import { sealValue } from '../engine/state/encoding/envelope.ts';
+import { encodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
 import { FreshetError, nearest, type Place } from '../engine/support/errors.ts';
 import { isLiteralSecret } from '../engine/support/passwords.ts';
 import type { UserFiles } from './bundle-user-code.ts';
@@ -99,7 +99,7 @@ export function planProps(props: StreamingJobProps, warn: (text: string) => void
   const options = { 'table.local-time-zone': 'UTC', ...props.configuration };
   const { graph, script, files } = planSource(props, options, warn);
   requireDeployable(graph);
-  if (sealValue(firstPlan(graph)).length > planBytesMax) {
+  if (encodeValueEnvelope(firstPlan(graph)).length > planBytesMax) {
     throw new FreshetError("The job's plan is too large to deploy.", {
       hint: 'Move long VALUES lists and collections to files in S3, or split the job.',
     });

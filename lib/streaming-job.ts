@@ -12,7 +12,7 @@ import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
 import type { JobOutput, JobResources, StoredPlan } from '../engine/deployment/resources.ts';
 import { fileUsesOf, type Topology, tablesOf } from '../engine/deployment/topology.ts';
-import { sealValue } from '../engine/state/encoding/envelope.ts';
+import { encodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
 import { explainError, FreshetError } from '../engine/support/errors.ts';
 import { bundleFunctions } from './bundle.ts';
 import { addDeployCheck } from './deploy-check.ts';
@@ -54,7 +54,7 @@ export class StreamingJob extends Construct {
     const folder = mkdtempSync(join(tmpdir(), 'freshet-bundle-'));
     let functions: JobFunction[];
     try {
-      writeFileSync(join(folder, 'plan.bin'), sealValue(plan));
+      writeFileSync(join(folder, 'plan.bin'), encodeValueEnvelope(plan));
       const readsFiles = fileUsesOf(topology.stages).some(({ access }) => access === 'read');
       // Commands such as `cdk destroy` need no code.
       if (Stack.of(this).bundlingRequired) bundleFunctions(folder, tablesOf(topology.stages), files, { readsFiles });

@@ -1,4 +1,4 @@
-import { isIntact, unseal } from '../engine/state/encoding/envelope.ts';
+import { decodeEnvelope, isIntact } from '../engine/state/encoding/envelope.ts';
 
 /** Lambda gives a function one vCPU at this much memory, and less in proportion. Our code uses one at most. */
 const bytesPerCpu = 1769 * 2 ** 20;
@@ -6,7 +6,7 @@ const bytesPerCpu = 1769 * 2 ** 20;
 /** Milliseconds of a whole vCPU, as measured on the real SDK and handlers. */
 const cpuMs = { perCall: 1.1, perRow: 0.005, perByte: 30e-6 };
 
-/** Node and the bundle take this share of a default function. Bytes in transit are held as objects, encoded and sealed. */
+/** Node and the bundle take this share of a default function. Bytes in transit are held as objects, encoded and compressed. */
 const idleShare = 0.15;
 const copies = 4;
 
@@ -18,7 +18,7 @@ export interface Work {
 
 /** A blob or a frame counts as what it unpacks to. */
 export function unpackedBytesOf(content: Uint8Array): number {
-  return isIntact(content) ? unseal(content, 'A payload').length : content.length;
+  return isIntact(content) ? decodeEnvelope(content, 'A payload').length : content.length;
 }
 
 /** What it takes to make a request of the SDK: each entry of a batch is a row. */

@@ -1,7 +1,7 @@
 import { registerConnector, sourceOf } from '../engine/connectors/registry.ts';
 import { deadLetterPrefix } from '../engine/deployment/topology.ts';
 import { partitionsOf } from '../engine/runtime/control/survey.ts';
-import { mailTo } from '../engine/runtime/exchange/messages.ts';
+import { messageTo } from '../engine/runtime/exchange/messages.ts';
 import { addCounters, type Counters, type DeadLetter, zeroCounters } from '../engine/runtime/graph/counters.ts';
 import type { JobGraph, JobNode } from '../engine/runtime/graph/job-graph.ts';
 import { shareProgram } from '../engine/runtime/graph/program.ts';
@@ -87,8 +87,8 @@ async function endInputs(cloud: SimulatedCloud): Promise<void> {
   for (const { name } of cloud.topology.streams) {
     const stream = cloud.stream(name);
     if (stream.openShards.length > 0) stream.close(stream.shards[0]);
-    const { sealed } = mailTo(record, { stage: name, part: stream.shards[0].id }, { kind: 'drain' });
-    cloud.models.sqs.send(Buffer.from(sealed).toString('base64'));
+    const { envelope } = messageTo(record, { stage: name, part: stream.shards[0].id }, { kind: 'drain' });
+    cloud.models.sqs.send(Buffer.from(envelope).toString('base64'));
   }
 }
 

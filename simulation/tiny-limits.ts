@@ -15,7 +15,7 @@ export const tinyLimits: Limits = {
   bytesPerCommit: 4000,
   computeMsPerCommit: 2000,
   cursorGapMs: 15,
-  mailPartBytes: 400,
+  outboundPartBytes: 400,
   effectsUnleased: 2,
   sinks: { rowsPerPart: 2, fileBytes: 1000, copiedBytes: 100, uploadPartBytes: 200 },
   restoredBytesPerCommit: 300,

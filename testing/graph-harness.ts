@@ -4,7 +4,7 @@ import { Journal, type JournalOptions } from '../engine/runtime/checkpoint/journ
 import { Connections } from '../engine/runtime/connections/connections.ts';
 import { Dataflow } from '../engine/runtime/dataflow/dataflow.ts';
 import { type HostProgress, takeCommit } from '../engine/runtime/dataflow/take-commit.ts';
-import { addCounters, type DeadLetter, Tally, zeroCounters } from '../engine/runtime/graph/counters.ts';
+import { addCounters, type DeadLetter, RowCounter, zeroCounters } from '../engine/runtime/graph/counters.ts';
 import type { JobGraph, JobNode } from '../engine/runtime/graph/job-graph.ts';
 import { withProgram } from '../engine/runtime/graph/program.ts';
 import { isSource } from '../engine/runtime/graph/stages.ts';
@@ -32,7 +32,7 @@ export class GraphHarness {
   readonly deadLetters: DeadLetter[] = [];
   readonly #graph: JobGraph;
   readonly #clock: { nowMs: number };
-  readonly #tally: Tally;
+  readonly #counter: RowCounter;
   readonly #connections: Connections;
   readonly #storage: Omit<JournalOptions, 'cache'>;
   readonly #outputs = new Map<string, BatchBuilder>();
@@ -46,7 +46,7 @@ export class GraphHarness {
     let tokens = 0;
     this.#graph = { ...graph, nodes: graph.nodes.map(withoutSinks) };
     this.#clock = { nowMs };
-    this.#tally = new Tally({ badRecords, timeZone, notice: () => {} });
+    this.#counter = new RowCounter({ badRecords, timeZone, notice: () => {} });
     const services = withProgram(realServices(), graph);
     this.#connections = new Connections({ record, services, writeDeadLetters: async () => {} });
     this.#storage = { store: new MemoryStore(), treeShape, newToken: () => `t${tokens++}`, notice: () => {} };
@@ -119,7 +119,7 @@ export class GraphHarness {
     for (const [id, watermarkMs] of this.#sourceWatermarks) dataflow.setWatermark(id, 0, watermarkMs);
     await dataflow.settle({ timers: Infinity });
     await dataflow.flush();
-    const { counters, deadLetters } = this.#tally.take();
+    const { counters, deadLetters } = this.#counter.take();
     addCounters(this.counters, counters);
     this.deadLetters.push(...deadLetters);
   }
@@ -127,7 +127,7 @@ export class GraphHarness {
   async #commit(): Promise<void> {
     const { journal, dataflow } = await this.#run();
     const progress = { watermarks: dataflow.watermarks, counters: this.counters };
-    await journal.commit(takeCommit({ dataflow, tally: this.#tally, progress, clock: this.#clock }, {}));
+    await journal.commit(takeCommit({ dataflow, counter: this.#counter, progress, clock: this.#clock }, {}));
     await journal.publish(async () => {});
   }
 
@@ -145,7 +145,7 @@ export class GraphHarness {
       state: journal.openState(),
       watermarks: (await journal.progress())?.watermarks ?? new Map(),
       clock: this.#clock,
-      tally: this.#tally,
+      counter: this.#counter,
       onResult: (batch, nodeId) => this.#outputs.get(nodeId)?.addAll(batch),
     });
     this.#running = { journal, dataflow };

@@ -1,5 +1,5 @@
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../engine/runtime/checkpoint/store.ts';
-import type { BlobRef, SealedBlob } from '../engine/state/blobs.ts';
+import type { BlobRef, EncodedBlob } from '../engine/state/blobs.ts';
 
 /** Checkpoints in memory, as the bytes that a real store would hold. */
 export class MemoryStore implements CheckpointStore {
@@ -40,7 +40,7 @@ export class MemoryStore implements CheckpointStore {
     return stored?.epoch === epoch;
   }
 
-  async writeBlobs(partition: string, blobs: readonly SealedBlob[]): Promise<void> {
+  async writeBlobs(partition: string, blobs: readonly EncodedBlob[]): Promise<void> {
     for (const { ref, parts } of blobs) {
       this.#blobsOf(partition).set(ref.id, Buffer.concat(parts));
       this.traffic.bytesWritten += ref.bytes;
@@ -59,7 +59,7 @@ export class MemoryStore implements CheckpointStore {
   }
 
   async listBlobs(partition: string): Promise<BlobRef[]> {
-    return [...this.#blobsOf(partition)].map(([id, sealed]) => ({ id, bytes: sealed.length }));
+    return [...this.#blobsOf(partition)].map(([id, envelope]) => ({ id, bytes: envelope.length }));
   }
 
   #blobsOf(partition: string): Map<string, Uint8Array> {

@@ -3,7 +3,7 @@ import { type Token, tokenize } from '../../engine/sql/syntax/lexer.ts';
 import { widthOf } from '../output/fit.ts';
 import { printable } from '../terminal.ts';
 import { type Draft, graphemesOf } from './draft.ts';
-import { type Frame, type Style, styled } from './screen.ts';
+import { type ScreenContent, type Style, styled } from './screen.ts';
 
 const prompts = { first: 'freshet> ', further: '      -> ' };
 const keywordSet = new Set(keywords());
@@ -17,13 +17,13 @@ function styleOf({ kind, value, text }: Token): Style | undefined {
 }
 
 /** The draft, highlighted and wrapped, with its prompts. */
-export function renderDraft({ text, cursor: offset }: Draft, columns: number): Required<Frame> {
+export function renderDraft({ text, cursor: offset }: Draft, columns: number): Required<ScreenContent> {
   const styles = new Array<Style | undefined>(text.length);
   for (const token of tokenize(text)) styles.fill(styleOf(token), token.offset, token.offset + token.text.length);
 
   const rows: { style: Style | undefined; text: string }[][] = [[{ style: 'bold', text: prompts.first }]];
   let column = prompts.first.length;
-  let cursor: Frame['cursor'];
+  let cursor: ScreenContent['cursor'];
   const startRow = (prompt: string) => {
     rows.push([{ style: 'dim', text: prompt }]);
     column = prompt.length;

@@ -1,13 +1,13 @@
-const styleCodes = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 };
+import { styleText } from 'node:util';
 
-export type Style = keyof typeof styleCodes;
+export type Style = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'blue' | 'magenta' | 'cyan';
 
 export function styled(style: Style | undefined, text: string): string {
   const isPlain = !style || process.env.NO_COLOR || process.env.TERM === 'dumb';
-  return isPlain ? text : `\x1b[${styleCodes[style]}m${text}\x1b[0m`;
+  return isPlain ? text : styleText(style, text);
 }
 
-export interface Frame {
+export interface ScreenContent {
   /** None is wider than the screen, and there are no more than it has rows. */
   readonly lines: readonly string[];
   readonly cursor?: { readonly row: number; readonly column: number };
@@ -15,7 +15,7 @@ export interface Frame {
 
 /** The terminal, as text that stays, and below it a frame that is drawn again and again. */
 export class Screen {
-  #frame: Frame | undefined;
+  #frame: ScreenContent | undefined;
 
   /** The last column is left free, because terminals differ in what they do once it is filled. */
   get columns(): number {
@@ -26,7 +26,7 @@ export class Screen {
     return Math.max(6, process.stdout.rows || 24);
   }
 
-  show(frame: Frame | undefined): void {
+  show(frame: ScreenContent | undefined): void {
     this.#draw('', frame);
   }
 
@@ -40,9 +40,9 @@ export class Screen {
     this.#draw(text, this.#frame);
   }
 
-  #draw(text: string, frame: Frame | undefined): void {
+  #draw(text: string, frame: ScreenContent | undefined): void {
     const up = (rows: number) => (rows > 0 ? `\x1b[${rows}A` : '');
-    const rowOf = ({ cursor, lines }: Frame) => cursor?.row ?? lines.length - 1;
+    const rowOf = ({ cursor, lines }: ScreenContent) => cursor?.row ?? lines.length - 1;
     const erase = this.#frame ? `\r${up(rowOf(this.#frame))}\x1b[J` : '';
     const place = frame?.cursor
       ? `${up(frame.lines.length - 1 - frame.cursor.row)}\x1b[${frame.cursor.column + 1}G`

@@ -48,7 +48,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
 }
 
 async function localPlans(file: string, flags: DiffFlags): Promise<Plans> {
-  const before = await withSnapshot(flags, false, async ({ standing }) => standing.graph);
+  const before = await withSnapshot(flags, false, async ({ metadata }) => metadata.graph);
   return { before, after: (await loadJob(file, { options: flags.set, warn })).graph, notes: [] };
 }
 

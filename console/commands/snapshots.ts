@@ -66,8 +66,8 @@ export async function savepoint(path: string, flags: SnapshotFlags): Promise<voi
 
 export async function state(key: readonly string[], flags: SnapshotFlags): Promise<void> {
   const text = await withSnapshot(flags, false, async (snapshot) => {
-    const graph = withSinks(snapshot.standing.graph);
-    const states = await inspectState({ ...snapshot, standing: { ...snapshot.standing, graph } }, key);
+    const graph = withSinks(snapshot.metadata.graph);
+    const states = await inspectState({ ...snapshot, metadata: { ...snapshot.metadata, graph } }, key);
     if (key.length > 0)
       return `${states.flatMap((each) => describeKeyState(each, graph)).join('\n') || `Nothing is stored under ${key.join(', ')}.`}\n`;
     const rows = states.map(({ node, entries, timers, bytes }) => {

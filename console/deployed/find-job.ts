@@ -4,7 +4,7 @@ import { awsFailure } from '../../engine/connectors/aws/errors.ts';
 import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import type { JobOutput, StoredPlan } from '../../engine/deployment/resources.ts';
-import { unsealValue } from '../../engine/state/encoding/envelope.ts';
+import { decodeValueEnvelope } from '../../engine/state/encoding/envelope.ts';
 import { FreshetError } from '../../engine/support/errors.ts';
 import { pointAtLocalStack } from './localstack-env.ts';
 
@@ -58,10 +58,10 @@ export async function listDeployedJobs(): Promise<DeployedJob[]> {
 async function withPlan({ name, stack, resources, plan }: JobOutput & { stack: string }): Promise<DeployedJob> {
   const services = interactiveServices();
   const objects = new S3Objects(await services.s3(), plan.bucket, services);
-  const sealed = await objects
+  const envelope = await objects
     .get(plan.key)
     .catch((error) => Promise.reject(awsFailure(`read the plan of ${name}`, error)));
-  if (!sealed)
+  if (!envelope)
     throw new FreshetError(`The plan of ${name} is gone from s3://${plan.bucket}.`, { hint: 'Deploy the job again.' });
-  return { name, stack, resources, plan: unsealValue<StoredPlan>(sealed, `The plan of ${name}`) };
+  return { name, stack, resources, plan: decodeValueEnvelope<StoredPlan>(envelope, `The plan of ${name}`) };
 }

@@ -4,7 +4,7 @@ import { isSource, nodesToRun, type StageNode } from '../../engine/runtime/graph
 import type { PartitionStatus } from '../../engine/runtime/status/partition-status.ts';
 import { endOfTime } from '../../engine/types/value.ts';
 import { lagOf, timeOrNull } from '../jobs/job-plan.ts';
-import type { Checkpoint, Picture, Shard, StepFigures } from '../jobs/views.ts';
+import type { Checkpoint, JobMetrics, NodeMetrics, Shard } from '../jobs/views.ts';
 
 function totalOf(partitions: readonly PartitionStatus[]): Counters {
   const total = zeroCounters();
@@ -13,7 +13,7 @@ function totalOf(partitions: readonly PartitionStatus[]): Counters {
 }
 
 /** A head counts only the rows that enter and leave the job, so the steps between have no counts. */
-function figuresOf(node: StageNode, all: readonly PartitionStatus[]): StepFigures {
+function figuresOf(node: StageNode, all: readonly PartitionStatus[]): NodeMetrics {
   const partitions = all.filter(({ stage }) => stage.nodes.some(({ id }) => id === node.id));
   const readings = partitions.flatMap(({ steps }) => steps.filter(({ id }) => id === node.id));
   const { read, written } = totalOf(partitions);
@@ -48,7 +48,7 @@ function shardOf(partition: PartitionStatus, nowMs: number): Shard[] {
   return [{ stepId: stage.id, name: stage.fedBy === 'mapping' ? address.part : '', ...times, behind: unread }];
 }
 
-export function pictureOf(graph: JobGraph, partitions: readonly PartitionStatus[], atMs: number): Picture {
+export function metricsOf(graph: JobGraph, partitions: readonly PartitionStatus[], atMs: number): JobMetrics {
   const steps = nodesToRun(graph).map((node) => figuresOf(node, partitions));
   return {
     atMs,

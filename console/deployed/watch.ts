@@ -5,12 +5,12 @@ import { deployedGraph } from '../../engine/deployment/resources.ts';
 import { deadLetterPrefix } from '../../engine/deployment/topology.ts';
 import { jobStatus, type PartitionStatus } from '../../engine/runtime/status/partition-status.ts';
 import { diagnose } from '../jobs/diagnose.ts';
-import { blankPicture, outlineOf } from '../jobs/job-plan.ts';
+import { emptyMetrics, outlineOf } from '../jobs/job-plan.ts';
 import { failureOf } from '../jobs/protocol.ts';
-import { Meter } from '../jobs/rates.ts';
+import { Rates } from '../jobs/rates.ts';
 import type { Diagnosis, JobDetail } from '../jobs/views.ts';
 import { type DeployedJob, listDeployedJobs } from './find-job.ts';
-import { commitsOf, pictureOf } from './job-metrics.ts';
+import { commitsOf, metricsOf } from './job-metrics.ts';
 import { notRunYet, openDeployment } from './open-deployment.ts';
 
 /** Each look costs reads of the job's table and of its stream, however many pages are open. */
@@ -35,7 +35,7 @@ class Watched {
   job: DeployedJob;
   readonly id: string;
   readonly look = remembered(lookGapMs, () => this.#look());
-  readonly #meter = new Meter();
+  readonly #meter = new Rates();
 
   constructor(id: string, job: DeployedJob) {
     this.id = id;
@@ -49,7 +49,7 @@ class Watched {
       if (!deployment) return this.#unknown({ tone: 'waiting', sentence: `The job ${notRunYet}` });
       const { graph, wanted, startedMs, refusal } = deployment.record;
       const partitions: PartitionStatus[] = await jobStatus(deployment);
-      const picture = pictureOf(graph, partitions, Date.now());
+      const picture = metricsOf(graph, partitions, Date.now());
       const outline = outlineOf(deployedGraph(graph, this.job.resources), name);
       const state = wanted === 'pause' ? 'SUSPENDED' : 'RUNNING';
       this.#meter.add(picture);
@@ -75,7 +75,7 @@ class Watched {
 
   #unknown(diagnosis: Diagnosis): JobDetail {
     const { name, stack, plan, resources } = this.job;
-    const picture = blankPicture(Date.now());
+    const picture = emptyMetrics(Date.now());
     return {
       id: this.id,
       name,

@@ -4,17 +4,17 @@ import {
   type Diagnosis,
   type Failure,
   hasEnded,
+  type JobMetrics,
+  type JobPlan,
   type JobState,
-  type Outline,
-  type Picture,
+  type PlanNode,
   type Shard,
-  type Step,
 } from './views.ts';
 
 export interface Case {
   readonly state: JobState;
-  readonly outline: Outline;
-  readonly picture: Picture;
+  readonly outline: JobPlan;
+  readonly picture: JobMetrics;
   readonly failure?: Failure;
   /** How long the job's process has not been heard from. */
   readonly silentMs?: number;
@@ -24,14 +24,14 @@ export interface Case {
 const quietAfterMs = 5000;
 
 const code = (name: string) => `\`${name.replaceAll('`', "'")}\``;
-const nameOf = (step: Step) =>
+const nameOf = (step: PlanNode) =>
   code(step.table ?? (step.label.length > 70 ? `${step.label.slice(0, 69)}…` : step.label));
 
-function figuresOf(step: Step, { picture }: Case) {
+function figuresOf(step: PlanNode, { picture }: Case) {
   return picture.steps.find(({ id }) => id === step.id);
 }
 
-function upstreamOf(step: Step, { steps }: Outline): Set<string> {
+function upstreamOf(step: PlanNode, { steps }: JobPlan): Set<string> {
   const ids = new Set([step.id]);
   for (const { id, inputs } of steps.toReversed()) if (ids.has(id)) for (const { from } of inputs) ids.add(from);
   return ids;
@@ -75,7 +75,7 @@ function noInput({ state, outline, picture: { counts } }: Case): Diagnosis | und
 /** What would move the watermark that a quiet shard holds. `freshet status` gives the same advice. */
 export function remedyForQuiet(
   allQuiet: boolean,
-  { idleTimeoutMs, idleAdvanceMs }: Pick<Outline, 'idleTimeoutMs' | 'idleAdvanceMs'>,
+  { idleTimeoutMs, idleAdvanceMs }: Pick<JobPlan, 'idleTimeoutMs' | 'idleAdvanceMs'>,
 ): string {
   if (idleAdvanceMs !== undefined)
     return `It follows the clock, ${duration(idleAdvanceMs)} behind, as \`freshet.source.idle-advance\` says.`;
@@ -86,7 +86,7 @@ export function remedyForQuiet(
   return `\`table.exec.source.idle-timeout\` would let the others go on without it, and ${advance}`;
 }
 
-function holderText(holder: Shard, others: number, { steps }: Outline): string {
+function holderText(holder: Shard, others: number, { steps }: JobPlan): string {
   const source = steps.find(({ id }) => id === holder.stepId);
   const name = [holder.name && code(holder.name), source && nameOf(source)].filter(Boolean).join(' of ');
   const company = others > 0 ? `, like ${count(others, 'other')},` : '';
@@ -95,7 +95,7 @@ function holderText(holder: Shard, others: number, { steps }: Outline): string {
   return `${name}${company} holds it at ${eventTime(holder.watermarkMs)} and ${why}`;
 }
 
-function waitOf(step: Step, facts: Case): Diagnosis | undefined {
+function waitOf(step: PlanNode, facts: Case): Diagnosis | undefined {
   const { outline, picture } = facts;
   const { awaitedMs = null, watermarkMs = null } = figuresOf(step, facts) ?? {};
   if (awaitedMs === null) return undefined;

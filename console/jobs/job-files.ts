@@ -50,7 +50,7 @@ function letterOf(line: string): DeadLetterListing['letters'][number] {
   return { origin: position ? `${origin}, at ${position}` : origin, reason, content: content.slice(0, shownLength) };
 }
 
-/** The first letters of the latest files. */
+/** The first dead letters of the latest files. */
 export async function listDeadLetters(folder: string, cwd: string): Promise<DeadLetterListing> {
   const path = located(folder, cwd);
   const store = await openFileStore(path, interactiveServices());

@@ -3,11 +3,11 @@ import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
 import { edgesInto, isSource, nodesToRun, type StageNode } from '../../engine/runtime/graph/stages.ts';
 import { eventClockOf } from '../../engine/runtime/sources/open-source.ts';
 import { endOfTime, startOfTime } from '../../engine/types/value.ts';
-import type { Outline, OutputFolder, Picture, Step, StepFigures } from './views.ts';
+import type { JobMetrics, JobPlan, NodeMetrics, OutputFolder, PlanNode } from './views.ts';
 
 const titles: Readonly<Record<string, string>> = { calc: 'Filter and project', 'top-n': 'Top-N', committer: 'Commit' };
 
-function stepOf(node: StageNode, nodes: readonly StageNode[]): Step {
+function stepOf(node: StageNode, nodes: readonly StageNode[]): PlanNode {
   const kind = node.kind === 'operator' ? node.spec.kind : node.kind;
   const table = 'table' in node ? node.table : undefined;
   const inputs = edgesInto(node).map(({ from, key }) => {
@@ -34,7 +34,7 @@ function outputsOf(node: StageNode): OutputFolder[] {
   return [{ table: name, path, marker: options['sink.partition-commit.policy.kind'] ? marker : undefined }];
 }
 
-export function outlineOf(graph: JobGraph, defaultName?: string): Outline {
+export function outlineOf(graph: JobGraph, defaultName?: string): JobPlan {
   const nodes = nodesToRun(graph);
   const { name, mode, options, checkpointIntervalMs, idleTimeoutMs, idleAdvanceMs } = graph.settings;
   const sinks = nodes.flatMap((node) => (node.kind === 'sink' ? [node.table.name] : []));
@@ -55,7 +55,7 @@ export function timeOrNull(ms: number): number | null {
   return ms === startOfTime || !Number.isFinite(ms) ? null : ms;
 }
 
-export function lagOf(graph: JobGraph, steps: readonly StepFigures[], nowMs: number): number | null {
+export function lagOf(graph: JobGraph, steps: readonly NodeMetrics[], nowMs: number): number | null {
   const lags = graph.nodes.filter(isSource).flatMap((node) => {
     const watermarkMs = steps.find(({ id }) => id === node.id)?.watermarkMs ?? endOfTime;
     if (watermarkMs >= endOfTime) return [];
@@ -64,7 +64,7 @@ export function lagOf(graph: JobGraph, steps: readonly StepFigures[], nowMs: num
   return lags.length > 0 ? Math.max(0, ...lags) : null;
 }
 
-export function blankPicture(atMs: number): Picture {
+export function emptyMetrics(atMs: number): JobMetrics {
   const counts = { read: 0, written: 0, late: 0, setAside: 0, ignored: 0 };
   return { atMs, counts, steps: [], shards: [], sinkWaits: [], lagMs: null };
 }

@@ -2,21 +2,21 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Stored } from '../../engine/state/encoding/codec.ts';
-import { sealValue, unsealValue } from '../../engine/state/encoding/envelope.ts';
+import { decodeValueEnvelope, encodeValueEnvelope } from '../../engine/state/encoding/envelope.ts';
 import { writeAtomically } from '../../engine/support/files.ts';
-import { blankPicture } from './job-plan.ts';
-import type { JobOrder } from './protocol.ts';
-import type { Checkpoint, Failure, JobState, LateRow, Outline, Picture, Sample } from './views.ts';
+import { emptyMetrics } from './job-plan.ts';
+import type { JobSpec } from './protocol.ts';
+import type { Checkpoint, Failure, JobMetrics, JobPlan, JobState, LateRow, Sample } from './views.ts';
 
-export interface JobRecord {
+export interface ServerJobRecord {
   readonly id: string;
   state: JobState;
   readonly startedMs: number;
   changedMs: number;
   /** How often it has gone on from its last checkpoint. */
   restarts: number;
-  outline: Outline;
-  picture: Picture;
+  outline: JobPlan;
+  picture: JobMetrics;
   samples: readonly Sample[];
   readonly checkpoints: Checkpoint[];
   readonly failures: Failure[];
@@ -24,7 +24,7 @@ export interface JobRecord {
   readonly log: string[];
 }
 
-export function newRecord(id: string, name: string): JobRecord {
+export function newRecord(id: string, name: string): ServerJobRecord {
   const nowMs = Date.now();
   return {
     id,
@@ -33,7 +33,7 @@ export function newRecord(id: string, name: string): JobRecord {
     changedMs: nowMs,
     restarts: 0,
     outline: { name, mode: 'streaming', steps: [], outputs: [], settings: {} },
-    picture: blankPicture(nowMs),
+    picture: emptyMetrics(nowMs),
     samples: [],
     checkpoints: [],
     failures: [],
@@ -43,16 +43,16 @@ export function newRecord(id: string, name: string): JobRecord {
 }
 
 interface StoredJob {
-  readonly order: JobOrder;
-  readonly record: JobRecord;
+  readonly order: JobSpec;
+  readonly record: ServerJobRecord;
 }
 
 export function store<Part extends keyof StoredJob>(folder: string, part: Part, value: StoredJob[Part]): Promise<void> {
-  return writeAtomically(join(folder, part), sealValue(value as unknown as Stored));
+  return writeAtomically(join(folder, part), encodeValueEnvelope(value as unknown as Stored));
 }
 
 export async function readStoredJob(folder: string): Promise<StoredJob> {
   const read = async <Part extends keyof StoredJob>(part: Part) =>
-    unsealValue<StoredJob[Part]>(await readFile(join(folder, part)), `The job's ${part}`);
+    decodeValueEnvelope<StoredJob[Part]>(await readFile(join(folder, part)), `The job's ${part}`);
   return { order: await read('order'), record: await read('record') };
 }

@@ -9,7 +9,7 @@ import type { Batch } from '../../engine/types/batch.ts';
 import { resultPrinter } from '../output/result-printer.ts';
 import { shapeOf } from '../output/result-shape.ts';
 import { outlineOf } from './job-plan.ts';
-import { failureOf, type JobOrder, orphanMsMax, type SavepointWish, type ToJob, untakenRowsMax } from './protocol.ts';
+import { failureOf, type JobSpec, orphanMsMax, type SavepointRequest, type ToJob, untakenRowsMax } from './protocol.ts';
 import { Reporter } from './reporter.ts';
 import { startSource } from './start-source.ts';
 import { finish, notice, send } from './to-owner.ts';
@@ -38,8 +38,8 @@ async function resultLogger(graph: JobGraph): Promise<RunOptions['onResult']> {
 
 /** Carries out an order inside the job's process, and does what the owner asks meanwhile. */
 export class JobRunner {
-  readonly #order: JobOrder;
-  readonly #wishes: SavepointWish[] = [];
+  readonly #order: JobSpec;
+  readonly #wishes: SavepointRequest[] = [];
   readonly #stop = new AbortController();
   /** Ends the run that keeps checkpoints. It is there only while that job is under way. */
   #interrupt: AbortController | undefined;
@@ -50,7 +50,7 @@ export class JobRunner {
   #untakenRows = 0;
   #whenTaken: (() => void) | undefined;
 
-  constructor(order: JobOrder) {
+  constructor(order: JobSpec) {
     this.#order = order;
   }
 
@@ -140,7 +140,7 @@ export class JobRunner {
     }
   }
 
-  async #save({ path, stops }: SavepointWish, stateFolder: string): Promise<void> {
+  async #save({ path, stops }: SavepointRequest, stateFolder: string): Promise<void> {
     const { StateFolder } = await import('../../engine/embedded/state-folder.ts');
     const { writeSavepoint } = await import('../../engine/runtime/snapshot/savepoint.ts');
     const services = realServices();

@@ -4,10 +4,10 @@ import { createInterface } from 'node:readline';
 import { FreshetError } from '../../engine/support/errors.ts';
 import type { Batch } from '../../engine/types/batch.ts';
 import { diagnose } from './diagnose.ts';
-import type { JobRecord } from './job-record.ts';
+import type { ServerJobRecord } from './job-record.ts';
 import { launch, tell } from './launch.ts';
-import { type Commit, type FromJob, failureOf, type JobOrder } from './protocol.ts';
-import { keepLatest, Meter } from './rates.ts';
+import { type Commit, type FromJob, failureOf, type JobSpec } from './protocol.ts';
+import { keepLatest, Rates } from './rates.ts';
 import { type Checkpoint, type Failure, hasEnded, type JobDetail, type JobState } from './views.ts';
 
 /** A job that has not stopped this long after it was cancelled is killed. Its last checkpoint stands. */
@@ -26,9 +26,9 @@ interface JobEvents {
 
 /** A job as its owner sees it: a process, which it starts, stops and starts again, and what that process reports. */
 export class Job extends EventEmitter<JobEvents> {
-  readonly order: JobOrder;
-  readonly record: JobRecord;
-  readonly #meter: Meter;
+  readonly order: JobSpec;
+  readonly record: ServerJobRecord;
+  readonly #meter: Rates;
   readonly #savepoints = new Map<string, (result: Commit | Failure) => void>();
   #child: ChildProcess | undefined;
   /** What the job becomes when its process ends, once that is known. */
@@ -36,12 +36,12 @@ export class Job extends EventEmitter<JobEvents> {
   #heardMs = Date.now();
   #crashes = 0;
 
-  constructor(order: JobOrder, record: JobRecord) {
+  constructor(order: JobSpec, record: ServerJobRecord) {
     super();
     this.setMaxListeners(0);
     this.order = order;
     this.record = record;
-    this.#meter = new Meter(record.samples);
+    this.#meter = new Rates(record.samples);
     record.samples = this.#meter.samples;
   }
 

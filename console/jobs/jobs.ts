@@ -7,7 +7,7 @@ import { FreshetError, messageOf } from '../../engine/support/errors.ts';
 import { Job } from './job.ts';
 import { outlineOf } from './job-plan.ts';
 import { newRecord, readStoredJob, store } from './job-record.ts';
-import type { JobOrder } from './protocol.ts';
+import type { JobSpec } from './protocol.ts';
 
 /** Each running job is a process. */
 export const runningJobsMax = 64;
@@ -60,7 +60,7 @@ export class Jobs {
   }
 
   /** Gives the job once it is stored and planned. One that cannot be planned is refused, and leaves nothing behind. */
-  async submit(wanted: Pick<JobOrder, 'source'> & Partial<JobOrder>): Promise<Job> {
+  async submit(wanted: Pick<JobSpec, 'source'> & Partial<JobSpec>): Promise<Job> {
     this.#requireRoom();
     const record = newRecord(newJobId(), 'name' in wanted.source ? wanted.source.name : 'job');
     const folder = this.#folderOf(record.id);

@@ -5,7 +5,7 @@ import type { FunctionStatement, Statement } from '../../engine/sql/syntax/state
 import { explainError, FreshetError, messageOf } from '../../engine/support/errors.ts';
 import type { Batch } from '../../engine/types/batch.ts';
 import type { RedirectFlags } from '../redirects.ts';
-import type { Checkpoint, Failure, LateRow, Outline, Picture } from './views.ts';
+import type { Checkpoint, Failure, JobMetrics, JobPlan, LateRow } from './views.ts';
 
 export interface JobFile extends RedirectFlags {
   readonly file: string;
@@ -23,7 +23,7 @@ export interface PlannedJob {
 }
 
 /** All that is needed to start a job, and to start it again. It is stored. */
-export interface JobOrder {
+export interface JobSpec {
   readonly source: PlannedJob | JobFile;
   /** Where relative paths start. */
   readonly cwd: string;
@@ -32,7 +32,7 @@ export interface JobOrder {
   readonly deadLetterFolder: string;
 }
 
-export interface SavepointWish {
+export interface SavepointRequest {
   readonly kind: 'savepoint';
   readonly path: string;
   readonly stops: boolean;
@@ -40,18 +40,18 @@ export interface SavepointWish {
 }
 
 export type ToJob =
-  | { readonly kind: 'run'; readonly order: JobOrder }
+  | { readonly kind: 'run'; readonly order: JobSpec }
   | { readonly kind: 'price'; readonly graph: JobGraph; readonly rate: number }
   | { readonly kind: 'stop'; readonly drain: boolean }
-  | SavepointWish
+  | SavepointRequest
   | { readonly kind: 'checkpoint' }
   | { readonly kind: 'taken'; readonly rows: number };
 
 export type Commit = Omit<Checkpoint, 'id'>;
 
 export type FromJob =
-  | { readonly kind: 'planned'; readonly outline: Outline }
-  | { readonly kind: 'report'; readonly picture: Picture; readonly commits: Commit[]; readonly lateRows: LateRow[] }
+  | { readonly kind: 'planned'; readonly outline: JobPlan }
+  | { readonly kind: 'report'; readonly picture: JobMetrics; readonly commits: Commit[]; readonly lateRows: LateRow[] }
   | { readonly kind: 'rows'; readonly batch: Batch }
   | { readonly kind: 'notice'; readonly text: string }
   | { readonly kind: 'saved'; readonly path: string; readonly result: Commit | Failure }

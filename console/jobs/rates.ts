@@ -1,28 +1,28 @@
-import type { JobDetail, Picture, Sample, StepFigures } from './views.ts';
+import type { JobDetail, JobMetrics, NodeMetrics, Sample } from './views.ts';
 
 const samplesMax = 600;
-/** Rates are averaged over this many pictures, so that a batch a second does not make them jump. */
-const picturesAveraged = 5;
+/** Rates are averaged over this many reports, so that a batch a second does not make them jump. */
+const samplesAveraged = 5;
 
 export function keepLatest<T>(items: T[], more: readonly T[], max: number): void {
   items.push(...more.slice(-max));
   items.splice(0, items.length - max);
 }
 
-/** Turns a job's pictures into rates. A count that has fallen, as after a restart, gives no rate. */
-export class Meter {
+/** Turns a job's metrics into rates. A count that has fallen, as after a restart, gives no rate. */
+export class Rates {
   readonly samples: Sample[];
   rates: JobDetail['rates'] = [];
-  readonly #recent: Picture[] = [];
+  readonly #recent: JobMetrics[] = [];
 
   constructor(samples: readonly Sample[] = []) {
     this.samples = [...samples];
   }
 
-  add(picture: Picture): void {
+  add(picture: JobMetrics): void {
     const { atMs, counts, steps, lagMs } = picture;
     const [before = picture] = this.#recent;
-    keepLatest(this.#recent, [picture], picturesAveraged);
+    keepLatest(this.#recent, [picture], samplesAveraged);
     if (atMs <= before.atMs) return;
     const rate = (now: number | null, then: number | null = now) =>
       (Math.max(0, (now ?? 0) - (then ?? 0)) * 1000) / (atMs - before.atMs);
@@ -30,7 +30,7 @@ export class Meter {
     const writtenRate = rate(counts.written, before.counts.written);
     keepLatest(this.samples, [{ atMs, readRate, writtenRate, lagMs }], samplesMax);
     this.rates = steps.map(({ id, rowsIn, rowsOut }) => {
-      const earlier: StepFigures | undefined = before.steps.find((step) => step.id === id);
+      const earlier: NodeMetrics | undefined = before.steps.find((step) => step.id === id);
       return { id, rateIn: rate(rowsIn, earlier?.rowsIn), rateOut: rate(rowsOut, earlier?.rowsOut) };
     });
   }

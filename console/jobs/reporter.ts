@@ -6,7 +6,7 @@ import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
 import { displayValue } from '../../engine/types/display.ts';
 import { lagOf, timeOrNull } from './job-plan.ts';
 import type { Commit, FromJob } from './protocol.ts';
-import type { LateRow, Picture, StepFigures } from './views.ts';
+import type { JobMetrics, LateRow, NodeMetrics } from './views.ts';
 
 const lateRowsPerReport = 5;
 const shownLength = 200;
@@ -34,7 +34,7 @@ export class Reporter implements RunWatcher {
   readonly #onReplanned: (graph: JobGraph) => void;
   readonly #stateFolder: string | undefined;
   /** The figures of the runs before this one, from which its counts go on. */
-  #earlier: readonly StepFigures[] = [];
+  #earlier: readonly NodeMetrics[] = [];
   #commits: Omit<Commit, 'bytes'>[] = [];
   #lateRows: LateRow[] = [];
 
@@ -77,7 +77,7 @@ export class Reporter implements RunWatcher {
     return this.control && { kind: 'report', picture: this.#picture(this.control), commits, lateRows };
   }
 
-  #picture(control: RunControl): Picture {
+  #picture(control: RunControl): JobMetrics {
     const atMs = Date.now();
     const reading = control.read();
     const steps = reading.steps.map((step) => {

@@ -9,7 +9,7 @@ import { planScript } from '../../engine/sql/plan-script.ts';
 import { applyFunctionStatement } from '../../engine/sql/statements/functions.ts';
 import { FreshetError } from '../../engine/support/errors.ts';
 import { Redirects } from '../redirects.ts';
-import type { JobFile, JobOrder, PlannedJob } from './protocol.ts';
+import type { JobFile, JobSpec, PlannedJob } from './protocol.ts';
 
 type Run = (graph: JobGraph, own?: RunOptions) => Promise<RunOutcome>;
 
@@ -45,7 +45,7 @@ async function startFile(source: JobFile, run: Run, warn: (text: string) => void
 }
 
 /** Hands each graph that the source comes to over to `run`, and waits for them all. */
-export async function startSource({ source }: JobOrder, run: Run, warn: (text: string) => void): Promise<void> {
+export async function startSource({ source }: JobSpec, run: Run, warn: (text: string) => void): Promise<void> {
   if ('graph' in source) await run(withFunctions(source));
   else await startFile(source, run, warn);
 }

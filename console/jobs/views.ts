@@ -15,7 +15,7 @@ export interface Counts {
   readonly ignored: number;
 }
 
-export interface Step {
+export interface PlanNode {
   readonly id: string;
   readonly role: 'source' | 'operator' | 'sink';
   /** A word or two, such as "Window aggregate". */
@@ -37,10 +37,10 @@ export interface OutputFolder {
 }
 
 /** What does not change while a job runs. */
-export interface Outline {
+export interface JobPlan {
   readonly name: string;
   readonly mode: 'streaming' | 'batch';
-  readonly steps: readonly Step[];
+  readonly steps: readonly PlanNode[];
   readonly outputs: readonly OutputFolder[];
   readonly settings: Readonly<Record<string, string>>;
   readonly checkpointIntervalMs?: number;
@@ -49,7 +49,7 @@ export interface Outline {
 }
 
 /** A figure is null where there is none, or the host does not keep it. */
-export interface StepFigures {
+export interface NodeMetrics {
   readonly id: string;
   readonly rowsIn: number | null;
   readonly rowsOut: number | null;
@@ -72,10 +72,10 @@ export interface Shard {
 }
 
 /** Where a job is at one moment. */
-export interface Picture {
+export interface JobMetrics {
   readonly atMs: number;
   readonly counts: Counts;
-  readonly steps: readonly StepFigures[];
+  readonly steps: readonly NodeMetrics[];
   readonly shards: readonly Shard[];
   readonly sinkWaits: readonly string[];
   /** How far the lowest watermark of the sources is behind the clock. */
@@ -138,8 +138,8 @@ export interface JobSummary {
 }
 
 export interface JobDetail extends JobSummary {
-  readonly outline: Outline;
-  readonly picture: Picture;
+  readonly outline: JobPlan;
+  readonly picture: JobMetrics;
   /** Rows a second, by step. */
   readonly rates: readonly { readonly id: string; readonly rateIn: number; readonly rateOut: number }[];
   /** The latest of each, the oldest first. */

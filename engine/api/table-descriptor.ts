@@ -1,4 +1,4 @@
-import type { Table } from '../sql/catalog/objects.ts';
+import type { StoredTable } from '../sql/catalog/objects.ts';
 import { parseScript } from '../sql/script.ts';
 import type { Session } from '../sql/session.ts';
 import { checkDefinition } from '../sql/statements/table-definitions.ts';
@@ -39,7 +39,7 @@ export function sqlName({ file, line }: Place): string {
 export function catalogTable<Columns extends ColumnTypes>(
   descriptor: TableDescriptor<Columns>,
   session: Session,
-): Table {
+): StoredTable {
   const { name, columns, options, watermark, primaryKey, partitionedBy } = descriptor;
   const at = places.get(descriptor) ?? callSite();
   if (typeof name !== 'string' || !columns || !options)

@@ -59,7 +59,7 @@ export interface Source {
   /** Present when a Lambda mapping can deliver the source's records, so that a deployed job does not call `read`. */
   readonly delivery?: Delivery;
   /** Present when other threads, which open the source again, can read parts of its splits. */
-  readonly cutter?: Cutter;
+  readonly splitter?: FileSplitter;
   /** Throws if the table cannot be reached. Absent, `splits` shows that. */
   check?(): Promise<unknown>;
   close?(): Promise<void>;
@@ -90,7 +90,7 @@ export interface FileSplits {
 }
 
 /** Plain data, with all that another thread needs to read the split. */
-export interface CuttableSplit {
+export interface DivisibleSplit {
   readonly size: number;
 }
 
@@ -98,13 +98,13 @@ export interface FileBatch extends SourceBatch {
   readonly position: FilePosition;
 }
 
-export interface Cutter {
+export interface FileSplitter {
   /** Gives nothing for a split that can be read only from its start. */
-  measure(splitId: string): Promise<CuttableSplit | undefined>;
+  measure(splitId: string): Promise<DivisibleSplit | undefined>;
   /** The nearest offset at which `readNear` wastes little. */
   cutNear(offset: number): number;
   /** Reads on from a little before the offset. Where a record starts there is a guess, and the lines' numbers are off. */
-  readNear(split: CuttableSplit, offset: number): Promise<AsyncIterable<FileBatch> | undefined>;
+  readNear(split: DivisibleSplit, offset: number): Promise<AsyncIterable<FileBatch> | undefined>;
 }
 
 export interface StreamRecord {

@@ -33,7 +33,7 @@ export interface JobOutput {
   readonly plan: { readonly bucket: string; readonly key: string };
 }
 
-/** What was deployed. It is sealed into the functions' bundle, and kept in S3 for the CLI. */
+/** What was deployed. It is put into the functions' bundle, and kept in S3 for the CLI. */
 export interface StoredPlan {
   readonly graph: JobGraph;
   readonly script: string;

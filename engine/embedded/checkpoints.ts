@@ -9,10 +9,10 @@ import type { Restoring } from '../runtime/snapshot/restore.ts';
 import { PartitionState } from '../state/partition-state.ts';
 
 /** An embedded job runs as one partition, with this name. */
-export const wholeJob = 'whole';
+export const embeddedPartition = 'whole';
 
 /** What the embedded host stores in its head. */
-export interface LocalProgress extends Restoring {
+export interface EmbeddedProgress extends Restoring {
   readonly sources: Map<string, ReadProgress>;
   watermarks: ReadonlyMap<string, number>;
   /** Present after a commit in the middle of a batch's output. */
@@ -29,9 +29,9 @@ export interface Checkpoints {
   readonly connections: Connections;
   readonly durable: boolean;
   /** How far earlier runs came. */
-  readonly recovered: LocalProgress | undefined;
+  readonly recovered: EmbeddedProgress | undefined;
   openState(): PartitionState;
-  commit(commit: Commit<LocalProgress>): Promise<void>;
+  commit(commit: Commit<EmbeddedProgress>): Promise<void>;
 }
 
 /** It need only differ from others, and loading node:crypto would slow every start. */
@@ -49,6 +49,6 @@ export function noCheckpoints(graph: JobGraph, nowMs: number, connect: Connect):
     durable: false,
     recovered: undefined,
     openState: () => new PartitionState(),
-    commit: ({ outbox }) => connections.publish(outbox, wholeJob, ++epoch),
+    commit: ({ outbox }) => connections.publish(outbox, embeddedPartition, ++epoch),
   };
 }

@@ -4,22 +4,28 @@ import type { Source } from '../connectors/source.ts';
 import { unreadProgress } from '../runtime/checkpoint/read-progress.ts';
 import { Dataflow } from '../runtime/dataflow/dataflow.ts';
 import { takeCommit } from '../runtime/dataflow/take-commit.ts';
-import { addCounters, type Counters, Tally, type TallyOptions, zeroCounters } from '../runtime/graph/counters.ts';
+import {
+  addCounters,
+  type Counters,
+  RowCounter,
+  type RowCounterOptions,
+  zeroCounters,
+} from '../runtime/graph/counters.ts';
 import { describeNode, type JobGraph } from '../runtime/graph/job-graph.ts';
 import { isSource, nodesToRun } from '../runtime/graph/stages.ts';
-import { Bell } from '../runtime/sources/signal.ts';
+import { Notifier } from '../runtime/sources/notifier.ts';
 import { SourceReader } from '../runtime/sources/source-reader.ts';
 import type { FreshetError } from '../support/errors.ts';
 import type { Batch } from '../types/batch.ts';
 import { endOfTime, startOfTime } from '../types/value.ts';
-import { type Checkpoints, type LocalProgress, wholeJob } from './checkpoints.ts';
+import { type Checkpoints, type EmbeddedProgress, embeddedPartition } from './checkpoints.ts';
 import type { MemoryGauge } from './memory-watch.ts';
 import { MemoryWatch, outOfMemory } from './memory-watch.ts';
 import { neededNodes } from './needed-nodes.ts';
 import type { Threads, ThreadTuning } from './threads/threads.ts';
 import type { RunControl, RunWatcher } from './watcher.ts';
 
-interface LocalRunOptions extends RunOptions {
+interface EmbeddedRunOptions extends RunOptions {
   readonly graph: JobGraph;
   readonly checkpoints: Checkpoints;
   readonly notice: (text: string) => void;
@@ -31,19 +37,19 @@ const publishIntervalMs = 1000;
 /** When the input pauses, what is waiting is committed once this long has passed since the last commit. */
 const pausedCommitGapMs = 200;
 /** A busy job lets signals and other callbacks run this often. */
-const breathIntervalMs = 50;
+const yieldIntervalMs = 50;
 const timersAtOnce = 50_000;
 const resultsAtOnce = 50_000;
 
 /** The embedded host's loop: feed a batch, move time on, and commit when it is due. The whole job is one partition. */
-export class LocalRun {
-  readonly #options: LocalRunOptions;
+export class EmbeddedRun {
+  readonly #options: EmbeddedRunOptions;
   readonly #services: Services;
-  readonly #progress: LocalProgress;
-  readonly #tallyOptions: TallyOptions;
-  readonly #tally: Tally;
+  readonly #progress: EmbeddedProgress;
+  readonly #counterOptions: RowCounterOptions;
+  readonly #counter: RowCounter;
   readonly #clock: { nowMs: number };
-  readonly #bell = new Bell();
+  readonly #notifier = new Notifier();
   /** In the order in which they take turns. */
   readonly #readers: SourceReader[] = [];
   readonly #memory: MemoryWatch;
@@ -53,38 +59,38 @@ export class LocalRun {
   /** Rows of results since their reader was last waited for. */
   #resultCount = 0;
   #committedMs: number;
-  #breathedMs: number;
+  #yieldedMs: number;
   #hasUncommitted = false;
   #commitWanted = false;
 
-  private constructor(options: LocalRunOptions, progress: LocalProgress) {
+  private constructor(options: EmbeddedRunOptions, progress: EmbeddedProgress) {
     const { badRecords = 'fail', timeZone } = options.graph.settings;
     this.#options = options;
     this.#services = options.checkpoints.connections.services;
     this.#progress = progress;
-    this.#tallyOptions = { badRecords, timeZone, notice: options.notice };
-    this.#tally = new Tally(this.#tallyOptions);
+    this.#counterOptions = { badRecords, timeZone, notice: options.notice };
+    this.#counter = new RowCounter(this.#counterOptions);
     this.#memory = new MemoryWatch({ evicts: options.checkpoints.durable, gauge: options.memoryGauge });
     this.#clock = { nowMs: this.#services.nowMs() };
     this.#committedMs = this.#clock.nowMs;
-    this.#breathedMs = this.#clock.nowMs;
+    this.#yieldedMs = this.#clock.nowMs;
   }
 
-  static async run(options: LocalRunOptions): Promise<RunOutcome> {
+  static async run(options: EmbeddedRunOptions): Promise<RunOutcome> {
     const { recovered, connections } = options.checkpoints;
-    const run = new LocalRun(
+    const run = new EmbeddedRun(
       // The record's plan is the same job, with the ids under which its state is stored.
       { ...options, graph: connections.record.graph },
       recovered ?? { sources: new Map(), watermarks: new Map(), counters: zeroCounters(), stopped: false },
     );
-    options.signal?.addEventListener('abort', run.#bell.ring);
+    options.signal?.addEventListener('abort', run.#notifier.notify);
     try {
       if (options.graph.settings.parallelism > 1) await run.#openThreads();
       await run.#openReaders();
       const finished = await run.#loop();
       return { finished, resumed: recovered !== undefined, counters: run.#counters() };
     } finally {
-      options.signal?.removeEventListener('abort', run.#bell.ring);
+      options.signal?.removeEventListener('abort', run.#notifier.notify);
       for (const reader of run.#readers) await reader.close();
       await run.#threads?.close();
     }
@@ -182,7 +188,7 @@ export class LocalRun {
       }),
       commitSoon: () => {
         this.#commitWanted = true;
-        this.#bell.ring();
+        this.#notifier.notify();
       },
     };
   }
@@ -201,7 +207,7 @@ export class LocalRun {
       const progress = this.#progress.sources.get(node.id) ?? unreadProgress();
       this.#progress.sources.set(node.id, progress);
       const hooks = {
-        onReady: this.#bell.ring,
+        onReady: this.#notifier.notify,
         othersWatermarkMs: () => this.#activeWatermarkMs(),
         offer: async (source: Source) =>
           node.kind === 'source' ? this.#threads?.offer(node, source, progress) : undefined,
@@ -211,7 +217,7 @@ export class LocalRun {
           node,
           connections,
           progress,
-          tallyOptions: this.#tallyOptions,
+          counterOptions: this.#counterOptions,
           staysOpen: savepoint !== undefined,
           ...hooks,
         }),
@@ -223,12 +229,12 @@ export class LocalRun {
     const { graph, checkpoints, onResult } = this.#options;
     this.#dataflow = await Dataflow.open({
       nodes: this.#threads?.nodes ?? nodesToRun(graph),
-      partition: wholeJob,
+      partition: embeddedPartition,
       connections: checkpoints.connections,
       state: checkpoints.openState(),
       watermarks: this.#progress.watermarks,
       clock: this.#clock,
-      tally: this.#tally,
+      counter: this.#counter,
       backlogs: this.#progress.backlogs,
       mustPause: () => this.#mustPause(),
       onResult: (batch) => {
@@ -242,8 +248,8 @@ export class LocalRun {
   async #tick(): Promise<void> {
     const { onProgress } = this.#options;
     this.#clock.nowMs = Math.max(this.#clock.nowMs, this.#services.nowMs());
-    if (this.#clock.nowMs - this.#breathedMs < breathIntervalMs) return;
-    this.#breathedMs = this.#clock.nowMs;
+    if (this.#clock.nowMs - this.#yieldedMs < yieldIntervalMs) return;
+    this.#yieldedMs = this.#clock.nowMs;
     onProgress?.(this.#counters());
     await setImmediate();
   }
@@ -254,7 +260,7 @@ export class LocalRun {
     const reader = this.#nextReader();
     if (!reader) return this.#wait(dataflow);
     this.#readers.push(...this.#readers.splice(this.#readers.indexOf(reader), 1));
-    await reader.feed(dataflow, this.#tally);
+    await reader.feed(dataflow, this.#counter);
     this.#hasUncommitted = true;
   }
 
@@ -270,13 +276,13 @@ export class LocalRun {
   async #wait(dataflow: Dataflow): Promise<void> {
     // A local file's next batch comes within this turn of the event loop, and that is no pause.
     await setImmediate();
-    if (this.#bell.answer()) return;
+    if (this.#notifier.takeNotification()) return;
     const isPause = !this.#readers.some((reader) => reader.busy);
     const pausedCommitMs = isPause && this.#hasUncommitted ? this.#committedMs + pausedCommitGapMs : Infinity;
     if (pausedCommitMs <= this.#clock.nowMs) return this.#commit(dataflow);
     const discoveries = this.#readers.map((reader) => reader.discoveryDueMs);
     const dueMs = Math.min(pausedCommitMs, dataflow.dueMs, ...discoveries);
-    await this.#bell.wait(dueMs - this.#clock.nowMs, this.#services);
+    await this.#notifier.wait(dueMs - this.#clock.nowMs, this.#services);
     this.#hasUncommitted ||= dataflow.dueMs < Infinity;
   }
 
@@ -295,7 +301,7 @@ export class LocalRun {
       while (reader.holdsRows) {
         for (const { nodeId, watermarkMs } of this.#readers) dataflow.setWatermark(nodeId, 0, watermarkMs);
         await dataflow.settle({ timers: Infinity });
-        if (reader.ready) await reader.feed(dataflow, this.#tally);
+        if (reader.ready) await reader.feed(dataflow, this.#counter);
         else await setImmediate();
       }
     }
@@ -313,7 +319,7 @@ export class LocalRun {
     if (dataflow.hasBacklog) this.#progress.backlogs = dataflow.backlogs;
     else delete this.#progress.backlogs;
     this.#progress.stopped = stopping;
-    const running = { dataflow, tally: this.#tally, progress: this.#progress, clock: this.#clock };
+    const running = { dataflow, counter: this.#counter, progress: this.#progress, clock: this.#clock };
     await checkpoints.commit(takeCommit(running, { sinks }));
     this.#committedMs = this.#services.nowMs();
     this.#hasUncommitted = false;
@@ -331,7 +337,7 @@ export class LocalRun {
 
   #counters(): Counters {
     const counters = { ...this.#progress.counters };
-    addCounters(counters, this.#tally.counters);
+    addCounters(counters, this.#counter.counters);
     return counters;
   }
 }

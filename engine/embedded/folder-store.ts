@@ -2,8 +2,8 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { mkdir, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type CheckpointStore, CommitUncertainError, type StoredHead } from '../runtime/checkpoint/store.ts';
-import type { BlobRef, ByteRange, SealedBlob } from '../state/blobs.ts';
-import { sealValue, unsealValue } from '../state/encoding/envelope.ts';
+import type { BlobRef, ByteRange, EncodedBlob } from '../state/blobs.ts';
+import { decodeValueEnvelope, encodeValueEnvelope } from '../state/encoding/envelope.ts';
 import { mapConcurrently } from '../support/concurrency.ts';
 import { codeOf, fileFailure, syncFolder, writeAtomically } from '../support/files.ts';
 
@@ -39,8 +39,8 @@ export class FolderStore implements CheckpointStore {
 
   async readHead(partition: string): Promise<StoredHead | undefined> {
     const path = this.#path(partition, 'head');
-    const sealed = await readIfThere(path);
-    return sealed && unsealValue<StoredHead>(sealed, `The checkpoint ${path}`);
+    const envelope = await readIfThere(path);
+    return envelope && decodeValueEnvelope<StoredHead>(envelope, `The checkpoint ${path}`);
   }
 
   async commitHead(partition: string, head: StoredHead): Promise<void> {
@@ -57,7 +57,7 @@ export class FolderStore implements CheckpointStore {
     return true;
   }
 
-  async writeBlobs(partition: string, blobs: readonly SealedBlob[]): Promise<void> {
+  async writeBlobs(partition: string, blobs: readonly EncodedBlob[]): Promise<void> {
     if (blobs.length === 0) return;
     await mapConcurrently(blobs, filesAtOnce, ({ ref, parts }) =>
       writeAtomically(this.#path(partition, 'blobs', ref.id), Buffer.concat(parts)),
@@ -119,7 +119,7 @@ export class FolderStore implements CheckpointStore {
   }
 
   async #writeHead(partition: string, head: StoredHead): Promise<void> {
-    await writeAtomically(this.#path(partition, 'head'), sealValue(head, false));
+    await writeAtomically(this.#path(partition, 'head'), encodeValueEnvelope(head, false));
     await syncFolder(this.#path(partition));
   }
 

@@ -7,7 +7,7 @@ import { Connections } from '../runtime/connections/connections.ts';
 import type { JobGraph } from '../runtime/graph/job-graph.ts';
 import { withProgram } from '../runtime/graph/program.ts';
 import { type Checkpoints, type Connect, noCheckpoints } from './checkpoints.ts';
-import { LocalRun, type RunOptions, type RunOutcome } from './embedded-run.ts';
+import { EmbeddedRun, type RunOptions, type RunOutcome } from './embedded-run.ts';
 
 export const defaultDeadLetterFolder = 'dead-letters';
 
@@ -41,7 +41,7 @@ async function runWith(services: Services, graph: JobGraph, options: RunOptions)
   };
   const connect: Connect = (record) => new Connections({ record, services, writeDeadLetters });
   const runOn = (checkpoints: Checkpoints) =>
-    LocalRun.run({ ...options, graph, checkpoints, notice }).finally(() => checkpoints.connections.close());
+    EmbeddedRun.run({ ...options, graph, checkpoints, notice }).finally(() => checkpoints.connections.close());
   if (!stateFolder && !savepoint && !graph.settings.recoveryPath)
     return runOn(noCheckpoints(graph, services.nowMs(), connect));
 

@@ -25,7 +25,7 @@ import { firstPlan, refusalOf, type Takeover, takeOver } from '../runtime/snapsh
 import { BlobCache, epochOfBlob, MissingBlobError } from '../state/blobs.ts';
 import type { TreeShape } from '../state/tree/range.ts';
 import { FreshetError } from '../support/errors.ts';
-import { type Checkpoints, type Connect, type LocalProgress, newToken, wholeJob } from './checkpoints.ts';
+import { type Checkpoints, type Connect, type EmbeddedProgress, embeddedPartition, newToken } from './checkpoints.ts';
 import { lockFolder } from './folder-lock.ts';
 import { FolderStore } from './folder-store.ts';
 
@@ -39,7 +39,7 @@ const treeShape: TreeShape = { pageBytes: 4 << 20, bufferBytes: 16 << 20, childr
 const cacheBytes = 128 * 2 ** 20;
 const restoredBytesPerCommit = 32 * 2 ** 20;
 
-const partitionOf = (generation: number) => `${wholeJob}-${generation}`;
+const partitionOf = (generation: number) => `${embeddedPartition}-${generation}`;
 
 function incomplete(folder: string, reason: string): FreshetError {
   return new FreshetError(`The state in ${folder} is not whole. ${reason}.`, {
@@ -117,7 +117,7 @@ export class StateFolder {
       });
     const journal = this.#journal(record.generation);
     await journal.refresh();
-    const progress: LocalProgress = (await journal.progress()) ?? {
+    const progress: EmbeddedProgress = (await journal.progress()) ?? {
       sources: new Map(),
       watermarks: new Map(),
       counters: zeroCounters(),
@@ -125,8 +125,8 @@ export class StateFolder {
     };
     const { sources, watermarks, counters, stopped, backlogs } = progress;
     if (backlogs) throw backlogRefusal();
-    const standing = { graph: record.graph, startedMs: record.startedMs, sources, watermarks, counters };
-    return { ...snapshotOfTrees(standing, [journal.tree()]), clean: stopped && !journal.hasOutbox };
+    const metadata = { graph: record.graph, startedMs: record.startedMs, sources, watermarks, counters };
+    return { ...snapshotOfTrees(metadata, [journal.tree()]), clean: stopped && !journal.hasOutbox };
   }
 
   async #recordFor(planned: JobGraph, connect: Connect): Promise<JobRecord> {
@@ -138,9 +138,9 @@ export class StateFolder {
         : undefined;
       await this.#requireUnused(savepoint);
       const graph = savepoint
-        ? await this.#fill(1, takeOver(savepoint.standing.graph, planned), { ...savepoint, clean: true })
+        ? await this.#fill(1, takeOver(savepoint.metadata.graph, planned), { ...savepoint, clean: true })
         : firstPlan(planned);
-      const startedMs = savepoint?.standing.startedMs ?? services.nowMs();
+      const startedMs = savepoint?.metadata.startedMs ?? services.nowMs();
       const hasCommitted = savepoint !== undefined;
       return writeJobRecord(this.#store, firstRecord({ id: newToken(), startedMs, graph, hasCommitted }));
     }
@@ -188,25 +188,27 @@ export class StateFolder {
 
   /** A folder with no record holds no state, but for what an interrupted start from this savepoint has left. */
   async #requireUnused(savepoint?: Snapshot): Promise<void> {
-    const partitions = (await this.#store.partitions()).filter((name) => new RegExp(`^${wholeJob}-\\d+$`).test(name));
+    const partitions = (await this.#store.partitions()).filter((name) =>
+      new RegExp(`^${embeddedPartition}-\\d+$`).test(name),
+    );
     if (partitions.length === 0) return;
     if (savepoint && partitions.every((name) => name === partitionOf(1))) {
       const journal = this.#journal(1);
       await journal.refresh();
       const progress = await journal.progress();
-      if (!progress || progress.counters.read === savepoint.standing.counters.read) return;
+      if (!progress || progress.counters.read === savepoint.metadata.counters.read) return;
     }
     throw incomplete(this.#path, "The file `job`, which holds the job's record, is missing");
   }
 
   /** Gives the plan that the generation is laid out for. */
   async #fill(generation: number, takeover: Takeover, snapshot: Snapshot & { clean: boolean }): Promise<JobGraph> {
-    const { standing } = snapshot;
+    const { metadata } = snapshot;
     const { graph, fresh, dropped, notes } = takeover;
     const refusal = refusalOf(takeover, { frozen: snapshot.clean });
     if (refusal)
       throw new FreshetError(refusal.message, { hint: `${refusal.hint} Or start afresh, with another state folder.` });
-    if (hasEnded(standing) && fresh.length + dropped.length > 0) {
+    if (hasEnded(metadata) && fresh.length + dropped.length > 0) {
       throw new FreshetError(
         `The job in ${this.#path} has read all its input and closed its windows, and this one is different.`,
         {
@@ -216,10 +218,10 @@ export class StateFolder {
     }
     for (const note of notes) this.#options.notice(note);
     const nodes = nodesToRun(graph);
-    const progress: LocalProgress = {
-      sources: new Map(graph.nodes.filter(isSource).map((node) => [node.id, restoredSource(standing, node)])),
-      watermarks: restoredWatermarks(standing, graph, nodes),
-      counters: { ...standing.counters },
+    const progress: EmbeddedProgress = {
+      sources: new Map(graph.nodes.filter(isSource).map((node) => [node.id, restoredSource(metadata, node)])),
+      watermarks: restoredWatermarks(metadata, graph, nodes),
+      counters: { ...metadata.counters },
       stopped: true,
     };
     // An earlier attempt may have been for another plan.
@@ -242,7 +244,7 @@ export class StateFolder {
     return graph;
   }
 
-  async #recover(connections: Connections): Promise<Journal<LocalProgress>> {
+  async #recover(connections: Connections): Promise<Journal<EmbeddedProgress>> {
     const journal = this.#journal(connections.record.generation);
     const { absent } = await journal.collectOrphans();
     if (absent.length > 0)
@@ -254,7 +256,7 @@ export class StateFolder {
     return journal;
   }
 
-  #journal(generation: number): Journal<LocalProgress> {
+  #journal(generation: number): Journal<EmbeddedProgress> {
     const { notice } = this.#options;
     return new Journal(partitionOf(generation), {
       store: this.#store,
@@ -266,6 +268,6 @@ export class StateFolder {
   }
 }
 
-function publish(journal: Journal<LocalProgress>, connections: Connections): Promise<void> {
-  return journal.publish((outbox, epoch) => connections.publish(outbox, wholeJob, epoch));
+function publish(journal: Journal<EmbeddedProgress>, connections: Connections): Promise<void> {
+  return journal.publish((outbox, epoch) => connections.publish(outbox, embeddedPartition, epoch));
 }

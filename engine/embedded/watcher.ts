@@ -1,5 +1,5 @@
 import type { LateListener } from '../runtime/dataflow/build.ts';
-import type { StepReading } from '../runtime/dataflow/dataflow.ts';
+import type { VertexMetrics } from '../runtime/dataflow/dataflow.ts';
 import type { Counters } from '../runtime/graph/counters.ts';
 import type { JobGraph } from '../runtime/graph/job-graph.ts';
 import type { SplitReading } from '../runtime/sources/source-reader.ts';
@@ -7,7 +7,7 @@ import type { SplitReading } from '../runtime/sources/source-reader.ts';
 /** Where a run is at one moment, committed or not. */
 export interface RunReading {
   readonly counters: Counters;
-  readonly steps: readonly StepReading[];
+  readonly steps: readonly VertexMetrics[];
   readonly splits: readonly SplitReading[];
   /** What the sinks hold back, a sentence each. */
   readonly sinkWaits: readonly string[];

@@ -1,4 +1,4 @@
-import type { Content } from '../support/bytes.ts';
+import type { FileContent } from '../support/bytes.ts';
 import type { FreshetError } from '../support/errors.ts';
 import type { HttpReply, HttpRequest } from '../support/http.ts';
 import type { Options } from '../support/options.ts';
@@ -146,5 +146,5 @@ export interface Encoder {
   /** Encodes changes as a piece of a file. Pieces wait in checkpoints until the file is finished. */
   encodePiece(batch: Batch): Uint8Array;
   /** Makes a whole file of pieces. */
-  finishFile(pieces: readonly Uint8Array[]): Promise<Content>;
+  finishFile(pieces: readonly Uint8Array[]): Promise<FileContent>;
 }

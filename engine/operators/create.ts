@@ -1,12 +1,12 @@
 import { unreachable } from '../support/errors.ts';
-import { FinalAggregate } from './aggregate/emit-once-aggregate.ts';
+import { EmitOnceAggregate } from './aggregate/emit-once-aggregate.ts';
 import { GroupAggregate } from './aggregate/group-aggregate.ts';
 import { partialAggregate } from './aggregate/partial-aggregate.ts';
 import { materializer, normalizer, upserter } from './changelog/changelog.ts';
 import { ConflictResolver } from './changelog/conflicts.ts';
 import { fromChangelog, toChangelog } from './changelog/op-codes.ts';
 import { userOperator } from './datastream/user-operator.ts';
-import { FinalJoin } from './join/emit-once-join.ts';
+import { EmitOnceJoin } from './join/emit-once-join.ts';
 import { IntervalJoin } from './join/interval-join.ts';
 import { lookupJoin } from './join/lookup-join.ts';
 import { RegularJoin } from './join/regular-join.ts';
@@ -46,7 +46,7 @@ export function createOperator(spec: OperatorSpec, context: OperatorContext): Op
     case 'group-aggregate':
       return new GroupAggregate(spec, context);
     case 'final-aggregate':
-      return new FinalAggregate(spec, context);
+      return new EmitOnceAggregate(spec, context);
     case 'partial-aggregate':
       return partialAggregate(spec, context);
     case 'window-aggregate':
@@ -75,7 +75,7 @@ export function createOperator(spec: OperatorSpec, context: OperatorContext): Op
     case 'join':
       return new RegularJoin(spec, context);
     case 'final-join':
-      return new FinalJoin(spec, context);
+      return new EmitOnceJoin(spec, context);
     case 'interval-join':
       return new IntervalJoin(spec, context);
     case 'temporal-join':

@@ -15,7 +15,7 @@ export type OperatorSpec =
   | ReplicateSpec
   | { readonly kind: 'union' }
   | GroupAggregateSpec
-  | FinalAggregateSpec
+  | EmitOnceAggregateSpec
   | PartialAggregateSpec
   | WindowAggregateSpec
   | FiringAggregateSpec
@@ -27,7 +27,7 @@ export type OperatorSpec =
   | TimeOverSpec
   | PartitionOverSpec
   | JoinSpec
-  | FinalJoinSpec
+  | EmitOnceJoinSpec
   | IntervalJoinSpec
   | TemporalJoinSpec
   | LookupJoinSpec
@@ -126,7 +126,7 @@ export interface GroupAggregateSpec extends Aggregation {
 }
 
 /** A row on a second input makes its group exist, which gives an aggregate of no rows its one result. */
-export interface FinalAggregateSpec extends Aggregation {
+export interface EmitOnceAggregateSpec extends Aggregation {
   readonly kind: 'final-aggregate';
   readonly release: Release;
 }
@@ -207,7 +207,7 @@ export interface TimeSortSpec extends TimeOrder {
 }
 
 /** An offset from the current row: negative for PRECEDING, infinite for UNBOUNDED, in milliseconds for an interval. */
-export interface Frame {
+export interface OverFrame {
   readonly unit: 'rows' | 'range';
   readonly start: number;
   readonly end: number;
@@ -216,7 +216,7 @@ export interface Frame {
 /** OVER in order of time, with a frame that ends at the current row. It emits the input's columns, then the calls. */
 export interface TimeOverSpec extends TimeOrder {
   readonly kind: 'time-over';
-  readonly frame: Frame;
+  readonly frame: OverFrame;
   readonly calls: readonly AggregateCall[];
 }
 
@@ -225,7 +225,7 @@ export interface PartitionOverSpec {
   readonly kind: 'partition-over';
   readonly types: readonly DataType[];
   readonly orderBy: readonly SortKey[];
-  readonly frame: Frame;
+  readonly frame: OverFrame;
   readonly calls: readonly AggregateCall[];
   readonly release?: Release;
 }
@@ -252,7 +252,7 @@ export interface JoinSpec extends Pairing {
   readonly kind: 'join';
 }
 
-export interface FinalJoinSpec extends Pairing {
+export interface EmitOnceJoinSpec extends Pairing {
   readonly kind: 'final-join';
   readonly releases: readonly [Release, Release];
 }

@@ -5,9 +5,9 @@ import type { Operator, OperatorContext } from '../operators/operator.ts';
 import type {
   ConflictAction,
   Firing,
-  Frame,
   FromChangelogSpec,
   MatchTerm,
+  OverFrame,
   Pattern,
   ToChangelogSpec,
   UserSpec,
@@ -18,7 +18,7 @@ import type { Field } from '../types/data-type.ts';
 import type { MetadataColumn, ReadColumn, TableRef } from '../types/table.ts';
 import type { Row } from '../types/value.ts';
 
-export type { ConflictAction, Firing, Frame, MatchTerm, Pattern, WindowShape };
+export type { ConflictAction, Firing, MatchTerm, OverFrame, Pattern, WindowShape };
 
 /**
  * What a query computes, as SQL and the Table API both say it. Columns are referred to by index. The plan is a
@@ -113,7 +113,7 @@ export interface Over {
   readonly input: Relation;
   readonly partitionBy: readonly number[];
   readonly orderBy: readonly SortKey[];
-  readonly frame: Frame;
+  readonly frame: OverFrame;
   readonly calls: readonly AggregateCall[];
 }
 

@@ -16,7 +16,7 @@ import { withinStack } from './binder/limits.ts';
 import { bindResult } from './binder/queries.ts';
 import { placed } from './binder/terms.ts';
 import { Catalogs } from './catalog/catalogs.ts';
-import type { Table } from './catalog/objects.ts';
+import type { StoredTable } from './catalog/objects.ts';
 import { bindCreateTable } from './statements/create-table.ts';
 import { applyDefinition } from './statements/definitions.ts';
 import { applyFunctionStatement, type LoadModule } from './statements/functions.ts';
@@ -45,7 +45,7 @@ export type Outcome =
 /** What a statement computes, and the table that it creates once that is known to work. */
 interface Bound {
   readonly outputs: readonly Output[];
-  readonly table?: Table;
+  readonly table?: StoredTable;
 }
 
 export function isJobStatement(statement: Statement): statement is Statement & (Work | CreateTable) {

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import { headerBytes, type SealedParts, sealInParts, unseal } from './encoding/envelope.ts';
+import { decodeEnvelope, type EnvelopeParts, encodeEnvelopeParts, headerBytes } from './encoding/envelope.ts';
 
 /** Points at an immutable blob. Its id starts with the epoch that it was written for. */
 export interface BlobRef {
@@ -26,10 +26,10 @@ export interface BlobPart extends ByteRange {
   readonly checksum: number;
 }
 
-export interface SealedBlob {
+export interface EncodedBlob {
   readonly ref: BlobRef;
   /** They may change once the blob is stored, so a store that keeps them makes a copy. */
-  readonly parts: SealedParts;
+  readonly parts: EnvelopeParts;
 }
 
 export interface Attempt {
@@ -37,14 +37,14 @@ export interface Attempt {
   /** Fresh for each attempt, so two attempts at one epoch never write the same blob. */
   readonly token: string;
   readonly compress: boolean;
-  readonly store: (blobs: readonly SealedBlob[]) => Promise<void>;
+  readonly store: (blobs: readonly EncodedBlob[]) => Promise<void>;
 }
 
 /** The blobs that one attempt at a commit adds and frees. Nothing points at those added until its head is written. */
 export class BlobChanges {
   readonly freed: BlobRef[] = [];
   readonly #attempt: Attempt;
-  readonly #unwritten: SealedBlob[] = [];
+  readonly #unwritten: EncodedBlob[] = [];
   #count = 0;
 
   constructor(attempt: Attempt) {
@@ -54,7 +54,7 @@ export class BlobChanges {
   /** The content must stay as it is until the next `write`. */
   add(content: Uint8Array): BlobRef {
     const { epoch, token, compress } = this.#attempt;
-    const parts = sealInParts(content, compress);
+    const parts = encodeEnvelopeParts(content, compress);
     const ref = { id: `${epoch}-${token}-${this.#count++}`, bytes: parts.reduce((sum, part) => sum + part.length, 0) };
     this.#unwritten.push({ ref, parts });
     return ref;
@@ -131,9 +131,9 @@ export class BlobReader {
   }
 
   async content(ref: BlobRef): Promise<Uint8Array> {
-    const sealed = await this.#fetch(ref);
-    if (!sealed) throw new MissingBlobError(`The blob ${ref.id} of ${this.#owner} is missing`);
-    return unseal(sealed, `The blob ${ref.id} of ${this.#owner}`);
+    const envelope = await this.#fetch(ref);
+    if (!envelope) throw new MissingBlobError(`The blob ${ref.id} of ${this.#owner} is missing`);
+    return decodeEnvelope(envelope, `The blob ${ref.id} of ${this.#owner}`);
   }
 
   /** A blob is always parsed in the same way, so the cached result has the type that `parse` gives. */

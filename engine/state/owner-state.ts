@@ -1,11 +1,11 @@
 import { invariant } from '../support/errors.ts';
 import type { Key } from '../types/value.ts';
-import type { Drafter } from './encoding/array-encoding.ts';
+import type { RowEncoder } from './encoding/array-encoding.ts';
 import type { MapState, PackedState, StateRegistry, Timers, ValueState } from './state.ts';
 import { spanOfKey, type TableKind, tablePrefix } from './tables/entry-keys.ts';
 import { MapTable } from './tables/map-table.ts';
 import { PackedTable } from './tables/packed-table.ts';
-import type { KeyedTable, Table, TableOptions } from './tables/table.ts';
+import type { KeyedTable, StateTable, TableOptions } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
 import { ValueTable } from './tables/value-table.ts';
 import type { Span } from './tree/tree-reader.ts';
@@ -15,7 +15,7 @@ export interface StateHome {
   readonly tracksChanges: boolean;
   /** True when all that is stored is also in memory. */
   readonly allLoaded: boolean;
-  add(table: Table): void;
+  add(table: StateTable): void;
   /** Reads the spans into the tables that they belong to. */
   read(spans: readonly Span[]): Promise<void>;
 }
@@ -66,8 +66,8 @@ export class OwnerState implements StateRegistry {
     return this.#addKeyed(name, new ValueTable<V>(this.#options('value', name)));
   }
 
-  packed<V>(name: string, drafter: Drafter<V>): PackedState<V> {
-    return this.#addKeyed(name, new PackedTable(this.#options('value', name), drafter));
+  packed<V>(name: string, rowEncoder: RowEncoder<V>): PackedState<V> {
+    return this.#addKeyed(name, new PackedTable(this.#options('value', name), rowEncoder));
   }
 
   map<V>(name: string): MapState<V> {

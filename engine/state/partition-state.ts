@@ -3,7 +3,7 @@ import type { BlobChanges, BlobReader } from './blobs.ts';
 import { OwnerState, type StateHome } from './owner-state.ts';
 import { encodedRuns } from './tables/delta.ts';
 import { isTimerEntry, parseTimerEntryKey, prefixLength } from './tables/entry-keys.ts';
-import type { Table } from './tables/table.ts';
+import type { StateTable } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
 import { byKey, type Entry, type Fragment, sizeOfEntry } from './tree/fragment.ts';
 import { fragmentOf } from './tree/fragment-writer.ts';
@@ -38,7 +38,7 @@ const runBytesMin = 4 * 2 ** 20;
 export class PartitionState implements StateHome {
   allLoaded = true;
   readonly #storage: StateStorage | undefined;
-  readonly #tables = new Map<string, Table>();
+  readonly #tables = new Map<string, StateTable>();
   readonly #owners: OwnerState[] = [];
   /** The first times of stored queues that no table here stands for. */
   readonly #otherTimers: Map<string, number>;
@@ -78,7 +78,7 @@ export class PartitionState implements StateHome {
     return owner;
   }
 
-  add(table: Table): void {
+  add(table: StateTable): void {
     invariant(!this.#tables.has(table.prefix), 'two state tables have the same name');
     this.#tables.set(table.prefix, table);
     this.#otherTimers.delete(table.prefix);
@@ -136,10 +136,10 @@ export class PartitionState implements StateHome {
       // A run may read what the one before it made.
       await changes.write();
       // A large commit is written as it is made, so that it needs little memory of its own.
-      const isPassing = entries.size >= runBytes;
+      const isLarge = entries.size >= runBytes;
       this.#measure(entries.count, entries.size);
-      this.#root = await writer.apply(this.#root, entries, { caches: !isPassing });
-      if (isPassing) await changes.write();
+      this.#root = await writer.apply(this.#root, entries, { caches: !isLarge });
+      if (isLarge) await changes.write();
     }
     const earliestTimers = new Map(this.#otherTimers);
     for (const table of this.#tables.values()) {

@@ -1,5 +1,5 @@
 import type { Key } from '../types/value.ts';
-import type { Drafter } from './encoding/array-encoding.ts';
+import type { RowEncoder } from './encoding/array-encoding.ts';
 import type { Stored } from './encoding/codec.ts';
 
 /**
@@ -27,11 +27,11 @@ export interface PackedState<V extends Stored> extends ValueState<V> {
    * Adds an element to the key's array without unpacking it, and gives the array's size in bytes.
    * It gives -1, and does nothing, if the key has no packed array, and Infinity if it must be taken before the next.
    */
-  appendPacked<Element>(key: Key, drafter: Drafter<Element>, element: Element): number;
+  appendPacked<Element>(key: Key, rowEncoder: RowEncoder<Element>, element: Element): number;
   /** Gives the encoding of the array that was just appended to, and leaves an empty one in its place. */
   takePacked(key: Key): Uint8Array;
   /** Call it after each batch, while holding none of the values. */
-  cool(rowCount: number): void;
+  packUnused(rowCount: number): void;
 }
 
 export interface Entries<V> extends Iterable<[Key, V]> {
@@ -71,7 +71,7 @@ export interface Timers {
 /** Where an operator declares its state, while it is being made. Names are stored, so they never change. */
 export interface StateRegistry {
   value<V extends Stored>(name: string): ValueState<V>;
-  packed<V extends Stored>(name: string, drafter: Drafter<V>): PackedState<V>;
+  packed<V extends Stored>(name: string, rowEncoder: RowEncoder<V>): PackedState<V>;
   map<V extends Stored>(name: string): MapState<V>;
   readonly timers: Timers;
 }

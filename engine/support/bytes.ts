@@ -33,13 +33,13 @@ export function parseBase64(text: string): Uint8Array | undefined {
 }
 
 /** Bytes that need not lie together in memory. A Uint8Array is one. */
-export interface Content {
+export interface FileContent {
   readonly length: number;
   subarray(from?: number, to?: number): Uint8Array;
 }
 
 /** Joins only the range that is asked for, so a large file is not held twice. */
-export function contentOfPieces(pieces: readonly Uint8Array[]): Content {
+export function contentOfPieces(pieces: readonly Uint8Array[]): FileContent {
   const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
   function subarray(from = 0, to = length): Uint8Array {
     const within: Uint8Array[] = [];

@@ -40,7 +40,7 @@ function codeOf(error: unknown): string {
   return String((error as { code?: unknown }).code);
 }
 
-export function fetchPatiently(
+export function fetchWithRetry(
   services: DriverServices,
   what: { server: string; doing: string },
   request: HttpRequest,

@@ -4,12 +4,12 @@ import { copyOf, partCount } from './plain-data.ts';
 export type Undo = () => void;
 
 /** Gives the next accumulator. It may be run again, on a copy. */
-type Step<Accumulator> = (accumulator: Accumulator) => Accumulator;
+type Update<Accumulator> = (accumulator: Accumulator) => Accumulator;
 
 /** An earlier copy of an accumulator, and the steps that lead from it to the present. */
 interface History {
   readonly copy: unknown;
-  readonly steps: Step<unknown>[];
+  readonly steps: Update<unknown>[];
   readonly stepsMax: number;
 }
 
@@ -36,7 +36,7 @@ function takeHistory(accumulator: unknown): History {
 /** Hands the step's result to `store`. If the step throws or is undone, it hands over the accumulator as it was. */
 export function undoably<Accumulator>(
   accumulator: Accumulator,
-  step: Step<Accumulator>,
+  step: Update<Accumulator>,
   store: (accumulator: Accumulator) => void,
 ): Undo {
   const history = takeHistory(accumulator);
@@ -50,7 +50,7 @@ export function undoably<Accumulator>(
     const next = step(accumulator);
     store(next);
     if (history.stepsMax >= largePartsMin && isObject(next)) {
-      history.steps.push(step as Step<unknown>);
+      history.steps.push(step as Update<unknown>);
       histories.set(next, history);
     }
   } catch (error) {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { diagnose } from '../../console/jobs/diagnose.ts';
-import { blankPicture, outlineOf } from '../../console/jobs/job-plan.ts';
+import { emptyMetrics, outlineOf } from '../../console/jobs/job-plan.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { paymentsJob } from '../support/payments.ts';
 
@@ -17,7 +17,7 @@ const shard = (name: string, watermarkMs: number | null, quietMs: number, behind
 const waiting = [{ id: window.id, awaitedMs: 60_000, watermarkMs: 10_000 }];
 
 function said({ counts = {}, settings = {}, ...picture }): string {
-  const blank = blankPicture(0);
+  const blank = emptyMetrics(0);
   const { tone, sentence, remedy } = diagnose({
     state: 'RUNNING',
     outline: { ...outline, ...settings },

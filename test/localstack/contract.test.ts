@@ -14,7 +14,7 @@ import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
 import { KinesisStream } from '../../engine/connectors/kinesis/stream.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
 import { CommitUncertainError } from '../../engine/runtime/checkpoint/store.ts';
-import { AwsPost } from '../../functions/aws-transport.ts';
+import { AwsTransport } from '../../functions/aws-transport.ts';
 import { DynamoStore } from '../../functions/dynamo-store.ts';
 import { asClient, ServiceModels } from '../../simulation/models/services.ts';
 import { Stream } from '../../simulation/models/stream.ts';
@@ -143,13 +143,14 @@ describe.each([
 
   test('blobs of both sizes are written, listed over several pages, and deleted', async () => {
     const blobs = Array.from({ length: 150 }, (_, i) => {
-      const sealed = new Uint8Array(i < 2 ? 20_000 : 8000).fill(65);
-      return { ref: { id: `1-token-${i}`, bytes: sealed.length }, sealed, parts: [sealed] };
+      const envelope = new Uint8Array(i < 2 ? 20_000 : 8000).fill(65);
+      return { ref: { id: `1-token-${i}`, bytes: envelope.length }, envelope, parts: [envelope] };
     });
     const refs = blobs.map(({ ref }) => ref);
     await store.writeBlobs('q', blobs);
     expect(new Set(await store.listBlobs('q'))).toEqual(new Set(refs));
-    for (const { ref, sealed } of [blobs[0], blobs[2]]) expect(text(await store.readBlob('q', ref))).toBe(text(sealed));
+    for (const { ref, envelope } of [blobs[0], blobs[2]])
+      expect(text(await store.readBlob('q', ref))).toBe(text(envelope));
     await store.deleteBlobs('q', refs);
     expect(await store.listBlobs('q')).toEqual([]);
     for (const ref of [refs[0], refs[2]]) expect(await store.readBlob('q', ref)).toBeUndefined();
@@ -193,8 +194,10 @@ describe.each([
 
   test('a wake-up comes no sooner than its time, and a batch holds ten', async () => {
     const { services, queueUrl, clients } = aws;
-    const post = new AwsPost({ sqs: clients.sqs, queueUrl, exchange: undefined, services });
-    await post.send([{ to: 'p', kind: 'wake-up', sealed: bytes('later'), notBeforeMs: services.nowMs() + 4000 }]);
+    const transport = new AwsTransport({ sqs: clients.sqs, queueUrl, exchange: undefined, services });
+    await transport.send([
+      { to: 'p', kind: 'wake-up', envelope: bytes('later'), notBeforeMs: services.nowMs() + 4000 },
+    ]);
     expect(await aws.receive()).toEqual([]);
     await services.sleep(5500);
     expect(await aws.receive()).toEqual([Buffer.from('later').toString('base64')]);

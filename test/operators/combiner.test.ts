@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Fold } from '../../engine/operators/aggregate/combiner.ts';
+import { Combiner } from '../../engine/operators/aggregate/combiner.ts';
 import { partialAggregate } from '../../engine/operators/aggregate/partial-aggregate.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { BatchBuilder } from '../../engine/types/batch.ts';
@@ -44,13 +44,13 @@ test('rows combine into one partial result for each key and minute', () => {
     expected.set(keyOf(name, kind, timeMs), [count + 1, sum + n]);
   }
 
-  const fold = new Fold(spec, newContext());
+  const fold = new Combiner(spec, newContext());
   for (const rows of batches) fold.add(rows);
   const merged = fold.take(Infinity).map(([name, kind, count, mark, sum]) => [keyOf(name, kind, mark), [count, sum]]);
   expect(merged).toEqual([...expected]);
 });
 
-test('folding stops where keys seldom repeat, and is tried again', () => {
+test('combining stops where keys seldom repeat, and is tried again', () => {
   const random = new Random(1);
   let next = 0;
   const distinct = rowsOf(random, 1000, () => `${next++}`, 1);

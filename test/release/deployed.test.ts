@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { survey } from '../../engine/runtime/control/survey.ts';
+import { readPartitions } from '../../engine/runtime/control/survey.ts';
 import { objectsUnder } from '../../simulation/run-graph.ts';
 import { deployedText, deployOver, rowsWritten } from './cloud.ts';
 import { dataFolder, deployedJobs } from './jobs.ts';
@@ -26,7 +26,7 @@ test.each(deployedJobs)('%s goes on from its items, objects and messages', async
 // Version 0.1 ran this job on 300 events a second, over 3,000 keys, for 150 s. One event of the next day is still unread.
 test('rows that a busy window had kept combined, and the frames that it had left unopened, are all counted', async () => {
   const job = deployOver(stored('busy-window/deployed.gz'), String(stored('busy-window/job.sql')));
-  const { input } = (await survey(await job.cloud.inspect())).at(-1).progress;
+  const { input } = (await readPartitions(await job.cloud.inspect())).at(-1).progress;
   expect([input.foldedRows > 0, input.deferral.rows > 0]).toEqual([true, true]);
   await job.cloud.runFor(90 * 60_000);
   const lines = objectsUnder(job.cloud, 'out').flatMap((file) => `${Buffer.from(file)}`.trimEnd().split('\n'));

@@ -1,7 +1,7 @@
 // What a job under a steady load saves itself, counted on the simulated AWS.
 
 import { expect, test } from 'vitest';
-import { openLetters } from '../../engine/runtime/exchange/messages.ts';
+import { decodeMessages } from '../../engine/runtime/exchange/messages.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { SimulatedCloud } from '../../simulation/cloud.ts';
 import { countersOf, objectsUnder } from '../../simulation/run-graph.ts';
@@ -55,13 +55,15 @@ test('a commit sends one record to each shard of the exchange, and nobody asks a
   const kinds = new Set<string>();
   const { onVisible } = cloud.models.sqs;
   cloud.models.sqs.onVisible = (message) => {
-    for (const letter of openLetters(Buffer.from(message.body, 'base64'))) kinds.add(letter.message.kind);
+    for (const letter of decodeMessages(Buffer.from(message.body, 'base64'))) kinds.add(letter.message.kind);
     onVisible(message);
   };
   await load(130, 20);
   expect((await countersOf(cloud)).written).toBeGreaterThan(4000);
   expect([...kinds]).toEqual(['wake']);
-  const lanes = cloud.exchange.shards.map(({ records }) => openLetters(records.at(-1).data).map(({ to }) => to.part));
+  const lanes = cloud.exchange.shards.map(({ records }) =>
+    decodeMessages(records.at(-1).data).map(({ to }) => to.part),
+  );
   expect(lanes.map(String).sort()).toEqual(['0,3', '1,4', '2,5']);
 });
 

@@ -1,7 +1,7 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { openFrame, openLetters } from '../../engine/runtime/exchange/messages.ts';
+import { decodeFrame, decodeMessages } from '../../engine/runtime/exchange/messages.ts';
 import { decodeRows } from '../../engine/state/encoding/columns.ts';
 import { runFreshet } from '../support/cli.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
@@ -33,7 +33,7 @@ test('a frame in the first format opens whole', () => {
   const parts = readFileSync(join(data, 'frame.txt'), 'utf8')
     .trim()
     .split('\n')
-    .flatMap((line) => openLetters(Buffer.from(line, 'base64')));
+    .flatMap((line) => decodeMessages(Buffer.from(line, 'base64')));
   expect(
     parts.map(({ to, generation, message }) => [
       to.part,
@@ -47,7 +47,7 @@ test('a frame in the first format opens whole', () => {
     ['0', 1, 'frame', 1, 0, 2],
     ['0', 1, 'frame', 1, 1, 2],
   ]);
-  const frame = openFrame(Buffer.concat(parts.map(({ message }) => message.bytes)), 'The frame');
+  const frame = decodeFrame(Buffer.concat(parts.map(({ message }) => message.bytes)), 'The frame');
   expect({ ...frame, rows: decodeRows(frame.rows) }).toEqual({
     rows: [
       ['李雷', 12345678901234567850n, 1801389610000],

@@ -6,7 +6,7 @@ import type { HeadBody } from '../../engine/runtime/checkpoint/head.ts';
 import type { Progress } from '../../engine/runtime/partition/progress.ts';
 import { planHash } from '../../engine/runtime/snapshot/changes.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
-import { unsealValue } from '../../engine/state/encoding/envelope.ts';
+import { decodeValueEnvelope } from '../../engine/state/encoding/envelope.ts';
 import type { SimulatedCloud } from '../../simulation/cloud.ts';
 import { countersOf, deadLettersOf } from '../../simulation/run-graph.ts';
 import { BlobChecks } from './blob-checks.ts';
@@ -90,7 +90,7 @@ export class Checks {
     };
     cloud.models.dynamodb.onPut = ({ pk, sk, epoch, published, body }) => {
       if (sk.S === 'job') {
-        const record = unsealValue(body.B, 'The record');
+        const record = decodeValueEnvelope(body.B, 'The record');
         if (record.hold?.id === record.revision) this.#timed.onHold(record);
         this.#blobs.onRecord(record);
         upgrades.onRecord(record).catch((error) => cloud.world.scheduler.fail(error));
@@ -193,10 +193,10 @@ export class Checks {
     }
   }
 
-  #checkHead(partition: string, epoch: number, published: boolean, sealed: Uint8Array): void {
+  #checkHead(partition: string, epoch: number, published: boolean, envelope: Uint8Array): void {
     assert(epoch >= (this.#epochs.get(partition) ?? 0), `The head of ${partition} went back to epoch ${epoch}`);
     this.#epochs.set(partition, epoch);
-    const head = unsealValue<HeadBody>(sealed, 'A head');
+    const head = decodeValueEnvelope<HeadBody>(envelope, 'A head');
     this.#blobs.onHead(partition, { epoch, published, body: head });
     if (head.outbox?.cursor) this.#cloud.world.faults.note('commit of a cursor');
     if (!(head.progress instanceof Uint8Array)) return;

@@ -1,6 +1,6 @@
 // Commits that are too large for one invocation, with limits that are scaled down to keep the runs short.
 import { expect, test } from 'vitest';
-import { survey } from '../../engine/runtime/control/survey.ts';
+import { readPartitions } from '../../engine/runtime/control/survey.ts';
 import { limitsFor } from '../../engine/runtime/partition/limits.ts';
 import { createWorld } from '../../simulation/world.ts';
 import { deploy, graphOf } from './large-window.ts';
@@ -60,7 +60,7 @@ test("an edit in the middle of a batch's output lets the earlier steps finish it
   cloud.models.s3.down.add('sink');
   send({ k: 'first', parts: upTo(200) });
   await cloud.runFor(120_000);
-  const [{ progress }] = await survey(await cloud.inspect());
+  const [{ progress }] = await readPartitions(await cloud.inspect());
   expect(progress.unfinished).toBeDefined();
   cloud.redeploy(graphOf('s3', 'SELECT k, CAST(1 AS BIGINT) FROM input'));
   await cloud.runFor(120_000);

@@ -13,8 +13,8 @@ export const safeguards = {
   },
   'dropping-committed-input': {
     file: 'engine/runtime/partition/shard-input.ts',
-    find: 'recordsAfter(turn.input.records, progress.position)',
-    put: "progress.status === 'closed' ? [] : turn.input.records",
+    find: 'recordsAfter(context.input.records, progress.position)',
+    put: "progress.status === 'closed' ? [] : context.input.records",
   },
   'frame-order': {
     file: 'engine/runtime/exchange/input-gate.ts',
@@ -28,7 +28,7 @@ export const safeguards = {
   },
   'republishing-the-outbox': {
     file: 'engine/runtime/checkpoint/journal.ts',
-    find: 'decodeValue<Outbox>(await contentOf(content, this.#blobs))',
+    find: 'decodeOutbox(await contentOf(content, this.#blobs))',
     put: 'emptyOutbox',
   },
   'keeping-a-carried-outbox': {

@@ -29,7 +29,7 @@ export class TimedFaults {
       this.#cloud.world.faults.force('crash after a call');
   }
 
-  /** A shard closes after the look that found none closed, and before the hold is placed. */
+  /** A shard closes after the look that found none closed, and before the pause is placed. */
   onHold({ hold }: JobRecord): void {
     const stream = this.#cloud.models.kinesis.streams.get('first_stream');
     if (stream && hold && this.#strikes('reshards', 'reshard just before a hold')) stream.reshard();

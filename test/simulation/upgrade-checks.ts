@@ -2,13 +2,13 @@
 import assert from 'node:assert/strict';
 import { streamOf } from '../../engine/deployment/topology.ts';
 import type { JobRecord } from '../../engine/runtime/checkpoint/job-record.ts';
-import { isUndrained, type Surveyed, survey } from '../../engine/runtime/control/survey.ts';
+import { isUndrained, type PartitionSnapshot, readPartitions } from '../../engine/runtime/control/survey.ts';
 import { ownerPrefix } from '../../engine/state/tables/entry-keys.ts';
 import { afterAllKeys } from '../../engine/state/tree/range.ts';
 import { startOfTime } from '../../engine/types/value.ts';
 import type { SimulatedCloud } from '../../simulation/cloud.ts';
 
-async function entriesOf(nodeId: string, partitions: Surveyed[]): Promise<string[]> {
+async function entriesOf(nodeId: string, partitions: PartitionSnapshot[]): Promise<string[]> {
   const from = ownerPrefix(nodeId);
   const all: string[] = [];
   for (const { journal } of partitions) {
@@ -18,7 +18,7 @@ async function entriesOf(nodeId: string, partitions: Surveyed[]): Promise<string
   return all.sort();
 }
 
-function watermarksOf(nodeId: string, partitions: Surveyed[]): number[] {
+function watermarksOf(nodeId: string, partitions: PartitionSnapshot[]): number[] {
   const running = partitions.filter(({ stage }) => stage.nodes.some(({ id }) => id === nodeId));
   return running.map(({ progress }) => progress?.watermarks.get(nodeId) ?? startOfTime);
 }
@@ -26,7 +26,7 @@ function watermarksOf(nodeId: string, partitions: Surveyed[]): number[] {
 export class UpgradeChecks {
   readonly #cloud: SimulatedCloud;
   #record: JobRecord | undefined;
-  /** The shards of the first stream that were closed when the hold was placed. */
+  /** The shards of the first stream that were closed when the pause was placed. */
   #closed: string[] = [];
 
   constructor(cloud: SimulatedCloud) {
@@ -46,7 +46,7 @@ export class UpgradeChecks {
   }
 
   async #checkFrozen(): Promise<void> {
-    for (const one of await survey(await this.#cloud.inspect())) {
+    for (const one of await readPartitions(await this.#cloud.inspect())) {
       const { stage, address, journal, progress } = one;
       const wasClosed = streamOf(stage)?.name === 'first_stream' && this.#closed.includes(address.part);
       assert(!(wasClosed && isUndrained(one)), `The job was frozen before ${address.part} was read to its end`);
@@ -56,7 +56,7 @@ export class UpgradeChecks {
 
   async #checkTakeover(before: JobRecord): Promise<void> {
     const deployment = await this.#cloud.inspect();
-    const [old, now] = [await survey(deployment.under(before)), await survey(deployment)];
+    const [old, now] = [await readPartitions(deployment.under(before)), await readPartitions(deployment)];
     for (const stage of deployment.stages) {
       for (const { id, kind } of stage.nodes) {
         if (!before.graph.nodes.some((node) => node.id === id)) continue;

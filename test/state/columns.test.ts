@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { decodeRows, encodeRows } from '../../engine/state/encoding/columns.ts';
-import { seal, unseal } from '../../engine/state/encoding/envelope.ts';
+import { decodeEnvelope, encodeEnvelope } from '../../engine/state/encoding/envelope.ts';
 import { Random } from '../../simulation/random.ts';
 
 const column = (...values) => values.map((value) => [value]);
@@ -31,11 +31,11 @@ test.each([
   expect(decodeRows(encodeRows(rows))).toStrictEqual(rows);
 });
 
-test('bytes that are compressed already are sealed as they are, and text is compressed', () => {
+test('bytes that are compressed already are stored as they are, and text is compressed', () => {
   const random = new Random(1);
   const noise = Buffer.from(Array.from({ length: 50_000 }, () => random.between(0, 255)));
-  expect(Buffer.from(seal(noise)).subarray(7).equals(noise)).toBe(true);
+  expect(Buffer.from(encodeEnvelope(noise)).subarray(7).equals(noise)).toBe(true);
   const text = Buffer.from(noise.toString('hex'));
-  expect(seal(text).length).toBeLessThan(0.7 * text.length);
-  expect(text.equals(unseal(seal(text), 'The text'))).toBe(true);
+  expect(encodeEnvelope(text).length).toBeLessThan(0.7 * text.length);
+  expect(text.equals(decodeEnvelope(encodeEnvelope(text), 'The text'))).toBe(true);
 });

@@ -1,7 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeValue, encodeValue } from '../../engine/state/encoding/codec.ts';
-import { formatVersion, seal, sealValue, unseal } from '../../engine/state/encoding/envelope.ts';
+import {
+  decodeEnvelope,
+  encodeEnvelope,
+  encodeValueEnvelope,
+  formatVersion,
+} from '../../engine/state/encoding/envelope.ts';
 import { hashKey, partitionOfKey } from '../../engine/state/encoding/key-hash.ts';
 import { keyedEntryKey, parseTimerEntryKey, tablePrefix, timePrefix } from '../../engine/state/tables/entry-keys.ts';
 
@@ -39,19 +44,19 @@ test('what cannot be stored is refused, with the path to it', () => {
 });
 
 test('any changed byte of a blob is noticed', () => {
-  const sealed = seal(Buffer.from('state '.repeat(100)));
-  for (const index of sealed.keys()) {
-    const damaged = Uint8Array.from(sealed);
+  const envelope = encodeEnvelope(Buffer.from('state '.repeat(100)));
+  for (const index of envelope.keys()) {
+    const damaged = Uint8Array.from(envelope);
     damaged[index] ^= 1;
-    expect(() => unseal(damaged, 'The blob')).toThrow('The blob is damaged');
+    expect(() => decodeEnvelope(damaged, 'The blob')).toThrow('The blob is damaged');
   }
-  expect(() => unseal(sealed.subarray(0, -1), 'The blob')).toThrow('The blob is damaged');
+  expect(() => decodeEnvelope(envelope.subarray(0, -1), 'The blob')).toThrow('The blob is damaged');
 });
 
 test('the first format stays as it is', () => {
   expect(formatVersion).toBe(1);
   expect(
-    Buffer.from(sealValue([1, -2, 1.5, 'é', '語', 10n ** 20n, { a: null }])).toString('hex'),
+    Buffer.from(encodeValueEnvelope([1, -2, 1.5, 'é', '語', 10n ** 20n, { a: null }])).toString('hex'),
   ).toMatchInlineSnapshot(
     `"460100be30bdd60b0704010502063ff80000000000000801e909019e8a07153130303030303030303030303030303030303030300e0108016100"`,
   );

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { compileRowDrafter, compileRowsDrafter } from '../../engine/operators/rows/row-encoders.ts';
-import { ArrayDraft } from '../../engine/state/encoding/array-encoding.ts';
+import { compileRowEncoder, compileRowsEncoder } from '../../engine/operators/rows/row-encoders.ts';
+import { ArrayEncoding } from '../../engine/state/encoding/array-encoding.ts';
 import { decodeValue } from '../../engine/state/encoding/codec.ts';
 import { encodedRuns } from '../../engine/state/tables/delta.ts';
 import { PackedTable } from '../../engine/state/tables/packed-table.ts';
@@ -8,10 +8,10 @@ import { BIGINT, STRING } from '../../engine/types/data-type.ts';
 import { Random } from '../../simulation/random.ts';
 
 const types = [BIGINT, STRING];
-const [draftRow, draftRows] = [compileRowDrafter(types), compileRowsDrafter(types)];
+const [draftRow, draftRows] = [compileRowEncoder(types), compileRowsEncoder(types)];
 const options = { prefix: 'prefix1', tracksChanges: true, requireLoaded() {} };
 const newTable = () => new PackedTable(options, draftRows);
-const coolDown = (table) => [1, 2].map(() => table.cool(10_000));
+const coolDown = (table) => [1, 2].map(() => table.packUnused(10_000));
 
 function commit(table, stored) {
   for (const run of encodedRuns([table], 1000)) {
@@ -44,7 +44,7 @@ test.each([1, 2, 3])('a packed table agrees with a Map, in memory and after a re
       table.changed(key);
       expected.get(key).push(row);
     }
-    if (step % 5 === 0) table.cool(5);
+    if (step % 5 === 0) table.packUnused(5);
     if (step % 700 === 0) commit(table, stored);
     if (step % 7000 === 0) {
       table = newTable();
@@ -84,13 +84,13 @@ test('a packed array says when it can take no more, and is then taken whole', ()
 test('a draft gives back every value, of its column’s usual kind or not', () => {
   const numbers = [0, -0, -1, 2 ** 31 - 1, 2 ** 31, -(2 ** 31), 0.5, Number.NaN, 2n ** 63n - 1n, null];
   const texts = ['', 'é', 'a'.repeat(65_535), 'b'.repeat(65_536), null, '李', '\ud800', 'plain again'];
-  const draft = new ArrayDraft();
+  const draft = new ArrayEncoding();
   const rows = [];
   for (const text of texts) {
     for (const number of numbers) {
       rows.push([number, text]);
       expect(decodeValue(draft.of(draftRow, [number, text]).toBytes())).toEqual([number, text]);
     }
-    expect(decodeValue(new ArrayDraft().of(draftRows, rows).toBytes())).toEqual(rows);
+    expect(decodeValue(new ArrayEncoding().of(draftRows, rows).toBytes())).toEqual(rows);
   }
 });

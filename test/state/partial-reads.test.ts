@@ -34,7 +34,12 @@ async function largeState() {
   async function change(keys, action) {
     const tables = await load(keys);
     for (const key of keys) action(tables, key);
-    await journal.commit({ ...tables, progress: null, outbox: { sinks: [], deadLetters: [], mail: [] }, clockMs: 0 });
+    await journal.commit({
+      ...tables,
+      progress: null,
+      outbox: { sinks: [], deadLetters: [], outbound: [] },
+      clockMs: 0,
+    });
     await journal.publish(async () => {});
   }
 

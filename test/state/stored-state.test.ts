@@ -23,7 +23,7 @@ async function open(store: MemoryStore, treeShape: TreeShape = tinyTreeShape) {
   const tables = { values: owner.value<number>('values'), maps: owner.map<number>('maps') };
   await state.open();
   const commit = async () => {
-    await journal.commit({ state, progress: null, outbox: { sinks: [], deadLetters: [], mail: [] }, clockMs: 0 });
+    await journal.commit({ state, progress: null, outbox: { sinks: [], deadLetters: [], outbound: [] }, clockMs: 0 });
     await journal.publish(async () => {});
   };
   return { ...tables, owner, state, journal, commit };

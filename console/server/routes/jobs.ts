@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { endOfTime } from '../../../engine/types/value.ts';
 import type { Job } from '../../jobs/job.ts';
 import type { Jobs } from '../../jobs/jobs.ts';
-import type { JobState, Step } from '../../jobs/views.ts';
+import type { JobState, PlanNode } from '../../jobs/views.ts';
 import { type Api, HttpError } from '../api.ts';
 
 const taskStates = [
@@ -66,9 +66,9 @@ function planOf({ id, record: { outline } }: Job) {
   return { jid: id, name: outline.name, type: outline.mode.toUpperCase(), nodes };
 }
 
-const figuresOf = (job: Job, step: Step) => job.record.picture.steps.find(({ id }) => id === step.id);
+const figuresOf = (job: Job, step: PlanNode) => job.record.picture.steps.find(({ id }) => id === step.id);
 
-function subtaskOf(job: Job, step: Step) {
+function subtaskOf(job: Job, step: PlanNode) {
   const figures = figuresOf(job, step);
   // Rows pass between steps as objects, so there are no bytes to count.
   const metrics = {
@@ -84,7 +84,7 @@ function subtaskOf(job: Job, step: Step) {
   return { status: taskStateOf[job.state] ?? job.state, ...timesOf(job), metrics };
 }
 
-function watermarkOf(job: Job, step: Step): string {
+function watermarkOf(job: Job, step: PlanNode): string {
   const watermarkMs = figuresOf(job, step)?.watermarkMs ?? null;
   return watermarkMs === null ? longMin : watermarkMs === endOfTime ? longMax : String(watermarkMs);
 }

@@ -1,6 +1,6 @@
 import { graphlib, layout } from '@dagrejs/dagre';
 import { useMemo } from 'preact/hooks';
-import type { JobDetail, Step } from '../../jobs/views.ts';
+import type { JobDetail, PlanNode } from '../../jobs/views.ts';
 import { count, eventTime, latestMs } from '../../words.ts';
 import { rate, short } from '../figures.ts';
 import { useWidth } from './chart.tsx';
@@ -14,7 +14,7 @@ const stepWidth = 208;
 /** A graph is shrunk this far to fit, and past that it scrolls. */
 const scaleMin = 0.72;
 
-function arrange(steps: readonly Step[], height: number) {
+function arrange(steps: readonly PlanNode[], height: number) {
   const graph = new graphlib.Graph().setGraph({ rankdir: 'LR', ranksep: 62, nodesep: 20, marginx: 4, marginy: 4 });
   for (const { id } of steps) graph.setNode(id, { width: stepWidth, height });
   for (const { id, inputs } of steps) for (const { from } of inputs) graph.setEdge(from, id, {});
@@ -40,7 +40,7 @@ function curveThrough([first, ...rest]: readonly Point[]): string {
   return `M${first.x},${first.y}${curves.join('')}`;
 }
 
-function Figures({ step, job }: { step: Step; job: JobDetail }) {
+function Figures({ step, job }: { step: PlanNode; job: JobDetail }) {
   const {
     rowsIn = null,
     rowsOut = null,
@@ -69,7 +69,7 @@ function Figures({ step, job }: { step: Step; job: JobDetail }) {
 }
 
 /** A job's steps, from left to right. With a job, they show its figures. */
-export function Dataflow({ steps, job }: { steps: readonly Step[]; job?: JobDetail }) {
+export function Dataflow({ steps, job }: { steps: readonly PlanNode[]; job?: JobDetail }) {
   const stepHeight = job ? 128 : 84;
   const { width, height, places, edges } = useMemo(
     () => arrange(steps, stepHeight),
@@ -77,7 +77,7 @@ export function Dataflow({ steps, job }: { steps: readonly Step[]; job?: JobDeta
   );
   const frame = useWidth();
   const zoom = Math.max(scaleMin, Math.min(1, frame.width / width));
-  const holds = ({ id }: Step) =>
+  const holds = ({ id }: PlanNode) =>
     job?.diagnosis.tone === 'held' && job.diagnosis.holders?.some(({ stepId }) => stepId === id);
   return (
     <div class="dataflow" ref={frame.ref}>

@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'preact/hooks';
-import type { Step } from '../../jobs/views.ts';
+import type { PlanNode } from '../../jobs/views.ts';
 import type { Price } from '../../session/views.ts';
 import { type Column, Loading, Problem, Table } from '../parts/basics.tsx';
 import { Dataflow } from '../parts/dataflow.tsx';
@@ -9,7 +9,7 @@ import type { Cursor } from './query.ts';
 const dollars = (amount: number) => `$${amount.toFixed(2)}`;
 
 export function Plan({ cursor }: { cursor: Cursor }) {
-  const [plan, setPlan] = useState<{ steps: Step[]; text: string }>();
+  const [plan, setPlan] = useState<{ steps: PlanNode[]; text: string }>();
   const { run, problem } = useAction();
   useEffect(() => void run(async () => setPlan(await call('POST', '/console/sql/plan', cursor))), [cursor]);
   if (problem) return <Problem text={problem} />;

@@ -5,7 +5,7 @@ import {
   PutObjectCommand,
   type S3Client,
 } from '@aws-sdk/client-s3';
-import type { Content } from '../../support/bytes.ts';
+import type { FileContent } from '../../support/bytes.ts';
 import { inRuns } from '../../support/concurrency.ts';
 import { RefusedForNow, type RetryServices, type Server, sendUntilDone, withRetry } from '../../support/retry.ts';
 import { awsServer, errorName, httpStatusOf } from './errors.ts';
@@ -74,7 +74,7 @@ export class S3Objects {
    * Writes the object unless it exists, and gives false if the one that exists has other content.
    * 412 means that it exists, and 409 that another write was racing this one. An upload is gone once it has been completed.
    */
-  create(key: string, content: Content, partBytes = defaultPartBytes): Promise<boolean> {
+  create(key: string, content: FileContent, partBytes = defaultPartBytes): Promise<boolean> {
     const client = this.#client;
     const target = { Bucket: this.#bucket, Key: key };
     const retrying = <T>(action: () => Promise<T>) => this.#retrying('write', key, action);
@@ -94,7 +94,7 @@ export class S3Objects {
   }
 
   /** Compares a part at a time. Each read asks for a byte more, which shows a longer object. Undefined if there is none. */
-  async #holds(key: string, content: Content, partBytes: number): Promise<boolean | undefined> {
+  async #holds(key: string, content: FileContent, partBytes: number): Promise<boolean | undefined> {
     let from = 0;
     do {
       const to = from + partBytes + 1;

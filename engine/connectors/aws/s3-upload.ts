@@ -5,13 +5,13 @@ import {
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
-import type { Content } from '../../support/bytes.ts';
+import type { FileContent } from '../../support/bytes.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 
 export interface Upload {
   readonly client: Pick<S3Client, 'send'> & Partial<Pick<S3Client, 'config'>>;
   readonly target: { readonly Bucket: string; readonly Key: string };
-  readonly content: Content;
+  readonly content: FileContent;
   readonly partBytes: number;
   readonly retrying: <T>(action: () => Promise<T>) => Promise<T>;
 }

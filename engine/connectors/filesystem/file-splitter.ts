@@ -1,10 +1,10 @@
 import type { FilePosition } from '../../formats/format.ts';
 import { textDecoderFor } from '../../support/charset.ts';
-import type { Cutter, FileBatch } from '../source.ts';
+import type { FileBatch, FileSplitter } from '../source.ts';
 import { compressionOf } from './decompress.ts';
 import { chunkBytes, type FileInfo, type FileStore } from './file-store.ts';
 
-export interface CuttableFiles<File extends FileInfo> {
+export interface DivisibleFiles<File extends FileInfo> {
   readonly store: FileStore;
   find(splitId: string): File;
   read(file: File, after: FilePosition | undefined): AsyncIterable<FileBatch>;
@@ -34,7 +34,7 @@ async function lineStartAfter(store: FileStore, file: FileInfo, offset: number):
  * Cuts local files of text. Their chunks end at the same offsets wherever the reading began, so a decoder that has
  * fallen into step gives the very batches that one from the file's start would.
  */
-export function fileCutter<File extends FileInfo>({ store, find, read }: CuttableFiles<File>): Cutter {
+export function fileSplitter<File extends FileInfo>({ store, find, read }: DivisibleFiles<File>): FileSplitter {
   /** What the decoder has learnt of the last file, such as its header and its decimal marks. */
   let top: { readonly path: string; readonly position: FilePosition | undefined } | undefined;
 

@@ -1,5 +1,5 @@
 import { batchBytes } from '../../formats/format.ts';
-import type { Content } from '../../support/bytes.ts';
+import type { FileContent } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
 
 export interface FileInfo {
@@ -29,7 +29,7 @@ export interface FileStore {
   /** A quicker `read` for a file that can seek, which writes each chunk over the one before. */
   readInPlace?(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
   /** Makes the file appear whole, unless it exists. Gives false if the one that exists has other content. */
-  create(path: string, content: Content): Promise<boolean>;
+  create(path: string, content: FileContent): Promise<boolean>;
   remove(paths: readonly string[]): Promise<void>;
   /** Throws unless there is something to read, where that can be told. */
   requireExists(): Promise<void>;

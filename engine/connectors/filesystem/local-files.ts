@@ -3,7 +3,7 @@ import { readdir, readFile, rm, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
-import type { Content } from '../../support/bytes.ts';
+import type { FileContent } from '../../support/bytes.ts';
 import { codeOf, fileFailure, syncFolder, writeAtomically } from '../../support/files.ts';
 import { chunkBytes, type FileInfo, type FileStore, isFolderBefore, isHidden, standardInput } from './file-store.ts';
 
@@ -123,7 +123,7 @@ export class LocalFiles implements FileStore {
     }
   }
 
-  async create(path: string, content: Content): Promise<boolean> {
+  async create(path: string, content: FileContent): Promise<boolean> {
     const full = this.#fullPath(path);
     if (existsSync(full)) {
       const existing = await readFile(full).catch((error) => Promise.reject(fileFailure(`read ${full}`, error)));

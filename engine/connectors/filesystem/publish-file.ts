@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { Content } from '../../support/bytes.ts';
+import type { FileContent } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
 import type { FileStore } from './file-store.ts';
 
@@ -8,7 +8,11 @@ import type { FileStore } from './file-store.ts';
  * name that holds other content is no proof of this write. The file then takes a name that is made from its content.
  * Gives the path that holds it.
  */
-export async function publishFile(store: Pick<FileStore, 'create'>, path: string, content: Content): Promise<string> {
+export async function publishFile(
+  store: Pick<FileStore, 'create'>,
+  path: string,
+  content: FileContent,
+): Promise<string> {
   if (await store.create(path, content)) return path;
   const { createHash } = process.getBuiltinModule('node:crypto');
   const { dir, name, ext } = posix.parse(path);

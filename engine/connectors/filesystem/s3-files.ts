@@ -1,5 +1,5 @@
 import type { S3Client } from '@aws-sdk/client-s3';
-import type { Content } from '../../support/bytes.ts';
+import type { FileContent } from '../../support/bytes.ts';
 import { type ObjectListing, S3Objects } from '../aws/s3-objects.ts';
 import type { Services } from '../services.ts';
 import { changedWhileRead, chunkBytes, type FileInfo, type FileStore, isHidden } from './file-store.ts';
@@ -66,7 +66,7 @@ export class S3Files implements FileStore {
     }
   }
 
-  create(path: string, content: Content): Promise<boolean> {
+  create(path: string, content: FileContent): Promise<boolean> {
     return this.#objects.create(this.#keyOf(path), content, this.#uploadPartBytes);
   }
 

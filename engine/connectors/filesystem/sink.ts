@@ -1,4 +1,4 @@
-import type { Content } from '../../support/bytes.ts';
+import type { FileContent } from '../../support/bytes.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 import { invariant } from '../../support/errors.ts';
 import { formatIo } from '../shared/format-io.ts';
@@ -26,7 +26,7 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
 
   let hasWarned = false;
 
-  async function write(path: string, content: Content): Promise<void> {
+  async function write(path: string, content: FileContent): Promise<void> {
     if ((await publishFile(store, path, content)) === path || hasWarned) return;
     hasWarned = true;
     request.services.print(

@@ -5,7 +5,7 @@ import type { Row, Value } from '../../types/value.ts';
 import { fillColumns, splitColumns } from '../shared/decoded-rows.ts';
 import { formatIo } from '../shared/format-io.ts';
 import type { FileBatch, FileSplits, Source, SourceRequest } from '../source.ts';
-import { fileCutter } from './file-splitter.ts';
+import { fileSplitter } from './file-splitter.ts';
 import { type FileInfo, type FileStore, isFolderBefore, isHidden, parseS3Path } from './file-store.ts';
 import { FileVersions, stampOf } from './file-versions.ts';
 import { inputFile } from './input-file.ts';
@@ -142,6 +142,6 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
     },
     read: (splitId, after) => read(find(splitId), after as FilePosition | undefined),
     close: async () => store.close?.(),
-    cutter: decoder.cutsAtLines && !parseS3Path(config.path) ? fileCutter({ store, find, read }) : undefined,
+    splitter: decoder.cutsAtLines && !parseS3Path(config.path) ? fileSplitter({ store, find, read }) : undefined,
   };
 }

@@ -19,7 +19,7 @@ interface FileWriterOptions {
 }
 
 /** The rows of one batch that go to one folder. */
-interface Share {
+interface FolderRows {
   /** As they came, to report one that cannot be written. */
   readonly rows: Row[];
   readonly stored: BatchBuilder;
@@ -90,7 +90,7 @@ export class FileWriter implements SinkWriter<FileEffect> {
   }
 
   write(batch: Batch): void {
-    for (const share of this.#shareOut(batch)) this.#writeShare(share);
+    for (const folderRows of this.#groupByFolder(batch)) this.#writeFolderRows(folderRows);
   }
 
   async takeEffects({ watermarkMs, stopping }: { watermarkMs: number; stopping: boolean }): Promise<FileEffect[]> {
@@ -150,24 +150,24 @@ export class FileWriter implements SinkWriter<FileEffect> {
     this.#known.largestBytes = Math.max(this.#known.largestBytes, file.bytes);
   }
 
-  #shareOut(batch: Batch): Iterable<Share> {
-    const shares = new Map<Key, Share>();
+  #groupByFolder(batch: Batch): Iterable<FolderRows> {
+    const byFolder = new Map<Key, FolderRows>();
     const columns = this.#storedColumns;
     const storesAll = this.#partitionColumns.length === 0;
     for (const [index, row] of batch.rows.entries()) {
       const key = this.#partitionOf(row);
-      let share = shares.get(key);
-      if (!share) {
-        share = { rows: [], stored: new BatchBuilder() };
-        shares.set(key, share);
+      let folderRows = byFolder.get(key);
+      if (!folderRows) {
+        folderRows = { rows: [], stored: new BatchBuilder() };
+        byFolder.set(key, folderRows);
       }
-      share.rows.push(row);
-      share.stored.add(kindAt(batch, index), storesAll ? row : columns.map((column) => row[column]));
+      folderRows.rows.push(row);
+      folderRows.stored.add(kindAt(batch, index), storesAll ? row : columns.map((column) => row[column]));
     }
-    return shares.values();
+    return byFolder.values();
   }
 
-  #writeShare({ rows, stored }: Share): void {
+  #writeFolderRows({ rows, stored }: FolderRows): void {
     const texts = this.#paths.textsOf(this.#partitionColumns.map((column) => rows[0][column]));
     const folder = this.#paths.folderOf(texts);
     const existing = this.#files.get(folder);

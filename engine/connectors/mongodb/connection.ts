@@ -14,12 +14,12 @@ export interface MongoConnection {
 }
 
 /** A failover, a shutdown, a cursor that timed out, or a write that too few members confirmed in time. */
-const passingCodes = [6, 7, 43, 50, 64, 89, 91, 112, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
+const retryableCodes = [6, 7, 43, 50, 64, 89, 91, 112, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
 
 function isRetryable(error: unknown): boolean {
   if (isCodeError(error)) return false;
   const { name, code } = error as { name: string; code?: unknown };
-  return typeof code === 'number' ? passingCodes.includes(code) : !/Parse|InvalidArgument|Credentials|API/.test(name);
+  return typeof code === 'number' ? retryableCodes.includes(code) : !/Parse|InvalidArgument|Credentials|API/.test(name);
 }
 
 export function mongoServer({ uri, database, collection }: MongoTable, services: Services) {

@@ -5,12 +5,12 @@ import { isFarAhead } from '../../runtime/dataflow/future-events.ts';
 import type { ReadAhead, SplitRead, WorkedBatch } from '../../runtime/sources/read-ahead.ts';
 import type { Block } from './block.ts';
 import type { BlockQueue } from './block-queue.ts';
-import type { Share } from './division.ts';
+import type { ThreadPlan } from './division.ts';
 import { TakenBlock } from './taken-block.ts';
 
 export interface BlockFeedOptions {
   readonly source: Source;
-  readonly share: Share;
+  readonly share: ThreadPlan;
   readonly queue: BlockQueue;
   readonly nowMs: () => number;
   /** Hears whether each block was taken from a thread, or had to be read again. */

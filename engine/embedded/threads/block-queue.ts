@@ -1,4 +1,4 @@
-import type { CuttableSplit, Cutter } from '../../connectors/source.ts';
+import type { DivisibleSplit, FileSplitter } from '../../connectors/source.ts';
 import type { Block } from './block.ts';
 import type { Pool } from './pool.ts';
 
@@ -16,7 +16,7 @@ export interface OrderedBlock {
 }
 
 interface SplitOrders {
-  readonly split: CuttableSplit | undefined;
+  readonly split: DivisibleSplit | undefined;
   readonly blocks: OrderedBlock[];
   /** Where the next block starts. */
   offset: number;
@@ -24,10 +24,10 @@ interface SplitOrders {
 
 export interface BlockQueueOptions {
   readonly sourceId: string;
-  readonly cutter: Cutter;
+  readonly splitter: FileSplitter;
   readonly pool: Pool;
   readonly sizes: BlockSizes;
-  /** Set when all rows are folded, so that a long block hands over little more than a short one. */
+  /** Set when all rows are combined, so that a long block hands over little more than a short one. */
   readonly startsLarge: boolean;
 }
 
@@ -77,19 +77,19 @@ export class BlockQueue {
   }
 
   /** A file that cannot be read is left to the main thread, which says so when it gets there. */
-  #measure(splitId: string): Promise<CuttableSplit | undefined> {
-    return this.#options.cutter.measure(splitId).catch(() => undefined);
+  #measure(splitId: string): Promise<DivisibleSplit | undefined> {
+    return this.#options.splitter.measure(splitId).catch(() => undefined);
   }
 
   /** What is left of the file is cut evenly among the threads, so that they end together. */
-  #order(split: CuttableSplit, orders: SplitOrders): void {
-    const { sourceId, cutter, pool, sizes } = this.#options;
+  #order(split: DivisibleSplit, orders: SplitOrders): void {
+    const { sourceId, splitter, pool, sizes } = this.#options;
     const start = orders.offset;
     const leftBytes = split.size - start;
     const turnsLeft = pool.size - (this.#orderCount++ % pool.size);
     const rounds = Math.max(0, Math.ceil((leftBytes / this.#blockBytes - turnsLeft) / pool.size));
     const bytes = Math.max(sizes.bytesMin, leftBytes / (turnsLeft + rounds * pool.size));
-    const cut = cutter.cutNear(start + bytes);
+    const cut = splitter.cutNear(start + bytes);
     const end = cut > start && cut + sizes.bytesMin / 2 < split.size ? cut : Infinity;
     const outputBytesMax = outputSlack * sizes.outputBytes;
     orders.blocks.push({ start, end, read: pool.read({ sourceId, split, start, end, outputBytesMax }) });

@@ -1,16 +1,16 @@
 // What the main thread and the others tell each other.
-import type { CuttableSplit } from '../../connectors/source.ts';
+import type { DivisibleSplit } from '../../connectors/source.ts';
 import type { FilePosition } from '../../formats/format.ts';
 import type { JobRecord } from '../../runtime/checkpoint/job-record.ts';
 import type { Counters, DeadLetter, Flaw } from '../../runtime/graph/counters.ts';
 import type { Place } from '../../support/errors.ts';
-import type { Share } from './division.ts';
-import type { Frames } from './packed-batches.ts';
+import type { ThreadPlan } from './division.ts';
+import type { PackedBatches } from './packed-batches.ts';
 
 /** A block is the batches after the first position at or past `start`, up to the first at or past `end`. */
 export interface BlockTask {
   readonly sourceId: string;
-  readonly split: CuttableSplit;
+  readonly split: DivisibleSplit;
   readonly start: number;
   readonly end: number;
   /** The thread stops short once it has so much to hand over. */
@@ -18,7 +18,7 @@ export interface BlockTask {
 }
 
 export type ToThread =
-  | { readonly kind: 'share'; readonly record: JobRecord; readonly share: Share }
+  | { readonly kind: 'share'; readonly record: JobRecord; readonly share: ThreadPlan }
   | { readonly kind: 'read'; readonly task: BlockTask };
 
 export interface UnreadRecord {
@@ -34,7 +34,7 @@ export interface FlawedRecord {
 }
 
 /** Rows for an input of one of the main thread's nodes. */
-export interface Delivery {
+export interface BlockOutput {
   readonly to: string;
   readonly input: number;
   readonly frame: number;
@@ -49,12 +49,12 @@ export interface Rejects {
 }
 
 /** What came of one batch of the file. */
-export interface BlockStep {
+export interface BlockBatch {
   readonly position: FilePosition;
   readonly watermarkMs: number;
-  /** Set while rows up to the position are held in a fold, so that no checkpoint may be taken. */
+  /** Set while rows up to the position are held in a combiner, so that no checkpoint may be taken. */
   readonly holdsRows: boolean;
-  readonly deliveries: readonly Delivery[];
+  readonly deliveries: readonly BlockOutput[];
   readonly rowsRead: number;
   /** Absent when there are none, since each object that is sent has its cost. */
   readonly rejects: Rejects | undefined;
@@ -64,8 +64,8 @@ export interface BlockStep {
 export interface Block {
   /** Where the thread took the block to start. It is a guess, until the reading before it has ended just there. */
   readonly from: FilePosition | undefined;
-  readonly steps: readonly BlockStep[];
-  readonly frames: Frames;
+  readonly steps: readonly BlockBatch[];
+  readonly frames: PackedBatches;
   readonly notices: readonly string[];
   /** For each node that the thread ran. */
   readonly rowCounts: readonly { readonly id: string; readonly rowsIn: number; readonly rowsOut: number }[];

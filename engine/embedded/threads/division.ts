@@ -8,19 +8,19 @@ import { edgesInto, type StageNode } from '../../runtime/graph/stages.ts';
 import { isApproximate } from '../../types/kinds.ts';
 
 /** An edge on which rows go from a thread to the main one. */
-export interface Handover {
+export interface ThreadOutput {
   readonly from: string;
   readonly to: string;
   readonly input: number;
   /** Set when the rows cross as accumulators. Those that cannot be evaluated go as they are, to the node `partialId`. */
-  readonly fold?: { readonly spec: PartialAggregateSpec; readonly partialId: string };
+  readonly combiner?: { readonly spec: PartialAggregateSpec; readonly partialId: string };
 }
 
 /** What the threads do with one source's rows. It is plain data. */
-export interface Share {
+export interface ThreadPlan {
   readonly source: SourceNode;
   /** In the order of the graph, so that rows take the same turns as they do on one thread. */
-  readonly parts: readonly (OperatorNode | Handover)[];
+  readonly parts: readonly (OperatorNode | ThreadOutput)[];
 }
 
 const repeatable = (expressions: readonly (Expression | undefined)[]) =>
@@ -53,7 +53,7 @@ function mergesExactly({ name, type, args, filter }: AggregateCall): boolean {
   return ['COUNT', 'MIN', 'MAX', 'FIRST_VALUE', 'LAST_VALUE'].includes(name);
 }
 
-/** Only an aggregate that shows nothing until its result is final can take its rows folded. */
+/** Only an aggregate that shows nothing until its result is final can take its rows combined. */
 function partialSpecOf(spec: OperatorSpec): PartialAggregateSpec | undefined {
   if (spec.kind !== 'window-aggregate' && spec.kind !== 'final-aggregate') return undefined;
   const { types, keys, calls, retracts } = spec;
@@ -79,42 +79,45 @@ function takingPartials(node: OperatorNode, spec: PartialAggregateSpec): StageNo
   ];
 }
 
-/** Gives the threads' share, and the nodes that the main thread must then run. Those store what they did before. */
+/** Gives the threads' plan, and the nodes that the main thread must then run. Those store what they did before. */
 export function divide(
   nodes: readonly StageNode[],
   source: SourceNode,
-  { folds }: { folds: boolean },
-): { share: Share; nodes: StageNode[] } {
+  { combiners }: { combiners: boolean },
+): { share: ThreadPlan; nodes: StageNode[] } {
   const shared = new Set([source.id]);
-  const parts: (OperatorNode | Handover)[] = [];
+  const parts: (OperatorNode | ThreadOutput)[] = [];
   const divided = nodes.flatMap((node) => {
-    const handovers = edgesInto(node)
+    const threadOutputs = edgesInto(node)
       .map(({ from }, input) => ({ from, to: node.id, input }))
       .filter(({ from }) => shared.has(from));
-    if (node.kind === 'operator' && handovers[0]?.input === 0) {
+    if (node.kind === 'operator' && threadOutputs[0]?.input === 0) {
       if (dependsOnRowAlone(node.spec)) {
         shared.add(node.id);
         parts.push(node);
         return [node];
       }
-      const spec = folds ? partialSpecOf(node.spec) : undefined;
+      const spec = combiners ? partialSpecOf(node.spec) : undefined;
       const replacements = spec && takingPartials(node, spec);
       if (spec && replacements) {
-        parts.push({ ...handovers[0], fold: { spec, partialId: replacements[0].id } }, ...handovers.slice(1));
+        parts.push(
+          { ...threadOutputs[0], combiner: { spec, partialId: replacements[0].id } },
+          ...threadOutputs.slice(1),
+        );
         return replacements;
       }
     }
-    parts.push(...handovers);
+    parts.push(...threadOutputs);
     return [node];
   });
   return { share: { source, parts }, nodes: divided };
 }
 
-export function handoversOf({ parts }: Share): Handover[] {
+export function threadOutputsOf({ parts }: ThreadPlan): ThreadOutput[] {
   return parts.filter((part) => 'to' in part);
 }
 
 /** The nodes that run in the threads. */
-export function nodeIdsOf({ source, parts }: Share): string[] {
+export function nodeIdsOf({ source, parts }: ThreadPlan): string[] {
   return [source.id, ...parts.flatMap((part) => ('to' in part ? [] : [part.id]))];
 }

@@ -10,7 +10,7 @@ const Tag = { null: 0, false: 1, true: 2, number: 3, string: 4, array: 5, other:
  * A frame is a header, then doubles: its numbers and the length of each string and array. Then come a tag for each
  * value, the rows' kinds if it has any, and its strings, joined. It is known by its offset, a multiple of 8.
  */
-export interface Frames {
+export interface PackedBatches {
   readonly buffer: ArrayBuffer;
   /** Big integers, bytes and maps, by the index that stands in for each among the numbers. */
   readonly others: readonly Value[];
@@ -25,7 +25,7 @@ function sizeOfOther(value: Value): number {
   return bytesPerOther + (value instanceof Uint8Array ? value.length : 0);
 }
 
-export class FrameWriter {
+export class BatchPacker {
   #bytes = Buffer.allocUnsafeSlow(2 ** 16);
   #length = 0;
   #others: Value[] = [];
@@ -65,7 +65,7 @@ export class FrameWriter {
   }
 
   /** Gives what was written, and starts anew. */
-  take(): Frames {
+  take(): PackedBatches {
     const frames = { buffer: this.#bytes.buffer.slice(0, this.#length), others: this.#others };
     this.#length = 0;
     this.#others = [];
@@ -122,7 +122,7 @@ export class FrameWriter {
   }
 }
 
-type RowsReader = (reader: FrameReader, count: number) => Row[];
+type RowsReader = (reader: BatchUnpacker, count: number) => Row[];
 
 /** By the rows' width. An array literal is the quickest way to make a row, so each has a loop of its own. */
 const rowsReaders: RowsReader[] = [];
@@ -137,7 +137,7 @@ function compileRowsReader(width: number): RowsReader {
   );
 }
 
-export class FrameReader {
+export class BatchUnpacker {
   readonly #bytes: Buffer;
   readonly #numbers: Float64Array;
   readonly #others: readonly Value[];
@@ -146,7 +146,7 @@ export class FrameReader {
   #numberAt = 0;
   #textAt = 0;
 
-  constructor({ buffer, others }: Frames) {
+  constructor({ buffer, others }: PackedBatches) {
     this.#bytes = Buffer.from(buffer);
     this.#numbers = new Float64Array(buffer);
     this.#others = others;

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { withSecrets } from '../../connectors/shared/secrets.ts';
-import type { Cutter, Source } from '../../connectors/source.ts';
+import type { FileSplitter, Source } from '../../connectors/source.ts';
 import type { ReadProgress } from '../../runtime/checkpoint/read-progress.ts';
 import type { Connections } from '../../runtime/connections/connections.ts';
 import type { SourceNode } from '../../runtime/graph/job-graph.ts';
@@ -13,7 +13,7 @@ import { messageOf } from '../../support/errors.ts';
 import { packageRoot } from '../package-root.ts';
 import { BlockFeed, type BlockFeedOptions } from './block-feed.ts';
 import { BlockQueue, type BlockSizes } from './block-queue.ts';
-import { canShare, divide, handoversOf } from './division.ts';
+import { canShare, divide, threadOutputsOf } from './division.ts';
 import { Pool } from './pool.ts';
 
 /** Tests change these, to have many blocks in small files. */
@@ -27,7 +27,7 @@ export interface ThreadsOptions {
   readonly nodes: readonly StageNode[];
   readonly connections: Connections;
   readonly notice: (text: string) => void;
-  /** Set when someone looks at each step's rows, so that they must not be folded on the way. */
+  /** Set when someone looks at each step's rows, so that they must not be combined on the way. */
   readonly watched: boolean;
   readonly tuning?: Partial<ThreadTuning>;
 }
@@ -58,20 +58,20 @@ export class Threads {
   async offer(node: SourceNode, source: Source, progress: ReadProgress): Promise<ReadAhead | undefined> {
     const { connections, watched } = this.#options;
     const { services, record } = connections;
-    const { cutter } = source;
-    if (!cutter || !canShare(node) || !(await this.#isLarge(source, cutter, progress))) return undefined;
+    const { splitter } = source;
+    if (!splitter || !canShare(node) || !(await this.#isLarge(source, splitter, progress))) return undefined;
     this.#pool ??= this.#start();
     const pool = this.#pool;
     if (!pool) return undefined;
 
     const table = await withSecrets(node.table, services);
-    // Only the main thread can tell that a row is late, and it cannot set aside a row that has been folded.
-    const folds = !watched && connections.settings.lateRecords !== 'set-aside';
-    const { share, nodes } = divide(this.nodes, { ...node, table }, { folds });
+    // Only the main thread can tell that a row is late, and it cannot set aside a row that has been combined.
+    const combiners = !watched && connections.settings.lateRecords !== 'set-aside';
+    const { share, nodes } = divide(this.nodes, { ...node, table }, { combiners });
     this.nodes = nodes;
     pool.tellAll({ kind: 'share', record, share });
-    const startsLarge = handoversOf(share).every(({ fold }) => fold);
-    const queue = new BlockQueue({ sourceId: node.id, cutter, pool, sizes: this.#tuning, startsLarge });
+    const startsLarge = threadOutputsOf(share).every(({ combiner }) => combiner);
+    const queue = new BlockQueue({ sourceId: node.id, splitter, pool, sizes: this.#tuning, startsLarge });
     return new BlockFeed({ source, share, queue, nowMs: () => services.nowMs(), onBlock: this.#tuning.onBlock });
   }
 
@@ -79,10 +79,10 @@ export class Threads {
     await this.#pool?.close();
   }
 
-  async #isLarge(source: Source, cutter: Cutter, { finished, archive }: ReadProgress): Promise<boolean> {
+  async #isLarge(source: Source, splitter: FileSplitter, { finished, archive }: ReadProgress): Promise<boolean> {
     let bytes = 0;
     for (const { id } of await source.splits(archive?.last)) {
-      const split = finished.has(id) ? undefined : await cutter.measure(id).catch(() => undefined);
+      const split = finished.has(id) ? undefined : await splitter.measure(id).catch(() => undefined);
       bytes += split?.size ?? 0;
       if (bytes >= this.#tuning.sourceBytesMin) return true;
     }

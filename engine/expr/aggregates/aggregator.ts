@@ -13,18 +13,18 @@ import { type Grouping, holdingOf } from './layout.ts';
 export type Accumulator = unknown[];
 
 /** Counts values for each key, outside the accumulator, because there can be any number of them. */
-export interface Tally {
+export interface ValueCounts {
   /** Says whether the value is new. */
   add(key: Key, value: Key): boolean;
   /** Says whether that was the last of it. */
   remove(key: Key, value: Key): boolean;
-  /** Some of the values, among which is the highest. A tally is always given the same order. */
+  /** Some of the values, among which is the highest. A value count is always given the same order. */
   contenders(key: Key, compare: (a: Key, b: Key) => number): Iterable<Key>;
   clear(key: Key): void;
 }
 
 /** A change that throws leaves the accumulator as it was. */
-export interface Aggregator<T extends Tally = Tally> {
+export interface Aggregator<T extends ValueCounts = ValueCounts> {
   /** Where an accumulator holds its count of rows, and where the operator's number. */
   readonly countIndex: number;
   readonly markIndex: number;
@@ -36,7 +36,7 @@ export interface Aggregator<T extends Tally = Tally> {
   createLike(other: Readonly<Accumulator>): Accumulator;
   add(accumulator: Accumulator, row: Row, key: Key): void;
   retract(accumulator: Accumulator, row: Row, key: Key): void;
-  /** It leaves `other` as it is, and the tallies too. */
+  /** It leaves `other` as it is, and the value counts too. */
   merge(accumulator: Accumulator, other: Readonly<Accumulator>): void;
   /** `add` and then `merge`, as one change. */
   addAndMerge(accumulator: Accumulator, row: Row, key: Key, other: Readonly<Accumulator>): void;
@@ -44,28 +44,28 @@ export interface Aggregator<T extends Tally = Tally> {
   output(accumulator: Accumulator, ...appended: Row): Row;
   /** The same with NULL for each result, to tell of a group whose results cannot be computed. */
   blankOutput(accumulator: Accumulator, ...appended: Row): Row;
-  /** `include` folds in a value that the tally held back, by not calling it new. */
-  readonly tallies: readonly { readonly tally: T; include(accumulator: Accumulator, value: Key): void }[];
+  /** `include` adds a value that the value counts held back, by not calling it new. */
+  readonly allValueCounts: readonly { readonly valueCounts: T; include(accumulator: Accumulator, value: Key): void }[];
 }
 
-export interface AggregatorOptions<T extends Tally> extends Grouping {
+export interface AggregatorOptions<T extends ValueCounts> extends Grouping {
   readonly appended?: number;
   /** For accumulators that live no longer than their rows: `create` does not copy the key's values. */
   readonly borrowsKeys?: boolean;
-  /** Makes the tally of the call at an index. */
-  tallyOf(index: number): T;
+  /** Makes the value count of the call at an index. */
+  valueCountsOf(index: number): T;
 }
 
 const body = (...statements: (string | string[])[]) => statements.flat().join('\n');
 
 /** The code for all of a grouping's calls. */
-function groupCode<T extends Tally>(options: AggregatorOptions<T>, env: Environment, own: CallSite['own']) {
+function groupCode<T extends ValueCounts>(options: AggregatorOptions<T>, env: Environment, own: CallSite['own']) {
   const { keys, calls, retracts } = options;
   const code = new CodeBuilder(env);
   const countIndex = keys.length;
   const sites: CallSite[] = [];
   const parts: CallCode[] = [];
-  const tallies: Aggregator<T>['tallies'][number][] = [];
+  const allValueCounts: Aggregator<T>['allValueCounts'][number][] = [];
   let firstSlot = countIndex + 2;
   for (const [index, call] of calls.entries()) {
     const site = {
@@ -77,9 +77,9 @@ function groupCode<T extends Tally>(options: AggregatorOptions<T>, env: Environm
       args: call.args.map(() => code.name('arg')),
       passes: code.name('passes'),
     };
-    const tally = holdingOf(call, retracts).tally ? options.tallyOf(index) : undefined;
-    const part = callCode(site, retracts, () => code.constant(tally));
-    if (tally) tallies.push({ tally, include: code.build('acc, value', part.include ?? '') });
+    const valueCounts = holdingOf(call, retracts).valueCounts ? options.valueCountsOf(index) : undefined;
+    const part = callCode(site, retracts, () => code.constant(valueCounts));
+    if (valueCounts) allValueCounts.push({ valueCounts, include: code.build('acc, value', part.include ?? '') });
     sites.push(site);
     parts.push(part);
     firstSlot += part.initials.length;
@@ -106,7 +106,7 @@ function groupCode<T extends Tally>(options: AggregatorOptions<T>, env: Environm
   return {
     code,
     parts,
-    tallies,
+    allValueCounts,
     width: firstSlot,
     add: () => body(evaluate(), checks, changes('add')),
     retract: () => body(evaluate(), changes('retract')),
@@ -118,16 +118,19 @@ function groupCode<T extends Tally>(options: AggregatorOptions<T>, env: Environm
 /** Adds a row to the accumulator whose slots, from its count on, lie in `cells` from `firstCell` on. */
 export type FlatAdder = (cells: unknown[], firstCell: number, row: Row) => void;
 
-/** For a grouping that has no tallies. */
-export function compileFlatAdder<T extends Tally>(options: AggregatorOptions<T>, env: Environment): FlatAdder {
+/** For a grouping that has no value counts. */
+export function compileFlatAdder<T extends ValueCounts>(options: AggregatorOptions<T>, env: Environment): FlatAdder {
   const { code, add } = groupCode(options, env, (slot) => `cells[firstCell + ${slot - options.keys.length}]`);
   return code.build('cells, firstCell, row', add());
 }
 
 /** Generates the functions that keep all of a grouping's calls in one accumulator. */
-export function compileAggregator<T extends Tally>(options: AggregatorOptions<T>, env: Environment): Aggregator<T> {
+export function compileAggregator<T extends ValueCounts>(
+  options: AggregatorOptions<T>,
+  env: Environment,
+): Aggregator<T> {
   const { types, keys, appended = 0 } = options;
-  const { code, parts, tallies, width, add, retract, merge, addAndMerge } = groupCode(
+  const { code, parts, allValueCounts, width, add, retract, merge, addAndMerge } = groupCode(
     options,
     env,
     (slot) => `acc[${slot}]`,
@@ -143,7 +146,7 @@ export function compileAggregator<T extends Tally>(options: AggregatorOptions<T>
     countIndex,
     markIndex: countIndex + 1,
     width,
-    tallies,
+    allValueCounts,
     create: code.build('row', empty(keys.map(keyOfRow))),
     createLike: code.build('other', empty(keys.map((key, index) => keepCode(code, types[key], `other[${index}]`)))),
     add: code.build('acc, row, key', add()),

@@ -50,9 +50,9 @@ function collectedCode({ call, code, env, firstSlot, own, args, passes }: CallSi
   };
 }
 
-export function callCode(site: CallSite, retracts: boolean, tallyName: () => string): CallCode {
+export function callCode(site: CallSite, retracts: boolean, valueCountsName: () => string): CallCode {
   const { call, code, firstSlot, own, args, passes } = site;
-  const { fold, tally: tallyKind } = holdingOf(call, retracts);
+  const { fold, valueCounts: valueCountsKind } = holdingOf(call, retracts);
   if (!fold) return collectedCode(site, retracts);
 
   const layout = fold.slots(call);
@@ -62,22 +62,23 @@ export function callCode(site: CallSite, retracts: boolean, tallyName: () => str
   const { add, retract = '', merge, result } = fold.code({ call, code, slots, others, value });
   const counts = args.length === 0 ? passes : `${passes} && ${value} !== null`;
   const common = { initials: layout.map((slot) => String(slot.initial)), merge, result };
-  if (!tallyKind) return { ...common, add: `if (${counts}) { ${add} }`, retract: `if (${counts}) { ${retract} }` };
+  if (!valueCountsKind)
+    return { ...common, add: `if (${counts}) { ${add} }`, retract: `if (${counts}) { ${retract} }` };
 
   // Only COUNT takes values that are not their own key, and it does not look at them.
   const entry = keyCode(code, [call.args[0].type], [value]);
-  const tally = tallyName();
+  const valueCounts = valueCountsName();
   const include = fold.code({ call, code, slots, others, value: 'value' }).add;
   const compare = comparatorOf(call.type);
   const order = code.constant(call.name === 'MIN' ? (a: Value, b: Value) => compare(b, a) : compare);
   const findNext = `if (${value} === ${slots[0]} || Number.isNaN(${value})) {
     ${slots[0]} = null;
-    for (const value of ${tally}.contenders(key, ${order})) { ${include} }
+    for (const value of ${valueCounts}.contenders(key, ${order})) { ${include} }
   }`;
   return {
     ...common,
-    add: `if (${counts} && ${tally}.add(key, ${entry})) { ${add} }`,
-    retract: `if (${counts} && ${tally}.remove(key, ${entry})) { ${tallyKind === 'extreme' ? findNext : retract} }`,
+    add: `if (${counts} && ${valueCounts}.add(key, ${entry})) { ${add} }`,
+    retract: `if (${counts} && ${valueCounts}.remove(key, ${entry})) { ${valueCountsKind === 'extreme' ? findNext : retract} }`,
     include,
   };
 }

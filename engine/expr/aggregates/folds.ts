@@ -33,14 +33,14 @@ export interface FoldCode {
 }
 
 /** An aggregate function whose state is a fixed number of values. */
-export interface Fold {
+export interface FixedSizeAggregate {
   slots(call: AggregateCall): readonly Slot[];
   code(site: FoldSite): FoldCode;
 }
 
 const counter: Slot = { type: BIGINT, initial: 0 };
 
-const count: Fold = {
+const count: FixedSizeAggregate = {
   slots: () => [counter],
   code: ({ slots: [n], others: [otherN] }) => ({
     add: `${n}++;`,
@@ -51,7 +51,7 @@ const count: Fold = {
 };
 
 /** An exact total has no limit until it is read, so that a retraction always undoes an overflow. */
-function total(resultOf: (site: FoldSite) => string): Fold {
+function total(resultOf: (site: FoldSite) => string): FixedSizeAggregate {
   return {
     slots: ({ type }) => [{ type: isApproximate(type) ? DOUBLE : decimalType(38, 0), initial: 0 }, counter],
     code(site) {
@@ -87,7 +87,7 @@ function meanOf({ call: { type, args }, code, slots: [sum, n] }: FoldSite): stri
 }
 
 /** Welford's method, which stays accurate for values that are large and close together. */
-function spread(ofSample: boolean, isDeviation: boolean): Fold {
+function spread(ofSample: boolean, isDeviation: boolean): FixedSizeAggregate {
   const real: Slot = { type: DOUBLE, initial: 0 };
   return {
     slots: () => [counter, real, real],
@@ -115,7 +115,7 @@ function spread(ofSample: boolean, isDeviation: boolean): Fold {
 }
 
 /** Keeps one of the values. `beats` gives the condition on which a value replaces the one held. */
-function choice(beats: (site: FoldSite, value: string, held: string) => string): Fold {
+function choice(beats: (site: FoldSite, value: string, held: string) => string): FixedSizeAggregate {
   return {
     slots: ({ type }) => [{ type: { ...type, nullable: true }, initial: null }],
     code(site) {
@@ -131,7 +131,7 @@ function choice(beats: (site: FoldSite, value: string, held: string) => string):
   };
 }
 
-function extreme(operator: '<' | '>'): Fold {
+function extreme(operator: '<' | '>'): FixedSizeAggregate {
   return choice(({ call: { type }, code }, value, held) =>
     isScalar(type) && !isString(type) && !isApproximate(type)
       ? `${value} ${operator} ${held}`
@@ -139,7 +139,7 @@ function extreme(operator: '<' | '>'): Fold {
   );
 }
 
-export const folds: ReadonlyMap<string, Fold> = new Map([
+export const folds: ReadonlyMap<string, FixedSizeAggregate> = new Map([
   ['COUNT', count],
   ['SUM', total(sumOf)],
   ['AVG', total(meanOf)],

@@ -1,26 +1,26 @@
 import { BIGINT, type DataType } from '../../types/data-type.ts';
 import { isScalar } from '../../types/kinds.ts';
 import type { AggregateCall } from '../expression.ts';
-import { type Fold, folds } from './folds.ts';
+import { type FixedSizeAggregate, folds } from './folds.ts';
 
 /**
- * How a call's state is held. A fold alone is a few slots. A tally beside it counts each value, for DISTINCT or to
- * find the next extreme after a retraction. With no fold, the call keeps its arguments in one slot.
+ * How a call's state is held. A fixed-size aggregate is a few slots. Value counts beside it serve DISTINCT, or
+ * find the next extreme after a retraction. Any other call keeps its arguments in one slot.
  */
 export interface Holding {
-  readonly fold?: Fold;
-  readonly tally?: 'distinct' | 'extreme';
+  readonly fold?: FixedSizeAggregate;
+  readonly valueCounts?: 'distinct' | 'extreme';
 }
 
 export function holdingOf({ name, distinct, type }: AggregateCall, retracts: boolean): Holding {
   const fold = folds.get(name);
   if (name === 'FIRST_VALUE' || name === 'LAST_VALUE') return retracts || distinct ? {} : { fold };
-  if ((name === 'MIN' || name === 'MAX') && retracts) return isScalar(type) ? { fold, tally: 'extreme' } : {};
-  return fold && distinct ? { fold, tally: 'distinct' } : { fold };
+  if ((name === 'MIN' || name === 'MAX') && retracts) return isScalar(type) ? { fold, valueCounts: 'extreme' } : {};
+  return fold && distinct ? { fold, valueCounts: 'distinct' } : { fold };
 }
 
-export function needsTallies(calls: readonly AggregateCall[], retracts: boolean): boolean {
-  return calls.some((call) => holdingOf(call, retracts).tally);
+export function needsValueCounts(calls: readonly AggregateCall[], retracts: boolean): boolean {
+  return calls.some((call) => holdingOf(call, retracts).valueCounts);
 }
 
 /** Whether a result may grow with the rows that it is of. */
@@ -39,8 +39,8 @@ export interface Grouping {
 export function partialTypes({ types, keys, calls, retracts }: Grouping): DataType[] | undefined {
   const columns = [...keys.map((key) => types[key]), BIGINT, BIGINT];
   for (const call of calls) {
-    const { fold, tally } = holdingOf(call, retracts);
-    if (!fold || tally) return undefined;
+    const { fold, valueCounts } = holdingOf(call, retracts);
+    if (!fold || valueCounts) return undefined;
     columns.push(...fold.slots(call).map((slot) => slot.type));
   }
   return retracts ? undefined : columns;

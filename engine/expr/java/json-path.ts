@@ -8,7 +8,7 @@ import { wholeMatcher } from './regex.ts';
 /** Gives undefined if the path leads to nothing. A path that can match several values gives an array of them. */
 export type JsonPath = (document: Json, lax: boolean) => Json | undefined;
 
-interface Step {
+interface PathSegment {
   /** Whether it selects at most one value. */
   readonly definite: boolean;
   /** Gives undefined for a value of the wrong kind, or a missing key. */
@@ -27,7 +27,7 @@ function withDescendants(value: Json): Json[] {
   return [value, ...(childrenOf(value) ?? []).flatMap(withDescendants)];
 }
 
-function keyStep(keys: readonly string[]): Step {
+function keyStep(keys: readonly string[]): PathSegment {
   return {
     definite: true,
     select(value) {
@@ -38,11 +38,11 @@ function keyStep(keys: readonly string[]): Step {
   };
 }
 
-function arrayStep(definite: boolean, select: (array: Json[]) => Json[]): Step {
+function arrayStep(definite: boolean, select: (array: Json[]) => Json[]): PathSegment {
   return { definite, select: (value) => (Array.isArray(value) ? select(value) : undefined) };
 }
 
-function follow(steps: readonly Step[], start: Json, root: Json): Json | undefined {
+function follow(steps: readonly PathSegment[], start: Json, root: Json): Json | undefined {
   let values = [start];
   let definite = true;
   for (const step of steps) {
@@ -83,8 +83,8 @@ class PathParser {
     };
   }
 
-  #steps(namePattern: RegExp): Step[] {
-    const steps: Step[] = [];
+  #steps(namePattern: RegExp): PathSegment[] {
+    const steps: PathSegment[] = [];
     for (;;) {
       if (this.#take(/\.(?=\.)/y)) steps.push({ definite: false, select: withDescendants });
       if (this.#take(/\.?\[\s*/y)) steps.push(this.#bracket());
@@ -96,13 +96,13 @@ class PathParser {
     }
   }
 
-  #bracket(): Step {
+  #bracket(): PathSegment {
     const step = this.#selector();
     this.#expect(/\s*\]/y);
     return step;
   }
 
-  #selector(): Step {
+  #selector(): PathSegment {
     if (this.#take(/\*/y)) return { definite: false, select: (value) => childrenOf(value) ?? [] };
     if (this.#take(/\?/y)) {
       const test = this.#negation();

@@ -53,7 +53,7 @@ export class Chunk {
   }
 
   /** Makes the content ready to scan. */
-  seal(): void {
+  encodeEnvelope(): void {
     this.bytes[this.length] = LF;
     this.#text = undefined;
     // The last content is the best guide to this one.

@@ -126,7 +126,7 @@ export class TextFormatDecoder<Layout> implements Decoder {
       chunk.endLine();
       starts.push(chunk.length);
     }
-    chunk.seal();
+    chunk.encodeEnvelope();
     return { starts, fault };
   }
 
@@ -147,7 +147,7 @@ export class TextFormatDecoder<Layout> implements Decoder {
     // A long record is scanned again only once it has doubled, which keeps the work linear.
     let awaitedBytes = 0;
     const parse = (last: boolean) => {
-      chunk.seal();
+      chunk.encodeEnvelope();
       if (state.offset === 0 && text && !text.charset && !file.isFromSink) refuseUtf16(chunk, output, text.prefix);
       reading.output = output;
       reading.decided = decided;
@@ -194,7 +194,7 @@ function gunzip(bytes: Uint8Array): Uint8Array | FreshetError {
   }
 }
 
-/** UTF-16 with no byte order mark is valid UTF-8, and would be read with a zero between its letters. */
+/** UTF-16 with no byte order mark is valid UTF-8, and would be read with a zero between its messages. */
 function refuseUtf16(chunk: Chunk, { file }: DecodeOutput, prefix: string): void {
   if (!/(?:[^\0]\0){4}/.test(chunk.bytes.toString('latin1', 0, Math.min(64, chunk.length)))) return;
   throw new FreshetError('Every second byte at the start of the file is zero, as in UTF-16.', {

@@ -4,7 +4,7 @@ import {
   compileAggregator,
   compileFlatAdder,
   type FlatAdder,
-  type Tally,
+  type ValueCounts,
 } from '../../expr/aggregates/aggregator.ts';
 import type { StateRegistry } from '../../state/state.ts';
 import { FreshetError, invariant } from '../../support/errors.ts';
@@ -13,14 +13,14 @@ import type { OperatorContext } from '../operator.ts';
 import type { Aggregation } from '../specs.ts';
 
 /** The aggregator for an operator's input, whether that holds rows or partial accumulators. */
-export function aggregatorOf<T extends Tally>(
+export function aggregatorOf<T extends ValueCounts>(
   spec: Aggregation & Pick<AggregatorOptions<T>, 'borrowsKeys'>,
   context: OperatorContext,
-  TallyClass: new (state: StateRegistry, index: number, retracts: boolean) => T,
+  ValueCountsClass: new (state: StateRegistry, index: number, retracts: boolean) => T,
   appended = 0,
 ): Aggregator<T> {
-  const tallyOf = (index: number) => new TallyClass(context.state, index, spec.retracts);
-  const aggregator = compileAggregator({ ...spec, appended, tallyOf }, context);
+  const valueCountsOf = (index: number) => new ValueCountsClass(context.state, index, spec.retracts);
+  const aggregator = compileAggregator({ ...spec, appended, valueCountsOf }, context);
   return spec.takesPartials ? { ...aggregator, create: aggregator.createLike, add: aggregator.merge } : aggregator;
 }
 
@@ -31,8 +31,8 @@ export function rejectResult(context: OperatorContext, blankOutput: Row, error: 
 }
 
 export function flatAdderOf(spec: Aggregation, context: OperatorContext): FlatAdder {
-  function tallyOf(): never {
+  function valueCountsOf(): never {
     invariant(false, 'an aggregate with tallies was folded');
   }
-  return compileFlatAdder({ ...spec, tallyOf }, context);
+  return compileFlatAdder({ ...spec, valueCountsOf }, context);
 }

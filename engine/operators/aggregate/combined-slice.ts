@@ -6,7 +6,7 @@ import type { GroupNumbers } from './groups.ts';
  * The accumulators of one slice of time. As arrays of their own they would not fit the processor's cache, so all but
  * their keys lies side by side in one array until they are taken.
  */
-export class FoldedSlice {
+export class CombinedSlice {
   /** The time of one of its rows. */
   readonly timeMs: number;
   /** The watermark at which a window may close over it. */
@@ -21,7 +21,7 @@ export class FoldedSlice {
   readonly #accumulators: (Accumulator | null)[] = [null];
   readonly #firstRowNumbers: number[] = [0];
 
-  constructor({ timeMs, dueMs, groups, width }: Pick<FoldedSlice, 'timeMs' | 'dueMs' | 'groups' | 'width'>) {
+  constructor({ timeMs, dueMs, groups, width }: Pick<CombinedSlice, 'timeMs' | 'dueMs' | 'groups' | 'width'>) {
     this.timeMs = timeMs;
     this.dueMs = dueMs;
     this.groups = groups;
@@ -62,7 +62,7 @@ export class FoldedSlice {
   }
 }
 
-export function inOrderOfFirstRows(slices: readonly FoldedSlice[]): Row[] {
+export function inOrderOfFirstRows(slices: readonly CombinedSlice[]): Row[] {
   if (slices.length === 1 && slices[0].isInOrder) return slices[0].accumulators() as Row[];
   const numbered: { accumulator: Accumulator; number: number }[] = [];
   for (const slice of slices) {

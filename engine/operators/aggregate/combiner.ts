@@ -5,26 +5,26 @@ import type { PartialAggregateSpec } from '../specs.ts';
 import { WindowClock } from '../window/clock.ts';
 import { WindowGrid } from '../window/grid.ts';
 import { aggregatorOf, flatAdderOf } from './aggregation.ts';
-import { FoldedSlice, inOrderOfFirstRows } from './combined-slice.ts';
-import { GroupNumbers, SpeltKeys } from './groups.ts';
-import { ScratchTally } from './value-counts.ts';
+import { CombinedSlice, inOrderOfFirstRows } from './combined-slice.ts';
+import { EncodedKeys, GroupNumbers } from './groups.ts';
+import { ScratchValueCounts } from './value-counts.ts';
 
 const sparesMax = 2;
 
 /**
- * Folds rows into one accumulator for each key and slice. A slice is given up ahead of the first watermark
+ * Combines rows into one accumulator for each key and slice. A slice is given up ahead of the first watermark
  * that could close a window over it, so the aggregate finds each row on time or late just as it would the row itself.
  */
-export class Fold {
+export class Combiner {
   heldCount = 0;
   readonly #context: OperatorContext;
   readonly #aggregator: Aggregator;
   readonly #addFlat: FlatAdder;
   /** Of an accumulator, less its keys. */
   readonly #width: number;
-  readonly #keys: SpeltKeys;
+  readonly #keys: EncodedKeys;
   readonly #windows: { readonly clock: WindowClock; readonly grid: WindowGrid } | undefined;
-  readonly #slices = new Map<number, FoldedSlice>();
+  readonly #slices = new Map<number, CombinedSlice>();
   readonly #spareGroups: GroupNumbers[] = [];
   #rowCount = 0;
   #nextEndMs = startOfTime;
@@ -32,11 +32,11 @@ export class Fold {
   constructor(spec: Omit<PartialAggregateSpec, 'kind'>, context: OperatorContext, { borrowsKeys = false } = {}) {
     const { slices, types, keys } = spec;
     this.#context = context;
-    this.#aggregator = aggregatorOf({ ...spec, borrowsKeys }, context, ScratchTally);
+    this.#aggregator = aggregatorOf({ ...spec, borrowsKeys }, context, ScratchValueCounts);
     this.#addFlat = flatAdderOf(spec, context);
     this.#width = this.#aggregator.width - keys.length;
     const keyTypes = keys.map((key) => types[key]);
-    this.#keys = new SpeltKeys(keyTypes, keys);
+    this.#keys = new EncodedKeys(keyTypes, keys);
     if (!slices) return;
     this.#windows = {
       clock: new WindowClock(slices.time, context),
@@ -45,8 +45,8 @@ export class Fold {
   }
 
   add(rows: readonly Row[]): void {
-    this.#keys.spell(rows);
-    for (const [slice, indexes] of this.#bySlice(rows)) this.#fold(slice, rows, indexes);
+    this.#keys.encode(rows);
+    for (const [slice, indexes] of this.#bySlice(rows)) this.#combine(slice, rows, indexes);
     this.#rowCount += rows.length;
   }
 
@@ -77,7 +77,7 @@ export class Fold {
   /** Gives up the accumulators that must go ahead of this watermark. */
   take(watermarkMs: number): Row[] {
     const takesAll = this.#passesSharedEnd(watermarkMs);
-    const taken: FoldedSlice[] = [];
+    const taken: CombinedSlice[] = [];
     for (const [number, slice] of this.#slices) {
       if (!takesAll && slice.dueMs > watermarkMs) continue;
       this.#slices.delete(number);
@@ -99,8 +99,8 @@ export class Fold {
   }
 
   /** The indexes of each slice's rows. Neighbours are mostly in the same slice. */
-  #bySlice(rows: readonly Row[]): Map<FoldedSlice, number[]> {
-    const bySlice = new Map<FoldedSlice, number[]>();
+  #bySlice(rows: readonly Row[]): Map<CombinedSlice, number[]> {
+    const bySlice = new Map<CombinedSlice, number[]>();
     let indexes: number[] = [];
     let lastNumber = Number.NaN;
     for (let i = 0; i < rows.length; i++) {
@@ -129,21 +129,21 @@ export class Fold {
     return this.#windows ? this.#windows.grid.sliceOf(this.#windows.clock.wallMs(timeMs)) : 0;
   }
 
-  #sliceAt(timeMs: number): FoldedSlice {
+  #sliceAt(timeMs: number): CombinedSlice {
     const number = this.#sliceOf(timeMs);
     return this.#slices.get(number) ?? this.#open(number, timeMs);
   }
 
-  #open(number: number, timeMs: number): FoldedSlice {
+  #open(number: number, timeMs: number): CombinedSlice {
     const { clock, grid } = this.#windows ?? {};
     const dueMs = clock && grid ? clock.closeMs(grid.firstEnd(clock.wallMs(timeMs))) : Infinity;
     const groups = this.#spareGroups.pop() ?? new GroupNumbers();
-    const slice = new FoldedSlice({ timeMs, dueMs, groups, width: this.#width });
+    const slice = new CombinedSlice({ timeMs, dueMs, groups, width: this.#width });
     this.#slices.set(number, slice);
     return slice;
   }
 
-  #fold(slice: FoldedSlice, rows: readonly Row[], indexes: readonly number[]): void {
+  #combine(slice: CombinedSlice, rows: readonly Row[], indexes: readonly number[]): void {
     const groups = slice.groups.findAll(this.#keys, indexes);
     const addFlat = this.#addFlat;
     const { cells, width } = slice;
@@ -160,7 +160,7 @@ export class Fold {
     }
   }
 
-  #begin(slice: FoldedSlice, group: number, row: Row, rowNumber: number): void {
+  #begin(slice: CombinedSlice, group: number, row: Row, rowNumber: number): void {
     slice.begin(group, this.#accumulatorOf(row, slice.timeMs), rowNumber);
     this.heldCount++;
   }
@@ -168,7 +168,7 @@ export class Fold {
   #accumulatorOf(row: Row, markMs: number): Accumulator {
     const aggregator = this.#aggregator;
     const accumulator = aggregator.create(row);
-    // Only tallies need the key, and an aggregate that has any is not folded.
+    // Only value counts need the key, and an aggregate that has any is not combined.
     aggregator.add(accumulator, row, null);
     accumulator[aggregator.markIndex] = markMs;
     return accumulator;

@@ -3,21 +3,21 @@ import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
-import type { FinalAggregateSpec } from '../specs.ts';
+import type { EmitOnceAggregateSpec } from '../specs.ts';
 import { releaseTimeOf } from '../window/clock.ts';
 import { aggregatorOf, rejectResult } from './aggregation.ts';
-import { clearTallies, StoredTally } from './value-counts.ts';
+import { clearValueCounts, StoredValueCounts } from './value-counts.ts';
 
 /** GROUP BY in batch mode, or by a window that the rows carry. It emits each group once, and then forgets it. */
-export class FinalAggregate implements Operator {
+export class EmitOnceAggregate implements Operator {
   readonly #context: OperatorContext;
   readonly #aggregator: Aggregator;
   readonly #groups: ValueState<Accumulator>;
   readonly #releaseMs: (row: Row) => number;
 
-  constructor(spec: FinalAggregateSpec, context: OperatorContext) {
+  constructor(spec: EmitOnceAggregateSpec, context: OperatorContext) {
     this.#context = context;
-    this.#aggregator = aggregatorOf(spec, context, StoredTally);
+    this.#aggregator = aggregatorOf(spec, context, StoredValueCounts);
     this.#groups = context.state.value('groups');
     this.#releaseMs = releaseTimeOf(spec.release, context);
   }
@@ -75,6 +75,6 @@ export class FinalAggregate implements Operator {
 
   #forget(key: Key): void {
     this.#groups.delete(key);
-    clearTallies(this.#aggregator, key);
+    clearValueCounts(this.#aggregator, key);
   }
 }

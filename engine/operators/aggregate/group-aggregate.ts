@@ -8,7 +8,7 @@ import type { Key, Row } from '../../types/value.ts';
 import { isFull, noteBulk, type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
 import type { GroupAggregateSpec } from '../specs.ts';
 import { aggregatorOf, rejectResult } from './aggregation.ts';
-import { clearTallies, StoredTally } from './value-counts.ts';
+import { clearValueCounts, StoredValueCounts } from './value-counts.ts';
 
 /** A group whose change has not been emitted yet. Its accumulator is marked meanwhile. */
 interface Held {
@@ -36,7 +36,7 @@ export class GroupAggregate implements Operator {
   constructor(spec: GroupAggregateSpec, context: OperatorContext) {
     this.#spec = spec;
     this.#context = context;
-    this.#aggregator = aggregatorOf(spec, context, StoredTally);
+    this.#aggregator = aggregatorOf(spec, context, StoredValueCounts);
     this.#groups = context.state.value('groups');
     this.#canGrow = canGrow(spec.calls);
     this.#isEqual = compileEquality([
@@ -104,7 +104,7 @@ export class GroupAggregate implements Operator {
     accumulator[aggregator.markIndex] = 0;
     if (accumulator[aggregator.countIndex] === 0) {
       this.#groups.delete(key);
-      clearTallies(aggregator, key);
+      clearValueCounts(aggregator, key);
       if (before) output.add(RowKind.delete, before);
       return;
     }

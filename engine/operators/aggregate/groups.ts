@@ -1,4 +1,4 @@
-// Finds rows' groups with few reads from memory: keys are spelt as 32-bit words, and lie side by side in one array.
+// Finds rows' groups with few reads from memory: keys are encoded as 32-bit words, and lie side by side in one array.
 
 import { valueKeyOf } from '../../expr/key.ts';
 import { hashOfWords } from '../../state/tables/memory-hash.ts';
@@ -23,7 +23,7 @@ function withRoom(array: Int32Array, length: number): Int32Array {
 }
 
 /** The keys of a batch of rows. That of row `i` is the words from `starts[i]` up to `starts[i + 1]`. */
-export class SpeltKeys {
+export class EncodedKeys {
   words: Int32Array = new Int32Array(1024);
   starts: Int32Array = new Int32Array(1024);
   hashes: Int32Array = new Int32Array(1024);
@@ -38,11 +38,11 @@ export class SpeltKeys {
     this.#keyReaders = keyTypes.map(valueKeyOf);
   }
 
-  spell(rows: readonly Row[]): void {
+  encode(rows: readonly Row[]): void {
     const columns = this.#columns;
     this.#reserve(rows.length);
     for (let i = 0, end = 0; i < rows.length; i++) {
-      for (let k = 0; k < columns.length; k++) end = this.#spellValue(rows[i][columns[k]], k, end);
+      for (let k = 0; k < columns.length; k++) end = this.#encodeValue(rows[i][columns[k]], k, end);
       this.#endKey(i, end);
     }
   }
@@ -64,12 +64,12 @@ export class SpeltKeys {
     this.hashes[row] = hashOfWords(this.words, this.starts[row], end);
   }
 
-  #spellValue(value: Value, keyIndex: number, start: number): number {
-    return typeof value === 'string' ? this.#spellText(value, start) : this.#spellOther(value, keyIndex, start);
+  #encodeValue(value: Value, keyIndex: number, start: number): number {
+    return typeof value === 'string' ? this.#encodeText(value, start) : this.#encodeOther(value, keyIndex, start);
   }
 
   /** Four characters go in a word if each fits a byte. */
-  #spellText(text: string, start: number): number {
+  #encodeText(text: string, start: number): number {
     const { length } = text;
     const words = this.#wordsUpTo(start + 2 + length);
     let at = start;
@@ -91,7 +91,7 @@ export class SpeltKeys {
     return at;
   }
 
-  #spellOther(value: Value, keyIndex: number, start: number): number {
+  #encodeOther(value: Value, keyIndex: number, start: number): number {
     const words = this.#wordsUpTo(start + 3);
     if (value === null) {
       words[start] = Mark.null;
@@ -99,7 +99,7 @@ export class SpeltKeys {
     }
     if (typeof value !== 'number' || Number.isNaN(value)) {
       words[start] = Mark.other;
-      return this.#spellText(String(this.#keyReaders[keyIndex](value)), start + 1);
+      return this.#encodeText(String(this.#keyReaders[keyIndex](value)), start + 1);
     }
     if ((value | 0) === value) {
       words[start] = Mark.integer;
@@ -135,7 +135,7 @@ export class GroupNumbers {
   }
 
   /** Each step has a short loop of its own, so that the processor waits for many reads from memory at once. */
-  findAll(keys: SpeltKeys, indexes: readonly number[]): Int32Array {
+  findAll(keys: EncodedKeys, indexes: readonly number[]): Int32Array {
     const { hashes, places, numbers } = keys;
     const entries = this.#entries;
     const slots = this.#slots;
@@ -157,14 +157,14 @@ export class GroupNumbers {
     return slots[slot + 1];
   }
 
-  #holds(place: number, { words, starts }: SpeltKeys, index: number): boolean {
+  #holds(place: number, { words, starts }: EncodedKeys, index: number): boolean {
     const entries = this.#entries;
     const end = starts[index + 1];
     for (let at = starts[index], own = place + 1; at < end; at++, own++) if (entries[own] !== words[at]) return false;
     return true;
   }
 
-  #findOrAdd(keys: SpeltKeys, index: number): number {
+  #findOrAdd(keys: EncodedKeys, index: number): number {
     const slots = this.#slots;
     const mask = slots.length - 2;
     const hash = keys.hashes[index];
@@ -179,7 +179,7 @@ export class GroupNumbers {
     return this.count - 1;
   }
 
-  #append({ words, starts }: SpeltKeys, index: number): void {
+  #append({ words, starts }: EncodedKeys, index: number): void {
     const end = starts[index + 1];
     let own = this.#entriesEnd;
     const entries = withRoom(this.#entries, own + 1 + end - starts[index]);

@@ -3,7 +3,7 @@ import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { PartialAggregateSpec } from '../specs.ts';
 import { WindowClock } from '../window/clock.ts';
 import { WindowGrid } from '../window/grid.ts';
-import { Fold } from './combiner.ts';
+import { Combiner } from './combiner.ts';
 
 /** Gives the test of whether a row has a window that is still open. */
 function openWindowTest({ slices }: PartialAggregateSpec, context: OperatorContext) {
@@ -25,7 +25,7 @@ function openWindowTest({ slices }: PartialAggregateSpec, context: OperatorConte
   };
 }
 
-/** A batch this large, of which folding leaves more than this share, shows that keys seldom repeat. */
+/** A batch this large, of which combining leaves more than this share, shows that keys seldom repeat. */
 const tellingRowsMin = 1000;
 const leftShareMax = 0.8;
 const unfoldedBatchesInARow = 31;
@@ -37,17 +37,17 @@ const unfoldedBatchesInARow = 31;
  * Where keys seldom repeat, looking them up costs more than it saves. Each row then gets an accumulator of its own for a while.
  */
 export function partialAggregate(spec: PartialAggregateSpec, context: OperatorContext): Operator {
-  const fold = new Fold(spec, context, { borrowsKeys: true });
+  const combiner = new Combiner(spec, context, { borrowsKeys: true });
   const hasOpenWindow = openWindowTest(spec, context);
   let unfoldedBatchesLeft = 0;
 
   function accumulatorsOf(rows: readonly Row[]): Row[] {
     if (unfoldedBatchesLeft > 0) {
       unfoldedBatchesLeft--;
-      return fold.singly(rows);
+      return combiner.singly(rows);
     }
-    fold.add(rows);
-    const folded = fold.take(Infinity);
+    combiner.add(rows);
+    const folded = combiner.take(Infinity);
     if (rows.length >= tellingRowsMin && folded.length > leftShareMax * rows.length)
       unfoldedBatchesLeft = unfoldedBatchesInARow;
     return folded;

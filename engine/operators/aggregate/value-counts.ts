@@ -1,4 +1,4 @@
-import type { Aggregator, Tally } from '../../expr/aggregates/aggregator.ts';
+import type { Aggregator, ValueCounts } from '../../expr/aggregates/aggregator.ts';
 import type { MapState, StateRegistry } from '../../state/state.ts';
 import { detach } from '../../support/detach.ts';
 import type { Key } from '../../types/value.ts';
@@ -9,7 +9,7 @@ export function kept(value: Key): Key {
 }
 
 /** For a key that has one accumulator. Where nothing is retracted, a value that comes again changes no state. */
-export class StoredTally implements Tally {
+export class StoredValueCounts implements ValueCounts {
   readonly #counts: MapState<number>;
   readonly #retracts: boolean;
   readonly #order = new EntryOrder();
@@ -54,7 +54,7 @@ export class StoredTally implements Tally {
 }
 
 /** For one accumulator that lives only within a call. It ignores the key. */
-export class ScratchTally implements Tally {
+export class ScratchValueCounts implements ValueCounts {
   readonly #order = new EntryOrder();
   #counts = new Map<Key, number>();
 
@@ -82,6 +82,6 @@ export class ScratchTally implements Tally {
   }
 }
 
-export function clearTallies({ tallies }: Aggregator, key: Key): void {
-  for (const { tally } of tallies) tally.clear(key);
+export function clearValueCounts({ allValueCounts }: Aggregator, key: Key): void {
+  for (const { valueCounts } of allValueCounts) valueCounts.clear(key);
 }

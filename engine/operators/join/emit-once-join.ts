@@ -3,13 +3,13 @@ import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { isFull, type Operator, type OperatorContext, rejectRow, type TimerOutcome } from '../operator.ts';
 import type { RowList } from '../rows/row-list.ts';
-import type { FinalJoinSpec } from '../specs.ts';
+import type { EmitOnceJoinSpec } from '../specs.ts';
 import { releaseTimeOf } from '../window/clock.ts';
 import { NotIn, type Pages } from './not-in.ts';
 import { emitsPairs, rowsOfSide, type Side, sidesOf } from './sides.ts';
 
 /** A join in batch mode, or of each window's rows. It stores both sides of a key until its release, and emits only then. */
-export class FinalJoin implements Operator {
+export class EmitOnceJoin implements Operator {
   readonly #context: OperatorContext;
   readonly #sides: readonly Side[];
   readonly #rows: readonly RowList[];
@@ -19,7 +19,7 @@ export class FinalJoin implements Operator {
   /** While a release is unfinished: the positions of the right rows that have had a match, if an outer join needs them. */
   readonly #matchedRights: ValueState<Set<number>> | undefined;
 
-  constructor(spec: FinalJoinSpec, context: OperatorContext) {
+  constructor(spec: EmitOnceJoinSpec, context: OperatorContext) {
     this.#context = context;
     this.#sides = sidesOf(spec, context);
     this.#rows = this.#sides.map((side) => rowsOfSide(context.state, side));

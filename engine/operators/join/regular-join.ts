@@ -52,7 +52,7 @@ export class RegularJoin implements Operator {
         rejectRow(this.#context, batch.rows[i], error);
       }
     }
-    for (const rows of this.#rows) if (rows instanceof RowLog) rows.cool(i);
+    for (const rows of this.#rows) if (rows instanceof RowLog) rows.packUnused(i);
     return i;
   }
 

@@ -4,7 +4,7 @@ import type { Batch } from '../../types/batch.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
-import { type Patience, TimeQueue } from '../rows/time-queue.ts';
+import { type IdleKeyDelay, TimeQueue } from '../rows/time-queue.ts';
 import type { MatchSpec } from '../specs.ts';
 import { type Attempt, Matcher, noPartials } from './matcher.ts';
 
@@ -41,7 +41,7 @@ export class MatchRecognize implements Operator {
     this.#context = context;
     this.#matcher = new Matcher(spec, context);
     const deliver = (key: Key, rows: readonly Row[], timeMs: number) => this.#advance(key, rows, timeMs);
-    this.#queue = new TimeQueue(spec, context, deliver, this.#patience());
+    this.#queue = new TimeQueue(spec, context, deliver, this.#idleKeyDelay());
     this.#searches = context.state.value('searches');
     this.#rows = new RowList(context.state, 'rows', { types: spec.types, orderBy: [] });
     this.#lookBack = Math.max(0, ...spec.terms.map((term) => (term.kind === 'prev' ? term.offset : 0)));
@@ -61,7 +61,7 @@ export class MatchRecognize implements Operator {
   }
 
   /** Rows that are too few for a match wait until their attempts have run out of time, so that none is ever stored. */
-  #patience(): Patience | undefined {
+  #idleKeyDelay(): IdleKeyDelay | undefined {
     const { rowCountMin } = this.#matcher.program;
     const waitMs = this.#spec.withinMs;
     if (!waitMs || rowCountMin < 2) return undefined;

@@ -28,11 +28,11 @@ export interface Program {
   readonly rowCountMin: number;
 }
 
-type Step =
+type Instruction =
   | { readonly kind: 'take'; readonly variable: number; readonly state: number }
-  | { readonly kind: 'fork'; ways: Step[] }
+  | { readonly kind: 'fork'; ways: Instruction[] }
   /** Leaves the greedy loop of a single variable. As in Flink, what follows never takes a row that fits the variable. */
-  | { readonly kind: 'leave'; readonly variable: number; readonly next: Step }
+  | { readonly kind: 'leave'; readonly variable: number; readonly next: Instruction }
   | { readonly kind: 'end' };
 
 const statesMax = 10_000;
@@ -56,14 +56,14 @@ function isFlat(pattern: Pattern): boolean {
 export function compilePattern(pattern: Pattern, at?: Place): Program {
   const variables: string[] = [];
   /** What follows each state. */
-  const steps: Step[] = [{ kind: 'end' }];
+  const steps: Instruction[] = [{ kind: 'end' }];
 
   function variableOf(name: string): number {
     if (!variables.includes(name)) variables.push(name);
     return variables.indexOf(name);
   }
 
-  function build(part: Pattern, next: Step): Step {
+  function build(part: Pattern, next: Instruction): Instruction {
     if (part.kind === 'repeat') return buildRepeat(part, next);
     if (part.kind !== 'variable') {
       if (part.kind === 'sequence') return part.parts.reduceRight((after, each) => build(each, after), next);
@@ -79,13 +79,16 @@ export function compilePattern(pattern: Pattern, at?: Place): Program {
     return { kind: 'take', variable: variableOf(part.name), state: steps.length - 1 };
   }
 
-  function buildRepeat({ pattern: body, min, max, greedy }: Extract<Pattern, { kind: 'repeat' }>, next: Step): Step {
+  function buildRepeat(
+    { pattern: body, min, max, greedy }: Extract<Pattern, { kind: 'repeat' }>,
+    next: Instruction,
+  ): Instruction {
     const isGreedyLoop = greedy && max > 1 && max > min && body.kind === 'variable';
-    const exit: Step = isGreedyLoop ? { kind: 'leave', variable: variableOf(body.name), next } : next;
-    const ways = (again: Step) => (greedy ? [again, exit] : [exit, again]);
+    const exit: Instruction = isGreedyLoop ? { kind: 'leave', variable: variableOf(body.name), next } : next;
+    const ways = (again: Instruction) => (greedy ? [again, exit] : [exit, again]);
     let step = exit;
     if (max === Infinity) {
-      const loop: Step = { kind: 'fork', ways: [] };
+      const loop: Instruction = { kind: 'fork', ways: [] };
       loop.ways = ways(build(body, loop));
       step = loop;
     } else {
@@ -101,10 +104,10 @@ export function compilePattern(pattern: Pattern, at?: Place): Program {
   return { variables, states, firstToFinish, rowCountMin: shortestMatch(pattern) };
 }
 
-function stateAt(first: Step): State & { endsInGreedyLoop: boolean } {
+function stateAt(first: Instruction): State & { endsInGreedyLoop: boolean } {
   const state = { moves: [] as Move[], isFinal: false, endsInGreedyLoop: false };
-  const seen = new Set<Step>();
-  function visit(step: Step, unless: readonly number[]): void {
+  const seen = new Set<Instruction>();
+  function visit(step: Instruction, unless: readonly number[]): void {
     if (state.isFinal || seen.has(step)) return;
     seen.add(step);
     if (step.kind === 'take') {

@@ -3,7 +3,7 @@ import { CodeBuilder } from '../../expr/codegen.ts';
 import { compileExpression } from '../../expr/compile.ts';
 import type { Environment, Expression } from '../../expr/expression.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { clearTallies, ScratchTally } from '../aggregate/value-counts.ts';
+import { clearValueCounts, ScratchValueCounts } from '../aggregate/value-counts.ts';
 import type { MatchTerm } from '../specs.ts';
 
 /** Which variable took each row of a match, in runs: a variable's number, then how many rows in a row it took. */
@@ -57,9 +57,9 @@ function termReader(term: MatchTerm, variables: readonly string[], env: Environm
   const variable = term.variable === null ? anyVariable : variables.indexOf(term.variable);
   if (term.kind === 'aggregate') {
     const grouping = { types: [], keys: [], calls: [term.call], retracts: false };
-    const aggregator = compileAggregator({ ...grouping, tallyOf: () => new ScratchTally() }, env);
+    const aggregator = compileAggregator({ ...grouping, valueCountsOf: () => new ScratchValueCounts() }, env);
     return (rows, start, path) => {
-      clearTallies(aggregator, null);
+      clearValueCounts(aggregator, null);
       const accumulator = aggregator.create([]);
       for (let run = 0, position = start; run < path.length; position += path[run + 1], run += 2) {
         if (variable !== anyVariable && path[run] !== variable) continue;

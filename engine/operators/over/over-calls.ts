@@ -1,11 +1,16 @@
-import { type Accumulator, type Aggregator, compileAggregator, type Tally } from '../../expr/aggregates/aggregator.ts';
+import {
+  type Accumulator,
+  type Aggregator,
+  compileAggregator,
+  type ValueCounts,
+} from '../../expr/aggregates/aggregator.ts';
 import { canGrow, partialTypes } from '../../expr/aggregates/layout.ts';
 import { compileExpression } from '../../expr/compile.ts';
 import type { AggregateCall, Environment } from '../../expr/expression.ts';
 import type { Row, Value } from '../../types/value.ts';
 
 /** Where a row stands in its partition. Counts are from 1. */
-export interface Standing {
+export interface RowPosition {
   readonly rowNumber: number;
   readonly rank: number;
   readonly denseRank: number;
@@ -16,10 +21,10 @@ export interface Standing {
   neighbour(offset: number): Row | undefined;
 }
 
-type Positional = (row: Row, standing: Standing) => Value;
+type Positional = (row: Row, standing: RowPosition) => Value;
 
 /** The first tiles have one row more than the others. */
-function tileOf({ rowNumber, size }: Standing, tiles: number): number {
+function tileOf({ rowNumber, size }: RowPosition, tiles: number): number {
   const small = Math.floor(size / tiles);
   const inLargeTiles = (size % tiles) * (small + 1);
   if (rowNumber <= inLargeTiles) return Math.ceil(rowNumber / (small + 1));
@@ -73,7 +78,7 @@ export class OverCalls {
   constructor(
     calls: readonly AggregateCall[],
     env: Environment,
-    options: { readonly retracts: boolean; tallyOf(index: number): Tally },
+    options: { readonly retracts: boolean; valueCountsOf(index: number): ValueCounts },
   ) {
     this.#positionals = calls.map((call) => positionalOf(call, env));
     const aggregates = calls.filter((_, index) => !this.#positionals[index]);
@@ -93,7 +98,7 @@ export class OverCalls {
   }
 
   /** The row's columns, then the calls. */
-  output(row: Row, frame: Accumulator, standing: Standing): Row {
+  output(row: Row, frame: Accumulator, standing: RowPosition): Row {
     const aggregates = this.aggregator.output(frame);
     const result = row.slice();
     let next = 0;

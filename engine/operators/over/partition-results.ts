@@ -4,7 +4,7 @@ import type { AggregateCall, Environment } from '../../expr/expression.ts';
 import { dayMs } from '../../types/calendar.ts';
 import { holdsNanos, isApproximate, scaleOf } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
-import { clearTallies, ScratchTally } from '../aggregate/value-counts.ts';
+import { clearValueCounts, ScratchValueCounts } from '../aggregate/value-counts.ts';
 import type { PartitionOverSpec } from '../specs.ts';
 import { OverCalls } from './over-calls.ts';
 
@@ -58,7 +58,7 @@ export function compilePartitionResults(spec: PartitionOverSpec, env: Environmen
     ({ name, args }) => !exactNames.has(name) && args.some((arg) => isApproximate(arg.type)),
   );
   const retracts = Number.isFinite(frame.start) && !hasFloats;
-  const calls = new OverCalls(spec.calls, env, { retracts, tallyOf: () => new ScratchTally() });
+  const calls = new OverCalls(spec.calls, env, { retracts, valueCountsOf: () => new ScratchValueCounts() });
   const { aggregator } = calls;
   const compare = compileComparator(spec.types, spec.orderBy);
   const { placeOf, unit } = rangeLine(spec);
@@ -73,7 +73,7 @@ export function compilePartitionResults(spec: PartitionOverSpec, env: Environmen
   }
 
   function emptyFrame(): Accumulator {
-    clearTallies(aggregator, null);
+    clearValueCounts(aggregator, null);
     return aggregator.create([]);
   }
 

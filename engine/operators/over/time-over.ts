@@ -2,11 +2,11 @@ import type { Accumulator } from '../../expr/aggregates/aggregator.ts';
 import type { ValueState } from '../../state/state.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { clearTallies, StoredTally } from '../aggregate/value-counts.ts';
+import { clearValueCounts, StoredValueCounts } from '../aggregate/value-counts.ts';
 import { noteBulk, type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
 import { TimeQueue } from '../rows/time-queue.ts';
-import type { Frame, TimeOverSpec } from '../specs.ts';
+import type { OverFrame, TimeOverSpec } from '../specs.ts';
 import { OverCalls } from './over-calls.ts';
 
 interface Partition {
@@ -24,7 +24,7 @@ interface Partition {
  * and the rows of a bounded frame, to retract them as they leave. Only a frame bounded in time ever frees a partition.
  */
 export class TimeOver implements Operator {
-  readonly #frame: Frame;
+  readonly #frame: OverFrame;
   readonly #context: OperatorContext;
   readonly #calls: OverCalls;
   readonly #queue: TimeQueue;
@@ -34,13 +34,13 @@ export class TimeOver implements Operator {
 
   constructor(spec: TimeOverSpec, context: OperatorContext) {
     const retracts = Number.isFinite(spec.frame.start);
-    const tallyOf = (index: number) => new StoredTally(context.state, index, retracts);
+    const valueCountsOf = (index: number) => new StoredValueCounts(context.state, index, retracts);
     const lags = spec.calls.map(({ name, args }) =>
       name === 'LAG' && args[1].kind === 'literal' ? Number(args[1].value) : 0,
     );
     this.#frame = spec.frame;
     this.#context = context;
-    this.#calls = new OverCalls(spec.calls, context, { retracts, tallyOf });
+    this.#calls = new OverCalls(spec.calls, context, { retracts, valueCountsOf });
     this.#queue = new TimeQueue(spec, context, (key, peers, timeMs) => this.#advance(key, peers, timeMs));
     this.#partitions = context.state.value('partitions');
     this.#framed = new RowList(context.state, 'frame', { types: spec.types, orderBy: [] });
@@ -63,7 +63,7 @@ export class TimeOver implements Operator {
     }
     this.#partitions.delete(key);
     this.#framed.clear();
-    clearTallies(this.#calls.aggregator, key);
+    clearValueCounts(this.#calls.aggregator, key);
   }
 
   #advance(key: Key, peers: readonly Row[], timeMs: number): void {
@@ -119,7 +119,7 @@ export class TimeOver implements Operator {
       rejectRow(this.#context, oldest, error);
       const rest = framed.toArray();
       framed.clear();
-      clearTallies(aggregator, key);
+      clearValueCounts(aggregator, key);
       partition.accumulator = aggregator.create([]);
       for (const row of rest) this.#enter(key, partition.accumulator, row);
     }

@@ -3,13 +3,13 @@ import { compileKeep } from '../../expr/keep.ts';
 import { RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
-import { compileRowDrafter } from '../rows/row-encoders.ts';
+import { compileRowEncoder } from '../rows/row-encoders.ts';
 import { RowTime } from '../rows/row-time.ts';
 import type { FirstRowSpec, LimitSpec, TopNSpec } from '../specs.ts';
 
 /** The Top-1 of inserts, which keeping the latest row is too. It stores that row, and emits an update when it is beaten. */
 export function bestRow({ types, orderBy, newestFirst }: TopNSpec, context: OperatorContext): Operator {
-  const bestRows = context.state.packed('best', compileRowDrafter(types));
+  const bestRows = context.state.packed('best', compileRowEncoder(types));
   const compare = compileComparator(types, orderBy);
   const keep = compileKeep(types);
   return {
@@ -23,7 +23,7 @@ export function bestRow({ types, orderBy, newestFirst }: TopNSpec, context: Oper
         if (best !== undefined) output.add(RowKind.updateBefore, best);
         output.add(best === undefined ? RowKind.insert : RowKind.updateAfter, rows[i]);
       }
-      bestRows.cool(rows.length);
+      bestRows.packUnused(rows.length);
     },
   };
 }

@@ -3,7 +3,7 @@ import type { PackedState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { isFull, type Operator, type OperatorContext, type RowsTaken, type TimerOutcome } from '../operator.ts';
-import { compileRowsDrafter } from '../rows/row-encoders.ts';
+import { compileRowsEncoder } from '../rows/row-encoders.ts';
 import { pageRowsMax, RowList } from '../rows/row-list.ts';
 import { compileWidening } from '../rows/shapes.ts';
 import type { TopNSpec } from '../specs.ts';
@@ -28,7 +28,7 @@ export class TopN implements Operator {
     this.#spec = spec;
     this.#context = context;
     const isShort = !spec.retracts && spec.end < pageRowsMax;
-    this.#packed = isShort ? context.state.packed<Row[]>('rows', compileRowsDrafter(spec.types)) : undefined;
+    this.#packed = isShort ? context.state.packed<Row[]>('rows', compileRowsEncoder(spec.types)) : undefined;
     this.#rows = new RowList(context.state, 'rows', spec, this.#packed);
     this.#keep = compileKeep(spec.types);
     this.#withRank = spec.emitsRank ? compileWidening(spec.types.length, 1) : (row) => row;
@@ -51,7 +51,7 @@ export class TopN implements Operator {
       if (isRetraction(kindAt(batch, i))) this.#remove(row);
       else this.#insert(keys[i], row);
     }
-    this.#packed?.cool(i);
+    this.#packed?.packUnused(i);
     return i;
   }
 

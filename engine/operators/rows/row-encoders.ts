@@ -1,5 +1,5 @@
 import { SourceBuilder } from '../../expr/source-builder.ts';
-import type { Drafter } from '../../state/encoding/array-encoding.ts';
+import type { RowEncoder } from '../../state/encoding/array-encoding.ts';
 import type { DataType } from '../../types/data-type.ts';
 import { isString } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
@@ -8,24 +8,24 @@ function columnsCode(types: readonly DataType[]): string {
   const columns = types.map((type, index) => {
     const usual = isString(type) ? 'string' : 'number';
     return `value = row[${index}];
-      if (typeof value === '${usual}') draft.${usual}(value);
-      else draft.other(value);`;
+      if (typeof value === '${usual}') encoding.${usual}(value);
+      else encoding.other(value);`;
   });
   return `let value; ${columns.join('\n')}`;
 }
 
-export function compileRowDrafter(types: readonly DataType[]): Drafter<Row> {
-  const body = `draft.begin(${types.length}); draft.expect(${types.length}); ${columnsCode(types)}`;
-  return new SourceBuilder().build('draft, row', body);
+export function compileRowEncoder(types: readonly DataType[]): RowEncoder<Row> {
+  const body = `encoding.begin(${types.length}); encoding.expect(${types.length}); ${columnsCode(types)}`;
+  return new SourceBuilder().build('encoding, row', body);
 }
 
-export function compileRowsDrafter(types: readonly DataType[]): Drafter<readonly Row[]> {
+export function compileRowsEncoder(types: readonly DataType[]): RowEncoder<readonly Row[]> {
   return new SourceBuilder().build(
-    'draft, rows',
-    `draft.begin(rows.length);
+    'encoding, rows',
+    `encoding.begin(rows.length);
     for (let i = 0; i < rows.length; i++) {
       const row = rows[i];
-      draft.array(${types.length});
+      encoding.array(${types.length});
       ${columnsCode(types)}
     }`,
   );

@@ -1,10 +1,10 @@
 import { compileKeep } from '../../expr/keep.ts';
-import { ArrayDraft, type Drafter } from '../../state/encoding/array-encoding.ts';
+import { ArrayEncoding, type RowEncoder } from '../../state/encoding/array-encoding.ts';
 import { decodeValue } from '../../state/encoding/codec.ts';
 import type { Entries, MapState, PackedState, StateRegistry } from '../../state/state.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { compileRowDrafter, compileRowsDrafter } from './row-encoders.ts';
+import { compileRowEncoder, compileRowsEncoder } from './row-encoders.ts';
 
 /** Rows, or their encoding. */
 type Page = Row[] | Uint8Array;
@@ -20,9 +20,9 @@ const pageBytesMax = 4096;
  */
 export class RowLog {
   readonly #keep: (row: Row) => Row;
-  readonly #draft = new ArrayDraft();
-  readonly #draftRow: Drafter<Row>;
-  readonly #draftRows: Drafter<Row[]>;
+  readonly #encoding = new ArrayEncoding();
+  readonly #encodeRow: RowEncoder<Row>;
+  readonly #encodeRows: RowEncoder<Row[]>;
   readonly #lastPages: PackedState<Row[]>;
   /** Numbered from 0. */
   readonly #fullPages: MapState<Page>;
@@ -32,9 +32,9 @@ export class RowLog {
 
   constructor(state: StateRegistry, name: string, types: readonly DataType[]) {
     this.#keep = compileKeep(types);
-    this.#draftRow = compileRowDrafter(types);
-    this.#draftRows = compileRowsDrafter(types);
-    this.#lastPages = state.packed(`${name}-log`, this.#draftRows);
+    this.#encodeRow = compileRowEncoder(types);
+    this.#encodeRows = compileRowsEncoder(types);
+    this.#lastPages = state.packed(`${name}-log`, this.#encodeRows);
     this.#fullPages = state.map(`${name}-log-pages`);
   }
 
@@ -66,7 +66,7 @@ export class RowLog {
   /** The row may be a view of its input. */
   append(key: Key, row: Row): void {
     const lastPages = this.#lastPages;
-    const packedBytes = lastPages.appendPacked(key, this.#draftRow, row);
+    const packedBytes = lastPages.appendPacked(key, this.#encodeRow, row);
     if (packedBytes >= pageBytesMax) this.#addFull(key, lastPages.takePacked(key));
     if (packedBytes >= 0) return;
     const last = lastPages.get(key);
@@ -78,14 +78,14 @@ export class RowLog {
     last.push(isResident ? this.#keep(row) : row);
     if (last.length >= pageRowsMax) {
       const rows = last.splice(0);
-      this.#addFull(key, isResident ? rows : this.#draft.of(this.#draftRows, rows).toBytes());
+      this.#addFull(key, isResident ? rows : this.#encoding.of(this.#encodeRows, rows).toBytes());
     }
     lastPages.changed(key);
   }
 
   /** Call it after each batch. */
-  cool(rowCount: number): void {
-    this.#lastPages.cool(rowCount);
+  packUnused(rowCount: number): void {
+    this.#lastPages.packUnused(rowCount);
   }
 
   #addFull(key: Key, page: Page): void {

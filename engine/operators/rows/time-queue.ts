@@ -9,7 +9,7 @@ import { RowTime } from './row-time.ts';
 export type Deliver = (key: Key, peers: readonly Row[], timeMs: number) => void;
 
 /** Lets the rows of an idle key wait longer, for an owner that can emit nothing for fewer than `rowCountMin`. */
-export interface Patience {
+export interface IdleKeyDelay {
   readonly rowCountMin: number;
   readonly waitMs: number;
   isIdle(key: Key): boolean;
@@ -30,15 +30,20 @@ export class TimeQueue {
   readonly #waiting: RowList;
   readonly #keep: (row: Row) => Row;
   readonly #deliver: Deliver;
-  readonly #patience: Patience | undefined;
+  readonly #idleKeyDelay: IdleKeyDelay | undefined;
 
-  constructor({ types, time, thenBy }: TimeOrder, context: OperatorContext, deliver: Deliver, patience?: Patience) {
+  constructor(
+    { types, time, thenBy }: TimeOrder,
+    context: OperatorContext,
+    deliver: Deliver,
+    idleKeyDelay?: IdleKeyDelay,
+  ) {
     this.time = new RowTime(time, context);
     this.#context = context;
     this.#waiting = new RowList(context.state, 'waiting', { types, orderBy: [this.time.sortKey, ...thenBy] });
     this.#keep = this.time.keeper(types);
     this.#deliver = deliver;
-    this.#patience = patience;
+    this.#idleKeyDelay = idleKeyDelay;
   }
 
   /** Rows up to `lateMs` are late. Any other that is behind the watermark waits for the next. */
@@ -94,7 +99,7 @@ export class TimeQueue {
   }
 
   #add(key: Key, row: Row): void {
-    const rowCountMin = this.#patience?.rowCountMin ?? 1;
+    const rowCountMin = this.#idleKeyDelay?.rowCountMin ?? 1;
     const position = this.#waiting.of(key).insert(row, rowCountMin);
     // Only a row among the first few can bring the time to wake forward.
     if (position === 0 || (position < rowCountMin && this.#waiting.at(rowCountMin - 1) !== undefined))
@@ -103,12 +108,12 @@ export class TimeQueue {
 
   #wakeMs(): number {
     const waiting = this.#waiting;
-    const patience = this.#patience;
+    const idleKeyDelay = this.#idleKeyDelay;
     const firstMs = this.time.ofKept(waiting.first as Row);
-    if (patience === undefined || !patience.isIdle(waiting.key)) return firstMs;
-    const enough = waiting.at(patience.rowCountMin - 1);
+    if (idleKeyDelay === undefined || !idleKeyDelay.isIdle(waiting.key)) return firstMs;
+    const enough = waiting.at(idleKeyDelay.rowCountMin - 1);
     if (enough !== undefined) return this.time.ofKept(enough);
-    const stepMs = Math.ceil(patience.waitMs * roundingShare);
-    return Math.ceil((firstMs + patience.waitMs) / stepMs) * stepMs;
+    const stepMs = Math.ceil(idleKeyDelay.waitMs * roundingShare);
+    return Math.ceil((firstMs + idleKeyDelay.waitMs) / stepMs) * stepMs;
   }
 }

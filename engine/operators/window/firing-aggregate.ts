@@ -5,11 +5,11 @@ import type { TimeDomain } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
-import { clearTallies } from '../aggregate/value-counts.ts';
+import { clearValueCounts } from '../aggregate/value-counts.ts';
 import { isFull, noteBulk, type Operator, type OperatorContext, type RowsTaken, rejectRow } from '../operator.ts';
 import type { FiringAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
-import { FiringTally, type FiringWindow, FiringWindows } from './firing-state.ts';
+import { FiringValueCounts, type FiringWindow, FiringWindows } from './firing-state.ts';
 import { WindowGrid } from './grid.ts';
 
 /**
@@ -19,7 +19,7 @@ import { WindowGrid } from './grid.ts';
 export class FiringAggregate implements Operator {
   readonly #spec: FiringAggregateSpec;
   readonly #context: OperatorContext;
-  readonly #aggregator: Aggregator<FiringTally>;
+  readonly #aggregator: Aggregator<FiringValueCounts>;
   readonly #clock: WindowClock;
   readonly #grid: WindowGrid;
   readonly #windows: FiringWindows;
@@ -29,7 +29,7 @@ export class FiringAggregate implements Operator {
   constructor(spec: FiringAggregateSpec, context: OperatorContext) {
     this.#spec = spec;
     this.#context = context;
-    this.#aggregator = aggregatorOf(spec, context, FiringTally, 3);
+    this.#aggregator = aggregatorOf(spec, context, FiringValueCounts, 3);
     this.#clock = new WindowClock(spec.time, context);
     this.#grid = new WindowGrid(spec.window);
     this.#windows = new FiringWindows(context.state);
@@ -126,12 +126,12 @@ export class FiringAggregate implements Operator {
   }
 
   #place(window: FiringWindow): void {
-    for (const { tally } of this.#aggregator.tallies) tally.place(window);
+    for (const { valueCounts } of this.#aggregator.allValueCounts) valueCounts.place(window);
   }
 
   #drop(key: Key, window: FiringWindow): void {
     this.#windows.delete(key, window);
     this.#place(window);
-    clearTallies(this.#aggregator, key);
+    clearValueCounts(this.#aggregator, key);
   }
 }

@@ -1,9 +1,9 @@
 // Most keys have one open window, or two while the watermark catches up. So two windows have a lane each, which is
 // state as cheap as that of a GROUP BY, and only the others share maps.
-import type { Accumulator, Tally } from '../../expr/aggregates/aggregator.ts';
+import type { Accumulator, ValueCounts } from '../../expr/aggregates/aggregator.ts';
 import type { MapState, StateRegistry, TimeDomain, Timers, ValueState } from '../../state/state.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { kept, StoredTally } from '../aggregate/value-counts.ts';
+import { kept, StoredValueCounts } from '../aggregate/value-counts.ts';
 
 export interface FiringWindow {
   readonly endMs: number;
@@ -72,14 +72,14 @@ export class FiringWindows {
 }
 
 /** Counts each window's values apart, so that its result can be read at any time. */
-export class FiringTally implements Tally {
-  readonly #lanes: readonly Tally[];
-  readonly #others: ListedTally;
-  #current: Tally;
+export class FiringValueCounts implements ValueCounts {
+  readonly #lanes: readonly ValueCounts[];
+  readonly #others: ListedValueCounts;
+  #current: ValueCounts;
 
   constructor(state: StateRegistry, index: number, retracts: boolean) {
-    this.#lanes = lanes.map((lane) => new StoredTally(state, index * lanes.length + lane, retracts));
-    this.#others = new ListedTally(state, index);
+    this.#lanes = lanes.map((lane) => new StoredValueCounts(state, index * lanes.length + lane, retracts));
+    this.#others = new ListedValueCounts(state, index);
     this.#current = this.#others;
   }
 
@@ -113,7 +113,7 @@ type Entry = [value: Key, count: number, next: string | undefined];
  * For windows that share one map. In it, each window's entries form a list, whose head is stored under the window's
  * end. They stay until the window is dropped.
  */
-class ListedTally implements Tally {
+class ListedValueCounts implements ValueCounts {
   /** The end of the window that the calls are about. */
   endMs = 0;
   readonly #entries: MapState<Entry>;

@@ -8,7 +8,7 @@ import { isFull, type Operator, type OperatorContext, rejectRow, type TimerOutco
 import { RowList } from '../rows/row-list.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
-import { closeTallies, placeTallies, WindowTally } from './window-value-counts.ts';
+import { closeValueCounts, placeValueCounts, WindowValueCounts } from './window-value-counts.ts';
 
 interface Session {
   startMs: number;
@@ -39,7 +39,7 @@ export class SessionAggregate implements Operator {
   readonly watermarkDelayMs: number;
   readonly #gapMs: number;
   readonly #context: OperatorContext;
-  readonly #aggregator: Aggregator<WindowTally>;
+  readonly #aggregator: Aggregator<WindowValueCounts>;
   readonly #clock: WindowClock;
   readonly #open: ValueState<OpenSessions>;
   /** A key's other sessions, as rows of the start, the end and then the accumulator's values. */
@@ -48,7 +48,7 @@ export class SessionAggregate implements Operator {
   constructor(spec: WindowAggregateSpec, gapMs: number, context: OperatorContext) {
     this.#gapMs = gapMs;
     this.#context = context;
-    this.#aggregator = aggregatorOf(spec, context, WindowTally, 3);
+    this.#aggregator = aggregatorOf(spec, context, WindowValueCounts, 3);
     this.#clock = new WindowClock(spec.time, context, { ofSessions: true });
     this.watermarkDelayMs = this.#clock.graceMs;
     this.#open = context.state.value('sessions');
@@ -82,7 +82,7 @@ export class SessionAggregate implements Operator {
         return 'unfinished';
       }
       const { startMs, endMs, accumulator } = sessions.shift() as Session;
-      closeTallies(this.#aggregator, accumulator, key, startMs, endMs, endMs);
+      closeValueCounts(this.#aggregator, accumulator, key, startMs, endMs, endMs);
       const time = this.#clock.windowTime(endMs);
       try {
         this.#context.output.insert(this.#aggregator.output(accumulator, startMs, endMs, time));
@@ -109,7 +109,7 @@ export class SessionAggregate implements Operator {
     }
 
     const session = sessions[index];
-    placeTallies(this.#aggregator, session.startMs);
+    placeValueCounts(this.#aggregator, session.startMs);
     const bridges = index + 1 < sessions.length && sessions[index + 1].startMs <= endMs;
     if (bridges) this.#aggregator.addAndMerge(session.accumulator, row, key, sessions[index + 1].accumulator);
     else this.#aggregator.add(session.accumulator, row, key);
@@ -147,7 +147,7 @@ export class SessionAggregate implements Operator {
       return;
     }
     const accumulator = this.#aggregator.create(row);
-    placeTallies(this.#aggregator, startMs);
+    placeValueCounts(this.#aggregator, startMs);
     this.#aggregator.add(accumulator, row, key);
     open.sessions.splice(index, 0, { startMs, endMs, accumulator });
     if (this.#clock.closeMs(endMs) < open.timerMs) this.#setTimer(key, open);

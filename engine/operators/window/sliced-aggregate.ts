@@ -3,13 +3,13 @@ import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
-import { clearTallies } from '../aggregate/value-counts.ts';
+import { clearValueCounts } from '../aggregate/value-counts.ts';
 import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
 import { WindowGrid } from './grid.ts';
 import { Slices } from './slices.ts';
-import { closeTallies, placeTallies, WindowTally } from './window-value-counts.ts';
+import { closeValueCounts, placeValueCounts, WindowValueCounts } from './window-value-counts.ts';
 
 /**
  * Aggregates over TUMBLE, HOP and CUMULATE. A row goes into one accumulator, that of its slice, and a window merges
@@ -19,7 +19,7 @@ import { closeTallies, placeTallies, WindowTally } from './window-value-counts.t
 export class SlicedAggregate implements Operator {
   readonly #spec: WindowAggregateSpec;
   readonly #context: OperatorContext;
-  readonly #aggregator: Aggregator<WindowTally>;
+  readonly #aggregator: Aggregator<WindowValueCounts>;
   readonly #clock: WindowClock;
   readonly #grid: WindowGrid;
   readonly #slices: Slices;
@@ -30,7 +30,7 @@ export class SlicedAggregate implements Operator {
   constructor(spec: WindowAggregateSpec, context: OperatorContext) {
     this.#spec = spec;
     this.#context = context;
-    this.#aggregator = aggregatorOf(spec, context, WindowTally, 3);
+    this.#aggregator = aggregatorOf(spec, context, WindowValueCounts, 3);
     const column = spec.takesPartials ? this.#aggregator.markIndex : spec.time.column;
     this.#clock = new WindowClock({ ...spec.time, column }, context);
     this.#grid = new WindowGrid(spec.window);
@@ -43,7 +43,7 @@ export class SlicedAggregate implements Operator {
     for (let i = 0; i < rows.length; i++) {
       try {
         const wallMs = this.#clock.wallMs(this.#clock.time.ofNew(rows[i]));
-        placeTallies(this.#aggregator, this.#grid.sliceOf(wallMs));
+        placeValueCounts(this.#aggregator, this.#grid.sliceOf(wallMs));
         this.#apply(keys[i], rows[i], wallMs, isRetraction(kindAt(batch, i)));
       } catch (error) {
         rejectRow(this.#context, rows[i], error);
@@ -75,7 +75,7 @@ export class SlicedAggregate implements Operator {
     this.#slices.delete(key, accumulator);
     if (!this.#slices.isEmpty(key)) return;
     this.#emittedEnds.delete(key);
-    clearTallies(aggregator, key);
+    clearValueCounts(aggregator, key);
   }
 
   /** Undefined for a row that is late, or in no window. */
@@ -122,11 +122,12 @@ export class SlicedAggregate implements Operator {
     try {
       past = compacts ? this.#merged(within) : undefined;
       accumulator = grid.sharesSlices ? this.#merged(within) : within[0];
-      closeTallies(this.#aggregator, accumulator, key, from, to, keepFrom);
+      closeValueCounts(this.#aggregator, accumulator, key, from, to, keepFrom);
       this.#context.output.insert(this.#aggregator.output(accumulator, startMs, endMs, time));
     } catch (error) {
       rejectResult(this.#context, this.#aggregator.blankOutput(within[0], startMs, endMs, time), error);
-      if (!accumulator) closeTallies(this.#aggregator, this.#aggregator.createLike(within[0]), key, from, to, keepFrom);
+      if (!accumulator)
+        closeValueCounts(this.#aggregator, this.#aggregator.createLike(within[0]), key, from, to, keepFrom);
     }
     for (const part of within) if (slices.sliceOf(part) < keepFrom || past) slices.delete(key, part);
     if (past) slices.add(key, from, past);

@@ -1,4 +1,4 @@
-import type { Accumulator, Aggregator, Tally } from '../../expr/aggregates/aggregator.ts';
+import type { Accumulator, Aggregator, ValueCounts } from '../../expr/aggregates/aggregator.ts';
 import type { MapState, StateRegistry } from '../../state/state.ts';
 import { BIGINT } from '../../types/data-type.ts';
 import type { Key } from '../../types/value.ts';
@@ -18,7 +18,7 @@ const passedPerOwnMax = 4;
  * For a key that has several open windows. It notes where in time each value was seen, and calls none new, so
  * that accumulators merge freely. A window's values are folded in when it closes.
  */
-export class WindowTally implements Tally {
+export class WindowValueCounts implements ValueCounts {
   /** Where in time the next value is: a slice, or a moment in a session. */
   position = 0;
   /** By value. One sighting of one row is just its position. */
@@ -121,17 +121,17 @@ function listOf(held: Sighting[] | number): Sighting[] {
   return typeof held === 'number' ? [[held, 1]] : held;
 }
 
-export function placeTallies({ tallies }: Aggregator<WindowTally>, position: number): void {
-  for (let i = 0; i < tallies.length; i++) tallies[i].tally.position = position;
+export function placeValueCounts({ allValueCounts }: Aggregator<WindowValueCounts>, position: number): void {
+  for (let i = 0; i < allValueCounts.length; i++) allValueCounts[i].valueCounts.position = position;
 }
 
 /** Folds a closing window's values into its accumulator. */
-export function closeTallies(
-  { tallies }: Aggregator<WindowTally>,
+export function closeValueCounts(
+  { allValueCounts }: Aggregator<WindowValueCounts>,
   accumulator: Accumulator,
-  ...window: Parameters<WindowTally['close']>
+  ...window: Parameters<WindowValueCounts['close']>
 ): void {
-  for (const { tally, include } of tallies) {
-    for (const value of tally.close(...window)) include(accumulator, value);
+  for (const { valueCounts, include } of allValueCounts) {
+    for (const value of valueCounts.close(...window)) include(accumulator, value);
   }
 }

@@ -1,4 +1,4 @@
-import { needsTallies, partialTypes } from '../../expr/aggregates/layout.ts';
+import { needsValueCounts, partialTypes } from '../../expr/aggregates/layout.ts';
 import { type AggregateCall, column, columnsOf, type Expression, substitute } from '../../expr/expression.ts';
 import type { Aggregation, MiniBatch, PartialAggregateSpec, Release } from '../../operators/specs.ts';
 import { FreshetError } from '../../support/errors.ts';
@@ -37,11 +37,12 @@ export function planAggregate(planner: Planner, relation: AggregateRelation): St
       : planWindowAggregate(planner, relation, unwindowed);
   }
   const input = planner.streamOf(relation.input);
-  if (planner.isBatch) return planFinalAggregate(planner, relation, { release: { kind: 'end' }, key: relation.keys });
+  if (planner.isBatch)
+    return planEmitOnceAggregate(planner, relation, { release: { kind: 'end' }, key: relation.keys });
   const grouping = windowGrouping(input, relation.keys);
   for (const below of grouping ? inputsFirst([relation]) : [])
     if (below.kind === 'window' && below.firing) requireCanFire(below);
-  return grouping ? planFinalAggregate(planner, relation, grouping) : planGroupAggregate(planner, relation);
+  return grouping ? planEmitOnceAggregate(planner, relation, grouping) : planGroupAggregate(planner, relation);
 }
 
 function groupsByWindow({ keys }: Aggregate, unwindowed: Unwindowed): boolean {
@@ -123,7 +124,7 @@ function planGroupAggregate(planner: Planner, relation: AggregateRelation): Stre
   const stream = planner.streamOf(relation.input);
   const aggregation = aggregationOf(stream, keys, calls);
   const miniBatch = miniBatchOf(planner);
-  // Without mini-batches every change must be seen, so none may be folded on the way.
+  // Without mini-batches every change must be seen, so none may be combined on the way.
   const { input, takesPartials } = miniBatch
     ? shuffled(planner, { stream, key: keys }, aggregation)
     : { input: { stream, key: keys }, takesPartials: false };
@@ -154,7 +155,7 @@ function planGroupAggregate(planner: Planner, relation: AggregateRelation): Stre
   );
 }
 
-function planFinalAggregate(
+function planEmitOnceAggregate(
   planner: Planner,
   { input: relation, keys, calls, fields }: AggregateRelation,
   { release, key }: { release: Release; key: readonly number[] },
@@ -192,9 +193,9 @@ function canAggregateWhileWindowing(planner: Planner, relation: Aggregate, unwin
     const { partitionBy } = table.window;
     return includesAll(groupedBy, partitionBy) && includesAll(partitionBy, groupedBy);
   }
-  // Closing a window reads the tallies of all the key's open windows, so a key for each window is better if it is free.
+  // Closing a window reads the value counts of all the key's open windows, so a key for each window is better if it is free.
   const keyPerWindowIsFree = planner.isBatch || table.window.kind === 'tumble';
-  return !(needsTallies(calls, retracts) && keyPerWindowIsFree && windowTime(planner, table).domain === 'event');
+  return !(needsValueCounts(calls, retracts) && keyPerWindowIsFree && windowTime(planner, table).domain === 'event');
 }
 
 /** A retraction can split a session, which takes the rows themselves to work out. They are filtered first all the same. */
@@ -219,7 +220,7 @@ function planUpdatingSessions(
   const keys = relation.keys.map((key, index) => (bounds[index] === undefined ? key : fields.length + bounds[index]));
   const grouping = windowGrouping(planner.streamOf(sessions), keys);
   const regrouped = { ...relation, input: sessions, keys };
-  return grouping ? planFinalAggregate(planner, regrouped, grouping) : planGroupAggregate(planner, regrouped);
+  return grouping ? planEmitOnceAggregate(planner, regrouped, grouping) : planGroupAggregate(planner, regrouped);
 }
 
 function planWindowAggregate(planner: Planner, relation: AggregateRelation, unwindowed: Unwindowed): Stream {

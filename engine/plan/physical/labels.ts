@@ -1,6 +1,6 @@
 import { expressionText } from '../../expr/analysis.ts';
 import type { AggregateCall, Expression, SortKey } from '../../expr/expression.ts';
-import type { CalcSpec, Firing, Frame, WindowShape } from '../../operators/specs.ts';
+import type { CalcSpec, Firing, OverFrame, WindowShape } from '../../operators/specs.ts';
 import type { Field } from '../../types/data-type.ts';
 
 const units = [
@@ -64,7 +64,7 @@ export function windowLengths(window: WindowShape): number[] {
   }
 }
 
-export function frameText({ unit, start, end }: Frame): string {
+export function frameText({ unit, start, end }: OverFrame): string {
   const bound = (offset: number) => {
     if (offset === 0) return 'CURRENT ROW';
     return `${Number.isFinite(offset) ? Math.abs(offset) : 'UNBOUNDED'} ${offset < 0 ? 'PRECEDING' : 'FOLLOWING'}`;

@@ -21,7 +21,7 @@ export interface Input {
   readonly key?: readonly number[];
 }
 
-export interface Step {
+export interface PlannedOperator {
   readonly spec: OperatorSpec;
   readonly label: string;
   readonly inputs: readonly Input[];
@@ -123,7 +123,7 @@ export class Planner {
     });
   }
 
-  add(step: Step, traits: Traits): Stream {
+  add(step: PlannedOperator, traits: Traits): Stream {
     const { spec, label, inputs, identity = null, meaning } = step;
     const tables = [...new Set(inputs.flatMap((input) => input.stream.tables))].sort();
     const bounded = inputs.every((input) => input.stream.bounded);
@@ -139,7 +139,7 @@ export class Planner {
   }
 
   /** A hint overrides the job's TTL, for the input that it names. */
-  #expiryOf({ label, inputs, grows, takesTtlHint }: Step): Pick<OperatorNode, 'stateTtlMs' | 'inputTtlsMs'> {
+  #expiryOf({ label, inputs, grows, takesTtlHint }: PlannedOperator): Pick<OperatorNode, 'stateTtlMs' | 'inputTtlsMs'> {
     const { stateTtls = [] } = this.#current;
     const isUsed = !this.isBatch && Boolean(grows || takesTtlHint);
     for (const hint of stateTtls) {
@@ -161,7 +161,7 @@ export class Planner {
   }
 
   /** Adds an operator that keeps state by the keys of its inputs. */
-  addKeyed(step: Step, traits: Traits): Stream {
+  addKeyed(step: PlannedOperator, traits: Traits): Stream {
     const keys = step.inputs.map(({ stream, key }) => columnsIdentity(stream, key ?? []));
     const meaning = step.meaning === undefined ? undefined : [keys, step.meaning];
     return this.add({ ...step, identity: [keys, step.identity], meaning }, traits);

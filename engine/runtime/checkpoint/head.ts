@@ -1,10 +1,10 @@
 import { type BlobCache, type BlobChanges, BlobReader, type BlobRef } from '../../state/blobs.ts';
-import { unsealValue } from '../../state/encoding/envelope.ts';
+import { decodeValueEnvelope } from '../../state/encoding/envelope.ts';
 import type { StateManifest } from '../../state/partition-state.ts';
 import type { CheckpointStore } from './store.ts';
 
 /** Bytes that lie in the head while they are few, since every write of a head is billed whole. */
-export type Enclosure = Uint8Array | BlobRef;
+export type InlineOrBlob = Uint8Array | BlobRef;
 
 /** Asks others to leave the publishing to one invocation. It saves repeats, and nothing else rests on it. */
 export interface Lease {
@@ -21,7 +21,7 @@ export interface Publishing {
 export interface PendingOutbox extends Publishing {
   /** That of the commit that made it, which is earlier than the head's if it had to be carried along. */
   readonly epoch: number;
-  readonly content: Enclosure;
+  readonly content: InlineOrBlob;
 }
 
 export interface HeadBody {
@@ -29,7 +29,7 @@ export interface HeadBody {
   readonly clockMs: number;
   readonly manifest: StateManifest;
   /** Positions, watermarks and counts, in a shape that is the host's own. */
-  readonly progress: Enclosure;
+  readonly progress: InlineOrBlob;
   readonly outbox: PendingOutbox | null;
 }
 
@@ -41,7 +41,7 @@ export interface Head extends HeadBody {
 export async function readHead(store: CheckpointStore, partition: string): Promise<Head | undefined> {
   const stored = await store.readHead(partition);
   if (!stored) return undefined;
-  const body = unsealValue<HeadBody>(stored.body, `The checkpoint of ${partition}`);
+  const body = decodeValueEnvelope<HeadBody>(stored.body, `The checkpoint of ${partition}`);
   return { ...body, epoch: stored.epoch, outbox: stored.published ? null : body.outbox };
 }
 
@@ -54,14 +54,14 @@ export function blobsOf(store: CheckpointStore, partition: string, cache: BlobCa
   });
 }
 
-export function enclose(content: Uint8Array, inlineBytesMax: number, changes: BlobChanges): Enclosure {
+export function inlineOrBlob(content: Uint8Array, inlineBytesMax: number, changes: BlobChanges): InlineOrBlob {
   return content.length <= inlineBytesMax ? content : changes.add(content);
 }
 
-export async function contentOf(enclosure: Enclosure, blobs: BlobReader): Promise<Uint8Array> {
-  return enclosure instanceof Uint8Array ? enclosure : blobs.content(enclosure);
+export async function contentOf(stored: InlineOrBlob, blobs: BlobReader): Promise<Uint8Array> {
+  return stored instanceof Uint8Array ? stored : blobs.content(stored);
 }
 
-export function blobsAmong(...enclosures: (Enclosure | undefined)[]): BlobRef[] {
-  return enclosures.filter((enclosure): enclosure is BlobRef => !!enclosure && !(enclosure instanceof Uint8Array));
+export function blobsAmong(...stored: (InlineOrBlob | undefined)[]): BlobRef[] {
+  return stored.filter((stored): stored is BlobRef => !!stored && !(stored instanceof Uint8Array));
 }

@@ -1,4 +1,4 @@
-import { sealValue, unsealValue } from '../../state/encoding/envelope.ts';
+import { decodeValueEnvelope, encodeValueEnvelope } from '../../state/encoding/envelope.ts';
 import { invariant } from '../../support/errors.ts';
 import type { JobGraph } from '../graph/job-graph.ts';
 import type { CheckpointStore } from './store.ts';
@@ -24,7 +24,7 @@ export interface Generation {
 }
 
 /** Stops a job, so that its state stands still. */
-export interface Hold {
+export interface Pause {
   /** The revision at which it was placed. A head that is frozen by it carries this. */
   readonly id: number;
   /** True once every partition is frozen, with every frame applied and every outbox published. */
@@ -42,7 +42,7 @@ export interface JobRecord extends Generation {
   readonly startedMs: number;
   /** What a user has asked for. A pause lasts until it is taken back. */
   readonly wanted: 'pause' | 'reset' | null;
-  readonly hold: Hold | null;
+  readonly hold: Pause | null;
   /** Why the plan that was last deployed is not running. */
   readonly refusal: string | null;
   /** Set when that is a table which could not be reached, so that the plan is tried again. */
@@ -72,20 +72,20 @@ export function firstRecord(first: Pick<JobRecord, 'id' | 'startedMs' | 'graph'>
 }
 
 /** A record holds a whole plan, and is read far more often than it changes. */
-let last: { sealed: Uint8Array; record: JobRecord } | undefined;
+let last: { envelope: Uint8Array; record: JobRecord } | undefined;
 
 export async function readJobRecord(store: CheckpointStore): Promise<JobRecord | undefined> {
-  const sealed = await store.readJob();
-  if (!sealed) return undefined;
-  if (last && Buffer.compare(last.sealed, sealed) === 0) return last.record;
-  const record = unsealValue<JobRecord>(sealed, "The job's record");
-  last = { sealed, record };
+  const envelope = await store.readJob();
+  if (!envelope) return undefined;
+  if (last && Buffer.compare(last.envelope, envelope) === 0) return last.record;
+  const record = decodeValueEnvelope<JobRecord>(envelope, "The job's record");
+  last = { envelope, record };
   return record;
 }
 
 /** Writes the next revision, unless someone else has. Gives the record as it then stands, whoever wrote it. */
 export async function writeJobRecord(store: CheckpointStore, record: JobRecord): Promise<JobRecord> {
-  await store.writeJob(record.revision, sealValue(record));
+  await store.writeJob(record.revision, encodeValueEnvelope(record));
   const current = await readJobRecord(store);
   invariant(current, "the job's record was written and cannot be read");
   return current;

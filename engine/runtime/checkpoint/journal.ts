@@ -1,6 +1,6 @@
 import { type BlobCache, BlobChanges, type BlobReader, type BlobRef, epochOfBlob } from '../../state/blobs.ts';
 import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
-import { sealValue } from '../../state/encoding/envelope.ts';
+import { encodeValueEnvelope } from '../../state/encoding/envelope.ts';
 import { emptyManifest, PartitionState } from '../../state/partition-state.ts';
 import type { Entry } from '../../state/tree/fragment.ts';
 import type { TreeShape } from '../../state/tree/range.ts';
@@ -10,15 +10,15 @@ import {
   blobsAmong,
   blobsOf,
   contentOf,
-  enclose,
   type Head,
   type HeadBody,
+  inlineOrBlob,
   type Lease,
   type PendingOutbox,
   type Publishing,
   readHead,
 } from './head.ts';
-import { emptyOutbox, isEmpty, type Outbox } from './outbox.ts';
+import { decodeOutbox, emptyOutbox, encodeOutbox, isEmpty, type Outbox } from './outbox.ts';
 import type { CheckpointStore } from './store.ts';
 
 export interface JournalOptions {
@@ -118,16 +118,16 @@ export class Journal<Progress> {
     const body: HeadBody = {
       clockMs,
       manifest: await state.prepareCommit(changes),
-      progress: enclose(encoded, inlineProgressBytesMax, changes),
+      progress: inlineOrBlob(encoded, inlineProgressBytesMax, changes),
       outbox: isEmpty(outbox)
         ? (this.#head?.outbox ?? null)
         : {
             epoch,
-            content: enclose(encodeValue(outbox), inlineOutboxBytesMax, changes),
+            content: inlineOrBlob(encodeOutbox(outbox), inlineOutboxBytesMax, changes),
             ...(lease && { cursor: 0, lease }),
           },
     };
-    const stored = { epoch, published: body.outbox === null, body: sealValue(body) };
+    const stored = { epoch, published: body.outbox === null, body: encodeValueEnvelope(body) };
     const deleting = this.#options.deletesLater ? this.#deleteFreed() : undefined;
     try {
       await changes.write();
@@ -152,7 +152,7 @@ export class Journal<Progress> {
       clockMs: hasMoved ? Math.max(clockMs, nowMs) : clockMs,
       outbox: { ...outbox, ...publishing },
     };
-    const stored = { epoch: epoch + 1, published: false, body: sealValue(body) };
+    const stored = { epoch: epoch + 1, published: false, body: encodeValueEnvelope(body) };
     await this.#options.store.commitHead(this.#partition, stored, true);
     this.#head = { ...body, epoch: stored.epoch };
   }
@@ -202,7 +202,7 @@ export class Journal<Progress> {
   async readOutbox(): Promise<Outbox> {
     invariant(this.pending, 'there is no outbox to read');
     const { epoch, content } = this.pending;
-    this.#known ??= { epoch, outbox: decodeValue<Outbox>(await contentOf(content, this.#blobs)) };
+    this.#known ??= { epoch, outbox: decodeOutbox(await contentOf(content, this.#blobs)) };
     return this.#known.outbox;
   }
 

@@ -1,3 +1,4 @@
+import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
 import type { DeadLetter } from '../graph/counters.ts';
 
 export interface SinkEffects {
@@ -5,10 +6,10 @@ export interface SinkEffects {
   readonly effects: readonly unknown[];
 }
 
-/** A message to a partition, sealed and ready to send. */
-export interface Mail {
+/** A message to a partition, encoded and ready to send. */
+export interface OutboundMessage {
   readonly to: string;
-  readonly sealed: Uint8Array;
+  readonly envelope: Uint8Array;
   /** Frames are bulk. All else is a wake-up, which may be delayed. */
   readonly kind: 'frame' | 'wake-up';
   readonly notBeforeMs?: number;
@@ -18,7 +19,7 @@ export interface Mail {
 export interface Outbox {
   readonly sinks: readonly SinkEffects[];
   readonly deadLetters: readonly DeadLetter[];
-  readonly mail: readonly Mail[];
+  readonly outbound: readonly OutboundMessage[];
 }
 
 /** A run of an outbox's effects or frames, which takes seconds at most to publish. */
@@ -31,7 +32,25 @@ export interface OutboxPart {
 }
 
 export function isEmpty(outbox: Outbox): boolean {
-  return outbox.sinks.length === 0 && outbox.deadLetters.length === 0 && outbox.mail.length === 0;
+  return outbox.sinks.length === 0 && outbox.deadLetters.length === 0 && outbox.outbound.length === 0;
 }
 
-export const emptyOutbox: Outbox = { sinks: [], deadLetters: [], mail: [] };
+export const emptyOutbox: Outbox = { sinks: [], deadLetters: [], outbound: [] };
+
+/** An outbox under the names that it is stored with. */
+interface StoredOutbox extends Omit<Outbox, 'outbound'> {
+  readonly mail: readonly (Omit<OutboundMessage, 'envelope'> & { readonly sealed: Uint8Array })[];
+}
+
+export function encodeOutbox({ outbound, ...rest }: Outbox): Uint8Array {
+  const stored: StoredOutbox = {
+    ...rest,
+    mail: outbound.map(({ envelope, ...message }) => ({ ...message, sealed: envelope })),
+  };
+  return encodeValue(stored);
+}
+
+export function decodeOutbox(bytes: Uint8Array): Outbox {
+  const { mail, ...rest } = decodeValue<StoredOutbox>(bytes);
+  return { ...rest, outbound: mail.map(({ sealed, ...message }) => ({ ...message, envelope: sealed })) };
+}

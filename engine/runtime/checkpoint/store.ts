@@ -1,4 +1,4 @@
-import type { BlobRef, ByteRange, SealedBlob } from '../../state/blobs.ts';
+import type { BlobRef, ByteRange, EncodedBlob } from '../../state/blobs.ts';
 
 export interface StoredHead {
   /** Rises by one with each commit, from 1. A state folder's also skips ahead between runs. */
@@ -29,7 +29,7 @@ export interface CheckpointStore {
   /** Gives false, and does nothing, if the head has moved past the epoch. */
   markPublished(partition: string, epoch: number): Promise<boolean>;
 
-  writeBlobs(partition: string, blobs: readonly SealedBlob[]): Promise<void>;
+  writeBlobs(partition: string, blobs: readonly EncodedBlob[]): Promise<void>;
   readBlob(partition: string, ref: BlobRef): Promise<Uint8Array | undefined>;
   /** Gives the ranges one after the other. Only a store that does not compress, and whose small reads are cheap, has it. */
   readRanges?(partition: string, ref: BlobRef, ranges: readonly ByteRange[]): Promise<Uint8Array | undefined>;

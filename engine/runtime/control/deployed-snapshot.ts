@@ -5,10 +5,13 @@ import type { Stage } from '../graph/stages.ts';
 import type { Deployment } from '../partition/deployment.ts';
 import { heardWatermarkMs } from '../partition/progress.ts';
 import { type Snapshot, snapshotOfTrees } from '../snapshot/snapshot.ts';
-import { isUndrained, type Surveyed, survey } from './survey.ts';
+import { isUndrained, type PartitionSnapshot, readPartitions } from './survey.ts';
 
 /** Consumers let a shard go on from its parents' watermark, and the next generation knows nothing of those. */
-function shardWatermarkMs({ progress, parents = [] }: Surveyed, shards: ReadonlyMap<string, Surveyed>): number {
+function shardWatermarkMs(
+  { progress, parents = [] }: PartitionSnapshot,
+  shards: ReadonlyMap<string, PartitionSnapshot>,
+): number {
   const ofParents = parents.map((id) => {
     const parent = shards.get(id);
     return parent && !isUndrained(parent) ? shardWatermarkMs(parent, shards) : startOfTime;
@@ -17,7 +20,7 @@ function shardWatermarkMs({ progress, parents = [] }: Surveyed, shards: Readonly
   return ofParents.length === 0 ? ownMs : Math.max(ownMs, Math.min(...ofParents));
 }
 
-function readProgressOf(deployment: Deployment, stage: Stage, partitions: readonly Surveyed[]): ReadProgress {
+function readProgressOf(deployment: Deployment, stage: Stage, partitions: readonly PartitionSnapshot[]): ReadProgress {
   const read = unreadProgress();
   for (const id of deployment.record.shards.get(stage.id)?.past ?? []) read.finished.add(id);
   const shards = new Map(partitions.map((one) => [one.address.part, one]));
@@ -41,7 +44,7 @@ function readProgressOf(deployment: Deployment, stage: Stage, partitions: readon
  * stage's first node. Those after it are still owed the rows of timers that some partition has not fired, or of a
  * shard that is behind, so they take the lowest, and catch up at the first step.
  */
-function watermarksOf(stage: Stage, partitions: readonly Surveyed[]): [string, number][] {
+function watermarksOf(stage: Stage, partitions: readonly PartitionSnapshot[]): [string, number][] {
   const isShuffledByKey = stage.inputs.some(({ key }) => key !== undefined);
   const watermarks = stage.nodes.map(({ id }): [string, number] => {
     const reached = partitions.map(({ progress }) => progress?.watermarks.get(id) ?? startOfTime);
@@ -57,7 +60,7 @@ function watermarksOf(stage: Stage, partitions: readonly Surveyed[]): [string, n
 /** A deployed job's state. It is consistent only while the job is frozen. */
 export async function deployedSnapshot(deployment: Deployment): Promise<Snapshot> {
   const { graph, startedMs } = deployment.record;
-  const partitions = await survey(deployment);
+  const partitions = await readPartitions(deployment);
   const counters = zeroCounters();
   for (const { progress } of partitions) addCounters(counters, progress?.counters ?? zeroCounters());
   const partitionsIn = (stage: Stage) => partitions.filter((one) => one.stage === stage);

@@ -1,9 +1,9 @@
 import { mapConcurrently } from '../../support/concurrency.ts';
-import type { Hold } from '../checkpoint/job-record.ts';
+import type { Pause } from '../checkpoint/job-record.ts';
 import type { Deployment } from '../partition/deployment.ts';
 import { framesInFlight } from '../partition/frames-in-flight.ts';
 import { Partition } from '../partition/partition.ts';
-import { isUndrained, look, partitionsOf, type Surveyed, survey } from './survey.ts';
+import { isUndrained, type PartitionSnapshot, partitionsOf, readPartition, readPartitions } from './survey.ts';
 
 /**
  * Freezes the stages from the sources down, each once it has applied all that was sent to it. It is called until
@@ -13,19 +13,19 @@ import { isUndrained, look, partitionsOf, type Surveyed, survey } from './survey
  */
 export async function freezeJob(
   deployment: Deployment,
-  { hold, discarding, hasTime }: { hold: Hold; discarding: boolean; hasTime: () => boolean },
+  { hold, discarding, hasTime }: { hold: Pause; discarding: boolean; hasTime: () => boolean },
 ): Promise<'frozen' | 'waiting' | 'resharding'> {
   const listed = await partitionsOf(deployment);
-  const frozen: Surveyed[] = [];
+  const frozen: PartitionSnapshot[] = [];
   for (const stage of deployment.stages) {
     const outcomes = await mapConcurrently(
       listed.filter((one) => one.stage === stage),
       4,
       async (one) => {
-        const found = discarding ? undefined : await look(deployment, one);
+        const found = discarding ? undefined : await readPartition(deployment, one);
         if (found && framesInFlight(found, frozen).length > 0) return undefined;
-        const done = await new Partition(deployment, one.address).freeze({ holdId: hold.id, discarding }, hasTime);
-        return done ? look(deployment, one) : undefined;
+        const done = await new Partition(deployment, one.address).freeze({ pauseId: hold.id, discarding }, hasTime);
+        return done ? readPartition(deployment, one) : undefined;
       },
     );
     if (outcomes.includes(undefined)) return 'waiting';
@@ -35,6 +35,6 @@ export async function freezeJob(
   return 'frozen';
 }
 
-export async function undrainedShards(deployment: Deployment): Promise<Surveyed[]> {
-  return (await survey(deployment)).filter(isUndrained);
+export async function undrainedShards(deployment: Deployment): Promise<PartitionSnapshot[]> {
+  return (await readPartitions(deployment)).filter(isUndrained);
 }

@@ -1,7 +1,7 @@
 // Lays a snapshot out for the deployed plan, in partitions that nothing reads until the job's record names their generation.
 import { invariant } from '../../support/errors.ts';
 import { startOfTime } from '../../types/value.ts';
-import type { FirstShards, Hold } from '../checkpoint/job-record.ts';
+import type { FirstShards, Pause } from '../checkpoint/job-record.ts';
 import type { ReadProgress } from '../checkpoint/read-progress.ts';
 import { addCounters } from '../graph/counters.ts';
 import { cutIntoStages, isSource, type Stage } from '../graph/stages.ts';
@@ -12,11 +12,11 @@ import { firstShardsOf, listShards, startsOf } from '../partition/shards.ts';
 import { originOf } from '../snapshot/changes.ts';
 import { restoredSource, restoredWatermarks, restorePartition } from '../snapshot/restore.ts';
 import { openSavepoint } from '../snapshot/savepoint.ts';
-import type { Snapshot, Standing } from '../snapshot/snapshot.ts';
+import type { Snapshot, SnapshotMetadata } from '../snapshot/snapshot.ts';
 import { takeOver } from '../snapshot/takeover.ts';
 import { deployedSnapshot } from './deployed-snapshot.ts';
 
-type Next = NonNullable<Hold['next']>;
+type Next = NonNullable<Pause['next']>;
 
 export async function snapshotFor(
   deployment: Deployment,
@@ -26,37 +26,37 @@ export async function snapshotFor(
   const snapshot = await deployedSnapshot(deployment);
   if (from === 'state') return snapshot;
   // A source's finished files are part of its position, though they may be in keyed state.
-  const hasArchive = (id: string) => snapshot.standing.sources.get(id)?.archive !== undefined;
+  const hasArchive = (id: string) => snapshot.metadata.sources.get(id)?.archive !== undefined;
   return {
-    standing: { ...snapshot.standing, watermarks: new Map() },
+    metadata: { ...snapshot.metadata, watermarks: new Map() },
     blocks: (nodeIds, after) => snapshot.blocks(nodeIds.filter(hasArchive), after),
   };
 }
 
 /** A new table on a stream that is read already shares its mapping, and so starts where that has come to. */
-function startOf(stage: Stage, standing: Standing, from: Next['from']): ReadProgress {
+function startOf(stage: Stage, metadata: SnapshotMetadata, from: Next['from']): ReadProgress {
   const [node] = stage.nodes;
   invariant(isSource(node), `${stage.id} is not a source`);
   const sharesMapping = from !== 'savepoint' && stage.fedBy === 'mapping';
-  const readers = sharesMapping ? standing.graph.nodes.filter((old) => originOf(old) === originOf(node)) : [];
+  const readers = sharesMapping ? metadata.graph.nodes.filter((old) => originOf(old) === originOf(node)) : [];
   const sibling = readers.some(({ id }) => id === node.id) ? undefined : readers[0];
-  const shared = sibling && standing.sources.get(sibling.id);
-  if (!shared) return restoredSource(standing, node);
+  const shared = sibling && metadata.sources.get(sibling.id);
+  if (!shared) return restoredSource(metadata, node);
   const splits = [...shared.splits].map(([id, { position }]) => [id, { position, watermarkMs: startOfTime }] as const);
   return { watermarkMs: startOfTime, highestMs: startOfTime, splits: new Map(splits), finished: shared.finished };
 }
 
-export async function planNext(deployment: Deployment, hold: Hold, from: Next['from']): Promise<Next> {
+export async function planNext(deployment: Deployment, hold: Pause, from: Next['from']): Promise<Next> {
   const { deployedGraph, services, notice } = deployment.options;
-  const { standing } = await snapshotFor(deployment, { from, graph: deployedGraph });
-  const { graph, notes } = takeOver(standing.graph, deployedGraph);
+  const { metadata } = await snapshotFor(deployment, { from, graph: deployedGraph });
+  const { graph, notes } = takeOver(metadata.graph, deployedGraph);
   if (from !== 'positions') for (const note of notes) notice(note);
   const shards = new Map<string, FirstShards>();
   for (const stage of cutIntoStages(graph).filter(({ fedBy }) => fedBy === 'mapping')) {
-    const { finished, splits } = startOf(stage, standing, from);
+    const { finished, splits } = startOf(stage, metadata, from);
     const isNew = from !== 'savepoint' && splits.size === 0;
     const startedMs =
-      deployment.record.shards.get(stage.id)?.startedMs ?? (isNew ? services.nowMs() : standing.startedMs);
+      deployment.record.shards.get(stage.id)?.startedMs ?? (isNew ? services.nowMs() : metadata.startedMs);
     const starts = splits.size === 0 ? await startsOf(stage, services, startedMs) : undefined;
     shards.set(stage.id, { ...firstShardsOf(await listShards(stage, services), finished, startedMs), starts });
   }
@@ -64,9 +64,14 @@ export async function planNext(deployment: Deployment, hold: Hold, from: Next['f
 }
 
 /** The head that each of a stage's partitions starts with, by its part. */
-function firstHeads(next: Deployment, stage: Stage, standing: Standing, from: Next['from']): Map<string, Progress> {
+function firstHeads(
+  next: Deployment,
+  stage: Stage,
+  metadata: SnapshotMetadata,
+  from: Next['from'],
+): Map<string, Progress> {
   const nowMs = next.options.services.nowMs();
-  const read = stage.fedBy === 'exchange' ? undefined : startOf(stage, standing, from);
+  const read = stage.fedBy === 'exchange' ? undefined : startOf(stage, metadata, from);
   const begun = stage.fedBy === 'mapping' ? [...(read?.splits.keys() ?? [])] : [];
   const parts = new Set([
     ...next.firstParts(stage),
@@ -84,7 +89,7 @@ function firstHeads(next: Deployment, stage: Stage, standing: Standing, from: Ne
       };
       input = { ...input, position: position as string | undefined, watermarkMs };
     }
-    const watermarks = restoredWatermarks(standing, next.record.graph, stage.nodes);
+    const watermarks = restoredWatermarks(metadata, next.record.graph, stage.nodes);
     heads.set(part, { ...progress, input, watermarks, frozenBy: next.record.generation });
   }
   return heads;
@@ -96,9 +101,9 @@ export async function fillNext(deployment: Deployment, next: Next, hasTime: () =
   const snapshot = await snapshotFor(deployment, next);
   const future = deployment.under(next);
   for (const stage of future.stages) {
-    const heads = [...firstHeads(future, stage, snapshot.standing, next.from)];
+    const heads = [...firstHeads(future, stage, snapshot.metadata, next.from)];
     for (const [index, [part, progress]] of heads.entries()) {
-      if (index === 0 && stage === future.stages[0]) addCounters(progress.counters, snapshot.standing.counters);
+      if (index === 0 && stage === future.stages[0]) addCounters(progress.counters, snapshot.metadata.counters);
       const place = {
         nodes: stage.nodes,
         index,

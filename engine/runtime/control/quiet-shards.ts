@@ -5,11 +5,11 @@ import type { Probed, Source } from '../../connectors/source.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 import { invariant, messageOf } from '../../support/errors.ts';
 import type { Address } from '../exchange/messages.ts';
-import { Tally } from '../graph/counters.ts';
+import { RowCounter } from '../graph/counters.ts';
 import type { Deployment } from '../partition/deployment.ts';
 import type { QuietShard } from '../partition/high-water-mark.ts';
 import { openMappedSource, quietShardKey } from '../partition/shard-input.ts';
-import type { Surveyed } from './survey.ts';
+import type { PartitionSnapshot } from './survey.ts';
 
 const quietMsMin = 60_000;
 const probesAtOnce = 16;
@@ -25,7 +25,7 @@ async function probe(
   const probedMs = deployment.options.services.nowMs();
   let source: Source | undefined;
   const from = async (emptyUntilMs: number | undefined): Promise<Probed> => {
-    source ??= await openMappedSource(deployment, address.stage, new Tally(deployment.tallyOptions));
+    source ??= await openMappedSource(deployment, address.stage, new RowCounter(deployment.counterOptions));
     invariant(source.delivery, `${address.stage} takes no delivery`);
     return source.delivery.probe(address.part, position, emptyUntilMs);
   };
@@ -41,25 +41,25 @@ async function probe(
   }
 }
 
-function isQuiet({ stage, progress }: Surveyed, nowMs: number): boolean {
+function isQuiet({ stage, progress }: PartitionSnapshot, nowMs: number): boolean {
   const [node] = stage.nodes;
   if (stage.fedBy !== 'mapping' || (node.kind === 'source' && node.isRemoved)) return false;
   const input = progress?.input;
   return input?.kind !== 'shard' || (input.status !== 'closed' && input.lastRecordMs < nowMs - quietMsMin);
 }
 
-export function keyOfSurveyed(deployment: Deployment, one: Surveyed): string {
+export function keyOfPartition(deployment: Deployment, one: PartitionSnapshot): string {
   return quietShardKey(deployment, one.address, positionOf(deployment, one));
 }
 
-function positionOf(deployment: Deployment, { address, progress }: Surveyed): string | undefined {
+function positionOf(deployment: Deployment, { address, progress }: PartitionSnapshot): string | undefined {
   return (progress?.input.kind === 'shard' ? progress.input.position : undefined) ?? deployment.startOf(address);
 }
 
 /** Those that there is no time for keep their notes, and come first in the next sweep. */
 export async function probeQuietShards(
   deployment: Deployment,
-  partitions: readonly Surveyed[],
+  partitions: readonly PartitionSnapshot[],
   before: ReadonlyMap<string, QuietShard> | undefined,
 ): Promise<Map<string, QuietShard>> {
   const { services } = deployment.options;
@@ -69,7 +69,7 @@ export async function probeQuietShards(
     .map((one) => ({
       address: one.address,
       position: positionOf(deployment, one),
-      key: keyOfSurveyed(deployment, one),
+      key: keyOfPartition(deployment, one),
     }))
     .map((shard) => ({ ...shard, last: before?.get(shard.key) }))
     .sort((a, b) => (a.last?.probedMs ?? 0) - (b.last?.probedMs ?? 0));

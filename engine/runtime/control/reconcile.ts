@@ -1,8 +1,8 @@
 // Brings a job's record in line with the plan that was deployed and with what its user wants. There is no coordinator:
 // each step below ends in one conditional write of the record, so any number of processes can take the next one.
 import { explainError } from '../../support/errors.ts';
-import { type Generation, type Hold, type JobRecord, revise } from '../checkpoint/job-record.ts';
-import { mailTo, wholeJob } from '../exchange/messages.ts';
+import { type Generation, type JobRecord, type Pause, revise } from '../checkpoint/job-record.ts';
+import { jobAddress, messageTo } from '../exchange/messages.ts';
 import type { JobGraph } from '../graph/job-graph.ts';
 import type { Deployment } from '../partition/deployment.ts';
 import { readHighWaterMark } from '../partition/high-water-mark.ts';
@@ -19,7 +19,7 @@ type Need =
   | { readonly kind: 'nothing' }
   | { readonly kind: 'swap'; readonly graph: JobGraph }
   | { readonly kind: 'refusal'; readonly text: string; readonly mayPass?: boolean }
-  | { readonly kind: 'generation'; readonly from: NonNullable<Hold['next']>['from'] };
+  | { readonly kind: 'generation'; readonly from: NonNullable<Pause['next']>['from'] };
 
 /** A change to the record, or else whether to look again soon. */
 type Move = Partial<JobRecord> | 'wait' | 'rest';
@@ -47,7 +47,7 @@ async function needOf(deployment: Deployment): Promise<Need> {
   if (record.wanted === 'reset') return { kind: 'generation', from: 'positions' };
   if (planHash(record.graph) === planHash(graph)) return { kind: 'nothing' };
   const from = record.generation === 0 && graph.settings.recoveryPath ? 'savepoint' : 'state';
-  const before = from === 'savepoint' ? (await snapshotFor(deployment, { from, graph })).standing.graph : record.graph;
+  const before = from === 'savepoint' ? (await snapshotFor(deployment, { from, graph })).metadata.graph : record.graph;
   const takeover = takeOver(before, graph);
   const refusal = refusalOf(takeover, { frozen: true });
   if (refusal) return { kind: 'refusal', text: explainError(refusal) };
@@ -59,15 +59,15 @@ async function needOf(deployment: Deployment): Promise<Need> {
   return takeover.inPlace && from === 'state' ? { kind: 'swap', graph: takeover.graph } : { kind: 'generation', from };
 }
 
-async function placeHold(deployment: Deployment): Promise<Move> {
+async function beginPause(deployment: Deployment): Promise<Move> {
   const { record, options } = deployment;
   const undrained = record.wanted === 'reset' ? [] : await undrainedShards(deployment);
   if (undrained.length === 0) return { hold: { id: record.revision + 1, frozen: false } };
-  await options.post.send(undrained.map(({ address }) => mailTo(record, address, { kind: 'drain' })));
+  await options.transport.send(undrained.map(({ address }) => messageTo(record, address, { kind: 'drain' })));
   return 'wait';
 }
 
-async function switchOver(deployment: Deployment, { from, ...next }: NonNullable<Hold['next']>): Promise<Move> {
+async function switchOver(deployment: Deployment, { from, ...next }: NonNullable<Pause['next']>): Promise<Move> {
   const { record } = deployment;
   const old = (await partitionsOf(deployment)).map(({ address }) => ({
     partition: deployment.storedName(address),
@@ -104,8 +104,8 @@ async function nextMove(deployment: Deployment, hasTime: () => boolean): Promise
   }
   if (need.kind === 'swap') return { graph: need.graph };
   if (need.kind !== 'generation' && record.wanted !== 'pause') return hold ? { hold: null } : 'rest';
-  if (!hold) return placeHold(deployment);
-  // A hold's id numbers the next generation, and a record that was restored must not use a number again.
+  if (!hold) return beginPause(deployment);
+  // A pause's id numbers the next generation, and a record that was restored must not use a number again.
   if (hold.id <= ((await readHighWaterMark(options))?.generation ?? 0))
     return { hold: { id: record.revision + 1, frozen: false } };
 
@@ -127,8 +127,8 @@ export function isUnsettled({ record, options }: Deployment): boolean {
 }
 
 export async function askToReconcile({ record, options }: Deployment, delayMs = 0): Promise<void> {
-  await options.post.send([
-    mailTo(record, wholeJob, { kind: 'reconcile', waitedMs: delayMs }, options.services.nowMs() + delayMs),
+  await options.transport.send([
+    messageTo(record, jobAddress, { kind: 'reconcile', waitedMs: delayMs }, options.services.nowMs() + delayMs),
   ]);
 }
 
@@ -150,7 +150,9 @@ export async function reconcile(start: Deployment, waitedMs: number, hasTime: ()
     // A partition that is stalled need not wait for its next try, since the new plan may have mended it.
     if (!deployment.record.hold && (record.hold || move.graph)) {
       const partitions = await partitionsOf(deployment, options.notice);
-      await options.post.send(partitions.map(({ address }) => mailTo(deployment.record, address, { kind: 'nudge' })));
+      await options.transport.send(
+        partitions.map(({ address }) => messageTo(deployment.record, address, { kind: 'nudge' })),
+      );
     }
   }
 }

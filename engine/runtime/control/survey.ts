@@ -7,7 +7,7 @@ import type { Deployment } from '../partition/deployment.ts';
 import { readHighWaterMark } from '../partition/high-water-mark.ts';
 import type { Progress } from '../partition/progress.ts';
 
-export interface Listed {
+export interface ListedPartition {
   readonly address: Address;
   readonly stage: Stage;
   /** Set for a shard that has been split or merged. */
@@ -17,7 +17,7 @@ export interface Listed {
 }
 
 /** A partition as of its last commit. */
-export interface Surveyed extends Listed {
+export interface PartitionSnapshot extends ListedPartition {
   readonly journal: Journal<Progress>;
   readonly progress: Progress | undefined;
 }
@@ -41,7 +41,11 @@ async function knownShards(deployment: Deployment, stage: Stage): Promise<Set<st
   return parts;
 }
 
-async function shardsOf(deployment: Deployment, stage: Stage, onUnlisted: OnUnlisted | undefined): Promise<Listed[]> {
+async function shardsOf(
+  deployment: Deployment,
+  stage: Stage,
+  onUnlisted: OnUnlisted | undefined,
+): Promise<ListedPartition[]> {
   const [node] = stage.nodes;
   // No mapping reads a removed source, so none of its shards can be read to its end.
   const isRemoved = node.kind === 'source' && node.isRemoved;
@@ -65,8 +69,8 @@ async function shardsOf(deployment: Deployment, stage: Stage, onUnlisted: OnUnli
 }
 
 /** Every partition that the job has now, in the order of the stages. Expired shards are among them while a child names them. */
-export async function partitionsOf(deployment: Deployment, onUnlisted?: OnUnlisted): Promise<Listed[]> {
-  const found: Listed[] = [];
+export async function partitionsOf(deployment: Deployment, onUnlisted?: OnUnlisted): Promise<ListedPartition[]> {
+  const found: ListedPartition[] = [];
   for (const stage of deployment.stages) {
     if (stage.fedBy === 'mapping') found.push(...(await shardsOf(deployment, stage, onUnlisted)));
     else
@@ -76,17 +80,17 @@ export async function partitionsOf(deployment: Deployment, onUnlisted?: OnUnlist
   return found;
 }
 
-export async function look(deployment: Deployment, listed: Listed): Promise<Surveyed> {
+export async function readPartition(deployment: Deployment, listed: ListedPartition): Promise<PartitionSnapshot> {
   const journal = deployment.journal(listed.address);
   await journal.refresh();
   return { ...listed, journal, progress: await journal.progress() };
 }
 
-export async function survey(deployment: Deployment, onUnlisted?: OnUnlisted): Promise<Surveyed[]> {
-  return mapConcurrently(await partitionsOf(deployment, onUnlisted), 8, (listed) => look(deployment, listed));
+export async function readPartitions(deployment: Deployment, onUnlisted?: OnUnlisted): Promise<PartitionSnapshot[]> {
+  return mapConcurrently(await partitionsOf(deployment, onUnlisted), 8, (listed) => readPartition(deployment, listed));
 }
 
 /** True for a shard that has been split or merged, and has not yet been read to its end. */
-export function isUndrained({ hasChildren, progress }: Surveyed): boolean {
+export function isUndrained({ hasChildren, progress }: PartitionSnapshot): boolean {
   return hasChildren && !(progress?.input.kind === 'shard' && progress.input.status === 'closed');
 }

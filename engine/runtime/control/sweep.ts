@@ -1,8 +1,8 @@
 import { MissingBlobError } from '../../state/blobs.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 import { revise } from '../checkpoint/job-record.ts';
-import type { Mail } from '../checkpoint/outbox.ts';
-import { mailTo, partitionName } from '../exchange/messages.ts';
+import type { OutboundMessage } from '../checkpoint/outbox.ts';
+import { messageTo, partitionName } from '../exchange/messages.ts';
 import type { Deployment } from '../partition/deployment.ts';
 import {
   type QuietShard,
@@ -11,8 +11,8 @@ import {
   type Waiting,
   type Waits,
 } from '../partition/high-water-mark.ts';
-import { keyOfSurveyed, probeQuietShards } from './quiet-shards.ts';
-import { isUndrained, type Listed, partitionsOf, type Surveyed } from './survey.ts';
+import { keyOfPartition, probeQuietShards } from './quiet-shards.ts';
+import { isUndrained, type ListedPartition, type PartitionSnapshot, partitionsOf } from './survey.ts';
 import { jobWaitName, nextWaits, unappliedFrames } from './waits.ts';
 
 /** Anything this recent is most likely still on its way. */
@@ -20,23 +20,23 @@ const graceMs = 60_000;
 /** An invocation that was frozen may still write a blob to a retired partition, so these are swept for a day. */
 const retiredMsMax = 86_400_000;
 
-export interface Findings {
-  readonly partitions: readonly Surveyed[];
+export interface SweepResult {
+  readonly partitions: readonly PartitionSnapshot[];
   readonly waits: Waits;
 }
 
-interface Swept extends Surveyed {
+interface Swept extends PartitionSnapshot {
   /** Set if a failed attempt has left blobs for the next epoch. Only a commit decides their fate. */
   readonly undecided: boolean;
 }
 
-async function sweepOne(deployment: Deployment, listed: Listed): Promise<Swept> {
+async function sweepOne(deployment: Deployment, listed: ListedPartition): Promise<Swept> {
   const journal = deployment.journal(listed.address);
   const { undecided } = await journal.collectOrphans();
   return { ...listed, journal, progress: await journal.progress(), undecided };
 }
 
-function needsNudge({ stage, journal, progress, undecided }: Swept, nowMs: number): boolean {
+function needsForcedStep({ stage, journal, progress, undecided }: Swept, nowMs: number): boolean {
   if (!progress) return stage.fedBy === 'reader' || undecided;
   const overdue = (progress.stall?.retryMs ?? progress.wakeMs ?? Infinity) < nowMs - graceMs;
   const abandoned = (journal.hasOutbox || undecided) && journal.clockMs < nowMs - graceMs;
@@ -48,7 +48,7 @@ function lostRequests(
   deployment: Deployment,
   { address, stage, journal, progress }: Swept,
   all: ReadonlyMap<string, Swept>,
-): Mail[] {
+): OutboundMessage[] {
   if (progress?.input.kind !== 'exchange') return [];
   const isBusy = journal.clockMs >= deployment.options.services.nowMs() - graceMs;
   return [...progress.input.channels.values()].flatMap(({ shuffle, from, asked, watermarkMs, followsUp }) => {
@@ -57,11 +57,11 @@ function lostRequests(
     const theirs = all.get(partitionName(to))?.progress?.outputs.get(shuffle)?.[Number(address.part)];
     const heard = theirs?.request && (asked.excuseMs === undefined || theirs.request.excuseMs !== undefined);
     if (heard || (theirs && theirs.watermarkMs >= asked.watermarkMs)) return [];
-    return [mailTo(deployment.record, to, { kind: 'ask', shuffle, consumer: Number(address.part), ...asked })];
+    return [messageTo(deployment.record, to, { kind: 'ask', shuffle, consumer: Number(address.part), ...asked })];
   });
 }
 
-function missingMail(deployment: Deployment, swept: readonly Swept[]): Mail[] {
+function missingMessages(deployment: Deployment, swept: readonly Swept[]): OutboundMessage[] {
   const { record, options } = deployment;
   const nowMs = options.services.nowMs();
   const byName = new Map(swept.map((one) => [partitionName(one.address), one]));
@@ -70,14 +70,14 @@ function missingMail(deployment: Deployment, swept: readonly Swept[]): Mail[] {
     // A hold waits for each partition to apply its frames, which one that has lost its wake-up would never do.
     const awaited = hold.frozen ? [] : swept.filter(({ progress }) => progress && progress.frozenBy !== hold.id);
     return awaited
-      .filter((one) => needsNudge(one, nowMs))
-      .map(({ address }) => mailTo(record, address, { kind: 'nudge' }));
+      .filter((one) => needsForcedStep(one, nowMs))
+      .map(({ address }) => messageTo(record, address, { kind: 'nudge' }));
   }
-  return swept.flatMap((one): Mail[] => {
+  return swept.flatMap((one): OutboundMessage[] => {
     const isClosing = one.progress?.input.kind === 'shard' && one.progress.input.status === 'closing';
     return [
-      ...(needsNudge(one, nowMs) ? [mailTo(record, one.address, { kind: 'nudge' })] : []),
-      ...(isUndrained(one) && !isClosing ? [mailTo(record, one.address, { kind: 'drain' })] : []),
+      ...(needsForcedStep(one, nowMs) ? [messageTo(record, one.address, { kind: 'nudge' })] : []),
+      ...(isUndrained(one) && !isClosing ? [messageTo(record, one.address, { kind: 'drain' })] : []),
       ...lostRequests(deployment, one, byName),
     ];
   });
@@ -90,12 +90,12 @@ const unsettled = "is not getting on with an upgrade, a pause or a reset. See th
 function waitingOf(
   deployment: Deployment,
   swept: readonly Swept[],
-  { mail, quietShards }: { mail: readonly Mail[]; quietShards: ReadonlyMap<string, QuietShard> },
+  { outbound, quietShards }: { outbound: readonly OutboundMessage[]; quietShards: ReadonlyMap<string, QuietShard> },
 ): [string, Waiting[]][] {
-  const addressed = new Set(mail.map(({ to }) => to));
+  const addressed = new Set(outbound.map(({ to }) => to));
   return swept.map((one) => {
     const name = partitionName(one.address);
-    const key = keyOfSurveyed(deployment, one);
+    const key = keyOfPartition(deployment, one);
     const problem = one.journal.hasOutbox ? undefined : quietShards.get(key)?.problem;
     const point = `${deployment.record.generation} ${one.journal.epoch}`;
     const waiting = [
@@ -119,7 +119,7 @@ async function deleteRetiredState(deployment: Deployment): Promise<void> {
  * The job's scheduled round. It starts the sources that no mapping drives, deletes orphaned blobs, and sends again
  * whatever wake-up has gone missing. It notes how far each head has come and what waits, and never writes a head.
  */
-export async function sweep(deployment: Deployment, { isUnsettled = false } = {}): Promise<Findings> {
+export async function sweep(deployment: Deployment, { isUnsettled = false } = {}): Promise<SweepResult> {
   const { record, options } = deployment;
   const mark = await requireNoRollback(options);
   const outcomes = await mapConcurrently(await partitionsOf(deployment), 8, (listed) =>
@@ -130,14 +130,14 @@ export async function sweep(deployment: Deployment, { isUnsettled = false } = {}
   );
   const swept = outcomes.filter((outcome) => outcome !== undefined);
   const epochs = new Map(swept.map(({ address, journal }) => [deployment.storedName(address), journal.epoch]));
-  const mail = missingMail(deployment, swept);
+  const outbound = missingMessages(deployment, swept);
   const quietShards = await probeQuietShards(deployment, swept, mark?.quietShards);
-  // Under a hold, partitions are meant to stand still.
-  const waiting = new Map(record.hold ? [] : waitingOf(deployment, swept, { mail, quietShards }));
+  // During a pause, partitions are meant to stand still.
+  const waiting = new Map(record.hold ? [] : waitingOf(deployment, swept, { outbound, quietShards }));
   if (isUnsettled) waiting.set(jobWaitName, [{ point: String(record.revision), reason: unsettled }]);
   const waits = nextWaits(waiting, mark?.waits, options.services.nowMs());
   await raiseHighWaterMark(options, mark, { generation: record.generation, epochs, waits, quietShards });
-  await options.post.send(mail);
+  await options.transport.send(outbound);
   await deleteRetiredState(deployment);
   return { partitions: swept, waits };
 }

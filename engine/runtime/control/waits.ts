@@ -3,7 +3,7 @@
 
 import { type ChannelLag, framesInFlight } from '../partition/frames-in-flight.ts';
 import type { Wait, Waiting, Waits } from '../partition/high-water-mark.ts';
-import type { Surveyed } from './survey.ts';
+import type { PartitionSnapshot } from './survey.ts';
 
 /** What stands for the job as a whole among the partitions. */
 export const jobWaitName = '';
@@ -32,9 +32,9 @@ export function stuckAmong(waits: Waits | undefined, nowMs: number): Waits {
 }
 
 /** The channels on which frames were sent and have not been applied, with the furthest behind first. */
-export function unappliedFrames(consumer: Surveyed, all: readonly Surveyed[]): Waiting[] {
+export function unappliedFrames(consumer: PartitionSnapshot, all: readonly PartitionSnapshot[]): Waiting[] {
   // The last frame may still be in its producer's outbox.
-  const lagOf = ({ producer, sent, applied }: ChannelLag<Surveyed>) =>
+  const lagOf = ({ producer, sent, applied }: ChannelLag<PartitionSnapshot>) =>
     sent - Number(producer.journal.hasOutbox) - applied;
   return framesInFlight(consumer, all)
     .filter((channel) => lagOf(channel) > 0)

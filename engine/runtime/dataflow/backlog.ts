@@ -4,7 +4,7 @@ import { typeName } from '../../types/data-type.ts';
 import { edgesInto, type StageNode } from '../graph/stages.ts';
 
 /** Rows that have reached a node, and wait there for the host to commit. */
-export interface Waiting extends Batch {
+export interface BacklogEntry extends Batch {
   readonly input: number;
 }
 
@@ -12,11 +12,11 @@ export interface Waiting extends Batch {
 export interface Backlog {
   readonly nodeId: string;
   readonly inputTypes: string;
-  readonly waiting: readonly Waiting[];
+  readonly waiting: readonly BacklogEntry[];
 }
 
 /** For a host that can commit while one batch's output is still on its way, which bounds what a sink holds. */
-export interface Pacing {
+export interface BacklogOptions {
   /** Asked between pieces of output. Once it is true, it must stay so until the host has acted. */
   readonly mustPause?: () => boolean;
   /** Those of the last commit. */

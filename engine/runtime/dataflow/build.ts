@@ -12,7 +12,7 @@ import { type Batch, BatchBuilder } from '../../types/batch.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
 import type { FinishedFile } from '../checkpoint/read-progress.ts';
 import type { Connections } from '../connections/connections.ts';
-import type { Step, Tally } from '../graph/counters.ts';
+import type { RowCounter, RowOrigin } from '../graph/counters.ts';
 import { type Edge, fieldsRead, type SinkNode } from '../graph/job-graph.ts';
 import { type CommitterNode, edgesInto, type StageNode } from '../graph/stages.ts';
 import { expiring } from './expiring.ts';
@@ -26,7 +26,7 @@ export interface Exit {
   readonly runner: Runner;
 }
 
-export type LateListener = (step: Step, row: Row, watermarkMs: number) => void;
+export type LateListener = (step: RowOrigin, row: Row, watermarkMs: number) => void;
 
 export interface DataflowOptions {
   /** The nodes that run here. */
@@ -38,14 +38,14 @@ export interface DataflowOptions {
   readonly state: PartitionState;
   readonly watermarks: ReadonlyMap<string, number>;
   readonly clock: Clock;
-  readonly tally: Tally;
+  readonly counter: RowCounter;
   readonly onResult?: (batch: Batch, nodeId: string) => void;
   readonly onLate?: LateListener;
   /** Hears of the rows that sinks are given. */
   readonly onWrite?: (batch: Batch) => void;
 }
 
-interface Made {
+interface RunnerParts {
   readonly runner: Runner;
   readonly source?: SourceRunner;
   readonly writer?: SinkWriter;
@@ -54,7 +54,7 @@ interface Made {
   readonly wantsNoMore?: () => boolean;
 }
 
-export interface Placed extends Omit<Made, 'runner'> {
+export interface BuiltVertex extends Omit<RunnerParts, 'runner'> {
   readonly vertex: Vertex;
   readonly state: OwnerState;
   readonly keepsTime: boolean;
@@ -63,59 +63,63 @@ export interface Placed extends Omit<Made, 'runner'> {
 }
 
 /** What a vertex and its operator share. */
-interface Seat {
+interface VertexContext {
   readonly state: OwnerState;
   readonly output: BatchBuilder;
   readonly time: { watermarkMs: number };
 }
 
 /** An operator also reports rows in the columns of a given input, or of its output. */
-interface OperatorStep extends Step {
-  readonly ofInputs?: readonly Step[];
-  readonly ofOutput?: Step;
+interface OperatorStep extends RowOrigin {
+  readonly ofInputs?: readonly RowOrigin[];
+  readonly ofOutput?: RowOrigin;
 }
 
-export function contextOf(options: DataflowOptions, seat: Seat, step: OperatorStep) {
-  const { clock, tally, connections } = options;
+export function contextOf(options: DataflowOptions, shared: VertexContext, step: OperatorStep) {
+  const { clock, counter, connections } = options;
   const context: OperatorContext = {
     timeZone: connections.settings.timeZone,
     get nowMs() {
       return clock.nowMs;
     },
     get watermarkMs() {
-      return seat.time.watermarkMs;
+      return shared.time.watermarkMs;
     },
     functions: connections.services.program?.functions,
     operators: connections.services.program?.operators,
     get asyncScalarPolicy() {
       return readAsyncScalarSettings(new Options(connections.settings));
     },
-    state: seat.state,
-    output: seat.output,
+    state: shared.state,
+    output: shared.output,
     late(row, input = 0) {
       const ofInput = step.ofInputs?.[input] ?? step;
-      tally.counters.late++;
-      if (connections.settings.lateRecords === 'set-aside') tally.keepLateRow(ofInput, row, seat.time.watermarkMs);
-      options.onLate?.(ofInput, row, seat.time.watermarkMs);
+      counter.counters.late++;
+      if (connections.settings.lateRecords === 'set-aside') counter.keepLateRow(ofInput, row, shared.time.watermarkMs);
+      options.onLate?.(ofInput, row, shared.time.watermarkMs);
     },
-    reject: (row, error, side) => tally.rejectRow((side && step.ofOutput) ?? step, row, error),
+    reject: (row, error, side) => counter.rejectRow((side && step.ofOutput) ?? step, row, error),
     lookup: async (target, keys) => (await connections.lookup(target)).find(keys),
   };
   return context;
 }
 
-async function makeWriter(node: SinkNode | CommitterNode, seat: Seat, options: DataflowOptions): Promise<Made> {
+async function makeWriter(
+  node: SinkNode | CommitterNode,
+  shared: VertexContext,
+  options: DataflowOptions,
+): Promise<RunnerParts> {
   const sinkId = node.kind === 'sink' ? node.id : node.sink.id;
   const sink = await options.connections.sink(sinkId);
-  const context = Object.assign(contextOf(options, seat, node), {
+  const context = Object.assign(contextOf(options, shared, node), {
     ...options.connections.writerNames(sinkId, options.partition),
-    load: seat.state.load.bind(seat.state),
+    load: shared.state.load.bind(shared.state),
   });
   const writer = await (node.kind === 'sink' ? sink.writer(context) : sink.committer?.(context));
   invariant(writer, `${sinkId} asks for a committer and has none`);
   const runner: Runner = {
     onBatch(_input, batch) {
-      const { counters } = options.tally;
+      const { counters } = options.counter;
       const setAsideBefore = counters.setAside;
       writer.write(batch);
       options.onWrite?.(batch);
@@ -133,33 +137,33 @@ function nodeOf(id: string, { nodes, connections }: DataflowOptions): StageNode 
   return nodes.find((node) => node.id === id) ?? connections.node(id);
 }
 
-async function make(node: StageNode, seat: Seat, options: DataflowOptions): Promise<Made> {
+async function make(node: StageNode, shared: VertexContext, options: DataflowOptions): Promise<RunnerParts> {
   switch (node.kind) {
     case 'source':
     case 'values': {
       const read = { label: node.label, fields: node.kind === 'source' ? fieldsRead(node) : node.fields };
       const projected = { label: node.label, fields: (node.kind === 'source' && node.codeFields) || node.fields };
-      const source = new SourceRunner(node, contextOf(options, seat, node), {
-        readContext: contextOf(options, seat, read),
+      const source = new SourceRunner(node, contextOf(options, shared, node), {
+        readContext: contextOf(options, shared, read),
         settings: options.connections.settings,
-        notice: (text) => options.tally.notice(text),
-        codeContext: contextOf(options, seat, projected),
+        notice: (text) => options.counter.notice(text),
+        codeContext: contextOf(options, shared, projected),
       });
-      return { runner: source, source, finishedFiles: seat.state.map('finished-files') };
+      return { runner: source, source, finishedFiles: shared.state.map('finished-files') };
     }
     case 'operator': {
       const { label } = node;
       const ofInputs = node.inputs.map(({ from }) => ({ label, fields: nodeOf(from, options).fields }));
       // With two inputs, which of them a rejected row came from is not known, so its values are not shown.
       const step = { label, fields: ofInputs.length === 1 ? ofInputs[0].fields : [], ofInputs, ofOutput: node };
-      const operator = createOperator(node.spec, contextOf(options, seat, step));
-      const runner = expiring(operator, { node, state: seat.state, clock: options.clock });
+      const operator = createOperator(node.spec, contextOf(options, shared, step));
+      const runner = expiring(operator, { node, state: shared.state, clock: options.clock });
       return { runner, wantsNoMore: () => operator.wantsNoMore === true };
     }
     case 'result':
       return { runner: { onBatch: (_input, batch) => void options.onResult?.(batch, node.id) } };
     default:
-      return makeWriter(node, seat, options);
+      return makeWriter(node, shared, options);
   }
 }
 
@@ -170,24 +174,28 @@ function keyReaderOf({ from, key }: Edge, options: DataflowOptions) {
 }
 
 /** Makes a vertex for each node and exit, and joins those whose edges lie inside the partition. */
-export async function buildVertices(options: DataflowOptions): Promise<Map<string, Placed>> {
+export async function buildVertices(options: DataflowOptions): Promise<Map<string, BuiltVertex>> {
   const { clock, state } = options;
-  const placed = new Map<string, Placed>();
+  const built = new Map<string, BuiltVertex>();
 
-  async function place(id: string, edges: readonly Edge[], makeRunner: (seat: Seat) => Promise<Made> | Made) {
+  async function place(
+    id: string,
+    edges: readonly Edge[],
+    makeRunner: (shared: VertexContext) => Promise<RunnerParts> | RunnerParts,
+  ) {
     const time = { watermarkMs: options.watermarks.get(id) ?? startOfTime };
-    const seat = { state: state.owner(id), output: new BatchBuilder(), time };
-    const { runner, ...made } = await makeRunner(seat);
+    const shared = { state: state.owner(id), output: new BatchBuilder(), time };
+    const { runner, ...made } = await makeRunner(shared);
     const keyReaders = edges.length > 0 ? edges.map((edge) => keyReaderOf(edge, options)) : [null];
-    const vertex = new Vertex({ ...seat, runner, keyReaders, clock, tree: () => state.tree() });
-    for (const [input, edge] of edges.entries()) placed.get(edge.from)?.vertex.consumers.push({ vertex, input });
+    const vertex = new Vertex({ ...shared, runner, keyReaders, clock, tree: () => state.tree() });
+    for (const [input, edge] of edges.entries()) built.get(edge.from)?.vertex.consumers.push({ vertex, input });
     const keepsTime = runner.onTimer !== undefined || runner.ownWatermarkMs !== undefined || made.writer !== undefined;
     const sharesState =
       made.writer !== undefined || runner.usesNullKey === true || edges.some((edge) => edge.broadcast);
-    placed.set(id, { ...made, vertex, state: seat.state, keepsTime, sharesState });
+    built.set(id, { ...made, vertex, state: shared.state, keepsTime, sharesState });
   }
 
-  for (const node of options.nodes) await place(node.id, edgesInto(node), (seat) => make(node, seat, options));
+  for (const node of options.nodes) await place(node.id, edgesInto(node), (shared) => make(node, shared, options));
   for (const { id, edge, runner } of options.exits ?? []) await place(id, [edge], () => ({ runner }));
-  return placed;
+  return built;
 }

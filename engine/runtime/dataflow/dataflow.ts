@@ -7,16 +7,16 @@ import type { Batch } from '../../types/batch.ts';
 import { startOfTime } from '../../types/value.ts';
 import type { SinkEffects } from '../checkpoint/outbox.ts';
 import type { FinishedFile } from '../checkpoint/read-progress.ts';
-import { type Backlog, backlogRefusal, inputTypesOf, type Pacing } from './backlog.ts';
-import { buildVertices, type DataflowOptions, type Placed } from './build.ts';
+import { type Backlog, type BacklogOptions, backlogRefusal, inputTypesOf } from './backlog.ts';
+import { type BuiltVertex, buildVertices, type DataflowOptions } from './build.ts';
 import type { Budget, Vertex } from './vertex.ts';
 
-type PlacedWriter = Placed & { readonly writer: SinkWriter; readonly sinkId: string };
+type BuiltWriter = BuiltVertex & { readonly writer: SinkWriter; readonly sinkId: string };
 
 const writerEntriesKept = 32;
 
 /** How one node is getting on. Rows are counted from when the dataflow was opened. */
-export interface StepReading {
+export interface VertexMetrics {
   readonly id: string;
   readonly rowsIn: number;
   readonly rowsOut: number;
@@ -31,34 +31,34 @@ export interface StepReading {
 export class Dataflow {
   readonly state: PartitionState;
   /** In the order of the graph. */
-  readonly #placed: ReadonlyMap<string, Placed>;
-  readonly #writers: readonly PlacedWriter[];
+  readonly #built: ReadonlyMap<string, BuiltVertex>;
+  readonly #writers: readonly BuiltWriter[];
   readonly #options: DataflowOptions;
 
-  private constructor(options: DataflowOptions, placed: ReadonlyMap<string, Placed>) {
+  private constructor(options: DataflowOptions, built: ReadonlyMap<string, BuiltVertex>) {
     this.state = options.state;
     this.#options = options;
-    this.#placed = placed;
-    this.#writers = [...placed.values()].filter((one): one is PlacedWriter => one.writer !== undefined);
+    this.#built = built;
+    this.#writers = [...built.values()].filter((one): one is BuiltWriter => one.writer !== undefined);
   }
 
   /** Whoever else keeps tables in the state must have declared them by now. */
-  static async open(options: DataflowOptions & Pacing): Promise<Dataflow> {
+  static async open(options: DataflowOptions & BacklogOptions): Promise<Dataflow> {
     const { mustPause, backlogs = [], nodes } = options;
-    const placed = await buildVertices(options);
-    if (mustPause) for (const { vertex } of placed.values()) vertex.mustPause = mustPause;
+    const built = await buildVertices(options);
+    if (mustPause) for (const { vertex } of built.values()) vertex.mustPause = mustPause;
     for (const { nodeId, inputTypes, waiting } of backlogs) {
       if (inputTypesOf(nodeId, nodes) !== inputTypes) throw backlogRefusal();
-      for (const each of waiting) placed.get(nodeId)?.vertex.backlog.push(each);
+      for (const each of waiting) built.get(nodeId)?.vertex.backlog.push(each);
     }
     await options.state.open();
-    for (const { sharesState, state } of placed.values()) if (sharesState) await state.load([null]);
-    return new Dataflow(options, placed);
+    for (const { sharesState, state } of built.values()) if (sharesState) await state.load([null]);
+    return new Dataflow(options, built);
   }
 
   /** The time on the clock at which there is next something to do, or Infinity. */
   get dueMs(): number {
-    return Math.min(this.sinksDueMs, ...[...this.#placed.values()].map(({ vertex }) => vertex.dueMs));
+    return Math.min(this.sinksDueMs, ...[...this.#built.values()].map(({ vertex }) => vertex.dueMs));
   }
 
   get sinksDueMs(): number {
@@ -75,13 +75,13 @@ export class Dataflow {
   }
 
   get hasBacklog(): boolean {
-    for (const { vertex } of this.#placed.values()) if (vertex.backlog.length > 0) return true;
+    for (const { vertex } of this.#built.values()) if (vertex.backlog.length > 0) return true;
     return false;
   }
 
   /** A host that pauses commits these too, as they are after `takeEffects`, and gives them to the next `open`. */
   get backlogs(): Backlog[] {
-    return [...this.#placed].flatMap(([nodeId, { vertex }]) => {
+    return [...this.#built].flatMap(([nodeId, { vertex }]) => {
       if (vertex.backlog.length === 0) return [];
       return { nodeId, inputTypes: inputTypesOf(nodeId, this.#options.nodes) ?? '', waiting: [...vertex.backlog] };
     });
@@ -89,20 +89,20 @@ export class Dataflow {
 
   /** The id of the node whose state takes the most of the heap, by a rough measure, if any has state. */
   get heaviestNodeId(): string | undefined {
-    const weighed = [...this.#placed].map(([id, { state }]) => ({ id, weight: state.weight }));
+    const weighed = [...this.#built].map(([id, { state }]) => ({ id, weight: state.weight }));
     return weighed.filter(({ weight }) => weight > 0).sort((a, b) => b.weight - a.weight)[0]?.id;
   }
 
   /** What the next `open` needs, so that no row counts as on time after a restart that was late before it. */
   get watermarks(): Map<string, number> {
-    const keeping = [...this.#placed].filter(
+    const keeping = [...this.#built].filter(
       ([, { keepsTime, vertex }]) => keepsTime && vertex.watermarkMs > startOfTime,
     );
     return new Map(keeping.map(([id, { vertex }]) => [id, vertex.watermarkMs]));
   }
 
-  get steps(): StepReading[] {
-    return [...this.#placed].map(([id, { vertex, state, writer }]) => ({
+  get steps(): VertexMetrics[] {
+    return [...this.#built].map(([id, { vertex, state, writer }]) => ({
       id,
       rowsIn: vertex.rowsIn,
       rowsOut: vertex.rowsOut,
@@ -118,7 +118,7 @@ export class Dataflow {
   }
 
   wantsNoMore(nodeId: string): boolean {
-    return this.#placed.get(nodeId)?.wantsNoMore?.() ?? false;
+    return this.#built.get(nodeId)?.wantsNoMore?.() ?? false;
   }
 
   /** Loads the map in which a source keeps the files that it has read. */
@@ -137,7 +137,7 @@ export class Dataflow {
   async read(sourceId: string, batch: Batch, split?: GeneratorMemory): Promise<number> {
     const { vertex, source } = this.#find(sourceId);
     invariant(source, `${sourceId} is not a source`);
-    this.#options.tally.counters.read += batch.rows.length;
+    this.#options.counter.counters.read += batch.rows.length;
     source.readFrom(split);
     await vertex.receive(0, batch);
     return source.takeWatermarkMs();
@@ -152,18 +152,18 @@ export class Dataflow {
   async settle(budget: Budget): Promise<boolean> {
     if (this.hasBacklog) {
       // Later nodes go first, so that none is sent more while it has a backlog.
-      for (const { vertex } of [...this.#placed.values()].reverse()) if (!(await vertex.workOffBacklog())) return false;
+      for (const { vertex } of [...this.#built.values()].reverse()) if (!(await vertex.workOffBacklog())) return false;
     }
     // Before a shuffle, operators hold partial results that a watermark must not overtake.
     const flushes = this.#options.exits !== undefined;
-    for (const { vertex } of this.#placed.values()) if (!(await vertex.advance(budget, flushes))) return false;
+    for (const { vertex } of this.#built.values()) if (!(await vertex.advance(budget, flushes))) return false;
     return true;
   }
 
   /** Drops most of the operators' state from memory. Call it straight after a commit. */
   evict(): void {
     invariant(!this.state.hasChanges, 'state was evicted before it was committed');
-    for (const { state, writer } of this.#placed.values()) if (!writer) state.evict();
+    for (const { state, writer } of this.#built.values()) if (!writer) state.evict();
   }
 
   /** Drops from memory what writers have stored for later, such as the rows of open files. Call it straight after a commit. */
@@ -172,27 +172,30 @@ export class Dataflow {
   }
 
   async flush(): Promise<void> {
-    for (const { vertex } of this.#placed.values()) await vertex.flush();
+    for (const { vertex } of this.#built.values()) await vertex.flush();
   }
 
   /**
-   * Flushes, and gives what the sinks want published. Writers are told of a watermark of at least `excusedMs`,
+   * Flushes, and gives what the sinks want published. Writers are told of a watermark of at least `idleWatermarkMs`,
    * which is how far an idle source has let its consumers go on without it.
    */
-  async takeEffects({ stopping = false, excusedMs = startOfTime } = {}): Promise<SinkEffects[]> {
+  async takeEffects({ stopping = false, idleWatermarkMs = startOfTime } = {}): Promise<SinkEffects[]> {
     await this.flush();
     const taken: SinkEffects[] = [];
     for (const { vertex, writer, sinkId } of this.#writers) {
-      const effects = await writer.takeEffects({ watermarkMs: Math.max(vertex.watermarkMs, excusedMs), stopping });
+      const effects = await writer.takeEffects({
+        watermarkMs: Math.max(vertex.watermarkMs, idleWatermarkMs),
+        stopping,
+      });
       if (effects.length > 0) taken.push({ sinkId, effects });
       await vertex.passOn();
     }
     return taken;
   }
 
-  #find(nodeId: string): Placed {
-    const placed = this.#placed.get(nodeId);
-    invariant(placed, `${nodeId} does not run here`);
-    return placed;
+  #find(nodeId: string): BuiltVertex {
+    const built = this.#built.get(nodeId);
+    invariant(built, `${nodeId} does not run here`);
+    return built;
   }
 }

@@ -4,7 +4,7 @@ import type { TimerQueue } from '../../state/tables/timer-queue.ts';
 import type { TreeReader } from '../../state/tree/tree-reader.ts';
 import { type Batch, type BatchBuilder, kindAt, RowKind, sliceBatch } from '../../types/batch.ts';
 import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
-import type { Waiting } from './backlog.ts';
+import type { BacklogEntry } from './backlog.ts';
 
 export interface Clock {
   readonly nowMs: number;
@@ -63,7 +63,7 @@ export class Vertex {
   rowsIn = 0;
   rowsOut = 0;
   /** Input that was left at a pause, and all that has come since. No watermark overtakes it. */
-  readonly backlog: Waiting[] = [];
+  readonly backlog: BacklogEntry[] = [];
   mustPause = () => false;
   readonly #parts: VertexParts;
   readonly #timerSources: TimerSource[];
@@ -161,7 +161,7 @@ export class Vertex {
   }
 
   /** Counts the keys of the first few event timers' times. It uses them up, so it is for a copy that is only looked at. */
-  async surveyEventTimers(timesMax: number): Promise<Map<number, number>> {
+  async countEventTimers(timesMax: number): Promise<Map<number, number>> {
     const queue = this.#parts.state.eventTimers;
     const counts = new Map<number, number>();
     while (queue.earliestMs < Infinity && (counts.size < timesMax || counts.has(queue.earliestMs))) {

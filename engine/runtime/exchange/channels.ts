@@ -1,13 +1,13 @@
 // A channel carries one producer's frames to one consumer. Both ends are stored in their partitions' heads.
-import type { Request } from './messages.ts';
+import type { WatermarkRequest } from './messages.ts';
 
 /** A producer's side of a channel. */
 export interface OutChannel {
   sequence: number;
   /** The highest that was sent. */
   watermarkMs: number;
-  request: Request | null;
-  /** Whether the watermark's last rise went out with rows. If the one before did too, more was promised. */
+  request: WatermarkRequest | null;
+  /** Whether the watermark's last rise went out with rows. After two in a row, the producer sends every rise unasked. */
   pace: 'quiet' | 'busy' | 'following up';
 }
 
@@ -23,8 +23,8 @@ export interface InChannel {
   /** The parent shards whose last frames must come first. Null until one of them has named this shard. */
   waitsFor: string[] | null;
   /** The last request that was sent, or that needed no sending. It is open while the watermark is below it. */
-  asked: Request | null;
-  /** Whether the last frame promised another. */
+  asked: WatermarkRequest | null;
+  /** Whether the producer sends every rise of its watermark unasked, as its last frame said. */
   followsUp: boolean;
 }
 

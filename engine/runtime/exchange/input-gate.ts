@@ -1,11 +1,11 @@
 import { decodeRows } from '../../state/encoding/columns.ts';
-import { unseal } from '../../state/encoding/envelope.ts';
+import { decodeEnvelope } from '../../state/encoding/envelope.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { MapState, ValueState } from '../../state/state.ts';
 import { invariant } from '../../support/errors.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
 import { channelName, type InChannel } from './channels.ts';
-import { type FramePart, openFrame, type StoredFrame } from './messages.ts';
+import { decodeFrame, type FramePart, type StoredFrame } from './messages.ts';
 
 export function newChannel(shuffle: string, from: string, waitsFor: string[] | null): InChannel {
   return { shuffle, from, sequence: 0, watermarkMs: startOfTime, parked: 0, waitsFor, asked: null, followsUp: false };
@@ -19,7 +19,7 @@ function frameKey({ shuffle, from }: Pick<InChannel, 'shuffle' | 'from'>, sequen
  * The consuming side of a partition's channels. It gives each channel's frames once and in order, and a child
  * shard's only after its parents' last. Every part passes through state; one that is taken before the commit is never written.
  */
-export class Inlets {
+export class InputGate {
   readonly channels: Map<string, InChannel>;
   readonly #state: OwnerState;
   readonly #parked: MapState<Pick<FramePart, 'count' | 'bytes'>>;
@@ -69,7 +69,7 @@ export class Inlets {
       channel.sequence++;
       channel.parked--;
       channel.watermarkMs = Math.max(channel.watermarkMs, frame.watermarkMs);
-      // A request that rested on the promise has to be sent now.
+      // A request that was left out for that reason has to be sent now.
       if (channel.followsUp && !frame.followsUp) channel.asked = null;
       channel.followsUp = frame.followsUp;
       if (frame.children) this.#handOver(channel, frame.children);
@@ -81,17 +81,17 @@ export class Inlets {
   /** Takes the rows that `ExchangeProgress.foldedRows` counts. */
   async takeFolded(): Promise<Row[]> {
     await this.#state.load([null]);
-    const sealed = this.#folded.get(null);
-    invariant(sealed, 'the folded rows are gone');
+    const envelope = this.#folded.get(null);
+    invariant(envelope, 'the folded rows are gone');
     this.#folded.delete(null);
-    return decodeRows(unseal(sealed, 'The folded rows'));
+    return decodeRows(decodeEnvelope(envelope, 'The folded rows'));
   }
 
   #takeWhole(key: string): StoredFrame | undefined {
     const parts = [...(this.#parked.get(key) ?? [])].sort(([a], [b]) => Number(a) - Number(b)).map(([, part]) => part);
     if (parts.length === 0 || parts.length < parts[0].count) return undefined;
     this.#parked.clear(key);
-    return openFrame(Buffer.concat(parts.map((part) => part.bytes)), `The frame ${key}`);
+    return decodeFrame(Buffer.concat(parts.map((part) => part.bytes)), `The frame ${key}`);
   }
 
   /** A closed shard's children join the watermark where it left off. */

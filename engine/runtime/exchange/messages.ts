@@ -1,9 +1,9 @@
 import type { Split } from '../../connectors/source.ts';
 import { encodeRows } from '../../state/encoding/columns.ts';
-import { sealValue, unsealValue } from '../../state/encoding/envelope.ts';
+import { decodeValueEnvelope, encodeValueEnvelope } from '../../state/encoding/envelope.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { JobRecord } from '../checkpoint/job-record.ts';
-import type { Mail } from '../checkpoint/outbox.ts';
+import type { OutboundMessage } from '../checkpoint/outbox.ts';
 
 /** One of a stage's partitions: a shard's id, or a number from 0. */
 export interface Address {
@@ -32,15 +32,15 @@ export interface StoredFrame extends Omit<Frame, 'batch'> {
   readonly kinds: Batch['kinds'];
 }
 
-export function sealFrame({ batch, ...rest }: Frame): Uint8Array {
-  return sealValue({ rows: encodeRows(batch.rows), kinds: batch.kinds, ...rest });
+export function encodeFrame({ batch, ...rest }: Frame): Uint8Array {
+  return encodeValueEnvelope({ rows: encodeRows(batch.rows), kinds: batch.kinds, ...rest });
 }
 
-export function openFrame(sealed: Uint8Array, what: string): StoredFrame {
-  return unsealValue<StoredFrame>(sealed, what);
+export function decodeFrame(envelope: Uint8Array, what: string): StoredFrame {
+  return decodeValueEnvelope<StoredFrame>(envelope, what);
 }
 
-/** A sealed frame is cut into parts that each fit a record. Parts come in any order, and any number of times. */
+/** An encoded frame is cut into parts that each fit a record. Parts come in any order, and any number of times. */
 export interface FramePart {
   readonly kind: 'frame';
   readonly shuffle: string;
@@ -54,62 +54,63 @@ export interface FramePart {
 }
 
 /** "Tell me when you reach this watermark." */
-export interface Request {
+export interface WatermarkRequest {
   readonly watermarkMs: number;
-  /** Others had come this far before it was sent, so a shard that is then found idle may follow them to here. */
+  /** The idle watermark. Others had come this far before the request was sent, so a shard that is then found idle may move here. */
   readonly excuseMs?: number;
 }
 
+/** The kinds and their fields are part of the stored format. */
 export type Message =
   | FramePart
-  | ({ readonly kind: 'ask'; readonly shuffle: string; readonly consumer: number } & Request)
+  | ({ readonly kind: 'ask'; readonly shuffle: string; readonly consumer: number } & WatermarkRequest)
   /** From a partition to itself. It counts only while its time is the one in the head. */
   | { readonly kind: 'wake'; readonly dueMs: number }
   /** To a shard that has been split or merged: read to your end, and say so. */
   | { readonly kind: 'drain' }
-  /** Take a step and commit, whatever is due. */
+  /** Forces a step and a commit, whatever is due. */
   | { readonly kind: 'nudge' }
-  /** To the whole job: see whether a deploy, or a user's wish, calls for a change. */
+  /** To the whole job: see whether a deploy, or a user's request, calls for a change. */
   | { readonly kind: 'reconcile'; readonly waitedMs: number };
 
-export const wholeJob: Address = { stage: '', part: '' };
+export const jobAddress: Address = { stage: '', part: '' };
 
-export interface Letter {
+export interface AddressedMessage {
   readonly job: string;
   readonly generation: number;
   readonly to: Address;
   readonly message: Message;
 }
 
-export function mailTo(record: JobRecord, to: Address, message: Message, notBeforeMs?: number): Mail {
-  const letter: Letter = { job: record.id, generation: record.generation, to, message };
+export function messageTo(record: JobRecord, to: Address, message: Message, notBeforeMs?: number): OutboundMessage {
+  const addressed: AddressedMessage = { job: record.id, generation: record.generation, to, message };
   // A frame's bytes are compressed already, and the other messages are tiny.
-  const sealed = sealValue(letter, false);
-  return { to: partitionName(to), sealed, kind: message.kind === 'frame' ? 'frame' : 'wake-up', notBeforeMs };
+  const envelope = encodeValueEnvelope(addressed, false);
+  return { to: partitionName(to), envelope, kind: message.kind === 'frame' ? 'frame' : 'wake-up', notBeforeMs };
 }
 
-/** Several sealed letters as one message, in which their like addresses compress to little. */
-export function packLetters(sealed: readonly Uint8Array[]): Uint8Array {
-  return sealed.length === 1 ? sealed[0] : sealValue(sealed);
+/** Several messages in one envelope, in which their like addresses compress to little. */
+export function packMessages(envelope: readonly Uint8Array[]): Uint8Array {
+  return envelope.length === 1 ? envelope[0] : encodeValueEnvelope(envelope);
 }
 
-export function openLetters(sealed: Uint8Array): Letter[] {
-  const content = unsealValue<Letter | Uint8Array[]>(sealed, 'A message between the stages');
-  return Array.isArray(content) ? content.flatMap(openLetters) : [content];
+export function decodeMessages(envelope: Uint8Array): AddressedMessage[] {
+  const content = decodeValueEnvelope<AddressedMessage | Uint8Array[]>(envelope, 'A message between the stages');
+  return Array.isArray(content) ? content.flatMap(decodeMessages) : [content];
 }
 
 /** Whether the sweep sends this again for as long as it is needed. It does so for all but frames. */
-export function isResent(sealed: Uint8Array): boolean {
+export function isResent(envelope: Uint8Array): boolean {
   const kinds: readonly Message['kind'][] = ['ask', 'wake', 'drain', 'nudge', 'reconcile'];
   try {
-    return openLetters(sealed).every(({ message }) => kinds.includes(message.kind));
+    return decodeMessages(envelope).every(({ message }) => kinds.includes(message.kind));
   } catch {
     // It may be a frame from a newer Freshet.
     return false;
   }
 }
 
-/** Carries mail at least once, in any order. */
-export interface Post {
-  send(mail: readonly Mail[]): Promise<void>;
+/** Carries messages at least once, in any order. */
+export interface Transport {
+  send(outbound: readonly OutboundMessage[]): Promise<void>;
 }

@@ -3,15 +3,15 @@ import { hashText, partitionOfKey } from '../../state/encoding/key-hash.ts';
 import { type Batch, BatchBuilder, kindAt } from '../../types/batch.ts';
 import { endOfTime, type Key, startOfTime } from '../../types/value.ts';
 import type { JobRecord } from '../checkpoint/job-record.ts';
-import type { Mail } from '../checkpoint/outbox.ts';
+import type { OutboundMessage } from '../checkpoint/outbox.ts';
 import type { Exit } from '../dataflow/build.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { Runner } from '../dataflow/vertex.ts';
 import type { Shuffle, Stage } from '../graph/stages.ts';
 import type { OutChannel } from './channels.ts';
-import { type Frame, type Message, mailTo, type Request, sealFrame } from './messages.ts';
+import { encodeFrame, type Frame, type Message, messageTo, type WatermarkRequest } from './messages.ts';
 
-interface OutletsOptions {
+interface ResultPartitionsOptions {
   readonly record: JobRecord;
   readonly stage: Stage;
   readonly part: string;
@@ -21,7 +21,7 @@ interface OutletsOptions {
 }
 
 /** Sorts one shuffle's rows by consumer, until the commit turns them into frames. */
-class Outlet implements Runner {
+class ResultPartition implements Runner {
   readonly shuffle: Shuffle;
   readonly channels: readonly OutChannel[];
   readonly rows: readonly BatchBuilder[];
@@ -70,71 +70,73 @@ class Outlet implements Runner {
  * The producing side of a partition's channels. A frame goes out when there are rows, when a consumer's request
  * is met, or at the end. So a job in which nobody waits for time sends no watermarks of their own.
  *
- * A shard that keeps sending a consumer rows promises to follow up, which saves every consumer asking every shard for
- * every window. The first rise of its watermark that has no rows to go with it is sent alone, and ends the promise.
+ * A busy shard says that it will send every rise of its watermark, which saves every consumer asking every shard for
+ * every window. The first rise of its watermark that has no rows to go with it is sent alone, and says that it will no longer.
  */
-export class Outlets {
-  readonly #options: OutletsOptions;
-  readonly #outlets: readonly Outlet[];
+export class ResultPartitions {
+  readonly #options: ResultPartitionsOptions;
+  readonly #resultPartitions: readonly ResultPartition[];
   /** Other producers have to be asked, because they then ask upstream, or probe their shard. */
   readonly #canFollowUp: boolean;
-  #excusing = false;
+  #isIdle = false;
 
-  constructor(options: OutletsOptions) {
+  constructor(options: ResultPartitionsOptions) {
     const { record, stage, part, stored } = options;
     const { maxParallelism: keyGroups, idleAdvanceMs } = record.graph.settings;
     this.#options = options;
     this.#canFollowUp = stage.fedBy === 'mapping' && idleAdvanceMs === undefined;
-    this.#outlets = stage.outputs.map((shuffle) => {
+    this.#resultPartitions = stage.outputs.map((shuffle) => {
       const unused = (): OutChannel => ({ sequence: 0, watermarkMs: startOfTime, request: null, pace: 'quiet' });
       const channels = stored.get(shuffle.id) ?? Array.from({ length: shuffle.consumerCount }, unused);
       stored.set(shuffle.id, channels);
-      return new Outlet(shuffle, channels, { part, keyGroups });
+      return new ResultPartition(shuffle, channels, { part, keyGroups });
     });
   }
 
   /** `onRows` hears of the rows that are held for the next frames. */
   exits(onRows: (batch: Batch) => void): Exit[] {
-    return this.#outlets.map((runner) => {
+    return this.#resultPartitions.map((runner) => {
       const { id, from, key, consumerCount } = runner.shuffle;
       runner.onRows = onRows;
       return { id, edge: { from: from.id, key: consumerCount > 1 ? key : undefined }, runner };
     });
   }
 
-  /** The excuses in the open requests. */
-  get excusesMs(): number[] {
-    return this.#outlets.flatMap(({ channels }) => channels.flatMap(({ request }) => request?.excuseMs ?? []));
+  /** The idle watermarks in the open requests. */
+  get idleWatermarksMs(): number[] {
+    return this.#resultPartitions.flatMap(({ channels }) => channels.flatMap(({ request }) => request?.excuseMs ?? []));
   }
 
   /** The furthest that the coming frames will let a consumer go on without this partition. */
-  get excusedMs(): number {
-    return this.#excusing ? Math.max(startOfTime, ...this.excusesMs) : startOfTime;
+  get idleWatermarkMs(): number {
+    return this.#isIdle ? Math.max(startOfTime, ...this.idleWatermarksMs) : startOfTime;
   }
 
   /** Requests are merged into the lowest, and one that has been met is dropped, so repeats do no harm. */
   takeRequests(messages: readonly Message[]): void {
     for (const message of messages) {
       if (message.kind !== 'ask') continue;
-      const channel = this.#outlets.find(({ shuffle }) => shuffle.id === message.shuffle)?.channels[message.consumer];
+      const channel = this.#resultPartitions.find(({ shuffle }) => shuffle.id === message.shuffle)?.channels[
+        message.consumer
+      ];
       if (channel && channel.watermarkMs < message.watermarkMs) channel.request = merge(channel.request, message);
     }
   }
 
-  /** Says that this shard was found idle after the open requests arrived, so that their excuses apply. */
-  excuse(): void {
-    this.#excusing = true;
+  /** Says that this shard was found idle after the open requests arrived, so that their idle watermarks apply. */
+  markIdle(): void {
+    this.#isIdle = true;
   }
 
   /** With `children`, these are the last frames. */
-  takeFrames(dataflow: Dataflow, children?: readonly Split[]): Mail[] {
-    const mail: Mail[] = [];
-    for (const { shuffle, channels, rows } of this.#outlets) {
+  takeFrames(dataflow: Dataflow, children?: readonly Split[]): OutboundMessage[] {
+    const outbound: OutboundMessage[] = [];
+    for (const { shuffle, channels, rows } of this.#resultPartitions) {
       const reachedMs = dataflow.vertex(shuffle.id).watermarkMs;
       for (const [consumer, channel] of channels.entries()) {
         const { request } = channel;
-        const excusedMs = (this.#excusing ? request?.excuseMs : undefined) ?? startOfTime;
-        const watermarkMs = Math.max(channel.watermarkMs, reachedMs, excusedMs);
+        const idleWatermarkMs = (this.#isIdle ? request?.excuseMs : undefined) ?? startOfTime;
+        const watermarkMs = Math.max(channel.watermarkMs, reachedMs, idleWatermarkMs);
         const answers = request !== null && watermarkMs >= request.watermarkMs;
         const ends = children !== undefined || (watermarkMs === endOfTime && channel.watermarkMs < endOfTime);
         const hasRows = rows[consumer].size > 0;
@@ -148,24 +150,24 @@ export class Outlets {
         if (answers) channel.request = null;
         channel.watermarkMs = watermarkMs;
         const frame = { batch: rows[consumer].take(), watermarkMs, followsUp, ...(children && { children }) };
-        mail.push(...this.#cut(frame, { shuffle, consumer, sequence: ++channel.sequence }));
+        outbound.push(...this.#cut(frame, { shuffle, consumer, sequence: ++channel.sequence }));
       }
     }
-    this.#excusing = false;
-    return mail;
+    this.#isIdle = false;
+    return outbound;
   }
 
   #cut(
     frame: Frame,
     { shuffle, consumer, sequence }: { shuffle: Shuffle; consumer: number; sequence: number },
-  ): Mail[] {
+  ): OutboundMessage[] {
     const { record, part, framePartBytes: partBytes } = this.#options;
-    const sealed = sealFrame(frame);
-    const count = Math.ceil(sealed.length / partBytes);
+    const envelope = encodeFrame(frame);
+    const count = Math.ceil(envelope.length / partBytes);
     const to = { stage: shuffle.toStage, part: String(consumer) };
     return Array.from({ length: count }, (_, index) => {
-      const bytes = sealed.subarray(index * partBytes, (index + 1) * partBytes);
-      return mailTo(record, to, {
+      const bytes = envelope.subarray(index * partBytes, (index + 1) * partBytes);
+      return messageTo(record, to, {
         kind: 'frame',
         shuffle: shuffle.id,
         from: part,
@@ -178,8 +180,8 @@ export class Outlets {
   }
 }
 
-function merge(open: Request | null, added: Request): Request {
-  const excuses = [open?.excuseMs ?? [], added.excuseMs ?? []].flat();
+function merge(open: WatermarkRequest | null, added: WatermarkRequest): WatermarkRequest {
+  const idleWatermarks = [open?.excuseMs ?? [], added.excuseMs ?? []].flat();
   const watermarkMs = Math.min(open?.watermarkMs ?? Infinity, added.watermarkMs);
-  return excuses.length > 0 ? { watermarkMs, excuseMs: Math.max(...excuses) } : { watermarkMs };
+  return idleWatermarks.length > 0 ? { watermarkMs, excuseMs: Math.max(...idleWatermarks) } : { watermarkMs };
 }

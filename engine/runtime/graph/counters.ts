@@ -41,12 +41,12 @@ export interface DeadLetter {
 }
 
 /** A step, and the columns of the row that it reports. */
-export interface Step {
+export interface RowOrigin {
   readonly label: string;
   readonly fields: readonly Field[];
 }
 
-export interface TallyOptions {
+export interface RowCounterOptions {
   readonly badRecords: 'fail' | 'set-aside';
   readonly timeZone: string;
   readonly notice: (text: string) => void;
@@ -58,20 +58,20 @@ const dateMsMax = 8.64e15;
 
 export type Flaw = 'ignored' | 'short' | 'unfit';
 
-/** The tables whose flaws each hearer has been told of. Tallies come and go, and a job keeps its hearer. */
-const explained = new WeakMap<TallyOptions['notice'], Record<Flaw, Set<string>>>();
+/** The tables whose flaws each hearer has been told of. Value counts come and go, and a job keeps its hearer. */
+const explained = new WeakMap<RowCounterOptions['notice'], Record<Flaw, Set<string>>>();
 
 function withHint(error: FreshetError, ...sentences: (string | undefined)[]): FreshetError {
   return new FreshetError(error.message, { at: error.at, hint: sentences.filter(Boolean).join('\n  ') });
 }
 
 /** Counts, and the records set aside, since the last commit. They are committed with it, and so count once. */
-export class Tally {
+export class RowCounter {
   counters = zeroCounters();
   #deadLetters: DeadLetter[] = [];
-  readonly #options: TallyOptions;
+  readonly #options: RowCounterOptions;
 
-  constructor(options: TallyOptions) {
+  constructor(options: RowCounterOptions) {
     this.#options = options;
   }
 
@@ -112,14 +112,14 @@ export class Tally {
   }
 
   /** It goes with the dead letters, and counts as late and not as set aside. */
-  keepLateRow(step: Step, row: Row, watermarkMs: number): void {
+  keepLateRow(step: RowOrigin, row: Row, watermarkMs: number): void {
     const watermark = Math.abs(watermarkMs) < dateMsMax ? new Date(watermarkMs).toISOString() : 'the end of time';
     const reason = `The row came late: the watermark had reached ${watermark}.`;
     const values = Object.fromEntries(this.#shown(step, row));
     this.#deadLetters.push({ origin: step.label, position: undefined, reason, row: values, watermark });
   }
 
-  rejectRow(step: Step, row: Row, error: FreshetError): void {
+  rejectRow(step: RowOrigin, row: Row, error: FreshetError): void {
     const shown = this.#shown(step, row);
     if (this.#options.badRecords === 'fail') {
       const values = shown.map(([name, text]) => `${name} = ${text?.slice(0, shownValueLength) ?? 'NULL'}`);
@@ -129,8 +129,8 @@ export class Tally {
     this.#setAside({ origin: step.label, position, reason: error.message, row: Object.fromEntries(shown) });
   }
 
-  /** Moves what another tally holds into this one. */
-  absorb(other: Tally): void {
+  /** Moves what another value count holds into this one. */
+  absorb(other: RowCounter): void {
     this.add(other.take());
   }
 
@@ -146,7 +146,7 @@ export class Tally {
     return taken;
   }
 
-  #shown({ fields }: Step, row: Row) {
+  #shown({ fields }: RowOrigin, row: Row) {
     const { timeZone } = this.#options;
     return fields.map(({ name, type }, i) => [name, displayValue(row[i] ?? null, type, timeZone)] as const);
   }

@@ -6,18 +6,18 @@ import type { Stage } from '../graph/stages.ts';
 import type { Deployment } from './deployment.ts';
 import type { Progress } from './progress.ts';
 
-const auditIntervalMs = 60_000;
-/** An audit looks at this many, and the next one at the next, or reads would grow with producers times consumers. */
-const consumersPerAudit = 8;
+const checkIntervalMs = 60_000;
+/** A check looks at this many, and the next one at the next, or reads would grow with producers times consumers. */
+const consumersPerCheck = 8;
 /** How long a frame may go unapplied, or a consumer stay stalled, before sources stop taking input. */
-const patienceMs = 5 * 60_000;
+const lagMsMax = 5 * 60_000;
 
 function stagesAfter(stage: Stage, deployment: Deployment): Set<Stage> {
   const next = stage.outputs.map((shuffle) => deployment.stage(shuffle.toStage));
   return new Set(next.flatMap((consumer) => [consumer, ...stagesAfter(consumer, deployment)]));
 }
 
-/** Says what is wrong with a partition downstream, if it is stalled or has not applied what the audit saw sent. */
+/** Says what is wrong with a partition downstream, if it is stalled or has not applied what the last check saw sent. */
 function complaintOf(
   consumer: Address,
   theirs: Progress | undefined,
@@ -52,22 +52,22 @@ export async function requireConsumersKeepUp(
     const consumers = stages.flatMap((stage) =>
       deployment.firstParts(stage).map((part) => ({ stage: stage.id, part })),
     );
-    const first = (audit.round % Math.ceil(consumers.length / consumersPerAudit)) * consumersPerAudit;
+    const first = (audit.round % Math.ceil(consumers.length / consumersPerCheck)) * consumersPerCheck;
     const complaints = await mapConcurrently(
-      consumers.slice(first, first + consumersPerAudit),
-      consumersPerAudit,
+      consumers.slice(first, first + consumersPerCheck),
+      consumersPerCheck,
       async (consumer) => complaintOf(consumer, await deployment.progressOf(consumer), source, progress),
     );
     const complaint = complaints.find(Boolean);
-    if (complaint && nowMs - audit.atMs >= patienceMs) {
+    if (complaint && nowMs - audit.atMs >= lagMsMax) {
       throw new FreshetError(`${partitionName(source)} is taking no input, because ${complaint}`, {
         hint: 'Nothing is lost while the stream retains it. `freshet status` shows what the partition waits for.',
       });
     }
-    audit.nextMs = nowMs + auditIntervalMs;
+    audit.nextMs = nowMs + checkIntervalMs;
     if (complaint) return;
   }
   const sent = [...progress.outputs].map(([id, channels]) => [id, channels.map(({ sequence }) => sequence)] as const);
   const round = audit ? audit.round + 1 : 0;
-  progress.audit = { round, atMs: nowMs, sequences: new Map(sent), nextMs: nowMs + auditIntervalMs };
+  progress.audit = { round, atMs: nowMs, sequences: new Map(sent), nextMs: nowMs + checkIntervalMs };
 }

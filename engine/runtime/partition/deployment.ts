@@ -12,8 +12,8 @@ import {
 } from '../checkpoint/job-record.ts';
 import { Journal } from '../checkpoint/journal.ts';
 import { Connections, type ConnectionsOptions } from '../connections/connections.ts';
-import { type Address, type Post, partitionName } from '../exchange/messages.ts';
-import type { TallyOptions } from '../graph/counters.ts';
+import { type Address, partitionName, type Transport } from '../exchange/messages.ts';
+import type { RowCounterOptions } from '../graph/counters.ts';
 import type { JobGraph } from '../graph/job-graph.ts';
 import { cutIntoStages, type Stage } from '../graph/stages.ts';
 import { programFor } from '../snapshot/program-code.ts';
@@ -26,7 +26,7 @@ import { firstShardsOf, listShards, startsOf } from './shards.ts';
 export interface DeploymentOptions extends Omit<ConnectionsOptions, 'record'>, MarkedStore {
   /** The plan that this code was deployed with. The one that runs is the record's. */
   readonly deployedGraph: JobGraph;
-  readonly post: Post;
+  readonly transport: Transport;
   readonly limits: Limits;
   /** One for the process, so that it holds one large file at a time. */
   readonly largeParts: Mutex;
@@ -42,7 +42,7 @@ export interface DeploymentOptions extends Omit<ConnectionsOptions, 'record'>, M
 export class JobChangedError extends Error {}
 
 /** The job is taking no input for now. It is not a failure: the input is to be delivered again. */
-export class JobHeldError extends FreshetError {}
+export class InputRefusedError extends FreshetError {}
 
 async function proposeRecord(options: DeploymentOptions): Promise<JobRecord> {
   const { deployedGraph: graph, services, deployedMs, newToken } = options;
@@ -65,7 +65,7 @@ export class Deployment {
   readonly record: JobRecord;
   readonly stages: readonly Stage[];
   readonly connections: Connections;
-  readonly tallyOptions: TallyOptions;
+  readonly counterOptions: RowCounterOptions;
   readonly #cache: BlobCache;
 
   private constructor(options: DeploymentOptions, record: JobRecord, cache: BlobCache) {
@@ -79,7 +79,7 @@ export class Deployment {
       program: program && programFor(record.graph, options.deployedGraph, program),
     };
     this.connections = new Connections({ ...options, services, record });
-    this.tallyOptions = { badRecords, timeZone, notice: options.notice };
+    this.counterOptions = { badRecords, timeZone, notice: options.notice };
     this.#cache = cache;
   }
 

@@ -1,7 +1,7 @@
 // Finds out that the state table has been set back, as by a point-in-time restore, or has lost an item. Going on would
 // skip the records that a mapping has delivered since, and use frames' numbers and commits' ids a second time.
 // The table cannot tell, so each sweep notes how far it has come in the state bucket, which is not restored with it.
-import { sealValue, unsealValue } from '../../state/encoding/envelope.ts';
+import { decodeValueEnvelope, encodeValueEnvelope } from '../../state/encoding/envelope.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { readJobRecord } from '../checkpoint/job-record.ts';
@@ -23,7 +23,7 @@ export interface MarkedStore {
   readonly store: CheckpointStore;
   readonly highWaterMark: {
     read(): Promise<Uint8Array | undefined>;
-    write(sealed: Uint8Array): Promise<void>;
+    write(envelope: Uint8Array): Promise<void>;
   };
 }
 
@@ -31,8 +31,8 @@ export interface MarkedStore {
 export const rollbackAgeMsMin = 60_000;
 
 export async function readHighWaterMark({ highWaterMark }: MarkedStore): Promise<HighWaterMark | undefined> {
-  const sealed = await highWaterMark.read();
-  return sealed && unsealValue<HighWaterMark>(sealed, `The object ${highWaterMarkKey} in the state bucket`);
+  const envelope = await highWaterMark.read();
+  return envelope && decodeValueEnvelope<HighWaterMark>(envelope, `The object ${highWaterMarkKey} in the state bucket`);
 }
 
 export async function raiseHighWaterMark(
@@ -44,7 +44,9 @@ export async function raiseHighWaterMark(
   const kept = before?.generation === generation ? before.epochs : undefined;
   const hasNotes = [before, notes].some((mark) => mark?.waits?.size || mark?.quietShards?.size);
   if (kept && !hasNotes && [...epochs].every(([partition, epoch]) => kept.get(partition) === epoch)) return;
-  await highWaterMark.write(sealValue({ generation, epochs: new Map([...(kept ?? []), ...epochs]), ...notes }));
+  await highWaterMark.write(
+    encodeValueEnvelope({ generation, epochs: new Map([...(kept ?? []), ...epochs]), ...notes }),
+  );
 }
 
 function rolledBack(what: string): FreshetError {

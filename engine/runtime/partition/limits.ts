@@ -17,7 +17,7 @@ export interface Limits {
   readonly restoredBytesPerCommit: number;
   /** How often publishing commits its cursor, and how much of the frames is one part of it. */
   readonly cursorGapMs: number;
-  readonly mailPartBytes: number;
+  readonly outboundPartBytes: number;
   /** An outbox of more effects is published under a lease. */
   readonly effectsUnleased: number;
   readonly sinks: SinkLimits;
@@ -42,7 +42,7 @@ export function limitsFor(memoryBytes: number): Limits {
     computeMsPerCommit: 15_000,
     restoredBytesPerCommit: 8 * mebibyte,
     cursorGapMs: 2000,
-    mailPartBytes: 2_000_000,
+    outboundPartBytes: 2_000_000,
     effectsUnleased: 500,
     sinks: {
       rowsPerPart: 10_000,

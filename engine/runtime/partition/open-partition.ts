@@ -3,24 +3,24 @@ import type { Journal } from '../checkpoint/journal.ts';
 import { inputTypesOf } from '../dataflow/backlog.ts';
 import { Dataflow } from '../dataflow/dataflow.ts';
 import { type Address, partitionName } from '../exchange/messages.ts';
-import { Outlets } from '../exchange/result-partitions.ts';
-import { Tally, zeroCounters } from '../graph/counters.ts';
+import { ResultPartitions } from '../exchange/result-partitions.ts';
+import { RowCounter, zeroCounters } from '../graph/counters.ts';
 import type { JobGraph } from '../graph/job-graph.ts';
 import type { Stage, StageNode } from '../graph/stages.ts';
 import type { Deployment } from './deployment.ts';
-import { ExchangeFeed, unheardChannels } from './exchange-input.ts';
-import { ReaderFeed, unreadSource } from './polled-input.ts';
+import { ExchangeInput, unheardChannels } from './exchange-input.ts';
+import { PolledInput, unreadSource } from './polled-input.ts';
 import type { Progress } from './progress.ts';
-import { ShardFeed, unreadShard } from './shard-input.ts';
-import type { Feed } from './stage-input.ts';
+import { ShardInput, unreadShard } from './shard-input.ts';
+import type { StageInput } from './stage-input.ts';
 import { StepBudget } from './step-budget.ts';
 
 export interface OpenInput {
   readonly progress: Progress;
   readonly state: PartitionState;
-  readonly tally: Tally;
-  readonly outlets: Outlets;
-  readonly feed: Feed;
+  readonly counter: RowCounter;
+  readonly resultPartitions: ResultPartitions;
+  readonly stageInput: StageInput;
 }
 
 /** A partition in memory. It is good for as long as the head is at `epoch`, and no step has failed half way. */
@@ -63,22 +63,28 @@ export async function openInput(
   const progress = (await journal.progress()) ?? firstProgress(deployment, stage, deployment.options.services.nowMs());
   const { input } = progress;
   const state = journal.openState();
-  const tally = new Tally(deployment.tallyOptions);
+  const counter = new RowCounter(deployment.counterOptions);
   const { framePartBytes } = deployment.options.limits;
-  const outlets = new Outlets({ record: deployment.record, stage, part, stored: progress.outputs, framePartBytes });
+  const resultPartitions = new ResultPartitions({
+    record: deployment.record,
+    stage,
+    part,
+    stored: progress.outputs,
+    framePartBytes,
+  });
 
-  let feed: Feed;
+  let stageInput: StageInput;
   if (input.kind === 'exchange') {
-    feed = new ExchangeFeed({ deployment, stage, part, progress: input, state });
+    stageInput = new ExchangeInput({ deployment, stage, part, progress: input, state });
   } else if (input.kind === 'reader') {
-    feed = new ReaderFeed(deployment, stage, input);
+    stageInput = new PolledInput(deployment, stage, input);
   } else {
-    feed = new ShardFeed(
+    stageInput = new ShardInput(
       { deployment, stage, shardId: part, progress: input, isFirstStep: journal.epoch === 0 },
-      tally,
+      counter,
     );
   }
-  return { progress, state, tally, outlets, feed };
+  return { progress, state, counter, resultPartitions, stageInput };
 }
 
 /** Builds a partition from the head that its journal last read. `standIn` gives the node to run in a node's place. */
@@ -101,7 +107,7 @@ export async function openPartition(
   const budget = new StepBudget(options.limits, options.services.nowMs);
   const dataflow = await Dataflow.open({
     nodes: deployment.stage(address.stage).nodes.map(standIn),
-    exits: input.outlets.exits((batch) => budget.spend(batch)),
+    exits: input.resultPartitions.exits((batch) => budget.spend(batch)),
     onWrite: (batch) => budget.spend(batch),
     mustPause: () => budget.isSpent,
     backlogs: unfinished?.backlogs,
@@ -110,7 +116,7 @@ export async function openPartition(
     state: input.state,
     watermarks,
     clock,
-    tally: input.tally,
+    counter: input.counter,
   });
   return { ...input, epoch: journal.epoch, graph: record.graph, budget, clock, dataflow };
 }

@@ -1,17 +1,17 @@
 import { MissingBlobError } from '../../state/blobs.ts';
 import { explainError, FreshetError, messageOf } from '../../support/errors.ts';
 import type { Journal } from '../checkpoint/journal.ts';
-import { emptyOutbox, type Mail, type Outbox } from '../checkpoint/outbox.ts';
+import { emptyOutbox, type OutboundMessage, type Outbox } from '../checkpoint/outbox.ts';
 import { CommitUncertainError } from '../checkpoint/store.ts';
 import { takeCommit } from '../dataflow/take-commit.ts';
-import { type Address, mailTo, partitionName } from '../exchange/messages.ts';
+import { type Address, messageTo, partitionName } from '../exchange/messages.ts';
 import { requireConsumersKeepUp } from './back-pressure.ts';
-import { type Deployment, JobChangedError, JobHeldError } from './deployment.ts';
+import { type Deployment, InputRefusedError, JobChangedError } from './deployment.ts';
 import { requireNoRollback, rollbackAgeMsMin } from './high-water-mark.ts';
 import { firstProgress, type OpenPartition, openInput, openPartition } from './open-partition.ts';
-import { type Progress, thaw } from './progress.ts';
+import { type Progress, unfreeze } from './progress.ts';
 import { type Published, Publisher } from './publisher.ts';
-import type { StepInput, Turn } from './stage-input.ts';
+import type { StepContext, StepInput } from './stage-input.ts';
 import { decideStep, headStateOf, type StepDecision } from './step-decision.ts';
 import { arm, hasCome, nextStall } from './wake-ups.ts';
 
@@ -75,29 +75,31 @@ export class Partition {
   }
 
   /**
-   * Finishes what is due and the open files, and commits a head that nothing changes while the hold lasts.
+   * Finishes what is due and the open files, and commits a head that nothing changes while the pause lasts.
    * Gives false if there was no time to. With `discarding`, it only marks the head.
    */
   async freeze(
-    { holdId, discarding }: { holdId: number; discarding: boolean },
+    { pauseId, discarding }: { pauseId: number; discarding: boolean },
     hasTime: () => boolean,
   ): Promise<boolean> {
     const attempt = async (): Promise<Published | 'more'> => {
-      // The record is read after the head, so a hold that has ended cannot mark a head that has moved on.
+      // The record is read after the head, so a pause that has ended cannot mark a head that has moved on.
       await this.#requireCurrentRecord();
-      if (discarding) return this.#markFrozen(holdId);
+      if (discarding) return this.#markFrozen(pauseId);
       const left = await this.#publisher.publish(hasTime);
-      if (left !== 'done' || (await this.#progress())?.frozenBy === holdId) return left;
+      if (left !== 'done' || (await this.#progress())?.frozenBy === pauseId) return left;
       const open = await this.#opened();
       const { dataflow } = open;
-      const turn = this.#turn(open, noInput);
-      const isFed = this.#isKeyed ? !(await open.feed.feed(turn)).more : await dataflow.settle({ timers: Infinity });
+      const context = this.#contextOf(open, noInput);
+      const isFed = this.#isKeyed
+        ? !(await open.stageInput.feed(context)).more
+        : await dataflow.settle({ timers: Infinity });
       const sinks = await dataflow.takeEffects({ stopping: isFed });
-      const mail = open.outlets.takeFrames(dataflow);
+      const outbound = open.resultPartitions.takeFrames(dataflow);
       // The bytes of files that are about to be published have no place in a snapshot.
       const more = !isFed || dataflow.hasBacklog || dataflow.isPointedAt;
-      open.progress.frozenBy = more ? null : holdId;
-      await this.#commit(open, { sinks, mail }, true);
+      open.progress.frozenBy = more ? null : pauseId;
+      await this.#commit(open, { sinks, outbound }, true);
       const published = await this.#publisher.publish(hasTime);
       return more && published === 'done' ? 'more' : published;
     };
@@ -109,12 +111,12 @@ export class Partition {
   }
 
   /** It opens no state and no sink, since either may be why the state is being dropped. */
-  async #markFrozen(holdId: number): Promise<'done'> {
+  async #markFrozen(pauseId: number): Promise<'done'> {
     const clockMs = this.#nowMs();
     const stage = this.#deployment.stage(this.#address.stage);
     const progress = (await this.#journal.progress()) ?? firstProgress(this.#deployment, stage, clockMs);
-    if (progress.frozenBy === holdId) return 'done';
-    progress.frozenBy = holdId;
+    if (progress.frozenBy === pauseId) return 'done';
+    progress.frozenBy = pauseId;
     await this.#journal.commit({ state: this.#journal.openState(), progress, outbox: emptyOutbox, clockMs });
     return 'done';
   }
@@ -136,7 +138,7 @@ export class Partition {
           if (head === missingAt) throw lostState(error);
           missingAt = head;
         } else if (!(error instanceof CommitUncertainError)) {
-          if (!(error instanceof JobHeldError || error instanceof JobChangedError))
+          if (!(error instanceof InputRefusedError || error instanceof JobChangedError))
             await this.#deployment.connections.dropOutdatedLogins();
           throw error;
         }
@@ -172,35 +174,38 @@ export class Partition {
       head: headStateOf(await this.#progress()),
       input,
       isKeyed: this.#isKeyed,
-      holdId: this.#deployment.record.hold?.id,
+      pauseId: this.#deployment.record.hold?.id,
       nowMs: this.#nowMs(),
       unpublishedSinceMs: this.#journal.hasOutbox ? this.#journal.clockMs : undefined,
       failure,
     });
     if (dependsOnRecord) await this.#requireCurrentRecord();
-    if (decision.kind === 'refuse') throw new JobHeldError('The job is paused.');
+    if (decision.kind === 'refuse') throw new InputRefusedError('The job is paused.');
     return decision;
   }
 
   /** Runs the operators, commits and publishes. Gives true if there is more to do at once. */
   async #run(input: StepInput, hasTime: () => boolean): Promise<boolean> {
     const open = await this.#opened();
-    const { progress, dataflow, outlets, feed } = open;
-    const nudged = input.messages.some(({ kind }) => kind === 'nudge');
-    const turn = this.#turn(open, input);
-    const { nowMs } = turn;
+    const { progress, dataflow, resultPartitions, stageInput } = open;
+    const isForced = input.messages.some(({ kind }) => kind === 'nudge');
+    const context = this.#contextOf(open, input);
+    const { nowMs } = context;
     const reads = input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
     if (reads) await requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
 
-    const { more: isUnfed, children } = await feed.feed(turn);
-    const sinks = await dataflow.takeEffects({ stopping: children !== undefined, excusedMs: outlets.excusedMs });
+    const { more: isUnfed, children } = await stageInput.feed(context);
+    const sinks = await dataflow.takeEffects({
+      stopping: children !== undefined,
+      idleWatermarkMs: resultPartitions.idleWatermarkMs,
+    });
     const more = isUnfed || dataflow.hasBacklog;
-    const frames = outlets.takeFrames(dataflow, children);
-    const wakeMs = arm(progress, Math.min(feed.plan(turn), more ? nowMs : dataflow.dueMs), nowMs);
-    const mail = [...frames, ...turn.mail, ...(wakeMs === undefined ? [] : [this.#wakeUp(wakeMs)])];
+    const frames = resultPartitions.takeFrames(dataflow, children);
+    const wakeMs = arm(progress, Math.min(stageInput.plan(context), more ? nowMs : dataflow.dueMs), nowMs);
+    const outbound = [...frames, ...context.outbound, ...(wakeMs === undefined ? [] : [this.#wakeUp(wakeMs)])];
     progress.stall = null;
 
-    await this.#commit(open, { sinks, mail }, nudged);
+    await this.#commit(open, { sinks, outbound }, isForced);
     const published = await this.#publisher.publish(hasTime);
     return published === 'done' ? more : this.#putOff(input, published);
   }
@@ -224,52 +229,59 @@ export class Partition {
   /** Commits the input without running it, while an outbox is still on its way, and sees that someone comes back to both. */
   async #putOff(input: StepInput, why: Exclude<Published, 'done'>): Promise<false> {
     const open = await this.#opened();
-    const { progress, feed } = open;
-    const { nowMs } = this.#turn(open, input);
-    await feed.park?.(input);
+    const { progress, stageInput } = open;
+    const { nowMs } = this.#contextOf(open, input);
+    await stageInput.park?.(input);
     if (why === 'paused') progress.stall = null;
     const wakeMs = arm(progress, this.#journal.pending?.lease?.untilMs ?? nowMs, nowMs);
     await this.#commit(open, emptyOutbox, false);
-    if (wakeMs !== undefined) await this.#deployment.options.post.send([this.#wakeUp(wakeMs)]);
+    if (wakeMs !== undefined) await this.#deployment.options.transport.send([this.#wakeUp(wakeMs)]);
     await this.#requireTaken(input);
     return false;
   }
 
   async #requireTaken(input: StepInput): Promise<void> {
-    if (input.records.length === 0 || (await this.#opened()).feed.hasTaken?.(input)) return;
-    throw new JobHeldError(`${partitionName(this.#address)} is still writing the output of earlier records.`);
+    if (input.records.length === 0 || (await this.#opened()).stageInput.hasTaken?.(input)) return;
+    throw new InputRefusedError(`${partitionName(this.#address)} is still writing the output of earlier records.`);
   }
 
   /** Commits the input without running it. An unpublished outbox stays in the head. */
   async #park(input: StepInput, reason: string, { hasTried }: { hasTried: boolean }): Promise<false> {
     this.#open = undefined;
-    const { progress, state, outlets, feed } = await openInput(this.#deployment, this.#address, this.#journal);
+    const { progress, state, resultPartitions, stageInput } = await openInput(
+      this.#deployment,
+      this.#address,
+      this.#journal,
+    );
     await state.open();
-    const nowMs = this.#takeMessages({ progress, outlets }, input);
-    await feed.park?.(input);
+    const nowMs = this.#takeMessages({ progress, resultPartitions }, input);
+    await stageInput.park?.(input);
     const isArmed = progress.stall !== null && !(hasTried && hasCome(progress.stall.retryMs, input, nowMs));
     const stall = isArmed ? undefined : nextStall(progress, reason, nowMs);
     progress.stall = stall ?? progress.stall;
     await this.#journal.commit({ state, progress, outbox: emptyOutbox, clockMs: nowMs });
     // It cannot go through the outbox, which may be what is stuck. If it is lost, the sweep sends another.
-    if (stall) await this.#deployment.options.post.send([this.#wakeUp(stall.retryMs)]);
+    if (stall) await this.#deployment.options.transport.send([this.#wakeUp(stall.retryMs)]);
     return false;
   }
 
   /** Gives the time of the step. */
-  #takeMessages({ progress, outlets }: Pick<OpenPartition, 'progress' | 'outlets'>, input: StepInput): number {
-    if (progress.frozenBy !== null) thaw(progress);
-    outlets.takeRequests(input.messages);
+  #takeMessages(
+    { progress, resultPartitions }: Pick<OpenPartition, 'progress' | 'resultPartitions'>,
+    input: StepInput,
+  ): number {
+    if (progress.frozenBy !== null) unfreeze(progress);
+    resultPartitions.takeRequests(input.messages);
     const { wakeMs } = progress;
     const nowMs = this.#nowMs();
     return wakeMs !== null && hasCome(wakeMs, input, nowMs) ? Math.max(nowMs, wakeMs) : nowMs;
   }
 
-  #turn(open: OpenPartition, input: StepInput): Turn {
-    const { clock, dataflow, outlets, tally, budget } = open;
+  #contextOf(open: OpenPartition, input: StepInput): StepContext {
+    const { clock, dataflow, resultPartitions, counter, budget } = open;
     clock.nowMs = this.#takeMessages(open, input);
     budget.renew();
-    return { input, nowMs: clock.nowMs, dataflow, outlets, tally, budget, mail: [] };
+    return { input, nowMs: clock.nowMs, dataflow, resultPartitions, counter, budget, outbound: [] };
   }
 
   async #commit(open: OpenPartition, output: Omit<Outbox, 'deadLetters'>, always: boolean): Promise<void> {
@@ -304,8 +316,8 @@ export class Partition {
       throw new JobChangedError("The job's record has changed");
   }
 
-  #wakeUp(dueMs: number): Mail {
-    return mailTo(this.#deployment.record, this.#address, { kind: 'wake', dueMs }, dueMs);
+  #wakeUp(dueMs: number): OutboundMessage {
+    return messageTo(this.#deployment.record, this.#address, { kind: 'wake', dueMs }, dueMs);
   }
 
   #nowMs(): number {

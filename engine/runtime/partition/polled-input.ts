@@ -3,11 +3,11 @@ import { unreadProgress } from '../checkpoint/read-progress.ts';
 import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
 import { isSource, type Stage } from '../graph/stages.ts';
 import { Idleness } from '../sources/idleness.ts';
-import { Bell } from '../sources/signal.ts';
+import { Notifier } from '../sources/notifier.ts';
 import { SourceReader } from '../sources/source-reader.ts';
 import type { Deployment } from './deployment.ts';
 import type { ReaderProgress } from './progress.ts';
-import type { Fed, Feed, Turn } from './stage-input.ts';
+import type { InputOutcome, StageInput, StepContext } from './stage-input.ts';
 
 /** A source with nothing waiting is looked at again no sooner than this. */
 const pollGapMs = 1000;
@@ -19,7 +19,7 @@ export function unreadSource(nowMs: number): ReaderProgress {
 }
 
 /** Feeds a source that no mapping delivers, such as files or generated rows: a piece for each commit, driven by wake-ups. */
-export class ReaderFeed implements Feed {
+export class PolledInput implements StageInput {
   readonly #deployment: Deployment;
   readonly #node: SourceNode | ValuesNode;
   readonly #idleness: Idleness;
@@ -34,18 +34,18 @@ export class ReaderFeed implements Feed {
     this.#progress = progress;
   }
 
-  async feed(turn: Turn): Promise<Fed> {
-    const { dataflow, nowMs, outlets } = turn;
-    if (dataflow.hasBacklog && !(await this.#settle(turn))) return { more: true };
+  async feed(context: StepContext): Promise<InputOutcome> {
+    const { dataflow, nowMs, resultPartitions } = context;
+    if (dataflow.hasBacklog && !(await this.#settle(context))) return { more: true };
     const reads = this.#progress.nextReadMs <= nowMs;
-    const more = reads && (await this.#read(turn));
-    if (turn.tally.counters.read > 0) this.#progress.lastRowMs = nowMs;
-    if (!(await this.#settle(turn))) return { more: true };
-    if (reads && !more && nowMs >= this.#idleness.idleAtMs(this.#progress.lastRowMs)) outlets.excuse();
+    const more = reads && (await this.#read(context));
+    if (context.counter.counters.read > 0) this.#progress.lastRowMs = nowMs;
+    if (!(await this.#settle(context))) return { more: true };
+    if (reads && !more && nowMs >= this.#idleness.idleAtMs(this.#progress.lastRowMs)) resultPartitions.markIdle();
     return { more };
   }
 
-  #settle({ dataflow }: Turn): Promise<boolean> {
+  #settle({ dataflow }: StepContext): Promise<boolean> {
     dataflow.setWatermark(this.#node.id, 0, this.#progress.read.watermarkMs);
     return dataflow.settle({ timers: Infinity });
   }
@@ -55,34 +55,34 @@ export class ReaderFeed implements Feed {
   }
 
   /** The reader lives for one commit, because a frozen function must leave no read under way. */
-  async #read({ dataflow, tally, budget, nowMs }: Turn): Promise<boolean> {
+  async #read({ dataflow, counter, budget, nowMs }: StepContext): Promise<boolean> {
     const node = this.#node;
-    const { connections, tallyOptions, options } = this.#deployment;
+    const { connections, counterOptions, options } = this.#deployment;
     const { services } = connections;
     const readMsMax = Math.max(usualReadMsMax, services.answerTimeoutMs ?? 0);
-    const bell = new Bell();
+    const notifier = new Notifier();
     const reader = await SourceReader.open({
       node,
       connections,
       progress: this.#progress.read,
-      tallyOptions,
-      onReady: bell.ring,
+      counterOptions,
+      onReady: notifier.notify,
       othersWatermarkMs: () => this.#progress.read.highestMs,
       lastRowsMs: this.#progress.lastRowsMs,
     });
     try {
       await reader.start(dataflow);
       const endMs = services.nowMs() + readMsMax;
-      // Connecting may have taken all of the budget's time, and a turn must read something.
-      const isSpent = () => tally.counters.read > 0 && budget.isSpent;
+      // Connecting may have taken all of the budget's time, and a step must read something.
+      const isSpent = () => counter.counters.read > 0 && budget.isSpent;
       const hasRoom = () =>
-        tally.counters.read < options.limits.rowsPerCommit && services.nowMs() < endMs && !isSpent();
+        counter.counters.read < options.limits.rowsPerCommit && services.nowMs() < endMs && !isSpent();
       let drained = false;
       let hasAnswered = false;
       while (!drained && reader.isReading && hasRoom()) {
         hasAnswered ||= reader.ready;
-        if (reader.ready) drained = !(await reader.feed(dataflow, tally));
-        else await bell.wait(endMs - services.nowMs(), services);
+        if (reader.ready) drained = !(await reader.feed(dataflow, counter));
+        else await notifier.wait(endMs - services.nowMs(), services);
       }
       const more = !drained && reader.isReading;
       if (more && !hasAnswered) {

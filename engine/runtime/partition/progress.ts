@@ -44,8 +44,8 @@ export interface ExchangeProgress {
 }
 
 /** What a source's channels had sent when its consumers were last seen to keep up. */
-export interface Audit {
-  /** Counts the audits that found nothing wrong. It says which consumers are looked at next. */
+export interface BackPressureCheck {
+  /** Counts the checks that found nothing wrong. It says which consumers are looked at next. */
   readonly round: number;
   readonly atMs: number;
   readonly sequences: ReadonlyMap<string, readonly number[]>;
@@ -69,14 +69,14 @@ export interface Progress extends Restoring {
   readonly counters: Counters;
   /** The time of the wake-up that is on its way. */
   wakeMs: number | null;
-  audit: Audit | null;
+  audit: BackPressureCheck | null;
   stall: Stall | null;
-  /** The id of the hold that it was last frozen by, until it next runs. */
+  /** The id of the pause that it was last frozen by, until it next runs. */
   frozenBy: number | null;
 }
 
 /** Messages were dropped while the partition was frozen, so it forgets that it was waiting for any. */
-export function thaw(progress: Progress): void {
+export function unfreeze(progress: Progress): void {
   Object.assign(progress, { frozenBy: null, wakeMs: null, audit: null, stall: null });
   if (progress.input.kind === 'exchange') for (const channel of progress.input.channels.values()) channel.asked = null;
 }

@@ -2,7 +2,7 @@ import { MissingBlobError } from '../../state/blobs.ts';
 import { inRuns, together } from '../../support/concurrency.ts';
 import type { Lease } from '../checkpoint/head.ts';
 import type { Journal } from '../checkpoint/journal.ts';
-import { isEmpty, type Mail, type Outbox, type OutboxPart } from '../checkpoint/outbox.ts';
+import { isEmpty, type OutboundMessage, type Outbox, type OutboxPart } from '../checkpoint/outbox.ts';
 import { CommitUncertainError } from '../checkpoint/store.ts';
 import type { Deployment } from './deployment.ts';
 import type { Progress } from './progress.ts';
@@ -41,13 +41,15 @@ export class Publisher {
 
   /** To be called before a commit. Gives the lease for its outbox, unless that goes out in a moment. */
   begin(outbox: Outbox, pointsAtState: boolean): Lease | undefined {
-    const { sinks, mail } = outbox;
+    const { sinks, outbound } = outbox;
     // After a restore of the state table, an epoch may come a second time.
     if (!isEmpty(outbox)) this.#sent = { epoch: 0, cursor: 0 };
-    const { effectsUnleased, mailPartBytes } = this.#options.deployment.options.limits;
+    const { effectsUnleased, outboundPartBytes } = this.#options.deployment.options.limits;
     const effectCount = sinks.reduce((sum, { effects }) => sum + effects.length, 0);
-    const mailBytes = mail.reduce((sum, { sealed }) => sum + sealed.length, 0);
-    return pointsAtState || effectCount > effectsUnleased || mailBytes > mailPartBytes ? this.#lease() : undefined;
+    const outboundBytes = outbound.reduce((sum, { envelope }) => sum + envelope.length, 0);
+    return pointsAtState || effectCount > effectsUnleased || outboundBytes > outboundPartBytes
+      ? this.#lease()
+      : undefined;
   }
 
   /** Throws a CommitUncertainError if the head has moved. Called again, it goes on from where it was. */
@@ -102,16 +104,19 @@ export class Publisher {
   /** A frame's watermark may say that files are there, so frames go last. Wake-ups go beside the first part. */
   async #partsOf(outbox: Outbox, epoch: number): Promise<OutboxPart[]> {
     const { deployment, partition, journal, lookedMs } = this.#options;
-    const { post, limits } = deployment.options;
-    const ofKind = (kind: Mail['kind']) => outbox.mail.filter((mail) => mail.kind === kind);
-    const frames = inRuns(ofKind('frame'), { size: limits.mailPartBytes, sizeOf: ({ sealed }) => sealed.length });
+    const { transport, limits } = deployment.options;
+    const ofKind = (kind: OutboundMessage['kind']) => outbox.outbound.filter((outbound) => outbound.kind === kind);
+    const frames = inRuns(ofKind('frame'), {
+      size: limits.outboundPartBytes,
+      sizeOf: ({ envelope }) => envelope.length,
+    });
     const { cursor } = this.#sent;
     const origin = { partition, epoch, cursor, latestAtMs: lookedMs, openState: () => journal.openState() };
     const [first = { length: 1, publish: async () => {} }, ...rest]: OutboxPart[] = [
       ...(await deployment.connections.partsOf(outbox, origin)),
-      ...frames.map((run) => ({ length: run.length, publish: () => post.send(run) })),
+      ...frames.map((run) => ({ length: run.length, publish: () => transport.send(run) })),
     ];
-    const publish = async () => void (await together(first.publish, () => post.send(ofKind('wake-up'))));
+    const publish = async () => void (await together(first.publish, () => transport.send(ofKind('wake-up'))));
     return [{ ...first, publish }, ...rest];
   }
 

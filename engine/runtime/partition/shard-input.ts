@@ -2,8 +2,8 @@ import { isAfter } from '../../connectors/shared/sequence.ts';
 import type { Delivery, Probed, Source, Split, StreamRecord } from '../../connectors/source.ts';
 import { invariant } from '../../support/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
-import { type Address, mailTo, partitionName } from '../exchange/messages.ts';
-import type { Tally } from '../graph/counters.ts';
+import { type Address, messageTo, partitionName } from '../exchange/messages.ts';
+import type { RowCounter } from '../graph/counters.ts';
 import type { SourceNode } from '../graph/job-graph.ts';
 import { gainsPartitions, type Stage } from '../graph/stages.ts';
 import { Idleness } from '../sources/idleness.ts';
@@ -11,9 +11,9 @@ import { openSource } from '../sources/open-source.ts';
 import type { Deployment } from './deployment.ts';
 import { readHighWaterMark } from './high-water-mark.ts';
 import type { ShardProgress } from './progress.ts';
-import type { Fed, Feed, StepInput, Turn } from './stage-input.ts';
+import type { InputOutcome, StageInput, StepContext, StepInput } from './stage-input.ts';
 
-interface ShardFeedOptions {
+interface ShardInputOptions {
   readonly deployment: Deployment;
   readonly stage: Stage;
   readonly shardId: string;
@@ -51,20 +51,20 @@ export function unreadShard(nowMs: number): ShardProgress {
  * Feeds the records that a mapping delivers for one shard. A mapping says nothing of a quiet or closed shard,
  * so this looks for itself, and only while someone is waiting to know.
  */
-export class ShardFeed implements Feed {
-  readonly #options: ShardFeedOptions;
+export class ShardInput implements StageInput {
+  readonly #options: ShardInputOptions;
   readonly #node: SourceNode;
-  readonly #tally: Tally;
+  readonly #counter: RowCounter;
   readonly #idleness: Idleness;
   #opened: Delivery | undefined;
   #mustWakeParents: boolean;
 
-  constructor(options: ShardFeedOptions, tally: Tally) {
+  constructor(options: ShardInputOptions, counter: RowCounter) {
     const [node] = options.stage.nodes;
     invariant(node.kind === 'source', `${node.id} is not a source`);
     this.#options = options;
     this.#node = node;
-    this.#tally = tally;
+    this.#counter = counter;
     this.#idleness = new Idleness(node, options.deployment.connections.settings);
     this.#mustWakeParents = options.isFirstStep;
     options.progress.position ??= options.deployment.startOf({ stage: options.stage.id, part: options.shardId });
@@ -74,32 +74,32 @@ export class ShardFeed implements Feed {
   async #delivery(): Promise<Delivery> {
     if (this.#opened) return this.#opened;
     const node = this.#node;
-    const { delivery } = await openMappedSource(this.#options.deployment, node.id, this.#tally);
+    const { delivery } = await openMappedSource(this.#options.deployment, node.id, this.#counter);
     invariant(delivery, `${node.table.name} names a stream and takes no delivery`);
     this.#opened = delivery;
     return delivery;
   }
 
-  async feed(turn: Turn): Promise<Fed> {
+  async feed(context: StepContext): Promise<InputOutcome> {
     const { progress } = this.#options;
-    if (this.#mustWakeParents) await this.#wakeParents(turn);
-    await this.park(turn.input);
-    const fresh = recordsAfter(turn.input.records, progress.position);
+    if (this.#mustWakeParents) await this.#wakeParents(context);
+    await this.park(context.input);
+    const fresh = recordsAfter(context.input.records, progress.position);
     invariant(fresh.length === 0 || progress.status !== 'closed', 'a record came after the end of its shard');
-    if (!(await this.#settle(turn))) return { more: true };
-    const hasReadAll = await this.#read(fresh, turn);
-    if (!(await this.#settle(turn)) || !hasReadAll) return { more: true };
-    if (this.#probeDueMs(turn) > turn.nowMs) return { more: false };
-    const children = await this.#probe(turn);
-    return { more: !(await this.#settle(turn)), children };
+    if (!(await this.#settle(context))) return { more: true };
+    const hasReadAll = await this.#read(fresh, context);
+    if (!(await this.#settle(context)) || !hasReadAll) return { more: true };
+    if (this.#probeDueMs(context) > context.nowMs) return { more: false };
+    const children = await this.#probe(context);
+    return { more: !(await this.#settle(context)), children };
   }
 
   hasTaken({ records }: StepInput): boolean {
     return recordsAfter(records, this.#options.progress.position).length === 0;
   }
 
-  plan(turn: Turn): number {
-    return this.#probeDueMs(turn);
+  plan(context: StepContext): number {
+    return this.#probeDueMs(context);
   }
 
   async hasUnread(): Promise<boolean | undefined> {
@@ -124,17 +124,17 @@ export class ShardFeed implements Feed {
     return (await this.#delivery()).probe(shardId, progress.position, emptyUntilMs);
   }
 
-  async #wakeParents({ mail }: Turn): Promise<void> {
+  async #wakeParents({ outbound }: StepContext): Promise<void> {
     const { deployment, stage, shardId } = this.#options;
     this.#mustWakeParents = false;
     if (deployment.firstParts(stage).includes(shardId) || gainsPartitions(stage)) return;
     const own = (await deployment.shards(stage)).find((shard) => shard.id === shardId);
     for (const part of own?.parents ?? [])
-      mail.push(mailTo(deployment.record, { stage: stage.id, part }, { kind: 'drain' }));
+      outbound.push(messageTo(deployment.record, { stage: stage.id, part }, { kind: 'drain' }));
   }
 
   /** Gives false if the commit's budget ran out first. */
-  async #read(records: readonly StreamRecord[], { dataflow, nowMs, budget }: Turn): Promise<boolean> {
+  async #read(records: readonly StreamRecord[], { dataflow, nowMs, budget }: StepContext): Promise<boolean> {
     const { progress, shardId, deployment } = this.#options;
     if (records.length === 0) return true;
     const atOnce = Math.min(recordsAtOnce, deployment.options.limits.rowsPerCommit);
@@ -157,25 +157,25 @@ export class ShardFeed implements Feed {
     return end === records.length;
   }
 
-  #settle({ dataflow }: Turn): Promise<boolean> {
+  #settle({ dataflow }: StepContext): Promise<boolean> {
     dataflow.setWatermark(this.#node.id, 0, this.#options.progress.watermarkMs);
     return dataflow.settle({ timers: Infinity });
   }
 
   /** When a probe could first tell someone something. */
-  #probeDueMs({ dataflow, outlets }: Turn): number {
+  #probeDueMs({ dataflow, resultPartitions }: StepContext): number {
     const { progress } = this.#options;
     if (progress.status === 'closed') return Infinity;
     const dueMs = Math.min(
       progress.status === 'closing' ? 0 : Infinity,
-      outlets.excusesMs.length > 0 ? this.#idleness.idleAtMs(progress.lastRecordMs) : Infinity,
+      resultPartitions.idleWatermarksMs.length > 0 ? this.#idleness.idleAtMs(progress.lastRecordMs) : Infinity,
       this.#idleness.reachesAtMs(dataflow.vertex(this.#node.id).awaitedWatermarkMs),
     );
     return Math.max(dueMs, progress.probeNotBeforeMs);
   }
 
   /** The probe starts after `nowMs` and after the requests arrived, so "drained" holds for both. */
-  async #probe({ outlets, nowMs }: Turn): Promise<readonly Split[] | undefined> {
+  async #probe({ resultPartitions, nowMs }: StepContext): Promise<readonly Split[] | undefined> {
     const { progress, deployment, stage, shardId } = this.#options;
     const { found, emptyUntilMs } = await this.#look();
     const isSearching = found === 'unknown' && (emptyUntilMs ?? 0) > (progress.emptyUntilMs ?? 0);
@@ -196,7 +196,7 @@ export class ShardFeed implements Feed {
     progress.probeNotBeforeMs = nowMs + Math.min(probeGapMsMax, probeGapMs * 2 ** progress.probesBehind);
     if (!settled) return undefined;
     const { isIdle, watermarkMs } = this.#idleness.whenDrained(nowMs, progress.lastRecordMs);
-    if (isIdle) outlets.excuse();
+    if (isIdle) resultPartitions.markIdle();
     progress.watermarkMs = Math.max(progress.watermarkMs, watermarkMs);
     return undefined;
   }
@@ -208,7 +208,7 @@ export function quietShardKey(deployment: Deployment, address: Address, position
 }
 
 /** Opens the source of a stage that a mapping feeds. */
-export function openMappedSource(deployment: Deployment, stageId: string, tally: Tally): Promise<Source> {
+export function openMappedSource(deployment: Deployment, stageId: string, counter: RowCounter): Promise<Source> {
   const [node] = deployment.stage(stageId).nodes;
   invariant(node.kind === 'source', `${node.id} is not a source`);
   const { settings, record, services } = deployment.connections;
@@ -216,6 +216,6 @@ export function openMappedSource(deployment: Deployment, stageId: string, tally:
     timeZone: settings.timeZone,
     jobStartMs: record.shards.get(node.id)?.startedMs ?? record.startedMs,
     services,
-    listenerOf: () => tally.listener(node.table.name),
+    listenerOf: () => counter.listener(node.table.name),
   });
 }

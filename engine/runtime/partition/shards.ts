@@ -2,7 +2,7 @@ import type { Services } from '../../connectors/services.ts';
 import type { Source, Split } from '../../connectors/source.ts';
 import { invariant } from '../../support/errors.ts';
 import type { FirstShards } from '../checkpoint/job-record.ts';
-import { Tally } from '../graph/counters.ts';
+import { RowCounter } from '../graph/counters.ts';
 import { isSource, type Stage, type StageNode } from '../graph/stages.ts';
 import { openSource } from '../sources/open-source.ts';
 
@@ -12,12 +12,12 @@ export async function askSource<T>(
   ask: (source: Source) => Promise<T>,
 ): Promise<T> {
   invariant(isSource(node), `${node.id} is not a source`);
-  const tally = new Tally({ badRecords: 'fail', timeZone: 'UTC', notice: () => {} });
+  const counter = new RowCounter({ badRecords: 'fail', timeZone: 'UTC', notice: () => {} });
   const source = await openSource(node, {
     timeZone: 'UTC',
     jobStartMs: 0,
     services,
-    listenerOf: () => tally.listener(node.label),
+    listenerOf: () => counter.listener(node.label),
   });
   return ask(source).finally(() => source.close?.());
 }

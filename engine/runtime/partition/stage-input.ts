@@ -1,9 +1,9 @@
 import type { Split, StreamRecord } from '../../connectors/source.ts';
-import type { Mail } from '../checkpoint/outbox.ts';
+import type { OutboundMessage } from '../checkpoint/outbox.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
 import type { Message } from '../exchange/messages.ts';
-import type { Outlets } from '../exchange/result-partitions.ts';
-import type { Tally } from '../graph/counters.ts';
+import type { ResultPartitions } from '../exchange/result-partitions.ts';
+import type { RowCounter } from '../graph/counters.ts';
 import type { StepBudget } from './step-budget.ts';
 
 /** What an invocation has for one partition. Handling it twice does no harm. */
@@ -13,18 +13,18 @@ export interface StepInput {
 }
 
 /** One attempt at a commit. */
-export interface Turn {
+export interface StepContext {
   readonly input: StepInput;
   readonly nowMs: number;
   readonly dataflow: Dataflow;
-  readonly outlets: Outlets;
-  readonly tally: Tally;
+  readonly resultPartitions: ResultPartitions;
+  readonly counter: RowCounter;
   readonly budget: StepBudget;
   /** Messages that go out with the commit. */
-  readonly mail: Mail[];
+  readonly outbound: OutboundMessage[];
 }
 
-export interface Fed {
+export interface InputOutcome {
   /** Set when work was left for the next commit. */
   readonly more: boolean;
   /** Set when a shard has come to its end. */
@@ -32,15 +32,15 @@ export interface Fed {
 }
 
 /** Where a partition's rows and time come from: a shard, a source that it reads itself, or the exchange. */
-export interface Feed {
+export interface StageInput {
   /** Feeds what is new in the input, and moves time on. */
-  feed(turn: Turn): Promise<Fed>;
+  feed(context: StepContext): Promise<InputOutcome>;
   /** Called once the frames are cut: asks for what the partition still waits for. Gives when to be woken, or Infinity. */
-  plan(turn: Turn): number;
-  /** Keeps the input in state without running anything, if this feed can. */
+  plan(context: StepContext): number;
+  /** Keeps the input in state without running anything, if this input can. */
   park?(input: StepInput): Promise<void>;
-  /** Whether the records are all committed, or about to be. Absent, a feed takes its whole input in every turn. */
+  /** Whether the records are all committed, or about to be. Absent, all of them are taken in every step. */
   hasTaken?(input: StepInput): boolean;
-  /** Looks whether input is waiting, if this feed can tell. */
+  /** Looks whether input is waiting, if this input can tell. */
   hasUnread?(): Promise<boolean | undefined>;
 }

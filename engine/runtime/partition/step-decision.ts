@@ -12,7 +12,7 @@ export type HeadState =
   /** The last attempt failed, and the next is not due before `stall.retryMs`. */
   | { readonly kind: 'stalled'; readonly hasBacklog: boolean; readonly stall: Stall }
   /** It was stopped for a pause or an upgrade, which may be over by now. */
-  | { readonly kind: 'frozen'; readonly holdId: number };
+  | { readonly kind: 'frozen'; readonly pauseId: number };
 
 export type StepDecision =
   | { readonly kind: 'run' }
@@ -28,7 +28,7 @@ export interface StepFacts {
   readonly input: StepInput;
   readonly isKeyed: boolean;
   /** Of the pause in the job's record, if it has one. */
-  readonly holdId: number | undefined;
+  readonly pauseId: number | undefined;
   readonly nowMs: number;
   /** If the head has an outbox that is not yet published: when the partition last made progress. */
   readonly unpublishedSinceMs: number | undefined;
@@ -41,13 +41,13 @@ const unpublishedMsMax = 120_000;
 
 export function headStateOf(progress: Progress | undefined): HeadState {
   if (!progress) return { kind: 'new' };
-  if (progress.frozenBy !== null) return { kind: 'frozen', holdId: progress.frozenBy };
+  if (progress.frozenBy !== null) return { kind: 'frozen', pauseId: progress.frozenBy };
   const hasBacklog = progress.unfinished !== undefined;
   return progress.stall ? { kind: 'stalled', hasBacklog, stall: progress.stall } : { kind: 'running', hasBacklog };
 }
 
 /** Whether a pause could apply to this step. For any other step, the job's record need not be read. */
-function mayBePaused({ head, input, isKeyed, holdId }: StepFacts): boolean {
+function mayBePaused({ head, input, isKeyed, pauseId }: StepFacts): boolean {
   switch (head.kind) {
     case 'new':
       return !isKeyed;
@@ -56,13 +56,13 @@ function mayBePaused({ head, input, isKeyed, holdId }: StepFacts): boolean {
     case 'running':
     case 'stalled':
       // A source that always has a backlog could otherwise never be frozen.
-      return head.hasBacklog && input.records.length > 0 && holdId !== undefined;
+      return head.hasBacklog && input.records.length > 0 && pauseId !== undefined;
   }
 }
 
 /** A keyed partition must apply its producers' last frames, so it stops only once this very pause has frozen it. */
-function isPaused({ head, isKeyed, holdId }: StepFacts): boolean {
-  return holdId !== undefined && (!isKeyed || (head.kind === 'frozen' && head.holdId === holdId));
+function isPaused({ head, isKeyed, pauseId }: StepFacts): boolean {
+  return pauseId !== undefined && (!isKeyed || (head.kind === 'frozen' && head.pauseId === pauseId));
 }
 
 /**

@@ -4,7 +4,7 @@ import type { LiveEntry } from '../../state/tree/tree-reader.ts';
 import type { JobGraph } from '../graph/job-graph.ts';
 import { columnMoves, isEmitted, withColumnsMoved } from './first-rows.ts';
 import { candidatesOf } from './matching.ts';
-import type { Block, Cursor, Snapshot } from './snapshot.ts';
+import type { EntryBlock, RestoreCursor, Snapshot } from './snapshot.ts';
 
 interface Move {
   readonly fromId: string;
@@ -39,12 +39,12 @@ function moved(entry: LiveEntry, moves: readonly Move[]): LiveEntry[] {
 /** The entries that these nodes of the graph start with. Of two with one key, the later holds. */
 export async function* carriedBlocks(
   snapshot: Snapshot,
-  { graph, nodeIds, after }: { graph: JobGraph; nodeIds: readonly string[]; after: Cursor },
-): AsyncIterable<Block> {
-  const moves = movesOf(snapshot.standing.graph, graph, nodeIds);
+  { graph, nodeIds, after }: { graph: JobGraph; nodeIds: readonly string[]; after: RestoreCursor },
+): AsyncIterable<EntryBlock> {
+  const moves = movesOf(snapshot.metadata.graph, graph, nodeIds);
   if (moves.length === 0) return yield* snapshot.blocks(nodeIds, after);
 
-  const start = (after ?? { pass: 1 }) as { pass: 1 | 2; after?: Cursor };
+  const start = (after ?? { pass: 1 }) as { pass: 1 | 2; after?: RestoreCursor };
   if (start.pass === 1) {
     const ids = [...new Set([...nodeIds, ...moves.map(({ fromId }) => fromId)])];
     const stays = ({ key }: LiveEntry) => !moves.some(({ to }) => key.startsWith(to));

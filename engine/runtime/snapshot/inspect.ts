@@ -67,7 +67,7 @@ function note(state: NodeState, entry: LiveEntry, isWanted: KeyTest | undefined)
 
 /** Reads all of a snapshot, to size each node's state and to pick out one key's. */
 export async function inspectState(snapshot: Snapshot, keyTexts: readonly string[]): Promise<NodeState[]> {
-  const { graph } = snapshot.standing;
+  const { graph } = snapshot.metadata;
   const nodes = nodesToRun(graph).filter((node) => node.kind === 'sink' || edgesInto(node).some((edge) => edge.key));
   const owners = nodes.map((node) => ({
     prefix: ownerPrefix(node.id),

@@ -1,7 +1,7 @@
 // Turns what an operator has stored under one key back into rows, as SQL would show them.
 import { type Accumulator, compileAggregator } from '../../expr/aggregates/aggregator.ts';
 import type { AggregateCall, Environment } from '../../expr/expression.ts';
-import { ScratchTally } from '../../operators/aggregate/value-counts.ts';
+import { ScratchValueCounts } from '../../operators/aggregate/value-counts.ts';
 import { createOperator } from '../../operators/create.ts';
 import { OverCalls } from '../../operators/over/over-calls.ts';
 import type { OperatorSpec } from '../../operators/specs.ts';
@@ -135,12 +135,12 @@ function programValues(state: KeyState): StoredItem[] {
 
 function resultsOf(state: KeyState, env: Environment): StoredItem[] {
   const { spec } = state.node;
-  const tallyOf = () => new ScratchTally();
+  const valueCountsOf = () => new ScratchValueCounts();
   switch (spec.kind) {
     case 'group-aggregate':
     case 'final-aggregate': {
       const accumulator = state.value<Accumulator>('groups');
-      const row = accumulator && compileAggregator({ ...spec, tallyOf }, env).output(accumulator);
+      const row = accumulator && compileAggregator({ ...spec, valueCountsOf }, env).output(accumulator);
       return row ? [{ kind: 'results', calls: spec.calls, values: row.slice(spec.keys.length) }] : [];
     }
     case 'window-aggregate':
@@ -153,7 +153,7 @@ function resultsOf(state: KeyState, env: Environment): StoredItem[] {
         };
       });
     case 'firing-aggregate': {
-      const aggregator = compileAggregator({ ...spec, tallyOf }, env);
+      const aggregator = compileAggregator({ ...spec, valueCountsOf }, env);
       const grid = new WindowGrid(spec.window);
       const inLanes = ['window-0', 'window-1'].flatMap((name) => state.read<FiringWindow>('value', name));
       return [...inLanes, ...state.read<FiringWindow>('map', 'windows')].map(({ value }) => ({
@@ -172,7 +172,7 @@ function resultsOf(state: KeyState, env: Environment): StoredItem[] {
       if (!partition) return [];
       const { aggregator, aggregates } = new OverCalls(spec.calls, env, {
         retracts: Number.isFinite(spec.frame.start),
-        tallyOf,
+        valueCountsOf,
       });
       const seen = { kind: 'fact', text: `rows so far: ${partition.rowCount}` } as const;
       if (aggregates.length === 0) return [seen];

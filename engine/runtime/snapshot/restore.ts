@@ -10,11 +10,11 @@ import type { JobGraph, SourceNode, ValuesNode } from '../graph/job-graph.ts';
 import type { StageNode } from '../graph/stages.ts';
 import { carriedBlocks } from './carry-over.ts';
 import { compareGraphs, originOf } from './changes.ts';
-import type { Cursor, Snapshot, Standing } from './snapshot.ts';
+import type { RestoreCursor, Snapshot, SnapshotMetadata } from './snapshot.ts';
 
 export interface Restoring {
   /** Present in a head that is still being filled. */
-  restoreCursor?: Cursor;
+  restoreCursor?: RestoreCursor;
 }
 
 export interface RestoreOptions<Progress> {
@@ -32,21 +32,21 @@ export interface RestoreOptions<Progress> {
 }
 
 /** The ids of the nodes whose state is still theirs in this plan. A sink's markers are owed only while its path stays. */
-function claimedIds(standing: Standing, graph: JobGraph, nodes: readonly StageNode[]): string[] {
-  const kept = new Set(compareGraphs(standing.graph, graph).kept.map(({ id }) => id));
+function claimedIds(metadata: SnapshotMetadata, graph: JobGraph, nodes: readonly StageNode[]): string[] {
+  const kept = new Set(compareGraphs(metadata.graph, graph).kept.map(({ id }) => id));
   return nodes.filter((node) => kept.has(node.kind === 'committer' ? node.sink.id : node.id)).map(({ id }) => id);
 }
 
 export function restoredWatermarks(
-  standing: Standing,
+  metadata: SnapshotMetadata,
   graph: JobGraph,
   nodes: readonly StageNode[],
 ): Map<string, number> {
   const watermarks = new Map<string, number>();
   // Markers follow these watermarks, and the new plan may feed a sink or its committer from input that is further behind.
   const keeping = nodes.filter((node) => node.kind !== 'committer' && !(node.kind === 'sink' && node.commitsByPath));
-  for (const id of claimedIds(standing, graph, keeping)) {
-    const ms = standing.watermarks.get(graph.nodes.find((node) => node.id === id)?.stateFrom?.[0] ?? id);
+  for (const id of claimedIds(metadata, graph, keeping)) {
+    const ms = metadata.watermarks.get(graph.nodes.find((node) => node.id === id)?.stateFrom?.[0] ?? id);
     if (ms !== undefined) watermarks.set(id, ms);
   }
   return watermarks;
@@ -56,10 +56,10 @@ export function restoredWatermarks(
  * A source goes on from its own positions. One that now reads something else, as a stream after a backfill from
  * files, starts at the beginning of that, with the watermark that it had.
  */
-export function restoredSource(standing: Standing, node: SourceNode | ValuesNode): ReadProgress {
+export function restoredSource(metadata: SnapshotMetadata, node: SourceNode | ValuesNode): ReadProgress {
   const storedId = node.stateFrom?.[0] ?? node.id;
-  const before = standing.graph.nodes.find(({ id }) => id === storedId);
-  const stored = standing.sources.get(storedId);
+  const before = metadata.graph.nodes.find(({ id }) => id === storedId);
+  const stored = metadata.sources.get(storedId);
   if (!before || !stored) return unreadProgress();
   if (originOf(before) === originOf(node)) return structuredClone(stored);
   const watermarkMs = stored.watermarkMs === endOfTime ? startOfTime : stored.watermarkMs;
@@ -71,7 +71,7 @@ export function restoredSource(standing: Standing, node: SourceNode | ValuesNode
  * What the sinks' writers still owe goes to the first.
  */
 function ownershipOf<Progress>({ snapshot, graph, nodes, index, count }: RestoreOptions<Progress>) {
-  const claimed = claimedIds(snapshot.standing, graph, nodes);
+  const claimed = claimedIds(snapshot.metadata, graph, nodes);
   const keyed = new Set(nodes.filter(({ kind }) => kind === 'operator').map(({ id }) => ownerPrefix(id)));
   const ids = claimed.filter((id) => index === 0 || keyed.has(ownerPrefix(id)));
   const prefixes = ids.map(ownerPrefix);

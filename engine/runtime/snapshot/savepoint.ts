@@ -1,25 +1,25 @@
-// A savepoint is one file, local or in S3. It is a run of sealed blocks, each after its length in four bytes:
+// A savepoint is one file, local or in S3. It is a run of envelopes, each after its length in four bytes:
 // the job's standing, then fragments of state, then an empty block that shows the file to be whole.
 import { dirname } from 'node:path/posix';
 import type { FileInfo, FileStore } from '../../connectors/filesystem/file-store.ts';
 import { openFileStore } from '../../connectors/filesystem/open-file-store.ts';
 import type { Services } from '../../connectors/services.ts';
 import { decodeValue, encodeValue } from '../../state/encoding/codec.ts';
-import { seal, unseal } from '../../state/encoding/envelope.ts';
+import { decodeEnvelope, encodeEnvelope } from '../../state/encoding/envelope.ts';
 import { Fragment } from '../../state/tree/fragment.ts';
 import { fragmentOf } from '../../state/tree/fragment-writer.ts';
 import type { LiveEntry } from '../../state/tree/tree-reader.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { nodesToRun } from '../graph/stages.ts';
-import { hasEnded, type Snapshot, type Standing } from './snapshot.ts';
+import { hasEnded, type Snapshot, type SnapshotMetadata } from './snapshot.ts';
 
 const lengthBytes = 4;
 
 function framed(content: Uint8Array): Uint8Array {
-  const sealed = seal(content);
+  const envelope = encodeEnvelope(content);
   const length = Buffer.alloc(lengthBytes);
-  length.writeUInt32BE(sealed.length);
-  return Buffer.concat([length, sealed]);
+  length.writeUInt32BE(envelope.length);
+  return Buffer.concat([length, envelope]);
 }
 
 function nameTaken(path: string): FreshetError {
@@ -36,7 +36,7 @@ export async function requireNoSavepoint(path: string, services: Services): Prom
 
 /** The file is put together in memory, compressed. Gives its size. */
 export async function writeSavepoint(snapshot: Snapshot, path: string, services: Services): Promise<number> {
-  if (hasEnded(snapshot.standing)) {
+  if (hasEnded(snapshot.metadata)) {
     throw new FreshetError('The job has read all its input and closed its windows, so nothing could go on from it.', {
       hint: 'Run it again with --savepoint, which leaves the last windows open.',
     });
@@ -44,8 +44,8 @@ export async function writeSavepoint(snapshot: Snapshot, path: string, services:
   const folder = await openFileStore(dirname(path), services);
   const name = path.slice(path.lastIndexOf('/') + 1);
   await requireNoSavepoint(path, services);
-  const parts = [framed(encodeValue(snapshot.standing))];
-  const nodeIds = nodesToRun(snapshot.standing.graph).map(({ id }) => id);
+  const parts = [framed(encodeValue(snapshot.metadata))];
+  const nodeIds = nodesToRun(snapshot.metadata.graph).map(({ id }) => id);
   for await (const { entries } of snapshot.blocks(nodeIds)) parts.push(framed(fragmentOf(entries).content()));
   const whole = Buffer.concat([...parts, framed(new Uint8Array())]);
   if (!(await folder.create(name, whole))) throw nameTaken(path);
@@ -64,7 +64,7 @@ async function* blocksOf(
     held = Buffer.concat([held, chunk]);
     while (held.length >= lengthBytes && held.length >= lengthBytes + held.readUInt32BE()) {
       const end = lengthBytes + held.readUInt32BE();
-      const content = unseal(held.subarray(lengthBytes, end), what);
+      const content = decodeEnvelope(held.subarray(lengthBytes, end), what);
       if (content.length === 0) return;
       offset += end;
       held = held.subarray(end);
@@ -89,7 +89,7 @@ export async function openSavepoint(path: string, services: Services): Promise<S
   if (first.done)
     throw new FreshetError(`The savepoint ${path} is empty.`, { hint: 'Take another with `freshet savepoint`.' });
   return {
-    standing: decodeValue<Standing>(first.value.content),
+    metadata: decodeValue<SnapshotMetadata>(first.value.content),
     async *blocks(_nodeIds, after) {
       for await (const { content, next } of blocksOf(store, file, (after as number | undefined) ?? first.value.next)) {
         yield { entries: new Fragment(content).all() as LiveEntry[], next };

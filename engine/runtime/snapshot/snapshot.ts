@@ -7,7 +7,7 @@ import type { Counters } from '../graph/counters.ts';
 import type { JobGraph } from '../graph/job-graph.ts';
 
 /** How far a job had come, in terms that hold for any host and any parallelism. */
-export interface Standing {
+export interface SnapshotMetadata {
   readonly graph: JobGraph;
   readonly startedMs: number;
   /** By the id of each source. */
@@ -18,23 +18,23 @@ export interface Standing {
 }
 
 /** Says where to go on in a snapshot's entries. It is plain data, and means something only to the snapshot that gave it. */
-export type Cursor = unknown;
+export type RestoreCursor = unknown;
 
-export interface Block {
+export interface EntryBlock {
   readonly entries: readonly LiveEntry[];
-  readonly next: Cursor;
+  readonly next: RestoreCursor;
 }
 
 /** A job's state at one moment: a savepoint, or partitions that stand still. */
 export interface Snapshot {
-  readonly standing: Standing;
+  readonly metadata: SnapshotMetadata;
   /** The entries of these nodes, and perhaps of others, in no order. */
-  blocks(nodeIds: readonly string[], after?: Cursor): AsyncIterable<Block>;
+  blocks(nodeIds: readonly string[], after?: RestoreCursor): AsyncIterable<EntryBlock>;
 }
 
-export function snapshotOfTrees(standing: Standing, trees: readonly TreeReader[]): Snapshot {
+export function snapshotOfTrees(metadata: SnapshotMetadata, trees: readonly TreeReader[]): Snapshot {
   return {
-    standing,
+    metadata,
     async *blocks(nodeIds, after) {
       const start = (after as { tree: number; from: string } | undefined) ?? { tree: 0, from: '' };
       for (let tree = start.tree; tree < trees.length; tree++) {
@@ -51,6 +51,6 @@ export function snapshotOfTrees(standing: Standing, trees: readonly TreeReader[]
 }
 
 /** Once all input has ended, every window is closed, and any further row would be late. */
-export function hasEnded({ sources }: Standing): boolean {
+export function hasEnded({ sources }: SnapshotMetadata): boolean {
   return sources.size > 0 && [...sources.values()].every(({ watermarkMs }) => watermarkMs === endOfTime);
 }

@@ -1,6 +1,6 @@
 import type { Position, SourceBatch } from '../../connectors/source.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
-import type { Tally } from '../graph/counters.ts';
+import type { RowCounter } from '../graph/counters.ts';
 
 /** A source's batch that has already been through the job's first steps. */
 export interface WorkedBatch {
@@ -8,7 +8,7 @@ export interface WorkedBatch {
   /** Set when some rows up to the position come only with a later batch. That one is sure to come at once. */
   readonly holdsRows: boolean;
   /** Hands on what came of the rows, and gives the watermark that they allow. */
-  feed(dataflow: Dataflow, tally: Tally): Promise<number>;
+  feed(dataflow: Dataflow, counter: RowCounter): Promise<number>;
 }
 
 export interface SplitRead {

@@ -4,7 +4,7 @@ import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { ReadProgress, SplitMark } from '../checkpoint/read-progress.ts';
 import type { Connections } from '../connections/connections.ts';
 import type { Dataflow } from '../dataflow/dataflow.ts';
-import { Tally, type TallyOptions } from '../graph/counters.ts';
+import { RowCounter, type RowCounterOptions } from '../graph/counters.ts';
 import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
 import { FinishedFiles } from './finished-files.ts';
 import { Idleness } from './idleness.ts';
@@ -16,7 +16,7 @@ export interface SourceReaderOptions {
   readonly connections: Connections;
   /** The reader keeps it up to date with what it has fed. */
   readonly progress: ReadProgress;
-  readonly tallyOptions: TallyOptions;
+  readonly counterOptions: RowCounterOptions;
   /** Leaves out the watermark that ends the input, so that a later run can go on with more. */
   readonly staysOpen?: boolean;
   /** Called when a read has come back. */
@@ -48,7 +48,7 @@ interface OpenSplit {
   readonly id: string;
   readonly mark: SplitMark;
   readonly batches: AsyncIterator<SourceBatch | WorkedBatch>;
-  /** What held when the read under way began. A drained split is excused only for progress made before that. */
+  /** What held when the read under way began. A drained split follows only the progress made before that. */
   began: { clockMs: number; othersMs: number };
   result: ReadResult | undefined;
   lastRowMs: number;
@@ -63,7 +63,7 @@ export class SourceReader {
   readonly #options: SourceReaderOptions;
   readonly #source: Source;
   /** What each split's read under way has reported. It counts only once its batch is fed. */
-  readonly #tallies: Map<string, Tally>;
+  readonly #tallies: Map<string, RowCounter>;
   readonly #finishedFiles: FinishedFiles | undefined;
   readonly #open = new Map<string, OpenSplit>();
   readonly #stop = new AbortController();
@@ -74,13 +74,13 @@ export class SourceReader {
   #ahead: ReadAhead | undefined;
   #holdsRows = false;
 
-  private constructor(options: SourceReaderOptions, source: Source, tallies: Map<string, Tally>) {
+  private constructor(options: SourceReaderOptions, source: Source, tallies: Map<string, RowCounter>) {
     const { files } = source;
-    const { progress, tallyOptions } = options;
+    const { progress, counterOptions } = options;
     this.#options = options;
     this.#source = source;
     this.#tallies = tallies;
-    this.#finishedFiles = files && new FinishedFiles({ source, files, progress, notice: tallyOptions.notice });
+    this.#finishedFiles = files && new FinishedFiles({ source, files, progress, notice: counterOptions.notice });
     const mark = { position: undefined, watermarkMs: progress.highestMs };
     this.#folder = { id: '', mark, lastRowMs: options.connections.services.nowMs(), idle: false };
   }
@@ -88,17 +88,17 @@ export class SourceReader {
   /** Nothing is read before `start`. */
   static async open(options: SourceReaderOptions): Promise<SourceReader> {
     const { node, connections } = options;
-    const tallies = new Map<string, Tally>();
-    const tallyOf = (splitId: string) => {
-      const tally = tallies.get(splitId) ?? new Tally(options.tallyOptions);
-      tallies.set(splitId, tally);
-      return tally;
+    const tallies = new Map<string, RowCounter>();
+    const valueCountsOf = (splitId: string) => {
+      const counter = tallies.get(splitId) ?? new RowCounter(options.counterOptions);
+      tallies.set(splitId, counter);
+      return counter;
     };
     const source = await openSource(node, {
       timeZone: connections.settings.timeZone,
       jobStartMs: connections.record.startedMs,
       services: connections.services,
-      listenerOf: (splitId) => tallyOf(splitId).listener(node.kind === 'source' ? node.table.name : node.label),
+      listenerOf: (splitId) => valueCountsOf(splitId).listener(node.kind === 'source' ? node.table.name : node.label),
     });
     const reader = new SourceReader(options, source, tallies);
     try {
@@ -169,7 +169,7 @@ export class SourceReader {
       error instanceof FreshetError ? [] : Promise.reject(error),
     );
     if (unread.length === 0) return;
-    this.#options.tallyOptions.notice(
+    this.#options.counterOptions.notice(
       `The job's input has ended and its windows are closed, so it does not read ${files.namesOf(unread)}. Start afresh, with another state folder. To go on to new files, set 'source.monitor-interval', or end each run with --savepoint.`,
     );
   }
@@ -192,7 +192,7 @@ export class SourceReader {
   }
 
   /** Feeds the batch that is ready, from the split that is furthest behind. Gives false if no split has more waiting. */
-  async feed(dataflow: Dataflow, tally: Tally): Promise<boolean> {
+  async feed(dataflow: Dataflow, counter: RowCounter): Promise<boolean> {
     const split = this.#nextReady();
     const result = split?.result;
     if (!split || !result) return false;
@@ -202,7 +202,7 @@ export class SourceReader {
       throw result.failure;
     }
     const reported = this.#tallies.get(split.id);
-    if (reported) tally.absorb(reported);
+    if (reported) counter.absorb(reported);
     if (result.done) {
       await this.#finish(split, dataflow);
       return true;
@@ -220,7 +220,7 @@ export class SourceReader {
       split.idle = false;
       this.#raise(
         split,
-        await (isWorked ? read.feed(dataflow, tally) : dataflow.read(this.nodeId, read.batch, split.mark)),
+        await (isWorked ? read.feed(dataflow, counter) : dataflow.read(this.nodeId, read.batch, split.mark)),
       );
     } else if (drained) {
       this.#followOthers(split, began);

@@ -1,14 +1,14 @@
-import { isUndrained, type Surveyed, survey } from '../control/survey.ts';
+import { isUndrained, type PartitionSnapshot, readPartitions } from '../control/survey.ts';
 import { describeNode } from '../graph/job-graph.ts';
 import type { Deployment } from '../partition/deployment.ts';
 
 const linesMax = 5;
 
-function reasonFor(one: Surveyed, holdId: number | undefined): string | undefined {
+function reasonFor(one: PartitionSnapshot, pauseId: number | undefined): string | undefined {
   const { progress, journal } = one;
   if (progress?.stall) return `is stalled: ${progress.stall.reason}`;
   if (isUndrained(one)) return 'has been split or merged, and is being read to its end.';
-  if (holdId === undefined || progress?.frozenBy === holdId) return undefined;
+  if (pauseId === undefined || progress?.frozenBy === pauseId) return undefined;
   return journal.hasOutbox ? 'is still writing its last commit.' : 'has yet to finish its work.';
 }
 
@@ -17,7 +17,7 @@ export async function awaitedBy(deployment: Deployment): Promise<string[]> {
   const { hold } = deployment.record;
   if (hold?.next) return ['The state is being copied into its new layout.'];
   const unlisted: string[] = [];
-  const partitions = await survey(deployment, (problem) => unlisted.push(problem));
+  const partitions = await readPartitions(deployment, (problem) => unlisted.push(problem));
   const stalledFirst = partitions.toSorted((a, b) => Number(!a.progress?.stall) - Number(!b.progress?.stall));
   const lines = stalledFirst.flatMap((one) => {
     const reason = reasonFor(one, hold?.id);

@@ -1,6 +1,6 @@
 import { endOfTime, startOfTime } from '../../types/value.ts';
-import type { Surveyed } from '../control/survey.ts';
-import type { Findings } from '../control/sweep.ts';
+import type { PartitionSnapshot } from '../control/survey.ts';
+import type { SweepResult } from '../control/sweep.ts';
 import { stuckAmong } from '../control/waits.ts';
 import { partitionName } from '../exchange/messages.ts';
 import type { Deployment } from '../partition/deployment.ts';
@@ -15,19 +15,19 @@ export interface Health {
   readonly paused?: 1;
 }
 
-const patienceMs = 5 * 60_000;
+const stallMsMax = 5 * 60_000;
 
-function isStopped({ progress, journal }: Surveyed, nowMs: number): boolean {
+function isStopped({ progress, journal }: PartitionSnapshot, nowMs: number): boolean {
   if (!progress) return false;
   const channels = progress.input.kind === 'exchange' ? [...progress.input.channels.values()] : [];
   const hasGap = channels.some((channel) => channel.parked > 0 && channel.waitsFor?.length === 0);
   return (
-    (progress.stall !== null && nowMs - progress.stall.sinceMs > patienceMs) ||
-    (hasGap && journal.clockMs < nowMs - patienceMs)
+    (progress.stall !== null && nowMs - progress.stall.sinceMs > stallMsMax) ||
+    (hasGap && journal.clockMs < nowMs - stallMsMax)
   );
 }
 
-function isHeldBack({ progress }: Surveyed): boolean {
+function isHeldBack({ progress }: PartitionSnapshot): boolean {
   const channels = progress?.input.kind === 'exchange' ? [...progress.input.channels.values()] : [];
   const furthestMs = Math.max(
     ...channels.map(({ watermarkMs }) => (watermarkMs === endOfTime ? startOfTime : watermarkMs)),
@@ -37,7 +37,7 @@ function isHeldBack({ progress }: Surveyed): boolean {
   );
 }
 
-export function healthOf({ record, options }: Deployment, { partitions, waits }: Findings): Health {
+export function healthOf({ record, options }: Deployment, { partitions, waits }: SweepResult): Health {
   const nowMs = options.services.nowMs();
   const running = record.hold?.frozen ? [] : partitions;
   const stopped = new Set([

@@ -2,8 +2,8 @@ import { connectorOf } from '../../connectors/registry.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 import { messageOf } from '../../support/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
-import { type Listed, look, type OnUnlisted, partitionsOf } from '../control/survey.ts';
-import type { Dataflow, StepReading } from '../dataflow/dataflow.ts';
+import { type ListedPartition, type OnUnlisted, partitionsOf, readPartition } from '../control/survey.ts';
+import type { Dataflow, VertexMetrics } from '../dataflow/dataflow.ts';
 import type { Address } from '../exchange/messages.ts';
 import { type Counters, zeroCounters } from '../graph/counters.ts';
 import { describeNode } from '../graph/job-graph.ts';
@@ -33,7 +33,7 @@ export interface PartitionStatus {
   readonly watermarkMs: number;
   /** For a shard: whether records wait that it has not read. */
   readonly unread: boolean | undefined;
-  readonly steps: readonly StepReading[];
+  readonly steps: readonly VertexMetrics[];
   readonly timeWaits: readonly TimeWait[];
   readonly sinkWaits: readonly string[];
   /** The producers whose watermark is below the first that this partition waits for. */
@@ -45,7 +45,7 @@ const waitsShownMax = 10;
 async function timeWaitsOf(dataflow: Dataflow, stage: Stage): Promise<TimeWait[]> {
   const waits: TimeWait[] = [];
   for (const node of stage.nodes) {
-    for (const [watermarkMs, keys] of await dataflow.vertex(node.id).surveyEventTimers(waitsShownMax)) {
+    for (const [watermarkMs, keys] of await dataflow.vertex(node.id).countEventTimers(waitsShownMax)) {
       waits.push({ label: describeNode(node), watermarkMs, keys });
     }
   }
@@ -83,8 +83,12 @@ function withoutCode(node: StageNode): StageNode {
 }
 
 /** What the head alone says. */
-async function headStatusOf(deployment: Deployment, listed: Listed, problem: unknown): Promise<PartitionStatus> {
-  const { address, stage, journal, progress } = await look(deployment, listed);
+async function headStatusOf(
+  deployment: Deployment,
+  listed: ListedPartition,
+  problem: unknown,
+): Promise<PartitionStatus> {
+  const { address, stage, journal, progress } = await readPartition(deployment, listed);
   return {
     address,
     stage,
@@ -106,7 +110,7 @@ async function statusOf(deployment: Deployment, address: Address): Promise<Parti
   const journal = deployment.journal(address);
   await journal.refresh();
   // The partition is opened to be looked at, and is never committed.
-  const { progress, dataflow, feed } = await openPartition(deployment, address, journal, withoutCode);
+  const { progress, dataflow, stageInput } = await openPartition(deployment, address, journal, withoutCode);
   const started = journal.epoch > 0;
   const heldBy = holdersOf(progress, stage, dataflow.vertex(stage.id).awaitedWatermarkMs);
   return {
@@ -117,8 +121,8 @@ async function statusOf(deployment: Deployment, address: Address): Promise<Parti
     progress: started ? progress : undefined,
     counters: started ? progress.counters : zeroCounters(),
     watermarkMs: watermarkOf(progress),
-    unread: await feed.hasUnread?.().catch(() => undefined),
-    // The survey uses the timers up, so it comes second.
+    unread: await stageInput.hasUnread?.().catch(() => undefined),
+    // Counting uses the timers up, so it comes second.
     steps: dataflow.steps,
     timeWaits: await timeWaitsOf(dataflow, stage),
     sinkWaits: dataflow.sinkWaits(),

@@ -4,7 +4,7 @@ import type { AggregateCall } from '../../expr/expression.ts';
 import { operator } from '../../plan/logical/build.ts';
 import { unsupported } from '../parser/cursor.ts';
 import type { CallTerm, Term } from '../syntax/expression.ts';
-import type { BindContext, Block } from './context.ts';
+import type { BindContext, QueryBlock } from './context.ts';
 import { bindCondition, bindTerm, placed } from './terms.ts';
 import { resolveUserAggregate } from './user-calls.ts';
 
@@ -17,7 +17,11 @@ export function isPlainAggregate(term: Term, context: BindContext): term is Call
 }
 
 /** Binds an aggregate's arguments on the rows that it takes. */
-export function bindAggregate(term: CallTerm, input: Block, use: { over: boolean; grouped: boolean }): AggregateCall {
+export function bindAggregate(
+  term: CallTerm,
+  input: QueryBlock,
+  use: { over: boolean; grouped: boolean },
+): AggregateCall {
   const { name, at } = term;
   const countsRows = name === 'COUNT' && term.args.length === 1 && term.args[0].kind === 'star';
   const args = countsRows ? [] : term.args.map((arg) => bindTerm(arg, input));

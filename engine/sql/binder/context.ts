@@ -36,7 +36,7 @@ export interface BindContext {
 }
 
 /** The rows that a clause is evaluated on. */
-export interface Block {
+export interface QueryBlock {
   readonly context: BindContext;
   readonly scope: Scope;
   /** Subqueries and OVER calls append columns to it, so expressions that are already bound stay valid. */
@@ -51,12 +51,12 @@ export interface Block {
   readonly expose?: (value: Expression, name: string, at: Place) => Expression;
 }
 
-export function newBlock(context: BindContext, relation: Relation, scope: Scope): Block {
+export function newBlock(context: BindContext, relation: Relation, scope: Scope): QueryBlock {
   return { context, relation, scope, bound: new Map() };
 }
 
 /** What a name means in the block, or else in an enclosing query. */
-export function lookUp(block: Block, parts: readonly Name[]): Expression | undefined {
+export function lookUp(block: QueryBlock, parts: readonly Name[]): Expression | undefined {
   const value = block.scope.resolve(parts);
   if (!value) return block.context.outer?.lookUp(parts);
   return block.expose?.(value, parts.map((part) => part.text).join('.'), parts[0].at) ?? value;
@@ -67,13 +67,13 @@ export function lookUp(block: Block, parts: readonly Name[]): Expression | undef
  * column with a negative index, unique among the enclosing subqueries.
  */
 export class Correlation {
-  readonly block: Block;
+  readonly block: QueryBlock;
   /** By negative index, the value over the block's relation. */
   readonly references = new Map<number, Expression>();
   readonly #columns = new Map<string, Expression>();
   readonly #counter: { last: number };
 
-  constructor(block: Block) {
+  constructor(block: QueryBlock) {
     const { outer } = block.context;
     this.block = block;
     this.#counter = outer ? outer.#counter : { last: 0 };

@@ -7,7 +7,7 @@ import { BIGINT, INT, notNull, withNullability } from '../../types/data-type.ts'
 import { type CallTerm, findTerms, type Term, termsOfWindow } from '../syntax/expression.ts';
 import type { Grouping, Select } from '../syntax/query.ts';
 import { bindAggregate, callKey, isPlainAggregate } from './aggregates.ts';
-import type { Block } from './context.ts';
+import type { QueryBlock } from './context.ts';
 import { isSubquery } from './subqueries.ts';
 import { bindTerm } from './terms.ts';
 import { bindGroupWindow, type GroupWindow, isGroupWindow, isWindowProperty } from './windows.ts';
@@ -28,7 +28,7 @@ function isGroupingCall(term: Term): term is CallTerm & { name: `GROUP${string}`
  * Gives the block that the clauses after GROUP BY are evaluated on, or undefined if the query does not aggregate.
  * Its relation has the keys, the number of the grouping set if there are several, and then the aggregates.
  */
-export function bindGrouping(select: Select, laterTerms: readonly Term[], input: Block): Block | undefined {
+export function bindGrouping(select: Select, laterTerms: readonly Term[], input: QueryBlock): QueryBlock | undefined {
   const windowTerms = (select.windows ?? []).flatMap(({ spec }) => termsOfWindow(spec));
   const aggregateTerms = findTerms([...laterTerms, ...windowTerms].concat(select.having ?? []), (term) =>
     isPlainAggregate(term, input.context),
@@ -83,7 +83,7 @@ function setsOf(grouping: Grouping): Term[][] {
   return [...parts.map((_, dropped) => parts.slice(0, parts.length - dropped).flat()), []];
 }
 
-function bindKeys(termSets: readonly Term[][], select: Select, input: Block): Keys {
+function bindKeys(termSets: readonly Term[][], select: Select, input: QueryBlock): Keys {
   const values: Expression[] = [];
   const indexes = new Map<string, number>();
   const indexOf = (term: Term) => {
@@ -102,7 +102,7 @@ function setKey(set: ReadonlySet<number>): string {
   return [...set].sort().join();
 }
 
-function refuseAlias(term: Term, select: Select, input: Block): void {
+function refuseAlias(term: Term, select: Select, input: QueryBlock): void {
   if (term.kind !== 'name' || term.parts.length > 1 || input.scope.resolve(term.parts)) return;
   const [{ text, at }] = term.parts;
   if (!select.items.some((item) => item.alias?.text === text)) return;
@@ -128,11 +128,11 @@ function expandSets(input: Relation, columns: readonly number[], sets: Keys['set
 
 /** After grouping, only the keys and what is computed from them have one value for a row. */
 function groupedNames(
-  input: Block,
+  input: QueryBlock,
   relation: Relation,
   keys: Keys,
   window?: GroupWindow,
-): Pick<Block, 'expose' | 'intercept'> {
+): Pick<QueryBlock, 'expose' | 'intercept'> {
   const indexes = new Map(keys.values.map((value, i) => [expressionKey(value), i]));
   const keyColumn = (value: Expression) => {
     const index = indexes.get(expressionKey(value));
@@ -171,7 +171,7 @@ function groupedNames(
 /** Each of these functions is a constant for each grouping set. */
 function bindGroupingCall(
   { name, args, at }: CallTerm,
-  input: Block,
+  input: QueryBlock,
   relation: Relation,
   { values, sets }: Keys,
 ): Expression {

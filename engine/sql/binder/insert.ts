@@ -8,7 +8,7 @@ import { FreshetError, type Place } from '../../support/errors.ts';
 import { type Field, withNullability } from '../../types/data-type.ts';
 import type { MetadataColumn, TableRef } from '../../types/table.ts';
 import { bareTypeName, valueToText } from '../../types/text.ts';
-import { shortName, type Table } from '../catalog/objects.ts';
+import { type StoredTable, shortName } from '../catalog/objects.ts';
 import type { Insert } from '../syntax/statement.ts';
 import { enforceConstraints } from './constraints.ts';
 import type { BindContext } from './context.ts';
@@ -28,7 +28,7 @@ export function bindInsert(insert: Insert, context: BindContext): Output {
 
 /** Sends a relation's rows to a table. */
 export function bindSink(
-  table: Table,
+  table: StoredTable,
   rows: Relation,
   insert: Omit<Insert, 'kind' | 'path' | 'query'>,
   context: BindContext,

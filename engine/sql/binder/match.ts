@@ -10,7 +10,7 @@ import { suggest } from '../suggest.ts';
 import { type CallTerm, findTerms, type Name, type Term } from '../syntax/expression.ts';
 import type { FromOf } from '../syntax/query.ts';
 import { bindAggregate, callKey, isPlainAggregate } from './aggregates.ts';
-import { type BindContext, type Block, newBlock } from './context.ts';
+import { type BindContext, newBlock, type QueryBlock } from './context.ts';
 import type { Source } from './from.ts';
 import { sortKey } from './over.ts';
 import { refuseRepeats, Scope } from './scope.ts';
@@ -99,12 +99,12 @@ export function bindMatch(syntax: FromOf<'match'>, source: Source, context: Bind
 /** Binds DEFINE and MEASURES. Whatever they read from the matched rows becomes a term, which they see as a column. */
 class MatchReader {
   readonly terms: MatchTerm[] = [];
-  readonly block: Block;
+  readonly block: QueryBlock;
   readonly #indexes = new Map<string, number>();
   readonly #variables: readonly string[];
   readonly #time: Expression;
   /** For what is evaluated on one matched row. Any variable qualifies its columns. */
-  readonly #row: Block;
+  readonly #row: QueryBlock;
 
   constructor(scope: Scope, variables: readonly string[], time: Expression, context: BindContext) {
     const qualified = variables.flatMap((name) =>

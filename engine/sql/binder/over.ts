@@ -1,7 +1,7 @@
 import { expressionKey } from '../../expr/analysis.ts';
 import type { AggregateCall, Expression, SortKey } from '../../expr/expression.ts';
 import { callField, columnAt, withColumns } from '../../plan/logical/build.ts';
-import type { Frame } from '../../plan/relation.ts';
+import type { OverFrame } from '../../plan/relation.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { bareTypeName } from '../../types/text.ts';
 import { suggest } from '../suggest.ts';
@@ -15,7 +15,7 @@ import {
 } from '../syntax/expression.ts';
 import type { Select } from '../syntax/query.ts';
 import { bindAggregate, callKey, callsAggregate } from './aggregates.ts';
-import type { Block } from './context.ts';
+import type { QueryBlock } from './context.ts';
 import { refuseRepeats } from './scope.ts';
 import { bindConstant, bindCount, bindDurationMs, bindTerm } from './terms.ts';
 
@@ -25,7 +25,7 @@ type OverTerm = CallTerm & { readonly over: WindowSpec };
 interface OverGroup {
   readonly spec: WindowSpec;
   readonly keys: readonly Expression[];
-  readonly frame: Frame;
+  readonly frame: OverFrame;
   readonly calls: Map<Term, AggregateCall>;
 }
 
@@ -39,7 +39,7 @@ export function sortKey({ descending, nullsFirst }: OrderItem, column: number): 
 }
 
 /** Appends a column to the block for each OVER call in the terms. Calls on equal windows are computed together. */
-export function bindOverCalls(terms: readonly Term[], windows: NamedWindows, block: Block): void {
+export function bindOverCalls(terms: readonly Term[], windows: NamedWindows, block: QueryBlock): void {
   refuseRepeats(
     windows.map((window) => window.name),
     'window',
@@ -107,7 +107,7 @@ function checkRanking({ name, at }: CallTerm, spec: WindowSpec): void {
     throw new FreshetError(`${name} takes no frame.`, { at, hint: 'Remove ROWS or RANGE from its window.' });
 }
 
-function bindFrame({ frame, at }: WindowSpec, order: readonly Expression[], block: Block): Frame {
+function bindFrame({ frame, at }: WindowSpec, order: readonly Expression[], block: QueryBlock): OverFrame {
   const far = Number.POSITIVE_INFINITY;
   if (!frame) return { unit: 'range', start: -far, end: order.length > 0 ? 0 : far };
   const offsetOf = ({ side, distance }: FrameBound) => {
@@ -127,7 +127,7 @@ function bindFrame({ frame, at }: WindowSpec, order: readonly Expression[], bloc
   throw new FreshetError('This frame ends before it starts.', { at, hint: 'Write the earlier bound first.' });
 }
 
-function bindRange(distance: Term, order: readonly Expression[], { context }: Block): number {
+function bindRange(distance: Term, order: readonly Expression[], { context }: QueryBlock): number {
   const { at } = distance;
   if (order.length !== 1)
     throw new FreshetError('A RANGE with a distance needs one ORDER BY key.', {

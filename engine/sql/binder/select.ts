@@ -6,7 +6,7 @@ import { FreshetError, type Place } from '../../support/errors.ts';
 import { Options } from '../../support/options.ts';
 import { findTerms, type OrderItem, type Term } from '../syntax/expression.ts';
 import type { Ordering, Select, SelectItem } from '../syntax/query.ts';
-import { type BindContext, type Block, newBlock } from './context.ts';
+import { type BindContext, newBlock, type QueryBlock } from './context.ts';
 import { bindFrom } from './from.ts';
 import { bindGrouping } from './grouping.ts';
 import { readQueryHints } from './hints.ts';
@@ -86,7 +86,7 @@ function defaultLimit({ settings }: BindContext): number | undefined {
   return settings.mode === 'batch' && limit > 0 ? limit : undefined;
 }
 
-function bindItems(items: readonly SelectItem[], block: Block): OutputColumn[] {
+function bindItems(items: readonly SelectItem[], block: QueryBlock): OutputColumn[] {
   const outputs: OutputColumn[] = [];
   for (const { term, alias } of items) {
     if (term.kind === 'star') {
@@ -116,7 +116,7 @@ function impliedName(term: Term): string | undefined {
 }
 
 /** The block, with the SELECT list's names before its own. */
-function withAliases(block: Block, outputs: readonly OutputColumn[]): Block {
+function withAliases(block: QueryBlock, outputs: readonly OutputColumn[]): QueryBlock {
   const intercept = (term: Term) => {
     if (term.kind !== 'name' || term.parts.length > 1) return block.intercept?.(term);
     const [{ text, at }] = term.parts;
@@ -128,7 +128,7 @@ function withAliases(block: Block, outputs: readonly OutputColumn[]): Block {
 }
 
 /** OVER calls are bound before the SELECT list. Those in ORDER BY and QUALIFY may still use its aliases. */
-function withItemAliases(block: Block, { items, qualify }: Select, orderBy: readonly OrderItem[]): Block {
+function withItemAliases(block: QueryBlock, { items, qualify }: Select, orderBy: readonly OrderItem[]): QueryBlock {
   const namesIn = (terms: readonly Term[]) => findTerms(terms, (term) => term.kind === 'name');
   // An alias hides a column in ORDER BY, but not in QUALIFY.
   const names = [
@@ -152,7 +152,7 @@ function withItemAliases(block: Block, { items, qualify }: Select, orderBy: read
 }
 
 /** Appends the key's value to `values` if it is not among them. */
-function bindSortKey(item: OrderItem, block: Block, values: Expression[], selectedCount: number): SortKey {
+function bindSortKey(item: OrderItem, block: QueryBlock, values: Expression[], selectedCount: number): SortKey {
   const { term } = item;
   if (term.kind === 'number') {
     const position = Number(term.text);

@@ -8,7 +8,7 @@ import { FreshetError } from '../../support/errors.ts';
 import { BOOLEAN } from '../../types/data-type.ts';
 import { membersOf } from '../parser/queries.ts';
 import { findTerms, type Term } from '../syntax/expression.ts';
-import { type Block, Correlation } from './context.ts';
+import { Correlation, type QueryBlock } from './context.ts';
 import { Decorrelator, orEmptyResult } from './decorrelate.ts';
 import { bindInnerQuery } from './queries.ts';
 import { bindCondition, bindTerm } from './terms.ts';
@@ -27,7 +27,7 @@ export function isSubquery(term: Term): term is SubqueryTerm {
   return term.kind === 'subquery' || term.kind === 'exists' || term.kind === 'any';
 }
 
-function bindParts(term: SubqueryTerm, block: Block): Subquery {
+function bindParts(term: SubqueryTerm, block: QueryBlock): Subquery {
   const { at } = term;
   const operands = term.kind === 'any' ? membersOf(term.operand).map((member) => bindTerm(member, block)) : [];
   const correlation = new Correlation(block);
@@ -55,7 +55,7 @@ function conjunctTerms(term: Term): readonly Term[] {
 }
 
 /** Keeps the block's rows for which the condition is true. IN and EXISTS at its top become semi and anti joins. */
-export function applyCondition(condition: Term, block: Block, clause: string): void {
+export function applyCondition(condition: Term, block: QueryBlock, clause: string): void {
   const terms = conjunctTerms(condition);
   const hasSubquery = (term: Term) => findTerms([term], isSubquery).length > 0;
   const plain = terms.filter((term) => !hasSubquery(term)).map((term) => bindCondition(term, block, clause));
@@ -77,7 +77,7 @@ export function applyCondition(condition: Term, block: Block, clause: string): v
 }
 
 /** Joins the subquery to the block, and gives its value for each row. */
-export function bindSubquery(term: SubqueryTerm, block: Block): Expression {
+export function bindSubquery(term: SubqueryTerm, block: QueryBlock): Expression {
   const subquery = bindParts(term, block);
   if (term.kind === 'subquery') return scalarValue(subquery, term);
   const found = hasRow(subquery, subquery.comparisons);

@@ -8,7 +8,7 @@ import { type DataType, type Field, notNull, withNullability } from '../../types
 import type { ReadColumn, TableRef } from '../../types/table.ts';
 import { withOutlines } from '../../types/table.ts';
 import { bareTypeName } from '../../types/text.ts';
-import { shortName, type Table, type View } from '../catalog/objects.ts';
+import { type StoredTable, shortName, type View } from '../catalog/objects.ts';
 import { unsupported } from '../parser/cursor.ts';
 import { suggest } from '../suggest.ts';
 import { findTerms } from '../syntax/expression.ts';
@@ -104,7 +104,11 @@ function bindWatermark(
 }
 
 /** The table as declared, with the options of its hints. */
-export function tableRefOf({ id, definition, at }: Table, hints: readonly Hint[], context: BindContext): TableRef {
+export function tableRefOf(
+  { id, definition, at }: StoredTable,
+  hints: readonly Hint[],
+  context: BindContext,
+): TableRef {
   const table: TableRef = {
     name: shortName(id),
     fields: definition.columns.flatMap((each) =>
@@ -134,7 +138,7 @@ export function metadataTypeOf(
   throw new FreshetError(`The metadata '${key}' of ${used.name} cannot be ${verb}.`, { at: definition.name.at, hint });
 }
 
-export function bindScan(table: Table, hints: readonly Hint[], context: BindContext, at: Place): Relation {
+export function bindScan(table: StoredTable, hints: readonly Hint[], context: BindContext, at: Place): Relation {
   const definition = withRecordTime(table.definition, () => namesRecordTime(context.syntax ?? {}));
   const { fields, values, watermark } = bindSchema(definition, context);
   const declared = tableRefOf(table, hints, context);

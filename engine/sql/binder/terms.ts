@@ -13,7 +13,7 @@ import { withoutTimeAttribute } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
 import type { CallTerm, Name, Term } from '../syntax/expression.ts';
 import { hasLegacyCasts } from './constraints.ts';
-import { type BindContext, type Block, lookUp, newBlock } from './context.ts';
+import { type BindContext, lookUp, newBlock, type QueryBlock } from './context.ts';
 import { checkSize } from './limits.ts';
 import { accessField, Scope } from './scope.ts';
 import { bindSubquery } from './subqueries.ts';
@@ -28,14 +28,14 @@ export function placed<Result>(at: Place, action: () => Result): Result {
   }
 }
 
-export function bindTerm(term: Term, block: Block): Expression {
+export function bindTerm(term: Term, block: QueryBlock): Expression {
   const value = block.bound.get(term) ?? block.intercept?.(term) ?? placed(term.at, () => bindNew(term, block));
   checkSize(value, term.at);
   block.bound.set(term, value);
   return value;
 }
 
-export function bindCondition(term: Term, block: Block, clause: string): Expression {
+export function bindCondition(term: Term, block: QueryBlock, clause: string): Expression {
   const condition = bindTerm(term, block);
   if (condition.type.kind === 'BOOLEAN') return condition;
   if (condition.type.kind === 'NULL') return literal(null, BOOLEAN);
@@ -74,7 +74,7 @@ export function bindDurationMs(term: Term, context: BindContext, what: string): 
   throw new FreshetError(`${what} must be an interval of fixed length.`, { at: term.at, hint });
 }
 
-function bindNew(term: Term, block: Block): Expression {
+function bindNew(term: Term, block: QueryBlock): Expression {
   const { at } = term;
   const { settings, parameters } = block.context;
   switch (term.kind) {
@@ -117,7 +117,7 @@ function bindNew(term: Term, block: Block): Expression {
   }
 }
 
-function bindName(parts: readonly Name[], block: Block): Expression {
+function bindName(parts: readonly Name[], block: QueryBlock): Expression {
   const value = lookUp(block, parts);
   if (value) return value;
   const [{ text, at }] = parts;
@@ -129,7 +129,7 @@ function bindName(parts: readonly Name[], block: Block): Expression {
   throw (owner.scope.tableNames.includes(text) ? owner : block).scope.notFound(parts);
 }
 
-function bindCall(term: CallTerm, block: Block): Expression {
+function bindCall(term: CallTerm, block: QueryBlock): Expression {
   const { name, at } = term;
   const { functions, catalogs, settings } = block.context;
   if (name === 'CURRENT_DATABASE' && term.args.length === 0) return literal(catalogs.current.database, STRING);

@@ -4,7 +4,7 @@ import { FreshetError } from '../../support/errors.ts';
 import { type DataType, type Field, INT, notNull } from '../../types/data-type.ts';
 import { bareTypeName } from '../../types/text.ts';
 import type { FromOf } from '../syntax/query.ts';
-import type { Block } from './context.ts';
+import type { QueryBlock } from './context.ts';
 import { bindTerm } from './terms.ts';
 
 function elementFields(type: DataType): readonly Field[] | undefined {
@@ -22,7 +22,7 @@ function elementFields(type: DataType): readonly Field[] | undefined {
 /** Each of the block's rows with each element of its collection. */
 export function bindUnnest(
   { collection: term, ordinality, at }: FromOf<'unnest'>,
-  block: Block,
+  block: QueryBlock,
   outer: boolean,
 ): Relation & Unnest {
   const collection = bindTerm(term, block);

@@ -7,7 +7,7 @@ import { withNullability } from '../../types/data-type.ts';
 import { unsupported } from '../parser/cursor.ts';
 import { type CallTerm, callTerm } from '../syntax/expression.ts';
 import type { From, FromOf } from '../syntax/query.ts';
-import type { BindContext, Block } from './context.ts';
+import type { BindContext, QueryBlock } from './context.ts';
 
 /** The calls that stand for a table function in FROM, where alone it may be used. */
 const inFrom = new WeakSet<CallTerm>();
@@ -25,7 +25,7 @@ export function asUnnest(from: From, { functions }: BindContext): From {
 }
 
 /** An async call becomes a column of the block, so that it is always a whole projection that can be waited for. */
-export function placeUserCall(term: CallTerm, call: Expression, block: Block): Expression {
+export function placeUserCall(term: CallTerm, call: Expression, block: QueryBlock): Expression {
   const { name, at } = term;
   const entry = block.context.functions.get(name);
   if (entry?.collector) {

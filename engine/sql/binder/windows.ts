@@ -9,7 +9,7 @@ import { suggest } from '../suggest.ts';
 import type { CallTerm, Term } from '../syntax/expression.ts';
 import type { From, FromOf, TableArgument } from '../syntax/query.ts';
 import { changelogFunctions } from './changelogs.ts';
-import type { BindContext, Block } from './context.ts';
+import type { BindContext, QueryBlock } from './context.ts';
 import { readFiring } from './firing.ts';
 import { indexOfName } from './scope.ts';
 import { arrangeArguments, wrongArguments } from './table-arguments.ts';
@@ -157,7 +157,12 @@ export interface GroupWindow {
 }
 
 /** GROUP BY TUMBLE(…) and its kin, as a window table over the rows. Sessions are per value of the other keys. */
-export function bindGroupWindow(term: CallTerm, input: Block, rows: Relation, keys: readonly number[]): GroupWindow {
+export function bindGroupWindow(
+  term: CallTerm,
+  input: QueryBlock,
+  rows: Relation,
+  keys: readonly number[],
+): GroupWindow {
   const { name, at } = term;
   const { context } = input;
   const lengthNames = lengthsOf.get(name) ?? [];

@@ -8,7 +8,7 @@ import {
   type Identifier,
   type Namespace,
   qualifiedName,
-  type Table,
+  type StoredTable,
 } from './objects.ts';
 
 export interface Described {
@@ -46,7 +46,7 @@ export class Catalogs {
   ]);
   current = defaultNamespace;
   /** By path: a table for each file that the host has looked into, and the statement that would declare it. */
-  readonly files = new Map<string, { readonly table: Table; readonly text: string }>();
+  readonly files = new Map<string, { readonly table: StoredTable; readonly text: string }>();
   readonly #temporary = new Map<string, CatalogObject>();
 
   catalog(name: string, at?: Place): Catalog {
@@ -92,7 +92,7 @@ export class Catalogs {
     throw new FreshetError(`There is no table ${pathText(path)}.`, { at: path[path.length - 1].at, hint });
   }
 
-  file({ text: path, at }: Name): { readonly table: Table; readonly text: string } {
+  file({ text: path, at }: Name): { readonly table: StoredTable; readonly text: string } {
     const file = this.files.get(path);
     if (file) return file;
     throw new FreshetError("A job reads declared tables, so that a change in a file cannot change the job's columns.", {

@@ -14,7 +14,7 @@ export interface Identifier extends Namespace {
 
 export const defaultNamespace: Namespace = { catalog: 'default_catalog', database: 'default_database' };
 
-export interface Table {
+export interface StoredTable {
   readonly kind: 'table';
   readonly id: Identifier;
   readonly temporary: boolean;
@@ -35,7 +35,7 @@ export interface View {
   readonly comment?: string;
 }
 
-export type CatalogObject = Table | View;
+export type CatalogObject = StoredTable | View;
 
 export function qualifiedName({ catalog, database, name }: Identifier): string {
   return [catalog, database, name].map(quoteName).join('.');

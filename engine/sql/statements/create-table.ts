@@ -7,13 +7,16 @@ import { bindResult } from '../binder/queries.ts';
 import { sourceWatermarkWarning } from '../binder/record-time.ts';
 import { indexOfName, refuseRepeats } from '../binder/scope.ts';
 import { pathText } from '../catalog/catalogs.ts';
-import type { Table } from '../catalog/objects.ts';
+import type { StoredTable } from '../catalog/objects.ts';
 import { unsupported } from '../parser/cursor.ts';
 import type { ColumnDefinition, CreateTable, TableDefinition } from '../syntax/statement.ts';
 import { checkDefinition, mergeLike } from './table-definitions.ts';
 
 /** What CREATE TABLE would do. It changes nothing yet, so that a job that cannot be planned leaves no table behind. */
-export function bindCreateTable(statement: CreateTable, context: BindContext): { table?: Table; output?: Output } {
+export function bindCreateTable(
+  statement: CreateTable,
+  context: BindContext,
+): { table?: StoredTable; output?: Output } {
   const { path, temporary, mode, like, query } = statement;
   const { catalogs } = context;
   const id = catalogs.identify(path);
@@ -50,7 +53,7 @@ export function bindCreateTable(statement: CreateTable, context: BindContext): {
   const warning = sourceWatermarkWarning(definition, pathText(path));
   if (warning) context.warn(warning);
   const isKept = existing?.kind === 'table' && mode === 'if-not-exists';
-  const table: Table = isKept ? existing : { kind: 'table', id, temporary, definition, at };
+  const table: StoredTable = isKept ? existing : { kind: 'table', id, temporary, definition, at };
   const columns = rows?.fields.map(({ name }) => ({ text: name, at }));
   const output = rows && bindSink(table, rows, { overwrite: false, hints: [], partition: [], columns, at }, context);
   return { table: existing && mode === 'if-not-exists' ? undefined : table, output };

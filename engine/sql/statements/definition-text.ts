@@ -2,7 +2,7 @@ import { maskPasswords } from '../../support/passwords.ts';
 import { type DataType, type Field, lengthMax, quoteName, typeName } from '../../types/data-type.ts';
 import { withoutTimeAttribute } from '../../types/kinds.ts';
 import type { Catalog } from '../catalog/catalogs.ts';
-import { qualifiedName, type Table, type View } from '../catalog/objects.ts';
+import { qualifiedName, type StoredTable, type View } from '../catalog/objects.ts';
 import type { Name } from '../syntax/expression.ts';
 import type { ColumnDefinition, Distribution } from '../syntax/statement.ts';
 import { keyNameOf } from './alter-table.ts';
@@ -63,7 +63,7 @@ function distributionClause({ algorithm, columns, buckets }: Distribution): stri
   return present('DISTRIBUTED', keys, buckets !== undefined && `INTO ${buckets} BUCKETS`).join(' ');
 }
 
-export function createTableText({ id, temporary, definition }: Table, fields: readonly Field[]): string {
+export function createTableText({ id, temporary, definition }: StoredTable, fields: readonly Field[]): string {
   const { columns, watermark, primaryKey, distribution, partitionKeys } = definition;
   const columnLines = columns.map((column, i) => {
     const type = column.kind !== 'computed' && declaredTypeName(fields[i].type);

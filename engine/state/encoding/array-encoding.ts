@@ -4,7 +4,7 @@ import { writeValue } from './codec.ts';
 import { Tag } from './tags.ts';
 
 /** Calls `begin`, and then gives each element. It may be called twice for one value. */
-export type Drafter<V> = (draft: ArrayDraft, value: V) => void;
+export type RowEncoder<V> = (encoding: ArrayEncoding, value: V) => void;
 
 /** A tag and a double. */
 const scalarBytesMax = 9;
@@ -16,7 +16,7 @@ const scratch = new ByteWriter();
  * The stored form of an array, before it has a place. Writing a string is a call into native code, which costs as much
  * as all else in a row. So its strings are joined, and written as one. Numbers have fixed widths, which need no loop.
  */
-export class ArrayDraft implements Content {
+export class ArrayEncoding implements Content {
   #count = 0;
   #text = '';
   #elements = Buffer.alloc(1024);
@@ -31,11 +31,11 @@ export class ArrayDraft implements Content {
   }
 
   /** Replaces what it holds. */
-  of<V>(drafter: Drafter<V>, value: V): this {
-    drafter(this, value);
+  of<V>(rowEncoder: RowEncoder<V>, value: V): this {
+    rowEncoder(this, value);
     if (this.#checksEach || this.#text === '' || !beyondLatin1.test(this.#text)) return this;
     this.#checksEach = true;
-    return this.of(drafter, value);
+    return this.of(rowEncoder, value);
   }
 
   begin(count: number): void {

@@ -36,14 +36,14 @@ function deflate(content: Uint8Array): Uint8Array {
   return deflateRawSync(content, { level: 1, windowBits, memLevel: windowBits - 7 });
 }
 
-/** A header and a body, which one after the other are the sealed bytes. */
-export type SealedParts = readonly Uint8Array[];
+/** A header and a body, which one after the other are the envelope. */
+export type EnvelopeParts = readonly Uint8Array[];
 
 /**
  * The body may be the content itself. Compression costs CPU time and saves billed bytes, so a store that is not billed
  * by the byte goes without.
  */
-export function sealInParts(content: Uint8Array, compress: boolean): SealedParts {
+export function encodeEnvelopeParts(content: Uint8Array, compress: boolean): EnvelopeParts {
   const deflates = compress && shouldDeflate(content);
   const body = deflates ? deflate(content) : content;
   const header = Buffer.alloc(headerBytes);
@@ -52,18 +52,18 @@ export function sealInParts(content: Uint8Array, compress: boolean): SealedParts
   return [header, body];
 }
 
-export function seal(content: Uint8Array, compress = true): Uint8Array {
-  return Buffer.concat(sealInParts(content, compress));
+export function encodeEnvelope(content: Uint8Array, compress = true): Uint8Array {
+  return Buffer.concat(encodeEnvelopeParts(content, compress));
 }
 
-export function isIntact(sealed: Uint8Array): boolean {
-  if (sealed.length < headerBytes || sealed[0] !== magic) return false;
-  return bufferOf(sealed).readUInt32BE(3) === checksumOf(sealed, sealed.subarray(headerBytes));
+export function isIntact(envelope: Uint8Array): boolean {
+  if (envelope.length < headerBytes || envelope[0] !== magic) return false;
+  return bufferOf(envelope).readUInt32BE(3) === checksumOf(envelope, envelope.subarray(headerBytes));
 }
 
 /** `what` names the thing, to start a sentence with. */
-export function unseal(sealed: Uint8Array, what: string): Uint8Array {
-  const bytes = bufferOf(sealed);
+export function decodeEnvelope(envelope: Uint8Array, what: string): Uint8Array {
+  const bytes = bufferOf(envelope);
   const body = bytes.subarray(headerBytes);
   if (!isIntact(bytes)) {
     throw new FreshetError(`${what} is damaged: its checksum does not match.`, {
@@ -78,10 +78,10 @@ export function unseal(sealed: Uint8Array, what: string): Uint8Array {
   return bytes[2] & deflatedFlag ? inflateRawSync(body) : body;
 }
 
-export function sealValue(value: Stored, compress = true): Uint8Array {
-  return seal(encodeValue(value), compress);
+export function encodeValueEnvelope(value: Stored, compress = true): Uint8Array {
+  return encodeEnvelope(encodeValue(value), compress);
 }
 
-export function unsealValue<T>(sealed: Uint8Array, what: string): T {
-  return decodeValue<T>(unseal(sealed, what));
+export function decodeValueEnvelope<T>(envelope: Uint8Array, what: string): T {
+  return decodeValue<T>(decodeEnvelope(envelope, what));
 }

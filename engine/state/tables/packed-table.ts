@@ -1,5 +1,5 @@
 import type { Key } from '../../types/value.ts';
-import { ArrayDraft, type Drafter } from '../encoding/array-encoding.ts';
+import { ArrayEncoding, type RowEncoder } from '../encoding/array-encoding.ts';
 import { ByteWriter } from '../encoding/bytes.ts';
 import { decodeValue, encodeValue, readValue } from '../encoding/codec.ts';
 import type { PackedState } from '../state.ts';
@@ -38,8 +38,8 @@ const scratch = new ByteWriter();
  */
 export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
   #arena = new Arena();
-  readonly #draft = new ArrayDraft();
-  readonly #drafter: Drafter<V>;
+  readonly #encoding = new ArrayEncoding();
+  readonly #rowEncoder: RowEncoder<V>;
   /** By index: a young or resident value, and the round in which it was last used. */
   readonly #objects: (V | undefined)[] = [];
   readonly #usedRounds: number[] = [];
@@ -49,9 +49,9 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
   #batchCount = 0;
   #rowCount = 0;
 
-  constructor(options: TableOptions, drafter: Drafter<V>) {
+  constructor(options: TableOptions, rowEncoder: RowEncoder<V>) {
     super(options);
-    this.#drafter = drafter;
+    this.#rowEncoder = rowEncoder;
   }
 
   get(key: Key): V | undefined {
@@ -83,10 +83,10 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     return slot >= 0 && this.#isObject(slot) && this.#usedRounds[this.#placeOf(slot)] === always;
   }
 
-  appendPacked<Element>(key: Key, drafter: Drafter<Element>, element: Element): number {
+  appendPacked<Element>(key: Key, rowEncoder: RowEncoder<Element>, element: Element): number {
     const slot = this.slots.find(key);
     if (slot < 0 || this.#isObject(slot)) return -1;
-    const address = this.#arena.append(this.#placeOf(slot), this.#draft.of(drafter, element));
+    const address = this.#arena.append(this.#placeOf(slot), this.#encoding.of(rowEncoder, element));
     if (address === noBlock) return -1;
     this.#place(slot, address, 0);
     this.markChanged(slot);
@@ -102,7 +102,7 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     return content;
   }
 
-  cool(rowCount: number): void {
+  packUnused(rowCount: number): void {
     this.#rowCount += rowCount;
     if (++this.#batchCount < roundBatches && this.#rowCount < roundRows) return;
     this.#batchCount = 0;
@@ -195,11 +195,11 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     if (value !== undefined) {
       const isInUse = this.#usedRounds[index] === this.#round;
       if (isInUse && this.#round - firstRound < youngRoundsMax) return true;
-      const draft = this.#draft.of(this.#drafter, value);
-      const address = isInUse ? noBlock : this.#arena.add(draft);
+      const encoding = this.#encoding.of(this.#rowEncoder, value);
+      const address = isInUse ? noBlock : this.#arena.add(encoding);
       if (address === noBlock) {
         // The copy holds no view of the input.
-        this.#objects[index] = decodeValue<V>(draft.toBytes());
+        this.#objects[index] = decodeValue<V>(encoding.toBytes());
         this.#usedRounds[index] = always;
         return false;
       }

@@ -4,7 +4,7 @@ import type { LiveEntry } from '../tree/tree-reader.ts';
 import type { Delta } from './delta.ts';
 
 /** The part of a stored table that is in memory. */
-export interface Table {
+export interface StateTable {
   readonly prefix: string;
   /** How many entries are in memory. */
   readonly size: number;
@@ -17,7 +17,7 @@ export interface Table {
   takeChanges(): Delta;
 }
 
-export interface KeyedTable extends Table {
+export interface KeyedTable extends StateTable {
   clear(key: Key): void;
   /** Drops all other keys from memory. There must be no changes. */
   keepOnly(keys: ReadonlySet<Key>): void;

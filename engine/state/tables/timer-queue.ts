@@ -4,7 +4,7 @@ import { Delta } from './delta.ts';
 import { parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
 import { KeyMap } from './key-map.ts';
 import { MinHeap } from './min-heap.ts';
-import { keyToKeep, type Table } from './table.ts';
+import { keyToKeep, type StateTable } from './table.ts';
 import { weightOf } from './weight.ts';
 
 /** The timers of one time. */
@@ -30,7 +30,7 @@ function dropTaken(bucket: Bucket): void {
 }
 
 /** Timers in order of time. Stored ones are read in as their time comes, so there can be more than memory holds. */
-export class TimerQueue implements Table {
+export class TimerQueue implements StateTable {
   readonly prefix: string;
   size = 0;
   #buckets = new KeyMap<Bucket>();

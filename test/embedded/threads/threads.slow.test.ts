@@ -49,22 +49,22 @@ test('killed or interrupted at random, and run again at any parallelism, a job w
   // Threads start only for a file of 256 MB.
   const cwd = scratchFolder({ 'job.sql': job, 'in.json': jsonLines(events(600_000)) });
   const argsFor = (out: string) => ['run', 'job.sql', '--to', `counts=${out}/counts`, '--to', `picked=${out}/picked`];
-  const tallyOf = (stderr: string) => /^Finished after [^:]+: (.*)/m.exec(stderr)?.[1];
-  const expectedTally = tallyOf((await runFreshet(argsFor('undisturbed'), { cwd })).stderr);
+  const valueCountsOf = (stderr: string) => /^Finished after [^:]+: (.*)/m.exec(stderr)?.[1];
+  const expectedTally = valueCountsOf((await runFreshet(argsFor('undisturbed'), { cwd })).stderr);
   expect(expectedTally).toMatch(/^600,000 rows read/);
 
   const random = new Random(1);
-  let tally: string | undefined;
+  let counter: string | undefined;
   let runs = 0;
-  for (; tally === undefined; runs++) {
+  for (; counter === undefined; runs++) {
     const parallelism = `parallelism.default=${[2, 3, 2, 1][runs % 4]}`;
     const { child, ended } = startFreshet([...argsFor('out'), '--state', 'state', '-D', parallelism], { cwd });
     await Promise.race([ended, setTimeout(random.between(300, 700) + 50 * runs)]);
     child.kill(runs % 3 === 2 ? 'SIGINT' : 'SIGKILL');
     const { stderr } = await ended;
     expect(stderr).not.toMatch(/Error|one thread/);
-    tally = tallyOf(stderr);
+    counter = valueCountsOf(stderr);
   }
-  expect([runs > 2, tally]).toEqual([true, expectedTally]);
+  expect([runs > 2, counter]).toEqual([true, expectedTally]);
   expect(linesUnder(join(cwd, 'out')).join('\n') === linesUnder(join(cwd, 'undisturbed')).join('\n')).toBe(true);
 });
