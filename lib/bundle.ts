@@ -1,5 +1,6 @@
 import { copyFileSync, existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
 import { type BuildOptions, buildSync } from 'esbuild';
 import { connectorOf } from '../engine/connectors/registry.ts';
 import { bundledNameOf } from '../engine/connectors/shared/format-io.ts';
@@ -12,6 +13,14 @@ import { driverAliases, fileDecompressors, unusedModules } from './drivers.ts';
 /** Dependencies written as CommonJS call `require` for Node's own modules. */
 const requireShim =
   "import { createRequire as $createRequire } from 'node:module'; const require = $createRequire(import.meta.url);";
+
+/** The tables of East Asian charsets would be a tenth of the bundle. Their library requires them only when it needs them. */
+const charsetTables = 'multi-byte.encodings.json';
+
+function copyCharsetTables(folder: string): void {
+  const library = createRequire(join(packageRoot(), 'package.json')).resolve('@exodus/bytes/multi-byte.js');
+  copyFileSync(join(dirname(library), 'fallback', charsetTables), join(folder, charsetTables));
+}
 
 function copyNamedFiles(folder: string, table: TableRef): void {
   for (const path of connectorOf(table).localFiles ?? []) {
@@ -28,6 +37,7 @@ export function bundleFunctions(
   { readsFiles = true } = {},
 ): void {
   for (const table of tables) copyNamedFiles(folder, table);
+  copyCharsetTables(folder);
   const options: BuildOptions = {
     absWorkingDir: packageRoot(),
     entryPoints: ['functions/lambda.ts'],
@@ -39,7 +49,7 @@ export function bundleFunctions(
     target: 'node24',
     // The SDK's ES modules can be shaken down to the commands that are used.
     mainFields: ['module', 'main'],
-    external: [...unusedModules(tables), ...(readsFiles ? [] : fileDecompressors)],
+    external: [`*/${charsetTables}`, ...unusedModules(tables), ...(readsFiles ? [] : fileDecompressors)],
     alias: driverAliases(tables),
     banner: { js: requireShim },
     legalComments: 'eof',

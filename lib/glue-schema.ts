@@ -32,7 +32,21 @@ function hiveType(type: DataType, format: 'json' | 'parquet'): string {
       return `map<${of(type.key)},${of(type.value)}>`;
     case 'ROW':
       return `struct<${type.fields.map((field) => `${field.name.toLowerCase()}:${of(field.type)}`).join(',')}>`;
-    default:
+    case 'BOOLEAN':
+    case 'TINYINT':
+    case 'SMALLINT':
+    case 'INT':
+    case 'BIGINT':
+    case 'FLOAT':
+    case 'DOUBLE':
+    case 'DATE':
+    case 'CHAR':
+    case 'VARCHAR':
+    case 'INTERVAL_MONTHS':
+    case 'INTERVAL_MILLIS':
+    case 'NULL':
+    case 'RAW':
+    case 'SYMBOL':
       return sameName.includes(type.kind) ? type.kind.toLowerCase() : 'string';
   }
 }

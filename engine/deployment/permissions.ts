@@ -49,9 +49,10 @@ function filePermissions({ bucket, prefix, access }: FileUse): Permission[] {
   const within = (keys: string, ...actions: string[]): Permission => ({ target: { ...whole, keys }, actions });
   const under = prefix === '' ? '*' : `${prefix}/*`;
   const list = { target: whole, actions: ['s3:ListBucket'] };
-  // A write that finds its name taken reads the object, to see whether it is its own.
+  // A write that finds its name taken reads the object, to see whether it is its own. Without
+  // ListBucket, S3 answers 403 and not 404 if that is not there after all.
   const writes = ['s3:PutObject', 's3:GetObject', 's3:AbortMultipartUpload'];
-  if (access === 'write') return [within(under, ...writes)];
+  if (access === 'write') return [within(under, ...writes), list];
   if (access === 'overwrite') return [within(under, ...writes, 's3:DeleteObject'), list];
   // The path of a source may be one file.
   return [within(under, 's3:GetObject'), ...(prefix === '' ? [] : [within(prefix, 's3:GetObject')]), list];
@@ -128,9 +129,6 @@ function controlPermissions({ handler }: FunctionPlan, { savepoint, stages, stre
     ...(savepoint ? filePermissions(savepoint) : []),
     // It also checks that each table is there.
     ...tablesOf(stages).flatMap((table) => declaredPermissions(table, 'check')),
-    ...fileUsesOf(stages).map(
-      ({ bucket }): Permission => ({ target: bucketTarget(bucket), actions: ['s3:ListBucket'] }),
-    ),
   ];
 }
 

@@ -45,7 +45,23 @@ function presentPieceWriter(type: DataType): PieceWriter {
       return mapPieceWriter(pieceWriterOf(type.key), pieceWriterOf(type.value));
     case 'MULTISET':
       return mapPieceWriter(pieceWriterOf(type.element), pieceWriterOf(INT));
-    default:
+    case 'BOOLEAN':
+    case 'TINYINT':
+    case 'SMALLINT':
+    case 'INT':
+    case 'BIGINT':
+    case 'FLOAT':
+    case 'DOUBLE':
+    case 'DATE':
+    case 'DECIMAL':
+    case 'TIME':
+    case 'TIMESTAMP':
+    case 'TIMESTAMP_LTZ':
+    case 'INTERVAL_MONTHS':
+    case 'INTERVAL_MILLIS':
+    case 'NULL':
+    case 'RAW':
+    case 'SYMBOL':
       return (value) => `${value},`;
   }
 }

@@ -48,7 +48,18 @@ function stateOf(spec: OperatorSpec): { keeps: string; until?: string } | undefi
         keeps: 'partial matches',
         until: spec.withinMs ? 'WITHIN has passed' : 'they end (WITHIN would bound that)',
       };
-    default:
+    case 'calc':
+    case 'async-calc':
+    case 'expand':
+    case 'unnest':
+    case 'replicate':
+    case 'union':
+    case 'partial-aggregate':
+    case 'limit':
+    case 'lookup-join':
+    case 'upsert':
+    case 'to-changelog':
+    case 'from-changelog':
       return undefined;
   }
 }

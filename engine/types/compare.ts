@@ -73,7 +73,21 @@ export function comparatorOf(type: DataType): Comparator {
       return mapComparator(type.key, type.value);
     case 'MULTISET':
       return mapComparator(type.element, INT);
-    default:
+    case 'BOOLEAN':
+    case 'TINYINT':
+    case 'SMALLINT':
+    case 'INT':
+    case 'BIGINT':
+    case 'DATE':
+    case 'DECIMAL':
+    case 'TIME':
+    case 'TIMESTAMP':
+    case 'TIMESTAMP_LTZ':
+    case 'INTERVAL_MONTHS':
+    case 'INTERVAL_MILLIS':
+    case 'NULL':
+    case 'RAW':
+    case 'SYMBOL':
       return comparePrimitives as Comparator;
   }
 }

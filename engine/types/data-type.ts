@@ -96,7 +96,17 @@ function shapeName(type: TypeShape): string {
       return `MAP<${typeName(type.key)}, ${typeName(type.value)}>`;
     case 'ROW':
       return `ROW<${type.fields.map((field) => `${quoteName(field.name)} ${typeName(field.type)}`).join(', ')}>`;
-    default:
+    case 'BOOLEAN':
+    case 'TINYINT':
+    case 'SMALLINT':
+    case 'INT':
+    case 'BIGINT':
+    case 'FLOAT':
+    case 'DOUBLE':
+    case 'DATE':
+    case 'NULL':
+    case 'RAW':
+    case 'SYMBOL':
       return type.kind;
   }
 }

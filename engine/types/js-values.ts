@@ -49,7 +49,22 @@ export function toJsValue(value: Value, type: DataType): unknown {
       return new Map(
         [...(value as Map<Value, Value>)].map(([element, count]) => [toJsValue(element, type.element), count]),
       );
-    default:
+    case 'BOOLEAN':
+    case 'TINYINT':
+    case 'SMALLINT':
+    case 'INT':
+    case 'BIGINT':
+    case 'FLOAT':
+    case 'DOUBLE':
+    case 'CHAR':
+    case 'VARCHAR':
+    case 'BINARY':
+    case 'VARBINARY':
+    case 'INTERVAL_MONTHS':
+    case 'INTERVAL_MILLIS':
+    case 'NULL':
+    case 'RAW':
+    case 'SYMBOL':
       return value;
   }
 }

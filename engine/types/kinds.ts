@@ -77,7 +77,27 @@ export function partsOf(type: DataType): DataType[] {
       return [type.key, type.value];
     case 'ROW':
       return type.fields.map((field) => field.type);
-    default:
+    case 'BOOLEAN':
+    case 'TINYINT':
+    case 'SMALLINT':
+    case 'INT':
+    case 'BIGINT':
+    case 'FLOAT':
+    case 'DOUBLE':
+    case 'DATE':
+    case 'CHAR':
+    case 'VARCHAR':
+    case 'BINARY':
+    case 'VARBINARY':
+    case 'DECIMAL':
+    case 'TIME':
+    case 'TIMESTAMP':
+    case 'TIMESTAMP_LTZ':
+    case 'INTERVAL_MONTHS':
+    case 'INTERVAL_MILLIS':
+    case 'NULL':
+    case 'RAW':
+    case 'SYMBOL':
       return [];
   }
 }

@@ -73,7 +73,14 @@ export function printerOf(type: DataType, timeZone: string, style: TextStyle = '
     }
     case 'RAW':
       return (value) => inspect(value, { breakLength: Infinity, compact: true, depth: null });
-    default:
+    case 'TINYINT':
+    case 'SMALLINT':
+    case 'INT':
+    case 'BIGINT':
+    case 'CHAR':
+    case 'VARCHAR':
+    case 'NULL':
+    case 'SYMBOL':
       return String;
   }
 }
@@ -150,7 +157,15 @@ export function parserOf(type: DataType, timeZone: string): Parser {
         return local === undefined ? undefined : withMillis(local, zone.toEpochMs(millisOf(local)));
       };
     }
-    default:
+    case 'INTERVAL_MONTHS':
+    case 'INTERVAL_MILLIS':
+    case 'ARRAY':
+    case 'MULTISET':
+    case 'MAP':
+    case 'ROW':
+    case 'NULL':
+    case 'RAW':
+    case 'SYMBOL':
       return () => undefined;
   }
 }

@@ -1,4 +1,5 @@
 // A state folder that is restored from a backup, or has lost a file, gives every row or an error.
+
 import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -6,6 +7,7 @@ import { realServices } from '../../engine/connectors/real-services.ts';
 import type { RunOptions } from '../../engine/embedded/embedded-run.ts';
 import { runJob } from '../../engine/embedded/run-job.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
+import { driverOf } from '../../simulation/drivers.ts';
 import { mongoStore, searchStore, sqlStore } from '../simulation/stores.ts';
 import { linesUnder, pathsUnder, scratchFolder } from '../support/files.ts';
 
@@ -36,7 +38,7 @@ function job({ sink = '', query = "SELECT 'k', id FROM t", models = undefined } 
         stateFolder: at('state'),
         savepoint: at(`savepoint-${runs++}`),
         deadLetterFolder: at('dead'),
-        services: { ...realServices(), models, print: (text) => said.push(text) },
+        services: { ...realServices(), driver: driverOf(models), print: (text) => said.push(text) },
         notice: (text) => said.push(text),
         ...options,
       }),

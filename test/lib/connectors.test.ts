@@ -6,6 +6,7 @@ import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { expect, test } from 'vitest';
+import { bundleFunctions } from '../../lib/bundle.ts';
 import { StreamingJob } from '../../lib/index.ts';
 import { pathsUnder, scratchFolder } from '../support/files.ts';
 import { paymentsJob } from '../support/payments.ts';
@@ -160,6 +161,14 @@ test.each(Object.keys(ownJobs))("the user's connector and format in %s are check
   expect(grantsOf(template, 'Wake')).toContain('sns:Publish arn:aws:sns:::news');
   const bundle = pathsUnder(outdir).find((path) => path.endsWith('job.mjs'));
   expect(readFileSync(join(outdir, bundle), 'utf8')).toContain('it has no pair');
+});
+
+test("a bundle finds the charsets' tables beside it", () => {
+  const out = scratchFolder();
+  bundleFunctions(out, [], { program: undefined, modules: new Map() });
+  const built = readFileSync(join(out, 'index.mjs'), 'utf8');
+  const [, required] = /\("(\.\/[\w.-]+\.json)"\)/.exec(built);
+  expect(JSON.parse(readFileSync(join(out, required), 'utf8'))).toHaveProperty('jis0208');
 });
 
 test("a job's bundle holds only the drivers that it uses", () => {

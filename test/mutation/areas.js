@@ -5,15 +5,18 @@ const tests = (names) => names.split(' ').map((name) => `test/${name}.test.ts`);
 export const areas = {
   journal: {
     files: [...under('engine/runtime/checkpoint', 'journal head outbox'), 'engine/runtime/partition/publisher.ts'],
-    tests: tests('operations/journal operations/publisher state/stored-state operations/restored-folder'),
+    tests: tests('runtime/journal runtime/restore state/stored-state'),
   },
   exchange: {
-    files: under('engine/runtime/distributed', 'inlets outlets exchange-feed'),
-    tests: tests('operations/exchange operations/busy-job operations/running'),
+    files: [
+      ...under('engine/runtime/exchange', 'input-gate result-partitions'),
+      'engine/runtime/partition/exchange-input.ts',
+    ],
+    tests: tests('runtime/exchange release/deployed simulation/polled-topics'),
   },
   tree: {
     files: under('engine/state/tree', 'tree-writer tree-reader'),
-    tests: tests('state/tree state/stored-state state/partial-reads'),
+    tests: tests('state/tree state/partial-reads state/stored-state'),
   },
   upgrades: {
     files: [
@@ -21,11 +24,11 @@ export const areas = {
       ...under('engine/runtime/snapshot', 'restore snapshot'),
     ],
     tests: tests(
-      'operations/upgrades simulation/deploys operations/rescale-watermarks operations/savepoints operations/running operations/restored-table',
+      'runtime/restore runtime/upgrades runtime/rescale-watermarks simulation/deploys runtime/restored-table',
     ),
   },
   files: {
     files: under('engine/connectors/filesystem', 'writer open-files committer sink publish-file'),
-    tests: tests('connectors/file-commits connectors/filesystem operations/shared-markers simulation/compaction'),
+    tests: tests('connectors/file-commits connectors/filesystem simulation/compaction'),
   },
 };

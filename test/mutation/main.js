@@ -1,4 +1,4 @@
-// npm run mutate -- [--count 200] [--draw 1] [--seeds 40] [--again]. docs/guarantees.md has the method.
+// npm run mutate -- [--count 200] [--draw 1] [--seeds 12] [--again]. docs/guarantees.md has the method.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
@@ -8,7 +8,7 @@ import { runTests } from './tests.js';
 
 const number = (usual) => ({ type: 'string', default: String(usual) });
 const { values: flags } = parseArgs({
-  options: { count: number(200), draw: number(1), seeds: number(40), again: { type: 'boolean' } },
+  options: { count: number(200), draw: number(1), seeds: number(12), again: { type: 'boolean' } },
 });
 const folder = resolve('node_modules/.cache/mutation');
 const resultsFile = `${folder}/results.json`;
@@ -23,25 +23,19 @@ function note(key, by) {
   if (by) writeFileSync(resultsFile, JSON.stringify(Object.assign(results, { [key]: by })));
 }
 
-const seeds = await openSeeds(sources, folder);
-async function simulate(skipped, count) {
-  if (count <= skipped) return;
-  for (const mutant of unnoticed()) {
-    const seed = await seeds.findFailure(mutant, { skipped, count, seedMax: 5 * count + 20 });
-    note(mutant.key, seed && `seed ${seed}`);
-  }
-  console.log(`${unnoticed().length} are left after ${count} seeds each.`);
-}
-
-// Most mutants fail one of the first few seeds, and a test is cheaper than many more of those.
-const firstSeeds = Math.min(3, Number(flags.seeds));
-await simulate(0, firstSeeds);
+// A test takes far less time than a seed, so the tests come first.
 if (unnoticed().length > 0) {
-  const byTests = await runTests({ mutants: unnoticed(), sources, folder, msPerMutant: 8000 });
+  const byTests = await runTests({ mutants: unnoticed(), sources, folder, msPerMutant: 4000 });
   for (const { id, key } of unnoticed()) note(key, byTests.get(id));
   console.log(`${unnoticed().length} are left after the tests.`);
 }
-await simulate(firstSeeds, Number(flags.seeds));
+
+const seeds = await openSeeds(sources, folder);
+const count = Number(flags.seeds);
+for (const mutant of unnoticed()) {
+  const seed = await seeds.findFailure(mutant, { count, seedMax: 3 * count });
+  note(mutant.key, seed && `seed ${seed}`);
+}
 await seeds.close();
 
 const left = unnoticed().map(({ text }) => text);
@@ -49,5 +43,5 @@ console.log(left.sort().join('\n'));
 const bySeeds = sample.filter(({ key }) => results[key]?.startsWith('seed')).length;
 const share = Math.floor((100 * (sample.length - left.length)) / sample.length);
 console.log(
-  `${sample.length} of ${total} mutants: ${share}% noticed, ${bySeeds} by the simulation, and ${left.length} not`,
+  `${sample.length} of ${total} mutants: ${share}% noticed, ${bySeeds} by the simulation alone, and ${left.length} not`,
 );

@@ -26,13 +26,15 @@ export async function openSeeds(sources, folder) {
   }
 
   return {
-    /** Tries the seeds that reach the mutant, but for the first `skipped`, and gives the first that fails. */
-    async findFailure({ id }, { skipped, count, seedMax }) {
+    /** Tries `count` seeds that reach the mutant, and gives the first that fails. */
+    async findFailure({ id }, { count, seedMax }) {
       for (let seed = 1, reaching = 0; seed <= seedMax && reaching < count; seed++) {
         if (!coverages.has(seed)) coverages.set(seed, await ask({ seed }));
         if (typeof coverages.get(seed) === 'string') throw new Error(coverages.get(seed));
         const hits = coverages.get(seed)[id];
-        if (hits && reaching++ >= skipped && (await ask({ seed, mutant: { id, hits } }))) return seed;
+        if (!hits) continue;
+        reaching++;
+        if (await ask({ seed, mutant: { id, hits } })) return seed;
       }
       return undefined;
     },

@@ -1,6 +1,8 @@
 // One read crosses only minutes of a quiet shard, so finding its tip takes many.
+
 import { describe, expect, test } from 'vitest';
 import { jobStatus } from '../../engine/runtime/status/partition-status.ts';
+import { kinesisEvent } from '../../simulation/stream-mapping.ts';
 import { deploy, graphOf, hourMs, minuteMs, queries, wish } from './deploy.ts';
 
 const dayMs = 24 * hourMs;
@@ -65,4 +67,20 @@ test('status does not call a quiet shard unread', async () => {
   send();
   await cloud.runFor(6 * hourMs);
   expect((await jobStatus(await cloud.inspect())).map(({ unread }) => unread)).toEqual([false]);
+});
+
+test("a closed shard's last batch is acknowledged however late it comes again", async () => {
+  const { cloud, sendFor, send, sent, written } = deploy({});
+  await sendFor(3 * minuteMs);
+  const stream = cloud.stream('input');
+  stream.reshard();
+  send();
+  await cloud.runFor(20 * minuteMs);
+  const event = kinesisEvent(stream, stream.shards[0], stream.shards[0].records);
+  let outcome;
+  cloud.world.scheduler.after(0, async () => {
+    outcome = await cloud.functions.get('source').invoke((run, context) => run.source(event, context));
+  });
+  await cloud.runFor(minuteMs);
+  expect([outcome, written()]).toEqual([{ ok: true, result: { batchItemFailures: [] } }, sent]);
 });

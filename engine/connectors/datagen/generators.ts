@@ -151,7 +151,9 @@ function random(type: DataType, options: Options): Generator['next'] {
       const fields = type.fields.map((field) => generatorOf(field.type, options.under(`${field.name}.`)));
       return (moment) => fields.map((field) => field.next(moment));
     }
-    default:
+    case 'NULL':
+    case 'RAW':
+    case 'SYMBOL':
       return () => null;
   }
 }

@@ -38,7 +38,22 @@ export function storedForm(type: DataType): unknown {
       return [type.kind, storedForm(type.key), storedForm(type.value)];
     case 'ROW':
       return [type.kind, ...type.fields.map((field) => storedForm(field.type))];
-    default:
+    case 'BOOLEAN':
+    case 'TINYINT':
+    case 'SMALLINT':
+    case 'INT':
+    case 'BIGINT':
+    case 'FLOAT':
+    case 'DOUBLE':
+    case 'DATE':
+    case 'VARCHAR':
+    case 'VARBINARY':
+    case 'TIME':
+    case 'INTERVAL_MONTHS':
+    case 'INTERVAL_MILLIS':
+    case 'NULL':
+    case 'RAW':
+    case 'SYMBOL':
       return type.kind;
   }
 }

@@ -162,7 +162,8 @@ async function make(node: StageNode, shared: VertexContext, options: DataflowOpt
     }
     case 'result':
       return { runner: { onBatch: (_input, batch) => void options.onResult?.(batch, node.id) } };
-    default:
+    case 'sink':
+    case 'committer':
       return makeWriter(node, shared, options);
   }
 }

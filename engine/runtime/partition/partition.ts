@@ -191,7 +191,9 @@ export class Partition {
     const isForced = input.messages.some(({ kind }) => kind === 'nudge');
     const context = this.#contextOf(open, input);
     const { nowMs } = context;
-    const reads = input.records.length > 0 || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
+    // A batch that comes again is always acknowledged. Its shard may have closed since, and then has no channel to check.
+    const hasNewRecords = stageInput.hasTaken?.(input) === false;
+    const reads = hasNewRecords || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
     if (reads) await requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
 
     const { more: isUnfed, children } = await stageInput.feed(context);

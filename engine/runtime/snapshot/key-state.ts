@@ -182,7 +182,29 @@ function resultsOf(state: KeyState, env: Environment): StoredItem[] {
       return state.value('first') === 'done' ? [{ kind: 'fact', text: 'seen, and its first row was emitted' }] : [];
     case 'user':
       return programValues(state);
-    default:
+    case 'calc':
+    case 'async-calc':
+    case 'expand':
+    case 'unnest':
+    case 'replicate':
+    case 'union':
+    case 'partial-aggregate':
+    case 'window-rows':
+    case 'top-n':
+    case 'limit':
+    case 'time-sort':
+    case 'partition-over':
+    case 'join':
+    case 'final-join':
+    case 'interval-join':
+    case 'temporal-join':
+    case 'lookup-join':
+    case 'match':
+    case 'normalize':
+    case 'upsert':
+    case 'materialize':
+    case 'to-changelog':
+    case 'from-changelog':
       return [];
   }
 }

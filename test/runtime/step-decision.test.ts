@@ -1,0 +1,44 @@
+import { expect, test } from 'vitest';
+import { decideStep } from '../../engine/runtime/partition/step-decision.ts';
+
+const inputs = {
+  records: { records: [{}], messages: [] },
+  frames: { records: [], messages: [{ kind: 'frame' }] },
+  'an early wake-up': { records: [], messages: [{ kind: 'wake', dueMs: 1 }] },
+  'its wake-up': { records: [], messages: [{ kind: 'wake', dueMs: 500_000 }] },
+  'a forced step': { records: [], messages: [{ kind: 'nudge' }] },
+};
+const heads = {
+  new: { kind: 'new' },
+  running: { kind: 'running', hasBacklog: false },
+  behind: { kind: 'running', hasBacklog: true },
+  stalled: { kind: 'stalled', hasBacklog: false, stall: { retryMs: 500_000, reason: 'down' } },
+  frozen: { kind: 'frozen', pauseId: 7 },
+};
+const keyed = { isKeyed: true };
+
+test.each([
+  ['running', 'records', { pauseId: 7 }, 'run'],
+  ['behind', 'records', { pauseId: 7 }, 'refuse, by the record'],
+  ['new', 'records', {}, 'run, by the record'],
+  ['new', 'frames', { ...keyed, pauseId: 7 }, 'run'],
+  ['frozen', 'records', { pauseId: 8 }, 'refuse, by the record'],
+  ['frozen', 'frames', { ...keyed, pauseId: 7 }, 'drop, by the record'],
+  ['frozen', 'frames', { ...keyed, pauseId: 8 }, 'run, by the record'],
+  ['stalled', 'records', {}, 'run'],
+  ['stalled', 'frames', { ...keyed, nowMs: 600_000 }, 'park'],
+  ['stalled', 'an early wake-up', {}, 'park'],
+  ['stalled', 'its wake-up', {}, 'run'],
+  ['stalled', 'a forced step', {}, 'run'],
+  ['running', 'frames', { ...keyed, failure: 'down' }, 'park'],
+  ['running', 'frames', { ...keyed, unpublishedSinceMs: 190_000 }, 'run'],
+  ['running', 'frames', { ...keyed, unpublishedSinceMs: 0 }, 'park'],
+])('a %s head with %s and %j: %s', (head, input, facts, expected) => {
+  const { decision, dependsOnRecord } = decideStep({
+    head: heads[head],
+    input: inputs[input],
+    nowMs: 200_000,
+    ...facts,
+  });
+  expect(decision.kind + (dependsOnRecord ? ', by the record' : '')).toBe(expected);
+});
