@@ -12,11 +12,11 @@ import { scratchFolder } from '../support/files.ts';
 pointAtLocalStack(process.env);
 
 /** A mapping polls for as long as it exists, and would slow every later test. */
-async function deleteMappings(name: string): Promise<void> {
+export async function deleteMappings(stack: string): Promise<void> {
   const client = new LambdaClient();
   for await (const { EventSourceMappings } of paginateListEventSourceMappings({ client }, {})) {
     for (const { UUID, FunctionArn, State } of EventSourceMappings) {
-      if (FunctionArn.includes(`:freshet-${name}-Job`) && State !== 'Deleting')
+      if (FunctionArn.includes(`:${stack}-Job`) && State !== 'Deleting')
         await client.send(new DeleteEventSourceMappingCommand({ UUID }));
     }
   }
@@ -30,7 +30,7 @@ export async function deployJob(name: string, script: string, context: Record<st
 /** The same for a file, whose name is the job's. */
 export async function deployFile(name: string, file: string, context = {}, whenDone = onTestFinished) {
   const folder = scratchFolder({}, whenDone);
-  whenDone(() => deleteMappings(name));
+  whenDone(() => deleteMappings(`freshet-${name}`));
   const contextFlags = Object.entries({ job: file, ...context }).flatMap(([key, value]) => ['-c', `${key}=${value}`]);
   await cdk('deploy', '--require-approval', 'never', '--output', join(folder, 'cdk.out'), ...contextFlags);
   const { resources } = await findJob({ job: name });
