@@ -141,6 +141,12 @@ test('a row that cannot be encoded is set aside alone, and a partition key is no
   }
 });
 
+test("a fault of the encoder's own stops the job, and is not blamed on a row", async () => {
+  const { writer, rejected } = await open();
+  await expect(async () => writer.write({ rows: [[42, 'x']], kinds: null })).rejects.toThrow(TypeError);
+  expect(rejected).toEqual([]);
+});
+
 test("an overwrite deletes others' files at the end, in the folders that it wrote", async () => {
   for (const overwrite of [true, false]) {
     const { write, commit, bucket } = await open({}, { overwrite });

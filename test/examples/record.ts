@@ -1,4 +1,4 @@
-// Makes the input, and records what real Flink writes for it: node scripts/run.js test/main-job/record.ts
+// Makes the input, and records what real Flink writes for it: node scripts/run.js test/examples/record.ts
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';

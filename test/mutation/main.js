@@ -1,4 +1,4 @@
-// npm run mutate -- [--count 200] [--draw 1] [--seeds 12] [--again]. docs/guarantees.md has the method.
+// npm run mutate -- [--count 200] [--draw 1] [--seeds 12] [--again]. CONTRIBUTING.md has the method.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';

@@ -15,7 +15,7 @@ function sourcesOf(statement: string) {
   return plan(statement).nodes.filter((node) => node.kind === 'source');
 }
 
-// To accept changed plans: npx vitest run --project unit test/plans --update
+// To accept changed plans: npx vitest run --project unit test/plan --update
 test.each(['embedded', 'distributed'])('the %s plans are as reviewed', async (host) => {
   const statements = [...parseScript(read('queries.sql'))];
   const plans = statements.map(({ text }) => `${text};\n\n${explainGraph(plan(text, host === 'distributed'))}\n`);

@@ -6,6 +6,7 @@ import { ExchangeInput, unheardChannels } from '../../engine/runtime/partition/e
 import { decodeRows } from '../../engine/state/encoding/columns.ts';
 import { PartitionState } from '../../engine/state/partition-state.ts';
 import { endOfTime, startOfTime } from '../../engine/types/value.ts';
+import { graphOf, sources } from '../simulation/deploy.ts';
 
 const batchOf = (values) => ({ rows: values.map((value) => [value]), kinds: null });
 const recordOf = (settings) => ({
@@ -49,6 +50,12 @@ test('a watermark goes out with rows, in answer to a request, and at the end, an
   expect([step(endOfTime).length, step(endOfTime)]).toEqual([1, []]);
 });
 
+test('a request stays open while rows go out below it', () => {
+  const { step, ask } = producer({ fedBy: 'exchange' });
+  ask(9);
+  expect([step(2, [7]), step(9)]).toEqual([['#1 [7] @2'], ['#2 [] @9']]);
+});
+
 test('a busy shard sends its next rise unasked, unless it may follow the clock', () => {
   const { step } = producer();
   const frames = [step(1, [7]), step(2, [8]), step(2), step(3), step(4), step(5, [9])];
@@ -84,7 +91,7 @@ test('each key goes to one consumer, rows with no key stay together, and all cou
 });
 
 /** The stage has the shuffles `s` and `t`, each from a stage of its own. `a` and `b` produce for `s`. */
-function consumer({ settings = {}, rowsPerCommit = 100, ofT = [] } = {}) {
+function consumer({ settings = {}, rowsPerCommit = 100, ofT = [], source = { kind: 'operator' } } = {}) {
   const inputs = [
     { id: 's', fromStage: 'first', input: 0 },
     ...(ofT.length > 0 ? [{ id: 't', fromStage: 'second', input: 1 }] : []),
@@ -94,7 +101,7 @@ function consumer({ settings = {}, rowsPerCommit = 100, ofT = [] } = {}) {
     record: recordOf(settings),
     connections: { settings },
     options: { limits: { rowsPerCommit, timersPerCommit: 1 } },
-    stage: (id) => ({ id, nodes: [{ kind: 'operator' }] }),
+    stage: (id) => ({ id, nodes: [source] }),
     firstParts: ({ id }) => (id === 'first' ? ['a', 'b'] : ofT),
   };
   const progress = unheardChannels(deployment, stage);
@@ -199,4 +206,17 @@ test('under an idle timeout, a request is sent once more when another producer h
   await feed(frame('b', 2, 45, [], { followsUp: true }));
   expect([requests(30, [50]), requests(30)]).toEqual([['first/a @30 or 45'], []]);
   expect(requests(48, [46])).toEqual(['first/b @48 or 48']);
+});
+
+test('a producer that has ended does not let an idle one end too', async () => {
+  const { feed, requests } = consumer({ settings: { idleTimeoutMs: 1 } });
+  await feed(frame('a', 1, 10), frame('b', 1, endOfTime));
+  expect(requests(30)).toEqual(['first/a @30']);
+});
+
+test("a topic's new partition joins at the watermark of its own shuffle", async () => {
+  const { feed, seen } = consumer({ ofT: ['c'], source: graphOf({ source: sources.kafka }).nodes[0] });
+  await feed(frame('a', 1, 10), frame('b', 1, 20), frame('c', 1, 5, [], { shuffle: 't' }));
+  await feed(frame('new', 1, 0, ['new']), frame('a', 2, 30));
+  expect(seen).toEqual({ rows: ['new'], watermarks: [10, 5] });
 });

@@ -99,11 +99,12 @@ test('freed blobs can wait for the next commit', async () => {
 
 /** Each effect is a part that takes `partMs`. A cursor is due every 15 ms. */
 function cloudOf(partMs: number) {
-  const cloud = { store: new MemoryStore(), nowMs: 0, sent: [], failsAt: undefined };
+  const cloud = { store: new MemoryStore(), nowMs: 0, sent: [], failsAt: undefined, error: new Error('down') };
   const partOf = (effect) => ({
     length: 1,
+    isLarge: effect === 'large',
     async publish() {
-      if (effect === cloud.failsAt) throw new Error('down');
+      if (effect === cloud.failsAt) throw cloud.error;
       cloud.nowMs += partMs;
       cloud.sent.push(effect);
     },
@@ -198,4 +199,25 @@ test('parts that went out before the head moved are not sent again', async () =>
   await first.journal.refresh();
   await first.commit(emptyOutbox, 3);
   expect([await first.publish(), cloud.sent.join('')]).toEqual(['done', 'abc']);
+});
+
+test('a failure that shows the head to have moved commits no cursor', async () => {
+  const cloud = Object.assign(cloudOf(1), { failsAt: 'b', error: new CommitUncertainError('moved') });
+  const { commit, publish, journal } = await cloud.invocation();
+  await commit(outboxOf(...'abc'));
+  await expect(publish()).rejects.toThrow('moved');
+  expect(journal.epoch).toBe(1);
+});
+
+test('a large part is not begun when time is short, and a small one is', async () => {
+  const cloud = cloudOf(1);
+  const { commit, publish } = await cloud.invocation();
+  await commit(outboxOf('small', 'large'));
+  expect([await publish(() => false), cloud.sent]).toEqual(['paused', ['small']]);
+});
+
+test('frames go out in parts of a bounded size', async () => {
+  const { commit, publish, publisher } = await cloudOf(1).invocation();
+  await commit({ ...emptyOutbox, outbound: [300, 50, 300].map((bytes) => message('', 'frame', bytes)) });
+  expect([await publish(), publisher.partCount]).toEqual(['done', 2]);
 });

@@ -138,6 +138,12 @@ test('nodes keep their watermarks, but for those that markers follow', () => {
   expect(restoredWatermarks({ graph, watermarks: new Map() }, graph, nodesToRun(graph)).size).toBe(0);
 });
 
+test("a node that takes over another's state takes its watermark too", () => {
+  const nodes = graph.nodes.map((node) => (node.id === window ? { ...node, stateFrom: ['former'] } : node));
+  const metadata = { graph, watermarks: new Map([['former', 5]]) };
+  expect([...restoredWatermarks(metadata, { ...graph, nodes }, nodesToRun(graph))]).toEqual([[window, 5]]);
+});
+
 test('a source keeps its positions, or only its watermark if it now reads something else', () => {
   const stored = (watermarkMs) => ({ ...unreadProgress(), watermarkMs, finished: new Set(['shard']) });
   const restore = (into, sources) =>

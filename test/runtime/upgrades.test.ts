@@ -4,11 +4,13 @@ import { expect, test } from 'vitest';
 import { deployedGraph } from '../../engine/deployment/resources.ts';
 import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
 import { deployedSnapshot } from '../../engine/runtime/control/deployed-snapshot.ts';
+import { freezeJob } from '../../engine/runtime/control/freeze.ts';
 import { isUnsettled, reconcile } from '../../engine/runtime/control/reconcile.ts';
+import { readPartitions } from '../../engine/runtime/control/survey.ts';
 import { decodeMessages } from '../../engine/runtime/exchange/messages.ts';
 import { Deployment } from '../../engine/runtime/partition/deployment.ts';
 import { writeSavepoint } from '../../engine/runtime/snapshot/savepoint.ts';
-import { startOfTime } from '../../engine/types/value.ts';
+import { endOfTime, startOfTime } from '../../engine/types/value.ts';
 import { deploy, graphOf, minuteMs, queries, sources } from '../simulation/deploy.ts';
 
 const rescaled = { before: "SET 'parallelism.default' = '3';" };
@@ -91,6 +93,17 @@ test('an upgrade waits for a reshard, ever longer, and then leaves it to the swe
   expect((await record()).hold).toBeNull();
 });
 
+test('a reshard that comes during a freeze calls it off, unless the state is to be dropped', async () => {
+  const outcomes = [];
+  for (const discarding of [false, true]) {
+    const { cloud } = await started();
+    cloud.stream('input').reshard();
+    const { deployment } = await seenWith(cloud, {});
+    outcomes.push(await freezeJob(deployment, { hold: { id: 9, frozen: false }, discarding, hasTime: always }));
+  }
+  expect(outcomes).toEqual(['resharding', 'frozen']);
+});
+
 test('a table that cannot be reached refuses a plan until it can, and a loss of state refuses it for good', async () => {
   const { cloud } = await started();
   const notices = [];
@@ -135,7 +148,28 @@ test('a reset keeps the positions, and drops the state', async () => {
   expect(written()).toEqual([0, 1, 1]);
 });
 
-test('a snapshot has the position of a partition that has never run, and no watermark that has not begun', async () => {
+test('a snapshot of a job that has never run has the positions at which it was to start', async () => {
+  const offsets = "specific-offsets', 'scan.startup.specific-offsets' = 'partition:0,offset:3;partition:1,offset:4";
+  const { cloud } = deploy({ source: sources.kafka.replace('earliest-offset', offsets) }, { sourceShardCount: 2 });
+  const { sources: read, counters } = (await deployedSnapshot(await cloud.inspect())).metadata;
+  const [{ splits }] = read.values();
+  expect([[...splits.keys()], counters.read]).toEqual([['input-0', 'input-1'], 0]);
+});
+
+test("a snapshot gives a keyed operator its partitions' highest watermark, and does not count a shard's end", async () => {
+  const { cloud } = await started({ ...rescaled, query: queries.windows });
+  const deployment = await cloud.inspect();
+  const [shard, keyed] = await readPartitions(deployment);
+  const aheadMs = cloud.world.scheduler.nowMs + minuteMs;
+  const change = ({ journal, progress }, changes) =>
+    journal.commitEntries({ entries: [], progress: { ...progress, ...changes }, clockMs: 0 });
+  await change(shard, { input: { ...shard.progress.input, watermarkMs: endOfTime } });
+  await change(keyed, { watermarks: new Map([[keyed.stage.id, aheadMs]]) });
+  const { watermarks, sources: read } = (await deployedSnapshot(deployment)).metadata;
+  expect([watermarks.get(keyed.stage.id), read.get(shard.stage.id).highestMs]).toEqual([aheadMs, startOfTime]);
+});
+
+test('a snapshot has the position of a partition with no records, and no watermark that has not begun', async () => {
   const { cloud, send } = deploy({ source: sources.kafka.replace('earliest', 'latest') }, { sourceShardCount: 2 });
   cloud.kafka.append({ topic: 'input', partition: 1, value: Buffer.from('{}'), headers: [], timestampMs: 0 });
   await cloud.runFor(1000);
@@ -194,4 +228,19 @@ test("a job that starts from a savepoint has its state, and the first job's star
   await cloud.runFor(minuteMs);
   const [{ startedMs }] = (await cloud.inspect()).record.shards.values();
   expect([written(), startedMs]).toEqual([[2], old.record.startedMs]);
+});
+
+test('a job is refused if it would lose the state in its savepoint', async () => {
+  const first = await started();
+  const old = await first.cloud.inspect();
+  await writeSavepoint(await deployedSnapshot(old), 's3://sink/savepoint', old.options.services);
+  const before = "SET 'execution.state-recovery.path' = 's3://sink/savepoint';";
+  const { cloud } = deploy({ before, query: queries.windows }, { seed: 2 });
+  cloud.models.s3.bucket('sink').set('savepoint', first.cloud.models.s3.bucket('sink').get('savepoint'));
+  const deployment = await cloud.inspect();
+  await reconcile(deployment, 0, always);
+  expect((await deployment.current()).record).toMatchObject({
+    generation: 0,
+    refusal: expect.stringContaining('would lose'),
+  });
 });
