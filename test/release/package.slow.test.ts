@@ -1,6 +1,6 @@
 // Installs the package as a user would. The git URL gives the last commit, and not the working tree.
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test, vi } from 'vitest';
@@ -42,6 +42,12 @@ async function packed(folder) {
   return tarball;
 }
 
+function sdkIn(folder) {
+  const { packages } = JSON.parse(readFileSync(join(folder, 'package-lock.json'), 'utf8'));
+  const sdk = Object.entries(packages).filter(([path]) => /\/@(aws-sdk|smithy)\/[^/]+$/.test(path));
+  return sdk.map(([path, { version }]) => `${path.slice(path.lastIndexOf('@'))}@${version}`);
+}
+
 /** Lists the packages that importing `freshet` loads. */
 const loadedPackages = `
   import { Session } from 'node:inspector';
@@ -62,6 +68,8 @@ test.concurrent.for([
   const payments = paymentLines({ count: 50, startMs: Date.parse('2027-01-31T10:00:00Z'), spanMs: 600_000 });
   const home = scratchFolder({ 'package.json': '{}', 'payments.json': payments.join('\n') }, whenDone);
   await sh(home, 'npm', 'install', spec);
+  expect(sdkIn(home).length).toBeGreaterThan(20);
+  expect(sdkIn(projectRoot)).toEqual(expect.arrayContaining(sdkIn(home)));
   await sh(
     home,
     'npx',

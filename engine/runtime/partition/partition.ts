@@ -16,8 +16,9 @@ import { decideStep, headStateOf, type StepDecision } from './step-decision.ts';
 import { arm, hasCome, nextStall } from './wake-ups.ts';
 
 const racesMax = 8;
-/** A head is looked at ever less often while another invocation publishes, which is given this long before input is put off. */
+/** The pauses between reads of the head while another invocation publishes. */
 const leasePollMs = { first: 250, max: 4000 };
+/** How long that invocation is waited for before the input is put off. */
 const leaseWaitMs = 1500;
 const noInput: StepInput = { records: [], messages: [] };
 
@@ -142,7 +143,7 @@ export class Partition {
             await this.#deployment.connections.dropOutdatedLogins();
           throw error;
         }
-        // Others commit their input while a large outbox goes out, which costs this no work.
+        // Others commit their input while a large outbox goes out. Such a race does not count if parts were published.
         if (this.#publisher.partCount > partCount && this.#journal.pending?.cursor !== undefined) races = 0;
         if (races === racesMax) throw error;
       }
@@ -212,7 +213,7 @@ export class Partition {
     return published === 'done' ? more : this.#putOff(input, published);
   }
 
-  /** Waits for another invocation that has only just begun to publish. Records cannot be put off, so with those it waits on. */
+  /** If another invocation is publishing, this waits a moment for it. Records cannot be put off, so they wait while time lasts. */
   async #publishLeftover(input: StepInput, hasTime: () => boolean): Promise<Published> {
     const { services } = this.#deployment.options;
     const untilMs = services.nowMs() + leaseWaitMs;
@@ -228,7 +229,7 @@ export class Partition {
     }
   }
 
-  /** Commits the input without running it, while an outbox is still on its way, and sees that someone comes back to both. */
+  /** Parks the input while an outbox is still being published, and sends a wake-up to come back to both. */
   async #putOff(input: StepInput, why: Exclude<Published, 'done'>): Promise<false> {
     const open = await this.#opened();
     const { progress, stageInput } = open;
@@ -267,7 +268,7 @@ export class Partition {
     return false;
   }
 
-  /** Gives the time of the step. */
+  /** Takes in the watermark requests, and gives the time of the step. */
   #takeMessages(
     { progress, resultPartitions }: Pick<OpenPartition, 'progress' | 'resultPartitions'>,
     input: StepInput,
@@ -307,7 +308,7 @@ export class Partition {
     return this.#open;
   }
 
-  /** What is committed. Unlike `#opened`, it touches no state, which a retired partition no longer has. */
+  /** The committed progress. Unlike `#opened`, it touches no state, which a retired partition no longer has. */
   async #progress(): Promise<Progress | undefined> {
     const isWarm = this.#journal.epoch > 0 && this.#open?.epoch === this.#journal.epoch;
     return isWarm ? this.#open?.progress : this.#journal.progress();
