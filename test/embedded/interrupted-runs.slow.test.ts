@@ -66,15 +66,15 @@ test.skipIf(!existsSync('/dev/full'))(
   async () => {
     const { cwd, argsFor, finish } = await prepare();
     const full = { status: 1, stderr: expect.stringMatching(/the disk is full.*Free some space/s) };
-    const patiently = { timeout: 60_000, interval: 5 };
+    const longPoll = { timeout: 60_000, interval: 5 };
     // Each file is first written under a hidden name. One that leads to /dev/full makes that write fail with ENOSPC.
     const spoil = (hiddenPath: string) => symlinkSync('/dev/full', hiddenPath);
 
     const { ended } = startFreshet(argsFor('full'), { cwd });
     const firstDay = join(cwd, 'full/year_rec=2027/month_rec=1/day_rec=29');
     const firstFile = () => readdirSync(firstDay).find((name) => name.startsWith('part-'));
-    await expect.poll(firstFile, patiently).toBeDefined();
-    await expect.poll(() => spoil(join(cwd, 'full-state/whole-1/.head.tmp')), patiently).toBeUndefined();
+    await expect.poll(firstFile, longPoll).toBeDefined();
+    await expect.poll(() => spoil(join(cwd, 'full-state/whole-1/.head.tmp')), longPoll).toBeUndefined();
     expect(await ended).toMatchObject(full);
 
     const lastDay = join(cwd, 'full/year_rec=2027/month_rec=2/day_rec=2');

@@ -14,7 +14,7 @@ import { startFreshet } from '../support/cli.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { paymentLines } from '../support/payments.ts';
 import { deployJob } from './deployed-job.ts';
-import { embeddedLines, muchLater, patiently, script, table } from './payments-job.ts';
+import { embeddedLines, muchLater, longPoll, script, table } from './payments-job.ts';
 
 const acrossMonths = { startMs: Date.parse('2027-01-31T23:20:00Z'), spanMs: 80 * 60_000 };
 
@@ -72,10 +72,10 @@ test("5,000 events in bursts, on two shards at parallelism 2, give the embedded 
   }
   await job.run('push', [], '{"customer": "cut short');
 
-  await expect.poll(() => job.run('status'), patiently).toContain('5,000 rows read');
+  await expect.poll(() => job.run('status'), longPoll).toContain('5,000 rows read');
   // The keyed stage runs a moment behind the sources.
   await expect
-    .poll(() => job.run('status'), patiently)
+    .poll(() => job.run('status'), longPoll)
     .toMatch(/The watermark is held by payments\/shardId-000000000000, at 2027-02-01T00:39.*It is quiet/);
   expect(await job.run('status')).toMatch(/keys? until the watermark is at 2027-02-01T00:(39|40):59\.999Z/);
   const items = await job.items();
@@ -85,7 +85,7 @@ test("5,000 events in bursts, on two shards at parallelism 2, give the embedded 
   expect(keyed.filter((name) => items.some(({ pk, sk }) => pk.S === name && sk.S.startsWith('blob/')))).toHaveLength(2);
 
   await sendToEveryShard(job, 'bursts', muchLater);
-  await expect.poll(() => job.linesUnder(table), patiently).toEqual(await embeddedLines(job.file, lines));
+  await expect.poll(() => job.linesUnder(table), longPoll).toEqual(await embeddedLines(job.file, lines));
 
   const letters = await job.output.list('_dead-letters/');
   expect(letters.objects).toHaveLength(1);
@@ -112,7 +112,7 @@ test("5,000 events in bursts, on two shards at parallelism 2, give the embedded 
   writeFileSync(join(folder, 'job.sql'), fromStart);
   const embedded = startFreshet(['run', 'job.sql', '--to', 'payment_counts=.'], { cwd: folder });
   const counted = () => linesUnder(folder).filter((line) => line.startsWith('year_rec'));
-  await expect.poll(counted, patiently).toEqual(await embeddedLines(job.file, lines));
+  await expect.poll(counted, longPoll).toEqual(await embeddedLines(job.file, lines));
   embedded.child.kill('SIGINT');
   expect(await embedded.ended).toMatchObject({
     status: 0,
@@ -132,7 +132,7 @@ test('a shard that stays empty is idle, and a split and killed functions change 
   const push = (lines: string[]) => job.run('push', ['--key', 'one'], lines.join('\n'));
   const lines = paymentLines({ count: 3000, ...acrossMonths, seed: 2 });
   await push(lines.slice(0, 1000));
-  await expect.poll(() => job.run('status'), patiently).toContain('1,000 rows read');
+  await expect.poll(() => job.run('status'), longPoll).toContain('1,000 rows read');
 
   const kinesis = await job.services.kinesis();
   const status = await job.run('status');
@@ -143,7 +143,7 @@ test('a shard that stays empty is idle, and a split and killed functions change 
   await kinesis.send(
     new SplitShardCommand({ StreamName: 'faults', ShardToSplit: busy.ShardId, NewStartingHashKey: String(middle) }),
   );
-  await expect.poll(() => openShards(job, 'faults'), patiently).toHaveLength(3);
+  await expect.poll(() => openShards(job, 'faults'), longPoll).toHaveLength(3);
 
   let killed = 0;
   for (let start = 1000; start < lines.length; start += 500) {
@@ -155,9 +155,9 @@ test('a shard that stays empty is idle, and a split and killed functions change 
   await push([muchLater]);
 
   await expect
-    .poll(() => job.linesUnder(table), { ...patiently, timeout: 240_000 })
+    .poll(() => job.linesUnder(table), { ...longPoll, timeout: 240_000 })
     .toEqual(await embeddedLines(job.file, lines));
-  await expect.poll(() => job.run('status'), patiently).toMatch(new RegExp(`${busy.ShardId} .*\\(closed\\)`));
+  await expect.poll(() => job.run('status'), longPoll).toMatch(new RegExp(`${busy.ShardId} .*\\(closed\\)`));
   const after = await job.run('status');
   expect(after).toMatch(/3,001 rows read, .* 0 late/);
   expect(after).toContain('no record yet');
@@ -169,10 +169,10 @@ test('with idle-advance, the last window and _SUCCESS come with no further event
   await job.run('push', ['--generate', '200', '--rate', '100']);
 
   const total = ['--output', 'jsonl', 'SELECT SUM(payments) FROM payment_counts'];
-  await expect.poll(async () => rowsOf(await job.run('query', total)), patiently).toEqual([['200']]);
-  await expect.poll(() => job.run('status'), patiently).toContain('Nothing is waiting.');
+  await expect.poll(async () => rowsOf(await job.run('query', total)), longPoll).toEqual([['200']]);
+  await expect.poll(() => job.run('status'), longPoll).toContain('Nothing is waiting.');
   await expect
-    .poll(() => job.linesUnder(table), patiently)
+    .poll(() => job.linesUnder(table), longPoll)
     .toContainEqual(expect.stringMatching(/^year_rec=\d+\/month_rec=\d+\/day_rec=\d+\/_SUCCESS$/));
 
   await setTimeout(10_000);

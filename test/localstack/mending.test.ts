@@ -1,7 +1,7 @@
 import { CreateTableCommand, DeleteTableCommand, DynamoDBClient, ScanCommand } from '@aws-sdk/client-dynamodb';
 import { expect, test } from 'vitest';
 import { deployJob } from './deployed-job.ts';
-import { patiently } from './payments-job.ts';
+import { longPoll } from './payments-job.ts';
 
 const script = (table: string) => `SET 'freshet.latency' = '2 s';
   CREATE TABLE orders (shop STRING, amount INT) WITH ('connector' = 'kinesis', 'stream' = 'mending', 'format' = 'json');
@@ -26,15 +26,15 @@ test('a deploy that names another table frees the rows that waited for a deleted
   await create('old-totals');
   const job = await deployJob('mending', script('old-totals'));
   await job.run('push', [], orders(1));
-  await expect.poll(() => totalsIn('old-totals'), patiently).toEqual(['north 1', 'south 1']);
+  await expect.poll(() => totalsIn('old-totals'), longPoll).toEqual(['north 1', 'south 1']);
 
   await dynamodb.send(new DeleteTableCommand({ TableName: 'old-totals' }));
   await job.run('push', [], orders(10));
-  await expect.poll(() => job.run('status'), patiently).toMatch(/Stalled.*old-totals/s);
+  await expect.poll(() => job.run('status'), longPoll).toMatch(/Stalled.*old-totals/s);
 
   await create('new-totals');
   await deployJob('mending', script('new-totals'));
-  await expect.poll(() => totalsIn('new-totals'), patiently).toEqual(['north 11', 'south 11']);
+  await expect.poll(() => totalsIn('new-totals'), longPoll).toEqual(['north 11', 'south 11']);
   await job.run('push', [], orders(100));
-  await expect.poll(() => totalsIn('new-totals'), patiently).toEqual(['north 111', 'south 111']);
+  await expect.poll(() => totalsIn('new-totals'), longPoll).toEqual(['north 111', 'south 111']);
 });

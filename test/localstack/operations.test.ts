@@ -4,7 +4,7 @@ import { freshet } from '../../localstack/control.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { paymentLines } from '../support/payments.ts';
 import { deployJob } from './deployed-job.ts';
-import { embeddedLines, muchLater, patiently, script, table } from './payments-job.ts';
+import { embeddedLines, muchLater, longPoll, script, table } from './payments-job.ts';
 
 /** All in a few windows, so that each change meets counts that are still open. */
 const lines = paymentLines({ count: 1200, startMs: Date.parse('2027-01-31T23:58:20Z'), spanMs: 170_000 });
@@ -23,7 +23,7 @@ test('an edited filter, an added INSERT and a rescale each keep the open windows
     job = await deployJob('upgrades', sql);
     await job.run('push', [], part(index));
     await expect
-      .poll(() => job.run('status'), patiently)
+      .poll(() => job.run('status'), longPoll)
       .toMatch(new RegExp(`is running\\.\\n${(index + 1) * 240} rows read`));
   }
   expect(await job.run('status')).toMatch(/\/2 /);
@@ -35,9 +35,9 @@ test('an edited filter, an added INSERT and a rescale each keep the open windows
   );
   await expect(deployJob('upgrades', incompatible)).rejects.toThrow(/would lose.*COUNT\(\*\)/s);
   await job.run('push', [], `${part(4)}\n${muchLater}`);
-  await expect.poll(() => job.run('status'), patiently).toMatch(/is running\.\n1,20\d rows read/);
-  await expect.poll(() => job.linesUnder(table), patiently).toEqual(expected);
-  await expect.poll(() => job.linesUnder('per_type'), patiently).not.toEqual([]);
+  await expect.poll(() => job.run('status'), longPoll).toMatch(/is running\.\n1,20\d rows read/);
+  await expect.poll(() => job.linesUnder(table), longPoll).toEqual(expected);
+  await expect.poll(() => job.linesUnder('per_type'), longPoll).not.toEqual([]);
 }, 600_000);
 
 test('a savepoint goes from embedded to LocalStack and back, and the output is that of one undisturbed run', async () => {
@@ -53,12 +53,12 @@ test('a savepoint goes from embedded to LocalStack and back, and the output is t
 
   const job = await deployJob('travels', script('travels', { 'execution.state-recovery.path': at('there') }));
   await job.run('push', [], `${part(1)}\nnot JSON`);
-  await expect.poll(() => job.run('status'), patiently).toContain('480 rows read');
+  await expect.poll(() => job.run('status'), longPoll).toContain('480 rows read');
   await job.run('pause');
   await job.run('push', [], part(2));
   expect(await job.run('status')).toMatch(/is paused\.\n480 rows read/);
   await job.run('resume');
-  await expect.poll(() => job.run('status'), patiently).toContain('720 rows read');
+  await expect.poll(() => job.run('status'), longPoll).toContain('720 rows read');
   expect(await job.run('state')).toMatch(/[1-9]\d* +[\d,]+ +customer, transaction_type/);
   await job.run('savepoint', [at('back')]);
   await runEmbedded('last.json', '-D', `execution.state-recovery.path=${at('back')}`);
@@ -70,7 +70,7 @@ test('a savepoint goes from embedded to LocalStack and back, and the output is t
 
   expect(await job.run('dead-letters')).toMatch(/^payments, at the stream travels.*\n {2}not JSON\n$/s);
   await job.run('dead-letters', ['--resend']);
-  await expect.poll(() => job.run('status'), patiently).toContain('2 set aside');
+  await expect.poll(() => job.run('status'), longPoll).toContain('2 set aside');
   await job.run('dead-letters', ['--clear']);
   expect(await job.run('dead-letters')).toBe('');
   await job.run('reset', ['--yes']);

@@ -2,7 +2,7 @@ import { freshet } from '../../localstack/control.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { paymentsJob } from '../support/payments.ts';
 
-export const patiently = { timeout: 150_000, interval: 2000 };
+export const longPoll = { timeout: 150_000, interval: 2000 };
 export const table = 'output/payment_counts';
 export const muchLater = JSON.stringify({ customer: 'last', transaction_datetime: '2027-02-05T00:00:00Z' });
 
