@@ -209,3 +209,22 @@ describe('codecs', () => {
     await expect(readBlock('lzo', Buffer.of(1))).rejects.toThrow('The Avro codec lzo is not supported.');
   });
 });
+
+test('a string that is not UTF-8 is reported wherever it is, and BYTES holds it whole', async () => {
+  const latin = Buffer.from('Köln', 'latin1');
+  async function stored(as, written, type, v) {
+    const { rows, notices } = await read({ v: type }, record('r', { v: as }), [{ v }], record('r', { v: written }));
+    return [rows[0][0], ...notices];
+  }
+  const reported = expect.stringContaining('not UTF-8');
+  const listOf = (items) => ({ type: 'array', items });
+  expect(await stored('string', 'bytes', T.STRING, latin)).toEqual(['K\ufffdln', reported]);
+  expect(await stored('string', 'string', T.STRING, 'K\ufffdln')).toEqual(['K\ufffdln']);
+  expect(await stored('string', 'bytes', T.BYTES, latin)).toEqual([new Uint8Array(latin)]);
+  expect(await stored(listOf('string'), listOf('bytes'), T.STRING, [latin])).toEqual(['["K\ufffdln"]', reported]);
+  const [map, pairs] = [{ type: 'map', values: 'int' }, listOf(record('pair', { key: 'bytes', value: 'int' }))];
+  expect(await stored(map, pairs, mapType(T.STRING, T.INT), [{ key: latin, value: 1 }])).toEqual([
+    new Map([['K\ufffdln', 1]]),
+    reported,
+  ]);
+});

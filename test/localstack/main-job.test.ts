@@ -14,7 +14,7 @@ import { startFreshet } from '../support/cli.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { paymentLines } from '../support/payments.ts';
 import { deployJob } from './deployed-job.ts';
-import { embeddedLines, muchLater, longPoll, script, table } from './payments-job.ts';
+import { embeddedLines, longPoll, muchLater, script, table } from './payments-job.ts';
 
 const acrossMonths = { startMs: Date.parse('2027-01-31T23:20:00Z'), spanMs: 80 * 60_000 };
 

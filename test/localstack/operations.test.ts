@@ -4,7 +4,7 @@ import { freshet } from '../../localstack/control.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 import { paymentLines } from '../support/payments.ts';
 import { deployJob } from './deployed-job.ts';
-import { embeddedLines, muchLater, longPoll, script, table } from './payments-job.ts';
+import { embeddedLines, longPoll, muchLater, script, table } from './payments-job.ts';
 
 /** All in a few windows, so that each change meets counts that are still open. */
 const lines = paymentLines({ count: 1200, startMs: Date.parse('2027-01-31T23:58:20Z'), spanMs: 170_000 });

@@ -1,14 +1,7 @@
 import avro from 'avsc';
+import { readString, type Tap } from './strings.ts';
 
 // The library trusts the count at the head of an array or map, so a few damaged bytes could keep it busy for hours.
-
-/** The library's cursor. A position past the end means that the input is too short. */
-interface Tap {
-  readonly buf: Buffer;
-  pos: number;
-  readLong(): number;
-  readString(): string;
-}
 
 interface Readable {
   _read(tap: Tap): unknown;
@@ -36,9 +29,9 @@ class BoundedArray extends avro.types.ArrayType {
 }
 
 class BoundedMap extends avro.types.MapType {
-  _read(tap: Tap): Map<string, unknown> {
-    const entries = new Map<string, unknown>();
-    readBlocks(tap, () => entries.set(tap.readString(), (this.valuesType as Readable)._read(tap)));
+  _read(tap: Tap): Map<unknown, unknown> {
+    const entries = new Map<unknown, unknown>();
+    readBlocks(tap, () => entries.set(readString(tap), (this.valuesType as Readable)._read(tap)));
     return entries;
   }
 }

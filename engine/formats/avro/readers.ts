@@ -10,10 +10,11 @@ import { distribute, nullRow, type Selection, selectionOf } from '../selection.t
 import { type FitContext, fitContext } from '../typed/fit.ts';
 import { absentNotice, indexOfName, innerColumn } from '../typed/names.ts';
 import { logicalTypeOf, type Reader, scalarReader } from './scalars.ts';
+import { textReader } from './strings.ts';
 import { type AvroField, type AvroRecord, type AvroType, branchesOf, unwrapped } from './types.ts';
 
 /** The binary encoding gives a Map, and the JSON encoding an object. */
-function entriesOf(map: unknown): [string, unknown][] {
+function entriesOf(map: unknown): [unknown, unknown][] {
   return map instanceof Map ? [...map] : Object.entries(map as AvroRecord);
 }
 
@@ -34,6 +35,7 @@ function mismatch(stored: AvroType, { name, type }: Field): FreshetError {
 /** A record, an array or a map as JSON. It follows the value, since the type may hold itself. */
 function jsonReader(root: AvroType, name: string, context: FitContext): Reader {
   const scalars = new Map<AvroType, Reader | undefined>();
+  const textOf = textReader({ name, type: STRING }, context);
   const object = (entries: (readonly [string, string])[]) =>
     `{${entries.map(([key, json]) => `${JSON.stringify(key)}:${json}`).join()}}`;
   function print(outer: AvroType, wrapped: unknown): string {
@@ -41,9 +43,10 @@ function jsonReader(root: AvroType, name: string, context: FitContext): Reader {
     if (datum === null) return 'null';
     const [part] = type.parts;
     if (type.kind === 'array') return `[${(datum as unknown[]).map((item) => print(part, item)).join()}]`;
-    if (type.kind === 'map') return object(entriesOf(datum).map(([key, value]) => [key, print(part, value)]));
+    if (type.kind === 'map') return object(entriesOf(datum).map(([key, value]) => [textOf(key), print(part, value)]));
     if (type.kind === 'record')
       return object(type.fields.map((field) => [field.name, print(field.type, (datum as AvroRecord)[field.key])]));
+    if (type.kind === 'string') return JSON.stringify(textOf(datum));
     const logical = logicalTypeOf(type);
     if (datum instanceof Uint8Array && !logical) return `"${bytesToBase64(datum)}"`;
     if (!scalars.has(type)) scalars.set(type, scalarReader(type, { name, type: STRING }, context));
@@ -115,7 +118,8 @@ function readerOf(stored: AvroType, column: Field, context: FitContext, selectio
   }
   if (kind === 'map' && (type.kind === 'MAP' || type.kind === 'MULTISET')) {
     const read = readerOf(parts[0], { name, type: type.kind === 'MAP' ? type.value : INT }, context);
-    return (datum) => new Map(entriesOf(datum).map(([key, value]) => [key, read(value)]));
+    const textOf = textReader({ name, type: STRING }, context);
+    return (datum) => new Map(entriesOf(datum).map(([key, value]) => [textOf(key), read(value)]));
   }
   const read = scalarReader(stored, column, context) ?? (isString(type) && jsonReader(stored, name, context));
   if (!read) throw mismatch(stored, column);

@@ -29,6 +29,7 @@ import {
 } from '../typed/encodings.ts';
 import { cannotHold, exactFit, type FitContext, fitOf } from '../typed/fit.ts';
 import { compileType } from './schema.ts';
+import { textReader } from './strings.ts';
 import { type AvroRecord, type AvroType, keyOfName, resolveSchema } from './types.ts';
 
 export type Reader = (datum: unknown) => Value;
@@ -137,6 +138,8 @@ export function scalarReader(avro: AvroType, column: Field, context: FitContext)
       return toColumn(ms);
     };
   }
-  const read = storedReader(avro, stored);
+  if (avro.kind === 'string' && isBinary(type))
+    return (datum) => (typeof datum === 'string' ? toColumn(datum) : ownBytes(datum as Buffer));
+  const read = avro.kind === 'string' ? textReader(column, context) : storedReader(avro, stored);
   return read ? (datum) => toColumn(read(datum)) : toColumn;
 }

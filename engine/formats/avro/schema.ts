@@ -4,6 +4,7 @@ import { type DataType, type Field, INT, notNull } from '../../types/data-type.t
 import { isBinary, isString } from '../../types/kinds.ts';
 import { type Integer, toInteger } from '../../types/value.ts';
 import { boundedCollection } from './collections.ts';
+import { CheckedString } from './strings.ts';
 import { type AvroType, type Definition, plainSchema, type Schema } from './types.ts';
 
 interface Derivation {
@@ -97,7 +98,10 @@ const exactLong = avro.types.LongType.__with({
 
 /** The library's codec. A union's value is wrapped in an object with one key, the name of its branch. */
 export function compileType(type: AvroType): avro.Type {
-  const typeHook = (node: avro.Schema, options: unknown) =>
-    node === 'long' || (node as Definition).type === 'long' ? exactLong : boundedCollection(node, options);
+  const typeHook = (node: avro.Schema, options: unknown) => {
+    const name = typeof node === 'string' ? node : (node as Definition).type;
+    if (name === 'string') return new CheckedString();
+    return name === 'long' ? exactLong : boundedCollection(node, options);
+  };
   return avro.Type.forSchema(plainSchema(type) as avro.Schema, { wrapUnions: true, typeHook });
 }
