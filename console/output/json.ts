@@ -1,5 +1,5 @@
 import { readJsonOptions } from '../../engine/formats/json/options.ts';
-import { valueWriter } from '../../engine/formats/json/writer.ts';
+import { jsonPrinter } from '../../engine/formats/json/writer.ts';
 import { Options } from '../../engine/support/options.ts';
 import type { DataType } from '../../engine/types/data-type.ts';
 import type { Value } from '../../engine/types/value.ts';
@@ -12,6 +12,5 @@ const options = {
 
 /** Writes a value as Flink's JSON format does, with times in ISO 8601 and every digit of a number. */
 export function jsonWriterOf(type: DataType): (value: Value) => string {
-  const write = valueWriter(type, readJsonOptions(new Options({ options })));
-  return (value) => (value === null ? 'null' : write(value));
+  return jsonPrinter(type, readJsonOptions(new Options({ options })));
 }

@@ -1,3 +1,4 @@
+import { SourceBuilder } from '../expr/source-builder.ts';
 import type { Row, Value } from '../types/value.ts';
 import type { DecodedColumn } from './format.ts';
 
@@ -42,4 +43,26 @@ export function nullRow(width: number): Value[] {
   const row: Value[] = [];
   for (let i = 0; i < width; i++) row.push(null);
   return row;
+}
+
+/** `fieldCode` gives the code for a field of the record, which may be undefined. */
+function rowCode(columns: readonly DecodedColumn[], fieldCode: (index: number) => string): string {
+  const slotCode = ([first, ...rest]: readonly number[]) =>
+    `${fieldCode(first)}${rest.map((index) => `?.[${index}]`).join('')} ?? null`;
+  return `[${columns.map((column) => (isPath(column) ? slotCode(column) : 'null')).join(', ')}]`;
+}
+
+/** Generates the function that makes an output row of a record's fields. */
+export function selector(columns: readonly DecodedColumn[]): (fields: Row) => Value[] {
+  return new SourceBuilder().build('fields', `return ${rowCode(columns, (index) => `fields[${index}]`)};`);
+}
+
+/** The same for many records, whose values come field by field. */
+export function transposer(columns: readonly DecodedColumn[]): (fields: readonly Row[], count: number) => Value[][] {
+  return new SourceBuilder().build(
+    'fields, count',
+    `const rows = new Array(count);
+    for (let i = 0; i < count; i++) rows[i] = ${rowCode(columns, (index) => `fields[${index}][i]`)};
+    return rows;`,
+  );
 }

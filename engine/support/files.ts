@@ -1,6 +1,10 @@
 import { mkdir, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import type { FileContent } from './bytes.ts';
 import { FreshetError, messageOf } from './errors.ts';
+
+/** Content that lies in pieces is joined this much at a time. */
+const writeBytes = 4 * 2 ** 20;
 
 const hints: Readonly<Record<string, string>> = {
   ENOENT: 'Check the path. A relative one starts at the folder that Freshet was started in.',
@@ -31,13 +35,14 @@ export function fileFailure(doing: string, error: unknown): FreshetError {
 }
 
 /** Writes beside the file and then renames, so that no reader and no crash ever leaves part of it in view. */
-export async function writeAtomically(path: string, content: Uint8Array): Promise<void> {
+export async function writeAtomically(path: string, content: FileContent): Promise<void> {
   const temporary = join(dirname(path), `.${basename(path)}.tmp`);
   try {
     await mkdir(dirname(path), { recursive: true });
     const file = await open(temporary, 'w');
     try {
-      await file.writeFile(content);
+      for (let at = 0; at < content.length; at += writeBytes)
+        await file.writeFile(content.subarray(at, at + writeBytes));
       await file.datasync();
     } finally {
       await file.close();

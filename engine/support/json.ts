@@ -148,7 +148,7 @@ export function tryParseJson(text: string): Json | undefined {
 /** A string in quotes. Flink's escapes have upper-case digits. */
 export function quoteJson(text: string): string {
   const quoted = JSON.stringify(text);
-  if (quoted.length === text.length + 2) return quoted;
+  if (!quoted.includes('\\u')) return quoted;
   return quoted.replace(/\\(?:u(....)|.)/g, (whole, digits?: string) =>
     digits ? `\\u${digits.toUpperCase()}` : whole,
   );

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import * as T from '../../engine/types/data-type.ts';
 import { configure, decodeFile, openDecoder } from './decoding.ts';
 import { fileOfTable, seeds } from './random-tables.ts';
 import { textOptions, textTable } from './text-tables.ts';
@@ -44,3 +45,13 @@ test.each(recorded.map((line) => JSON.parse(line)))(
     expect(Buffer.from(await fileOfTable(format, { types, rows: own.rows }, options)).toString()).toBe(ours);
   },
 );
+
+test('JSON spells every character as Flink does, in keys and in values', async () => {
+  const text = Array.from({ length: 0x10000 }, (_, code) => String.fromCharCode(code)).join('');
+  const flinks = JSON.stringify(text)
+    .replace(/[\ud800-\udfff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`)
+    .replace(/(?<!\\)\\u(....)/g, (_, digits) => `\\u${digits.toUpperCase()}`);
+  const encoder = await configure('json', { 'é"\n': T.STRING }).encoder({ timeZone: 'UTC' });
+  const [message] = await encoder.encodeMessages({ rows: [[text]], kinds: null });
+  expect(String(message)).toBe(`{"é\\"\\n":${flinks}}`);
+});

@@ -10,8 +10,11 @@ import { readPartitions } from '../../engine/runtime/control/survey.ts';
 import { decodeMessages } from '../../engine/runtime/exchange/messages.ts';
 import { Deployment } from '../../engine/runtime/partition/deployment.ts';
 import { writeSavepoint } from '../../engine/runtime/snapshot/savepoint.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { INT } from '../../engine/types/data-type.ts';
 import { endOfTime, startOfTime } from '../../engine/types/value.ts';
-import { deploy, graphOf, minuteMs, queries, sources } from '../simulation/deploy.ts';
+import { decodeFile } from '../formats/decoding.ts';
+import { deploy, graphOf, minuteMs, queries, scriptOf, sources } from '../simulation/deploy.ts';
 
 const rescaled = { before: "SET 'parallelism.default' = '3';" };
 const always = () => true;
@@ -243,4 +246,17 @@ test('a job is refused if it would lose the state in its savepoint', async () =>
     generation: 0,
     refusal: expect.stringContaining('would lose'),
   });
+});
+
+test.each(['BIGINT', 'INT NOT NULL'])('an open file is finished before its column becomes %s', async (type) => {
+  const graphWith = (column) => {
+    const script = scriptOf({ query: queries.copy }).replace('output (id INT)', `output (id ${column})`);
+    return planScript(script.replace("'csv'", "'parquet'").replace("'1 s'", "'1 h'"), { distributed: true }).graph;
+  };
+  const { cloud } = await started({}, { graph: graphWith('INT') });
+  const { deployment } = await seenWith(cloud, {}, { deployedGraph: deployedGraph(graphWith(type), cloud.resources) });
+  await reconcile(deployment, 0, always);
+  const files = [...cloud.models.s3.bucket('sink').values()];
+  const read = await Promise.all(files.map(({ content }) => decodeFile('parquet', { id: INT }, content)));
+  expect(read.map(({ rows }) => rows)).toEqual([[[0], [1]]]);
 });

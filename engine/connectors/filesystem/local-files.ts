@@ -129,7 +129,7 @@ export class LocalFiles implements FileStore {
       const existing = await readFile(full).catch((error) => Promise.reject(fileFailure(`read ${full}`, error)));
       return existing.equals(content.subarray());
     }
-    await writeAtomically(full, content.subarray());
+    await writeAtomically(full, content);
     await syncFolder(dirname(full));
     return true;
   }

@@ -1,5 +1,6 @@
 import { compileKey } from '../../expr/key.ts';
 import type { Encoder } from '../../formats/format.ts';
+import { selector } from '../../formats/selection.ts';
 import type { MapState } from '../../state/state.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { type Batch, BatchBuilder, kindAt, sliceBatch } from '../../types/batch.ts';
@@ -48,7 +49,8 @@ export class FileWriter implements SinkWriter<FileEffect> {
   /** For INSERT OVERWRITE: the folders whose older files go at the end. */
   readonly #overwritten: MapState<true>;
   readonly #partitionColumns: readonly number[];
-  readonly #storedColumns: readonly number[];
+  /** Leaves out the partition keys. */
+  readonly #storedOf: (row: Row) => Row;
   readonly #partitionOf: (row: Row) => Key;
   readonly #gapMs: number;
   readonly #fileBytes: number;
@@ -64,7 +66,8 @@ export class FileWriter implements SinkWriter<FileEffect> {
     this.#markersDue = context.state.map('markers-due');
     this.#overwritten = context.state.map('overwritten');
     this.#partitionColumns = config.partitionFields.map((field) => fields.indexOf(field));
-    this.#storedColumns = config.storedFields.map((field) => fields.indexOf(field));
+    const storedColumns = config.storedFields.map((field) => [fields.indexOf(field)]);
+    this.#storedOf = config.partitionFields.length === 0 ? (row) => row : selector(storedColumns);
     const types = fields.map((field) => field.type);
     this.#partitionOf = compileKey(types, this.#partitionColumns);
     this.#gapMs = request.checkpointIntervalMs ?? defaultGapMs;
@@ -152,9 +155,8 @@ export class FileWriter implements SinkWriter<FileEffect> {
 
   #groupByFolder(batch: Batch): Iterable<FolderRows> {
     const byFolder = new Map<Key, FolderRows>();
-    const columns = this.#storedColumns;
-    const storesAll = this.#partitionColumns.length === 0;
-    for (const [index, row] of batch.rows.entries()) {
+    for (let index = 0; index < batch.rows.length; index++) {
+      const row = batch.rows[index];
       const key = this.#partitionOf(row);
       let folderRows = byFolder.get(key);
       if (!folderRows) {
@@ -162,7 +164,7 @@ export class FileWriter implements SinkWriter<FileEffect> {
         byFolder.set(key, folderRows);
       }
       folderRows.rows.push(row);
-      folderRows.stored.add(kindAt(batch, index), storesAll ? row : columns.map((column) => row[column]));
+      folderRows.stored.add(kindAt(batch, index), this.#storedOf(row));
     }
     return byFolder.values();
   }

@@ -16,6 +16,7 @@ import { compileJsonPath, type JsonPath } from '../java/json-path.ts';
 export const functionStyle: JsonStyle = {
   sortKeys: true,
   number({ text }) {
+    if (/^[1-9]\d*$/.test(text)) return text;
     const exact = parseExact(text);
     return exact ? decimalToScientific(exact.unscaled, exact.scale) : text;
   },

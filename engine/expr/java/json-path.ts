@@ -28,12 +28,15 @@ function withDescendants(value: Json): Json[] {
 }
 
 function keyStep(keys: readonly string[]): PathSegment {
+  const [first] = keys;
   return {
     definite: true,
     select(value) {
       if (!(value instanceof Map)) return undefined;
-      const entries = keys.filter((key) => value.has(key)).map((key) => [key, value.get(key) ?? null] as const);
-      return keys.length > 1 ? [new Map(entries)] : entries[0]?.slice(1);
+      if (keys.length > 1)
+        return [new Map(keys.filter((key) => value.has(key)).map((key) => [key, value.get(key) ?? null]))];
+      const found = value.get(first);
+      return found === undefined ? undefined : [found];
     },
   };
 }
@@ -46,9 +49,13 @@ function follow(steps: readonly PathSegment[], start: Json, root: Json): Json | 
   let values = [start];
   let definite = true;
   for (const step of steps) {
-    const selected = values.map((value) => step.select(value, root));
-    if (definite && selected.includes(undefined)) return undefined;
-    values = selected.flatMap((found) => found ?? []);
+    // Until a step can select several, there is at most one value.
+    const selected: Json[] | undefined =
+      definite && values.length === 1
+        ? step.select(values[0], root)
+        : values.flatMap((value) => step.select(value, root) ?? []);
+    if (selected === undefined) return undefined;
+    values = selected;
     definite &&= step.definite;
   }
   return definite ? (values[0] ?? null) : values;

@@ -8,7 +8,9 @@ import type { DecodeRequest, Decoder, Encoder, FilePosition, InputFile } from '.
 import { framingError } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
 import { chunkBytes } from '../text/chunk.ts';
+import { binaryMessageReader, binaryRowReader } from './binary-reader.ts';
 import { ContainerReader, InputFailure, writeContainer } from './container.ts';
+import { AvroInput, TruncatedError } from './input.ts';
 import type { AvroOptions } from './options.ts';
 import { rowReader } from './readers.ts';
 import { compileType, schemaOf } from './schema.ts';
@@ -24,26 +26,25 @@ async function* readFile(file: InputFile, from: FilePosition, fields: readonly F
     const header = await container.header();
     if (header === undefined) return;
     const stored = resolveSchema(JSON.parse(header.schema));
-    const [codec, readRow] = [compileType(stored), rowReader(stored, fields, request)];
+    const readRow = binaryRowReader(stored, fields, request);
     const rows = new BatchBuilder();
     if (from.offset > header.length) await container.seek(from.offset);
     for (let block = await container.block(header); block; block = await container.block(header)) {
-      let at = 0;
+      const input = new AvroInput(block.data);
       for (const end = line + block.count; line < end; line++) {
-        const { value, offset } = codec.decode(block.data, at);
-        if (offset < 0) throw new Error('a block has fewer records than it says');
+        const start = input.at;
         try {
-          const row = readRow(value);
+          const row = readRow(input);
           if (row) rows.insert(row);
           else listener.notice('An Avro file has records that are null as a whole, which are skipped.');
         } catch (error) {
+          if (error instanceof TruncatedError) throw new Error('a block has fewer records than it says');
           if (!(error instanceof FreshetError)) throw error;
-          const bytes = ownBytes(block.data.subarray(at, offset));
+          const bytes = ownBytes(block.data.subarray(start, input.at));
           listener.bad({ bytes, error: error.withDefaults({ at: { file: `${file.name}, record ${line}` } }) });
         }
-        at = offset;
       }
-      if (at < block.data.length) throw new Error('a block has more records than it says');
+      if (input.at < block.data.length) throw new Error('a block has more records than it says');
       yield { batch: rows.take(), position: { offset: container.offset, line } };
     }
   } catch (error) {
@@ -64,9 +65,9 @@ function messageReader(
   nullableCounts: boolean,
 ) {
   const stored = resolveSchema(schemaOf(fields, { ...options, nullableCounts }));
+  if (options.encoding !== 'json') return binaryMessageReader(stored, fields, request);
   const [codec, readRow] = [compileType(stored), rowReader(stored, fields, request)];
-  return (bytes: Buffer) =>
-    readRow(options.encoding === 'json' ? codec.fromString(bytes.toString()) : codec.fromBuffer(bytes));
+  return (bytes: Buffer) => readRow(codec.fromString(bytes.toString()));
 }
 
 const holdsMultiset = (type: DataType): boolean => type.kind === 'MULTISET' || partsOf(type).some(holdsMultiset);

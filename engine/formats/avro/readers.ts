@@ -6,7 +6,7 @@ import { isString } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
 import type { Row, Value } from '../../types/value.ts';
 import type { DecodeRequest } from '../format.ts';
-import { distribute, nullRow, type Selection, selectionOf } from '../selection.ts';
+import { type Selection, selectionOf, selector } from '../selection.ts';
 import { type FitContext, fitContext } from '../typed/fit.ts';
 import { absentNotice, indexOfName, innerColumn } from '../typed/names.ts';
 import { logicalTypeOf, type Reader, scalarReader } from './scalars.ts';
@@ -62,20 +62,35 @@ export function fieldNamed({ fields }: AvroType, name: string, columns: readonly
   return fields[indexOfName(names, name, columns)] ?? fields.find(({ aliases }) => aliases.includes(name));
 }
 
-/** Only the selected fields are read. The others are NULL. */
-function recordReader(record: AvroType, row: Field, context: FitContext, selection?: Selection): Reader {
+interface WantedField {
+  readonly field: AvroField;
+  readonly column: Field;
+  readonly selection: Selection | undefined;
+}
+
+/** For each field of a ROW, the record's field that fills it. One that is absent, or is not selected, stays NULL. */
+export function wantedFields(
+  record: AvroType,
+  row: Field,
+  context: FitContext,
+  selection?: Selection,
+): (WantedField | undefined)[] {
   const columns = row.type.kind === 'ROW' ? row.type.fields : [];
   const parts = selection?.slots.length === 0 ? selection.fields : undefined;
-  const readers = columns.map((column, index): ((datum: AvroRecord) => Value) => {
-    if (parts && !parts.has(index)) return () => null;
-    const [field, inner] = [fieldNamed(record, column.name, columns), innerColumn(row.name, column)];
-    if (!field) {
-      const names = record.fields.map(({ name }) => name);
-      context.notice(absentNotice(inner.name, names));
-      return () => null;
-    }
-    const read = readerOf(field.type, inner, context, parts?.get(index));
-    return (datum) => read(datum[field.key]);
+  const names = record.fields.map(({ name }) => name);
+  return columns.map((own, index) => {
+    if (parts && !parts.has(index)) return undefined;
+    const [field, column] = [fieldNamed(record, own.name, columns), innerColumn(row.name, own)];
+    if (!field) context.notice(absentNotice(column.name, names));
+    return field && { field, column, selection: parts?.get(index) };
+  });
+}
+
+function recordReader(record: AvroType, row: Field, context: FitContext, selection?: Selection): Reader {
+  const readers = wantedFields(record, row, context, selection).map((wanted): ((datum: AvroRecord) => Value) => {
+    if (!wanted) return () => null;
+    const read = readerOf(wanted.field.type, wanted.column, context, wanted.selection);
+    return (datum) => read(datum[wanted.field.key]);
   });
   return (datum) => readers.map((read) => read(datum as AvroRecord));
 }
@@ -106,7 +121,7 @@ function unionReader(union: AvroType, column: Field, context: FitContext, select
   };
 }
 
-function readerOf(stored: AvroType, column: Field, context: FitContext, selection?: Selection): Reader {
+export function readerOf(stored: AvroType, column: Field, context: FitContext, selection?: Selection): Reader {
   const { name, type } = column;
   const { kind, parts } = stored;
   if (kind === 'null') return () => null;
@@ -130,11 +145,12 @@ function readerOf(stored: AvroType, column: Field, context: FitContext, selectio
  * Gives null for a datum that is NULL as a whole. The schema may be a record or a union of records, as Flink's is,
  * and for a table of one column any type.
  */
-export function rowReader(
+export function rowReaderBy<Input>(
   stored: AvroType,
   fields: readonly Field[],
   request: DecodeRequest,
-): (datum: unknown) => Row | null {
+  valueReaderOf: (...what: Parameters<typeof readerOf>) => (input: Input) => Value,
+): (input: Input) => Row | null {
   const context = fitContext(request.listener, 'UTC');
   const selection = selectionOf(request.columns);
   const hasRecords = branchesOf(stored).some(({ kind }) => kind === 'record');
@@ -144,12 +160,15 @@ export function rowReader(
     });
   }
   const row: Field = { name: '', type: { kind: 'ROW', fields, nullable: true } };
-  const read = readerOf(stored, hasRecords ? row : fields[0], context, hasRecords ? selection : undefined);
-  return (datum) => {
-    const values = hasRecords ? read(datum) : [read(datum)];
-    if (values === null) return null;
-    const result = nullRow(request.columns.length);
-    distribute(selection, values, result);
-    return result;
+  const read = valueReaderOf(stored, hasRecords ? row : fields[0], context, hasRecords ? selection : undefined);
+  const select = selector(request.columns);
+  return (input) => {
+    const values = hasRecords ? read(input) : [read(input)];
+    return values === null ? null : select(values as Row);
   };
+}
+
+/** For values in the library's form. */
+export function rowReader(stored: AvroType, fields: readonly Field[], request: DecodeRequest) {
+  return rowReaderBy(stored, fields, request, readerOf);
 }

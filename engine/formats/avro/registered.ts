@@ -12,6 +12,7 @@ import { messageEncoder } from '../messages-only.ts';
 import type { RegistryOptions } from '../schema-registry/options.ts';
 import { type BodyReader, openRegistry, registeredDecoder } from '../schema-registry/records.ts';
 import type { RegisteredSchema } from '../schema-registry/schema-registry.ts';
+import { binaryMessageReader } from './binary-reader.ts';
 import { fieldNamed, rowReader } from './readers.ts';
 import { compileType, schemaOf } from './schema.ts';
 import { type AvroRecord, type AvroType, branchesOf, resolveSchema, unwrapped } from './types.ts';
@@ -59,18 +60,18 @@ export function registeredAvroDecoder(
   function readerOf({ text, references }: RegisteredSchema): BodyReader {
     const parse = (json: string) => JSON.parse(json);
     const stored = resolveSchema(parse(text), references.map(parse));
-    const codec = compileType(stored);
     if (options.debezium) {
+      const codec = compileType(stored);
       const changesOf = eventReader(stored, fields, options.debezium, request);
       return (body, rows) => {
         for (const [kind, row] of changesOf(codec.fromBuffer(body))) rows.add(kind, row);
       };
     }
-    const readRow = rowReader(stored, fields, request);
     // Confluent's writers send the schema "bytes" without a length.
     const isBare = stored.kind === 'bytes' && options.framing === 'confluent';
+    const readRow = (isBare ? rowReader : binaryMessageReader)(stored, fields, request);
     return (body, rows) => {
-      const row = readRow(isBare ? body : codec.fromBuffer(body));
+      const row = readRow(body);
       if (row) rows.insert(row);
     };
   }

@@ -6,7 +6,7 @@ import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, Encoder } from '../format.ts';
 import { conversionContext, recordDecoder } from '../json/codec.ts';
 import { type ConversionContext, jsonConverter, objectConverter } from '../json/convert.ts';
-import { objectWriter } from '../json/writer.ts';
+import { jsonPrinter } from '../json/writer.ts';
 import { isPath, selectionOf } from '../selection.ts';
 import { lineEncoder } from '../text/line-encoder.ts';
 import { fitContext } from '../typed/fit.ts';
@@ -59,6 +59,6 @@ export function cdcDecoder(fields: readonly Field[], options: CdcOptions, reques
 }
 
 export function cdcEncoder(fields: readonly Field[], options: CdcOptions): Encoder {
-  const writeRow = objectWriter(fields, options);
+  const writeRow = jsonPrinter({ kind: 'ROW', fields, nullable: false }, options);
   return lineEncoder((row, kind) => dialects[options.dialect].write(writeRow(row), isRetraction(kind), options));
 }

@@ -5,13 +5,13 @@ import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeListener, DecodeRequest, Decoder, Encoder } from '../format.ts';
 import { nullRow, selectionOf } from '../selection.ts';
 import { explainIgnored, fieldContext } from '../text/field-context.ts';
-import { lineEncoder } from '../text/line-encoder.ts';
+import { lineEncoder, utf8LineEncoder } from '../text/line-encoder.ts';
 import { TextFormatDecoder } from '../text/text-decoder.ts';
 import { type ConversionContext, objectConverter } from './convert.ts';
 import { fastRecordReader } from './fast-records.ts';
 import type { JsonOptions } from './options.ts';
 import { JsonRecordParser, type RecordReaders } from './record-parser.ts';
-import { objectWriter } from './writer.ts';
+import { jsonPrinter, objectWriter } from './writer.ts';
 
 function holdsDecimal(type: DataType): boolean {
   return type.kind === 'DECIMAL' || partsOf(type).some(holdsDecimal);
@@ -71,5 +71,7 @@ export function jsonDecoder(fields: readonly Field[], options: JsonOptions, requ
 }
 
 export function jsonEncoder(fields: readonly Field[], options: JsonOptions): Encoder {
-  return lineEncoder(objectWriter(fields, options), options.spelling.charset);
+  const { charset } = options.spelling;
+  if (charset === undefined) return utf8LineEncoder(objectWriter(fields, options));
+  return lineEncoder(jsonPrinter({ kind: 'ROW', fields, nullable: false }, options), charset);
 }

@@ -1,4 +1,4 @@
-// A table's types as a Parquet schema, laid out as Flink does, and its values as the writer takes them.
+// A table's types as a Parquet schema, laid out as Flink does, and its values as the library's writer takes them.
 
 import type { SchemaElement } from 'hyparquet-writer';
 import { FreshetError } from '../../support/errors.ts';
@@ -45,7 +45,9 @@ const plainLeaves: Partial<Record<string, Leaf>> = {
 
 function int96Of(ms: number, nanos: number): Uint8Array {
   const bytes = Buffer.allocUnsafe(12);
-  bytes.writeBigInt64LE(BigInt(floorMod(ms, dayMs)) * 1_000_000n + BigInt(nanos));
+  const nanosOfDay = floorMod(ms, dayMs) * 1e6 + nanos;
+  bytes.writeUInt32LE(nanosOfDay >>> 0);
+  bytes.writeUInt32LE(Math.floor(nanosOfDay / 2 ** 32), 4);
   bytes.writeInt32LE(Math.floor(ms / dayMs) + julianDayOf1970, 8);
   return bytes;
 }
@@ -66,7 +68,7 @@ function timestampLeaf(isInstant: boolean, { timestampUnit: unit, zone }: Layout
   ];
 }
 
-function leafOf(type: DataType, layout: Layout): Leaf {
+export function leafOf(type: DataType, layout: Layout): Leaf {
   if (isString(type)) return [{ type: 'BYTE_ARRAY', converted_type: 'UTF8' }, same];
   if (isBinary(type)) return [{ type: 'BYTE_ARRAY' }, same];
   if (type.kind !== 'DECIMAL') return plainLeaves[type.kind] ?? timestampLeaf(type.kind === 'TIMESTAMP_LTZ', layout);
@@ -78,7 +80,7 @@ function leafOf(type: DataType, layout: Layout): Leaf {
   ];
 }
 
-function keyOf(key: Value): Value {
+export function keyOf(key: Value): Value {
   if (key !== null) return key;
   throw new FreshetError('A map has a NULL key, which Parquet cannot hold.', { hint: 'Give it a name with COALESCE.' });
 }
@@ -125,4 +127,13 @@ export function columnOf({ name, type }: Field, layout: Layout, required = false
     layout,
   );
   return { elements, write: (value) => (value === null ? null : write(value)) };
+}
+
+export function isInt96({ type, type_length, converted_type }: SchemaElement): boolean {
+  return type === int96StandIn.type && type_length === int96StandIn.type_length && !converted_type;
+}
+
+/** The element as a file has it. */
+export function withInt96(element: SchemaElement): SchemaElement {
+  return isInt96(element) ? { ...element, type: 'INT96', type_length: undefined } : element;
 }

@@ -7,15 +7,15 @@ import {
 } from 'hyparquet';
 import { FreshetError, messageOf } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
-import type { Row } from '../../types/value.ts';
+import type { Row, Value } from '../../types/value.ts';
 import type { DecodeRequest, Decoder, InputFile } from '../format.ts';
-import { distribute, nullRow, selectionOf } from '../selection.ts';
+import { selectionOf, transposer } from '../selection.ts';
 import { fitContext } from '../typed/fit.ts';
 import { fieldsOf } from './file-types.ts';
 import type { ParquetOptions } from './options.ts';
 import type { ColumnCursor } from './pages.ts';
 import { shapeOfFile } from './shapes.ts';
-import { memberReader } from './values.ts';
+import { memberReader, type Reader } from './values.ts';
 
 const rowsAtOnce = 1000;
 /** Columns that are this close are fetched together. */
@@ -109,27 +109,38 @@ async function openGroup(file: AsyncBuffer, group: RowGroup, cursors: readonly C
   }
 }
 
+/** A field that is not read has no values. */
+function columnOf(reader: Reader | undefined, count: number): Value[] {
+  if (!reader) return [];
+  const { cursors, read } = reader;
+  // A path starts at the root.
+  if (cursors[0].leaf.path.length === 2 && cursors[0].leaf.repetition === 0) return cursors[0].takeMany(count);
+  return Array.from({ length: count }, () => {
+    for (const cursor of cursors) if (cursor.repetition > 0) throw cursor.damage('a row that starts inside a list');
+    return read();
+  });
+}
+
 /** Reads a row group at a time, and only the columns that are wanted. A position's offset counts rows. */
 export function parquetDecoder(fields: readonly Field[], options: ParquetOptions, request: DecodeRequest): Decoder {
   const context = fitContext(request.listener, options.utc ? 'UTC' : request.timeZone);
   const wanted = [...selectionOf(request.columns).fields];
+  const rowsOf = transposer(request.columns);
 
   async function* readFile(input: InputFile, from: number) {
     const file = await seekable(input);
     if (file.byteLength === 0) return;
     const metadata = await metadataOf(file);
     const root = shapeOfFile(parquetSchema(metadata));
-    const steps = wanted.flatMap(([index, selection]) => {
+    const readers = new Map<number, Reader>();
+    for (const [index, selection] of wanted) {
       const reader = memberReader(root, { name: '', fields }, index, context, selection);
-      return reader ? [{ ...reader, selection }] : [];
-    });
-    const cursors = steps.flatMap((step) => step.cursors);
-    const repeated = cursors.filter(({ leaf }) => leaf.repetition > 0);
-    function nextRow(): Row {
-      for (const cursor of repeated) if (cursor.repetition > 0) throw cursor.damage('a row that starts inside a list');
-      const row = nullRow(request.columns.length);
-      for (const { selection, read } of steps) distribute(selection, read(), row);
-      return row;
+      if (reader) readers.set(index, reader);
+    }
+    const cursors = [...readers.values()].flatMap((reader) => reader.cursors);
+    function nextRows(count: number): Row[] {
+      const columns = fields.map((_, index) => columnOf(readers.get(index), count));
+      return rowsOf(columns, count);
     }
 
     let groupEnd = 0;
@@ -138,9 +149,9 @@ export function parquetDecoder(fields: readonly Field[], options: ParquetOptions
       groupEnd += Number(group.num_rows);
       if (Math.max(from, offset) >= groupEnd) continue;
       await openGroup(file, group, cursors);
-      for (; offset < from; offset++) nextRow();
+      while (offset < from) offset += nextRows(Math.min(rowsAtOnce, from - offset)).length;
       while (offset < groupEnd) {
-        const rows = Array.from({ length: Math.min(rowsAtOnce, groupEnd - offset) }, nextRow);
+        const rows = nextRows(Math.min(rowsAtOnce, groupEnd - offset));
         offset += rows.length;
         const unfinished = offset === groupEnd && cursors.find((cursor) => cursor.definition >= 0);
         if (unfinished) throw unfinished.damage('more values than rows');

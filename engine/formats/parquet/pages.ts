@@ -79,6 +79,23 @@ export class ColumnCursor {
     return value;
   }
 
+  /** For a column that is in no list or group: the values of the next rows, which are taken a page at a time. */
+  takeMany(count: number): Value[] {
+    const taken = new Array<Value>(count);
+    for (let done = 0; done < count; this.#load()) {
+      if (this.definition < 0) throw this.damage('fewer values than rows');
+      const [values, definitions, present] = [this.#values, this.#definitions, this.leaf.definition];
+      const end = Math.min(this.#count, this.#at + count - done);
+      const hasNulls = values.length < this.#count;
+      let valueAt = this.#valueAt;
+      for (let at = this.#at; at < end; at++)
+        taken[done++] = hasNulls && definitions[at] !== present ? null : values[valueAt++];
+      this.#at = end;
+      this.#valueAt = valueAt;
+    }
+    return taken;
+  }
+
   damage(what: string): Error {
     return new Error(`its column ${this.leaf.path[this.leaf.path.length - 1].path.join('.')} has ${what}`);
   }

@@ -90,3 +90,8 @@ export function firstLeafOf(shape: Shape): Leaf {
   if (shape.kind === 'leaf') return shape;
   return firstLeafOf(shape.kind === 'group' ? shape.members[0] : shape.item);
 }
+
+export function leavesOf(shape: Shape): Leaf[] {
+  if (shape.kind === 'leaf') return [shape];
+  return shape.kind === 'group' ? shape.members.flatMap(leavesOf) : leavesOf(shape.item);
+}

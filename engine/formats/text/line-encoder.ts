@@ -1,4 +1,5 @@
-import { contentOfPieces } from '../../support/bytes.ts';
+import { ByteWriter } from '../../state/encoding/bytes.ts';
+import { contentOfPieces, ownBytes } from '../../support/bytes.ts';
 import { type Charset, findCharset } from '../../support/charset.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { type Batch, kindAt, type RowKind } from '../../types/batch.ts';
@@ -34,5 +35,29 @@ export function lineEncoder(write: (row: Row, kind: RowKind) => string, charset?
       return encodeLines(text);
     },
     finishFile: async (pieces) => contentOfPieces(isMarked ? [encodeLines('\ufeff'), ...pieces] : pieces),
+  };
+}
+
+const LINE_FEED = 10;
+
+/** The same for a format that writes a row straight to UTF-8. */
+export function utf8LineEncoder(write: (out: ByteWriter, row: Row) => void): Encoder {
+  const out = new ByteWriter();
+  return {
+    encodeMessages: async ({ rows }) =>
+      rows.map((row) => {
+        out.length = 0;
+        write(out, row);
+        return Buffer.from(out.view());
+      }),
+    encodePiece({ rows }) {
+      out.length = 0;
+      for (const row of rows) {
+        write(out, row);
+        out.byte(LINE_FEED);
+      }
+      return ownBytes(out.view());
+    },
+    finishFile: async (pieces) => contentOfPieces(pieces),
   };
 }

@@ -121,6 +121,11 @@ function numberFit(stored: DataType, column: Field, context: FitContext, remedy:
   if (isInteger(stored) && isInteger(type) && precisionOf(stored) <= precisionOf(type)) return unchanged;
   const toColumn = exactFit(column, context, remedy);
   const scale = scaleOf(stored);
+  if (isExact(stored) && type.kind === 'DECIMAL' && type.scale === scale) {
+    const limit = 10 ** type.precision;
+    return (value) =>
+      typeof value === 'number' && Math.abs(value) < limit ? value : toColumn(value as Integer, scale);
+  }
   if (isExact(stored)) return (value) => toColumn(value as Integer, scale);
   if (type.kind === 'DOUBLE' || type.kind === stored.kind) return unchanged;
   return (value) => {

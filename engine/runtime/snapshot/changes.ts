@@ -40,7 +40,10 @@ function claimOf(node: JobNode): string | undefined {
   if (node.kind === 'sink') {
     const { options, fields, partitionKeys } = node.table;
     const addressing = Object.entries(options).filter(([key]) => !key.startsWith('sink.'));
-    return JSON.stringify([node.id, addressing.sort(), fields.map(({ name }) => name), partitionKeys]);
+    // The pieces of one file must all have the same types.
+    const isFiles = connectorOf(node.table).filesPath !== undefined;
+    const columns = fields.map(({ name, type }) => (isFiles ? [name, typeName(type)] : name));
+    return JSON.stringify([node.id, addressing.sort(), columns, partitionKeys]);
   }
   return inputsOf(node).some((edge) => edge.key) ? node.id : undefined;
 }

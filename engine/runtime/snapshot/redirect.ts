@@ -14,8 +14,12 @@ function encodingOf(table: TableRef): string {
     ([key]) =>
       /^(connector|format|charset|key\.|value\.)/.test(key) || formats.some((prefix) => key.startsWith(prefix)),
   );
-  const hasNames = formats.length > 0 || connectorOf(table).filesPath !== undefined;
-  const columns = fields.map(({ name, type }) => [hasNames && name, typeName({ ...type, nullable: true })]);
+  const isFiles = connectorOf(table).filesPath !== undefined;
+  const hasNames = formats.length > 0 || isFiles;
+  const columns = fields.map(({ name, type }) => [
+    hasNames && name,
+    typeName(isFiles ? type : { ...type, nullable: true }),
+  ]);
   return JSON.stringify([
     ofFormats.sort(),
     columns,

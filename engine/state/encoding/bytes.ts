@@ -146,6 +146,23 @@ export class ByteWriter implements Content {
     return true;
   }
 
+  utf8(text: string): void {
+    this.#reserve(3 * text.length);
+    const isShortAscii = text.length <= shortLength && this.#putShort(text) < 0x80;
+    this.length += isShortAscii ? text.length : this.#buffer.write(text, this.length);
+  }
+
+  /** For a caller that writes at `length` and then raises it, by at most so many bytes. */
+  room(count: number): Buffer {
+    this.#reserve(count);
+    return this.#buffer;
+  }
+
+  roomView(count: number): DataView {
+    this.#reserve(count);
+    return this.#dataView();
+  }
+
   utf16(text: string): void {
     this.#reserve(text.length * 2);
     this.length += this.#buffer.write(text, this.length, 'utf16le');
