@@ -49,6 +49,8 @@ export function decimalToText(unscaled: Integer, scale: number): string {
 
 /** As Java's BigDecimal prints itself: with an exponent when the scale is negative or the value is tiny. */
 export function decimalToScientific(unscaled: Integer, scale: number): string {
+  // With so few places, no value is tiny.
+  if (scale >= 0 && scale <= 6) return decimalToText(unscaled, scale);
   const digits = String(absExact(unscaled));
   const exponent = digits.length - 1 - scale;
   if (scale >= 0 && exponent >= -6) return decimalToText(unscaled, scale);

@@ -44,7 +44,7 @@ test('embedded, finished files leave the checkpoint, and those that are deleted 
   }
   const progress = () =>
     StateFolder.use(join(folder, 'state'), { services: realServices(), notice() {} }, async (state) => {
-      return [...(await state.snapshot()).standing.sources.values()][0];
+      return [...(await state.snapshot()).metadata.sources.values()][0];
     });
 
   expect(await run({ savepoint: join(folder, 'savepoint') })).toEqual(range(0, 300));

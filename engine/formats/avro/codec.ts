@@ -1,3 +1,4 @@
+import { ByteWriter } from '../../state/encoding/bytes.ts';
 import { bufferOf, ownBytes } from '../../support/bytes.ts';
 import { FreshetError, messageOf } from '../../support/errors.ts';
 import { BatchBuilder } from '../../types/batch.ts';
@@ -9,13 +10,14 @@ import { framingError } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
 import { chunkBytes } from '../text/chunk.ts';
 import { binaryMessageReader, binaryRowReader } from './binary-reader.ts';
+import { binaryMessageWriter, binaryRowWriter } from './binary-writer.ts';
 import { ContainerReader, InputFailure, writeContainer } from './container.ts';
 import { AvroInput, TruncatedError } from './input.ts';
 import type { AvroOptions } from './options.ts';
 import { rowReader } from './readers.ts';
 import { compileType, schemaOf } from './schema.ts';
 import { resolveSchema } from './types.ts';
-import { rowWriter } from './writers.ts';
+import { jsonMessageWriter } from './writers.ts';
 
 /** A position's line counts records. */
 async function* readFile(file: InputFile, from: FilePosition, fields: readonly Field[], request: DecodeRequest) {
@@ -104,18 +106,17 @@ const pieceHeadBytes = 5;
 
 export function avroEncoder(fields: readonly Field[], options: AvroOptions): Encoder {
   const schema = schemaOf(fields, options);
-  const encode = rowWriter(resolveSchema(schema), fields);
-  const encodeMessage = rowWriter(
-    resolveSchema(schemaOf(fields, { ...options, nullableCounts: true })),
-    fields,
-    options.encoding,
-  );
+  const [write, out] = [binaryRowWriter(resolveSchema(schema), fields), new ByteWriter()];
+  const ofMessages = resolveSchema(schemaOf(fields, { ...options, nullableCounts: true }));
+  const encodeMessage = (options.encoding === 'json' ? jsonMessageWriter : binaryMessageWriter)(ofMessages, fields);
   return {
     encodeMessages: async ({ rows }) => rows.map(encodeMessage),
     encodePiece({ rows }) {
-      const head = Buffer.alloc(pieceHeadBytes, pieceVersion);
-      head.writeUInt32BE(rows.length, 1);
-      return Buffer.concat([head, ...rows.map((row) => encode(row))]);
+      out.length = 0;
+      out.byte(pieceVersion);
+      out.uint32(rows.length);
+      for (const row of rows) write(out, row);
+      return ownBytes(out.view());
     },
     async finishFile(pieces) {
       const groups: { count: number; size: number; parts: Buffer[] }[] = [];

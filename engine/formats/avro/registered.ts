@@ -13,10 +13,10 @@ import type { RegistryOptions } from '../schema-registry/options.ts';
 import { type BodyReader, openRegistry, registeredDecoder } from '../schema-registry/records.ts';
 import type { RegisteredSchema } from '../schema-registry/schema-registry.ts';
 import { binaryMessageReader } from './binary-reader.ts';
+import { binaryMessageWriter } from './binary-writer.ts';
 import { fieldNamed, rowReader } from './readers.ts';
 import { compileType, schemaOf } from './schema.ts';
 import { type AvroRecord, type AvroType, branchesOf, resolveSchema, unwrapped } from './types.ts';
-import { rowWriter } from './writers.ts';
 
 function envelopeOf(fields: readonly Field[]): Field[] {
   const row: DataType = { kind: 'ROW', fields, nullable: true };
@@ -88,7 +88,7 @@ function writerOf(text: string, fields: readonly Field[], origin: string): (row:
   try {
     const type = resolveSchema(JSON.parse(text));
     const names = namesOf(branchesOf(type)[0]?.fields);
-    if (names === namesOf(fields)) return rowWriter(type, fields);
+    if (names === namesOf(fields)) return binaryMessageWriter(type, fields);
     throw new FreshetError(`${origin} has other fields than the table: ${names}.`, { hint });
   } catch (error) {
     throw error instanceof FreshetError

@@ -13,7 +13,7 @@ import { type AvroType, branchesOf, keyOfName } from './types.ts';
 
 type Writer = (value: Value) => unknown;
 
-function keyOf(key: Value): string {
+export function keyOf(key: Value): string {
   if (key !== null) return key as string;
   throw new FreshetError('A map has a NULL key, which Avro cannot hold.', { hint: 'Give it a name with COALESCE.' });
 }
@@ -41,7 +41,7 @@ function timestampWriter(digits: number): Writer {
   };
 }
 
-function scalarWriter(avro: AvroType, type: DataType): Writer {
+export function scalarWriter(avro: AvroType, type: DataType): Writer {
   const logical = logicalTypeOf(avro);
   const digits = logical ? precisionOf(logical) : 3;
   if (type.kind === 'DECIMAL') return decimalWriter(type.scale, scaleOf(logical ?? type), avro.definition.size);
@@ -77,17 +77,25 @@ function valueWriter(avro: AvroType, type: DataType): Writer {
   return (value) => (value === null ? null : write(value));
 }
 
-export function rowWriter(avro: AvroType, fields: readonly Field[], encoding = 'binary'): (row: Row) => Buffer {
-  const [codec, toDatum] = [compileType(avro), valueWriter(avro, { kind: 'ROW', fields, nullable: false })];
+export function unwritable(why: string, cause?: unknown): FreshetError {
+  return new FreshetError(`A row cannot be written as Avro: ${why}.`, {
+    hint: 'Look for a NULL, or a value of another type, where the schema allows none.',
+    cause,
+  });
+}
+
+/** Gives a row in the library's form. */
+export function datumWriter(avro: AvroType, fields: readonly Field[]): (row: Row) => unknown {
+  return valueWriter(avro, { kind: 'ROW', fields, nullable: false });
+}
+
+export function jsonMessageWriter(avro: AvroType, fields: readonly Field[]): (row: Row) => Buffer {
+  const [codec, toDatum] = [compileType(avro), datumWriter(avro, fields)];
   return (row) => {
     try {
-      return encoding === 'json' ? Buffer.from(codec.toString(toDatum(row))) : codec.toBuffer(toDatum(row));
+      return Buffer.from(codec.toString(toDatum(row)));
     } catch (error) {
-      if (error instanceof FreshetError) throw error;
-      throw new FreshetError(`A row cannot be written as Avro: ${messageOf(error)}.`, {
-        hint: 'Look for a NULL, or a value of another type, where the schema allows none.',
-        cause: error,
-      });
+      throw error instanceof FreshetError ? error : unwritable(messageOf(error), error);
     }
   };
 }

@@ -14,6 +14,12 @@ export function readUnscaled(bytes: Uint8Array): Integer {
 /** In the fewest bytes, unless a size is given. */
 export function writeUnscaled(value: Integer, sizeMin = 1): Buffer {
   let size = sizeMin;
+  if (typeof value === 'number' && size <= 6 && Math.abs(value) < 2 ** 47) {
+    while (value >= 2 ** (8 * size - 1) || value < -(2 ** (8 * size - 1))) size++;
+    const bytes = Buffer.allocUnsafe(size);
+    bytes.writeIntBE(value, 0, size);
+    return bytes;
+  }
   while (BigInt.asIntN(8 * size, BigInt(value)) !== BigInt(value)) size++;
   const digits = BigInt.asUintN(8 * size, BigInt(value)).toString(16);
   return Buffer.from(digits.padStart(2 * size, '0'), 'hex');
