@@ -95,7 +95,8 @@ export class Worker {
     const messages = received.map(({ message }) => message);
     return this.#underCurrentRecord(async (deployment) => {
       if (messages[0].kind === 'reconcile') return reconcile(deployment, messages[0].waitedMs, hasTime);
-      await this.#checkPlanOnce(deployment);
+      // Reconciling sends drains. If each new process that got one asked again, crashes would multiply them without end.
+      if (messages.some(({ kind }) => kind !== 'drain')) await this.#checkPlanOnce(deployment);
       if (generation > deployment.record.generation) throw new JobChangedError();
       // All of an earlier generation's frames were applied before it was replaced.
       if (generation === deployment.record.generation)

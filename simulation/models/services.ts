@@ -23,6 +23,7 @@ export class ServiceModels {
   readonly sqs: SqsModel;
   /** How often each command was run. */
   readonly calls = new Map<string, number>();
+  onCall: () => void = () => {};
   readonly #operations: ReadonlyMap<string, Operation>;
 
   constructor(world: World) {
@@ -41,6 +42,7 @@ export class ServiceModels {
   run(command: Command): unknown {
     const { name } = command.constructor;
     this.calls.set(name, (this.calls.get(name) ?? 0) + 1);
+    this.onCall();
     return this.#operationOf(command).run(command.input as never);
   }
 

@@ -7,12 +7,13 @@ import { deployedSnapshot } from '../../engine/runtime/control/deployed-snapshot
 import { freezeJob } from '../../engine/runtime/control/freeze.ts';
 import { isUnsettled, reconcile } from '../../engine/runtime/control/reconcile.ts';
 import { readPartitions } from '../../engine/runtime/control/survey.ts';
-import { decodeMessages } from '../../engine/runtime/exchange/messages.ts';
+import { decodeMessages, messageTo } from '../../engine/runtime/exchange/messages.ts';
 import { Deployment } from '../../engine/runtime/partition/deployment.ts';
 import { writeSavepoint } from '../../engine/runtime/snapshot/savepoint.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { INT } from '../../engine/types/data-type.ts';
 import { endOfTime, startOfTime } from '../../engine/types/value.ts';
+import { Worker } from '../../functions/worker.ts';
 import { decodeFile } from '../formats/decoding.ts';
 import { deploy, graphOf, minuteMs, queries, scriptOf, sources } from '../simulation/deploy.ts';
 
@@ -94,6 +95,19 @@ test('an upgrade waits for a reshard, ever longer, and then leaves it to the swe
   for (const waitedMs of [0, 32_000, 64_000]) await reconcile(deployment, waitedMs, always);
   expect(sent.map(({ kind, waitedMs }) => waitedMs ?? kind)).toEqual(['drain', 1000, 'drain', 64_000, 'drain']);
   expect((await record()).hold).toBeNull();
+});
+
+test('a new process asks for the upgrade, unless the upgrade itself has woken it', async () => {
+  const { cloud } = await started();
+  const asked = [];
+  for (const kind of ['drain', 'nudge']) {
+    const { deployment, sent } = await seenWith(cloud, rescaled);
+    const shard = { stage: deployment.stages[0].id, part: 'shardId-000000000000' };
+    const messages = [messageTo(deployment.record, shard, { kind })];
+    expect(await new Worker(deployment).deliver(messages, ({ envelope }) => envelope, always)).toEqual([]);
+    asked.push(sent.some(({ kind }) => kind === 'reconcile'));
+  }
+  expect(asked).toEqual([false, true]);
 });
 
 test('a reshard that comes during a freeze calls it off, unless the state is to be dropped', async () => {

@@ -17,6 +17,8 @@ import { type Scenario, sinkBucket, spareBucket } from './scenario.ts';
 import { TimedFaults } from './timed-faults.ts';
 import { UpgradeChecks } from './upgrade-checks.ts';
 
+const callsPerMinuteMax = 100_000;
+
 const brief = (text: string) => text.slice(0, 120);
 
 function add(counts: Map<string, number>, row: string, weight: number): number {
@@ -98,6 +100,13 @@ export class Checks {
       if (sk.S === 'head') this.#guard(() => this.#checkHead(pk.S, Number(epoch.N), published.BOOL, body.B));
     };
     cloud.models.dynamodb.onDelete = ({ pk, sk }) => this.#guard(() => this.#blobs.onDelete(`${pk.S}/${sk.S}`));
+    // Messages that multiply would otherwise keep a run from ever ending.
+    let [minute, calls] = [0, 0];
+    cloud.models.onCall = () => {
+      const now = Math.floor(cloud.world.scheduler.nowMs / 60_000);
+      [minute, calls] = [now, now === minute ? calls + 1 : 1];
+      if (calls === callsPerMinuteMax) cloud.world.scheduler.fail(new Error(`The job made ${calls} calls in a minute`));
+    };
   }
 
   async atEnd(): Promise<void> {
