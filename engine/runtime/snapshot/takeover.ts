@@ -190,14 +190,19 @@ export function refusalOf(takeover: Takeover, { frozen }: { frozen: boolean }): 
   if (graph.settings.dropsUnclaimedState) return undefined;
   const lost = dropped.filter(({ kind }) => kind === 'operator' || (kind === 'sink' && !frozen));
   if (lost.length > 0) {
-    const alike = lost.find(({ meaning }) => meaning && fresh.some((node) => node.meaning === meaning));
+    const alike = lost.find(
+      ({ kind, meaning }) => kind === 'operator' && meaning && fresh.some((node) => node.meaning === meaning),
+    );
     const claim = alike
       ? ` If it is still there, keep its calls and the sides of its join in their order, and give it the uid '${alike.id}'.`
+      : '';
+    const finish = lost.some(({ kind }) => kind === 'sink')
+      ? ' A sink holds nothing after a clean stop, so you can also run the job unchanged, stop it, and then change it.'
       : '';
     return new FreshetError(
       `The job has changed, and would lose the stored state of:${listed(lost.map(describeNode))}`,
       {
-        hint: `Undo the change or, to drop that state, SET '${dropStateKey}' = 'true'.${claim}`,
+        hint: `Undo the change or, to drop that state, SET '${dropStateKey}' = 'true'.${claim}${finish}`,
       },
     );
   }
