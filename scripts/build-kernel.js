@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
-const folder = fileURLToPath(new URL('../engine/formats/json/kernel/', import.meta.url));
+const folder = fileURLToPath(new URL('../engine/formats/kernel/', import.meta.url));
 const target = `${folder}binary.ts`;
 
 /** V8 does not inline WebAssembly, so all functions up to this size are inlined beforehand. */

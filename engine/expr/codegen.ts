@@ -1,9 +1,9 @@
 import { FreshetError, invariant, unreachable } from '../support/errors.ts';
+import { SourceBuilder } from '../support/source-builder.ts';
 import type { Value } from '../types/value.ts';
 import type { Call, Environment, Expression } from './expression.ts';
 import type { FunctionEntry, Implementation, Scope } from './function-entry.ts';
 import { findFunction } from './functions/catalog.ts';
-import { SourceBuilder } from './source-builder.ts';
 
 /** Gives the JavaScript expression that reads a column, such as `row[2]`. It may be evaluated more than once. */
 export type ColumnReader = (index: number) => string;

@@ -1,10 +1,10 @@
+import { SourceBuilder } from '../support/source-builder.ts';
 import { comparatorOf, equalityOf } from '../types/compare.ts';
 import type { DataType } from '../types/data-type.ts';
 import { isApproximate, isScalar, isString } from '../types/kinds.ts';
 import type { Row, Value } from '../types/value.ts';
 import { CodeBuilder } from './codegen.ts';
 import type { Environment, Expression, SortKey } from './expression.ts';
-import { SourceBuilder } from './source-builder.ts';
 
 export { compileKey } from './key.ts';
 

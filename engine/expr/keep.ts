@@ -1,8 +1,8 @@
 import { detach } from '../support/detach.ts';
+import { SourceBuilder } from '../support/source-builder.ts';
 import type { DataType } from '../types/data-type.ts';
 import { isBinary, isString, partsOf } from '../types/kinds.ts';
 import type { Row, Value } from '../types/value.ts';
-import { SourceBuilder } from './source-builder.ts';
 
 // Decoded strings and bytes are views of a whole chunk of input. What goes into state is copied, to let that go.
 

@@ -1,8 +1,8 @@
 import { bufferOf } from '../support/bytes.ts';
+import { SourceBuilder } from '../support/source-builder.ts';
 import { type DataType, INT } from '../types/data-type.ts';
 import { isExact, isScalar, isString } from '../types/kinds.ts';
 import type { Key, Row, Value } from '../types/value.ts';
-import { SourceBuilder } from './source-builder.ts';
 
 /*
  * Keys are stored, so their form never changes. It depends on how values are held and not on their declared

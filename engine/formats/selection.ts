@@ -1,4 +1,4 @@
-import { SourceBuilder } from '../expr/source-builder.ts';
+import { SourceBuilder } from '../support/source-builder.ts';
 import type { Row, Value } from '../types/value.ts';
 import type { DecodedColumn } from './format.ts';
 

@@ -1,6 +1,6 @@
 // Rows on their way between threads. A block's frames lie in one buffer, which is handed over with no copy and which
 // the garbage collector need not look into. Cloning rows as objects would cost more than decoding them.
-import { SourceBuilder } from '../../expr/source-builder.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import type { Batch, RowKind } from '../../types/batch.ts';
 import type { Row, Value } from '../../types/value.ts';
 

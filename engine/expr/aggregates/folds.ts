@@ -1,3 +1,4 @@
+import type { SourceBuilder } from '../../support/source-builder.ts';
 import { comparatorOf } from '../../types/compare.ts';
 import { BIGINT, type DataType, DOUBLE, decimalType } from '../../types/data-type.ts';
 import { divideDecimal, fitDecimal } from '../../types/decimal.ts';
@@ -6,7 +7,6 @@ import { isApproximate, isScalar, isString, scaleOf } from '../../types/kinds.ts
 import { converterOf } from '../convert.ts';
 import type { AggregateCall } from '../expression.ts';
 import { keepCode } from '../keep.ts';
-import type { SourceBuilder } from '../source-builder.ts';
 
 /** One element of an accumulator. */
 export interface Slot {

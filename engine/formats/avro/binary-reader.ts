@@ -1,7 +1,8 @@
 // Reads rows straight from Avro's binary encoding, by a function generated from the writer's schema and the table.
 // Fields that nobody wants are skipped. The library decodes the rare shapes, such as a union of several types.
-import { SourceBuilder } from '../../expr/source-builder.ts';
+
 import { FreshetError } from '../../support/errors.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import { type Field, INT, STRING } from '../../types/data-type.ts';
 import type { Row, Value } from '../../types/value.ts';
 import type { DecodeRequest } from '../format.ts';

@@ -1,4 +1,4 @@
-import { SourceBuilder } from '../../expr/source-builder.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
 import { isNumeric, partsOf, scaleOf } from '../../types/kinds.ts';
 import type { Printer } from '../../types/text.ts';

@@ -1,4 +1,4 @@
-import { SourceBuilder } from '../../expr/source-builder.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import type { Field } from '../../types/data-type.ts';
 import { isApproximate, isDatetime, isString } from '../../types/kinds.ts';
 import type { Row, Value } from '../../types/value.ts';

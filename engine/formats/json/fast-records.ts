@@ -1,19 +1,19 @@
 // The fast path. The kernel scans a run of records onto its tape, and a generated loop makes rows of that.
-import { SourceBuilder } from '../../expr/source-builder.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import type { Field } from '../../types/data-type.ts';
 import { holdsNanos, isString } from '../../types/kinds.ts';
 import { timestampToText } from '../../types/time-text.ts';
 import { timestampOf } from '../../types/timestamp.ts';
 import type { Value } from '../../types/value.ts';
 import type { DecodeOutput } from '../decode-output.ts';
+import { Kernel } from '../kernel/kernel.ts';
+import * as layout from '../kernel/layout.ts';
 import type { Selection } from '../selection.ts';
 import type { Chunk } from '../text/chunk.ts';
 import type { Misfit } from '../text/field-context.ts';
 import type { ConversionContext } from './convert.ts';
 import { type FastReader, valueReader } from './fast-values.ts';
 import { type JsonScanner, QUOTE, unusualString } from './json-scanner.ts';
-import { Kernel } from './kernel/kernel.ts';
-import * as layout from './kernel/layout.ts';
 import { type Cell, RecordPlan } from './scan-plan.ts';
 
 export interface FastInput {

@@ -1,6 +1,6 @@
-import { SourceBuilder } from '../../expr/source-builder.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { parseJson } from '../../support/json.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
 import { isDatetime, isString } from '../../types/kinds.ts';
 import type { Value } from '../../types/value.ts';

@@ -1,10 +1,10 @@
 import type { DataType, Field } from '../../types/data-type.ts';
 import { isString } from '../../types/kinds.ts';
+import type { KeyAction, ScanPlan } from '../kernel/kernel.ts';
+import * as layout from '../kernel/layout.ts';
 import { type Selection, selectAll } from '../selection.ts';
 import type { Path } from '../text/field-context.ts';
 import type { ConversionContext } from './convert.ts';
-import type { KeyAction, ScanPlan } from './kernel/kernel.ts';
-import * as layout from './kernel/layout.ts';
 
 /** A value that the kernel puts on the tape. */
 export interface Cell {

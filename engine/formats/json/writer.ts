@@ -1,9 +1,10 @@
 // Writes JSON as UTF-8, by functions generated from the types, so that a row never becomes a string.
-import { SourceBuilder } from '../../expr/source-builder.ts';
+
 import { ByteWriter } from '../../state/encoding/bytes.ts';
 import { bytesToText } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { quoteJson } from '../../support/json.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
 import { isApproximate, isBinary, isDatetime, isString } from '../../types/kinds.ts';
 import type { Printer } from '../../types/text.ts';

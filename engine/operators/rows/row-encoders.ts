@@ -1,5 +1,5 @@
-import { SourceBuilder } from '../../expr/source-builder.ts';
 import type { RowEncoder } from '../../state/encoding/array-encoding.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import type { DataType } from '../../types/data-type.ts';
 import { isString } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';

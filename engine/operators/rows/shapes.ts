@@ -1,4 +1,4 @@
-import { SourceBuilder } from '../../expr/source-builder.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import type { Row } from '../../types/value.ts';
 
 /** Gives a row of `width` columns with `added` more. */

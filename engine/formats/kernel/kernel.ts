@@ -1,6 +1,6 @@
-import { webAssembly, webAssemblyPageBytes } from '../../../support/web-assembly.ts';
-import { daysOfDate, isValidDate } from '../../../types/calendar.ts';
-import type { Chunk } from '../../text/chunk.ts';
+import { webAssembly, webAssemblyPageBytes } from '../../support/web-assembly.ts';
+import { daysOfDate, isValidDate } from '../../types/calendar.ts';
+import type { Chunk } from '../text/chunk.ts';
 import { binary } from './binary.ts';
 import { inputPaddingBytes, tapeBytes } from './layout.ts';
 
