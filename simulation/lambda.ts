@@ -95,7 +95,8 @@ export class SimulatedFunction {
   #takeInstance(): Instance {
     const { random, faults } = this.#options.world;
     const [warm] = this.#warm.splice(random.between(0, this.#warm.length - 1), 1);
-    if (warm && !faults.strikes('cold start')) return warm;
+    // A call that outlived its invocation may have crashed the environment since.
+    if (warm && !warm.sandbox.dead && !faults.strikes('cold start')) return warm;
     const sandbox = new Sandbox(this.#options);
     return { sandbox, handlers: this.#load(sandbox.environment) };
   }
