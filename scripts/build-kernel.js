@@ -1,4 +1,4 @@
-// Compiles the JSON kernel from AssemblyScript to WebAssembly, as a module that every bundle can hold.
+// Compiles the kernel that reads JSON and CSV from AssemblyScript to WebAssembly, as a module that every bundle can hold.
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -21,12 +21,12 @@ async function compile() {
   const { default: binaryen } = await import('assemblyscript/binaryen');
   const flags = ['-O3', '--runtime', 'stub', '--enable', 'simd', '--noAssert', '--outFile', 'kernel.wasm'];
   let binary;
-  const { error, stderr } = await asc.main(['records.as.ts', '--baseDir', folder, ...flags], {
+  const { error, stderr } = await asc.main(['main.as.ts', '--baseDir', folder, ...flags], {
     writeFile(_name, content) {
       binary = content;
     },
   });
-  if (error) throw new Error(`The JSON kernel does not compile.\n${stderr}`);
+  if (error) throw new Error(`The kernel does not compile.\n${stderr}`);
   const module = binaryen.readBinary(binary);
   module.setFeatures(
     binaryen.Features.SIMD128 |

@@ -34,7 +34,7 @@ async function sampleOf(file: InputFile, bytesMax: number): Promise<Sample> {
     isWhole = chunk.length < bytesMax;
     if (!isWhole) break;
   }
-  chunk.encodeEnvelope();
+  chunk.finish();
   return { name: file.name, chunk, isWhole, isFromSink: file.isFromSink ?? false };
 }
 

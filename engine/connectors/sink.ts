@@ -39,6 +39,8 @@ export interface SinkRequest extends JobTime {
   readonly staticPartition: Readonly<Record<string, string>>;
   readonly checkpointIntervalMs: number | undefined;
   readonly services: Services;
+  /** Set when no commit is stored, so that effects are published once, and by the sink that made them. */
+  readonly keepsNoState?: boolean | undefined;
   /** Absent when the job runs in one process. */
   readonly limits?: SinkLimits | undefined;
 }

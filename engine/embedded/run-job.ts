@@ -39,11 +39,11 @@ async function runWith(services: Services, graph: JobGraph, options: RunOptions)
     const store = await openFileStore(deadLetterFolder, services);
     await publishFile(store, fileName, content);
   };
-  const connect: Connect = (record) => new Connections({ record, services, writeDeadLetters });
+  const keepsNoState = !stateFolder && !savepoint && !graph.settings.recoveryPath;
+  const connect: Connect = (record) => new Connections({ record, services, writeDeadLetters, keepsNoState });
   const runOn = (checkpoints: Checkpoints) =>
     EmbeddedRun.run({ ...options, graph, checkpoints, notice }).finally(() => checkpoints.connections.close());
-  if (!stateFolder && !savepoint && !graph.settings.recoveryPath)
-    return runOn(noCheckpoints(graph, services.nowMs(), connect));
+  if (keepsNoState) return runOn(noCheckpoints(graph, services.nowMs(), connect));
 
   const { StateFolder } = await import('./state-folder.ts');
   const { requireNoSavepoint, writeSavepoint } = await import('../runtime/snapshot/savepoint.ts');

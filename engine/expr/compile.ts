@@ -1,16 +1,39 @@
 import { SourceBuilder } from '../support/source-builder.ts';
+import { columnCode } from '../types/batch.ts';
 import { comparatorOf, equalityOf } from '../types/compare.ts';
 import type { DataType } from '../types/data-type.ts';
 import { isApproximate, isScalar, isString } from '../types/kinds.ts';
 import type { Row, Value } from '../types/value.ts';
-import { CodeBuilder } from './codegen.ts';
-import type { Environment, Expression, SortKey } from './expression.ts';
+import { CodeBuilder, type ColumnReader } from './codegen.ts';
+import { columnsOf, type Environment, type Expression, type SortKey } from './expression.ts';
 
 export { compileKey } from './key.ts';
 
 export function compileExpression(expression: Expression, env: Environment): (row: Row) => Value {
   const code = new CodeBuilder(env);
   return code.build('row', `return ${code.expression(expression)};`);
+}
+
+/** What a generated loop over a ColumnBatch named `batch` needs, to evaluate expressions in its row `i`. */
+export interface ColumnReading {
+  /** Statements for before the loop, and for the start of each row. */
+  readonly declarations: string;
+  readonly reset: string;
+  /** A value is made when it is first needed. */
+  readonly read: ColumnReader;
+}
+
+export function columnReading(code: SourceBuilder, expressions: readonly Expression[]): ColumnReading {
+  const columns = [...new Set(expressions.flatMap((expression) => [...columnsOf(expression)]))];
+  const variables = new Map(columns.map((column) => [column, code.variable()]));
+  return {
+    declarations: columns.map((column) => columnCode(column).declaration).join('\n'),
+    reset: [...variables.values()].map((variable) => `${variable} = undefined;`).join(' '),
+    read(column) {
+      const variable = variables.get(column);
+      return `(${variable} === undefined ? (${variable} = ${columnCode(column).value}) : ${variable})`;
+    },
+  };
 }
 
 export function compileProjection(expressions: readonly Expression[], env: Environment): (row: Row) => Row {

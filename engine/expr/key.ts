@@ -1,5 +1,6 @@
 import { bufferOf } from '../support/bytes.ts';
 import { SourceBuilder } from '../support/source-builder.ts';
+import { type Batch, ColumnBatch, columnCode } from '../types/batch.ts';
 import { type DataType, INT } from '../types/data-type.ts';
 import { isExact, isScalar, isString } from '../types/kinds.ts';
 import type { Key, Row, Value } from '../types/value.ts';
@@ -143,4 +144,24 @@ export function compileKey(types: readonly DataType[], columns: readonly number[
   const values = columns.map((_, i) => `c${i}`);
   const body = rememberingCode(code, keyTypes, values) ?? `return ${keyCode(code, keyTypes, values)};`;
   return code.build('row', `${reads.join(' ')} ${body}`);
+}
+
+/** The same for each row of a batch. Of columns, it reads only those of the key. */
+export function compileKeys(types: readonly DataType[], columns: readonly number[]): (batch: Batch) => Key[] {
+  const keyOf = compileKey(types, columns);
+  const keyOfValues = compileKey(
+    columns.map((column) => types[column]),
+    [...columns.keys()],
+  );
+  const code = new SourceBuilder();
+  const keysOfColumns = code.build<(batch: ColumnBatch) => Key[]>(
+    'batch',
+    `${[...new Set(columns)].map((column) => columnCode(column).declaration).join(' ')}
+    const keys = [null];
+    for (let i = 0; i < batch.length; i++)
+      keys[i] = ${code.constant(keyOfValues)}([${columns.map((column) => columnCode(column).value).join(', ')}]);
+    keys.length = batch.length;
+    return keys;`,
+  );
+  return (batch) => (batch instanceof ColumnBatch && !batch.hasRows ? keysOfColumns(batch) : batch.rows.map(keyOf));
 }

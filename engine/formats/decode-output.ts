@@ -1,6 +1,7 @@
 import { ownBytes } from '../support/bytes.ts';
 import { FreshetError, type Place } from '../support/errors.ts';
-import { BatchBuilder } from '../types/batch.ts';
+import { type Batch, BatchBuilder, type ColumnBatch } from '../types/batch.ts';
+import type { Row } from '../types/value.ts';
 import type { DecodeListener } from './format.ts';
 
 /** What a format does with a record that it cannot read. */
@@ -10,9 +11,19 @@ export interface Leniency {
   readonly optionName?: string;
 }
 
+/** Records that are being read into columns. */
+export interface PendingColumns {
+  readonly size: number;
+  take(): ColumnBatch;
+}
+
 /** Collects a decoder's rows, and knows where in the input it is. */
 export class DecodeOutput {
   readonly rows = new BatchBuilder();
+  /** With these, other rows come only through `insert`. */
+  columns: PendingColumns | undefined;
+  /** For each inserted row, how many records of the columns come before it. */
+  #places: number[] = [];
   readonly listener: DecodeListener;
   readonly #leniency: Leniency;
   file: string | undefined;
@@ -23,6 +34,30 @@ export class DecodeOutput {
   constructor(listener: DecodeListener, leniency: Leniency) {
     this.listener = listener;
     this.#leniency = leniency;
+  }
+
+  get size(): number {
+    return this.rows.size + (this.columns?.size ?? 0);
+  }
+
+  insert(row: Row): void {
+    this.#places.push(this.columns?.size ?? 0);
+    this.rows.insert(row);
+  }
+
+  /** Gives columns, unless some record was read as a row. */
+  take(): Batch {
+    const [inserted, places] = [this.rows.take(), this.#places];
+    this.#places = [];
+    if (!this.columns?.size) return inserted;
+    const batch = this.columns.take();
+    if (places.length === 0) return batch;
+    const rows: Row[] = [];
+    for (let index = 0, next = 0; index <= batch.length; index++) {
+      while (places[next] === index) rows.push(inserted.rows[next++]);
+      if (index < batch.length) rows.push(batch.rows[index]);
+    }
+    return { rows, kinds: null };
   }
 
   /** A line of the file. A stream's record has no place that a decoder knows. */
@@ -66,10 +101,5 @@ export class MessageIndexes {
     if (this.result === null && rowCount === messageIndex + 1) return;
     this.result ??= Array.from({ length: messageIndex }, (_, index) => index);
     while (this.result.length < rowCount) this.result.push(messageIndex);
-  }
-
-  /** For messages that gave one row each. */
-  recordPlain(firstIndex: number, count: number): void {
-    for (let i = 0; this.result !== null && i < count; i++) this.result.push(firstIndex + i);
   }
 }

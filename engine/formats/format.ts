@@ -147,4 +147,12 @@ export interface Encoder {
   encodePiece(batch: Batch): Uint8Array;
   /** Makes a whole file of pieces. */
   finishFile(pieces: readonly Uint8Array[]): Promise<FileContent>;
+  /** Makes a file of pieces as they come. */
+  openFile?: () => FileEncoder;
+}
+
+/** Each call gives the bytes of the file that are ready. */
+export interface FileEncoder {
+  add(piece: Uint8Array): readonly Uint8Array[];
+  finish(): readonly Uint8Array[];
 }

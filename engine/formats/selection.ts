@@ -1,4 +1,6 @@
 import { SourceBuilder } from '../support/source-builder.ts';
+import { ColumnBatch } from '../types/batch.ts';
+import { fieldOf, nullColumn } from '../types/column.ts';
 import type { Row, Value } from '../types/value.ts';
 import type { DecodedColumn } from './format.ts';
 
@@ -57,12 +59,15 @@ export function selector(columns: readonly DecodedColumn[]): (fields: Row) => Va
   return new SourceBuilder().build('fields', `return ${rowCode(columns, (index) => `fields[${index}]`)};`);
 }
 
-/** The same for many records, whose values come field by field. */
-export function transposer(columns: readonly DecodedColumn[]): (fields: readonly Row[], count: number) => Value[][] {
-  return new SourceBuilder().build(
-    'fields, count',
-    `const rows = new Array(count);
-    for (let i = 0; i < count; i++) rows[i] = ${rowCode(columns, (index) => `fields[${index}][i]`)};
-    return rows;`,
+/** The same for a batch of records, of which the fields that are not read may be anything. */
+export function selectedBatch(
+  { columns: fields, length }: ColumnBatch,
+  columns: readonly DecodedColumn[],
+): ColumnBatch {
+  const columnAt = ([first, ...rest]: readonly number[]) =>
+    rest.reduce((column, field) => fieldOf(column, field, length), fields[first]);
+  return new ColumnBatch(
+    columns.map((column) => (isPath(column) ? columnAt(column) : nullColumn)),
+    length,
   );
 }

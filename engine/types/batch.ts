@@ -1,4 +1,6 @@
-import type { Row } from './value.ts';
+import { SourceBuilder } from '../support/source-builder.ts';
+import { type Column, indexRange, ValueColumn } from './column.ts';
+import type { Row, Value } from './value.ts';
 
 export const RowKind = { insert: 0, updateBefore: 1, updateAfter: 2, delete: 3 } as const;
 export type RowKind = (typeof RowKind)[keyof typeof RowKind];
@@ -25,11 +27,117 @@ export interface Batch {
 
 export const emptyBatch: Batch = { rows: [], kinds: null };
 
+/** For generated loops over a ColumnBatch: a statement that names a column, and an expression for its value in row `i`. */
+export function columnCode(index: number): { readonly declaration: string; readonly value: string } {
+  return {
+    declaration: `const { base: base${index}, indexes: indexes${index} } = batch.columns[${index}];`,
+    value: `base${index}.get(indexes${index} === null ? i : indexes${index}[i])`,
+  };
+}
+
+const rowMakersMax = 256;
+/** By the classes of the columns, so that each call in a loop meets only one. */
+const rowMakers = new Map<string, (batch: ColumnBatch) => Row[]>();
+
+function rowMakerOf(columns: readonly Column[]): (batch: ColumnBatch) => Row[] {
+  const classes = columns.map(({ base }) => base.constructor.name).join();
+  let maker = rowMakers.get(classes);
+  if (maker === undefined) {
+    const codes = columns.map((_, index) => columnCode(index));
+    maker = new SourceBuilder().build<(batch: ColumnBatch) => Row[]>(
+      'batch',
+      `${codes.map(({ declaration }) => declaration).join('\n')}
+      const rows = [];
+      for (let i = 0; i < batch.length; i++) rows[i] = [${codes.map(({ value }) => value).join(', ')}];
+      return rows;`,
+    );
+    if (rowMakers.size === rowMakersMax) rowMakers.clear();
+    rowMakers.set(classes, maker);
+  }
+  return maker;
+}
+
+/** Inserts, held as columns. Its rows are made when they are first asked for. It is never stored or spread. */
+export class ColumnBatch implements Batch {
+  readonly kinds = null;
+  readonly columns: readonly Column[];
+  readonly length: number;
+  #rows: readonly Row[] | undefined;
+
+  constructor(columns: readonly Column[], length: number) {
+    this.columns = columns;
+    this.length = length;
+  }
+
+  /** The columns of any batch, without its kinds. */
+  static of(batch: Batch, width: number): ColumnBatch {
+    if (batch instanceof ColumnBatch) return batch;
+    const { rows } = batch;
+    const columns = Array.from({ length: width }, (_, column) => {
+      const values: Value[] = [null];
+      for (let i = 0; i < rows.length; i++) values[i] = rows[i][column];
+      return new ValueColumn(values);
+    });
+    return new ColumnBatch(columns, rows.length);
+  }
+
+  get rows(): readonly Row[] {
+    this.#rows ??= rowMakerOf(this.columns)(this);
+    return this.#rows;
+  }
+
+  get hasRows(): boolean {
+    return this.#rows !== undefined;
+  }
+
+  rowAt(index: number): Row {
+    return this.columns.map((column) => column.get(index));
+  }
+
+  take(indexes: Int32Array): ColumnBatch {
+    return new ColumnBatch(
+      this.columns.map((column) => column.take(indexes)),
+      indexes.length,
+    );
+  }
+}
+
+export function sizeOf(batch: Batch): number {
+  return batch instanceof ColumnBatch ? batch.length : batch.rows.length;
+}
+
+export function rowAt(batch: Batch, index: number): Row {
+  return batch instanceof ColumnBatch ? batch.rowAt(index) : batch.rows[index];
+}
+
+/** The same changes as plain data, to store or to give to a program. */
+export function plainBatch({ rows, kinds }: Batch): Batch {
+  return { rows, kinds };
+}
+
+/** Some columns of each change. */
+export function selectColumns(batch: Batch, columns: readonly number[]): Batch {
+  if (batch instanceof ColumnBatch)
+    return new ColumnBatch(
+      columns.map((column) => batch.columns[column]),
+      batch.length,
+    );
+  return { rows: batch.rows.map((row) => columns.map((column) => row[column])), kinds: batch.kinds };
+}
+
+/** The changes at some indexes. */
+export function takeChanges(batch: Batch, indexes: readonly number[]): Batch {
+  if (batch instanceof ColumnBatch) return batch.take(Int32Array.from(indexes));
+  const { rows, kinds } = batch;
+  return { rows: indexes.map((index) => rows[index]), kinds: kinds && indexes.map((index) => kinds[index]) };
+}
+
 export function kindAt(batch: Batch, index: number): RowKind {
   return batch.kinds === null ? RowKind.insert : batch.kinds[index];
 }
 
-export function sliceBatch(batch: Batch, start: number, end?: number): Batch {
+export function sliceBatch(batch: Batch, start: number, end = Infinity): Batch {
+  if (batch instanceof ColumnBatch) return batch.take(indexRange(start, Math.min(end, batch.length)));
   return { rows: batch.rows.slice(start, end), kinds: batch.kinds?.slice(start, end) ?? null };
 }
 
@@ -37,11 +145,13 @@ export function sliceBatch(batch: Batch, start: number, end?: number): Batch {
 export class BatchBuilder {
   /** How many ordinary rows the large values among these count for, if whoever added them says so. */
   bulk = 0;
+  /** What was added first, if that was columns. It is given back as it is unless more follows. */
+  #columns: ColumnBatch | null = null;
   #rows: Row[] = [];
   #kinds: RowKind[] | null = null;
 
   get size(): number {
-    return this.#rows.length;
+    return this.#columns === null ? this.#rows.length : this.#columns.length + this.#rows.length;
   }
 
   insert(row: Row): void {
@@ -57,20 +167,27 @@ export class BatchBuilder {
   }
 
   addAll(batch: Batch): void {
-    if (this.#rows.length === 0) {
+    if (this.size === 0 && batch instanceof ColumnBatch) {
+      this.#columns = batch;
+    } else if (this.#rows.length === 0) {
       this.#rows = batch.rows.slice();
       this.#kinds = batch.kinds?.slice() ?? null;
-      return;
+    } else {
+      const { rows } = batch;
+      for (let i = 0; i < rows.length; i++) this.add(kindAt(batch, i), rows[i]);
     }
-    for (let i = 0; i < batch.rows.length; i++) this.add(kindAt(batch, i), batch.rows[i]);
   }
 
   /** Gives what was collected, and starts anew. */
   take(): Batch {
-    const batch = { rows: this.#rows, kinds: this.#kinds };
+    const [first, rest] = [this.#columns, { rows: this.#rows, kinds: this.#kinds }];
     this.bulk = 0;
+    this.#columns = null;
     this.#rows = [];
     this.#kinds = null;
-    return batch;
+    if (first === null) return rest;
+    if (rest.rows.length === 0) return first;
+    const kinds = rest.kinds && [...first.rows.map(() => RowKind.insert), ...rest.kinds];
+    return { rows: first.rows.concat(rest.rows), kinds };
   }
 }

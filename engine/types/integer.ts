@@ -97,6 +97,12 @@ export function doubleToInt(value: number): number {
   return Math.max(-2147483648, Math.min(2147483647, value)) | 0;
 }
 
+/** Whether a text is one or more digits, and nothing else. */
+export function isDigits(text: string): boolean {
+  for (let i = 0; i < text.length; i++) if (text.charCodeAt(i) < 48 || text.charCodeAt(i) > 57) return false;
+  return text.length > 0;
+}
+
 /** Reads digits with an optional sign. */
 export function integerOfDigits(digits: string): Integer {
   return digits.length < 16 ? Number(digits) + 0 : toInteger(BigInt(digits));

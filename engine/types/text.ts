@@ -4,7 +4,7 @@ import { FreshetError } from '../support/errors.ts';
 import { type DataType, INT, typeName, withNullability } from './data-type.ts';
 import { decimalToText, parseDecimal } from './decimal.ts';
 import { doubleToText, floatToText, parseDouble } from './float.ts';
-import { integerOfDigits, wrapperOf } from './integer.ts';
+import { integerOfDigits, isDigits, wrapperOf } from './integer.ts';
 import {
   dateToText,
   millisToText,
@@ -112,7 +112,7 @@ function parseBoolean(text: string): boolean | undefined {
 function integerParser(kind: string): Parser {
   const wrap = wrapperOf(kind);
   return (text) => {
-    const match = /^ *(?:([+-]?\d+)(?:\.\d*)?|[+-]?\.\d*) *$/.exec(text);
+    const match = isDigits(text) ? [text, text] : /^ *(?:([+-]?\d+)(?:\.\d*)?|[+-]?\.\d*) *$/.exec(text);
     if (match === null) return undefined;
     const value = integerOfDigits(match[1] ?? '0');
     return wrap(value) === value ? value : undefined;

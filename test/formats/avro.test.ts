@@ -1,7 +1,7 @@
 // Avro as other programs write it.
 import avro from 'avsc';
 import { describe, expect, test } from 'vitest';
-import { writeContainer } from '../../engine/formats/avro/container.ts';
+import { containerWriter } from '../../engine/formats/avro/container.ts';
 import { avroFields } from '../../engine/formats/avro/file-types.ts';
 import * as T from '../../engine/types/data-type.ts';
 import { arrayType, mapType } from '../../engine/types/kinds.ts';
@@ -13,6 +13,11 @@ const record = (name, types) => ({
   name,
   fields: Object.entries(types).map(([name, type]) => ({ name, type })),
 });
+
+function writeContainer(schema, codec, blocks) {
+  const { header, block } = containerWriter(schema, codec, (data) => data, Buffer.alloc(16, 7));
+  return Buffer.concat([header, ...blocks.map(block)]);
+}
 
 /** `encodedAs` is a schema of the same encoding, for one that the library does not take. */
 function fileOf(schema, values, encodedAs = schema) {

@@ -87,7 +87,7 @@ export async function startRegistries(files = {}) {
       const request = { timeZone: 'UTC', io, listener, columns: Object.keys(types).map((_, i) => [i]) };
       const decoder = await configure(name, types, { ...placeOf(name), ...options }).decoder(request);
       const { batch, messageIndexes } = await decoder.decodeMessages(messages);
-      return { ...batch, messageIndexes, bad, notices };
+      return { rows: batch.rows, kinds: batch.kinds, messageIndexes, bad, notices };
     },
   };
 }

@@ -9,6 +9,8 @@ export interface StoredFile {
 export type FileEffect =
   | { readonly kind: 'file'; readonly path: string; readonly pieces: readonly Uint8Array[] }
   | ({ readonly kind: 'stored-file'; readonly path: string } & StoredFile)
+  /** Only a job that keeps no state has these, so none is ever stored. */
+  | { readonly kind: 'streamed-file'; readonly path: string }
   | { readonly kind: 'marker'; readonly path: string }
   /** Deletes the files under the folder, but for those whose name starts with `keep`. */
   | { readonly kind: 'clear'; readonly folder: string; readonly keep: string };

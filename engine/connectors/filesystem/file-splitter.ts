@@ -1,5 +1,6 @@
 import type { FilePosition } from '../../formats/format.ts';
 import { textDecoderFor } from '../../support/charset.ts';
+import { sizeOf } from '../../types/batch.ts';
 import type { FileBatch, FileSplitter } from '../source.ts';
 import { compressionOf } from './decompress.ts';
 import { chunkBytes, type FileInfo, type FileStore } from './file-store.ts';
@@ -40,14 +41,14 @@ export function fileSplitter<File extends FileInfo>({ store, find, read }: Divis
 
   async function* learning(file: File, after: FilePosition | undefined): AsyncIterable<FileBatch> {
     for await (const next of read(file, after)) {
-      if (next.batch.rows.length > 0) top = { path: file.path, position: next.position };
+      if (sizeOf(next.batch) > 0) top = { path: file.path, position: next.position };
       yield next;
     }
   }
 
   async function guessPosition(file: File, offset: number): Promise<FilePosition | undefined> {
     if (top?.path !== file.path) {
-      const first = await firstOf(read(file, undefined), ({ batch }) => batch.rows.length > 0);
+      const first = await firstOf(read(file, undefined), ({ batch }) => sizeOf(batch) > 0);
       top = { path: file.path, position: first?.position };
     }
     const lineStart = await lineStartAfter(store, file, offset);

@@ -11,6 +11,13 @@ export interface FileInfo {
   readonly etag?: string;
 }
 
+export interface InProgressFile {
+  append(bytes: Uint8Array): void;
+  /** Makes the file appear whole. */
+  publish(): Promise<void>;
+  discard(): Promise<void>;
+}
+
 /** The files under one local path or S3 prefix. Folder paths are empty or end in a slash. */
 export interface FileStore {
   /** The full name of a path, for messages. */
@@ -30,6 +37,8 @@ export interface FileStore {
   readInPlace?(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
   /** Makes the file appear whole, unless it exists. Gives false if the one that exists has other content. */
   create(path: string, content: FileContent): Promise<boolean>;
+  /** For a store in which a file can grow unseen. */
+  begin?(path: string): InProgressFile;
   remove(paths: readonly string[]): Promise<void>;
   /** Throws unless there is something to read, where that can be told. */
   requireExists(): Promise<void>;

@@ -5,7 +5,16 @@ import type { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import type { FileContent } from '../../support/bytes.ts';
 import { codeOf, fileFailure, syncFolder, writeAtomically } from '../../support/files.ts';
-import { chunkBytes, type FileInfo, type FileStore, isFolderBefore, isHidden, standardInput } from './file-store.ts';
+import {
+  chunkBytes,
+  type FileInfo,
+  type FileStore,
+  type InProgressFile,
+  isFolderBefore,
+  isHidden,
+  standardInput,
+} from './file-store.ts';
+import { inProgressFile } from './in-progress-file.ts';
 
 async function statOf(path: string): Promise<Stats | undefined> {
   try {
@@ -132,6 +141,10 @@ export class LocalFiles implements FileStore {
     await writeAtomically(full, content);
     await syncFolder(dirname(full));
     return true;
+  }
+
+  begin(path: string): InProgressFile {
+    return inProgressFile(this.#fullPath(path));
   }
 
   async remove(paths: readonly string[]): Promise<void> {

@@ -96,6 +96,18 @@ export class OpenFiles {
     this.#files.changed(null, folder);
   }
 
+  /** Gives up the pieces that have come since the last call, for a file that is written as they come. */
+  takeUnstored(file: OpenFile): Uint8Array[] {
+    const pieces = this.#unstored.get(file) ?? [];
+    this.#unstored.delete(file);
+    return pieces;
+  }
+
+  /** Removes such a file. */
+  forget(folder: string): void {
+    this.#files.delete(null, folder);
+  }
+
   /** Removes a file, and gives all its pieces. */
   async close(folder: string, file: OpenFile): Promise<Uint8Array[]> {
     const keys = keysOf(file);

@@ -9,6 +9,7 @@ import { openFileStore } from './open-file-store.ts';
 import { readPieces } from './open-files.ts';
 import type { FileTable } from './options.ts';
 import { publishFile } from './publish-file.ts';
+import { StreamedFiles } from './streamed-files.ts';
 import { FileWriter } from './writer.ts';
 
 const writesAtOnce = 8;
@@ -24,6 +25,7 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
   const notice = (text: string) => request.services.print(`Warning: ${config.table.name}: ${text}\n`, 'stderr');
   const encoder = await config.format.encoder({ timeZone: request.timeZone, io: formatIo(request.services), notice });
 
+  const streamed = request.keepsNoState ? StreamedFiles.of(store, encoder) : undefined;
   let hasWarned = false;
 
   async function write(path: string, content: FileContent): Promise<void> {
@@ -37,6 +39,7 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
 
   async function apply(effect: FileEffect): Promise<unknown> {
     if (effect.kind === 'file') return write(effect.path, await encoder.finishFile(effect.pieces));
+    if (effect.kind === 'streamed-file') return streamed?.publish(effect.path);
     if (effect.kind === 'marker') return store.create(effect.path, new Uint8Array());
     invariant(effect.kind === 'clear', `${effect.kind} was not loaded`);
     const paths = (await store.filesUnder(effect.folder)).map((file) => file.path);
@@ -44,8 +47,9 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
   }
 
   return {
-    writer: async (context) => new FileWriter({ config, request, encoder, context }),
+    writer: async (context) => new FileWriter({ config, request, encoder, streamed, context }),
     committer: async (context) => new PartitionCommitter(context),
+    close: async () => streamed?.discard(),
     // No such folder exists, so the listing is short.
     check: () => store.filesUnder('_check/'),
     partLimits: request.limits && { count: 8 * writesAtOnce, size: request.limits.uploadPartBytes, sizeOf },
@@ -57,7 +61,7 @@ export async function openFileSink(config: FileTable, request: SinkRequest): Pro
       ),
     async publish(effects) {
       // A marker says that the files are there, so it goes last.
-      for (const kind of ['file', 'stored-file', 'clear', 'marker']) {
+      for (const kind of ['file', 'stored-file', 'streamed-file', 'clear', 'marker']) {
         const ofKind = effects.filter((effect) => effect.kind === kind);
         await mapConcurrently(ofKind, writesAtOnce, apply);
       }

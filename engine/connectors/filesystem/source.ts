@@ -2,7 +2,7 @@ import type { DecodeListener, FilePosition } from '../../formats/format.ts';
 import { FreshetError, invariant } from '../../support/errors.ts';
 import type { ReadColumn } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { fillColumns, splitColumns } from '../shared/decoded-rows.ts';
+import { splitColumns, withOwnColumns } from '../shared/decoded-rows.ts';
 import { formatIo } from '../shared/format-io.ts';
 import type { FileBatch, FileSplits, Source, SourceRequest } from '../source.ts';
 import { fileSplitter } from './file-splitter.ts';
@@ -90,8 +90,7 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
   async function* read(file: TableFile, after: FilePosition | undefined): AsyncIterable<FileBatch> {
     reading = file.path;
     for await (const chunk of decoder.decodeFile(inputFile(store, file, { inPlace: decoder.cutsAtLines }), after)) {
-      fillColumns(chunk.batch, own, () => file);
-      yield chunk;
+      yield { batch: withOwnColumns(chunk.batch, own, () => file), position: chunk.position };
     }
   }
 

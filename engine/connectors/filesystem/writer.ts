@@ -1,29 +1,23 @@
-import { compileKey } from '../../expr/key.ts';
+import { compileKeys } from '../../expr/key.ts';
 import type { Encoder } from '../../formats/format.ts';
-import { selector } from '../../formats/selection.ts';
 import type { MapState } from '../../state/state.ts';
 import { FreshetError } from '../../support/errors.ts';
-import { type Batch, BatchBuilder, kindAt, sliceBatch } from '../../types/batch.ts';
-import { endOfTime, type Key, type Row } from '../../types/value.ts';
+import { type Batch, rowAt, selectColumns, sizeOf, sliceBatch, takeChanges } from '../../types/batch.ts';
+import { endOfTime, type Key } from '../../types/value.ts';
 import type { SinkRequest, SinkWriter, WriterContext } from '../sink.ts';
 import type { FileEffect } from './effects.ts';
 import { type OpenFile, OpenFiles } from './open-files.ts';
 import type { FileTable } from './options.ts';
 import { PartitionPaths } from './partition-paths.ts';
 import { completionWatermarkMs } from './partition-time.ts';
+import type { StreamedFiles } from './streamed-files.ts';
 
 interface FileWriterOptions {
   readonly config: FileTable;
   readonly request: SinkRequest;
   readonly encoder: Encoder;
+  readonly streamed: StreamedFiles | undefined;
   readonly context: WriterContext;
-}
-
-/** The rows of one batch that go to one folder. */
-interface FolderRows {
-  /** As they came, to report one that cannot be written. */
-  readonly rows: Row[];
-  readonly stored: BatchBuilder;
 }
 
 /** A folder gets a new file for its marker's sake, or by time under compaction, at most this often, unless a checkpoint interval is set. */
@@ -34,6 +28,8 @@ const closedMsMax = 30_000;
 
 /** A commit publishes about this much at most, and past it the largest files roll early. */
 const heldBytesMax = 256 * 2 ** 20;
+/** Where files are streamed, a smaller one is still written whole. */
+const streamedBytesMin = 2 ** 20;
 const openFoldersMax = 50_000;
 
 /**
@@ -49,9 +45,9 @@ export class FileWriter implements SinkWriter<FileEffect> {
   /** For INSERT OVERWRITE: the folders whose older files go at the end. */
   readonly #overwritten: MapState<true>;
   readonly #partitionColumns: readonly number[];
-  /** Leaves out the partition keys. */
-  readonly #storedOf: (row: Row) => Row;
-  readonly #partitionOf: (row: Row) => Key;
+  /** All but the partition keys. */
+  readonly #storedColumns: readonly number[];
+  readonly #partitionsOf: (batch: Batch) => Key[];
   readonly #gapMs: number;
   readonly #fileBytes: number;
   /** Kept up between commits, because a host asks after every batch and there may be thousands of open files. */
@@ -66,10 +62,9 @@ export class FileWriter implements SinkWriter<FileEffect> {
     this.#markersDue = context.state.map('markers-due');
     this.#overwritten = context.state.map('overwritten');
     this.#partitionColumns = config.partitionFields.map((field) => fields.indexOf(field));
-    const storedColumns = config.storedFields.map((field) => [fields.indexOf(field)]);
-    this.#storedOf = config.partitionFields.length === 0 ? (row) => row : selector(storedColumns);
+    this.#storedColumns = config.storedFields.map((field) => fields.indexOf(field));
     const types = fields.map((field) => field.type);
-    this.#partitionOf = compileKey(types, this.#partitionColumns);
+    this.#partitionsOf = compileKeys(types, this.#partitionColumns);
     this.#gapMs = request.checkpointIntervalMs ?? defaultGapMs;
     this.#fileBytes = Math.min(config.rolling.fileBytes, request.limits?.fileBytes ?? Infinity);
   }
@@ -113,7 +108,7 @@ export class FileWriter implements SinkWriter<FileEffect> {
       if (copies) roomBytes -= file.bytes;
       effects.push(await this.#roll(folder, file, copies));
     }
-    this.#files.store();
+    if (!this.#options.streamed) this.#files.store();
     if (ended) effects.push(...this.#clearOverwritten());
     for (const folder of marked) {
       this.#markersDue.delete(null, folder);
@@ -153,40 +148,43 @@ export class FileWriter implements SinkWriter<FileEffect> {
     this.#known.largestBytes = Math.max(this.#known.largestBytes, file.bytes);
   }
 
-  #groupByFolder(batch: Batch): Iterable<FolderRows> {
-    const byFolder = new Map<Key, FolderRows>();
-    for (let index = 0; index < batch.rows.length; index++) {
-      const row = batch.rows[index];
-      const key = this.#partitionOf(row);
-      let folderRows = byFolder.get(key);
-      if (!folderRows) {
-        folderRows = { rows: [], stored: new BatchBuilder() };
-        byFolder.set(key, folderRows);
-      }
-      folderRows.rows.push(row);
-      folderRows.stored.add(kindAt(batch, index), this.#storedOf(row));
+  #groupByFolder(batch: Batch): Batch[] {
+    if (sizeOf(batch) === 0) return [];
+    if (this.#partitionColumns.length === 0) return [batch];
+    const keys = this.#partitionsOf(batch);
+    if (keys.every((key) => key === keys[0])) return [batch];
+    const byFolder = new Map<Key, number[]>();
+    for (let index = 0; index < keys.length; index++) {
+      const indexes = byFolder.get(keys[index]);
+      if (indexes) indexes.push(index);
+      else byFolder.set(keys[index], [index]);
     }
-    return byFolder.values();
+    return Array.from(byFolder.values(), (indexes) => takeChanges(batch, indexes));
   }
 
-  #writeFolderRows({ rows, stored }: FolderRows): void {
-    const texts = this.#paths.textsOf(this.#partitionColumns.map((column) => rows[0][column]));
+  #writeFolderRows(batch: Batch): void {
+    const first = rowAt(batch, 0);
+    const texts = this.#paths.textsOf(this.#partitionColumns.map((column) => first[column]));
     const folder = this.#paths.folderOf(texts);
     const existing = this.#files.get(folder);
     const completeAtMs = existing ? existing.completeAtMs : this.#completionOf(texts);
     if (completeAtMs instanceof FreshetError) {
-      for (const row of rows) this.#options.context.reject(row, completeAtMs);
+      for (const row of batch.rows) this.#options.context.reject(row, completeAtMs);
       return;
     }
-    const { pieces, failures } = this.#encode(stored.take());
+    const { pieces, failures } = this.#encode(
+      this.#partitionColumns.length === 0 ? batch : selectColumns(batch, this.#storedColumns),
+    );
     if (pieces.length > 0) {
       const file = existing ?? this.#open(folder, completeAtMs);
       for (const piece of pieces) {
         this.#files.append(folder, file, piece);
         this.#note(folder, file, piece.length);
       }
+      if (file.bytes >= streamedBytesMin)
+        this.#options.streamed?.append(this.#pathOf(folder, file), this.#files.takeUnstored(file));
     }
-    for (const [index, error] of failures) this.#options.context.reject(rows[index], error);
+    for (const [index, error] of failures) this.#options.context.reject(rowAt(batch, index), error);
   }
 
   /** If the batch cannot be encoded whole, each row is tried alone, so that only the bad ones are lost. */
@@ -196,9 +194,11 @@ export class FileWriter implements SinkWriter<FileEffect> {
       return { pieces: [encoder.encodePiece(batch)], failures: [] };
     } catch (error) {
       if (!(error instanceof FreshetError)) throw error;
-      if (batch.rows.length === 1) return { pieces: [], failures: [[0, error]] };
+      if (sizeOf(batch) === 1) return { pieces: [], failures: [[0, error]] };
     }
-    const singly = batch.rows.map((_, index) => this.#encode(sliceBatch(batch, index, index + 1)));
+    const singly = Array.from({ length: sizeOf(batch) }, (_, index) =>
+      this.#encode(sliceBatch(batch, index, index + 1)),
+    );
     return {
       pieces: singly.flatMap(({ pieces }) => pieces),
       failures: singly.flatMap(({ failures }, index) =>
@@ -236,12 +236,20 @@ export class FileWriter implements SinkWriter<FileEffect> {
   }
 
   async #roll(folder: string, file: OpenFile, copies: boolean): Promise<FileEffect> {
-    const { config, context } = this.#options;
     // The committer marks a complete folder as soon as it hears of it, so it hears only once the file is there.
     if (file.late) this.#tellCommitter(folder, file);
-    const path = `${folder}part-${context.name}-${file.number}${config.format.extension}`;
+    const path = this.#pathOf(folder, file);
+    if (this.#options.streamed?.has(path)) {
+      this.#files.forget(folder);
+      return { kind: 'streamed-file', path };
+    }
     if (!copies) return { kind: 'stored-file', path, ...this.#files.closeInPlace(folder, file) };
     return { kind: 'file', path, pieces: await this.#files.close(folder, file) };
+  }
+
+  #pathOf(folder: string, { number }: OpenFile): string {
+    const { config, context } = this.#options;
+    return `${folder}part-${context.name}-${number}${config.format.extension}`;
   }
 
   #tellCommitter(folder: string, { completeAtMs }: OpenFile): void {

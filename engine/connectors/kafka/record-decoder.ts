@@ -5,7 +5,7 @@ import { ownBytes } from '../../support/bytes.ts';
 import { type Batch, BatchBuilder, kindAt, RowKind } from '../../types/batch.ts';
 import type { ReadColumn } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
-import { fillColumns, placedIn, splitColumns } from '../shared/decoded-rows.ts';
+import { placedIn, splitColumns, withOwnColumns } from '../shared/decoded-rows.ts';
 import { formatIo } from '../shared/format-io.ts';
 import type { SourceRequest, StreamRecord } from '../source.ts';
 import { partitionOf } from './broker.ts';
@@ -116,7 +116,6 @@ export async function recordDecoder(
   return async (records) => {
     if (keys) return withKeys(records, keys);
     const { batch, recordOf } = await decodeValues(records);
-    fillColumns(batch, own, recordOf);
-    return batch;
+    return withOwnColumns(batch, own, recordOf);
   };
 }

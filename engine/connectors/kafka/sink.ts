@@ -3,10 +3,10 @@ import { bytesToBase64, textToBytes } from '../../support/bytes.ts';
 import { inRuns } from '../../support/concurrency.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { LazyConnection, withRetry } from '../../support/retry.ts';
-import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
+import { type Batch, isRetraction, kindAt, selectColumns } from '../../types/batch.ts';
 import type { Row } from '../../types/value.ts';
 import { formatIo } from '../shared/format-io.ts';
-import { effectId, holdingWriter, pickColumns, requireRecent } from '../shared/holding-writer.ts';
+import { effectId, holdingWriter, requireRecent } from '../shared/holding-writer.ts';
 import type { CommitId, Rejection, Sink, SinkRequest, WriterContext } from '../sink.ts';
 import type { OutgoingMessage } from './broker.ts';
 import { kafkaServer, openBroker } from './connection.ts';
@@ -56,7 +56,9 @@ export async function openKafkaSink(config: KafkaTable, request: SinkRequest): P
     const encoder = await format.encoder({ timeZone, subject, io: formatIo(services) });
     const keepsKinds = format.changelog !== 'append';
     return (batch: Batch) =>
-      encoder.encodeMessages({ ...pickColumns(batch, columns), kinds: keepsKinds ? batch.kinds : null });
+      encoder.encodeMessages(
+        selectColumns(keepsKinds || !batch.kinds ? batch : { rows: batch.rows, kinds: null }, columns),
+      );
   }
   const encodeKeys = config.key && (await partEncoder(config.key, 'key'));
   const encodeValues = await partEncoder(config.value, 'value');

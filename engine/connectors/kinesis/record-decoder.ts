@@ -2,7 +2,7 @@ import type { BadRecord } from '../../formats/format.ts';
 import type { Message } from '../../formats/message.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { Value } from '../../types/value.ts';
-import { fillColumns, placedIn, splitColumns } from '../shared/decoded-rows.ts';
+import { placedIn, splitColumns, withOwnColumns } from '../shared/decoded-rows.ts';
 import { formatIo } from '../shared/format-io.ts';
 import type { SourceRequest, StreamRecord } from '../source.ts';
 import { unpackAggregate } from './aggregates.ts';
@@ -65,7 +65,6 @@ export async function recordDecoder(
     origins = unpacked;
     const { batch, messageIndexes } = await decoder.decodeMessages(messages);
     origins = [];
-    fillColumns(batch, own, (row) => unpacked[messageIndexes ? messageIndexes[row] : row]);
-    return batch;
+    return withOwnColumns(batch, own, (row) => unpacked[messageIndexes ? messageIndexes[row] : row]);
   };
 }

@@ -1,6 +1,7 @@
 import type { BadRecord, DecodedColumn } from '../../formats/format.ts';
 import { FreshetError } from '../../support/errors.ts';
-import type { Batch } from '../../types/batch.ts';
+import { type Batch, ColumnBatch } from '../../types/batch.ts';
+import { ValueColumn } from '../../types/column.ts';
 import type { Field } from '../../types/data-type.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
@@ -22,15 +23,25 @@ export function splitColumns<From>(columns: readonly (DecodedColumn | OwnColumn<
   return { decoded, own };
 }
 
-/** Fills in rows that are fresh from a decoder, and so not yet shared. */
-export function fillColumns<From>(
+/** Fills in a batch that is fresh from a decoder, and so not yet shared. */
+export function withOwnColumns<From>(
   batch: Batch,
   own: readonly OwnColumn<From>[],
   from: (rowIndex: number) => From,
-): void {
+): Batch {
+  if (batch instanceof ColumnBatch) {
+    const columns = [...batch.columns];
+    for (const { slot, valueOf: read } of own) {
+      const values: Value[] = [];
+      for (let i = 0; i < batch.length; i++) values.push(read(from(i)));
+      columns[slot] = new ValueColumn(values);
+    }
+    return new ColumnBatch(columns, batch.length);
+  }
   for (const column of own) {
     for (let i = 0; i < batch.rows.length; i++) (batch.rows[i] as Value[])[column.slot] = column.valueOf(from(i));
   }
+  return batch;
 }
 
 /** A stream's bad record, with `place` where a file's name would stand in its error. */

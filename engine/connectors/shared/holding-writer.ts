@@ -1,15 +1,11 @@
 import { compileKey } from '../../expr/key.ts';
 import { FreshetError } from '../../support/errors.ts';
-import { type Batch, BatchBuilder, kindAt, RowKind, sliceBatch } from '../../types/batch.ts';
+import { type Batch, BatchBuilder, kindAt, RowKind, sizeOf, sliceBatch } from '../../types/batch.ts';
 import { columnIndexes, type TableRef } from '../../types/table.ts';
 import type { Key, Row } from '../../types/value.ts';
 import type { CommitId, SinkWriter, WriterContext } from '../sink.ts';
 
 const heldRowsMax = 20_000;
-
-export function pickColumns({ rows }: Batch, columns: readonly number[]): Batch {
-  return { rows: rows.map((row) => columns.map((column) => row[column])), kinds: null };
-}
 
 interface HoldingOptions<Effect> {
   readonly table: TableRef;
@@ -31,7 +27,7 @@ export function holdingWriter<Effect>(context: WriterContext, options: HoldingOp
 
   /** Halves a batch that fails, until the rows at fault stand alone. */
   async function encode(batch: Batch): Promise<Effect[]> {
-    const { length } = batch.rows;
+    const length = sizeOf(batch);
     try {
       return length > 0 ? await options.encode(batch) : [];
     } catch (error) {
@@ -58,9 +54,9 @@ export function holdingWriter<Effect>(context: WriterContext, options: HoldingOp
       for (const [kind, row] of latest.values()) held.add(kind, row);
       latest.clear();
       const batch = held.take();
-      if (batch.rows.length <= rowsMax) return encode(batch);
+      if (sizeOf(batch) <= rowsMax) return encode(batch);
       const runs: Effect[][] = [];
-      for (let start = 0, end = 0; start < batch.rows.length; start = end) {
+      for (let start = 0, end = 0; start < sizeOf(batch); start = end) {
         end = start + rowsMax;
         // An update's two rows stay together.
         if (kindAt(batch, end - 1) === RowKind.updateBefore) end++;

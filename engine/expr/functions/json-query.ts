@@ -2,7 +2,7 @@ import { FreshetError } from '../../support/errors.ts';
 import { type Json, JsonNumber, type JsonStyle, printJson, tryParseJson } from '../../support/json.ts';
 import { BOOLEAN, type DataType, STRING } from '../../types/data-type.ts';
 import { decimalToScientific, parseExact } from '../../types/decimal.ts';
-import { wrapInt } from '../../types/integer.ts';
+import { isDigits, wrapInt } from '../../types/integer.ts';
 import { isString } from '../../types/kinds.ts';
 import { bareTypeName, quoted } from '../../types/text.ts';
 import type { Value } from '../../types/value.ts';
@@ -10,13 +10,14 @@ import { coerce } from '../cast.ts';
 import { fitArguments, keywordOf, memoize } from '../define.ts';
 import type { Expression } from '../expression.ts';
 import type { CallSite, FunctionEntry } from '../function-entry.ts';
+import { JsonIndex } from '../java/json-index.ts';
 import { compileJsonPath, type JsonPath } from '../java/json-path.ts';
 
 /** How Flink's functions write JSON: keys sorted, and numbers as Java's BigDecimal spells them. */
 export const functionStyle: JsonStyle = {
   sortKeys: true,
   number({ text }) {
-    if (/^[1-9]\d*$/.test(text)) return text;
+    if (isDigits(text)) return text;
     const exact = parseExact(text);
     return exact ? decimalToScientific(exact.unscaled, exact.scale) : text;
   },
@@ -29,6 +30,15 @@ let lastDocument: Json | undefined = null;
 function documentOf(text: string): Json | undefined {
   if (text !== lastText) [lastText, lastDocument] = [text, tryParseJson(text)];
   return lastDocument;
+}
+
+const index = new JsonIndex();
+let indexedText: string | undefined;
+let isIndexed = false;
+
+function tryIndex(text: string): boolean {
+  if (text !== indexedText) [indexedText, isIndexed] = [text, index.load(text)];
+  return isIndexed;
 }
 
 /** Why a path gave no value. A lax path turns most errors into emptiness. */
@@ -62,14 +72,16 @@ function readPath(source: string): { lax: boolean; path: JsonPath | undefined } 
 /** `accept` gives undefined for a value that is not what is `wanted`. */
 function finder<Found>(wanted: string, accept: (json: Json) => Found | undefined) {
   const pathOf = memoize(readPath);
+  const [empty, error] = [new Miss('empty', `finds no ${wanted}`), new Miss('error', `finds no ${wanted}`)];
   return (text: string, source: string): Found | Miss => {
     const { lax, path } = pathOf(source);
     if (path === undefined) return new Miss('error', 'is not valid, so it finds nothing');
-    const document = documentOf(text);
-    if (document === null) return new Miss('error', 'finds nothing');
-    const json = document === undefined ? undefined : path(document, lax);
+    const steps = path.plainSteps && tryIndex(text) ? path.plainSteps : undefined;
+    const document = steps ? undefined : documentOf(text);
+    if (steps ? index.isNull : document === null) return new Miss('error', 'finds nothing');
+    const json = steps ? index.find(steps) : document === undefined ? undefined : path(document, lax);
     const found = json === undefined || json === null ? undefined : accept(json);
-    return found ?? new Miss(lax ? 'empty' : 'error', `finds no ${wanted}`);
+    return found ?? (lax ? empty : error);
   };
 }
 

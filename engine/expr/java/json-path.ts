@@ -6,11 +6,17 @@ import { wholeMatcher } from './regex.ts';
 // The paths of Flink's JSON functions, which are those of the Java library JsonPath.
 
 /** Gives undefined if the path leads to nothing. A path that can match several values gives an array of them. */
-export type JsonPath = (document: Json, lax: boolean) => Json | undefined;
+export interface JsonPath {
+  (document: Json, lax: boolean): Json | undefined;
+  /** Set for a path of single keys and of indexes from 0. */
+  readonly plainSteps?: readonly (string | number)[] | undefined;
+}
 
 interface PathSegment {
   /** Whether it selects at most one value. */
   readonly definite: boolean;
+  /** Set if it selects by one key, or by one index from 0. */
+  readonly plain?: string | number | undefined;
   /** Gives undefined for a value of the wrong kind, or a missing key. */
   select(value: Json, root: Json): Json[] | undefined;
 }
@@ -31,6 +37,7 @@ function keyStep(keys: readonly string[]): PathSegment {
   const [first] = keys;
   return {
     definite: true,
+    plain: keys.length === 1 ? first : undefined,
     select(value) {
       if (!(value instanceof Map)) return undefined;
       if (keys.length > 1)
@@ -84,10 +91,12 @@ class PathParser {
     const steps = this.#steps(/[^.[( ]+/y);
     if (this.#at < this.#source.length) throw this.#fault();
     const definite = steps.every((step) => step.definite);
-    return (document, lax) => {
+    const find = (document: Json, lax: boolean) => {
       const found = follow(steps, document, document);
       return found === undefined && lax && !definite ? [] : found;
     };
+    const plainSteps = steps.flatMap((step) => step.plain ?? []);
+    return Object.assign(find, { plainSteps: plainSteps.length === steps.length ? plainSteps : undefined });
   }
 
   #steps(namePattern: RegExp): PathSegment[] {
@@ -122,10 +131,11 @@ class PathParser {
     const indexes = this.#take(/-?\d+(?:\s*,\s*-?\d+)*/y)?.[0]
       .split(',')
       .map(Number);
-    if (indexes)
-      return arrayStep(indexes.length === 1, (array) =>
-        indexes.map((index) => array.at(index)).filter((item) => item !== undefined),
-      );
+    if (indexes) {
+      const select = (array: Json[]) => indexes.map((index) => array.at(index)).filter((item) => item !== undefined);
+      const isSingle = indexes.length === 1;
+      return { ...arrayStep(isSingle, select), plain: isSingle && indexes[0] >= 0 ? indexes[0] : undefined };
+    }
     const keys: string[] = [];
     do keys.push(this.#string());
     while (this.#take(/\s*,\s*/y));

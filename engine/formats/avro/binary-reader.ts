@@ -3,13 +3,18 @@
 
 import { FreshetError } from '../../support/errors.ts';
 import { SourceBuilder } from '../../support/source-builder.ts';
+import { type Batch, BatchBuilder, ColumnBatch } from '../../types/batch.ts';
+import { nullColumn, ValueColumn } from '../../types/column.ts';
 import { type Field, INT, STRING } from '../../types/data-type.ts';
+import { isNumeric, isString } from '../../types/kinds.ts';
 import type { Row, Value } from '../../types/value.ts';
 import type { DecodeRequest } from '../format.ts';
-import type { Selection } from '../selection.ts';
-import type { FitContext } from '../typed/fit.ts';
-import { AvroInput, TruncatedError } from './input.ts';
-import { readerOf, rowReaderBy, wantedFields } from './readers.ts';
+import { type Selection, selectedBatch, selectionOf } from '../selection.ts';
+import { type FitContext, fitContext, textFit } from '../typed/fit.ts';
+import { TextInPlace, textBytesOf } from '../typed/text-in-place.ts';
+import { AvroInput, fixedSizes, TruncatedError } from './input.ts';
+import { readerOf, rowReaderBy, type WantedField, wantedFields } from './readers.ts';
+import { logicalTypeOf } from './scalars.ts';
 import { compileType } from './schema.ts';
 import { textReader } from './strings.ts';
 import { type AvroType, branchesOf } from './types.ts';
@@ -44,8 +49,38 @@ function valueCode(code: SourceBuilder, stored: AvroType, column: Field, context
     return call(itemsReader(stored, { name, type: type.element }, context));
   if (kind === 'map' && (type.kind === 'MAP' || type.kind === 'MULTISET'))
     return call(itemsReader(stored, { name, type: type.kind === 'MAP' ? type.value : INT }, context));
-  const datum = primitives.has(kind) ? `input.${kind}()` : call(datumReader(stored));
+  const isDecimal = logicalTypeOf(stored)?.kind === 'DECIMAL' && isNumeric(type);
+  const digits = `input.unscaled(${kind === 'fixed' ? Number(stored.definition.size) : ''})`;
+  const datum = isDecimal ? digits : primitives.has(kind) ? `input.${kind}()` : call(datumReader(stored));
   return `${code.constant(readerOf(stored, column, context, selection))}(${datum})`;
+}
+
+/** A statement that passes one value. */
+function skipCode(code: SourceBuilder, stored: AvroType): string {
+  const { kind, parts } = stored;
+  if (kind === 'union') {
+    const cases = parts.map((part, index) => `case ${index}: ${skipCode(code, part)} break;`);
+    return `switch (input.index(${parts.length})) { ${cases.join(' ')} }`;
+  }
+  if (kind === 'string' || kind === 'bytes') return 'input.take(input.long());';
+  if (kind === 'int' || kind === 'long') return 'input.long();';
+  return kind in fixedSizes ? `input.take(${fixedSizes[kind]});` : `input.skip(${code.constant(stored)});`;
+}
+
+/** Statements that read a record. `readCode` gives those for the field that fills a column. */
+function fieldsCode(
+  code: SourceBuilder,
+  record: AvroType,
+  wanted: readonly (WantedField | undefined)[],
+  readCode: (wanted: WantedField, index: number) => string,
+): string {
+  const statements = record.fields.map((field) => {
+    const reads = wanted.flatMap((one, index) => (one?.field === field ? readCode(one, index) : []));
+    // One field may stand for several columns, through its aliases.
+    if (reads.length > 1) return `{ const start = input.at; ${reads.join('input.at = start;')} }`;
+    return reads[0] ?? skipCode(code, field.type);
+  });
+  return statements.join('\n');
 }
 
 function itemsReader({ kind, parts: [item] }: AvroType, column: Field, context: FitContext): InputReader {
@@ -65,17 +100,101 @@ function recordReader(record: AvroType, row: Field, context: FitContext, selecti
   const code = new SourceBuilder();
   const wanted = wantedFields(record, row, context, selection);
   const values = wanted.map(() => 'null');
-  const statements = record.fields.map((field) => {
-    const reads = wanted.flatMap((one, index) => {
-      if (one?.field !== field) return [];
-      values[index] = code.variable();
-      return `${values[index]} = ${valueCode(code, field.type, one.column, context, one.selection)};`;
-    });
-    // One field may stand for several columns, through its aliases.
-    if (reads.length > 1) return `{ const start = input.at; ${reads.join('input.at = start;')} }`;
-    return reads[0] ?? `input.skip(${code.constant(field.type)});`;
+  const statements = fieldsCode(code, record, wanted, ({ field, column, selection: parts }, index) => {
+    values[index] = code.variable();
+    return `${values[index]} = ${valueCode(code, field.type, column, context, parts)};`;
   });
-  return code.build('input', `${statements.join('\n')}\nreturn [${values.join(', ')}];`);
+  return code.build('input', `${statements}\nreturn [${values.join(', ')}];`);
+}
+
+/** Collects the records of one block. */
+export interface BlockOutput {
+  /** Gives false for a record that is null as a whole. A FreshetError is for one that does not fit the table. */
+  read(input: AvroInput): boolean;
+  take(): Batch;
+}
+
+function rowBlocks(read: (input: AvroInput) => Row | null): () => BlockOutput {
+  const rows = new BatchBuilder();
+  const output = {
+    read(input: AvroInput) {
+      const row = read(input);
+      if (row) rows.insert(row);
+      return row !== null;
+    },
+    take: () => rows.take(),
+  };
+  return () => output;
+}
+
+/** Reads the blocks of a file into columns, in which text stays as bytes. */
+export function blockReader(
+  stored: AvroType,
+  fields: readonly Field[],
+  request: DecodeRequest,
+): (block: { readonly count: number; readonly data: Buffer }) => BlockOutput {
+  const [record, ...others] = branchesOf(stored);
+  if (record?.kind !== 'record' || others.length > 0) return rowBlocks(binaryRowReader(stored, fields, request));
+  const code = new SourceBuilder();
+  const context = fitContext(request.listener, 'UTC');
+  const row: Field = { name: '', type: { kind: 'ROW', fields, nullable: true } };
+  const wanted = wantedFields(record, row, context, selectionOf(request.columns));
+  const isText = ({ field, column }: WantedField) =>
+    isString(column.type) &&
+    branchesOf(field.type)
+      .map(({ kind }) => kind)
+      .join() === 'string';
+  const isPresent = (type: AvroType) =>
+    type.kind === 'union' ? `input.index(${type.parts.length}) === ${type.parts.indexOf(branchesOf(type)[0])}` : 'true';
+  const statements = fieldsCode(code, record, wanted, (one, index) =>
+    isText(one)
+      ? `if (${isPresent(one.field.type)}) targets[${index}].set(index, input.take(input.long()), input.at);`
+      : `targets[${index}][index] = ${valueCode(code, one.field.type, one.column, context, one.selection)};`,
+  );
+  type Target = TextInPlace | Value[] | undefined;
+  const read = code.build<(input: AvroInput, targets: readonly Target[], index: number) => boolean>(
+    'input, targets, index',
+    `if (!(${isPresent(stored)})) return false;\n${statements}\nreturn true;`,
+  );
+  const readDamaged = wanted.map((one) => one && isText(one) && textFit(one.column, context));
+
+  return ({ count, data }) => {
+    const bytes = readDamaged.some(Boolean) ? textBytesOf(data) : undefined;
+    // A record with text takes a byte at least, whatever a damaged count says.
+    const capacity = Math.max(0, Math.min(count, data.length));
+    const targets = readDamaged.map(
+      (fit): Target => (fit && bytes ? new TextInPlace(bytes, capacity, fit) : fit === undefined ? undefined : [null]),
+    );
+    let size = 0;
+    return {
+      read(input) {
+        const start = input.at;
+        try {
+          if (!read(input, targets, size)) return false;
+          size++;
+          return true;
+        } catch (error) {
+          for (const target of targets) if (target instanceof TextInPlace) target.clear(size);
+          throw afterRecord(error, input, start, stored);
+        }
+      },
+      take() {
+        const columns = targets.map((target) =>
+          target instanceof TextInPlace ? target.column() : target ? new ValueColumn(target) : nullColumn,
+        );
+        return selectedBatch(new ColumnBatch(columns, size), request.columns);
+      },
+    };
+  };
+}
+
+/** Gives the error back, and for a record that only does not fit the table, leaves the input after it. */
+function afterRecord(error: unknown, input: AvroInput, start: number, stored: AvroType): unknown {
+  if (error instanceof FreshetError) {
+    input.at = start;
+    input.skip(stored);
+  }
+  return error;
 }
 
 /** A FreshetError is for a record that does not fit the table, and leaves the input after that record. */
@@ -93,10 +212,7 @@ export function binaryRowReader(
     try {
       return read(input);
     } catch (error) {
-      if (!(error instanceof FreshetError)) throw error;
-      input.at = start;
-      input.skip(stored);
-      throw error;
+      throw afterRecord(error, input, start, stored);
     }
   };
 }

@@ -1,7 +1,8 @@
+import { createHash, randomBytes } from 'node:crypto';
 import { ByteWriter } from '../../state/encoding/bytes.ts';
-import { bufferOf, ownBytes } from '../../support/bytes.ts';
+import { bufferOf, contentOfPieces, ownBytes } from '../../support/bytes.ts';
 import { FreshetError, messageOf } from '../../support/errors.ts';
-import { BatchBuilder } from '../../types/batch.ts';
+import type { BatchBuilder } from '../../types/batch.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
 import { partsOf } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
@@ -9,9 +10,10 @@ import type { DecodeRequest, Decoder, Encoder, FilePosition, InputFile } from '.
 import { framingError } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
 import { chunkBytes } from '../text/chunk.ts';
-import { binaryMessageReader, binaryRowReader } from './binary-reader.ts';
+import { binaryMessageReader, blockReader } from './binary-reader.ts';
 import { binaryMessageWriter, binaryRowWriter } from './binary-writer.ts';
-import { ContainerReader, InputFailure, writeContainer } from './container.ts';
+import { blockCompressor } from './compression.ts';
+import { type Block, ContainerReader, containerWriter, InputFailure } from './container.ts';
 import { AvroInput, TruncatedError } from './input.ts';
 import type { AvroOptions } from './options.ts';
 import { rowReader } from './readers.ts';
@@ -28,17 +30,15 @@ async function* readFile(file: InputFile, from: FilePosition, fields: readonly F
     const header = await container.header();
     if (header === undefined) return;
     const stored = resolveSchema(JSON.parse(header.schema));
-    const readRow = binaryRowReader(stored, fields, request);
-    const rows = new BatchBuilder();
+    const outputFor = blockReader(stored, fields, request);
     if (from.offset > header.length) await container.seek(from.offset);
     for (let block = await container.block(header); block; block = await container.block(header)) {
-      const input = new AvroInput(block.data);
+      const [input, output] = [new AvroInput(block.data), outputFor(block)];
       for (const end = line + block.count; line < end; line++) {
         const start = input.at;
         try {
-          const row = readRow(input);
-          if (row) rows.insert(row);
-          else listener.notice('An Avro file has records that are null as a whole, which are skipped.');
+          if (!output.read(input))
+            listener.notice('An Avro file has records that are null as a whole, which are skipped.');
         } catch (error) {
           if (error instanceof TruncatedError) throw new Error('a block has fewer records than it says');
           if (!(error instanceof FreshetError)) throw error;
@@ -47,7 +47,7 @@ async function* readFile(file: InputFile, from: FilePosition, fields: readonly F
         }
       }
       if (input.at < block.data.length) throw new Error('a block has more records than it says');
-      yield { batch: rows.take(), position: { offset: container.offset, line } };
+      yield { batch: output.take(), position: { offset: container.offset, line } };
     }
   } catch (error) {
     if (error instanceof InputFailure) throw error.cause;
@@ -104,11 +104,32 @@ export function avroDecoder(fields: readonly Field[], options: AvroOptions, requ
 const pieceVersion = 1;
 const pieceHeadBytes = 5;
 
-export function avroEncoder(fields: readonly Field[], options: AvroOptions): Encoder {
+/** Joins pieces into blocks. Each call gives the block that it ends, if any. */
+function blockBuilder(): { add(piece: Uint8Array): Block[]; finish(): Block[] } {
+  let [count, size, parts]: [number, number, Uint8Array[]] = [0, 0, []];
+  function finish(): Block[] {
+    const blocks = parts.length > 0 ? [{ count, data: Buffer.concat(parts) }] : [];
+    [count, size, parts] = [0, 0, []];
+    return blocks;
+  }
+  return {
+    finish,
+    add(piece) {
+      count += bufferOf(piece).readUInt32BE(1);
+      size += piece.length;
+      parts.push(piece.subarray(pieceHeadBytes));
+      return size >= chunkBytes ? finish() : [];
+    },
+  };
+}
+
+export async function avroEncoder(fields: readonly Field[], options: AvroOptions): Promise<Encoder> {
+  const compress = await blockCompressor(options.codec);
   const schema = schemaOf(fields, options);
   const [write, out] = [binaryRowWriter(resolveSchema(schema), fields), new ByteWriter()];
   const ofMessages = resolveSchema(schemaOf(fields, { ...options, nullableCounts: true }));
   const encodeMessage = (options.encoding === 'json' ? jsonMessageWriter : binaryMessageWriter)(ofMessages, fields);
+  const writerWith = (sync: Buffer) => containerWriter(JSON.stringify(schema), options.codec, compress, sync);
   return {
     encodeMessages: async ({ rows }) => rows.map(encodeMessage),
     encodePiece({ rows }) {
@@ -119,16 +140,21 @@ export function avroEncoder(fields: readonly Field[], options: AvroOptions): Enc
       return ownBytes(out.view());
     },
     async finishFile(pieces) {
-      const groups: { count: number; size: number; parts: Buffer[] }[] = [];
-      for (const piece of pieces.map(bufferOf)) {
-        if ((groups.at(-1)?.size ?? chunkBytes) >= chunkBytes) groups.push({ count: 0, size: 0, parts: [] });
-        const group = groups[groups.length - 1];
-        group.count += piece.readUInt32BE(1);
-        group.size += piece.length;
-        group.parts.push(piece.subarray(pieceHeadBytes));
-      }
-      const blocks = groups.map(({ count, parts }) => ({ count, data: Buffer.concat(parts) }));
-      return writeContainer(JSON.stringify(schema), options.codec, blocks);
+      const builder = blockBuilder();
+      const blocks = [...pieces.flatMap(builder.add), ...builder.finish()];
+      // The marker comes from the content, so a file that is written again has the same bytes.
+      const { header, block } = writerWith(
+        blocks.reduce((hash, { data }) => hash.update(data), createHash('md5')).digest(),
+      );
+      return contentOfPieces([header, ...blocks.map(block)]);
+    },
+    openFile() {
+      const [builder, { header, block }] = [blockBuilder(), writerWith(randomBytes(16))];
+      const unwritten = [header];
+      return {
+        add: (piece) => [...unwritten.splice(0), ...builder.add(piece).map(block)],
+        finish: () => [...unwritten, ...builder.finish().map(block)],
+      };
     },
   };
 }

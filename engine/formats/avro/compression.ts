@@ -3,6 +3,7 @@ import snappy from 'snappyjs';
 import { bufferOf } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { lz4Decompress } from '../compression/lz4.ts';
+import { snappyDecompress } from '../compression/snappy.ts';
 import { zstdCompressor, zstdDecompress } from '../compression/zstd.ts';
 
 export const blockBytesMax = 256 * 1024 * 1024;
@@ -26,7 +27,7 @@ export async function decompressBlock(data: Buffer, codec: string): Promise<Buff
     case 'deflate':
       return inflateRawSync(data, { maxOutputLength: blockBytesMax });
     case 'snappy': {
-      const plain = snappy.uncompress(data.subarray(0, -4), blockBytesMax);
+      const plain = bufferOf(snappyDecompress(data.subarray(0, -4), blockBytesMax));
       if (!checksumOf(plain).equals(data.subarray(-4))) throw new Error('a checksum is wrong');
       return plain;
     }

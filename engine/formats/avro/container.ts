@@ -1,10 +1,9 @@
-import { createHash } from 'node:crypto';
 import avro from 'avsc';
 import { bufferOf } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
 import type { InputFile } from '../format.ts';
 import { boundedCollection } from './collections.ts';
-import { blockBytesMax, blockCompressor, decompressBlock } from './compression.ts';
+import { blockBytesMax, decompressBlock } from './compression.ts';
 
 // Avro's object container files. Blocks are framed here, so that reading can go on from any of them.
 
@@ -47,13 +46,13 @@ export interface Header {
   readonly length: number;
 }
 
-export async function writeContainer(schema: string, codec: string, blocks: readonly Block[]): Promise<Buffer> {
-  const compress = await blockCompressor(codec);
-  // The marker comes from the content, so a file that is written again has the same bytes.
-  const sync = blocks.reduce((hash, { data }) => hash.update(data), createHash('md5')).digest();
+/** Writes the parts of one container. */
+export function containerWriter(schema: string, codec: string, compress: (data: Buffer) => Uint8Array, sync: Buffer) {
   const meta = { 'avro.schema': Buffer.from(schema), 'avro.codec': Buffer.from(codec) };
-  const body = blocks.map(({ count, data }) => blockType.toBuffer({ count, data: bufferOf(compress(data)), sync }));
-  return Buffer.concat([headerType.toBuffer({ magic, meta, sync }), ...body]);
+  return {
+    header: headerType.toBuffer({ magic, meta, sync }),
+    block: ({ count, data }: Block) => blockType.toBuffer({ count, data: bufferOf(compress(data)), sync }),
+  };
 }
 
 /** Reads a container. Damage throws a plain Error, which the caller gives its place. */

@@ -1,6 +1,7 @@
 // Avro's binary encoding, one value at a time. Damaged bytes give a plain Error, and never a long loop.
 import { isUtf8 } from 'node:buffer';
 import { type Integer, toInteger } from '../../types/value.ts';
+import { readUnscaled } from '../typed/encodings.ts';
 import type { AvroType } from './types.ts';
 
 export class TruncatedError extends Error {
@@ -10,7 +11,7 @@ export class TruncatedError extends Error {
 }
 
 /** Seven bytes of a varint hold 49 bits, which a number has room for. */
-const exactScaleMax = 128 ** 7;
+const exactBytesMax = 7;
 
 export class AvroInput {
   readonly buffer: Buffer;
@@ -38,16 +39,18 @@ export class AvroInput {
   }
 
   #longOfManyBytes(): Integer {
-    const start = this.at;
-    const first = this.buffer[this.take(1)];
+    const { buffer, at: start } = this;
+    const first = buffer[start];
     // The lowest bit is the sign.
     let size = (first & 0x7f) >> 1;
-    for (let scale = 128; scale < exactScaleMax; scale *= 128) {
-      const byte = this.buffer[this.take(1)];
-      size += (byte & 0x7f) * (scale / 2);
-      if (byte < 0x80) return first & 1 ? -size - 1 : size;
+    const end = Math.min(buffer.length, start + exactBytesMax);
+    for (let at = start + 1, scale = 64; at < end; at++, scale *= 128) {
+      const byte = buffer[at];
+      size += (byte & 0x7f) * scale;
+      if (byte >= 0x80) continue;
+      this.at = at + 1;
+      return first & 1 ? -size - 1 : size;
     }
-    this.at = start;
     let bits = 0n;
     for (let shift = 0n; shift < 70n; shift += 7n) {
       const byte = this.buffer[this.take(1)];
@@ -61,6 +64,15 @@ export class AvroInput {
     const value = this.long();
     if (typeof value === 'number' && (value | 0) === value) return value;
     throw new Error(`the int ${value} has more than 32 bits`);
+  }
+
+  /** A decimal's digits, in bytes. */
+  unscaled(count = this.long()): Integer {
+    if (count < 1 || count > 6) return readUnscaled(this.bytes(count));
+    const start = this.take(count);
+    let value = (this.buffer[start] << 24) >> 24;
+    for (let at = start + 1; at < this.at; at++) value = value * 256 + this.buffer[at];
+    return value;
   }
 
   boolean(): boolean {
@@ -130,4 +142,4 @@ export class AvroInput {
   }
 }
 
-const fixedSizes: Partial<Record<string, number>> = { null: 0, boolean: 1, float: 4, double: 8 };
+export const fixedSizes: Partial<Record<string, number>> = { null: 0, boolean: 1, float: 4, double: 8 };

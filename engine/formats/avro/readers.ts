@@ -62,7 +62,7 @@ export function fieldNamed({ fields }: AvroType, name: string, columns: readonly
   return fields[indexOfName(names, name, columns)] ?? fields.find(({ aliases }) => aliases.includes(name));
 }
 
-interface WantedField {
+export interface WantedField {
   readonly field: AvroField;
   readonly column: Field;
   readonly selection: Selection | undefined;

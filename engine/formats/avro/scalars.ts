@@ -114,7 +114,9 @@ function storedReader({ kind, definition }: AvroType, stored: DataType): Reader 
     return (key) => symbols.get(key as string) ?? null;
   }
   if (kind !== 'bytes' && kind !== 'fixed') return undefined;
-  return (stored.kind === 'DECIMAL' ? readUnscaled : isString(stored) ? uuidText : ownBytes) as Reader;
+  if (stored.kind === 'DECIMAL')
+    return (datum) => (datum instanceof Uint8Array ? readUnscaled(datum) : (datum as Integer));
+  return (isString(stored) ? uuidText : ownBytes) as Reader;
 }
 
 /** Undefined if the type is not a single value, or is none that the column could hold. */

@@ -4,11 +4,10 @@ import { type DecodeOutput, spotIn } from '../decode-output.ts';
 import type { Chunk } from '../text/chunk.ts';
 import { type FieldContext, notUtf8, type Path } from '../text/field-context.ts';
 import { FieldError } from '../text/field-text.ts';
-import { Scanner } from '../text/scanner.ts';
 import type { RecordParser } from '../text/text-decoder.ts';
 import { type CsvLayout, decideLayout, delimiters } from './layout.ts';
 import type { CsvOptions } from './options.ts';
-import type { CellPlaces, RowReader } from './row-reader.ts';
+import type { CellPlaces, FastReader, FastRecords, RowReader } from './row-readers.ts';
 import { type CsvRecord, CsvSplitter } from './splitter.ts';
 
 export interface CsvTable {
@@ -16,6 +15,7 @@ export interface CsvTable {
   readonly options: CsvOptions;
   readonly context: FieldContext;
   readonly readRow: RowReader;
+  readonly fast?: FastRecords | undefined;
 }
 
 const previewRecordsMax = 10;
@@ -26,10 +26,10 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
   readonly #chunk: Chunk;
   readonly #output: DecodeOutput;
   readonly #splitter: CsvSplitter;
-  readonly #scanner: Scanner;
-  readonly #places: CellPlaces;
   readonly #isFromSink: boolean;
-  #width: number;
+  /** These two are set once the layout is known. */
+  #places!: CellPlaces;
+  #fast: FastReader | undefined;
   /** Where the data starts in the chunk. */
   #dataStart = 0;
 
@@ -40,30 +40,27 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
     output: DecodeOutput,
     file?: { layout?: CsvLayout; isFromSink?: boolean },
   ) {
-    const { fields, options } = table;
+    const { options } = table;
     this.layout = file ? file.layout : { delimiter: options.delimiter ?? ',' };
     this.#table = table;
     this.#chunk = chunk;
     this.#output = output;
     this.#splitter = new CsvSplitter(chunk, options);
-    this.#scanner = new Scanner(chunk);
     this.#isFromSink = file?.isFromSink ?? false;
-    this.#width = fields.length;
-    const cells = fields.map((_, index) => index);
-    this.#places = { cells, hasPoint: new Uint8Array(fields.length), quotesKeepValues: this.#isFromSink };
   }
 
   parse(start: number, end: number, last: boolean): number {
     const splitter = this.#splitter;
     let at = this.layout ? start : this.#learnLayout(start, end, last);
     if (this.layout === undefined) return start;
-    const { delimiter, header } = this.layout;
-    if (header) [this.#places.cells, this.#width] = [header.cells, header.width];
+    const { delimiter } = this.layout;
+    if (this.#places === undefined) this.#useLayout(this.layout);
     this.#dataStart = at;
     this.#table.context.reading.expectsCommas = delimiter === ';' && !this.#isFromSink;
     splitter.useDelimiter(delimiter);
-    this.#scanner.load(this.#chunk);
-    while (at < end && splitter.split(at, end, last)) {
+    while (at < end) {
+      if (this.#fast !== undefined) at = this.#fast(at, end, last);
+      if (at >= end || !splitter.split(at, end, last)) break;
       if (!this.#isBlank(at)) this.#read(at);
       this.#output.line += splitter.lines;
       at = splitter.next;
@@ -84,6 +81,17 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
     );
   }
 
+  #useLayout({ delimiter, header }: CsvLayout): void {
+    const { fields, fast } = this.#table;
+    const { cells, width } = header ?? { cells: fields.map((_, index) => index), width: fields.length };
+    this.#places = { delimiter, cells, width, quotesKeepValues: this.#isFromSink };
+    this.#fast = fast?.(this.#places, { chunk: this.#chunk, output: this.#output });
+  }
+
+  get #width(): number {
+    return this.#places.width;
+  }
+
   /** A spreadsheet also saves rows of bare separators. In a file with no header, those are rows of NULLs. */
   #isBlank(start: number): boolean {
     const { count, starts, ends } = this.#splitter;
@@ -100,13 +108,13 @@ export class CsvRecordParser implements RecordParser<CsvLayout> {
     }
     if (splitter.count !== this.#width && !this.#passesWidth(start)) return;
     try {
-      const row = this.#table.readRow(splitter, this.#scanner, this.#places);
+      const row = this.#table.readRow(splitter, this.#places);
       if (splitter.damagedCell >= 0) {
         this.#reject(start, notUtf8(this.#table.options.spelling), splitter.starts[splitter.damagedCell]);
         return;
       }
       if (splitter.count < this.#width) this.#output.listener.kept?.('short', this.#explainShort);
-      this.#output.rows.insert(row);
+      this.#output.insert(row);
     } catch (error) {
       if (!(error instanceof FieldError)) throw error;
       this.#rejectField(start, error);

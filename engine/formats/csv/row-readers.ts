@@ -1,76 +1,128 @@
-import { SourceBuilder } from '../../support/source-builder.ts';
+// The two ways from a record to values. The general one defines what the format means, and the kernel only agrees with it.
 import type { Field } from '../../types/data-type.ts';
-import { isApproximate, isDatetime, isString } from '../../types/kinds.ts';
+import { isApproximate } from '../../types/kinds.ts';
 import type { Row, Value } from '../../types/value.ts';
+import type { DecodeOutput } from '../decode-output.ts';
 import type { DecodeRequest } from '../format.ts';
-import { distribute, selectionOf } from '../selection.ts';
-import { decisionKey, explainIgnored, type FieldContext } from '../text/field-context.ts';
+import { sharedKernel } from '../kernel/kernel.ts';
+import { HeldMisfits, KernelBatch } from '../kernel/kernel-batch.ts';
+import { objectKind } from '../kernel/layout.ts';
+import { addNode, type Node } from '../kernel/node-tree.ts';
+import { distribute, nullRow, selectionOf } from '../selection.ts';
+import type { Chunk } from '../text/chunk.ts';
+import { type Decisions, decisionKey, explainIgnored, type FieldContext } from '../text/field-context.ts';
 import { FieldError } from '../text/field-text.ts';
 import { decimalMark } from '../text/number-field.ts';
-import { scanCode } from '../text/scan-code.ts';
-import type { Scanner } from '../text/scanner.ts';
 import { cellParser } from './cells.ts';
 import type { CsvOptions } from './options.ts';
 import type { CsvSplitter } from './splitter.ts';
 
-/** What the reader must know of one file, or batch of messages. */
+/** What a reader must know of one file, or batch of messages. */
 export interface CellPlaces {
+  readonly delimiter: string;
   /** Each column's cell, or -1. */
-  cells: readonly number[];
-  /** For each column, 1 once it is known to have a decimal point. The reader keeps it. */
-  readonly hasPoint: Uint8Array;
+  readonly cells: readonly number[];
+  readonly width: number;
   /** Our sink quotes a value that is spelt like the null literal. Other writers quote the literal too. */
   readonly quotesKeepValues: boolean;
 }
 
 /** Makes a row of the cells that were split last. It throws a FieldError. */
-export type RowReader = (splitter: CsvSplitter, scanner: Scanner, places: CellPlaces) => Row;
+export type RowReader = (splitter: CsvSplitter, places: CellPlaces) => Row;
 
-/** Generates the reader. Usual spellings are read from the bytes, and any other from the cell's text. */
+/** Reads records and counts their lines. It gives the offset of the first one that it leaves to the general path. */
+export type FastReader = (start: number, end: number, last: boolean) => number;
+export type FastRecords = (places: CellPlaces, input: { chunk: Chunk; output: DecodeOutput }) => FastReader | undefined;
+
 export function rowReaderOf(
   fields: readonly Field[],
   options: CsvOptions,
   { listener, columns }: DecodeRequest,
   context: FieldContext,
 ): RowReader {
-  const { spelling, nullLiteral } = options;
-  const code = new SourceBuilder();
-  const steps = Array.from(selectionOf(columns).fields, ([index, selection]) => {
+  const wanted = Array.from(selectionOf(columns).fields, ([index, selection]) => {
     const { name, type } = fields[index];
-    const path = [name];
-    const parse = cellParser(type, options, context, path);
-    const markKey = decisionKey(decimalMark.option, path);
-    const hasFraction = type.kind === 'DECIMAL' || isApproximate(type);
-    const fromText = (splitter: CsvSplitter, cell: number, places: CellPlaces): Value => {
-      const text = splitter.text(cell);
-      const value = parse(text, text === nullLiteral && !(places.quotesKeepValues && splitter.isQuoted(cell)));
-      if (hasFraction)
-        places.hasPoint[index] = Number((spelling.decimalSeparator ?? context.reading.decided[markKey]) === '.');
-      if (value !== undefined || splitter.damagedCell >= 0) return value ?? null;
-      if (!options.ignoreParseErrors) throw new FieldError(path, type, text, context);
-      listener.ignored(() => explainIgnored(new FieldError(path, type, text, context), context));
-      return null;
-    };
-    // The scanner would take a null literal such as -1 for a value.
-    const scan = /^(-?\d|true|false)/.test(nullLiteral ?? '') ? undefined : scanCode(type);
-    const general = `v = ${code.constant(fromText)}(splitter, cell, places);`;
-    let doubt = 'v === undefined || s.at !== ends[cell]';
-    if (hasFraction) doubt += ` || (s.scale !== 0 && hasPoint[${index}] === 0)`;
-    if (isDatetime(type)) doubt += ' || s.hasCutDigits';
-    let read = scan
-      ? `s.at = starts[cell]; v = ${scan}; if (${doubt}) { s.hasCutDigits = false; ${general} }`
-      : general;
-    if (isString(type) && nullLiteral === undefined && !options.emptyIsNull) read = 'v = splitter.text(cell);';
-    const store =
-      selection.fields.size === 0
-        ? selection.slots.map((slot) => `row[${slot}] = v;`).join(' ')
-        : `${code.constant(distribute)}(${code.constant(selection)}, v, row);`;
-    return `cell = cells[${index}]; if (cell >= 0 && cell < count) { ${read} ${store} }`;
+    return { index, selection, type, path: [name], parse: cellParser(type, options, context, [name]) };
   });
-  return code.build(
-    'splitter, s, places',
-    `const { starts, ends, count } = splitter, { cells, hasPoint } = places;
-    const row = [${columns.map(() => 'null').join(', ')}];
-    let cell, v; ${steps.join('\n')} return row;`,
-  );
+  return (splitter, { cells, quotesKeepValues }) => {
+    const row = nullRow(columns.length);
+    for (const { index, selection, type, path, parse } of wanted) {
+      const cell = cells[index];
+      if (cell < 0 || cell >= splitter.count) continue;
+      const text = splitter.text(cell);
+      const value = parse(text, text === options.nullLiteral && !(quotesKeepValues && splitter.isQuoted(cell)));
+      if (value === undefined && splitter.damagedCell < 0) {
+        if (!options.ignoreParseErrors) throw new FieldError(path, type, text, context);
+        listener.ignored(() => explainIgnored(new FieldError(path, type, text, context), context));
+      }
+      distribute(selection, value ?? null, row);
+    }
+    return row;
+  };
+}
+
+/** The delimiter, the quote, the escape character and the mark of a comment, a byte each. */
+function charactersOf({ quote, escape: escapeMark, allowComments }: CsvOptions, delimiter: string): number {
+  const characters = [delimiter, quote, escapeMark === quote ? undefined : escapeMark, allowComments ? '#' : undefined];
+  return characters.reduce((word, character, i) => word | ((character?.charCodeAt(0) ?? 255) << (8 * i)), 0);
+}
+
+export function fastRecords(
+  fields: readonly Field[],
+  options: CsvOptions,
+  { columns }: DecodeRequest,
+  context: FieldContext,
+): FastRecords | undefined {
+  const kernel = sharedKernel('CSV', context.notice);
+  if (kernel === undefined) return undefined;
+  const { quote = '', nullLiteral, spelling } = options;
+  const literal = Buffer.from(nullLiteral ?? '');
+  const selected = selectionOf(columns).fields;
+  const nodes: Node[] = [];
+  const root = addNode(nodes, { kind: 'ROW', fields, nullable: false }, [], 0);
+  root.reading = { kind: objectKind };
+  root.parts = fields.map(({ name, type }, i) => (selected.has(i) ? addNode(nodes, type, [name], 0) : undefined));
+  const misfits = new HeldMisfits(context);
+  const parsers = nodes.map(({ index, type, path }) => index > 0 && cellParser(type, options, misfits.context, path));
+  const takesPoint = ({ type, path }: Node) =>
+    (type.kind === 'DECIMAL' || isApproximate(type)) &&
+    (spelling.decimalSeparator ?? context.reading.decided[decisionKey(decimalMark.option, path)]) === '.';
+
+  return ({ delimiter, cells, width, quotesKeepValues }, input) => {
+    const read = root.parts.flatMap((node, field) => (node && cells[field] >= 0 ? { node, cell: cells[field] } : []));
+    const characters = [delimiter, options.quote, options.escape].filter((character) => character !== undefined);
+    const isOdd = (width === 1 && fields.length > 1) || characters.lastIndexOf(delimiter) > 0;
+    if (isOdd || new Set(read.map(({ cell }) => cell)).size < read.length) return undefined;
+
+    let described: Decisions | undefined;
+    const describeCells = () => {
+      described = context.reading.decided;
+      for (const { node, cell } of read) kernel.exports.describeCell(cell, node.index, Number(takesPoint(node)));
+    };
+    const begin = () => {
+      const [trims, nullsEmpty] = [Number(options.trimsSpaces), Number(options.emptyIsNull)];
+      const length = nullLiteral === undefined ? -1 : literal.length;
+      const address = kernel.exports.describeCsv(charactersOf(options, delimiter), trims, nullsEmpty, length, width);
+      kernel.memory.set(literal, address);
+      describeCells();
+    };
+    function readValue({ index }: Node, start: number, end: number): Value | undefined {
+      const isQuoted = input.chunk.bytes[start - 1] === quote.charCodeAt(0);
+      const raw = input.chunk.decode(start, end);
+      const text = isQuoted ? raw.split(quote + quote).join(quote) : raw;
+      const parse = parsers[index];
+      const value = parse ? parse(text, text === nullLiteral && !(quotesKeepValues && isQuoted)) : undefined;
+      if (context.reading.decided !== described) describeCells();
+      return value;
+    }
+
+    const batch = new KernelBatch({ kernel, nodes, columns, misfits }, { begin, readValue }, input);
+    return (start, end, last) => {
+      const exports = batch.open();
+      if (context.reading.decided !== described) describeCells();
+      const stop = exports.scanCsv(start, end, Number(last));
+      batch.scanned();
+      return stop;
+    };
+  };
 }

@@ -8,7 +8,7 @@ import { explainIgnored, fieldContext } from '../text/field-context.ts';
 import { lineEncoder, utf8LineEncoder } from '../text/line-encoder.ts';
 import { TextFormatDecoder } from '../text/text-decoder.ts';
 import { type ConversionContext, objectConverter } from './convert.ts';
-import { fastRecordReader } from './fast-records.ts';
+import { fastRecords } from './fast-records.ts';
 import type { JsonOptions } from './options.ts';
 import { JsonRecordParser, type RecordReaders } from './record-parser.ts';
 import { jsonPrinter, objectWriter } from './writer.ts';
@@ -53,9 +53,9 @@ export function jsonReaders(fields: readonly Field[], options: JsonOptions, requ
   const names = new Set(fields.map((field) => field.name.toLowerCase()));
   let warned = false;
   return {
-    fast: fastRecordReader(fields, selection, width, context),
+    fast: fastRecords(fields, request.columns, context),
     general(record: JsonObject, output: DecodeOutput) {
-      output.rows.insert(fill(record, nullRow(width)));
+      output.insert(fill(record, nullRow(width)));
       const keys = [...record.keys()];
       if (warned || keys.length === 0 || keys.some((key) => names.has(key.toLowerCase()))) return;
       warned = true;

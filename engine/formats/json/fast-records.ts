@@ -1,203 +1,133 @@
-// The fast path. The kernel scans a run of records onto its tape, and a generated loop makes rows of that.
-import { SourceBuilder } from '../../support/source-builder.ts';
-import type { Field } from '../../types/data-type.ts';
-import { holdsNanos, isString } from '../../types/kinds.ts';
-import { timestampToText } from '../../types/time-text.ts';
-import { timestampOf } from '../../types/timestamp.ts';
+// The fast path, on which the kernel reads records into columns. It never reports an error: it gives the record up,
+// and the general path reads that again.
+import { FreshetError } from '../../support/errors.ts';
+import { parseJson } from '../../support/json.ts';
+import { type DataType, type Field, INT, STRING } from '../../types/data-type.ts';
 import type { Value } from '../../types/value.ts';
 import type { DecodeOutput } from '../decode-output.ts';
-import { Kernel } from '../kernel/kernel.ts';
+import type { DecodedColumn } from '../format.ts';
+import { type KeyAction, sharedKernel } from '../kernel/kernel.ts';
+import { HeldMisfits, KernelBatch } from '../kernel/kernel-batch.ts';
 import * as layout from '../kernel/layout.ts';
-import type { Selection } from '../selection.ts';
+import { addNode, type Node } from '../kernel/node-tree.ts';
+import { type Selection, selectionOf } from '../selection.ts';
 import type { Chunk } from '../text/chunk.ts';
-import type { Misfit } from '../text/field-context.ts';
-import type { ConversionContext } from './convert.ts';
-import { type FastReader, valueReader } from './fast-values.ts';
-import { type JsonScanner, QUOTE, unusualString } from './json-scanner.ts';
-import { type Cell, RecordPlan } from './scan-plan.ts';
+import type { Path } from '../text/field-context.ts';
+import { type ConversionContext, jsonConverter } from './convert.ts';
 
-export interface FastInput {
-  readonly chunk: Chunk;
-  readonly output: DecodeOutput;
-  readonly scanner: JsonScanner;
-  /** Has the general path read the well-formed record at `start`. */
-  readWhole(start: number, end: number): void;
+/** Reads records and counts their lines. It gives the offset of the first thing that it leaves to the general path. */
+export type FastReader = (start: number, end: number) => number;
+
+interface PlannedObject {
+  /** By the key with its quotes. */
+  readonly actions: ReadonlyMap<string, KeyAction>;
+  /** Whether a key that is no field's is for the general path to see. */
+  readonly isTelling: (name: string) => boolean;
 }
 
-export interface FastRecordReader {
-  /** Reads records and counts their lines. It gives the offset of the first thing that it leaves to the general path. */
-  read(input: FastInput, start: number, end: number): number;
-  /** See `RecordParser.parsePlainMessages`. */
-  readPlainMessages(input: FastInput, starts: readonly number[]): number;
-}
+let objectCount = 0;
 
-/** Adds the rows of the tape's records from `first` on, and gives the index of the one at which it gave up. */
-type RowMaker = (input: FastInput, first: number, count: number, firstLine: number) => number;
+/** Gives each selected value a node, and tells the kernel what to do with each key. */
+class RecordPlan {
+  readonly nodes: Node[] = [];
+  readonly #objects = new Map<number, PlannedObject>();
+  readonly #context: ConversionContext;
 
-/** One serves all decoders, since each reserves gigabytes of address space. It is null where that is refused. */
-let sharedKernel: Kernel | null | undefined;
-
-function openKernel(): Kernel | null {
-  try {
-    return new Kernel();
-  } catch {
-    return null;
+  constructor(fields: readonly Field[], selection: Selection, context: ConversionContext) {
+    this.#context = context;
+    const root = this.#add({ kind: 'ROW', fields, nullable: false }, [], 0, selection);
+    // The general path gives a notice when no key of a record is a column's.
+    root.reading = { ...root.reading, limit: Math.max(1, root.reading.limit ?? 0) };
   }
-}
 
-/** It is compiled when first needed, which for most columns is never. */
-function deferredReader({ type, path }: Cell, context: ConversionContext) {
-  let read: FastReader | undefined;
-  const takesString = isString(type);
-  return ({ chunk, scanner }: FastInput, start: number, end: number): Value | undefined => {
-    if (takesString && chunk.bytes[start] === QUOTE) return unusualString(chunk.bytes, start, end);
-    read ??= valueReader(type, path, context);
-    scanner.load(chunk);
-    scanner.at = start;
-    const value = read(scanner);
-    return scanner.at === end ? value : undefined;
-  };
-}
+  actionOf(object: number, key: string): KeyAction {
+    const { actions, isTelling } = this.#objects.get(object) as PlannedObject;
+    // A byte that is not UTF-8 shows as this character, and the general path reports it.
+    if (key.includes('\ufffd')) return { node: layout.giveUp };
+    return actions.get(key) ?? { node: isTelling(JSON.parse(key)) ? layout.giveUp : layout.unread };
+  }
 
-function readyCode({ offset, kind, type }: Cell): string {
-  const number = `doubles[(at >> 1) + ${offset / 8}]`;
-  if (kind === layout.stringKind) return `chunk.ascii(integers[at + ${offset / 4}], integers[at + ${offset / 4 + 1}])`;
-  if (kind === layout.booleanKind) return `${number} === 1`;
-  if (holdsNanos(type)) return `BigInt(${number}) * 1000000n + BigInt(integers[at + ${offset / 4 + 3}])`;
-  return type.kind === 'FLOAT' ? `Math.fround(${number})` : number;
-}
+  #add(type: DataType, path: Path, owner: number, selection?: Selection): Node {
+    const node = addNode(this.nodes, type, path, owner);
+    const item = (itemType: DataType) => this.#add(itemType, path, node.index);
+    if (type.kind === 'ROW') {
+      this.#addFields(node, type.fields, selection?.slots.length === 0 ? selection.fields : undefined);
+    } else if (type.kind === 'ARRAY') {
+      node.reading = { kind: layout.arrayKind };
+      node.parts = [item(type.element)];
+    } else if (type.kind === 'MAP' || type.kind === 'MULTISET') {
+      node.reading = { kind: layout.mapKind };
+      node.parts = [item(STRING), item(type.kind === 'MAP' ? type.value : INT)];
+    }
+    return node;
+  }
 
-/** A timestamp of milliseconds drops finer digits, which the kernel has put beside it. */
-function cutCheck(code: SourceBuilder, { offset, kind, type, path }: Cell, value: string, context: ConversionContext) {
-  if ((kind !== layout.timestampKind && kind !== layout.instantKind) || holdsNanos(type)) return '';
-  const note = (ms: number, nanos: number) =>
-    context.unfit({
-      path,
-      type,
-      value: ms,
-      get text() {
-        return timestampToText(timestampOf(ms, nanos, 9), 0, ' ') + (kind === layout.instantKind ? 'Z' : '');
-      },
+  /** With no `selected`, all are read. */
+  #addFields(node: Node, fields: readonly Field[], selected: Selection['fields'] | undefined): void {
+    // If any keys must be there, only they have weight.
+    const requiredCount = this.#context.failOnMissingField ? (selected?.size ?? fields.length) : 0;
+    const actions = new Map<string, KeyAction>();
+    node.parts = fields.map(({ name, type }, index) => {
+      const isRead = selected?.has(index) ?? true;
+      const part = isRead ? this.#add(type, [...node.path, name], node.owner, selected?.get(index)) : undefined;
+      const innerObject = !isRead && type.kind === 'ROW' ? this.#addObject([], new Map()) : 0;
+      const weight = Number(isRead || requiredCount === 0);
+      actions.set(JSON.stringify(name), { node: part?.index ?? layout.unread, innerObject, weight });
+      return part;
     });
-  const nanos = `integers[at + ${offset / 4 + 3}]`;
-  return `if (${nanos} !== 0 && ${code.constant(note)}(${value}, ${nanos}) === undefined) return index;`;
+    node.reading = { kind: layout.objectKind, argument: this.#addObject(fields, actions), limit: requiredCount };
+  }
+
+  #addObject(fields: readonly Field[], actions: PlannedObject['actions']): number {
+    const lowerCaseNames = new Set(fields.map(({ name }) => name.toLowerCase()));
+    const { ignoreKeyCase, spelling } = this.#context;
+    const isTelling = (name: string) =>
+      (spelling.strict && fields.length > 0) || (ignoreKeyCase !== false && lowerCaseNames.has(name.toLowerCase()));
+    this.#objects.set(++objectCount, { actions, isTelling });
+    return objectCount;
+  }
 }
 
-/** Notes the expression for each slot that gets the value or a part of it. */
-function placeValue(selection: Selection, value: string, slots: string[]): void {
-  for (const slot of selection.slots) slots[slot] = value;
-  for (const [index, field] of selection.fields) placeValue(field, `(${value}?.[${index}] ?? null)`, slots);
-}
-
-/** The statements that read the cells of the record at `at`, and then the expression for a row of them. */
-function rowCode(code: SourceBuilder, cells: readonly Cell[], width: number, context: ConversionContext) {
-  const slots = Array<string>(width).fill('null');
-  const reads = cells.map((cell): string => {
-    const value = code.name('v');
-    const word = cell.offset / 4;
-    const tag = `integers[at + ${word + 2}]`;
-    placeValue(cell.selection, value, slots);
-    if (cell.parts) {
-      const inner = rowCode(code, cell.parts, cell.parts.length, context);
-      return `let ${value} = null; if (${tag} === ${layout.readyTag}) { ${inner.reads} ${value} = ${inner.row}; }`;
+/** Reads one well-formed value as the general path does, such as a number in quotes. */
+function valueReader({ type, path }: Node, context: ConversionContext): (text: string) => Value | undefined {
+  const convert = jsonConverter(type, path, { ...context, ignoreField: undefined });
+  // Doubles are often printed with more digits than the kernel takes.
+  const takesAnyNumber = type.kind === 'DOUBLE' && !context.spelling.strict;
+  return (text) => {
+    if (takesAnyNumber && Number.isFinite(Number(text))) return Number(text);
+    try {
+      return text.includes('\ufffd') ? undefined : convert(parseJson(text));
+    } catch (error) {
+      if (error instanceof FreshetError) return undefined;
+      throw error;
     }
-    const readDeferred = code.constant(deferredReader(cell, context));
-    return `let ${value} = null;
-      if (${tag} === ${layout.readyTag}) {
-        ${value} = ${readyCode(cell)};
-        ${cutCheck(code, cell, value, context)}
-      } else if (${tag} === ${layout.deferredTag}) {
-        ${value} = ${readDeferred}(input, integers[at + ${word}], integers[at + ${word + 1}]);
-        if (${value} === undefined) return index;
-      }`;
-  });
-  return { reads: reads.join('\n'), row: `[${slots.join(', ')}]` };
+  };
 }
 
-function rowMaker(kernel: Kernel, plan: RecordPlan, width: number, context: ConversionContext): RowMaker {
-  const code = new SourceBuilder();
-  /** Those of the record in hand. They are reported only if this path keeps the record, and so count once. */
-  const misfits: Misfit[] = [];
-  const hold = (misfit: Misfit) => {
-    if (context.spelling.strict) return undefined;
-    misfits.push(misfit);
-    return misfit.value;
-  };
-  const report = ({ output }: FastInput, line: number) => {
-    output.line = line;
-    for (const misfit of misfits.splice(0)) context.unfit(misfit);
-  };
-  const { reads, row } = rowCode(code, plan.cells, width, { ...context, unfit: hold });
-  return code.build(
-    'input, first, count, firstLine',
-    `const { integers, doubles } = ${code.constant(kernel)};
-    const misfits = ${code.constant(misfits)};
-    if (misfits.length !== 0) misfits.length = 0;
-    const { rows } = input.output;
-    const { chunk } = input;
-    for (let index = first; index < count; index++) {
-      const at = index * ${plan.recordBytes / 4};
-      ${reads}
-      if (misfits.length !== 0) ${code.constant(report)}(input, firstLine + integers[at + 1]);
-      rows.insert(${row});
-    }
-    return count;`,
-  );
-}
-
-export function fastRecordReader(
+export function fastRecords(
   fields: readonly Field[],
-  selection: Selection,
-  width: number,
+  columns: readonly DecodedColumn[],
   context: ConversionContext,
-): FastRecordReader | undefined {
-  if (sharedKernel === undefined) sharedKernel = openKernel();
-  const kernel = sharedKernel;
-  if (kernel === null) {
-    context.notice('JSON is read slowly, because WebAssembly cannot start. A limit on virtual memory can cause that.');
-    return undefined;
-  }
-  const plan = new RecordPlan(fields, selection, context);
-  const makeRows = rowMaker(kernel, plan, width, context);
-  const words = plan.recordBytes / 4;
-
-  function readTape(input: FastInput, count: number, end: number): number {
-    const { output } = input;
-    const { integers } = kernel as Kernel;
-    const firstLine = output.line;
-    for (
-      let index = makeRows(input, 0, count, firstLine);
-      index < count;
-      index = makeRows(input, index + 1, count, firstLine)
-    ) {
-      output.line = firstLine + integers[index * words + 1];
-      input.readWhole(integers[index * words], end);
-    }
-    output.line = firstLine + integers[count * words + 1];
-    return integers[count * words];
-  }
-
-  const countMax = Math.floor((layout.tapeBytes - layout.cellBytes) / plan.recordBytes);
-  if (countMax === 0) return undefined;
-  return {
-    read(input, start, end) {
-      for (let at = start; ; ) {
-        const count = kernel.scan(plan, input.chunk, at, end);
-        at = readTape(input, count, end);
-        if (count < countMax) return at;
-      }
-    },
-
-    // One scan goes over many messages. It holds for those that each began a record, and had ended it by the next.
-    readPlainMessages(input, starts) {
-      for (let first = 0; ; first += countMax) {
-        const count = kernel.scan(plan, input.chunk, starts[first], input.chunk.length);
-        const { integers } = kernel;
-        let agreeing = 0;
-        while (agreeing <= count && integers[agreeing * words] === starts[first + agreeing]) agreeing++;
-        const made = makeRows(input, 0, Math.max(0, agreeing - 1), 1);
-        if (made < countMax) return first + made;
-      }
-    },
+): ((chunk: Chunk, output: DecodeOutput) => FastReader) | undefined {
+  const kernel = sharedKernel('JSON', context.notice);
+  if (kernel === undefined) return undefined;
+  const plan = new RecordPlan(fields, selectionOf(columns), context);
+  const misfits = new HeldMisfits(context);
+  /** Each is made when first needed, which for most nodes is never. */
+  const readers: ReturnType<typeof valueReader>[] = [];
+  return (chunk, output) => {
+    const format = {
+      actionOf: (object: number, key: string) => plan.actionOf(object, key),
+      readValue(node: Node, start: number, end: number) {
+        readers[node.index] ??= valueReader(node, misfits.context);
+        return readers[node.index](chunk.decode(start, end));
+      },
+    };
+    const batch = new KernelBatch({ kernel, nodes: plan.nodes, columns, misfits }, format, { chunk, output });
+    return (start, end) => {
+      const stop = batch.open().scanJson(start, end);
+      batch.scanned();
+      return stop;
+    };
   };
 }

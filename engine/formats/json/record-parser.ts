@@ -5,21 +5,11 @@ import { type Chunk, CR, LF } from '../text/chunk.ts';
 import { type Path, type Reading, readingOf } from '../text/field-context.ts';
 import { FieldError } from '../text/field-text.ts';
 import type { RecordParser } from '../text/text-decoder.ts';
-import type { FastInput, FastRecordReader } from './fast-records.ts';
-import {
-  BACKSLASH,
-  CLOSE_BRACE,
-  CLOSE_BRACKET,
-  COLON,
-  COMMA,
-  JsonScanner,
-  OPEN_BRACE,
-  OPEN_BRACKET,
-  QUOTE,
-} from './json-scanner.ts';
+import { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from './characters.ts';
+import type { FastReader } from './fast-records.ts';
 
 export interface RecordReaders {
-  readonly fast?: FastRecordReader;
+  readonly fast?: ((chunk: Chunk, output: DecodeOutput) => FastReader) | undefined;
   /** Adds a record's changes to the output, or throws a FreshetError before it adds any. */
   general(record: JsonObject, output: DecodeOutput): void;
 }
@@ -32,7 +22,7 @@ export class JsonRecordParser implements RecordParser {
   readonly #chunk: Chunk;
   readonly #output: DecodeOutput;
   readonly #readers: RecordReaders;
-  readonly #input: FastInput;
+  readonly #fast: FastReader | undefined;
   readonly #reading: Reading;
   #surveyed: { readonly version: number; readonly records: readonly JsonObject[] } | undefined;
 
@@ -41,17 +31,16 @@ export class JsonRecordParser implements RecordParser {
     this.#output = output;
     this.#readers = readers;
     this.#reading = readingOf(output.listener);
-    const readWhole = (start: number, end: number) => void this.#readGenerally(start, end, true);
-    this.#input = { chunk, output, scanner: new JsonScanner(chunk), readWhole };
+    this.#fast = readers.fast?.(chunk, output);
   }
 
   parse(start: number, end: number, last: boolean): number {
     const output = this.#output;
     const { bytes } = this.#chunk;
-    const { fast } = this.#readers;
+    const fast = this.#fast;
     let at = start;
     while (at < end) {
-      if (fast !== undefined) at = fast.read(this.#input, at, end);
+      if (fast !== undefined) at = fast(at, end);
       if (at >= end) break;
       const byte = bytes[at];
       if (byte === LF) output.line++;
@@ -65,10 +54,6 @@ export class JsonRecordParser implements RecordParser {
       at = next;
     }
     return at;
-  }
-
-  parsePlainMessages(starts: readonly number[]): number {
-    return this.#readers.fast?.readPlainMessages(this.#input, starts) ?? 0;
   }
 
   valuesAt(path: Path, last: boolean): readonly Json[] {

@@ -1,12 +1,28 @@
-// The kernel's entry: AssemblyScript that scans JSON records 16 bytes at a time, and writes their values to a tape.
-// It never reports an error. It stops, and the general path reads the record.
-import { findKey, forgetKeys, isShortKeyAt, Key, noKey, recordKey } from './keys.as';
+// Reads JSON records, each within one line, into the nodes. It gives up on anything unusual, and reports no error.
+import { findKey, forgetKeys, isShortKeyAt, Key, noKey, takeForgotten } from './keys.as';
 import * as layout from './layout';
-import { readCount, readNumber } from './numbers.as';
-import { readDate, readTimestamp } from './times.as';
+import {
+  addItem,
+  beginScan,
+  countLines,
+  defer,
+  endRecord,
+  input,
+  Node,
+  nodeAfter,
+  nodeAt,
+  root,
+  setBounds,
+  setFlags,
+  slotOf,
+  text,
+} from './nodes.as';
+import { isTime, noteCutDigits, readScalar } from './scalars.as';
+import { readString } from './text.as';
 import {
   byteAt,
   CLOSE_BRACE,
+  CLOSE_BRACKET,
   COLON,
   COMMA,
   failed,
@@ -15,72 +31,103 @@ import {
   OPEN_BRACKET,
   passBlanks,
   passColon,
-  passFalse,
   passNumber,
   passRestOfString,
   passValue,
   plainEnd,
   QUOTE,
-  trueWord,
 } from './tokens.as';
 
-export { describe } from './keys.as';
-
-export const tape = memory.data(layout.tapeBytes, 16);
-/** The caller puts the input here, and grows the memory for it. Offsets count from here. */
-export const input = (__heap_base + 15) & ~15;
-
-const tagOffset = 8;
+const mapKeysMax = 4096;
+const keyHashes = memory.data(4 * 2 * mapKeysMax, 16);
 
 forgetKeys();
 
-function readBoolean(start: usize, cell: usize): usize {
-  const isTrue = load<i32>(start) === trueWord;
-  store<f64>(cell, f64(isTrue));
-  return isTrue ? start + 4 : passFalse(start);
+function hashOfText(start: usize, end: usize): u32 {
+  let hash = u32(end - start);
+  let at = start;
+  for (; at + 4 <= end; at += 4) hash = rotl<u32>(hash * 0x9e3779b1, 13) ^ load<u32>(at);
+  const rest = load<u32>(at) & ((1 << (8 * u32(end - at))) - 1);
+  return (rotl<u32>(hash * 0x9e3779b1, 13) ^ rest) * 0x85ebca6b;
 }
 
-function readUnusual(start: usize, cell: usize): usize {
+/** Whether the last keys of a map surely differ. It goes by their hashes. */
+function areDistinct(keys: Node, first: i32, count: i32): bool {
+  if (count < 2) return true;
+  if (count > mapKeysMax) return false;
+  const bits = 33 - clz(count - 1);
+  for (let at = 0; at < 4 << bits; at += 16) v128.store(keyHashes + at, i32x4.splat(0));
+  for (let index = first; index < first + count; index++) {
+    const slot = slotOf(keys, index);
+    const hash = hashOfText(text + load<u32>(slot), text + load<u32>(slot, 4)) | 1;
+    let place = hash >> (32 - bits);
+    for (; load<u32>(keyHashes + 4 * place) !== 0; place = (place + 1) & ((1 << bits) - 1))
+      if (load<u32>(keyHashes + 4 * place) === hash) return false;
+    store<u32>(keyHashes + 4 * place, hash);
+  }
+  return true;
+}
+
+/** An array or a map. */
+function readList(start: usize, node: Node, index: i32): usize {
+  const isMap = node.kind === layout.mapKind;
+  const closing = isMap ? CLOSE_BRACE : CLOSE_BRACKET;
+  if (byteAt(start) !== closing - 2) return failed;
+  const keys = nodeAfter(node);
+  const values = isMap ? nodeAfter(keys) : keys;
+  const first = node.count;
+  let at = passBlanks(start + 1);
+  if (byteAt(at) !== closing) {
+    while (true) {
+      const item = addItem(node);
+      if (isMap) {
+        at = byteAt(at) === QUOTE ? readString(at + 1, keys, item) : failed;
+        if (at !== failed) at = passColon(at);
+        if (at === failed) return failed;
+      }
+      at = readValue(at, values, item);
+      if (at === failed) return failed;
+      at = passBlanks(at);
+      if (byteAt(at) !== COMMA) break;
+      at = passBlanks(at + 1);
+    }
+    if (byteAt(at) !== closing || (isMap && !areDistinct(keys, first, node.count - first))) return failed;
+  }
+  setBounds(node, index, first, node.count);
+  return at + 1;
+}
+
+function readQuotedTime(start: usize, node: Node, index: i32): usize {
+  const end = byteAt(start) === QUOTE ? readScalar(start + 1, node, index) : failed;
+  if (end === failed || byteAt(end) !== QUOTE) return failed;
+  noteCutDigits(node, index, start + 1, end);
+  return end + 1;
+}
+
+/** NULL, or a single value that the caller is to read. */
+function readUnusual(start: usize, node: Node, index: i32): usize {
+  setFlags(node, index, layout.seenFlag);
+  if (load<i32>(start) === nullWord) return start + 4;
+  if (node.kind >= layout.objectKind) return failed;
   const end = passValue(start, 0);
-  store<i32>(cell, start - input);
-  store<i32>(cell, end - input, 4);
-  store<i32>(cell, load<i32>(start) === nullWord ? layout.nullTag : layout.deferredTag, tagOffset);
+  if (end !== failed) defer(node, index, start, end);
   return end;
 }
 
-/** Gives `failed` for a value that is unusual too. */
-function readUsual(start: usize, cells: usize, key: Key): usize {
-  const kind = key.kind;
-  const cell = cells + key.cellOffset;
+function readValue(start: usize, node: Node, index: i32): usize {
+  const kind = node.kind;
+  let end = failed;
   if (kind === layout.stringKind) {
-    if (byteAt(start) !== QUOTE) return failed;
-    const end = plainEnd(start + 1);
-    store<i32>(cell, start + 1 - input);
-    store<i32>(cell, end - input, 4);
-    if (byteAt(end) !== QUOTE) return failed;
-    return end + 1;
+    if (byteAt(start) === QUOTE) end = readString(start + 1, node, index);
+    return end === failed ? readUnusual(start, node, index) : end;
   }
-  if (kind === layout.integerKind) {
-    const end = readCount(start, cell, key.argument);
-    if (end !== failed) return end;
-  }
-  if (kind <= layout.fractionKind)
-    return readNumber(start, cell, kind === layout.integerKind ? 0 : key.argument, key.limit);
-  if (kind <= layout.instantKind) return readTimestamp(start, cell, key, kind === layout.instantKind);
-  if (kind === layout.objectKind) return readObject(start, cells, key);
-  if (kind === layout.booleanKind) return readBoolean(start, cell);
-  return kind === layout.dateKind ? readDate(start, cell) : failed;
-}
-
-function readValue(start: usize, cells: usize, key: Key): usize {
-  const cell = cells + key.cellOffset;
-  // A key that comes twice is left to the general path.
-  if (load<i32>(cell, tagOffset) !== layout.absentTag) return failed;
-  store<i32>(cell, layout.readyTag, tagOffset);
-  const end = readUsual(start, cells, key);
-  if (end !== failed) return end;
-  if (key.kind === layout.objectKind && load<i32>(start) !== nullWord) return failed;
-  return readUnusual(start, cell);
+  if (kind < layout.objectKind)
+    end = isTime(node) ? readQuotedTime(start, node, index) : readScalar(start, node, index);
+  else if (kind === layout.objectKind) end = readNode(start, node, index);
+  else end = readList(start, node, index);
+  if (end === failed) return readUnusual(start, node, index);
+  setFlags(node, index, layout.presentFlag);
+  return end;
 }
 
 function passUnread(start: usize, key: Key): usize {
@@ -90,8 +137,8 @@ function passUnread(start: usize, key: Key): usize {
     if (byteAt(end) === QUOTE) return end + 1;
   } else if (byte < COLON) {
     return passNumber(start);
-  } else if (byte === OPEN_BRACE && key.argument !== 0) {
-    return readObject(start, 0, key);
+  } else if (byte === OPEN_BRACE && key.innerObject !== 0) {
+    return readObject(start, 0, key.innerObject, 0, changetype<usize>(key) + offsetof<Key>('first'));
   }
   return passValue(start, 0);
 }
@@ -106,10 +153,15 @@ function passKey(start: usize, opening: i32): usize {
   return at === failed ? failed : passColon(at);
 }
 
+function readNode(start: usize, node: Node, index: i32): usize {
+  if (node.firstKey === 0) node.firstKey = changetype<usize>(noKey);
+  return readObject(start, index, node.argument, node.limit, changetype<usize>(node) + offsetof<Node>('firstKey'));
+}
+
 /** Keys mostly come in the same order, so each is first compared with the one that came in its place last time. */
-function readObject(start: usize, cells: usize, parent: Key): usize {
+function readObject(start: usize, index: i32, object: i32, weightMin: f64, firstGuess: usize): usize {
   let at = start;
-  let guess = changetype<usize>(parent) + offsetof<Key>('first');
+  let guess = firstGuess;
   let weight = 0;
   while (true) {
     let key = load<Key>(guess);
@@ -117,57 +169,48 @@ function readObject(start: usize, cells: usize, parent: Key): usize {
       if (byteAt(at) === CLOSE_BRACE) break;
       const end = passKey(at, at === start ? OPEN_BRACE : COMMA);
       if (end === failed) break;
-      key = findKey(parent.argument, at, end);
-      if (key.kind === layout.giveUpKind) return failed;
+      key = findKey(object, at, end);
+      if (key.node === layout.giveUp) return failed;
       store<Key>(guess, key);
     }
     guess = changetype<usize>(key) + offsetof<Key>('next');
     weight += key.weight;
     at += key.length;
     if (byteAt(at) <= 32) at = passBlanks(at);
-    at = key.kind > layout.unreadKind ? readValue(at, cells, key) : passUnread(at, key);
+    if (key.node > layout.giveUp) {
+      const node = nodeAt(key.node);
+      // A key that comes twice is left to the general path.
+      at = load<u8>(node.flags + index) === 0 ? readValue(at, node, index) : failed;
+    } else {
+      at = passUnread(at, key);
+    }
     if (at === failed) return failed;
   }
   if (at === start && byteAt(at++) !== OPEN_BRACE) return failed;
   at = passBlanks(at);
-  if (byteAt(at) !== CLOSE_BRACE || f64(weight) < parent.limit) return failed;
+  if (byteAt(at) !== CLOSE_BRACE || f64(weight) < weightMin) return failed;
   return at + 1;
 }
 
 /** What may stand between records. So they may be one to a line, glued, pretty-printed or in an array. */
 function isSeparator(byte: i32): bool {
-  return (
-    byte === 32 || byte === 9 || byte === 13 || byte === COMMA || byte === OPEN_BRACKET || byte === OPEN_BRACKET + 2
-  );
+  return byte === 32 || byte === 9 || byte === 13 || byte === COMMA || byte === OPEN_BRACKET || byte === CLOSE_BRACKET;
 }
 
-/**
- * Scans until the end, a full tape or something that it cannot read, and gives the number of records.
- * One more header follows them, which tells where it stopped.
- */
-export function scan(object: i32, weightMin: f64, recordBytes: usize, start: usize, end: usize): i32 {
-  if (recordKey.argument !== object) recordKey.first = noKey;
-  recordKey.argument = object;
-  recordKey.limit = weightMin;
+/** Reads until the end or something that it cannot read, and gives the offset of that. */
+export function scanJson(start: usize, end: usize): usize {
+  beginScan(end - start);
+  if (takeForgotten())
+    for (let node = root; changetype<usize>(node) < root.end; node = nodeAfter(node)) node.firstKey = 0;
   let at = input + start;
-  let lineCount = 0;
-  let count = 0;
-  let header = tape;
   while (true) {
     for (; at < input + end && byteAt(at) !== OPEN_BRACE; at++) {
-      if (byteAt(at) === 10) lineCount++;
-      else if (!isSeparator(byteAt(at))) break;
+      if (byteAt(at) === 10) countLines(1);
+      else if (!isSeparator(byteAt(at))) return at - input;
     }
-    store<i32>(header, at - input);
-    store<i32>(header, lineCount, 4);
-    const next = header + recordBytes;
-    if (at >= input + end || next + layout.cellBytes > tape + layout.tapeBytes) return count;
-    for (let cell = header + layout.cellBytes; cell < next; cell += layout.cellBytes) {
-      store<i32>(cell, layout.absentTag, tagOffset);
-    }
-    at = readObject(at, header, recordKey);
-    if (at === failed) return count;
-    header = next;
-    count++;
+    if (at >= input + end) return at - input;
+    const next = readNode(at, root, addItem(root));
+    if (!endRecord(next !== failed)) return at - input;
+    at = next;
   }
 }

@@ -1,87 +1,86 @@
-import { webAssembly, webAssemblyPageBytes } from '../../support/web-assembly.ts';
+import { webAssembly } from '../../support/web-assembly.ts';
 import { daysOfDate, isValidDate } from '../../types/calendar.ts';
-import type { Chunk } from '../text/chunk.ts';
 import { binary } from './binary.ts';
-import { inputPaddingBytes, tapeBytes } from './layout.ts';
+import { deferredWords } from './layout.ts';
 
-/** What the kernel does with the value of a key. layout.ts has the kinds. */
+/** What the kernel does with the value of a key. `keys.as.ts` has the meanings. */
 export interface KeyAction {
-  readonly kind: number;
-  readonly cellOffset?: number;
-  readonly argument?: number;
-  readonly limit?: number;
+  readonly node: number;
+  readonly innerObject?: number;
   readonly weight?: number;
 }
 
-/** What is read of a record. The kernel keeps each answer, so no two plans share an object's id. */
-export interface ScanPlan {
-  readonly object: number;
-  /** The least that the weights of the record's own keys must add up to. */
-  readonly weightMin: number;
-  /** On the tape, with the header. */
-  readonly recordBytes: number;
-  /** `key` is as it stands in the input, with its quotes. */
+/** Answers the kernel while it fills one batch. */
+export interface KernelUser {
+  /** `key` is as it stands in the input, with its quotes. The kernel keeps each answer, so no two users share an object's id. */
   actionOf(object: number, key: string): KeyAction;
+  readDeferred(notes: Int32Array, linesBefore: number): boolean;
 }
 
-interface Exports {
-  readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): void };
-  readonly tape: { readonly value: number };
-  readonly input: { readonly value: number };
-  describe(key: number, kind: number, cellOffset: number, argument: number, limit: number, weight: number): void;
-  scan(object: number, weightMin: number, recordBytes: number, start: number, end: number): number;
+/** The sources in AssemblyScript say what each does. Booleans are numbers. */
+export interface KernelExports {
+  readonly memory: { readonly buffer: ArrayBuffer };
+  beginBatch(nodeCount: number): void;
+  describeNode(index: number, kind: number, argument: number, limit: number, owner: number, end: number): void;
+  describeKey(key: number, node: number, innerObject: number, weight: number): void;
+  describeCsv(characters: number, trims: number, nullsEmpty: number, literalLength: number, width: number): number;
+  describeCell(cell: number, node: number, takesPoint: number): void;
+  roomForInput(bytes: number): number;
+  scanJson(start: number, end: number): number;
+  scanCsv(start: number, end: number, last: number): number;
+  linesPassed(): number;
+  itemCount(owner: number): number;
+  flagsAddress(node: number): number;
+  slotsAddress(node: number): number;
+  nanosAddress(node: number): number;
+  textAddress(): number;
+  textLength(): number;
 }
 
-/** The WebAssembly scanner. Its tape is good until the next scan. */
+/** The WebAssembly reader of JSON and CSV. It holds one batch at a time. */
 export class Kernel {
-  /** Two views of the tape. */
-  integers = new Int32Array();
-  doubles = new Float64Array();
-  readonly #exports: Exports;
-  readonly #inputAddress: number;
+  readonly exports: KernelExports;
+  user: KernelUser | undefined;
   #memory: Buffer = Buffer.alloc(0);
-  #plan: ScanPlan | undefined;
-  #loadedVersion = -1;
+  #words = new Int32Array();
 
   constructor() {
     const host = {
       meetKey: (key: number, object: number, start: number, end: number) => {
-        const text = this.#memory.toString('utf8', start, end);
-        const action = (this.#plan as ScanPlan).actionOf(
-          object,
-          text.slice(text.indexOf('"'), text.lastIndexOf('"') + 1),
-        );
-        const { kind, cellOffset = 0, argument = 0, limit = 0, weight = 0 } = action;
-        this.#exports.describe(key, kind, cellOffset, argument, limit, weight);
+        const text = this.memory.toString('utf8', start, end);
+        const quoted = text.slice(text.indexOf('"'), text.lastIndexOf('"') + 1);
+        const { node, innerObject = 0, weight = 0 } = (this.user as KernelUser).actionOf(object, quoted);
+        this.exports.describeKey(key, node, innerObject, weight);
+      },
+      readDeferred: (notes: number, count: number, linesBefore: number) => {
+        if (this.#words.length === 0) this.#words = new Int32Array(this.exports.memory.buffer);
+        const words = this.#words.subarray(notes / 4, notes / 4 + count * deferredWords);
+        return (this.user as KernelUser).readDeferred(words, linesBefore);
       },
       dayNumber: (year: number, month: number, day: number) =>
         isValidDate(year, month, day) ? daysOfDate(year, month, day) : Number.NaN,
     };
     const module = new webAssembly.Module(Buffer.from(binary, 'base64'));
-    this.#exports = new webAssembly.Instance(module, { 'host.as': host }).exports as Exports;
-    this.#inputAddress = this.#exports.input.value;
+    this.exports = new webAssembly.Instance(module, { 'host.as': host }).exports as KernelExports;
   }
 
-  /** Gives the number of records on the tape. */
-  scan(plan: ScanPlan, chunk: Chunk, start: number, end: number): number {
-    if (chunk.version !== this.#loadedVersion) this.#load(chunk);
-    this.#plan = plan;
-    return this.#exports.scan(plan.object, plan.weightMin, plan.recordBytes, start, end);
+  /** It is good until the next call of the kernel, since a view is emptied when the memory grows. */
+  get memory(): Buffer {
+    if (this.#memory.length === 0) this.#memory = Buffer.from(this.exports.memory.buffer);
+    return this.#memory;
   }
+}
 
-  #load(chunk: Chunk): void {
-    const needed = this.#inputAddress + chunk.length + inputPaddingBytes;
-    if (needed > this.#memory.length) this.#grow(needed);
-    // The line feed after the content goes too.
-    chunk.bytes.copy(this.#memory, this.#inputAddress, 0, chunk.length + 1);
-    this.#loadedVersion = chunk.version;
-  }
+/** One serves all decoders, since each reserves gigabytes of address space. It is null where that is refused. */
+let shared: Kernel | null | undefined;
 
-  #grow(bytes: number): void {
-    const { memory, tape } = this.#exports;
-    memory.grow(Math.max(0, Math.ceil((bytes - memory.buffer.byteLength) / webAssemblyPageBytes)));
-    this.#memory = Buffer.from(memory.buffer);
-    this.integers = new Int32Array(memory.buffer, tape.value, tapeBytes / 4);
-    this.doubles = new Float64Array(memory.buffer, tape.value, tapeBytes / 8);
+export function sharedKernel(format: string, notice: (text: string) => void): Kernel | undefined {
+  try {
+    if (shared === undefined) shared = new Kernel();
+  } catch {
+    shared = null;
   }
+  if (shared === null)
+    notice(`${format} is read slowly, because WebAssembly cannot start. A limit on virtual memory can cause that.`);
+  return shared ?? undefined;
 }

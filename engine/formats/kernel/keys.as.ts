@@ -1,18 +1,14 @@
-// The kernel knows no schema. It asks its caller about each key of each object once, and keeps the answer here.
+// The kernel asks its caller about each key of each JSON object once, and keeps the answer here.
 import { meetKey } from './host.as';
 import { keyBytesMax } from './layout';
 
 /** Its text follows it in memory. That is all that leads up to the value, such as `, "id": `. */
 @unmanaged
 export class Key {
-  /** The first 16 bytes of the last timestamp under this key, and what they mean. */
-  lastMinute: v128;
-  lastMinuteMs: f64;
-  limit: f64;
-  kind: i32;
-  /** Where its cell is within a record's. */
-  cellOffset: usize;
-  argument: i32;
+  /** The index of the node that takes its value, or `giveUp` or `unread`. */
+  node: i32;
+  /** For an unread value: 0, or the id under which the keys within it are learnt, which makes passing it quicker. */
+  innerObject: i32;
   weight: i32;
   object: i32;
   length: usize;
@@ -29,16 +25,22 @@ const arena = memory.data(arenaBytes, 16);
 const buckets = memory.data(4 * bucketCount, 16);
 let arenaUsed: usize = 0;
 
-/** Its kind is to give up. */
+/** Its node is `giveUp`. */
 export const noKey = changetype<Key>(memory.data(i32(textOffset) + 32, 16));
-/** Stands for the key above a record. */
-export const recordKey = changetype<Key>(memory.data(i32(textOffset), 16));
+let areForgotten = false;
 
 export function forgetKeys(): void {
   arenaUsed = 0;
   for (let bucket = 0; bucket < bucketCount; bucket++) store<Key>(buckets + 4 * bucket, noKey);
   noKey.length = 32;
-  recordKey.first = noKey;
+  areForgotten = true;
+}
+
+/** Whether the keys were forgotten since the last call, so that no pointer to one holds. */
+export function takeForgotten(): bool {
+  const were = areForgotten;
+  areForgotten = false;
+  return were;
 }
 
 function sameBits(key: Key, at: usize, offset: usize): i32 {
@@ -77,9 +79,6 @@ function addKey(bucket: usize, object: i32, start: usize, length: usize): Key {
   const key = changetype<Key>(arena + arenaUsed);
   arenaUsed += size;
   memory.copy(changetype<usize>(key) + textOffset, start, length);
-  // That is 1970-01-01 00:00.
-  key.lastMinute = i32x4(0x30373931, 0x2d31302d, 0x30203130, 0x30303a30);
-  key.lastMinuteMs = 0;
   key.object = object;
   key.length = length;
   key.next = key.first = noKey;
@@ -99,10 +98,8 @@ export function findKey(object: i32, start: usize, end: usize): Key {
   return addKey(bucket, object, start, end - start);
 }
 
-export function describe(key: Key, kind: i32, cellOffset: usize, argument: i32, limit: f64, weight: i32): void {
+export function describeKey(key: Key, node: i32, innerObject: i32, weight: i32): void {
+  key.node = node;
+  key.innerObject = innerObject;
   key.weight = weight;
-  key.kind = kind;
-  key.cellOffset = cellOffset;
-  key.argument = argument;
-  key.limit = limit;
 }

@@ -1,36 +1,43 @@
 // What the kernel and its caller agree on. Both compilers read this file, so it holds only constants.
 
-// The kernel writes a tape: for each record a header, and then a cell for each value that is read.
-//   header  where the record starts (i32), and the lines passed before it (i32)
-//   cell    a number (f64) or where a text starts and ends (two i32), its tag (i32), and for a timestamp
-//           the nanoseconds past its millisecond (i32)
-export const cellBytes = 16;
-export const tapeBytes = 65_536;
+// A node is a column that the kernel fills. For each value it has a byte of flags, and a slot of eight bytes with a
+// number (f64) or with bounds (two i32). A timestamp also has the nanoseconds past its millisecond (i32).
+export const slotBytes = 8;
+export const nanosBytes = 4;
 
-export const absentTag = 0;
-export const nullTag = 1;
-/** The cell holds a number, or the bounds of an ASCII string with no escapes. */
-export const readyTag = 2;
-/** The cell holds the bounds of a well-formed value, which the caller has to read. */
-export const deferredTag = 3;
+// The first two are those of a column. The third marks a value that came, and is NULL or left to the caller.
+export const presentFlag = 1;
+export const beyondAsciiFlag = 2;
+export const seenFlag = 4;
 
-// What to do with the value of a key.
-export const giveUpKind = 0;
-/** The argument is 0, or the id under which an object's keys are learnt, which makes passing it quicker. */
-export const unreadKind = 1;
-// The kernel relies on the order of those from here on.
-export const stringKind = 2;
+// A value that is left to the caller is noted as four i32: its node, its index there, and its bounds in the input.
+export const deferredWords = 4;
+
+// The kinds of nodes. The kernel relies on their order.
+export const stringKind = 0;
 /** The argument is how many digits are sure to fit, up to eight, and the limit its largest size. */
-export const integerKind = 3;
-/** The argument is a decimal's scale, or -1 for a double, and the limit a decimal's largest size unscaled. */
-export const fractionKind = 4;
-export const timestampKind = 5;
-export const instantKind = 6;
-export const booleanKind = 7;
-export const dateKind = 8;
-export const deferredKind = 9;
+export const integerKind = 1;
+/** The argument is a decimal's scale or one of the two below, and the limit a decimal's largest size unscaled. */
+export const fractionKind = 2;
+export const doubleScale = -1;
+export const floatScale = -2;
+/** For these two, the argument is 1 if the column holds nanoseconds. */
+export const timestampKind = 3;
+export const instantKind = 4;
+export const dateKind = 5;
+export const booleanKind = 6;
+/** Every value is left to the caller. */
+export const deferredKind = 7;
 /** The argument is the object's id, and the limit the least that the weights of its keys must add up to. */
-export const objectKind = 10;
+export const objectKind = 8;
+/** The next node has the elements. */
+export const arrayKind = 9;
+/** The next node has the keys, and the one after it the values. */
+export const mapKind = 10;
+
+// What stands in the place of a node for a key of JSON.
+export const giveUp = 0;
+export const unread = -1;
 
 /** The kernel reads 16 bytes at a time, and may look a whole key ahead. */
 export const keyBytesMax = 1024;

@@ -1,11 +1,15 @@
-// Reads the usual spellings of numbers into a cell. `failed` never means that the input is bad, only that it is unusual.
-import { byteAt, CLOSE_BRACE, COMMA, DOT, digitCount, failed, MINUS, ZERO } from './tokens.as';
+// Reads the usual spellings of numbers into a slot. `failed` never means that the input is bad, only that it is unusual.
+import { floatScale } from './layout';
+import { byteAt, DOT, digitCount, failed, MINUS, ZERO } from './tokens.as';
 
 /** A double holds every integer of this many digits. */
 const exactDigitsMax = 15;
 const powersOfTen = memory.data<f64>([
   1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
 ]);
+
+/** Of the last number that `readNumber` read. */
+export let hadPoint = false;
 
 function powerOfTen(exponent: i32): f64 {
   return load<f64>(powersOfTen + 8 * exponent);
@@ -24,29 +28,29 @@ function digitsValue(at: usize, count: i32): f64 {
   return f64(fewDigits(at, count - 8)) * 1e8 + f64(fewDigits(at + count - 8, 8));
 }
 
-/** The commonest number: whole, not negative, of up to eight digits, and straight before a comma or closing brace. */
-export function readCount(start: usize, cell: usize, digitsMax: i32): usize {
+/** The commonest number: whole, not negative, and of up to eight digits. */
+export function readCount(start: usize, slot: usize, digitsMax: i32): usize {
   const count = digitCount(start);
   if (u32(count - 1) >= u32(digitsMax)) return failed;
   if (byteAt(start) === ZERO && count > 1) return failed;
-  store<f64>(cell, f64(fewDigits(start, count)));
+  store<f64>(slot, f64(fewDigits(start, count)));
   const end = start + count;
-  if (byteAt(end) === COMMA) return end;
-  return byteAt(end) === CLOSE_BRACE ? end : failed;
+  return byteAt(end) === DOT || (byteAt(end) | 32) === 101 ? failed : end;
 }
 
 /**
- * A short number with no exponent. With a `scale` below zero it is a double, and otherwise it is multiplied by that
+ * A short number with no exponent. With a `scale` below zero it is a double or a float, and otherwise it is multiplied by that
  * power of ten, and must come out whole and within the limit.
  */
-export function readNumber(start: usize, cell: usize, scale: i32, limit: f64): usize {
+export function readNumber(start: usize, slot: usize, scale: i32, limit: f64): usize {
   const sign = i32(byteAt(start) === MINUS);
   const whole = digitCount(start + sign);
   if (u32(whole - 1) >= u32(exactDigitsMax) || (byteAt(start + sign) === ZERO && whole > 1)) return failed;
   let value = digitsValue(start + sign, whole);
   let at = start + sign + whole;
   let fraction = 0;
-  if (byteAt(at) === DOT) {
+  hadPoint = byteAt(at) === DOT;
+  if (hadPoint) {
     fraction = digitCount(at + 1);
     if (fraction === 0 || whole + fraction > exactDigitsMax) return failed;
     value = value * powerOfTen(fraction) + digitsValue(at + 1, fraction);
@@ -55,12 +59,13 @@ export function readNumber(start: usize, cell: usize, scale: i32, limit: f64): u
   if ((byteAt(at) | 32) === 101) return failed;
   if (scale < 0) {
     // Both operands are exact, so the one division rounds correctly.
-    store<f64>(cell, (value / powerOfTen(fraction)) * f64(1 - 2 * sign));
+    value = (value / powerOfTen(fraction)) * f64(1 - 2 * sign);
+    store<f64>(slot, scale === floatScale ? f64(f32(value)) : value);
     return at;
   }
   if (u32(scale - fraction) > u32(exactDigitsMax)) return failed;
   value *= powerOfTen(scale - fraction);
   // Adding zero makes one of the two zeros.
-  store<f64>(cell, value * f64(1 - 2 * sign) + 0);
+  store<f64>(slot, value * f64(1 - 2 * sign) + 0);
   return value <= limit ? at : failed;
 }

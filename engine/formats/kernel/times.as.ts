@@ -1,10 +1,10 @@
-// Reads the usual spellings of dates and timestamps, in their quotes, into a cell.
+// Reads the usual spellings of dates and timestamps into a slot.
 import { dayNumber } from './host.as';
-import { Key } from './keys.as';
-import { byteAt, COLON, DOT, failed, isDigit, MINUS, QUOTE, ZERO } from './tokens.as';
+import { instantKind, nanosBytes } from './layout';
+import { Node, slotOf } from './nodes.as';
+import { byteAt, COLON, DOT, failed, isDigit, MINUS, ZERO } from './tokens.as';
 
 const ZULU = 90;
-const nanosOffset = 12;
 
 /** A large number if they are not two digits. */
 function twoDigits(at: usize): i32 {
@@ -18,23 +18,22 @@ function daysAt(at: usize): f64 {
   return dayNumber(year, twoDigits(at + 5), twoDigits(at + 8));
 }
 
-export function readDate(start: usize, cell: usize): usize {
-  if (byteAt(start) !== QUOTE || byteAt(start + 11) !== QUOTE) return failed;
-  const days = daysAt(start + 1);
-  store<f64>(cell, days);
-  return F64.isNaN(days) ? failed : start + 12;
+export function readDate(start: usize, slot: usize): usize {
+  const days = daysAt(start);
+  store<f64>(slot, days);
+  return F64.isNaN(days) ? failed : start + 10;
 }
 
-/** Reads a timestamp as far as its minute, which the key keeps, since events come many to a minute. */
-function learnMinute(at: usize, key: Key): bool {
+/** Reads a timestamp as far as its minute, which the node keeps, since events come many to a minute. */
+function learnMinute(at: usize, node: Node): bool {
   const hour = twoDigits(at + 11);
   const minute = twoDigits(at + 14);
   if (byteAt(at + 10) !== 32 && byteAt(at + 10) !== 84) return false;
   if (hour > 23 || minute > 59 || byteAt(at + 13) !== COLON) return false;
   const days = daysAt(at);
   if (F64.isNaN(days)) return false;
-  key.lastMinute = v128.load(at);
-  key.lastMinuteMs = days * 86_400_000 + f64((hour * 60 + minute) * 60_000);
+  node.lastMinute = v128.load(at);
+  node.lastMinuteMs = days * 86_400_000 + f64((hour * 60 + minute) * 60_000);
   return true;
 }
 
@@ -54,32 +53,25 @@ function usualMsAt(at: usize): i32 {
 }
 
 /** A date, a space or T, HH:mm:ss and any fraction. An instant ends in Z or an offset such as +01:00. */
-export function readTimestamp(start: usize, cell: usize, key: Key, isInstant: bool): usize {
-  if (byteAt(start) !== QUOTE) return failed;
-  if (v128.any_true(v128.xor(v128.load(start + 1), key.lastMinute)) && !learnMinute(start + 1, key)) return failed;
-  store<i32>(cell, 0, nanosOffset);
-  const usualMs = usualMsAt(start + 17);
-  if (usualMs >= 0) {
-    store<f64>(cell, key.lastMinuteMs + f64(usualMs));
-    if (isInstant) {
-      if (load<u16>(start + 24) === ((QUOTE << 8) | ZULU)) return start + 26;
-    } else if (byteAt(start + 24) === QUOTE) {
-      return start + 25;
+export function readTimestamp(start: usize, node: Node, index: i32): usize {
+  if (v128.any_true(v128.xor(v128.load(start), node.lastMinute)) && !learnMinute(start, node)) return failed;
+  let ms = usualMsAt(start + 16);
+  let nanos = 0;
+  let at = start + 23;
+  if (ms < 0) {
+    const second = twoDigits(start + 17);
+    if (second > 59 || byteAt(start + 16) !== COLON) return failed;
+    ms = second * 1000;
+    at = start + 19;
+    if (byteAt(at) === DOT) {
+      if (!isDigit(byteAt(++at))) return failed;
+      ms += 100 * (byteAt(at++) - ZERO);
+      if (isDigit(byteAt(at))) ms += 10 * (byteAt(at++) - ZERO);
     }
-  }
-  const second = twoDigits(start + 18);
-  if (second > 59 || byteAt(start + 17) !== COLON) return failed;
-  let ms = second * 1000;
-  let at = start + 20;
-  if (byteAt(at) === DOT) {
-    if (!isDigit(byteAt(++at))) return failed;
-    ms += 100 * (byteAt(at++) - ZERO);
-    if (isDigit(byteAt(at))) ms += 10 * (byteAt(at++) - ZERO);
-    if (isDigit(byteAt(at))) ms += byteAt(at++) - ZERO;
-    let nanos = 0;
+  } else {
     for (let unit = 100_000; unit > 0 && isDigit(byteAt(at)); unit /= 10) nanos += unit * (byteAt(at++) - ZERO);
-    store<i32>(cell, nanos, nanosOffset);
   }
+  const isInstant = node.kind === instantKind;
   if (isInstant && byteAt(at) === ZULU) {
     at++;
   } else if (isInstant) {
@@ -90,6 +82,7 @@ export function readTimestamp(start: usize, cell: usize, key: Key, isInstant: bo
     ms += (byteAt(at) === MINUS ? 60_000 : -60_000) * (hours * 60 + minutes);
     at += 6;
   }
-  store<f64>(cell, key.lastMinuteMs + f64(ms));
-  return byteAt(at) === QUOTE ? at + 1 : failed;
+  store<f64>(slotOf(node, index), node.lastMinuteMs + f64(ms));
+  store<i32>(node.nanos + nanosBytes * index, nanos);
+  return at;
 }

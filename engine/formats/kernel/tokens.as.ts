@@ -12,7 +12,8 @@ export const COLON = 58;
 export const OPEN_BRACKET = 91;
 export const OPEN_BRACE = 123;
 export const CLOSE_BRACE = 125;
-const BACKSLASH = 92;
+export const BACKSLASH = 92;
+export const CLOSE_BRACKET = 93;
 
 // Four bytes each, as they lie in memory.
 export const nullWord = 0x6c6c756e;
@@ -45,7 +46,7 @@ export function passBlanks(start: usize): usize {
 }
 
 /** A bit for each quote, backslash, control character and byte beyond ASCII among 16. */
-function stopsAt(at: usize): i32 {
+export function stopsAt(at: usize): i32 {
   const bytes = v128.load(at);
   // With its second bit flipped, a quote is the lowest byte above the control characters.
   const low = i8x16.lt_s(v128.xor(bytes, v128.load(vectors)), v128.load(vectors, 16));

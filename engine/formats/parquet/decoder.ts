@@ -6,10 +6,11 @@ import {
   parquetSchema,
 } from 'hyparquet';
 import { FreshetError, messageOf } from '../../support/errors.ts';
+import { ColumnBatch } from '../../types/batch.ts';
+import { type Column, nullColumn, ValueColumn } from '../../types/column.ts';
 import type { Field } from '../../types/data-type.ts';
-import type { Row, Value } from '../../types/value.ts';
 import type { DecodeRequest, Decoder, InputFile } from '../format.ts';
-import { selectionOf, transposer } from '../selection.ts';
+import { selectedBatch, selectionOf } from '../selection.ts';
 import { fitContext } from '../typed/fit.ts';
 import { fieldsOf } from './file-types.ts';
 import type { ParquetOptions } from './options.ts';
@@ -110,22 +111,22 @@ async function openGroup(file: AsyncBuffer, group: RowGroup, cursors: readonly C
 }
 
 /** A field that is not read has no values. */
-function columnOf(reader: Reader | undefined, count: number): Value[] {
-  if (!reader) return [];
+function columnOf(reader: Reader | undefined, count: number): Column {
+  if (!reader) return nullColumn;
   const { cursors, read } = reader;
   // A path starts at the root.
   if (cursors[0].leaf.path.length === 2 && cursors[0].leaf.repetition === 0) return cursors[0].takeMany(count);
-  return Array.from({ length: count }, () => {
+  const values = Array.from({ length: count }, () => {
     for (const cursor of cursors) if (cursor.repetition > 0) throw cursor.damage('a row that starts inside a list');
     return read();
   });
+  return new ValueColumn(values);
 }
 
 /** Reads a row group at a time, and only the columns that are wanted. A position's offset counts rows. */
 export function parquetDecoder(fields: readonly Field[], options: ParquetOptions, request: DecodeRequest): Decoder {
   const context = fitContext(request.listener, options.utc ? 'UTC' : request.timeZone);
   const wanted = [...selectionOf(request.columns).fields];
-  const rowsOf = transposer(request.columns);
 
   async function* readFile(input: InputFile, from: number) {
     const file = await seekable(input);
@@ -138,9 +139,9 @@ export function parquetDecoder(fields: readonly Field[], options: ParquetOptions
       if (reader) readers.set(index, reader);
     }
     const cursors = [...readers.values()].flatMap((reader) => reader.cursors);
-    function nextRows(count: number): Row[] {
+    function nextRows(count: number): ColumnBatch {
       const columns = fields.map((_, index) => columnOf(readers.get(index), count));
-      return rowsOf(columns, count);
+      return selectedBatch(new ColumnBatch(columns, count), request.columns);
     }
 
     let groupEnd = 0;
@@ -151,11 +152,11 @@ export function parquetDecoder(fields: readonly Field[], options: ParquetOptions
       await openGroup(file, group, cursors);
       while (offset < from) offset += nextRows(Math.min(rowsAtOnce, from - offset)).length;
       while (offset < groupEnd) {
-        const rows = nextRows(Math.min(rowsAtOnce, groupEnd - offset));
-        offset += rows.length;
+        const batch = nextRows(Math.min(rowsAtOnce, groupEnd - offset));
+        offset += batch.length;
         const unfinished = offset === groupEnd && cursors.find((cursor) => cursor.definition >= 0);
         if (unfinished) throw unfinished.damage('more values than rows');
-        yield { batch: { rows, kinds: null }, position: { offset, line: offset + 1 } };
+        yield { batch, position: { offset, line: offset + 1 } };
       }
     }
   }

@@ -4,12 +4,11 @@ import { ByteWriter } from 'hyparquet-writer';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import snappy from 'snappyjs';
 import { bufferOf, contentOfPieces } from '../../support/bytes.ts';
-import { inRuns } from '../../support/concurrency.ts';
 import { invariant } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import { zstdCompressor } from '../compression/zstd.ts';
-import type { Encoder } from '../format.ts';
+import type { Encoder, FileEncoder } from '../format.ts';
 import { type FileOutput, type RowGroup, writeColumnChunk } from './column-chunk.ts';
 import { columnOf, withInt96 } from './columns.ts';
 import type { ParquetOptions } from './options.ts';
@@ -57,22 +56,45 @@ export async function parquetEncoder(
   const elements = [{ name: 'flink_schema', num_children: fields.length }, ...columns.flatMap((one) => one.elements)];
   const schema = elements.map(withInt96);
   const leaves = leavesOf(shapeOfFile(parquetSchema({ schema })));
-  const [encodeRows, compress] = [pieceEncoder(fields, layout), await compressorOf(codec)];
+  const [encodePiece, compress] = [pieceEncoder(fields, layout), await compressorOf(codec)];
   const holdsColumns = (piece: Uint8Array) => piece[0] === columnPieceVersion;
+
+  function openFile(): FileEncoder {
+    const file = { pieces: [magic], length: magic.length, codec, compress };
+    const row_groups: RowGroup[] = [];
+    let [held, heldBytes]: [Uint8Array[], number] = [[], 0];
+    function endGroup(): void {
+      if (held.length > 0) row_groups.push(writeRowGroup(file, leaves, held));
+      [held, heldBytes] = [[], 0];
+    }
+    return {
+      add(piece) {
+        if (heldBytes + piece.length > groupBytes) endGroup();
+        held.push(piece);
+        heldBytes += piece.length;
+        return file.pieces.splice(0);
+      },
+      finish() {
+        endGroup();
+        const num_rows = row_groups.reduce((sum, group) => sum + group.num_rows, 0n);
+        const footer = new ByteWriter();
+        writeMetadata(footer, { version: 1, created_by: 'freshet', schema, num_rows, row_groups, metadata_length: 0 });
+        return [...file.pieces, footer.getBytes(), magic];
+      },
+    };
+  }
 
   return {
     encodeMessages: () => Promise.reject(new Error('Internal error: Parquet was asked for messages')),
-    encodePiece: ({ rows }) => encodeRows(rows),
+    encodePiece,
+    openFile,
     async finishFile(stored) {
       if (!stored.some(holdsColumns)) return fileOfRowPieces(stored, columns, { schema: elements, codec, compress });
-      const pieces = stored.map((piece) => (holdsColumns(piece) ? piece : encodeRows(rowsOfPiece(piece))));
-      const file = { pieces: [magic], length: magic.length, codec, compress };
-      const groups = inRuns(pieces, { size: groupBytes, sizeOf: ({ length }) => length });
-      const row_groups = groups.map((group) => writeRowGroup(file, leaves, group));
-      const num_rows = row_groups.reduce((sum, group) => sum + group.num_rows, 0n);
-      const footer = new ByteWriter();
-      writeMetadata(footer, { version: 1, created_by: 'freshet', schema, num_rows, row_groups, metadata_length: 0 });
-      return contentOfPieces([...file.pieces, footer.getBytes(), magic]);
+      const pieces = stored.map((piece) =>
+        holdsColumns(piece) ? piece : encodePiece({ rows: rowsOfPiece(piece), kinds: null }),
+      );
+      const file = openFile();
+      return contentOfPieces([...pieces.flatMap(file.add), ...file.finish()]);
     },
   };
 }

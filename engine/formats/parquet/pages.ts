@@ -3,28 +3,27 @@
 import { brotliDecompressSync, crc32, gunzipSync } from 'node:zlib';
 import type { ColumnMetaData, Compressors } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
-import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
-import { readPlain } from 'hyparquet/src/plain.js';
-import { ownBytes } from '../../support/bytes.ts';
+import { decompressPage } from 'hyparquet/src/datapage.js';
+import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
 import { FreshetError } from '../../support/errors.ts';
+import { type Column, nullColumn, ValueColumn } from '../../types/column.ts';
 import type { Value } from '../../types/value.ts';
 import { hadoopLz4Decompress, lz4Decompress } from '../compression/lz4.ts';
+import { snappyDecompress } from '../compression/snappy.ts';
 import { zstdDecompress } from '../compression/zstd.ts';
-import { int96StandIn } from './file-types.ts';
+import { type Conversion, type EncodedValues, pageValues } from './page-values.ts';
 import type { Leaf } from './shapes.ts';
 
 type PageHeader = ReturnType<typeof parquetHeader>;
-type Page = ReturnType<typeof readDataPage>;
+type Input = { readonly view: DataView; offset: number };
 
 const pageBytesMax = 512 * 2 ** 20;
 
-/** The decoders are bounded by a page's memory and not by its length, so no page may share any. */
-const alone = (bytes: Uint8Array) => (bytes.length === bytes.buffer.byteLength ? bytes : ownBytes(bytes));
-
 const compressors: Compressors = {
-  GZIP: (data, size) => alone(gunzipSync(data, { maxOutputLength: size + 1 })),
-  BROTLI: (data, size) => alone(brotliDecompressSync(data, { maxOutputLength: size + 1 })),
-  ZSTD: (data) => alone(zstdDecompress(data)),
+  GZIP: (data, size) => gunzipSync(data, { maxOutputLength: size + 1 }),
+  BROTLI: (data, size) => brotliDecompressSync(data, { maxOutputLength: size + 1 }),
+  ZSTD: (data) => zstdDecompress(data),
+  SNAPPY: snappyDecompress,
   LZ4_RAW: lz4Decompress,
   // Writers never agreed on what this one means.
   LZ4: (data, size) => hadoopLz4Decompress(data, size) ?? lz4Decompress(data, size),
@@ -32,32 +31,46 @@ const compressors: Compressors = {
 
 const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
+const noLevels = new Int32Array();
+
+/** With no `length`, the levels start with theirs. */
+function readLevels(input: Input, count: number, levelMax: number, length?: number): Int32Array {
+  if (levelMax === 0) {
+    input.offset += length ?? 0;
+    return noLevels;
+  }
+  const levels = new Int32Array(count);
+  readRleBitPackedHybrid(input, 32 - Math.clz32(levelMax), levels, length);
+  return levels;
+}
+
 /** Steps through a column's entries, each of which is two levels and perhaps a value. */
 export class ColumnCursor {
   /** Those of the current entry. Past the last one, they are -1. */
   definition = -1;
   repetition = -1;
   readonly leaf: Leaf;
-  readonly #convert: (datum: unknown) => Value;
+  readonly #conversion: Conversion;
   #codec: ColumnMetaData['codec'] = 'UNCOMPRESSED';
   #input = { view: viewOf(new Uint8Array()), offset: 0 };
   #entriesLeft = 0;
-  #dictionary: Value[] = [];
-  #definitions: readonly number[] = [];
-  #repetitions: readonly number[] = [];
-  #values: Value[] = [];
+  #dictionary: { readonly values: Column; readonly count: number } = { values: nullColumn, count: 0 };
+  #definitions: Int32Array = noLevels;
+  #repetitions: Int32Array = noLevels;
+  /** The page's values or the dictionary's, and for each entry of the page the index of its value, or of a NULL. */
+  #values: Column = nullColumn;
+  #indexes: Int32Array = noLevels;
   #count = 0;
   #at = 0;
-  #valueAt = 0;
 
-  constructor(leaf: Leaf, convert: (datum: unknown) => Value) {
+  constructor(leaf: Leaf, conversion: Conversion) {
     this.leaf = leaf;
-    this.#convert = convert;
+    this.#conversion = conversion;
   }
 
   /** Starts on a row group. */
   open(bytes: Uint8Array, { codec, num_values }: ColumnMetaData): void {
-    if (codec !== 'UNCOMPRESSED' && codec !== 'SNAPPY' && !compressors[codec]) {
+    if (codec !== 'UNCOMPRESSED' && !compressors[codec]) {
       throw new FreshetError(`The Parquet codec ${codec} is not supported.`, {
         hint: 'Write the file with snappy, gzip, zstd, Brotli or LZ4.',
       });
@@ -65,7 +78,7 @@ export class ColumnCursor {
     this.#codec = codec;
     this.#input = { view: viewOf(bytes), offset: 0 };
     this.#entriesLeft = Number(num_values);
-    this.#dictionary = [];
+    this.#dictionary = { values: nullColumn, count: 0 };
     this.#count = this.#at = 0;
     this.#load();
   }
@@ -73,27 +86,18 @@ export class ColumnCursor {
   /** Gives the current entry's value, and moves on. */
   take(): Value {
     if (this.definition < 0) throw this.damage('fewer values than rows');
-    const value = this.definition === this.leaf.definition ? this.#values[this.#valueAt++] : null;
-    this.#at++;
+    const value = this.#values.get(this.#indexes[this.#at++]);
     this.#load();
     return value;
   }
 
-  /** For a column that is in no list or group: the values of the next rows, which are taken a page at a time. */
-  takeMany(count: number): Value[] {
-    const taken = new Array<Value>(count);
-    for (let done = 0; done < count; this.#load()) {
-      if (this.definition < 0) throw this.damage('fewer values than rows');
-      const [values, definitions, present] = [this.#values, this.#definitions, this.leaf.definition];
-      const end = Math.min(this.#count, this.#at + count - done);
-      const hasNulls = values.length < this.#count;
-      let valueAt = this.#valueAt;
-      for (let at = this.#at; at < end; at++)
-        taken[done++] = hasNulls && definitions[at] !== present ? null : values[valueAt++];
-      this.#at = end;
-      this.#valueAt = valueAt;
-    }
-    return taken;
+  /** For a column that is in no list or group: the values of the next rows, which are copied only if they span pages. */
+  takeMany(count: number): Column {
+    if (count > this.#count - this.#at) return new ValueColumn(Array.from({ length: count }, () => this.take()));
+    const column = this.#values.take(this.#indexes.subarray(this.#at, this.#at + count));
+    this.#at += count;
+    this.#load();
+    return column;
   }
 
   damage(what: string): Error {
@@ -123,24 +127,27 @@ export class ColumnCursor {
         hint: `Leave the column ${this.leaf.path[1].element.name} out of the query, or write the file with smaller pages.`,
       });
     }
-    const bytes = ownBytes(new Uint8Array(input.view.buffer, start, size));
+    const bytes = new Uint8Array(input.view.buffer, start, size);
     if (header.crc !== undefined && header.crc !== (crc32(bytes) | 0)) throw this.damage('a wrong checksum');
-    const plain = () => decompressPage(bytes, header.uncompressed_page_size, this.#codec, compressors);
-    const { path } = this.leaf;
-    const element = this.leaf.element.type === 'INT96' ? { ...this.leaf.element, ...int96StandIn } : this.leaf.element;
-    const column = { type: element.type, element, schemaPath: path, codec: this.#codec, compressors };
-    const decoder = column as Parameters<typeof readDataPage>[2];
+    const plain = (packed: Uint8Array, skipped = 0) =>
+      decompressPage(packed, header.uncompressed_page_size - skipped, this.#codec, compressors);
     const { dictionary_page_header: dictionary, data_page_header: first, data_page_header_v2: second } = header;
     if (dictionary) {
-      const reader = { view: viewOf(plain()), offset: 0 };
-      this.#dictionary = this.#converted(readPlain(reader, decoder.type, dictionary.num_values, element.type_length));
-    } else if (first) {
-      this.#checkHeader(header);
-      this.#start(readDataPage(plain(), first, decoder), first);
-    } else if (second) {
-      this.#checkHeader(header);
-      this.#start(readDataPageV2(bytes, header, decoder), second);
+      const count = dictionary.num_values;
+      this.#dictionary = { values: this.#decode({ bytes: plain(bytes), count, encoding: 'PLAIN' }), count };
+      return;
     }
+    const { num_values: count, encoding } = first ?? second ?? {};
+    if (count === undefined || encoding === undefined) return;
+    this.#checkHeader(header);
+    // The second version compresses only the values, and has the levels' lengths in its header.
+    const page = second ? bytes : plain(bytes);
+    const levels = { view: viewOf(page), offset: 0 };
+    this.#repetitions = readLevels(levels, count, this.leaf.repetition, second?.repetition_levels_byte_length);
+    this.#definitions = readLevels(levels, count, this.leaf.definition, second?.definition_levels_byte_length);
+    const rest = page.subarray(levels.offset);
+    const isPacked = second && second.is_compressed !== false && header.uncompressed_page_size > levels.offset;
+    this.#start({ bytes: isPacked ? plain(rest, levels.offset) : rest, count, encoding });
   }
 
   #checkHeader({ data_page_header: first, data_page_header_v2: second }: PageHeader): void {
@@ -157,34 +164,41 @@ export class ColumnCursor {
     }
   }
 
-  #start(page: Page, { num_values: count, encoding }: { num_values: number; encoding: string }): void {
-    this.#definitions = page.definitionLevels ?? [];
-    this.#repetitions = page.repetitionLevels;
-    let present = this.#definitions.length > 0 ? 0 : count;
-    for (let i = 0; i < count && i < this.#definitions.length; i++) {
-      if (this.#definitions[i] > this.leaf.definition) throw this.damage('a level that its schema lacks');
-      if (this.#definitions[i] === this.leaf.definition) present++;
+  #start({ bytes, count, encoding }: EncodedValues): void {
+    const [definitions, definitionMax] = [this.#definitions, this.leaf.definition];
+    let present = count;
+    for (let i = 0; i < definitions.length; i++) {
+      if (definitions[i] > definitionMax) throw this.damage('a level that its schema lacks');
+      if (definitions[i] < definitionMax) present--;
     }
-    if (page.dataPage.length < present) throw this.damage('a page with too few values');
-    const data = page.dataPage.slice(0, present);
-    this.#values = encoding.endsWith('_DICTIONARY') ? this.#lookedUp(data) : this.#converted(data);
+    const indexes = new Int32Array(count);
+    const hasDictionary = encoding.endsWith('_DICTIONARY');
+    if (hasDictionary) this.#readIndexes(bytes, indexes.subarray(0, present));
+    else for (let i = 0; i < present; i++) indexes[i] = i;
+    // Each index moves back to its entry.
+    const nullIndex = hasDictionary ? this.#dictionary.count : present;
+    for (let entry = count - 1, next = present - 1; next < entry; entry--)
+      indexes[entry] = definitions[entry] === definitionMax ? indexes[next--] : nullIndex;
+    this.#values = hasDictionary ? this.#dictionary.values : this.#decode({ bytes, count: present, encoding });
+    this.#indexes = indexes;
     this.#entriesLeft -= count;
     this.#count = count;
-    this.#at = this.#valueAt = 0;
+    this.#at = 0;
   }
 
-  #converted(data: ArrayLike<unknown>): Value[] {
-    const values = new Array<Value>(data.length);
-    for (let i = 0; i < data.length; i++) values[i] = this.#convert(data[i]);
-    return values;
+  #decode(values: EncodedValues): Column {
+    const column = values.count >= 0 && pageValues(values, this.leaf.element, this.#conversion);
+    if (!column) throw this.damage('a page with too few values');
+    return column;
   }
 
-  #lookedUp(indexes: ArrayLike<unknown>): Value[] {
-    const values = new Array<Value>(indexes.length);
-    for (let i = 0; i < indexes.length; i++) {
-      values[i] = this.#dictionary[indexes[i] as number];
-      if (values[i] === undefined) throw this.damage('a value that its dictionary lacks');
-    }
-    return values;
+  #readIndexes(bytes: Uint8Array, indexes: Int32Array): void {
+    if (indexes.length === 0) return;
+    const input = { view: viewOf(bytes), offset: 1 };
+    const width = input.view.getUint8(0);
+    if (width > 0) readRleBitPackedHybrid(input, width, indexes, bytes.length - 1);
+    const { count } = this.#dictionary;
+    for (let i = 0; i < indexes.length; i++)
+      if (indexes[i] >>> 0 >= count) throw this.damage('a value that its dictionary lacks');
   }
 }

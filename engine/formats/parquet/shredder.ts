@@ -3,6 +3,8 @@ import type { SchemaElement } from 'hyparquet';
 import { ByteReader, ByteWriter } from '../../state/encoding/bytes.ts';
 import { ownBytes } from '../../support/bytes.ts';
 import { invariant } from '../../support/errors.ts';
+import { type Batch, ColumnBatch } from '../../types/batch.ts';
+import { type Column, Flag, ListColumn, RowColumn, TextColumn } from '../../types/column.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
 import type { Integer, Row, Value } from '../../types/value.ts';
 import { writeUnscaled } from '../typed/encodings.ts';
@@ -26,6 +28,23 @@ interface LeafOutput {
 interface Shredder {
   readonly leaves: readonly LeafOutput[];
   write(value: Value, repetition: number): void;
+  /** The same for a column that holds bytes or other columns. Undefined for any other layout. */
+  direct(column: Column): CellShredder | undefined;
+}
+
+type CellShredder = (index: number, repetition: number) => void;
+
+function cellShredderOf({ write, direct }: Shredder, { base, indexes }: Column): CellShredder {
+  const writeCell = direct(base);
+  if (!writeCell) return (index, repetition) => write(base.get(indexes === null ? index : indexes[index]), repetition);
+  return indexes === null ? writeCell : (index, repetition) => writeCell(indexes[index], repetition);
+}
+
+function cellsShredderOf(members: readonly Shredder[], columns: readonly Column[]): CellShredder {
+  const cells = members.map((member, i) => cellShredderOf(member, columns[i]));
+  return (index, repetition) => {
+    for (let i = 0; i < cells.length; i++) cells[i](index, repetition);
+  };
 }
 
 interface Levels {
@@ -98,18 +117,32 @@ function groupOf(members: readonly Shredder[]): Shredder {
     write(row, repetition) {
       for (let i = 0; i < members.length; i++) members[i].write((row as Row)[i], repetition);
     },
+    direct: (column) => (column instanceof RowColumn ? cellsShredderOf(members, column.fields) : undefined),
   };
 }
 
 function listOf(own: Levels, itemAt: (levels: Levels) => Shredder, itemsOf: (value: Value) => Row): Shredder {
   const inside = { definition: own.definition + 1, repetition: own.repetition + 1 };
-  const { leaves, write } = itemAt(inside);
+  const item = itemAt(inside);
+  const { leaves, write } = item;
   return {
     leaves,
     write(value, repetition) {
       const items = itemsOf(value);
       if (items.length === 0) for (const leaf of leaves) addEntry(leaf, own.definition, repetition);
       for (let i = 0; i < items.length; i++) write(items[i], i === 0 ? repetition : inside.repetition);
+    },
+    direct(column) {
+      if (!(column instanceof ListColumn)) return undefined;
+      const { bounds, items, keys } = column;
+      // An entry is never NULL, so it needs no flags.
+      const writeItem = cellShredderOf(item, keys ? new RowColumn(new Uint8Array(), [keys, items]) : items);
+      return (index, repetition) => {
+        const start = bounds[2 * index];
+        const end = bounds[2 * index + 1];
+        if (start === end) for (const leaf of leaves) addEntry(leaf, own.definition, repetition);
+        for (let at = start; at < end; at++) writeItem(at, at === start ? repetition : inside.repetition);
+      };
     },
   };
 }
@@ -135,16 +168,34 @@ function presentOf(type: DataType, own: Levels, layout: Layout): Shredder {
       addEntry(leaf, own.definition, repetition);
       put(values, value as never);
     },
+    direct(column) {
+      if (!(column instanceof TextColumn)) return undefined;
+      const { bounds, bytes } = column;
+      return (index, repetition) => {
+        const length = bounds[2 * index + 1] - bounds[2 * index];
+        addEntry(leaf, own.definition, repetition);
+        values.roomView(4).setInt32(values.length, length, true);
+        values.length += 4;
+        values.copy(bytes.view, bounds[2 * index], length);
+      };
+    },
   };
 }
 
 function optionalOf(type: DataType, outer: Levels, layout: Layout): Shredder {
-  const { leaves, write } = presentOf(type, { ...outer, definition: outer.definition + 1 }, layout);
+  const { leaves, write, direct } = presentOf(type, { ...outer, definition: outer.definition + 1 }, layout);
+  function writeNull(repetition: number): void {
+    for (const leaf of leaves) addEntry(leaf, outer.definition, repetition);
+  }
   return {
     leaves,
-    write(value, repetition) {
-      if (value !== null) return write(value, repetition);
-      for (const leaf of leaves) addEntry(leaf, outer.definition, repetition);
+    write: (value, repetition) => (value === null ? writeNull(repetition) : write(value, repetition)),
+    direct(column) {
+      const writeCell = direct(column);
+      if (!writeCell) return undefined;
+      const { flags } = column as TextColumn | RowColumn | ListColumn;
+      return (index, repetition) =>
+        flags[index] & Flag.present ? writeCell(index, repetition) : writeNull(repetition);
     },
   };
 }
@@ -152,17 +203,20 @@ function optionalOf(type: DataType, outer: Levels, layout: Layout): Shredder {
 /** A piece waits in checkpoints: this byte, the number of rows, and then each leaf's three parts, each after its size. */
 export const columnPieceVersion = 0xc2;
 
-export function pieceEncoder(fields: readonly Field[], layout: Layout): (rows: readonly Row[]) => Uint8Array {
+export function pieceEncoder(fields: readonly Field[], layout: Layout): (batch: Batch) => Uint8Array {
   const top = { definition: 0, repetition: 0 };
-  const { leaves, write } = groupOf(
-    fields.map(({ type }) => (type.nullable ? optionalOf : presentOf)(type, top, layout)),
-  );
+  const members = fields.map(({ type }) => (type.nullable ? optionalOf : presentOf)(type, top, layout));
+  const leaves = members.flatMap((member) => member.leaves);
   const parts = leaves.flatMap(({ definitions, repetitions, values }) => [definitions, repetitions, values]);
   const piece = new ByteWriter();
-  return (rows) => {
+  return (batch) => {
+    const { columns, length } = ColumnBatch.of(batch, fields.length);
     for (const part of [piece, ...parts]) part.length = 0;
-    for (const row of rows) write(row, 0);
-    piece.tagged(columnPieceVersion, rows.length);
+    for (const [field, member] of members.entries()) {
+      const write = cellShredderOf(member, columns[field]);
+      for (let i = 0; i < length; i++) write(i, 0);
+    }
+    piece.tagged(columnPieceVersion, length);
     for (const part of parts) {
       piece.varint(part.length);
       piece.bytes(part.view());

@@ -6,7 +6,7 @@ import { FreshetError } from '../../support/errors.ts';
 import { BIGINT, BYTES, type DataType, type Field, INT } from '../../types/data-type.ts';
 import { isBinary, isDatetime, isString } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
-import { toInteger, type Value } from '../../types/value.ts';
+import { type Integer, toInteger, type Value } from '../../types/value.ts';
 import type { Selection } from '../selection.ts';
 import { readUnscaled, uuidText } from '../typed/encodings.ts';
 import { type FitContext, fitOf, textFit } from '../typed/fit.ts';
@@ -36,9 +36,8 @@ function int96Nanos(bytes: Uint8Array): bigint {
 function storedReader(element: SchemaElement, stored: DataType, column: Field, context: FitContext): Convert {
   const annotation = leafAnnotationOf(element);
   if (element.type === 'INT96') return int96Nanos as Convert;
-  if (annotation === 'UINT_64') return (datum) => toInteger(BigInt.asUintN(64, datum as bigint));
+  if (annotation === 'UINT_64') return (datum) => toInteger(BigInt.asUintN(64, BigInt(datum as Integer)));
   if (annotation === 'UINT_32') return (datum) => (datum as number) >>> 0;
-  if (element.type === 'INT64') return toInteger as Convert;
   if (!element.type?.endsWith('BYTE_ARRAY')) return (datum) => datum as Value;
   if (stored.kind === 'DECIMAL') return readUnscaled as Convert;
   if (isBinary(stored)) return (isString(column.type) ? (datum) => datum : ownBytes) as Convert;
@@ -62,13 +61,15 @@ function leafReader(leaf: Leaf, column: Field, context: FitContext): Reader {
   const toColumn = leafAnnotationOf(element) === 'NULL' ? () => null : fitOf(stored, column, context);
   if (!toColumn) throw mismatch(leaf, column);
   const read = storedReader(element, stored, column, context);
-  const cursor = new ColumnCursor(leaf, (datum) => toColumn(read(datum)));
+  const isText =
+    isString(column.type) && (isString(stored) || isBinary(stored)) && !/UUID|NULL/.test(leafAnnotationOf(element));
+  const cursor = new ColumnCursor(leaf, { convert: (datum) => toColumn(read(datum)), isText });
   return { read: () => cursor.take(), cursors: [cursor] };
 }
 
 /** Passes over a value, by one of its columns. That column still tells whether the value is NULL. */
 function skipper(shape: Shape): Reader {
-  const cursor = new ColumnCursor(firstLeafOf(shape), () => null);
+  const cursor = new ColumnCursor(firstLeafOf(shape), { convert: () => null });
   function read(): null {
     do cursor.take();
     while (cursor.repetition > shape.repetition);

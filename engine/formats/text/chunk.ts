@@ -6,13 +6,10 @@ export const chunkBytes = 64 * 1024;
 export const LF = 10;
 export const CR = 13;
 
-/** Scanners read four bytes at a time, and may look a timestamp's length ahead. */
+/** Room for the line feed, and for a look at a message's first bytes. */
 const paddingBytes = 64;
 
-/** Copying this many strings costs about as much as making a chunk's text and collecting it. */
-const fewStrings = 96;
-
-let sealCount = 0;
+let versionCount = 0;
 
 /** A reusable window on the input. A line feed always follows its content, so scanners need no bounds checks. */
 export class Chunk {
@@ -22,19 +19,11 @@ export class Chunk {
   /** No other content of any chunk has the same. */
   version = 0;
   #text: string | undefined;
-  #cutCount = 0;
-  #copiedMax = 0;
 
   /** The content with one character for each byte, from which ASCII strings are cut without copying. */
   get text(): string {
     this.#text ??= this.bytes.toString('latin1', 0, this.length);
     return this.#text;
-  }
-
-  /** A run of ASCII. Where few are needed, each is copied, which saves making the whole text. */
-  ascii(start: number, end: number): string {
-    if (++this.#cutCount <= this.#copiedMax) return this.bytes.toString('latin1', start, end);
-    return this.text.slice(start, end);
   }
 
   append(bytes: Uint8Array): void {
@@ -53,13 +42,10 @@ export class Chunk {
   }
 
   /** Makes the content ready to scan. */
-  encodeEnvelope(): void {
+  finish(): void {
     this.bytes[this.length] = LF;
     this.#text = undefined;
-    // The last content is the best guide to this one.
-    this.#copiedMax = this.#cutCount <= fewStrings ? fewStrings : 0;
-    this.#cutCount = 0;
-    this.version = ++sealCount;
+    this.version = ++versionCount;
   }
 
   /** Drops bytes from the front. */

@@ -1,11 +1,14 @@
 import { ByteWriter } from '../../state/encoding/bytes.ts';
-import { contentOfPieces, ownBytes } from '../../support/bytes.ts';
+import { ownBytes } from '../../support/bytes.ts';
 import { type Charset, findCharset } from '../../support/charset.ts';
 import { FreshetError } from '../../support/errors.ts';
-import { type Batch, kindAt, type RowKind } from '../../types/batch.ts';
+import { type Batch, ColumnBatch, kindAt, type RowKind, sizeOf } from '../../types/batch.ts';
+import type { Column } from '../../types/column.ts';
 import { quoted } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
+import type { CellWriter } from '../column-writer.ts';
 import type { Encoder } from '../format.ts';
+import { joinedFile } from '../joined-file.ts';
 
 function exactEncoder(charset: Charset | undefined): (text: string) => Uint8Array {
   if (charset === undefined || charset.encoding === 'utf-8') return (text) => Buffer.from(text);
@@ -34,30 +37,45 @@ export function lineEncoder(write: (row: Row, kind: RowKind) => string, charset?
       for (let i = 0; i < batch.rows.length; i++) text += `${write(batch.rows[i], kindAt(batch, i))}\n`;
       return encodeLines(text);
     },
-    finishFile: async (pieces) => contentOfPieces(isMarked ? [encodeLines('\ufeff'), ...pieces] : pieces),
+    ...joinedFile(isMarked ? [encodeLines('\ufeff')] : []),
   };
 }
 
 const LINE_FEED = 10;
 
-/** The same for a format that writes a row straight to UTF-8. */
-export function utf8LineEncoder(write: (out: ByteWriter, row: Row) => void): Encoder {
+/** The two ways to write a record as UTF-8, which give the same bytes. */
+export interface RecordWriter {
+  writeRow(out: ByteWriter, row: Row): void;
+  ofColumns(columns: readonly Column[]): CellWriter;
+}
+
+export function batchWriter({ writeRow, ofColumns }: RecordWriter, batch: Batch): CellWriter {
+  if (batch instanceof ColumnBatch) return ofColumns(batch.columns);
+  const { rows } = batch;
+  return (out, index) => writeRow(out, rows[index]);
+}
+
+/** The same for a format that writes straight to UTF-8. */
+export function utf8LineEncoder(writer: RecordWriter): Encoder {
   const out = new ByteWriter();
   return {
-    encodeMessages: async ({ rows }) =>
-      rows.map((row) => {
+    async encodeMessages(batch) {
+      const write = batchWriter(writer, batch);
+      return Array.from({ length: sizeOf(batch) }, (_, index) => {
         out.length = 0;
-        write(out, row);
+        write(out, index);
         return Buffer.from(out.view());
-      }),
-    encodePiece({ rows }) {
+      });
+    },
+    encodePiece(batch) {
+      const write = batchWriter(writer, batch);
       out.length = 0;
-      for (const row of rows) {
-        write(out, row);
+      for (let index = 0, size = sizeOf(batch); index < size; index++) {
+        write(out, index);
         out.byte(LINE_FEED);
       }
       return ownBytes(out.view());
     },
-    finishFile: async (pieces) => contentOfPieces(pieces),
+    ...joinedFile(),
   };
 }

@@ -22,11 +22,6 @@ export interface RecordParser<Layout = unknown> {
    * follows `end`, and a record that may not be complete is left for the next call.
    */
   parse(start: number, end: number, last: boolean): number;
-  /**
-   * Reads messages for as long as each is plainly one record of one row, and gives how many those were. Each runs from
-   * its start up to the line feed before the next one's.
-   */
-  parsePlainMessages?(starts: readonly number[]): number;
   /** A field's values in the whole records of the chunk. It reports nothing, and leaves `parse` where it was. */
   valuesAt?(path: Path, last: boolean): readonly Json[];
   /** What it learnt from the file's first lines. It is stored with each position, so it is plain data. */
@@ -67,26 +62,22 @@ export class TextFormatDecoder<Layout> implements Decoder {
     const parser = this.#format.parser(chunk, output);
     const indexes = new MessageIndexes();
     this.#reading.output = output;
-    let isPlain = true;
     for (let first = 0; first < messages.length; ) {
       const { starts, fault } = this.#fill(chunk, messages, first);
       this.#reading.meet((path) => parser.valuesAt?.(path, true) ?? []);
-      const plainCount: number = (isPlain && parser.parsePlainMessages?.(starts)) || 0;
-      isPlain = plainCount > 0;
-      indexes.recordPlain(first, plainCount);
-      for (let i = plainCount; i + 1 < starts.length; i++) {
+      for (let i = 0; i + 1 < starts.length; i++) {
         const hasMark = this.#format.text && chunk.view.getUint32(starts[i]) >>> 8 === byteOrderMark;
         output.messageIndex = first + i;
         parser.parse(hasMark ? starts[i] + 3 : starts[i], starts[i + 1] - 1, true);
-        indexes.record(first + i, output.rows.size);
+        indexes.record(first + i, output.size);
       }
       first += starts.length - 1;
       if (fault === undefined) continue;
       output.messageIndex = first;
       output.reject(bytesOfMessage(messages[first]), fault);
-      indexes.record(first++, output.rows.size);
+      indexes.record(first++, output.size);
     }
-    return { batch: output.rows.take(), messageIndexes: indexes.result };
+    return { batch: output.take(), messageIndexes: indexes.result };
   }
 
   /**
@@ -126,7 +117,7 @@ export class TextFormatDecoder<Layout> implements Decoder {
       chunk.endLine();
       starts.push(chunk.length);
     }
-    chunk.encodeEnvelope();
+    chunk.finish();
     return { starts, fault };
   }
 
@@ -147,7 +138,7 @@ export class TextFormatDecoder<Layout> implements Decoder {
     // A long record is scanned again only once it has doubled, which keeps the work linear.
     let awaitedBytes = 0;
     const parse = (last: boolean) => {
-      chunk.encodeEnvelope();
+      chunk.finish();
       if (state.offset === 0 && text && !text.charset && !file.isFromSink) refuseUtf16(chunk, output, text.prefix);
       reading.output = output;
       reading.decided = decided;
@@ -164,7 +155,7 @@ export class TextFormatDecoder<Layout> implements Decoder {
         ...(parser.layout && { layout: parser.layout }),
         ...(Object.keys(decided).length > 0 && { decided }),
       };
-      return { batch: output.rows.take(), position: { ...state, line: output.line, ...learnt } };
+      return { batch: output.take(), position: { ...state, line: output.line, ...learnt } };
     };
     const notice = (said: string) => this.#listener.notice(said);
     for await (const piece of text ? openAsUtf8(file, state, { ...text, notice }) : file.open(from.offset)) {

@@ -1,9 +1,9 @@
 // For formats whose record is a whole message, or a line of a file.
 
-import { contentOfPieces } from '../../support/bytes.ts';
 import type { Batch } from '../../types/batch.ts';
 import type { DecodeOutput } from '../decode-output.ts';
 import type { Encoder } from '../format.ts';
+import { joinedFile } from '../joined-file.ts';
 import { type Chunk, CR, LF } from './chunk.ts';
 import type { TextFormat } from './text-decoder.ts';
 
@@ -35,6 +35,6 @@ export function wholeRecordEncoder(messagesOf: (batch: Batch) => Uint8Array[], l
   return {
     encodeMessages: async (batch) => messagesOf(batch),
     encodePiece: (batch) => Buffer.concat(linesOf(batch).flatMap((bytes) => [bytes, lineEnd])),
-    finishFile: async (pieces) => contentOfPieces(pieces),
+    ...joinedFile(),
   };
 }

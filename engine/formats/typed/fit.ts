@@ -144,7 +144,15 @@ function timestampFit(stored: DataType, column: Field, context: FitContext, reme
   const print = printerOf(stored, context.timeZone);
   const isFine = holdsNanos(stored);
   const mayCut = isTimestamp(column.type) && kept > nanosEach;
+  // A count of whole milliseconds needs no bigint.
+  const perMs = 10 ** (precisionOf(stored) - 3);
+  const ofMillis =
+    isTimestamp(column.type) &&
+    precisionOf(column.type) === 3 &&
+    converterOf({ ...stored, precision: 3 } as DataType, column.type, context);
   return (count) => {
+    const ms = typeof count === 'number' ? Math.floor(count / perMs) : Number.NaN;
+    if (ofMillis && ms * perMs === count) return ofMillis(ms) as Value;
     if (!isFine && typeof count === 'bigint')
       throw cannotHold(column, `the time ${count} ms from 1970`, 'Declare it as BIGINT.');
     const time = isFine ? BigInt(count as Integer) * nanosEach : count;

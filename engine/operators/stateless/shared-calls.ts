@@ -1,5 +1,5 @@
 import { expressionKey, isDeterministic } from '../../expr/analysis.ts';
-import type { CodeBuilder } from '../../expr/codegen.ts';
+import type { CodeBuilder, ColumnReader } from '../../expr/codegen.ts';
 import { type Call, column, type Expression } from '../../expr/expression.ts';
 
 export interface SharingCode {
@@ -24,8 +24,12 @@ function repeatedCalls(expressions: readonly Expression[]): Map<string, Call> {
   return repeated;
 }
 
-/** Generates expressions over `row` so that a call which they repeat is evaluated once, when it is first needed. */
-export function sharingCode(code: CodeBuilder, expressions: readonly Expression[]): SharingCode {
+/** Generates expressions so that a call which they repeat is evaluated once, when it is first needed. */
+export function sharingCode(
+  code: CodeBuilder,
+  expressions: readonly Expression[],
+  readColumn: ColumnReader,
+): SharingCode {
   const shared = [...repeatedCalls(expressions)].map(([key, call]) => ({ key, call, variable: code.variable() }));
 
   // A shared call stands as a column with a negative index.
@@ -41,7 +45,7 @@ export function sharingCode(code: CodeBuilder, expressions: readonly Expression[
   }
 
   function read(index: number): string {
-    if (index >= 0) return `row[${index}]`;
+    if (index >= 0) return readColumn(index);
     const { call, variable } = shared[-1 - index];
     return `(${variable} === undefined ? (${variable} = ${code.expression(withSharedArguments(call), read)}) : ${variable})`;
   }

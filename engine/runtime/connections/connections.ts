@@ -20,6 +20,8 @@ export interface ConnectionsOptions {
   readonly services: Services;
   /** Present when the job runs in functions, and not in one process. */
   readonly limits?: { readonly sinks: SinkLimits };
+  /** Set when the host stores no commit. */
+  readonly keepsNoState?: boolean;
   /** Where a removed table's last files go, if they cannot go to its own path. */
   readonly removedFilesPath?: string;
   /** Writes a file of dead letters unless it exists. */
@@ -98,6 +100,7 @@ export class Connections {
         checkpointIntervalMs,
         services,
         limits: this.#options.limits?.sinks,
+        keepsNoState: this.#options.keepsNoState,
       };
       const open = async (table: TableRef) => sinkOf(await this.#logIn(id, table)).open(request);
       if (!node.isRemoved) return open(node.table);

@@ -1,6 +1,6 @@
 import type { SinkWriter } from '../../connectors/sink.ts';
 import { readAsyncScalarSettings } from '../../expr/async/options.ts';
-import { compileKey } from '../../expr/key.ts';
+import { compileKeys } from '../../expr/key.ts';
 import { createOperator } from '../../operators/create.ts';
 import type { OperatorContext } from '../../operators/operator.ts';
 import type { OwnerState } from '../../state/owner-state.ts';
@@ -8,7 +8,7 @@ import type { PartitionState } from '../../state/partition-state.ts';
 import type { MapState } from '../../state/state.ts';
 import { invariant } from '../../support/errors.ts';
 import { Options } from '../../support/options.ts';
-import { type Batch, BatchBuilder } from '../../types/batch.ts';
+import { type Batch, BatchBuilder, plainBatch, sizeOf } from '../../types/batch.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
 import type { FinishedFile } from '../checkpoint/read-progress.ts';
 import type { Connections } from '../connections/connections.ts';
@@ -123,7 +123,7 @@ async function makeWriter(
       const setAsideBefore = counters.setAside;
       writer.write(batch);
       options.onWrite?.(batch);
-      if (node.kind === 'sink') counters.written += batch.rows.length - (counters.setAside - setAsideBefore);
+      if (node.kind === 'sink') counters.written += sizeOf(batch) - (counters.setAside - setAsideBefore);
     },
     get awaitedWatermarkMs() {
       return writer.awaitedWatermarkMs;
@@ -161,7 +161,7 @@ async function make(node: StageNode, shared: VertexContext, options: DataflowOpt
       return { runner, wantsNoMore: () => operator.wantsNoMore === true };
     }
     case 'result':
-      return { runner: { onBatch: (_input, batch) => void options.onResult?.(batch, node.id) } };
+      return { runner: { onBatch: (_input, batch) => void options.onResult?.(plainBatch(batch), node.id) } };
     case 'sink':
     case 'committer':
       return makeWriter(node, shared, options);
@@ -171,7 +171,7 @@ async function make(node: StageNode, shared: VertexContext, options: DataflowOpt
 function keyReaderOf({ from, key }: Edge, options: DataflowOptions) {
   if (key === undefined) return null;
   const types = nodeOf(from, options).fields.map((field) => field.type);
-  return compileKey(types, key);
+  return compileKeys(types, key);
 }
 
 /** Makes a vertex for each node and exit, and joins those whose edges lie inside the partition. */

@@ -3,7 +3,7 @@ import type { GeneratorMemory } from '../../operators/operator.ts';
 import type { PartitionState } from '../../state/partition-state.ts';
 import type { MapState } from '../../state/state.ts';
 import { invariant } from '../../support/errors.ts';
-import type { Batch } from '../../types/batch.ts';
+import { type Batch, sizeOf } from '../../types/batch.ts';
 import { startOfTime } from '../../types/value.ts';
 import type { SinkEffects } from '../checkpoint/outbox.ts';
 import type { FinishedFile } from '../checkpoint/read-progress.ts';
@@ -137,7 +137,7 @@ export class Dataflow {
   async read(sourceId: string, batch: Batch, split?: GeneratorMemory): Promise<number> {
     const { vertex, source } = this.#find(sourceId);
     invariant(source, `${sourceId} is not a source`);
-    this.#options.counter.counters.read += batch.rows.length;
+    this.#options.counter.counters.read += sizeOf(batch);
     source.readFrom(split);
     await vertex.receive(0, batch);
     return source.takeWatermarkMs();

@@ -1,8 +1,10 @@
-import { compileExpression } from '../../expr/compile.ts';
+import { CodeBuilder } from '../../expr/codegen.ts';
+import { columnReading, compileExpression } from '../../expr/compile.ts';
+import { column, type Environment, type Expression } from '../../expr/expression.ts';
 import { createOperator } from '../../operators/create.ts';
 import type { GeneratorMemory, Operator, OperatorContext } from '../../operators/operator.ts';
 import { FreshetError } from '../../support/errors.ts';
-import { type Batch, emptyBatch, sliceBatch } from '../../types/batch.ts';
+import { type Batch, ColumnBatch, emptyBatch, sizeOf, sliceBatch } from '../../types/batch.ts';
 import { type Row, startOfTime, type Value } from '../../types/value.ts';
 import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
 import { FutureEvents, type FutureEventsOptions } from './future-events.ts';
@@ -12,6 +14,29 @@ export interface SourceRunnerOptions extends Pick<FutureEventsOptions, 'settings
   readonly readContext: OperatorContext;
   /** The same again, for the rows that the program's steps take. */
   readonly codeContext?: OperatorContext;
+}
+
+/** Finds the first row with the highest watermark. Undefined if a row has no time, or a watermark below `lowestMs`. */
+type LeaderFinder = (batch: ColumnBatch, lowestMs: number) => { index: number; watermarkMs: number } | undefined;
+
+function leaderFinder(watermark: Expression, timeColumn: number, env: Environment): LeaderFinder {
+  const code = new CodeBuilder(env);
+  const time = timeColumn < 0 ? watermark : column(timeColumn, watermark.type);
+  const { declarations, reset, read } = columnReading(code, [watermark, time]);
+  return code.build(
+    'batch, lowestMs',
+    `${declarations}
+    let index = 0, watermarkMs = -Infinity;
+    for (let i = 0; i < batch.length; i++) {
+      ${reset}
+      if (${code.expression(time, read)} === null) return undefined;
+      const ms = ${code.expression(watermark, read)};
+      if (typeof ms !== 'number') continue;
+      if (ms < lowestMs) return undefined;
+      if (ms > watermarkMs) { index = i; watermarkMs = ms; }
+    }
+    return { index, watermarkMs };`,
+  );
 }
 
 /** Computes a source's columns, and finds the watermark that each batch allows. It holds no state: hosts keep splits' watermarks. */
@@ -24,6 +49,7 @@ export class SourceRunner implements Operator {
   readonly #watermarkOf: ((row: Row) => Value) | undefined;
   readonly #timeColumn: number;
   readonly #future: FutureEvents;
+  #findLeader: LeaderFinder | undefined;
   #highestMs = startOfTime;
 
   constructor(node: SourceNode | ValuesNode, context: OperatorContext, options: SourceRunnerOptions) {
@@ -56,7 +82,7 @@ export class SourceRunner implements Operator {
     const { output } = this.#context;
     let batch = read;
     for (const step of this.#steps) {
-      for (let rest = batch; rest.rows.length > 0; ) {
+      for (let rest = batch; sizeOf(rest) > 0; ) {
         const taken = step.onBatch(0, rest, []);
         rest = taken ? sliceBatch(rest, taken) : emptyBatch;
       }
@@ -68,6 +94,10 @@ export class SourceRunner implements Operator {
     }
     const { watermarkMs, nowMs } = this.#context;
     const overtakenMs = this.#future.thresholdMs(watermarkMs, nowMs);
+    if (batch instanceof ColumnBatch && this.#observeColumns(batch, overtakenMs)) {
+      output.addAll(batch);
+      return;
+    }
     const { rows } = batch;
     let passedCount = 0;
     for (let i = 0; i < rows.length; i++) {
@@ -77,6 +107,23 @@ export class SourceRunner implements Operator {
     }
     output.addAll(passedCount === 0 ? batch : sliceBatch(batch, passedCount));
     this.#future.report(watermarkMs);
+  }
+
+  /** Gives false, and changes nothing, if some row must be looked at by itself. */
+  #observeColumns(batch: ColumnBatch, overtakenMs: number): boolean {
+    if (this.#node.kind !== 'source' || !this.#node.watermark) return false;
+    this.#findLeader ??= leaderFinder(this.#node.watermark, this.#timeColumn, this.#context);
+    try {
+      const leader = this.#findLeader(batch, overtakenMs);
+      if (leader === undefined) return false;
+      if (leader.watermarkMs <= this.#highestMs) return true;
+      this.#future.admit(batch.rowAt(leader.index), leader.watermarkMs, this.#context.nowMs);
+      this.#highestMs = leader.watermarkMs;
+      return true;
+    } catch (error) {
+      if (error instanceof FreshetError) return false;
+      throw error;
+    }
   }
 
   #observe(row: Row, watermarkOf: (row: Row) => Value, overtakenMs: number): boolean {

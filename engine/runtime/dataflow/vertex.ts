@@ -2,8 +2,8 @@ import { isFull, type Operator, pieceRows, type TimerOutcome } from '../../opera
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { TimerQueue } from '../../state/tables/timer-queue.ts';
 import type { TreeReader } from '../../state/tree/tree-reader.ts';
-import { type Batch, type BatchBuilder, kindAt, RowKind, sliceBatch } from '../../types/batch.ts';
-import { endOfTime, type Key, type Row, startOfTime } from '../../types/value.ts';
+import { type Batch, type BatchBuilder, kindAt, plainBatch, RowKind, sizeOf, sliceBatch } from '../../types/batch.ts';
+import { endOfTime, type Key, startOfTime } from '../../types/value.ts';
 import type { BacklogEntry } from './backlog.ts';
 
 export interface Clock {
@@ -30,7 +30,7 @@ export interface VertexParts {
   /** The operator's context reads its watermark from here. */
   readonly time: { watermarkMs: number };
   /** One for each input; null for an input that is not keyed. */
-  readonly keyReaders: readonly (((row: Row) => Key) | null)[];
+  readonly keyReaders: readonly (((batch: Batch) => readonly Key[]) | null)[];
   readonly clock: Clock;
   readonly tree: () => TreeReader;
 }
@@ -46,9 +46,9 @@ const noKeys: readonly Key[] = [];
 
 /** Cuts up what one row or timer emitted, if that is far more than a piece. An update's two rows stay together. */
 function piecesOf(batch: Batch): Batch[] {
-  if (batch.rows.length <= 4 * pieceRows) return [batch];
+  if (sizeOf(batch) <= 4 * pieceRows) return [batch];
   const pieces: Batch[] = [];
-  for (let start = 0, end = 0; start < batch.rows.length; start = end) {
+  for (let start = 0, end = 0; start < sizeOf(batch); start = end) {
     end = start + pieceRows;
     if (kindAt(batch, end - 1) === RowKind.updateBefore) end++;
     pieces.push(sliceBatch(batch, start, end));
@@ -111,8 +111,8 @@ export class Vertex {
   }
 
   async receive(input: number, batch: Batch): Promise<void> {
-    if (batch.rows.length === 0) return;
-    if (this.backlog.length > 0) this.backlog.push({ input, rows: batch.rows, kinds: batch.kinds });
+    if (sizeOf(batch) === 0) return;
+    if (this.backlog.length > 0) this.backlog.push({ input, ...plainBatch(batch) });
     else await this.#work(input, batch);
   }
 
@@ -154,7 +154,7 @@ export class Vertex {
     const { output } = this.#parts;
     if (output.size === 0) return;
     const batch = output.take();
-    this.rowsOut += batch.rows.length;
+    this.rowsOut += sizeOf(batch);
     for (const piece of piecesOf(batch)) {
       for (const { vertex, input } of this.consumers) await vertex.receive(input, piece);
     }
@@ -190,21 +190,20 @@ export class Vertex {
   async #work(input: number, batch: Batch): Promise<void> {
     const { runner, state, keyReaders } = this.#parts;
     if (this.#overdue()) await this.#fireTimers({ timers: Infinity }, () => false);
-    const keyOf = keyReaders[input];
-    const keys = keyOf ? batch.rows.map(keyOf) : noKeys;
+    const keys = keyReaders[input]?.(batch) ?? noKeys;
     if (!state.allLoaded) await state.load(keys);
     if (runner.prepare) await runner.prepare(input, batch);
     state.touch(keys);
-    for (let taken = 0; taken < batch.rows.length; ) {
+    for (let taken = 0; taken < sizeOf(batch); ) {
       const rest = taken === 0 ? batch : sliceBatch(batch, taken);
-      taken += runner.onBatch(input, rest, taken === 0 ? keys : keys.slice(taken)) ?? rest.rows.length;
+      taken += runner.onBatch(input, rest, taken === 0 ? keys : keys.slice(taken)) ?? sizeOf(rest);
       await this.passOn();
-      if (taken === batch.rows.length || !this.mustPause()) continue;
-      this.backlog.unshift({ input, ...sliceBatch(batch, taken) });
+      if (taken === sizeOf(batch) || !this.mustPause()) continue;
+      this.backlog.unshift({ input, ...plainBatch(sliceBatch(batch, taken)) });
       this.rowsIn += taken;
       return;
     }
-    this.rowsIn += batch.rows.length;
+    this.rowsIn += sizeOf(batch);
   }
 
   #overdue(): TimerSource | undefined {

@@ -1,24 +1,23 @@
-import type { Batch } from '../../types/batch.ts';
+import { type Batch, rowAt, sizeOf } from '../../types/batch.ts';
 import type { Limits } from './limits.ts';
 
 const samplesMax = 16;
 const wordBytes = 8;
 const objectBytes = 16;
 
-function sizeOf(value: unknown): number {
+function bytesOf(value: unknown): number {
   if (typeof value === 'string' || value instanceof Uint8Array) return objectBytes + value.length;
   if (typeof value !== 'object' || value === null) return wordBytes;
-  return (
-    objectBytes + sizeOfAll(Array.isArray(value) ? value : value instanceof Map ? [...value] : Object.values(value))
-  );
+  const items = Array.isArray(value) ? value : value instanceof Map ? [...value] : Object.values(value);
+  return objectBytes + bytesOfAll(items.length, (index) => items[index]);
 }
 
 /** Goes by a few items, spread over the whole. */
-function sizeOfAll(items: readonly unknown[]): number {
-  const stride = Math.ceil(items.length / samplesMax);
+function bytesOfAll(count: number, itemAt: (index: number) => unknown): number {
+  const stride = Math.ceil(count / samplesMax);
   let [total, seen] = [0, 0];
-  for (let index = 0; index < items.length; index += stride, seen++) total += sizeOf(items[index]);
-  return seen === 0 ? 0 : (total * items.length) / seen;
+  for (let index = 0; index < count; index += stride, seen++) total += bytesOf(itemAt(index));
+  return seen === 0 ? 0 : (total * count) / seen;
 }
 
 /** Says when a step has made as much output, or taken as long, as one commit may. What is left becomes a backlog. */
@@ -45,8 +44,8 @@ export class StepBudget {
   }
 
   /** Counts rows that a sink or a shuffle holds until the commit. */
-  spend({ rows }: Batch): void {
-    this.#rows += rows.length;
-    this.#bytes += sizeOfAll(rows);
+  spend(batch: Batch): void {
+    this.#rows += sizeOf(batch);
+    this.#bytes += bytesOfAll(sizeOf(batch), (index) => rowAt(batch, index));
   }
 }

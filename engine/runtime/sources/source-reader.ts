@@ -1,5 +1,6 @@
 import type { Position, Source, SourceBatch, Split } from '../../connectors/source.ts';
 import { FreshetError } from '../../support/errors.ts';
+import { sizeOf } from '../../types/batch.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
 import type { ReadProgress, SplitMark } from '../checkpoint/read-progress.ts';
 import type { Connections } from '../connections/connections.ts';
@@ -215,7 +216,7 @@ export class SourceReader {
     split.mark.position = read.position;
     split.drained = drained;
     this.#holdsRows = isWorked && read.holdsRows;
-    if (isWorked || read.batch.rows.length > 0) {
+    if (isWorked || sizeOf(read.batch) > 0) {
       split.lastRowMs = split.began.clockMs;
       split.idle = false;
       this.#raise(

@@ -65,6 +65,15 @@ export class Arena {
     return reader;
   }
 
+  /** Whether a block has these bytes, whose last word is filled up as it was when they were added. */
+  holds(address: number, words: Int32Array, length: number): boolean {
+    const { view } = this.#slabOf(address);
+    const start = offsetOf(address) + headerBytes;
+    if (view.getInt32(start - headerBytes, true) !== length) return false;
+    for (let at = 0; at < length; at += 4) if (view.getInt32(start + at, true) !== words[at >> 2]) return false;
+    return true;
+  }
+
   /** Adds one to a byte of the content, and gives that. */
   increment(address: number, index: number): number {
     return ++this.#slabOf(address).bytes[offsetOf(address) + headerBytes + index];

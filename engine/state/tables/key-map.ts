@@ -1,19 +1,13 @@
 import { detach } from '../../support/detach.ts';
 import type { Key } from '../../types/value.ts';
-import { hashOfNumber, rememberedHashOf } from './memory-hash.ts';
+import { Arena, noBlock } from './arena.ts';
+import { decodeKey, encodeKey } from './encoded-key.ts';
+import { hashOfNumber } from './memory-hash.ts';
 
 const slotsMin = 16;
 
-/** Stands for NaN, which is not equal to itself. */
-const notANumber = Symbol('NaN');
-type HeldKey = Key | typeof notANumber;
-
 function blanks(count: number): unknown[] {
   return new Array(count).fill(undefined);
-}
-
-function held(key: Key): HeldKey {
-  return Number.isNaN(key) ? notANumber : key;
 }
 
 /**
@@ -21,16 +15,20 @@ function held(key: Key): HeldKey {
  * the processor's cache. This keeps the hashes side by side and probes them linearly.
  *
  * It deals in slots, so that one search serves a read and the write after it. A slot is good until the next `add`
- * or `remove`. Each has 32 bits of marks for the owner's use. With numbers for keys and no values, it is off the heap.
+ * or `remove`. Each has 32 bits of marks for the owner's use. Only the values are on the heap.
  */
 export class KeyMap<V> {
   size = 0;
   #mask = slotsMin - 1;
-  /** Two views of the slots. Each has the hash, or 0 if it is free, the marks, and the key if that is a number. */
+  /** Two views of the slots. Each has the hash, or 0 if it is free, the marks, and the key: a number, or the address and the form of its bytes. */
   #words = new Int32Array(4 * slotsMin);
   #numbers = new Float64Array(this.#words.buffer);
-  /** Each slot's key if that is no number, then its value. It is empty until one of those comes. */
+  /** Each slot's value. It is empty until one comes. */
   #entries: unknown[] = blanks(0);
+  #arena: Arena | undefined;
+  /** The keys for which the arena had no room. Their addresses are negative. */
+  #largeKeys: Map<number, Key> | undefined;
+  #largeCount = 0;
   /** The number that was looked for last, and its slot. One row often looks for its key several times. */
   #lastNumber = Number.NaN;
   #lastSlot = -1;
@@ -51,17 +49,18 @@ export class KeyMap<V> {
 
   keyAt(slot: number): Key {
     if (this.#words[4 * slot] < 0) return this.#numbers[2 * slot + 1];
-    const key = this.#entries[2 * slot] as HeldKey;
-    return key === notANumber ? Number.NaN : key;
+    const [arena, address] = [this.#arena as Arena, this.#words[4 * slot + 2]];
+    if (address < 0) return this.#largeKeys?.get(address) as Key;
+    return decodeKey(arena.readerOf(address), arena.lengthOf(address), this.#words[4 * slot + 3]);
   }
 
   valueAt(slot: number): V {
-    return this.#entries[2 * slot + 1] as V;
+    return this.#entries[slot] as V;
   }
 
   setValue(slot: number, value: V): void {
     this.#needEntries();
-    this.#entries[2 * slot + 1] = value;
+    this.#entries[slot] = value;
   }
 
   marksAt(slot: number): number {
@@ -72,20 +71,15 @@ export class KeyMap<V> {
     this.#words[4 * slot + 1] = marks;
   }
 
-  /** Adds a key that is absent. One cut from a decoded chunk would keep the whole chunk alive, so it is copied. */
+  /** Adds a key that is absent. */
   add(key: Key): number {
     if (++this.size > this.#mask * 0.7) this.#resize(2 * (this.#mask + 1));
     this.#lastNumber = Number.NaN;
-    const kept = typeof key === 'string' ? detach(key) : held(key);
-    const hash = typeof kept === 'number' ? hashOfNumber(kept) : rememberedHashOf(key);
+    if (typeof key !== 'number' || Number.isNaN(key)) return this.#addOther(key);
+    const hash = hashOfNumber(key);
     const slot = this.#freeSlot(hash);
     this.#words[4 * slot] = hash;
-    if (typeof kept === 'number') {
-      this.#numbers[2 * slot + 1] = kept;
-    } else {
-      this.#needEntries();
-      this.#entries[2 * slot] = kept;
-    }
+    this.#numbers[2 * slot + 1] = key;
     return slot;
   }
 
@@ -94,6 +88,8 @@ export class KeyMap<V> {
     const words = this.#words;
     const entries = this.#entries;
     const mask = this.#mask;
+    if (words[4 * slot] > 0 && words[4 * slot + 2] < 0) this.#largeKeys?.delete(words[4 * slot + 2]);
+    else if (words[4 * slot] > 0) this.#arena?.free(words[4 * slot + 2]);
     let free = slot;
     // Later entries of the run move back, so that no probe stops short of them.
     for (let next = (free + 1) & mask; words[4 * next] !== 0; next = (next + 1) & mask) {
@@ -103,10 +99,7 @@ export class KeyMap<V> {
     }
     words[4 * free] = 0;
     words[4 * free + 1] = 0;
-    if (entries.length > 0) {
-      entries[2 * free] = undefined;
-      entries[2 * free + 1] = undefined;
-    }
+    if (entries.length > 0) entries[free] = undefined;
     if (--this.size < mask / 16 && mask >= slotsMin) this.#resize((mask + 1) / 2);
   }
 
@@ -121,14 +114,34 @@ export class KeyMap<V> {
   }
 
   #findOther(key: Key): number {
-    const hash = rememberedHashOf(key);
-    const sought = held(key);
+    const arena = this.#arena;
+    if (arena === undefined) return -1;
+    const { hash, form, length, words: sought } = encodeKey(key);
     const words = this.#words;
     const mask = this.#mask;
     for (let slot = hash & mask; words[4 * slot] !== 0; slot = (slot + 1) & mask) {
-      if (words[4 * slot] === hash && this.#entries[2 * slot] === sought) return slot;
+      if (words[4 * slot] !== hash || words[4 * slot + 3] !== form) continue;
+      const address = words[4 * slot + 2];
+      if (address < 0 ? Object.is(this.#largeKeys?.get(address), key) : arena.holds(address, sought, length))
+        return slot;
     }
     return -1;
+  }
+
+  #addOther(key: Key): number {
+    const encoded = encodeKey(key);
+    this.#arena ??= new Arena();
+    let address = this.#arena.add(encoded);
+    if (address === noBlock) {
+      address = -++this.#largeCount;
+      this.#largeKeys ??= new Map();
+      this.#largeKeys.set(address, typeof key === 'string' ? detach(key) : key);
+    }
+    const slot = this.#freeSlot(encoded.hash);
+    this.#words[4 * slot] = encoded.hash;
+    this.#words[4 * slot + 2] = address;
+    this.#words[4 * slot + 3] = encoded.form;
+    return slot;
   }
 
   #freeSlot(hash: number): number {
@@ -138,14 +151,12 @@ export class KeyMap<V> {
   }
 
   #needEntries(): void {
-    if (this.#entries.length === 0) this.#entries = blanks(2 * (this.#mask + 1));
+    if (this.#entries.length === 0) this.#entries = blanks(this.#mask + 1);
   }
 
   #copy(words: Int32Array, entries: readonly unknown[], from: number, to: number): void {
     for (let word = 0; word < 4; word++) this.#words[4 * to + word] = words[4 * from + word];
-    if (entries.length === 0) return;
-    this.#entries[2 * to] = entries[2 * from];
-    this.#entries[2 * to + 1] = entries[2 * from + 1];
+    if (entries.length > 0) this.#entries[to] = entries[from];
   }
 
   #resize(slotCount: number): void {
@@ -153,7 +164,7 @@ export class KeyMap<V> {
     this.#mask = slotCount - 1;
     this.#words = new Int32Array(4 * slotCount);
     this.#numbers = new Float64Array(this.#words.buffer);
-    this.#entries = blanks(entries.length === 0 ? 0 : 2 * slotCount);
+    this.#entries = blanks(entries.length === 0 ? 0 : slotCount);
     for (let old = 0; 4 * old < words.length; old++) {
       if (words[4 * old] !== 0) this.#copy(words, entries, old, this.#freeSlot(words[4 * old]));
     }

@@ -8,9 +8,6 @@ const multiplier = 0x9e3779b1;
 const double = new Float64Array(1);
 const halvesOfDouble = new Int32Array(double.buffer);
 
-let lastKey: Key | undefined;
-let lastHash = 0;
-
 function mixIn(hash: number, word: number): number {
   const mixed = Math.imul(hash ^ word, multiplier);
   return mixed ^ (mixed >>> 15);
@@ -50,13 +47,4 @@ export function hashOfNumber(key: number): number {
 export function hashOf(key: Key): number {
   if (typeof key === 'number' && !Number.isNaN(key)) return hashOfNumber(key);
   return scramble(mixText(typeof key === 'string' ? key : String(key))) & 0x3fffffff || 1;
-}
-
-/** One row often looks for its key several times, and hashing a string takes far longer than comparing it. */
-export function rememberedHashOf(key: Key): number {
-  if (key !== lastKey) {
-    lastKey = key;
-    lastHash = hashOf(key);
-  }
-  return lastHash;
 }

@@ -11,8 +11,8 @@ import { weightOf } from './weight.ts';
 interface Bucket {
   readonly timeMs: number;
   /** Those that are in the store, and those that are not yet. */
-  readonly stored: Key[];
-  readonly fresh: Key[];
+  stored: Key[];
+  fresh: Key[];
   /** How many have been taken from the start of `stored` or, if that is empty, of `fresh`, and are still there. */
   taken: number;
 }
@@ -23,6 +23,15 @@ export interface DueTimers {
 }
 
 const timersReadAtOnce = 4096;
+
+/** Most times have one timer, so a list is made with its first key, and not with room for many. Nothing is added to this. */
+const noKeys: Key[] = [];
+
+function withKey(keys: Key[], key: Key): Key[] {
+  if (keys === noKeys) return [key];
+  keys[keys.length] = key;
+  return keys;
+}
 
 function dropTaken(bucket: Bucket): void {
   if (bucket.taken > 0) (bucket.stored.length > 0 ? bucket.stored : bucket.fresh).splice(0, bucket.taken);
@@ -68,7 +77,7 @@ export class TimerQueue implements StateTable {
   set(key: Key, timeMs: number): void {
     const bucket = this.#recent?.timeMs === timeMs ? this.#recent : this.#bucketAt(timeMs);
     this.#recent = bucket;
-    bucket.fresh[bucket.fresh.length] = keyToKeep(key);
+    bucket.fresh = withKey(bucket.fresh, keyToKeep(key));
     this.size++;
     this.#withFresh?.add(bucket);
   }
@@ -133,7 +142,7 @@ export class TimerQueue implements StateTable {
     const { timeMs, key } = parseTimerEntryKey(entry.key);
     const bucket = this.#bucketAt(timeMs);
     dropTaken(bucket);
-    bucket.stored.push(key);
+    bucket.stored = withKey(bucket.stored, key);
     this.size++;
     return { timeMs, key };
   }
@@ -146,12 +155,12 @@ export class TimerQueue implements StateTable {
       for (const key of keys) delta.delete(prefix, key);
     }
     for (const bucket of this.#withFresh ?? []) {
-      const { timeMs, stored, fresh } = bucket;
+      const { timeMs, fresh } = bucket;
       dropTaken(bucket);
       const prefix = timePrefix(this.prefix, timeMs);
       for (const key of fresh.splice(0)) {
         delta.put(null, prefix, key);
-        stored.push(key);
+        bucket.stored = withKey(bucket.stored, key);
       }
     }
     this.#fired = [];
@@ -162,7 +171,7 @@ export class TimerQueue implements StateTable {
   #bucketAt(timeMs: number): Bucket {
     const slot = this.#buckets.find(timeMs);
     if (slot >= 0) return this.#buckets.valueAt(slot);
-    const bucket = { timeMs, stored: [], fresh: [], taken: 0 };
+    const bucket = { timeMs, stored: noKeys, fresh: noKeys, taken: 0 };
     this.#buckets.setValue(this.#buckets.add(timeMs), bucket);
     this.#times.add(timeMs);
     return bucket;

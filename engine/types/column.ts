@@ -1,0 +1,244 @@
+// The values of one field in a batch, side by side. A column never changes once it is in a batch.
+import { type Timestamp, timestampOf } from './timestamp.ts';
+import type { Value } from './value.ts';
+
+/** The bits of a value's flags. The others belong to whoever fills the column. */
+export const Flag = { present: 1, beyondAscii: 2 } as const;
+
+export abstract class Column {
+  abstract get(index: number): Value;
+
+  /** With `indexes`, the value at `i` is that of `base` at `indexes[i]`. */
+  get base(): Column {
+    return this;
+  }
+
+  get indexes(): Int32Array | null {
+    return null;
+  }
+
+  /** The values at these indexes, which are not copied. */
+  take(indexes: Int32Array): Column {
+    return new DictionaryColumn(this, indexes);
+  }
+}
+
+class DictionaryColumn extends Column {
+  readonly #base: Column;
+  readonly #indexes: Int32Array;
+
+  constructor(base: Column, indexes: Int32Array) {
+    super();
+    this.#base = base;
+    this.#indexes = indexes;
+  }
+
+  override get base(): Column {
+    return this.#base;
+  }
+
+  override get indexes(): Int32Array {
+    return this.#indexes;
+  }
+
+  get(index: number): Value {
+    return this.#base.get(this.#indexes[index]);
+  }
+
+  override take(indexes: Int32Array): Column {
+    const own = this.#indexes;
+    const composed = new Int32Array(indexes.length);
+    for (let i = 0; i < indexes.length; i++) composed[i] = own[indexes[i]];
+    return new DictionaryColumn(this.#base, composed);
+  }
+}
+
+/** Any type, as JavaScript values. Computed columns are these, and so is one with a value that its usual layout cannot hold. */
+export class ValueColumn extends Column {
+  readonly values: readonly Value[];
+
+  constructor(values: readonly Value[]) {
+    super();
+    this.values = values;
+  }
+
+  get(index: number): Value {
+    return this.values[index];
+  }
+}
+
+export class ConstantColumn extends Column {
+  readonly value: Value;
+
+  constructor(value: Value) {
+    super();
+    this.value = value;
+  }
+
+  get(): Value {
+    return this.value;
+  }
+}
+
+export const nullColumn = new ConstantColumn(null);
+
+/** Any type whose values are numbers. */
+export class NumberColumn extends Column {
+  readonly flags: Uint8Array;
+  readonly numbers: Float64Array;
+
+  constructor(flags: Uint8Array, numbers: Float64Array) {
+    super();
+    this.flags = flags;
+    this.numbers = numbers;
+  }
+
+  get(index: number): number | null {
+    return (this.flags[index] & Flag.present) === 0 ? null : this.numbers[index];
+  }
+}
+
+/** A number of 1 is true. */
+export class BooleanColumn extends Column {
+  readonly #numbers: NumberColumn;
+
+  constructor(numbers: NumberColumn) {
+    super();
+    this.#numbers = numbers;
+  }
+
+  get(index: number): boolean | null {
+    const number = this.#numbers.get(index);
+    return number === null ? null : number === 1;
+  }
+}
+
+/** Timestamps with more than three digits, as milliseconds and the nanoseconds past those. */
+export class NanosColumn extends Column {
+  readonly #millis: NumberColumn;
+  readonly #nanos: Int32Array;
+
+  constructor(millis: NumberColumn, nanos: Int32Array) {
+    super();
+    this.#millis = millis;
+    this.#nanos = nanos;
+  }
+
+  get(index: number): Timestamp | null {
+    const ms = this.#millis.get(index);
+    return ms === null ? null : timestampOf(ms, this.#nanos[index], 9);
+  }
+}
+
+/** The bytes that the values of text columns lie in. */
+export class TextBytes {
+  /** Text is read four bytes at a time, so this many bytes must follow the last value. */
+  static readonly padding = 4;
+  readonly buffer: Buffer;
+  readonly view: DataView;
+  #latin1: string | undefined;
+
+  constructor(buffer: Buffer) {
+    this.buffer = buffer;
+    this.view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
+  }
+
+  /** Cutting one string of all the bytes costs less than decoding each value. */
+  ascii(start: number, end: number): string {
+    this.#latin1 ??= this.buffer.toString('latin1');
+    return this.#latin1.slice(start, end);
+  }
+}
+
+/** Valid UTF-8. The value at `i` is the bytes from `bounds[2 * i]` up to `bounds[2 * i + 1]`. */
+export class TextColumn extends Column {
+  readonly flags: Uint8Array;
+  readonly bounds: Int32Array;
+  readonly bytes: TextBytes;
+
+  constructor(flags: Uint8Array, bounds: Int32Array, bytes: TextBytes) {
+    super();
+    this.flags = flags;
+    this.bounds = bounds;
+    this.bytes = bytes;
+  }
+
+  get(index: number): string | null {
+    const flags = this.flags[index];
+    if ((flags & Flag.present) === 0) return null;
+    const start = this.bounds[2 * index];
+    const end = this.bounds[2 * index + 1];
+    return flags & Flag.beyondAscii ? this.bytes.buffer.toString('utf8', start, end) : this.bytes.ascii(start, end);
+  }
+}
+
+/** Where a ROW is NULL, so are its fields. */
+export class RowColumn extends Column {
+  readonly flags: Uint8Array;
+  readonly fields: readonly Column[];
+
+  constructor(flags: Uint8Array, fields: readonly Column[]) {
+    super();
+    this.flags = flags;
+    this.fields = fields;
+  }
+
+  get(index: number): Value {
+    if ((this.flags[index] & Flag.present) === 0) return null;
+    const row: Value[] = [];
+    for (const field of this.fields) row.push(field.get(index));
+    return row;
+  }
+}
+
+/** An ARRAY or, with keys, a MAP or MULTISET, whose keys do not repeat. `bounds` are indexes of `items`, as for text. */
+export class ListColumn extends Column {
+  readonly flags: Uint8Array;
+  readonly bounds: Int32Array;
+  readonly items: Column;
+  readonly keys: Column | undefined;
+
+  constructor(flags: Uint8Array, bounds: Int32Array, items: Column, keys?: Column) {
+    super();
+    this.flags = flags;
+    this.bounds = bounds;
+    this.items = items;
+    this.keys = keys;
+  }
+
+  get(index: number): Value {
+    if ((this.flags[index] & Flag.present) === 0) return null;
+    const { items, keys } = this;
+    const end = this.bounds[2 * index + 1];
+    if (keys === undefined) {
+      const array: Value[] = [];
+      for (let at = this.bounds[2 * index]; at < end; at++) array.push(items.get(at));
+      return array;
+    }
+    const map = new Map<Value, Value>();
+    for (let at = this.bounds[2 * index]; at < end; at++) map.set(keys.get(at), items.get(at));
+    return map;
+  }
+}
+
+/** The same column but for some values, which need not fit its layout. */
+export function withValues(column: Column, length: number, others: Iterable<readonly [number, Value]>): Column {
+  const values: Value[] = [];
+  for (let i = 0; i < length; i++) values.push(column.get(i));
+  for (const [index, value] of others) values[index] = value;
+  return new ValueColumn(values);
+}
+
+/** The values of one field of a column of ROWs. */
+export function fieldOf(column: Column, field: number, length: number): Column {
+  const { base, indexes } = column;
+  if (base instanceof RowColumn) return indexes ? base.fields[field].take(indexes) : base.fields[field];
+  if (column === nullColumn) return column;
+  return new ValueColumn(Array.from({ length }, (_, i) => (column.get(i) as readonly Value[] | null)?.[field] ?? null));
+}
+
+export function indexRange(start: number, end: number): Int32Array {
+  const indexes = new Int32Array(end - start);
+  for (let i = 0; i < indexes.length; i++) indexes[i] = start + i;
+  return indexes;
+}
