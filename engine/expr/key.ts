@@ -157,10 +157,9 @@ export function compileKeys(types: readonly DataType[], columns: readonly number
   const keysOfColumns = code.build<(batch: ColumnBatch) => Key[]>(
     'batch',
     `${[...new Set(columns)].map((column) => columnCode(column).declaration).join(' ')}
-    const keys = [null];
+    const keys = new Array(batch.length);
     for (let i = 0; i < batch.length; i++)
       keys[i] = ${code.constant(keyOfValues)}([${columns.map((column) => columnCode(column).value).join(', ')}]);
-    keys.length = batch.length;
     return keys;`,
   );
   return (batch) => (batch instanceof ColumnBatch && !batch.hasRows ? keysOfColumns(batch) : batch.rows.map(keyOf));

@@ -2,7 +2,7 @@ import type { AsyncPolicy } from '../expr/async/options.ts';
 import type { Environment } from '../expr/expression.ts';
 import type { StateRegistry, TimeDomain } from '../state/state.ts';
 import { FreshetError } from '../support/errors.ts';
-import type { Batch, BatchBuilder } from '../types/batch.ts';
+import type { Batch, BatchBuilder, ColumnBatch } from '../types/batch.ts';
 import type { Key, Row } from '../types/value.ts';
 import type { LookupTarget } from './specs.ts';
 
@@ -28,6 +28,8 @@ export type TimerOutcome = 'unfinished' | void;
 export interface Operator {
   /** `keys` has each row's key, and is empty for an input that is not keyed. */
   onBatch(input: number, batch: Batch, keys: readonly Key[]): RowsTaken;
+  /** For an operator that can find the keys of columns with less work. `onBatch` follows, with the same batch. */
+  keysOf?(batch: ColumnBatch, readKeys: (batch: Batch) => readonly Key[]): readonly Key[];
   /** Rows emitted by an event timer travel ahead of the watermark that fired it. No batch arrives while one is overdue. */
   onTimer?(key: Key, timeMs: number, domain: TimeDomain): TimerOutcome;
   /** Emits or stores what is held outside state. It comes before each commit, each pause in the input, and the end. */

@@ -47,7 +47,7 @@ function rowMakerOf(columns: readonly Column[]): (batch: ColumnBatch) => Row[] {
     maker = new SourceBuilder().build<(batch: ColumnBatch) => Row[]>(
       'batch',
       `${codes.map(({ declaration }) => declaration).join('\n')}
-      const rows = [];
+      const rows = new Array(batch.length);
       for (let i = 0; i < batch.length; i++) rows[i] = [${codes.map(({ value }) => value).join(', ')}];
       return rows;`,
     );

@@ -2,8 +2,8 @@
 import { type Timestamp, timestampOf } from './timestamp.ts';
 import type { Value } from './value.ts';
 
-/** The bits of a value's flags. The others belong to whoever fills the column. */
-export const Flag = { present: 1, beyondAscii: 2 } as const;
+/** The bits of a value's flags. The others belong to whoever fills the column. `needsNoEscape` is for JSON, and may be left out. */
+export const Flag = { present: 1, beyondAscii: 2, needsNoEscape: 4 } as const;
 
 export abstract class Column {
   abstract get(index: number): Value;
@@ -130,21 +130,27 @@ export class NanosColumn extends Column {
   }
 }
 
+/** Decoding one value costs about as much as making a string of this many bytes. */
+const bytesPerDecoding = 1024;
+
 /** The bytes that the values of text columns lie in. */
 export class TextBytes {
-  /** Text is read four bytes at a time, so this many bytes must follow the last value. */
-  static readonly padding = 4;
+  /** Text is read eight bytes at a time, so this many bytes must follow the last value. */
+  static readonly padding = 8;
   readonly buffer: Buffer;
   readonly view: DataView;
   #latin1: string | undefined;
+  #decodedLeft: number;
 
   constructor(buffer: Buffer) {
     this.buffer = buffer;
+    this.#decodedLeft = buffer.length / bytesPerDecoding;
     this.view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
   }
 
-  /** Cutting one string of all the bytes costs less than decoding each value. */
+  /** For all but a few values, cutting one string of all the bytes costs less than decoding each. */
   ascii(start: number, end: number): string {
+    if (this.#latin1 === undefined && this.#decodedLeft-- > 0) return this.buffer.toString('latin1', start, end);
     this.#latin1 ??= this.buffer.toString('latin1');
     return this.#latin1.slice(start, end);
   }

@@ -1,7 +1,10 @@
+import { FreshetError, invariant } from '../../support/errors.ts';
 import { allOrNothing } from '../../support/undo.ts';
+import { type ColumnBatch, columnCode } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { CodeBuilder } from '../codegen.ts';
-import type { Environment } from '../expression.ts';
+import { CodeBuilder, type ColumnReader } from '../codegen.ts';
+import { columnReading } from '../compile.ts';
+import { column, type Environment } from '../expression.ts';
 import { keepCode } from '../keep.ts';
 import { type CallCode, type CallSite, callCode } from './call-code.ts';
 import { type Grouping, holdingOf } from './layout.ts';
@@ -86,10 +89,10 @@ function groupCode<T extends ValueCounts>(options: AggregatorOptions<T>, env: En
   }
 
   // Everything that can fail comes before the first change.
-  const evaluate = () =>
+  const evaluate = (read?: ColumnReader) =>
     sites.flatMap(({ call, args, passes }) => [
-      `const ${passes} = ${call.filter ? `${code.expression(call.filter)} === true` : 'true'};`,
-      ...args.map((arg, index) => `const ${arg} = ${passes} ? ${code.expression(call.args[index])} : null;`),
+      `const ${passes} = ${call.filter ? `${code.expression(call.filter, read)} === true` : 'true'};`,
+      ...args.map((arg, index) => `const ${arg} = ${passes} ? ${code.expression(call.args[index], read)} : null;`),
     ]);
   const checks = parts.map((part) => part.check ?? '');
   const count = own(countIndex);
@@ -108,7 +111,7 @@ function groupCode<T extends ValueCounts>(options: AggregatorOptions<T>, env: En
     parts,
     allValueCounts,
     width: firstSlot,
-    add: () => body(evaluate(), checks, changes('add')),
+    add: (read?: ColumnReader) => body(evaluate(read), checks, changes('add')),
     retract: () => body(evaluate(), changes('retract')),
     merge: () => body(changes('merge')),
     addAndMerge: () => body(evaluate(), checks, changes('add', 'merge')),
@@ -122,6 +125,46 @@ export type FlatAdder = (cells: unknown[], firstCell: number, row: Row) => void;
 export function compileFlatAdder<T extends ValueCounts>(options: AggregatorOptions<T>, env: Environment): FlatAdder {
   const { code, add } = groupCode(options, env, (slot) => `cells[firstCell + ${slot - options.keys.length}]`);
   return code.build('cells, firstCell, row', add());
+}
+
+/**
+ * Adds the rows from one on, each to its group's accumulator. It stops at a row that fails, or whose group has no
+ * accumulator with the mark of the row's time, and gives its index. That row has changed nothing.
+ */
+export type ColumnAdder = (
+  batch: ColumnBatch,
+  from: number,
+  groups: Int32Array,
+  accumulators: readonly (Accumulator | undefined)[],
+) => number;
+
+/** For a grouping that has no value counts, and none of the user's code. */
+export function compileColumnAdder(
+  grouping: Grouping,
+  { timeColumn, markOf }: { readonly timeColumn: number; markOf(timeMs: number): number },
+  env: Environment,
+): ColumnAdder {
+  const valueCountsOf = () => invariant(false, 'an aggregate with value counts was given columns') as never;
+  const { code, add } = groupCode({ ...grouping, valueCountsOf }, env, (slot) => `acc[${slot}]`);
+  const used = grouping.calls.flatMap(({ args, filter }) => (filter ? [...args, filter] : args));
+  const { declarations, reset, read } = columnReading(code, [column(timeColumn, grouping.types[timeColumn]), ...used]);
+  return code.build(
+    'batch, from, groups, accumulators',
+    `${declarations}
+    let i = from;
+    try {
+      for (; i < batch.length; i++) {
+        ${reset}
+        const acc = accumulators[groups[i]], timeMs = ${columnCode(timeColumn).value};
+        if (acc === undefined || typeof timeMs !== 'number') break;
+        if (acc[${grouping.keys.length + 1}] !== ${code.constant(markOf)}(timeMs)) break;
+        ${add(read)}
+      }
+    } catch (error) {
+      if (!(error instanceof ${code.constant(FreshetError)})) throw error;
+    }
+    return i;`,
+  );
 }
 
 /** Generates the functions that keep all of a grouping's calls in one accumulator. */

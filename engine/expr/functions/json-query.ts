@@ -32,13 +32,18 @@ function documentOf(text: string): Json | undefined {
   return lastDocument;
 }
 
-const index = new JsonIndex();
+let index: JsonIndex | undefined;
 let indexedText: string | undefined;
 let isIndexed = false;
 
-function tryIndex(text: string): boolean {
-  if (text !== indexedText) [indexedText, isIndexed] = [text, index.load(text)];
-  return isIndexed;
+/** The same for the index, which takes most documents. */
+function indexOf(text: string): JsonIndex | undefined {
+  index ??= new JsonIndex();
+  if (text !== indexedText) {
+    indexedText = text;
+    isIndexed = index.load(text);
+  }
+  return isIndexed ? index : undefined;
 }
 
 /** Why a path gave no value. A lax path turns most errors into emptiness. */
@@ -76,10 +81,11 @@ function finder<Found>(wanted: string, accept: (json: Json) => Found | undefined
   return (text: string, source: string): Found | Miss => {
     const { lax, path } = pathOf(source);
     if (path === undefined) return new Miss('error', 'is not valid, so it finds nothing');
-    const steps = path.plainSteps && tryIndex(text) ? path.plainSteps : undefined;
-    const document = steps ? undefined : documentOf(text);
-    if (steps ? index.isNull : document === null) return new Miss('error', 'finds nothing');
-    const json = steps ? index.find(steps) : document === undefined ? undefined : path(document, lax);
+    const { plainSteps: steps } = path;
+    const indexed = steps && indexOf(text);
+    const document = indexed ? undefined : documentOf(text);
+    if (indexed ? indexed.isNull : document === null) return new Miss('error', 'finds nothing');
+    const json = steps && indexed ? indexed.find(steps) : document === undefined ? undefined : path(document, lax);
     const found = json === undefined || json === null ? undefined : accept(json);
     return found ?? (lax ? empty : error);
   };

@@ -11,9 +11,10 @@ const BACKSLASH = 92;
 const OPEN_BRACE = 123;
 
 const failed = -1;
-/** A token is a key or a value: where it starts and ends in the text, and the token after all that it holds. */
+/** A token is a key or a value: where it starts and ends in the bytes, and the token after all that it holds. */
 const tokenWords = 3;
-const tokensMax = 4096;
+const tokensMax = 8192;
+const lengthMax = 65_536;
 
 const isDigit = (code: number) => code >= ZERO && code <= 57;
 
@@ -23,45 +24,54 @@ const isDigit = (code: number) => code >= ZERO && code <= 57;
  */
 export class JsonIndex {
   #text = '';
+  /** The text as UTF-8, which is quicker to scan, and then a zero, which ends every loop. */
+  readonly #bytes = Buffer.alloc(3 * lengthMax + 1);
+  #isAscii = true;
   readonly #tokens = new Int32Array(tokenWords * tokensMax);
   #end = 0;
   #hadEscape = false;
 
   /** Says whether it takes the document. */
   load(text: string): boolean {
+    if (text.length > lengthMax) return false;
+    const length = this.#bytes.write(text);
+    this.#bytes[length] = 0;
+    this.#isAscii = length === text.length;
+    if (!this.#isAscii && /\p{Surrogate}/u.test(text)) return false;
     this.#text = text;
     this.#end = 0;
     const end = this.#value(this.#blanks(0), 0);
-    return end !== failed && this.#blanks(end) === text.length;
+    return end !== failed && this.#blanks(end) === length;
   }
 
   get isNull(): boolean {
     return this.#code(this.#tokens[0]) === 110;
   }
 
-  /** Follows keys, and indexes from 0. Of a key that comes twice, the last counts. */
-  find(steps: readonly (string | number)[]): Json | undefined {
+  /** Follows keys in UTF-8, and indexes from 0. Of a key that comes twice, the last counts. */
+  find(steps: readonly (Uint8Array | number)[]): Json | undefined {
     let token = 0;
     for (let i = 0; i < steps.length && token !== failed; i++) {
       const step = steps[i];
-      token = typeof step === 'string' ? this.#member(token, step) : this.#element(token, step);
+      token = typeof step === 'number' ? this.#element(token, step) : this.#member(token, step);
     }
     if (token === failed) return undefined;
     const [start, end] = [this.#tokens[token], this.#tokens[token + 1]];
     const first = this.#code(start);
-    if (first === MINUS || isDigit(first)) return new JsonNumber(this.#text.slice(start, end));
-    const content = first === QUOTE ? this.#text.slice(start + 1, end - 1) : undefined;
-    return content === undefined || content.includes('\\') ? parseJson(this.#text.slice(start, end)) : content;
+    if (first === MINUS || isDigit(first)) return new JsonNumber(this.#slice(start, end));
+    const content = first === QUOTE ? this.#slice(start + 1, end - 1) : undefined;
+    return content === undefined || content.includes('\\') ? parseJson(this.#slice(start, end)) : content;
   }
 
-  #member(object: number, key: string): number {
+  #member(object: number, key: Uint8Array): number {
     const tokens = this.#tokens;
     let found = failed;
     if (this.#code(tokens[object]) !== OPEN_BRACE) return found;
     for (let at = object + tokenWords; at < tokens[object + 2]; at = tokens[at + tokenWords + 2]) {
-      if (tokens[at + 1] - tokens[at] - 2 !== key.length) continue;
+      const [start, end] = [tokens[at] + 1, tokens[at + 1] - 1];
+      if (end - start !== key.length) continue;
       let same = 0;
-      while (same < key.length && key.charCodeAt(same) === this.#text.charCodeAt(tokens[at] + 1 + same)) same++;
+      while (same < key.length && key[same] === this.#bytes[start + same]) same++;
       if (same === key.length) found = at + tokenWords;
     }
     return found;
@@ -76,7 +86,11 @@ export class JsonIndex {
   }
 
   #code(at: number): number {
-    return at < this.#text.length ? this.#text.charCodeAt(at) : failed;
+    return this.#bytes[at];
+  }
+
+  #slice(start: number, end: number): string {
+    return this.#isAscii ? this.#text.slice(start, end) : this.#bytes.toString('utf8', start, end);
   }
 
   #blanks(start: number): number {
@@ -122,17 +136,16 @@ export class JsonIndex {
   }
 
   #string(start: number): number {
-    const text = this.#text;
+    const bytes = this.#bytes;
     this.#hadEscape = false;
-    for (let at = start; at < text.length; at++) {
-      const code = text.charCodeAt(at);
+    for (let at = start; ; at++) {
+      const code = bytes[at];
       if (code === QUOTE) return at + 1;
       if (code < 32) return failed;
       if (code !== BACKSLASH) continue;
       this.#hadEscape = true;
-      if (!/^(?:["\\/bfnrt]|u[\da-fA-F]{4})/.test(text.slice(++at, at + 5))) return failed;
+      if (!/^(?:["\\/bfnrt]|u[\da-fA-F]{4})/.test(bytes.toString('latin1', ++at, at + 5))) return failed;
     }
-    return failed;
   }
 
   #digits(start: number): number {
@@ -151,6 +164,7 @@ export class JsonIndex {
 
   #word(start: number, first: number): number {
     const word = first === 116 ? 'true' : first === 102 ? 'false' : 'null';
-    return this.#text.startsWith(word, start) ? start + word.length : failed;
+    for (let i = 0; i < word.length; i++) if (this.#bytes[start + i] !== word.charCodeAt(i)) return failed;
+    return start + word.length;
   }
 }

@@ -1,3 +1,4 @@
+import { textToBytes } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { type Json, JsonNumber, tryParseJson } from '../../support/json.ts';
 import { quoted } from '../../types/text.ts';
@@ -8,15 +9,15 @@ import { wholeMatcher } from './regex.ts';
 /** Gives undefined if the path leads to nothing. A path that can match several values gives an array of them. */
 export interface JsonPath {
   (document: Json, lax: boolean): Json | undefined;
-  /** Set for a path of single keys and of indexes from 0. */
-  readonly plainSteps?: readonly (string | number)[] | undefined;
+  /** Set for a path of single keys, in UTF-8, and of indexes from 0. */
+  readonly plainSteps?: readonly (Uint8Array | number)[] | undefined;
 }
 
 interface PathSegment {
   /** Whether it selects at most one value. */
   readonly definite: boolean;
   /** Set if it selects by one key, or by one index from 0. */
-  readonly plain?: string | number | undefined;
+  readonly plain?: Uint8Array | number | undefined;
   /** Gives undefined for a value of the wrong kind, or a missing key. */
   select(value: Json, root: Json): Json[] | undefined;
 }
@@ -37,7 +38,7 @@ function keyStep(keys: readonly string[]): PathSegment {
   const [first] = keys;
   return {
     definite: true,
-    plain: keys.length === 1 ? first : undefined,
+    plain: keys.length === 1 && !/\p{Surrogate}/u.test(first) ? textToBytes(first) : undefined,
     select(value) {
       if (!(value instanceof Map)) return undefined;
       if (keys.length > 1)
@@ -95,7 +96,7 @@ class PathParser {
       const found = follow(steps, document, document);
       return found === undefined && lax && !definite ? [] : found;
     };
-    const plainSteps = steps.flatMap((step) => step.plain ?? []);
+    const plainSteps = steps.flatMap(({ plain }) => (plain === undefined ? [] : [plain]));
     return Object.assign(find, { plainSteps: plainSteps.length === steps.length ? plainSteps : undefined });
   }
 

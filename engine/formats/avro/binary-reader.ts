@@ -34,15 +34,22 @@ function datumReader(stored: AvroType): (input: AvroInput) => unknown {
   };
 }
 
+/** For a type that is no union, or has one branch beside null: an expression that says whether a value follows. */
+function presenceCode(stored: AvroType): string {
+  if (stored.kind !== 'union') return 'true';
+  const index = stored.parts.indexOf(branchesOf(stored)[0]);
+  return `(input.buffer[input.at] === ${2 * index} ? (input.at++, true) : input.index(${stored.parts.length}) === ${index})`;
+}
+
 /** An expression that reads one value from `input`. */
 function valueCode(code: SourceBuilder, stored: AvroType, column: Field, context: FitContext, selection?: Selection) {
-  const { kind, parts } = stored;
+  const { kind } = stored;
   const { name, type } = column;
   const call = (read: unknown) => `${code.constant(read)}(input)`;
   const branches = branchesOf(stored);
   if (kind === 'union' && branches.length === 1) {
     const present: string = valueCode(code, branches[0], column, context, selection);
-    return `(input.index(${parts.length}) === ${parts.indexOf(branches[0])} ? ${present} : null)`;
+    return `(${presenceCode(stored)} ? ${present} : null)`;
   }
   if (kind === 'record' && type.kind === 'ROW') return call(recordReader(stored, column, context, selection));
   if (kind === 'array' && type.kind === 'ARRAY')
@@ -58,6 +65,8 @@ function valueCode(code: SourceBuilder, stored: AvroType, column: Field, context
 /** A statement that passes one value. */
 function skipCode(code: SourceBuilder, stored: AvroType): string {
   const { kind, parts } = stored;
+  if (kind === 'union' && branchesOf(stored).length === 1)
+    return `if (${presenceCode(stored)}) { ${skipCode(code, branchesOf(stored)[0])} }`;
   if (kind === 'union') {
     const cases = parts.map((part, index) => `case ${index}: ${skipCode(code, part)} break;`);
     return `switch (input.index(${parts.length})) { ${cases.join(' ')} }`;
@@ -144,17 +153,15 @@ export function blockReader(
     branchesOf(field.type)
       .map(({ kind }) => kind)
       .join() === 'string';
-  const isPresent = (type: AvroType) =>
-    type.kind === 'union' ? `input.index(${type.parts.length}) === ${type.parts.indexOf(branchesOf(type)[0])}` : 'true';
   const statements = fieldsCode(code, record, wanted, (one, index) =>
     isText(one)
-      ? `if (${isPresent(one.field.type)}) targets[${index}].set(index, input.take(input.long()), input.at);`
+      ? `if (${presenceCode(one.field.type)}) targets[${index}].set(index, input.take(input.long()), input.at);`
       : `targets[${index}][index] = ${valueCode(code, one.field.type, one.column, context, one.selection)};`,
   );
   type Target = TextInPlace | Value[] | undefined;
   const read = code.build<(input: AvroInput, targets: readonly Target[], index: number) => boolean>(
     'input, targets, index',
-    `if (!(${isPresent(stored)})) return false;\n${statements}\nreturn true;`,
+    `if (!(${presenceCode(stored)})) return false;\n${statements}\nreturn true;`,
   );
   const readDamaged = wanted.map((one) => one && isText(one) && textFit(one.column, context));
 
@@ -163,7 +170,12 @@ export function blockReader(
     // A record with text takes a byte at least, whatever a damaged count says.
     const capacity = Math.max(0, Math.min(count, data.length));
     const targets = readDamaged.map(
-      (fit): Target => (fit && bytes ? new TextInPlace(bytes, capacity, fit) : fit === undefined ? undefined : [null]),
+      (fit): Target =>
+        fit && bytes
+          ? new TextInPlace(bytes, capacity, fit)
+          : fit === undefined
+            ? undefined
+            : new Array<Value>(capacity).fill(null),
     );
     let size = 0;
     return {

@@ -18,6 +18,7 @@ export class AvroInput {
   at = 0;
   /** The bytes as characters, from which ASCII strings are cut. */
   #latin1: string | undefined;
+  #view: DataView | undefined;
 
   constructor(buffer: Buffer) {
     this.buffer = buffer;
@@ -80,11 +81,16 @@ export class AvroInput {
   }
 
   float(): number {
-    return this.buffer.readFloatLE(this.take(4));
+    return this.#numbers().getFloat32(this.take(4), true);
   }
 
   double(): number {
-    return this.buffer.readDoubleLE(this.take(8));
+    return this.#numbers().getFloat64(this.take(8), true);
+  }
+
+  #numbers(): DataView {
+    this.#view ??= new DataView(this.buffer.buffer, this.buffer.byteOffset, this.buffer.length);
+    return this.#view;
   }
 
   /** A view, not a copy. */

@@ -1,8 +1,6 @@
 // Writes JSON strings as UTF-8. As in Flink, a character beyond U+FFFF is written as two escapes.
 import type { ByteWriter } from '../../state/encoding/bytes.ts';
 import { quoteJson } from '../../support/json.ts';
-import { Flag, type TextColumn } from '../../types/column.ts';
-import type { CellWriter } from '../column-writer.ts';
 import { BACKSLASH, QUOTE } from './characters.ts';
 
 const controlEscapes = Array.from({ length: 32 }, (_, code) => quoteJson(String.fromCharCode(code)).slice(1, -1));
@@ -47,7 +45,7 @@ function stopsIn(word: number): number {
 }
 
 /** Copies four bytes at a time, up to each that needs a look. */
-function writeUtf8(out: ByteWriter, source: DataView, start: number, end: number): void {
+export function writeUtf8(out: ByteWriter, source: DataView, start: number, end: number): void {
   const room = characterBytesMax * (end - start) + 6;
   const view = out.roomView(room);
   let to = out.length;
@@ -77,11 +75,4 @@ function writeUtf8(out: ByteWriter, source: DataView, start: number, end: number
   to -= at - end;
   view.setUint8(to, QUOTE);
   out.length = to + 1;
-}
-
-export function textCellWriter({ flags, bounds, bytes: { view } }: TextColumn): CellWriter {
-  return (out, index) => {
-    if ((flags[index] & Flag.present) === 0) out.latin1('null');
-    else writeUtf8(out, view, bounds[2 * index], bounds[2 * index + 1]);
-  };
 }

@@ -49,7 +49,14 @@ export interface RecordWriter {
   ofColumns(columns: readonly Column[]): CellWriter;
 }
 
-export function batchWriter({ writeRow, ofColumns }: RecordWriter, batch: Batch): CellWriter {
+function writeLines(out: ByteWriter, write: CellWriter, count: number): void {
+  for (let index = 0; index < count; index++) {
+    write(out, index);
+    out.byte(LINE_FEED);
+  }
+}
+
+function batchWriter({ writeRow, ofColumns }: RecordWriter, batch: Batch): CellWriter {
   if (batch instanceof ColumnBatch) return ofColumns(batch.columns);
   const { rows } = batch;
   return (out, index) => writeRow(out, rows[index]);
@@ -68,12 +75,8 @@ export function utf8LineEncoder(writer: RecordWriter): Encoder {
       });
     },
     encodePiece(batch) {
-      const write = batchWriter(writer, batch);
       out.length = 0;
-      for (let index = 0, size = sizeOf(batch); index < size; index++) {
-        write(out, index);
-        out.byte(LINE_FEED);
-      }
+      writeLines(out, batchWriter(writer, batch), sizeOf(batch));
       return ownBytes(out.view());
     },
     ...joinedFile(),

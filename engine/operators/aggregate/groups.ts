@@ -2,6 +2,8 @@
 
 import { valueKeyOf } from '../../expr/key.ts';
 import { hashOfWords } from '../../state/tables/memory-hash.ts';
+import type { ColumnBatch } from '../../types/batch.ts';
+import { Flag, TextColumn } from '../../types/column.ts';
 import type { DataType } from '../../types/data-type.ts';
 import type { Key, Row, Value } from '../../types/value.ts';
 
@@ -31,6 +33,7 @@ export class EncodedKeys {
   places: Int32Array = new Int32Array(1024);
   numbers: Int32Array = new Int32Array(1024);
   readonly #columns: readonly number[];
+  readonly #all: number[] = [];
   readonly #keyReaders: readonly ((value: Value) => Key)[];
 
   constructor(keyTypes: readonly DataType[], columns: readonly number[]) {
@@ -45,6 +48,37 @@ export class EncodedKeys {
       for (let k = 0; k < columns.length; k++) end = this.#encodeValue(rows[i][columns[k]], k, end);
       this.#endKey(i, end);
     }
+  }
+
+  /** The same for columns, whose text is read as bytes. It gives the indexes of all the rows. */
+  encodeColumns({ columns, length }: ColumnBatch): readonly number[] {
+    const bases = this.#columns.map((column) => columns[column].base);
+    const indexes = this.#columns.map((column) => columns[column].indexes);
+    this.#reserve(length);
+    for (let i = 0, end = 0; i < length; i++) {
+      for (let k = 0; k < bases.length; k++) {
+        const [base, own] = [bases[k], indexes[k]];
+        const at = own === null ? i : own[i];
+        const isAscii =
+          base instanceof TextColumn && (base.flags[at] & (Flag.present | Flag.beyondAscii)) === Flag.present;
+        end = isAscii ? this.#encodeAscii(base, at, end) : this.#encodeValue(base.get(at), k, end);
+      }
+      this.#endKey(i, end);
+    }
+    while (this.#all.length < length) this.#all.push(this.#all.length);
+    this.#all.length = length;
+    return this.#all;
+  }
+
+  #encodeAscii({ bounds, bytes: { view } }: TextColumn, index: number, start: number): number {
+    const end = bounds[2 * index + 1];
+    let from = bounds[2 * index];
+    const words = this.#wordsUpTo(start + 2 + end - from);
+    let at = start;
+    words[at++] = end - from;
+    for (; from + 4 <= end; from += 4) words[at++] = view.getInt32(from, true);
+    if (from < end) words[at++] = view.getInt32(from, true) & ((1 << (8 * (end - from))) - 1);
+    return at;
   }
 
   #reserve(rowCount: number): void {

@@ -11,9 +11,17 @@ interface TimedSide extends Side {
   /** The other side's matching rows lie this far from a row's time, both included. */
   readonly fromMs: number;
   readonly toMs: number;
+  /** Its timers are rounded up to a multiple of this. One that only frees rows can wait, and then frees several. */
+  readonly timerStepMs: number;
   readonly rows: RowList;
   /** In an outer join, those of the rows that have had no match. */
   readonly unmatched: RowList | undefined;
+}
+
+const roundingShare = 1 / 4;
+
+function setTimer({ time, timerStepMs }: TimedSide, key: Key, expiryMs: number): void {
+  time.setTimer(key, Math.ceil(expiryMs / timerStepMs) * timerStepMs);
 }
 
 /**
@@ -39,6 +47,7 @@ export class IntervalJoin implements Operator {
         keep: time.keeper(order.types),
         fromMs: input === 0 ? -upperMs : lowerMs,
         toMs: input === 0 ? -lowerMs : upperMs,
+        timerStepMs: side.emitsAlone ? 1 : Math.max(1, Math.floor((upperMs - lowerMs) * roundingShare)),
         rows: new RowList(context.state, side.name, order),
         unmatched: side.emitsAlone && new RowList(context.state, `${side.name}-unmatched`, order),
       };
@@ -65,7 +74,7 @@ export class IntervalJoin implements Operator {
       const unmatched = side.unmatched?.of(key);
       while (unmatched && expiryOf(unmatched.first) <= timeMs)
         this.#context.output.insert(side.alone(unmatched.shift()));
-      if (!rows.isEmpty) side.time.setTimer(key, expiryOf(rows.first));
+      if (!rows.isEmpty) setTimer(side, key, expiryOf(rows.first));
     }
   }
 
@@ -75,7 +84,10 @@ export class IntervalJoin implements Operator {
     const canMatch = !side.hasNullKey(row);
     const matches: Row[] = [];
     if (canMatch) {
-      for (const other of otherSide.rows.of(key).from((each) => otherSide.time.ofKept(each) < timeMs + side.fromMs)) {
+      // A row that has expired matches nothing, though its timer may not have freed it yet.
+      const fromMs = Math.max(timeMs + side.fromMs, otherSide.time.progressMs - otherSide.toMs);
+      const others = otherSide.rows.of(key);
+      for (const other of others.isEmpty ? [] : others.from((each) => otherSide.time.ofKept(each) < fromMs)) {
         if (otherSide.time.ofKept(other) > timeMs + side.toMs) break;
         if (side.matches(row, other)) matches.push(other);
       }
@@ -88,7 +100,7 @@ export class IntervalJoin implements Operator {
     const expiryMs = timeMs + side.toMs + 1;
     if (canMatch && expiryMs > side.time.progressMs) {
       const kept = side.keep(row);
-      if (side.rows.of(key).insert(kept, 1) === 0) side.time.setTimer(key, expiryMs);
+      if (side.rows.of(key).insert(kept, 1) === 0) setTimer(side, key, expiryMs);
       if (matches.length === 0) side.unmatched?.of(key).insert(kept);
     } else if (matches.length === 0 && side.emitsAlone) {
       output.insert(side.alone(row));

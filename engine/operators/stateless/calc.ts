@@ -83,7 +83,7 @@ function columnCalc(
   let kept = new Int32Array();
   return (batch) => {
     if (kept.length < batch.length) kept = new Int32Array(batch.length);
-    const values = computed.map((): Value[] => [null]);
+    const values = computed.map(() => new Array<Value>(batch.length).fill(null));
     const count = evaluated.length === 0 ? batch.length : evaluate(batch, kept, values);
     const indexes = count === batch.length ? undefined : kept.slice(0, count);
     let next = 0;

@@ -1,6 +1,6 @@
 import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
 import type { ValueState } from '../../state/state.ts';
-import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
+import { type Batch, type ColumnBatch, isRetraction, kindAt, rowAt } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
 import { clearValueCounts } from '../aggregate/value-counts.ts';
@@ -8,6 +8,7 @@ import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
 import type { WindowAggregateSpec } from '../specs.ts';
 import { WindowClock } from './clock.ts';
 import { WindowGrid } from './grid.ts';
+import { OpenGroups, takesColumns } from './open-groups.ts';
 import { Slices } from './slices.ts';
 import { closeValueCounts, placeValueCounts, WindowValueCounts } from './window-value-counts.ts';
 
@@ -26,6 +27,9 @@ export class SlicedAggregate implements Operator {
   /** The end of the last window emitted, while that left slices behind. It tells a repeated timer from a new one. */
   readonly #emittedEnds: ValueState<number>;
   #closing: { readonly timeMs: number; readonly ends: readonly number[] } | undefined;
+  /** Made for the first batch of columns. */
+  #openGroups: OpenGroups | undefined;
+  readonly #needsRows: boolean;
 
   constructor(spec: WindowAggregateSpec, context: OperatorContext) {
     this.#spec = spec;
@@ -36,46 +40,67 @@ export class SlicedAggregate implements Operator {
     this.#grid = new WindowGrid(spec.window);
     this.#slices = new Slices(context.state, this.#aggregator.markIndex);
     this.#emittedEnds = context.state.value('emitted-end');
+    this.#needsRows = !takesColumns(spec);
+  }
+
+  keysOf(batch: ColumnBatch, readKeys: (batch: Batch) => readonly Key[]): readonly Key[] {
+    if (this.#needsRows) return readKeys(batch);
+    const sliceOf = (timeMs: number) => this.#grid.sliceOf(this.#clock.wallMs(timeMs));
+    this.#openGroups ??= new OpenGroups(this.#spec, this.#context, sliceOf);
+    return this.#openGroups.keysOf(batch, readKeys);
   }
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
+    if (this.#openGroups?.add(batch, (i) => this.#onRow(keys[i], rowAt(batch, i), false))) return;
+    // A retraction may drop an accumulator.
+    if (batch.kinds !== null) this.flush();
     const { rows } = batch;
-    for (let i = 0; i < rows.length; i++) {
-      try {
-        const wallMs = this.#clock.wallMs(this.#clock.time.ofNew(rows[i]));
-        placeValueCounts(this.#aggregator, this.#grid.sliceOf(wallMs));
-        this.#apply(keys[i], rows[i], wallMs, isRetraction(kindAt(batch, i)));
-      } catch (error) {
-        rejectRow(this.#context, rows[i], error);
-      }
-    }
+    for (let i = 0; i < rows.length; i++) this.#onRow(keys[i], rows[i], isRetraction(kindAt(batch, i)));
+  }
+
+  flush(): void {
+    this.#openGroups?.forget();
   }
 
   onTimer(key: Key, timeMs: number): void {
+    this.flush();
     if (this.#closing?.timeMs !== timeMs) this.#closing = { timeMs, ends: this.#endsClosingAt(timeMs) };
     for (const endMs of this.#closing.ends) this.#close(key, endMs);
   }
 
-  #apply(key: Key, row: Row, wallMs: number, retracts: boolean): void {
+  /** Gives the accumulator that an insert went to. */
+  #onRow(key: Key, row: Row, retracts: boolean): Accumulator | undefined {
+    try {
+      const wallMs = this.#clock.wallMs(this.#clock.time.ofNew(row));
+      placeValueCounts(this.#aggregator, this.#grid.sliceOf(wallMs));
+      return this.#apply(key, row, wallMs, retracts);
+    } catch (error) {
+      rejectRow(this.#context, row, error);
+      return undefined;
+    }
+  }
+
+  #apply(key: Key, row: Row, wallMs: number, retracts: boolean): Accumulator | undefined {
     const aggregator = this.#aggregator;
     const slice = this.#grid.sliceOf(wallMs);
     const accumulator = this.#slices.toChange(key, slice);
     if (accumulator === undefined) {
       const endMs = this.#firstOpenEnd(row, wallMs);
-      if (endMs === undefined || retracts) return;
+      if (endMs === undefined || retracts) return undefined;
       const created = aggregator.create(row);
       aggregator.add(created, row, key);
       this.#slices.add(key, slice, created);
       this.#clock.time.setTimer(key, this.#clock.closeMs(endMs));
-      return;
+      return created;
     }
     if (retracts) aggregator.retract(accumulator, row, key);
     else aggregator.add(accumulator, row, key);
-    if (!retracts || accumulator[aggregator.countIndex] !== 0) return;
+    if (!retracts || accumulator[aggregator.countIndex] !== 0) return accumulator;
     this.#slices.delete(key, accumulator);
-    if (!this.#slices.isEmpty(key)) return;
+    if (!this.#slices.isEmpty(key)) return undefined;
     this.#emittedEnds.delete(key);
     clearValueCounts(aggregator, key);
+    return undefined;
   }
 
   /** Undefined for a row that is late, or in no window. */

@@ -2,7 +2,16 @@ import { isFull, type Operator, pieceRows, type TimerOutcome } from '../../opera
 import type { OwnerState } from '../../state/owner-state.ts';
 import type { TimerQueue } from '../../state/tables/timer-queue.ts';
 import type { TreeReader } from '../../state/tree/tree-reader.ts';
-import { type Batch, type BatchBuilder, kindAt, plainBatch, RowKind, sizeOf, sliceBatch } from '../../types/batch.ts';
+import {
+  type Batch,
+  type BatchBuilder,
+  ColumnBatch,
+  kindAt,
+  plainBatch,
+  RowKind,
+  sizeOf,
+  sliceBatch,
+} from '../../types/batch.ts';
 import { endOfTime, type Key, startOfTime } from '../../types/value.ts';
 import type { BacklogEntry } from './backlog.ts';
 
@@ -190,7 +199,9 @@ export class Vertex {
   async #work(input: number, batch: Batch): Promise<void> {
     const { runner, state, keyReaders } = this.#parts;
     if (this.#overdue()) await this.#fireTimers({ timers: Infinity }, () => false);
-    const keys = keyReaders[input]?.(batch) ?? noKeys;
+    const readKeys = keyReaders[input];
+    const keys =
+      (readKeys && batch instanceof ColumnBatch && runner.keysOf?.(batch, readKeys)) || readKeys?.(batch) || noKeys;
     if (!state.allLoaded) await state.load(keys);
     if (runner.prepare) await runner.prepare(input, batch);
     state.touch(keys);

@@ -2,20 +2,9 @@ import type { Key } from '../../types/value.ts';
 import type { LiveEntry, TreeReader } from '../tree/tree-reader.ts';
 import { Delta } from './delta.ts';
 import { parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
-import { KeyMap } from './key-map.ts';
-import { MinHeap } from './min-heap.ts';
 import { keyToKeep, type StateTable } from './table.ts';
+import { TimerLists } from './timer-lists.ts';
 import { weightOf } from './weight.ts';
-
-/** The timers of one time. */
-interface Bucket {
-  readonly timeMs: number;
-  /** Those that are in the store, and those that are not yet. */
-  stored: Key[];
-  fresh: Key[];
-  /** How many have been taken from the start of `stored` or, if that is empty, of `fresh`, and are still there. */
-  taken: number;
-}
 
 export interface DueTimers {
   readonly timeMs: number;
@@ -24,82 +13,67 @@ export interface DueTimers {
 
 const timersReadAtOnce = 4096;
 
-/** Most times have one timer, so a list is made with its first key, and not with room for many. Nothing is added to this. */
-const noKeys: Key[] = [];
-
-function withKey(keys: Key[], key: Key): Key[] {
-  if (keys === noKeys) return [key];
-  keys[keys.length] = key;
-  return keys;
-}
-
-function dropTaken(bucket: Bucket): void {
-  if (bucket.taken > 0) (bucket.stored.length > 0 ? bucket.stored : bucket.fresh).splice(0, bucket.taken);
-  bucket.taken = 0;
-}
+/** Lists that have held this many timers are made anew once they are empty, to free their room. */
+const roomySize = 65_536;
 
 /** Timers in order of time. Stored ones are read in as their time comes, so there can be more than memory holds. */
 export class TimerQueue implements StateTable {
   readonly prefix: string;
-  size = 0;
-  #buckets = new KeyMap<Bucket>();
-  #times = new MinHeap();
-  readonly #withFresh: Set<Bucket> | null;
-  #fired: DueTimers[] = [];
-  /** Where the last timer went, and so most likely the next. */
-  #recent: Bucket | undefined;
+  #lists = new TimerLists();
+  #isRoomy = false;
+  /** For each node, whether its timer is not stored yet. It is null when changes are not tracked. */
+  #isFresh: boolean[] | null;
+  /** The nodes that were fresh when they were added. Some have fired since. */
+  #added: number[] = [];
+  #freshCount = 0;
+  /** Stored timers that have fired. */
+  #fired: { readonly timesMs: number[]; readonly keys: Key[] } = { timesMs: [], keys: [] };
   /** Where the stored timers that have not been read start. */
   #unread: { timeMs: number; from: string } | null = null;
 
   constructor(options: { prefix: string; tracksChanges: boolean }) {
     this.prefix = options.prefix;
-    this.#withFresh = options.tracksChanges ? new Set() : null;
+    this.#isFresh = options.tracksChanges ? [] : null;
+  }
+
+  get size(): number {
+    return this.#lists.size;
   }
 
   /** Infinity when there is no timer. */
   get earliestMs(): number {
-    return Math.min(this.#times.lowest, this.#unread?.timeMs ?? Infinity);
+    return Math.min(this.#lists.earliestMs, this.#unread?.timeMs ?? Infinity);
   }
 
   get weight(): number {
-    return this.size * weightOf(this.#recent?.fresh[0]) + this.#buckets.size * weightOf([[], []]);
+    return this.size * weightOf(this.#lists.keyOf(0));
   }
 
   get hasChanges(): boolean {
-    return this.#fired.length > 0 || Boolean(this.#withFresh?.size);
+    return this.#fired.keys.length + this.#freshCount > 0;
   }
 
   /** True when `take` must wait for `readMore`. */
   get needsRead(): boolean {
-    return this.#unread !== null && this.#unread.timeMs < this.#times.lowest;
+    return this.#unread !== null && this.#unread.timeMs < this.#lists.earliestMs;
   }
 
   set(key: Key, timeMs: number): void {
-    const bucket = this.#recent?.timeMs === timeMs ? this.#recent : this.#bucketAt(timeMs);
-    this.#recent = bucket;
-    bucket.fresh = withKey(bucket.fresh, keyToKeep(key));
-    this.size++;
-    this.#withFresh?.add(bucket);
+    const node = this.#lists.add(keyToKeep(key), timeMs);
+    if (this.#isFresh === null) return;
+    this.#isFresh[node] = true;
+    // A node is used again once its timer has fired, so the list can be pruned of repeats.
+    if (this.#added.push(node) > 2 * (this.#freshCount + roomySize))
+      this.#added = [...new Set(this.#added)].filter((each) => this.#isFresh?.[each]);
+    this.#freshCount++;
   }
 
   /** Removes up to `count` timers of the earliest time. */
   take(count: number): DueTimers {
-    const bucket = this.#bucketAt(this.#times.lowest);
-    const { timeMs, stored, fresh } = bucket;
-    const wereStored = stored.length > 0;
-    const due = wereStored ? stored : fresh;
-    const takesAll = stored.length + fresh.length === due.length && due.length - bucket.taken <= count;
-    const keys = takesAll && bucket.taken === 0 ? due : due.slice(bucket.taken, bucket.taken + count);
-    if (keys !== due) bucket.taken += keys.length;
-    if (2 * bucket.taken >= due.length) dropTaken(bucket);
-    if (wereStored) this.#fired.push({ timeMs, keys });
-    this.size -= keys.length;
-    if (takesAll) {
-      this.#buckets.remove(this.#buckets.find(timeMs));
-      this.#withFresh?.delete(bucket);
-      this.#times.removeLowest();
-      this.#recent = undefined;
-    }
+    const timeMs = this.#lists.earliestMs;
+    this.#isRoomy ||= this.size >= roomySize;
+    const keys = this.#lists.take(count, this.#isFresh === null ? undefined : this.#noteFired);
+    if (this.#isRoomy && this.size === 0) this.#dropLists();
     return { timeMs, keys };
   }
 
@@ -111,10 +85,7 @@ export class TimerQueue implements StateTable {
   /** Drops all from memory, to be read back as they fall due. There must be no changes. */
   evict(): void {
     const { earliestMs } = this;
-    this.#buckets = new KeyMap();
-    this.#times = new MinHeap();
-    this.#recent = undefined;
-    this.size = 0;
+    this.#dropLists();
     if (earliestMs < Infinity) this.expectStored(earliestMs);
   }
 
@@ -140,40 +111,46 @@ export class TimerQueue implements StateTable {
 
   restore(entry: LiveEntry): { timeMs: number; key: Key } {
     const { timeMs, key } = parseTimerEntryKey(entry.key);
-    const bucket = this.#bucketAt(timeMs);
-    dropTaken(bucket);
-    bucket.stored = withKey(bucket.stored, key);
-    this.size++;
+    const node = this.#lists.add(key, timeMs);
+    if (this.#isFresh) this.#isFresh[node] = false;
     return { timeMs, key };
   }
 
   takeChanges(): Delta {
     const delta = new Delta();
+    const isFresh = this.#isFresh ?? [];
+    let [lastMs, prefix] = [Number.NaN, ''];
+    const prefixOf = (timeMs: number) => {
+      if (timeMs !== lastMs) [lastMs, prefix] = [timeMs, timePrefix(this.prefix, timeMs)];
+      return prefix;
+    };
     // Deletions go first: a timer that fired and was set again must stay.
-    for (const { timeMs, keys } of this.#fired) {
-      const prefix = timePrefix(this.prefix, timeMs);
-      for (const key of keys) delta.delete(prefix, key);
+    const { timesMs, keys } = this.#fired;
+    for (let i = 0; i < keys.length; i++) delta.delete(prefixOf(timesMs[i]), keys[i]);
+    for (const node of this.#added) {
+      if (isFresh[node]) delta.put(null, prefixOf(this.#lists.timeOf(node)), this.#lists.keyOf(node));
+      isFresh[node] = false;
     }
-    for (const bucket of this.#withFresh ?? []) {
-      const { timeMs, fresh } = bucket;
-      dropTaken(bucket);
-      const prefix = timePrefix(this.prefix, timeMs);
-      for (const key of fresh.splice(0)) {
-        delta.put(null, prefix, key);
-        bucket.stored = withKey(bucket.stored, key);
-      }
-    }
-    this.#fired = [];
-    this.#withFresh?.clear();
+    [this.#fired, this.#added, this.#freshCount] = [{ timesMs: [], keys: [] }, [], 0];
     return delta;
   }
 
-  #bucketAt(timeMs: number): Bucket {
-    const slot = this.#buckets.find(timeMs);
-    if (slot >= 0) return this.#buckets.valueAt(slot);
-    const bucket = { timeMs, stored: noKeys, fresh: noKeys, taken: 0 };
-    this.#buckets.setValue(this.#buckets.add(timeMs), bucket);
-    this.#times.add(timeMs);
-    return bucket;
+  readonly #noteFired = (node: number): void => {
+    const isFresh = this.#isFresh as boolean[];
+    if (isFresh[node]) {
+      isFresh[node] = false;
+      this.#freshCount--;
+      return;
+    }
+    this.#fired.timesMs.push(this.#lists.timeOf(node));
+    this.#fired.keys.push(this.#lists.keyOf(node));
+  };
+
+  /** No timer in them may be fresh. */
+  #dropLists(): void {
+    this.#lists = new TimerLists();
+    this.#isRoomy = false;
+    this.#isFresh &&= [];
+    this.#added = [];
   }
 }
