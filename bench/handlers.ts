@@ -1,4 +1,4 @@
-// npm run bench:handlers -- [--events N] [--runs N]. docs/performance.md has the method.
+// npm run bench:handlers -- [--job example|archive] [--events N] [--runs N]. docs/performance.md has the method.
 
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
@@ -18,24 +18,46 @@ import { cpuSeconds } from './cpu-seconds.ts';
 import { eventLines } from './events.ts';
 import { runDeployed, type Step, type Usage } from './instant-cloud.ts';
 import { median } from './median.ts';
+import { inputFiles, linesOf } from './pipelines/data.ts';
+import { archiveOfStream } from './pipelines/jobs.ts';
 
 const { values: flags } = parseArgs({
-  options: { events: { type: 'string', default: '12000000' }, runs: { type: 'string', default: '5' } },
+  args: isMainThread ? undefined : workerData.args,
+  options: {
+    job: { type: 'string', default: 'example' },
+    events: { type: 'string', default: '12000000' },
+    runs: { type: 'string', default: '5' },
+  },
 });
 const batchSize = 5000;
-const script = readFileSync('examples/payments.sql', 'utf8');
+const [streamName, outputPath] = ['payments', 'output/payment_counts'];
+const jobs = {
+  example: {
+    script: readFileSync('examples/payments.sql', 'utf8'),
+    lines: (count: number): Iterable<string> => eventLines('transactions', count),
+    // A stream has no end, so one more event closes the last window. The embedded job also closes that event's own.
+    last: [`${JSON.stringify({ customer: 'last', transaction_datetime: '2026-01-02T00:00:00Z' })}\n`],
+  },
+  archive: {
+    script: archiveOfStream(streamName, outputPath),
+    *lines(count: number): Iterable<string> {
+      for (const text of linesOf(inputFiles['shop.json'], count)) yield* text.split(/(?<=\n)/);
+    },
+    last: [],
+  },
+};
+if (!Object.hasOwn(jobs, flags.job)) throw new Error(`The jobs are: ${Object.keys(jobs).join(', ')}`);
+const { script, lines: linesOfJob, last } = jobs[flags.job as keyof typeof jobs];
 const { graph } = planScript(script, { distributed: true });
 
 /** Kept as bytes, where the garbage collector has no work with them. */
 function makeBatches(): Buffer[] {
   const batches: Buffer[] = [];
   const lines: string[] = [];
-  for (const line of eventLines('transactions', Number(flags.events))) {
+  for (const line of linesOfJob(Number(flags.events))) {
     if (lines.push(line) === batchSize) batches.push(Buffer.from(lines.splice(0).join('')));
   }
-  // A stream has no end, so one more event closes the last window.
-  const last = { customer: 'last', transaction_datetime: '2026-01-02T00:00:00Z' };
-  return [...batches, Buffer.from(`${JSON.stringify(last)}\n`)];
+  return [...batches, Buffer.from(last.join(''))];
 }
 
 async function runEmbedded(batches: Buffer[], folder: string) {
@@ -43,8 +65,8 @@ async function runEmbedded(batches: Buffer[], folder: string) {
   for (const batch of batches) writeFileSync(input, batch, { flag: 'a' });
   const onFiles = script
     .replace("'kinesis'", "'filesystem'")
-    .replace("'stream' = 'payments'", `'path' = '${input}'`)
-    .replace('output/payment_counts', join(folder, 'out'));
+    .replace(`'stream' = '${streamName}'`, `'path' = '${input}'`)
+    .replace(outputPath, join(folder, 'out'));
   const plan = planScript(onFiles).graph;
   let written = 0;
   const seconds = await cpuSeconds(async () => {
@@ -80,7 +102,7 @@ function measureBundle(folder: string, resources: unknown) {
 
 /** A thread of its own gives each run a fresh compiler and heap. */
 async function inThread(job: { side: 'embedded' | 'deployed'; batches: Uint8Array[]; folder: string }) {
-  const worker = new Worker(new URL(import.meta.url), { workerData: job });
+  const worker = new Worker(new URL(import.meta.url), { workerData: { ...job, args: process.argv.slice(2) } });
   const [outcome] = await once(worker, 'message');
   await worker.terminate();
   return outcome;
@@ -89,8 +111,7 @@ async function inThread(job: { side: 'embedded' | 'deployed'; batches: Uint8Arra
 async function runBoth(batches: Buffer[], folder: string) {
   const embedded = await inThread({ side: 'embedded', batches, folder: mkdtempSync(join(folder, 'run-')) });
   const deployed = await inThread({ side: 'deployed', batches, folder });
-  // The embedded job also closes the window of the last event.
-  assert.equal(deployed.written, embedded.written - 1, 'Both should write the same rows');
+  assert.equal(deployed.written, embedded.written - last.length, 'Both should write the same rows');
   return { ...deployed, embedded };
 }
 
@@ -143,6 +164,8 @@ if (isMainThread) {
 } else {
   const batches = workerData.batches.map(bufferOf);
   parentPort?.postMessage(
-    await (workerData.side === 'embedded' ? runEmbedded(batches, workerData.folder) : runDeployed(graph, batches)),
+    await (workerData.side === 'embedded'
+      ? runEmbedded(batches, workerData.folder)
+      : runDeployed(graph, streamName, batches)),
   );
 }

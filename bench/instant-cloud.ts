@@ -1,4 +1,4 @@
-// Runs the example job's real handlers, one warm process for each function. AWS's replies come from the simulation's models, at once.
+// Runs a job's real handlers, one warm process for each function. AWS's replies come from the simulation's models, at once.
 import { setImmediate } from 'node:timers/promises';
 import { PutItemCommand } from '@aws-sdk/client-dynamodb';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
@@ -98,13 +98,14 @@ function eventOfLines(stream: Stream, lines: Buffer): KinesisStreamEvent {
   return { Records };
 }
 
-export async function runDeployed(graph: JobGraph, batches: readonly Buffer[]) {
+/** The job reads the stream of this name. */
+export async function runDeployed(graph: JobGraph, streamName: string, batches: readonly Buffer[]) {
   const cloud = new SimulatedCloud({ world: createWorld(1), graph });
   const lastWriters = new Map<unknown, Usage>();
   const [source, keyed, wake] = [1, 2, 3].map(() => instantFunction(cloud, graph, lastWriters));
-  const [payments, exchange] = [cloud.stream('payments'), cloud.stream('exchange')];
+  const [input, exchange] = [cloud.stream(streamName), cloud.models.kinesis.streams.get('exchange')];
   const queue: SQSRecord[] = [];
-  for (const stream of [payments, exchange]) stream.onRecord = () => {};
+  for (const stream of [input, exchange]) if (stream) stream.onRecord = () => {};
   cloud.models.sqs.onVisible = ({ id, body }) => queue.push({ messageId: id, body } as SQSRecord);
 
   // The empty batches give the last files time to roll.
@@ -112,8 +113,9 @@ export async function runDeployed(graph: JobGraph, batches: readonly Buffer[]) {
     await cloud.runFor(batchMs);
     const Records = queue.splice(0);
     if (Records.length > 0) await wake.invoke((handlers) => handlers.wake({ Records }, context));
-    const events = eventOfLines(payments, batch);
+    const events = eventOfLines(input, batch);
     if (events.Records.length > 0) await source.invoke((handlers) => handlers.source(events, context));
+    if (!exchange) continue;
     const frames = kinesisEvent(exchange, exchange.shards[0], exchange.shards[0].records.splice(0));
     if (frames.Records.length > 0) await keyed.invoke((handlers) => handlers.keyed(frames, context));
   }

@@ -35,6 +35,12 @@ const archive = (format: string) => `${shop}
   CREATE TABLE o (${shopColumns}, y BIGINT, m BIGINT, d BIGINT) PARTITIONED BY (y, m, d) ${files('out', format)};
   INSERT INTO o ${byDay};`;
 
+/** The same, from a stream of this name to a path. */
+export const archiveOfStream = (stream: string, path: string) =>
+  archive('parquet')
+    .replace(files('shop.json', 'json'), `WITH ('connector' = 'kinesis', 'stream' = '${stream}', 'format' = 'json')`)
+    .replace(files('out', 'parquet'), files(path, 'parquet'));
+
 const fares = into(
   'json',
   `SELECT zone, paid_by, window_start, COUNT(*) AS n, SUM(fare + tip) AS paid, AVG(km) AS km

@@ -4,16 +4,19 @@ import { jsonReaders, recordDecoder } from '../../engine/formats/json/codec.ts';
 import { readJsonOptions } from '../../engine/formats/json/options.ts';
 import { Options } from '../../engine/support/options.ts';
 import * as T from '../../engine/types/data-type.ts';
-import { fieldsOf, fileOf, rowType } from './decoding.ts';
+import { mapType } from '../../engine/types/kinds.ts';
+import { configure, fieldsOf, fileOf, rowType } from './decoding.ts';
+import { allTypes, randomTable, seeds } from './random-tables.ts';
 import { edit, encode, mutated, nested, rowsOf, sample, typesOf } from './samples.ts';
 
 const everyColumn = (types) => Object.keys(types).map((_, i) => [i]);
 
 /** All that a reader of the file can observe, and how many records took the general path. */
 async function read(types, content, { fast, columns = everyColumn(types), failOnMissingField = false }) {
-  const seen = { rows: [], errors: [], notices: new Set(), lines: [] };
+  const seen = { rows: [], errors: [], misfits: [], notices: new Set(), lines: [] };
   const listener = {
     bad: ({ error }) => seen.errors.push([error.message, error.at.line, error.at.column]),
+    kept: (_flaw, explain) => seen.misfits.push([explain().at.line, explain().message]),
     notice: (text) => seen.notices.add(text),
   };
   const options = { ...readJsonOptions(new Options({ options: {} })), failOnMissingField };
@@ -115,7 +118,46 @@ test('ever new keys, which overfill what the kernel remembers, change no row', a
   expect(await expectAgreement({ inner: rowType({ n: T.INT }) }, lines, { columns: [[0, 0]] })).toBeGreaterThan(19_900);
 });
 
-test('more records than a tape holds, a record of megabytes and one of 5,000 columns are read whole', async () => {
+test.each(seeds(12))('both paths agree on damaged records of a random table (%i)', async (seed) => {
+  const { types, rows } = randomTable(seed, { scalars: allTypes });
+  const encoder = await configure('json', types).encoder({ timeZone: 'UTC' });
+  const messages = await encoder.encodeMessages({ rows, kinds: null });
+  expect(await expectAgreement(types, messages)).toBe(rows.length);
+  const damaged = sample(fc.array(edit, { maxLength: 2 }), 400).map((edits, i) => mutated(messages[i % 40], edits));
+  await expectAgreement(types, damaged, { failOnMissingField: seed % 2 === 0 });
+});
+
+test('both paths read escapes and bytes beyond ASCII alike, as values and as keys that may repeat', async () => {
+  const escapes = [
+    '\\n',
+    '\\/',
+    '\\u0000',
+    '\\u00e9',
+    '\\u20AC',
+    '\\ud83d',
+    '\\ude00',
+    '\\ud83d\\uDE00',
+    '\\u12',
+    '\\x',
+  ];
+  const sequences = ['c3a9', 'c080', 'e0a080', 'e08080', 'eda080', 'efbfbd', 'f09f9880', 'f0808080', 'f4908080', '80'];
+  const piece = oneOf(
+    'a',
+    'a'.repeat(15),
+    ...escapes,
+    ...sequences.map((hex) => Buffer.from(hex, 'hex').toString('latin1')),
+  );
+  const texts = fc.array(piece, { maxLength: 2 }).map((pieces) => pieces.join(''));
+  const lines = sample(fc.tuple(texts, texts, oneOf('a', '\\u0061', '')), 3000).map(([value, key, other]) =>
+    Buffer.from(`{"s":"${value}","m":{"${key}":1,"${other}":2}}`, 'latin1'),
+  );
+  const types = { s: T.STRING, m: mapType(T.STRING, T.INT) };
+  expect(await expectAgreement(types, lines)).toBeGreaterThan(300);
+  // Only then can a map be written from its columns.
+  expect(await expectAgreement(types, ['{"m":{"a":1,"b":2,"\\u0061":3}}'])).toBe(0);
+});
+
+test('many small records, a record of megabytes and one of 5,000 columns are read whole', async () => {
   const lines = [...Array(20_000).fill('{"s":""}'), `{"s":"${'x'.repeat(3_000_000)}"}`, '{"s":"last"}'];
   expect(await expectAgreement({ s: T.STRING }, lines)).toBe(lines.length);
   const wide = Object.fromEntries(Array.from({ length: 5000 }, (_, i) => [`c${i}`, T.INT]));

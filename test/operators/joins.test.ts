@@ -102,6 +102,8 @@ test('an interval join in processing time emits an outer row when its time is up
   await job.clock(1000);
   expect(await job.push('b', '+I 1 11')).toEqual(['+I 10 11']);
   expect(await job.clock(1001)).toEqual(['+I 20 null']);
+  // Rows that are never emitted alone are freed a little later.
+  expect(await job.clock(1500)).toEqual([]);
   expect(await job.storedEntryCount()).toBe(0);
 });
 

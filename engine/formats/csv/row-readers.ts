@@ -91,7 +91,8 @@ export function fastRecords(
   return ({ delimiter, cells, width, quotesKeepValues }, input) => {
     const read = root.parts.flatMap((node, field) => (node && cells[field] >= 0 ? { node, cell: cells[field] } : []));
     const characters = [delimiter, options.quote, options.escape].filter((character) => character !== undefined);
-    const isOdd = (width === 1 && fields.length > 1) || characters.lastIndexOf(delimiter) > 0;
+    const hasOddMarks = characters.lastIndexOf(delimiter) > 0 || (quote !== '' && nullLiteral?.includes(quote));
+    const isOdd = hasOddMarks || (width === 1 && fields.length > 1);
     if (isOdd || new Set(read.map(({ cell }) => cell)).size < read.length) return undefined;
 
     let described: Decisions | undefined;

@@ -129,7 +129,7 @@ function readCell(start: usize, isQuoted: bool, cell: i32, index: i32): void {
   const length = i32(end - start);
   const isLiteral = length === nullLiteralLength && memory.compare(start, nullLiteral, length) === 0;
   if (isLiteral && !isQuoted) return;
-  if (isLiteral || node.kind === layout.deferredKind || (hasDoubledQuote && nullLiteralLength >= 0)) {
+  if (isLiteral || node.kind === layout.deferredKind) {
     defer(node, index, start, end);
   } else if (node.kind === layout.stringKind) {
     if (length > 0 || !emptyIsNull) copyText(start, end, node, index);
