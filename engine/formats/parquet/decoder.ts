@@ -18,7 +18,7 @@ import type { ColumnCursor } from './pages.ts';
 import { shapeOfFile } from './shapes.ts';
 import { memberReader, type Reader } from './values.ts';
 
-const rowsAtOnce = 1000;
+const rowsAtOnce = 4096;
 /** Columns that are this close are fetched together. */
 const gapBytesMax = 256 * 1024;
 /** Early writers left the header of a column's dictionary out of its size. */

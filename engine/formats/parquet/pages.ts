@@ -6,7 +6,7 @@ import { parquetHeader } from 'hyparquet/src/column.js';
 import { decompressPage } from 'hyparquet/src/datapage.js';
 import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
 import { FreshetError } from '../../support/errors.ts';
-import { type Column, nullColumn, ValueColumn } from '../../types/column.ts';
+import { type Column, indexRange, nullColumn, ValueColumn } from '../../types/column.ts';
 import type { Value } from '../../types/value.ts';
 import { hadoopLz4Decompress, lz4Decompress } from '../compression/lz4.ts';
 import { snappyDecompress } from '../compression/snappy.ts';
@@ -42,6 +42,27 @@ function readLevels(input: Input, count: number, levelMax: number, length?: numb
   const levels = new Int32Array(count);
   readRleBitPackedHybrid(input, 32 - Math.clz32(levelMax), levels, length);
   return levels;
+}
+
+/** Gives -1 if a level is above the highest. */
+function countBelow(levels: Int32Array, levelMax: number): number {
+  let count = 0;
+  for (let i = 0; i < levels.length; i++) {
+    if (levels[i] > levelMax) return -1;
+    if (levels[i] < levelMax) count++;
+  }
+  return count;
+}
+
+/** Moves the indexes of the values that are present back to their entries. */
+function spread(
+  indexes: Int32Array,
+  present: number,
+  page: { definitions: Int32Array; definitionMax: number; nullIndex: number },
+): void {
+  const { definitions, definitionMax, nullIndex } = page;
+  for (let entry = indexes.length - 1, next = present - 1; next < entry; entry--)
+    indexes[entry] = definitions[entry] === definitionMax ? indexes[next--] : nullIndex;
 }
 
 /** Steps through a column's entries, each of which is two levels and perhaps a value. */
@@ -165,22 +186,15 @@ export class ColumnCursor {
   }
 
   #start({ bytes, count, encoding }: EncodedValues): void {
-    const [definitions, definitionMax] = [this.#definitions, this.leaf.definition];
-    let present = count;
-    for (let i = 0; i < definitions.length; i++) {
-      if (definitions[i] > definitionMax) throw this.damage('a level that its schema lacks');
-      if (definitions[i] < definitionMax) present--;
-    }
-    const indexes = new Int32Array(count);
+    const nullCount = countBelow(this.#definitions, this.leaf.definition);
+    if (nullCount < 0) throw this.damage('a level that its schema lacks');
+    const present = count - nullCount;
     const hasDictionary = encoding.endsWith('_DICTIONARY');
-    if (hasDictionary) this.#readIndexes(bytes, indexes.subarray(0, present));
-    else for (let i = 0; i < present; i++) indexes[i] = i;
-    // Each index moves back to its entry.
+    this.#indexes = hasDictionary ? new Int32Array(count) : indexRange(0, count);
+    if (hasDictionary) this.#readIndexes(bytes, this.#indexes.subarray(0, present));
     const nullIndex = hasDictionary ? this.#dictionary.count : present;
-    for (let entry = count - 1, next = present - 1; next < entry; entry--)
-      indexes[entry] = definitions[entry] === definitionMax ? indexes[next--] : nullIndex;
+    spread(this.#indexes, present, { definitions: this.#definitions, definitionMax: this.leaf.definition, nullIndex });
     this.#values = hasDictionary ? this.#dictionary.values : this.#decode({ bytes, count: present, encoding });
-    this.#indexes = indexes;
     this.#entriesLeft -= count;
     this.#count = count;
     this.#at = 0;

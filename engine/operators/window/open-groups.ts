@@ -3,6 +3,7 @@ import { holdingOf } from '../../expr/aggregates/layout.ts';
 import { isDeterministic } from '../../expr/analysis.ts';
 import { keyToKeep } from '../../state/tables/table.ts';
 import type { Batch, ColumnBatch } from '../../types/batch.ts';
+import { isNumeric } from '../../types/kinds.ts';
 import type { Key } from '../../types/value.ts';
 import { EncodedKeys, GroupNumbers } from '../aggregate/groups.ts';
 import type { OperatorContext } from '../operator.ts';
@@ -13,9 +14,12 @@ const groupsMax = 16_384;
 const missedShareMax = 0.25;
 const skippedBatchesMax = 64;
 
-/** Whether each call keeps all it needs in the accumulator, and a row that failed can be evaluated again. */
-export function takesColumns({ time, takesPartials, calls, retracts }: WindowAggregateSpec): boolean {
-  if (time.domain !== 'event' || takesPartials) return false;
+/**
+ * Whether each call keeps all it needs in the accumulator, and a row that failed can be evaluated again.
+ * State finds a key that is one number as quickly by itself.
+ */
+export function takesColumns({ time, takesPartials, types, keys, calls, retracts }: WindowAggregateSpec): boolean {
+  if (time.domain !== 'event' || takesPartials || (keys.length === 1 && isNumeric(types[keys[0]]))) return false;
   return calls.every((call) => {
     const { fold, valueCounts } = holdingOf(call, retracts);
     return fold && !valueCounts && [...call.args, call.filter ?? []].flat().every(isDeterministic);
