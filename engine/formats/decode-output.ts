@@ -14,7 +14,8 @@ export interface Leniency {
 /** Records that are being read into columns. */
 export interface PendingColumns {
   readonly size: number;
-  take(): ColumnBatch;
+  /** Undefined if there are none. */
+  take(): ColumnBatch | undefined;
 }
 
 /** Collects a decoder's rows, and knows where in the input it is. */
@@ -49,8 +50,8 @@ export class DecodeOutput {
   take(): Batch {
     const [inserted, places] = [this.rows.take(), this.#places];
     this.#places = [];
-    if (!this.columns?.size) return inserted;
-    const batch = this.columns.take();
+    const batch = this.columns?.take();
+    if (batch === undefined) return inserted;
     if (places.length === 0) return batch;
     const rows: Row[] = [];
     for (let index = 0, next = 0; index <= batch.length; index++) {

@@ -137,7 +137,7 @@ export function kindAt(batch: Batch, index: number): RowKind {
 }
 
 export function sliceBatch(batch: Batch, start: number, end = Infinity): Batch {
-  if (batch instanceof ColumnBatch) return batch.take(indexRange(start, Math.min(end, batch.length)));
+  if (batch instanceof ColumnBatch && !batch.hasRows) return batch.take(indexRange(start, Math.min(end, batch.length)));
   return { rows: batch.rows.slice(start, end), kinds: batch.kinds?.slice(start, end) ?? null };
 }
 

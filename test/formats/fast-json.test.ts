@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { jsonReaders, recordDecoder } from '../../engine/formats/json/codec.ts';
 import { readJsonOptions } from '../../engine/formats/json/options.ts';
+import { sharedKernel } from '../../engine/formats/kernel/kernel.ts';
 import { Options } from '../../engine/support/options.ts';
 import * as T from '../../engine/types/data-type.ts';
 import { mapType } from '../../engine/types/kinds.ts';
@@ -162,4 +163,13 @@ test('many small records, a record of megabytes and one of 5,000 columns are rea
   expect(await expectAgreement({ s: T.STRING }, lines)).toBe(lines.length);
   const wide = Object.fromEntries(Array.from({ length: 5000 }, (_, i) => [`c${i}`, T.INT]));
   expect((await read(wide, '{"c4999":7}', { fast: true })).seen.rows[0][4999]).toBe(7);
+});
+
+test('records that the kernel gives up leave nothing behind in its memory', async () => {
+  const { memory } = sharedKernel('JSON', () => {}).exports;
+  const before = memory.buffer.byteLength;
+  const record = `{"s":"${'x'.repeat(10_000)}",\n"n":1}\n`;
+  const { generalCount } = await read({ s: T.STRING }, record.repeat(before / 10_000 + 100), { fast: true });
+  expect(generalCount).toBeGreaterThan(before / 10_000);
+  expect(memory.buffer.byteLength).toBeLessThan(before + 2 ** 20);
 });

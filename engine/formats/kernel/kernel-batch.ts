@@ -129,9 +129,18 @@ export class KernelBatch implements PendingColumns, KernelUser {
     return isKept;
   }
 
-  take(): ColumnBatch {
+  /** The next scan begins anew, which also frees what the records that were given up have left. */
+  take(): ColumnBatch | undefined {
+    const { kernel } = this.#plan;
+    invariant(this.size === 0 || kernel.user === this, 'the kernel holds the batch that is taken');
+    const batch = this.size === 0 ? undefined : this.#copyOut();
+    if (kernel.user === this) kernel.user = undefined;
+    this.size = 0;
+    return batch;
+  }
+
+  #copyOut(): ColumnBatch {
     const { kernel, nodes, columns } = this.#plan;
-    invariant(kernel.user === this, 'the kernel holds the batch that is taken');
     const { exports, memory } = kernel;
     const countOf = ({ owner }: Node) => exports.itemCount(owner);
     // One buffer holds all the arrays, each at a multiple of eight bytes.
@@ -171,10 +180,7 @@ export class KernelBatch implements PendingColumns, KernelUser {
       return others ? withValues(filledColumn(node), countOf(node), others) : filledColumn(node);
     };
 
-    const batch = selectedBatch(new ColumnBatch(nodes[0].parts.map(columnOf), this.size), columns);
-    this.size = 0;
-    kernel.user = undefined;
-    return batch;
+    return selectedBatch(new ColumnBatch(nodes[0].parts.map(columnOf), this.size), columns);
   }
 
   #begin(): void {
