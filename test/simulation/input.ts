@@ -109,12 +109,15 @@ function fillTopics(cloud: SimulatedCloud, scenario: Scenario, events: Event[]):
   return { events, garbage: [], durationMs: scenario.sinkOutage ? scheduleOutage(cloud) : 6 * 60_000 };
 }
 
-function scheduleEnding(cloud: SimulatedCloud, { ending }: Scenario, atMs: number): void {
+function scheduleEnding(cloud: SimulatedCloud, { ending, job }: Scenario, atMs: number): void {
   const { random, scheduler, faults } = cloud.world;
   scheduler.after(atMs, () => {
     const streams = cloud.topology.streams.map(({ name }) => cloud.stream(name));
     const open = streams.flatMap((stream) => stream.openShards.map((shard) => ({ stream, shard })));
     const chosen = { 'every shard': open, 'idle-timeout': [random.pick(open)], 'idle-advance': [] }[ending];
+    // INSERTs that share no operator share no watermark either, so each one's stream needs a record.
+    if (ending === 'idle-timeout' && job.secondQuery)
+      chosen.push(...open.filter(({ stream }) => stream !== chosen[0].stream).slice(0, 1));
     const last = encode({ id: -1, who: '', kind: 'end', amount: 0, note: '', ts: scheduler.nowMs + 3_600_000 });
     for (const { stream, shard } of chosen) stream.append(shard, 'end', last);
     for (const { shard } of open.filter((one) => !chosen.includes(one)))
