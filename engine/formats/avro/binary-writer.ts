@@ -1,7 +1,10 @@
 // Writes a table's values straight to Avro's binary encoding. The schema may be the user's, so each value is checked against it.
 import { ByteWriter } from '../../state/encoding/bytes.ts';
+import { type Batch, ColumnBatch } from '../../types/batch.ts';
+import { type Column, Flag, TextColumn } from '../../types/column.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
 import type { Integer, Row, Value } from '../../types/value.ts';
+import { type CellWriter, cellWriterOf, type TypeWriter } from '../column-writer.ts';
 import { type AvroType, branchesOf } from './types.ts';
 import { keyOf, scalarWriter, unwritable } from './writers.ts';
 
@@ -133,7 +136,40 @@ function writerOf(avro: AvroType, column: Field): Writer {
   return composite ? (out, value) => (value === null ? leaf : composite)(out, value) : leaf;
 }
 
-export function binaryRowWriter(avro: AvroType, fields: readonly Field[]): (out: ByteWriter, row: Row) => void {
+/** Text that the schema takes as a string is copied as the bytes that it is. */
+function fieldWriter(avro: AvroType, field: Field): TypeWriter {
+  const write = writerOf(avro, field);
+  const [branch] = avro.kind === 'union' ? branchesOf(avro) : [avro];
+  const branchIndex = avro.parts.indexOf(branch);
+  function direct(column: Column): CellWriter | undefined {
+    if (branch?.kind !== 'string' || !(column instanceof TextColumn)) return undefined;
+    const { flags, bounds, bytes } = column;
+    return (out, index) => {
+      if ((flags[index] & Flag.present) === 0) return write(out, null);
+      if (branchIndex >= 0) putLong(out, branchIndex);
+      const length = bounds[2 * index + 1] - bounds[2 * index];
+      putLong(out, length);
+      out.copy(bytes.view, bounds[2 * index], length);
+    };
+  }
+  return { write, direct };
+}
+
+/** Writes a batch's records one after another. */
+export function binaryBatchWriter(avro: AvroType, fields: readonly Field[]): (out: ByteWriter, batch: Batch) => void {
+  const writeRow = binaryRowWriter(avro, fields);
+  const writers = avro.fields.map((field, i) => fieldWriter(field.type, fields[i]));
+  return (out, batch) => {
+    if (!(batch instanceof ColumnBatch) || avro.kind !== 'record') {
+      for (const row of batch.rows) writeRow(out, row);
+      return;
+    }
+    const cells = writers.map((writer, i) => cellWriterOf(writer, batch.columns[i]));
+    for (let index = 0; index < batch.length; index++) for (const writeCell of cells) writeCell(out, index);
+  };
+}
+
+function binaryRowWriter(avro: AvroType, fields: readonly Field[]): (out: ByteWriter, row: Row) => void {
   return writerOf(avro, { name: 'the row', type: { kind: 'ROW', fields, nullable: false } });
 }
 

@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { ByteWriter } from '../../state/encoding/bytes.ts';
 import { bufferOf, contentOfPieces, ownBytes } from '../../support/bytes.ts';
 import { FreshetError, messageOf } from '../../support/errors.ts';
-import type { BatchBuilder } from '../../types/batch.ts';
+import { type BatchBuilder, sizeOf } from '../../types/batch.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
 import { partsOf } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
@@ -11,7 +11,7 @@ import { framingError } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
 import { chunkBytes } from '../text/chunk.ts';
 import { binaryMessageReader, blockReader } from './binary-reader.ts';
-import { binaryMessageWriter, binaryRowWriter } from './binary-writer.ts';
+import { binaryBatchWriter, binaryMessageWriter } from './binary-writer.ts';
 import { blockCompressor } from './compression.ts';
 import { type Block, ContainerReader, containerWriter, InputFailure } from './container.ts';
 import { AvroInput, TruncatedError } from './input.ts';
@@ -126,17 +126,17 @@ function blockBuilder(): { add(piece: Uint8Array): Block[]; finish(): Block[] } 
 export async function avroEncoder(fields: readonly Field[], options: AvroOptions): Promise<Encoder> {
   const compress = await blockCompressor(options.codec);
   const schema = schemaOf(fields, options);
-  const [write, out] = [binaryRowWriter(resolveSchema(schema), fields), new ByteWriter()];
+  const [write, out] = [binaryBatchWriter(resolveSchema(schema), fields), new ByteWriter()];
   const ofMessages = resolveSchema(schemaOf(fields, { ...options, nullableCounts: true }));
   const encodeMessage = (options.encoding === 'json' ? jsonMessageWriter : binaryMessageWriter)(ofMessages, fields);
   const writerWith = (sync: Buffer) => containerWriter(JSON.stringify(schema), options.codec, compress, sync);
   return {
     encodeMessages: async ({ rows }) => rows.map(encodeMessage),
-    encodePiece({ rows }) {
+    encodePiece(batch) {
       out.length = 0;
       out.byte(pieceVersion);
-      out.uint32(rows.length);
-      for (const row of rows) write(out, row);
+      out.uint32(sizeOf(batch));
+      write(out, batch);
       return ownBytes(out.view());
     },
     async finishFile(pieces) {
