@@ -55,6 +55,8 @@ export interface SourceTraits {
   readonly metadata: Readonly<Record<string, DataType>>;
   /** Set when it can use a condition on any of its columns to read fewer rows. */
   readonly takesFilter?: boolean;
+  /** Set when it only inserts, and knows the least and greatest values of a run of rows before it reads them. */
+  readonly knowsRanges?: boolean;
   /** Says which records the job leaves out, for a user who waits for its first row. */
   readonly startHint?: string;
   /** Absent when the table can only be looked up. */

@@ -10,6 +10,8 @@ export interface SourceRequest {
   readonly columns: readonly ReadColumn[];
   /** Given the values of the table's partition keys, says whether that partition can hold a row that is wanted. */
   readonly wantsPartition?: (values: Row) => boolean;
+  /** For a source that `knowsRanges`. It is as a decoder's. */
+  readonly wantsRanges?: (ranges: Row) => boolean;
   /** For a source that `takesFilter`: a condition over the table's fields. It may still give rows that fail it. */
   readonly filter?: Expression;
   readonly timeZone: string;

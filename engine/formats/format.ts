@@ -6,6 +6,7 @@ import type { Batch, ChangelogMode } from '../types/batch.ts';
 import type { CustomFormat } from '../types/custom.ts';
 import type { FormatOutline, Registered } from '../types/custom-outline.ts';
 import type { DataType, Field } from '../types/data-type.ts';
+import type { Row } from '../types/value.ts';
 import type { Message } from './message.ts';
 import type { GlueOptions } from './schema-registry/options.ts';
 import type { SchemaKind } from './schema-registry/schema-registry.ts';
@@ -37,6 +38,8 @@ export interface Format {
   readonly extension: string;
   /** Set when it cannot serve both files and a stream's records. */
   readonly only?: 'files' | 'messages';
+  /** Set when its decoder asks `wantsRanges`. */
+  readonly knowsRanges?: boolean;
   /** A local file that it reads its schema from. */
   readonly file?: string;
   decoder(request: DecodeRequest): Promise<Decoder>;
@@ -81,6 +84,8 @@ export type DecodedColumn = readonly number[] | { readonly metadata: string } | 
 export interface DecodeRequest {
   /** What each row holds, in order. The connector fills the NULL slots of a fresh row with its own columns. */
   readonly columns: readonly DecodedColumn[];
+  /** Whether a run of rows can hold a wanted one, given the least and the greatest value of each column in turn. NULL is unknown. */
+  readonly wantsRanges?: (ranges: Row) => boolean;
   readonly timeZone: string;
   readonly listener: DecodeListener;
   readonly io?: FormatIo;

@@ -78,6 +78,7 @@ export interface Scan {
   readonly table: TableRef;
   readonly columns: readonly ReadColumn[];
   readonly partitionFilter?: Expression;
+  readonly rangeFilter?: Expression;
   readonly projections?: readonly Expression[];
   readonly watermark?: Expression;
   /** The output columns that hold the primary key, if the table has one. Pruning keeps them for an updating table. */

@@ -15,10 +15,12 @@ export const filesystem: ConnectorDefinition = {
   standIn: { isFiles: true },
   configure(options, table) {
     const config = readFileTable(options, table);
+    const changelog = options.choice('source.changelog-mode', ['upsert']) ?? config.format.changelog;
     return {
       filesPath: config.path,
       source: {
-        changelog: options.choice('source.changelog-mode', ['upsert']) ?? config.format.changelog,
+        changelog,
+        knowsRanges: changelog === 'append' && config.format.knowsRanges,
         bounded: config.monitorIntervalMs === undefined,
         metadata: { ...config.format.metadata, ...fileMetadata },
         open: async (request) => (await import('./source.ts')).openFileSource(config, request),

@@ -63,7 +63,8 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
     notice: (text) => request.listenerOf(reading).notice(text),
   };
   const io = formatIo(request.services);
-  const decoder = await config.format.decoder({ columns: decoded, timeZone: request.timeZone, listener, io });
+  const { timeZone, wantsRanges } = request;
+  const decoder = await config.format.decoder({ columns: decoded, wantsRanges, timeZone, listener, io });
 
   async function filesIn(folder: string, partition: Row, after: string | undefined): Promise<TableFile[]> {
     if (partition.length === table.partitionKeys.length) {

@@ -15,6 +15,7 @@ import { fitContext } from '../typed/fit.ts';
 import { fieldsOf } from './file-types.ts';
 import type { ParquetOptions } from './options.ts';
 import type { ColumnCursor } from './pages.ts';
+import { rangeReader, statisticsParsers } from './ranges.ts';
 import { shapeOfFile } from './shapes.ts';
 import { memberReader, type Reader } from './values.ts';
 
@@ -57,7 +58,7 @@ function encrypted(what: string): FreshetError {
 
 async function metadataOf(file: AsyncBuffer): Promise<FileMetaData> {
   try {
-    return await parquetMetadataAsync(file, { geoparquet: false });
+    return await parquetMetadataAsync(file, { geoparquet: false, parsers: statisticsParsers });
   } catch (error) {
     const end = Buffer.from(await file.slice(Math.max(0, file.byteLength - 4)));
     throw end.toString() === 'PARE' ? encrypted('The Parquet file') : error;
@@ -123,7 +124,7 @@ function columnOf(reader: Reader | undefined, count: number): Column {
   return new ValueColumn(values);
 }
 
-/** Reads a row group at a time, and only the columns that are wanted. A position's offset counts rows. */
+/** Reads a row group at a time, and only the groups and columns that are wanted. A position's offset counts rows. */
 export function parquetDecoder(fields: readonly Field[], options: ParquetOptions, request: DecodeRequest): Decoder {
   const context = fitContext(request.listener, options.utc ? 'UTC' : request.timeZone);
   const wanted = [...selectionOf(request.columns).fields];
@@ -144,11 +145,12 @@ export function parquetDecoder(fields: readonly Field[], options: ParquetOptions
       return selectedBatch(new ColumnBatch(columns, count), request.columns);
     }
 
+    const rangesOf = rangeReader(root, fields, request.columns, context.timeZone);
     let groupEnd = 0;
     for (const group of metadata.row_groups) {
       let offset = groupEnd;
       groupEnd += Number(group.num_rows);
-      if (Math.max(from, offset) >= groupEnd) continue;
+      if (Math.max(from, offset) >= groupEnd || request.wantsRanges?.(rangesOf(group)) === false) continue;
       await openGroup(file, group, cursors);
       while (offset < from) offset += nextRows(Math.min(rowsAtOnce, from - offset)).length;
       while (offset < groupEnd) {

@@ -22,6 +22,7 @@ export const parquetFormat: FormatDefinition = {
       changelog: 'append',
       extension: '.parquet',
       only: 'files',
+      knowsRanges: true,
       decoder: async (request) => (await import('./decoder.ts')).parquetDecoder(fields, settings, request),
       async encoder({ timeZone }) {
         if (settings.codec.startsWith('LZ4'))

@@ -51,6 +51,8 @@ export function planScan(planner: Planner, scan: Relation & Scan): Stream {
     table,
     columns,
     partitionFilter,
+    // A row that is filtered out still moves the watermark.
+    ...(scan.rangeFilter && !watermark && { rangeFilter: scan.rangeFilter }),
     projections,
     watermark,
     site,

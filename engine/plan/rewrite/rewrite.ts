@@ -5,6 +5,7 @@ import { orderJoins } from './order-joins.ts';
 import { addPartitionFilters } from './partition-filters.ts';
 import { pruneColumns } from './prune-columns.ts';
 import { pushFilters } from './push-filters.ts';
+import { addRangeFilters } from './range-filters.ts';
 import { shareCommonPlans } from './share.ts';
 import { assignOwners, inlineViews, shareViews } from './views.ts';
 
@@ -25,7 +26,7 @@ export function rewrite(
   const reordered = ordersJoins ? orderJoins(roots) : undefined;
   roots = pruneColumns(shareCommonPlans(reordered ?? roots, { keepsViewsWhole }));
   roots = shareCommonPlans(mergeProjections(roots, timeZone), { keepsViewsWhole });
-  roots = addPartitionFilters(roots);
+  roots = addRangeFilters(addPartitionFilters(roots));
   return {
     outputs: outputs.map((output, i) => ({ ...output, input: roots[i] })),
     isReordered: reordered !== undefined,

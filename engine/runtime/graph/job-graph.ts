@@ -79,6 +79,8 @@ export interface SourceNode extends NodeBase {
   readonly columns: readonly ReadColumn[];
   /** Over the table's partition keys, or all its fields if the source takes a filter. What fails it need not be read. */
   readonly partitionFilter?: Expression;
+  /** Over the least and the greatest value of each of `columns`, in turn. Rows for which it is FALSE need not be read. */
+  readonly rangeFilter?: Expression;
   /** Over `columns`. Absent, they are emitted as they are. */
   readonly projections?: readonly Expression[];
   /** Names the program's steps that come next, up to its watermark strategy. */

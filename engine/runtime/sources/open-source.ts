@@ -2,11 +2,11 @@ import { sourceOf } from '../../connectors/registry.ts';
 import type { Services } from '../../connectors/services.ts';
 import { withSecrets } from '../../connectors/shared/secrets.ts';
 import type { Source } from '../../connectors/source.ts';
-import { compilePredicate } from '../../expr/compile.ts';
+import { compileExpression, compilePredicate } from '../../expr/compile.ts';
 import type { DecodeListener } from '../../formats/format.ts';
 import { invariant } from '../../support/errors.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
-import { startOfTime } from '../../types/value.ts';
+import { type Row, startOfTime } from '../../types/value.ts';
 import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
 
 export interface SourceEnvironment {
@@ -29,12 +29,15 @@ function valuesSource({ rows }: ValuesNode): Source {
 export async function openSource(node: SourceNode | ValuesNode, environment: SourceEnvironment): Promise<Source> {
   if (node.kind === 'values') return valuesSource(node);
   const { timeZone, jobStartMs } = environment;
-  const { columns, partitionFilter: filter } = node;
+  const { columns, partitionFilter: filter, rangeFilter } = node;
   const traits = sourceOf(await withSecrets(node.table, environment.services));
   invariant(traits.open, `${node.table.name} can be scanned`);
   if (traits.takesFilter) return traits.open({ ...environment, columns, filter });
-  const wantsPartition = filter && compilePredicate(filter, { timeZone, nowMs: jobStartMs, watermarkMs: startOfTime });
-  return traits.open({ ...environment, columns, wantsPartition });
+  const times = { timeZone, nowMs: jobStartMs, watermarkMs: startOfTime };
+  const wantsPartition = filter && compilePredicate(filter, times);
+  const test = rangeFilter && compileExpression(rangeFilter, times);
+  const wantsRanges = test && ((ranges: Row) => test(ranges) !== false);
+  return traits.open({ ...environment, columns, wantsPartition, wantsRanges });
 }
 
 /** Relates the clock to a source's event time, which for a TIMESTAMP without a zone is the session's wall clock. */

@@ -1,0 +1,74 @@
+// Turns the conditions on a scan's rows into one on the least and greatest values of a run of them.
+import { sourceOf } from '../../connectors/registry.ts';
+import { andAll } from '../../expr/analysis.ts';
+import { column, type Expression, literal } from '../../expr/expression.ts';
+import { BOOLEAN, type DataType, withNullability } from '../../types/data-type.ts';
+import { isExact, isString, isTimestamp, precisionOf, scaleOf } from '../../types/kinds.ts';
+import { operator } from '../logical/build.ts';
+import { consumersOf, rebuild } from '../logical/inspect.ts';
+import type { Relation } from '../relation.ts';
+import { inline } from './inline.ts';
+import { isCall } from './predicates.ts';
+
+const always = literal(true, BOOLEAN);
+const mirrored: Readonly<Record<string, string>> = { '=': '=', '<': '>', '<=': '>=', '>': '<', '>=': '<=' };
+
+/** Gives a scan its `rangeFilter` if each of its readers has a filter. The filters themselves stay where they are. */
+export function addRangeFilters(roots: readonly Relation[]): Relation[] {
+  const consumers = consumersOf(roots);
+  return rebuild(roots, (relation, original) => {
+    if (relation.kind !== 'scan' || !sourceOf(relation.table).knowsRanges) return relation;
+    const { projections } = relation;
+    const wanted = (consumers.get(original) ?? []).map((consumer) =>
+      consumer?.kind === 'filter' ? onRanges(consumer.condition, projections) : always,
+    );
+    const rangeFilter = anyOf(wanted);
+    return rangeFilter.kind === 'literal' ? relation : { ...relation, rangeFilter };
+  });
+}
+
+function anyOf(conditions: readonly Expression[]): Expression {
+  if (conditions.length === 0 || conditions.some(({ kind }) => kind === 'literal')) return always;
+  return conditions.length === 1 ? conditions[0] : operator('OR', ...conditions);
+}
+
+/** It is FALSE only if no row within the ranges passes the condition. */
+function onRanges(condition: Expression, projections: readonly Expression[] | undefined): Expression {
+  if (isCall(condition, 'AND')) return andAll(condition.args.map((arg) => onRanges(arg, projections)));
+  if (isCall(condition, 'OR')) return anyOf(condition.args.map((arg) => onRanges(arg, projections)));
+  const read = projections ? inline(condition, projections) : condition;
+  if (!read || !isCall(read, 'IN', ...Object.keys(mirrored))) return always;
+  const [first, ...rest] = read.args;
+  if (read.name === 'IN') return anyOf(rest.map((item) => comparisonOnRange(first, '=', item)));
+  return first.kind === 'literal'
+    ? comparisonOnRange(rest[0], mirrored[read.name], first)
+    : comparisonOnRange(first, read.name, rest[0]);
+}
+
+function comparisonOnRange(subject: Expression, name: string, constant: Expression): Expression {
+  const [least, greatest] = [boundOf(subject, 0), boundOf(subject, 1)];
+  if (!least || !greatest || constant.kind !== 'literal') return always;
+  if (name === '=') return andAll([operator('<=', least, constant), operator('>=', greatest, constant)]);
+  return operator(name, name.startsWith('<') ? least : greatest, constant);
+}
+
+function boundOf(subject: Expression, side: 0 | 1): Expression | undefined {
+  const type = withNullability(subject.type, true);
+  if (subject.kind === 'column') return isOrdered(type) ? column(2 * subject.index + side, type) : undefined;
+  if (!isCall(subject, 'CAST') || !isWidening(subject.args[0].type, type)) return undefined;
+  const inner = boundOf(subject.args[0], side);
+  return inner && { ...subject, args: [inner], type };
+}
+
+/** Floats are left out, since no range says whether there is a NaN. */
+function isOrdered(type: DataType): boolean {
+  return isExact(type) || isString(type) || isTimestamp(type) || type.kind === 'DATE';
+}
+
+/** Such a cast keeps the order of values, and cannot fail. */
+function isWidening(from: DataType, to: DataType): boolean {
+  if (isTimestamp(from)) return to.kind === from.kind && precisionOf(to) >= precisionOf(from);
+  const wholeDigits = (type: DataType) => precisionOf(type) - scaleOf(type);
+  if (!isExact(from) || to.kind !== 'DECIMAL') return false;
+  return to.scale >= scaleOf(from) && wholeDigits(to) >= wholeDigits(from);
+}
