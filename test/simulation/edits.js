@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 
 export const simulationEdits = [
   // A seed opens the same operators hundreds of times. With equal names, V8 compiles their generated code once.
-  { file: '../../engine/support/source-builder.ts', find: 'sourceCount++', put: 'sourceCount' },
+  { file: 'engine/support/source-builder.ts', find: 'sourceCount++', put: 'sourceCount' },
   // The sizes of tiny blobs do not matter, and packing them takes a tenth of the time.
   { file: 'engine/state/encoding/envelope.ts', find: 'deflateFromBytes = 256', put: 'deflateFromBytes = 32_768' },
   // Small outboxes then have blobs too.

@@ -58,8 +58,8 @@ export const safeguards = {
   },
   'files-before-markers': {
     file: 'engine/connectors/filesystem/sink.ts',
-    find: "['file', 'stored-file', 'clear', 'marker']",
-    put: "['marker', 'file', 'stored-file', 'clear']",
+    find: "'clear', 'marker']",
+    put: "'clear', 'marker'].reverse()",
   },
   'marking-late-files': {
     file: 'engine/connectors/filesystem/writer.ts',
