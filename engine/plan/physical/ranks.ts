@@ -4,6 +4,7 @@ import type { TimeColumn } from '../../operators/specs.ts';
 import { FreshetError } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
 import type { Relation, Sort } from '../relation.ts';
+import { comparisonWithLiteral } from '../rewrite/predicates.ts';
 import { fingerprint, orderIdentity, rowIdentity } from './identity.ts';
 import { columnsText, orderText, words } from './labels.ts';
 import type { Planner } from './planner.ts';
@@ -30,17 +31,13 @@ interface Ranking {
   readonly clause: Clause;
 }
 
-const mirrored: Readonly<Record<string, string>> = { '<': '>', '<=': '>=', '=': '=', '>=': '<=', '>': '<' };
-
 /** The lowest and highest rank that the condition lets through, if it compares the rank with a whole number. */
 function rankBounds(condition: Expression, rankColumn: number): [number, number] | undefined {
-  if (condition.kind !== 'call' || !Object.hasOwn(mirrored, condition.name)) return undefined;
-  const isMirrored = condition.args[0].kind === 'literal';
-  const [rank, bound] = isMirrored ? condition.args.toReversed() : condition.args;
-  if (rank.kind !== 'column' || rank.index !== rankColumn || bound.kind !== 'literal') return undefined;
+  const comparison = comparisonWithLiteral(condition);
+  if (comparison?.subject.kind !== 'column' || comparison.subject.index !== rankColumn) return undefined;
+  const { name: operator, constant: bound } = comparison;
   const { value } = bound;
   if (typeof value !== 'number' || !bound.type.kind.endsWith('INT')) return undefined;
-  const operator = isMirrored ? mirrored[condition.name] : condition.name;
   const lowest = operator === '>' ? value + 1 : operator.startsWith('<') ? 1 : value;
   const highest = operator === '<' ? value - 1 : operator.startsWith('>') ? Infinity : value;
   return [lowest, highest];

@@ -6,6 +6,17 @@ export function isCall(expression: Expression, ...names: string[]): expression i
   return expression.kind === 'call' && names.includes(expression.name);
 }
 
+const mirrored: Readonly<Record<string, string>> = { '<': '>', '<=': '>=', '=': '=', '>=': '<=', '>': '<' };
+
+/** Reads `=`, `<`, `<=`, `>` or `>=` with a literal on either side as if the literal were on the right. */
+export function comparisonWithLiteral(condition: Expression) {
+  if (!isCall(condition, ...Object.keys(mirrored))) return undefined;
+  const isMirrored = condition.args[0].kind === 'literal';
+  const [subject, constant] = isMirrored ? condition.args.toReversed() : condition.args;
+  if (constant.kind !== 'literal') return undefined;
+  return { subject, name: isMirrored ? mirrored[condition.name] : condition.name, constant };
+}
+
 export function readsOnly(expression: Expression, allowed: (column: number) => boolean): boolean {
   return [...columnsOf(expression)].every(allowed);
 }

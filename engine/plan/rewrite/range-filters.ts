@@ -8,10 +8,9 @@ import { operator } from '../logical/build.ts';
 import { consumersOf, rebuild } from '../logical/inspect.ts';
 import type { Relation } from '../relation.ts';
 import { inline } from './inline.ts';
-import { isCall } from './predicates.ts';
+import { comparisonWithLiteral, isCall } from './predicates.ts';
 
 const always = literal(true, BOOLEAN);
-const mirrored: Readonly<Record<string, string>> = { '=': '=', '<': '>', '<=': '>=', '>': '<', '>=': '<=' };
 
 /** Gives a scan its `rangeFilter` if each of its readers has a filter. The filters themselves stay where they are. */
 export function addRangeFilters(roots: readonly Relation[]): Relation[] {
@@ -37,12 +36,12 @@ function onRanges(condition: Expression, projections: readonly Expression[] | un
   if (isCall(condition, 'AND')) return andAll(condition.args.map((arg) => onRanges(arg, projections)));
   if (isCall(condition, 'OR')) return anyOf(condition.args.map((arg) => onRanges(arg, projections)));
   const read = projections ? inline(condition, projections) : condition;
-  if (!read || !isCall(read, 'IN', ...Object.keys(mirrored))) return always;
-  const [first, ...rest] = read.args;
-  if (read.name === 'IN') return anyOf(rest.map((item) => comparisonOnRange(first, '=', item)));
-  return first.kind === 'literal'
-    ? comparisonOnRange(rest[0], mirrored[read.name], first)
-    : comparisonOnRange(first, read.name, rest[0]);
+  if (!read) return always;
+  const comparison = comparisonWithLiteral(read);
+  if (comparison) return comparisonOnRange(comparison.subject, comparison.name, comparison.constant);
+  if (!isCall(read, 'IN')) return always;
+  const [subject, ...items] = read.args;
+  return anyOf(items.map((item) => comparisonOnRange(subject, '=', item)));
 }
 
 function comparisonOnRange(subject: Expression, name: string, constant: Expression): Expression {
