@@ -10,7 +10,7 @@ export interface SourceRequest {
   readonly columns: readonly ReadColumn[];
   /** Given the values of the table's partition keys, says whether that partition can hold a row that is wanted. */
   readonly wantsPartition?: (values: Row) => boolean;
-  /** For a source that `knowsRanges`. It is as a decoder's. */
+  /** For a source that `knowsRanges`. `DecodeRequest` says what it takes. */
   readonly wantsRanges?: (ranges: Row) => boolean;
   /** For a source that `takesFilter`: a condition over the table's fields. It may still give rows that fail it. */
   readonly filter?: Expression;

@@ -155,12 +155,12 @@ function fieldWriter(avro: AvroType, field: Field): TypeWriter {
   return { write, direct };
 }
 
-/** Writes a batch's records one after another. */
+/** Writes a batch's rows one after another. The schema is a record of the fields. */
 export function binaryBatchWriter(avro: AvroType, fields: readonly Field[]): (out: ByteWriter, batch: Batch) => void {
   const writeRow = binaryRowWriter(avro, fields);
   const writers = avro.fields.map((field, i) => fieldWriter(field.type, fields[i]));
   return (out, batch) => {
-    if (!(batch instanceof ColumnBatch) || avro.kind !== 'record') {
+    if (!(batch instanceof ColumnBatch)) {
       for (const row of batch.rows) writeRow(out, row);
       return;
     }

@@ -4,6 +4,7 @@ import {
   type FileMetaData,
   parquetMetadataAsync,
   parquetSchema,
+  type RowGroup,
 } from 'hyparquet';
 import { FreshetError, messageOf } from '../../support/errors.ts';
 import { ColumnBatch } from '../../types/batch.ts';
@@ -73,8 +74,6 @@ export async function parquetFields(file: InputFile): Promise<Field[]> {
     throw damaged(file, error);
   }
 }
-
-type RowGroup = FileMetaData['row_groups'][number];
 
 interface Chunk {
   readonly cursor: ColumnCursor;

@@ -1,7 +1,7 @@
 // Reads a row group's statistics as the least and greatest values of a table's columns.
 import { isAscii } from 'node:buffer';
-import type { FileMetaData } from 'hyparquet';
-import { bufferOf } from '../../support/bytes.ts';
+import type { RowGroup } from 'hyparquet';
+import { bytesToText } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
 import { isExact, isInteger, isString, isTimestamp } from '../../types/kinds.ts';
@@ -11,8 +11,6 @@ import { fitOf } from '../typed/fit.ts';
 import { indexOfName } from '../typed/names.ts';
 import { leafAnnotationOf, storedTypeOf } from './file-types.ts';
 import type { Group, Leaf, Shape } from './shapes.ts';
-
-type RowGroup = FileMetaData['row_groups'][number];
 
 const asStored = (value: unknown) => value;
 
@@ -44,7 +42,7 @@ function boundReader({ element }: Leaf, field: Field, timeZone: string): (statis
   const stored = storedTypeOf(element);
   // Against ASCII, every order of text agrees.
   if (element.type === 'BYTE_ARRAY' && isString(stored) && isString(field.type))
-    return (bytes) => (bytes instanceof Uint8Array && isAscii(bytes) ? bufferOf(bytes).toString() : null);
+    return (bytes) => (bytes instanceof Uint8Array && isAscii(bytes) ? bytesToText(bytes) : null);
   const isSigned = /^INT(32|64)$/.test(element.type ?? '') && !leafAnnotationOf(element).startsWith('UINT');
   const context = { timeZone, changed: new Set<string>(), notice: () => undefined };
   const toColumn = isSigned && keepsOrder(stored, field.type, timeZone) && fitOf(stored, field, context);
