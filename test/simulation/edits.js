@@ -15,8 +15,7 @@ export const simulationEdits = [
 /** A plugin for esbuild. `sources` has text that stands in for files, by their paths in the project. */
 export function editing(edits, sources = {}) {
   const files = [...edits.map(({ file }) => file), ...Object.keys(sources)];
-  const load = ({ path }) => {
-    const file = files.find((one) => path.endsWith(one));
+  const load = (file, path) => {
     let contents = sources[file] ?? readFileSync(path, 'utf8');
     for (const { find, put } of edits.filter((edit) => edit.file === file)) {
       if (!contents.includes(find)) throw new Error(`${file} no longer has ${find}`);
@@ -24,5 +23,14 @@ export function editing(edits, sources = {}) {
     }
     return { contents, loader: 'ts' };
   };
-  return { name: 'edits', setup: (build) => build.onLoad({ filter: new RegExp(`(${files.join('|')})$`) }, load) };
+  function setup(build) {
+    const unedited = new Set(edits.map(({ file }) => file));
+    build.onLoad({ filter: new RegExp(`(${files.join('|')})$`) }, ({ path }) => {
+      const file = files.find((one) => path.endsWith(one));
+      unedited.delete(file);
+      return load(file, path);
+    });
+    build.onEnd(() => ({ errors: [...unedited].map((file) => ({ text: `${file} is not in the bundle` })) }));
+  }
+  return { name: 'edits', setup };
 }
