@@ -6,6 +6,17 @@ export function isCall(expression: Expression, ...names: string[]): expression i
   return expression.kind === 'call' && names.includes(expression.name);
 }
 
+/** Here and in `anyOf`, undefined is the condition that every row passes. */
+export function allOf(conditions: readonly (Expression | undefined)[]): Expression | undefined {
+  const given = conditions.filter((condition) => condition !== undefined);
+  return given.length === 0 ? undefined : andAll(given);
+}
+
+export function anyOf(conditions: readonly (Expression | undefined)[]): Expression | undefined {
+  if (!conditions.every((condition) => condition !== undefined)) return undefined;
+  return conditions.length > 1 ? operator('OR', ...conditions) : conditions[0];
+}
+
 const mirrored: Readonly<Record<string, string>> = { '<': '>', '<=': '>=', '=': '=', '>=': '<=', '>': '<' };
 
 /** Reads `=`, `<`, `<=`, `>` or `>=` with a literal on either side as if the literal were on the right. */

@@ -1,52 +1,34 @@
 // Turns the conditions on a scan's rows into one on the least and greatest values of a run of them.
 import { sourceOf } from '../../connectors/registry.ts';
 import { andAll } from '../../expr/analysis.ts';
-import { column, type Expression, literal } from '../../expr/expression.ts';
-import { BOOLEAN, type DataType, withNullability } from '../../types/data-type.ts';
+import { column, type Expression } from '../../expr/expression.ts';
+import { type DataType, withNullability } from '../../types/data-type.ts';
 import { isExact, isString, isTimestamp, precisionOf, scaleOf } from '../../types/kinds.ts';
 import { operator } from '../logical/build.ts';
-import { consumersOf, rebuild } from '../logical/inspect.ts';
-import type { Relation } from '../relation.ts';
+import type { Scan } from '../relation.ts';
 import { inline } from './inline.ts';
-import { comparisonWithLiteral, isCall } from './predicates.ts';
+import { allOf, anyOf, comparisonWithLiteral, isCall } from './predicates.ts';
 
-const always = literal(true, BOOLEAN);
-
-/** Gives a scan its `rangeFilter` if each of its readers has a filter. The filters themselves stay where they are. */
-export function addRangeFilters(roots: readonly Relation[]): Relation[] {
-  const consumers = consumersOf(roots);
-  return rebuild(roots, (relation, original) => {
-    if (relation.kind !== 'scan' || !sourceOf(relation.table).knowsRanges) return relation;
-    const { projections } = relation;
-    const wanted = (consumers.get(original) ?? []).map((consumer) =>
-      consumer?.kind === 'filter' ? onRanges(consumer.condition, projections) : always,
-    );
-    const rangeFilter = anyOf(wanted);
-    return rangeFilter.kind === 'literal' ? relation : { ...relation, rangeFilter };
-  });
-}
-
-function anyOf(conditions: readonly Expression[]): Expression {
-  if (conditions.length === 0 || conditions.some(({ kind }) => kind === 'literal')) return always;
-  return conditions.length === 1 ? conditions[0] : operator('OR', ...conditions);
+export function rangeFilterOf({ table, projections }: Scan, condition: Expression): Expression | undefined {
+  return sourceOf(table).knowsRanges ? onRanges(condition, projections) : undefined;
 }
 
 /** It is FALSE only if no row within the ranges passes the condition. */
-function onRanges(condition: Expression, projections: readonly Expression[] | undefined): Expression {
-  if (isCall(condition, 'AND')) return andAll(condition.args.map((arg) => onRanges(arg, projections)));
+function onRanges(condition: Expression, projections: readonly Expression[] | undefined): Expression | undefined {
+  if (isCall(condition, 'AND')) return allOf(condition.args.map((arg) => onRanges(arg, projections)));
   if (isCall(condition, 'OR')) return anyOf(condition.args.map((arg) => onRanges(arg, projections)));
   const read = projections ? inline(condition, projections) : condition;
-  if (!read) return always;
+  if (!read) return undefined;
   const comparison = comparisonWithLiteral(read);
   if (comparison) return comparisonOnRange(comparison.subject, comparison.name, comparison.constant);
-  if (!isCall(read, 'IN')) return always;
+  if (!isCall(read, 'IN')) return undefined;
   const [subject, ...items] = read.args;
   return anyOf(items.map((item) => comparisonOnRange(subject, '=', item)));
 }
 
-function comparisonOnRange(subject: Expression, name: string, constant: Expression): Expression {
+function comparisonOnRange(subject: Expression, name: string, constant: Expression): Expression | undefined {
   const [least, greatest] = [boundOf(subject, 0), boundOf(subject, 1)];
-  if (!least || !greatest || constant.kind !== 'literal') return always;
+  if (!least || !greatest || constant.kind !== 'literal') return undefined;
   if (name === '=') return andAll([operator('<=', least, constant), operator('>=', greatest, constant)]);
   return operator(name, name.startsWith('<') ? least : greatest, constant);
 }

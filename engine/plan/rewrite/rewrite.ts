@@ -2,10 +2,9 @@ import type { JobSettings } from '../../runtime/graph/settings.ts';
 import type { Output } from '../relation.ts';
 import { mergeProjections } from './merge-projections.ts';
 import { orderJoins } from './order-joins.ts';
-import { addPartitionFilters } from './partition-filters.ts';
 import { pruneColumns } from './prune-columns.ts';
 import { pushFilters } from './push-filters.ts';
-import { addRangeFilters } from './range-filters.ts';
+import { addScanFilters } from './scan-filters.ts';
 import { shareCommonPlans } from './share.ts';
 import { assignOwners, inlineViews, shareViews } from './views.ts';
 
@@ -26,7 +25,7 @@ export function rewrite(
   const reordered = ordersJoins ? orderJoins(roots) : undefined;
   roots = pruneColumns(shareCommonPlans(reordered ?? roots, { keepsViewsWhole }));
   roots = shareCommonPlans(mergeProjections(roots, timeZone), { keepsViewsWhole });
-  roots = addRangeFilters(addPartitionFilters(roots));
+  roots = addScanFilters(roots);
   return {
     outputs: outputs.map((output, i) => ({ ...output, input: roots[i] })),
     isReordered: reordered !== undefined,
