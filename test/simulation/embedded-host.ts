@@ -1,4 +1,6 @@
 // The embedded host on the simulated AWS. Its state folder is real, and its clock and network are the simulation's.
+// Use it only in slow tests, which have a worker each. It waits for every import of its worker, and another test's
+// program that awaits `execute` never finishes loading.
 import { setImmediate } from 'node:timers/promises';
 import { vi } from 'vitest';
 import { runJob } from '../../engine/embedded/run-job.ts';
