@@ -56,6 +56,8 @@ export interface GeneratorMemory {
 /** `watermarkMs` is the lowest of the inputs' watermarks. A row at or before it is late. */
 export interface OperatorContext extends Environment {
   readonly state: StateRegistry;
+  /** After a shuffle: the watermark that came with the batch. The other producers may be far behind it. */
+  readonly producerWatermarkMs?: number | undefined;
   /** What is added here travels on when the operator's method returns. */
   readonly output: BatchBuilder;
   /** Counts a row that came too late to have any effect, and sets it aside if the job is set to. The input is 0 unless given. */

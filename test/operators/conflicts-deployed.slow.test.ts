@@ -23,7 +23,8 @@ test.each(['ERROR', 'NOTHING', 'DEDUPLICATE'])(
     );
     const [source, sink] = [graph.nodes[0], graph.nodes.at(-1)];
     const rows = moves.map((move) => source.columns.map(({ path }) => move[source.table.fields[path[0]].name]));
-    for (const seed of [1, 2, 3]) {
+    // In the last two, one partition falls minutes behind the others.
+    for (const seed of [1, 2, 3, 121, 123]) {
       const { outputs, deadLetters } = await simulateGraph({
         graph,
         inputs: new Map([[source.id, { rows, kinds: null }]]),

@@ -17,7 +17,7 @@ import { type Edge, fieldsRead, type SinkNode } from '../graph/job-graph.ts';
 import { type CommitterNode, edgesInto, type StageNode } from '../graph/stages.ts';
 import { expiring } from './expiring.ts';
 import { SourceRunner } from './source-runner.ts';
-import { type Clock, type Runner, Vertex } from './vertex.ts';
+import { type Clock, type Runner, Vertex, type VertexTime } from './vertex.ts';
 
 /** Takes a node's rows out of the partition. */
 export interface Exit {
@@ -66,7 +66,7 @@ export interface BuiltVertex extends Omit<RunnerParts, 'runner'> {
 interface VertexContext {
   readonly state: OwnerState;
   readonly output: BatchBuilder;
-  readonly time: { watermarkMs: number };
+  readonly time: VertexTime;
 }
 
 /** An operator also reports rows in the columns of a given input, or of its output. */
@@ -84,6 +84,9 @@ export function contextOf(options: DataflowOptions, shared: VertexContext, step:
     },
     get watermarkMs() {
       return shared.time.watermarkMs;
+    },
+    get producerWatermarkMs() {
+      return shared.time.producerWatermarkMs;
     },
     functions: connections.services.program?.functions,
     operators: connections.services.program?.operators,

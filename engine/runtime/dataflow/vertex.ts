@@ -32,12 +32,17 @@ export interface Runner extends Operator {
   readonly expiry?: { readonly timers: TimerQueue; onTimer(key: Key): void };
 }
 
+/** The operator's context reads its watermarks from here. */
+export interface VertexTime {
+  watermarkMs: number;
+  producerWatermarkMs?: number;
+}
+
 export interface VertexParts {
   readonly runner: Runner;
   readonly state: OwnerState;
   readonly output: BatchBuilder;
-  /** The operator's context reads its watermark from here. */
-  readonly time: { watermarkMs: number };
+  readonly time: VertexTime;
   /** One for each input; null for an input that is not keyed. */
   readonly keyReaders: readonly (((batch: Batch) => readonly Key[]) | null)[];
   readonly clock: Clock;
@@ -119,8 +124,9 @@ export class Vertex {
     return Math.min(state.eventTimers.earliestMs, runner.awaitedWatermarkMs ?? Infinity, downstream + delayMs);
   }
 
-  async receive(input: number, batch: Batch): Promise<void> {
+  async receive(input: number, batch: Batch, producerWatermarkMs = startOfTime): Promise<void> {
     if (sizeOf(batch) === 0) return;
+    this.#parts.time.producerWatermarkMs = producerWatermarkMs;
     if (this.backlog.length > 0) this.backlog.push({ input, ...plainBatch(batch) });
     else await this.#work(input, batch);
   }

@@ -75,7 +75,7 @@ export class ExchangeInput implements StageInput {
       if (!next) return { more: !hasRoom };
       const { channel, frame } = next;
       const rows = decodeRows(frame.rows);
-      await vertex.receive(this.#shuffleOf(channel).input, { rows, kinds: frame.kinds });
+      await vertex.receive(this.#shuffleOf(channel).input, { rows, kinds: frame.kinds }, frame.watermarkMs);
       rowCount += rows.length;
       if (rows.length > 0) this.#busy.add(channel);
     }
