@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { preloadLazyModules } from './test/support/preload-lazy-modules.ts';
 
 function serverTests(name, files, globalSetup) {
   return {
@@ -10,6 +11,7 @@ export default defineConfig({
   test: {
     projects: [
       {
+        plugins: [preloadLazyModules],
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
@@ -24,6 +26,7 @@ export default defineConfig({
         },
       },
       {
+        plugins: [preloadLazyModules],
         test: {
           name: 'slow',
           include: ['test/**/*.slow.test.ts'],
