@@ -1,4 +1,4 @@
-// Installs the package as a user would. The git URL gives the last commit, and not the working tree.
+// Installs the package as a user would.
 import { execFile } from 'node:child_process';
 import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -15,22 +15,42 @@ vi.setConfig({ testTimeout: 900_000 });
 const env = {
   ...pointAtLocalStack({ ...process.env }),
   npm_config_prefer_offline: 'true',
+  // A download that stalls is tried again, where npm would wait for five minutes.
+  npm_config_fetch_timeout: '40000',
+  npm_config_fetch_retries: '4',
+  npm_config_fetch_retry_maxtimeout: '10000',
   npm_config_audit: 'false',
   npm_config_fund: 'false',
   npm_config_update_notifier: 'false',
 };
 
 async function sh(cwd, command, ...args) {
+  const running = promisify(execFile)(command, args, { cwd, env, timeout: 400_000, killSignal: 'SIGKILL' });
+  running.child.stdin.end();
   const failed = (error) => Promise.reject(new Error(`${error.message}\n${error.stdout}`));
-  return (await promisify(execFile)(command, args, { cwd, env }).catch(failed)).stdout;
+  return (await running.catch(failed)).stdout;
 }
 
-/** Packing rebuilds dist/, which other tests are running, so it is done in a copy. */
-async function packed(folder) {
+async function copyOfProject(folder) {
   const copy = join(folder, 'source');
   const paths = (await sh(projectRoot, 'git', 'ls-files', '-co', '--exclude-standard')).trimEnd().split('\n');
   for (const path of paths.filter((one) => existsSync(join(projectRoot, one))))
     cpSync(join(projectRoot, path), join(copy, path));
+  return copy;
+}
+
+/** A repository of its own has the working tree's files, however the project was checked out. */
+async function committed(folder) {
+  const copy = await copyOfProject(folder);
+  await sh(copy, 'git', 'init', '--initial-branch=main');
+  await sh(copy, 'git', 'add', '--all', '--force');
+  await sh(copy, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', 'commit', '-qm', 'All files');
+  return `git+file://${copy}`;
+}
+
+/** Packing rebuilds dist/, which other tests are running, so it is done in a copy. */
+async function packed(folder) {
+  const copy = await copyOfProject(folder);
   symlinkSync(join(projectRoot, 'node_modules'), join(copy, 'node_modules'));
   await sh(copy, 'npm', 'pack', '--pack-destination', folder);
   const tarball = join(
@@ -58,9 +78,9 @@ const loadedPackages = `
   await import('freshet');
   console.log([...names].filter(Boolean).sort().join());`;
 
-test.concurrent.for([
+test.for([
   ['npm pack', packed],
-  ['a git URL', async () => `git+file://${projectRoot}`],
+  ['a git URL', committed],
 ])('installed from %s, it runs a job, and makes a project that works', async ([, specOf], { onTestFinished }) => {
   // Two node_modules folders take a while to delete.
   const whenDone = (clean) => onTestFinished(clean, 120_000);
