@@ -28,7 +28,7 @@ export type TimerOutcome = 'unfinished' | void;
 export interface Operator {
   /** `keys` has each row's key, and is empty for an input that is not keyed. */
   onBatch(input: number, batch: Batch, keys: readonly Key[]): RowsTaken;
-  /** For an operator that can find the keys of columns with less work. `onBatch` follows, with the same batch. */
+  /** For an operator that finds the keys of columns by itself: those to load. `onBatch` follows, with these and the same batch. */
   keysOf?(batch: ColumnBatch, readKeys: (batch: Batch) => readonly Key[]): readonly Key[];
   /** Rows emitted by an event timer travel ahead of the watermark that fired it. No batch arrives while one is overdue. */
   onTimer?(key: Key, timeMs: number, domain: TimeDomain): TimerOutcome;

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { fieldsRead } from '../../engine/runtime/graph/job-graph.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { ColumnBatch, plainBatch } from '../../engine/types/batch.ts';
+import { ConstantColumn, ValueColumn } from '../../engine/types/column.ts';
 import { GraphHarness } from '../../testing/graph-harness.ts';
 import { openDecoder } from '../formats/decoding.ts';
 import { check } from './property.ts';
@@ -42,6 +43,7 @@ test.each([
   `SELECT s, window_end, AVG(x), COUNT(v) FILTER (WHERE k = 1) FROM ${windows('HOP', [1, 3])} GROUP BY s, window_start, window_end`,
   `SELECT window_end, COUNT(*), LAST_VALUE(s) FROM ${windows('CUMULATE', [2, 6])} GROUP BY window_start, window_end`,
   `SELECT tags, COUNT(DISTINCT s), MIN(x) FROM ${windows('TUMBLE', [5])} GROUP BY tags, window_start, window_end`,
+  `SELECT k, window_end, SUM(v), MIN(k), SUM(CAST(v AS DECIMAL(30, 20))) FROM ${windows('TUMBLE', [1])} GROUP BY k, window_start, window_end`,
   'SELECT k, s, COUNT(*) FROM t GROUP BY k, s',
 ])('columns give what rows give: %s', async (query) => {
   const { graph } = planScript(`${table} ${query}`);
@@ -67,4 +69,27 @@ test.each([
     expect(seen(ofColumns)).toEqual(seen(ofRows));
   });
   await check(property);
+});
+
+test.each([
+  ['more groups than are remembered', 3, 420_000],
+  ['keys that never repeat', 1, 80_000],
+])('a window over columns counts every row of %s', async (_, repeats, count) => {
+  const query = `SELECT s, COUNT(*) FROM ${windows('TUMBLE', [5])} GROUP BY s, window_start, window_end`;
+  const { graph } = planScript(`${table} ${query}`);
+  const source = graph.nodes.find((node) => node.kind === 'source');
+  const job = new GraphHarness(graph);
+  const size = 1000;
+  for (let start = 0; start < count; start += size) {
+    // Each batch starts with one key, whose count must outlast all the others.
+    const keys = Array.from({ length: size }, (_, i) => (i === 0 ? 'busy' : `${Math.floor((start + i) / repeats)}`));
+    const values = { s: new ValueColumn(keys), ms: new ConstantColumn(1_800_000_000_000) };
+    const columns = fieldsRead(source).map(({ name }) => values[name]);
+    await job.feed(source.id, new ColumnBatch(columns, size));
+  }
+  await job.end();
+  const { rows } = job.take();
+  expect(rows.find(([key]) => key === 'busy')).toEqual(['busy', count / size]);
+  expect(new Set(rows.map(([key]) => key)).size).toBe(rows.length);
+  expect(rows.reduce((sum, [, n]) => sum + n, 0)).toBe(count);
 });

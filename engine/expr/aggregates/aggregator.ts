@@ -128,15 +128,11 @@ export function compileFlatAdder<T extends ValueCounts>(options: AggregatorOptio
 }
 
 /**
- * Adds the rows from one on, each to its group's accumulator. It stops at a row that fails, or whose group has no
- * accumulator with the mark of the row's time, and gives its index. That row has changed nothing.
+ * Adds the rows from one on, each to its group's slots. Those lie side by side, from the count on, in the first lane
+ * for an even mark and in the second for an odd one. It stops at a row that fails, or whose group's slots lack the
+ * mark of the row's time, and gives its index. That row has changed nothing.
  */
-export type ColumnAdder = (
-  batch: ColumnBatch,
-  from: number,
-  groups: Int32Array,
-  accumulators: readonly (Accumulator | undefined)[],
-) => number;
+export type ColumnAdder = (batch: ColumnBatch, from: number, groups: Int32Array, lanes: readonly unknown[][]) => number;
 
 /** For a grouping that has no value counts, and none of the user's code. */
 export function compileColumnAdder(
@@ -145,19 +141,22 @@ export function compileColumnAdder(
   env: Environment,
 ): ColumnAdder {
   const valueCountsOf = () => invariant(false, 'an aggregate with value counts was given columns') as never;
-  const { code, add } = groupCode({ ...grouping, valueCountsOf }, env, (slot) => `acc[${slot}]`);
+  const keyCount = grouping.keys.length;
+  const own = (slot: number) => `cells[firstCell + ${slot - keyCount}]`;
+  const { code, add, width } = groupCode({ ...grouping, valueCountsOf }, env, own);
   const used = grouping.calls.flatMap(({ args, filter }) => (filter ? [...args, filter] : args));
   const { declarations, reset, read } = columnReading(code, [column(timeColumn, grouping.types[timeColumn]), ...used]);
   return code.build(
-    'batch, from, groups, accumulators',
+    'batch, from, groups, lanes',
     `${declarations}
     let i = from;
     try {
       for (; i < batch.length; i++) {
         ${reset}
-        const acc = accumulators[groups[i]], timeMs = ${columnCode(timeColumn).value};
-        if (acc === undefined || typeof timeMs !== 'number') break;
-        if (acc[${grouping.keys.length + 1}] !== ${code.constant(markOf)}(timeMs)) break;
+        const timeMs = ${columnCode(timeColumn).value};
+        if (typeof timeMs !== 'number') break;
+        const mark = ${code.constant(markOf)}(timeMs), cells = lanes[mark & 1], firstCell = groups[i] * ${width - keyCount};
+        if (${own(keyCount + 1)} !== mark) break;
         ${add(read)}
       }
     } catch (error) {

@@ -2,6 +2,7 @@
 
 import { valueKeyOf } from '../../expr/key.ts';
 import { hashOfWords } from '../../state/tables/memory-hash.ts';
+import { SourceBuilder } from '../../support/source-builder.ts';
 import type { ColumnBatch } from '../../types/batch.ts';
 import { Flag, TextColumn } from '../../types/column.ts';
 import type { DataType } from '../../types/data-type.ts';
@@ -35,6 +36,7 @@ export class EncodedKeys {
   readonly #columns: readonly number[];
   readonly #all: number[] = [];
   readonly #keyReaders: readonly ((value: Value) => Key)[];
+  #encodeColumns: ((batch: ColumnBatch) => void) | undefined;
 
   constructor(keyTypes: readonly DataType[], columns: readonly number[]) {
     this.#columns = columns;
@@ -51,23 +53,35 @@ export class EncodedKeys {
   }
 
   /** The same for columns, whose text is read as bytes. It gives the indexes of all the rows. */
-  encodeColumns({ columns, length }: ColumnBatch): readonly number[] {
-    const bases = this.#columns.map((column) => columns[column].base);
-    const indexes = this.#columns.map((column) => columns[column].indexes);
+  encodeColumns(batch: ColumnBatch): readonly number[] {
+    const { length } = batch;
     this.#reserve(length);
-    for (let i = 0, end = 0; i < length; i++) {
-      for (let k = 0; k < bases.length; k++) {
-        const [base, own] = [bases[k], indexes[k]];
-        const at = own === null ? i : own[i];
-        const isAscii =
-          base instanceof TextColumn && (base.flags[at] & (Flag.present | Flag.beyondAscii)) === Flag.present;
-        end = isAscii ? this.#encodeAscii(base, at, end) : this.#encodeValue(base.get(at), k, end);
-      }
-      this.#endKey(i, end);
-    }
+    this.#encodeColumns ??= this.#compileEncodeColumns();
+    this.#encodeColumns(batch);
     while (this.#all.length < length) this.#all.push(this.#all.length);
     this.#all.length = length;
     return this.#all;
+  }
+
+  #compileEncodeColumns(): (batch: ColumnBatch) => void {
+    const code = new SourceBuilder();
+    const ascii = code.constant((column: TextColumn, at: number, end: number) => this.#encodeAscii(column, at, end));
+    const other = code.constant((value: Value, k: number, end: number) => this.#encodeValue(value, k, end));
+    const endKey = code.constant((row: number, end: number) => this.#endKey(row, end));
+    const declarations = this.#columns.map(
+      (column, k) => `const { base: base${k}, indexes: indexes${k} } = batch.columns[${column}];
+        const flags${k} = base${k} instanceof ${code.constant(TextColumn)} ? base${k}.flags : null;`,
+    );
+    const steps = this.#columns.map(
+      (_, k) => `at = indexes${k} === null ? i : indexes${k}[i];
+        end = flags${k} !== null && (flags${k}[at] & ${Flag.present | Flag.beyondAscii}) === ${Flag.present}
+          ? ${ascii}(base${k}, at, end) : ${other}(base${k}.get(at), ${k}, end);`,
+    );
+    return code.build(
+      'batch',
+      `${declarations.join('\n')}
+      for (let i = 0, at = 0, end = 0; i < batch.length; i++) { ${steps.join('\n')} ${endKey}(i, end); }`,
+    );
   }
 
   #encodeAscii({ bounds, bytes: { view } }: TextColumn, index: number, start: number): number {

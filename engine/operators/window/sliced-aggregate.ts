@@ -1,6 +1,6 @@
 import type { Accumulator, Aggregator } from '../../expr/aggregates/aggregator.ts';
 import type { ValueState } from '../../state/state.ts';
-import { type Batch, type ColumnBatch, isRetraction, kindAt, rowAt } from '../../types/batch.ts';
+import { type Batch, type ColumnBatch, isRetraction, kindAt } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
 import { aggregatorOf, rejectResult } from '../aggregate/aggregation.ts';
 import { clearValueCounts } from '../aggregate/value-counts.ts';
@@ -45,21 +45,23 @@ export class SlicedAggregate implements Operator {
 
   keysOf(batch: ColumnBatch, readKeys: (batch: Batch) => readonly Key[]): readonly Key[] {
     if (this.#needsRows) return readKeys(batch);
-    const sliceOf = (timeMs: number) => this.#grid.sliceOf(this.#clock.wallMs(timeMs));
-    this.#openGroups ??= new OpenGroups(this.#spec, this.#context, sliceOf);
+    this.#openGroups ??= new OpenGroups(this.#spec, this.#context, {
+      width: this.#aggregator.width,
+      sliceOf: (timeMs) => this.#grid.sliceOf(this.#clock.wallMs(timeMs)),
+      addRow: (key, row) => this.#onRow(key, row, false),
+    });
     return this.#openGroups.keysOf(batch, readKeys);
   }
 
   onBatch(_input: number, batch: Batch, keys: readonly Key[]): void {
-    if (this.#openGroups?.add(batch, (i) => this.#onRow(keys[i], rowAt(batch, i), false))) return;
-    // A retraction may drop an accumulator.
-    if (batch.kinds !== null) this.flush();
+    if (this.#openGroups?.add(batch)) return;
+    this.flush();
     const { rows } = batch;
     for (let i = 0; i < rows.length; i++) this.#onRow(keys[i], rows[i], isRetraction(kindAt(batch, i)));
   }
 
   flush(): void {
-    this.#openGroups?.forget();
+    this.#openGroups?.writeBack();
   }
 
   onTimer(key: Key, timeMs: number): void {
