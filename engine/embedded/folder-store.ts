@@ -70,7 +70,7 @@ export class FolderStore implements CheckpointStore {
   }
 
   /** There are thousands for a batch, and handing each to another thread would take longer than the read. */
-  async readRanges(partition: string, ref: BlobRef, ranges: readonly ByteRange[]): Promise<Uint8Array | undefined> {
+  readRanges(partition: string, ref: BlobRef, ranges: readonly ByteRange[]): Uint8Array | undefined {
     const path = this.#path(partition, 'blobs', ref.id);
     const bytes = Buffer.allocUnsafe(ranges.reduce((sum, { from, to }) => sum + to - from, 0));
     let file: number | undefined;

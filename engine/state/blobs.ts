@@ -110,8 +110,8 @@ export interface BlobSource {
   readonly owner: string;
   readonly cache: BlobCache;
   readonly fetch: (ref: BlobRef) => Promise<Uint8Array | undefined>;
-  /** Gives the ranges one after the other. It is for a store that does not compress, and where small reads are cheap. */
-  readonly fetchRanges?: (ref: BlobRef, ranges: readonly ByteRange[]) => Promise<Uint8Array | undefined>;
+  /** Gives the ranges one after the other. It is for a store that does not compress, and where small reads need no wait. */
+  readonly fetchRanges?: (ref: BlobRef, ranges: readonly ByteRange[]) => Uint8Array | undefined;
 }
 
 type Parsed = object & { readonly isBulky?: boolean };
@@ -136,10 +136,14 @@ export class BlobReader {
     return decodeEnvelope(envelope, `The blob ${ref.id} of ${this.#owner}`);
   }
 
-  /** A blob is always parsed in the same way, so the cached result has the type that `parse` gives. */
+  /** A blob is always parsed in the same way, so the caller knows the type. */
+  cached<T extends Parsed>(ref: BlobRef): T | undefined {
+    return this.#cache.get(this.#keyOf(ref)) as T | undefined;
+  }
+
   async parsed<T extends Parsed>(ref: BlobRef, parse: (content: Uint8Array) => T): Promise<T> {
-    const cached = this.#cache.get(this.#keyOf(ref));
-    if (cached !== undefined) return cached as T;
+    const cached = this.cached<T>(ref);
+    if (cached !== undefined) return cached;
     const content = await this.content(ref);
     const parsed = parse(content);
     this.remember(ref, parsed, content.length);
@@ -148,7 +152,7 @@ export class BlobReader {
 
   /** Whether the blob is better read in parts: it is not in the cache, which is too small for all. */
   prefersParts(ref: BlobRef): boolean {
-    return Boolean(this.#fetchRanges && this.#cache.indexes) && this.#cache.get(this.#keyOf(ref)) === undefined;
+    return Boolean(this.#fetchRanges && this.#cache.indexes) && this.cached(ref) === undefined;
   }
 
   /** What `keepIndex` was given for the blob, if that is still held. */
@@ -163,17 +167,16 @@ export class BlobReader {
     this.#cache.indexes.set(this.#keyOf(ref), index, index.bytes);
   }
 
-  /** The parts one after the other. If they are not as they were, the whole blob is read, which says what is wrong. */
-  async parts(ref: BlobRef, parts: readonly BlobPart[]): Promise<Uint8Array> {
-    if (parts.length === 0) return new Uint8Array();
+  /** The parts one after the other. Undefined if they are not as they were, and reading the whole blob then says what is wrong. */
+  parts(ref: BlobRef, parts: readonly BlobPart[]): Uint8Array | undefined {
     const ranges = parts.map(({ from, to }) => ({ from: from + headerBytes, to: to + headerBytes }));
-    const bytes = await this.#fetchRanges?.(ref, ranges);
+    const bytes = this.#fetchRanges?.(ref, ranges);
     let end = 0;
     const isIntact = ({ from, to, checksum }: BlobPart) => {
       end += to - from;
       return bytes && crc32(bytes.subarray(end - (to - from), end)) === checksum;
     };
-    return bytes && parts.every(isIntact) ? bytes : this.content(ref);
+    return bytes && parts.every(isIntact) ? bytes : undefined;
   }
 
   remember(ref: BlobRef, parsed: Parsed, bytes: number): void {

@@ -1,14 +1,17 @@
 import { invariant } from '../support/errors.ts';
 import type { Key } from '../types/value.ts';
 import type { RowEncoder } from './encoding/array-encoding.ts';
+import { hashKey } from './encoding/key-hash.ts';
 import type { MapState, PackedState, StateRegistry, Timers, ValueState } from './state.ts';
-import { spanOfKey, type TableKind, tablePrefix } from './tables/entry-keys.ts';
+import { readKeyedEntryKey, type TableKind, tablePrefix } from './tables/entry-keys.ts';
+import { KeyMap } from './tables/key-map.ts';
 import { MapTable } from './tables/map-table.ts';
 import { PackedTable } from './tables/packed-table.ts';
 import type { KeyedTable, StateTable, TableOptions } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
 import { ValueTable } from './tables/value-table.ts';
-import type { Span } from './tree/tree-reader.ts';
+import type { EntryVisitor } from './tree/key-lookup.ts';
+import { Leads } from './tree/leads.ts';
 
 /** What an owner's state needs of the partition's. */
 export interface StateHome {
@@ -16,8 +19,7 @@ export interface StateHome {
   /** True when all that is stored is also in memory. */
   readonly allLoaded: boolean;
   add(table: StateTable): void;
-  /** Reads the spans into the tables that they belong to. */
-  read(spans: readonly Span[]): Promise<void>;
+  lookUp(leads: Leads, visit: EntryVisitor): Promise<void>;
 }
 
 /** The tables and timers of one operator, sink or channel set, and the keys of them that are in memory. */
@@ -32,7 +34,9 @@ export class OwnerState implements StateRegistry {
   readonly #tables: KeyedTable[] = [];
   readonly #names: string[] = [];
   readonly #queues: TimerQueue[] = [];
-  #loaded = new Set<Key>();
+  /** Each key's marks are the number of the `load` that read it. */
+  #loaded = new KeyMap<never>();
+  #loadCount = 0;
   #wasEvicted = false;
   #lastKeys: readonly Key[] = [];
 
@@ -83,13 +87,25 @@ export class OwnerState implements StateRegistry {
 
   async load(keys: readonly Key[]): Promise<void> {
     if (this.allLoaded) return;
-    const spans: Span[] = [];
+    const loaded = this.#loaded;
+    const number = ++this.#loadCount | 0;
+    const hashes: number[] = [];
     for (const key of keys) {
-      if (this.#loaded.has(key)) continue;
-      this.#loaded.add(key);
-      for (const table of this.#tables) spans.push(spanOfKey(table.prefix, key));
+      if (loaded.find(key) >= 0) continue;
+      loaded.setMarks(loaded.add(key), number);
+      hashes.push(hashKey(key));
     }
-    if (spans.length > 0) await this.#home.read(spans);
+    if (hashes.length === 0) return;
+    const tables = this.#tables.toSorted((a, b) => (a.prefix < b.prefix ? -1 : 1));
+    const prefixes = tables.map(({ prefix }) => prefix);
+    await this.#home.lookUp(new Leads(prefixes, hashes), (table, fragment, index) => {
+      const [reader, end] = fragment.openKey(index);
+      const entryKey = readKeyedEntryKey(reader, end);
+      const slot = loaded.find(entryKey.key);
+      // Any other key only shares its hash with one of these, and may have changed in memory.
+      if (slot >= 0 && loaded.marksAt(slot) === number)
+        tables[table].restoreFrom(entryKey, reader, reader.varint() - 1);
+    });
   }
 
   /** Notes the keys that are about to be used, which `evict` keeps. */
@@ -102,10 +118,11 @@ export class OwnerState implements StateRegistry {
    * since a busy key would only be read back at once, and its indexes built again.
    */
   evict(): void {
-    const kept = new Set([null, ...this.#lastKeys].filter((key) => this.allLoaded || this.#loaded.has(key)));
+    const kept = new Set([null, ...this.#lastKeys].filter((key) => this.allLoaded || this.#loaded.find(key) >= 0));
     for (const table of this.#tables) table.keepOnly(kept);
     for (const queue of this.#queues) queue.evict();
-    this.#loaded = kept;
+    this.#loaded = new KeyMap();
+    for (const key of kept) this.#loaded.add(key);
     this.#wasEvicted = true;
   }
 
@@ -123,12 +140,13 @@ export class OwnerState implements StateRegistry {
   }
 
   #options(kind: TableKind, name: string): TableOptions {
+    const misuse = `${this.#id} used its state '${name}' for a key that it was not handed`;
     return {
       prefix: tablePrefix(this.#id, kind, name),
       tracksChanges: this.#home.tracksChanges,
       requireLoaded: (key) => {
         if (this.allLoaded) return;
-        invariant(this.#loaded.has(key), `${this.#id} used its state '${name}' for a key that it was not handed`);
+        invariant(this.#loaded.find(key) >= 0, misuse);
       },
     };
   }

@@ -7,8 +7,10 @@ import type { StateTable } from './tables/table.ts';
 import { TimerQueue } from './tables/timer-queue.ts';
 import { byKey, type Entry, type Fragment, sizeOfEntry } from './tree/fragment.ts';
 import { fragmentOf } from './tree/fragment-writer.ts';
+import { type EntryVisitor, KeyLookup } from './tree/key-lookup.ts';
+import type { Leads } from './tree/leads.ts';
 import { afterAllKeys, emptyRange, type Range, type TreeShape } from './tree/range.ts';
-import { type LiveEntry, type Span, TreeReader } from './tree/tree-reader.ts';
+import { type LiveEntry, TreeReader } from './tree/tree-reader.ts';
 import { TreeWriter } from './tree/tree-writer.ts';
 
 /** What a head holds of its partition's state. */
@@ -101,23 +103,31 @@ export class PartitionState implements StateHome {
   async open(): Promise<void> {
     if (!this.#storage) return;
     this.allLoaded = this.#root.children === null;
-    if (this.allLoaded) return this.read([{ from: '', to: afterAllKeys }]);
+    if (this.allLoaded) {
+      for await (const entries of this.tree().scan({ from: '', to: afterAllKeys })) this.restore(entries);
+      return;
+    }
     for (const [prefix, timeMs] of this.#storage.manifest.earliestTimers) {
       const queue = this.#tables.get(prefix);
       if (queue instanceof TimerQueue) queue.expectStored(timeMs);
     }
   }
 
-  read(spans: readonly Span[]): Promise<void> {
-    return this.tree().lookUp(spans, (entry) => {
-      this.#measure(1, sizeOfEntry(entry));
-      this.#tables.get(entry.key.slice(0, prefixLength))?.restore(entry);
-    });
+  lookUp(leads: Leads, visit: EntryVisitor): Promise<void> {
+    invariant(this.#storage, 'state with no storage was read from storage');
+    const measured: EntryVisitor = (table, fragment, index) => {
+      this.#measure(1, fragment.offsets[index + 1] - fragment.offsets[index]);
+      visit(table, fragment, index);
+    };
+    return new KeyLookup(this.#storage.blobs, leads, measured).run(this.#root);
   }
 
-  /** Puts stored entries into the declared tables, to look at them outside a job. */
+  /** Puts stored entries into the declared tables. */
   restore(entries: readonly LiveEntry[]): void {
-    for (const entry of entries) this.#tables.get(entry.key.slice(0, prefixLength))?.restore(entry);
+    for (const entry of entries) {
+      this.#measure(1, sizeOfEntry(entry));
+      this.#tables.get(entry.key.slice(0, prefixLength))?.restore(entry);
+    }
   }
 
   /** The state as of the last commit. */

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { Journal } from '../../engine/runtime/checkpoint/journal.ts';
 import { BlobCache } from '../../engine/state/blobs.ts';
+import { hashKey } from '../../engine/state/encoding/key-hash.ts';
 import { defaultTreeShape, type TreeShape } from '../../engine/state/tree/range.ts';
 import { Random } from '../../simulation/random.ts';
 import { tinyTreeShape } from '../../simulation/tiny-limits.ts';
@@ -73,6 +74,35 @@ test.each(range(12))(
     expect(await store.listBlobs('p')).toEqual([]);
   },
 );
+
+test('loading a key leaves another with the same hash as it is', async () => {
+  const seen = new Map();
+  const later = range(500_000)
+    .map((n) => `key ${n}`)
+    .find((key) => seen.has(hashKey(key)) || !seen.set(hashKey(key), key));
+  const earlier = seen.get(hashKey(later));
+  const store = new MemoryStore();
+  const first = await open(store);
+  for (const key of [...range(100), earlier, later]) first.maps.set(key, 'entry', 1);
+  await first.commit();
+  const { owner, maps } = await open(store);
+  await owner.load([earlier]);
+  expect(() => maps.get(later)).toThrow('for a key that it was not handed');
+  maps.set(earlier, 'entry', 2);
+  await owner.load([later]);
+  expect([earlier, later].map((key) => [...maps.get(key)])).toEqual([[['entry', 2]], [['entry', 1]]]);
+});
+
+test('map entries that come and go between two commits leave nothing in memory', async () => {
+  const { maps, state } = await open(new MemoryStore());
+  for (const key of range(50)) {
+    for (const entry of range(3)) maps.set(key, entry, 1);
+    maps.delete(key, 1);
+    maps.delete(key, 'absent');
+    maps.clear(key);
+  }
+  expect(state.hasChanges).toBe(false);
+});
 
 test('a key that was not loaded is never taken for absent', async () => {
   const store = new MemoryStore();

@@ -3,6 +3,8 @@ import { expect, test } from 'vitest';
 import { BlobCache, BlobChanges, BlobReader } from '../../engine/state/blobs.ts';
 import { byKey } from '../../engine/state/tree/fragment.ts';
 import { fragmentOf } from '../../engine/state/tree/fragment-writer.ts';
+import { KeyLookup } from '../../engine/state/tree/key-lookup.ts';
+import { Leads, leadLength, prefixLength } from '../../engine/state/tree/leads.ts';
 import { afterAllKeys, emptyRange } from '../../engine/state/tree/range.ts';
 import { readChildren, TreeReader } from '../../engine/state/tree/tree-reader.ts';
 import { TreeWriter } from '../../engine/state/tree/tree-writer.ts';
@@ -10,7 +12,8 @@ import { Random } from '../../simulation/random.ts';
 
 const small = { pageBytes: 200, bufferBytes: 600, childrenMax: 4, rootFragmentsMax: 3 };
 const upTo = (length: number) => Array.from({ length }, (_, index) => index);
-const keyOf = (n: number) => `k${String(n).padStart(5, '0')}`;
+/** Ten keys in a row have the same lead. */
+const keyOf = (n: number) => `a table${String(n).padStart(5, '0')}`;
 const puts = (numbers: number[], text = 'value') => numbers.map((n) => ({ key: keyOf(n), value: Buffer.from(text) }));
 const deletes = (numbers: number[]) => numbers.map((n) => ({ key: keyOf(n), value: null }));
 
@@ -53,6 +56,16 @@ function newTree(shape = small, cacheBytes = 1 << 24) {
     return pieces;
   }
 
+  async function lookUp(keys: string[]) {
+    const prefixes = [...new Set(keys.map((key) => key.slice(0, prefixLength)))].sort();
+    const hashOf = (key: string) => Buffer.from(key).readUInt32BE(prefixLength);
+    const found = [];
+    await new KeyLookup(blobs, new Leads(prefixes, keys.map(hashOf)), (_table, fragment, index) =>
+      found.push(...fragment.slice(index, index + 1).all()),
+    ).run(root);
+    return found;
+  }
+
   /** Gives the depth. */
   async function checkShape(range = root): Promise<number> {
     const children = await readChildren(blobs, range);
@@ -70,12 +83,15 @@ function newTree(shape = small, cacheBytes = 1 << 24) {
     const wanted = [...model].filter(([key]) => key >= from && key < to).map(String);
     const text = ({ key, value }) => `${key},${Buffer.from(value)}`;
     expect((await scan(from, to)).flat().map(text)).toEqual(wanted.sort());
-    const found = [];
-    await reader().lookUp([{ from, to }], (entry) => found.push(text(entry)));
-    expect(found.sort()).toEqual(wanted);
+    const keys = upTo(1000)
+      .map(keyOf)
+      .filter((key) => key >= from && key < to);
+    const leads = new Set(keys.map((key) => key.slice(0, leadLength)));
+    const sharing = [...model].filter(([key]) => leads.has(key.slice(0, leadLength))).map(String);
+    expect((await lookUp(keys)).map(text).sort()).toEqual(sharing.sort());
     expect((await reader().references()).map(({ id }) => id).sort()).toEqual([...stored.keys()].sort());
   }
-  return { commit, scan, check, checkShape, reader, stored, traffic, root: () => root };
+  return { commit, scan, check, checkShape, lookUp, reader, stored, traffic, root: () => root };
 }
 
 test.each([1, 2, 3])('random changes keep it equal to a Map, and within its shape (seed %i)', async (seed) => {
@@ -152,8 +168,8 @@ test('state that is all deleted leaves no blob', async () => {
 test('a key is found by reading one path, and what was just written is not read back', async () => {
   const [cold, warm] = [newTree(small, 1), newTree()];
   for (const tree of [cold, warm]) {
-    await tree.commit(puts(upTo(1000)));
-    await tree.reader().lookUp([{ from: keyOf(500), to: keyOf(501) }], () => {});
+    await tree.commit(puts(upTo(1000).map((n) => 10 * n)));
+    expect(await tree.lookUp([keyOf(5010)])).toHaveLength(1);
   }
   expect([cold.traffic.reads, warm.traffic.reads]).toEqual([(await warm.checkShape()) + 1, 0]);
 });

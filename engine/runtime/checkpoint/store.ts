@@ -32,7 +32,7 @@ export interface CheckpointStore {
   writeBlobs(partition: string, blobs: readonly EncodedBlob[]): Promise<void>;
   readBlob(partition: string, ref: BlobRef): Promise<Uint8Array | undefined>;
   /** Gives the ranges one after the other. Only a store that does not compress, and whose small reads are cheap, has it. */
-  readRanges?(partition: string, ref: BlobRef, ranges: readonly ByteRange[]): Promise<Uint8Array | undefined>;
+  readRanges?(partition: string, ref: BlobRef, ranges: readonly ByteRange[]): Uint8Array | undefined;
   deleteBlobs(partition: string, refs: readonly BlobRef[]): Promise<void>;
   listBlobs(partition: string): Promise<BlobRef[]>;
 }

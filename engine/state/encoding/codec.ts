@@ -51,34 +51,52 @@ function writeElements(out: ByteWriter, tag: number, elements: readonly unknown[
   }
 }
 
-function writePairs(out: ByteWriter, tag: number, pairs: readonly [unknown, unknown][], depth: number): void {
-  out.tagged(tag, pairs.length);
-  for (const [key, value] of pairs) {
+function writeFields(out: ByteWriter, object: Record<string, unknown>, depth: number): void {
+  const names = Object.keys(object);
+  out.tagged(Tag.object, names.length);
+  for (const name of names) {
+    try {
+      writeString(out, name);
+      write(out, object[name], depth);
+    } catch (error) {
+      throw within(error, `.${name}`);
+    }
+  }
+}
+
+function writeMap(out: ByteWriter, map: ReadonlyMap<unknown, unknown>, depth: number): void {
+  out.tagged(Tag.map, map.size);
+  for (const [key, value] of map) {
     try {
       write(out, key, depth);
       write(out, value, depth);
     } catch (error) {
-      throw within(error, tag === Tag.object ? `.${key}` : `.get(${String(key)})`);
+      throw within(error, `.get(${String(key)})`);
     }
   }
+}
+
+function isPlain(value: object): value is Record<string, unknown> {
+  const prototype = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null;
 }
 
 function writeObject(out: ByteWriter, value: object, depth: number): void {
   if (depth > depthMax) throw new Unstorable(`a value that holds itself, or is nested over ${depthMax} deep`);
   if (Array.isArray(value)) {
     writeElements(out, Tag.array, value, depth);
+  } else if (isPlain(value)) {
+    writeFields(out, value, depth);
   } else if (value instanceof Uint8Array) {
     out.tagged(Tag.bytes, value.length);
     out.bytes(value);
   } else if (value instanceof Map) {
-    writePairs(out, Tag.map, [...value], depth);
+    writeMap(out, value, depth);
   } else if (value instanceof Set) {
     writeElements(out, Tag.set, [...value], depth);
   } else if (value instanceof Date) {
     out.byte(Tag.date);
     out.double(value.getTime());
-  } else if ([Object.prototype, null].includes(Object.getPrototypeOf(value))) {
-    writePairs(out, Tag.object, Object.entries(value), depth);
   } else {
     throw new Unstorable(`an instance of ${value.constructor?.name ?? 'a class'}`);
   }

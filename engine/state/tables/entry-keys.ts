@@ -7,7 +7,7 @@ import type { Key } from '../../types/value.ts';
 import { ByteReader, ByteWriter } from '../encoding/bytes.ts';
 import { readValue, writeValue } from '../encoding/codec.ts';
 import { hashKey, hashText } from '../encoding/key-hash.ts';
-import { prefixLength } from '../tree/fragment.ts';
+import { prefixLength } from '../tree/leads.ts';
 import type { Span } from '../tree/tree-reader.ts';
 
 export type TableKind = 'value' | 'map' | 'timers';
@@ -60,19 +60,24 @@ export function keyedEntryKey(prefix: string, key: Key, mapEntry?: Key): string 
   return scratch.takeLatin1();
 }
 
-/** A key's encoding is not the start of any other's, so this holds just what is stored for the key. */
-export function spanOfKey(prefix: string, key: Key): Span {
-  return spanStartingWith(keyedEntryKey(prefix, key));
-}
-
 export function spanStartingWith(start: string): Span {
   return { from: start, to: `${start}\u0100` };
 }
 
-export function parseKeyedEntryKey(entryKey: string): { key: Key; mapEntry: Key } {
-  const reader = new ByteReader(Buffer.from(entryKey, 'latin1'), prefixLength + hashLength);
+export interface KeyedEntryKey {
+  readonly key: Key;
+  readonly mapEntry: Key;
+}
+
+/** The reader stands at the entry's key, and is left at its end. */
+export function readKeyedEntryKey(reader: ByteReader, end: number): KeyedEntryKey {
+  reader.skip(prefixLength + hashLength);
   const key = readValue(reader) as Key;
-  return { key, mapEntry: reader.done ? null : (readValue(reader) as Key) };
+  return { key, mapEntry: reader.offset < end ? (readValue(reader) as Key) : null };
+}
+
+export function parseKeyedEntryKey(entryKey: string): KeyedEntryKey {
+  return readKeyedEntryKey(new ByteReader(Buffer.from(entryKey, 'latin1')), entryKey.length);
 }
 
 /** Sets the sign bit of a positive double and inverts a negative one, so that the bytes sort as the numbers do. */

@@ -1,9 +1,10 @@
 import type { Key } from '../../types/value.ts';
-import { decodeValue } from '../encoding/codec.ts';
+import { ByteReader } from '../encoding/bytes.ts';
+import { readValue } from '../encoding/codec.ts';
 import type { MapState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
 import { Delta } from './delta.ts';
-import { parseKeyedEntryKey } from './entry-keys.ts';
+import { type KeyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
 import { type EntryMap, LargeMap } from './large-map.ts';
 import { type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
 import { weightOf, weightOfAll } from './weight.ts';
@@ -66,15 +67,17 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   delete(key: Key, entry: Key): void {
     const map = this.get(key);
     if (map === undefined) return;
-    this.changed(key, entry);
-    if (map.delete(entry)) this.size--;
+    if (!map.has(entry)) return;
+    this.#noteDeletion(key, entry);
+    map.delete(entry);
+    this.size--;
     if (map.size === 0) this.#removeMap(key);
   }
 
   clear(key: Key): void {
     const map = this.get(key);
     if (map === undefined) return;
-    if (this.#wasStored !== null) for (const entry of map.keys()) this.changed(key, entry);
+    if (this.#wasStored !== null) for (const entry of map.keys()) this.#noteDeletion(key, entry);
     this.size -= map.size;
     this.#removeMap(key);
   }
@@ -92,9 +95,12 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     }
   }
 
-  restore(stored: LiveEntry): void {
-    const { key, mapEntry } = parseKeyedEntryKey(stored.key);
-    this.#put(key, this.#maps.get(key) ?? this.#addMap(key), mapEntry, decodeValue<V>(stored.value));
+  restore({ key, value }: LiveEntry): void {
+    this.restoreFrom(parseKeyedEntryKey(key), new ByteReader(value));
+  }
+
+  restoreFrom({ key, mapEntry }: KeyedEntryKey, reader: ByteReader): void {
+    this.#put(key, this.#maps.get(key) ?? this.#addMap(key), mapEntry, readValue(reader) as V);
   }
 
   takeChanges(): Delta {
@@ -108,6 +114,14 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     }
     this.#wasStored?.clear();
     return delta;
+  }
+
+  /** An entry that came and went between two commits leaves no trace. */
+  #noteDeletion(key: Key, entry: Key): void {
+    const entries = this.#wasStored?.get(key);
+    if (entries?.get(entry) !== false) this.changed(key, entry);
+    else if (entries.size > 1) entries.delete(entry);
+    else this.#wasStored?.delete(key);
   }
 
   #addMap(key: Key): EntryMap<V> {

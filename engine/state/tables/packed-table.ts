@@ -1,6 +1,6 @@
 import type { Key } from '../../types/value.ts';
 import { ArrayEncoding, type RowEncoder } from '../encoding/array-encoding.ts';
-import { ByteWriter } from '../encoding/bytes.ts';
+import { type ByteReader, ByteWriter } from '../encoding/bytes.ts';
 import { decodeValue, encodeValue, readValue } from '../encoding/codec.ts';
 import type { PackedState } from '../state.ts';
 import { Arena, addressBits, noBlock } from './arena.ts';
@@ -97,7 +97,7 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     const slot = this.slots.find(key);
     const content = this.#arena.contentOf(this.#placeOf(slot)).slice();
     this.release(slot);
-    this.fill(slot, encodeValue([]));
+    this.#fill(slot, encodeValue([]));
     this.markChanged(slot);
     return content;
   }
@@ -111,12 +111,8 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     this.#round++;
   }
 
-  protected fill(slot: number, encoded: Uint8Array): void {
-    scratch.length = 0;
-    scratch.bytes(encoded);
-    const address = this.#arena.add(scratch);
-    if (address === noBlock) this.#hold(slot, decodeValue<V>(encoded), always);
-    else this.#place(slot, address, 0);
+  protected fillFrom(slot: number, reader: ByteReader, length: number): void {
+    this.#fill(slot, reader.bytes(length));
   }
 
   protected objectAt(slot: number): V | undefined {
@@ -136,7 +132,7 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
   protected refiller(slot: number): (slot: number) => void {
     const object = this.objectAt(slot);
     const encoded = object === undefined ? this.#arena.contentOf(this.#placeOf(slot)) : encodeValue(object);
-    return (next) => this.fill(next, encoded);
+    return (next) => this.#fill(next, encoded);
   }
 
   protected releaseAll(): void {
@@ -153,6 +149,14 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
     this.#objects[place] = undefined;
     // A young value's index is still listed, and is freed at the end of the round.
     if (this.#usedRounds[place] === always) this.#freeIndexes.push(place);
+  }
+
+  #fill(slot: number, encoded: Uint8Array): void {
+    scratch.length = 0;
+    scratch.bytes(encoded);
+    const address = this.#arena.add(scratch);
+    if (address === noBlock) this.#hold(slot, decodeValue<V>(encoded), always);
+    else this.#place(slot, address, 0);
   }
 
   #isObject(slot: number): boolean {

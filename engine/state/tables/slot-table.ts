@@ -1,7 +1,8 @@
 import type { Key } from '../../types/value.ts';
+import { ByteReader } from '../encoding/bytes.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
 import type { Delta } from './delta.ts';
-import { parseKeyedEntryKey } from './entry-keys.ts';
+import { type KeyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
 import { KeyMap } from './key-map.ts';
 import type { KeyedTable, TableOptions } from './table.ts';
 import { weightOf, weightOfAll } from './weight.ts';
@@ -79,13 +80,16 @@ export abstract class SlotTable<Held> implements KeyedTable {
     }
   }
 
-  restore(entry: LiveEntry): void {
-    const { key } = parseKeyedEntryKey(entry.key);
+  restore({ key, value }: LiveEntry): void {
+    this.restoreFrom(parseKeyedEntryKey(key), new ByteReader(value), value.length);
+  }
+
+  restoreFrom({ key }: KeyedEntryKey, reader: ByteReader, length: number): void {
     if (this.#deleted.has(key)) return;
     let slot = this.slots.find(key);
     if (slot < 0) {
       slot = this.slots.add(key);
-      this.fill(slot, entry.value);
+      this.fillFrom(slot, reader, length);
     }
     this.slots.setMarks(slot, this.slots.marksAt(slot) | Mark.stored);
   }
@@ -107,7 +111,7 @@ export abstract class SlotTable<Held> implements KeyedTable {
   }
 
   /** Gives a new slot its stored value. */
-  protected abstract fill(slot: number, encoded: Uint8Array): void;
+  protected abstract fillFrom(slot: number, reader: ByteReader, length: number): void;
   /** The slot's value, if that is on the heap. */
   protected abstract objectAt(slot: number): unknown;
   protected abstract newDelta(): Delta;

@@ -1,7 +1,9 @@
 import { detach } from '../../support/detach.ts';
 import type { Key } from '../../types/value.ts';
+import type { ByteReader } from '../encoding/bytes.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
 import type { Delta } from './delta.ts';
+import type { KeyedEntryKey } from './entry-keys.ts';
 
 /** The part of a stored table that is in memory. */
 export interface StateTable {
@@ -18,6 +20,8 @@ export interface StateTable {
 }
 
 export interface KeyedTable extends StateTable {
+  /** Takes in a stored entry whose value is the reader's next `length` bytes. */
+  restoreFrom(entryKey: KeyedEntryKey, reader: ByteReader, length: number): void;
   clear(key: Key): void;
   /** Drops all other keys from memory. There must be no changes. */
   keepOnly(keys: ReadonlySet<Key>): void;

@@ -1,5 +1,6 @@
 import type { Key } from '../../types/value.ts';
-import { decodeValue } from '../encoding/codec.ts';
+import type { ByteReader } from '../encoding/bytes.ts';
+import { readValue } from '../encoding/codec.ts';
 import type { ValueState } from '../state.ts';
 import { Delta } from './delta.ts';
 import { SlotTable } from './slot-table.ts';
@@ -20,8 +21,8 @@ export class ValueTable<V> extends SlotTable<V> implements ValueState<V> {
     this.markChanged(slot);
   }
 
-  protected fill(slot: number, encoded: Uint8Array): void {
-    this.slots.setValue(slot, decodeValue<V>(encoded));
+  protected fillFrom(slot: number, reader: ByteReader): void {
+    this.slots.setValue(slot, readValue(reader) as V);
   }
 
   protected objectAt(slot: number): V {

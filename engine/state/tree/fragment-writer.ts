@@ -53,7 +53,7 @@ export class FragmentWriter {
     if (from === to) return;
     const { offsets } = source;
     const shift = this.size - offsets[from];
-    this.#out.bytes(source.content(from, to));
+    source.copyTo(this.#out, from, to);
     this.#reserve(to - from);
     for (let i = from + 1; i <= to; i++) this.#offsets[++this.#count] = offsets[i] + shift;
     if (source.deleteCount > 0) this.#deleteCount = undefined;

@@ -1,29 +1,12 @@
 import { bufferOf } from '../../support/bytes.ts';
-import { ByteReader } from '../encoding/bytes.ts';
-
-/** All entries of one key in one table have the same lead: the table's prefix, and then the key's hash. */
-export interface Lead {
-  readonly prefix: string;
-  readonly hash: number;
-}
-
-export const prefixLength = 7;
-export const leadLength = prefixLength + 4;
-
-export function leadOf(key: string): Lead {
-  let hash = 0;
-  for (let i = prefixLength; i < leadLength; i++) hash = hash * 256 + key.charCodeAt(i);
-  return { prefix: key.slice(0, prefixLength), hash };
-}
+import { ByteReader, type ByteWriter } from '../encoding/bytes.ts';
+import { prefixLength } from './leads.ts';
 
 /** Each entry's hash, and where each table's entries start and end. */
 interface Directory {
   readonly hashes: Uint32Array;
   readonly tables: Map<string, readonly [start: number, end: number]>;
 }
-
-/** A directory is made once there has been a search for every so many entries. */
-const entriesPerSearch = 32;
 
 const bulkyEntryBytes = 16 * 1024;
 
@@ -64,10 +47,10 @@ export function mergeEntries(older: readonly Entry[], newer: readonly Entry[]): 
 export class Fragment {
   readonly #bytes: Buffer;
   readonly #reader: ByteReader;
+  #view: DataView | undefined;
   #offsets: Uint32Array | undefined;
   #deleteCount: number | undefined;
   #directory: Directory | undefined;
-  #searchCount = 0;
 
   /** With `offsets`, the entries may be a part of the bytes. */
   constructor(bytes: Uint8Array, known?: { offsets: Uint32Array; deleteCount: number | undefined }) {
@@ -81,6 +64,11 @@ export class Fragment {
   get offsets(): Uint32Array {
     this.#offsets ??= this.#findOffsets();
     return this.#offsets;
+  }
+
+  get directory(): Directory {
+    this.#directory ??= this.#makeDirectory();
+    return this.#directory;
   }
 
   get count(): number {
@@ -109,20 +97,25 @@ export class Fragment {
     return this.#bytes.subarray(this.offsets[from], this.offsets[to]);
   }
 
+  copyTo(out: ByteWriter, from: number, to: number): void {
+    const [start, end] = [this.offsets[from], this.offsets[to]];
+    const bytes = this.#bytes;
+    this.#view ??= new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    // A merge mostly takes an entry or two, and making a view of those costs more than copying them.
+    if (end + 3 <= bytes.length) out.copy(this.#view, start, end - start);
+    else out.bytes(this.content(from, to));
+  }
+
   /** It shares the bytes. */
   slice(from: number, to: number): Fragment {
     const deleteCount = this.#deleteCount === 0 ? 0 : undefined;
     return new Fragment(this.#bytes, { offsets: this.offsets.subarray(from, to + 1), deleteCount });
   }
 
-  /** The entries with `from <= key < to`. Where all such keys have one `lead`, that finds them sooner. */
-  between(from: string, to: string, lead?: Lead): Entry[] {
+  /** The entries with `from <= key < to`. */
+  between(from: string, to: string): Entry[] {
     const entries: Entry[] = [];
-    const isBusy = lead !== undefined && ++this.#searchCount * entriesPerSearch > this.count;
-    let first = isBusy ? this.#firstWith(lead) : undefined;
-    if (first === -1) return entries;
-    if (first === undefined || this.#isBefore(first, from)) first = this.firstAtOrAfter(from);
-    for (let i = first; i < this.count && this.#isBefore(i, to); i++) {
+    for (let i = this.firstAtOrAfter(from); i < this.count && this.#isBefore(i, to); i++) {
       entries.push(this.#entryAt(i));
     }
     return entries;
@@ -134,6 +127,12 @@ export class Fragment {
 
   keyAt(index: number, lengthMax = Infinity): string {
     return this.#reader.text('latin1', Math.min(lengthMax, this.#seekKey(index)));
+  }
+
+  /** Gives a reader that stands at the entry's key, and where that key ends. The value's length follows. */
+  openKey(index: number): readonly [reader: ByteReader, end: number] {
+    const length = this.#seekKey(index);
+    return [this.#reader, this.#reader.offset + length];
   }
 
   isDeletion(index: number): boolean {
@@ -164,21 +163,6 @@ export class Fragment {
       if (difference !== 0) return difference;
     }
     return length - otherLength;
-  }
-
-  /** Gives -1 if there is none. */
-  #firstWith({ prefix, hash }: Lead): number {
-    this.#directory ??= this.#makeDirectory();
-    const { hashes, tables } = this.#directory;
-    const table = tables.get(prefix);
-    if (!table) return -1;
-    let low = table[0];
-    for (let high = table[1]; low < high; ) {
-      const middle = (low + high) >>> 1;
-      if (hashes[middle] < hash) low = middle + 1;
-      else high = middle;
-    }
-    return low < table[1] && hashes[low] === hash ? low : -1;
   }
 
   #makeDirectory(): Directory {

@@ -1,8 +1,7 @@
 import { mapConcurrently } from '../../support/concurrency.ts';
 import type { BlobReader, BlobRef } from '../blobs.ts';
 import { decodeValue } from '../encoding/codec.ts';
-import { type Entry, Fragment, type Lead, leadLength, leadOf, mergeEntries } from './fragment.ts';
-import { FragmentIndex } from './fragment-index.ts';
+import { type Entry, Fragment, mergeEntries } from './fragment.ts';
 import { afterAllKeys, type Range } from './range.ts';
 
 /** The keys with `from <= key < to`. */
@@ -24,54 +23,21 @@ export function readFragments(blobs: BlobReader, refs: readonly BlobRef[]): Prom
   return mapConcurrently(refs, fragmentsAtOnce, (ref) => blobs.parsed(ref, (content) => new Fragment(content)));
 }
 
-function hasOneLead({ from, to }: Span): boolean {
-  return from.length >= leadLength && to.startsWith(from.slice(0, leadLength));
-}
-
-/** Undefined unless each span lies within what is stored for one key. */
-function leadsOf(spans: readonly Span[]): string[] | undefined {
-  return spans.every(hasOneLead) ? spans.map(({ from }) => from.slice(0, leadLength)) : undefined;
-}
-
-/** Like `readFragments`, but they may lack entries that are outside the spans. */
-function readFragmentsFor(blobs: BlobReader, refs: readonly BlobRef[], spans: readonly Span[]): Promise<Fragment[]> {
-  const leads = refs.some((ref) => blobs.prefersParts(ref)) ? leadsOf(spans) : undefined;
-  return mapConcurrently(refs, fragmentsAtOnce, async (ref) => {
-    if (!leads || !blobs.prefersParts(ref)) return blobs.parsed(ref, (content) => new Fragment(content));
-    const known = blobs.indexOf<FragmentIndex>(ref);
-    const parts = known?.partsFor(leads);
-    if (parts) return new Fragment(await blobs.parts(ref, parts));
-    const content = await blobs.content(ref);
-    const index = known ?? new FragmentIndex(new Fragment(content));
-    index.verify(content);
-    blobs.keepIndex(ref, () => index);
-    // Only the parts are kept, since a batch may need thousands of blobs.
-    return new Fragment(Buffer.concat((index.partsFor(leads) ?? []).map(({ from, to }) => content.subarray(from, to))));
-  });
-}
-
 export async function readChildren(blobs: BlobReader, range: Range): Promise<readonly Range[]> {
   return range.children ? blobs.parsed(range.children, decodeValue<Range[]>) : [];
 }
 
-/** The parts of the spans that fall to one child. */
-function clip(spans: readonly Span[], children: readonly Range[], index: number): Span[] {
+/** The part of the span that falls to one child. It may be empty. */
+function clip({ from, to }: Span, children: readonly Range[], index: number): Span {
   const low = index === 0 ? '' : children[index].low;
   const high = children[index + 1]?.low ?? afterAllKeys;
-  return spans.filter((span) => span.from < high && span.to > low).map((span) => intersect(span, low, high));
-}
-
-function intersect(span: Span, low: string, high: string): Span {
-  let { from, to } = span;
-  if (from < low) from = low;
-  if (to > high) to = high;
-  return { from, to };
+  return { from: from < low ? low : from, to: to > high ? high : to };
 }
 
 /** `fragments` are oldest first. */
-function liveEntries(fragments: readonly Fragment[], span: Span, lead?: Lead): LiveEntry[] {
+function liveEntries(fragments: readonly Fragment[], span: Span): LiveEntry[] {
   let entries: readonly Entry[] = [];
-  for (const fragment of fragments) entries = mergeEntries(entries, fragment.between(span.from, span.to, lead));
+  for (const fragment of fragments) entries = mergeEntries(entries, fragment.between(span.from, span.to));
   return entries.filter((entry): entry is LiveEntry => entry.value !== null);
 }
 
@@ -87,7 +53,7 @@ function* inSteps(fragments: readonly Fragment[], span: Span): Generator<LiveEnt
   }
 }
 
-/** Reads a tree, touching only the blobs on the way to the keys that are asked for. */
+/** Reads a tree in order, touching only the blobs on the way to the span that is asked for. */
 export class TreeReader {
   readonly #blobs: BlobReader;
   readonly #root: Range;
@@ -95,22 +61,6 @@ export class TreeReader {
   constructor(blobs: BlobReader, root: Range) {
     this.#blobs = blobs;
     this.#root = root;
-  }
-
-  /** Visits the entries of many small spans, in no order. */
-  lookUp(spans: readonly Span[], visit: (entry: LiveEntry) => void): Promise<void> {
-    const descend = async (range: Range, within: readonly Span[], newer: readonly Fragment[]) => {
-      if (within.length === 0) return;
-      const { fragments, children } = await this.#open(range, newer, within);
-      if (!range.children) {
-        for (const span of within)
-          liveEntries(fragments, span, hasOneLead(span) ? leadOf(span.from) : undefined).forEach(visit);
-      }
-      await mapConcurrently(children, childrenAtOnce, (child, i) =>
-        descend(child, clip(within, children, i), fragments),
-      );
-    };
-    return descend(this.#root, spans, []);
   }
 
   /** Yields a span's entries in order, some at a time. */
@@ -126,18 +76,15 @@ export class TreeReader {
   }
 
   async *#scan(range: Range, span: Span, newer: readonly Fragment[]): AsyncGenerator<LiveEntry[]> {
-    const { fragments, children } = await this.#open(range, newer);
-    if (!range.children) yield* inSteps(fragments, span);
-    for (const [index, child] of children.entries()) {
-      for (const part of clip([span], children, index)) yield* this.#scan(child, part, fragments);
-    }
-  }
-
-  async #open(range: Range, newer: readonly Fragment[], spans?: readonly Span[]) {
     const [own, children] = await Promise.all([
-      spans ? readFragmentsFor(this.#blobs, range.fragments, spans) : readFragments(this.#blobs, range.fragments),
+      readFragments(this.#blobs, range.fragments),
       readChildren(this.#blobs, range),
     ]);
-    return { fragments: [...own, ...newer], children };
+    const fragments = [...own, ...newer];
+    if (!range.children) yield* inSteps(fragments, span);
+    for (const [index, child] of children.entries()) {
+      const part = clip(span, children, index);
+      if (part.from < part.to) yield* this.#scan(child, part, fragments);
+    }
   }
 }
