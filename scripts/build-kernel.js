@@ -1,4 +1,4 @@
-// Compiles the kernel that reads JSON and CSV from AssemblyScript to WebAssembly, as a module that every bundle can hold.
+// Compiles the kernels that read JSON and CSV and write JSON, from AssemblyScript to WebAssembly, as a module that every bundle can hold.
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -10,18 +10,18 @@ const target = `${folder}binary.ts`;
 const inlinedSizeMax = 600;
 
 function hashOfSources() {
-  const sources = readdirSync(folder).filter((name) => name.endsWith('.as.ts') || name === 'layout.ts');
+  const sources = readdirSync(folder).filter((name) => name.endsWith('.as.ts') || name.endsWith('layout.ts'));
   const hash = createHash('sha256').update(readFileSync(new URL(import.meta.url)));
   for (const name of sources.sort()) hash.update(readFileSync(folder + name));
   return hash.digest('hex').slice(0, 16);
 }
 
-async function compile() {
+async function compile(entry) {
   const { default: asc } = await import('assemblyscript/asc');
   const { default: binaryen } = await import('assemblyscript/binaryen');
   const flags = ['-O3', '--runtime', 'stub', '--enable', 'simd', '--noAssert', '--outFile', 'kernel.wasm'];
   let binary;
-  const { error, stderr } = await asc.main(['main.as.ts', '--baseDir', folder, ...flags], {
+  const { error, stderr } = await asc.main([entry, '--baseDir', folder, ...flags], {
     writeFile(_name, content) {
       binary = content;
     },
@@ -33,16 +33,18 @@ async function compile() {
       binaryen.Features.BulkMemory |
       binaryen.Features.BulkMemoryOpt |
       binaryen.Features.MutableGlobals |
+      binaryen.Features.NontrappingFPToInt |
       binaryen.Features.SignExt,
   );
   binaryen.setOptimizeLevel(3);
   binaryen.setShrinkLevel(0);
   binaryen.setAlwaysInlineMaxSize(inlinedSizeMax);
   module.optimize();
-  return module.emitBinary();
+  return Buffer.from(module.emitBinary()).toString('base64');
 }
 
 const heading = `// Made by scripts/build-kernel.js, from sources with the hash ${hashOfSources()}.\n`;
 if (!existsSync(target) || !readFileSync(target, 'utf8').startsWith(heading)) {
-  writeFileSync(target, `${heading}export const binary = '${Buffer.from(await compile()).toString('base64')}';\n`);
+  const [reader, writer] = [await compile('main.as.ts'), await compile('writer.as.ts')];
+  writeFileSync(target, `${heading}export const binary = '${reader}';\nexport const writerBinary = '${writer}';\n`);
 }

@@ -2,8 +2,8 @@
 import { type Timestamp, timestampOf } from './timestamp.ts';
 import type { Value } from './value.ts';
 
-/** The bits of a value's flags. The others belong to whoever fills the column. `needsNoEscape` is for JSON, and may be left out. */
-export const Flag = { present: 1, beyondAscii: 2, needsNoEscape: 4 } as const;
+/** The bits of a value's flags. The others belong to whoever fills the column. */
+export const Flag = { present: 1, beyondAscii: 2 } as const;
 
 export abstract class Column {
   abstract get(index: number): Value;
@@ -100,15 +100,15 @@ export class NumberColumn extends Column {
 
 /** A number of 1 is true. */
 export class BooleanColumn extends Column {
-  readonly #numbers: NumberColumn;
+  readonly numbers: NumberColumn;
 
   constructor(numbers: NumberColumn) {
     super();
-    this.#numbers = numbers;
+    this.numbers = numbers;
   }
 
   get(index: number): boolean | null {
-    const number = this.#numbers.get(index);
+    const number = this.numbers.get(index);
     return number === null ? null : number === 1;
   }
 }

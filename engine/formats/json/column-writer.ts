@@ -1,24 +1,34 @@
-// Writes JSON from columns, by one generated function for each way in which a table's columns are laid out.
+// Has the kernel write columns. It leaves any unusual value to the writer of that type.
 import { ByteWriter } from '../../state/encoding/bytes.ts';
-import { SourceBuilder } from '../../support/source-builder.ts';
-import { type Column, Flag, ListColumn, RowColumn, TextColumn } from '../../types/column.ts';
+import type { ColumnBatch } from '../../types/batch.ts';
+import {
+  BooleanColumn,
+  type Column,
+  ListColumn,
+  NumberColumn,
+  RowColumn,
+  TextColumn,
+  ValueColumn,
+} from '../../types/column.ts';
 import { type DataType, type Field, INT, STRING } from '../../types/data-type.ts';
-import type { CellWriter, ValueWriter } from '../column-writer.ts';
-import { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from './characters.ts';
-import { writeString, writeUtf8 } from './string-writer.ts';
+import { isExact } from '../../types/kinds.ts';
+import type { ValueWriter } from '../column-writer.ts';
+import { sharedWriterKernel, type WriterNode } from '../kernel/writer-kernel.ts';
+import * as layout from '../kernel/writer-layout.ts';
+import { plainScaleMax } from '../text/number-writer.ts';
+import { COLON } from './characters.ts';
+import type { JsonOptions } from './options.ts';
+import { writeString } from './string-writer.ts';
 
-const layoutsMax = 64;
-/** The generated code writes a few marks, or the spill of a copy, with no check. Each check leaves room for them. */
-const spareBytes = 32;
+type Kind = Pick<WriterNode, 'kind' | 'argument'>;
+type Describer = (column: Column) => WriterNode;
 
-/** The columns within a column, and the column itself before them. */
-function flattened(column: Column, all: Column[]): Column[] {
-  const { base } = column;
-  all.push(column);
-  if (base instanceof RowColumn) for (const field of base.fields) flattened(field, all);
-  if (base instanceof ListColumn) for (const part of [base.keys, base.items]) if (part) flattened(part, all);
-  return all;
+interface Style extends JsonOptions {
+  writerOf(type: DataType): ValueWriter;
 }
+
+const printed = new ByteWriter();
+const numbersOfColumns = new WeakMap<ValueColumn, Float64Array>();
 
 export function keyBytes(before: string, name: string): ByteWriter {
   const key = new ByteWriter();
@@ -28,123 +38,91 @@ export function keyBytes(before: string, name: string): ByteWriter {
   return key;
 }
 
-/** In the code, `to` and `view` stand for the output's length and bytes, which it is told of around each call. */
-class Generator {
-  readonly code = new SourceBuilder();
-  readonly declarations: string[] = [];
-  readonly #writerOf: (type: DataType) => ValueWriter;
-  readonly #ignoresNulls: boolean;
-  #count = 0;
-
-  constructor(writerOf: (type: DataType) => ValueWriter, ignoresNulls: boolean) {
-    this.#writerOf = writerOf;
-    this.#ignoresNulls = ignoresNulls;
-  }
-
-  room(bytes: string | number): string {
-    return `if (to + ${bytes} + ${spareBytes} > limit) { out.length = to; ${this.reload(bytes)} }`;
-  }
-
-  reload(bytes: string | number): string {
-    return `view = out.roomView(${bytes} + ${spareBytes}); limit = out.room(0).length; to = out.length;`;
-  }
-
-  object(fields: readonly Field[], columns: readonly Column[], index: string): string {
-    const start = this.code.name('start');
-    const members = fields.map(({ name, type }, i) => {
-      const value = this.#value(type, columns[i], index);
-      if (!this.#ignoresNulls) return this.#bytes(keyBytes(i === 0 ? '' : ',', name)) + value;
-      // Only NULL starts with an n.
-      return `{ const before = to; if (to > ${start}) ${this.#mark(COMMA)} ${this.#bytes(keyBytes('', name))}
-        const first = to; ${value} if (view.getUint8(first) === 110) to = before; }`;
-    });
-    return `${this.#mark(OPEN_BRACE)} const ${start} = to; ${members.join('\n')} ${this.#mark(CLOSE_BRACE)} ${this.room(0)}`;
-  }
-
-  #mark(byte: number): string {
-    return `view.setUint8(to++, ${byte});`;
-  }
-
-  #bytes(bytes: ByteWriter): string {
-    const words = bytes.dataView();
-    let statements = this.room(bytes.length);
-    for (let at = 0; at < bytes.length; at += 4)
-      statements += `view.setInt32(to + ${at}, ${words.getInt32(at, true)}, true);`;
-    return `${statements} to += ${bytes.length};`;
-  }
-
-  #call(call: string): string {
-    return `out.length = to; ${call}; ${this.reload(0)}`;
-  }
-
-  /** It must be called for the columns in the order of `flattened`. */
-  #value(type: DataType, { base, indexes }: Column, outer: string): string {
-    const n = this.#count++;
-    const [column, index] = [`column${n}`, `index${n}`];
-    this.declarations.push(`const ${column} = all[${n}].base, indexes${n} = all[${n}].indexes;`);
-    const start = `const ${index} = ${indexes ? `indexes${n}[${outer}]` : outer};`;
-    const present = this.#present(type, base, n);
-    if (present === undefined)
-      return `{ ${start} ${this.#call(`${this.code.constant(this.#writerOf(type))}(out, ${column}.get(${index}))`)} }`;
-    this.declarations.push(`const { flags: flags${n}, bounds: bounds${n} } = ${column};`);
-    return `{ ${start}
-      if ((flags${n}[${index}] & ${Flag.present}) === 0) { ${this.room(4)} view.setInt32(to, 0x6e756c6c); to += 4; }
-      else { ${present} } }`;
-  }
-
-  #present(type: DataType, base: Column, n: number): string | undefined {
-    const bounds = `const start${n} = bounds${n}[2 * index${n}], end${n} = bounds${n}[2 * index${n} + 1];`;
-    if (base instanceof TextColumn) return bounds + this.#text(n);
-    if (base instanceof RowColumn && type.kind === 'ROW') return this.object(type.fields, base.fields, `index${n}`);
-    if (!(base instanceof ListColumn)) return undefined;
-    const itemType = type.kind === 'ARRAY' ? type.element : type.kind === 'MAP' ? type.value : INT;
-    const key = base.keys ? this.#value(STRING, base.keys, `item${n}`) + this.#mark(COLON) : '';
-    return `${bounds} ${this.room(0)} ${this.#mark(base.keys ? OPEN_BRACE : OPEN_BRACKET)}
-      for (let item${n} = start${n}; item${n} < end${n}; item${n}++) {
-        if (item${n} > start${n}) ${this.#mark(COMMA)}
-        ${key} ${this.#value(itemType, base.items, `item${n}`)}
-      }
-      ${this.#mark(base.keys ? CLOSE_BRACE : CLOSE_BRACKET)} ${this.room(0)}`;
-  }
-
-  #text(n: number): string {
-    this.declarations.push(`const text${n} = column${n}.bytes.view;`);
-    return `if ((flags${n}[index${n}] & ${Flag.needsNoEscape}) === 0) {
-        ${this.#call(`${this.code.constant(writeUtf8)}(out, text${n}, start${n}, end${n})`)}
-      } else {
-        ${this.room(`end${n} - start${n}`)} ${this.#mark(QUOTE)}
-        for (let from = start${n}, at = to; from < end${n}; from += 8, at += 8) {
-          view.setInt32(at, text${n}.getInt32(from, true), true);
-          view.setInt32(at + 4, text${n}.getInt32(from + 4, true), true);
-        }
-        to += end${n} - start${n}; ${this.#mark(QUOTE)}
-      }`;
+function numberKindOf(type: DataType, { separator, plainDecimals }: JsonOptions): Kind | undefined {
+  switch (type.kind) {
+    case 'DECIMAL':
+      if (type.scale > plainScaleMax) return undefined;
+      return { kind: plainDecimals ? layout.plainDecimalKind : layout.strippedDecimalKind, argument: type.scale };
+    case 'BOOLEAN':
+      return { kind: layout.booleanKind };
+    case 'DOUBLE':
+      return { kind: layout.doubleKind };
+    case 'DATE':
+      return { kind: layout.dateKind };
+    case 'TIMESTAMP':
+      return { kind: layout.timestampKind, argument: separator.charCodeAt(0) };
+    case 'TIMESTAMP_LTZ':
+      return { kind: layout.instantKind, argument: separator.charCodeAt(0) };
+    default:
+      return isExact(type) ? { kind: layout.integerKind } : undefined;
   }
 }
 
-/** `writerOf` serves the values that are not text, or other columns. */
-export function columnsWriter(
-  fields: readonly Field[],
-  writerOf: (type: DataType) => ValueWriter,
-  ignoresNulls: boolean,
-): (columns: readonly Column[]) => CellWriter {
-  const byLayout = new Map<string, (all: readonly Column[]) => CellWriter>();
-  return (columns) => {
-    const all: Column[] = [];
-    for (const column of columns) flattened(column, all);
-    const layout = all.map(({ base, indexes }) => base.constructor.name + (indexes ? '*' : '')).join();
-    let bind = byLayout.get(layout);
-    if (bind === undefined) {
-      const generator = new Generator(writerOf, ignoresNulls);
-      const body = generator.object(fields, columns, 'index');
-      bind = generator.code.build<NonNullable<typeof bind>>(
-        'all',
-        `${generator.declarations.join('\n')}
-        return (out, index) => { let view, limit, to; ${generator.reload(0)} ${body} out.length = to; };`,
-      );
-      if (byLayout.size === layoutsMax) byLayout.clear();
-      byLayout.set(layout, bind);
-    }
-    return bind(all);
+/** With NaN for any other value. */
+function numbersOf(column: ValueColumn): Float64Array {
+  let numbers = numbersOfColumns.get(column);
+  if (numbers === undefined) {
+    const { values } = column;
+    numbers = new Float64Array(values.length);
+    for (let i = 0; i < values.length; i++)
+      numbers[i] = typeof values[i] === 'number' ? (values[i] as number) : Number.NaN;
+    numbersOfColumns.set(column, numbers);
+  }
+  return numbers;
+}
+
+function objectDescriber(fields: readonly Field[], style: Style): (columns: readonly Column[]) => WriterNode {
+  const describers = fields.map(({ name, type }) => describer(type, style, keyBytes(',', name).view()));
+  const argument = Number(style.ignoreNullFields);
+  return (columns) => ({ kind: layout.objectKind, argument, parts: describers.map((each, i) => each(columns[i])) });
+}
+
+/** Undefined for a column that is not laid out as its type's are. */
+function layoutDescriber(type: DataType, style: Style): (base: Column) => WriterNode | undefined {
+  if (type.kind === 'ROW') {
+    const describe = objectDescriber(type.fields, style);
+    return (base) => (base instanceof RowColumn ? { ...describe(base.fields), flags: base.flags } : undefined);
+  }
+  if (type.kind === 'ARRAY' || type.kind === 'MAP' || type.kind === 'MULTISET') {
+    const describeKeys = describer(STRING, style);
+    const describeItems = describer(
+      type.kind === 'ARRAY' ? type.element : type.kind === 'MAP' ? type.value : INT,
+      style,
+    );
+    return (base) => {
+      if (!(base instanceof ListColumn)) return undefined;
+      const { flags, bounds: slots, keys, items } = base;
+      if (keys === undefined) return { kind: layout.arrayKind, flags, slots, parts: [describeItems(items)] };
+      return { kind: layout.mapKind, flags, slots, parts: [describeKeys(keys), describeItems(items)] };
+    };
+  }
+  const numberKind = numberKindOf(type, style);
+  return (base) => {
+    if (base instanceof TextColumn)
+      return { kind: layout.textKind, flags: base.flags, slots: base.bounds, text: base.bytes.buffer };
+    const column = base instanceof BooleanColumn ? base.numbers : base;
+    if (column instanceof NumberColumn)
+      return numberKind && { ...numberKind, flags: column.flags, slots: column.numbers };
+    return numberKind && column instanceof ValueColumn ? { ...numberKind, slots: numbersOf(column) } : undefined;
   };
+}
+
+function describer(type: DataType, style: Style, key?: Uint8Array): Describer {
+  const describe = layoutDescriber(type, style);
+  let write: ValueWriter | undefined;
+  return ({ base, indexes }) => {
+    function print(index: number): ByteWriter {
+      write ??= style.writerOf(type);
+      printed.length = 0;
+      write(printed, base.get(index));
+      return printed;
+    }
+    return { kind: layout.deferredKind, ...describe(base), indexes, key, print };
+  };
+}
+
+/** It gives a line for each row, in bytes that are good until the next call. It gives none where the kernel cannot start. */
+export function columnsWriter(fields: readonly Field[], style: Style): (batch: ColumnBatch) => Uint8Array | undefined {
+  const describe = objectDescriber(fields, style);
+  return ({ columns, length }) => sharedWriterKernel()?.writeLines(describe(columns), length);
 }

@@ -94,7 +94,7 @@ function valueWriter(type: DataType, options: JsonOptions): ValueWriter {
 export function objectWriter(fields: readonly Field[], options: JsonOptions): RecordWriter {
   return {
     writeRow: rowWriter(fields, options),
-    ofColumns: columnsWriter(fields, (type) => valueWriter(type, options), options.ignoreNullFields),
+    linesOf: columnsWriter(fields, { ...options, writerOf: (type) => valueWriter(type, options) }),
   };
 }
 

@@ -5,11 +5,10 @@
 export const slotBytes = 8;
 export const nanosBytes = 4;
 
-// The first three are those of a column. The last marks a value that came, and is NULL or left to the caller.
+// The first two are those of a column. The last marks a value that came, and is NULL or left to the caller.
 export const presentFlag = 1;
 export const beyondAsciiFlag = 2;
-export const needsNoEscapeFlag = 4;
-export const seenFlag = 8;
+export const seenFlag = 4;
 
 // A value that is left to the caller is noted as four i32: its node, its index there, and its bounds in the input.
 export const deferredWords = 4;

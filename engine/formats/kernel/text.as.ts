@@ -51,7 +51,7 @@ function escapedBy(letter: i32): i32 {
 export function readString(start: usize, node: Node, index: i32): usize {
   let at = start;
   let to = textEnd;
-  let flags = layout.presentFlag | layout.needsNoEscapeFlag;
+  let flags = layout.presentFlag;
   while (true) {
     v128.store(to, v128.load(at));
     const plain = ctz(stopsAt(at) | 0x10000);
@@ -67,11 +67,9 @@ export function readString(start: usize, node: Node, index: i32): usize {
       at += length;
       to += length;
       flags |= layout.beyondAsciiFlag;
-      if (length === 4) flags &= ~layout.needsNoEscapeFlag;
       continue;
     }
     if (byte !== BACKSLASH) return failed;
-    flags &= ~layout.needsNoEscapeFlag;
     let code = escapedBy(byteAt(at + 1));
     if (code >= 0) {
       store<u8>(to++, code);

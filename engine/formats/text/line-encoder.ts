@@ -1,5 +1,5 @@
 import { ByteWriter } from '../../state/encoding/bytes.ts';
-import { ownBytes } from '../../support/bytes.ts';
+import { bufferOf, ownBytes } from '../../support/bytes.ts';
 import { type Charset, findCharset } from '../../support/charset.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { type Batch, ColumnBatch, kindAt, type RowKind, sizeOf } from '../../types/batch.ts';
@@ -43,10 +43,12 @@ export function lineEncoder(write: (row: Row, kind: RowKind) => string, charset?
 
 const LINE_FEED = 10;
 
-/** The two ways to write a record as UTF-8, which give the same bytes. */
+/** The ways to write a record as UTF-8, which give the same bytes. */
 export interface RecordWriter {
   writeRow(out: ByteWriter, row: Row): void;
-  ofColumns(columns: readonly Column[]): CellWriter;
+  ofColumns?(columns: readonly Column[]): CellWriter;
+  /** For a format whose records hold no line feed: all the lines, in bytes that are good until the next call. */
+  linesOf?(batch: ColumnBatch): Uint8Array | undefined;
 }
 
 function writeLines(out: ByteWriter, write: CellWriter, count: number): void {
@@ -57,16 +59,28 @@ function writeLines(out: ByteWriter, write: CellWriter, count: number): void {
 }
 
 function batchWriter({ writeRow, ofColumns }: RecordWriter, batch: Batch): CellWriter {
-  if (batch instanceof ColumnBatch) return ofColumns(batch.columns);
+  if (ofColumns && batch instanceof ColumnBatch) return ofColumns(batch.columns);
   const { rows } = batch;
   return (out, index) => writeRow(out, rows[index]);
+}
+
+function splitLines(lines: Buffer): Buffer[] {
+  const records: Buffer[] = [];
+  for (let start = 0, end = 0; start < lines.length; start = end + 1) {
+    end = lines.indexOf(LINE_FEED, start);
+    records.push(Buffer.from(lines.subarray(start, end)));
+  }
+  return records;
 }
 
 /** The same for a format that writes straight to UTF-8. */
 export function utf8LineEncoder(writer: RecordWriter): Encoder {
   const out = new ByteWriter();
+  const linesOf = (batch: Batch) => (batch instanceof ColumnBatch ? writer.linesOf?.(batch) : undefined);
   return {
     async encodeMessages(batch) {
+      const lines = linesOf(batch);
+      if (lines) return splitLines(bufferOf(lines));
       const write = batchWriter(writer, batch);
       return Array.from({ length: sizeOf(batch) }, (_, index) => {
         out.length = 0;
@@ -75,6 +89,8 @@ export function utf8LineEncoder(writer: RecordWriter): Encoder {
       });
     },
     encodePiece(batch) {
+      const lines = linesOf(batch);
+      if (lines) return ownBytes(lines);
       out.length = 0;
       writeLines(out, batchWriter(writer, batch), sizeOf(batch));
       return ownBytes(out.view());

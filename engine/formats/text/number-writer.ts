@@ -10,7 +10,7 @@ const DOT = 46;
 const ZERO = 48;
 
 /** Beyond this scale, a small decimal is written with an exponent. */
-const plainScaleMax = 6;
+export const plainScaleMax = 6;
 const lowDigits = 9;
 const lowRange = 10 ** lowDigits;
 

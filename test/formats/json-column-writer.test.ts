@@ -1,0 +1,97 @@
+// Holds the kernel that writes JSON against the writer of rows.
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { sharedWriterKernel } from '../../engine/formats/kernel/writer-kernel.ts';
+import { TextInPlace, textBytesOf } from '../../engine/formats/typed/text-in-place.ts';
+import { ColumnBatch, plainBatch } from '../../engine/types/batch.ts';
+import { ListColumn, NumberColumn, ValueColumn } from '../../engine/types/column.ts';
+import * as T from '../../engine/types/data-type.ts';
+import { arrayType, mapType } from '../../engine/types/kinds.ts';
+import { configure } from './decoding.ts';
+
+const encoderOf = (type, options = {}) => configure('json', { v: type }, options).encoder({ timeZone: 'UTC' });
+const textOf = (encoder, batch) => Buffer.from(encoder.encodePiece(batch)).toString();
+
+function expectSame(encoder, column, length) {
+  const batch = new ColumnBatch([column], length);
+  expect(textOf(encoder, batch)).toBe(textOf(encoder, plainBatch(batch)));
+}
+
+function textColumn(texts) {
+  const builder = new TextInPlace(textBytesOf(Buffer.from(texts.join(''))), texts.length, String);
+  let at = 0;
+  for (const [i, text] of texts.entries()) {
+    builder.set(i, at, at + Buffer.byteLength(text));
+    at += Buffer.byteLength(text);
+  }
+  return builder.column();
+}
+
+/** Of any length, and often with zeros at the end or next to a power of ten. */
+const exact = fc
+  .tuple(
+    fc.oneof(fc.integer({ min: -1, max: 1 }), fc.integer(), fc.maxSafeInteger()),
+    fc.nat(15),
+    fc.constantFrom(0, 0, -1),
+  )
+  .map(([digits, zeros, less]) => digits * 10 ** zeros + less)
+  .filter(Number.isSafeInteger);
+const double = fc.oneof(
+  fc.double(),
+  fc.constantFrom(0, -0, 1e-3, 1e7, 0.1 + 0.2),
+  fc.tuple(exact, fc.nat(12)).map(([digits, places]) => digits / 10 ** places),
+);
+const days = fc.oneof(
+  fc.integer({ min: -800_000, max: 3_000_000 }),
+  fc.constantFrom(-719_163, -719_162, 2_932_896, 2_932_897),
+);
+const ms = fc
+  .tuple(days, fc.nat(86_399_999), fc.constantFrom(1, 10, 100, 1000))
+  .map(([day, time, unit]) => day * 86_400_000 + time - (time % unit));
+const iso = { 'timestamp-format.standard': 'ISO-8601' };
+const decimals = [0, 1, 2, 6, 7].flatMap((scale) =>
+  ['true', 'false'].map((plain) => [T.decimalType(20, scale), exact, { 'encode.decimal-as-plain-number': plain }]),
+);
+
+test('the kernel starts', () => {
+  expect(sharedWriterKernel()).toBeDefined();
+});
+
+test.each([
+  [T.BIGINT, exact, {}],
+  [T.DOUBLE, double, {}],
+  [T.DATE, days, {}],
+  [T.timestampType(3), ms, {}],
+  [T.timestampLtzType(3), ms, iso],
+  ...decimals,
+])('a column of $kind is written as its values are (%#)', async (type, values, options) => {
+  const encoder = await encoderOf(type, options);
+  const numbers = fc.sample(values, { numRuns: 5000, seed: 1 });
+  const flags = Uint8Array.from(numbers, (_, i) => Number(i % 50 > 0));
+  expectSame(encoder, new NumberColumn(flags, Float64Array.from(numbers)), numbers.length);
+  const others = type.kind === 'BIGINT' ? [null, 2n ** 62n] : [null];
+  expectSame(encoder, new ValueColumn([...others, ...numbers]), numbers.length);
+});
+
+test('text is escaped wherever a character falls among the 16 bytes that are read at once', async () => {
+  const ascii = Array.from({ length: 128 }, (_, code) => String.fromCharCode(code));
+  const texts = [...ascii, 'é', '\uffff', '😀', '\u{10ffff}'].flatMap((character) =>
+    Array.from({ length: 35 }, (_, at) => 'x'.repeat(at) + character.repeat(1 + (at % 3)) + 'y'.repeat(at % 2)),
+  );
+  expectSame(await encoderOf(T.STRING), textColumn(['', ...texts]), texts.length + 1);
+});
+
+test('batches that share columns, and batches that do not, follow one another as the memory grows', async () => {
+  const encoder = await encoderOf(arrayType(T.STRING));
+  const listOf = (texts) =>
+    new ListColumn(Uint8Array.of(1, 1), Int32Array.of(0, 1, 0, texts.length), textColumn(texts));
+  const columns = [10, 300_000, 5].map((size) => listOf(['😀'.repeat(size), '\0'.repeat(size), `${size}`]));
+  for (const which of [0, 0, 1, 0, 1, 1, 2, 0, 2]) expectSame(encoder, columns[which].take(Int32Array.of(1, 0, 1)), 3);
+});
+
+test('a value that cannot be written fails only the batches that hold it', async () => {
+  const encoder = await encoderOf(mapType(T.STRING, T.INT));
+  const column = new ValueColumn([new Map([[null, 1]]), new Map([['a', 2]])]);
+  expect(() => textOf(encoder, new ColumnBatch([column], 2))).toThrow('NULL key');
+  expect(textOf(encoder, new ColumnBatch([column.take(Int32Array.of(1))], 1))).toBe('{"v":{"a":2}}\n');
+});
