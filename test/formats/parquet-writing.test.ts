@@ -6,9 +6,9 @@ import { DuckDBInstance } from '@duckdb/node-api';
 import { expect, test } from 'vitest';
 import { encodeValue } from '../../engine/state/encoding/codec.ts';
 import * as T from '../../engine/types/data-type.ts';
-import { arrayType } from '../../engine/types/kinds.ts';
+import { arrayType, mapType } from '../../engine/types/kinds.ts';
 import { scratchFolder } from '../support/files.ts';
-import { configure, decodeFile } from './decoding.ts';
+import { configure, decodeFile, rowType } from './decoding.ts';
 import { allTypes, fileOfTable, randomTable, seeds } from './random-tables.ts';
 
 const encoderOf = (types, options = {}) => configure('parquet', types, options).encoder({ timeZone: 'UTC' });
@@ -99,4 +99,29 @@ test('a row that cannot be written leaves nothing in the next piece', async () =
   expect(() => encoder.encodePiece({ rows: [[1, new Map([[null, 1]])]] })).toThrow('NULL key');
   const file = await encoder.finishFile([encoder.encodePiece({ rows: [[2, null]] })]);
   expect((await decodeFile('parquet', types, file.subarray())).rows).toEqual([[2, null]]);
+});
+
+/** With pages and dictionaries of each kind. */
+async function largePieces() {
+  const nested = mapType(T.STRING, arrayType(rowType({ x: T.DOUBLE, is: T.BOOLEAN })));
+  const encoder = await encoderOf({ ...types, url: T.STRING, cents: T.decimalType(4, 2), nested });
+  const rowOf = (i) => [
+    ...rows[i % 50].with(0, i % 9000),
+    `https://example.org/${(i * 7919) % 100_003}/é`,
+    (i % 300) - 9,
+    i % 7 ? new Map([['k'.repeat(i % 9), [null, [], [null, [i / 8, i % 3 === 0], [null, null]]][i % 3]]]) : null,
+  ];
+  const batches = Array.from({ length: 20 }, (_, k) => Array.from({ length: 3000 }, (_, i) => rowOf(3000 * k + i)));
+  return { encoder, pieces: batches.map((rows) => encoder.encodePiece({ rows, kinds: null })) };
+}
+
+// These digests never change, since a file that is published twice is known by its bytes.
+test.each([
+  [0xc2, 'bfcbc81f99ae0eb8'],
+  [0xc3, '903f3ab45a3a85f2'],
+])('pieces of the version %i always give the same file', async (version, digest) => {
+  const { encoder, pieces } = await largePieces();
+  for (const piece of pieces) piece[0] = version;
+  const file = (await encoder.finishFile(pieces)).subarray();
+  expect(createHash('sha256').update(file).digest('hex').slice(0, 16)).toBe(digest);
 });

@@ -1,4 +1,4 @@
-import { snappyUncompressor } from 'hysnappy';
+import { snappyCompressor, snappyUncompressor } from 'hysnappy';
 import snappy from 'snappyjs';
 import { ByteReader } from '../../state/encoding/bytes.ts';
 import { bufferOf } from '../../support/bytes.ts';
@@ -21,4 +21,24 @@ export function snappyDecompress(data: Uint8Array, bytesMax: number): Uint8Array
   if (data.length === 0 || !(length <= bytesMax)) throw new Error('its compressed data has a wrong length');
   uncompress ??= openUncompressor();
   return uncompress(data, length);
+}
+
+type Compress = (data: Uint8Array) => Uint8Array;
+
+/** It gives other bytes than the build in WebAssembly. */
+export const snappyCompressInJavaScript: Compress = (data) => snappy.compress(bufferOf(data));
+
+let compress: Compress | undefined;
+
+function openCompressor(): Compress {
+  try {
+    return snappyCompressor();
+  } catch {
+    return snappyCompressInJavaScript;
+  }
+}
+
+export function snappyCompress(data: Uint8Array): Uint8Array {
+  compress ??= openCompressor();
+  return compress(data);
 }

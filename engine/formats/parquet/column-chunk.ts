@@ -2,6 +2,7 @@
 import { ByteWriter, type ParquetWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js';
+import { ByteWriter as Bytes } from '../../state/encoding/bytes.ts';
 import { inRuns } from '../../support/concurrency.ts';
 import type { ParquetOptions } from './options.ts';
 import { boundsOf, type Dictionary, dictionaryOf, PlainValues } from './plain-values.ts';
@@ -12,6 +13,8 @@ type PageHeader = Parameters<typeof writePageHeader>[1];
 export type RowGroup = ParquetWriter['row_groups'][number];
 
 const pageBytes = 2 ** 20;
+
+const joinedValues = new Bytes();
 
 /** A file's bytes so far. */
 export interface FileOutput {
@@ -68,7 +71,7 @@ function writeDataPages(
   const encoding = values instanceof PlainValues ? 'PLAIN' : 'RLE_DICTIONARY';
   let [size, count, offset] = [0, 0, 0];
   for (const { definitions, repetitions, valueCount, valueBytes } of pages) {
-    const body = new ByteWriter();
+    const body = new ByteWriter(2 * definitions.length + (values instanceof PlainValues ? valueBytes : 2 * valueCount));
     writeLevels(body, repetitions, leaf.repetition);
     writeLevels(body, definitions, leaf.definition);
     if (values instanceof PlainValues) {
@@ -96,7 +99,9 @@ export function writeColumnChunk(
   const pages = inRuns(parts, { size: pageBytes, sizeOf }).map((run) => pageOf(run, leaf));
   const entryCount = pages.reduce((sum, page) => sum + page.definitions.length, 0);
   const valueCount = pages.reduce((sum, page) => sum + page.valueCount, 0);
-  const values = new PlainValues(Buffer.concat(parts.map((part) => part.values)), leaf.element);
+  joinedValues.length = 0;
+  for (const part of parts) joinedValues.bytes(part.values);
+  const values = new PlainValues(joinedValues, leaf.element);
   const dictionary = dictionaryOf(values, valueCount);
 
   const start = file.length;

@@ -2,11 +2,11 @@ import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import { parquetSchema } from 'hyparquet';
 import { ByteWriter } from 'hyparquet-writer';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
-import snappy from 'snappyjs';
-import { bufferOf, contentOfPieces } from '../../support/bytes.ts';
+import { contentOfPieces } from '../../support/bytes.ts';
 import { invariant } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
+import { snappyCompress, snappyCompressInJavaScript } from '../compression/snappy.ts';
 import { zstdCompressor } from '../compression/zstd.ts';
 import type { Encoder, FileEncoder } from '../format.ts';
 import { type FileOutput, type RowGroup, writeColumnChunk } from './column-chunk.ts';
@@ -14,14 +14,14 @@ import { columnOf, withInt96 } from './columns.ts';
 import type { ParquetOptions } from './options.ts';
 import { fileOfRowPieces, rowsOfPiece } from './row-pieces.ts';
 import { type Leaf, leavesOf, shapeOfFile } from './shapes.ts';
-import { columnPieceVersion, decodePiece, pieceEncoder } from './shredder.ts';
+import { columnPieceVersion, decodePiece, earlierPieceVersion, pieceEncoder } from './shredder.ts';
 
 const magic = Buffer.from('PAR1');
 /** Of a row group, before it is compressed. */
 const groupBytes = 32 * 2 ** 20;
 
 async function compressorOf(codec: ParquetOptions['codec']): Promise<FileOutput['compress']> {
-  if (codec === 'SNAPPY') return (data) => snappy.compress(bufferOf(data));
+  if (codec === 'SNAPPY') return snappyCompress;
   if (codec === 'ZSTD') return zstdCompressor();
   if (codec === 'GZIP') return (data) => gzipSync(data);
   if (codec === 'BROTLI')
@@ -57,10 +57,11 @@ export async function parquetEncoder(
   const schema = elements.map(withInt96);
   const leaves = leavesOf(shapeOfFile(parquetSchema({ schema })));
   const [encodePiece, compress] = [pieceEncoder(fields, layout), await compressorOf(codec)];
-  const holdsColumns = (piece: Uint8Array) => piece[0] === columnPieceVersion;
+  const holdsColumns = (piece: Uint8Array) => piece[0] === columnPieceVersion || piece[0] === earlierPieceVersion;
 
-  function openFile(): FileEncoder {
+  function openFile(isEarlier = false): FileEncoder {
     const file = { pieces: [magic], length: magic.length, codec, compress };
+    if (isEarlier && codec === 'SNAPPY') file.compress = snappyCompressInJavaScript;
     const row_groups: RowGroup[] = [];
     let [held, heldBytes]: [Uint8Array[], number] = [[], 0];
     function endGroup(): void {
@@ -93,7 +94,7 @@ export async function parquetEncoder(
       const pieces = stored.map((piece) =>
         holdsColumns(piece) ? piece : encodePiece({ rows: rowsOfPiece(piece), kinds: null }),
       );
-      const file = openFile();
+      const file = openFile(stored.every((piece) => piece[0] !== columnPieceVersion));
       return contentOfPieces([...pieces.flatMap(file.add), ...file.finish()]);
     },
   };

@@ -1,6 +1,8 @@
 // A column's values in PLAIN encoding, which are hashed and compared as bytes.
 import type { SchemaElement } from 'hyparquet';
+import { ByteWriter } from '../../state/encoding/bytes.ts';
 import { readUnscaled } from '../typed/encodings.ts';
+import { reusableIndexes } from './reusable.ts';
 
 const sizes: Partial<Record<string, number>> = { BOOLEAN: 1, INT32: 4, FLOAT: 4, INT64: 8, DOUBLE: 8, INT96: 12 };
 
@@ -8,15 +10,17 @@ const sizes: Partial<Record<string, number>> = { BOOLEAN: 1, INT32: 4, FLOAT: 4,
 const dictionaryBytesMax = 2 ** 20;
 
 export class PlainValues {
-  readonly bytes: Buffer;
+  /** Values are read four bytes at a time, so `view` goes on for this many after the last. */
+  static readonly padding = 3;
+  readonly bytes: Uint8Array;
   readonly view: DataView;
   readonly element: SchemaElement;
   /** Undefined if each value starts with its length. */
   readonly #size: number | undefined;
 
-  constructor(bytes: Buffer, element: SchemaElement) {
-    this.bytes = bytes;
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  constructor(written: ByteWriter, element: SchemaElement) {
+    this.view = written.dataView();
+    this.bytes = written.view();
     this.element = element;
     this.#size = sizes[String(element.type)] ?? element.type_length;
   }
@@ -26,19 +30,25 @@ export class PlainValues {
   }
 }
 
-function hashOf({ bytes, view }: PlainValues, start: number, end: number): number {
-  let [hash, at] = [0, start];
-  for (; at + 4 <= end; at += 4) hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(at, true), 0x9e3779b1);
-  for (; at < end; at++) hash = Math.imul(hash ^ (hash >>> 15) ^ bytes[at], 0x9e3779b1);
-  return hash;
+/** The last one to four bytes of a value. */
+function tailOf(view: DataView, at: number, end: number): number {
+  return view.getInt32(at, true) << (32 - 8 * (end - at));
 }
 
+function hashOf(view: DataView, start: number, end: number): number {
+  let [hash, at] = [0, start];
+  for (; at + 4 < end; at += 4) hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(at, true), 0x9e3779b1);
+  return Math.imul(hash ^ (hash >>> 15) ^ tailOf(view, at, end), 0x9e3779b1);
+}
+
+/** The distinct values so far, which lie together so that they stay in the processor's cache. */
+const distinct = new ByteWriter();
+
 /** Values of different lengths differ in their first four bytes. */
-function isEqual({ bytes, view }: PlainValues, start: number, end: number, other: number): boolean {
-  let i = 0;
-  for (; start + i + 4 <= end; i += 4) if (view.getInt32(start + i) !== view.getInt32(other + i)) return false;
-  for (; start + i < end; i++) if (bytes[start + i] !== bytes[other + i]) return false;
-  return true;
+function isEqual(view: DataView, start: number, end: number, known: DataView, knownStart: number): boolean {
+  let [at, other] = [start, knownStart];
+  for (; at + 4 < end; at += 4, other += 4) if (view.getInt32(at, true) !== known.getInt32(other, true)) return false;
+  return tailOf(view, at, end) === tailOf(known, other, other + end - at);
 }
 
 export interface Dictionary {
@@ -48,41 +58,46 @@ export interface Dictionary {
   readonly bitWidth: number;
 }
 
-/** Undefined if a dictionary would be large, or would not make the column smaller. */
+const [slotRoom, startRoom, indexRoom] = [reusableIndexes(), reusableIndexes(), reusableIndexes()];
+
+/** Undefined if a dictionary would be large, or would not make the column smaller. It is good until the next call. */
 export function dictionaryOf(values: PlainValues, valueCount: number): Dictionary | undefined {
-  const { bytes, element } = values;
+  const { view, element } = values;
   if (element.type === 'BOOLEAN' || valueCount === 0) return undefined;
   const countMax = Math.min(Math.ceil(valueCount / 2), dictionaryBytesMax / 8);
   const slotBits = 33 - Math.clz32(countMax);
   // An open hash table, whose slots hold an index plus one.
-  const slots = new Int32Array(2 ** slotBits);
-  const starts: number[] = [];
-  const indexes = new Int32Array(valueCount);
-  let size = 0;
+  const slots = slotRoom(2 ** slotBits).fill(0);
+  const [starts, indexes] = [startRoom(countMax), indexRoom(valueCount)];
+  distinct.length = 0;
+  const known = distinct.roomView(Math.min(values.bytes.length, dictionaryBytesMax) + PlainValues.padding);
+  let count = 0;
   for (let i = 0, start = 0, end = 0; i < valueCount; i++, start = end) {
     end = values.endOf(start);
-    let slot = hashOf(values, start, end) >>> (32 - slotBits);
-    while (slots[slot] !== 0 && !isEqual(values, start, end, starts[slots[slot] - 1]))
+    let slot = hashOf(view, start, end) >>> (32 - slotBits);
+    while (slots[slot] !== 0 && !isEqual(view, start, end, known, starts[slots[slot] - 1]))
       slot = (slot + 1) & (slots.length - 1);
     if (slots[slot] === 0) {
-      size += end - start;
-      if (size > dictionaryBytesMax || starts.length === countMax) return undefined;
-      slots[slot] = starts.push(start);
+      if (distinct.length + end - start > dictionaryBytesMax || count === countMax) return undefined;
+      starts[count] = distinct.length;
+      distinct.copy(view, start, end - start);
+      slots[slot] = ++count;
     }
     indexes[i] = slots[slot] - 1;
   }
-  const distinct = Buffer.concat(starts.map((start) => bytes.subarray(start, values.endOf(start))));
-  const bitWidth = Math.max(1, 32 - Math.clz32(starts.length - 1));
-  return { distinct: new PlainValues(distinct, element), count: starts.length, indexes, bitWidth };
+  const bitWidth = Math.max(1, 32 - Math.clz32(count - 1));
+  return { distinct: new PlainValues(distinct, element), count, indexes, bitWidth };
 }
 
 type Bound = number | bigint | boolean | Uint8Array;
 
 function isByteArrayBelow(values: PlainValues, a: number, b: number): boolean {
-  const { bytes } = values;
+  const { bytes, view } = values;
   const [aLength, bLength] = [values.endOf(a) - a, values.endOf(b) - b];
-  for (let i = 4; i < aLength && i < bLength; i++)
-    if (bytes[a + i] !== bytes[b + i]) return bytes[a + i] < bytes[b + i];
+  const length = Math.min(aLength, bLength);
+  let i = 4;
+  while (i + 4 <= length && view.getInt32(a + i, true) === view.getInt32(b + i, true)) i += 4;
+  for (; i < length; i++) if (bytes[a + i] !== bytes[b + i]) return bytes[a + i] < bytes[b + i];
   return aLength < bLength;
 }
 

@@ -4,11 +4,22 @@ import { ByteReader, ByteWriter } from '../../state/encoding/bytes.ts';
 import { ownBytes } from '../../support/bytes.ts';
 import { invariant } from '../../support/errors.ts';
 import { type Batch, ColumnBatch } from '../../types/batch.ts';
-import { type Column, Flag, ListColumn, RowColumn, TextColumn } from '../../types/column.ts';
+import {
+  type Column,
+  Flag,
+  indexRange,
+  ListColumn,
+  NumberColumn,
+  RowColumn,
+  TextBytes,
+  TextColumn,
+  ValueColumn,
+} from '../../types/column.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
 import type { Integer, Row, Value } from '../../types/value.ts';
 import { writeUnscaled } from '../typed/encodings.ts';
 import { keyOf, type Layout, leafOf } from './columns.ts';
+import { reusableBytes, reusableIndexes } from './reusable.ts';
 
 /** One leaf's part of some whole rows. A level is one byte, and so is a BOOLEAN. */
 export interface LeafPart {
@@ -18,34 +29,16 @@ export interface LeafPart {
   readonly values: Uint8Array;
 }
 
-interface LeafOutput {
-  readonly definitions: ByteWriter;
-  readonly repetitions: ByteWriter;
-  readonly values: ByteWriter;
-  readonly isRepeated: boolean;
+/** What some whole rows have at one level of the schema. */
+interface Entries {
+  /** For each entry, the index of its value in a column. Where it has ended further up, it is `~` of its definition level. */
+  readonly indexes: Int32Array;
+  /** Empty outside a list. */
+  readonly repetitions: Uint8Array;
 }
 
-interface Shredder {
-  readonly leaves: readonly LeafOutput[];
-  write(value: Value, repetition: number): void;
-  /** The same for a column that holds bytes or other columns. Undefined for any other layout. */
-  direct(column: Column): CellShredder | undefined;
-}
-
-type CellShredder = (index: number, repetition: number) => void;
-
-function cellShredderOf({ write, direct }: Shredder, { base, indexes }: Column): CellShredder {
-  const writeCell = direct(base);
-  if (!writeCell) return (index, repetition) => write(base.get(indexes === null ? index : indexes[index]), repetition);
-  return indexes === null ? writeCell : (index, repetition) => writeCell(indexes[index], repetition);
-}
-
-function cellsShredderOf(members: readonly Shredder[], columns: readonly Column[]): CellShredder {
-  const cells = members.map((member, i) => cellShredderOf(member, columns[i]));
-  return (index, repetition) => {
-    for (let i = 0; i < cells.length; i++) cells[i](index, repetition);
-  };
-}
+/** Appends the parts of each leaf within a column to a piece. */
+type Shredder = (column: Column, entries: Entries, piece: ByteWriter) => void;
 
 interface Levels {
   readonly definition: number;
@@ -106,121 +99,152 @@ function putOf(type: DataType, layout: Layout): Put {
   return type.kind.startsWith('TIMESTAMP') ? (out, time) => put(out, toStored(time) as never) : put;
 }
 
-function addEntry(leaf: LeafOutput, definition: number, repetition: number): void {
-  leaf.definitions.byte(definition);
-  if (leaf.isRepeated) leaf.repetitions.byte(repetition);
+function flagsOf(column: Column): Uint8Array | undefined {
+  const hasFlags = [TextColumn, NumberColumn, RowColumn, ListColumn].some((Class) => column instanceof Class);
+  return hasFlags ? (column as TextColumn).flags : undefined;
 }
 
-function groupOf(members: readonly Shredder[]): Shredder {
-  return {
-    leaves: members.flatMap(({ leaves }) => leaves),
-    write(row, repetition) {
-      for (let i = 0; i < members.length; i++) members[i].write((row as Row)[i], repetition);
-    },
-    direct: (column) => (column instanceof RowColumn ? cellsShredderOf(members, column.fields) : undefined),
+/** Hands on the entries as indexes of the column's base. With a `nullDefinition`, a NULL ends its entry. */
+function resolving(shred: Shredder, nullDefinition?: number): Shredder {
+  const room = reusableIndexes();
+  const ended = ~(nullDefinition ?? 0);
+  return ({ base, indexes: taken }, { indexes: outer, repetitions }, piece) => {
+    const indexes = room(outer.length);
+    const flags = flagsOf(base);
+    for (let i = 0; i < outer.length; i++) {
+      const at = outer[i] < 0 || taken === null ? outer[i] : taken[outer[i]];
+      const mayEnd = at >= 0 && nullDefinition !== undefined;
+      indexes[i] = mayEnd && (flags ? (flags[at] & Flag.present) === 0 : base.get(at) === null) ? ended : at;
+    }
+    shred(base, { indexes, repetitions }, piece);
   };
 }
 
-function listOf(own: Levels, itemAt: (levels: Levels) => Shredder, itemsOf: (value: Value) => Row): Shredder {
-  const inside = { definition: own.definition + 1, repetition: own.repetition + 1 };
-  const item = itemAt(inside);
-  const { leaves, write } = item;
-  return {
-    leaves,
-    write(value, repetition) {
-      const items = itemsOf(value);
-      if (items.length === 0) for (const leaf of leaves) addEntry(leaf, own.definition, repetition);
-      for (let i = 0; i < items.length; i++) write(items[i], i === 0 ? repetition : inside.repetition);
-    },
-    direct(column) {
-      if (!(column instanceof ListColumn)) return undefined;
-      const { bounds, items, keys } = column;
-      // An entry is never NULL, so it needs no flags.
-      const writeItem = cellShredderOf(item, keys ? new RowColumn(new Uint8Array(), [keys, items]) : items);
-      return (index, repetition) => {
-        const start = bounds[2 * index];
-        const end = bounds[2 * index + 1];
-        if (start === end) for (const leaf of leaves) addEntry(leaf, own.definition, repetition);
-        for (let at = start; at < end; at++) writeItem(at, at === start ? repetition : inside.repetition);
-      };
-    },
+/** The values that the entries point at, which then point at these. */
+function gathered(column: Column, { indexes }: Entries): Value[] {
+  const values: Value[] = [];
+  for (let i = 0; i < indexes.length; i++) if (indexes[i] >= 0) indexes[i] = values.push(column.get(indexes[i])) - 1;
+  return values;
+}
+
+function rowShredder(members: readonly Shredder[]): Shredder {
+  return (column, entries, piece) => {
+    const rows = column instanceof RowColumn ? [] : (gathered(column, entries) as Row[]);
+    for (const [i, shred] of members.entries())
+      shred(
+        column instanceof RowColumn ? column.fields[i] : new ValueColumn(rows.map((row) => row[i])),
+        entries,
+        piece,
+      );
+  };
+}
+
+function listColumnOf(lists: readonly Value[]): Pick<ListColumn, 'bounds' | 'items' | 'keys'> {
+  const bounds = new Int32Array(2 * lists.length);
+  const [keys, items]: Value[][] = [[], []];
+  for (const [i, list] of lists.entries()) {
+    bounds[2 * i] = items.length;
+    if (list instanceof Map) for (const key of list.keys()) keys.push(keyOf(key));
+    for (const item of (list as Row | Map<Value, Value>).values()) items.push(item);
+    bounds[2 * i + 1] = items.length;
+  }
+  return { bounds, items: new ValueColumn(items), keys: new ValueColumn(keys) };
+}
+
+/** Each item gets an entry, and so does a list with none. */
+function listShredder(own: Levels, shredItems: Shredder, shredKeys?: Shredder): Shredder {
+  const [indexRoom, repetitionRoom] = [reusableIndexes(), reusableBytes()];
+  return (column, entries, piece) => {
+    const { bounds, items, keys } = column instanceof ListColumn ? column : listColumnOf(gathered(column, entries));
+    const { indexes: lists, repetitions: outer } = entries;
+    let count = 0;
+    for (let i = 0; i < lists.length; i++)
+      count += lists[i] < 0 ? 1 : Math.max(1, bounds[2 * lists[i] + 1] - bounds[2 * lists[i]]);
+    const [indexes, repetitions] = [indexRoom(count), repetitionRoom(count).fill(own.repetition + 1)];
+    for (let i = 0, to = 0; i < lists.length; i++) {
+      const list = lists[i];
+      repetitions[to] = outer.length > 0 ? outer[i] : 0;
+      if (list < 0) indexes[to++] = list;
+      else if (bounds[2 * list] === bounds[2 * list + 1]) indexes[to++] = ~own.definition;
+      else for (let item = bounds[2 * list]; item < bounds[2 * list + 1]; item++) indexes[to++] = item;
+    }
+    shredKeys?.(keys as Column, { indexes, repetitions }, piece);
+    shredItems(items, { indexes, repetitions }, piece);
+  };
+}
+
+function putTexts({ bounds, bytes }: TextColumn, indexes: Int32Array, piece: ByteWriter): void {
+  let size = 0;
+  for (let i = 0; i < indexes.length; i++)
+    if (indexes[i] >= 0) size += 4 + bounds[2 * indexes[i] + 1] - bounds[2 * indexes[i]];
+  piece.varint(size);
+  const [source, target] = [bytes.view, piece.roomView(size + TextBytes.padding)];
+  for (let i = 0, to = piece.length; i < indexes.length; i++) {
+    if (indexes[i] < 0) continue;
+    const start = bounds[2 * indexes[i]];
+    const length = bounds[2 * indexes[i] + 1] - start;
+    target.setInt32(to, length, true);
+    for (let done = 0; done < length; done += 8) {
+      target.setInt32(to + 4 + done, source.getInt32(start + done, true), true);
+      target.setInt32(to + 8 + done, source.getInt32(start + done + 4, true), true);
+    }
+    to += 4 + length;
+  }
+  piece.length += size;
+}
+
+const leafValues = new ByteWriter();
+
+function leafShredder(put: Put, definition: number): Shredder {
+  invariant(definition <= 255, 'a level fits in a byte');
+  return (column, { indexes, repetitions }, piece) => {
+    piece.varint(indexes.length);
+    const bytes = piece.room(indexes.length);
+    for (let i = 0, to = piece.length; i < indexes.length; i++)
+      bytes[to + i] = indexes[i] < 0 ? ~indexes[i] : definition;
+    piece.length += indexes.length;
+    piece.varint(repetitions.length);
+    piece.bytes(repetitions);
+    if (column instanceof TextColumn) return putTexts(column, indexes, piece);
+    leafValues.length = 0;
+    for (let i = 0; i < indexes.length; i++) if (indexes[i] >= 0) put(leafValues, column.get(indexes[i]) as never);
+    piece.varint(leafValues.length);
+    piece.bytes(leafValues.view());
   };
 }
 
 function presentOf(type: DataType, own: Levels, layout: Layout): Shredder {
-  if (type.kind === 'ROW') return groupOf(type.fields.map((field) => optionalOf(field.type, own, layout)));
-  if (type.kind === 'ARRAY') {
-    const elementAt = (levels: Levels) => optionalOf(type.element, levels, layout);
-    return listOf(own, elementAt, (array) => array as Row);
-  }
-  if (type.kind === 'MAP' || type.kind === 'MULTISET') {
-    const [key, value] = type.kind === 'MAP' ? [type.key, type.value] : [type.element, INT];
-    const entryAt = (levels: Levels) => groupOf([presentOf(key, levels, layout), optionalOf(value, levels, layout)]);
-    return listOf(own, entryAt, (map) => Array.from(map as Map<Value, Value>, ([k, v]) => [keyOf(k), v]));
-  }
-  invariant(own.definition <= 255, 'a level fits in a byte');
-  const [definitions, repetitions, values] = [new ByteWriter(), new ByteWriter(), new ByteWriter()];
-  const leaf = { definitions, repetitions, values, isRepeated: own.repetition > 0 };
-  const put = putOf(type, layout);
-  return {
-    leaves: [leaf],
-    write(value, repetition) {
-      addEntry(leaf, own.definition, repetition);
-      put(values, value as never);
-    },
-    direct(column) {
-      if (!(column instanceof TextColumn)) return undefined;
-      const { bounds, bytes } = column;
-      return (index, repetition) => {
-        const length = bounds[2 * index + 1] - bounds[2 * index];
-        addEntry(leaf, own.definition, repetition);
-        values.roomView(4).setInt32(values.length, length, true);
-        values.length += 4;
-        values.copy(bytes.view, bounds[2 * index], length);
-      };
-    },
-  };
+  const inside = { definition: own.definition + 1, repetition: own.repetition + 1 };
+  if (type.kind === 'ROW') return rowShredder(type.fields.map((field) => optionalOf(field.type, own, layout)));
+  if (type.kind === 'ARRAY') return listShredder(own, optionalOf(type.element, inside, layout));
+  if (type.kind !== 'MAP' && type.kind !== 'MULTISET') return leafShredder(putOf(type, layout), own.definition);
+  const [key, value] = type.kind === 'MAP' ? [type.key, type.value] : [type.element, INT];
+  return listShredder(own, optionalOf(value, inside, layout), requiredOf(key, inside, layout));
+}
+
+function requiredOf(type: DataType, own: Levels, layout: Layout): Shredder {
+  return resolving(presentOf(type, own, layout));
 }
 
 function optionalOf(type: DataType, outer: Levels, layout: Layout): Shredder {
-  const { leaves, write, direct } = presentOf(type, { ...outer, definition: outer.definition + 1 }, layout);
-  function writeNull(repetition: number): void {
-    for (const leaf of leaves) addEntry(leaf, outer.definition, repetition);
-  }
-  return {
-    leaves,
-    write: (value, repetition) => (value === null ? writeNull(repetition) : write(value, repetition)),
-    direct(column) {
-      const writeCell = direct(column);
-      if (!writeCell) return undefined;
-      const { flags } = column as TextColumn | RowColumn | ListColumn;
-      return (index, repetition) =>
-        flags[index] & Flag.present ? writeCell(index, repetition) : writeNull(repetition);
-    },
-  };
+  return resolving(presentOf(type, { ...outer, definition: outer.definition + 1 }, layout), outer.definition);
 }
 
 /** A piece waits in checkpoints: this byte, the number of rows, and then each leaf's three parts, each after its size. */
-export const columnPieceVersion = 0xc2;
+export const columnPieceVersion = 0xc3;
+/** The same, for a file whose Snappy is that of another library. */
+export const earlierPieceVersion = 0xc2;
 
 export function pieceEncoder(fields: readonly Field[], layout: Layout): (batch: Batch) => Uint8Array {
   const top = { definition: 0, repetition: 0 };
-  const members = fields.map(({ type }) => (type.nullable ? optionalOf : presentOf)(type, top, layout));
-  const leaves = members.flatMap((member) => member.leaves);
-  const parts = leaves.flatMap(({ definitions, repetitions, values }) => [definitions, repetitions, values]);
+  const members = fields.map(({ type }) => (type.nullable ? optionalOf : requiredOf)(type, top, layout));
   const piece = new ByteWriter();
   return (batch) => {
     const { columns, length } = ColumnBatch.of(batch, fields.length);
-    for (const part of [piece, ...parts]) part.length = 0;
-    for (const [field, member] of members.entries()) {
-      const write = cellShredderOf(member, columns[field]);
-      for (let i = 0; i < length; i++) write(i, 0);
-    }
+    const entries = { indexes: indexRange(0, length), repetitions: new Uint8Array() };
+    piece.length = 0;
     piece.tagged(columnPieceVersion, length);
-    for (const part of parts) {
-      piece.varint(part.length);
-      piece.bytes(part.view());
-    }
+    for (const [field, shred] of members.entries()) shred(columns[field], entries, piece);
     return ownBytes(piece.view());
   };
 }
