@@ -40,6 +40,9 @@ export interface Attempt {
   readonly store: (blobs: readonly EncodedBlob[]) => Promise<void>;
 }
 
+/** A blob of large values, such as an open file's bytes, is seldom kept for long. From this size on, compressing it saves no request. */
+const plainBulkyBytesMin = 32 * 1024;
+
 /** The blobs that one attempt at a commit adds and frees. Nothing points at those added until its head is written. */
 export class BlobChanges {
   readonly freed: BlobRef[] = [];
@@ -52,9 +55,9 @@ export class BlobChanges {
   }
 
   /** The content must stay as it is until the next `write`. */
-  add(content: Uint8Array): BlobRef {
+  add(content: Uint8Array, { isBulky = false } = {}): BlobRef {
     const { epoch, token, compress } = this.#attempt;
-    const parts = encodeEnvelopeParts(content, compress);
+    const parts = encodeEnvelopeParts(content, compress && !(isBulky && content.length >= plainBulkyBytesMin));
     const ref = { id: `${epoch}-${token}-${this.#count++}`, bytes: parts.reduce((sum, part) => sum + part.length, 0) };
     this.#unwritten.push({ ref, parts });
     return ref;

@@ -1,11 +1,12 @@
 // The state tree by itself: what it holds, the shape that it keeps, and how much it writes.
 import { expect, test } from 'vitest';
 import { BlobCache, BlobChanges, BlobReader } from '../../engine/state/blobs.ts';
+import { decodeEnvelope } from '../../engine/state/encoding/envelope.ts';
 import { byKey } from '../../engine/state/tree/fragment.ts';
 import { fragmentOf } from '../../engine/state/tree/fragment-writer.ts';
 import { KeyLookup } from '../../engine/state/tree/key-lookup.ts';
 import { Leads, leadLength, prefixLength } from '../../engine/state/tree/leads.ts';
-import { afterAllKeys, emptyRange } from '../../engine/state/tree/range.ts';
+import { afterAllKeys, defaultTreeShape, emptyRange } from '../../engine/state/tree/range.ts';
 import { readChildren, TreeReader } from '../../engine/state/tree/tree-reader.ts';
 import { TreeWriter } from '../../engine/state/tree/tree-writer.ts';
 import { Random } from '../../simulation/random.ts';
@@ -179,4 +180,21 @@ test('a scan of a large page comes in pieces', async () => {
   await tree.commit(puts(upTo(5000)));
   expect((await tree.scan()).map(({ length }) => length)).toEqual([2048, 2048, 904]);
   expect((await tree.scan('', keyOf(10))).map(({ length }) => length)).toEqual([10]);
+});
+
+test.each([
+  ['many small values', 4000, 10, true],
+  ['a few large values', 2, 20_000, false],
+  ['one large value that may then fit an item', 1, 20_000, true],
+])('for a store that compresses, a blob of %s', async (_, count, size, isCompressed) => {
+  const written = [];
+  const store = async (some) => void written.push(...some);
+  const changes = new BlobChanges({ epoch: 1, token: 't', compress: true, store });
+  const blobs = new BlobReader({ owner: 'p', cache: new BlobCache(1 << 24), fetch: async () => undefined });
+  const writer = new TreeWriter({ blobs, changes, shape: defaultTreeShape });
+  await writer.apply(emptyRange, fragmentOf(puts(upTo(count), 'x'.repeat(size))), { caches: true });
+  await changes.write();
+  expect(written.length).toBeGreaterThan(0);
+  for (const { ref, parts } of written)
+    expect(ref.bytes < decodeEnvelope(Buffer.concat(parts), 'It').length).toBe(isCompressed);
 });

@@ -151,7 +151,7 @@ export class TreeWriter {
 
   #store(entries: Fragment): FragmentRef {
     const content = this.#caches ? Buffer.from(entries.content()) : entries.content();
-    const ref = this.#changes.add(content);
+    const ref = this.#changes.add(content, { isBulky: new Fragment(content).isBulky });
     if (this.#caches) this.#blobs.remember(ref, new Fragment(content), content.length);
     this.#blobs.keepIndex(ref, () => new FragmentIndex(entries));
     return { ...ref, size: content.length, deletes: entries.deleteCount };
