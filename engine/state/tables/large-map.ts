@@ -1,5 +1,6 @@
 import type { Key } from '../../types/value.ts';
 import type { Entries } from '../state.ts';
+import { KeyMap } from './key-map.ts';
 import { hashOf } from './memory-hash.ts';
 
 const partCount = 64;
@@ -12,50 +13,64 @@ export interface EntryMap<V> extends Entries<V> {
 
 /**
  * A Map holds at most 2^24 entries, and doubles in one allocation, which can end the process with no warning.
- * This takes over from one that has grown large, and shares the entries out among many.
+ * This takes over from one that has grown large. It shares the entries out among many tables, with their keys off the heap.
  */
 export class LargeMap<V> implements EntryMap<V> {
   size = 0;
-  readonly #parts = Array.from({ length: partCount }, () => new Map<Key, V>());
+  readonly #parts = Array.from({ length: partCount }, () => new KeyMap<V>());
 
   constructor(entries: Iterable<[Key, V]>) {
     for (const [key, value] of entries) this.set(key, value);
   }
 
   get(key: Key): V | undefined {
-    return this.#partOf(key).get(key);
+    const part = this.#partOf(key);
+    const slot = part.find(key);
+    return slot < 0 ? undefined : part.valueAt(slot);
   }
 
   has(key: Key): boolean {
-    return this.#partOf(key).has(key);
+    return this.#partOf(key).find(key) >= 0;
   }
 
   set(key: Key, value: V): void {
     const part = this.#partOf(key);
-    const before = part.size;
-    this.size += part.set(key, value).size - before;
+    const slot = part.find(key);
+    if (slot < 0) this.size++;
+    // A Map's key is never -0.
+    part.setValue(slot < 0 ? part.add(key === 0 ? 0 : key) : slot, value);
   }
 
   delete(key: Key): boolean {
-    const wasThere = this.#partOf(key).delete(key);
-    if (wasThere) this.size--;
-    return wasThere;
+    const part = this.#partOf(key);
+    const slot = part.find(key);
+    if (slot < 0) return false;
+    part.remove(slot);
+    this.size--;
+    return true;
   }
 
   *keys(): Generator<Key> {
-    for (const part of this.#parts) yield* part.keys();
+    for (const [key] of this) yield key;
   }
 
   *values(): Generator<V> {
-    for (const part of this.#parts) yield* part.values();
+    for (const [, value] of this) yield value;
   }
 
+  /** A deletion moves other entries, so each part's keys are listed first. */
   *[Symbol.iterator](): Generator<[Key, V]> {
-    for (const part of this.#parts) yield* part;
+    for (const part of this.#parts) {
+      for (const key of Array.from(part.slotsInUse(), (slot) => part.keyAt(slot))) {
+        const slot = part.find(key);
+        if (slot >= 0) yield [key, part.valueAt(slot)];
+      }
+    }
   }
 
-  /** Shares are uneven, so that the parts do not all double at the same time. */
-  #partOf(key: Key): Map<Key, V> {
-    return this.#parts[Math.floor(partCount * Math.log2(1 + (hashOf(key) & 0xffff) / 0x10000))];
+  /** Shares are uneven, so that the parts do not all double at the same time. A part's slots go by other bits. */
+  #partOf(key: Key): KeyMap<V> {
+    const share = (Math.imul(hashOf(key), 0x9e3779b1) >>> 16) / 0x10000;
+    return this.#parts[Math.floor((partCount * share * (4 - share)) / 3)];
   }
 }

@@ -9,7 +9,7 @@ import { type EntryMap, LargeMap } from './large-map.ts';
 import { type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
 import { weightOf, weightOfAll } from './weight.ts';
 
-const largeSize = 2 ** 18;
+const largeSize = 2 ** 16;
 
 /** A key's map is loaded whole and stored entry by entry. */
 export class MapTable<V> implements MapState<V>, KeyedTable {
@@ -138,7 +138,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
 
   #put(key: Key, map: EntryMap<V>, entry: Key, value: V): void {
     const before = map.size;
-    map.set(keyToKeep(entry, map), value);
+    map.set(map instanceof LargeMap ? entry : keyToKeep(entry, map), value);
     this.size += map.size - before;
     if (map.size < largeSize || map instanceof LargeMap) return;
     this.#maps.set(key, new LargeMap(map));

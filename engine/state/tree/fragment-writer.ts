@@ -12,7 +12,8 @@ export class FragmentWriter {
   #deleteCount: number | undefined = 0;
 
   constructor(capacityBytes?: number) {
-    this.#out = new ByteWriter(capacityBytes);
+    // Copying by words may spill three bytes.
+    this.#out = new ByteWriter(capacityBytes && capacityBytes + 3);
   }
 
   get size(): number {
