@@ -14,6 +14,11 @@ export interface IntervalJoinSpec<Left, Right> {
   readonly join: (left: Left, right: Right) => unknown;
 }
 
+/** The elements of one time are stored as a list. An only one stands alone, unless it could be taken for a list or for none. */
+export function elementsOf(held: unknown): unknown[] {
+  return Array.isArray(held) ? held : held === undefined ? [] : [held];
+}
+
 /**
  * Emits each pair when its second element arrives, with the later timestamp. It keeps each side's elements by their
  * time, until the watermark shows that no more can match. An element from before the watermark is late.
@@ -24,8 +29,8 @@ export function intervalJoin<Left, Right>(
   site: StepSite,
 ): Operator {
   const sides = [
-    { held: context.state.map<unknown[]>('left'), fromMs: lowerMs, toMs: upperMs },
-    { held: context.state.map<unknown[]>('right'), fromMs: -upperMs, toMs: -lowerMs },
+    { held: context.state.map<unknown>('left'), fromMs: lowerMs, toMs: upperMs },
+    { held: context.state.map<unknown>('right'), fromMs: -upperMs, toMs: -lowerMs },
   ];
 
   const order = new EntryOrder();
@@ -39,7 +44,7 @@ export function intervalJoin<Left, Right>(
     const isWithin = (otherMs: Key) => (otherMs as number) - timeMs <= toMs;
     for (const otherMs of order.of(held, byTime)?.range(isBefore, isWithin) ?? held?.keys() ?? []) {
       if (isBefore(otherMs) || !isWithin(otherMs)) continue;
-      for (const other of held?.get(otherMs) ?? []) {
+      for (const other of elementsOf(held?.get(otherMs))) {
         const pair = copyOf(input === 0 ? [value, other] : [other, value]) as [Left, Right];
         rows.push(element(copyOf(join(...pair)), Math.max(timeMs, otherMs as number)));
       }
@@ -49,11 +54,16 @@ export function intervalJoin<Left, Right>(
 
   function hold(input: number, key: Key, value: unknown, timeMs: number): void {
     const { held, toMs } = sides[input];
-    const peers = held.get(key)?.get(timeMs) ?? [];
-    if (peers.length === 0) context.state.timers.set('event', key, timeMs + Math.max(0, toMs));
-    peers.push(copyOf(value, 'value', 'kept'));
-    if (peers.length === 1) order.added(held.get(key), timeMs);
-    held.set(key, timeMs, peers);
+    const peers = elementsOf(held.get(key)?.get(timeMs));
+    const kept = copyOf(value, 'value', 'kept');
+    if (peers.length > 0) {
+      peers.push(kept);
+      held.set(key, timeMs, peers);
+      return;
+    }
+    context.state.timers.set('event', key, timeMs + Math.max(0, toMs));
+    order.added(held.get(key), timeMs);
+    held.set(key, timeMs, kept === undefined || Array.isArray(kept) ? [kept] : kept);
   }
 
   return {

@@ -5,8 +5,8 @@ import { allOrNothing } from '../../support/undo.ts';
 import type { Batch } from '../../types/batch.ts';
 import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
-import { EntryOrder } from '../rows/entry-order.ts';
 import { element, timestampOf } from './elements.ts';
+import { SessionIndex } from './sessions.ts';
 import type { AggregateFunction } from './state-types.ts';
 import { timeOf } from './time.ts';
 import { forEachElement, rejectElement, type StepSite } from './user-operator.ts';
@@ -46,16 +46,6 @@ interface Pane extends TimeWindow {
   triggerState: unknown;
 }
 
-function windowOf(id: Key): TimeWindow {
-  const text = id as string;
-  return { start: Number.parseFloat(text), end: Number(text.slice(text.indexOf(':') + 1)) };
-}
-
-/** One key's sessions lie apart. */
-function byStart(a: Key, b: Key): number {
-  return Number.parseFloat(a as string) - Number.parseFloat(b as string);
-}
-
 /** The elements that an evictor leaves, in their own order. */
 function survivors(
   evictor: Evictor,
@@ -76,6 +66,7 @@ function survivors(
 /**
  * A DataStream's windows, by Flink's rules. It stores a pane for each of a key's windows until the window's end and
  * the allowed lateness have passed, and for each timer the windows that set it. A timer of a window that is gone does nothing.
+ * The timer that closes a session has no such entry, since its time tells which session that is.
  */
 export class Windows implements Operator {
   readonly #spec: WindowsSpec;
@@ -87,8 +78,7 @@ export class Windows implements Operator {
   readonly #evictable: EvictableContents | undefined;
   readonly #function: WindowFunction;
   readonly #triggerContext: TriggerContext<unknown>;
-  /** Of the sessions of a key that has many. */
-  readonly #order = new EntryOrder();
+  readonly #sessions = new SessionIndex<Pane>();
   #key: Key = null;
   #pane: Pane = { start: 0, end: 0, held: undefined, triggerState: undefined };
 
@@ -115,9 +105,10 @@ export class Windows implements Operator {
   onTimer(key: Key, timeMs: number, domain: TimeDomain): void {
     const { trigger, assigner } = this.#spec;
     if (domain === 'processing') this.#function.sweepIfDue(key, timeMs);
-    const ids = this.#timers[domain].get(key)?.get(timeMs) ?? [];
-    this.#timers[domain].delete(key, timeMs);
     this.#key = key;
+    const noted = this.#timers[domain].get(key)?.get(timeMs) ?? [];
+    const ids = assigner.merges && domain === assigner.domain ? new Set([...noted, ...this.#closingAt(timeMs)]) : noted;
+    this.#timers[domain].delete(key, timeMs);
     for (const id of ids) {
       const pane = this.#panes.get(key)?.get(id);
       if (!pane) continue;
@@ -169,16 +160,19 @@ export class Windows implements Operator {
 
   /** The window that covers this one and the sessions that it touches, and those sessions. */
   #cover(window: TimeWindow): [TimeWindow, Pane[]] {
-    const all = this.#panes.get(this.#key);
-    const nearIds = this.#order.of(all, byStart)?.range(
-      (id) => windowOf(id).end < window.start,
-      (id) => windowOf(id).start <= window.end,
+    const touched = this.#sessions.range(
+      this.#panes.get(this.#key),
+      ({ end }) => end < window.start,
+      ({ start }) => start <= window.end,
     );
-    const panes = nearIds?.map((id) => all?.get(id) as Pane) ?? [...(all?.values() ?? [])];
-    const touched = panes.filter(({ start, end }) => start <= window.end && end >= window.start);
-    touched.sort((a, b) => a.start - b.start);
     const start = Math.min(window.start, touched[0]?.start ?? Infinity);
     return [{ start, end: Math.max(window.end, touched.at(-1)?.end ?? -Infinity) }, touched];
+  }
+
+  #closingAt(timeMs: number): string[] {
+    const all = this.#panes.get(this.#key);
+    const isBefore = (session: Pane) => this.#cleanupMs(session) < timeMs;
+    return this.#sessions.range(all, isBefore, (session) => this.#cleanupMs(session) <= timeMs).map(idOf);
   }
 
   /** What sessions hold together. Merging leaves each of them as it is. */
@@ -197,7 +191,9 @@ export class Windows implements Operator {
       trigger.onMerge?.(states, this.#triggerContext);
       for (const other of merged) this.#forget(other);
     }
-    if (assigner.domain) this.#changeTimer(assigner.domain, this.#cleanupMs(pane), true);
+    const { domain, merges } = assigner;
+    if (domain && merges) this.#context.state.timers.set(domain, this.#key, this.#cleanupMs(pane));
+    else if (domain) this.#changeTimer(domain, this.#cleanupMs(pane), true);
     return pane;
   }
 
@@ -251,9 +247,8 @@ export class Windows implements Operator {
   }
 
   #forget(pane: Pane): void {
-    const id = idOf(pane);
-    this.#order.deleted(this.#panes.get(this.#key), id);
-    this.#panes.delete(this.#key, id);
+    this.#sessions.deleted(this.#panes.get(this.#key), pane);
+    this.#panes.delete(this.#key, idOf(pane));
   }
 
   /** No timer cleans up a global window, so it goes as soon as it holds nothing. */
@@ -265,7 +260,7 @@ export class Windows implements Operator {
     }
     const id = idOf(pane);
     const all = this.#spec.assigner.merges ? this.#panes.get(this.#key) : undefined;
-    if (all && !all.has(id)) this.#order.added(all, id);
+    if (all && !all.has(id)) this.#sessions.added(all, pane);
     this.#panes.set(this.#key, id, pane);
   }
 
@@ -278,7 +273,7 @@ export class Windows implements Operator {
     const ids = this.#timers[domain].get(key)?.get(timeMs);
     if ((ids?.includes(id) ?? false) === set) return;
     if (!ids) this.#context.state.timers.set(domain, key, timeMs);
-    this.#timers[domain].set(key, timeMs, set ? [...(ids ?? []), id] : (ids ?? []).filter((other) => other !== id));
+    this.#timers[domain].set(key, timeMs, set ? (ids ?? []).concat(id) : (ids ?? []).filter((other) => other !== id));
   }
 
   #timerMethod(domain: TimeDomain, set: boolean) {

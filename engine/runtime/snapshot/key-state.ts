@@ -3,6 +3,7 @@ import { type Accumulator, compileAggregator } from '../../expr/aggregates/aggre
 import type { AggregateCall, Environment } from '../../expr/expression.ts';
 import { ScratchValueCounts } from '../../operators/aggregate/value-counts.ts';
 import { createOperator } from '../../operators/create.ts';
+import { elementsOf } from '../../operators/datastream/interval-join.ts';
 import { OverCalls } from '../../operators/over/over-calls.ts';
 import type { OperatorSpec } from '../../operators/specs.ts';
 import type { FiringWindow } from '../../operators/window/firing-state.ts';
@@ -124,13 +125,14 @@ function programValues(state: KeyState): StoredItem[] {
       state.read<[unknown]>('map', `${kind}:${name}`).map(({ entry, value: [value] }) => ({ name, entry, value })),
     ),
   );
-  const builtIn = ['panes', 'elements', 'left', 'right'].flatMap((name) =>
-    state.read('map', name).map((each) => ({ name, ...each })),
+  const builtIn = ['panes', 'elements'].flatMap((name) => state.read('map', name).map((each) => ({ name, ...each })));
+  const joined = ['left', 'right'].flatMap((name) =>
+    state.read('map', name).map(({ entry, value }) => ({ name, entry, value: elementsOf(value) })),
   );
   const latest = state
     .read<[unknown]>('value', 'latest')
     .map(({ value: [value] }) => ({ name: 'latest', entry: null, value }));
-  return [...declared, ...builtIn, ...latest].map((each) => ({ kind: 'value', ...each }));
+  return [...declared, ...builtIn, ...joined, ...latest].map((each) => ({ kind: 'value', ...each }));
 }
 
 function resultsOf(state: KeyState, env: Environment): StoredItem[] {
