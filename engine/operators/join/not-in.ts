@@ -1,6 +1,8 @@
 import { compileExpression } from '../../expr/compile.ts';
 import { column, columnsOf, type Environment, type Expression, substitute } from '../../expr/expression.ts';
 import { valueKeyOf } from '../../expr/key.ts';
+import { LargeMap } from '../../state/tables/large-map.ts';
+import { keyToKeep } from '../../state/tables/table.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { isInteger, isScalar, isString, scaleOf } from '../../types/kinds.ts';
 import type { Key, Row } from '../../types/value.ts';
@@ -13,10 +15,37 @@ export interface Pages {
   page(index: number): readonly Row[];
 }
 
-/** Rows by their value, with null for NULL. */
-type Index = Map<Key, Row[]>;
-
 const noRows: readonly Row[] = [];
+
+/** Rows by their value, with null for NULL. Most values have one row, which then needs no list. */
+class Index {
+  readonly #single = new LargeMap<Row>([]);
+  readonly #several = new Map<Key, Row[]>();
+
+  get(value: Key): readonly Row[] {
+    const row = this.#single.get(value);
+    return row ? [row] : (this.#several.get(value) ?? noRows);
+  }
+
+  add(value: Key, row: Row): void {
+    if (this.#several.get(value)?.push(row)) return;
+    const other = this.#single.get(value);
+    if (other) {
+      this.#single.delete(value);
+      this.#several.set(keyToKeep(value), [other, row]);
+    } else {
+      this.#single.set(value, row);
+    }
+  }
+
+  remove(value: Key, isEqual: (other: Row) => boolean): void {
+    const rows = this.#several.get(value);
+    if (this.#single.delete(value) || !rows) return;
+    rows[rows.findLastIndex(isEqual)] = rows[rows.length - 1];
+    rows.pop();
+    if (rows.length === 0) this.#several.delete(value);
+  }
+}
 
 export const noPages = pagesOf();
 
@@ -80,7 +109,7 @@ export class NotIn {
     const value = this.#valueOf(1, row);
     const index = this.#indexOf(1, rights);
     if (!index || !this.#decides) return this.candidates(1, row, lefts);
-    const hasOther = (each: Key) => (index.get(each)?.length ?? 0) > Number(isStored && Object.is(each, value));
+    const hasOther = (each: Key) => index.get(each).length > Number(isStored && Object.is(each, value));
     if (hasOther(null) || hasOther(value)) return noPages;
     // There are other right rows, so a left NULL has a match either way.
     const leftIndex = value === null ? undefined : this.#indexOf(0, lefts);
@@ -90,18 +119,13 @@ export class NotIn {
   /** Call it just before a row is stored. The row is fit to be kept. */
   adding(input: number, row: Row, own: Pages): void {
     const index = own.identity && this.#indexes.get(own.identity);
-    if (index) this.#enter(index, input, row);
+    index?.add(this.#valueOf(input, row), row);
   }
 
   /** Call it just after a row was removed. */
   removed(input: number, row: Row, own: Pages, isEqual: (a: Row, b: Row) => boolean): void {
     const index = own.identity && this.#indexes.get(own.identity);
-    const value = this.#valueOf(input, row);
-    const rows = index?.get(value);
-    if (!index || !rows) return;
-    rows[rows.findLastIndex((other) => isEqual(other, row))] = rows[rows.length - 1];
-    rows.pop();
-    if (rows.length === 0) index.delete(value);
+    index?.remove(this.#valueOf(input, row), (other) => isEqual(other, row));
   }
 
   /** A row that cannot be evaluated counts as a NULL. It is then tried against every row, and the condition fails on it. */
@@ -120,20 +144,14 @@ export class NotIn {
     if (!rows.identity) return undefined;
     let index = this.#indexes.get(rows.identity);
     if (index) return index;
-    index = new Map();
-    for (let at = 0; at < rows.pageCount; at++) for (const row of rows.page(at)) this.#enter(index, input, row);
+    index = new Index();
+    for (let at = 0; at < rows.pageCount; at++)
+      for (const row of rows.page(at)) index.add(this.#valueOf(input, row), row);
     this.#indexes.set(rows.identity, index);
     return index;
   }
-
-  #enter(index: Index, input: number, row: Row): void {
-    const value = this.#valueOf(input, row);
-    const rows = index.get(value);
-    if (rows) rows.push(row);
-    else index.set(value, [row]);
-  }
 }
 
-function pagesOf(...pages: (readonly Row[] | undefined)[]): Pages {
-  return { pageCount: pages.length, page: (index) => pages[index] ?? noRows };
+function pagesOf(...pages: (readonly Row[])[]): Pages {
+  return { pageCount: pages.length, page: (index) => pages[index] };
 }
