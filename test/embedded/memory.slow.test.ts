@@ -18,6 +18,7 @@ function graphOf(query, count, mode = 'streaming') {
   return planScript(`SET 'execution.runtime-mode' = '${mode}'; SET 'execution.checkpointing.interval' = '1 h';
     CREATE TABLE n (i INT) WITH ('connector' = 'datagen', 'rows-per-second' = '1000000000',
       'fields.i.kind' = 'sequence', 'fields.i.start' = '1', 'fields.i.end' = '${count}');
+    CREATE TABLE timed (ts AS TO_TIMESTAMP_LTZ(i, 3), WATERMARK FOR ts AS ts) LIKE n;
     CREATE TABLE o (a BIGINT, b STRING) WITH ('connector' = 'print');
     INSERT INTO o ${query}`).graph;
 }
@@ -45,11 +46,20 @@ describe('a fan-out into a sink', () => {
   const padded = (value) => `LPAD(CAST(${value} AS STRING), 50, '.')`;
   const pairs = `SELECT a.i, ${padded('b.i')} FROM n a, n b`;
   const triples = `SELECT a.i * 100 + b.i, ${padded('c.i')} FROM n a, n b, n c`;
+  const sessionRows = `SELECT i, ${padded('window_start')} FROM TABLE(SESSION(TABLE timed, DESCRIPTOR(ts), INTERVAL '1' DAY))`;
 
   test.each([
     ['of a join', pairs, 300, 'streaming', 300 ** 2],
     ['of two joins', triples, 45, 'streaming', 45 ** 3],
     ['of a batch join', pairs, 300, 'batch', 300 ** 2],
+    [
+      'of a batch OVER',
+      `SELECT i, ${padded('SUM(CAST(i AS BIGINT)) OVER (ORDER BY i)')} FROM n`,
+      90_000,
+      'batch',
+      90_000,
+    ],
+    ['of a session', sessionRows, 90_000, 'streaming', 90_000],
     ['of a sort', `${pairs} ORDER BY 2, 1`, 300, 'batch', 300 ** 2],
   ])(
     '%s is committed in parts, and a crash between them loses and repeats nothing',
@@ -64,6 +74,18 @@ describe('a fan-out into a sink', () => {
       expect(Math.max(...texts.map((text) => text.length))).toBeLessThan(2 ** 21);
     },
   );
+
+  test.each([
+    ['a batch OVER', `SELECT i, ${padded('COUNT(*) OVER (ORDER BY i DESC)')} FROM n`, 'batch'],
+    ['a session', sessionRows, 'streaming'],
+  ])('of %s goes on after a crash with the rows of an undisturbed run', async (_, query, mode) => {
+    const [whole, broken, stateFolder] = [printer(), printer(failsOnceAt(1)), newFolder()];
+    await runJob(graphOf(query, 90_000, mode), { services: whole.services });
+    const run = () => runJob(graphOf(query, 90_000, mode), { services: broken.services, stateFolder });
+    await expect(run()).rejects.toThrow('The power is off');
+    await run();
+    expect(broken.lines()).toEqual(whole.lines());
+  });
 
   test('is finished by a clean stop', async () => {
     const stop = new AbortController();

@@ -100,10 +100,11 @@ export class OverCalls {
   /** The row's columns, then the calls. */
   output(row: Row, frame: Accumulator, standing: RowPosition): Row {
     const aggregates = this.aggregator.output(frame);
-    const result = row.slice();
-    let next = 0;
+    const result = new Array<Value>(row.length + this.#positionals.length);
+    let [at, next] = [0, 0];
+    for (const value of row) result[at++] = value;
     for (const positional of this.#positionals)
-      result.push(positional ? positional(row, standing) : aggregates[next++]);
+      result[at++] = positional ? positional(row, standing) : aggregates[next++];
     return result;
   }
 }

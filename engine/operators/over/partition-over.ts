@@ -1,8 +1,9 @@
 import { compileKey } from '../../expr/compile.ts';
 import { compileKeep } from '../../expr/keep.ts';
+import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt, RowKind } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import { isFull, noteBulk, type Operator, type OperatorContext, rejectRow, type TimerOutcome } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
 import type { PartitionOverSpec } from '../specs.ts';
 import { releaseTimeOf } from '../window/clock.ts';
@@ -20,6 +21,7 @@ interface Followed {
 }
 
 const followedPagesMin = 8;
+const rowsAtOnce = 64;
 
 /**
  * OVER for any order and frame. It stores each partition's rows in order. With a release it emits their results once
@@ -32,6 +34,8 @@ export class PartitionOver implements Operator {
   readonly #followed = new WeakMap<object, Followed>();
   readonly #context: OperatorContext;
   readonly #rows: RowList;
+  /** While a release is unfinished: how many rows have had their results. */
+  readonly #releasedCounts: ValueState<number> | undefined;
   readonly #keep: (row: Row) => Row;
   readonly #results: PartitionResults;
   readonly #rowIdentityOf: (row: Row) => Key;
@@ -44,6 +48,7 @@ export class PartitionOver implements Operator {
     this.#looksOnlyBack = looksOnlyBack(spec);
     this.#context = context;
     this.#rows = new RowList(context.state, 'rows', spec);
+    this.#releasedCounts = spec.release && context.state.value('released');
     this.#keep = compileKeep(spec.types);
     this.#results = compilePartitionResults(spec, context);
     this.#rowIdentityOf = compileKey(spec.types, [...spec.types.keys()]);
@@ -70,10 +75,40 @@ export class PartitionOver implements Operator {
     }
   }
 
-  onTimer(key: Key): void {
+  onTimer(key: Key): TimerOutcome {
+    const list = this.#rows.of(key);
+    const { output } = this.#context;
     const reject = (row: Row, error: unknown) => rejectRow(this.#context, row, error);
-    for (const result of this.#results.of(this.#rows.of(key).toArray(), reject)) this.#context.output.insert(result);
-    this.#rows.clear();
+    if (list.pageCount < followedPagesMin) {
+      for (const result of this.#results.of(list.toArray(), reject)) output.insert(result);
+    } else {
+      let end = this.#releasedCounts?.get(key) ?? 0;
+      const { rows, newResults } = this.#follow(end);
+      while (end < rows.length && !isFull(output)) {
+        end = Math.min(rows.length, end + rowsAtOnce);
+        for (const result of newResults(reject, end)) {
+          output.insert(result);
+          noteBulk(output, result);
+        }
+      }
+      this.#releasedCounts?.set(key, end);
+      if (end < rows.length) return 'unfinished';
+      this.#releasedCounts?.delete(key);
+    }
+    list.clear();
+  }
+
+  /** For a long partition whose first rows, so many or else all, have had their results. */
+  #follow(doneCount?: number): Followed {
+    const list = this.#rows;
+    const known = this.#followed.get(list.identity as object);
+    if (known) return known;
+    const rows = list.toArray() as Row[];
+    const followed = { rows, newResults: compilePartitionResults(this.#spec, this.#context).follow(rows) };
+    const last = doneCount ?? rows.length;
+    for (let end = 0; end < last; end += rowsAtOnce) followed.newResults(() => {}, Math.min(last, end + rowsAtOnce));
+    this.#followed.set(list.identity as object, followed);
+    return followed;
   }
 
   #apply({ row, retracts }: Change): void {
@@ -91,13 +126,7 @@ export class PartitionOver implements Operator {
 
   #append(changes: readonly Change[]): void {
     const list = this.#rows;
-    let followed = this.#followed.get(list.identity as object);
-    if (!followed) {
-      const rows = list.toArray().slice();
-      followed = { rows, newResults: compilePartitionResults(this.#spec, this.#context).follow(rows) };
-      followed.newResults(() => {});
-      this.#followed.set(list.identity as object, followed);
-    }
+    const followed = this.#follow();
     for (const row of changes.map((change) => this.#keep(change.row)).sort(list.compare)) {
       list.insert(row);
       followed.rows.push(row);

@@ -45,10 +45,10 @@ export interface PartitionResults {
   /** Every result of a partition, from its rows in order. A row whose frame cannot be evaluated has none. */
   of(rows: readonly Row[], onFailure: OnFailure): Row[];
   /**
-   * Gives a function that is like `of` for one partition, but gives only the results of the rows that have been
-   * appended since its last call. It is good until any other use of these results.
+   * Gives a function that is like `of` for one partition, but goes on from its last call, to the rows
+   * before `end` or else to the last. Rows may be appended meanwhile. It is good until any other use of these results.
    */
-  follow(rows: readonly Row[]): (onFailure: OnFailure) => Row[];
+  follow(rows: readonly Row[]): (onFailure: OnFailure, end?: number) => Row[];
 }
 
 export function compilePartitionResults(spec: PartitionOverSpec, env: Environment): PartitionResults {
@@ -130,9 +130,9 @@ export function compilePartitionResults(spec: PartitionOverSpec, env: Environmen
       return calls.output(row, tails.length > 0 ? merged(tails[tails.length - 1], accumulator) : accumulator, standing);
     }
 
-    return (onFailure) => {
+    return (onFailure, end = rows.length) => {
       const results: Row[] = [];
-      for (; current < rows.length; current++) {
+      for (; current < end; current++) {
         try {
           results.push(resultOf(rows[current]));
         } catch (error) {

@@ -1,7 +1,7 @@
 import type { ValueState } from '../../state/state.ts';
 import { type Batch, isRetraction, kindAt } from '../../types/batch.ts';
 import type { Key, Row } from '../../types/value.ts';
-import { type Operator, type OperatorContext, rejectRow } from '../operator.ts';
+import { isFull, type Operator, type OperatorContext, rejectRow, type TimerOutcome } from '../operator.ts';
 import { RowList } from '../rows/row-list.ts';
 import { compileWidening } from '../rows/shapes.ts';
 import type { WindowRowsSpec } from '../specs.ts';
@@ -25,6 +25,9 @@ export function gridRows(spec: WindowRowsSpec, context: OperatorContext): Operat
   });
 }
 
+/** A session, and how many of its rows are still stored. */
+type Session = [startMs: number, endMs: number, count: number];
+
 /** SESSION as a table. It stores rows until their session closes, so a retraction can still split or shorten it. */
 export class SessionRows implements Operator {
   readonly watermarkDelayMs: number;
@@ -34,6 +37,10 @@ export class SessionRows implements Operator {
   readonly #rows: RowList;
   /** The one timer that counts for each key. It is not after the first session closes. */
   readonly #timers: ValueState<number>;
+  /** The session whose timer is unfinished. */
+  readonly #closing: ValueState<Session>;
+  /** In memory alone, for a long list: its rows up to the time `rowMs` are of one session, and reach `endMs`. */
+  readonly #followed = new WeakMap<object, { rowMs: number; endMs: number }>();
   readonly #keep: (row: Row) => Row;
   readonly #widen: (row: Row, ...bounds: Row) => Row;
 
@@ -44,6 +51,7 @@ export class SessionRows implements Operator {
     this.watermarkDelayMs = this.#clock.graceMs;
     this.#rows = new RowList(context.state, 'rows', { types, orderBy: [this.#clock.time.sortKey] });
     this.#timers = context.state.value('timer');
+    this.#closing = context.state.value('closing');
     this.#keep = this.#clock.time.keeper(types);
     this.#widen = compileWidening(types.length, 3);
   }
@@ -58,8 +66,8 @@ export class SessionRows implements Operator {
     }
   }
 
-  onTimer(key: Key, timeMs: number): void {
-    if (this.#timers.get(key) === timeMs) this.#emitClosed(key, timeMs);
+  onTimer(key: Key, timeMs: number): TimerOutcome {
+    if (this.#timers.get(key) === timeMs) return this.#emitClosed(key, timeMs, () => isFull(this.#context.output));
   }
 
   #apply(key: Key, row: Row, retracts: boolean): void {
@@ -71,35 +79,86 @@ export class SessionRows implements Operator {
     if (clock.isClosed(endMs) && (first === undefined || this.#wallMs(first) > endMs)) {
       this.#context.late(row);
     } else if (retracts) {
+      if (rows.remove(row) < 0) return;
+      this.#followWithout(row);
       // What is left of the session may have closed already.
-      if (rows.remove(row) >= 0) this.#emitClosed(key, clock.time.progressMs);
+      this.#emitClosed(key, clock.time.progressMs, () => false);
     } else if (rows.insert(this.#keep(row), 1) === 0 && !clock.isClosed(endMs)) {
+      this.#forgetFollowed();
       this.#setTimer(key, Math.min(clock.closeMs(endMs), this.#timers.get(key) ?? Infinity));
     }
   }
 
-  #emitClosed(key: Key, timeMs: number): void {
+  #emitClosed(key: Key, timeMs: number, mustPause: () => boolean): TimerOutcome {
     const rows = this.#rows.of(key);
-    for (let first = rows.first; first !== undefined; first = rows.first) {
-      let startMs = this.#wallMs(first);
-      let endMs = startMs;
-      let count = 0;
-      for (const row of rows.from(() => false)) {
-        const wallMs = this.#wallMs(row);
-        if (wallMs > endMs) break;
-        // The wall clock goes back once a year.
-        startMs = Math.min(startMs, wallMs);
-        endMs = Math.max(endMs, wallMs + this.#gapMs);
-        count++;
-      }
-      if (this.#clock.closeMs(endMs) > timeMs) {
-        this.#setTimer(key, this.#clock.closeMs(endMs));
-        return;
-      }
+    while (!rows.isEmpty) {
+      const closing = this.#closing.get(key);
+      const closeMs = closing ? timeMs : this.#clock.closeMs(this.#firstEndMs());
+      if (closeMs > timeMs) return this.#setTimer(key, closeMs);
+      this.#forgetFollowed();
+      const [startMs, endMs, count] = closing ?? this.#firstSession();
       const windowTime = this.#clock.windowTime(endMs);
-      for (; count > 0; count--) this.#context.output.insert(this.#widen(rows.shift(), startMs, endMs, windowTime));
+      for (let left = count; left > 0; left--) {
+        if (mustPause()) {
+          this.#closing.set(key, [startMs, endMs, left]);
+          return 'unfinished';
+        }
+        this.#context.output.insert(this.#widen(rows.shift(), startMs, endMs, windowTime));
+      }
+      this.#closing.delete(key);
     }
     this.#timers.delete(key);
+  }
+
+  /** It goes on from the row that it reached last time, so a long session is not walked again at each timer. */
+  #firstEndMs(): number {
+    const rows = this.#rows;
+    const { time } = this.#clock;
+    const known = rows.identity && this.#followed.get(rows.identity);
+    const followed = known ?? { rowMs: -Infinity, endMs: this.#wallMs(rows.first as Row) };
+    const fromMs = followed.rowMs;
+    for (const row of rows.from((each) => time.ofKept(each) < fromMs)) {
+      const wallMs = this.#wallMs(row);
+      if (wallMs > followed.endMs) break;
+      followed.rowMs = time.ofKept(row);
+      followed.endMs = Math.max(followed.endMs, wallMs + this.#gapMs);
+    }
+    if (rows.identity) this.#followed.set(rows.identity, followed);
+    return followed.endMs;
+  }
+
+  #forgetFollowed(): void {
+    if (this.#rows.identity) this.#followed.delete(this.#rows.identity);
+  }
+
+  /** After a retraction. What has been followed still holds if the row's neighbours keep it together. */
+  #followWithout(row: Row): void {
+    const rows = this.#rows;
+    const { time } = this.#clock;
+    const followed = rows.identity && this.#followed.get(rows.identity);
+    const rowMs = time.ofKept(row);
+    if (!followed || rowMs > followed.rowMs) return;
+    const isBefore = (other: Row) => time.ofKept(other) < rowMs;
+    const before = rows.lastWhere(isBefore);
+    const [after] = rows.from(isBefore);
+    const bridges = after && (!before || this.#wallMs(after) <= this.#wallMs(before) + this.#gapMs);
+    if (bridges && time.ofKept(after) <= followed.rowMs) return;
+    if (before) Object.assign(followed, { rowMs: time.ofKept(before), endMs: this.#wallMs(before) + this.#gapMs });
+    else this.#forgetFollowed();
+  }
+
+  #firstSession(): Session {
+    let startMs = this.#wallMs(this.#rows.first as Row);
+    let [endMs, count] = [startMs, 0];
+    for (const row of this.#rows.from(() => false)) {
+      const wallMs = this.#wallMs(row);
+      if (wallMs > endMs) break;
+      // The wall clock goes back once a year.
+      startMs = Math.min(startMs, wallMs);
+      endMs = Math.max(endMs, wallMs + this.#gapMs);
+      count++;
+    }
+    return [startMs, endMs, count];
   }
 
   #wallMs(row: Row): number {
