@@ -11,6 +11,8 @@ import { int96StandIn } from './file-types.ts';
 export interface Conversion {
   /** An INT64 comes as an `Integer`. */
   convert(datum: unknown): Value;
+  /** Set if that changes no number. */
+  readonly keepsNumbers?: boolean;
   /** Set if that only makes text of bytes. */
   readonly isText?: boolean;
 }
@@ -37,30 +39,45 @@ function plainText({ bytes, count }: EncodedValues, { convert }: Conversion): Co
 }
 
 /** Reads 64-bit integers by their halves, since a bigint for each would cost more than all else. */
-function datumReader(data: ArrayLike<unknown>): (index: number) => unknown {
-  if (!(data instanceof BigInt64Array)) return (index) => data[index];
+function safeIntegersOf(data: BigInt64Array): Float64Array | undefined {
   const halves = new Int32Array(data.buffer, data.byteOffset, 2 * data.length);
-  return (index) => {
-    const value = halves[2 * index + 1] * 2 ** 32 + (halves[2 * index] >>> 0);
-    return Number.isSafeInteger(value) ? value : toInteger(data[index]);
-  };
+  const numbers = new Float64Array(data.length);
+  for (let i = 0; i < numbers.length; i++) {
+    numbers[i] = halves[2 * i + 1] * 2 ** 32 + (halves[2 * i] >>> 0);
+    if (Math.abs(numbers[i]) > Number.MAX_SAFE_INTEGER) return undefined;
+  }
+  return numbers;
 }
 
-function converted(data: ArrayLike<unknown>, count: number, { convert }: Conversion): Column {
-  const datumAt = datumReader(data);
-  const numbers = new Float64Array(count);
-  for (let i = 0; i < count; i++) {
-    const value = convert(datumAt(i));
-    if (typeof value === 'number') {
-      numbers[i] = value;
-      continue;
-    }
-    const values: Value[] = [...numbers.subarray(0, i), value];
-    for (let next = i + 1; next < count; next++) values.push(convert(datumAt(next)));
-    values.push(null);
-    return new ValueColumn(values);
+/** A new array, if all are numbers. */
+function numbersOf(data: ArrayLike<unknown>): Float64Array | undefined {
+  if (data instanceof BigInt64Array) return safeIntegersOf(data);
+  const areNumbers = data instanceof Int32Array || data instanceof Float32Array || data instanceof Float64Array;
+  return areNumbers ? new Float64Array(data) : undefined;
+}
+
+/** Converts in place, and gives the index and the result of the first that does not stay a number. */
+function convertNumbers(numbers: Float64Array, convert: (index: number) => Value): [number, Value] | undefined {
+  for (let i = 0; i < numbers.length; i++) {
+    const value = convert(i);
+    if (typeof value !== 'number') return [i, value];
+    numbers[i] = value;
   }
-  return new NumberColumn(new Uint8Array(count + 1).fill(Flag.present, 0, count), numbers);
+  return undefined;
+}
+
+function converted(data: ArrayLike<unknown>, count: number, { convert, keepsNumbers }: Conversion): Column {
+  const stored = numbersOf(data)?.subarray(0, count);
+  const valueAt = stored
+    ? (i: number) => convert(stored[i])
+    : (i: number) => convert(data instanceof BigInt64Array ? toInteger(data[i]) : data[i]);
+  const numbers = stored ?? new Float64Array(count);
+  const other = stored && keepsNumbers ? undefined : convertNumbers(numbers, valueAt);
+  if (!other) return new NumberColumn(new Uint8Array(count + 1).fill(Flag.present, 0, count), numbers);
+  const values: Value[] = [...numbers.subarray(0, other[0]), other[1]];
+  while (values.length < count) values.push(valueAt(values.length));
+  values.push(null);
+  return new ValueColumn(values);
 }
 
 /** Undefined if the page has too few. */

@@ -1,10 +1,9 @@
-// One column of one row group, a page at a time. The library decodes a page's levels and values, and no more: its own
+// One column of one row group, a page at a time. The library decodes a page's header and values, and no more: its own
 // rows lose the older layouts of lists, some keys of maps, and the digits of decimals and times.
 import { brotliDecompressSync, crc32, gunzipSync } from 'node:zlib';
 import type { ColumnMetaData, Compressors } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { decompressPage } from 'hyparquet/src/datapage.js';
-import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
 import { FreshetError } from '../../support/errors.ts';
 import { type Column, indexRange, nullColumn, ValueColumn } from '../../types/column.ts';
 import type { Value } from '../../types/value.ts';
@@ -12,10 +11,10 @@ import { hadoopLz4Decompress, lz4Decompress } from '../compression/lz4.ts';
 import { snappyDecompress } from '../compression/snappy.ts';
 import { zstdDecompress } from '../compression/zstd.ts';
 import { type Conversion, type EncodedValues, pageValues } from './page-values.ts';
+import { readRuns } from './runs.ts';
 import type { Leaf } from './shapes.ts';
 
 type PageHeader = ReturnType<typeof parquetHeader>;
-type Input = { readonly view: DataView; offset: number };
 
 const pageBytesMax = 512 * 2 ** 20;
 
@@ -32,17 +31,6 @@ const compressors: Compressors = {
 const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 const noLevels = new Int32Array();
-
-/** With no `length`, the levels start with theirs. */
-function readLevels(input: Input, count: number, levelMax: number, length?: number): Int32Array {
-  if (levelMax === 0) {
-    input.offset += length ?? 0;
-    return noLevels;
-  }
-  const levels = new Int32Array(count);
-  readRleBitPackedHybrid(input, 32 - Math.clz32(levelMax), levels, length);
-  return levels;
-}
 
 /** Gives -1 if a level is above the highest. */
 function countBelow(levels: Int32Array, levelMax: number): number {
@@ -163,12 +151,28 @@ export class ColumnCursor {
     this.#checkHeader(header);
     // The second version compresses only the values, and has the levels' lengths in its header.
     const page = second ? bytes : plain(bytes);
-    const levels = { view: viewOf(page), offset: 0 };
-    this.#repetitions = readLevels(levels, count, this.leaf.repetition, second?.repetition_levels_byte_length);
-    this.#definitions = readLevels(levels, count, this.leaf.definition, second?.definition_levels_byte_length);
+    const levels = { page, offset: 0 };
+    this.#repetitions = this.#readLevels(levels, count, this.leaf.repetition, second?.repetition_levels_byte_length);
+    this.#definitions = this.#readLevels(levels, count, this.leaf.definition, second?.definition_levels_byte_length);
     const rest = page.subarray(levels.offset);
     const isPacked = second && second.is_compressed !== false && header.uncompressed_page_size > levels.offset;
     this.#start({ bytes: isPacked ? plain(rest, levels.offset) : rest, count, encoding });
+  }
+
+  /** With no `length`, the levels start with theirs. */
+  #readLevels(
+    input: { page: Uint8Array; offset: number },
+    count: number,
+    levelMax: number,
+    length?: number,
+  ): Int32Array {
+    const hasLength = length === undefined && levelMax > 0;
+    const start = input.offset + (hasLength ? 4 : 0);
+    input.offset = start + (hasLength ? viewOf(input.page).getUint32(input.offset, true) : (length ?? 0));
+    if (levelMax === 0) return noLevels;
+    const levels = new Int32Array(count);
+    if (readRuns(input.page.subarray(start, input.offset), 32 - Math.clz32(levelMax), levels)) return levels;
+    throw this.damage('a page with too few levels');
   }
 
   #checkHeader({ data_page_header: first, data_page_header_v2: second }: PageHeader): void {
@@ -208,9 +212,8 @@ export class ColumnCursor {
 
   #readIndexes(bytes: Uint8Array, indexes: Int32Array): void {
     if (indexes.length === 0) return;
-    const input = { view: viewOf(bytes), offset: 1 };
-    const width = input.view.getUint8(0);
-    if (width > 0) readRleBitPackedHybrid(input, width, indexes, bytes.length - 1);
+    if (bytes[0] !== 0 && !readRuns(bytes.subarray(1), bytes[0], indexes))
+      throw this.damage('a page with too few values');
     const { count } = this.#dictionary;
     for (let i = 0; i < indexes.length; i++)
       if (indexes[i] >>> 0 >= count) throw this.damage('a value that its dictionary lacks');

@@ -9,7 +9,7 @@ import { bareTypeName } from '../../types/text.ts';
 import { type Integer, toInteger, type Value } from '../../types/value.ts';
 import type { Selection } from '../selection.ts';
 import { readUnscaled, uuidText } from '../typed/encodings.ts';
-import { type FitContext, fitOf, textFit } from '../typed/fit.ts';
+import { type FitContext, fitOf, textFit, unchanged } from '../typed/fit.ts';
 import { absentNotice, indexOfName, innerColumn } from '../typed/names.ts';
 import { leafAnnotationOf, storedTypeOf, typeOf } from './file-types.ts';
 import { ColumnCursor } from './pages.ts';
@@ -38,7 +38,7 @@ function storedReader(element: SchemaElement, stored: DataType, column: Field, c
   if (element.type === 'INT96') return int96Nanos as Convert;
   if (annotation === 'UINT_64') return (datum) => toInteger(BigInt.asUintN(64, BigInt(datum as Integer)));
   if (annotation === 'UINT_32') return (datum) => (datum as number) >>> 0;
-  if (!element.type?.endsWith('BYTE_ARRAY')) return (datum) => datum as Value;
+  if (!element.type?.endsWith('BYTE_ARRAY')) return unchanged as Convert;
   if (stored.kind === 'DECIMAL') return readUnscaled as Convert;
   if (isBinary(stored)) return (isString(column.type) ? (datum) => datum : ownBytes) as Convert;
   if (annotation === 'FLOAT16') return parseFloat16 as Convert;
@@ -63,7 +63,8 @@ function leafReader(leaf: Leaf, column: Field, context: FitContext): Reader {
   const read = storedReader(element, stored, column, context);
   const isText =
     isString(column.type) && (isString(stored) || isBinary(stored)) && !/UUID|NULL/.test(leafAnnotationOf(element));
-  const cursor = new ColumnCursor(leaf, { convert: (datum) => toColumn(read(datum)), isText });
+  const convert: Convert = read === unchanged ? (toColumn as Convert) : (datum) => toColumn(read(datum));
+  const cursor = new ColumnCursor(leaf, { convert, isText, keepsNumbers: convert === unchanged });
   return { read: () => cursor.take(), cursors: [cursor] };
 }
 

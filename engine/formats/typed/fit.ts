@@ -57,7 +57,7 @@ export function fitContext(listener: DecodeListener, timeZone: string): FitConte
 /** Takes a stored value that is not NULL. A stored TIME or TIMESTAMP is a count of the units that its precision gives. */
 export type Fit = (stored: Value) => Value;
 
-const unchanged: Fit = (value) => value;
+export const unchanged: Fit = (value) => value;
 
 /** Far more digits than any column has, and few enough to multiply out. */
 const scaleMax = 1000;
