@@ -116,7 +116,7 @@ function createProgram(): Command {
     .option('--rate <events>', 'send at most this many events a second', positive)
     .action(async (file, flags) => (await import('./commands/push.ts')).push(file, flags));
 
-  deployed(program.command('query').description("run SQL over a deployed job's files"))
+  deployed(program.command('query').description("run SQL over a deployed job's tables"))
     .argument('<statement>', "a query on the job's tables")
     .addOption(outputOption())
     .action(async (statement, flags) => (await import('./commands/query.ts')).query(statement, flags));
@@ -193,9 +193,13 @@ function addOperations(program: Command): void {
   command('resume', 'let a paused job go on').action(async (flags) =>
     (await import('./commands/control.ts')).resume(flags),
   );
-  command('reset', "drop a deployed job's state, and go on from where it has read to")
+  command('reset', "drop a job's state, and go on from where it has read to or from an earlier place")
+    .option('--from <time>', 'read the input again from `earliest`, or from a time such as 2027-01-31T12:00:00Z')
+    .addOption(new Option('--from-savepoint <file>', "go back to a savepoint's state and positions").conflicts('from'))
+    .option('--keep-files', 'write beside the files that a sink has, though rows are then there twice')
+    .option(...stateFolder)
     .option('--yes', 'really do it')
-    .action(async (flags) => (await import('./commands/control.ts')).reset(flags));
+    .action(async (flags) => (await import('./commands/reset.ts')).reset(flags));
   command('dead-letters', 'list the records that a deployed job has set aside')
     .option('--resend', 'send them to their streams again, and delete them')
     .option('--clear', 'delete them')

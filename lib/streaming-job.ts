@@ -47,6 +47,7 @@ export class StreamingJob extends Construct {
     const resources: JobResources = {
       ...storage.names,
       savepointUrl: savepoint?.s3ObjectUrl,
+      canReplay: true,
       checksTables: props.checkDeploy ?? true,
     };
     const name = plan.graph.settings.name ?? (props.file ? basename(props.file).replace(/\.\w+$/, '') : id);

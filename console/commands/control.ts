@@ -1,4 +1,3 @@
-import { FreshetError } from '../../engine/support/errors.ts';
 import { type DeployedFlags, findJob } from '../deployed/find-job.ts';
 import { bringTo, requireDeployment } from '../deployed/open-deployment.ts';
 import { say } from '../terminal.ts';
@@ -15,15 +14,4 @@ export async function resume(flags: DeployedFlags): Promise<void> {
   const job = await findJob(flags);
   await bringTo(await requireDeployment(job), 'run');
   say(`${job.name} is running.`);
-}
-
-export async function reset(flags: DeployedFlags & { yes?: boolean }): Promise<void> {
-  const job = await findJob(flags);
-  if (!flags.yes) {
-    throw new FreshetError(`This would drop all the state of ${job.name}, with its open windows and unwritten rows.`, {
-      hint: 'Add --yes to do it. `freshet savepoint` keeps a copy first.',
-    });
-  }
-  await bringTo(await requireDeployment(job), 'reset');
-  say(`${job.name} has empty state, and goes on from where it had read to.`);
 }

@@ -1,3 +1,4 @@
+import { boundedTable } from '../../engine/connectors/registry.ts';
 import { deployedTable } from '../../engine/deployment/resources.ts';
 import { parseScript } from '../../engine/sql/script.ts';
 import { FreshetError } from '../../engine/support/errors.ts';
@@ -11,7 +12,10 @@ export async function query(statement: string, flags: DeployedFlags & { output: 
   const { plan, resources } = await findJob(flags);
   const sql = await ConsoleSession.open({
     options: plan.options,
-    redirect: (table) => deployedTable(table, resources),
+    redirect: (table, use) => {
+      const deployed = deployedTable(table, resources);
+      return use === 'source' ? boundedTable(deployed) : deployed;
+    },
   });
   // This declares the job's tables and views. Its INSERTs are only planned.
   let hasFunctions = false;

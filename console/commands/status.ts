@@ -7,14 +7,14 @@ import { type DeployedFlags, findJob } from '../deployed/find-job.ts';
 import { notRunYet, openDeployment } from '../deployed/open-deployment.ts';
 import { printable, warn } from '../terminal.ts';
 
-function describePhase({ record, options }: Deployment): string {
+function describePhase({ record, options }: Deployment, isReplaying: boolean): string {
   const { wanted, hold, refusal, graph } = record;
   if (wanted === 'reset') return 'is being reset.';
   if (wanted === 'pause') return hold?.frozen ? 'is paused.' : 'is pausing.';
   if (refusal) return `runs its earlier plan, because the last deploy was refused. ${refusal}\n`;
-  return hold || planHash(graph) !== planHash(options.deployedGraph)
-    ? 'is changing over to the plan that was last deployed.'
-    : 'is running.';
+  if (hold || planHash(graph) !== planHash(options.deployedGraph))
+    return 'is changing over to the plan that was last deployed.';
+  return isReplaying ? 'is replaying its input.' : 'is running.';
 }
 
 export async function status(flags: DeployedFlags): Promise<void> {
@@ -25,7 +25,8 @@ export async function status(flags: DeployedFlags): Promise<void> {
     const partitions = await jobStatus(deployment, warn).catch((error) =>
       Promise.reject(awsFailure(`read the state of ${job.name}`, error)),
     );
-    text = `${describePhase(deployment)}\n${describeStatus({ partitions, settings: deployment.record.graph.settings, nowMs: Date.now() })}`;
+    const isReplaying = partitions.some((partition) => partition.isReplaying);
+    text = `${describePhase(deployment, isReplaying)}\n${describeStatus({ partitions, settings: deployment.record.graph.settings, nowMs: Date.now() })}`;
   }
   process.stdout.write(printable(`${job.name}, in the stack ${job.stack}, ${text}`, '\n'));
 }

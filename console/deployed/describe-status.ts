@@ -66,6 +66,19 @@ function remedyFor(holder: PartitionStatus | undefined, waiter: PartitionStatus,
   return ` It is quiet. ${remedyForQuiet(allQuiet, settings)}`;
 }
 
+function replayOf({ isReplaying, progress }: PartitionStatus): string[] {
+  if (!isReplaying) return [];
+  const input = progress?.input.kind === 'shard' ? progress.input : undefined;
+  if (input && !input.hasParentsRead && input.probeNotBeforeMs > 0)
+    return ['It replays once its parent shards have been read.'];
+  const reachedMs = Math.max(input?.arrivalMs ?? 0, input?.emptyUntilMs ?? 0);
+  return [
+    reachedMs > 0
+      ? `It is replaying, and has read what arrived up to ${timeText(reachedMs)}.`
+      : 'Its replay is starting.',
+  ];
+}
+
 function waitsOf(partition: PartitionStatus, view: JobView): string[] {
   const { progress, timeWaits, sinkWaits, heldBy } = partition;
   const stall = progress?.stall;
@@ -80,6 +93,7 @@ function waitsOf(partition: PartitionStatus, view: JobView): string[] {
   });
   return [
     ...(stall ? [`Stalled for ${duration(view.nowMs - stall.sinceMs)}, and keeping its input: ${stall.reason}`] : []),
+    ...replayOf(partition),
     ...timeWaits.map(
       ({ label, watermarkMs, keys }) =>
         `${label}: ${count(keys, 'key')} until the watermark is at ${timeText(watermarkMs)}`,

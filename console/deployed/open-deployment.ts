@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { awsFailure } from '../../engine/connectors/aws/errors.ts';
-import { type JobRecord, readJobRecord, revise } from '../../engine/runtime/checkpoint/job-record.ts';
+import { type JobRecord, type ResetPoint, readJobRecord, revise } from '../../engine/runtime/checkpoint/job-record.ts';
 import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
 import { Deployment } from '../../engine/runtime/partition/deployment.ts';
 import { awaitedBy } from '../../engine/runtime/status/awaited.ts';
@@ -37,15 +37,21 @@ const reached: Record<'pause' | 'reset' | 'run', (record: JobRecord) => boolean>
 };
 
 /** Writes a wish into the job's record, and waits until its functions have carried it out. */
-export async function bringTo(start: Deployment, goal: keyof typeof reached): Promise<Deployment> {
+export async function bringTo(
+  start: Deployment,
+  goal: keyof typeof reached,
+  resetTo?: ResetPoint,
+): Promise<Deployment> {
   const wanted = goal === 'run' ? null : goal;
   const startedMs = Date.now();
   const said = new Set<string>();
   let explainMs = startedMs + explainGapMs;
   try {
     let deployment = await start.current();
-    while (deployment.record.wanted !== wanted) {
-      deployment = deployment.at(await revise(start.options.store, deployment.record, { wanted }));
+    const isAsked = (record: JobRecord) =>
+      record.wanted === wanted && JSON.stringify(record.resetTo) === JSON.stringify(resetTo);
+    while (!isAsked(deployment.record)) {
+      deployment = deployment.at(await revise(start.options.store, deployment.record, { wanted, resetTo }));
     }
     await askToReconcile(deployment);
     for (; !reached[goal](deployment.record); deployment = await deployment.current()) {

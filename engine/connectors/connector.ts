@@ -19,6 +19,8 @@ export interface ConnectorDefinition {
   readonly standIn?: StandIn;
   /** Set if its tables have the metadata `timestamp`, which SQL can name as `$rowtime`. */
   readonly hasRecordTime?: boolean;
+  /** For an endless table: the options under which a scan reads all that it holds now, and then ends. */
+  boundedOptions?(options: TableRef['options']): TableRef['options'];
   /** Reads the event of its own kind of event source mapping. Gives undefined for any other event. */
   readEvent?(event: object): readonly DeliveredRecords[] | undefined;
 }
@@ -57,6 +59,10 @@ export interface SourceTraits {
   readonly takesFilter?: boolean;
   /** Set when it only inserts, and knows the least and greatest values of a run of rows before it reads them. */
   readonly knowsRanges?: boolean;
+  /** Set when it takes a request's `fromMs`. */
+  readonly startsAtTime?: boolean;
+  /** Set when a deployed job cannot read the table as it is declared. It says why not, and what to do. */
+  readonly notDeployable?: { readonly reason: string; readonly hint: string } | undefined;
   /** Says which records the job leaves out, for a user who waits for its first row. */
   readonly startHint?: string;
   /** Absent when the table can only be looked up. */

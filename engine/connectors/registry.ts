@@ -48,6 +48,12 @@ export function definitionNamed(name: string): ConnectorDefinition | undefined {
   return definitions.get(name);
 }
 
+/** The table with options under which a scan reads what it holds now, and ends. */
+export function boundedTable(table: TableRef): TableRef {
+  const options = definitions.get(table.options.connector)?.boundedOptions?.(table.options);
+  return options ? { ...table, options } : table;
+}
+
 /** A version that is not supported, such as `elasticsearch-6`, has the stand-in of one that is. */
 export function standInOf({ options }: TableRef): StandIn {
   const familyOf = (name = '') => name.replace(/-\d+$/, '');

@@ -17,6 +17,8 @@ export interface SourceRequest {
   readonly timeZone: string;
   /** When the job first started, which is what `latest` means on every later start too. */
   readonly jobStartMs: number;
+  /** For a stream or topic: a time to start at, in place of the table's own start. 0 is the oldest record. */
+  readonly fromMs?: number | undefined;
   /** Where to report on a split's records. What is reported counts once the batch that follows it is committed. */
   readonly listenerOf: (splitId: string) => DecodeListener;
   readonly services: Services;
@@ -141,10 +143,16 @@ export interface Probed {
   readonly emptyUntilMs?: number | undefined;
 }
 
+export interface Fetched extends Probed {
+  readonly records?: readonly StreamRecord[];
+}
+
 export interface Delivery {
   decode(splitId: string, records: readonly StreamRecord[]): Promise<Batch>;
   /** Looks past a sequence number. `emptyUntilMs` is what an earlier probe past the same one gave. */
   probe(splitId: string, after: string | undefined, emptyUntilMs?: number): Promise<Probed>;
+  /** The same, and with `behind` it gives the next records, as many as one read brings. */
+  fetch(splitId: string, after: string | undefined, emptyUntilMs?: number): Promise<Fetched>;
 }
 
 export interface LookupRequest extends Pick<SourceRequest, 'columns' | 'timeZone' | 'services'> {

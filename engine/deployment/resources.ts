@@ -17,6 +17,8 @@ export interface JobResources {
   readonly savepointUrl?: string;
   /** Set when a new plan takes over only once its tables can be reached. */
   readonly checksTables?: boolean;
+  /** Tells the CLI that the functions know `reset --from`. Those of version 0.1 would only drop the state. */
+  readonly canReplay?: boolean;
   /** By the name that the script uses: each stream's ARN, and each bucket's real name. */
   readonly streams: Readonly<Record<string, string>>;
   readonly buckets: Readonly<Record<string, string>>;

@@ -101,6 +101,13 @@ export function fileUsesOf(stages: readonly Stage[]): FileUse[] {
 export function requireDeployable(graph: JobGraph): void {
   for (const node of graph.nodes) {
     if (node.kind !== 'source') continue;
+    const { name, at } = node.table;
+    const refusal = connectorOf(node.table).source?.notDeployable;
+    if (refusal)
+      throw new FreshetError(`A deployed job cannot read ${name}, because ${refusal.reason}.`, {
+        at,
+        hint: refusal.hint,
+      });
     const place = locate(node.table);
     if (!place || place.bucket !== undefined) continue;
     throw new FreshetError(`A deployed job cannot read the local files of ${node.table.name}.`, {

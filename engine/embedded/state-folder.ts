@@ -5,6 +5,7 @@ import type { Services } from '../connectors/services.ts';
 import {
   firstRecord,
   type JobRecord,
+  type ResetPoint,
   readJobRecord,
   revise,
   writeJobRecord,
@@ -18,6 +19,8 @@ import type { JobGraph } from '../runtime/graph/job-graph.ts';
 import { isSource, nodesToRun } from '../runtime/graph/stages.ts';
 import { planHash } from '../runtime/snapshot/changes.ts';
 import { redirected } from '../runtime/snapshot/redirect.ts';
+import { replayedSinks, requireNoFiles } from '../runtime/snapshot/replayed-sinks.ts';
+import { snapshotAt, withoutState } from '../runtime/snapshot/reset.ts';
 import { restoredSource, restoredWatermarks, restorePartition } from '../runtime/snapshot/restore.ts';
 import { openSavepoint } from '../runtime/snapshot/savepoint.ts';
 import { hasEnded, type Snapshot, snapshotOfTrees } from '../runtime/snapshot/snapshot.ts';
@@ -107,14 +110,23 @@ export class StateFolder {
     };
   }
 
+  async record(): Promise<JobRecord> {
+    const record = await this.#readRecord();
+    if (record) return record;
+    await this.#requireUnused();
+    throw new FreshetError(`${this.#path} holds no job's state.`, {
+      hint: 'Give the folder that `freshet run --state` used.',
+    });
+  }
+
+  /** The next run carries it out, since that may be of a changed job. */
+  async reset(resetTo: ResetPoint | undefined): Promise<void> {
+    await revise(this.#store, await this.record(), { wanted: 'reset', resetTo });
+  }
+
   /** `clean` says that the last run was stopped or ended, and so has written all that its sinks held. */
   async snapshot(): Promise<Snapshot & { readonly clean: boolean }> {
-    const record = await this.#readRecord();
-    if (!record) await this.#requireUnused();
-    if (!record)
-      throw new FreshetError(`${this.#path} holds no job's state.`, {
-        hint: 'Give the folder that `freshet run --state` used.',
-      });
+    const record = await this.record();
     const journal = this.#journal(record.generation);
     await journal.refresh();
     const progress: EmbeddedProgress = (await journal.progress()) ?? {
@@ -144,6 +156,7 @@ export class StateFolder {
       const hasCommitted = savepoint !== undefined;
       return writeJobRecord(this.#store, firstRecord({ id: newToken(), startedMs, graph, hasCommitted }));
     }
+    if (record.wanted === 'reset') return this.#restart(record, planned);
     if (!(await this.#store.readHead(partitionOf(record.generation)))) {
       if (record.hasCommitted === undefined)
         this.#options.notice(`${this.#path} holds no checkpoint, so the job starts from the beginning.`);
@@ -159,13 +172,26 @@ export class StateFolder {
     // What the earlier plan committed is published by its own sinks.
     const connections = connect(record);
     await this.#recover(connections).finally(() => connections.close());
-    const generation = record.generation + 1;
-    const graph = await this.#fill(generation, takeover, await this.snapshot());
-    return revise(this.#store, record, {
-      graph,
-      generation,
-      retired: [{ partition: partitionOf(record.generation), sinceMs: services.nowMs() }],
-    });
+    return this.#switchOver(record, await this.#fill(record.generation + 1, takeover, await this.snapshot()));
+  }
+
+  #switchOver(record: JobRecord, graph: JobGraph, changes: Partial<JobRecord> = {}): Promise<JobRecord> {
+    const retired = [{ partition: partitionOf(record.generation), sinceMs: this.#options.services.nowMs() }];
+    return revise(this.#store, record, { ...changes, graph, generation: record.generation + 1, retired });
+  }
+
+  /** Carries out a reset. Only a savepoint has state that the plan could lose. */
+  async #restart(record: JobRecord, planned: JobGraph): Promise<JobRecord> {
+    const { services } = this.#options;
+    const { resetTo } = record;
+    if (resetTo && !resetTo.keepsFiles)
+      requireNoFiles(await replayedSinks(planned, services), 'Give the table a new path.');
+    const snapshot = resetTo ? await snapshotAt(resetTo, planned, services) : withoutState(await this.snapshot());
+    const { graph: before, startedMs } = snapshot.metadata;
+    const takeover = takeOver(before, planned);
+    const judged = resetTo ? takeover : { ...takeover, dropped: [], doubts: [], lateReaders: [], notes: [] };
+    const graph = await this.#fill(record.generation + 1, judged, { ...snapshot, clean: true });
+    return this.#switchOver(record, graph, { wanted: null, resetTo: undefined, startedMs, hasCommitted: true });
   }
 
   /** Rows that the last run left unwritten go where the new plan has their table, which may be its correction. */

@@ -6,12 +6,17 @@ import type { DynamoDbTable } from './items.ts';
 
 const actions = {
   sink: ['dynamodb:DescribeTable', 'dynamodb:PutItem', 'dynamodb:DeleteItem'],
+  source: ['dynamodb:DescribeTable', 'dynamodb:Scan'],
   lookup: ['dynamodb:DescribeTable', 'dynamodb:GetItem', 'dynamodb:Query'],
 };
 
 export const dynamodb: ConnectorDefinition = {
   name: 'dynamodb',
-  modules: [{ path: 'connectors/dynamodb/lookup.ts' }, { path: 'connectors/dynamodb/sink.ts' }],
+  modules: [
+    { path: 'connectors/dynamodb/source.ts' },
+    { path: 'connectors/dynamodb/lookup.ts' },
+    { path: 'connectors/dynamodb/sink.ts' },
+  ],
   standIn: { writesUpserts: true },
   configure(options, table) {
     checkColumns('dynamodb connector', table.fields, nonStringKeys);
@@ -23,6 +28,7 @@ export const dynamodb: ConnectorDefinition = {
     };
     const connector = databaseConnector(options, table, {
       dollarsPerMillionRows: 0.625,
+      scan: async (request) => (await import('./source.ts')).openDynamoDbSource(config, request),
       lookup: async (request) => (await import('./lookup.ts')).openDynamoDbLookup(config, request),
       write: async (request) => (await import('./sink.ts')).openDynamoDbSink(config, request),
     });

@@ -13,6 +13,7 @@ const fileMetadata = {
 export const filesystem: ConnectorDefinition = {
   name: 'filesystem',
   standIn: { isFiles: true },
+  boundedOptions: ({ 'source.monitor-interval': _interval, ...options }) => options,
   configure(options, table) {
     const config = readFileTable(options, table);
     const changelog = options.choice('source.changelog-mode', ['upsert']) ?? config.format.changelog;

@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
 import { BIGINT, BYTES, INT, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
 import { mapType } from '../../types/kinds.ts';
+import type { TableRef } from '../../types/table.ts';
 import type { Connector, ConnectorDefinition, StreamLocation } from '../connector.ts';
 import { readKafkaEvent } from './lambda-event.ts';
 import { type KafkaTable, readKafkaTable } from './options.ts';
@@ -39,6 +40,7 @@ function connectorOf(config: KafkaTable): Connector {
       changelog,
       bounded: config.end !== undefined,
       stream: streamOf(config),
+      startsAtTime: true,
       metadata: { ...Object.fromEntries(formatMetadata), ...readableMetadata },
       open: async (request) => (await import('./source.ts')).openKafkaSource(config, request),
     },
@@ -47,6 +49,13 @@ function connectorOf(config: KafkaTable): Connector {
       metadata: writableMetadata,
       open: async (request) => (await import('./sink.ts')).openKafkaSink(config, request),
     },
+  };
+}
+
+function untilLatest(options: TableRef['options']): TableRef['options'] {
+  return {
+    ...options,
+    'scan.bounded.mode': options['scan.bounded.mode']?.replace(/^unbounded$/i, '') || 'latest-offset',
   };
 }
 
@@ -75,12 +84,17 @@ const declarations: Omit<ConnectorDefinition, 'name' | 'configure'> = {
 export const kafka: ConnectorDefinition = {
   ...declarations,
   name: 'kafka',
+  boundedOptions: (options) => ({
+    ...Object.fromEntries(Object.entries(untilLatest(options)).filter(([key]) => !key.startsWith('scan.startup.'))),
+    'scan.startup.mode': 'earliest-offset',
+  }),
   configure: (options, table) => connectorOf(readKafkaTable(options, table, false)),
 };
 
 export const upsertKafka: ConnectorDefinition = {
   ...declarations,
   name: 'upsert-kafka',
+  boundedOptions: untilLatest,
   standIn: { readsUpserts: true, writesUpserts: true },
   configure: (options, table) => connectorOf(readKafkaTable(options, table, true)),
 };

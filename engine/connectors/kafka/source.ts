@@ -18,6 +18,9 @@ export function openKafkaSource(config: KafkaTable, request: SourceRequest): Sou
   const { services } = request;
   const server = kafkaServer(client, services);
   const connection = new LazyConnection(() => openBroker(client, services));
+  const { fromMs } = request;
+  const resetStart = fromMs ? ({ mode: 'timestamp', ms: fromMs } as const) : ({ mode: 'earliest-offset' } as const);
+  const start = fromMs === undefined ? config.start : resetStart;
   const decoders = new Map<string, RecordDecoder>();
 
   function ask<T>(doing: string, action: (broker: Broker) => Promise<T>, signal?: AbortSignal): Promise<T> {
@@ -95,6 +98,20 @@ export function openKafkaSource(config: KafkaTable, request: SourceRequest): Sou
     }
   }
 
+  /** It passes over what holds no record, such as markers and compacted gaps. */
+  async function recordsAfter(
+    broker: Broker,
+    splitId: string,
+    after: string | undefined,
+  ): Promise<readonly StreamRecord[]> {
+    for (let { next } = offsetsOf(after); ; ) {
+      const fetched = await fetch(broker, splitId, next);
+      if (fetched.records.length > 0 || fetched.next >= fetched.end) return fetched.records;
+      if (fetched.next === next) throw new Error(`the broker gave nothing at the offset ${next}`);
+      next = fetched.next;
+    }
+  }
+
   return {
     finiteSplits: false,
     discoveryIntervalMs: config.discoveryIntervalMs,
@@ -104,13 +121,18 @@ export function openKafkaSource(config: KafkaTable, request: SourceRequest): Sou
         return Array.from({ length }, (_, partition) => ({ id: splitIdOf({ topic, partition }), parents: [] }));
       }),
     starts: async (latestMs) =>
-      new Map(await forEachTopic((broker, topic) => firstPositions(broker, topic, config, latestMs))),
+      new Map(await forEachTopic((broker, topic) => firstPositions(broker, topic, { ...config, start }, latestMs))),
     read,
     delivery: {
       decode,
       async probe(splitId, after) {
         const drained = ask(`read ${splitId}`, (broker) => isDrained(broker, splitId, after));
         return { found: (await drained.finally(() => connection.drop())) ? 'drained' : 'behind' };
+      },
+      async fetch(splitId, after) {
+        const reading = ask(`read ${splitId}`, (broker) => recordsAfter(broker, splitId, after));
+        const records = await reading.finally(() => connection.drop());
+        return { found: records.length > 0 ? 'behind' : 'drained', records };
       },
     },
     close: () => connection.drop(),

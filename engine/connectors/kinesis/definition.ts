@@ -6,9 +6,20 @@ import { readKinesisTable } from './options.ts';
 const shortText: DataType = { kind: 'VARCHAR', length: 128, nullable: false };
 const recordMetadata = { timestamp: notNull(timestampLtzType(3)), 'shard-id': shortText, 'sequence-number': shortText };
 
+const boundedRefusal = {
+  reason: 'its scan has an end, and a mapping has none',
+  hint: "Remove 'scan.bounded.mode', or run the job with `freshet run`.",
+};
+
 export const kinesis: ConnectorDefinition = {
   name: 'kinesis',
   hasRecordTime: true,
+  boundedOptions: (options) => ({
+    ...Object.fromEntries(
+      Object.entries(options).filter(([key]) => !/^(source\.init\.|scan\.stream\.initpos)/.test(key)),
+    ),
+    'scan.bounded.mode': options['scan.bounded.mode']?.replace(/^unbounded$/i, '') || 'latest-offset',
+  }),
   configure(options, table) {
     const config = readKinesisTable(options, readFormat(options, table, 'messages'));
     const { name, arn } = config.stream;
@@ -29,7 +40,9 @@ export const kinesis: ConnectorDefinition = {
       },
       source: {
         changelog: config.format.changelog,
-        bounded: false,
+        bounded: config.end !== undefined,
+        startsAtTime: true,
+        notDeployable: config.end === undefined ? undefined : boundedRefusal,
         stream: config.stream,
         startHint: "Unless `source.init.position` is `TRIM_HORIZON`, records from before the job's start are left out.",
         metadata: { ...config.format.metadata, ...recordMetadata },

@@ -10,6 +10,8 @@ export interface KinesisTable {
   readonly location: AwsLocation;
   readonly format: Format;
   readonly start: 'LATEST' | 'TRIM_HORIZON' | 'AT_TIMESTAMP';
+  /** For a scan that ends: the time before which its records arrived, or the stream's end when the job starts. */
+  readonly end?: number | 'latest' | undefined;
   readonly recordsPerRead: number;
   readonly pollIntervalMs: number;
   readonly discoveryIntervalMs: number;
@@ -30,7 +32,19 @@ function parseStartTime(text: string): number | undefined {
   return Number.isNaN(ms) || !/^[\d.]+$|(Z|[+-]\d\d:\d\d)$/.test(text) ? undefined : ms;
 }
 
-function readStart(options: Options): { start: KinesisTable['start']; startMs: number | undefined } {
+/** Flink's Kinesis connector has no such options, so these are those of its Kafka connector. */
+function readEnd(options: Options): KinesisTable['end'] {
+  const mode = options.choice('scan.bounded.mode', ['unbounded', 'latest-offset', 'timestamp']);
+  const key = 'scan.bounded.timestamp-millis';
+  if (mode === 'timestamp') return options.integer(key) ?? Number(options.required(key, '1800000000000'));
+  options.refuse(key, "It needs 'scan.bounded.mode' = 'timestamp'.");
+  return mode === 'latest-offset' ? 'latest' : undefined;
+}
+
+function readStart(
+  options: Options,
+  isBounded: boolean,
+): { start: KinesisTable['start']; startMs: number | undefined } {
   const expected = "a time with its offset, such as '2027-01-31T12:00:00.000Z', or seconds since 1970";
   const [position, oldPosition] = ['source.init.position', 'scan.stream.initpos'].map((key) =>
     options.choice(key, startPositions),
@@ -41,7 +55,7 @@ function readStart(options: Options): { start: KinesisTable['start']; startMs: n
   for (const key of ['source.init.timestamp.format', 'scan.stream.initpos-timestamp-format']) {
     options.refuse(key, `Remove it, and write the start as ${expected}.`);
   }
-  const start = position ?? oldPosition ?? 'LATEST';
+  const start = position ?? oldPosition ?? (isBounded ? 'TRIM_HORIZON' : 'LATEST');
   const startMs = time ?? oldTime;
   if (start === 'AT_TIMESTAMP' && startMs === undefined)
     options.required('source.init.timestamp', '2027-01-31T12:00:00.000Z');
@@ -61,7 +75,8 @@ function readConsumerName(options: Options): string | undefined {
 export function readKinesisTable(options: Options, format: Format): KinesisTable {
   const arn = options.parsed('stream.arn', (text) => arnShape.exec(text) ?? undefined, "a stream's ARN");
   const name = arn?.[2] ?? options.required('stream', 'payments');
-  const { start, startMs } = readStart(options);
+  const end = readEnd(options);
+  const { start, startMs } = readStart(options, end !== undefined);
   const { region = arn?.[1], endpoint } = readAwsLocation(options);
   options.acceptTuning(...options.keys().filter((key) => tuning.test(key)));
   const recordCounts = ['source.shard.get-records.max-record-count', 'scan.shard.getrecords.maxrecordcount'];
@@ -72,6 +87,7 @@ export function readKinesisTable(options: Options, format: Format): KinesisTable
     location: { region, endpoint },
     format,
     start,
+    end,
     recordsPerRead: Math.min(10_000, ...recordCounts.map((key) => options.integer(key, 1) ?? Infinity)),
     pollIntervalMs: options.integer('scan.shard.getrecords.intervalmillis') ?? 250,
     discoveryIntervalMs: discoveryMs ?? oldDiscoveryMs ?? 10_000,

@@ -1,6 +1,6 @@
 import { errorName } from '../aws/errors.ts';
 import { isAfter } from '../shared/sequence.ts';
-import type { Probed } from '../source.ts';
+import type { Fetched } from '../source.ts';
 import { type KinesisStream, readGapMs, type ShardStart } from './stream.ts';
 
 const pagesMax = 20;
@@ -8,14 +8,14 @@ const pagesMax = 20;
 const marginMs = 60_000;
 
 /**
- * Looks for a record past `start`, in a bounded number of reads. An iterator crosses a quiet time in steps,
+ * Looks for up to `limit` records past `start`, in a bounded number of reads. An iterator crosses a quiet time in steps,
  * so the answer says how far it came, and a later probe that is given this as `emptyUntilMs` goes on from there.
  */
 export async function probeShard(
   stream: KinesisStream,
   shardId: string,
-  { emptyUntilMs, ...start }: ShardStart & { readonly emptyUntilMs: number | undefined },
-): Promise<Probed> {
+  { emptyUntilMs, limit, ...start }: ShardStart & { readonly emptyUntilMs: number | undefined; readonly limit: number },
+): Promise<Fetched> {
   const { services } = stream.server;
   const earliestMs = start.after === undefined ? (start.timeMs ?? 0) : 0;
   const resumed = emptyUntilMs === undefined ? start : { timeMs: Math.max(earliestMs, emptyUntilMs - marginMs) };
@@ -25,9 +25,9 @@ export async function probeShard(
       if (pages === pagesMax) return { found: 'unknown', emptyUntilMs };
       if (pages > 0) await services.sleep(readGapMs);
       const askedMs = services.nowMs();
-      const { records, next, behindMs } = await stream.page(iterator, 1);
+      const { records, next, behindMs } = await stream.page(iterator, limit);
       if (records.length > 0) {
-        if (isAfter(records[0].sequence, start.after)) return { found: 'behind', emptyUntilMs };
+        if (isAfter(records[0].sequence, start.after)) return { found: 'behind', emptyUntilMs, records };
         // The margin reaches back past the last record that was read, so that is the nearer place.
         iterator = await stream.iterator(shardId, start);
         continue;

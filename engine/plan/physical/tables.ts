@@ -1,4 +1,4 @@
-import { sinkOf, sourceOf, standInOf } from '../../connectors/registry.ts';
+import { boundedTable, sinkOf, sourceOf, standInOf } from '../../connectors/registry.ts';
 import { FreshetError } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
 import type { ReadColumn, TableRef } from '../../types/table.ts';
@@ -8,6 +8,12 @@ import { mayConflict, resolveConflicts } from './changelogs.ts';
 import { fieldOrigin, fingerprint, originOf, rowIdentity } from './identity.ts';
 import { edgeOf, type Planner } from './planner.ts';
 import { type Clause, clauseName, indexesOf, namesOf, type Stream, typesOf } from './stream.ts';
+
+function boundingHint(table: TableRef): string {
+  const added = Object.entries(boundedTable(table).options).filter(([key, value]) => table.options[key] !== value);
+  const options = added.map(([key, value]) => `'${key}' = '${value}'`).join(', ');
+  return options && ` Or read it up to its present end, with ${options}.`;
+}
 
 const batchMode = "SET 'execution.runtime-mode' = 'batch'";
 
@@ -36,7 +42,7 @@ export function planScan(planner: Planner, scan: Relation & Scan): Stream {
     const reason = bounded ? 'it holds updates and deletes' : 'it never ends';
     throw new FreshetError(`The table ${table.name} cannot be read in batch mode, because ${reason}.`, {
       at: scan.at,
-      hint: "SET 'execution.runtime-mode' = 'streaming'.",
+      hint: `SET 'execution.runtime-mode' = 'streaming'.${changelog === 'append' ? boundingHint(table) : ''}`,
     });
   }
   const id = planner.newId(`source-${table.name}`, table.name);

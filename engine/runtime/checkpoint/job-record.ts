@@ -13,7 +13,20 @@ export interface FirstShards {
   readonly startedMs: number;
   /** The position that a shard has before its first step, where the source has fixed one. */
   readonly starts?: ReadonlyMap<string, string | undefined>;
+  /** The time that a reset has put in the place of the table's own start. 0 is the oldest record. */
+  readonly fromMs?: number | undefined;
+  /** Present in a generation that replays: the last record of each shard that earlier ones may have acknowledged. */
+  readonly delivered?: ReadonlyMap<string, string> | undefined;
 }
+
+/** Where a reset takes a job back to. The time 0 is the oldest record. */
+export type ResetPoint = (
+  | { readonly kind: 'time'; readonly ms: number }
+  | { readonly kind: 'savepoint'; readonly path: string }
+) & {
+  /** Lets an embedded job's sinks write beside the files that they have. */
+  readonly keepsFiles?: boolean | undefined;
+};
 
 /** A plan with state laid out for it. Each change of layout makes a new one, with a higher number. */
 export interface Generation {
@@ -30,7 +43,7 @@ export interface Pause {
   /** True once every partition is frozen, with every frame applied and every outbox published. */
   readonly frozen: boolean;
   /** The generation that is being filled, and from where. */
-  readonly next?: Generation & { readonly from: 'state' | 'positions' | 'savepoint' };
+  readonly next?: Generation & { readonly from: 'state' | 'positions' | 'savepoint' | ResetPoint };
 }
 
 /** What is decided for the job as a whole. It says which plan runs, whatever plan a function was deployed with. */
@@ -42,6 +55,8 @@ export interface JobRecord extends Generation {
   readonly startedMs: number;
   /** What a user has asked for. A pause lasts until it is taken back. */
   readonly wanted: 'pause' | 'reset' | null;
+  /** For a reset that reads the input again. */
+  readonly resetTo?: ResetPoint | undefined;
   readonly hold: Pause | null;
   /** Why the plan that was last deployed is not running. */
   readonly refusal: string | null;

@@ -9,6 +9,8 @@ export interface ReadProgress {
   highestMs: number;
   readonly splits: Map<string, SplitMark>;
   readonly finished: Set<string>;
+  /** The time that a reset has put in the place of the table's own start. 0 is the oldest record. */
+  fromMs?: number | undefined;
   /** What is known of those among `finished` that are files. */
   files?: Map<string, FinishedFile>;
   /** Present when more finished files are in the source's keyed state. */

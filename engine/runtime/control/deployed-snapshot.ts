@@ -22,6 +22,8 @@ function shardWatermarkMs(
 
 function readProgressOf(deployment: Deployment, stage: Stage, partitions: readonly PartitionSnapshot[]): ReadProgress {
   const read = unreadProgress();
+  const fromMs = deployment.record.shards.get(stage.id)?.fromMs;
+  if (fromMs !== undefined) read.fromMs = fromMs;
   for (const id of deployment.record.shards.get(stage.id)?.past ?? []) read.finished.add(id);
   const shards = new Map(partitions.map((one) => [one.address.part, one]));
   for (const one of partitions) {

@@ -2,19 +2,23 @@
 import { invariant } from '../../support/errors.ts';
 import { startOfTime } from '../../types/value.ts';
 import type { FirstShards, Pause } from '../checkpoint/job-record.ts';
-import type { ReadProgress } from '../checkpoint/read-progress.ts';
+import { type ReadProgress, unreadProgress } from '../checkpoint/read-progress.ts';
 import { addCounters } from '../graph/counters.ts';
+import type { JobNode } from '../graph/job-graph.ts';
 import { cutIntoStages, isSource, type Stage } from '../graph/stages.ts';
 import type { Deployment } from '../partition/deployment.ts';
 import { firstProgress } from '../partition/open-partition.ts';
 import type { Progress } from '../partition/progress.ts';
+import { deliveredTo, isReplaying, latestOf } from '../partition/replay.ts';
 import { firstShardsOf, listShards, startsOf } from '../partition/shards.ts';
 import { originOf } from '../snapshot/changes.ts';
+import { snapshotAt, withoutState } from '../snapshot/reset.ts';
 import { restoredSource, restoredWatermarks, restorePartition } from '../snapshot/restore.ts';
 import { openSavepoint } from '../snapshot/savepoint.ts';
 import type { Snapshot, SnapshotMetadata } from '../snapshot/snapshot.ts';
 import { takeOver } from '../snapshot/takeover.ts';
 import { deployedSnapshot } from './deployed-snapshot.ts';
+import { type PartitionSnapshot, readPartitions } from './survey.ts';
 
 type Next = NonNullable<Pause['next']>;
 
@@ -22,28 +26,52 @@ export async function snapshotFor(
   deployment: Deployment,
   { from, graph }: Pick<Next, 'from' | 'graph'>,
 ): Promise<Snapshot> {
-  if (from === 'savepoint') return openSavepoint(graph.settings.recoveryPath ?? '', deployment.options.services);
+  const { services } = deployment.options;
+  if (typeof from === 'object') return snapshotAt(from, graph, services);
+  if (from === 'savepoint') return openSavepoint(graph.settings.recoveryPath ?? '', services);
   const snapshot = await deployedSnapshot(deployment);
-  if (from === 'state') return snapshot;
-  // A source's finished files are part of its position, though they may be in keyed state.
-  const hasArchive = (id: string) => snapshot.metadata.sources.get(id)?.archive !== undefined;
-  return {
-    metadata: { ...snapshot.metadata, watermarks: new Map() },
-    blocks: (nodeIds, after) => snapshot.blocks(nodeIds.filter(hasArchive), after),
-  };
+  return from === 'state' ? snapshot : withoutState(snapshot);
+}
+
+/** Whether the sources go on from where the running generation has come to. */
+function continues(from: Next['from']): boolean {
+  return from === 'state' || from === 'positions';
 }
 
 /** A new table on a stream that is read already shares its mapping, and so starts where that has come to. */
 function startOf(stage: Stage, metadata: SnapshotMetadata, from: Next['from']): ReadProgress {
   const [node] = stage.nodes;
   invariant(isSource(node), `${stage.id} is not a source`);
-  const sharesMapping = from !== 'savepoint' && stage.fedBy === 'mapping';
+  const sharesMapping = continues(from) && stage.fedBy === 'mapping';
   const readers = sharesMapping ? metadata.graph.nodes.filter((old) => originOf(old) === originOf(node)) : [];
   const sibling = readers.some(({ id }) => id === node.id) ? undefined : readers[0];
   const shared = sibling && metadata.sources.get(sibling.id);
   if (!shared) return restoredSource(metadata, node);
   const splits = [...shared.splits].map(([id, { position }]) => [id, { position, watermarkMs: startOfTime }] as const);
-  return { watermarkMs: startOfTime, highestMs: startOfTime, splits: new Map(splits), finished: shared.finished };
+  return { ...unreadProgress(), splits: new Map(splits), finished: shared.finished, fromMs: shared.fromMs };
+}
+
+/** What the stream's mapping has had acknowledged, if the next generation starts before that or the frozen one still replays. */
+function deliveredOf(
+  deployment: Deployment,
+  { stage, from }: { stage: Stage; from: Next['from'] },
+  frozen: readonly PartitionSnapshot[],
+): FirstShards['delivered'] {
+  const origin = originOf(stage.nodes[0] as JobNode);
+  const readers = frozen.filter(
+    (one) => one.stage.fedBy === 'mapping' && originOf(one.stage.nodes[0] as JobNode) === origin,
+  );
+  const replays =
+    typeof from === 'object' || readers.some(({ address, progress }) => isReplaying(deployment, address, progress));
+  if (!replays) return undefined;
+  const delivered = new Map<string, string>();
+  for (const { address, progress } of readers) {
+    const shard = progress?.input.kind === 'shard' ? progress.input : undefined;
+    const position = shard?.position ?? deployment.startOf(address);
+    const last = latestOf([delivered.get(address.part), position, deliveredTo(deployment, address, shard)]);
+    if (last !== undefined) delivered.set(address.part, last);
+  }
+  return delivered;
 }
 
 export async function planNext(deployment: Deployment, hold: Pause, from: Next['from']): Promise<Next> {
@@ -52,13 +80,17 @@ export async function planNext(deployment: Deployment, hold: Pause, from: Next['
   const { graph, notes } = takeOver(metadata.graph, deployedGraph);
   if (from !== 'positions') for (const note of notes) notice(note);
   const shards = new Map<string, FirstShards>();
+  const frozen = await readPartitions(deployment);
   for (const stage of cutIntoStages(graph).filter(({ fedBy }) => fedBy === 'mapping')) {
-    const { finished, splits } = startOf(stage, metadata, from);
-    const isNew = from !== 'savepoint' && splits.size === 0;
-    const startedMs =
-      deployment.record.shards.get(stage.id)?.startedMs ?? (isNew ? services.nowMs() : metadata.startedMs);
-    const starts = splits.size === 0 ? await startsOf(stage, services, startedMs) : undefined;
-    shards.set(stage.id, { ...firstShardsOf(await listShards(stage, services), finished, startedMs), starts });
+    const { finished, splits, fromMs } = startOf(stage, metadata, from);
+    const ownMs = typeof from === 'object' ? undefined : deployment.record.shards.get(stage.id)?.startedMs;
+    const startedMs = ownMs ?? (continues(from) && splits.size === 0 ? services.nowMs() : metadata.startedMs);
+    shards.set(stage.id, {
+      ...firstShardsOf(await listShards(stage, services), finished, startedMs),
+      starts: splits.size === 0 ? await startsOf(stage, services, startedMs, fromMs) : undefined,
+      fromMs,
+      delivered: deliveredOf(deployment, { stage, from }, frozen),
+    });
   }
   return { generation: hold.id, graph, shards, from };
 }

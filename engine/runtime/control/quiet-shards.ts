@@ -8,6 +8,7 @@ import type { Address } from '../exchange/messages.ts';
 import { RowCounter } from '../graph/counters.ts';
 import type { Deployment } from '../partition/deployment.ts';
 import type { QuietShard } from '../partition/high-water-mark.ts';
+import { isReplaying } from '../partition/replay.ts';
 import { openMappedSource, quietShardKey } from '../partition/shard-input.ts';
 import type { PartitionSnapshot } from './survey.ts';
 
@@ -65,7 +66,7 @@ export async function probeQuietShards(
   const { services } = deployment.options;
   const endMs = services.nowMs() + (services.answerTimeoutMs ?? Infinity) / 2;
   const quiet = partitions
-    .filter((one) => isQuiet(one, services.nowMs()))
+    .filter((one) => isQuiet(one, services.nowMs()) && !isReplaying(deployment, one.address, one.progress))
     .map((one) => ({
       address: one.address,
       position: positionOf(deployment, one),

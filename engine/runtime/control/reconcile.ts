@@ -44,7 +44,7 @@ async function checkOnce(deployment: Deployment): Promise<string | undefined> {
 async function needOf(deployment: Deployment): Promise<Need> {
   const { record, options } = deployment;
   const graph = options.deployedGraph;
-  if (record.wanted === 'reset') return { kind: 'generation', from: 'positions' };
+  if (record.wanted === 'reset') return { kind: 'generation', from: record.resetTo ?? 'positions' };
   if (planHash(record.graph) === planHash(graph)) return { kind: 'nothing' };
   const from = record.generation === 0 && graph.settings.recoveryPath ? 'savepoint' : 'state';
   const before = from === 'savepoint' ? (await snapshotFor(deployment, { from, graph })).metadata.graph : record.graph;
@@ -73,7 +73,10 @@ async function switchOver(deployment: Deployment, { from, ...next }: NonNullable
     partition: deployment.storedName(address),
     sinceMs: deployment.options.services.nowMs(),
   }));
-  const wanted = from === 'positions' && record.wanted === 'reset' ? null : record.wanted;
+  // Another reset may have been asked for since this one began.
+  const isAskedFor =
+    record.wanted === 'reset' && JSON.stringify(from) === JSON.stringify(record.resetTo ?? 'positions');
+  const wanted = isAskedFor ? null : record.wanted;
   const hold = wanted === 'pause' ? { id: record.revision + 1, frozen: false } : null;
   return { ...next, wanted, hold, retired: [...record.retired, ...old] };
 }

@@ -11,6 +11,7 @@ import {
   type Waiting,
   type Waits,
 } from '../partition/high-water-mark.ts';
+import { isReplaying } from '../partition/replay.ts';
 import { keyOfPartition, probeQuietShards } from './quiet-shards.ts';
 import { isUndrained, type ListedPartition, type PartitionSnapshot, partitionsOf } from './survey.ts';
 import { jobWaitName, nextWaits, unappliedFrames } from './waits.ts';
@@ -36,8 +37,9 @@ async function sweepOne(deployment: Deployment, listed: ListedPartition): Promis
   return { ...listed, journal, progress: await journal.progress(), undecided };
 }
 
-function needsForcedStep({ stage, journal, progress, undecided }: Swept, nowMs: number): boolean {
-  if (!progress) return stage.fedBy === 'reader' || undecided;
+function needsForcedStep(deployment: Deployment, { address, stage, journal, progress, undecided }: Swept): boolean {
+  const nowMs = deployment.options.services.nowMs();
+  if (!progress) return stage.fedBy === 'reader' || undecided || isReplaying(deployment, address, progress);
   const overdue = (progress.stall?.retryMs ?? progress.wakeMs ?? Infinity) < nowMs - graceMs;
   const abandoned = (journal.hasOutbox || undecided) && journal.clockMs < nowMs - graceMs;
   return overdue || abandoned || progress.frozenBy !== null;
@@ -62,21 +64,20 @@ function lostRequests(
 }
 
 function missingMessages(deployment: Deployment, swept: readonly Swept[]): OutboundMessage[] {
-  const { record, options } = deployment;
-  const nowMs = options.services.nowMs();
+  const { record } = deployment;
   const byName = new Map(swept.map((one) => [partitionName(one.address), one]));
   const { hold } = record;
   if (hold) {
     // A hold waits for each partition to apply its frames, which one that has lost its wake-up would never do.
     const awaited = hold.frozen ? [] : swept.filter(({ progress }) => progress && progress.frozenBy !== hold.id);
     return awaited
-      .filter((one) => needsForcedStep(one, nowMs))
+      .filter((one) => needsForcedStep(deployment, one))
       .map(({ address }) => messageTo(record, address, { kind: 'nudge' }));
   }
   return swept.flatMap((one): OutboundMessage[] => {
     const isClosing = one.progress?.input.kind === 'shard' && one.progress.input.status === 'closing';
     return [
-      ...(needsForcedStep(one, nowMs) ? [messageTo(record, one.address, { kind: 'nudge' })] : []),
+      ...(needsForcedStep(deployment, one) ? [messageTo(record, one.address, { kind: 'nudge' })] : []),
       ...(isUndrained(one) && !isClosing ? [messageTo(record, one.address, { kind: 'drain' })] : []),
       ...lostRequests(deployment, one, byName),
     ];

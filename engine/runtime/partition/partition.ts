@@ -192,10 +192,8 @@ export class Partition {
     const isForced = input.messages.some(({ kind }) => kind === 'nudge');
     const context = this.#contextOf(open, input);
     const { nowMs } = context;
-    // A batch that comes again is always acknowledged. Its shard may have closed since, and then has no channel to check.
-    const hasNewRecords = stageInput.hasTaken?.(input) === false;
-    const reads = hasNewRecords || (progress.input.kind === 'reader' && progress.input.nextReadMs <= nowMs);
-    if (reads) await requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
+    if (stageInput.wouldRead?.(input, nowMs))
+      await requireConsumersKeepUp(this.#deployment, this.#address, progress, nowMs);
 
     const { more: isUnfed, children } = await stageInput.feed(context);
     const sinks = await dataflow.takeEffects({

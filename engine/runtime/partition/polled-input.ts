@@ -7,7 +7,7 @@ import { Notifier } from '../sources/notifier.ts';
 import { SourceReader } from '../sources/source-reader.ts';
 import type { Deployment } from './deployment.ts';
 import type { ReaderProgress } from './progress.ts';
-import type { InputOutcome, StageInput, StepContext } from './stage-input.ts';
+import type { InputOutcome, StageInput, StepContext, StepInput } from './stage-input.ts';
 
 /** A source with nothing waiting is looked at again no sooner than this. */
 const pollGapMs = 1000;
@@ -48,6 +48,10 @@ export class PolledInput implements StageInput {
   #settle({ dataflow }: StepContext): Promise<boolean> {
     dataflow.setWatermark(this.#node.id, 0, this.#progress.read.watermarkMs);
     return dataflow.settle({ timers: Infinity });
+  }
+
+  wouldRead(_input: StepInput, nowMs: number): boolean {
+    return this.#progress.nextReadMs <= nowMs;
   }
 
   plan(): number {

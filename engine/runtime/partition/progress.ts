@@ -24,6 +24,11 @@ export interface ShardProgress {
   probesBehind: number;
   /** Probes have shown that no record after `position` arrived before this time. */
   emptyUntilMs?: number;
+  /** In a generation that replays: the last record that the mapping has brought while the shard read for itself. */
+  owed?: string;
+  hasParentsRead?: true;
+  /** Set once it takes the mapping's batches again. */
+  isCaughtUp?: true;
 }
 
 export interface ReaderProgress {

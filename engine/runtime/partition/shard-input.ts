@@ -2,6 +2,7 @@ import { isAfter } from '../../connectors/shared/sequence.ts';
 import type { Delivery, Probed, Source, Split, StreamRecord } from '../../connectors/source.ts';
 import { invariant } from '../../support/errors.ts';
 import { endOfTime, startOfTime } from '../../types/value.ts';
+import type { OutboundMessage } from '../checkpoint/outbox.ts';
 import { type Address, messageTo, partitionName } from '../exchange/messages.ts';
 import type { RowCounter } from '../graph/counters.ts';
 import type { SourceNode } from '../graph/job-graph.ts';
@@ -11,6 +12,7 @@ import { openSource } from '../sources/open-source.ts';
 import type { Deployment } from './deployment.ts';
 import { readHighWaterMark } from './high-water-mark.ts';
 import type { ShardProgress } from './progress.ts';
+import { ShardReplay } from './replay.ts';
 import type { InputOutcome, StageInput, StepContext, StepInput } from './stage-input.ts';
 
 interface ShardInputOptions {
@@ -56,6 +58,7 @@ export class ShardInput implements StageInput {
   readonly #node: SourceNode;
   readonly #counter: RowCounter;
   readonly #idleness: Idleness;
+  readonly #replay: ShardReplay;
   #opened: Delivery | undefined;
   #mustWakeParents: boolean;
 
@@ -67,7 +70,9 @@ export class ShardInput implements StageInput {
     this.#counter = counter;
     this.#idleness = new Idleness(node, options.deployment.connections.settings);
     this.#mustWakeParents = options.isFirstStep;
-    options.progress.position ??= options.deployment.startOf({ stage: options.stage.id, part: options.shardId });
+    const address = { stage: options.stage.id, part: options.shardId };
+    this.#replay = new ShardReplay({ ...options, address, delivery: () => this.#delivery() });
+    options.progress.position ??= options.deployment.startOf(address);
   }
 
   /** It is opened on first use, so that a shard can be frozen after a deploy has taken its driver away. */
@@ -84,22 +89,34 @@ export class ShardInput implements StageInput {
     const { progress } = this.#options;
     if (this.#mustWakeParents) await this.#wakeParents(context);
     await this.park(context.input);
-    const fresh = recordsAfter(context.input.records, progress.position);
-    invariant(fresh.length === 0 || progress.status !== 'closed', 'a record came after the end of its shard');
     if (!(await this.#settle(context))) return { more: true };
+    if (this.#replay.isUnderWay) {
+      const take = async (records: readonly StreamRecord[]) =>
+        (await this.#read(records, context)) && this.#settle(context);
+      await this.#replay.advance(context, take);
+      const isSettled = await this.#settle(context);
+      if (this.#replay.isUnderWay || !isSettled) return { more: !isSettled };
+    }
+    const fresh = this.#freshAmong(context.input.records);
+    invariant(fresh.length === 0 || progress.status !== 'closed', 'a record came after the end of its shard');
     const hasReadAll = await this.#read(fresh, context);
     if (!(await this.#settle(context)) || !hasReadAll) return { more: true };
     if (this.#probeDueMs(context) > context.nowMs) return { more: false };
     const children = await this.#probe(context);
+    if (progress.isCaughtUp) for (const { id } of children ?? []) context.outbound.push(this.#messageTo(id, 'nudge'));
     return { more: !(await this.#settle(context)), children };
   }
 
   hasTaken({ records }: StepInput): boolean {
-    return recordsAfter(records, this.#options.progress.position).length === 0;
+    return this.#replay.isUnderWay ? this.#replay.covers(records) : this.#freshAmong(records).length === 0;
+  }
+
+  wouldRead(input: StepInput, nowMs: number): boolean {
+    return this.#replay.isUnderWay ? this.#replay.dueMs <= nowMs : !this.hasTaken(input);
   }
 
   plan(context: StepContext): number {
-    return this.#probeDueMs(context);
+    return this.#replay.isUnderWay ? this.#replay.dueMs : this.#probeDueMs(context);
   }
 
   async hasUnread(): Promise<boolean | undefined> {
@@ -107,10 +124,22 @@ export class ShardInput implements StageInput {
     return found === 'unknown' ? undefined : found === 'behind';
   }
 
-  /** Records stay in their stream, so there is only a message to keep. */
-  async park({ messages }: StepInput): Promise<void> {
+  /** Records stay in their stream, so there is only a message to keep, and what a replay owes. */
+  async park({ messages, records }: StepInput): Promise<void> {
     const { progress } = this.#options;
+    if (this.#replay.isUnderWay) this.#replay.owe(records);
     if (progress.status === 'open' && messages.some(({ kind }) => kind === 'drain')) progress.status = 'closing';
+  }
+
+  /** A shard that closed with nothing to read may still be brought its records from before the job's start. */
+  #freshAmong(records: readonly StreamRecord[]): readonly StreamRecord[] {
+    const { status, position } = this.#options.progress;
+    return status === 'closed' && position === undefined ? [] : recordsAfter(records, position);
+  }
+
+  #messageTo(part: string, kind: 'drain' | 'nudge'): OutboundMessage {
+    const { deployment, stage } = this.#options;
+    return messageTo(deployment.record, { stage: stage.id, part }, { kind });
   }
 
   async #look(): Promise<Probed> {
@@ -129,8 +158,7 @@ export class ShardInput implements StageInput {
     this.#mustWakeParents = false;
     if (deployment.firstParts(stage).includes(shardId) || gainsPartitions(stage)) return;
     const own = (await deployment.shards(stage)).find((shard) => shard.id === shardId);
-    for (const part of own?.parents ?? [])
-      outbound.push(messageTo(deployment.record, { stage: stage.id, part }, { kind: 'drain' }));
+    for (const part of own?.parents ?? []) outbound.push(this.#messageTo(part, 'drain'));
   }
 
   /** Gives false if the commit's budget ran out first. */
@@ -215,6 +243,7 @@ export function openMappedSource(deployment: Deployment, stageId: string, counte
   return openSource(node, {
     timeZone: settings.timeZone,
     jobStartMs: record.shards.get(node.id)?.startedMs ?? record.startedMs,
+    fromMs: record.shards.get(node.id)?.fromMs,
     services,
     listenerOf: () => counter.listener(node.table.name),
   });

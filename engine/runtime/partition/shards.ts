@@ -10,12 +10,14 @@ export async function askSource<T>(
   node: StageNode,
   services: Services,
   ask: (source: Source) => Promise<T>,
+  fromMs?: number,
 ): Promise<T> {
   invariant(isSource(node), `${node.id} is not a source`);
   const counter = new RowCounter({ badRecords: 'fail', timeZone: 'UTC', notice: () => {} });
   const source = await openSource(node, {
     timeZone: 'UTC',
     jobStartMs: 0,
+    fromMs,
     services,
     listenerOf: () => counter.listener(node.label),
   });
@@ -26,11 +28,17 @@ export function listShards(stage: Stage, services: Services): Promise<readonly S
   return askSource(stage.nodes[0], services, (source) => source.splits());
 }
 
-export function startsOf(stage: Stage, services: Services, startedMs: number): Promise<FirstShards['starts']> {
+export function startsOf(
+  stage: Stage,
+  services: Services,
+  startedMs: number,
+  fromMs?: number,
+): Promise<FirstShards['starts']> {
   return askSource(
     stage.nodes[0],
     services,
     async (source) => (await source.starts?.(startedMs)) as FirstShards['starts'],
+    fromMs,
   );
 }
 

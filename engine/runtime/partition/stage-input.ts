@@ -41,6 +41,8 @@ export interface StageInput {
   park?(input: StepInput): Promise<void>;
   /** Whether the records are all committed, or about to be. Absent, all of them are taken in every step. */
   hasTaken?(input: StepInput): boolean;
+  /** Whether a step would take in new rows, which back-pressure may forbid. A batch that comes again is always acknowledged. */
+  wouldRead?(input: StepInput, nowMs: number): boolean;
   /** Looks whether input is waiting, if this input can tell. */
   hasUnread?(): Promise<boolean | undefined>;
 }

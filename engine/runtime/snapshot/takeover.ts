@@ -199,10 +199,13 @@ export function refusalOf(takeover: Takeover, { frozen }: { frozen: boolean }): 
     const finish = lost.some(({ kind }) => kind === 'sink')
       ? ' A sink holds nothing after a clean stop, so you can also run the job unchanged, stop it, and then change it.'
       : '';
+    const rebuild = lost.some(({ kind }) => kind === 'operator')
+      ? ' To rebuild the state from the input, then run `freshet reset --from earliest`.'
+      : '';
     return new FreshetError(
       `The job has changed, and would lose the stored state of:${listed(lost.map(describeNode))}`,
       {
-        hint: `Undo the change or, to drop that state, SET '${dropStateKey}' = 'true'.${claim}${finish}`,
+        hint: `Undo the change or, to drop that state, SET '${dropStateKey}' = 'true'.${claim}${finish}${rebuild}`,
       },
     );
   }

@@ -12,6 +12,7 @@ import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
 export interface SourceEnvironment {
   readonly timeZone: string;
   readonly jobStartMs: number;
+  readonly fromMs?: number | undefined;
   readonly services: Services;
   readonly listenerOf: (splitId: string) => DecodeListener;
 }

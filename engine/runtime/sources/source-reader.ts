@@ -98,6 +98,7 @@ export class SourceReader {
     const source = await openSource(node, {
       timeZone: connections.settings.timeZone,
       jobStartMs: connections.record.startedMs,
+      fromMs: options.progress.fromMs,
       services: connections.services,
       listenerOf: (splitId) => valueCountsOf(splitId).listener(node.kind === 'source' ? node.table.name : node.label),
     });

@@ -12,6 +12,7 @@ import type { Deployment } from '../partition/deployment.ts';
 import { requireNoRollback } from '../partition/high-water-mark.ts';
 import { openPartition } from '../partition/open-partition.ts';
 import { heardWatermarkMs, type Progress } from '../partition/progress.ts';
+import { isReplaying } from '../partition/replay.ts';
 
 /** Something that a partition holds back until the watermark reaches a time. */
 export interface TimeWait {
@@ -33,6 +34,8 @@ export interface PartitionStatus {
   readonly watermarkMs: number;
   /** For a shard: whether records wait that it has not read. */
   readonly unread: boolean | undefined;
+  /** Whether it is reading its stream again after a reset. */
+  readonly isReplaying: boolean;
   readonly steps: readonly VertexMetrics[];
   readonly timeWaits: readonly TimeWait[];
   readonly sinkWaits: readonly string[];
@@ -98,6 +101,7 @@ async function headStatusOf(
     counters: progress?.counters ?? zeroCounters(),
     watermarkMs: progress ? watermarkOf(progress) : startOfTime,
     unread: undefined,
+    isReplaying: isReplaying(deployment, address, progress),
     steps: [],
     timeWaits: [],
     sinkWaits: [`Its state could not be read. ${messageOf(problem)}`],
@@ -122,6 +126,7 @@ async function statusOf(deployment: Deployment, address: Address): Promise<Parti
     counters: started ? progress.counters : zeroCounters(),
     watermarkMs: watermarkOf(progress),
     unread: await stageInput.hasUnread?.().catch(() => undefined),
+    isReplaying: isReplaying(deployment, address, progress),
     // Counting uses the timers up, so it comes second.
     steps: dataflow.steps,
     timeWaits: await timeWaitsOf(dataflow, stage),
