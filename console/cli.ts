@@ -24,6 +24,7 @@ function port(text: string): number {
 function withSettings(command: Command): Command {
   return command
     .option('-D, --set <key=value>', 'a setting that holds unless the script SETs it', pairs)
+    .option('--var <name=value>', 'the text that stands for ${var:NAME} in options and literals', pairs)
     .option('--charset <name>', "the charset of scripts, and of files in FROM 'path'; UTF-8 by default")
     .on('option:charset', (name: string) => {
       process.env.FRESHET_CHARSET = name;
@@ -118,6 +119,7 @@ function createProgram(): Command {
 
   deployed(program.command('query').description("run SQL over a deployed job's tables"))
     .argument('<statement>', "a query on the job's tables")
+    .option('--var <name=value>', 'the text that stands for ${var:NAME} in the query', pairs)
     .addOption(outputOption())
     .action(async (statement, flags) => (await import('./commands/query.ts')).query(statement, flags));
 

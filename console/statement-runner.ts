@@ -80,7 +80,7 @@ export async function runScript(
 ): Promise<void> {
   const { output, signal, deadLetterFolder } = options;
   let begun = 0;
-  for (const statement of parseScript(text, file)) {
+  for (const statement of sql.session.parse(text, file)) {
     begun++;
     if (signal?.aborted) return;
     const outcome = await sql.execute(statement);

@@ -16,11 +16,11 @@ export interface BundledCode {
 export async function attachUserCode(plan: StoredPlan, { modules, importProgram }: BundledCode): Promise<void> {
   const loadModule = (path: string) => modules.get(path) ?? {};
   if (importProgram) {
-    const session = { options: plan.options, distributed: true, loadModule };
+    const session = { options: plan.options, variables: plan.variables, distributed: true, loadModule };
     shareProgram(await captureJob(session, (isCaptured) => Promise.race([importProgram(), isCaptured])), plan.graph);
     return;
   }
-  for (const statement of parseScript(plan.script)) {
+  for (const statement of parseScript(plan.script, undefined, plan.variables)) {
     if (statement.kind === 'create-function' || statement.kind === 'drop-function')
       applyFunctionStatement(statement, programOf(plan.graph), loadModule);
   }

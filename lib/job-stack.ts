@@ -24,6 +24,12 @@ function contextOf(app: App): Options {
   return new Options({ options: Object.fromEntries(given) });
 }
 
+/** Each is given as `-c var:NAME=VALUE`. */
+function variablesOf(app: App): Record<string, string> {
+  const given = Object.entries(app.node.getAllContext()).filter(([key]) => key.startsWith('var:'));
+  return Object.fromEntries(given.map(([key, value]) => [key.slice('var:'.length), String(value)]));
+}
+
 function byName<Resource>(names: string | undefined, find: (name: string) => Resource): Record<string, Resource> {
   return Object.fromEntries((names?.split(',') ?? []).map((name) => [name, find(name)]));
 }
@@ -38,6 +44,7 @@ export function addJobStack(app: App): Stack {
   new StreamingJob(stack, 'Job', {
     file,
     configuration: { 'pipeline.name': name },
+    variables: variablesOf(app),
     sourceShardCount: context.integer('shards', 1),
     exchangeShardCount: context.integer('exchange-shards', 1),
     streams: byName(context.string('existing-streams'), (one) =>

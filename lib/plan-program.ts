@@ -15,6 +15,7 @@ import type { TableRef } from '../engine/types/table.ts';
 export interface PlanRequest {
   readonly file: string;
   readonly options: Readonly<Record<string, string>>;
+  readonly variables?: Readonly<Record<string, string>>;
   readonly replyFile: string;
 }
 
@@ -42,11 +43,15 @@ function requireNoProcessOfItsOwn({ nodes }: JobGraph): void {
 }
 
 /** It runs in the file's folder, so that the places in the plan are the same on every machine. */
-export function planProgram(file: string, options: PlanRequest['options'], environment: object = {}): Planned {
+export function planProgram(
+  file: string,
+  given: Pick<PlanRequest, 'options' | 'variables'>,
+  environment: object = {},
+): Planned {
   readScript(file);
   const folder = mkdtempSync(join(tmpdir(), 'freshet-plan-'));
   try {
-    const request: PlanRequest = { file: basename(file), options, replyFile: join(folder, 'reply') };
+    const request: PlanRequest = { file: basename(file), ...given, replyFile: join(folder, 'reply') };
     const { status, stderr } = spawnSync(
       process.execPath,
       [join(packageRoot(), 'dist', 'plan-program.js'), JSON.stringify(request)],
@@ -68,7 +73,7 @@ export function planProgram(file: string, options: PlanRequest['options'], envir
 }
 
 function declarationOf({ name, fields, partitionKeys, options }: TableRef): string {
-  const quoted = (text: string) => `'${text.replaceAll("'", "''")}'`;
+  const quoted = (text: string) => `'${text.replaceAll("'", "''").replaceAll('${var:', () => '$${var:')}'`;
   const columns = fields.map((field) => `${quoteName(field.name)} ${typeName(field.type)}`);
   const partitions = partitionKeys.length > 0 ? ` PARTITIONED BY (${partitionKeys.map(quoteName).join(', ')})` : '';
   const settings = Object.entries(options).map(([key, value]) => `${quoted(key)} = ${quoted(value)}`);

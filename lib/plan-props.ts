@@ -10,6 +10,7 @@ import { FunctionFiles } from '../engine/embedded/user-files.ts';
 import { firstPlan } from '../engine/runtime/snapshot/takeover.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { parseScript } from '../engine/sql/script.ts';
+import type { Variables } from '../engine/sql/syntax/variables.ts';
 import { encodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
 import { FreshetError, nearest, type Place } from '../engine/support/errors.ts';
 import { isLiteralSecret } from '../engine/support/passwords.ts';
@@ -35,8 +36,8 @@ function* optionsIn(syntax: unknown): Generator<{ key: string; value: string; at
 }
 
 /** The whole script is deployed, so this covers tables that the job does not use too. */
-function requireNoPasswords(script: string, file: string | undefined): void {
-  for (const { key, value, at } of optionsIn([...parseScript(script, file)])) {
+function requireNoPasswords(script: string, file: string | undefined, variables: Variables = {}): void {
+  for (const { key, value, at } of optionsIn([...parseScript(script, file, variables)])) {
     if (!isLiteralSecret(key, value)) continue;
     const line = value.includes('://')
       ? `\${secret:my-secret#password} in its place`
@@ -72,9 +73,9 @@ function requireVariables({ stages }: Topology, { environment = {} }: StreamingJ
 }
 
 function planSource(props: StreamingJobProps, options: StoredPlan['options'], warn: (text: string) => void) {
-  const { file, sql, environment } = props;
+  const { file, sql, environment, variables } = props;
   if (file !== undefined && sql === undefined && isProgram(file)) {
-    const { graph, warnings, modules } = planProgram(file, options, environment);
+    const { graph, warnings, modules } = planProgram(file, { options, variables }, environment);
     const script = declarationsOf(graph);
     requireNoPasswords(script, undefined);
     for (const warning of warnings) warn(warning);
@@ -82,9 +83,9 @@ function planSource(props: StreamingJobProps, options: StoredPlan['options'], wa
   }
   const script = scriptOf(props);
   const name = file && basename(file);
-  requireNoPasswords(script, name);
+  requireNoPasswords(script, name, variables);
   const { load: loadModule, paths: modules } = new FunctionFiles(() => dirname(file ?? '.'));
-  const { graph } = planScript(script, { file: name, options, distributed: true, warn, loadModule });
+  const { graph } = planScript(script, { file: name, options, variables, distributed: true, warn, loadModule });
   return { graph, script, files: { program: undefined, modules } };
 }
 
@@ -113,5 +114,5 @@ export function planProps(props: StreamingJobProps, warn: (text: string) => void
   requireNamedByScript('buckets', props.buckets, bucketNames);
   requireNamedByScript('glueTableProperties', props.glueTableProperties, tableNames);
   requireVariables(topology, props);
-  return { plan: { graph, script, options }, topology, files };
+  return { plan: { graph, script, options, variables: props.variables ?? {} }, topology, files };
 }

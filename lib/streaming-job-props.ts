@@ -37,6 +37,11 @@ export interface StreamingJobProps {
    */
   readonly configuration?: Readonly<Record<string, string>>;
   /**
+   * The text that stands for each `${var:NAME}` in the script's options and literals.
+   * @default - none
+   */
+  readonly variables?: Readonly<Record<string, string>>;
+  /**
    * Streams that exist already, by the name that the script uses.
    * @default - a stream that the script names is created, unless it is named by its ARN
    */

@@ -29,10 +29,16 @@ export type JobSource = (
 ) & {
   /** Settings that hold unless the job sets them. The time zone is UTC unless one of them says otherwise. */
   readonly configuration?: Readonly<Record<string, string>>;
+  /** The text that stands for each `${var:NAME}`. */
+  readonly variables?: Readonly<Record<string, string>>;
 };
 
 export async function planForTest(job: JobSource, distributed: boolean): Promise<JobGraph> {
-  const session = { options: { 'table.local-time-zone': 'UTC', ...job.configuration }, distributed };
+  const session = {
+    options: { 'table.local-time-zone': 'UTC', ...job.configuration },
+    variables: job.variables,
+    distributed,
+  };
   if ('file' in job) return (await loadJob(job.file, session)).graph;
   if ('sql' in job) return planScript(job.sql, { ...session, loadModule: new FunctionFiles().load }).graph;
   return captureJob(session, async (isCaptured) => {

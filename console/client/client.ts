@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { parseScript, type Statement } from '../../engine/sql/script.ts';
+import type { Statement } from '../../engine/sql/script.ts';
 import type { Outcome } from '../../engine/sql/session.ts';
 import { FreshetError } from '../../engine/support/errors.ts';
 import { describeCounters } from '../commands/run.ts';
@@ -82,7 +82,7 @@ class Client {
   }
 
   async #runAll(text: string, sql: ConsoleSession, signal: AbortSignal): Promise<void> {
-    for (const statement of parseScript(text)) {
+    for (const statement of sql.session.parse(text)) {
       if (signal.aborted) return;
       const outcome = await sql.execute(statement);
       if (outcome.kind === 'done') this.#say('dim', 'OK');

@@ -9,6 +9,7 @@ import { type SnapshotFlags, withSnapshot } from './snapshots.ts';
 
 interface DiffFlags extends SnapshotFlags {
   readonly set?: Readonly<Record<string, string>>;
+  readonly var?: Readonly<Record<string, string>>;
 }
 
 interface Plans {
@@ -24,6 +25,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
   const before = (await openDeployment(job))?.record.graph ?? deployedGraph(job.plan.graph, job.resources);
   const { graph } = await loadJob(file, {
     options: { ...job.plan.options, ...flags.set },
+    variables: { ...job.plan.variables, ...flags.var },
     distributed: true,
     warn,
   });
@@ -49,7 +51,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
 
 async function localPlans(file: string, flags: DiffFlags): Promise<Plans> {
   const before = await withSnapshot(flags, false, async ({ metadata }) => metadata.graph);
-  return { before, after: (await loadJob(file, { options: flags.set, warn })).graph, notes: [] };
+  return { before, after: (await loadJob(file, { options: flags.set, variables: flags.var, warn })).graph, notes: [] };
 }
 
 /** The exit status is 1 if the change would be refused. */

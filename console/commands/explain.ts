@@ -35,6 +35,7 @@ function describeState(node: StageNode, graph: JobGraph): string[] {
 
 interface ExplainFlags {
   readonly set?: Readonly<Record<string, string>>;
+  readonly var?: Readonly<Record<string, string>>;
   readonly rate?: number;
   readonly keys: number;
 }
@@ -68,7 +69,7 @@ async function describeCost(graph: JobGraph, topology: Topology, { rate, keys }:
 }
 
 export async function explain(file: string, flags: ExplainFlags): Promise<void> {
-  const { graph } = await loadJob(file, { options: flags.set, distributed: true, warn });
+  const { graph } = await loadJob(file, { options: flags.set, variables: flags.var, distributed: true, warn });
   const topology = topologyOf(graph);
   const sections = {
     Plan: explainGraph(graph).trimEnd(),

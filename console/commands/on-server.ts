@@ -13,6 +13,7 @@ export interface ServerFlags {
 
 interface DetachFlags extends ServerFlags, RedirectFlags {
   readonly set?: Readonly<Record<string, string>>;
+  readonly var?: Readonly<Record<string, string>>;
   readonly state?: string;
   readonly savepoint?: string;
   readonly deadLetters: string;
@@ -45,7 +46,7 @@ export async function detach(file: string, args: readonly string[], flags: Detac
   const { set, from, to, state, deadLetters } = flags;
   if (flags.savepoint)
     throw new FreshetError('--savepoint does not go with --detach.', { hint: 'Take one with `freshet stop JOB-ID`.' });
-  const submission = { file, args, cwd: process.cwd(), set, from, to, state, deadLetters };
+  const submission = { file, args, cwd: process.cwd(), set, var: flags.var, from, to, state, deadLetters };
   const { jobid } = await call<{ jobid: string }>(flags, 'POST', '/console/jobs', submission);
   process.stdout.write(`${jobid}\n`);
   say(`Submitted. Watch it at ${addressOf(flags)}/#/jobs/${jobid}`);

@@ -8,7 +8,10 @@ import { ConsoleSession } from '../session/console-session.ts';
 import { runScript } from '../statement-runner.ts';
 import { untilInterrupted } from '../terminal.ts';
 
-export async function query(statement: string, flags: DeployedFlags & { output: OutputFormat }): Promise<void> {
+export async function query(
+  statement: string,
+  flags: DeployedFlags & { output: OutputFormat; var?: Record<string, string> },
+): Promise<void> {
   const { plan, resources } = await findJob(flags);
   const sql = await ConsoleSession.open({
     options: plan.options,
@@ -16,10 +19,15 @@ export async function query(statement: string, flags: DeployedFlags & { output: 
       const deployed = deployedTable(table, resources);
       return use === 'source' ? boundedTable(deployed) : deployed;
     },
+    variables: { ...plan.variables, ...flags.var },
   });
   // This declares the job's tables and views. Its INSERTs are only planned.
   let hasFunctions = false;
-  for (const declaration of parseScript(`${plan.script}\n;SET 'execution.runtime-mode' = 'batch'`)) {
+  for (const declaration of parseScript(
+    `${plan.script}\n;SET 'execution.runtime-mode' = 'batch'`,
+    undefined,
+    plan.variables,
+  )) {
     hasFunctions ||= declaration.kind === 'create-function';
     try {
       await sql.execute(declaration);

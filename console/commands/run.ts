@@ -13,6 +13,7 @@ import { describeFlaws } from '../words.ts';
 
 export interface EmbeddedFlags extends RedirectFlags {
   readonly set?: Readonly<Record<string, string>>;
+  readonly var?: Readonly<Record<string, string>>;
   readonly deadLetters: string;
 }
 
@@ -83,7 +84,7 @@ async function runGraph(graph: JobGraph, flags: RunFlags, own: RunOptions = {}):
 
 export async function run(file: string, flags: RunFlags, args: readonly string[] = []): Promise<void> {
   const redirects = new Redirects(flags);
-  const session = { options: flags.set, redirect: redirects.apply, warn };
+  const session = { options: flags.set, variables: flags.var, redirect: redirects.apply, warn };
   let jobCount = 0;
   const start = (graph: JobGraph, own?: RunOptions) => {
     redirects.requireAllUsed();

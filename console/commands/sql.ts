@@ -20,7 +20,7 @@ export async function sql(flags: SqlFlags): Promise<void> {
   const { init, execute, catalog, output, deadLetters: deadLetterFolder } = flags;
   const file = flags.file ?? (execute === undefined && !process.stdin.isTTY ? '-' : undefined);
   const redirects = new Redirects(flags);
-  const sessionOptions = { options: flags.set, redirect: redirects.apply, warn, catalog };
+  const sessionOptions = { options: flags.set, variables: flags.var, redirect: redirects.apply, warn, catalog };
   const isInteractive = file === undefined && execute === undefined;
   const runGiven = (session: ConsoleSession) =>
     untilInterrupted(async (signal) => {

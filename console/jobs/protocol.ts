@@ -12,6 +12,7 @@ export interface JobFile extends RedirectFlags {
   readonly name: string;
   readonly args?: readonly string[];
   readonly set?: Readonly<Record<string, string>>;
+  readonly var?: Readonly<Record<string, string>>;
   /** A SQL script's text when it was submitted, so that a later edit does not change the job at a restart. */
   readonly script?: string;
 }

@@ -23,7 +23,7 @@ function withFunctions({ graph, functions = [] }: PlannedJob): JobGraph {
 async function startFile(source: JobFile, run: Run, warn: (text: string) => void): Promise<void> {
   const { file, name, script, args = [], set } = source;
   const redirects = new Redirects(source);
-  const session = { options: set, redirect: redirects.apply, warn };
+  const session = { options: set, variables: source.var, redirect: redirects.apply, warn };
   const runs: Promise<RunOutcome>[] = [];
   const start: Run = (graph, own) => {
     redirects.requireAllUsed();

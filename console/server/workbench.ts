@@ -33,7 +33,7 @@ function repeatable(statement: Statement, { session: { catalogs } }: ConsoleSess
 function statementsUpTo({ script, position }: Cursor): Statement[] {
   const statements: Statement[] = [];
   let end = 0;
-  for (const statement of parseScript(script)) {
+  for (const statement of parseScript(script, undefined, {})) {
     statements.push(statement);
     end = script.indexOf(statement.text, end) + statement.text.length;
     const between = script.slice(end, position);
@@ -73,7 +73,7 @@ export async function tryOut(
   const stored = new Set(objectsOf(sql).map(({ id }) => shortName(id)));
   const problems: Problem[] = [];
   try {
-    for (const statement of parseScript(script)) {
+    for (const statement of sql.session.parse(script)) {
       if (problems.length >= problemsMax) break;
       if (statement.kind === 'show-jobs' || statement.kind === 'stop-job') continue;
       await sql.execute(repeatable(statement, sql)).catch((error) => problems.push(problemOf(error)));

@@ -1,7 +1,7 @@
 import type { StoredTable } from '../sql/catalog/objects.ts';
-import { parseScript } from '../sql/script.ts';
 import type { Session } from '../sql/session.ts';
 import { checkDefinition } from '../sql/statements/table-definitions.ts';
+import { fillVariables } from '../sql/syntax/variables.ts';
 import { FreshetError, type Place } from '../support/errors.ts';
 import { callSite } from '../support/user-code.ts';
 import { quoteName } from '../types/data-type.ts';
@@ -51,10 +51,10 @@ export function catalogTable<Columns extends ColumnTypes>(
     ...(primaryKey ? [`PRIMARY KEY ${list(primaryKey)} NOT ENFORCED`] : []),
   ];
   const partitions = partitionedBy ? ` PARTITIONED BY ${list(partitionedBy)}` : '';
-  const [statement] = parseScript(`CREATE TABLE t (\n${elements.join(',\n')}\n)${partitions}`, sqlName(at));
+  const [statement] = session.parse(`CREATE TABLE t (\n${elements.join(',\n')}\n)${partitions}`, sqlName(at));
   if (statement.kind !== 'create-table') throw new Error('Internal error: CREATE TABLE was parsed as something else');
   const given = Object.entries(options).map(([key, value]) => {
-    if (typeof value === 'string') return { key, value, at };
+    if (typeof value === 'string') return { key, value: fillVariables(value, session.variables, at), at };
     throw new FreshetError(`The option '${key}' of ${name} is ${value}.`, { at, hint: 'Give a string.' });
   });
   const definition = { ...statement.definition, options: given };

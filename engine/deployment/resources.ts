@@ -40,6 +40,7 @@ export interface StoredPlan {
   readonly graph: JobGraph;
   readonly script: string;
   readonly options: Readonly<Record<string, string>>;
+  readonly variables?: Readonly<Record<string, string>>;
 }
 
 function renamed(names: Readonly<Record<string, string>>, name: string): string | undefined {

@@ -1,7 +1,6 @@
 import type { Output } from '../plan/relation.ts';
 import type { JobGraph } from '../runtime/graph/job-graph.ts';
 import { FreshetError } from '../support/errors.ts';
-import { parseScript } from './script.ts';
 import { isJobStatement, Session, type SessionOptions } from './session.ts';
 
 const scriptHint = 'To run statements one after another, use `freshet sql -f`.';
@@ -13,7 +12,7 @@ export function planScript(
 ): { graph: JobGraph; session: Session } {
   const session = new Session(options);
   const outputs: Output[] = [];
-  for (const statement of parseScript(text, options.file)) {
+  for (const statement of session.parse(text, options.file)) {
     const { at } = statement;
     if (isJobStatement(statement)) {
       outputs.push(...session.outputsOf(statement));

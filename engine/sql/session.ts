@@ -17,18 +17,22 @@ import { bindResult } from './binder/queries.ts';
 import { placed } from './binder/terms.ts';
 import { Catalogs } from './catalog/catalogs.ts';
 import type { StoredTable } from './catalog/objects.ts';
+import { parseScript } from './script.ts';
 import { bindCreateTable } from './statements/create-table.ts';
 import { applyDefinition } from './statements/definitions.ts';
 import { applyFunctionStatement, type LoadModule } from './statements/functions.ts';
 import { answer, type Rows, textRows } from './statements/inquiries.ts';
 import { SessionSettings } from './statements/settings.ts';
 import type { CreateTable, Statement, Work } from './syntax/statement.ts';
+import type { Variables } from './syntax/variables.ts';
 
 export interface SessionOptions {
   /** Plans for stages that run apart. */
   readonly distributed?: boolean;
   /** Settings, which SET overrides. */
   readonly options?: Readonly<Record<string, string>>;
+  /** The values of `${var:NAME}`. */
+  readonly variables?: Variables;
   /** Applied to each table where it is used, before its connector is consulted. */
   readonly redirect?: (table: TableRef, use: 'source' | 'sink') => TableRef;
   readonly warn?: (text: string) => void;
@@ -73,6 +77,15 @@ export class Session {
 
   get settings(): JobSettings {
     return this.#settings.current;
+  }
+
+  get variables(): Variables {
+    return this.#options.variables ?? {};
+  }
+
+  /** Parses one statement at a time, with the session's variables filled in. */
+  parse(text: string, file?: string): Iterable<Statement> {
+    return parseScript(text, file, this.variables);
   }
 
   /** A statement that fails changes nothing. */

@@ -17,7 +17,7 @@ const sessionsMax = 1000;
 const operationsMax = 1000;
 
 export function parseOne(text: string): Statement {
-  const [statement, second] = parseScript(text);
+  const [statement, second] = parseScript(text, undefined, {});
   if (statement && !second) return statement;
   throw new FreshetError('A request must hold one statement.', { at: second?.at, hint: 'Send each by itself.' });
 }

@@ -17,6 +17,7 @@ const submission = z.strictObject({
   cwd: z.string(),
   args: z.array(z.string()).optional(),
   set: pairs,
+  var: pairs,
   from: pairs.refine((paths) => !Object.values(paths ?? {}).includes('-'), 'A job on the server has no standard input'),
   to: pairs,
   state: z.string().optional(),

@@ -8,6 +8,7 @@ import { type Duration, millisecondsOf } from '../../support/duration.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { isPlainObject } from '../../support/plain-data.ts';
 import { callSite } from '../../support/user-code.ts';
+import { currentHost } from '../host.ts';
 import type { Decimal, SqlValue } from '../sql-types.ts';
 import { sqlName } from '../table-descriptor.ts';
 import { literalOf } from './literals.ts';
@@ -298,7 +299,7 @@ export function call<T = unknown>(name: string, ...args: unknown[]): Column<T> {
 /** An expression in SQL, with an argument for each `?`, as in `callSql('FLOOR(? TO HOUR)', row.ts)`. */
 export function callSql<T = unknown>(sql: string, ...args: unknown[]): Column<T> {
   const at = callSite();
-  const cursor = new Cursor(sql, sqlName(at));
+  const cursor = new Cursor(sql, sqlName(at), currentHost()?.session.variables ?? {});
   const parsed = parseTerm(cursor);
   if (cursor.peek().kind !== 'end') throw cursor.unexpected('the end of the expression');
   const terms = args.map(termOf);

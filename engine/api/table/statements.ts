@@ -2,7 +2,6 @@
 import type { Expression } from '../../expr/expression.ts';
 import type { Output } from '../../plan/relation.ts';
 import { Cursor } from '../../sql/parser/cursor.ts';
-import { parseScript } from '../../sql/script.ts';
 import { isJobStatement } from '../../sql/session.ts';
 import { tokenize } from '../../sql/syntax/lexer.ts';
 import type { Path, Statement } from '../../sql/syntax/statement.ts';
@@ -30,7 +29,7 @@ function countParameters(sql: string): number {
 
 export function parseOne(pipeline: Pipeline, sql: string, values: readonly unknown[]): [Statement, Expression[]] {
   const at = callSite();
-  const statements = [...parseScript(sql, sqlName(at))];
+  const statements = [...pipeline.session.parse(sql, sqlName(at))];
   if (statements.length !== 1)
     throw new FreshetError(`This SQL has ${statements.length} statements.`, { at, hint: 'Give one in each call.' });
   const [statement] = statements;

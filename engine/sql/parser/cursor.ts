@@ -2,6 +2,7 @@ import { FreshetError, nearest, type Place } from '../../support/errors.ts';
 import type { Name } from '../syntax/expression.ts';
 import { reservedWords } from '../syntax/keywords.ts';
 import { type Token, tokenize } from '../syntax/lexer.ts';
+import { type Variables, withVariables } from '../syntax/variables.ts';
 import { parseUnicodeString } from './strings.ts';
 
 /** How deep a statement's tree may be. It keeps every later pass within the call stack. */
@@ -30,9 +31,10 @@ export class Cursor {
   #depth = 0;
   #parameterCount = 0;
 
-  constructor(text: string, file?: string) {
+  /** Without `variables`, a reference to one is plain text. */
+  constructor(text: string, file?: string, variables?: Variables) {
     this.#text = text;
-    this.#source = tokenize(text, file);
+    this.#source = variables ? withVariables(tokenize(text, file), text, variables) : tokenize(text, file);
   }
 
   startStatement(): void {
@@ -73,10 +75,22 @@ export class Cursor {
     return this.#tokens.slice(mark, this.#position);
   }
 
+  /** Where the last token that was taken ends in the script. */
+  get endOffset(): number {
+    const { offset, at } = this.#tokens[this.#position - 1];
+    return offset + (at.length ?? 0);
+  }
+
+  /** With variables filled in. */
   textSince(mark: number): string {
     if (mark === this.#position) return '';
-    const last = this.#tokens[this.#position - 1];
-    return this.#text.slice(this.#tokens[mark].offset, last.offset + last.text.length);
+    let text = '';
+    let end = this.#tokens[mark].offset;
+    for (const token of this.tokensSince(mark)) {
+      text += this.#text.slice(end, token.offset) + token.text;
+      end = token.offset + (token.at.length ?? 0);
+    }
+    return text;
   }
 
   isAhead(ahead: number, ...choices: string[]): boolean {

@@ -14,7 +14,10 @@ export function parseContinuedString(cursor: Cursor): string {
 
 export function parseUnicodeString(cursor: Cursor): string {
   const { at } = cursor;
+  const start = cursor.mark();
   const source = parseContinuedString(cursor);
+  if (cursor.tokensSince(start).some(({ isFilled }) => isFilled))
+    throw new FreshetError('A variable cannot continue a Unicode string.', { at, hint: 'Join the two with ||.' });
   const mark = cursor.accept('UESCAPE') ? cursor.string() : '\\';
   if (!/^[^\s\da-f+'"]$/i.test(mark)) {
     throw new FreshetError(`'${mark}' cannot be the escape character.`, { at, hint: "Use one such as '#'." });

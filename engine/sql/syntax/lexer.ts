@@ -21,6 +21,8 @@ export interface Token {
   readonly value: string;
   readonly offset: number;
   readonly at: Place;
+  /** Set when variables were filled in. Only `at` then has the length that was written. */
+  readonly isFilled?: boolean;
 }
 
 type Lexeme = Pick<Token, 'kind' | 'value'> & { readonly end: number };
