@@ -143,7 +143,10 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     const running = await worker();
     const failures = await running.deliver(
       Records,
-      ({ kinesis }) => Buffer.from(kinesis.data, 'base64'),
+      ({ kinesis }) => ({
+        envelope: Buffer.from(kinesis.data, 'base64'),
+        sentMs: kinesis.approximateArrivalTimestamp * 1000,
+      }),
       timeKeeper(context),
     );
     if (failures.length > 0) throw failures[0].error;
@@ -161,7 +164,14 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     const received = Records.filter((record) => !deployRequestIn(record.body) && !isGivenUp(record));
     if (received.length === 0) return { batchItemFailures: [] };
     const running = await worker();
-    const failures = await running.deliver(received, ({ body }) => Buffer.from(body, 'base64'), hasTime);
+    const failures = await running.deliver(
+      received,
+      ({ body, attributes }) => ({
+        envelope: Buffer.from(body, 'base64'),
+        sentMs: Number(attributes?.SentTimestamp ?? Infinity),
+      }),
+      hasTime,
+    );
     for (const { error } of failures) environment.log(describe(error));
     const failed = failures.flatMap(({ items }) => items);
     return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };

@@ -21,6 +21,12 @@ const partitionsHeldMax = 64;
 /** How long an edit that needs no pause may take to reach a warm process. */
 const recordLifeMs = 20_000;
 
+/** What a record of the exchange, or a message of the queue, holds. */
+export interface Delivered {
+  readonly envelope: Uint8Array;
+  readonly sentMs: number;
+}
+
 export interface Failure<Item> {
   readonly error: unknown;
   /** Those that must be delivered again. */
@@ -65,20 +71,22 @@ export class Worker {
   }
 
   /** Hands each partition its messages in one step. A partition that fails does not hold up the others. */
-  async deliver<Item>(items: readonly Item[], envelopeOf: (item: Item) => Uint8Array, hasTime: () => boolean) {
-    const groups = new Map<string, { received: AddressedMessage[]; items: Item[] }>();
+  async deliver<Item>(items: readonly Item[], contentOf: (item: Item) => Delivered, hasTime: () => boolean) {
+    const groups = new Map<string, { received: AddressedMessage[]; items: Item[]; sentMs: number }>();
     for (const item of items) {
-      for (const addressed of this.#open(envelopeOf(item))) {
+      const { envelope, sentMs } = contentOf(item);
+      for (const addressed of this.#open(envelope)) {
         const name = `${addressed.generation} ${partitionName(addressed.to)}`;
-        const group = groups.get(name) ?? { received: [], items: [] };
+        const group = groups.get(name) ?? { received: [], items: [], sentMs };
+        group.sentMs = Math.min(group.sentMs, sentMs);
         group.received.push(addressed);
         group.items.push(item);
         groups.set(name, group);
       }
     }
     const failures: Failure<Item>[] = [];
-    await mapConcurrently([...groups.values()], partitionsAtOnce, ({ received, items }) =>
-      this.#handle(received, hasTime).catch((error) => failures.push({ error, items })),
+    await mapConcurrently([...groups.values()], partitionsAtOnce, ({ received, items, sentMs }) =>
+      this.#handle(received, sentMs, hasTime).catch((error) => failures.push({ error, items })),
     );
     return failures;
   }
@@ -90,7 +98,7 @@ export class Worker {
     return healthOf(deployment, await sweep(deployment, { isUnsettled: hasWork }));
   }
 
-  #handle(received: readonly AddressedMessage[], hasTime: () => boolean): Promise<void> {
+  #handle(received: readonly AddressedMessage[], sentMs: number, hasTime: () => boolean): Promise<void> {
     const [{ to, generation }] = received;
     const messages = received.map(({ message }) => message);
     return this.#underCurrentRecord(async (deployment) => {
@@ -100,7 +108,7 @@ export class Worker {
       if (generation > deployment.record.generation) throw new JobChangedError();
       // All of an earlier generation's frames were applied before it was replaced.
       if (generation === deployment.record.generation)
-        await this.#step(deployment, to, { records: [], messages }, hasTime);
+        await this.#step(deployment, to, { records: [], messages, sentMs }, hasTime);
     });
   }
 

@@ -49,10 +49,14 @@ export class QueueMapping {
 
     const visibleAgainMs =
       world.scheduler.nowMs + (mappingSettings.timeoutSeconds + mappingSettings.visibilityMarginSeconds) * 1000;
-    // The handler reads only a record's id, its body and how often it has been received.
+    // The handler reads only a record's id, its body, when it was sent and how often it has been received.
     const Records = batch.map(
-      ({ id, body, receives }) =>
-        ({ messageId: id, body, attributes: { ApproximateReceiveCount: String(receives) } }) as SQSRecord,
+      ({ id, body, sentMs, receives }) =>
+        ({
+          messageId: id,
+          body,
+          attributes: { SentTimestamp: String(sentMs), ApproximateReceiveCount: String(receives) },
+        }) as SQSRecord,
     );
     this.#inFlight++;
     const outcome = await invoke({ Records }, hops);

@@ -5,6 +5,7 @@ import { type Operations, requireValid } from './model.ts';
 export interface QueueMessage {
   readonly id: string;
   readonly body: string;
+  readonly sentMs: number;
   /** How many invocations in a row have led to it, as Lambda counts to detect a loop. */
   readonly hops: number;
   /** How often it has been received. */
@@ -48,8 +49,8 @@ export class SqsModel {
   }
 
   send(body: string, delaySeconds = 0): void {
-    const { faults, random } = this.#world;
-    const message = { id: `message-${this.#sent++}`, body, hops: this.senderHops };
+    const { faults, random, scheduler } = this.#world;
+    const message = { id: `message-${this.#sent++}`, body, sentMs: scheduler.nowMs, hops: this.senderHops };
     const lateMs = () => random.between(1, 50) + (faults.strikes('late wake-up') ? random.between(1000, 200_000) : 0);
     this.showAfter(delaySeconds * 1000 + lateMs(), message);
     if (faults.strikes('wake-up delivered twice'))

@@ -4,6 +4,8 @@ import { decideStep } from '../../engine/runtime/partition/step-decision.ts';
 const inputs = {
   records: { records: [{}], messages: [] },
   frames: { records: [], messages: [{ kind: 'frame' }] },
+  'frames of long ago': { records: [], messages: [{ kind: 'frame' }], sentMs: 0 },
+  'a wake-up of long ago': { records: [], messages: [{ kind: 'wake', dueMs: 1 }], sentMs: 0 },
   'an early wake-up': { records: [], messages: [{ kind: 'wake', dueMs: 1 }] },
   'its wake-up': { records: [], messages: [{ kind: 'wake', dueMs: 500_000 }] },
   'a forced step': { records: [], messages: [{ kind: 'nudge' }] },
@@ -33,6 +35,9 @@ test.each([
   ['running', 'frames', { ...keyed, failure: 'down' }, 'park'],
   ['running', 'frames', { ...keyed, unpublishedSinceMs: 190_000 }, 'run'],
   ['running', 'frames', { ...keyed, unpublishedSinceMs: 0 }, 'park'],
+  ['running', 'frames of long ago', { ...keyed, nowMs: 600_000 }, 'run'],
+  ['running', 'frames of long ago', { ...keyed, nowMs: 600_001 }, 'park'],
+  ['running', 'a wake-up of long ago', { ...keyed, nowMs: 900_000 }, 'run'],
 ])('a %s head with %s and %j: %s', (head, input, facts, expected) => {
   const { decision, dependsOnRecord } = decideStep({
     head: heads[head],

@@ -104,7 +104,9 @@ test('a new process asks for the upgrade, unless the upgrade itself has woken it
     const { deployment, sent } = await seenWith(cloud, rescaled);
     const shard = { stage: deployment.stages[0].id, part: 'shardId-000000000000' };
     const messages = [messageTo(deployment.record, shard, { kind })];
-    expect(await new Worker(deployment).deliver(messages, ({ envelope }) => envelope, always)).toEqual([]);
+    expect(
+      await new Worker(deployment).deliver(messages, ({ envelope }) => ({ envelope, sentMs: Infinity }), always),
+    ).toEqual([]);
     asked.push(sent.some(({ kind }) => kind === 'reconcile'));
   }
   expect(asked).toEqual([false, true]);

@@ -164,3 +164,27 @@ test('a sink that ends every invocation that writes to it does not block the exc
   await cloud.runFor(20 * minuteMs);
   expect(written()).toEqual(sent);
 });
+
+test.each([
+  ['a stream', ''],
+  ['the queue', onQueue.before],
+])('frames whose step ends every invocation before its commit do not stay on %s', async (_name, setting) => {
+  const { before, query } = withLookup(queries.keyed);
+  const options = { servers: databaseOf(() => cloud), exchangeRetentionMs: 30 * minuteMs };
+  const { cloud, sendFor, sent, written } = deploy({ before: setting + before, query }, options);
+  await sendFor(2 * minuteMs);
+  cloud.account.denies = ({ action }) => {
+    if (action === 'database') cloud.world.faults.force('crash after a call');
+    return false;
+  };
+  watchBreakage(cloud, 2);
+  await sendFor(2 * hourMs);
+  expect(cloud.world.faults.met.get('records that expired unread')).toBeUndefined();
+  expect(cloud.models.sqs.delayed).toBeLessThan(3);
+  const stalls = (await jobStatus(await cloud.inspect())).flatMap(({ progress }) => progress?.stall?.reason ?? []);
+  expect(stalls.join()).toContain('Frames have waited');
+  cloud.account.mend();
+  await cloud.runFor(20 * minuteMs);
+  expect(written()).toEqual(sent);
+  expect(alarmsOfBreakage(cloud)).toEqual([]);
+});

@@ -10,6 +10,8 @@ import type { StepBudget } from './step-budget.ts';
 export interface StepInput {
   readonly records: readonly StreamRecord[];
   readonly messages: readonly Message[];
+  /** When the oldest of the messages reached the exchange or the queue. */
+  readonly sentMs?: number;
 }
 
 /** One attempt at a commit. */

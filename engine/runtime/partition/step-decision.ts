@@ -38,6 +38,13 @@ export interface StepFacts {
 
 /** An outbox that is still there after this long has most likely ended the invocations that tried to publish it. */
 const unpublishedMsMax = 120_000;
+/**
+ * Twice the longest time for which a mapping gathers records. A step that dies before its commit leaves no trace
+ * in the head, so only the age of its frames can show it.
+ */
+const frameAgeMsMax = 10 * 60_000;
+const overdueFrames =
+  'Frames have waited for over ten minutes. If this lasts, see the log for timeouts or lack of memory.';
 
 export function headStateOf(progress: Progress | undefined): HeadState {
   if (!progress) return { kind: 'new' };
@@ -77,6 +84,7 @@ function runOrPark({ head, input, nowMs, unpublishedSinceMs, failure }: StepFact
     return { kind: 'park', reason: head.stall.reason };
   if (hasOnlyFrames && nowMs - (unpublishedSinceMs ?? nowMs) > unpublishedMsMax)
     return { kind: 'park', reason: 'No invocation has lived long enough to write its last commit. See the log.' };
+  if (hasOnlyFrames && nowMs - (input.sentMs ?? nowMs) > frameAgeMsMax) return { kind: 'park', reason: overdueFrames };
   return { kind: 'run' };
 }
 
