@@ -188,3 +188,28 @@ test.each([
   expect(written()).toEqual(sent);
   expect(alarmsOfBreakage(cloud)).toEqual([]);
 });
+
+test('a database that never answers stalls its partition, and times out no function', async () => {
+  let isSilent = true;
+  const servers = (remote) => {
+    const sql = (_address, answerMsMax) => ({
+      async query() {
+        const { scheduler } = cloud.world;
+        const untilMs = scheduler.nowMs + answerMsMax;
+        while (isSilent && scheduler.nowMs < untilMs) await remote(() => {});
+        if (isSilent) throw new Error('Query read timeout');
+        return remote(() => ({ columns: ['id'], rows: [] }));
+      },
+      close: async () => {},
+    });
+    return { models: { sql } };
+  };
+  const { cloud, sendFor, sent, written } = deploy(withLookup(queries.keyed), { servers });
+  await sendFor(20 * minuteMs, 10 * minuteMs);
+  const stalls = (await jobStatus(await cloud.inspect())).flatMap(({ progress }) => progress?.stall?.reason ?? []);
+  expect(stalls.join()).toContain('Query read timeout');
+  expect(alarmsOfBreakage(cloud, 0)).toEqual(['Stopped']);
+  isSilent = false;
+  await cloud.runFor(20 * minuteMs);
+  expect(written()).toEqual(sent);
+});
