@@ -8,7 +8,6 @@ import { replayedSinks, requireNoFiles } from '../../engine/runtime/snapshot/rep
 import { openSavepoint, writeSavepoint } from '../../engine/runtime/snapshot/savepoint.ts';
 import { refusalOf, takeOver } from '../../engine/runtime/snapshot/takeover.ts';
 import { FreshetError } from '../../engine/support/errors.ts';
-import { parseTimestamp } from '../../engine/types/time-text.ts';
 import type { DeployedFlags, DeployedJob } from '../deployed/find-job.ts';
 import { describeReplay } from '../output/replay.ts';
 import { say, warn } from '../terminal.ts';
@@ -25,10 +24,10 @@ const newPathRemedy = 'Run `freshet pause`, deploy the table with a new path, an
 
 function timeOf(text: string): number {
   if (text === 'earliest') return 0;
-  const match = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?(Z|[+-]\d\d:\d\d)$/.exec(text);
-  const [, date, minute, second = ':00', offset] = match ?? [];
-  const isReal = match && parseTimestamp(`${date} ${minute}${second}`, 3) !== undefined;
-  const ms = isReal ? Date.parse(`${date}T${minute}${second}${offset}`) : Number.NaN;
+  const match = /^(\d{4}-\d\d-(\d\d))[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))$/.exec(text);
+  const [, date, day, time] = match ?? [];
+  // A day past the end of its month would be taken for one of the next.
+  const ms = new Date(date).getUTCDate() === Number(day) ? Date.parse(`${date}T${time}`) : Number.NaN;
   if (Number.isNaN(ms)) {
     throw new FreshetError(`--from cannot take '${text}'.`, {
       hint: 'Give `earliest`, or a time with its offset, such as 2027-01-31T12:00:00Z.',
