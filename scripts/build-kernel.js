@@ -1,4 +1,4 @@
-// Compiles the kernels that read JSON and CSV and write JSON, from AssemblyScript to WebAssembly, as a module that every bundle can hold.
+// Compiles the kernels that read and write JSON and CSV, from AssemblyScript to WebAssembly, as a module that every bundle can hold.
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';

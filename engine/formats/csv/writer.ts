@@ -1,18 +1,16 @@
 import { SourceBuilder } from '../../support/source-builder.ts';
-import { Flag, TextColumn } from '../../types/column.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
-import { isExact, isNumeric, isString, partsOf, scaleOf } from '../../types/kinds.ts';
+import { isExact, isNumeric, partsOf, scaleOf } from '../../types/kinds.ts';
 import type { Printer } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
-import { type CellWriter, cellWriterOf, type TypeWriter } from '../column-writer.ts';
+import type { ValueWriter } from '../column-writer.ts';
 import type { EncodeRequest, Encoder } from '../format.ts';
+import { csvKind, unquotedLengthMax } from '../kernel/writer-layout.ts';
+import { nodeOf, scalarDescriber } from '../text/column-nodes.ts';
 import { fieldPrinter } from '../text/field-text.ts';
 import { lineEncoder, type RecordWriter, utf8LineEncoder } from '../text/line-encoder.ts';
-import { numberWriter } from '../text/number-writer.ts';
+import { numberWriter, type Zeros } from '../text/number-writer.ts';
 import type { CsvOptions } from './options.ts';
-
-const unquotedLengthMax = 24;
-const HASH = 35;
 
 type Notice = (text: string) => void;
 
@@ -94,61 +92,41 @@ function fieldText(type: DataType, options: CsvOptions, notice: Notice): Printer
   return (value) => (value === null ? (nullLiteral ?? '') : withQuotes(print(value)));
 }
 
-/** Copies ASCII that needs at most quotes around it, and leaves any other value to `write`. */
-function textCellWriter(column: TextColumn, options: CsvOptions, write: TypeWriter['write']): CellWriter {
-  const { flags, bounds } = column;
-  const { buffer, view } = column.bytes;
-  const { highestUnsafe, escapeCode } = unsafeCodes(options);
-  const quote = (options.quote as string).charCodeAt(0);
-  const literalLength = options.nullLiteral?.length;
-  return (out, index) => {
-    const start = bounds[2 * index];
-    const length = bounds[2 * index + 1] - start;
-    const isAscii = (flags[index] & (Flag.present | Flag.beyondAscii)) === Flag.present;
-    if (!isAscii || length === literalLength || (length > 0 && buffer[start] === HASH))
-      return write(out, column.get(index));
-    let needsQuotes = length > unquotedLengthMax;
-    for (let at = start; at < start + length; at++) {
-      const byte = buffer[at];
-      if (byte > highestUnsafe && byte !== escapeCode) continue;
-      if (byte === quote || byte === escapeCode) return write(out, column.get(index));
-      needsQuotes = true;
-    }
-    if (needsQuotes) out.byte(quote);
-    out.copy(view, start, length);
-    if (needsQuotes) out.byte(quote);
-  };
-}
-
-function typeWriter(type: DataType, options: CsvOptions, print: Printer): TypeWriter {
-  const write: TypeWriter['write'] = (out, value) => out.utf8(print(value));
-  if (isString(type) && options.quote !== undefined)
-    return {
-      write,
-      direct: (column) => (column instanceof TextColumn ? textCellWriter(column, options, write) : undefined),
-    };
+/** Whether every number is spelt as in SQL, with no quotes. */
+function hasBareNumbers(options: CsvOptions): boolean {
   const mayNeedQuotes = mayQuoteNumbers(options) && /^[-.\d]/m.test(`${options.nullLiteral}\n${options.delimiter}`);
-  if (!isExact(type) || mayNeedQuotes || options.spelling.decimalSeparator === ',') return { write };
-  const writeNumber = numberWriter(type, print, options.scientificDecimals ? 'stripped' : 'trimmed');
-  return { write: (out, value) => (value === null ? write : writeNumber)(out, value) };
+  return !mayNeedQuotes && options.spelling.decimalSeparator !== ',';
 }
 
-function recordWriter(writers: readonly TypeWriter[], delimiter: string): RecordWriter {
-  const code = new SourceBuilder();
-  const line = (cellCode: (index: number) => string) =>
-    writers.map((_, index) => cellCode(index)).join(`out.byte(${delimiter.charCodeAt(0)});`);
-  const writeCells = code.build<(...what: [...Parameters<CellWriter>, CellWriter[]]) => void>(
-    'out, index, cells',
-    line((i) => `cells[${i}](out, index);`),
+const zerosOf = (options: CsvOptions): Zeros => (options.scientificDecimals ? 'stripped' : 'trimmed');
+
+function valueWriter(type: DataType, options: CsvOptions, print: Printer): ValueWriter {
+  const write: ValueWriter = (out, value) => out.utf8(print(value));
+  if (!isExact(type) || !hasBareNumbers(options)) return write;
+  const writeNumber = numberWriter(type, print, zerosOf(options));
+  return (out, value) => (value === null ? write : writeNumber)(out, value);
+}
+
+function isForKernel(type: DataType, options: CsvOptions): boolean {
+  if (type.kind === 'BOOLEAN') return !mayQuoteNumbers(options);
+  return isNumeric(type) ? hasBareNumbers(options) : options.quote !== undefined;
+}
+
+function recordWriter(fields: readonly Field[], writers: readonly ValueWriter[], options: CsvOptions): RecordWriter {
+  const { delimiter = ',', quote = '"', nullLiteral } = options;
+  const { highestUnsafe, escapeCode } = unsafeCodes(options);
+  const argument = Buffer.of(delimiter.charCodeAt(0), quote.charCodeAt(0), escapeCode, highestUnsafe).readInt32LE();
+  const key = nullLiteral === undefined ? undefined : Buffer.from(nullLiteral);
+  const describers = fields.map(({ type }) =>
+    isForKernel(type, options) ? scalarDescriber(type, { separator: ' ', zeros: zerosOf(options) }) : undefined,
   );
+  const code = new SourceBuilder();
+  const cells = writers.map((write, i) => `${code.constant(write)}(out, row[${i}]);`);
   return {
-    writeRow: code.build(
-      'out, row',
-      line((i) => `${code.constant(writers[i].write)}(out, row[${i}]);`),
-    ),
-    ofColumns(columns) {
-      const cells = columns.map((column, i) => cellWriterOf(writers[i], column));
-      return (out, index) => writeCells(out, index, cells);
+    writeRow: code.build('out, row', cells.join(`out.byte(${delimiter.charCodeAt(0)});`)),
+    describe(columns) {
+      const parts = columns.map((column, i) => nodeOf(column, describers[i], writers[i]));
+      return { kind: csvKind, argument, key, parts };
     },
   };
 }
@@ -163,6 +141,6 @@ export function csvEncoder(fields: readonly Field[], options: CsvOptions, reques
   const printers = fields.map(({ type }) => fieldText(type, options, notice));
   if (spelling.charset)
     return lineEncoder((row) => printers.map((print, i) => print(row[i])).join(delimiter), spelling.charset);
-  const writers = fields.map(({ type }, i) => typeWriter(type, options, printers[i]));
-  return utf8LineEncoder(recordWriter(writers, delimiter));
+  const writers = fields.map(({ type }, i) => valueWriter(type, options, printers[i]));
+  return utf8LineEncoder(recordWriter(fields, writers, options));
 }

@@ -12,7 +12,7 @@ import { fieldPrinter } from '../text/field-text.ts';
 import type { RecordWriter } from '../text/line-encoder.ts';
 import { numberWriter } from '../text/number-writer.ts';
 import { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET } from './characters.ts';
-import { columnsWriter, keyBytes } from './column-writer.ts';
+import { columnsDescriber, keyBytes } from './column-writer.ts';
 import type { JsonOptions } from './options.ts';
 import { writeString } from './string-writer.ts';
 
@@ -94,7 +94,7 @@ function valueWriter(type: DataType, options: JsonOptions): ValueWriter {
 export function objectWriter(fields: readonly Field[], options: JsonOptions): RecordWriter {
   return {
     writeRow: rowWriter(fields, options),
-    linesOf: columnsWriter(fields, { ...options, writerOf: (type) => valueWriter(type, options) }),
+    describe: columnsDescriber(fields, { ...options, writerOf: (type) => valueWriter(type, options) }),
   };
 }
 

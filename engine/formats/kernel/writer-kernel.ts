@@ -17,11 +17,18 @@ export interface WriterNode {
   print?(index: number): ByteWriter;
 }
 
+/** Both are good until the kernel's next call. */
+export interface Lines {
+  readonly bytes: Uint8Array;
+  /** Where each line's line feed is. */
+  readonly ends: Int32Array;
+}
+
 interface WriterExports {
   readonly memory: { readonly buffer: ArrayBuffer };
   firstFreeAddress(): number;
   reserve(at: number, bytes: number): void;
-  writeLines(start: number, root: number, count: number): number;
+  writeLines(start: number, root: number, count: number, ends: number): number;
 }
 
 const nodeBytes = 4 * nodeWords;
@@ -34,7 +41,7 @@ function flattened(node: WriterNode, all: { node: WriterNode; end: number }[] = 
   return all;
 }
 
-/** The WebAssembly writer of JSON. */
+/** The WebAssembly writer of JSON and CSV. */
 export class WriterKernel {
   readonly #exports: WriterExports;
   #memory: Buffer = Buffer.alloc(0);
@@ -53,17 +60,18 @@ export class WriterKernel {
       return to + printed.length;
     };
     const module = new webAssembly.Module(Buffer.from(writerBinary, 'base64'));
-    this.#exports = new webAssembly.Instance(module, { 'writer.as': { writeDeferred } }).exports as WriterExports;
+    this.#exports = new webAssembly.Instance(module, { 'writer-nodes.as': { writeDeferred } }).exports as WriterExports;
     this.#free = this.#exports.firstFreeAddress();
   }
 
-  /** A line for each of the first values of an object. The bytes are good until the next call. */
-  writeLines(root: WriterNode, count: number): Uint8Array {
+  /** A line for each of the first values of an object or a record. */
+  writeLines(root: WriterNode, count: number): Lines {
     const nodes = flattened(root);
     const arrays = nodes.flatMap(({ node }) => [node.indexes, node.flags, node.slots, node.text, node.key]);
     this.#dropUnused(arrays);
     const addresses = arrays.map((array) => (array ? this.#load(array) : 0));
-    const start = this.#free + nodes.length * nodeBytes;
+    const ends = this.#free + nodes.length * nodeBytes;
+    const start = ends + 4 * count;
     this.#reserve(start, 0);
     const words = new Int32Array(this.#memory.buffer, this.#free, nodes.length * nodeWords);
     for (const [i, { node, end }] of nodes.entries()) {
@@ -72,8 +80,9 @@ export class WriterKernel {
     }
     [this.#nodes, this.#root] = [nodes, this.#free];
     try {
-      const end = this.#exports.writeLines(start, this.#root, count);
-      return new Uint8Array(this.#exports.memory.buffer, start, end - start);
+      const end = this.#exports.writeLines(start, this.#root, count, ends);
+      const { buffer } = this.#exports.memory;
+      return { bytes: new Uint8Array(buffer, start, end - start), ends: new Int32Array(buffer, ends, count) };
     } finally {
       this.#nodes = [];
     }

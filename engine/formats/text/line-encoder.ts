@@ -1,14 +1,14 @@
 import { ByteWriter } from '../../state/encoding/bytes.ts';
-import { bufferOf, ownBytes } from '../../support/bytes.ts';
+import { ownBytes } from '../../support/bytes.ts';
 import { type Charset, findCharset } from '../../support/charset.ts';
 import { FreshetError } from '../../support/errors.ts';
-import { type Batch, ColumnBatch, kindAt, type RowKind, sizeOf } from '../../types/batch.ts';
+import { type Batch, ColumnBatch, kindAt, type RowKind } from '../../types/batch.ts';
 import type { Column } from '../../types/column.ts';
 import { quoted } from '../../types/text.ts';
 import type { Row } from '../../types/value.ts';
-import type { CellWriter } from '../column-writer.ts';
 import type { Encoder } from '../format.ts';
 import { joinedFile } from '../joined-file.ts';
+import { sharedWriterKernel, type WriterNode } from '../kernel/writer-kernel.ts';
 
 function exactEncoder(charset: Charset | undefined): (text: string) => Uint8Array {
   if (charset === undefined || charset.encoding === 'utf-8') return (text) => Buffer.from(text);
@@ -43,56 +43,37 @@ export function lineEncoder(write: (row: Row, kind: RowKind) => string, charset?
 
 const LINE_FEED = 10;
 
-/** The ways to write a record as UTF-8, which give the same bytes. */
+/** The two ways to write records as UTF-8, which give the same bytes. */
 export interface RecordWriter {
   writeRow(out: ByteWriter, row: Row): void;
-  ofColumns?(columns: readonly Column[]): CellWriter;
-  /** For a format whose records hold no line feed: all the lines, in bytes that are good until the next call. */
-  linesOf?(batch: ColumnBatch): Uint8Array | undefined;
-}
-
-function writeLines(out: ByteWriter, write: CellWriter, count: number): void {
-  for (let index = 0; index < count; index++) {
-    write(out, index);
-    out.byte(LINE_FEED);
-  }
-}
-
-function batchWriter({ writeRow, ofColumns }: RecordWriter, batch: Batch): CellWriter {
-  if (ofColumns && batch instanceof ColumnBatch) return ofColumns(batch.columns);
-  const { rows } = batch;
-  return (out, index) => writeRow(out, rows[index]);
-}
-
-function splitLines(lines: Buffer): Buffer[] {
-  const records: Buffer[] = [];
-  for (let start = 0, end = 0; start < lines.length; start = end + 1) {
-    end = lines.indexOf(LINE_FEED, start);
-    records.push(Buffer.from(lines.subarray(start, end)));
-  }
-  return records;
+  /** For the kernel. */
+  describe(columns: readonly Column[]): WriterNode;
 }
 
 /** The same for a format that writes straight to UTF-8. */
-export function utf8LineEncoder(writer: RecordWriter): Encoder {
+export function utf8LineEncoder({ writeRow, describe }: RecordWriter): Encoder {
   const out = new ByteWriter();
-  const linesOf = (batch: Batch) => (batch instanceof ColumnBatch ? writer.linesOf?.(batch) : undefined);
+  const kernelLines = (batch: Batch) =>
+    batch instanceof ColumnBatch ? sharedWriterKernel()?.writeLines(describe(batch.columns), batch.length) : undefined;
   return {
     async encodeMessages(batch) {
-      const lines = linesOf(batch);
-      if (lines) return splitLines(bufferOf(lines));
-      const write = batchWriter(writer, batch);
-      return Array.from({ length: sizeOf(batch) }, (_, index) => {
+      const { bytes, ends } = kernelLines(batch) ?? {};
+      if (bytes && ends)
+        return Array.from(ends, (end, i) => Buffer.from(bytes.subarray(i > 0 ? ends[i - 1] + 1 : 0, end)));
+      return batch.rows.map((row) => {
         out.length = 0;
-        write(out, index);
+        writeRow(out, row);
         return Buffer.from(out.view());
       });
     },
     encodePiece(batch) {
-      const lines = linesOf(batch);
-      if (lines) return ownBytes(lines);
+      const lines = kernelLines(batch);
+      if (lines) return ownBytes(lines.bytes);
       out.length = 0;
-      writeLines(out, batchWriter(writer, batch), sizeOf(batch));
+      for (const row of batch.rows) {
+        writeRow(out, row);
+        out.byte(LINE_FEED);
+      }
       return ownBytes(out.view());
     },
     ...joinedFile(),

@@ -41,11 +41,11 @@ function writeCount(out: ByteWriter, value: number): void {
   writeDigits(out, value - high * lowRange, lowDigits);
 }
 
-/**
- * Writes what `print` gives, which is ASCII, for a value that is not NULL. `zeros` says how that spells a decimal:
- * with all its places, with no trailing zeros after the point, or with an exponent for any trailing zero.
- */
-export function numberWriter(type: DataType, print: Printer, zeros: 'kept' | 'trimmed' | 'stripped'): ValueWriter {
+/** How a decimal is spelt: with all its places, with no trailing zeros after the point, or with an exponent for any trailing zero. */
+export type Zeros = 'kept' | 'trimmed' | 'stripped';
+
+/** Writes what `print` gives, which is ASCII, for a value that is not NULL. */
+export function numberWriter(type: DataType, print: Printer, zeros: Zeros): ValueWriter {
   const scale = scaleOf(type);
   if (!isExact(type) || scale > plainScaleMax) return (out, value) => out.latin1(print(value));
   const unit = 10 ** scale;

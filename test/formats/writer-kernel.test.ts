@@ -1,4 +1,4 @@
-// Holds the kernel that writes JSON against the writer of rows.
+// Holds the kernel that writes JSON and CSV against the writers of rows.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { sharedWriterKernel } from '../../engine/formats/kernel/writer-kernel.ts';
@@ -10,6 +10,19 @@ import { arrayType, mapType } from '../../engine/types/kinds.ts';
 import { configure } from './decoding.ts';
 
 const encoderOf = (type, options = {}) => configure('json', { v: type }, options).encoder({ timeZone: 'UTC' });
+const csvOptions = [
+  {},
+  { 'null-literal': 'xx', 'field-delimiter': ';', 'allow-comments': 'true' },
+  { 'null-literal': '', 'field-delimiter': '\\t', 'quote-character': '\\u0001', 'escape-character': '-' },
+  { 'null-literal': '0', 'write-bigdecimal-in-scientific-notation': 'false' },
+  { 'null-literal': 'N/A', 'field-delimiter': 'E' },
+  { 'null-literal': 'true', 'field-delimiter': '.' },
+  { 'null-literal': '0001-01-01', 'write-bigdecimal-in-scientific-notation': 'false', 'field-delimiter': '|' },
+  { 'write-bigdecimal-in-scientific-notation': 'false', 'disable-quote-character': 'true' },
+  { 'decimal-separator': ',' },
+];
+const csvEncodersOf = (type) =>
+  Promise.all(csvOptions.map((options) => configure('csv', { v: type }, options).encoder({ timeZone: 'UTC' })));
 const textOf = (encoder, batch) => Buffer.from(encoder.encodePiece(batch)).toString();
 
 function expectSame(encoder, column, length) {
@@ -65,20 +78,22 @@ test.each([
   [T.timestampLtzType(3), ms, iso],
   ...decimals,
 ])('a column of $kind is written as its values are (%#)', async (type, values, options) => {
-  const encoder = await encoderOf(type, options);
-  const numbers = fc.sample(values, { numRuns: 5000, seed: 1 });
+  const numbers = fc.sample(values, { numRuns: 3000, seed: 1 });
   const flags = Uint8Array.from(numbers, (_, i) => Number(i % 50 > 0));
-  expectSame(encoder, new NumberColumn(flags, Float64Array.from(numbers)), numbers.length);
   const others = type.kind === 'BIGINT' ? [null, 2n ** 62n] : [null];
-  expectSame(encoder, new ValueColumn([...others, ...numbers]), numbers.length);
+  for (const encoder of [await encoderOf(type, options), ...(await csvEncodersOf(type))]) {
+    expectSame(encoder, new NumberColumn(flags, Float64Array.from(numbers)), numbers.length);
+    expectSame(encoder, new ValueColumn([...others, ...numbers]), numbers.length);
+  }
 });
 
 test('text is escaped wherever a character falls among the 16 bytes that are read at once', async () => {
   const ascii = Array.from({ length: 128 }, (_, code) => String.fromCharCode(code));
-  const texts = [...ascii, 'é', '\uffff', '😀', '\u{10ffff}'].flatMap((character) =>
+  const texts = [...ascii, 'é', '\ufeff', '\uffff', '😀', '\u{10ffff}'].flatMap((character) =>
     Array.from({ length: 35 }, (_, at) => 'x'.repeat(at) + character.repeat(1 + (at % 3)) + 'y'.repeat(at % 2)),
   );
-  expectSame(await encoderOf(T.STRING), textColumn(['', ...texts]), texts.length + 1);
+  for (const encoder of [await encoderOf(T.STRING), ...(await csvEncodersOf(T.STRING))])
+    expectSame(encoder, textColumn(['', ...texts]), texts.length + 1);
 });
 
 test('batches that share columns, and batches that do not, follow one another as the memory grows', async () => {
