@@ -5,9 +5,11 @@ import type { ResetPoint } from '../../engine/runtime/checkpoint/job-record.ts';
 import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
 import type { Deployment } from '../../engine/runtime/partition/deployment.ts';
 import { replayedSinks, requireNoFiles } from '../../engine/runtime/snapshot/replayed-sinks.ts';
+import { expiredSplits } from '../../engine/runtime/snapshot/reset.ts';
 import { openSavepoint, writeSavepoint } from '../../engine/runtime/snapshot/savepoint.ts';
+import type { SnapshotMetadata } from '../../engine/runtime/snapshot/snapshot.ts';
 import { refusalOf, takeOver } from '../../engine/runtime/snapshot/takeover.ts';
-import { FreshetError } from '../../engine/support/errors.ts';
+import { FreshetError, messageOf } from '../../engine/support/errors.ts';
 import type { DeployedFlags, DeployedJob } from '../deployed/find-job.ts';
 import { describeReplay } from '../output/replay.ts';
 import { say, warn } from '../terminal.ts';
@@ -50,8 +52,21 @@ function requireYes(name: string, { yes }: ResetFlags): void {
   });
 }
 
-async function requireFit(path: string, graph: JobGraph): Promise<void> {
-  const { metadata } = await openSavepoint(path, interactiveServices());
+async function examineSavepoint(path: string): Promise<SnapshotMetadata> {
+  const services = interactiveServices();
+  const { metadata } = await openSavepoint(path, services);
+  const expired = await expiredSplits(metadata, services).catch((error) => {
+    warn(`Whether its streams still hold the savepoint's records is not known. ${messageOf(error)}`);
+    return [];
+  });
+  if (expired.length > 0)
+    warn(
+      `The savepoint's last record in ${expired.join(', ')} has expired. Any later ones that have too will be missing.`,
+    );
+  return metadata;
+}
+
+function requireFit(metadata: SnapshotMetadata, graph: JobGraph): void {
   const takeover = takeOver(metadata.graph, graph);
   const refusal = refusalOf(takeover, { frozen: true });
   if (refusal) throw new FreshetError(`The savepoint does not fit the job. ${refusal.message}`, { hint: refusal.hint });
@@ -62,7 +77,7 @@ async function resetFolder(path: string, point: ResetPoint | undefined, flags: R
   const services = interactiveServices();
   await StateFolder.use(path, { services, notice: warn }, async (folder) => {
     const { graph } = await folder.record();
-    if (point?.kind === 'savepoint') await openSavepoint(point.path, services);
+    if (point?.kind === 'savepoint') await examineSavepoint(point.path);
     if (point) say(describeReplay(point, graph, await replayedSinks(graph, services)));
     requireYes(`the job in ${path}`, flags);
     await folder.reset(point);
@@ -117,7 +132,7 @@ async function resetDeployed(point: ResetPoint | undefined, flags: ResetFlags): 
   }
   const deployment = await requireDeployment(job);
   const graph = deployment.options.deployedGraph;
-  if (point.kind === 'savepoint') await requireFit(point.path, graph);
+  if (point.kind === 'savepoint') requireFit(await examineSavepoint(point.path), graph);
   const sinks = await replayedSinks(graph, interactiveServices());
   say(describeReplay(point, graph, sinks));
   if (!point.keepsFiles) requireNoFiles(sinks, newPathRemedy);

@@ -6,9 +6,8 @@ import type { ReplayedSink } from '../../engine/runtime/snapshot/replayed-sinks.
 import { count } from '../words.ts';
 
 function describeSource(point: ResetPoint, { table }: SourceNode): string {
-  if (point.kind === 'savepoint')
-    return `${table.name} is read from where the savepoint had come to, as far as it still holds those records.`;
-  if (!sourceOf(table).startsAtTime) return `${table.name} is read again from its start.`;
+  if (point.kind === 'savepoint') return `${table.name} is read from where the savepoint had come to.`;
+  if (sourceOf(table).start === undefined) return `${table.name} is read again from its start.`;
   if (point.ms === 0) return `${table.name} is read from the oldest record that it still holds.`;
   return `${table.name} is read from the records that reached it at ${new Date(point.ms).toISOString()}, or its oldest if that is later.`;
 }

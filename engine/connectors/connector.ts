@@ -59,8 +59,8 @@ export interface SourceTraits {
   readonly takesFilter?: boolean;
   /** Set when it only inserts, and knows the least and greatest values of a run of rows before it reads them. */
   readonly knowsRanges?: boolean;
-  /** Set when it takes a request's `fromMs`. */
-  readonly startsAtTime?: boolean;
+  /** Where its options say that it starts, as text to compare. It is present if the source takes a request's `fromMs`. */
+  readonly start?: string;
   /** Set when a deployed job cannot read the table as it is declared. It says why not, and what to do. */
   readonly notDeployable?: { readonly reason: string; readonly hint: string } | undefined;
   /** Says which records the job leaves out, for a user who waits for its first row. */

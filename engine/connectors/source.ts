@@ -64,6 +64,8 @@ export interface Source {
   readonly delivery?: Delivery;
   /** Present when other threads, which open the source again, can read parts of its splits. */
   readonly splitter?: FileSplitter;
+  /** For a source that reads on in silence from a position whose record has expired: whether it has. */
+  hasExpired?(splitId: string, position: Position): Promise<boolean>;
   /** Throws if the table cannot be reached. Absent, `splits` shows that. */
   check?(): Promise<unknown>;
   close?(): Promise<void>;

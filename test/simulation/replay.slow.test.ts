@@ -1,6 +1,9 @@
 // `freshet reset --from` on the simulated AWS, one situation at a time.
 import { expect, test } from 'vitest';
 import { describeStatus } from '../../console/deployed/describe-status.ts';
+import { deployedSnapshot } from '../../engine/runtime/control/deployed-snapshot.ts';
+import { expiredSplits } from '../../engine/runtime/snapshot/reset.ts';
+import { takeOver } from '../../engine/runtime/snapshot/takeover.ts';
 import { jobStatus } from '../../engine/runtime/status/partition-status.ts';
 import { countersOf } from '../../simulation/run-graph.ts';
 import { tinyLimits } from '../../simulation/tiny-limits.ts';
@@ -83,4 +86,25 @@ test('a shard that closed before the start is done with, whatever its mapping st
   send(1);
   await cloud.runUntilQuiet();
   expect(await since(cloud, first)).toEqual(sent.slice(1));
+});
+
+test("a savepoint's positions are found to have expired once the stream no longer holds them", async () => {
+  const { cloud, send } = deploy({ query: queries.copy });
+  send();
+  await cloud.runFor(minuteMs);
+  const deployment = await cloud.inspect();
+  const { metadata } = await deployedSnapshot(deployment);
+  expect(await expiredSplits(metadata, deployment.options.services)).toEqual([]);
+  cloud.account.disableTrigger('sweep');
+  await cloud.runFor(8 * 24 * hourMs);
+  send();
+  expect(await expiredSplits(metadata, deployment.options.services)).toEqual([
+    `input/${cloud.stream('input').shards[0].id}`,
+  ]);
+});
+
+test('a changed start is said to have no effect', () => {
+  const source = `${sources.kinesis}, 'source.init.position' = 'TRIM_HORIZON'`;
+  expect(takeOver(graphOf({}), graphOf({ source })).notes).toEqual([expect.stringContaining('freshet reset --from')]);
+  expect(takeOver(graphOf({ source }), graphOf({ source })).notes).toEqual([]);
 });

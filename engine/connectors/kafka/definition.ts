@@ -40,7 +40,7 @@ function connectorOf(config: KafkaTable): Connector {
       changelog,
       bounded: config.end !== undefined,
       stream: streamOf(config),
-      startsAtTime: true,
+      start: JSON.stringify(config.start, (_, part) => (part instanceof Map ? [...part] : part)),
       metadata: { ...Object.fromEntries(formatMetadata), ...readableMetadata },
       open: async (request) => (await import('./source.ts')).openKafkaSource(config, request),
     },

@@ -41,7 +41,7 @@ export const kinesis: ConnectorDefinition = {
       source: {
         changelog: config.format.changelog,
         bounded: config.end !== undefined,
-        startsAtTime: true,
+        start: `${config.start} ${config.stream.startMs}`,
         notDeployable: config.end === undefined ? undefined : boundedRefusal,
         stream: config.stream,
         startHint: "Unless `source.init.position` is `TRIM_HORIZON`, records from before the job's start are left out.",

@@ -70,6 +70,11 @@ export async function openKinesisSource(config: KinesisTable, request: SourceReq
     discoveryIntervalMs: end === undefined ? config.discoveryIntervalMs : undefined,
     splits: () => stream.shards(),
     read,
+    async hasExpired(shardId, at) {
+      const start = { at: at as string, emptyUntilMs: undefined, limit: 1 };
+      const { records } = await withRetry(stream.server, reading(shardId), () => probeShard(stream, shardId, start));
+      return records?.[0].sequence !== at;
+    },
     delivery: { decode, probe: lookingFor(1), fetch: lookingFor(config.recordsPerRead) },
   };
 }

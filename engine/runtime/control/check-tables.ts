@@ -3,7 +3,7 @@ import { explainError, FreshetError, messageOf } from '../../support/errors.ts';
 import { Connections } from '../connections/connections.ts';
 import type { JobNode } from '../graph/job-graph.ts';
 import type { Deployment } from '../partition/deployment.ts';
-import { askSource } from '../partition/shards.ts';
+import { askSource } from '../sources/open-source.ts';
 
 const tablesAtOnce = 8;
 

@@ -1,28 +1,8 @@
 import type { Services } from '../../connectors/services.ts';
-import type { Source, Split } from '../../connectors/source.ts';
-import { invariant } from '../../support/errors.ts';
+import type { Split } from '../../connectors/source.ts';
 import type { FirstShards } from '../checkpoint/job-record.ts';
-import { RowCounter } from '../graph/counters.ts';
-import { isSource, type Stage, type StageNode } from '../graph/stages.ts';
-import { openSource } from '../sources/open-source.ts';
-
-export async function askSource<T>(
-  node: StageNode,
-  services: Services,
-  ask: (source: Source) => Promise<T>,
-  fromMs?: number,
-): Promise<T> {
-  invariant(isSource(node), `${node.id} is not a source`);
-  const counter = new RowCounter({ badRecords: 'fail', timeZone: 'UTC', notice: () => {} });
-  const source = await openSource(node, {
-    timeZone: 'UTC',
-    jobStartMs: 0,
-    fromMs,
-    services,
-    listenerOf: () => counter.listener(node.label),
-  });
-  return ask(source).finally(() => source.close?.());
-}
+import type { Stage } from '../graph/stages.ts';
+import { askSource } from '../sources/open-source.ts';
 
 export function listShards(stage: Stage, services: Services): Promise<readonly Split[]> {
   return askSource(stage.nodes[0], services, (source) => source.splits());

@@ -1,4 +1,5 @@
 // The one decision on a changed plan, for both hosts and for `freshet diff`: who gets which state, and what is refused.
+import { connectorOf } from '../../connectors/registry.ts';
 import { FreshetError } from '../../support/errors.ts';
 import {
   describeNode,
@@ -139,8 +140,18 @@ function adopt(before: JobGraph, after: JobGraph, nodes: readonly JobNode[]): Ta
   const changes = compareGraphs(before, graph);
   const doubts = matching.doubts.filter((doubt) => doubt.planned.every(storesState));
   const lateReaders = lateReadersOf(graph, changes);
+  notes.push(...changes.kept.flatMap((node) => startNotes(before, node)));
   if (after.settings.dropsUnclaimedState) notes.push(...lateReaders.map(lateReaderText));
   return { ...changes, graph, doubts, lateReaders, notes };
+}
+
+function startNotes(before: JobGraph, node: JobNode): string[] {
+  const stored = before.nodes.find(({ id }) => id === node.id);
+  if (node.kind !== 'source' || stored?.kind !== 'source') return [];
+  if (connectorOf(stored.table).source?.start === connectorOf(node.table).source?.start) return [];
+  return [
+    `${node.table.name} goes on from where it is, whatever start its options now give. To go back, run \`freshet reset --from\`.`,
+  ];
 }
 
 export function takeOver(stored: JobGraph, after: JobGraph): Takeover {

@@ -7,7 +7,9 @@ import type { DecodeListener } from '../../formats/format.ts';
 import { invariant } from '../../support/errors.ts';
 import { timeZoneOf } from '../../types/time-zone.ts';
 import { type Row, startOfTime } from '../../types/value.ts';
+import { RowCounter } from '../graph/counters.ts';
 import type { SourceNode, ValuesNode } from '../graph/job-graph.ts';
+import { isSource, type StageNode } from '../graph/stages.ts';
 
 export interface SourceEnvironment {
   readonly timeZone: string;
@@ -39,6 +41,25 @@ export async function openSource(node: SourceNode | ValuesNode, environment: Sou
   const test = rangeFilter && compileExpression(rangeFilter, times);
   const wantsRanges = test && ((ranges: Row) => test(ranges) !== false);
   return traits.open({ ...environment, columns, wantsPartition, wantsRanges });
+}
+
+/** Opens a source for one question, and not to read it. */
+export async function askSource<T>(
+  node: StageNode,
+  services: Services,
+  ask: (source: Source) => Promise<T>,
+  fromMs?: number,
+): Promise<T> {
+  invariant(isSource(node), `${node.id} is not a source`);
+  const counter = new RowCounter({ badRecords: 'fail', timeZone: 'UTC', notice: () => {} });
+  const source = await openSource(node, {
+    timeZone: 'UTC',
+    jobStartMs: 0,
+    fromMs,
+    services,
+    listenerOf: () => counter.listener(node.label),
+  });
+  return ask(source).finally(() => source.close?.());
 }
 
 /** Relates the clock to a source's event time, which for a TIMESTAMP without a zone is the session's wall clock. */
