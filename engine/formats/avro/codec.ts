@@ -6,6 +6,7 @@ import { type BatchBuilder, sizeOf } from '../../types/batch.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
 import { partsOf } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
+import { snappyCompressInJavaScript } from '../compression/snappy.ts';
 import type { DecodeRequest, Decoder, Encoder, FilePosition, InputFile } from '../format.ts';
 import { framingError } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
@@ -101,7 +102,9 @@ export function avroDecoder(fields: readonly Field[], options: AvroOptions, requ
 }
 
 /** A piece of a file waits in checkpoints: a version byte, the number of records in 32 bits, and the records. */
-const pieceVersion = 1;
+const pieceVersion = 2;
+/** The same, for a file whose Snappy is that of another library. */
+const earlierPieceVersion = 1;
 const pieceHeadBytes = 5;
 
 /** Joins pieces into blocks. Each call gives the block that it ends, if any. */
@@ -124,12 +127,16 @@ function blockBuilder(): { add(piece: Uint8Array): Block[]; finish(): Block[] } 
 }
 
 export async function avroEncoder(fields: readonly Field[], options: AvroOptions): Promise<Encoder> {
-  const compress = await blockCompressor(options.codec);
   const schema = schemaOf(fields, options);
   const [write, out] = [binaryBatchWriter(resolveSchema(schema), fields), new ByteWriter()];
   const ofMessages = resolveSchema(schemaOf(fields, { ...options, nullableCounts: true }));
   const encodeMessage = (options.encoding === 'json' ? jsonMessageWriter : binaryMessageWriter)(ofMessages, fields);
-  const writerWith = (sync: Buffer) => containerWriter(JSON.stringify(schema), options.codec, compress, sync);
+  const [compress, compressEarlier] = [
+    await blockCompressor(options.codec),
+    await blockCompressor(options.codec, snappyCompressInJavaScript),
+  ];
+  const writerWith = (sync: Buffer, isEarlier = false) =>
+    containerWriter(JSON.stringify(schema), options.codec, isEarlier ? compressEarlier : compress, sync);
   return {
     encodeMessages: async ({ rows }) => rows.map(encodeMessage),
     encodePiece(batch) {
@@ -145,6 +152,7 @@ export async function avroEncoder(fields: readonly Field[], options: AvroOptions
       // The marker comes from the content, so a file that is written again has the same bytes.
       const { header, block } = writerWith(
         blocks.reduce((hash, { data }) => hash.update(data), createHash('md5')).digest(),
+        pieces.every((piece) => piece[0] === earlierPieceVersion),
       );
       return contentOfPieces([header, ...blocks.map(block)]);
     },

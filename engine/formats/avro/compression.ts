@@ -1,9 +1,8 @@
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
-import snappy from 'snappyjs';
 import { bufferOf } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
 import { lz4Decompress } from '../compression/lz4.ts';
-import { snappyDecompress } from '../compression/snappy.ts';
+import { snappyCompress, snappyDecompress } from '../compression/snappy.ts';
 import { zstdCompressor, zstdDecompress } from '../compression/zstd.ts';
 
 export const blockBytesMax = 256 * 1024 * 1024;
@@ -14,9 +13,9 @@ function checksumOf(data: Buffer): Buffer {
   return checksum;
 }
 
-export async function blockCompressor(codec: string): Promise<(data: Buffer) => Uint8Array> {
+export async function blockCompressor(codec: string, snappy = snappyCompress): Promise<(data: Buffer) => Uint8Array> {
   if (codec === 'zstandard') return zstdCompressor();
-  if (codec === 'snappy') return (data) => Buffer.concat([snappy.compress(data), checksumOf(data)]);
+  if (codec === 'snappy') return (data) => Buffer.concat([snappy(data), checksumOf(data)]);
   return codec === 'deflate' ? (data) => deflateRawSync(data) : (data) => data;
 }
 

@@ -66,11 +66,14 @@ function convertNumbers(numbers: Float64Array, convert: (index: number) => Value
   return undefined;
 }
 
-function converted(data: ArrayLike<unknown>, count: number, { convert, keepsNumbers }: Conversion): Column {
-  const stored = numbersOf(data)?.subarray(0, count);
-  const valueAt = stored
-    ? (i: number) => convert(stored[i])
-    : (i: number) => convert(data instanceof BigInt64Array ? toInteger(data[i]) : data[i]);
+/** `stored` has the data, if all are numbers. */
+function converted(
+  datumAt: (index: number) => unknown,
+  count: number,
+  { convert, keepsNumbers }: Conversion,
+  stored?: Float64Array,
+): Column {
+  const valueAt = stored ? (i: number) => convert(stored[i]) : (i: number) => convert(datumAt(i));
   const numbers = stored ?? new Float64Array(count);
   const other = stored && keepsNumbers ? undefined : convertNumbers(numbers, valueAt);
   if (!other) return new NumberColumn(new Uint8Array(count + 1).fill(Flag.present, 0, count), numbers);
@@ -86,8 +89,16 @@ export function pageValues(values: EncodedValues, stored: SchemaElement, convers
   if (count === 0) return new ValueColumn([null]);
   if (conversion.isText && stored.type === 'BYTE_ARRAY' && encoding === 'PLAIN') return plainText(values, conversion);
   const element = stored.type === 'INT96' ? { ...stored, ...int96StandIn } : stored;
+  if (element.type === 'FIXED_LEN_BYTE_ARRAY' && encoding === 'PLAIN') {
+    // A view that is dropped at once costs the collector far less than one of the library's, which last as long as the page.
+    const [size, { buffer, byteOffset }] = [element.type_length ?? 0, bytes];
+    if (!(size > 0 && count * size <= bytes.length)) return undefined;
+    return converted((i) => new Uint8Array(buffer, byteOffset + i * size, size), count, conversion);
+  }
   // With no path, the library looks for no levels. It is bounded by the bytes' memory, so they may share none.
   const column = { type: element.type, element, schemaPath: [] } as unknown as Parts[2];
   const { dataPage } = readDataPage(ownBytes(bytes), { num_values: count, encoding } as Parts[1], column);
-  return dataPage.length < count ? undefined : converted(dataPage, count, conversion);
+  if (dataPage.length < count) return undefined;
+  const datumAt = (i: number) => (dataPage instanceof BigInt64Array ? toInteger(dataPage[i]) : dataPage[i]);
+  return converted(datumAt, count, conversion, numbersOf(dataPage)?.subarray(0, count));
 }

@@ -3,8 +3,9 @@ import type { SchemaElement } from 'hyparquet';
 import { parseFloat16 } from 'hyparquet/src/convert.js';
 import { bufferOf, ownBytes } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
+import { dayMs } from '../../types/calendar.ts';
 import { BIGINT, BYTES, type DataType, type Field, INT } from '../../types/data-type.ts';
-import { isBinary, isDatetime, isString } from '../../types/kinds.ts';
+import { isBinary, isDatetime, isString, isTimestamp, precisionOf } from '../../types/kinds.ts';
 import { bareTypeName } from '../../types/text.ts';
 import { type Integer, toInteger, type Value } from '../../types/value.ts';
 import type { Selection } from '../selection.ts';
@@ -30,6 +31,24 @@ const julianDayOf1970 = 2_440_588;
 function int96Nanos(bytes: Uint8Array): bigint {
   const [nanos, day] = [bufferOf(bytes).readBigInt64LE(0), bufferOf(bytes).readInt32LE(8)];
   return BigInt.asIntN(64, BigInt(day - julianDayOf1970) * microsPerDay + nanos / 1000n) * 1000n + (nanos % 1000n);
+}
+
+/** Undefined unless it is a whole millisecond, and so near that its microseconds do not wrap around. */
+function int96Millis(bytes: Uint8Array): number | undefined {
+  const wordAt = (at: number) => bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+  const [nanos, days] = [wordAt(4) * 2 ** 32 + (wordAt(0) >>> 0), wordAt(8) - julianDayOf1970];
+  const ms = Math.floor(nanos / 1e6);
+  return ms * 1e6 === nanos && Math.abs(ms) <= dayMs && Math.abs(days) < 1e7 ? days * dayMs + ms : undefined;
+}
+
+/** Most times are whole milliseconds, which need no bigint. */
+function int96Converter(stored: DataType, column: Field, context: FitContext, otherwise: Convert): Convert {
+  const ofMillis = fitOf({ ...stored, precision: 3 } as DataType, column, context);
+  if (!ofMillis || !isTimestamp(column.type) || precisionOf(column.type) !== 3) return otherwise;
+  return (datum) => {
+    const ms = int96Millis(datum as Uint8Array);
+    return ms === undefined ? otherwise(datum) : ofMillis(ms);
+  };
 }
 
 /** Gives a value of the stored type. */
@@ -63,7 +82,8 @@ function leafReader(leaf: Leaf, column: Field, context: FitContext): Reader {
   const read = storedReader(element, stored, column, context);
   const isText =
     isString(column.type) && (isString(stored) || isBinary(stored)) && !/UUID|NULL/.test(leafAnnotationOf(element));
-  const convert: Convert = read === unchanged ? (toColumn as Convert) : (datum) => toColumn(read(datum));
+  let convert: Convert = read === unchanged ? (toColumn as Convert) : (datum) => toColumn(read(datum));
+  if (element.type === 'INT96') convert = int96Converter(stored, column, context, convert);
   const cursor = new ColumnCursor(leaf, { convert, isText, keepsNumbers: convert === unchanged });
   return { read: () => cursor.take(), cursors: [cursor] };
 }

@@ -1,5 +1,5 @@
 // What Avro, Parquet and Kafka Connect encode alike.
-import { bufferOf, bytesToHex } from '../../support/bytes.ts';
+import { bytesToHex } from '../../support/bytes.ts';
 import { DATE, type DataType, STRING, timestampType } from '../../types/data-type.ts';
 import { precisionMax } from '../../types/decimal.ts';
 import { precisionOf } from '../../types/kinds.ts';
@@ -7,17 +7,20 @@ import { type Integer, toInteger } from '../../types/value.ts';
 
 /** A decimal's digits, from big-endian two's complement. */
 export function readUnscaled(bytes: Uint8Array): Integer {
-  if (bytes.length > 0 && bytes.length <= 6) return bufferOf(bytes).readIntBE(0, bytes.length);
+  let value = bytes.length > 0 ? (bytes[0] << 24) >> 24 : 0;
+  for (let i = 1; i < bytes.length; i++) value = 256 * value + bytes[i];
+  // Below this, no step was rounded.
+  if (Math.abs(value) < 2 ** 52) return value;
   return toInteger(BigInt.asIntN(8 * bytes.length, BigInt(`0x0${bytesToHex(bytes)}`)));
 }
 
 /** In the fewest bytes, unless a size is given. */
 export function writeUnscaled(value: Integer, sizeMin = 1): Buffer {
   let size = sizeMin;
-  if (typeof value === 'number' && size <= 6 && Math.abs(value) < 2 ** 47) {
-    while (value >= 2 ** (8 * size - 1) || value < -(2 ** (8 * size - 1))) size++;
+  if (typeof value === 'number') {
+    for (let limit = 128, needed = 1; value >= limit || value < -limit; limit *= 256) size = Math.max(size, ++needed);
     const bytes = Buffer.allocUnsafe(size);
-    bytes.writeIntBE(value, 0, size);
+    for (let i = size - 1, rest = value; i >= 0; i--, rest = Math.floor(rest / 256)) bytes[i] = rest & 255;
     return bytes;
   }
   while (BigInt.asIntN(8 * size, BigInt(value)) !== BigInt(value)) size++;
