@@ -49,7 +49,9 @@ export class Redirects {
       return { ...table, options: { ...table.options, path }, optionPlaces };
     }
     const options = { connector: 'filesystem', path, ...formatOptionsOf(table, from === undefined) };
-    return { ...table, options, optionPlaces, partitionKeys: [] };
+    const files = { ...table, options, optionPlaces, partitionKeys: [] };
+    if (use === 'sink') return files;
+    return { ...files, standsIn: { connector: table.options.connector, looksUp: standInOf(table).looksUp ?? false } };
   };
 
   /** A misspelt name would otherwise send the job to the real server. */

@@ -9,6 +9,7 @@ import { defaultLimits } from '../engine/runtime/partition/limits.ts';
 import { decodeValue } from '../engine/state/encoding/codec.ts';
 import { type Batch, BatchBuilder, kindAt } from '../engine/types/batch.ts';
 import { SimulatedCloud } from './cloud.ts';
+import { type HeldTables, heldTablesName, withHeldTable } from './held-tables.ts';
 import { encodeChange, rowConnector, rowConnectorName } from './row-connector.ts';
 import { tinyLimits } from './tiny-limits.ts';
 import { createWorld } from './world.ts';
@@ -18,6 +19,8 @@ export interface GraphSimulation {
   readonly graph: JobGraph;
   /** The changes of each source node, by its id, in the columns that it reads. */
   readonly inputs: ReadonlyMap<string, Batch>;
+  /** Answers the job's lookups. */
+  readonly heldTables?: HeldTables;
   readonly seed: number;
   readonly faults: boolean;
 }
@@ -93,13 +96,20 @@ async function endInputs(cloud: SimulatedCloud): Promise<void> {
 }
 
 /** Runs a job to its end on the simulated AWS, with each source a stream of one shard and each sink recorded. */
-export async function simulateGraph({ graph, inputs, seed, faults }: GraphSimulation): Promise<GraphOutcome> {
+export async function simulateGraph({
+  graph,
+  inputs,
+  heldTables,
+  seed,
+  faults,
+}: GraphSimulation): Promise<GraphOutcome> {
   registerConnector(rowConnector);
   const world = createWorld(seed);
-  const nodes = graph.nodes.map(withRowConnector);
+  const nodes = graph.nodes.map(withRowConnector).map(withHeldTable);
   const cloud = new SimulatedCloud({
     world,
     graph: shareProgram(graph, { ...graph, nodes }),
+    servers: () => ({ models: { [heldTablesName]: heldTables } }),
     limits: faults && seed % 2 === 1 ? tinyLimits : defaultLimits,
   });
   if (faults) world.faults.begin();

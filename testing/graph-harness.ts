@@ -1,4 +1,3 @@
-import { realServices } from '../engine/connectors/real-services.ts';
 import { firstRecord } from '../engine/runtime/checkpoint/job-record.ts';
 import { Journal, type JournalOptions } from '../engine/runtime/checkpoint/journal.ts';
 import { Connections } from '../engine/runtime/connections/connections.ts';
@@ -12,8 +11,10 @@ import { BlobCache } from '../engine/state/blobs.ts';
 import { afterAllKeys } from '../engine/state/tree/range.ts';
 import { type Batch, BatchBuilder } from '../engine/types/batch.ts';
 import { endOfTime, startOfTime } from '../engine/types/value.ts';
+import { type HeldTables, heldTablesName, withHeldTable } from '../simulation/held-tables.ts';
 import { tinyTreeShape } from '../simulation/tiny-limits.ts';
 import { MemoryStore } from './memory-store.ts';
+import { offlineServices } from './offline-services.ts';
 
 const partition = 'test';
 
@@ -21,6 +22,13 @@ function withoutSinks(node: JobNode): JobNode {
   return node.kind === 'sink'
     ? { kind: 'result', id: node.id, label: node.label, fields: node.fields, inputs: node.inputs }
     : node;
+}
+
+interface HarnessOptions {
+  readonly nowMs?: number;
+  readonly treeShape?: JournalOptions['treeShape'];
+  /** Answers the job's lookups. */
+  readonly heldTables?: HeldTables;
 }
 
 /**
@@ -40,14 +48,17 @@ export class GraphHarness {
   readonly #splits = new Map<string, { generator?: unknown }>();
   #running: { journal: Journal<HostProgress>; dataflow: Dataflow } | undefined;
 
-  constructor(graph: JobGraph, { nowMs = 0, treeShape = tinyTreeShape } = {}) {
+  constructor(graph: JobGraph, { nowMs = 0, treeShape = tinyTreeShape, heldTables }: HarnessOptions = {}) {
     const { badRecords = 'fail', timeZone } = graph.settings;
     const record = firstRecord({ id: 'test', startedMs: nowMs, graph });
     let tokens = 0;
-    this.#graph = { ...graph, nodes: graph.nodes.map(withoutSinks) };
+    this.#graph = { ...graph, nodes: graph.nodes.map(withoutSinks).map(withHeldTable) };
     this.#clock = { nowMs };
     this.#counter = new RowCounter({ badRecords, timeZone, notice: () => {} });
-    const services = withProgram(realServices(), graph);
+    const services = withProgram(
+      offlineServices(() => this.nowMs, { [heldTablesName]: heldTables }),
+      graph,
+    );
     this.#connections = new Connections({ record, services, writeDeadLetters: async () => {} });
     this.#storage = { store: new MemoryStore(), treeShape, newToken: () => `t${tokens++}`, notice: () => {} };
     for (const node of this.#graph.nodes) if (node.kind === 'result') this.#outputs.set(node.id, new BatchBuilder());
@@ -86,6 +97,7 @@ export class GraphHarness {
   /** Commits, and drops all that is in memory. */
   async restart(): Promise<void> {
     await this.#commit();
+    await this.#connections.close();
     this.#running = undefined;
   }
 

@@ -15,6 +15,7 @@ import {
   sinksOfTable,
   sourcesOfTable,
 } from './job-tables.ts';
+import { LookedUpTables } from './looked-up-tables.ts';
 
 /** A Date, milliseconds since 1970, or ISO-8601 text. Text with no offset is in UTC. */
 export type Time = Date | number | string;
@@ -29,9 +30,9 @@ function toMs(time: Time): number {
 
 /** Drives a job by hand, in this process. No connector is opened: tables are fed and read as plain objects. */
 export interface JobHarness {
-  /** Inserts rows into a source table. Its watermark then follows them, as its WATERMARK clause says. */
+  /** Inserts rows into a table that the job scans or looks up. A source's watermark then follows them. */
   feed(table: string, rows: readonly RowObject[]): Promise<void>;
-  /** The same, for a table with a changelog. */
+  /** The same, for a table that has a changelog or is looked up. */
   feedChanges(table: string, changes: readonly Change[]): Promise<void>;
   /** Moves the watermark of one source table, or of all. */
   advanceWatermark(time: Time, table?: string): Promise<void>;
@@ -50,12 +51,17 @@ export interface JobHarness {
 }
 
 export function harnessOf(graph: JobGraph): JobHarness {
-  const harness = new GraphHarness(graph);
+  const lookedUp = new LookedUpTables(graph, (name) => `Call feed('${name}', rows) before the rows that look it up.`);
+  const harness = new GraphHarness(graph, { heldTables: lookedUp.lookUp });
   const received = new Map<string, BatchBuilder>();
 
   async function feedChanges(table: string, changes: readonly Change[]): Promise<void> {
-    for (const node of sourcesOfTable(graph, table))
-      await harness.feed(node.id, readChanges(node, changes, graph.settings.timeZone));
+    const { timeZone } = graph.settings;
+    const batches = sourcesOfTable(graph, table).map(
+      (node) => [node.id, readChanges(node, changes, timeZone)] as const,
+    );
+    lookedUp.feed(table, changes);
+    for (const [id, batch] of batches) await harness.feed(id, batch);
   }
 
   function sinkOf(table: string) {

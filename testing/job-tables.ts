@@ -12,6 +12,7 @@ import { copyOf } from '../engine/support/plain-data.ts';
 import { type Batch, BatchBuilder, isRetraction, kindAt, RowKind, rowKindSymbols } from '../engine/types/batch.ts';
 import { fromJsRow, toJsRow } from '../engine/types/js-values.ts';
 import type { Row, Value } from '../engine/types/value.ts';
+import { lookedUpTable } from '../simulation/held-tables.ts';
 
 /** A row, by column name. */
 export type RowObject = Readonly<Record<string, unknown>>;
@@ -52,15 +53,24 @@ function nodesOfTable<Node extends SourceNode | SinkNode>(graph: JobGraph, kind:
   const all = graph.nodes.filter((node): node is Node => node.kind === kind);
   const found = all.filter((node) => node.table.name === table);
   if (found.length > 0) return found;
-  const names = [...new Set(all.map((node) => node.table.name))];
+  const lookedUp = kind === 'source' ? graph.nodes.flatMap((node) => lookedUpTable(node)?.name ?? []) : [];
+  if (lookedUp.includes(table)) return [];
+  const names = [...new Set([...all.map((node) => node.table.name), ...lookedUp])];
   const meant = nearest(table, names);
   throw new FreshetError(`The job ${kind === 'source' ? 'reads' : 'writes'} no table ${table}.`, {
     hint: meant ? `Did you mean ${meant}?` : `Choose one of: ${names.join(', ')}.`,
   });
 }
 
+/** A table that is only looked up has none. */
 export const sourcesOfTable = (graph: JobGraph, table: string) => nodesOfTable<SourceNode>(graph, 'source', table);
 export const sinksOfTable = (graph: JobGraph, table: string) => nodesOfTable<SinkNode>(graph, 'sink', table);
+
+export function kindOf(op: Change['op'], path: string): RowKind {
+  const index = rowKindSymbols.indexOf(op);
+  if (index >= 0) return Object.values(RowKind)[index];
+  throw new FreshetError(`${path} has the op ${op}.`, { hint: `Give one of: ${rowKindSymbols.join(', ')}.` });
+}
 
 /** What a source would have read of these changes. Metadata is given under its key. */
 export function readChanges(node: SourceNode, changes: readonly Change[], timeZone: string): Batch {
@@ -86,7 +96,7 @@ export function readChanges(node: SourceNode, changes: readonly Change[], timeZo
       : fromJsRow(row, fields, { path: `${table.name}[${index}]`, timeZone });
     const pick = (path: readonly number[]) =>
       path.reduce<Value>((value, step) => (value === null ? null : (value as Row)[step]), whole);
-    batch.add(Object.values(RowKind)[rowKindSymbols.indexOf(op)], paths.map(pick));
+    batch.add(kindOf(op, `${table.name}[${index}]`), paths.map(pick));
   }
   return batch.take();
 }

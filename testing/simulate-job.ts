@@ -11,9 +11,10 @@ import {
   sinksOfTable,
   sourcesOfTable,
 } from './job-tables.ts';
+import { LookedUpTables } from './looked-up-tables.ts';
 
 export interface SimulationOptions {
-  /** The rows of each source table, in the order in which they arrive. */
+  /** The rows of each source table, in the order in which they arrive. A table that is looked up has them from the start. */
   readonly rows?: Readonly<Record<string, readonly RowObject[]>>;
   /** The same, for tables with a changelog. */
   readonly changes?: Readonly<Record<string, readonly Change[]>>;
@@ -48,9 +49,18 @@ export async function simulateJob(job: JobSource, options: SimulationOptions = {
   const inputs = given.flatMap(([table, list]) =>
     sourcesOfTable(graph, table).map((node) => [node.id, readChanges(node, list, graph.settings.timeZone)] as const),
   );
+  const lookedUp = new LookedUpTables(graph, (name) => `Give its rows, as in { rows: { ${name}: […] } }.`);
+  for (const [table, list] of given) lookedUp.feed(table, list);
+  lookedUp.requireAllFed();
   // The simulation brings in the AWS SDK, which a test that only uses the harness need not load.
   const { simulateGraph } = await import('../simulation/run-graph.ts');
-  const { outputs, counters, faultsMet } = await simulateGraph({ graph, inputs: new Map(inputs), seed, faults });
+  const { outputs, counters, faultsMet } = await simulateGraph({
+    graph,
+    inputs: new Map(inputs),
+    heldTables: lookedUp.lookUp,
+    seed,
+    faults,
+  });
   return {
     rows(table) {
       const nodes = sinksOfTable(graph, table);

@@ -33,6 +33,8 @@ export interface StandIn {
   readonly readsUpserts?: boolean;
   /** A table with a primary key takes changes, so its files are written as change events. */
   readonly writesUpserts?: boolean;
+  /** Its tables can be looked up, so their files can too. */
+  readonly looksUp?: boolean;
 }
 
 export interface Connector {

@@ -54,10 +54,12 @@ export function boundedTable(table: TableRef): TableRef {
   return options ? { ...table, options } : table;
 }
 
-/** A version that is not supported, such as `elasticsearch-6`, has the stand-in of one that is. */
-export function standInOf({ options }: TableRef): StandIn {
+/** A version that is not supported, such as `elasticsearch-6`, has the stand-in of one that is. An unknown connector may be any kind. */
+export function standInOf({ options, custom }: TableRef): StandIn {
+  if (custom?.connector) return { looksUp: custom.connector.looksUp };
   const familyOf = (name = '') => name.replace(/-\d+$/, '');
-  return connectorDefinitions().find(({ name }) => familyOf(name) === familyOf(options.connector))?.standIn ?? {};
+  const definition = connectorDefinitions().find(({ name }) => familyOf(name) === familyOf(options.connector));
+  return definition ? (definition.standIn ?? {}) : { looksUp: true };
 }
 
 function configure(options: Options, table: TableRef): Connector {
@@ -67,8 +69,9 @@ function configure(options: Options, table: TableRef): Connector {
   if (outline?.name === name) return customConnector(outline, options, table);
   const definition = name === programConnector.name ? programConnector : definitions.get(name);
   if (definition) return definition.configure(options, table);
-  const meant = nearest(name, definitions.keys());
-  const hint = meant ? `Did you mean '${meant}'?` : `The connectors are: ${[...definitions.keys()].join(', ')}.`;
+  const names = builtIn.map((one) => one.name);
+  const meant = nearest(name, names);
+  const hint = meant ? `Did you mean '${meant}'?` : `The connectors are: ${names.join(', ')}.`;
   throw options.error('connector', `The connector '${name}' is not supported.`, hint);
 }
 

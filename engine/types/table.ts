@@ -18,9 +18,17 @@ export interface TableRef {
   readonly options: Readonly<Record<string, string>>;
   /** Present when the options name a connector or format that the user registered. */
   readonly custom?: CustomOutlines;
+  /** Present when these are files in the place of another table. A planned scan no longer has it. */
+  readonly standsIn?: StandsIn;
   /** Where the table was declared, and where each option was written. */
   readonly at?: Place;
   readonly optionPlaces?: Readonly<Record<string, Place>>;
+}
+
+/** What files do for the table that they stand in for, beyond what files can. */
+export interface StandsIn {
+  readonly connector: string | undefined;
+  readonly looksUp: boolean;
 }
 
 export interface MetadataColumn {

@@ -17,7 +17,7 @@ export const dynamodb: ConnectorDefinition = {
     { path: 'connectors/dynamodb/lookup.ts' },
     { path: 'connectors/dynamodb/sink.ts' },
   ],
-  standIn: { writesUpserts: true },
+  standIn: { writesUpserts: true, looksUp: true },
   configure(options, table) {
     checkColumns('dynamodb connector', table.fields, nonStringKeys);
     const config: DynamoDbTable = {

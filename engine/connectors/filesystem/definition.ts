@@ -25,6 +25,9 @@ export const filesystem: ConnectorDefinition = {
         bounded: config.monitorIntervalMs === undefined,
         metadata: { ...config.format.metadata, ...fileMetadata },
         open: async (request) => (await import('./source.ts')).openFileSource(config, request),
+        lookup: table.standsIn?.looksUp
+          ? async (request) => (await import('./lookup.ts')).openFileLookup(config, request)
+          : undefined,
       },
       sink: {
         accepts: config.format.changelog,

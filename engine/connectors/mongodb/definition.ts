@@ -6,7 +6,7 @@ import type { MongoTable } from './connection.ts';
 export const mongodb: ConnectorDefinition = {
   name: 'mongodb',
   modules: [{ path: 'connectors/mongodb/source.ts' }, { path: 'connectors/mongodb/sink.ts' }],
-  standIn: { writesUpserts: true },
+  standIn: { writesUpserts: true, looksUp: true },
   configure(options, table) {
     checkColumns('mongodb connector', table.fields, nonStringKeys);
     const rowsPerWrite = options.integer('sink.buffer-flush.max-rows', -1) ?? 0;

@@ -24,7 +24,8 @@ export async function readNamedFile(path: string, services: Services): Promise<B
 export function formatIo(services: Services): FormatIo {
   return {
     fetch: async (what, request) => (await import('../../support/http.ts')).fetchWithRetry(services, what, request),
-    glue: async (location) => (await import('../aws/glue-schemas.ts')).glueSchemas(services, location),
+    glue: async (location) =>
+      (await services.driver('glue', () => import('../aws/glue-schemas.ts'))).glueSchemas(services, location),
     readText: async (path) => (await readNamedFile(path, services)).toString(),
     customFormat: (name) => registeredCode(services.program?.formats, 'format', name),
   };

@@ -30,7 +30,8 @@ export function readField(table: TableRef, column: ReadColumn): Field {
 }
 
 export function planScan(planner: Planner, scan: Relation & Scan): Stream {
-  const { table, columns, partitionFilter, projections, fields, primaryKey } = scan;
+  const { columns, partitionFilter, projections, fields, primaryKey } = scan;
+  const { standsIn: _standsIn, ...table } = scan.table;
   const { changelog, bounded, open } = sourceOf(table);
   if (!open) {
     throw new FreshetError(`The table ${table.name} can be looked up, but not scanned.`, {

@@ -134,7 +134,10 @@ function planLookupJoin(planner: Planner, relation: TemporalRelation, left: Stre
   const { type, condition, fields, at } = relation;
   const side = lookupSide(relation.right);
   if (!side || !sourceOf(side.scan.table).lookup) {
-    const what = side ? `the connector '${side.scan.table.options.connector}' of ${side.scan.table.name}` : 'this view';
+    const table = side?.scan.table;
+    const what = table
+      ? `the connector '${(table.standsIn ?? table.options).connector}' of ${table.name}`
+      : 'this view';
     throw new FreshetError(`${clauseName} a processing time looks rows up by key, which ${what} cannot do.`, {
       at,
       hint: `Leave out ${clauseName} for a regular join, or join as of an event time with a versioned table.`,

@@ -1,0 +1,132 @@
+// Every kind of table, in a test and under --from, while any attempt to open a socket is noted and refused.
+
+import { Socket } from 'node:net';
+import { join } from 'node:path';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { Redirects } from '../../console/redirects.ts';
+import { realServices } from '../../engine/connectors/real-services.ts';
+import { connectorDefinitions } from '../../engine/connectors/registry.ts';
+import { runJob } from '../../engine/embedded/run-job.ts';
+import { FunctionFiles } from '../../engine/embedded/user-files.ts';
+import { formatDefinitions } from '../../engine/formats/registry.ts';
+import { planScript } from '../../engine/sql/plan-script.ts';
+import { simulateJob, testJob } from '../../testing/index.ts';
+import { linesUnder, scratchFolder } from '../support/files.ts';
+
+const server = '127.0.0.1:1';
+const aws = { 'aws.region': 'us-east-1', 'aws.endpoint': `http://${server}` };
+const login = { username: '${env:FRESHET_UNSET}', password: '${secret:db#password}' };
+const kafka = { topic: 't', 'properties.bootstrap.servers': server };
+const search = { uses: ['sink'], hosts: `http://${server}`, index: 'i', ...login };
+const everything = ['source', 'lookup', 'sink'];
+
+const connectors = {
+  blackhole: { uses: ['sink'] },
+  print: { uses: ['sink'] },
+  datagen: { uses: ['source'] },
+  faker: { uses: ['source', 'lookup'], 'fields.id.expression': '1', 'fields.v.expression': 'x' },
+  dynamodb: { uses: everything, 'table-name': '${secret:names#table}', ...aws },
+  filesystem: { uses: ['source', 'sink'], path: 's3://bucket/t', format: 'json' },
+  jdbc: { uses: everything, url: `jdbc:postgresql://${server}/db`, 'table-name': 't', ...login },
+  mongodb: { uses: everything, uri: `mongodb://ann:\${secret:db}@${server}`, database: 'd', collection: 'c' },
+  kafka: { uses: ['source', 'sink'], ...kafka, format: 'json' },
+  'upsert-kafka': { uses: ['source', 'sink'], ...kafka, 'key.format': 'json', 'value.format': 'json' },
+  kinesis: { uses: ['source', 'sink'], stream: 's', format: 'json', ...aws },
+  'elasticsearch-7': search,
+  'elasticsearch-8': search,
+  opensearch: search,
+  'opensearch-2': search,
+  'opensearch-3': search,
+  own: { uses: everything },
+};
+
+const ownConnector = `
+  import { defineConnector } from 'freshet';
+  const call = () => fetch('http://${server}');
+  export const own = defineConnector({ source: { read: call }, lookup: call, sink: { write: call } });`;
+
+const registryFormats = formatDefinitions.map(({ name }) => name).filter((name) => /-(confluent|glue)$/.test(name));
+
+function registryOptions(format) {
+  const own = format.endsWith('glue')
+    ? { ...aws, 'registry.name': 'r', 'schema.name': 's' }
+    : { url: `http://${server}`, 'basic-auth.credentials-source': 'USER_INFO', 'basic-auth.user-info': '${secret:r}' };
+  const prefixed = Object.entries(own).map(([key, value]) => [`${format}.${key}`, value]);
+  return { connector: 'kafka', ...kafka, format, ...Object.fromEntries(prefixed) };
+}
+
+const cases = [
+  ...Object.entries(connectors).flatMap(([connector, { uses, ...options }]) =>
+    uses.map((use) => [connector, use, { connector, ...options }]),
+  ),
+  ...registryFormats.flatMap((format) => ['source', 'sink'].map((use) => [format, use, registryOptions(format)])),
+];
+
+/** A job from `source`, through `lookup`, to `sink`. The table of this use has the options. */
+function script(use, options) {
+  const plain = {
+    source: { connector: 'datagen' },
+    lookup: { connector: 'dynamodb', 'table-name': 't', ...aws },
+    sink: { connector: 'filesystem', path: 'unused', format: 'debezium-json' },
+  };
+  const table = (name) => {
+    const own = name === use ? options : plain[name];
+    const key = own.connector === 'upsert-kafka' ? 'PRIMARY KEY NOT ENFORCED' : '';
+    const spelled = Object.entries(own).map(([option, value]) => `'${option}' = '${value}'`);
+    return `CREATE TABLE \`${name}\` (id INT ${key}, v STRING, pt AS PROCTIME()) WITH (${spelled});`;
+  };
+  const file = options.connector === 'own' && join(scratchFolder({ 'own.ts': ownConnector }), 'own.ts');
+  return `${file ? `CREATE CONNECTOR own AS '${file}#own';` : ''} ${everything.map(table).join('\n')}
+    INSERT INTO sink SELECT s.id, s.v || l.v FROM source s JOIN \`lookup\` FOR SYSTEM_TIME AS OF s.pt l ON s.id = l.id`;
+}
+
+const rows = { lookup: [{ id: 1, v: 'b' }], source: [1, 2].map((id) => ({ id, v: 'a' })) };
+let connect;
+
+beforeEach(() => {
+  connect = vi.spyOn(Socket.prototype, 'connect').mockImplementation(function () {
+    return this.destroy(new Error('A socket was opened'));
+  });
+});
+afterEach(() => connect.mockRestore());
+
+test('the cases have every connector', () => {
+  const names = connectorDefinitions().map(({ name }) => name);
+  expect(Object.keys(connectors)).toEqual(expect.arrayContaining(names.filter((name) => !name.startsWith('freshet-'))));
+});
+
+test('a run that is not a test is seen to open a socket', async () => {
+  const sql = script('lookup', { connector: 'jdbc', url: `jdbc:postgresql://${server}/db`, 'table-name': 't' });
+  const services = { ...realServices(), retryTimeoutMs: 0 };
+  const redirects = new Redirects({ to: { sink: scratchFolder() } });
+  await expect(runJob(planScript(sql, { redirect: redirects.apply }).graph, { services })).rejects.toThrow();
+  expect(connect).toHaveBeenCalled();
+});
+
+describe.each(cases)('%s as a %s opens no connection', (_name, use, options) => {
+  afterEach(() => expect(connect).not.toHaveBeenCalled());
+
+  test('in testJob', async () => {
+    const job = await testJob({ sql: script(use, options) });
+    await job.feed('lookup', rows.lookup);
+    await job.restart();
+    await job.feed('source', rows.source);
+    await job.end();
+    expect(job.rows('sink')).toEqual([{ id: 1, v: 'ab' }]);
+  });
+
+  test('in simulateJob', async () => {
+    const result = await simulateJob({ sql: script(use, options) }, { rows, faults: false });
+    expect(result.rows('sink')).toEqual([{ id: 1, v: 'ab' }]);
+  });
+
+  test('under --from and --to', async () => {
+    const isChangelog = (name) => name === use && options.format?.startsWith('debezium');
+    const lines = (name) => rows[name].map((row) => JSON.stringify(isChangelog(name) ? { op: 'c', after: row } : row));
+    const folder = scratchFolder({ source: lines('source').join('\n'), lookup: lines('lookup').join('\n') });
+    const [source, lookup, sink] = everything.map((name) => join(folder, name));
+    const { apply: redirect } = new Redirects({ from: { source, lookup }, to: { sink } });
+    await runJob(planScript(script(use, options), { redirect, loadModule: new FunctionFiles().load }).graph);
+    expect(linesUnder(sink)).toEqual([expect.stringContaining('{"id":1,"v":"ab"}')]);
+  });
+});
