@@ -42,7 +42,7 @@ export class Job extends GraphHarness {
   /** It takes a query, or the graph of one. */
   constructor(sql, options = {}, edit = (graph) => graph) {
     const graph = edit(typeof sql === 'string' ? plan(sql, options).graph : sql);
-    super(graph);
+    super(graph, { heldTables: options.heldTables });
     this.#sources = graph.nodes.filter((node) => node.kind === 'source');
   }
 

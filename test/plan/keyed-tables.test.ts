@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { registerConnector } from '../../engine/connectors/registry.ts';
 import { Job, plan } from '../operators/job.ts';
 
-const lookup = async ({ columns }) => ({
+const lookup = ({ columns }) => ({
   find: async (keys) => keys.map(([k]) => (k > 2 ? [] : [columns.map(({ path }) => [k, k * 100][path[0]])])),
 });
 
@@ -51,6 +51,7 @@ test('an upsert source is normalised before it is filtered', async () => {
 test('a join as of processing time looks rows up', async () => {
   const job = new Job(
     `${keyed} SELECT a.k, d.n FROM a LEFT JOIN keyed FOR SYSTEM_TIME AS OF a.pt d ON d.k = a.k AND d.n > a.v`,
+    { heldTables: (_table, request) => lookup(request) },
   );
   expect(await job.push('a', '+I 1 0', '+I 2 999', '+I 3 0')).toEqual(['+I 1 100', '+I 2 null', '+I 3 null']);
 });
