@@ -79,9 +79,11 @@ export function fastRecords(
   const literal = Buffer.from(nullLiteral ?? '');
   const selected = selectionOf(columns).fields;
   const nodes: Node[] = [];
-  const root = addNode(nodes, { kind: 'ROW', fields, nullable: false }, [], 0);
+  const nodeOf = (type: Field['type'], ...path: string[]) =>
+    addNode(nodes, type, { path, owner: 0, spelling: context.spelling });
+  const root = nodeOf({ kind: 'ROW', fields, nullable: false });
   root.reading = { kind: objectKind };
-  root.parts = fields.map(({ name, type }, i) => (selected.has(i) ? addNode(nodes, type, [name], 0) : undefined));
+  root.parts = fields.map(({ name, type }, i) => (selected.has(i) ? nodeOf(type, name) : undefined));
   const misfits = new HeldMisfits(context);
   const parsers = nodes.map(({ index, type, path }) => index > 0 && cellParser(type, options, misfits.context, path));
   const takesPoint = ({ type, path }: Node) =>

@@ -48,7 +48,7 @@ class RecordPlan {
   }
 
   #add(type: DataType, path: Path, owner: number, selection?: Selection): Node {
-    const node = addNode(this.nodes, type, path, owner);
+    const node = addNode(this.nodes, type, { path, owner, spelling: this.#context.spelling });
     const item = (itemType: DataType) => this.#add(itemType, path, node.index);
     if (type.kind === 'ROW') {
       this.#addFields(node, type.fields, selection?.slots.length === 0 ? selection.fields : undefined);
@@ -91,10 +91,7 @@ class RecordPlan {
 /** Reads one well-formed value as the general path does, such as a number in quotes. */
 function valueReader({ type, path }: Node, context: ConversionContext): (text: string) => Value | undefined {
   const convert = jsonConverter(type, path, { ...context, ignoreField: undefined });
-  // Doubles are often printed with more digits than the kernel takes.
-  const takesAnyNumber = type.kind === 'DOUBLE' && !context.spelling.strict;
   return (text) => {
-    if (takesAnyNumber && Number.isFinite(Number(text))) return Number(text);
     try {
       return text.includes('\ufffd') ? undefined : convert(parseJson(text));
     } catch (error) {

@@ -1,5 +1,6 @@
-// Prints the usual numbers, dates and timestamps. Each function needs room for 32 bytes, and gives the address after
+// Prints the usual numbers, dates and timestamps. Each function needs room for 48 bytes, and gives the address after
 // what it wrote, or `failed` for a value that it leaves to the caller.
+import { powerOfTen, productError } from './doubles.as';
 
 export const failed: usize = 0;
 
@@ -7,7 +8,6 @@ const MINUS = 45;
 const DOT = 46;
 const COLON = 58;
 const zeros = u64(0x30303030) * 0x100000001;
-const powersOfTen = memory.data<f64>([1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8]);
 
 /** The eight digits of a number under 10^8, a byte each, in the order of memory. Halves split into pairs, and those into digits. */
 function eightDigits(value: u32): u64 {
@@ -54,7 +54,7 @@ export function putInteger(to: usize, value: f64): usize {
 
 /** The scale is at most eight. Where all of a value's places may go, one that then ends in zero is left for its exponent. */
 export function putDecimal(to: usize, unscaled: f64, scale: i32, placesMin: i32, takesExponent: bool): usize {
-  const unit = load<f64>(powersOfTen + 8 * scale);
+  const unit = powerOfTen(scale);
   const whole = floor(abs(unscaled) / unit);
   const fraction = u32(abs(unscaled) - whole * unit);
   if (takesExponent && fraction === 0 && whole > 0 && floor(whole / 10) * 10 === whole) return failed;
@@ -63,11 +63,51 @@ export function putDecimal(to: usize, unscaled: f64, scale: i32, placesMin: i32,
   return scale === 0 ? end : putFraction(end, fraction, scale, placesMin);
 }
 
-/** One with no exponent and up to eight places. No two spellings of up to 15 digits give the same double, so this is the shortest. */
+/**
+ * Of the whole numbers that stand for this double once it is scaled to 17 digits, the one with most zeros at its end, and
+ * of several the nearest. It is 0 where the choice is too close to tell.
+ */
+function shortestDigits(size: f64, scale: f64): u64 {
+  const error = productError(size, scale);
+  const digits = u64(size * scale) + u64(i64(nearest(error)));
+  const excess = error - nearest(error);
+  // Half the gap to the next double. Below a power of two the gap is smaller, but those have few digits.
+  const reach = reinterpret<f64>(((reinterpret<u64>(size) >> 52) - 53) << 52) * scale;
+  const lastTwo = u32(digits % 100);
+  for (let unit: u32 = 100; unit > 0; unit /= 10) {
+    const above = f64(lastTwo % unit) + excess;
+    const distance = min(abs(above), f64(unit) - above);
+    if (distance > reach + 1e-9) continue;
+    if (distance > min(reach, f64(unit) / 2) - 1e-9) return 0;
+    return digits - (lastTwo % unit) + (2 * above > f64(unit) ? unit : 0);
+  }
+  return 0;
+}
+
+/** For one that has a fraction, and no exponent. */
+function putLongDouble(start: usize, value: f64): usize {
+  const size = abs(value);
+  let places = 10;
+  while (size * powerOfTen(places) < 1e16) places++;
+  const digits = shortestDigits(size, powerOfTen(places));
+  if (digits === 0) return failed;
+  const fraction = digits - u64(size) * u64(powerOfTen(places));
+  const high = fraction / 100_000_000;
+  store<u8>(start, MINUS);
+  let to = putShort(start + usize(value < 0), u32(size));
+  store<u8>(to++, DOT);
+  if (places > 16) to = putPadded(to, u32(high / 100_000_000), places - 16);
+  to = putPadded(to, u32(high % 100_000_000), min(8, places - 8));
+  to = putPadded(to, u32(fraction - high * 100_000_000), 8);
+  while (load<u8>(to - 1) === 48) to--;
+  return to;
+}
+
+/** One with no exponent, in the fewest digits. No two spellings of up to 15 digits give the same double. */
 export function putDouble(to: usize, value: f64): usize {
+  if (!(abs(value) >= 1e-3 && abs(value) < 1e7) && reinterpret<u64>(value) !== 0) return failed;
   const unscaled = nearest(value * 1e8);
-  const isPlain = (abs(value) >= 1e-3 && abs(value) < 1e7) || reinterpret<u64>(value) === 0;
-  return isPlain && unscaled / 1e8 === value ? putDecimal(to, unscaled, 8, 1, false) : failed;
+  return unscaled / 1e8 === value ? putDecimal(to, unscaled, 8, 1, false) : putLongDouble(to, value);
 }
 
 /** For the years 1 to 9999. It counts in eras of 400 years, which start in March. */

@@ -17,10 +17,12 @@ export const deferredWords = 4;
 export const stringKind = 0;
 /** The argument is how many digits are sure to fit, up to eight, and the limit its largest size. */
 export const integerKind = 1;
-/** The argument is a decimal's scale or one of the two below, and the limit a decimal's largest size unscaled. */
+/** The argument is a decimal's scale or one of the three below, and the limit a decimal's largest size unscaled. */
 export const fractionKind = 2;
 export const doubleScale = -1;
 export const floatScale = -2;
+/** For a double that may be rounded with no report. */
+export const roundedDoubleScale = -3;
 /** For these two, the argument is 1 if the column holds nanoseconds. */
 export const timestampKind = 3;
 export const instantKind = 4;

@@ -1,5 +1,6 @@
 import type { DataType } from '../../types/data-type.ts';
 import { holdsNanos, isString } from '../../types/kinds.ts';
+import type { Spelling } from '../spelling.ts';
 import type { Path } from '../text/field-context.ts';
 import * as layout from './layout.ts';
 
@@ -29,7 +30,7 @@ const integerLimits: Partial<Record<DataType['kind'], number>> = {
   BIGINT: 1e15,
 };
 
-function scalarKindOf(type: DataType): NodeKind {
+function scalarKindOf(type: DataType, { strict }: Spelling): NodeKind {
   const limit = integerLimits[type.kind];
   if (limit !== undefined) return { kind: layout.integerKind, argument: Math.min(8, String(limit).length - 1), limit };
   if (isString(type)) return { kind: layout.stringKind };
@@ -39,7 +40,7 @@ function scalarKindOf(type: DataType): NodeKind {
     case 'FLOAT':
       return { kind: layout.fractionKind, argument: layout.floatScale };
     case 'DOUBLE':
-      return { kind: layout.fractionKind, argument: layout.doubleScale };
+      return { kind: layout.fractionKind, argument: strict ? layout.doubleScale : layout.roundedDoubleScale };
     case 'BOOLEAN':
       return { kind: layout.booleanKind };
     case 'DATE':
@@ -54,8 +55,12 @@ function scalarKindOf(type: DataType): NodeKind {
 }
 
 /** Adds a node after all others. Until it is told otherwise, it reads single values. */
-export function addNode(nodes: Node[], type: DataType, path: Path, owner: number): Node {
-  const node = { index: nodes.length, type, path, owner, reading: scalarKindOf(type), parts: [] };
+export function addNode(
+  nodes: Node[],
+  type: DataType,
+  { path, owner, spelling }: Pick<Node, 'path' | 'owner'> & { spelling: Spelling },
+): Node {
+  const node = { index: nodes.length, type, path, owner, reading: scalarKindOf(type, spelling), parts: [] };
   nodes.push(node);
   return node;
 }

@@ -1,19 +1,13 @@
 // Reads the usual spellings of numbers into a slot. `failed` never means that the input is bad, only that it is unusual.
+import { exactExponentMax, powerOfTen, productError } from './doubles.as';
 import { floatScale } from './layout';
-import { byteAt, DOT, digitCount, failed, MINUS, ZERO } from './tokens.as';
+import { byteAt, DOT, digitCount, failed, isDigit, MINUS, passNumber, ZERO } from './tokens.as';
 
 /** A double holds every integer of this many digits. */
 const exactDigitsMax = 15;
-const powersOfTen = memory.data<f64>([
-  1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-]);
 
-/** Of the last number that `readNumber` read. */
+/** Of the last number that `readNumber` or `readLongDouble` read. */
 export let hadPoint = false;
-
-function powerOfTen(exponent: i32): f64 {
-  return load<f64>(powersOfTen + 8 * exponent);
-}
 
 /** One to eight digits. Neighbours merge into pairs, pairs into fours and those into one, with no branch. */
 function fewDigits(at: usize, count: i32): i32 {
@@ -68,4 +62,43 @@ export function readNumber(start: usize, slot: usize, scale: i32, limit: f64): u
   // Adding zero makes one of the two zeros.
   store<f64>(slot, value * f64(1 - 2 * sign) + 0);
   return value <= limit ? at : failed;
+}
+
+/** The double nearest to `digits / 10^places`, or NaN where that is too near the middle between two to tell. */
+function nearestDouble(digits: u64, places: i32): f64 {
+  const high = f64(digits);
+  const low = f64(i64(digits - u64(high)));
+  if (abs(places) > exactExponentMax) return f64.NaN;
+  if (places < 0) return low === 0 ? high * powerOfTen(-places) : f64.NaN;
+  const unit = powerOfTen(places);
+  const quotient = high / unit;
+  // The remainder of the division is exact, so the correction is off by far less than this margin.
+  const correction = (high - quotient * unit - productError(quotient, unit) + low) / unit;
+  const value = quotient + correction * (1 + 1e-12);
+  return value === quotient + correction * (1 - 1e-12) ? value : f64.NaN;
+}
+
+/** A double of up to 19 digits, or with an exponent, as programs print them. */
+export function readLongDouble(start: usize, slot: usize): usize {
+  const end = passNumber(start);
+  if (end === failed) return failed;
+  const isNegative = byteAt(start) === MINUS;
+  let at = start + usize(isNegative);
+  let digits: u64 = 0;
+  let point: usize = 0;
+  for (; at < end && (byteAt(at) | 32) !== 101; at++) {
+    if (byteAt(at) === DOT) point = at;
+    else if (digits >= u64(1_000_000_000) * 1_000_000_000) return failed;
+    else digits = 10 * digits + u64(byteAt(at) - ZERO);
+  }
+  hadPoint = point !== 0;
+  let places = hadPoint ? i32(at - point) - 1 : 0;
+  if (at < end) {
+    const first = at + (isDigit(byteAt(at + 1)) ? 1 : 2);
+    if (end - first > 3) return failed;
+    places += (byteAt(at + 1) === MINUS ? 1 : -1) * fewDigits(first, i32(end - first));
+  }
+  const value = nearestDouble(digits, places);
+  store<f64>(slot, isNegative ? -value : value);
+  return F64.isNaN(value) ? failed : end;
 }

@@ -1,7 +1,7 @@
 // Reads the usual spellings of single values, which JSON and CSV share.
 import * as layout from './layout';
 import { defer, Node, slotOf } from './nodes.as';
-import { readCount, readNumber } from './numbers.as';
+import { readCount, readLongDouble, readNumber } from './numbers.as';
 import { readDate, readTimestamp } from './times.as';
 import { failed, passFalse, trueWord } from './tokens.as';
 
@@ -17,8 +17,10 @@ export function readScalar(start: usize, node: Node, index: i32): usize {
     const end = readCount(start, slot, node.argument);
     if (end !== failed) return end;
   }
-  if (kind <= layout.fractionKind)
-    return readNumber(start, slot, kind === layout.integerKind ? 0 : node.argument, node.limit);
+  if (kind <= layout.fractionKind) {
+    const end = readNumber(start, slot, kind === layout.integerKind ? 0 : node.argument, node.limit);
+    return end === failed && node.argument === layout.roundedDoubleScale ? readLongDouble(start, slot) : end;
+  }
   if (kind <= layout.instantKind) return readTimestamp(start, node, index);
   if (kind === layout.dateKind) return readDate(start, slot);
   if (kind !== layout.booleanKind) return failed;
