@@ -123,7 +123,7 @@ export class SessionAggregate implements Operator {
     open.hasOthers = true;
     const others = this.#others.of(key);
     for (const { startMs, endMs, accumulator } of open.sessions.splice(0))
-      others.insert([startMs, endMs].concat(accumulator as number[]));
+      others.insert(Array.of(startMs, endMs, ...(accumulator as number[])));
     this.#open.changed(key);
   }
 

@@ -18,7 +18,7 @@ export abstract class SlotTable<Held> implements KeyedTable {
   readonly #tracksChanges: boolean;
   #changedCount = 0;
   /** Keys that are stored, and are no longer here. */
-  readonly #deleted = new Set<Key>();
+  #deleted = new KeyMap<never>();
 
   constructor(options: TableOptions) {
     this.prefix = options.prefix;
@@ -59,7 +59,7 @@ export abstract class SlotTable<Held> implements KeyedTable {
 
   deleteUnread(key: Key): void {
     if (this.slots.find(key) >= 0) this.delete(key);
-    else this.#deleted.add(key);
+    else if (this.#deleted.find(key) < 0) this.#deleted.add(key);
   }
 
   clear(key: Key): void {
@@ -85,7 +85,7 @@ export abstract class SlotTable<Held> implements KeyedTable {
   }
 
   restoreFrom({ key }: KeyedEntryKey, reader: ByteReader, length: number): void {
-    if (this.#deleted.has(key)) return;
+    if (this.#deleted.find(key) >= 0) return;
     let slot = this.slots.find(key);
     if (slot < 0) {
       slot = this.slots.add(key);
@@ -104,9 +104,9 @@ export abstract class SlotTable<Held> implements KeyedTable {
       this.putInto(delta, slot);
       left--;
     }
-    for (const key of this.#deleted) delta.delete(this.prefix, key);
+    for (const slot of this.#deleted.slotsInUse()) delta.delete(this.prefix, this.#deleted.keyAt(slot));
     this.#changedCount = 0;
-    this.#deleted.clear();
+    if (this.#deleted.size > 0) this.#deleted = new KeyMap();
     return delta;
   }
 
@@ -125,7 +125,10 @@ export abstract class SlotTable<Held> implements KeyedTable {
   /** The key is absent. */
   protected addSlot(key: Key): number {
     const slot = this.slots.add(key);
-    if (this.#deleted.size > 0 && this.#deleted.delete(key)) this.slots.setMarks(slot, Mark.stored);
+    const deleted = this.#deleted.size > 0 ? this.#deleted.find(key) : -1;
+    if (deleted < 0) return slot;
+    this.#deleted.remove(deleted);
+    this.slots.setMarks(slot, Mark.stored);
     return slot;
   }
 

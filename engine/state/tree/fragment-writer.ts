@@ -55,9 +55,9 @@ export class FragmentWriter {
     const { offsets } = source;
     const shift = this.size - offsets[from];
     source.copyTo(this.#out, from, to);
+    if (source.deleteCount > 0) this.#deleteCount = undefined;
     this.#reserve(to - from);
     for (let i = from + 1; i <= to; i++) this.#offsets[++this.#count] = offsets[i] + shift;
-    if (source.deleteCount > 0) this.#deleteCount = undefined;
   }
 
   /** Starts anew. The fragment is good until more is written. */
