@@ -78,7 +78,7 @@ test('Avro from Kafka joins a MySQL table, and goes to OpenSearch, PostgreSQL an
     CREATE TABLE greetings (id INT PRIMARY KEY NOT ENFORCED, greeting STRING) ${withClause({ connector: 'elasticsearch-7', hosts: searchUrl, index: name })};
     CREATE TABLE counts (id INT PRIMARY KEY NOT ENFORCED, n BIGINT) ${withClause({ ...databases.postgres.options(), 'table-name': name })};
     CREATE VIEW counted AS SELECT id, COUNT(*) AS n FROM clicks GROUP BY id;`;
-  await deploy(
+  const job = await deploy(
     name,
     `SET 'freshet.latency' = '2 s'; ${tables}
     INSERT INTO greetings SELECT c.id, 'Hello ' || COALESCE(name, 'stranger') FROM counted c LEFT JOIN shoppers s ON c.id = s.id WHERE n > 1;
@@ -97,6 +97,13 @@ test('Avro from Kafka joins a MySQL table, and goes to OpenSearch, PostgreSQL an
       [3, '1'],
     ]);
   expect(await new SqlRunner().rows(`${tables} SELECT * FROM echoes`)).toEqual(['3']);
+
+  await job.run('reset', ['--from', 'earliest', '--yes']);
+  await runSql(`${tables} INSERT INTO clicks VALUES (1)`);
+  await expect.poll(() => new SqlRunner().rows(`${tables} SELECT * FROM echoes`), soon).toEqual(['3', '3']);
+  await expect
+    .poll(() => databases.postgres.query(`SELECT n FROM ${name} ORDER BY id`), soon)
+    .toEqual([['3'], ['2'], ['1']]);
 });
 
 test('a Kinesis table reads back what it wrote', async () => {
