@@ -1,9 +1,9 @@
 // The values of one field in a batch, side by side. A column never changes once it is in a batch.
 import { type Timestamp, timestampOf } from './timestamp.ts';
-import type { Value } from './value.ts';
+import type { Integer, Value } from './value.ts';
 
 /** The bits of a value's flags. The others belong to whoever fills the column. */
-export const Flag = { present: 1, beyondAscii: 2 } as const;
+export const Flag = { present: 1, beyondAscii: 2, wide: 4 } as const;
 
 export abstract class Column {
   abstract get(index: number): Value;
@@ -98,6 +98,24 @@ export class NumberColumn extends Column {
   }
 }
 
+/** BIGINTs of which some are no safe integers. Those have `Flag.wide`, and the 64 bits of any other are a double's. */
+export class WideColumn extends Column {
+  readonly #flags: Uint8Array;
+  readonly #bigints: BigInt64Array;
+  readonly #numbers: NumberColumn;
+
+  constructor(flags: Uint8Array, slots: BigInt64Array) {
+    super();
+    this.#flags = flags;
+    this.#bigints = slots;
+    this.#numbers = new NumberColumn(flags, new Float64Array(slots.buffer, slots.byteOffset, slots.length));
+  }
+
+  get(index: number): Integer | null {
+    return this.#flags[index] & Flag.wide ? this.#bigints[index] : this.#numbers.get(index);
+  }
+}
+
 /** A number of 1 is true. */
 export class BooleanColumn extends Column {
   readonly numbers: NumberColumn;
@@ -115,18 +133,18 @@ export class BooleanColumn extends Column {
 
 /** Timestamps with more than three digits, as milliseconds and the nanoseconds past those. */
 export class NanosColumn extends Column {
-  readonly #millis: NumberColumn;
-  readonly #nanos: Int32Array;
+  readonly millis: NumberColumn;
+  readonly nanos: Int32Array;
 
   constructor(millis: NumberColumn, nanos: Int32Array) {
     super();
-    this.#millis = millis;
-    this.#nanos = nanos;
+    this.millis = millis;
+    this.nanos = nanos;
   }
 
   get(index: number): Timestamp | null {
-    const ms = this.#millis.get(index);
-    return ms === null ? null : timestampOf(ms, this.#nanos[index], 9);
+    const ms = this.millis.get(index);
+    return ms === null ? null : timestampOf(ms, this.nanos[index], 9);
   }
 }
 

@@ -13,17 +13,29 @@ export function doubleToText(value: number): string {
   return javaSpelling(value);
 }
 
+const powersOfTen = Array.from({ length: 13 }, (_, exponent) => Number(`1e${exponent}`));
+
+/** A float rounded to so many digits. At the usual sizes, scaling it loses nothing that decides the rounding. */
+function roundedFloat(value: number, digits: number): number {
+  const size = Math.abs(value);
+  if (!(size >= 1e-3 && size < 1e9) || Math.fround(size) !== size) return Number(value.toPrecision(digits));
+  let places = digits + 2;
+  for (let next = 1; 1000 * size >= powersOfTen[next]; next++) places--;
+  const unit = powersOfTen[Math.abs(places)];
+  return Math.sign(value) * (places < 0 ? Math.round(size / unit) * unit : Math.round(size * unit) / unit);
+}
+
 /** The double with the fewest digits that rounds to this float. */
 export function shortestFloat(value: number): number {
   if (value === 0 || !Number.isFinite(value)) return value;
   for (let digits = 2; digits < 9; digits++) {
-    const candidate = Number(value.toPrecision(digits));
+    const candidate = roundedFloat(value, digits);
     // Java 17 does not take a spelling that lies exactly halfway between two floats.
     const mirrored = 2 * candidate - value;
     if (candidate === value || (Math.fround(candidate) === value && Math.fround(mirrored) !== mirrored))
       return candidate;
   }
-  return Number(value.toPrecision(9));
+  return roundedFloat(value, 9);
 }
 
 export function floatToText(value: number): string {

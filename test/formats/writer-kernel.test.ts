@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { sharedWriterKernel } from '../../engine/formats/kernel/writer-kernel.ts';
 import { TextInPlace, textBytesOf } from '../../engine/formats/typed/text-in-place.ts';
 import { ColumnBatch, plainBatch } from '../../engine/types/batch.ts';
-import { ListColumn, NumberColumn, ValueColumn } from '../../engine/types/column.ts';
+import { ListColumn, NanosColumn, NumberColumn, ValueColumn } from '../../engine/types/column.ts';
 import * as T from '../../engine/types/data-type.ts';
 import { arrayType, mapType } from '../../engine/types/kinds.ts';
 import { configure } from './decoding.ts';
@@ -85,6 +85,16 @@ test.each([
     expectSame(encoder, new NumberColumn(flags, Float64Array.from(numbers)), numbers.length);
     expectSame(encoder, new ValueColumn([...others, ...numbers]), numbers.length);
   }
+});
+
+test('a timestamp is written with all its nanoseconds', async () => {
+  const nanos = fc.tuple(fc.nat(999_999), fc.nat(6)).map(([count, zeros]) => count - (count % 10 ** zeros));
+  const [millis, past] = [ms, nanos].map((values) => fc.sample(values, { numRuns: 3000, seed: 1 }));
+  const flags = Uint8Array.from(millis, (_, i) => Number(i % 50 > 0));
+  const column = new NanosColumn(new NumberColumn(flags, Float64Array.from(millis)), Int32Array.from(past));
+  for (const type of [T.timestampType(9), T.timestampLtzType(6)])
+    for (const encoder of [await encoderOf(type, iso), ...(await csvEncodersOf(type))])
+      expectSame(encoder, column, 3000);
 });
 
 test('text is escaped wherever a character falls among the 16 bytes that are read at once', async () => {

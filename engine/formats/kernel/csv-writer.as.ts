@@ -43,9 +43,9 @@ function putField(to: usize, record: Node, node: Node, index: i32): usize {
   if (isNull(node, index)) return record.keyLength === 0 ? to : failed;
   if (node.kind === layout.deferredKind) return failed;
   if (node.kind === layout.textKind)
-    return putText(to, record, node.text + load<u32>(slot), load<u32>(slot, 4) - load<u32>(slot));
+    return putText(to, record, node.data + load<u32>(slot), load<u32>(slot, 4) - load<u32>(slot));
   const isTime = node.kind >= layout.dateKind;
-  const end = putNumber(isTime ? printedTime : to, node, load<f64>(slot));
+  const end = putNumber(isTime ? printedTime : to, node, index);
   return isTime && end !== failed ? putText(to, record, printedTime, end - printedTime) : end;
 }
 

@@ -16,7 +16,7 @@ import {
   textEnd,
 } from './nodes.as';
 import { hadPoint } from './numbers.as';
-import { noteCutDigits, readScalar } from './scalars.as';
+import { noteCutDigits, readScalar, takeLongInteger } from './scalars.as';
 import { characterLength } from './text.as';
 import { byteAt, failed } from './tokens.as';
 
@@ -135,7 +135,7 @@ function readCell(start: usize, isQuoted: bool, cell: i32, index: i32): void {
     if (length > 0 || !emptyIsNull) copyText(start, end, node, index);
   } else if (length > 0) {
     if (readScalar(start, node, index) !== end || (node.kind === layout.fractionKind && hadPoint && !(cell & 1))) {
-      defer(node, index, start, end);
+      if (!takeLongInteger(start, end, node, index)) defer(node, index, start, end);
       return;
     }
     setFlags(node, index, layout.presentFlag);

@@ -127,7 +127,7 @@ export function putDate(to: usize, days: f64): usize {
   return to + 10;
 }
 
-export function putTimestamp(to: usize, ms: f64, separator: i32): usize {
+export function putTimestamp(to: usize, ms: f64, nanos: u32, separator: i32): usize {
   const days = floor(ms / 86_400_000);
   if (putDate(to, days) === failed) return failed;
   const ofDay = u32(ms - days * 86_400_000);
@@ -136,5 +136,6 @@ export function putTimestamp(to: usize, ms: f64, separator: i32): usize {
   putPadded(to + 11, 1_000_000 * (seconds / 3600) + 1000 * ((seconds / 60) % 60) + (seconds % 60), 8);
   store<u8>(to + 13, COLON);
   store<u8>(to + 16, COLON);
-  return putFraction(to + 19, ofDay % 1000, 3, 0);
+  const end = putFraction(to + 19, 100_000 * (ofDay % 1000) + nanos / 10, 8, nanos % 10 === 0 ? 0 : 8);
+  return nanos % 10 === 0 ? end : putPadded(end, nanos % 10, 1);
 }

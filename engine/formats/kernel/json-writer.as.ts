@@ -61,8 +61,8 @@ function putText(start: usize, from: usize, end: usize): usize {
   }
 }
 
-function putQuotedTime(to: usize, node: Node, value: f64): usize {
-  const end = putNumber(put(to, QUOTE), node, value);
+function putQuotedTime(to: usize, node: Node, index: i32): usize {
+  const end = putNumber(put(to, QUOTE), node, index);
   return end === failed ? failed : put(end, QUOTE);
 }
 
@@ -107,9 +107,9 @@ function putValue(to: usize, node: Node, outer: i32): usize {
     return to + 4;
   }
   let end = failed;
-  if (kind === layout.textKind) end = putText(to, node.text + load<u32>(slot), node.text + load<u32>(slot, 4));
-  else if (kind >= layout.dateKind) end = putQuotedTime(to, node, load<f64>(slot));
-  else if (kind >= layout.booleanKind) end = putNumber(to, node, load<f64>(slot));
+  if (kind === layout.textKind) end = putText(to, node.data + load<u32>(slot), node.data + load<u32>(slot, 4));
+  else if (kind >= layout.dateKind) end = putQuotedTime(to, node, index);
+  else if (kind >= layout.booleanKind) end = putNumber(to, node, index);
   else if (kind === layout.objectKind) end = putObject(to, node, index);
   else if (kind !== layout.deferredKind) end = putList(to, node, load<i32>(slot), load<i32>(slot, 4));
   return end === failed ? writeDeferred(changetype<usize>(node), index, to) : end;

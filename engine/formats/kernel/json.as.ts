@@ -17,7 +17,7 @@ import {
   slotOf,
   text,
 } from './nodes.as';
-import { isTime, noteCutDigits, readScalar } from './scalars.as';
+import { isTime, noteCutDigits, readScalar, takeLongInteger } from './scalars.as';
 import { readString } from './text.as';
 import {
   byteAt,
@@ -110,7 +110,7 @@ function readUnusual(start: usize, node: Node, index: i32): usize {
   if (load<i32>(start) === nullWord) return start + 4;
   if (node.kind >= layout.objectKind) return failed;
   const end = passValue(start, 0);
-  if (end !== failed) defer(node, index, start, end);
+  if (end !== failed && !takeLongInteger(start, end, node, index)) defer(node, index, start, end);
   return end;
 }
 

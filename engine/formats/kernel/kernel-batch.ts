@@ -10,6 +10,7 @@ import {
   RowColumn,
   TextBytes,
   TextColumn,
+  WideColumn,
   withValues,
 } from '../../types/column.ts';
 import { holdsNanos } from '../../types/kinds.ts';
@@ -168,6 +169,7 @@ export class KernelBatch implements PendingColumns, KernelUser {
         const [first, second] = parts.map(columnOf);
         return second ? new ListColumn(flags, bounds, second, first) : new ListColumn(flags, bounds, first);
       }
+      if (exports.hasWide(index)) return new WideColumn(flags, new BigInt64Array(store.buffer, slots, count));
       const numbers = new NumberColumn(flags, new Float64Array(store.buffer, slots, count));
       if (reading.kind === layout.booleanKind) return new BooleanColumn(numbers);
       if (!holdsNanos(node.type)) return numbers;

@@ -30,6 +30,7 @@ export interface KernelExports {
   scanCsv(start: number, end: number, last: number): number;
   linesPassed(): number;
   itemCount(owner: number): number;
+  hasWide(node: number): number;
   flagsAddress(node: number): number;
   slotsAddress(node: number): number;
   nanosAddress(node: number): number;

@@ -5,10 +5,11 @@
 export const slotBytes = 8;
 export const nanosBytes = 4;
 
-// The first two are those of a column. The last marks a value that came, and is NULL or left to the caller.
+// The first three are those of a column. The last marks a value that came, and is NULL or left to the caller.
 export const presentFlag = 1;
 export const beyondAsciiFlag = 2;
-export const seenFlag = 4;
+export const wideFlag = 4;
+export const seenFlag = 8;
 
 // A value that is left to the caller is noted as four i32: its node, its index there, and its bounds in the input.
 export const deferredWords = 4;
@@ -17,12 +18,15 @@ export const deferredWords = 4;
 export const stringKind = 0;
 /** The argument is how many digits are sure to fit, up to eight, and the limit its largest size. */
 export const integerKind = 1;
-/** The argument is a decimal's scale or one of the three below, and the limit a decimal's largest size unscaled. */
+/** That of a BIGINT, which is the only integer that may be larger still. */
+export const bigintLimit = 1e15;
+/**
+ * The argument is a decimal's scale, and the limit its largest size unscaled. Or it is one of the two below, and the
+ * limit is 1 if a number may be rounded with no report.
+ */
 export const fractionKind = 2;
 export const doubleScale = -1;
 export const floatScale = -2;
-/** For a double that may be rounded with no report. */
-export const roundedDoubleScale = -3;
 /** For these two, the argument is 1 if the column holds nanoseconds. */
 export const timestampKind = 3;
 export const instantKind = 4;

@@ -14,6 +14,10 @@ export function itemCount(owner: i32): i32 {
   return nodeAt(owner).count;
 }
 
+export function hasWide(node: i32): bool {
+  return nodeAt(node).hasWide;
+}
+
 export function flagsAddress(node: i32): usize {
   return nodeAt(node).flags;
 }

@@ -27,7 +27,7 @@ const integerLimits: Partial<Record<DataType['kind'], number>> = {
   TINYINT: 127,
   SMALLINT: 32_767,
   INT: 2_147_483_647,
-  BIGINT: 1e15,
+  BIGINT: layout.bigintLimit,
 };
 
 function scalarKindOf(type: DataType, { strict }: Spelling): NodeKind {
@@ -38,9 +38,9 @@ function scalarKindOf(type: DataType, { strict }: Spelling): NodeKind {
     case 'DECIMAL':
       return { kind: layout.fractionKind, argument: type.scale, limit: 10 ** Math.min(type.precision, 15) - 1 };
     case 'FLOAT':
-      return { kind: layout.fractionKind, argument: layout.floatScale };
+      return { kind: layout.fractionKind, argument: layout.floatScale, limit: Number(!strict) };
     case 'DOUBLE':
-      return { kind: layout.fractionKind, argument: strict ? layout.doubleScale : layout.roundedDoubleScale };
+      return { kind: layout.fractionKind, argument: layout.doubleScale, limit: Number(!strict) };
     case 'BOOLEAN':
       return { kind: layout.booleanKind };
     case 'DATE':

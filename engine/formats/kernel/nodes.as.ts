@@ -22,6 +22,8 @@ export class Node {
   end: usize;
   /** For an object: the key that came first last time. */
   firstKey: usize;
+  /** Whether some value has `wideFlag`. */
+  hasWide: bool;
 }
 
 export const nodeBytes: usize = (offsetof<Node>() + 15) & ~15;

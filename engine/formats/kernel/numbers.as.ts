@@ -78,8 +78,8 @@ function nearestDouble(digits: u64, places: i32): f64 {
   return value === quotient + correction * (1 - 1e-12) ? value : f64.NaN;
 }
 
-/** A double of up to 19 digits, or with an exponent, as programs print them. */
-export function readLongDouble(start: usize, slot: usize): usize {
+/** A double or float of up to 19 digits, or with an exponent, as programs print them. */
+export function readLongDouble(start: usize, slot: usize, scale: i32): usize {
   const end = passNumber(start);
   if (end === failed) return failed;
   const isNegative = byteAt(start) === MINUS;
@@ -98,7 +98,8 @@ export function readLongDouble(start: usize, slot: usize): usize {
     if (end - first > 3) return failed;
     places += (byteAt(at + 1) === MINUS ? 1 : -1) * fewDigits(first, i32(end - first));
   }
-  const value = nearestDouble(digits, places);
+  const size = nearestDouble(digits, places);
+  const value = scale === floatScale ? f64(f32(size)) : size;
   store<f64>(slot, isNegative ? -value : value);
-  return F64.isNaN(value) ? failed : end;
+  return F64.isFinite(value) ? end : failed;
 }

@@ -1,9 +1,9 @@
 // Reads the usual spellings of single values, which JSON and CSV share.
 import * as layout from './layout';
-import { defer, Node, slotOf } from './nodes.as';
+import { defer, Node, setFlags, slotOf } from './nodes.as';
 import { readCount, readLongDouble, readNumber } from './numbers.as';
 import { readDate, readTimestamp } from './times.as';
-import { failed, passFalse, trueWord } from './tokens.as';
+import { byteAt, failed, isDigit, MINUS, passFalse, trueWord, ZERO } from './tokens.as';
 
 export function isTime(node: Node): bool {
   return u32(node.kind - layout.timestampKind) <= u32(layout.dateKind - layout.timestampKind);
@@ -19,7 +19,8 @@ export function readScalar(start: usize, node: Node, index: i32): usize {
   }
   if (kind <= layout.fractionKind) {
     const end = readNumber(start, slot, kind === layout.integerKind ? 0 : node.argument, node.limit);
-    return end === failed && node.argument === layout.roundedDoubleScale ? readLongDouble(start, slot) : end;
+    const isRounded = kind === layout.fractionKind && node.argument < 0 && node.limit === 1;
+    return end === failed && isRounded ? readLongDouble(start, slot, node.argument) : end;
   }
   if (kind <= layout.instantKind) return readTimestamp(start, node, index);
   if (kind === layout.dateKind) return readDate(start, slot);
@@ -27,6 +28,26 @@ export function readScalar(start: usize, node: Node, index: i32): usize {
   const isTrue = load<i32>(start) === trueWord;
   store<f64>(slot, f64(isTrue));
   return isTrue ? start + 4 : passFalse(start);
+}
+
+/** For what `readScalar` has left. It reads a BIGINT of 16 to 19 digits that fills the bounds, and says whether it has. */
+export function takeLongInteger(start: usize, end: usize, node: Node, index: i32): bool {
+  if (node.kind !== layout.integerKind || node.limit !== layout.bigintLimit) return false;
+  const isNegative = byteAt(start) === MINUS;
+  const first = start + usize(isNegative);
+  if (end - first - 16 > 3 || byteAt(first) === ZERO) return false;
+  let size: u64 = 0;
+  for (let at = first; at < end; at++) {
+    if (!isDigit(byteAt(at))) return false;
+    size = 10 * size + u64(byteAt(at) - ZERO);
+  }
+  if (i64(size) < 0) return false;
+  const value = isNegative ? -i64(size) : i64(size);
+  const isWide = size >> 53 !== 0;
+  store<i64>(slotOf(node, index), isWide ? value : reinterpret<i64>(f64(value)));
+  setFlags(node, index, isWide ? layout.presentFlag | layout.wideFlag : layout.presentFlag);
+  if (isWide) node.hasWide = true;
+  return true;
 }
 
 /** A timestamp of milliseconds that had finer digits is deferred though it is present, for the caller to report. */

@@ -10,7 +10,7 @@ export interface WriterNode {
   readonly indexes?: Int32Array | null;
   readonly flags?: Uint8Array;
   readonly slots?: Float64Array | Int32Array;
-  readonly text?: Uint8Array;
+  readonly data?: Uint8Array | Int32Array;
   readonly key?: Uint8Array | undefined;
   readonly parts?: readonly WriterNode[];
   /** Writes a value that the kernel leaves. `indexes` has already been applied to its index. */
@@ -67,7 +67,7 @@ export class WriterKernel {
   /** A line for each of the first values of an object or a record. */
   writeLines(root: WriterNode, count: number): Lines {
     const nodes = flattened(root);
-    const arrays = nodes.flatMap(({ node }) => [node.indexes, node.flags, node.slots, node.text, node.key]);
+    const arrays = nodes.flatMap(({ node }) => [node.indexes, node.flags, node.slots, node.data, node.key]);
     this.#dropUnused(arrays);
     const addresses = arrays.map((array) => (array ? this.#load(array) : 0));
     const ends = this.#free + nodes.length * nodeBytes;

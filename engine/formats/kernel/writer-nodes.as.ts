@@ -14,7 +14,8 @@ export class Node {
   indexes: usize;
   flags: usize;
   slots: usize;
-  text: usize;
+  /** The bytes of text, or the nanoseconds past each timestamp's millisecond (i32). */
+  data: usize;
   /** For a field of JSON: a comma, its name and a colon. For a record of CSV: the null literal. */
   key: usize;
   keyLength: usize;
@@ -54,7 +55,8 @@ export function isNull(node: Node, index: i32): bool {
 }
 
 /** With no quotes. */
-export function putNumber(to: usize, node: Node, value: f64): usize {
+export function putNumber(to: usize, node: Node, index: i32): usize {
+  const value = load<f64>(node.slots + 8 * index);
   const kind = node.kind;
   if (F64.isNaN(value)) return failed;
   if (kind === layout.integerKind) return putInteger(to, value);
@@ -67,6 +69,7 @@ export function putNumber(to: usize, node: Node, value: f64): usize {
     const placesMin = kind === layout.plainDecimalKind ? node.argument : 0;
     return putDecimal(to, value, node.argument, placesMin, kind === layout.strippedDecimalKind);
   }
-  const end = kind === layout.dateKind ? putDate(to, value) : putTimestamp(to, value, node.argument);
+  const nanos = node.data === 0 ? 0 : load<u32>(node.data + 4 * index);
+  const end = kind === layout.dateKind ? putDate(to, value) : putTimestamp(to, value, nanos, node.argument);
   return end !== failed && kind === layout.instantKind ? put(end, 90) : end;
 }

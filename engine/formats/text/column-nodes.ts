@@ -1,6 +1,6 @@
 // Describes columns to the kernel that writes them. It leaves any unusual value to the writer of that type.
 import { ByteWriter } from '../../state/encoding/bytes.ts';
-import { BooleanColumn, type Column, NumberColumn, TextColumn, ValueColumn } from '../../types/column.ts';
+import { BooleanColumn, type Column, NanosColumn, NumberColumn, TextColumn, ValueColumn } from '../../types/column.ts';
 import type { DataType } from '../../types/data-type.ts';
 import { isExact } from '../../types/kinds.ts';
 import type { ValueWriter } from '../column-writer.ts';
@@ -61,7 +61,9 @@ export function scalarDescriber(type: DataType, style: ScalarStyle): LayoutDescr
   const numberKind = numberKindOf(type, style);
   return (base) => {
     if (base instanceof TextColumn)
-      return { kind: layout.textKind, flags: base.flags, slots: base.bounds, text: base.bytes.buffer };
+      return { kind: layout.textKind, flags: base.flags, slots: base.bounds, data: base.bytes.buffer };
+    if (base instanceof NanosColumn)
+      return numberKind && { ...numberKind, flags: base.millis.flags, slots: base.millis.numbers, data: base.nanos };
     const column = base instanceof BooleanColumn ? base.numbers : base;
     if (column instanceof NumberColumn)
       return numberKind && { ...numberKind, flags: column.flags, slots: column.numbers };

@@ -1,9 +1,10 @@
-// Holds the kernels' doubles against JavaScript's own, in all their digits.
+// Holds the kernels' numbers against JavaScript's own, in all their digits.
 import { expect, test } from 'vitest';
 import { ColumnBatch } from '../../engine/types/batch.ts';
 import { ValueColumn } from '../../engine/types/column.ts';
 import * as T from '../../engine/types/data-type.ts';
-import { doubleToText } from '../../engine/types/float.ts';
+import { doubleToText, shortestFloat } from '../../engine/types/float.ts';
+import { toInteger } from '../../engine/types/value.ts';
 import { Random } from '../../simulation/random.ts';
 import { configure, decodeFile } from './decoding.ts';
 import { seeds } from './random-tables.ts';
@@ -58,6 +59,8 @@ test.each(seeds(3))('any spelling is read as the nearest double (%i)', async (se
   for (const [format, lines] of Object.entries(files)) {
     const { rows } = await decodeFile(format, { v: T.DOUBLE }, lines.join('\n'));
     expect(texts.filter((text, i) => !Object.is(rows[i][0], Number(text)))).toEqual([]);
+    const floats = await decodeFile(format, { v: T.FLOAT }, lines.join('\n'));
+    expect(texts.filter((text, i) => !Object.is(floats.rows[i][0], Math.fround(Number(text))))).toEqual([]);
   }
 });
 
@@ -68,3 +71,29 @@ test.each([
   const { rows, bad } = await decodeFile(format, { v: T.DOUBLE }, text, { options: { strict: 'true' } });
   expect([rows, bad.length]).toEqual([[[0.5]], 1]);
 });
+
+test.each(seeds(3))("a float's shortest spelling is that which rounding its text gives (%i)", (seed) => {
+  function byText(value) {
+    const candidates = [2, 3, 4, 5, 6, 7, 8].map((digits) => Number(value.toPrecision(digits)));
+    const isSame = (double) => Math.fround(double) === value;
+    const standsFor = (one) => one === value || (isSame(one) && Math.fround(2 * one - value) !== 2 * one - value);
+    return candidates.find(standsFor) ?? Number(value.toPrecision(9));
+  }
+  const floats = doubles(new Random(seed)).map(Math.fround);
+  expect(floats.map(shortestFloat)).toEqual(floats.map(byText));
+});
+
+test.each(['json', 'csv'])(
+  '%s holds a BIGINT of any length exactly, and refuses one that is too long',
+  async (format) => {
+    const edges = [10n ** 15n, 2n ** 53n, 10n ** 18n, 2n ** 63n, 10n ** 19n, 2n ** 64n];
+    const values = [7n, ...edges.flatMap((edge) => [edge - 1n, edge, edge + 1n]).flatMap((value) => [value, -value])];
+    const fitting = values.filter((value) => BigInt.asIntN(64, value) === value);
+    for (const some of [values, fitting.filter((value) => value > -(2n ** 63n))]) {
+      const lines = some.map((value) => (format === 'json' ? `{"v":${value}}` : value));
+      const { rows, bad } = await decodeFile(format, { v: T.BIGINT }, lines.join('\n'));
+      expect(rows).toEqual(some.filter((value) => fitting.includes(value)).map((value) => [toInteger(value)]));
+      expect(rows.length + bad.length).toBe(some.length);
+    }
+  },
+);
