@@ -33,7 +33,8 @@ function withSettings(command: Command): Command {
 
 function embedded(command: Command): Command {
   return withSettings(command)
-    .option('--from <table=file>', 'read a source table from a file or folder, or from standard input with -', pairs)
+    .option('--from <table=file>', 'read a table from a file or folder, or from standard input with -', pairs)
+    .option('--metadata <table.key=field>', "take a --from table's metadata, such as timestamp, from a field", pairs)
     .option('--to <table=folder>', 'write a sink table to files in a folder', pairs)
     .option('--dead-letters <folder>', 'where records that are set aside go', 'dead-letters');
 }

@@ -40,6 +40,8 @@ export interface CloudOptions {
   readonly world: World;
   readonly graph: JobGraph;
   readonly sourceShardCount?: number;
+  /** Takes its place for the streams that are named here. */
+  readonly sourceShardCounts?: ReadonlyMap<string, number> | undefined;
   /** How long the source streams have been there, empty, before the deploy. */
   readonly sourceAgeMs?: number;
   readonly exchangeShardCount?: number;
@@ -297,7 +299,8 @@ export class SimulatedCloud {
       if (trigger.kind === 'stream' && trigger.stream.kind === 'topic') {
         this.#addTopicMapping(trigger.stream.name);
       } else if (trigger.kind === 'stream') {
-        const stream = this.#addStream(trigger.stream.name, sourceShardCount, 7 * dayMs, this.#options.sourceAgeMs);
+        const shardCount = this.#options.sourceShardCounts?.get(trigger.stream.name) ?? sourceShardCount;
+        const stream = this.#addStream(trigger.stream.name, shardCount, 7 * dayMs, this.#options.sourceAgeMs);
         const invoke = async (event: KinesisStreamEvent) => {
           const outcome = await this.#invoke(handler, (run, context) =>
             run.source(this.#aged(handler, event), context),

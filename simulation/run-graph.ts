@@ -14,11 +14,19 @@ import { encodeChange, rowConnector, rowConnectorName } from './row-connector.ts
 import { tinyLimits } from './tiny-limits.ts';
 import { createWorld } from './world.ts';
 
+/** Changes that follow each other in one shard. */
+export interface ShardBatch {
+  readonly shard: number;
+  readonly batch: Batch;
+}
+
 export interface GraphSimulation {
   /** Planned as `distributed`. */
   readonly graph: JobGraph;
-  /** The changes of each source node, by its id, in the columns that it reads. */
-  readonly inputs: ReadonlyMap<string, Batch>;
+  /** The changes of each source node, by its id, in the columns that it reads. A plain batch is for the first shard. */
+  readonly inputs: ReadonlyMap<string, Batch | ShardBatch[]>;
+  /** By the same ids. A source that is not here has one shard. */
+  readonly shardCounts?: ReadonlyMap<string, number>;
   /** Answers the job's lookups. */
   readonly heldTables?: HeldTables;
   readonly seed: number;
@@ -73,12 +81,15 @@ function scheduleInputs(cloud: SimulatedCloud, inputs: GraphSimulation['inputs']
   let longestMs = 0;
   for (const { name } of cloud.topology.streams) {
     const stream = cloud.stream(name);
-    const batch = inputs.get(name) ?? { rows: [], kinds: null };
-    const pauseChance = Math.min(0.3, 20 / batch.rows.length);
+    const input = inputs.get(name) ?? [];
+    const records = (Array.isArray(input) ? input : [{ shard: 0, batch: input }]).flatMap(({ shard, batch }) =>
+      batch.rows.map((row, index) => ({ shard, data: encodeChange(kindAt(batch, index), row) })),
+    );
+    const pauseChance = Math.min(0.3, 20 / records.length);
     let atMs = 0;
-    for (const [index, row] of batch.rows.entries()) {
+    for (const { shard, data } of records) {
       if (random.chance(pauseChance)) atMs += random.between(1000, 4000);
-      scheduler.after(atMs, () => stream.append(stream.shards[0], 'key', encodeChange(kindAt(batch, index), row)));
+      scheduler.after(atMs, () => stream.append(stream.shards[shard], 'key', data));
     }
     longestMs = Math.max(longestMs, atMs);
   }
@@ -89,20 +100,17 @@ async function endInputs(cloud: SimulatedCloud): Promise<void> {
   const { record } = await cloud.inspect();
   for (const { name } of cloud.topology.streams) {
     const stream = cloud.stream(name);
-    if (stream.openShards.length > 0) stream.close(stream.shards[0]);
-    const { envelope } = messageTo(record, { stage: name, part: stream.shards[0].id }, { kind: 'drain' });
-    cloud.models.sqs.send(Buffer.from(envelope).toString('base64'));
+    for (const shard of stream.openShards) stream.close(shard);
+    for (const { id } of stream.shards) {
+      const { envelope } = messageTo(record, { stage: name, part: id }, { kind: 'drain' });
+      cloud.models.sqs.send(Buffer.from(envelope).toString('base64'));
+    }
   }
 }
 
-/** Runs a job to its end on the simulated AWS, with each source a stream of one shard and each sink recorded. */
-export async function simulateGraph({
-  graph,
-  inputs,
-  heldTables,
-  seed,
-  faults,
-}: GraphSimulation): Promise<GraphOutcome> {
+/** Runs a job to its end on the simulated AWS, with each source a stream and each sink recorded. */
+export async function simulateGraph(simulation: GraphSimulation): Promise<GraphOutcome> {
+  const { graph, inputs, shardCounts, heldTables, seed, faults } = simulation;
   registerConnector(rowConnector);
   const world = createWorld(seed);
   const nodes = graph.nodes.map(withRowConnector).map(withHeldTable);
@@ -110,6 +118,7 @@ export async function simulateGraph({
     world,
     graph: shareProgram(graph, { ...graph, nodes }),
     servers: () => ({ models: { [heldTablesName]: heldTables } }),
+    sourceShardCounts: shardCounts,
     limits: faults && seed % 2 === 1 ? tinyLimits : defaultLimits,
   });
   if (faults) world.faults.begin();

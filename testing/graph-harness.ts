@@ -1,3 +1,4 @@
+import type { GeneratorMemory } from '../engine/operators/operator.ts';
 import { firstRecord } from '../engine/runtime/checkpoint/job-record.ts';
 import { Journal, type JournalOptions } from '../engine/runtime/checkpoint/journal.ts';
 import { Connections } from '../engine/runtime/connections/connections.ts';
@@ -9,9 +10,11 @@ import { withProgram } from '../engine/runtime/graph/program.ts';
 import { isSource } from '../engine/runtime/graph/stages.ts';
 import { BlobCache } from '../engine/state/blobs.ts';
 import { afterAllKeys } from '../engine/state/tree/range.ts';
+import { invariant } from '../engine/support/errors.ts';
 import { type Batch, BatchBuilder } from '../engine/types/batch.ts';
 import { endOfTime, startOfTime } from '../engine/types/value.ts';
 import { type HeldTables, heldTablesName, withHeldTable } from '../simulation/held-tables.ts';
+import type { ShardBatch } from '../simulation/run-graph.ts';
 import { tinyTreeShape } from '../simulation/tiny-limits.ts';
 import { MemoryStore } from './memory-store.ts';
 import { offlineServices } from './offline-services.ts';
@@ -24,11 +27,17 @@ function withoutSinks(node: JobNode): JobNode {
     : node;
 }
 
+interface Shard extends GeneratorMemory {
+  watermarkMs: number;
+}
+
 interface HarnessOptions {
   readonly nowMs?: number;
   readonly treeShape?: JournalOptions['treeShape'];
   /** Answers the job's lookups. */
   readonly heldTables?: HeldTables;
+  /** By source id. A source that is not here has one shard. */
+  readonly shardCounts?: ReadonlyMap<string, number>;
 }
 
 /**
@@ -44,11 +53,11 @@ export class GraphHarness {
   readonly #connections: Connections;
   readonly #storage: Omit<JournalOptions, 'cache'>;
   readonly #outputs = new Map<string, BatchBuilder>();
-  readonly #sourceWatermarks = new Map<string, number>();
-  readonly #splits = new Map<string, { generator?: unknown }>();
+  /** By source id. */
+  readonly #shards = new Map<string, Shard[]>();
   #running: { journal: Journal<HostProgress>; dataflow: Dataflow } | undefined;
 
-  constructor(graph: JobGraph, { nowMs = 0, treeShape = tinyTreeShape, heldTables }: HarnessOptions = {}) {
+  constructor(graph: JobGraph, { nowMs = 0, treeShape = tinyTreeShape, heldTables, shardCounts }: HarnessOptions = {}) {
     const { badRecords = 'fail', timeZone } = graph.settings;
     const record = firstRecord({ id: 'test', startedMs: nowMs, graph });
     let tokens = 0;
@@ -61,6 +70,11 @@ export class GraphHarness {
     );
     this.#connections = new Connections({ record, services, writeDeadLetters: async () => {} });
     this.#storage = { store: new MemoryStore(), treeShape, newToken: () => `t${tokens++}`, notice: () => {} };
+    for (const { id } of graph.nodes.filter(isSource))
+      this.#shards.set(
+        id,
+        Array.from({ length: shardCounts?.get(id) ?? 1 }, () => ({ watermarkMs: startOfTime })),
+      );
     for (const node of this.#graph.nodes) if (node.kind === 'result') this.#outputs.set(node.id, new BatchBuilder());
   }
 
@@ -69,18 +83,26 @@ export class GraphHarness {
   }
 
   /** The rows hold the source's `columns`. Its watermark follows them, if it has one. */
-  async feed(sourceId: string, batch: Batch): Promise<void> {
-    const { dataflow } = await this.#run();
-    const split = this.#splits.get(sourceId) ?? {};
-    this.#splits.set(sourceId, split);
-    await this.advanceWatermark(await dataflow.read(sourceId, batch, split), sourceId);
+  feed(sourceId: string, batch: Batch): Promise<void> {
+    return this.feedShards(sourceId, [{ shard: 0, batch }]);
   }
 
-  /** Moves one source's watermark, or all of them. */
-  async advanceWatermark(watermarkMs: number, sourceId?: string): Promise<void> {
-    const ids = sourceId === undefined ? this.#graph.nodes.filter(isSource).map((node) => node.id) : [sourceId];
-    for (const id of ids)
-      this.#sourceWatermarks.set(id, Math.max(watermarkMs, this.#sourceWatermarks.get(id) ?? startOfTime));
+  /** The same for several shards. The source's watermark moves once, after all the rows. */
+  async feedShards(sourceId: string, parts: readonly ShardBatch[]): Promise<void> {
+    const { dataflow } = await this.#run();
+    for (const { shard, batch } of parts) {
+      const own = this.#shardsOf(sourceId)[shard];
+      own.watermarkMs = Math.max(own.watermarkMs, await dataflow.read(sourceId, batch, own));
+    }
+    await this.#settle();
+  }
+
+  /** Moves the watermark of one shard, of one source, or of all. */
+  async advanceWatermark(watermarkMs: number, sourceId?: string, shard?: number): Promise<void> {
+    await this.#run();
+    const shards = sourceId === undefined ? [...this.#shards.values()].flat() : this.#shardsOf(sourceId);
+    for (const own of shard === undefined ? shards : [shards[shard]])
+      own.watermarkMs = Math.max(own.watermarkMs, watermarkMs);
     await this.#settle();
   }
 
@@ -126,9 +148,16 @@ export class GraphHarness {
     return (await this.#storage.store.listBlobs(partition)).length;
   }
 
+  #shardsOf(sourceId: string): Shard[] {
+    const shards = this.#shards.get(sourceId);
+    invariant(shards, `${sourceId} is not a source`);
+    return shards;
+  }
+
   async #settle(): Promise<void> {
     const { dataflow } = await this.#run();
-    for (const [id, watermarkMs] of this.#sourceWatermarks) dataflow.setWatermark(id, 0, watermarkMs);
+    for (const [id, shards] of this.#shards)
+      dataflow.setWatermark(id, 0, Math.min(...shards.map(({ watermarkMs }) => watermarkMs)));
     await dataflow.settle({ timers: Infinity });
     await dataflow.flush();
     const { counters, deadLetters } = this.#counter.take();
@@ -163,9 +192,11 @@ export class GraphHarness {
     this.#running = { journal, dataflow };
     // Rows that VALUES gives are part of the plan, so they are fed here, once.
     for (const node of this.#graph.nodes) {
-      if (node.kind !== 'values' || node.rows.length === 0 || this.#sourceWatermarks.has(node.id)) continue;
+      if (node.kind !== 'values' || node.rows.length === 0) continue;
+      const [shard] = this.#shardsOf(node.id);
+      if (shard.watermarkMs === endOfTime) continue;
       await dataflow.read(node.id, { rows: node.rows, kinds: null });
-      this.#sourceWatermarks.set(node.id, endOfTime);
+      shard.watermarkMs = endOfTime;
     }
     return this.#running;
   }

@@ -1,6 +1,5 @@
 import type { Counters } from '../engine/runtime/graph/counters.ts';
 import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
-import { FreshetError } from '../engine/support/errors.ts';
 import { BatchBuilder } from '../engine/types/batch.ts';
 import { GraphHarness } from './graph-harness.ts';
 import {
@@ -11,22 +10,12 @@ import {
   type JobSource,
   planForTest,
   type RowObject,
-  readChanges,
   sinksOfTable,
-  sourcesOfTable,
 } from './job-tables.ts';
 import { LookedUpTables } from './looked-up-tables.ts';
-
-/** A Date, milliseconds since 1970, or ISO-8601 text. Text with no offset is in UTC. */
-export type Time = Date | number | string;
-
-function toMs(time: Time): number {
-  const lacksOffset = typeof time === 'string' && /[T ]\d/.test(time) && !/(Z|[+-]\d\d:\d\d)$/.test(time);
-  const ms = new Date(lacksOffset ? `${time.replace(' ', 'T')}Z` : time).getTime();
-  if (Number.isNaN(ms))
-    throw new FreshetError(`${String(time)} is not a time.`, { hint: "Write it as '2027-01-31T12:00:00Z'." });
-  return ms;
-}
+import { changesIn, type SourceRecord } from './records.ts';
+import { SourceTables, type TestOptions } from './source-tables.ts';
+import { type Time, toMs } from './time.ts';
 
 /** Drives a job by hand, in this process. No connector is opened: tables are fed and read as plain objects. */
 export interface JobHarness {
@@ -34,8 +23,10 @@ export interface JobHarness {
   feed(table: string, rows: readonly RowObject[]): Promise<void>;
   /** The same, for a table that has a changelog or is looked up. */
   feedChanges(table: string, changes: readonly Change[]): Promise<void>;
-  /** Moves the watermark of one source table, or of all. */
-  advanceWatermark(time: Time, table?: string): Promise<void>;
+  /** Feeds records, which have a row or bytes, and may have a timestamp, a key, a shard and other metadata. */
+  feedRecords(table: string, records: readonly SourceRecord[]): Promise<void>;
+  /** Moves the watermark of all source tables, of one, or of one of its shards. */
+  advanceWatermark(time: Time, table?: string, shard?: number): Promise<void>;
   /** Moves processing time, which starts at 1970 and otherwise stands still. */
   advanceClock(time: Time): Promise<void>;
   /** Commits, forgets all that is in memory, and goes on from the stored state. */
@@ -46,22 +37,20 @@ export interface JobHarness {
   changes(table: string): Change[];
   /** The rows that those changes leave in the table. */
   rows(table: string): RowObject[];
-  /** How many rows have come too late, and how many could not be evaluated and were set aside. */
+  /** How many rows have come too late, and how many could not be decoded or evaluated, and were set aside. */
   counts(): Pick<Counters, 'late' | 'setAside'>;
 }
 
-export function harnessOf(graph: JobGraph): JobHarness {
+function harnessOf(graph: JobGraph, options: TestOptions): JobHarness {
   const lookedUp = new LookedUpTables(graph, (name) => `Call feed('${name}', rows) before the rows that look it up.`);
-  const harness = new GraphHarness(graph, { heldTables: lookedUp.lookUp });
+  const sources = new SourceTables(graph, options, 'fail');
+  const harness = new GraphHarness(graph, { heldTables: lookedUp.lookUp, shardCounts: sources.shardCounts });
   const received = new Map<string, BatchBuilder>();
 
   async function feedChanges(table: string, changes: readonly Change[]): Promise<void> {
-    const { timeZone } = graph.settings;
-    const batches = sourcesOfTable(graph, table).map(
-      (node) => [node.id, readChanges(node, changes, timeZone)] as const,
-    );
+    const readings = sources.readChanges(table, changes);
     lookedUp.feed(table, changes);
-    for (const [id, batch] of batches) await harness.feed(id, batch);
+    for (const [id, parts] of readings) await harness.feedShards(id, parts);
   }
 
   function sinkOf(table: string) {
@@ -77,20 +66,27 @@ export function harnessOf(graph: JobGraph): JobHarness {
   return {
     feed: (table, rows) => feedChanges(table, asInserts(rows)),
     feedChanges,
-    async advanceWatermark(time, table) {
-      const ids = table === undefined ? [undefined] : sourcesOfTable(graph, table).map(({ id }) => id);
-      for (const id of ids) await harness.advanceWatermark(toMs(time), id);
+    async feedRecords(table, records) {
+      const readings = await sources.readRecords(table, records);
+      lookedUp.feed(table, changesIn(records));
+      for (const [id, parts] of readings) await harness.feedShards(id, parts);
+    },
+    async advanceWatermark(time, table, shard) {
+      if (table === undefined && shard === undefined) return harness.advanceWatermark(toMs(time));
+      const nodes = sources.scansOf(String(table));
+      if (shard !== undefined) sources.requireShard(String(table), shard);
+      for (const { id } of nodes) await harness.advanceWatermark(toMs(time), id, shard);
     },
     advanceClock: async (time) => harness.advanceClock(toMs(time)),
     restart: () => harness.restart(),
     end: () => harness.end(),
     changes: (table) => changesOf(...sinkOf(table)),
     rows: (table) => foldedRows(...sinkOf(table)),
-    counts: () => ({ late: harness.counters.late, setAside: harness.counters.setAside }),
+    counts: () => ({ late: harness.counters.late, setAside: harness.counters.setAside + sources.setAside }),
   };
 }
 
 /** Plans a job for a test. */
-export async function testJob(job: JobSource): Promise<JobHarness> {
-  return harnessOf(await planForTest(job, false));
+export async function testJob(job: JobSource, options: TestOptions = {}): Promise<JobHarness> {
+  return harnessOf(await planForTest(job, false), options);
 }

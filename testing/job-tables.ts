@@ -2,6 +2,7 @@ import { StreamExecutionEnvironment } from '../engine/api/datastream/environment
 import { captureJob } from '../engine/api/host.ts';
 import { loadJob } from '../engine/api/job-file.ts';
 import { sourceOf } from '../engine/connectors/registry.ts';
+import { valueAt } from '../engine/connectors/shared/decoded-rows.ts';
 import { FunctionFiles } from '../engine/embedded/user-files.ts';
 import { holdsElements } from '../engine/operators/datastream/elements.ts';
 import type { JobGraph, SinkNode, SourceNode } from '../engine/runtime/graph/job-graph.ts';
@@ -72,32 +73,39 @@ export function kindOf(op: Change['op'], path: string): RowKind {
   throw new FreshetError(`${path} has the op ${op}.`, { hint: `Give one of: ${rowKindSymbols.join(', ')}.` });
 }
 
-/** What a source would have read of these changes. Metadata is given under its key. */
-export function readChanges(node: SourceNode, changes: readonly Change[], timeZone: string): Batch {
-  const { table, columns } = node;
+/** Gives what a source would have read of one change. `withMetadata` lets a row hold metadata under its key. */
+export function changeReader({ table, columns }: SourceNode, timeZone: string, { withMetadata = true } = {}) {
   const { changelog, metadata } = sourceOf(table);
   const metadataFields = Object.entries(metadata).map(([name, type]) => ({ name, type: { ...type, nullable: true } }));
   const fields = [
     ...table.fields,
-    ...metadataFields.filter(({ name }) => !table.fields.some((field) => field.name === name)),
+    ...metadataFields.filter(({ name }) => withMetadata && !table.fields.some((field) => field.name === name)),
   ];
-  const paths = columns.map((column) =>
-    column.kind === 'physical' ? column.path : [fields.findIndex(({ name }) => name === column.key)],
-  );
-  const batch = new BatchBuilder();
-  for (const [index, { op, row }] of changes.entries()) {
+  const paths = columns.map((column) => {
+    if (column.kind === 'physical') return column.path;
+    return withMetadata ? [fields.findIndex(({ name }) => name === column.key)] : undefined;
+  });
+  return ({ op, row }: Change, path: string): Batch => {
+    const kind = kindOf(op, path);
     if (op !== '+I' && changelog === 'append') {
       throw new FreshetError(`${table.name} is append-only, and cannot take ${op}.`, {
         hint: 'Give it a changelog format.',
       });
     }
-    const whole = holdsElements(fields)
-      ? [copyOf(row.value) as Value]
-      : fromJsRow(row, fields, { path: `${table.name}[${index}]`, timeZone });
-    const pick = (path: readonly number[]) =>
-      path.reduce<Value>((value, step) => (value === null ? null : (value as Row)[step]), whole);
-    batch.add(kindOf(op, `${table.name}[${index}]`), paths.map(pick));
-  }
+    const whole = holdsElements(fields) ? [copyOf(row.value) as Value] : fromJsRow(row, fields, { path, timeZone });
+    const batch = new BatchBuilder();
+    batch.add(
+      kind,
+      paths.map((steps) => (steps ? valueAt(whole, steps) : null)),
+    );
+    return batch.take();
+  };
+}
+
+export function readChanges(node: SourceNode, changes: readonly Change[], timeZone: string): Batch {
+  const read = changeReader(node, timeZone);
+  const batch = new BatchBuilder();
+  for (const [index, change] of changes.entries()) batch.addAll(read(change, `${node.table.name}[${index}]`));
   return batch.take();
 }
 

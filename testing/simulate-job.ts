@@ -1,5 +1,6 @@
 import type { Counters } from '../engine/runtime/graph/counters.ts';
 import { BatchBuilder } from '../engine/types/batch.ts';
+import type { ShardBatch } from '../simulation/run-graph.ts';
 import {
   asInserts,
   type Change,
@@ -7,17 +8,19 @@ import {
   type JobSource,
   planForTest,
   type RowObject,
-  readChanges,
   sinksOfTable,
-  sourcesOfTable,
 } from './job-tables.ts';
 import { LookedUpTables } from './looked-up-tables.ts';
+import { changesIn, type SourceRecord } from './records.ts';
+import { SourceTables, type TestOptions } from './source-tables.ts';
 
-export interface SimulationOptions {
+export interface SimulationOptions extends TestOptions {
   /** The rows of each source table, in the order in which they arrive. A table that is looked up has them from the start. */
   readonly rows?: Readonly<Record<string, readonly RowObject[]>>;
   /** The same, for tables with a changelog. */
   readonly changes?: Readonly<Record<string, readonly Change[]>>;
+  /** The same as records, which have a row or bytes, and may have a timestamp, a key, a shard and other metadata. */
+  readonly records?: Readonly<Record<string, readonly SourceRecord[]>>;
   /**
    * Whether AWS misbehaves: crashes, timeouts, lost replies, throttling, repeated and reordered deliveries.
    * @default true
@@ -40,23 +43,30 @@ export interface SimulationResult {
 
 /** Runs a job to the end of its input on a simulated AWS, in this process and on a virtual clock. */
 export async function simulateJob(job: JobSource, options: SimulationOptions = {}): Promise<SimulationResult> {
-  const { rows = {}, changes = {}, faults = true, seed = 1 } = options;
+  const { rows = {}, changes = {}, records = {}, faults = true, seed = 1 } = options;
   const graph = await planForTest(job, true);
-  const given = [
-    ...Object.entries(rows).map(([table, list]) => [table, asInserts(list)] as const),
-    ...Object.entries(changes),
-  ];
-  const inputs = given.flatMap(([table, list]) =>
-    sourcesOfTable(graph, table).map((node) => [node.id, readChanges(node, list, graph.settings.timeZone)] as const),
-  );
+  const sources = new SourceTables(graph, options, 'set-aside');
   const lookedUp = new LookedUpTables(graph, (name) => `Give its rows, as in { rows: { ${name}: […] } }.`);
-  for (const [table, list] of given) lookedUp.feed(table, list);
+  const inputs = new Map<string, ShardBatch[]>();
+  const send = (readings: typeof inputs) => {
+    for (const [id, parts] of readings) inputs.set(id, [...(inputs.get(id) ?? []), ...parts]);
+  };
+  const inserts = Object.entries(rows).map(([table, list]) => [table, asInserts(list)] as const);
+  for (const [table, list] of [...inserts, ...Object.entries(changes)]) {
+    send(sources.readChanges(table, list));
+    lookedUp.feed(table, list);
+  }
+  for (const [table, list] of Object.entries(records)) {
+    send(await sources.readRecords(table, list));
+    lookedUp.feed(table, changesIn(list));
+  }
   lookedUp.requireAllFed();
   // The simulation brings in the AWS SDK, which a test that only uses the harness need not load.
   const { simulateGraph } = await import('../simulation/run-graph.ts');
   const { outputs, counters, faultsMet } = await simulateGraph({
     graph,
-    inputs: new Map(inputs),
+    inputs,
+    shardCounts: sources.shardCounts,
     heldTables: lookedUp.lookUp,
     seed,
     faults,
@@ -68,7 +78,7 @@ export async function simulateJob(job: JobSource, options: SimulationOptions = {
       for (const { id } of nodes) all.addAll(outputs.get(id) ?? { rows: [], kinds: null });
       return foldedRows(nodes[0], all.take());
     },
-    counts: () => ({ late: counters.late, setAside: counters.setAside }),
+    counts: () => ({ late: counters.late, setAside: counters.setAside + sources.setAside }),
     faults: Object.fromEntries(faultsMet),
   };
 }

@@ -43,10 +43,10 @@ async function call<T>(flags: ServerFlags, method: string, path: string, body?: 
 const jobPath = (id: string) => `/jobs/${encodeURIComponent(id)}`;
 
 export async function detach(file: string, args: readonly string[], flags: DetachFlags): Promise<void> {
-  const { set, from, to, state, deadLetters } = flags;
+  const { set, from, to, metadata, state, deadLetters } = flags;
   if (flags.savepoint)
     throw new FreshetError('--savepoint does not go with --detach.', { hint: 'Take one with `freshet stop JOB-ID`.' });
-  const submission = { file, args, cwd: process.cwd(), set, var: flags.var, from, to, state, deadLetters };
+  const submission = { file, args, cwd: process.cwd(), set, var: flags.var, from, to, metadata, state, deadLetters };
   const { jobid } = await call<{ jobid: string }>(flags, 'POST', '/console/jobs', submission);
   process.stdout.write(`${jobid}\n`);
   say(`Submitted. Watch it at ${addressOf(flags)}/#/jobs/${jobid}`);

@@ -9,7 +9,7 @@ import type { JobSettings } from '../runtime/graph/settings.ts';
 import { FreshetError } from '../support/errors.ts';
 import type { CustomCode } from '../types/custom-outline.ts';
 import type { Field } from '../types/data-type.ts';
-import type { TableRef } from '../types/table.ts';
+import type { Redirect } from '../types/table.ts';
 import type { BindContext } from './binder/context.ts';
 import { bindInsert } from './binder/insert.ts';
 import { withinStack } from './binder/limits.ts';
@@ -34,7 +34,7 @@ export interface SessionOptions {
   /** The values of `${var:NAME}`. */
   readonly variables?: Variables;
   /** Applied to each table where it is used, before its connector is consulted. */
-  readonly redirect?: (table: TableRef, use: 'source' | 'sink') => TableRef;
+  readonly redirect?: Redirect;
   readonly warn?: (text: string) => void;
   /** Loads the files that CREATE FUNCTION names. */
   readonly loadModule?: LoadModule;

@@ -20,6 +20,8 @@ export interface TableRef {
   readonly custom?: CustomOutlines;
   /** Present when these are files in the place of another table. A planned scan no longer has it. */
   readonly standsIn?: StandsIn;
+  /** The fields of such files that hold metadata, which every record must have. */
+  readonly metadataFields?: readonly string[];
   /** Where the table was declared, and where each option was written. */
   readonly at?: Place;
   readonly optionPlaces?: Readonly<Record<string, Place>>;
@@ -29,6 +31,8 @@ export interface TableRef {
 export interface StandsIn {
   readonly connector: string | undefined;
   readonly looksUp: boolean;
+  /** Where the files have the table's metadata, by its key: in one of their fields, or under a key of their own. */
+  readonly metadata: Readonly<Record<string, { readonly field: string } | { readonly key: string }>>;
 }
 
 export interface MetadataColumn {
@@ -41,6 +45,9 @@ export interface MetadataColumn {
 export type ReadColumn =
   /** `path` is an index into the table's fields, then into the fields of each nested ROW. A NULL on the way gives NULL. */
   { readonly kind: 'physical'; readonly path: readonly number[] } | ({ readonly kind: 'metadata' } & MetadataColumn);
+
+/** Gives the table to use in another's place. `metadata` has the columns that the statement can read, as they are declared. */
+export type Redirect = (table: TableRef, use: 'source' | 'sink', metadata?: readonly MetadataColumn[]) => TableRef;
 
 export function columnIndexes({ fields }: Pick<TableRef, 'fields'>, names: readonly string[]): number[] {
   return names.map((name) => fields.findIndex((field) => field.name === name));

@@ -103,6 +103,21 @@ test('a run that is not a test is seen to open a socket', async () => {
   expect(connect).toHaveBeenCalled();
 });
 
+test.each(registryFormats)('the bytes of %s are read with no registry, or refused', async (format) => {
+  const header = format.endsWith('glue') ? [3, 0, ...Array(16).fill(1)] : [0, 0, 0, 0, 1];
+  const value = Buffer.concat([Buffer.from(header), Buffer.from('{"id":1,"v":"a"}')]);
+  const configuration = { 'freshet.bad-records': 'set-aside' };
+  const job = await testJob({ sql: script('source', registryOptions(format)), configuration });
+  await job.feed('lookup', rows.lookup);
+  const outcome = await job.feedRecords('source', [{ value }]).then(
+    () => job.rows('sink'),
+    (error) => error.message,
+  );
+  const refusal = 'These bytes need a schema registry, and a test opens no connection.';
+  expect(outcome).toEqual(format.startsWith('json') ? [{ id: 1, v: 'ab' }] : refusal);
+  expect(connect).not.toHaveBeenCalled();
+});
+
 describe.each(cases)('%s as a %s opens no connection', (_name, use, options) => {
   afterEach(() => expect(connect).not.toHaveBeenCalled());
 

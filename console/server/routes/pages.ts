@@ -20,6 +20,7 @@ const submission = z.strictObject({
   var: pairs,
   from: pairs.refine((paths) => !Object.values(paths ?? {}).includes('-'), 'A job on the server has no standard input'),
   to: pairs,
+  metadata: pairs,
   state: z.string().optional(),
   deadLetters: z.string().optional(),
 });

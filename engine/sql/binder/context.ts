@@ -6,7 +6,7 @@ import type { JobSettings } from '../../runtime/graph/settings.ts';
 import type { Place } from '../../support/errors.ts';
 import type { CustomCode } from '../../types/custom-outline.ts';
 import { withoutTimeAttribute } from '../../types/kinds.ts';
-import type { TableRef } from '../../types/table.ts';
+import type { Redirect } from '../../types/table.ts';
 import type { Catalogs } from '../catalog/catalogs.ts';
 import type { Namespace, View } from '../catalog/objects.ts';
 import type { Name, Term } from '../syntax/expression.ts';
@@ -17,7 +17,7 @@ export interface BindContext {
   readonly catalogs: Catalogs;
   readonly namespace: Namespace;
   readonly settings: JobSettings;
-  readonly redirect: (table: TableRef, use: 'source' | 'sink') => TableRef;
+  readonly redirect: Redirect;
   readonly warn: (text: string) => void;
   /** The value of each `?`. */
   readonly parameters: readonly Expression[];

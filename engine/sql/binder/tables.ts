@@ -142,27 +142,38 @@ export function bindScan(table: StoredTable, hints: readonly Hint[], context: Bi
   const definition = withRecordTime(table.definition, () => namesRecordTime(context.syntax ?? {}));
   const { fields, values, watermark } = bindSchema(definition, context);
   const declared = tableRefOf(table, hints, context);
-  const used = context.redirect(declared, 'source');
+  const metadataColumns = definition.columns.flatMap((each) =>
+    each.kind === 'metadata' ? [{ key: metadataKeyOf(each), type: each.type }] : [],
+  );
+  const used = context.redirect(declared, 'source', metadataColumns);
   const { metadata } = sourceOf(used);
   const names = used.fields.map((field) => field.name);
   const columns: ReadColumn[] = names.map((_, i) => ({ kind: 'physical', path: [i] }));
   const storedValues = definition.columns.map((each, i) => {
     const { type } = values[i];
     if (each.kind !== 'metadata') return column(names.indexOf(each.name.text), type);
-    const readType = metadataTypeOf(each, metadata, { declared, used, verb: 'read' });
-    if (!readType && metadataKeyOf(each) === 'timestamp') {
+    const origin = used.standsIn?.metadata[metadataKeyOf(each)] ?? { key: metadataKeyOf(each) };
+    if ('field' in origin) {
+      const index = names.indexOf(origin.field);
+      return castTo(column(index, used.fields[index].type), type, 'explicit', each.name.at);
+    }
+    const { key } = origin;
+    const readType = metadataTypeOf({ ...each, key }, metadata, { declared, used, verb: 'read' });
+    const flag = `--metadata ${used.name}.${metadataKeyOf(each)}=FIELD`;
+    const remedy = used.standsIn ? ` To take it from a field, add ${flag}.` : '';
+    if (!readType && key === 'timestamp') {
       context.warn(
-        `The column ${each.name.text} of ${used.name} is the time of reading, because this input has no timestamps.`,
+        `The column ${each.name.text} of ${used.name} is the time of reading, because this input has no timestamps.${remedy}`,
       );
       return castTo(operator('CURRENT_ROW_TIMESTAMP'), type, 'explicit', each.name.at);
     }
     if (!readType) {
       context.warn(
-        `The column ${each.name.text} of ${used.name} is NULL, because this input has no '${metadataKeyOf(each)}'.`,
+        `The column ${each.name.text} of ${used.name} is NULL, because this input has no '${metadataKeyOf(each)}'.${remedy}`,
       );
       return literal(null, type);
     }
-    const index = columns.push({ kind: 'metadata', key: metadataKeyOf(each), type: readType }) - 1;
+    const index = columns.push({ kind: 'metadata', key, type: readType }) - 1;
     return castTo(column(index, readType), withNullability(type, readType.nullable), 'explicit', each.name.at);
   });
   const projections = values.map((value) => substitute(value, (index) => storedValues[index]));
