@@ -1,5 +1,6 @@
 // The command line. Each command's code is loaded only when it is run, to keep start-up short.
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { packageManifest } from '../engine/embedded/package-root.ts';
 import { explainError, FreshetError } from '../engine/support/errors.ts';
 import { exitOnOutputError } from './closed-output.ts';
 import { say } from './terminal.ts';
@@ -60,6 +61,7 @@ function outputOption(): Option {
 function createProgram(): Command {
   const program = new Command('freshet')
     .description("Apache Flink's programming model, with no cluster")
+    .version(packageManifest().version, '--version', 'print the version')
     .exitOverride()
     .showHelpAfterError('(Add --help to see the options.)');
 
@@ -74,11 +76,13 @@ function createProgram(): Command {
     .option('--savepoint <file>', 'write a savepoint at the end, and leave the last windows open in it')
     .option('-d, --detach', 'run it on the server instead, and print its id')
     .option(...serverOption)
-    .action(async (job, args, flags) =>
-      flags.detach
-        ? (await onServer()).detach(job, args, flags)
-        : (await import('./commands/run.ts')).run(job, flags, args),
-    );
+    .addOption(new Option('--watch', 'run it again whenever its files change').conflicts(['detach', 'savepoint']))
+    .addOption(new Option('--watched').hideHelp())
+    .action(async (job, args, flags) => {
+      if (flags.detach) return (await onServer()).detach(job, args, flags);
+      if (flags.watch) return (await import('./commands/watch.ts')).watch(job, flags);
+      return (await import('./commands/run.ts')).run(job, flags, args);
+    });
 
   embedded(program.command('sql').description('the SQL client; it is interactive unless it is given statements'))
     .option('-i, --init <script>', 'a script to run first')
@@ -100,7 +104,7 @@ function createProgram(): Command {
     .argument('<folder>', 'a new or empty folder')
     .option(
       '--from <source>',
-      'the path, tarball or git URL that the project installs Freshet from; this copy by default',
+      'the clone, tarball or git URL that the project takes Freshet from; this copy by default',
     )
     .action(async (folder, flags) => (await import('./commands/init.ts')).init(folder, flags));
 

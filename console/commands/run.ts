@@ -9,6 +9,7 @@ import { setUnfinishedWork } from '../closed-output.ts';
 import { type RedirectFlags, Redirects } from '../redirects.ts';
 import { writingOf } from '../statement-runner.ts';
 import { count, duration, say, showStatus, untilInterrupted, warn } from '../terminal.ts';
+import { joinWatcher, reportJob } from '../watched-run.ts';
 import { describeFlaws } from '../words.ts';
 
 export interface EmbeddedFlags extends RedirectFlags {
@@ -20,6 +21,8 @@ export interface EmbeddedFlags extends RedirectFlags {
 interface RunFlags extends EmbeddedFlags {
   readonly state?: string;
   readonly savepoint?: string;
+  /** Set in a process that --watch has started. */
+  readonly watched?: boolean;
 }
 
 /** A run shorter than this shows no progress. */
@@ -72,6 +75,7 @@ async function runGraph(graph: JobGraph, flags: RunFlags, own: RunOptions = {}):
       ...own,
       stateFolder: state,
       savepoint: flags.savepoint,
+      jobId: flags.watched ? reportJob(graph, flags.deadLetters) : undefined,
       deadLetterFolder: flags.deadLetters,
       signal: own.signal ? AbortSignal.any([signal, own.signal]) : signal,
       onProgress,
@@ -83,6 +87,7 @@ async function runGraph(graph: JobGraph, flags: RunFlags, own: RunOptions = {}):
 }
 
 export async function run(file: string, flags: RunFlags, args: readonly string[] = []): Promise<void> {
+  if (flags.watched) joinWatcher();
   const redirects = new Redirects(flags);
   const session = { options: flags.set, variables: flags.var, redirect: redirects.apply, warn };
   let jobCount = 0;

@@ -41,8 +41,8 @@ export function newToken(): string {
     .padStart(12, '0');
 }
 
-export function noCheckpoints(graph: JobGraph, nowMs: number, connect: Connect): Checkpoints {
-  const connections = connect(firstRecord({ id: newToken(), startedMs: nowMs, graph }));
+export function noCheckpoints(graph: JobGraph, nowMs: number, connect: Connect, id = newToken()): Checkpoints {
+  const connections = connect(firstRecord({ id, startedMs: nowMs, graph }));
   let epoch = 0;
   return {
     connections,

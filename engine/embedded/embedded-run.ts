@@ -349,6 +349,8 @@ export interface RunOptions {
   readonly savepoint?: string;
   /** Where records that are set aside go. */
   readonly deadLetterFolder?: string;
+  /** For a run that keeps no state: what the names of its files hold. Absent, it is random. */
+  readonly jobId?: string | undefined;
   /** Stops the job cleanly: it commits, and finishes its open files. */
   readonly signal?: AbortSignal;
   readonly onResult?: (batch: Batch) => void;

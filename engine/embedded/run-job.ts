@@ -43,7 +43,7 @@ async function runWith(services: Services, graph: JobGraph, options: RunOptions)
   const connect: Connect = (record) => new Connections({ record, services, writeDeadLetters, keepsNoState });
   const runOn = (checkpoints: Checkpoints) =>
     EmbeddedRun.run({ ...options, graph, checkpoints, notice }).finally(() => checkpoints.connections.close());
-  if (keepsNoState) return runOn(noCheckpoints(graph, services.nowMs(), connect));
+  if (keepsNoState) return runOn(noCheckpoints(graph, services.nowMs(), connect, options.jobId));
 
   const { StateFolder } = await import('./state-folder.ts');
   const { requireNoSavepoint, writeSavepoint } = await import('../runtime/snapshot/savepoint.ts');

@@ -25,16 +25,33 @@ function esbuild(): typeof import('esbuild') {
   return createRequire(import.meta.url)('esbuild');
 }
 
+/** `isListing` marks a folder that lacks a file which is imported. */
+type FileListener = (path: string, isListing?: boolean) => void;
+
+let onFile: FileListener = () => {};
+
+/** The listener hears of each file that a job's code is built from, also when the build fails. */
+export function hearOfUserFiles(listener: FileListener): void {
+  onFile = listener;
+}
+
 /** A failed build as the user's fault, at the first error's place. */
 export function buildFault(error: unknown): unknown {
   const [first] = (error as Partial<BuildFailure>).errors ?? [];
   if (!first) return error;
+  for (const { location, text } of (error as BuildFailure).errors) {
+    if (!location) continue;
+    onFile(location.file);
+    const missing = /^Could not resolve "(\..*)"/.exec(text)?.[1];
+    if (missing) onFile(dirname(resolve(dirname(location.file), missing)), true);
+  }
   const { location } = first;
   const at = location && { ...location, column: location.column + 1, text: location.lineText };
   return new FreshetError(`${first.text.replace(/\.?$/, '.')}`, { at: at ?? undefined, hint: first.notes[0]?.text });
 }
 
 function requireFile(file: string, at?: Place): void {
+  onFile(file);
   if (!existsSync(file)) throw new FreshetError(`There is no file ${file}.`, { at, hint: 'Check the path.' });
 }
 
@@ -62,6 +79,7 @@ function inPlace(api: object): Plugin {
         if (!/[\\/]node_modules[\\/]/.test(found.path)) return undefined;
         return { path: kind === 'require-call' ? found.path : pathToFileURL(found.path).href, external: true };
       });
+      build.onLoad({ filter: /./, namespace: 'file' }, ({ path }) => void onFile(path));
       build.onLoad({ filter: /\.[cm]?[jt]s$/ }, async ({ path }) => {
         const source = readFileSync(path, 'utf8');
         if (!source.includes('import.meta')) return undefined;
@@ -107,8 +125,9 @@ export function requireFunctions(file: string, at: Place): Exports {
   const folder = mkdtempSync(join(tmpdir(), 'freshet-'));
   const outfile = join(folder, 'functions.cjs');
   try {
-    esbuild().buildSync({
+    const { metafile } = esbuild().buildSync({
       ...common,
+      metafile: true,
       entryPoints: [file],
       outfile,
       format: 'cjs',
@@ -119,6 +138,7 @@ export function requireFunctions(file: string, at: Place): Exports {
       banner: { js: 'module.exports = (require, module) => {' },
       footer: { js: '};' },
     });
+    for (const path of Object.keys(metafile.inputs)) onFile(path);
     process.setSourceMapsEnabled(true);
     const module = { exports: {} };
     try {

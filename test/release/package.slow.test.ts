@@ -1,6 +1,6 @@
 // Installs the package as a user would.
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test, vi } from 'vitest';
@@ -106,8 +106,12 @@ test.for([
   expect(await sh(home, 'npx', 'freshet', 'localstack', '--env')).toContain('AWS_ENDPOINT_URL=');
 
   // The project's test and app import freshet/testing and freshet/cdk, and its compiler checks all three's types.
-  const project = join(home, 'project');
   await sh(home, 'npx', 'freshet', 'init', 'project');
+  // As on another machine, neither the copy that made the project nor the project itself is where it was.
+  const project = join(home, 'checkout');
+  renameSync(join(home, 'project'), project);
+  renameSync(join(home, 'node_modules'), join(home, 'gone'));
+  expect(existsSync(join(project, '.github/workflows/ci.yml'))).toBe(true);
   await sh(project, 'npm', 'install');
   expect(await sh(project, 'npm', 'test')).toMatch(/pass 1/);
   expect(await sh(project, 'npx', 'cdk', 'synth')).toContain('AWS::Lambda::EventSourceMapping');
