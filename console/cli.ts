@@ -179,6 +179,8 @@ function addOperations(program: Command): void {
 
   withSettings(stored('diff', 'say what state a changed job would keep, start empty and drop'))
     .argument('<job>', 'the changed script')
+    .option('--shards <count>', 'also check that the source streams can be given this many shards', positive)
+    .option('--exchange-shards <count>', 'the same for the exchange', positive)
     .action(async (job, flags) => (await import('./commands/diff.ts')).diff(job, flags));
   command('savepoint', "write a consistent copy of a job's state")
     .argument('<file>', 'a local path, one that starts with s3://, or else the id of a job on the server')

@@ -27,7 +27,7 @@ export interface DeployCheckOptions {
 type Verdict = { readonly reason: string; readonly toleratedMs: number } | undefined;
 
 /** A role's new grants take some seconds to hold everywhere. */
-const accessMsMax = 20_000;
+export const accessMsMax = 20_000;
 const retrySeconds = 2;
 /** CloudFormation takes an answer of at most 4 KB. */
 const reasonLengthMax = 1000;
@@ -78,16 +78,21 @@ async function judge(request: DeployRequest, { open, hasTime }: DeployCheckOptio
   return { reason, toleratedMs: deployCheckMinutes * 60_000 };
 }
 
-async function respond(
+export function reasonOf(error: unknown): string {
+  return error instanceof FreshetError ? explainError(error) : messageOf(error);
+}
+
+export async function respond(
   request: DeployRequest,
-  failure: string | undefined,
+  { failure, id, data }: { failure?: string; id?: string; data?: object },
   { services }: AwsEnvironment,
 ): Promise<void> {
   const { StackId, RequestId, LogicalResourceId, ResponseURL: url } = request;
   const body = JSON.stringify({
     Status: failure === undefined ? 'SUCCESS' : 'FAILED',
     Reason: failure?.slice(0, reasonLengthMax),
-    PhysicalResourceId: LogicalResourceId,
+    PhysicalResourceId: id ?? LogicalResourceId,
+    Data: data,
     StackId,
     RequestId,
     LogicalResourceId,
@@ -104,16 +109,16 @@ async function respond(
 export async function checkDeploy(request: DeployRequest, options: DeployCheckOptions): Promise<void> {
   const { environment, queueUrl } = options;
   const { services, sqs, log } = environment;
-  if (request.RequestType === 'Delete') return respond(request, undefined, environment);
+  if (request.RequestType === 'Delete') return respond(request, {}, environment);
   const { startedMs = services.nowMs() } = request;
   const verdict = await judge(request, options).catch((error) => ({
-    reason: error instanceof FreshetError ? explainError(error) : messageOf(error),
+    reason: reasonOf(error),
     toleratedMs: 3 * accessMsMax,
   }));
   if (!verdict || services.nowMs() - startedMs >= verdict.toleratedMs) {
     if (verdict) log(`The deploy failed. ${verdict.reason}`);
     if (verdict) await noteFailure(request, options).catch((error) => log(messageOf(error)));
-    return respond(request, verdict?.reason, environment);
+    return respond(request, { failure: verdict?.reason }, environment);
   }
   const Entries = [
     { Id: 'deploy', MessageBody: JSON.stringify({ ...request, startedMs }), DelaySeconds: retrySeconds },

@@ -11,7 +11,8 @@ import { withLastRecordWhole } from '../engine/connectors/kinesis/fan-out.ts';
 import { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
 import { connectorDefinitions } from '../engine/connectors/registry.ts';
 import type { DeliveredRecords, StreamRecord } from '../engine/connectors/source.ts';
-import type { JobResources } from '../engine/deployment/resources.ts';
+import { mappingStartType } from '../engine/deployment/mapping-start.ts';
+import { deployedGraph, type JobResources } from '../engine/deployment/resources.ts';
 import { deadLetterPrefix, streamOf, topologyOf } from '../engine/deployment/topology.ts';
 import { isResent } from '../engine/runtime/exchange/messages.ts';
 import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
@@ -22,6 +23,7 @@ import { explainError, FreshetError, messageOf } from '../engine/support/errors.
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
 import { checkDeploy, type DeployRequest, deployRequestIn } from './deploy-check.ts';
 import { KinesisRecord } from './kinesis-event.ts';
+import { fixMappingStart } from './mapping-start.ts';
 import { partitionsAtOnce, Worker } from './worker.ts';
 
 type Invocation = Pick<Context, 'getRemainingTimeInMillis'>;
@@ -108,7 +110,9 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     const records = Records.map((record) => new KinesisRecord(record));
     const [arn, consumer] = Records[0].eventSourceARN.split('/consumer/');
     const name = streamNameOf(arn);
-    fannedOut ??= topologyOf(graph).streams.flatMap((stream) => (stream.consumerName ? stream.name : []));
+    fannedOut ??= topologyOf(deployedGraph(graph, resources)).streams.flatMap((stream) =>
+      stream.consumerName ? stream.name : [],
+    );
     if (consumer === undefined && !fannedOut.includes(name)) return records;
     const { services } = environment;
     return withLastRecordWhole(new KinesisStream(await services.kinesis(), { name, arn }, services), part, records);
@@ -154,7 +158,8 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
 
   async function deploy(request: DeployRequest, hasTime: () => boolean): Promise<SQSBatchResponse> {
     const open = async () => (await worker()).current();
-    await checkDeploy(request, { environment, queueUrl: resources.queueUrl, open, hasTime });
+    const answer = request.ResourceType === mappingStartType ? fixMappingStart : checkDeploy;
+    await answer(request, { environment, queueUrl: resources.queueUrl, open, hasTime });
     return { batchItemFailures: [] };
   }
 

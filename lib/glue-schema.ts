@@ -1,7 +1,10 @@
 // Describes a sink's files as Athena must read them.
 import type { CfnTable } from 'aws-cdk-lib/aws-glue';
+import { readOptions as readCsvOptions } from '../engine/formats/csv/options.ts';
+import { Options } from '../engine/support/options.ts';
 import type { DataType, Field } from '../engine/types/data-type.ts';
 import type { TableRef } from '../engine/types/table.ts';
+import type { Projection } from './partition-ranges.ts';
 
 const textInput = {
   inputFormat: 'org.apache.hadoop.mapred.TextInputFormat',
@@ -78,14 +81,21 @@ export function storageOf(table: TableRef): CfnTable.StorageDescriptorProperty |
       };
     case 'csv': {
       // The only reader that understands quotes cannot read an empty number, so every column is text.
-      const parameters = {
-        separatorChar: options['csv.field-delimiter'] ?? ',',
-        quoteChar: options['csv.quote-character'] ?? '"',
-      };
+      const { delimiter = ',', quote, escape: escapeChar } = readCsvOptions(new Options(table).under('csv.'));
+      const serdeInfo =
+        quote === undefined
+          ? {
+              serializationLibrary: 'org.apache.hadoop.hive.serde2.lazy.LazySimpleSerDe',
+              parameters: { 'field.delim': delimiter, ...(escapeChar && { 'escape.delim': escapeChar }) },
+            }
+          : {
+              serializationLibrary: 'org.apache.hadoop.hive.serde2.OpenCSVSerde',
+              parameters: { separatorChar: delimiter, quoteChar: quote, ...(escapeChar && { escapeChar }) },
+            };
       return {
         ...textInput,
         columns: columnsOf(() => 'string'),
-        serdeInfo: { serializationLibrary: 'org.apache.hadoop.hive.serde2.OpenCSVSerde', parameters },
+        serdeInfo,
       };
     }
     case 'parquet':
@@ -152,5 +162,17 @@ export function projectionOf(
   if (type.kind === 'DATE')
     return { type: 'date', settings: { type: 'date', format: 'yyyy-MM-dd', range: '2020-01-01,NOW+1DAYS' } };
   if (type.kind === 'BOOLEAN') return { type: 'string', settings: { type: 'enum', values: 'true,false' } };
+  return { type: 'string', settings: { type: 'injected' } };
+}
+
+/** As `projectionOf`, but it guesses nothing from the key's name or type. `derived` comes from the key's expression. */
+export function derivedProjectionOf(
+  { name, type }: Field,
+  derived: Projection | undefined,
+  givenRange?: string,
+): ReturnType<typeof projectionOf> {
+  const isTyped = type.kind.endsWith('INT') || type.kind === 'DATE';
+  if (derived) return { type: isTyped ? type.kind.toLowerCase() : 'string', settings: derived };
+  if (givenRange !== undefined || type.kind === 'BOOLEAN') return projectionOf({ name, type }, givenRange);
   return { type: 'string', settings: { type: 'injected' } };
 }

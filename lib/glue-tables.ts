@@ -2,30 +2,40 @@ import { Names, Stack } from 'aws-cdk-lib';
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import type { Construct } from 'constructs';
 import type { StoredPlan } from '../engine/deployment/resources.ts';
-import { locate } from '../engine/deployment/topology.ts';
+import { locate, type Topology, tableUsesOf } from '../engine/deployment/topology.ts';
 import type { TableRef } from '../engine/types/table.ts';
-import { projectionOf, storageOf } from './glue-schema.ts';
+import { isEnabled } from './feature-flags.ts';
+import { derivedProjectionOf, projectionOf, storageOf } from './glue-schema.ts';
 import type { JobStorage } from './job-storage.ts';
+import { rangeOfKey } from './partition-ranges.ts';
 
 export interface GlueOptions {
   readonly plan: StoredPlan;
+  readonly topology: Topology;
   readonly storage: JobStorage;
   readonly properties: Readonly<Record<string, Readonly<Record<string, string>>>>;
 }
 
 const glueName = (name: string) => name.toLowerCase().replace(/[^a-z0-9]+/g, '_');
 
-function tableInputOf(table: TableRef, { storage, properties }: GlueOptions): CfnTable.TableInputProperty | undefined {
+function tableInputOf(
+  table: TableRef,
+  { plan, storage, properties }: GlueOptions,
+  derives: boolean,
+): CfnTable.TableInputProperty | undefined {
   const place = locate(table);
   const descriptor = storageOf(table);
   if (!place || !descriptor) return undefined;
-  const location = `s3://${storage.bucket(place.bucket).bucketName}/${place.prefix && `${place.prefix}/`}`;
+  const location = `s3://${storage.bucket(place.bucket).bucketName}/${place.prefix && `${storage.reveal(place.prefix)}/`}`;
   const keys = table.partitionKeys.flatMap((key) => table.fields.filter(({ name }) => name === key));
-  const projected = keys.map((field) => ({
-    folder: field.name,
-    name: field.name.toLowerCase(),
-    ...projectionOf(field, properties[table.name]?.[`projection.${field.name.toLowerCase()}.range`]),
-  }));
+  const projected = keys.map((field) => {
+    const name = field.name.toLowerCase();
+    const given = properties[table.name]?.[`projection.${name}.range`];
+    const projection = derives
+      ? derivedProjectionOf(field, rangeOfKey(plan.graph, table.name, field.name), given)
+      : projectionOf(field, given);
+    return { folder: field.name, name, ...projection };
+  });
   const projection = {
     'projection.enabled': 'true',
     ...Object.fromEntries(
@@ -48,9 +58,12 @@ function tableInputOf(table: TableRef, { storage, properties }: GlueOptions): Cf
 /** Gives each sink of files a table, so that Athena works right after a deploy. Returns their full names. */
 export function addGlueTables(scope: Construct, options: GlueOptions): string[] {
   const sinks = new Map(
-    options.plan.graph.nodes.flatMap((node) => (node.kind === 'sink' ? [[node.table.name, node.table] as const] : [])),
+    tableUsesOf(options.topology.stages).flatMap(({ table, use }) =>
+      use === 'sink' ? [[table.name, table] as const] : [],
+    ),
   );
-  const inputs = [...sinks.values()].flatMap((table) => tableInputOf(table, options) ?? []);
+  const derives = isEnabled(scope, 'freshet:partitionRangesFromExpressions');
+  const inputs = [...sinks.values()].flatMap((table) => tableInputOf(table, options, derives) ?? []);
   if (inputs.length === 0) return [];
   const catalogId = Stack.of(scope).account;
   const databaseName = glueName(Names.uniqueResourceName(scope, { separator: '_', allowedSpecialCharacters: '-_' }));

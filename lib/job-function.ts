@@ -3,32 +3,38 @@ import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { CfnStreamConsumer, type IStream } from 'aws-cdk-lib/aws-kinesis';
-import {
-  Architecture,
-  type Code,
-  Function as Lambda,
-  RecursiveLoop,
-  Runtime,
-  StartingPosition,
-} from 'aws-cdk-lib/aws-lambda';
+import { Architecture, type Code, Function as Lambda, RecursiveLoop, Runtime } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
 import type { StreamLocation } from '../engine/connectors/connector.ts';
+import { definitionNamed } from '../engine/connectors/registry.ts';
+import { holdsToken } from '../engine/connectors/shared/placeholders.ts';
 import { readsKinesis } from '../engine/deployment/alarms.ts';
 import { mappingSettings, timeoutVariable } from '../engine/deployment/mapping-settings.ts';
 import { permissionsOf } from '../engine/deployment/permissions.ts';
 import { type JobResources, resourcesVariable } from '../engine/deployment/resources.ts';
-import type { FunctionPlan, HandlerName, Topology, Trigger } from '../engine/deployment/topology.ts';
+import {
+  type FunctionPlan,
+  type HandlerName,
+  type Topology,
+  type Trigger,
+  tablesOf,
+  tablesReading,
+} from '../engine/deployment/topology.ts';
 import type { JobStorage } from './job-storage.ts';
 import { connectMapping, grantIamLogin } from './kafka-access.ts';
+import type { MappingStarts } from './mapping-starts.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
+import type { Tokens } from './tokens.ts';
 
 export interface JobFunctionProps {
   readonly job: StreamingJobProps;
   readonly plan: FunctionPlan;
   readonly topology: Topology;
   readonly storage: JobStorage;
+  readonly tokens: Tokens;
+  readonly starts: MappingStarts;
   readonly resources: JobResources;
   readonly code: Code;
   /** The savepoint that the job starts from, if it was a local file. */
@@ -45,10 +51,14 @@ const networkActions = [
   'ec2:UnassignPrivateIpAddresses',
 ];
 
+/** Lambda's Node.js loads Amazon's own authorities only if it is told to. */
+const amazonAuthorities = { NODE_EXTRA_CA_CERTS: '/var/runtime/ca-cert.pem' };
+
 /** One of a job's functions, with its role, its logs and what invokes it. */
 export class JobFunction extends Construct {
   readonly handler: HandlerName;
   readonly lambda: Lambda;
+  readonly role: Role;
   /** Only then does Lambda report the age of its records. */
   readonly readsKinesis: boolean;
   readonly #props: JobFunctionProps;
@@ -64,7 +74,9 @@ export class JobFunction extends Construct {
       removalPolicy: RemovalPolicy.DESTROY,
     });
     const role = this.#makeRole();
+    this.role = role;
     logGroup.grantWrite(role);
+    const definitions = tablesOf(plan.stages).map(({ options }) => definitionNamed(options.connector));
     this.lambda = new Lambda(this, 'Function', {
       code,
       handler: `index.${plan.handler}`,
@@ -75,6 +87,7 @@ export class JobFunction extends Construct {
       // A wake-up that arms the next is a loop, which Lambda would cut at 16 hops.
       recursiveLoop: RecursiveLoop.ALLOW,
       environment: {
+        ...(definitions.some((one) => one?.needsAmazonAuthorities) && amazonAuthorities),
         ...job.environment,
         ...(job.timeout && { [timeoutVariable]: String(job.timeout.toSeconds()) }),
         [resourcesVariable]: Stack.of(this).toJsonString(resources),
@@ -103,7 +116,7 @@ export class JobFunction extends Construct {
       role.addToPolicy(new PolicyStatement({ actions: [...actions], resources: [arn] }));
     for (const { target, actions } of permissionsOf(plan, topology)) {
       const { arn, key } = storage.resolve(target);
-      allow(actions, arn);
+      for (const one of [arn].flat()) allow(actions, one);
       // MSK takes only secrets under a customer's key, and the table most likely logs in with the pollers' secret.
       if (target.kind === 'secret') job.kafka?.secret?.encryptionKey?.grantDecrypt(role);
       key?.grant(
@@ -118,7 +131,7 @@ export class JobFunction extends Construct {
       allow(['s3:GetObject'], savepoint.bucket.arnForObjects(savepoint.s3ObjectKey));
       allow(['s3:ListBucket'], savepoint.bucket.bucketArn);
     }
-    grantIamLogin(role, job, plan, topology);
+    grantIamLogin(role, this.#props, plan);
     if (job.vpc) allow(networkActions, '*');
     return role;
   }
@@ -141,8 +154,13 @@ export class JobFunction extends Construct {
         this.#readStream('Exchange', {});
         return;
       case 'stream':
-        this.#readStream(`${trigger.stream.cluster ? 'Topic' : 'Stream'}-${trigger.stream.name}`, trigger.stream);
+        this.#readStream(this.#mappingId(trigger.stream), trigger.stream);
     }
+  }
+
+  /** A new id would replace the mapping, and a token's placeholder can change with the script. */
+  #mappingId({ name, cluster }: StreamLocation): string {
+    return `${cluster ? 'Topic' : 'Stream'}-${holdsToken(name) ? tablesReading(this.#props.topology, name)[0].name : name}`;
   }
 
   /** Enhanced fan-out: the mapping is pushed its records, and shares no throughput with the stream's other readers. */
@@ -153,26 +171,24 @@ export class JobFunction extends Construct {
     return arn;
   }
 
-  /**
-   * The start never depends on the clock at synth, since a new start replaces the mapping and would skip the backlog.
-   * Retries and record age keep their defaults, which are unlimited.
-   */
-  #readStream(id: string, { name, startMs, cluster, consumerName }: Partial<StreamLocation>): void {
-    const { job, storage, topology } = this.#props;
-    const source = cluster
-      ? { ...connectMapping(this.lambda, job, cluster), kafkaTopic: name }
-      : {
-          eventSourceArn: consumerName
-            ? this.#addConsumer(id, storage.stream(name), consumerName)
-            : storage.stream(name).streamArn,
-          parallelizationFactor: 1,
-          // Without it, a paused job's reply would count as success, and its records as done.
-          reportBatchItemFailures: true,
-        };
+  /** Retries and record age keep their defaults, which are unlimited. */
+  #readStream(id: string, location: Partial<StreamLocation>): void {
+    const { job, storage, topology, tokens, starts } = this.#props;
+    const { name, cluster, consumerName } = location;
+    const source =
+      cluster && name
+        ? connectMapping(this.lambda, this.#props, name, cluster)
+        : {
+            eventSourceArn: consumerName
+              ? this.#addConsumer(id, storage.stream(name), tokens.reveal(consumerName))
+              : storage.stream(name).streamArn,
+            parallelizationFactor: 1,
+            // Without it, a paused job's reply would count as success, and its records as done.
+            reportBatchItemFailures: true,
+          };
     this.lambda.addEventSourceMapping(id, {
       ...source,
-      startingPosition: startMs === undefined ? StartingPosition.TRIM_HORIZON : StartingPosition.AT_TIMESTAMP,
-      startingPositionTimestamp: startMs === undefined ? undefined : Math.floor(startMs / 1000),
+      ...starts.of(location),
       batchSize: job.batchSize ?? mappingSettings.streamBatchSize,
       maxBatchingWindow: job.maxBatchingWindow ?? Duration.seconds(topology.batchingSeconds),
     });

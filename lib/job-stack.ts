@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { type App, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { type App, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { Stream } from 'aws-cdk-lib/aws-kinesis';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
 import { Options } from '../engine/support/options.ts';
@@ -10,6 +10,8 @@ const contextKeys = [
   'name',
   'shards',
   'exchange-shards',
+  'retention',
+  'exchange-retention',
   'existing-streams',
   'existing-buckets',
   'removal',
@@ -30,6 +32,13 @@ function variablesOf(app: App): Record<string, string> {
   return Object.fromEntries(given.map(([key, value]) => [key.slice('var:'.length), String(value)]));
 }
 
+function retentionOf(context: Options, key: string): Duration | undefined {
+  const hours = (context.durationMs(key) ?? Number.NaN) / 3_600_000;
+  if (Number.isNaN(hours)) return undefined;
+  if (Number.isInteger(hours) && hours >= 24 && hours <= 8760) return Duration.hours(hours);
+  throw context.error(key, `Kinesis has no such ${key}.`, "Give whole hours, from '24 h' to '365 d'.");
+}
+
 function byName<Resource>(names: string | undefined, find: (name: string) => Resource): Record<string, Resource> {
   return Object.fromEntries((names?.split(',') ?? []).map((name) => [name, find(name)]));
 }
@@ -47,6 +56,8 @@ export function addJobStack(app: App): Stack {
     variables: variablesOf(app),
     sourceShardCount: context.integer('shards', 1),
     exchangeShardCount: context.integer('exchange-shards', 1),
+    sourceRetention: retentionOf(context, 'retention'),
+    exchangeRetention: retentionOf(context, 'exchange-retention'),
     streams: byName(context.string('existing-streams'), (one) =>
       Stream.fromStreamArn(stack, `Stream-${one}`, streamArn(one)),
     ),

@@ -1,5 +1,5 @@
 // How a job's functions, and Lambda's pollers on their behalf, reach Kafka.
-import { Annotations, Fn } from 'aws-cdk-lib';
+import { Annotations, Fn, Token } from 'aws-cdk-lib';
 import { PolicyStatement, type Role } from 'aws-cdk-lib/aws-iam';
 import {
   type EventSourceMappingOptions,
@@ -13,6 +13,13 @@ import { connectorOf } from '../engine/connectors/registry.ts';
 import type { FunctionPlan, Topology } from '../engine/deployment/topology.ts';
 import { FreshetError } from '../engine/support/errors.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
+import type { Tokens } from './tokens.ts';
+
+interface KafkaJob {
+  readonly job: StreamingJobProps;
+  readonly topology: Topology;
+  readonly tokens: Tokens;
+}
 
 const secretTypes = {
   PLAIN: SourceAccessConfigurationType.BASIC_AUTH,
@@ -36,6 +43,37 @@ function clusterArnOf({ kafka }: StreamingJobProps): string {
   throw new FreshetError("A table logs in with MSK's IAM, which needs the cluster's ARN. Give `kafka.clusterArn`.");
 }
 
+/** The cluster's ARN may be a token, and its name and id must both be kept. */
+function arnWithin(clusterArn: string, resource: 'topic' | 'group', name: string): string {
+  const [start, nameAndId] = Fn.split(':cluster/', clusterArn, 2);
+  return `${start}:${resource}/${nameAndId}/${name}`;
+}
+
+function requireLoginForMapping(topic: string, { login, usesTls }: Cluster, isMsk: boolean): void {
+  if (login !== undefined && !usesTls) {
+    throw new FreshetError(
+      `Lambda cannot read ${topic}, because its pollers log in only over TLS. Set 'properties.security.protocol' to SASL_SSL.`,
+    );
+  }
+  if (isMsk && (login === 'PLAIN' || login === 'SCRAM-SHA-256')) {
+    throw new FreshetError(
+      `Lambda cannot read ${topic}, because MSK has no ${login} login. Use SCRAM-SHA-512 or AWS_MSK_IAM, or remove \`kafka.clusterArn\`.`,
+    );
+  }
+}
+
+/** No two mappings may have the same group. */
+function groupOf({ job, topology, tokens }: KafkaJob, topic: string): string | undefined {
+  const given = job.kafka?.consumerGroupId;
+  const topics = topology.topics.map(({ name }) => tokens.reveal(name));
+  if (given === undefined || (typeof given === 'string' && topics.length === 1)) return given;
+  const groups = typeof given === 'string' ? {} : given;
+  if (new Set(topics.flatMap((name) => groups[name] ?? [])).size === topics.length) return groups[topic];
+  throw new FreshetError(
+    `Each topic's mapping needs a consumer group of its own. Give \`kafka.consumerGroupId\` one for each of: ${topics.join(', ')}.`,
+  );
+}
+
 function loginOf(lambda: Lambda, job: StreamingJobProps, { login }: Cluster): SourceAccessConfiguration[] {
   if (login === undefined || login === 'AWS_MSK_IAM') return [];
   const secret = job.kafka?.secret;
@@ -44,13 +82,17 @@ function loginOf(lambda: Lambda, job: StreamingJobProps, { login }: Cluster): So
   return [{ type: secretTypes[login], uri: secret.secretArn }];
 }
 
-function serversOf({ environment = {} }: StreamingJobProps, { servers }: Cluster): string[] {
-  const resolved = servers.replace(/\$\{env:([^}#]+)\}/g, (_, name) => environment[name]);
-  if (!/\$\{(env|secret):/.test(resolved)) return serverList(resolved);
+function serversOf({ job: { environment = {} }, tokens }: KafkaJob, { servers }: Cluster): string[] {
+  const resolved = tokens.reveal(servers).replace(/\$\{env:([^}#]+)\}/g, (_, name) => environment[name]);
+  if (!/\$\{(env|secret):/.test(resolved)) {
+    // One token may stand for several brokers.
+    return Token.isUnresolved(resolved) ? Fn.split(',', serverList(resolved).join(',')) : serverList(resolved);
+  }
   throw new FreshetError(`A mapping cannot take its brokers from ${servers}. Write them out, or use \${env:NAME}.`);
 }
 
-function selfManaged(lambda: Lambda, job: StreamingJobProps, cluster: Cluster): EventSourceMappingOptions {
+function selfManaged(lambda: Lambda, kafkaJob: KafkaJob, cluster: Cluster): EventSourceMappingOptions {
+  const { job } = kafkaJob;
   const subnets = job.vpc?.selectSubnets(job.vpcSubnets).subnetIds ?? [];
   const groups = job.vpc ? lambda.connections.securityGroups : [];
   const authority = job.kafka?.rootCertificate;
@@ -68,37 +110,51 @@ function selfManaged(lambda: Lambda, job: StreamingJobProps, cluster: Cluster): 
       'On AWS, a Kafka mapping needs a network or a login. Give `vpc` or `kafka.secret`.',
     );
   return {
-    kafkaBootstrapServers: serversOf(job, cluster),
+    kafkaBootstrapServers: serversOf(kafkaJob, cluster),
     ...(sourceAccessConfigurations.length > 0 && { sourceAccessConfigurations }),
   };
 }
 
 /** Lets a function's mapping read from a cluster, and gives the part of the mapping that says where that is. */
-export function connectMapping(lambda: Lambda, job: StreamingJobProps, cluster: Cluster): EventSourceMappingOptions {
+export function connectMapping(
+  lambda: Lambda,
+  kafkaJob: KafkaJob,
+  name: string,
+  cluster: Cluster,
+): EventSourceMappingOptions {
+  const { job, tokens } = kafkaJob;
+  const topic = tokens.reveal(name);
+  const reads = { kafkaTopic: topic, kafkaConsumerGroupId: groupOf(kafkaJob, topic) };
   const arn = cluster.login === 'AWS_MSK_IAM' ? clusterArnOf(job) : job.kafka?.clusterArn;
+  requireLoginForMapping(name, cluster, arn !== undefined);
   const allow = (actions: string[], resource: string) =>
     lambda.addToRolePolicy(new PolicyStatement({ actions, resources: [resource] }));
   if (arn !== undefined || job.vpc) allow(pollerNetworkActions, '*');
-  if (arn === undefined) return selfManaged(lambda, job, cluster);
+  if (arn === undefined) return { ...reads, ...selfManaged(lambda, kafkaJob, cluster) };
   allow(['kafka:DescribeCluster', 'kafka:DescribeClusterV2', 'kafka:GetBootstrapBrokers'], arn);
   const login = loginOf(lambda, job, cluster);
   if (login.length > 0) allow(['kafka:ListScramSecrets'], arn);
-  return { eventSourceArn: arn, ...(login.length > 0 && { sourceAccessConfigurations: login }) };
+  if (cluster.login === undefined) {
+    // With no secret, a poller uses IAM if the cluster has that on, however the table logs in.
+    allow(['kafka-cluster:Connect', 'kafka-cluster:DescribeClusterDynamicConfiguration'], arn);
+    allow(['kafka-cluster:DescribeTopic', 'kafka-cluster:ReadData'], arnWithin(arn, 'topic', topic));
+    allow(
+      ['kafka-cluster:DescribeGroup', 'kafka-cluster:AlterGroup'],
+      arnWithin(arn, 'group', reads.kafkaConsumerGroupId ?? '*'),
+    );
+  }
+  return { ...reads, eventSourceArn: arn, ...(login.length > 0 && { sourceAccessConfigurations: login }) };
 }
 
 /** Any function may list a source's partitions. Those that run a table's stage read or write its records, and the sweep looks for some. */
-export function grantIamLogin(role: Role, job: StreamingJobProps, plan: FunctionPlan, { stages }: Topology): void {
-  for (const stage of stages) {
+export function grantIamLogin(role: Role, { job, topology, tokens }: KafkaJob, plan: FunctionPlan): void {
+  for (const stage of topology.stages) {
     for (const node of stage.nodes) {
       const kafka = node.kind === 'source' || node.kind === 'sink' ? connectorOf(node.table).cluster : undefined;
       const runs = plan.stages.includes(stage);
       if (kafka?.login !== 'AWS_MSK_IAM' || (node.kind === 'sink' && !runs)) continue;
       const cluster = clusterArnOf(job);
-      // The ARN may be a token, and the cluster's name and id must both be kept.
-      const arnOf = (resource: string, name: string) => {
-        const [start, nameAndId] = Fn.split(':cluster/', cluster, 2);
-        return `${start}:${resource}/${nameAndId}/${name}`;
-      };
+      const arnOf = (resource: 'topic' | 'group', name: string) => arnWithin(cluster, resource, tokens.reveal(name));
       const allow = (actions: string[], resources: string[]) =>
         role.addToPolicy(new PolicyStatement({ actions: actions.map((name) => `kafka-cluster:${name}`), resources }));
       const probes = plan.handler === 'sweep' && stage.fedBy === 'mapping';

@@ -4,9 +4,11 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { programConnector } from '../engine/connectors/program/definition.ts';
+import { tablesOf } from '../engine/deployment/topology.ts';
 import { packageRoot } from '../engine/embedded/package-root.ts';
 import { readScript } from '../engine/embedded/read-script.ts';
 import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
+import { cutIntoStages } from '../engine/runtime/graph/stages.ts';
 import { decodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
 import { type ErrorDetails, FreshetError } from '../engine/support/errors.ts';
 import { quoteName, typeName } from '../engine/types/data-type.ts';
@@ -81,8 +83,8 @@ function declarationOf({ name, fields, partitionKeys, options }: TableRef): stri
 }
 
 /** Stands in for a program's script, so that `freshet query` knows its tables. */
-export function declarationsOf({ nodes }: JobGraph): string {
-  const tables = nodes.flatMap((node) => ('table' in node ? node.table : []));
+export function declarationsOf(graph: JobGraph): string {
+  const tables = tablesOf(cutIntoStages(graph));
   const declared = tables.filter(({ options }) => options.connector !== programConnector.name);
   return [...new Map(declared.map((table) => [table.name, declarationOf(table)])).values()].join('');
 }

@@ -1,12 +1,18 @@
 // Plans a job at synth, and refuses what could not work or would not be safe once deployed.
 
 import { basename, dirname, resolve } from 'node:path';
+import { Annotations, Token } from 'aws-cdk-lib';
+import type { Construct } from 'constructs';
 import { isProgram } from '../engine/api/job-file.ts';
+import type { ResourceKind } from '../engine/connectors/connector.ts';
+import { connectorOf, definitionNamed } from '../engine/connectors/registry.ts';
+import { holdsToken, tokenHint } from '../engine/connectors/shared/placeholders.ts';
 import { referencedNames, secretPlaceOf } from '../engine/connectors/shared/secrets.ts';
-import type { StoredPlan } from '../engine/deployment/resources.ts';
-import { fileUsesOf, requireDeployable, type Topology, tablesOf, topologyOf } from '../engine/deployment/topology.ts';
+import { mapTables, type StoredPlan, withValues } from '../engine/deployment/resources.ts';
+import { requireDeployable, resourceOf, type Topology, tablesOf, topologyOf } from '../engine/deployment/topology.ts';
 import { readScript } from '../engine/embedded/read-script.ts';
 import { FunctionFiles } from '../engine/embedded/user-files.ts';
+import { cutIntoStages } from '../engine/runtime/graph/stages.ts';
 import { firstPlan } from '../engine/runtime/snapshot/takeover.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
 import { parseScript } from '../engine/sql/script.ts';
@@ -14,9 +20,12 @@ import type { Variables } from '../engine/sql/syntax/variables.ts';
 import { encodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
 import { FreshetError, nearest, type Place } from '../engine/support/errors.ts';
 import { isLiteralSecret } from '../engine/support/passwords.ts';
+import type { TableRef } from '../engine/types/table.ts';
+import { Bindings } from './bindings.ts';
 import type { UserFiles } from './bundle-user-code.ts';
 import { declarationsOf, planProgram } from './plan-program.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
+import { refuseSecretValues, Tokens } from './tokens.ts';
 
 /** The job's record holds two plans during an upgrade, in an item of at most 400 KB. */
 const planBytesMax = 180_000;
@@ -58,8 +67,8 @@ function requireNamedByScript(prop: string, given: object | undefined, named: re
   throw new FreshetError(`\`${prop}\` has '${stray}', which the script does not name.`, { hint });
 }
 
-function requireVariables({ stages }: Topology, { environment = {} }: StreamingJobProps): void {
-  for (const table of tablesOf(stages)) {
+function requireVariables(tables: readonly TableRef[], { environment = {} }: StreamingJobProps): void {
+  for (const table of tables) {
     const missing = referencedNames(table, 'env').find((name) => !Object.hasOwn(environment, name));
     if (missing === undefined) continue;
     throw new FreshetError(
@@ -72,7 +81,61 @@ function requireVariables({ stages }: Topology, { environment = {} }: StreamingJ
   }
 }
 
-function planSource(props: StreamingJobProps, options: StoredPlan['options'], warn: (text: string) => void) {
+function namingOptionsOf({ options }: TableRef): [string, string][] {
+  const naming = definitionNamed(options.connector)?.namingOptions ?? [];
+  return Object.entries(options).filter(([key]) => naming.includes(key));
+}
+
+/** A key of `streams` or `buckets` that holds a reference is a name like any other. */
+function isKeyed(text: string, { streams, buckets }: StreamingJobProps): boolean {
+  return Object.keys({ ...streams, ...buckets }).some((name) => name.includes('${env:') && text.includes(name));
+}
+
+/** Only the variables that name something. The others may be passwords, and are read as a table is opened. */
+function namingValuesOf(tables: readonly TableRef[], props: StreamingJobProps): Record<string, string> {
+  const texts = tables.flatMap(namingOptionsOf).flatMap(([, text]) => (isKeyed(text, props) ? [] : text));
+  const used = Object.entries(props.environment ?? {}).filter(([name]) =>
+    texts.some((text) => text.includes(`\${env:${name}}`)),
+  );
+  return Object.fromEntries(used.map(([name, value]) => [`env:${name}`, value]));
+}
+
+function requireNamesAtDeploy(table: TableRef, props: StreamingJobProps): void {
+  const refusal = (key: string, reason: string, hint: string) =>
+    new FreshetError(`The option '${key}' of ${table.name} ${reason}.`, {
+      at: table.optionPlaces?.[key] ?? table.at,
+      hint,
+    });
+  for (const [key, text] of namingOptionsOf(table)) {
+    if (/\$\{(secret|env):/.test(text) && !isKeyed(text, props)) {
+      const hint =
+        'Grants are made from it. Write it out, or give it through `variables` or a whole variable of `environment`.';
+      throw refusal(key, 'would be known only once the job runs', hint);
+    }
+    if (text === connectorOf(table).filesPath && holdsToken(text.split('/')[0]))
+      throw refusal(
+        key,
+        'starts with a CDK token, so its bucket is not known',
+        "Write 's3://' before the bucket's name.",
+      );
+  }
+}
+
+/** A program's values reach the plan in more ways than as SQL. */
+function holdsStrayToken(part: unknown): boolean {
+  if (typeof part === 'string') return holdsToken(part.toLowerCase());
+  if (typeof part !== 'object' || part === null || ArrayBuffer.isView(part)) return false;
+  const skipped = 'partitionKeys' in part ? ['options', 'optionPlaces', 'at'] : ['at', 'label'];
+  const entries = part instanceof Map ? [...part] : Object.entries(part);
+  return entries.some(([key, value]) => !skipped.includes(key) && holdsStrayToken(value));
+}
+
+function planSource(
+  props: StreamingJobProps,
+  options: StoredPlan['options'],
+  warn: (text: string) => void,
+  tokens: Tokens,
+) {
   const { file, sql, environment, variables } = props;
   if (file !== undefined && sql === undefined && isProgram(file)) {
     const { graph, warnings, modules } = planProgram(file, { options, variables }, environment);
@@ -81,7 +144,7 @@ function planSource(props: StreamingJobProps, options: StoredPlan['options'], wa
     for (const warning of warnings) warn(warning);
     return { graph, script, files: { program: resolve(file), modules } };
   }
-  const script = scriptOf(props);
+  const script = tokens.hideInScript(scriptOf(props));
   const name = file && basename(file);
   requireNoPasswords(script, name, variables);
   const { load: loadModule, paths: modules } = new FunctionFiles(() => dirname(file ?? '.'));
@@ -91,28 +154,54 @@ function planSource(props: StreamingJobProps, options: StoredPlan['options'], wa
 
 export interface PlannedJob {
   readonly plan: StoredPlan;
+  /** Its tables name their resources by the keys of `bindings`, and hold the placeholders of `tokens`. */
   readonly topology: Topology;
+  readonly bindings: Bindings;
+  readonly tokens: Tokens;
+  /** As `JobResources.values`. */
+  readonly values: Readonly<Record<string, string>>;
   readonly files: UserFiles;
 }
 
-export function planProps(props: StreamingJobProps, warn: (text: string) => void): PlannedJob {
+export function planProps(scope: Construct, given: StreamingJobProps): PlannedJob {
+  if (Token.isUnresolved(JSON.stringify([given.configuration, given.name])))
+    throw new FreshetError('`configuration` and `name` cannot hold a CDK token.', { hint: tokenHint });
+  const tokens = new Tokens();
+  const variables = tokens.hideInProp('variables', given.variables);
+  const props = { ...given, variables, environment: tokens.hideInProp('environment', given.environment) };
   // The zone of whoever runs the synth must not decide a deployed job's answers.
   const options = { 'table.local-time-zone': 'UTC', ...props.configuration };
-  const { graph, script, files } = planSource(props, options, warn);
-  requireDeployable(graph);
+  const { graph, script, files } = planSource(props, options, (text) => Annotations.of(scope).addWarning(text), tokens);
+  if (holdsStrayToken(graph))
+    throw new FreshetError("The job uses a CDK token outside its tables' options.", { hint: tokenHint });
   if (encodeValueEnvelope(firstPlan(graph)).length > planBytesMax) {
     throw new FreshetError("The job's plan is too large to deploy.", {
       hint: 'Move long VALUES lists and collections to files in S3, or split the job.',
     });
   }
 
-  const topology = topologyOf(graph);
-  const streamNames = topology.streams.map(({ name }) => name);
-  const bucketNames = fileUsesOf(topology.stages).flatMap(({ bucket }) => bucket ?? []);
-  const tableNames = tablesOf(topology.stages).map(({ name }) => name);
-  requireNamedByScript('streams', props.streams, streamNames);
-  requireNamedByScript('buckets', props.buckets, bucketNames);
+  const planned = tablesOf(cutIntoStages(graph));
+  const tableNames = [...new Set(planned.map(({ name }) => name))];
+  requireVariables(planned, props);
+  requireNamedByScript('resources', props.resources, tableNames);
   requireNamedByScript('glueTableProperties', props.glueTableProperties, tableNames);
-  requireVariables(topology, props);
-  return { plan: { graph, script, options, variables: props.variables ?? {} }, topology, files };
+  const namingValues = namingValuesOf(planned, props);
+  const tables = planned.map((table) => withValues(table, namingValues));
+  const unbound = tables.filter(({ name }) => !Object.hasOwn(props.resources ?? {}, name));
+  for (const table of unbound) requireNamesAtDeploy(table, props);
+  const namesOf = (kind: ResourceKind) =>
+    unbound.map(resourceOf).flatMap((one) => (one?.kind === kind ? one.name : []));
+  const bindings = new Bindings(scope, props, tokens, tables);
+  const bound = mapTables(graph, (table) => bindings.bind(withValues(table, namingValues)));
+  requireNamedByScript('streams', props.streams, namesOf('stream'));
+  requireNamedByScript('buckets', props.buckets, namesOf('bucket'));
+  requireDeployable(bound);
+
+  const texts = [script, ...Object.values(variables), ...planned.flatMap((table) => Object.values(table.options))];
+  const values = {
+    ...tokens.valuesIn(texts.map(String)),
+    ...Object.fromEntries(Object.entries(namingValues).map(([name, text]) => [name, tokens.reveal(text)])),
+  };
+  refuseSecretValues(scope, values);
+  return { plan: { graph, script, options, variables }, topology: topologyOf(bound), bindings, tokens, values, files };
 }

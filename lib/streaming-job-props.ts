@@ -1,4 +1,5 @@
 import type { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
 import type { IStream } from 'aws-cdk-lib/aws-kinesis';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
@@ -24,6 +25,12 @@ export interface KafkaProps {
    * @default - none
    */
   readonly rootCertificate?: ISecret;
+  /**
+   * The consumer group of the mapping, for a cluster with ACLs on groups. With several topics, give one for each, by the topic's name.
+   * It must be new, since a group's stored offsets override the mapping's start, and it cannot be changed later.
+   * @default - an id that Lambda makes
+   */
+  readonly consumerGroupId?: string | Readonly<Record<string, string>>;
 }
 
 export interface StreamingJobProps {
@@ -32,23 +39,33 @@ export interface StreamingJobProps {
   /** The Flink SQL script itself. */
   readonly sql?: string;
   /**
+   * What `freshet --job` knows the job by.
+   * @default - the setting `pipeline.name`, the file's name, or the construct's id
+   */
+  readonly name?: string;
+  /**
+   * The stream, DynamoDB table or bucket of a table, by the table's name. It takes the place of any that the options name.
+   * @default - those that the options name
+   */
+  readonly resources?: Readonly<Record<string, IStream | ITable | IBucket>>;
+  /**
    * Settings that hold unless the script SETs them.
    * @default - Flink's defaults, with UTC as the time zone
    */
   readonly configuration?: Readonly<Record<string, string>>;
   /**
-   * The text that stands for each `${var:NAME}` in the script's options and literals.
+   * The text that stands for each `${var:NAME}` in the script's options and literals. In an option, it may hold CDK tokens.
    * @default - none
    */
   readonly variables?: Readonly<Record<string, string>>;
   /**
    * Streams that exist already, by the name that the script uses.
-   * @default - a stream that the script names is created, unless it is named by its ARN
+   * @default - a stream that the job reads is created, unless it is named by its ARN
    */
   readonly streams?: Readonly<Record<string, IStream>>;
   /**
    * Buckets that exist already, by the name that the script uses.
-   * @default - a bucket that the job only writes is created
+   * @default - a named bucket exists. Without the flag `freshet:useExistingBuckets`, one that is only written is created
    */
   readonly buckets?: Readonly<Record<string, IBucket>>;
   /** @default - self-managed Kafka with no login */
@@ -64,13 +81,23 @@ export interface StreamingJobProps {
    */
   readonly exchangeShardCount?: number;
   /**
+   * How long each source stream that is created keeps its records. A replay reaches back no further.
+   * @default Duration.hours(24)
+   */
+  readonly sourceRetention?: Duration;
+  /**
+   * How long the stream between the stages keeps its frames. The job survives an outage of up to this long.
+   * @default Duration.hours(24)
+   */
+  readonly exchangeRetention?: Duration;
+  /**
    * Each function's memory, in MB. It also sets the function's share of a CPU.
    * @default 1024
    */
   readonly memorySize?: number;
   /**
    * What happens to the job's state, streams and output when the stack is deleted.
-   * @default RemovalPolicy.RETAIN
+   * @default - they are retained, but for the streams under the flag `freshet:deleteStreamsWithStack`
    */
   readonly removalPolicy?: RemovalPolicy;
   /**
@@ -94,7 +121,8 @@ export interface StreamingJobProps {
    */
   readonly environment?: Readonly<Record<string, string>>;
   /**
-   * The network for the functions. It needs a way to DynamoDB, S3, Kinesis and SQS.
+   * The network for the functions. It needs a way to DynamoDB, S3, Kinesis and SQS, to Secrets Manager for a secret
+   * and to STS for an assumed role. The pollers of a Kafka mapping need one to Lambda and STS.
    * @default - none
    */
   readonly vpc?: IVpc;
@@ -127,7 +155,7 @@ export interface StreamingJobProps {
   readonly dashboard?: boolean;
   /**
    * Properties of a sink's Glue table, by the sink's name, such as `projection.year_rec.range`.
-   * @default - projections that follow each partition key's name and type
+   * @default - projections that follow the expression that fills each partition key
    */
   readonly glueTableProperties?: Readonly<Record<string, Readonly<Record<string, string>>>>;
   /**

@@ -1,15 +1,17 @@
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { Annotations, CfnOutput, Stack } from 'aws-cdk-lib';
+import { CfnOutput, Stack } from 'aws-cdk-lib';
 import type { Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
-import type { IGrantable, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import { Connections, type IConnectable } from 'aws-cdk-lib/aws-ec2';
+import { Grant, type IGrantable, type IPrincipal, type IRole, type PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import type { IStream } from 'aws-cdk-lib/aws-kinesis';
 import { Code } from 'aws-cdk-lib/aws-lambda';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
+import { holdsToken, tokenHint, tokenPlaceholder } from '../engine/connectors/shared/placeholders.ts';
 import type { JobOutput, JobResources, StoredPlan } from '../engine/deployment/resources.ts';
 import { fileUsesOf, type Topology, tablesOf } from '../engine/deployment/topology.ts';
 import { encodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
@@ -20,19 +22,27 @@ import { addGlueTables } from './glue-tables.ts';
 import { JobFunction } from './job-function.ts';
 import { JobMonitoring } from './job-monitoring.ts';
 import { JobStorage } from './job-storage.ts';
+import { MappingStarts } from './mapping-starts.ts';
 import { type PlannedJob, planProps } from './plan-props.ts';
+import { RolesPrincipal } from './roles-principal.ts';
+import { checkStreamLocations } from './stream-location.ts';
 import type { StreamingJobProps } from './streaming-job-props.ts';
 
 const functionIds = { source: 'Source', keyed: 'Keyed', wake: 'Wake', sweep: 'Sweep' } as const;
 
 /** Runs a Flink SQL script on Lambda, with its state in DynamoDB. */
-export class StreamingJob extends Construct {
+export class StreamingJob extends Construct implements IGrantable, IConnectable {
   /** Holds checkpoints and keyed state. */
   readonly stateTable: ITable;
   /** Holds the files of sinks with a local path, and the records that were set aside. */
   readonly outputBucket: IBucket;
-  /** The source streams, by the names that the script uses. */
+  /** The source streams, by the names that the script uses. One that has no such name goes by its table's. */
   readonly streams: Readonly<Record<string, IStream>>;
+  /** The roles of all the job's functions. */
+  readonly roles: readonly IRole[];
+  /** What is granted to the job is granted to each of its roles. */
+  readonly grantPrincipal: IPrincipal;
+  readonly #connections: Connections | undefined;
   readonly #topology: Topology;
   readonly #storage: JobStorage;
   readonly #monitoring: JobMonitoring;
@@ -41,16 +51,23 @@ export class StreamingJob extends Construct {
 
   constructor(scope: Construct, id: string, props: StreamingJobProps) {
     super(scope, id);
-    const { plan, topology, files } = this.#plan(props);
-    const storage = new JobStorage(this, topology, props);
+    const planned = this.#plan(props);
+    const { plan, topology, files, tokens, values, bindings } = planned;
+    const storage = new JobStorage(this, planned, props);
+    checkStreamLocations(this, topology, storage.existingStreams);
+    const starts = new MappingStarts(this, planned, storage);
     const savepoint = this.#uploadSavepoint(plan, topology);
     const resources: JobResources = {
       ...storage.names,
+      ...(bindings.deployedNames.size > 0 && { tables: Object.fromEntries(bindings.deployedNames) }),
+      ...(Object.keys(values).length > 0 && { values }),
+      ...(starts.pinnedTables.length > 0 && { pinnedTables: starts.pinnedTables }),
       savepointUrl: savepoint?.s3ObjectUrl,
       canReplay: true,
       checksTables: props.checkDeploy ?? true,
     };
-    const name = plan.graph.settings.name ?? (props.file ? basename(props.file).replace(/\.\w+$/, '') : id);
+    const name =
+      props.name ?? plan.graph.settings.name ?? (props.file ? basename(props.file).replace(/\.\w+$/, '') : id);
 
     const folder = mkdtempSync(join(tmpdir(), 'freshet-bundle-'));
     let functions: JobFunction[];
@@ -59,7 +76,16 @@ export class StreamingJob extends Construct {
       const readsFiles = fileUsesOf(topology.stages).some(({ access }) => access === 'read');
       // Commands such as `cdk destroy` need no code.
       if (Stack.of(this).bundlingRequired) bundleFunctions(folder, tablesOf(topology.stages), files, { readsFiles });
-      const shared = { job: props, topology, storage, resources, code: Code.fromAsset(folder), savepoint };
+      const shared = {
+        job: props,
+        topology,
+        storage,
+        tokens,
+        starts,
+        resources,
+        code: Code.fromAsset(folder),
+        savepoint,
+      };
       functions = topology.functions.map(
         (one) => new JobFunction(this, functionIds[one.handler], { ...shared, plan: one }),
       );
@@ -69,6 +95,15 @@ export class StreamingJob extends Construct {
       rmSync(folder, { recursive: true, force: true });
     }
 
+    const [wake] = functions.filter(({ handler }) => handler === 'wake');
+    starts.answerWith(wake.lambda);
+    this.roles = functions.map(({ role }) => role);
+    this.grantPrincipal = new RolesPrincipal(this.roles);
+    this.#connections =
+      props.vpc &&
+      new Connections({
+        securityGroups: [...new Set(functions.flatMap(({ lambda }) => lambda.connections.securityGroups))],
+      });
     const { environment } = props;
     if (resources.checksTables)
       addDeployCheck(this, functions, { plan: this.#planAsset.assetHash, resources, environment });
@@ -79,8 +114,14 @@ export class StreamingJob extends Construct {
     this.stateTable = storage.table;
     this.outputBucket = storage.outputBucket;
     this.streams = Object.fromEntries(storage.streams);
-    const glueTables = addGlueTables(this, { plan, storage, properties: props.glueTableProperties ?? {} });
+    const glueTables = addGlueTables(this, { plan, topology, storage, properties: props.glueTableProperties ?? {} });
     this.#addOutputs({ name, resources }, glueTables);
+  }
+
+  /** The functions' security groups, as in `database.connections.allowDefaultPortFrom(job)`. */
+  get connections(): Connections {
+    if (this.#connections) return this.#connections;
+    throw new FreshetError(`${this.node.path} is in no VPC, so it has no security groups. Give it \`vpc\`.`);
   }
 
   /** Lets the job's own code, such as a connector or an async function, call AWS. */
@@ -96,7 +137,8 @@ export class StreamingJob extends Construct {
   /** Lets a reader, such as Athena's user, read the files of the job's sinks. */
   grantReadOutput(grantee: IGrantable): void {
     for (const { bucket, prefix, access } of fileUsesOf(this.#topology.stages)) {
-      if (access !== 'read') this.#storage.bucket(bucket).grantRead(grantee, prefix === '' ? '*' : `${prefix}/*`);
+      if (access !== 'read')
+        this.#storage.bucket(bucket).grantRead(grantee, prefix === '' ? '*' : `${this.#storage.reveal(prefix)}/*`);
     }
   }
 
@@ -105,6 +147,9 @@ export class StreamingJob extends Construct {
     const { table, stateBucket, streams } = this.#storage;
     table.grantReadData(grantee);
     for (const readable of [stateBucket, this.#planAsset, ...streams.values()]) readable.grantRead(grantee);
+    // The commands find a job among the outputs of all stacks.
+    const actions = ['cloudformation:DescribeStacks', 'cloudformation:ListStacks'];
+    Grant.addToPrincipal({ grantee, actions, resourceArns: ['*'] });
   }
 
   /** Partitions that are stalled, or whose input or wake-ups do not come. A refused or stuck upgrade counts as one. */
@@ -129,10 +174,14 @@ export class StreamingJob extends Construct {
 
   #plan(props: StreamingJobProps): PlannedJob {
     try {
-      return planProps(props, (text) => Annotations.of(this).addWarning(text));
+      return planProps(this, props);
     } catch (error) {
       // Whoever catches it may print only the message.
-      throw error instanceof FreshetError ? new FreshetError(explainError(error), { cause: error.cause }) : error;
+      if (!(error instanceof FreshetError)) throw error;
+      const { text = '', column = 0 } = error.at ?? {};
+      const isAtToken = text.startsWith(tokenPlaceholder('').slice(1, -1), column - 1);
+      const onToken = isAtToken || holdsToken(error.message) ? `\n  ${tokenHint}` : '';
+      throw new FreshetError(explainError(error) + onToken, { cause: error.cause });
     }
   }
 
@@ -148,13 +197,14 @@ export class StreamingJob extends Construct {
   #addOutputs(job: Pick<JobOutput, 'name' | 'resources'>, glueTables: readonly string[]): void {
     const { s3BucketName: bucket, s3ObjectKey: key } = this.#planAsset;
     const forTools: JobOutput = { freshetJob: 1, ...job, plan: { bucket, key } };
-    const { streams, buckets, table, outputBucket } = this.#storage;
+    const { streams, buckets, table, outputBucket, retainedStreams } = this.#storage;
     const outputs = {
       Tools: Stack.of(this).toJsonString(forTools),
       StateTable: table.tableName,
       Streams: [...streams.values()].map(({ streamName }) => streamName).join(', '),
-      Buckets: [outputBucket, ...buckets.values()].map(({ bucketName }) => bucketName).join(', '),
+      Buckets: [...new Set([outputBucket, ...buckets.values()])].map(({ bucketName }) => bucketName).join(', '),
       AthenaTables: glueTables.join(', '),
+      StreamsBilledAfterDestroy: retainedStreams.map(({ streamName }) => streamName).join(', '),
     };
     for (const [id, value] of Object.entries(outputs)) if (value !== '') new CfnOutput(this, id, { value });
   }

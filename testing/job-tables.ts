@@ -39,6 +39,7 @@ export async function planForTest(job: JobSource, distributed: boolean): Promise
   const session = {
     options: { 'table.local-time-zone': 'UTC', ...job.configuration },
     variables: job.variables,
+    allowsUnnamed: true,
     distributed,
   };
   if ('file' in job) return (await loadJob(job.file, session)).graph;

@@ -1,21 +1,41 @@
 import { loadJob } from '../../engine/api/job-file.ts';
+import { sourceOf } from '../../engine/connectors/registry.ts';
+import { startRefusal } from '../../engine/deployment/mapping-start.ts';
 import { deployedGraph } from '../../engine/deployment/resources.ts';
 import { topologyOf } from '../../engine/deployment/topology.ts';
 import { describeNode, type JobGraph, type JobNode } from '../../engine/runtime/graph/job-graph.ts';
+import { originOf } from '../../engine/runtime/snapshot/changes.ts';
 import { redirected } from '../../engine/runtime/snapshot/redirect.ts';
 import { refusalOf, takeOver } from '../../engine/runtime/snapshot/takeover.ts';
+import { FreshetError } from '../../engine/support/errors.ts';
 import { printable, warn } from '../terminal.ts';
 import { type SnapshotFlags, withSnapshot } from './snapshots.ts';
 
 interface DiffFlags extends SnapshotFlags {
   readonly set?: Readonly<Record<string, string>>;
   readonly var?: Readonly<Record<string, string>>;
+  readonly shards?: number;
+  readonly exchangeShards?: number;
 }
 
 interface Plans {
   readonly before: JobGraph;
   readonly after: JobGraph;
   readonly notes: readonly string[];
+  /** Why AWS would refuse the deploy. */
+  readonly refusal?: FreshetError | undefined;
+}
+
+function startNotes(before: JobGraph, after: JobGraph): string[] {
+  const startOf = (node: JobNode | undefined) => {
+    const stream = node?.kind === 'source' ? sourceOf(node.table).stream : undefined;
+    return stream && `${stream.startsWithJob} ${stream.startMs}`;
+  };
+  return after.nodes.flatMap((node) => {
+    const old = before.nodes.find(({ id }) => id === node.id);
+    if (node.kind !== 'source' || !old || originOf(old) !== originOf(node) || startOf(old) === startOf(node)) return [];
+    return `${node.table.name} goes on from where it has read to, despite its new start. To read it again, run \`freshet reset --from\`.`;
+  });
 }
 
 async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
@@ -46,22 +66,30 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
   const losesExchange = topologyOf(before).exchange !== topologyOf(after).exchange;
   const pauseFirst =
     'The deploy takes away something that the earlier plan needs to finish. Run `freshet pause` before it, and `freshet resume` after.';
-  return { before: running, after, notes: [how, ...tableNotes, ...(losesExchange ? [pauseFirst] : [])] };
+  const { shardCountRefusal } = await import('../deployed/shard-counts.ts');
+  const refusal =
+    startRefusal(deployedGraph(job.plan.graph, job.resources), after, job.resources.pinnedTables) ??
+    (await shardCountRefusal(job.resources, flags));
+  const notes = [how, ...tableNotes, ...startNotes(before, after), ...(losesExchange ? [pauseFirst] : [])];
+  return { before: running, after, notes, refusal };
 }
 
 async function localPlans(file: string, flags: DiffFlags): Promise<Plans> {
+  if (flags.shards || flags.exchangeShards)
+    throw new FreshetError('Only a deployed job has shards.', { hint: 'Remove --shards and --exchange-shards.' });
   const before = await withSnapshot(flags, false, async ({ metadata }) => metadata.graph);
   return { before, after: (await loadJob(file, { options: flags.set, variables: flags.var, warn })).graph, notes: [] };
 }
 
 /** The exit status is 1 if the change would be refused. */
 export async function diff(file: string, flags: DiffFlags): Promise<void> {
-  const { before, after, notes } = await (flags.state || flags.savepoint ? localPlans : deployedPlans)(file, flags);
+  const plans = await (flags.state || flags.savepoint ? localPlans : deployedPlans)(file, flags);
+  const { before, after, notes } = plans;
   const changes = takeOver(before, after);
   const section = (title: string, nodes: readonly JobNode[]) =>
     nodes.length > 0 ? [title, ...nodes.map((node) => `  ${describeNode(node)}`)] : [];
   const [was, is] = [before, after].map(({ settings }) => settings.parallelism);
-  const refusal = refusalOf(changes, { frozen: true });
+  const refusal = refusalOf(changes, { frozen: true }) ?? plans.refusal;
   const lines = [
     ...section('Kept:', changes.kept),
     ...(changes.doubts.length > 0

@@ -17,12 +17,28 @@ export interface ConnectorDefinition {
   aliases?(resolve: (name: string) => string): Record<string, string>;
   /** How files stand in for its tables, under `--from` and `--to` and in tests. Absent, they hold plain rows. */
   readonly standIn?: StandIn;
+  /** Set if the construct can bind its tables to a resource. */
+  readonly resource?: BindableResource;
+  /** The options that a grant or a mapping is made from. An environment variable in one is filled in at the deploy. */
+  readonly namingOptions?: readonly string[];
+  /** Set if its servers may be RDS's or DocumentDB's, whose authorities Lambda's Node.js does not trust by itself. */
+  readonly needsAmazonAuthorities?: boolean;
   /** Set if its tables have the metadata `timestamp`, which SQL can name as `$rowtime`. */
   readonly hasRecordTime?: boolean;
   /** For an endless table: the options under which a scan reads all that it holds now, and then ends. */
   boundedOptions?(options: TableRef['options']): TableRef['options'];
   /** Reads the event of its own kind of event source mapping. Gives undefined for any other event. */
   readEvent?(event: object): readonly DeliveredRecords[] | undefined;
+}
+
+export type ResourceKind = 'stream' | 'table' | 'bucket';
+
+export interface BindableResource {
+  readonly kind: ResourceKind;
+  /** A table needs one of these options unless it is bound. */
+  readonly keys: readonly string[];
+  /** The table's options, with this name or ARN in the place of all that they say of the resource. */
+  named(table: TableRef, name: string): TableRef['options'];
 }
 
 /** It goes by the connector's name alone, so that it also serves a table whose options are wrong or lacking. */
@@ -95,7 +111,7 @@ export interface SinkTraits {
 /** The parts of an ARN. The account and, by default, the region are the stack's. */
 export interface AwsResource {
   readonly service: string;
-  readonly type: string;
+  readonly type: ResourceKind;
   readonly name: string;
   readonly arn?: string;
   readonly region?: string;
@@ -103,6 +119,8 @@ export interface AwsResource {
 
 export interface AwsAccess {
   readonly resource: AwsResource;
+  /** The ARN of the role that the table assumes. That role has the actions, and the functions' own need none. */
+  readonly role?: string;
   /** IAM actions, for each use of the table. `check` is for the deploy check, which runs under the wake function's role. */
   readonly actions: Readonly<Partial<Record<'source' | 'sink' | 'lookup' | 'check', readonly string[]>>>;
 }
@@ -111,6 +129,7 @@ export interface AwsAccess {
 export interface Cluster {
   readonly servers: string;
   readonly login: 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512' | 'AWS_MSK_IAM' | 'certificate' | undefined;
+  readonly usesTls: boolean;
 }
 
 export interface StreamLocation {
@@ -125,4 +144,6 @@ export interface StreamLocation {
   readonly arn?: string;
   /** Present when the user wrote a time to start at. */
   readonly startMs?: number;
+  /** Set when the table leaves out the records from before the job's start. */
+  readonly startsWithJob?: boolean;
 }

@@ -5,11 +5,16 @@ import type { AwsLocation, Services } from './services.ts';
 export function perLocation<Client>(make: (location: AwsLocation) => Promise<Client>) {
   const clients = new Map<string, Promise<Client>>();
   return (location: AwsLocation = {}): Promise<Client> => {
-    const key = `${location.region} ${location.endpoint}`;
+    const key = JSON.stringify([location.region, location.endpoint, location.role]);
     const client = clients.get(key) ?? make(location);
     clients.set(key, client);
     return client;
   };
+}
+
+async function withCredentials(location: AwsLocation) {
+  const { role, region } = location;
+  return { ...location, credentials: role && (await import('./aws/assumed-role.ts')).credentialsOf(role, region) };
 }
 
 /** A timer past this many milliseconds would fire at once. */
@@ -33,11 +38,11 @@ export function realServices(): Services {
     }),
     kinesis: perLocation(async (location) => {
       const { createKinesisClient } = await import('./aws/kinesis-client.ts');
-      return createKinesisClient(location);
+      return createKinesisClient(await withCredentials(location));
     }),
     dynamodb: perLocation(async (location) => {
       const { createDynamoDbClient } = await import('./aws/dynamodb-client.ts');
-      return createDynamoDbClient(location);
+      return createDynamoDbClient(await withCredentials(location));
     }),
   };
 }

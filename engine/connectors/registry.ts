@@ -17,6 +17,7 @@ import { print } from './print/definition.ts';
 import { programConnector } from './program/definition.ts';
 import { searchConnectors } from './search/definition.ts';
 import { refuseLegacyOptions } from './shared/legacy-options.ts';
+import { resourcePlaceholder } from './shared/placeholders.ts';
 
 const builtIn: readonly ConnectorDefinition[] = [
   blackhole,
@@ -60,6 +61,14 @@ export function standInOf({ options, custom }: TableRef): StandIn {
   const familyOf = (name = '') => name.replace(/-\d+$/, '');
   const definition = connectorDefinitions().find(({ name }) => familyOf(name) === familyOf(options.connector));
   return definition ? (definition.standIn ?? {}) : { looksUp: true };
+}
+
+/** A table that names no resource can be planned all the same, for a host that binds it or never opens it. */
+export function withResourcePlaceholder(table: TableRef): TableRef {
+  const resource = definitions.get(table.options.connector)?.resource;
+  if (!resource || table.custom?.connector || resource.keys.some((key) => Object.hasOwn(table.options, key)))
+    return table;
+  return { ...table, options: resource.named(table, resourcePlaceholder(table.name)) };
 }
 
 function configure(options: Options, table: TableRef): Connector {

@@ -8,6 +8,15 @@ import type { Program } from './program.ts';
 export interface AwsLocation {
   readonly region?: string;
   readonly endpoint?: string;
+  readonly role?: AssumedRole;
+}
+
+export interface AssumedRole {
+  readonly arn: string;
+  readonly sessionName: string;
+  readonly externalId: string | undefined;
+  /** That of STS. */
+  readonly endpoint: string | undefined;
 }
 
 /** The outside world, as a host lends it to connectors. The simulation lends its own clock and AWS. */

@@ -22,6 +22,7 @@ export type Target =
   | { readonly kind: 'table' | 'queue' | 'any-stream' | 'any-schema' }
   | { readonly kind: 'exchange' }
   | { readonly kind: 'stream'; readonly name: string }
+  | { readonly kind: 'role'; readonly arn: string }
   | { readonly kind: 'secret'; readonly id: string }
   | { readonly kind: 'glue'; readonly resource: 'registry' | 'schema'; readonly name: string; readonly region?: string }
   /** What a connector declares for a table. */
@@ -37,7 +38,12 @@ export interface Permission {
 
 const probeActions = ['kinesis:GetRecords', 'kinesis:GetShardIterator', 'kinesis:ListShards'];
 /** What Lambda's poller does with the function's role. */
-const streamMappingActions = [...probeActions, 'kinesis:DescribeStream', 'kinesis:DescribeStreamSummary'];
+const streamMappingActions = [
+  ...probeActions,
+  'kinesis:DescribeStream',
+  'kinesis:DescribeStreamSummary',
+  'kinesis:SubscribeToShard',
+];
 const queueMappingActions = ['sqs:ReceiveMessage', 'sqs:DeleteMessage', 'sqs:GetQueueAttributes'];
 
 function bucketTarget(name: string | undefined) {
@@ -72,6 +78,7 @@ function checkpointPermissions({ handler }: FunctionPlan): Permission[] {
 
 function declaredPermissions(table: TableRef, use: keyof AwsAccess['actions']): Permission[] {
   const access = connectorOf(table).awsAccess;
+  if (access?.role) return [{ target: { kind: 'role', arn: access.role }, actions: ['sts:AssumeRole'] }];
   const actions = access?.actions[use];
   return actions ? [{ target: { kind: 'outside', ...access.resource }, actions }] : [];
 }

@@ -1,8 +1,10 @@
-import { parseS3Path } from '../connectors/filesystem/file-store.ts';
-import { connectorOf } from '../connectors/registry.ts';
+import type { ResourceKind } from '../connectors/connector.ts';
+import { definitionNamed } from '../connectors/registry.ts';
+import { holdsResource, holdsToken, tokenPattern } from '../connectors/shared/placeholders.ts';
 import type { JobGraph, JobNode } from '../runtime/graph/job-graph.ts';
+import { cutIntoStages } from '../runtime/graph/stages.ts';
 import type { TableRef } from '../types/table.ts';
-import { prefixOfLocalPath } from './topology.ts';
+import { resourceOf, tablesOf } from './topology.ts';
 
 /** The names that a deployment gave a job's resources. Functions get them as JSON, and the CLI from the stack's outputs. */
 export interface JobResources {
@@ -22,6 +24,14 @@ export interface JobResources {
   /** By the name that the script uses: each stream's ARN, and each bucket's real name. */
   readonly streams: Readonly<Record<string, string>>;
   readonly buckets: Readonly<Record<string, string>>;
+  /** Those of `streams` that the stack does not create. */
+  readonly existingStreams?: readonly string[];
+  /** By the name of each table that is bound to a resource: the resource's name or ARN. */
+  readonly tables?: Readonly<Record<string, string>>;
+  /** What the options' placeholders stand for, under keys such as `env:NAME` and `cdk-token:NAME`. */
+  readonly values?: Readonly<Record<string, string>>;
+  /** The tables whose mappings keep the start that they were made with, whatever the script says later. */
+  readonly pinnedTables?: readonly string[];
 }
 
 export const resourcesVariable = 'FRESHET_RESOURCES';
@@ -47,29 +57,62 @@ function renamed(names: Readonly<Record<string, string>>, name: string): string 
   return Object.hasOwn(names, name) ? names[name] : undefined;
 }
 
+/** Fills in tokens in any option, and environment variables in those that name something. */
+export function withValues(table: TableRef, values: JobResources['values']): TableRef {
+  if (!values) return table;
+  const naming = definitionNamed(table.options.connector)?.namingOptions ?? [];
+  const fill = (text: string, pattern: RegExp) =>
+    text.replace(pattern, (whole, name) => renamed(values, name) ?? whole);
+  const options = Object.entries(table.options).map(([key, text]) => [
+    key,
+    fill(naming.includes(key) ? fill(text, /\$\{(env:[^}]+)\}/g) : text, tokenPattern),
+  ]);
+  return { ...table, options: Object.fromEntries(options) };
+}
+
+function realNameOf(table: TableRef, kind: ResourceKind, resources: JobResources): string | undefined {
+  // A bound table may lack the option that its connector would ask for.
+  const bound = renamed(resources.tables ?? {}, table.name);
+  if (bound !== undefined || kind === 'table') return bound;
+  const name = resourceOf(table)?.name;
+  if (name === undefined) return resources.outputBucket;
+  return kind === 'stream' ? renamed(resources.streams, name) : (renamed(resources.buckets, name) ?? name);
+}
+
 /** The table as the deployed job has it: local folders are in the job's bucket, and names are the real ones. */
-export function deployedTable(table: TableRef, resources: JobResources): TableRef {
-  const { filesPath, source } = connectorOf(table);
-  if (filesPath !== undefined) {
-    const s3 = parseS3Path(filesPath);
-    const bucket = s3 ? (renamed(resources.buckets, s3.bucket) ?? s3.bucket) : resources.outputBucket;
-    return {
-      ...table,
-      options: { ...table.options, path: `s3://${bucket}/${s3?.prefix ?? prefixOfLocalPath(filesPath)}` },
-    };
-  }
-  const arn = source?.stream?.kind === 'stream' && renamed(resources.streams, source.stream.name);
-  if (!arn) return table;
-  const { stream: _name, 'aws.region': _region, ...options } = table.options;
-  return { ...table, options: { ...options, 'stream.arn': arn } };
+export function deployedTable(planned: TableRef, resources: JobResources): TableRef {
+  const table = withValues(planned, resources.values);
+  const resource = table.custom?.connector ? undefined : definitionNamed(table.options.connector)?.resource;
+  const name = resource && realNameOf(table, resource.kind, resources);
+  return name ? { ...table, options: resource.named(table, name) } : table;
+}
+
+/** Replaces every table that the job reads, writes or looks up. */
+export function mapTables(graph: JobGraph, change: (table: TableRef) => TableRef): JobGraph {
+  const changed = (node: JobNode): JobNode => {
+    if ('table' in node) return { ...node, table: change(node.table) };
+    if (node.kind !== 'operator' || node.spec.kind !== 'lookup-join') return node;
+    const { spec } = node;
+    return { ...node, spec: { ...spec, target: { ...spec.target, table: change(spec.target.table) } } };
+  };
+  return {
+    nodes: graph.nodes.map(changed),
+    fallbacks: graph.fallbacks?.map((plan) => ({ ...plan, nodes: plan.nodes.map(changed) })),
+    settings: graph.settings,
+  };
 }
 
 export function deployedGraph(graph: JobGraph, resources: JobResources): JobGraph {
-  const deployed = (node: JobNode) =>
-    'table' in node ? { ...node, table: deployedTable(node.table, resources) } : node;
   return {
-    nodes: graph.nodes.map(deployed),
-    fallbacks: graph.fallbacks?.map((plan) => ({ ...plan, nodes: plan.nodes.map(deployed) })),
+    ...mapTables(graph, (table) => deployedTable(table, resources)),
     settings: { ...graph.settings, recoveryPath: resources.savepointUrl ?? graph.settings.recoveryPath },
   };
+}
+
+/** A deploy updates a function's code and its variables one after the other. A plan must not run on the other's names. */
+export function requireNamesKnown(graph: JobGraph, resources: JobResources): void {
+  for (const { name, options } of tablesOf(cutIntoStages(deployedGraph(graph, resources)))) {
+    if (Object.values(options).some((text) => holdsToken(text) || holdsResource(text)))
+      throw new Error(`The function's variables do not say where ${name} is. Finish the deploy, without hotswap.`);
+  }
 }

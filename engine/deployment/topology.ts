@@ -1,7 +1,7 @@
 // What a job needs on AWS. The construct builds it, the simulation wires it up, and `explain` prices it.
 
-import type { StreamLocation } from '../connectors/connector.ts';
-import { parseS3Path } from '../connectors/filesystem/file-store.ts';
+import type { ResourceKind, StreamLocation } from '../connectors/connector.ts';
+import { parseS3Path, prefixOfLocalPath } from '../connectors/filesystem/file-store.ts';
 import { connectorOf, sourceOf } from '../connectors/registry.ts';
 import type { JobGraph } from '../runtime/graph/job-graph.ts';
 import { cutIntoStages, type Stage, type StageNode } from '../runtime/graph/stages.ts';
@@ -54,12 +54,6 @@ export const deadLetterPrefix = '_dead-letters';
 export const removedFilesPrefix = '_removed';
 export const sweepMinutes = 5;
 
-/** Where a local folder goes in the job's bucket: its path, less what only has meaning on a disk. */
-export function prefixOfLocalPath(path: string): string {
-  const names = path.replace(/^file:/, '').split(/[\\/]/);
-  return names.filter((name) => !/^(\.{0,2}|~|[A-Za-z]:)$/.test(name)).join('/') || 'output';
-}
-
 export function streamOf(stage: Stage): StreamLocation | undefined {
   const [node] = stage.nodes;
   return node.kind === 'source' ? sourceOf(node.table).stream : undefined;
@@ -69,6 +63,29 @@ export function locate(table: TableRef): Omit<FileUse, 'access'> | undefined {
   const path = connectorOf(table).filesPath;
   if (path === undefined) return undefined;
   return parseS3Path(path) ?? { bucket: undefined, prefix: prefixOfLocalPath(path) };
+}
+
+export interface NamedResource {
+  readonly kind: ResourceKind;
+  readonly name: string;
+  readonly arn?: string;
+  readonly region?: string;
+}
+
+/** The stream, table or bucket that a table's options name. */
+export function resourceOf(table: TableRef): NamedResource | undefined {
+  const bucket = locate(table)?.bucket;
+  if (bucket !== undefined) return { kind: 'bucket', name: bucket };
+  const resource = connectorOf(table).awsAccess?.resource;
+  return resource && { ...resource, kind: resource.type };
+}
+
+/** The tables that the mapping of a stream or topic feeds. */
+export function tablesReading({ stages }: Pick<Topology, 'stages'>, streamName: string): TableRef[] {
+  return stages.flatMap((stage) => {
+    const [node] = stage.nodes;
+    return node.kind === 'source' && streamOf(stage)?.name === streamName ? node.table : [];
+  });
 }
 
 function fileUseOf(node: StageNode): FileUse[] {
@@ -125,6 +142,11 @@ function streamsOf(stages: readonly Stage[]): StreamLocation[] {
     if (other.cluster?.servers !== stream.cluster?.servers) {
       throw new FreshetError(`A deployed job cannot read two streams or topics that are both named ${stream.name}.`, {
         hint: 'If they are one topic, spell its brokers alike in both tables.',
+      });
+    }
+    if (stream.arn && other.arn && stream.arn !== other.arn) {
+      throw new FreshetError(`A deployed job cannot read two streams that are both named ${stream.name}.`, {
+        hint: 'Read each in a job of its own.',
       });
     }
     const starts = [other.startMs, stream.startMs];

@@ -1,3 +1,4 @@
+import { withResourcePlaceholder } from '../connectors/registry.ts';
 import type { Expression } from '../expr/expression.ts';
 import type { FunctionEntry } from '../expr/function-entry.ts';
 import { explainGraph } from '../plan/explain.ts';
@@ -23,6 +24,7 @@ import { applyDefinition } from './statements/definitions.ts';
 import { applyFunctionStatement, type LoadModule } from './statements/functions.ts';
 import { answer, type Rows, textRows } from './statements/inquiries.ts';
 import { SessionSettings } from './statements/settings.ts';
+import { refuseTokensOutsideOptions } from './statements/tokens.ts';
 import type { CreateTable, Statement, Work } from './syntax/statement.ts';
 import type { Variables } from './syntax/variables.ts';
 
@@ -33,6 +35,8 @@ export interface SessionOptions {
   readonly options?: Readonly<Record<string, string>>;
   /** The values of `${var:NAME}`. */
   readonly variables?: Variables;
+  /** Whether a table may leave its stream, table or bucket unnamed. By default, only if the job is distributed. */
+  readonly allowsUnnamed?: boolean;
   /** Applied to each table where it is used, before its connector is consulted. */
   readonly redirect?: Redirect;
   readonly warn?: (text: string) => void;
@@ -84,8 +88,11 @@ export class Session {
   }
 
   /** Parses one statement at a time, with the session's variables filled in. */
-  parse(text: string, file?: string): Iterable<Statement> {
-    return parseScript(text, file, this.variables);
+  *parse(text: string, file?: string): Iterable<Statement> {
+    for (const statement of parseScript(text, file, this.variables)) {
+      if (this.#options.distributed) refuseTokensOutsideOptions(statement);
+      yield statement;
+    }
   }
 
   /** A statement that fails changes nothing. */
@@ -122,7 +129,8 @@ export class Session {
   /** For binding one statement, or one query that a program has built. */
   context(parameters: readonly Expression[] = []): BindContext {
     const { catalogs, settings, functions } = this;
-    const redirect = this.#options.redirect ?? ((table) => table);
+    const { redirect: given = (table) => table, distributed, allowsUnnamed = distributed } = this.#options;
+    const redirect: typeof given = allowsUnnamed ? (...args) => withResourcePlaceholder(given(...args)) : given;
     return {
       catalogs,
       namespace: catalogs.current,

@@ -39,6 +39,7 @@ test('the Glue table projects the folders that are written, with unpadded number
     'Streams',
     'Buckets',
     'AthenaTables',
+    'StreamsBilledAfterDestroy',
   ]);
 });
 

@@ -18,7 +18,7 @@ const tables = paymentsJob.slice(0, paymentsJob.indexOf('INSERT INTO'));
 const copyJob = `${tables} INSERT INTO payment_counts SELECT customer, transaction_datetime, 1, 2027, 1, 1 FROM payments;`;
 
 test('the ids of what holds data stay as they are', () => {
-  const kept = Object.entries(main.toJSON().Resources).filter(([, { DeletionPolicy }]) => DeletionPolicy === 'Retain');
+  const kept = Object.entries(main.toJSON().Resources).filter(([, { DeletionPolicy }]) => DeletionPolicy?.startsWith('Retain'));
   const mappings = Object.keys(main.findResources('AWS::Lambda::EventSourceMapping'));
   expect([...kept.map(([id]) => id), ...mappings]).toMatchInlineSnapshot(`
     [
@@ -87,7 +87,7 @@ test('a bucket that the script names is created, and a stream that is given is n
 });
 
 test('state goes with the stack only if the user says so', () => {
-  main.hasResource('AWS::DynamoDB::Table', { DeletionPolicy: 'Retain' });
+  main.hasResource('AWS::DynamoDB::Table', { DeletionPolicy: 'RetainExceptOnCreate', UpdateReplacePolicy: 'Retain' });
   expect(JSON.stringify(synth({ sql: paymentsJob, removalPolicy: RemovalPolicy.DESTROY }))).not.toContain('Retain');
 });
 

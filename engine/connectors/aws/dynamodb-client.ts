@@ -1,7 +1,6 @@
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import type { AwsLocation } from '../services.ts';
-import { clientConfig } from './client-config.ts';
+import { type ClientLocation, clientConfig } from './client-config.ts';
 
-export function createDynamoDbClient(location: AwsLocation): DynamoDBClient {
+export function createDynamoDbClient(location: ClientLocation): DynamoDBClient {
   return new DynamoDBClient(clientConfig(location));
 }

@@ -1,7 +1,6 @@
 import { KinesisClient } from '@aws-sdk/client-kinesis';
-import type { AwsLocation } from '../services.ts';
-import { clientConfig } from './client-config.ts';
+import { type ClientLocation, clientConfig } from './client-config.ts';
 
-export function createKinesisClient(location: AwsLocation): KinesisClient {
+export function createKinesisClient(location: ClientLocation): KinesisClient {
   return new KinesisClient(clientConfig(location));
 }

@@ -1,12 +1,35 @@
+import type { LazyModule } from '../../formats/format.ts';
 import type { Options } from '../../support/options.ts';
-import type { AwsLocation } from '../services.ts';
+import type { AssumedRole, AwsLocation } from '../services.ts';
+
+export const awsNamingOptions = ['aws.region', 'aws.credentials.role.arn'];
+
+export const assumedRoleModule: LazyModule = {
+  path: 'connectors/aws/assumed-role.ts',
+  isNeeded: (options) => Object.hasOwn(options, 'aws.credentials.role.arn'),
+};
+
+function readRole(credentials: Options): AssumedRole | undefined {
+  if (credentials.choice('provider', ['AUTO', 'ASSUME_ROLE']) !== 'ASSUME_ROLE') {
+    credentials.refuse('role.arn', "It needs 'aws.credentials.provider' = 'ASSUME_ROLE'.");
+    return undefined;
+  }
+  const role = credentials.under('role.');
+  role.choice('provider', ['AUTO']);
+  const arn = role.required('arn', 'arn:aws:iam::111122223333:role/reader');
+  role.parsed('arn', (text) => /^arn:[\w-]+:iam::\d{12}:role\/.|\$\{/.test(text) || undefined, "a role's ARN");
+  const [sessionName = 'freshet', externalId, endpoint] = ['sessionName', 'externalId', 'stsEndpoint'].map((key) =>
+    role.string(key),
+  );
+  return { arn, sessionName, externalId, endpoint };
+}
 
 /** Reads the options that Flink's Kinesis and DynamoDB tables share. */
 export function readAwsLocation(options: Options): AwsLocation {
-  options.choice('aws.credentials.provider', ['AUTO']);
+  const role = readRole(options.under('aws.credentials.'));
   // Each commit is sent whole, and what fails in passing is always sent again.
   const tuning =
     /^sink\.(batch\.max-size|requests\.max-\w+|flush-buffer\.\w+|fail-on-error|http-client\..+|parallelism)$/;
   options.acceptTuning(...options.keys().filter((key) => tuning.test(key)));
-  return { region: options.string('aws.region'), endpoint: options.string('aws.endpoint') };
+  return { region: options.string('aws.region'), endpoint: options.string('aws.endpoint'), role };
 }

@@ -11,5 +11,5 @@ const forEmulator = {
 
 export function createS3Client(location: AwsLocation): S3Client {
   const emulated = Boolean(location.endpoint ?? process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL);
-  return new S3Client({ ...clientConfig(location), ...(emulated && forEmulator) });
+  return new S3Client({ ...clientConfig(location), followRegionRedirects: true, ...(emulated && forEmulator) });
 }

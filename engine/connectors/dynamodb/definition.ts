@@ -1,5 +1,5 @@
 import { checkColumns, nonStringKeys } from '../../formats/column-check.ts';
-import { readAwsLocation } from '../aws/location.ts';
+import { assumedRoleModule, awsNamingOptions, readAwsLocation } from '../aws/location.ts';
 import type { ConnectorDefinition } from '../connector.ts';
 import { databaseConnector } from '../shared/database-connector.ts';
 import type { DynamoDbTable } from './items.ts';
@@ -16,14 +16,25 @@ export const dynamodb: ConnectorDefinition = {
     { path: 'connectors/dynamodb/source.ts' },
     { path: 'connectors/dynamodb/lookup.ts' },
     { path: 'connectors/dynamodb/sink.ts' },
+    assumedRoleModule,
   ],
+  namingOptions: ['table-name', ...awsNamingOptions],
+  resource: {
+    kind: 'table',
+    keys: ['table-name'],
+    named: ({ options: { 'aws.region': _region, ...options } }, name) => ({ ...options, 'table-name': name }),
+  },
   standIn: { writesUpserts: true, looksUp: true },
   configure(options, table) {
     checkColumns('dynamodb connector', table.fields, nonStringKeys);
+    const tableName = options.required('table-name', 'orders');
+    // A table in another account goes by its ARN.
+    const arn = tableName.startsWith('arn:') ? tableName : undefined;
+    const { region = arn && /:dynamodb:([\w-]+):/.exec(arn)?.[1], ...location } = readAwsLocation(options);
     const config: DynamoDbTable = {
       table,
-      tableName: options.required('table-name', 'orders'),
-      location: readAwsLocation(options),
+      tableName,
+      location: { ...location, region },
       ignoresNulls: options.boolean('sink.ignore-nulls') ?? false,
     };
     const connector = databaseConnector(options, table, {
@@ -32,7 +43,7 @@ export const dynamodb: ConnectorDefinition = {
       lookup: async (request) => (await import('./lookup.ts')).openDynamoDbLookup(config, request),
       write: async (request) => (await import('./sink.ts')).openDynamoDbSink(config, request),
     });
-    const resource = { service: 'dynamodb', type: 'table', name: config.tableName, region: config.location.region };
-    return { ...connector, awsAccess: { resource, actions } };
+    const resource = { service: 'dynamodb', type: 'table', name: tableName, arn, region } as const;
+    return { ...connector, awsAccess: { resource, actions, role: location.role?.arn } };
   },
 };

@@ -1,5 +1,6 @@
 import { BIGINT, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
 import type { ConnectorDefinition } from '../connector.ts';
+import { parseS3Path, prefixOfLocalPath } from './file-store.ts';
 import { readFileTable } from './options.ts';
 import { commitWarnings } from './sink-options.ts';
 
@@ -12,6 +13,15 @@ const fileMetadata = {
 
 export const filesystem: ConnectorDefinition = {
   name: 'filesystem',
+  namingOptions: ['path'],
+  resource: {
+    kind: 'bucket',
+    keys: ['path'],
+    named({ name, options }, bucket) {
+      const { path = name } = options;
+      return { ...options, path: `s3://${bucket}/${parseS3Path(path)?.prefix ?? prefixOfLocalPath(path)}` };
+    },
+  },
   standIn: { isFiles: true },
   boundedOptions: ({ 'source.monitor-interval': _interval, ...options }) => options,
   configure(options, table) {

@@ -72,3 +72,9 @@ export function parseS3Path(path: string): { bucket: string; prefix: string } | 
   const match = /^s3[an]?:\/\/([^/]+)\/*(.*?)\/*$/s.exec(path);
   return match ? { bucket: match[1], prefix: match[2] } : undefined;
 }
+
+/** Where a local folder goes in a bucket: its path, less what only has meaning on a disk. */
+export function prefixOfLocalPath(path: string): string {
+  const names = path.replace(/^file:/, '').split(/[\\/]/);
+  return names.filter((name) => !/^(\.{0,2}|~|[A-Za-z]:)$/.test(name)).join('/') || 'output';
+}

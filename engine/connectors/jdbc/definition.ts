@@ -9,6 +9,7 @@ export const jdbc: ConnectorDefinition = {
     { path: 'connectors/jdbc/mysql.ts', isNeeded: ({ url }) => /^(jdbc:(mysql|mariadb)|\$\{)/.test(url) },
     { path: 'connectors/jdbc/postgres.ts', isNeeded: ({ url }) => /^(jdbc:postgresql|\$\{)/.test(url) },
   ],
+  needsAmazonAuthorities: true,
   standIn: { writesUpserts: true, looksUp: true },
   configure(options, table) {
     const config = readJdbcTable(options, table);

@@ -23,7 +23,11 @@ const readableMetadata = {
 function streamOf({ topics, end, start, client }: KafkaTable): StreamLocation | undefined {
   if (topics.length !== 1 || end || client.committedOnly) return undefined;
   const { servers, login, tls } = client;
-  const cluster = { servers, login: login ?? (tls?.key || tls?.keyFile ? 'certificate' : undefined) } as const;
+  const cluster = {
+    servers,
+    login: login ?? (tls?.key || tls?.keyFile ? 'certificate' : undefined),
+    usesTls: !!tls,
+  } as const;
   return { kind: 'topic', name: topics[0], cluster, startMs: start.mode === 'timestamp' ? start.ms : undefined };
 }
 
@@ -35,7 +39,12 @@ function connectorOf(config: KafkaTable): Connector {
   const files = [tls?.authoritiesFile, tls?.keyFile?.path, format.file, config.key?.format.file];
   return {
     localFiles: files.filter((path) => path !== undefined),
-    cluster: { topics: config.topicPattern ? ['*'] : config.topics, servers, login: config.client.login },
+    cluster: {
+      topics: config.topicPattern ? ['*'] : config.topics,
+      servers,
+      login: config.client.login,
+      usesTls: !!tls,
+    },
     source: {
       changelog,
       bounded: config.end !== undefined,
@@ -77,6 +86,7 @@ const declarations: Omit<ConnectorDefinition, 'name' | 'configure'> = {
     // It would look for its WebAssembly in a file.
     '@platformatic/wasm-utils': '@platformatic/wasm-utils/bundled',
   }),
+  namingOptions: ['topic'],
   hasRecordTime: true,
   readEvent: readKafkaEvent,
 };

@@ -23,6 +23,13 @@ const startPositions = ['LATEST', 'TRIM_HORIZON', 'AT_TIMESTAMP'] as const;
 
 const arnShape = /^arn:[\w-]+:kinesis:([\w-]+):\d{12}:stream\/([\w.-]+)$/;
 
+/** One that holds a reference is checked once that is filled in. */
+function parseArn(arn: string): { arn?: string; name?: string; region?: string } | undefined {
+  const [, region, name] = arnShape.exec(arn) ?? [];
+  if (name) return { arn, name, region };
+  return arn.includes('${') ? { arn, name: arn } : undefined;
+}
+
 /** Flink's retry, back-off and assignment settings, which the SDK and Lambda look after here. */
 const tuning =
   /^(scan\.(shard\.(getrecords|getiterator|subscribetoshard)|list\.shards|stream\.\w+)\.(maxretries|backoff\.\w+|timeout)|scan\.shard\.adaptivereads|scan\.shard-assigner|scan\.watermark\.(sync\..+|lookahead\.millis)|source\.(shard-assigner|efo\..+))$/;
@@ -73,18 +80,25 @@ function readConsumerName(options: Options): string | undefined {
 }
 
 export function readKinesisTable(options: Options, format: Format): KinesisTable {
-  const arn = options.parsed('stream.arn', (text) => arnShape.exec(text) ?? undefined, "a stream's ARN");
-  const name = arn?.[2] ?? options.required('stream', 'payments');
+  const { arn, ...inArn } = options.parsed('stream.arn', parseArn, "a stream's ARN") ?? {};
+  const name = inArn.name ?? options.required('stream', 'payments');
   const end = readEnd(options);
   const { start, startMs } = readStart(options, end !== undefined);
-  const { region = arn?.[1], endpoint } = readAwsLocation(options);
+  const { region = inArn.region, ...location } = readAwsLocation(options);
   options.acceptTuning(...options.keys().filter((key) => tuning.test(key)));
   const recordCounts = ['source.shard.get-records.max-record-count', 'scan.shard.getrecords.maxrecordcount'];
   const discoveryMs = options.durationMs('source.shard.discovery.interval');
   const oldDiscoveryMs = options.integer('scan.shard.discovery.intervalmillis');
   return {
-    stream: { kind: 'stream', name, arn: arn?.[0], startMs, consumerName: readConsumerName(options) },
-    location: { region, endpoint },
+    stream: {
+      kind: 'stream',
+      name,
+      arn,
+      startMs,
+      startsWithJob: start === 'LATEST',
+      consumerName: readConsumerName(options),
+    },
+    location: { ...location, region },
     format,
     start,
     end,

@@ -6,6 +6,7 @@ import type { MongoTable } from './connection.ts';
 export const mongodb: ConnectorDefinition = {
   name: 'mongodb',
   modules: [{ path: 'connectors/mongodb/source.ts' }, { path: 'connectors/mongodb/sink.ts' }],
+  needsAmazonAuthorities: true,
   standIn: { writesUpserts: true, looksUp: true },
   configure(options, table) {
     checkColumns('mongodb connector', table.fields, nonStringKeys);

@@ -6,7 +6,7 @@ import type { TableRef } from '../../types/table.ts';
 import { awsServer } from '../aws/errors.ts';
 import type { Services } from '../services.ts';
 
-const reference = /\$\{(env|secret):([^}#]+)(?:#([^}]+))?\}/g;
+const reference = /\$\{(env|secret):((?:\$\{cdk-token:[^}]+\}|[^}#])+)(?:#([^}]+))?\}/g;
 const keptMsMax = 15 * 60_000;
 
 function referencesIn(text: string) {

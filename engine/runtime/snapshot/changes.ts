@@ -28,9 +28,9 @@ export function planHash(graph: JobGraph): string {
 /** What a source's positions are positions in. */
 export function originOf(node: JobNode): string {
   if (node.kind !== 'source') return node.id;
-  const { filesPath, source } = connectorOf(node.table);
+  const { filesPath, source, awsAccess } = connectorOf(node.table);
   const { connector, collection, 'table-name': tableName } = node.table.options;
-  return `${connector} ${filesPath ?? source?.stream?.name ?? tableName ?? collection ?? ''}`;
+  return `${connector} ${filesPath ?? source?.stream?.name ?? awsAccess?.resource.name ?? tableName ?? collection ?? ''}`;
 }
 
 /** Two nodes with the same text here can use each other's state. It is undefined for a node that stores nothing. */
