@@ -14,7 +14,7 @@ export default defineConfig({
         plugins: [preloadLazyModules],
         test: {
           name: 'unit',
-          include: ['test/**/*.test.ts'],
+          include: ['test/**/*.test.ts', 'examples/**/*.test.ts'],
           exclude: ['test/localstack/**', '**/*.slow.test.ts', 'test/services/**'],
           // Loading the engine once for each worker halves the run. A test must leave the connector registry as it found it.
           isolate: false,

@@ -49,7 +49,7 @@ export async function fixMappingStart(
   const known = request.RequestType === 'Create' ? undefined : request.PhysicalResourceId;
   if (request.RequestType === 'Delete') return respond(request, { id: known }, options.environment);
   const answer = await startSecondsOf(request, options).then(
-    (seconds) => ({ id: String(seconds), data: { Seconds: seconds } }),
+    (seconds) => ({ id: String(seconds), data: { Seconds: String(seconds) } }),
     (error) => ({ id: known, failure: reasonOf(error) }),
   );
   await respond(request, answer, options.environment);

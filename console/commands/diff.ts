@@ -1,10 +1,8 @@
 import { loadJob } from '../../engine/api/job-file.ts';
-import { sourceOf } from '../../engine/connectors/registry.ts';
 import { startRefusal } from '../../engine/deployment/mapping-start.ts';
 import { deployedGraph } from '../../engine/deployment/resources.ts';
 import { topologyOf } from '../../engine/deployment/topology.ts';
 import { describeNode, type JobGraph, type JobNode } from '../../engine/runtime/graph/job-graph.ts';
-import { originOf } from '../../engine/runtime/snapshot/changes.ts';
 import { redirected } from '../../engine/runtime/snapshot/redirect.ts';
 import { refusalOf, takeOver } from '../../engine/runtime/snapshot/takeover.ts';
 import { FreshetError } from '../../engine/support/errors.ts';
@@ -24,18 +22,6 @@ interface Plans {
   readonly notes: readonly string[];
   /** Why AWS would refuse the deploy. */
   readonly refusal?: FreshetError | undefined;
-}
-
-function startNotes(before: JobGraph, after: JobGraph): string[] {
-  const startOf = (node: JobNode | undefined) => {
-    const stream = node?.kind === 'source' ? sourceOf(node.table).stream : undefined;
-    return stream && `${stream.startsWithJob} ${stream.startMs}`;
-  };
-  return after.nodes.flatMap((node) => {
-    const old = before.nodes.find(({ id }) => id === node.id);
-    if (node.kind !== 'source' || !old || originOf(old) !== originOf(node) || startOf(old) === startOf(node)) return [];
-    return `${node.table.name} goes on from where it has read to, despite its new start. To read it again, run \`freshet reset --from\`.`;
-  });
 }
 
 async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
@@ -70,7 +56,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
   const refusal =
     startRefusal(deployedGraph(job.plan.graph, job.resources), after, job.resources.pinnedTables) ??
     (await shardCountRefusal(job.resources, flags));
-  const notes = [how, ...tableNotes, ...startNotes(before, after), ...(losesExchange ? [pauseFirst] : [])];
+  const notes = [how, ...tableNotes, ...(losesExchange ? [pauseFirst] : [])];
   return { before: running, after, notes, refusal };
 }
 

@@ -1,10 +1,9 @@
-import type { ResourceKind } from '../connectors/connector.ts';
-import { definitionNamed } from '../connectors/registry.ts';
+import { connectorOf, definitionNamed } from '../connectors/registry.ts';
 import { holdsResource, holdsToken, tokenPattern } from '../connectors/shared/placeholders.ts';
 import type { JobGraph, JobNode } from '../runtime/graph/job-graph.ts';
 import { cutIntoStages } from '../runtime/graph/stages.ts';
 import type { TableRef } from '../types/table.ts';
-import { resourceOf, tablesOf } from './topology.ts';
+import { locate, resourceOf, tablesOf } from './topology.ts';
 
 /** The names that a deployment gave a job's resources. Functions get them as JSON, and the CLI from the stack's outputs. */
 export interface JobResources {
@@ -70,21 +69,23 @@ export function withValues(table: TableRef, values: JobResources['values']): Tab
   return { ...table, options: Object.fromEntries(options) };
 }
 
-function realNameOf(table: TableRef, kind: ResourceKind, resources: JobResources): string | undefined {
-  // A bound table may lack the option that its connector would ask for.
-  const bound = renamed(resources.tables ?? {}, table.name);
-  if (bound !== undefined || kind === 'table') return bound;
-  const name = resourceOf(table)?.name;
-  if (name === undefined) return resources.outputBucket;
-  return kind === 'stream' ? renamed(resources.streams, name) : (renamed(resources.buckets, name) ?? name);
-}
-
 /** The table as the deployed job has it: local folders are in the job's bucket, and names are the real ones. */
 export function deployedTable(planned: TableRef, resources: JobResources): TableRef {
   const table = withValues(planned, resources.values);
-  const resource = table.custom?.connector ? undefined : definitionNamed(table.options.connector)?.resource;
-  const name = resource && realNameOf(table, resource.kind, resources);
-  return name ? { ...table, options: resource.named(table, name) } : table;
+  // This comes first, since a bound table may lack the option that its connector would ask for.
+  const bound = renamed(resources.tables ?? {}, table.name);
+  const resource = definitionNamed(table.options.connector)?.resource;
+  if (bound !== undefined && resource) return { ...table, options: resource.named(table, bound) };
+  const files = locate(table);
+  if (files) {
+    const bucket = files.bucket ? (renamed(resources.buckets, files.bucket) ?? files.bucket) : resources.outputBucket;
+    return { ...table, options: { ...table.options, path: `s3://${bucket}/${files.prefix}` } };
+  }
+  const stream = connectorOf(table).source?.stream ?? resourceOf(table);
+  const arn = stream?.kind === 'stream' && renamed(resources.streams, stream.name);
+  if (!arn) return table;
+  const { stream: _name, 'aws.region': _region, ...options } = table.options;
+  return { ...table, options: { ...options, 'stream.arn': arn } };
 }
 
 /** Replaces every table that the job reads, writes or looks up. */

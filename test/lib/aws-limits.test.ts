@@ -26,13 +26,21 @@ test.each(['cdk.json', 'templates/project/cdk.json'])('%s turns every feature fl
 
 test('a flag is true or false, also as text', () => {
   const withFlag = (value) => () =>
-    synthesize(() => ({ sql: copy(orders) }), { context: { 'freshet:deleteStreamsWithStack': value } }).all('AWS::Kinesis::Stream')[0][1].DeletionPolicy;
+    synthesize(() => ({ sql: copy(orders) }), { context: { 'freshet:deleteStreamsWithStack': value } }).all(
+      'AWS::Kinesis::Stream',
+    )[0][1].DeletionPolicy;
   expect([withFlag('true')(), withFlag('false')()]).toEqual(['Delete', 'RetainExceptOnCreate']);
   expect(withFlag('no')).toThrow("'freshet:deleteStreamsWithStack' cannot be 'no'");
 });
 
 describe('MSK', () => {
-  const topic = { connector: 'kafka', topic: 'orders', format: 'json', 'properties.bootstrap.servers': 'b:9098', 'scan.startup.mode': 'earliest-offset' };
+  const topic = {
+    connector: 'kafka',
+    topic: 'orders',
+    format: 'json',
+    'properties.bootstrap.servers': 'b:9098',
+    'scan.startup.mode': 'earliest-offset',
+  };
   const sasl = (mechanism: string, secret = 'kafka', protocol = 'SASL_SSL') => ({
     ...topic,
     'properties.security.protocol': protocol,
@@ -61,7 +69,9 @@ describe('MSK', () => {
       return { sql: copy(sasl('SCRAM-SHA-512', secret.secretArn)), kafka: { clusterArn: parameter(stack), secret } };
     });
     for (const name of ['Source', 'Wake', 'Sweep'])
-      expect(made.grants(name)).toEqual(expect.arrayContaining(['secretsmanager:GetSecretValue <Login>', 'kms:Decrypt <Key.Arn>']));
+      expect(made.grants(name)).toEqual(
+        expect.arrayContaining(['secretsmanager:GetSecretValue <Login>', 'kms:Decrypt <Key.Arn>']),
+      );
   });
 
   test('with no login, the poller may still read by IAM, in the group that it is given', () => {
@@ -73,17 +83,24 @@ describe('MSK', () => {
         `kafka-cluster:AlterGroup ${within('group', '<Group>')}`,
       ]),
     );
-    expect(Object.values(made.mappings())).toMatchObject([{ AmazonManagedKafkaEventSourceConfig: { ConsumerGroupId: { Ref: 'Group' } } }]);
+    expect(Object.values(made.mappings())).toMatchObject([
+      { AmazonManagedKafkaEventSourceConfig: { ConsumerGroupId: { Ref: 'Group' } } },
+    ]);
   });
 
   test('each of several topics needs its own group, and brokers may be one token', () => {
     const withGroups = (consumerGroupId) =>
       synthesize((stack) => {
         const own = { ...topic, 'properties.bootstrap.servers': parameter(stack) };
-        return { sql: `${table('b', { ...own, topic: 'b' })}${copy(own)} UNION ALL TABLE b`, kafka: { consumerGroupId } };
+        return {
+          sql: `${table('b', { ...own, topic: 'b' })}${copy(own)} UNION ALL TABLE b`,
+          kafka: { consumerGroupId },
+        };
       });
     const mappings = Object.values(withGroups({ orders: 'one', b: 'two' }).mappings());
-    expect(mappings.map((one) => `${one.Topics} ${one.SelfManagedKafkaEventSourceConfig.ConsumerGroupId}`).sort()).toEqual(['b two', 'orders one']);
+    expect(
+      mappings.map((one) => `${one.Topics} ${one.SelfManagedKafkaEventSourceConfig.ConsumerGroupId}`).sort(),
+    ).toEqual(['b two', 'orders one']);
     expect(spell(mappings[0].SelfManagedEventSource.Endpoints.KafkaBootstrapServers)).toBe('Split(, <Given>)');
     for (const groups of ['one', { orders: 'one' }, { orders: 'one', b: 'one' }])
       expect(() => withGroups(groups)).toThrow('a consumer group of its own');
@@ -114,27 +131,49 @@ describe('a failed deploy, or a destroy', () => {
     const made = synthesize(() => ({ sql }));
     expect(policies(made, 'AWS::Kinesis::Stream')).toEqual(['Delete', 'Delete']);
     expect(policies(made, 'AWS::DynamoDB::Table')).toEqual(['RetainExceptOnCreate']);
-    expect(made.all('AWS::S3::Bucket').map(([, { Properties }]) => Properties.BucketName)).toEqual([undefined, undefined]);
+    expect(made.all('AWS::S3::Bucket').map(([, { Properties }]) => Properties.BucketName)).toEqual([
+      undefined,
+      undefined,
+    ]);
     expect(made.grants('Keyed')).toContain('s3:PutObject arn:aws:s3:::lake/x/*');
     expect(outputs(made)).not.toContain('StreamsBilledAfterDestroy');
   });
 
   test('a removal policy that is given holds, and DESTROY empties the buckets', () => {
-    expect(policies(synthesize(() => ({ sql, removalPolicy: RemovalPolicy.RETAIN })), 'AWS::Kinesis::Stream')).toEqual(['Retain', 'Retain']);
-    synthesize(() => ({ sql, removalPolicy: RemovalPolicy.DESTROY })).template().resourceCountIs('Custom::S3AutoDeleteObjects', 2);
+    expect(
+      policies(
+        synthesize(() => ({ sql, removalPolicy: RemovalPolicy.RETAIN })),
+        'AWS::Kinesis::Stream',
+      ),
+    ).toEqual(['Retain', 'Retain']);
+    synthesize(() => ({ sql, removalPolicy: RemovalPolicy.DESTROY }))
+      .template()
+      .resourceCountIs('Custom::S3AutoDeleteObjects', 2);
   });
 });
 
 describe("a mapping's start", () => {
   const bound = (options, more = {}, stackProps = undefined) =>
-    synthesize((stack) => ({ sql: copy({ ...kinesis, ...options }), resources: { orders: new Stream(stack, 'Orders') }, ...more }), stackProps);
+    synthesize(
+      (stack) => ({
+        sql: copy({ ...kinesis, ...options }),
+        resources: { orders: new Stream(stack, 'Orders') },
+        ...more,
+      }),
+      stackProps,
+    );
   const asked = (made) => made.all('Custom::FreshetMappingStart').map(([, { Properties }]) => Properties.FromMs);
 
   test('on an existing stream comes from the deploy, and is the same whatever the script says', () => {
-    const all = [{}, { 'source.init.position': 'TRIM_HORIZON' }, startingAt('2099-01-01T00:00:00Z')].map((one) => bound(one));
+    const all = [{}, { 'source.init.position': 'TRIM_HORIZON' }, startingAt('2099-01-01T00:00:00Z')].map((one) =>
+      bound(one),
+    );
     expect(all.map(asked)).toEqual([[undefined], ['0'], [String(Date.UTC(2099, 0))]]);
     const [mapping] = Object.values(all[0].mappings());
-    expect([mapping.StartingPosition, spell(mapping.StartingPositionTimestamp)]).toEqual(['AT_TIMESTAMP', '<JobStartorders.Seconds>']);
+    expect([mapping.StartingPosition, spell(mapping.StartingPositionTimestamp)]).toEqual([
+      'AT_TIMESTAMP',
+      '<JobStartorders.Seconds>',
+    ]);
     for (const made of all) expect(made.mappings()).toEqual(all[0].mappings());
     expect(asked(bound({}, { configuration: { 'execution.state-recovery.path': 's3://saved/one' } }))).toEqual(['0']);
   });
@@ -148,7 +187,11 @@ describe("a mapping's start", () => {
   const graphOf = (options) => planScript(copy({ ...orders, ...options }), { distributed: true }).graph;
 
   test('cannot be changed, which `diff` says', () => {
-    const [latest, oldest, timed] = [{}, { 'source.init.position': 'TRIM_HORIZON' }, startingAt('2026-01-01T00:00:00Z')].map(graphOf);
+    const [latest, oldest, timed] = [
+      {},
+      { 'source.init.position': 'TRIM_HORIZON' },
+      startingAt('2026-01-01T00:00:00Z'),
+    ].map(graphOf);
     expect(startRefusal(latest, timed).message).toMatch(/starts at its oldest record.*2026-01-01/);
     expect(startRefusal(timed, oldest).hint).toContain('freshet reset --from');
     expect([startRefusal(latest, oldest), startRefusal(latest, timed, ['orders'])]).toEqual([undefined, undefined]);
@@ -174,7 +217,9 @@ describe("a mapping's start", () => {
     let clockMs = nowMs;
     const services = { nowMs: () => clockMs, sleep: async (ms) => (clockMs += ms), driver: (_name, load) => load() };
     const event = { RequestType: 'Create', ResponseURL: `http://127.0.0.1:${server.address().port}`, ...request };
-    await fixMappingStart(event, { environment: { services }, open, hasTime: () => true }).finally(() => server.close());
+    await fixMappingStart(event, { environment: { services }, open, hasTime: () => true }).finally(() =>
+      server.close(),
+    );
     return answer;
   }
 
@@ -185,14 +230,23 @@ describe("a mapping's start", () => {
     ['before any record that is kept', { StreamArn, FromMs: '0' }, 366 * 24 * hourMs],
     ['just before now for a stream that is added', { StreamArn: `${StreamArn}-2` }, 60_000],
   ])('is picked %s', async (_name, ResourceProperties, ageMs) => {
-    const Seconds = (nowMs - ageMs) / 1000;
-    expect(await answerTo({ ResourceProperties })).toMatchObject({ Status: 'SUCCESS', PhysicalResourceId: String(Seconds), Data: { Seconds } });
+    const Seconds = String((nowMs - ageMs) / 1000);
+    expect(await answerTo({ ResourceProperties })).toMatchObject({
+      Status: 'SUCCESS',
+      PhysicalResourceId: Seconds,
+      Data: { Seconds },
+    });
   });
 
   test('is kept by an update, and a job that cannot be opened fails the deploy with the reason', async () => {
     const update = { RequestType: 'Update', PhysicalResourceId: '77', OldResourceProperties: { StreamArn } };
-    expect(await answerTo({ ...update, ResourceProperties: { StreamArn, FromMs: '0' } })).toMatchObject({ PhysicalResourceId: '77', Data: { Seconds: 77 } });
-    expect(await answerTo({ ResourceProperties: { StreamArn } }, () => Promise.reject(new Error('denied')))).toMatchObject({ Status: 'FAILED', Reason: 'denied' });
+    expect(await answerTo({ ...update, ResourceProperties: { StreamArn, FromMs: '0' } })).toMatchObject({
+      PhysicalResourceId: '77',
+      Data: { Seconds: '77' },
+    });
+    expect(
+      await answerTo({ ResourceProperties: { StreamArn } }, () => Promise.reject(new Error('denied'))),
+    ).toMatchObject({ Status: 'FAILED', Reason: 'denied' });
   });
 });
 
@@ -210,18 +264,27 @@ describe('a stream in another region', () => {
   });
 
   test('is only warned of with no flag, and can be written', () => {
-    Annotations.fromStack(synthesize(byOption, noFlags).stack).hasWarning('*', Match.stringLikeRegexp('is in eu-west-1'));
-    expect(synthesize(() => ({ sql: copy(orders, { ...kinesis, 'stream.arn': arn.replace('orders', 'out') }) })).grants('Source')).toContain(
-      `kinesis:PutRecords ${arn.replace('orders', 'out')}`,
+    Annotations.fromStack(synthesize(byOption, noFlags).stack).hasWarning(
+      '*',
+      Match.stringLikeRegexp('is in eu-west-1'),
     );
+    expect(
+      synthesize(() => ({ sql: copy(orders, { ...kinesis, 'stream.arn': arn.replace('orders', 'out') }) })).grants(
+        'Source',
+      ),
+    ).toContain(`kinesis:PutRecords ${arn.replace('orders', 'out')}`);
   });
 
-  test("for a stack with no region, is refused by the command's region, or else by a rule of the template", ({ onTestFinished }) => {
+  test("for a stack with no region, is refused by the command's region, or else by a rule of the template", ({
+    onTestFinished,
+  }) => {
     onTestFinished(() => vi.unstubAllEnvs());
     vi.stubEnv('CDK_DEFAULT_REGION', 'us-east-2');
     expect(() => synthesize(byOption, {})).toThrow('own region, us-east-2');
     vi.stubEnv('CDK_DEFAULT_REGION', undefined);
-    expect(JSON.stringify(synthesize(byOption, {}).template().toJSON().Rules)).toContain('"Fn::Equals":[{"Ref":"AWS::Region"},"eu-west-1"]');
+    expect(JSON.stringify(synthesize(byOption, {}).template().toJSON().Rules)).toContain(
+      '"Fn::Equals":[{"Ref":"AWS::Region"},"eu-west-1"]',
+    );
   });
 });
 
@@ -233,23 +296,41 @@ describe('shards and retention', () => {
       sourceRetention: Duration.days(7),
       exchangeRetention: Duration.days(2),
     }));
-    made.template().hasResourceProperties('AWS::Kinesis::Stream', { Name: 'orders', RetentionPeriodHours: 168, ShardCount: { Ref: 'Shards' } });
+    made
+      .template()
+      .hasResourceProperties('AWS::Kinesis::Stream', {
+        Name: 'orders',
+        RetentionPeriodHours: 168,
+        ShardCount: { Ref: 'Shards' },
+      });
     made.template().hasResourceProperties('AWS::Kinesis::Stream', { Name: Match.absent(), RetentionPeriodHours: 48 });
   });
 
   test('`diff` refuses to more than double or halve the open shards', async () => {
-    const Shards = [{ ShardId: '0' }, ...['1', '2'].map((ShardId) => ({ ShardId, ParentShardId: '0' })), { ShardId: '3' }];
+    const Shards = [
+      { ShardId: '0' },
+      ...['1', '2'].map((ShardId) => ({ ShardId, ParentShardId: '0' })),
+      { ShardId: '3' },
+    ];
     const services = { nowMs: Date.now, kinesis: async () => ({ send: async () => ({ Shards }) }) };
     const resources = { streams: { orders: 'arn:aws:kinesis:us-east-1:000000000000:stream/orders' } };
-    const hints = [1, 2, 6, 7].map(async (shards) => (await shardCountRefusal(resources, { shards }, services))?.hint.slice(-14));
+    const hints = [1, 2, 6, 7].map(async (shards) =>
+      (await shardCountRefusal(resources, { shards }, services))?.hint.slice(-14),
+    );
     expect(await Promise.all(hints)).toEqual(['Go to 2 first.', undefined, undefined, 'Go to 6 first.']);
-    expect(await shardCountRefusal({ ...resources, existingStreams: ['orders'] }, { shards: 7 }, services)).toBeUndefined();
+    expect(
+      await shardCountRefusal({ ...resources, existingStreams: ['orders'] }, { shards: 7 }, services),
+    ).toBeUndefined();
   });
 });
 
 test("the functions that open a database trust Amazon's authorities", () => {
   const made = synthesize((stack) => ({
-    sql: copy(orders, { connector: 'jdbc', 'table-name': 't', url: `jdbc:postgresql://${parameter(stack)}/shop?sslmode=verify-full` }),
+    sql: copy(orders, {
+      connector: 'jdbc',
+      'table-name': 't',
+      url: `jdbc:postgresql://${parameter(stack)}/shop?sslmode=verify-full`,
+    }),
   }));
   const trusted = ['Source', 'Wake', 'Sweep'].map((name) => made.variables(name).NODE_EXTRA_CA_CERTS);
   expect(trusted).toEqual(['/var/runtime/ca-cert.pem', '/var/runtime/ca-cert.pem', undefined]);
@@ -259,7 +340,12 @@ test("a secret's ARN may lack its last six characters, and an operator may look 
   const arn = 'arn:aws:secretsmanager:eu-west-1:000000000000:secret:db';
   const made = synthesize(() => ({ sql: copy({ ...orders, 'aws.endpoint': `\${secret:${arn}}` }) }));
   made.job.grantReadState(new Role(made.stack, 'JobOperator', { assumedBy: new AccountRootPrincipal() }));
-  expect(made.grants('Source')).toEqual(expect.arrayContaining([`secretsmanager:GetSecretValue ${arn}-??????`, 'kinesis:SubscribeToShard <JobStreamorders.Arn>']));
+  expect(made.grants('Source')).toEqual(
+    expect.arrayContaining([
+      `secretsmanager:GetSecretValue ${arn}-??????`,
+      'kinesis:SubscribeToShard <JobStreamorders.Arn>',
+    ]),
+  );
   expect(made.grants('Operator')).toContain('cloudformation:DescribeStacks *');
 });
 
@@ -288,13 +374,20 @@ describe('Athena', () => {
     ['BIGINT', ['DAYOFMONTH(ts)', 'DAYOFYEAR(ts)'], 'string injected'],
   ])('a key named day, of type %s and filled by %j, is %s', (type, values, expected) => {
     const { PartitionKeys, Parameters } = tableOf(type, values);
-    const settings = Object.entries(Parameters).flatMap(([key, value]) => (key.startsWith('projection.day.') ? value : []));
+    const settings = Object.entries(Parameters).flatMap(([key, value]) =>
+      key.startsWith('projection.day.') ? value : [],
+    );
     expect([PartitionKeys[0].Type, ...settings].join(' ')).toBe(expected);
   });
 
   test("is told a CSV file's characters as they are written", () => {
-    const serdeOf = (options) => tableOf('INT', ['n'], { format: 'csv', 'csv.field-delimiter': '\\t', ...options }).StorageDescriptor.SerdeInfo;
-    expect(serdeOf({ 'csv.escape-character': '^' }).Parameters).toEqual({ separatorChar: '\t', quoteChar: '"', escapeChar: '^' });
+    const serdeOf = (options) =>
+      tableOf('INT', ['n'], { format: 'csv', 'csv.field-delimiter': '\\t', ...options }).StorageDescriptor.SerdeInfo;
+    expect(serdeOf({ 'csv.escape-character': '^' }).Parameters).toEqual({
+      separatorChar: '\t',
+      quoteChar: '"',
+      escapeChar: '^',
+    });
     expect(serdeOf({ 'csv.disable-quote-character': 'true' })).toEqual({
       SerializationLibrary: 'org.apache.hadoop.hive.serde2.lazy.LazySimpleSerDe',
       Parameters: { 'field.delim': '\t' },

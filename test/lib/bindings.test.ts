@@ -67,7 +67,9 @@ describe('resources', () => {
         'kms:GenerateDataKey <ArchiveKey.Arn>',
       ]),
     );
-    expect(made.grants('Source').filter((grant) => /Put\w+ <(Orders|Known)|GetRecords <Alerts/.test(grant))).toEqual([]);
+    expect(made.grants('Source').filter((grant) => /Put\w+ <(Orders|Known)|GetRecords <Alerts/.test(grant))).toEqual(
+      [],
+    );
     expect(made.grants('Sweep')).toContain('kms:Decrypt <OrdersKey.Arn>');
     expect(deployedOptions(made)).toMatchObject({
       known: { 'table-name': '<Known>' },
@@ -107,7 +109,10 @@ describe('resources', () => {
     const made = synthesize((stack) => {
       const data = new Stack(stack.node.root, 'Data', { env });
       const encryptionKey = new Key(data, 'Key');
-      const resources = { orders: new Stream(data, 'Orders', { encryptionKey }), copies: new Table(data, 'T', { partitionKey }) };
+      const resources = {
+        orders: new Stream(data, 'Orders', { encryptionKey }),
+        copies: new Table(data, 'T', { partitionKey }),
+      };
       return { sql: copy(kinesis, dynamodb), resources };
     });
     expect(made.resources().tables.copies).toMatch(/^ImportValue\(Data:ExportsOutputRefT/);
@@ -115,10 +120,18 @@ describe('resources', () => {
   });
 
   test.each([
-    [copy(kinesis), () => ({}), /orders has no option 'stream', and is bound to no resource.*line 1.*resources: \{ orders/s],
+    [
+      copy(kinesis),
+      () => ({}),
+      /orders has no option 'stream', and is bound to no resource.*line 1.*resources: \{ orders/s,
+    ],
     [copy(orders, files), () => ({}), /copies has no option 'path'.*an S3 bucket/s],
     [copy(orders), (stack) => ({ order: new Stream(stack, 'S') }), "Did you mean 'orders'?"],
-    [copy(orders), (stack) => ({ orders: new Bucket(stack, 'B') }), 'needs a Kinesis stream, and `resources` gives it an S3 bucket'],
+    [
+      copy(orders),
+      (stack) => ({ orders: new Bucket(stack, 'B') }),
+      'needs a Kinesis stream, and `resources` gives it an S3 bucket',
+    ],
     [copy(orders), () => ({ orders: 'orders' }), 'gives it something else'],
     [copy(orders), () => ({ orders: undefined }), 'gives it something else'],
     [copy(orders), (stack) => ({ copies: new Stream(stack, 'S') }), "whose connector 'print' takes no resource"],
@@ -138,7 +151,9 @@ describe('resources', () => {
       sql: copy(orders, { ...kinesis, stream: 'out' }),
       streams: { out: new Stream(stack, 'Out', { encryptionKey: new Key(stack, 'Key') }) },
     }));
-    expect(made.grants('Source')).toEqual(expect.arrayContaining(['kinesis:PutRecords <Out.Arn>', 'kms:GenerateDataKey <Key.Arn>']));
+    expect(made.grants('Source')).toEqual(
+      expect.arrayContaining(['kinesis:PutRecords <Out.Arn>', 'kms:GenerateDataKey <Key.Arn>']),
+    );
     expect(made.resources().streams.out).toBe('<Out.Arn>');
     expect(Object.keys(made.job.streams)).toEqual(['orders']);
   });
@@ -175,7 +190,9 @@ describe.each(Object.entries(routes))('a token through %s', (_name, route) => {
       return route({ ...dynamodb, 'table-name': '@' }, tableName);
     });
     expect(deployedOptions(made).copies['table-name']).toBe('<T>');
-    expect(made.grants('Source')).toEqual(expect.arrayContaining(['dynamodb:PutItem <T.Arn>', 'kms:Decrypt <TKey.Arn>']));
+    expect(made.grants('Source')).toEqual(
+      expect.arrayContaining(['dynamodb:PutItem <T.Arn>', 'kms:Decrypt <TKey.Arn>']),
+    );
     expect(Buffer.from(planOf(made).bytes).includes('Token[')).toBe(false);
   });
 
@@ -191,7 +208,9 @@ describe.each(Object.entries(routes))('a token through %s', (_name, route) => {
   test('is a part of the name of a stream outside the app', () => {
     const made = synthesize((stack) => route({ ...kinesis, stream: 'out-@' }, parameter(stack)));
     expect(deployedOptions(made).copies.stream).toBe('out-<Given>');
-    expect(made.grants('Source')).toContain('kinesis:PutRecords arn:aws:kinesis:us-east-1:000000000000:stream/out-<Given>');
+    expect(made.grants('Source')).toContain(
+      'kinesis:PutRecords arn:aws:kinesis:us-east-1:000000000000:stream/out-<Given>',
+    );
   });
 });
 
@@ -221,7 +240,9 @@ describe('tokens', () => {
       url: 'jdbc:postgresql://<Given>:5433/shop',
       password: '${secret:<Login>#password}',
     });
-    expect(made.grants('Wake')).toEqual(expect.arrayContaining(['secretsmanager:GetSecretValue <Login>', 'kms:Decrypt <Key.Arn>']));
+    expect(made.grants('Wake')).toEqual(
+      expect.arrayContaining(['secretsmanager:GetSecretValue <Login>', 'kms:Decrypt <Key.Arn>']),
+    );
   });
 
   test('neither the plan nor the id of a mapping depends on the number of a token, nor the id on the script', () => {
@@ -231,7 +252,9 @@ describe('tokens', () => {
     expect(planOf(second).bytes).toEqual(planOf(first).bytes);
     expect(edited.mappings()).toEqual(first.mappings());
     expect(Object.values(first.mappings())).toMatchObject([{ EventSourceArn: { Ref: 'Given' } }]);
-    expect(() => requireNamesKnown(planOf(first).graph, { ...edited.resources(), values: {} })).toThrow('where orders is');
+    expect(() => requireNamesKnown(planOf(first).graph, { ...edited.resources(), values: {} })).toThrow(
+      'where orders is',
+    );
   });
 
   test.each([
@@ -253,11 +276,13 @@ describe('tokens', () => {
   });
 
   test("a stream's ARN in the place of its name, and a secret's value, are refused", () => {
-    expect(() => synthesize((stack) => ({ sql: copy({ ...kinesis, stream: new Stream(stack, 'S').streamArn }) }))).toThrow(
-      'has streamArn where it needs streamName',
-    );
+    expect(() =>
+      synthesize((stack) => ({ sql: copy({ ...kinesis, stream: new Stream(stack, 'S').streamArn }) })),
+    ).toThrow('has streamArn where it needs streamName');
     const url = `jdbc:postgresql://app:${SecretValue.secretsManager('db').unsafeUnwrap()}@db/shop`;
-    expect(() => synthesize(() => ({ sql: copy(orders, { ...jdbc, url }) })).template()).toThrow('is the value of a secret');
+    expect(() => synthesize(() => ({ sql: copy(orders, { ...jdbc, url }) })).template()).toThrow(
+      'is the value of a secret',
+    );
   });
 });
 
@@ -269,7 +294,9 @@ describe('the job', () => {
     new Secret(stack, 'Login', { encryptionKey: new Key(stack, 'Key') }).grantRead(job);
     new SecurityGroup(stack, 'Db', { vpc: stack.node.findChild('Vpc') }).connections.allowFrom(job, Port.POSTGRES);
     for (const name of ['Source', 'Wake', 'Sweep'])
-      expect(made.grants(name)).toEqual(expect.arrayContaining(['sns:Publish <News>', 'secretsmanager:GetSecretValue <Login>']));
+      expect(made.grants(name)).toEqual(
+        expect.arrayContaining(['sns:Publish <News>', 'secretsmanager:GetSecretValue <Login>']),
+      );
     expect(JSON.stringify(made.all('AWS::KMS::Key'))).toContain('JobSweepRole');
     made.template().resourcePropertiesCountIs('AWS::EC2::SecurityGroupIngress', { FromPort: 5432 }, 3);
     expect(spell(Object.values(made.template().toJSON().Outputs)[0].Value)).toContain('"name":"shop"');
@@ -288,17 +315,29 @@ describe('another account', () => {
     }));
     expect(Object.values(made.mappings())).toMatchObject([{ EventSourceArn: stream }]);
     expect(deployedOptions(made)).toMatchObject({ orders: { 'stream.arn': stream }, copies: { 'table-name': totals } });
-    expect(made.grants('Source')).toEqual(expect.arrayContaining([`kinesis:GetRecords ${stream}`, `dynamodb:PutItem ${totals}`]));
-    Annotations.fromStack(made.stack).hasInfo('*', Match.stringLikeRegexp('resource policy must allow the account 000000000000'));
+    expect(made.grants('Source')).toEqual(
+      expect.arrayContaining([`kinesis:GetRecords ${stream}`, `dynamodb:PutItem ${totals}`]),
+    );
+    Annotations.fromStack(made.stack).hasInfo(
+      '*',
+      Match.stringLikeRegexp('resource policy must allow the account 000000000000'),
+    );
   });
 
   test('lends a role, so its stream has no mapping, and the job may only assume that', () => {
     const made = synthesize((stack) => ({
-      sql: copy({ ...orders, 'aws.region': 'eu-west-1', 'aws.credentials.provider': 'ASSUME_ROLE', 'aws.credentials.role.arn': parameter(stack) }),
+      sql: copy({
+        ...orders,
+        'aws.region': 'eu-west-1',
+        'aws.credentials.provider': 'ASSUME_ROLE',
+        'aws.credentials.role.arn': parameter(stack),
+      }),
     }));
     expect(made.mappings()).toEqual({});
     Template.fromStack(made.stack).resourceCountIs('AWS::Kinesis::Stream', 0);
-    expect(made.grants('Wake').filter((grant) => /sts:|stream\/orders/.test(grant))).toEqual(['sts:AssumeRole <Given>']);
+    expect(made.grants('Wake').filter((grant) => /sts:|stream\/orders/.test(grant))).toEqual([
+      'sts:AssumeRole <Given>',
+    ]);
   });
 
   test('two streams of one name are not taken for one', () => {

@@ -18,7 +18,9 @@ const tables = paymentsJob.slice(0, paymentsJob.indexOf('INSERT INTO'));
 const copyJob = `${tables} INSERT INTO payment_counts SELECT customer, transaction_datetime, 1, 2027, 1, 1 FROM payments;`;
 
 test('the ids of what holds data stay as they are', () => {
-  const kept = Object.entries(main.toJSON().Resources).filter(([, { DeletionPolicy }]) => DeletionPolicy?.startsWith('Retain'));
+  const kept = Object.entries(main.toJSON().Resources).filter(([, { DeletionPolicy }]) =>
+    DeletionPolicy?.startsWith('Retain'),
+  );
   const mappings = Object.keys(main.findResources('AWS::Lambda::EventSourceMapping'));
   expect([...kept.map(([id]) => id), ...mappings]).toMatchInlineSnapshot(`
     [

@@ -23,7 +23,8 @@ export function synthesize(propsOf: (stack: Stack) => object, { context = allFla
   let made: Template | undefined;
   const template = () => (made ??= Template.fromStack(stack));
   const all = (type: string) => Object.entries(template().findResources(type));
-  const ofFunction = (type: string, name: string) => all(type).find(([id]) => id.startsWith(`Job${name}`))[1].Properties;
+  const ofFunction = (type: string, name: string) =>
+    all(type).find(([id]) => id.startsWith(`Job${name}`))[1].Properties;
   const variables = (name: string) => ofFunction('AWS::Lambda::Function', name).Environment.Variables;
   return {
     stack,
