@@ -31,7 +31,10 @@ async function run(orders: ReturnType<typeof order>[], payments: ReturnType<type
 }
 
 test('an order that is sent twice counts once', async () => {
-  const job = await run([order('a', 'ines', '20.00', '10:00'), order('a', 'ines', '20.00', '10:01')], [payment('a', '20.00', '10:05')]);
+  const job = await run(
+    [order('a', 'ines', '20.00', '10:00'), order('a', 'ines', '20.00', '10:01')],
+    [payment('a', '20.00', '10:05')],
+  );
   expect(job.rows('totals')).toEqual([{ country: 'PT', orders: 1, revenue: '20.00' }]);
 });
 
@@ -43,7 +46,9 @@ test('an order that is paid late, or never, does not count', async () => {
 
 test('a sale is filed under the hour of its payment, even if its customer is not known', async () => {
   const job = await run([order('a', 'omar', '7.50', '08:50')], [payment('a', '7.50', '09:02')]);
-  expect(job.rows('archive')).toEqual([{ order_id: 'a', country: 'unknown', paid: '7.50', dt: '2027-01-31', hr: '09' }]);
+  expect(job.rows('archive')).toEqual([
+    { order_id: 'a', country: 'unknown', paid: '7.50', dt: '2027-01-31', hr: '09' },
+  ]);
 });
 
 test('a payment that falls short by more than the tolerance raises an alert', async () => {

@@ -296,13 +296,11 @@ describe('shards and retention', () => {
       sourceRetention: Duration.days(7),
       exchangeRetention: Duration.days(2),
     }));
-    made
-      .template()
-      .hasResourceProperties('AWS::Kinesis::Stream', {
-        Name: 'orders',
-        RetentionPeriodHours: 168,
-        ShardCount: { Ref: 'Shards' },
-      });
+    made.template().hasResourceProperties('AWS::Kinesis::Stream', {
+      Name: 'orders',
+      RetentionPeriodHours: 168,
+      ShardCount: { Ref: 'Shards' },
+    });
     made.template().hasResourceProperties('AWS::Kinesis::Stream', { Name: Match.absent(), RetentionPeriodHours: 48 });
   });
 
