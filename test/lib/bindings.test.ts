@@ -29,7 +29,12 @@ function planOf({ job, stack }) {
 }
 
 /** Each table's options as a function and the CLI see them. */
-function deployedOptions(made, resources = made.resources()) {
+function deployedOptions(made) {
+  // These two must have their real shapes.
+  const text = JSON.stringify(made.resources())
+    .replace(/<(\w+)\.Arn>/g, 'arn:aws:kinesis:us-east-1:000000000000:stream/$1')
+    .replace('<Port>', '5433');
+  const resources = JSON.parse(text);
   const { stages } = topologyOf(deployedGraph(planOf(made).graph, resources));
   return Object.fromEntries(tablesOf(stages).map(({ name, options }) => [name, options]));
 }
@@ -235,8 +240,7 @@ describe('tokens', () => {
       const url = `jdbc:postgresql://${parameter(stack)}:${port}/shop`;
       return { sql: copy(orders, { ...jdbc, url, password: `\${secret:${secretArn}#password}` }) };
     });
-    const resources = JSON.parse(JSON.stringify(made.resources()).replace('<Port>', '5433'));
-    expect(deployedOptions(made, resources).copies).toMatchObject({
+    expect(deployedOptions(made).copies).toMatchObject({
       url: 'jdbc:postgresql://<Given>:5433/shop',
       password: '${secret:<Login>#password}',
     });
