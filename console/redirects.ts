@@ -1,9 +1,8 @@
-import { definitionNamed, standInOf } from '../engine/connectors/registry.ts';
+import { standInOf } from '../engine/connectors/registry.ts';
 import { formatDefinitions } from '../engine/formats/registry.ts';
 import { FreshetError, nearest } from '../engine/support/errors.ts';
-import { timestampLtzType } from '../engine/types/data-type.ts';
-import { isString } from '../engine/types/kinds.ts';
-import type { MetadataColumn, Redirect, StandsIn, TableRef } from '../engine/types/table.ts';
+import type { Redirect, TableRef } from '../engine/types/table.ts';
+import { metadataFieldsOf, placeMetadata } from './metadata-fields.ts';
 
 export interface RedirectFlags {
   readonly from?: Readonly<Record<string, string>>;
@@ -33,62 +32,15 @@ function formatOptionsOf(table: TableRef, isWritten: boolean): Record<string, st
   return { format, ...Object.fromEntries(own), ...byKey };
 }
 
-/** Says where the files have the table's metadata. A field that is no column comes after the columns. */
-function withMetadata(
-  files: TableRef,
-  table: TableRef,
-  columns: readonly MetadataColumn[],
-  fieldsByKey: ReadonlyMap<string, string> = new Map(),
-) {
-  const types = new Map(columns.map(({ key, type }) => [key, type]));
-  if (definitionNamed(table.options.connector)?.hasRecordTime) types.set('timestamp', timestampLtzType(3));
-  // What a topic has from its value's format, files have from theirs.
-  const origins: Record<string, StandsIn['metadata'][string]> = Object.fromEntries(
-    columns.map(({ key }) => [key, { key: key.replace(/^value\./, '') }]),
-  );
-  const fields = [...table.fields];
-  for (const [key, name] of fieldsByKey) {
-    const refusal = (problem: string, hint: string) =>
-      new FreshetError(`--metadata ${table.name}.${key}=${name} ${problem}.`, { hint });
-    const type = types.get(key);
-    if (!type) {
-      const hint = types.size > 0 ? `Its keys are: ${[...types.keys()].join(', ')}.` : 'It has no METADATA column.';
-      throw refusal(`names metadata that ${table.name} does not have`, hint);
-    }
-    const index = fields.findIndex((field) => field.name === name);
-    const stored = fields[index]?.type ?? type;
-    if (index < 0 && files.options.format === 'raw')
-      throw refusal('names a field, and the raw format has none', 'Give such records in a test, with feedRecords.');
-    if (type.kind.startsWith('TIMESTAMP') && !stored.kind.startsWith('TIMESTAMP') && !isString(stored))
-      throw refusal(`names a column of the type ${stored.kind}, which is not a time`, 'Name a field that holds one.');
-    if (index < 0) fields.push({ name, type });
-    origins[key] = { field: name };
-  }
-  return { fields, origins };
-}
-
 /** Serves `--from` and `--to`: puts files in the place of any table, so that a job runs unedited with no server. */
 export class Redirects {
   readonly #paths: { source: Map<string, string>; sink: Map<string, string> };
   readonly #seen = { source: new Set<string>(), sink: new Set<string>() };
-  /** By table, and then by key. */
-  readonly #metadataFields = new Map<string, Map<string, string>>();
+  readonly #metadataFields: ReturnType<typeof metadataFieldsOf>;
 
   constructor({ from = {}, to = {}, metadata = {} }: RedirectFlags) {
     this.#paths = { source: new Map(Object.entries(from)), sink: new Map(Object.entries(to)) };
-    for (const [target, field] of Object.entries(metadata)) {
-      // Both a table's name and a key may have dots.
-      const [table] = Object.keys(from)
-        .filter((name) => target.startsWith(`${name}.`))
-        .sort((a, b) => b.length - a.length);
-      if (table === undefined || field === '') {
-        throw new FreshetError(`--metadata ${target}=${field} does not name a table of --from, a key and a field.`, {
-          hint: 'Write it as in --from orders=orders.jsonl --metadata orders.timestamp=placed_at.',
-        });
-      }
-      const fields = this.#metadataFields.get(table) ?? new Map<string, string>();
-      this.#metadataFields.set(table, fields.set(target.slice(table.length + 1), field));
-    }
+    this.#metadataFields = metadataFieldsOf(metadata, Object.keys(from));
   }
 
   readonly apply: Redirect = (table, use, metadata = []) => {
@@ -101,14 +53,17 @@ export class Redirects {
     if (from === undefined && standInOf(table).isFiles) {
       return { ...table, options: { ...table.options, path }, optionPlaces };
     }
-    const options = { connector: 'filesystem', path, ...formatOptionsOf(table, from === undefined) };
+    const options: TableRef['options'] = {
+      connector: 'filesystem',
+      path,
+      ...formatOptionsOf(table, from === undefined),
+    };
     const files = { ...table, options, optionPlaces, partitionKeys: [] };
     if (use === 'sink') return files;
-    const fieldsByKey = this.#metadataFields.get(table.name);
-    const { fields, origins } = withMetadata(files, table, metadata, fieldsByKey);
+    const { fields, origins } = placeMetadata(table, options.format, metadata, this.#metadataFields.get(table.name));
     const { looksUp = false } = standInOf(table);
     const standsIn = { connector: table.options.connector, looksUp, metadata: origins };
-    return { ...files, fields, standsIn, ...(fieldsByKey && { metadataFields: [...fieldsByKey.values()] }) };
+    return { ...files, fields, standsIn };
   };
 
   /** A misspelt name would otherwise send the job to the real server. */

@@ -1,11 +1,14 @@
 // Counts what a job asks of AWS at a steady rate, by running it on the simulation with no faults.
 import { rowSampler } from '../engine/connectors/datagen/samples.ts';
 import { connectorOf, registerConnector, sourceOf } from '../engine/connectors/registry.ts';
+import { valueAt } from '../engine/connectors/shared/decoded-rows.ts';
 import type { Usage } from '../engine/deployment/cost.ts';
 import { sweepMinutes } from '../engine/deployment/topology.ts';
 import { fieldsRead, type JobGraph, type JobNode } from '../engine/runtime/graph/job-graph.ts';
 import { RowKind } from '../engine/types/batch.ts';
+import type { Row } from '../engine/types/value.ts';
 import { SimulatedCloud } from './cloud.ts';
+import { type HeldTables, heldTablesName, withHeldTable } from './held-tables.ts';
 import { encodeChange, rowConnector } from './row-connector.ts';
 import { withRowConnector } from './run-graph.ts';
 import { createWorld } from './world.ts';
@@ -28,13 +31,28 @@ const tickMs = 250;
 /** The simulation's clock moves only during calls, so this much is allowed for computing. */
 const computingSeconds = { perInvocation: 0.005, perEvent: 5e-6 };
 const putUnitBytes = 25_000;
+/** How many values the first text column of a looked-up table has. */
+const madeUpKeys = 100;
 
-/** Only files are modelled, so any other sink is left out. */
+/** Only files are modelled, so any other sink is left out, and no lookup reaches its server. */
 function simulatedNode(node: JobNode): JobNode {
   if (node.kind === 'source') return withRowConnector(node);
-  if (node.kind !== 'sink' || connectorOf(node.table).filesPath !== undefined) return node;
+  if (node.kind !== 'sink') return withHeldTable(node);
+  if (connectorOf(node.table).filesPath !== undefined) return node;
   return { ...node, metadata: [], table: { ...node.table, options: { connector: 'blackhole' } } };
 }
+
+/** Every key has one row, so what follows a lookup is priced too. */
+const madeUpTables: HeldTables = ({ fields }, { columns, keyFields, services, timeZone }) => {
+  const sample = rowSampler(fields, madeUpKeys);
+  function rowFor(key: Row, index: number): Row {
+    const whole = sample({ index, nowMs: services.nowMs(), timeZone }).map(
+      (value, field) => key[keyFields.indexOf(field)] ?? value,
+    );
+    return columns.map((column) => (column.kind === 'physical' ? valueAt(whole, column.path) : null));
+  }
+  return { find: async (keys) => keys.map((key, index) => [rowFor(key, index)]) };
+};
 
 function feed(cloud: SimulatedCloud, graph: JobGraph, { rate, keys }: Load): void {
   const { scheduler } = cloud.world;
@@ -91,6 +109,7 @@ export async function cloudUnderLoad(graph: JobGraph, load: Load): Promise<Simul
     world: createWorld(1),
     graph: simulated,
     hasFreeCpu: true,
+    servers: () => ({ models: { [heldTablesName]: madeUpTables } }),
     sourceShardCount,
     exchangeShardCount: Math.ceil(load.rate / eventsPerExchangeShard) || 1,
   });

@@ -1,5 +1,6 @@
 import type { Counters } from '../engine/runtime/graph/counters.ts';
 import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
+import { FreshetError } from '../engine/support/errors.ts';
 import { BatchBuilder } from '../engine/types/batch.ts';
 import { GraphHarness } from './graph-harness.ts';
 import {
@@ -8,8 +9,10 @@ import {
   changesOf,
   foldedRows,
   type JobSource,
+  listFor,
   planForTest,
   type RowObject,
+  refuseOtherOptions,
   sinksOfTable,
 } from './job-tables.ts';
 import { LookedUpTables } from './looked-up-tables.ts';
@@ -64,7 +67,7 @@ function harnessOf(graph: JobGraph, options: TestOptions): JobHarness {
   }
 
   return {
-    feed: (table, rows) => feedChanges(table, asInserts(rows)),
+    feed: async (table, rows) => feedChanges(table, asInserts(listFor(table, rows))),
     feedChanges,
     async feedRecords(table, records) {
       const readings = await sources.readRecords(table, records);
@@ -73,8 +76,10 @@ function harnessOf(graph: JobGraph, options: TestOptions): JobHarness {
     },
     async advanceWatermark(time, table, shard) {
       if (table === undefined && shard === undefined) return harness.advanceWatermark(toMs(time));
-      const nodes = sources.scansOf(String(table));
-      if (shard !== undefined) sources.requireShard(String(table), shard);
+      if (table === undefined)
+        throw new FreshetError(`The shard ${shard} has no table.`, { hint: 'Name one before it.' });
+      const nodes = sources.scansOf(table);
+      if (shard !== undefined) sources.requireShard(table, shard);
       for (const { id } of nodes) await harness.advanceWatermark(toMs(time), id, shard);
     },
     advanceClock: async (time) => harness.advanceClock(toMs(time)),
@@ -88,5 +93,6 @@ function harnessOf(graph: JobGraph, options: TestOptions): JobHarness {
 
 /** Plans a job for a test. */
 export async function testJob(job: JobSource, options: TestOptions = {}): Promise<JobHarness> {
+  refuseOtherOptions(options, ['shards']);
   return harnessOf(await planForTest(job, false), options);
 }

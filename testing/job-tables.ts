@@ -7,6 +7,7 @@ import { FunctionFiles } from '../engine/embedded/user-files.ts';
 import { holdsElements } from '../engine/operators/datastream/elements.ts';
 import type { JobGraph, SinkNode, SourceNode } from '../engine/runtime/graph/job-graph.ts';
 import { planScript } from '../engine/sql/plan-script.ts';
+import { suggest } from '../engine/sql/suggest.ts';
 import { encodeValue } from '../engine/state/encoding/codec.ts';
 import { FreshetError, nearest } from '../engine/support/errors.ts';
 import { copyOf } from '../engine/support/plain-data.ts';
@@ -113,6 +114,19 @@ export function readChanges(node: SourceNode, changes: readonly Change[], timeZo
 /** A program's own sink has the one column `value`. */
 function objectOf(row: Row, { fields }: SinkNode): RowObject {
   return holdsElements(fields) ? { value: copyOf(row[0]) } : toJsRow(row, fields);
+}
+
+/** Tests are often not type-checked, so what types would catch is checked here too. */
+export function listFor<Item>(table: string, list: readonly Item[]): readonly Item[] {
+  if (Array.isArray(list)) return list;
+  throw new FreshetError(`What is fed to ${table} is not an array.`, {
+    hint: 'Put even one row or record in an array.',
+  });
+}
+
+export function refuseOtherOptions(options: object, known: readonly string[]): void {
+  const stray = Object.keys(options).find((name) => !known.includes(name));
+  if (stray) throw new FreshetError(`There is no option ${stray}.`, { hint: suggest(stray, known, 'options') });
 }
 
 export function asInserts(rows: readonly RowObject[]): Change[] {

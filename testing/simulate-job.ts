@@ -6,8 +6,10 @@ import {
   type Change,
   foldedRows,
   type JobSource,
+  listFor,
   planForTest,
   type RowObject,
+  refuseOtherOptions,
   sinksOfTable,
 } from './job-tables.ts';
 import { LookedUpTables } from './looked-up-tables.ts';
@@ -44,6 +46,7 @@ export interface SimulationResult {
 /** Runs a job to the end of its input on a simulated AWS, in this process and on a virtual clock. */
 export async function simulateJob(job: JobSource, options: SimulationOptions = {}): Promise<SimulationResult> {
   const { rows = {}, changes = {}, records = {}, faults = true, seed = 1 } = options;
+  refuseOtherOptions(options, ['rows', 'changes', 'records', 'shards', 'faults', 'seed']);
   const graph = await planForTest(job, true);
   const sources = new SourceTables(graph, options, 'set-aside');
   const lookedUp = new LookedUpTables(graph, (name) => `Give its rows, as in { rows: { ${name}: […] } }.`);
@@ -51,7 +54,7 @@ export async function simulateJob(job: JobSource, options: SimulationOptions = {
   const send = (readings: typeof inputs) => {
     for (const [id, parts] of readings) inputs.set(id, [...(inputs.get(id) ?? []), ...parts]);
   };
-  const inserts = Object.entries(rows).map(([table, list]) => [table, asInserts(list)] as const);
+  const inserts = Object.entries(rows).map(([table, list]) => [table, asInserts(listFor(table, list))] as const);
   for (const [table, list] of [...inserts, ...Object.entries(changes)]) {
     send(sources.readChanges(table, list));
     lookedUp.feed(table, list);

@@ -5,12 +5,13 @@ import type { Delivery } from '../engine/connectors/source.ts';
 import { RowCounter } from '../engine/runtime/graph/counters.ts';
 import type { JobGraph, SourceNode } from '../engine/runtime/graph/job-graph.ts';
 import { withProgram } from '../engine/runtime/graph/program.ts';
+import { recordTimeName } from '../engine/sql/binder/record-time.ts';
 import { FreshetError, invariant } from '../engine/support/errors.ts';
 import { type Batch, BatchBuilder, kindAt } from '../engine/types/batch.ts';
 import type { TableRef } from '../engine/types/table.ts';
 import type { Value } from '../engine/types/value.ts';
 import type { ShardBatch } from '../simulation/run-graph.ts';
-import { type Change, changeReader, sourcesOfTable } from './job-tables.ts';
+import { type Change, changeReader, listFor, sourcesOfTable } from './job-tables.ts';
 import { offlineServices } from './offline-services.ts';
 import { bytesOf, checkRecord, kinesisShardId, metadataOf, type RecordPlace, type SourceRecord } from './records.ts';
 
@@ -80,6 +81,11 @@ export class SourceTables {
   /** A row may hold metadata under its key. Any other is NULL. */
   readChanges(table: string, changes: readonly Change[]): Readings {
     const nodes = sourcesOfTable(this.#graph, table);
+    if (listFor(table, changes).length > 0 && nodes.some(hasRecordWatermark)) {
+      const index = changes.findIndex(({ row }) => row?.timestamp === undefined);
+      const hint = `Feed records, as in feedRecords('${table}', [{ row, timestamp }]).`;
+      if (index >= 0) throw new FreshetError(`${table}[${index}] has no timestamp, which $rowtime needs.`, { hint });
+    }
     if (nodes.length === 0) return new Map();
     const places = changes.map((_, index) => this.#place(nodes[0].table, {}, index));
     return new Map(
@@ -95,7 +101,8 @@ export class SourceTables {
 
   async readRecords(table: string, records: readonly SourceRecord[]): Promise<Readings> {
     const nodes = this.scansOf(table);
-    for (const [index, record] of records.entries()) checkRecord(record, nodes[0].table, `${table}[${index}]`);
+    for (const [index, record] of listFor(table, records).entries())
+      checkRecord(record, nodes[0].table, `${table}[${index}]`);
     const places = records.map((record, index) => this.#place(nodes[0].table, record, index));
     const readings: Readings = new Map();
     for (const node of nodes) {
@@ -197,6 +204,10 @@ export class SourceTables {
     this.#deliveries.set(node, source.delivery);
     return source.delivery;
   }
+}
+
+function hasRecordWatermark({ fields }: SourceNode): boolean {
+  return fields.some(({ name, type }) => name === recordTimeName && type.timeAttribute === 'rowtime');
 }
 
 /** Makes one batch of each run of records in a shard. */

@@ -20,8 +20,6 @@ export interface TableRef {
   readonly custom?: CustomOutlines;
   /** Present when these are files in the place of another table. A planned scan no longer has it. */
   readonly standsIn?: StandsIn;
-  /** The fields of such files that hold metadata, which every record must have. */
-  readonly metadataFields?: readonly string[];
   /** Where the table was declared, and where each option was written. */
   readonly at?: Place;
   readonly optionPlaces?: Readonly<Record<string, Place>>;
@@ -31,9 +29,12 @@ export interface TableRef {
 export interface StandsIn {
   readonly connector: string | undefined;
   readonly looksUp: boolean;
-  /** Where the files have the table's metadata, by its key: in one of their fields, or under a key of their own. */
-  readonly metadata: Readonly<Record<string, { readonly field: string } | { readonly key: string }>>;
+  /** By the table's own keys. */
+  readonly metadata: Readonly<Record<string, MetadataOrigin>>;
 }
+
+/** A key of the files' own metadata, or one of their fields. With `epochDigits`, that counts from 1970: 0 is seconds. */
+export type MetadataOrigin = { readonly key: string } | { readonly field: string; readonly epochDigits?: number };
 
 export interface MetadataColumn {
   readonly key: string;

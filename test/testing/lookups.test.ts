@@ -118,8 +118,9 @@ describe('--from', () => {
     expect(await runner.rows(tables(options) + query)).toEqual(['1, jam', '2, NULL']);
   });
 
-  test('a bad record is named, and so is a pipe', async () => {
+  test('a bad record is named, and so are one with no key and a pipe', async () => {
     expect(await runnerOf('{"sku":1}\n{"sku":"x"}').refusal(tables() + query)).toMatch(/products.*2/s);
+    expect(await runnerOf('{"id":1}').refusal(tables() + query)).toContain('A record has no sku');
     expect(await runnerOf('', '-').refusal(tables() + query)).toContain('cannot be read from a pipe');
   });
 

@@ -10,6 +10,8 @@ import { runJob } from '../../engine/embedded/run-job.ts';
 import { FunctionFiles } from '../../engine/embedded/user-files.ts';
 import { formatDefinitions } from '../../engine/formats/registry.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
+import { cloudUnderLoad } from '../../simulation/measure.ts';
+import { countersOf } from '../../simulation/run-graph.ts';
 import { simulateJob, testJob } from '../../testing/index.ts';
 import { linesUnder, scratchFolder } from '../support/files.ts';
 
@@ -115,6 +117,13 @@ test.each(registryFormats)('the bytes of %s are read with no registry, or refuse
   );
   const refusal = 'These bytes need a schema registry, and a test opens no connection.';
   expect(outcome).toEqual(format.startsWith('json') ? [{ id: 1, v: 'ab' }] : refusal);
+  expect(connect).not.toHaveBeenCalled();
+});
+
+test('the estimate of cost looks rows up without their server, and counts what follows', async () => {
+  const sql = script('lookup', { connector: 'jdbc', url: `jdbc:postgresql://${server}/db`, 'table-name': 't' });
+  const cloud = await cloudUnderLoad(planScript(sql, { distributed: true }).graph, { rate: 2, keys: 5 });
+  expect((await countersOf(cloud)).written).toBeGreaterThan(100);
   expect(connect).not.toHaveBeenCalled();
 });
 

@@ -36,6 +36,13 @@ describe('metadata', () => {
     expect([sums(job), job.counts().late]).toEqual([['10:00 3'], 1]);
   });
 
+  test('a plain row may hold metadata under its key', async () => {
+    const job = await testJob(windows);
+    await job.feed('t', [{ n: 1, timestamp: at(5) }]);
+    await job.advanceWatermark('2027-01-01T11:01:00+0100');
+    expect(sums(job)).toEqual(['10:00 1']);
+  });
+
   test("a topic's record has its place, and what the test says", async () => {
     const columns = `\`timestamp\` STRING, ts TIMESTAMP_LTZ(3) METADATA FROM 'timestamp', topic STRING METADATA,
       \`partition\` INT METADATA VIRTUAL, \`offset\` BIGINT METADATA VIRTUAL, headers MAP<STRING, STRING> METADATA`;
@@ -204,6 +211,10 @@ describe('shards', () => {
 
   test('what cannot work is refused', async () => {
     await expect(testJob(windows, { shards: { tt: 2 } })).rejects.toThrow('reads no table tt');
+    await expect(testJob(windows, { shard: {} })).rejects.toMatchObject({ hint: 'Did you mean shards?' });
+    await expect(simulateJob(windows, { record: {} })).rejects.toThrow('There is no option record');
+    await expect(simulateJob(windows, { rows: { t: { n: 1 } } })).rejects.toThrow('is not an array');
+    await expect(simulateJob(windows, { rows: { t: [{ n: 1 }] } })).rejects.toThrow('t[0] has no timestamp');
     await expect(testJob(windows, { shards: { t: 0 } })).rejects.toThrow('t cannot have 0 shards');
     const job = await testJob(copying('n INT', `${kinesis}, 'format' = 'debezium-json'`), { shards: { t: 2 } });
     await expect(job.feed('t', [{ n: 1 }])).rejects.toThrow('t[0] has no key or shard');
@@ -242,6 +253,16 @@ describe('--metadata', () => {
     expect(await runner.rows('SELECT n FROM t')).toEqual(['1', '2', '4']);
   });
 
+  test.each([
+    ['sent:ms', 'n INT', 1798797659250],
+    ['sent:s', 'n INT', 1798797659.25],
+    ['sent:ms', 'n INT, sent BIGINT', 1798797659250],
+  ])('%s counts from 1970, beside %s', async (field, columns, sent) => {
+    const runner = runnerOf(JSON.stringify({ n: 1, sent }), { 't.timestamp': field });
+    const sql = `CREATE TABLE t (${columns}) WITH (${kinesis}, ${json}); SELECT CAST($rowtime AS STRING) FROM t`;
+    expect(await runner.rows(sql)).toEqual(['2027-01-01 10:00:59.250']);
+  });
+
   test("other metadata comes from fields too, and a format's own needs no flag", async () => {
     const event = { op: 'c', after: { n: 1, at: 7, h: { a: 'b' } }, source: { table: 'stock' } };
     const rows = await runnerOf(JSON.stringify(event), { 't.offset': 'at', 't.headers': 'h' }).rows(`
@@ -252,9 +273,10 @@ describe('--metadata', () => {
   });
 
   test.each([
-    [{ 't.timestamp': 'snet' }, 'A record has no snet'],
+    [{ 't.timestamp': 'snet' }, 'A record of t has no snet'],
+    [{ 't.timestamp': 'snet:ms' }, 'A record of t has no time in snet'],
     [{ 't.offset': 'sent' }, 'Its keys are: timestamp'],
-    [{ 't.timestamp': 'n' }, 'the type INT, which is not a time'],
+    [{ 't.timestamp': 'n' }, 'write n:ms or n:s'],
   ])('%j is refused', async (metadata, reason) => {
     const sql = `CREATE TABLE t (n INT) WITH (${kinesis}, ${json}); ${perMinute}`;
     expect(await runnerOf(jsonLines, metadata).refusal(sql)).toContain(reason);

@@ -1,5 +1,7 @@
 import type { DecodeListener } from '../../formats/format.ts';
 import { FreshetError, placeName } from '../../support/errors.ts';
+import type { Batch } from '../../types/batch.ts';
+import { columnIndexes, type TableRef } from '../../types/table.ts';
 import { HeldRows } from '../shared/held-rows.ts';
 import type { Lookup, LookupRequest } from '../source.ts';
 import { openFileStore } from './open-file-store.ts';
@@ -24,6 +26,19 @@ function listenerOf(name: string, { services }: LookupRequest): DecodeListener {
   };
 }
 
+/** No lookup would find such a row. Most likely it is the wrong file, or the column is named otherwise there. */
+function requireKeys({ rows }: Batch, table: TableRef, file: string | undefined): void {
+  const lacking = columnIndexes(table, table.primaryKey).find((index) => rows.some((row) => row[index] === null));
+  if (lacking === undefined) return;
+  throw new FreshetError(
+    `A record has no ${table.fields[lacking].name}, which is in the primary key of ${table.name}.`,
+    {
+      at: { file },
+      hint: "Check that the file is this table's, and has its columns' names.",
+    },
+  );
+}
+
 /** For files that stand in for a table on a server. It reads them once, whole, and holds their rows in memory. */
 export async function openFileLookup(config: FileTable, request: LookupRequest): Promise<Lookup> {
   const { table, path } = config;
@@ -44,8 +59,12 @@ export async function openFileLookup(config: FileTable, request: LookupRequest):
       throw new FreshetError(`The table ${table.name} is looked up, so it cannot be read from a pipe.`, {
         hint: 'Save its rows in a file.',
       });
-    for (const { id } of splits)
-      for await (const { batch } of source.read(id, undefined, new AbortController().signal)) rows.apply(batch);
+    for (const { id } of splits) {
+      for await (const { batch } of source.read(id, undefined, new AbortController().signal)) {
+        requireKeys(batch, table, source.files?.nameOf(id));
+        rows.apply(batch);
+      }
+    }
   } finally {
     await source.close?.();
   }

@@ -1,7 +1,6 @@
 import type { DecodeListener, FilePosition } from '../../formats/format.ts';
 import { FreshetError, invariant } from '../../support/errors.ts';
-import type { Batch } from '../../types/batch.ts';
-import type { ReadColumn, TableRef } from '../../types/table.ts';
+import type { ReadColumn } from '../../types/table.ts';
 import type { Row, Value } from '../../types/value.ts';
 import { splitColumns, withOwnColumns } from '../shared/decoded-rows.ts';
 import { formatIo } from '../shared/format-io.ts';
@@ -45,18 +44,6 @@ function originOf(column: ReadColumn, { table, storedFields }: FileTable, store:
   const field = table.fields[index];
   const keyIndex = table.partitionKeys.indexOf(field.name);
   return keyIndex >= 0 ? (file: TableFile) => file.partition[keyIndex] : [storedFields.indexOf(field), ...nested];
-}
-
-/** A stream's record never lacks its metadata, so a file that stands in for the stream must not either. */
-function requireMetadata(batch: Batch, table: TableRef, columns: readonly ReadColumn[], file: string): void {
-  for (const [slot, column] of columns.entries()) {
-    const name = column.kind === 'physical' && column.path.length === 1 && table.fields[column.path[0]].name;
-    if (!name || !table.metadataFields?.includes(name) || batch.rows.every((row) => row[slot] !== null)) continue;
-    throw new FreshetError(`A record has no ${name}, which --metadata names for ${table.name}.`, {
-      at: { file },
-      hint: "Check the field's name, and give every record a value.",
-    });
-  }
 }
 
 /** Each file is a split. They are read in the order of their paths, with numbers in their natural order. */
@@ -104,7 +91,6 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
   async function* read(file: TableFile, after: FilePosition | undefined): AsyncIterable<FileBatch> {
     reading = file.path;
     for await (const chunk of decoder.decodeFile(inputFile(store, file, { inPlace: decoder.cutsAtLines }), after)) {
-      if (table.metadataFields) requireMetadata(chunk.batch, table, request.columns, store.nameOf(file.path));
       yield { batch: withOwnColumns(chunk.batch, own, () => file), position: chunk.position };
     }
   }

@@ -4,9 +4,9 @@ import { column, type Expression, literal, substitute } from '../../expr/express
 import { columnAt, operator, outputTypeOf, project, singleRow } from '../../plan/logical/build.ts';
 import type { Relation } from '../../plan/relation.ts';
 import { FreshetError, type Place } from '../../support/errors.ts';
-import { type DataType, type Field, notNull, withNullability } from '../../types/data-type.ts';
-import type { ReadColumn, TableRef } from '../../types/table.ts';
-import { withOutlines } from '../../types/table.ts';
+import { type DataType, type Field, INT, notNull, STRING, withNullability } from '../../types/data-type.ts';
+import type { MetadataOrigin, ReadColumn, TableRef } from '../../types/table.ts';
+import { columnIndexes, withOutlines } from '../../types/table.ts';
 import { bareTypeName } from '../../types/text.ts';
 import { type StoredTable, shortName, type View } from '../catalog/objects.ts';
 import { unsupported } from '../parser/cursor.ts';
@@ -138,6 +138,21 @@ export function metadataTypeOf(
   throw new FreshetError(`The metadata '${key}' of ${used.name} cannot be ${verb}.`, { at: definition.name.at, hint });
 }
 
+/** A stream's record never lacks its metadata, so one in a file that does is a bad record. */
+function metadataInField(
+  table: TableRef,
+  { field, epochDigits }: Extract<MetadataOrigin, { field: string }>,
+  at: Place,
+): Expression {
+  const [index] = columnIndexes(table, [field]);
+  const stored = column(index, withNullability(table.fields[index].type, true));
+  const value = epochDigits === undefined ? stored : operator('TO_TIMESTAMP_LTZ', stored, literal(epochDigits, INT));
+  const message = `A record of ${table.name} has no ${epochDigits === undefined ? '' : 'time in '}${field}, which --metadata names.`;
+  const hint = "Check the field's name, and give every record a value.";
+  const args = [value, operator('IS NOT NULL', value), literal(message, STRING), literal(hint, STRING)];
+  return { kind: 'call', name: '$ASSERT', args, type: value.type, at };
+}
+
 export function bindScan(table: StoredTable, hints: readonly Hint[], context: BindContext, at: Place): Relation {
   const definition = withRecordTime(table.definition, () => namesRecordTime(context.syntax ?? {}));
   const { fields, values, watermark } = bindSchema(definition, context);
@@ -153,10 +168,7 @@ export function bindScan(table: StoredTable, hints: readonly Hint[], context: Bi
     const { type } = values[i];
     if (each.kind !== 'metadata') return column(names.indexOf(each.name.text), type);
     const origin = used.standsIn?.metadata[metadataKeyOf(each)] ?? { key: metadataKeyOf(each) };
-    if ('field' in origin) {
-      const index = names.indexOf(origin.field);
-      return castTo(column(index, used.fields[index].type), type, 'explicit', each.name.at);
-    }
+    if ('field' in origin) return castTo(metadataInField(used, origin, each.name.at), type, 'explicit', each.name.at);
     const { key } = origin;
     const readType = metadataTypeOf({ ...each, key }, metadata, { declared, used, verb: 'read' });
     const flag = `--metadata ${used.name}.${metadataKeyOf(each)}=FIELD`;
