@@ -97,7 +97,7 @@ export class ConflictResolver implements Operator {
     } else if (retracts) {
       this.#rivals.of(key).insert(this.#keep(row));
       if (action === 'ERROR' && !this.#deadlines.get(key))
-        this.#setDeadline(key, { domain: 'event', timeMs: this.#arrivalWatermarkMs() + 1 });
+        this.#setDeadline(key, { domain: 'event', timeMs: Math.min(endOfTime, this.#arrivalWatermarkMs() + 1) });
     } else if (action === 'ERROR') {
       this.#refuse(row);
     }
@@ -106,7 +106,7 @@ export class ConflictResolver implements Operator {
   /** Once every producer has passed the one that sent a row, they have sent what came before that row in the source. */
   #arrivalWatermarkMs(): number {
     const { watermarkMs, producerWatermarkMs = watermarkMs } = this.#context;
-    return producerWatermarkMs === endOfTime ? watermarkMs : Math.max(watermarkMs, producerWatermarkMs);
+    return Math.max(watermarkMs, producerWatermarkMs);
   }
 
   #retract(key: Key, row: Row): void {
