@@ -10,7 +10,7 @@ import type { TableRef } from '../engine/types/table.ts';
 /** The name of the connector, and of its driver. */
 export const heldTablesName = 'freshet-held';
 
-export type HeldTables = (table: TableRef, request: LookupRequest) => Lookup;
+export type HeldTables = (table: TableRef, request: LookupRequest) => Lookup | Promise<Lookup>;
 
 const heldConnector: ConnectorDefinition = {
   name: heldTablesName,

@@ -1,3 +1,4 @@
+import { sourceOf, standInOf } from '../engine/connectors/registry.ts';
 import { HeldRows } from '../engine/connectors/shared/held-rows.ts';
 import type { JobGraph } from '../engine/runtime/graph/job-graph.ts';
 import { FreshetError } from '../engine/support/errors.ts';
@@ -35,10 +36,15 @@ export class LookedUpTables {
   }
 
   requireAllFed(): void {
-    for (const table of this.#tables.values()) this.#rowsOf(table);
+    for (const table of this.#tables.values()) if (!standInOf(table).needsNoServer) this.#rowsOf(table);
   }
 
-  readonly lookUp: HeldTables = (table, request) => this.#rowsOf(table).lookup(request);
+  readonly lookUp: HeldTables = (table, request) => {
+    const declared = this.#tables.get(table.name);
+    const own =
+      declared && !this.#fed.has(table.name) && standInOf(declared).needsNoServer && sourceOf(declared).lookup;
+    return own ? own(request) : this.#rowsOf(table).lookup(request);
+  };
 
   #rowsOf({ name, at }: TableRef): HeldRows {
     const rows = this.#fed.get(name);

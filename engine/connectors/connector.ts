@@ -43,6 +43,8 @@ export interface BindableResource {
 
 /** It goes by the connector's name alone, so that it also serves a table whose options are wrong or lacking. */
 export interface StandIn {
+  /** It makes its rows up, so a test that does not feed it may look them up in the table itself. */
+  readonly needsNoServer?: boolean;
   /** Its tables are files already, so a sink needs only another path. */
   readonly isFiles?: boolean;
   /** A record replaces the one before it with the same primary key. */

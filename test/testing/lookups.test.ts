@@ -129,3 +129,15 @@ describe('--from', () => {
     expect(refusal).toContain("the connector 'kafka' of products cannot do");
   });
 });
+
+test('a faker table that is not fed makes its rows up', async () => {
+  const sql = `CREATE TABLE clicks (id INT, now AS PROCTIME()) WITH ('connector' = 'kinesis', 'stream' = 'c', 'format' = 'json');
+    CREATE TABLE made (id INT, name STRING) WITH ('connector' = 'faker',
+      'fields.id.expression' = '#{number.numberBetween ''0'',''9''}', 'fields.name.expression' = '#{Options.option ''ann''}');
+    CREATE TABLE o (id INT, name STRING) WITH ('connector' = 'print');
+    INSERT INTO o SELECT c.id, name FROM clicks c JOIN made FOR SYSTEM_TIME AS OF c.now ON c.id = made.id`;
+  const job = await testJob({ sql });
+  await job.feed('clicks', [{ id: 3 }]);
+  const simulated = await simulateJob({ sql }, { rows: { clicks: [{ id: 3 }] } });
+  for (const outcome of [job, simulated]) expect(outcome.rows('o')).toEqual([{ id: 3, name: 'ann' }]);
+});

@@ -20,7 +20,7 @@ function madeUpLookup(generators: readonly Generator[], request: LookupRequest):
 export const faker: ConnectorDefinition = {
   name: 'faker',
   modules: [{ path: 'connectors/faker/generators.ts' }],
-  standIn: { looksUp: true },
+  standIn: { looksUp: true, needsNoServer: true },
   configure(options, table) {
     const recipes = table.fields.map(({ name, type }) => readRecipe(type, options.under(`fields.${name}.`)));
     // Published scripts give expressions for computed columns too. A stored column that lacks one has been refused.
