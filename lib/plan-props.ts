@@ -203,5 +203,15 @@ export function planProps(scope: Construct, given: StreamingJobProps): PlannedJo
     ...Object.fromEntries(Object.entries(namingValues).map(([name, text]) => [name, tokens.reveal(text)])),
   };
   refuseSecretValues(scope, values);
-  return { plan: { graph, script, options, variables }, topology: topologyOf(bound), bindings, tokens, values, files };
+  const environment = Object.fromEntries(
+    Object.entries(props.environment).filter(([, value]) => holdsToken(value) && script.includes(value)),
+  );
+  return {
+    plan: { graph, script, options, variables, environment },
+    topology: topologyOf(bound),
+    bindings,
+    tokens,
+    values,
+    files,
+  };
 }

@@ -29,6 +29,7 @@ async function deployedPlans(file: string, flags: DiffFlags): Promise<Plans> {
   const { openDeployment } = await import('../deployed/open-deployment.ts');
   const job = await findJob(flags);
   const before = (await openDeployment(job))?.record.graph ?? deployedGraph(job.plan.graph, job.resources);
+  for (const [name, value] of Object.entries(job.plan.environment ?? {})) process.env[name] ??= value;
   const { graph } = await loadJob(file, {
     options: { ...job.plan.options, ...flags.set },
     variables: { ...job.plan.variables, ...flags.var },

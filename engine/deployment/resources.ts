@@ -50,6 +50,8 @@ export interface StoredPlan {
   readonly script: string;
   readonly options: Readonly<Record<string, string>>;
   readonly variables?: Readonly<Record<string, string>>;
+  /** The environment variables with tokens that a program put into options, as it saw them at synth. */
+  readonly environment?: Readonly<Record<string, string>>;
 }
 
 function renamed(names: Readonly<Record<string, string>>, name: string): string | undefined {

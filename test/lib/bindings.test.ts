@@ -233,6 +233,15 @@ describe('tokens', () => {
     expect(JSON.stringify(made.template().toJSON().Outputs)).not.toContain('hunter2');
   });
 
+  test('the plan keeps the variables that `freshet diff` must give a program, and no other', () => {
+    const made = synthesize((stack) => ({
+      file: program("{ connector: 'dynamodb', 'table-name': process.env.TABLE }"),
+      environment: { TABLE: `${parameter(stack)}-totals`, KEY: `hunter2${parameter(stack, 'Other')}`, USER: 'orders' },
+    }));
+    expect(planOf(made).environment).toEqual({ TABLE: '${cdk-token:environment.TABLE}-totals' });
+    expect(made.resources().values).toEqual({ 'cdk-token:environment.TABLE': '<Given>' });
+  });
+
   test("a host, a port and a secret's ARN", () => {
     const made = synthesize((stack) => {
       const port = new CfnParameter(stack, 'Port', { type: 'Number' }).valueAsNumber;

@@ -7,10 +7,12 @@ import { App, Stack } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { expect, test } from 'vitest';
+import { ShopStack } from '../../examples/shop/stack.ts';
 import { StreamingJob } from '../../lib/index.ts';
 import { scriptOnFiles } from '../examples/cases.ts';
 import { scratchFolder } from '../support/files.ts';
 import { runSql } from '../support/run-sql.ts';
+import { allFlags } from './template.ts';
 
 function stackOf(file: string, props = {}) {
   const app = new App({ context: { 'aws:cdk:bundling-stacks': [] } });
@@ -49,6 +51,9 @@ test('the template of every other example passes cdk-nag and cfn-lint', () => {
     expect(broken, name).toEqual([]);
     return path;
   });
+  const context = { ...allFlags, 'aws:cdk:bundling-stacks': [] };
+  paths.push(join(folder, 'shop.json'));
+  writeFileSync(paths.at(-1), JSON.stringify(Template.fromStack(new ShopStack(new App({ context }), 'shop')).toJSON()));
   const lint = spawnSync('bash', ['scripts/python-tool', 'cfn-lint', ...paths, ...ignored], { encoding: 'utf8' });
   expect({ status: lint.status, said: lint.stdout + lint.stderr }).toEqual({ status: 0, said: '' });
 });

@@ -4,9 +4,10 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readPartitions } from '../../engine/runtime/control/survey.ts';
 import { objectsUnder } from '../../simulation/run-graph.ts';
+import { allFlags } from '../lib/template.ts';
 import { deployedText, deployOver, rowsWritten } from './cloud.ts';
 import { dataFolder, deployedJobs } from './jobs.ts';
-import { resourcesOf, stacks } from './templates.ts';
+import { resourcesOf, stacks, templateOf } from './templates.ts';
 
 const stored = (path: string) => readFileSync(join(dataFolder, '1', path));
 
@@ -36,4 +37,13 @@ test('rows that a busy window had kept combined, and the frames that it had left
 
 test.each(Object.keys(stacks))('the stack %s keeps its logical ids', (name) => {
   expect(resourcesOf(name)).toMatchObject(JSON.parse(String(stored('resources.json')))[name]);
+});
+
+test.each(Object.keys(stacks))('the mappings of %s start where they did, with or without the feature flags', (name) => {
+  const [without, withFlags] = [{}, allFlags].map((context) =>
+    templateOf(name, context).findResources('AWS::Lambda::EventSourceMapping'),
+  );
+  expect(withFlags).toEqual(without);
+  const starts = Object.values(without).flatMap(({ Properties }) => Properties.StartingPosition ?? []);
+  expect(new Set(starts)).toEqual(new Set(['TRIM_HORIZON']));
 });

@@ -30,10 +30,14 @@ export const stacks = {
   }),
 };
 
+export function templateOf(name: string, context = {}) {
+  const stack = new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [], ...context } }), 'Test');
+  new StreamingJob(stack, 'Job', stacks[name](stack));
+  return Template.fromStack(stack);
+}
+
 /** The type of each of the job's resources, by its logical id. */
 export function resourcesOf(name: string): Record<string, string> {
-  const stack = new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [] } }), 'Test');
-  new StreamingJob(stack, 'Job', stacks[name](stack));
-  const resources = Object.entries(Template.fromStack(stack).toJSON().Resources);
+  const resources = Object.entries(templateOf(name).toJSON().Resources);
   return Object.fromEntries(resources.filter(([id]) => id.startsWith('Job')).map(([id, { Type }]) => [id, Type]));
 }

@@ -22,7 +22,38 @@ def _properties_of(model: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in model.items() if name != "PhysicalResourceId"}
 
 
+def _empty_bucket(request: ResourceRequest, bucket: str) -> None:
+    """The CDK takes its tag off a bucket whose objects are to stay."""
+    s3 = request.aws_client_factory.s3
+    try:
+        tags = s3.get_bucket_tagging(Bucket=bucket)["TagSet"]
+    except ClientError as error:
+        if error.response["Error"]["Code"] in ("NoSuchBucket", "NoSuchTagSet"):
+            return
+        raise
+    if {"Key": "aws-cdk:auto-delete-objects", "Value": "true"} not in tags:
+        return
+    while True:
+        page = s3.list_object_versions(Bucket=bucket)
+        versions = [*page.get("Versions", []), *page.get("DeleteMarkers", [])]
+        if not versions:
+            return
+        objects = [{"Key": version["Key"], "VersionId": version["VersionId"]} for version in versions]
+        s3.delete_objects(Bucket=bucket, Delete={"Objects": objects})
+
+
+def _auto_delete_objects(request: ResourceRequest, request_type: str) -> ProgressEvent:
+    """The CDK's own function needs the SDK of Lambda's runtime, and answers only over HTTPS."""
+    bucket = request.desired_state["BucketName"]
+    if request_type == "Delete":
+        _empty_bucket(request, bucket)
+    model = {**request.desired_state, "PhysicalResourceId": bucket}
+    return ProgressEvent(status=OperationStatus.SUCCESS, resource_model=model)
+
+
 def _ask(request: ResourceRequest, request_type: str) -> ProgressEvent:
+    if request.resource_type == "Custom::S3AutoDeleteObjects":
+        return _auto_delete_objects(request, request_type)
     clients = request.aws_client_factory
     before = request.previous_state or {}
     properties = _properties_of(request.desired_state)
