@@ -101,8 +101,7 @@ export class Bindings {
     const { kind } = declared;
     const resource = isGiven ? this.#given(table, kind) : named && this.#namedByToken(table, named);
     if (!resource) return table;
-    const key =
-      kind === 'stream' ? this.#streamKey(table, resource as IStream, named?.name) : resourcePlaceholder(table.name);
+    const key = kind === 'stream' ? this.#streamKey(table, resource as IStream, named?.name) : this.#keyOf(resource);
     if (kind === 'table') this.tables.set(key, resource as ITable);
     if (kind === 'bucket') this.buckets.set(key, resource as IBucket);
     if (isGiven) {
@@ -110,6 +109,12 @@ export class Bindings {
       this.deployedNames.set(table.name, attributeOf(resource, kind, byArn ? 'Arn' : 'Name'));
     }
     return { ...table, options: declared.named(table, key) };
+  }
+
+  /** Hints can give one table several buckets, so the table's name would not do. */
+  #keyOf(resource: Bindable): string {
+    const known = [...this.tables, ...this.buckets].find(([key, one]) => one === resource && holdsResource(key));
+    return known?.[0] ?? resourcePlaceholder(String(this.tables.size + this.buckets.size));
   }
 
   #given({ name, at }: TableRef, kind: ResourceKind): Bindable {

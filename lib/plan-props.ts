@@ -196,6 +196,12 @@ export function planProps(scope: Construct, given: StreamingJobProps): PlannedJo
   requireNamedByScript('streams', props.streams, namesOf('stream'));
   requireNamedByScript('buckets', props.buckets, namesOf('bucket'));
   requireDeployable(bound);
+  const topology = topologyOf(bound);
+  if (props.kafka?.consumerGroupId !== undefined && topology.topics.length === 0) {
+    throw new FreshetError("`kafka.consumerGroupId` is for a topic's mapping, and this job has none.", {
+      hint: 'Remove it. A topic that the functions poll themselves joins no group.',
+    });
+  }
 
   const texts = [script, ...Object.values(variables), ...planned.flatMap((table) => Object.values(table.options))];
   const values = {
@@ -208,7 +214,7 @@ export function planProps(scope: Construct, given: StreamingJobProps): PlannedJo
   );
   return {
     plan: { graph, script, options, variables, environment },
-    topology: topologyOf(bound),
+    topology,
     bindings,
     tokens,
     values,

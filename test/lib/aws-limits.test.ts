@@ -104,6 +104,7 @@ describe('MSK', () => {
     expect(spell(mappings[0].SelfManagedEventSource.Endpoints.KafkaBootstrapServers)).toBe('Split(, <Given>)');
     for (const groups of ['one', { orders: 'one' }, { orders: 'one', b: 'one' }])
       expect(() => withGroups(groups)).toThrow('a consumer group of its own');
+    expect(() => synthesize(() => ({ sql: copy(orders), kafka: { consumerGroupId: 'one' } }))).toThrow('has none');
   });
 
   test.each([

@@ -242,6 +242,17 @@ describe('tokens', () => {
     expect(made.resources().values).toEqual({ 'cdk-token:environment.TABLE': '<Given>' });
   });
 
+  test('hints may send one table to two buckets', () => {
+    const made = synthesize((stack) => {
+      const into = (id: string) =>
+        `INSERT INTO copies /*+ OPTIONS('path' = 's3://${new Bucket(stack, id).bucketName}/x') */ TABLE orders;`;
+      return { sql: table('orders', orders) + table('copies', files) + into('A') + into('B') };
+    });
+    expect(made.grants('Source')).toEqual(
+      expect.arrayContaining(['s3:PutObject <A.Arn>/x/*', 's3:PutObject <B.Arn>/x/*']),
+    );
+  });
+
   test("a host, a port and a secret's ARN", () => {
     const made = synthesize((stack) => {
       const port = new CfnParameter(stack, 'Port', { type: 'Number' }).valueAsNumber;
