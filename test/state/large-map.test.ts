@@ -1,5 +1,7 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { PartitionState } from '../../engine/state/partition-state.ts';
+import { KeyMap } from '../../engine/state/tables/key-map.ts';
+import { LargeMap } from '../../engine/state/tables/large-map.ts';
 
 test("a key's map keeps all its entries as it grows large", () => {
   const table = new PartitionState().owner('test').map('entries');
@@ -12,4 +14,13 @@ test("a key's map keeps all its entries as it grows large", () => {
   expect(map).not.toBeInstanceOf(Map);
   expect([map.size, [...map.keys()].length, new Set(map.values()).size]).toEqual([200_000, 200_000, 200_000]);
   expect([0, 1, 2, count - 1].map((i) => map.get(entryOf(i)))).toEqual([undefined, 1, 2, count - 1]);
+});
+
+test('the first entry of a large map is found without listing the others', () => {
+  const map = new LargeMap(Array.from({ length: 20_000 }, (_, i) => [i, i]));
+  const keyAt = vi.spyOn(KeyMap.prototype, 'keyAt');
+  const [first] = map.keys();
+  const readCount = keyAt.mock.calls.length;
+  keyAt.mockRestore();
+  expect([map.has(first), readCount]).toEqual([true, 2]);
 });

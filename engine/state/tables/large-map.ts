@@ -11,6 +11,17 @@ export interface EntryMap<V> extends Entries<V> {
   delete(key: Key): boolean;
 }
 
+function listMore(part: KeyMap<unknown>, listed: Set<Key>, count: number): Key[] {
+  const keys: Key[] = [];
+  for (const slot of part.slotsInUse()) {
+    const key = part.keyAt(slot);
+    if (listed.has(key)) continue;
+    listed.add(key);
+    if (keys.push(key) === count) break;
+  }
+  return keys;
+}
+
 /**
  * A Map holds at most 2^24 entries, and doubles in one allocation, which can end the process with no warning.
  * This takes over from one that has grown large. It shares the entries out among many tables, with their keys off the heap.
@@ -58,12 +69,17 @@ export class LargeMap<V> implements EntryMap<V> {
     for (const [, value] of this) yield value;
   }
 
-  /** A deletion moves other entries, so each part's keys are listed first. */
+  /** A deletion moves other entries, so keys are listed before they are given: a few at first, for a reader that stops early. */
   *[Symbol.iterator](): Generator<[Key, V]> {
     for (const part of this.#parts) {
-      for (const key of Array.from(part.slotsInUse(), (slot) => part.keyAt(slot))) {
-        const slot = part.find(key);
-        if (slot >= 0) yield [key, part.valueAt(slot)];
+      const listed = new Set<Key>();
+      for (let count = 2, keys = listMore(part, listed, count); keys.length > 0; keys = listMore(part, listed, count)) {
+        for (const key of keys) {
+          const slot = part.find(key);
+          if (slot >= 0) yield [key, part.valueAt(slot)];
+        }
+        if (keys.length < count) break;
+        count *= 16;
       }
     }
   }
