@@ -13,7 +13,7 @@ export const safeguards = {
   },
   'dropping-committed-input': {
     file: 'engine/runtime/partition/shard-input.ts',
-    find: 'recordsAfter(context.input.records, progress.position)',
+    find: 'this.#freshAmong(context.input.records)',
     put: "progress.status === 'closed' ? [] : context.input.records",
   },
   'frame-order': {
