@@ -14,6 +14,8 @@ import { deploy, graphOf, hourMs, minuteMs, queries, sources, wish } from './dep
 async function until(cloud, isReached) {
   for (let waitedMs = 0; !isReached((await cloud.inspect()).record); waitedMs += 5000) {
     if (waitedMs > 6 * hourMs) throw new Error('The job does not get there');
+    // Under the worst faults, a job with tiny limits works more slowly than its input comes.
+    if (waitedMs > hourMs / 2) cloud.world.faults.end();
     await cloud.runFor(5000);
   }
 }
