@@ -44,7 +44,7 @@ export default defineConfig({
           // These tests mostly wait.
           maxWorkers: 3,
           sequence: { groupOrder: 1 },
-          testTimeout: 300_000,
+          testTimeout: 900_000,
           hookTimeout: 300_000,
         },
       },

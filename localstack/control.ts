@@ -6,6 +6,8 @@ import { FreshetError } from '../engine/support/errors.ts';
 
 /** The first start installs LocalStack. */
 const startMsMax = 10 * 60_000;
+/** A command that hangs is ended, so that its error shows how far it had come. */
+const commandMsMax = 10 * 60_000;
 const stopMsMax = 10_000;
 
 async function isHealthy(endpoint: string | undefined): Promise<boolean> {
@@ -15,10 +17,16 @@ async function isHealthy(endpoint: string | undefined): Promise<boolean> {
 
 /** Runs a Node program of the project, aimed at LocalStack, and gives its standard output. */
 function node(args: readonly string[], input?: string): Promise<string> {
-  const options = { env: pointAtLocalStack({ ...process.env }), maxBuffer: 2 ** 28 };
+  const options = {
+    env: pointAtLocalStack({ ...process.env }),
+    maxBuffer: 2 ** 28,
+    timeout: commandMsMax,
+    killSignal: 'SIGKILL' as const,
+  };
   return new Promise((resolve, reject) => {
     const child = execFile(process.execPath, args, options, (error, stdout, stderr) => {
-      if (error) reject(new FreshetError(`${args.join(' ')} failed:\n${stderr.trim()}`));
+      if (error)
+        reject(new FreshetError(`${args.join(' ')} ${error.killed ? 'did not end' : 'failed'}:\n${stderr.trim()}`));
       else resolve(stdout);
     });
     child.stdin?.end(input);

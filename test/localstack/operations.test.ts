@@ -10,6 +10,7 @@ import { embeddedLines, longPoll, muchLater, script, table } from './payments-jo
 const lines = paymentLines({ count: 1200, startMs: Date.parse('2027-01-31T23:58:20Z'), spanMs: 170_000 });
 const part = (index: number) => lines.slice(index * 240, (index + 1) * 240).join('\n');
 
+// On LocalStack, each update of a stack can wait for over two minutes.
 test('an edited filter, an added INSERT and a rescale each keep the open windows, and an incompatible edit is rolled back', async () => {
   const first = script('upgrades');
   const filtered = first.replace('FROM payments\n', 'FROM payments WHERE lat < 100\n');
@@ -38,7 +39,7 @@ test('an edited filter, an added INSERT and a rescale each keep the open windows
   await expect.poll(() => job.run('status'), longPoll).toMatch(/is running\.\n1,20\d rows read/);
   await expect.poll(() => job.linesUnder(table), longPoll).toEqual(expected);
   await expect.poll(() => job.linesUnder('per_type'), longPoll).not.toEqual([]);
-}, 600_000);
+}, 1_800_000);
 
 test('a savepoint goes from embedded to LocalStack and back, and the output is that of one undisturbed run', async () => {
   const folder = scratchFolder({
