@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import { BIGINT, BYTES, INT, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
 import { mapType } from '../../types/kinds.ts';
-import type { TableRef } from '../../types/table.ts';
 import type { Connector, ConnectorDefinition, StreamLocation } from '../connector.ts';
+import { untilLatest } from '../shared/bounded-mode.ts';
 import { readKafkaEvent } from './lambda-event.ts';
 import { type KafkaTable, readKafkaTable } from './options.ts';
 
@@ -58,13 +58,6 @@ function connectorOf(config: KafkaTable): Connector {
       metadata: writableMetadata,
       open: async (request) => (await import('./sink.ts')).openKafkaSink(config, request),
     },
-  };
-}
-
-function untilLatest(options: TableRef['options']): TableRef['options'] {
-  return {
-    ...options,
-    'scan.bounded.mode': options['scan.bounded.mode']?.replace(/^unbounded$/i, '') || 'latest-offset',
   };
 }
 

@@ -1,6 +1,7 @@
 import { type DataType, notNull, timestampLtzType } from '../../types/data-type.ts';
 import { assumedRoleModule, awsNamingOptions } from '../aws/location.ts';
 import type { ConnectorDefinition } from '../connector.ts';
+import { untilLatest } from '../shared/bounded-mode.ts';
 import { readFormat } from '../shared/format-option.ts';
 import { readKinesisTable } from './options.ts';
 
@@ -26,12 +27,10 @@ export const kinesis: ConnectorDefinition = {
       return { ...options, [name.startsWith('arn:') ? 'stream.arn' : 'stream']: name };
     },
   },
-  boundedOptions: (options) => ({
-    ...Object.fromEntries(
-      Object.entries(options).filter(([key]) => !/^(source\.init\.|scan\.stream\.initpos)/.test(key)),
+  boundedOptions: (options) =>
+    Object.fromEntries(
+      Object.entries(untilLatest(options)).filter(([key]) => !/^(source\.init\.|scan\.stream\.initpos)/.test(key)),
     ),
-    'scan.bounded.mode': options['scan.bounded.mode']?.replace(/^unbounded$/i, '') || 'latest-offset',
-  }),
   configure(options, table) {
     const config = readKinesisTable(options, readFormat(options, table, 'messages'));
     const { name, arn } = config.stream;

@@ -24,7 +24,11 @@ const readsPerStep = 20;
 const parentsGapMs = 60_000;
 
 /** `progress` is undefined for a partition that has not run. */
-export function isReplaying(deployment: Deployment, { stage }: Address, progress: Progress | undefined): boolean {
+export function isReplaying(
+  deployment: Deployment,
+  { stage }: Address,
+  progress: Pick<Progress, 'input'> | undefined,
+): boolean {
   const isCaughtUp = progress?.input.kind === 'shard' && progress.input.isCaughtUp;
   return deployment.record.shards.get(stage)?.delivered !== undefined && !isCaughtUp;
 }
@@ -48,7 +52,7 @@ export class ShardReplay {
 
   get isUnderWay(): boolean {
     const { deployment, address, progress } = this.#options;
-    return deployment.record.shards.get(address.stage)?.delivered !== undefined && !progress.isCaughtUp;
+    return isReplaying(deployment, address, { input: progress });
   }
 
   get dueMs(): number {
