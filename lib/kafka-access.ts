@@ -161,12 +161,13 @@ export function grantIamLogin(role: Role, { job, topology, tokens }: KafkaJob, p
         role.addToPolicy(new PolicyStatement({ actions: actions.map((name) => `kafka-cluster:${name}`), resources }));
       const probes = plan.handler === 'sweep' && node.kind === 'source' && sourceOf(node.table).stream !== undefined;
       const onRecords = runs || probes ? [node.kind === 'sink' ? 'WriteData' : 'ReadData'] : [];
+      const onTopic = kafka.createsTopic ? ['CreateTopic'] : [];
       const polls = node.kind === 'source' && runs && plan.handler === 'source';
       const onCluster =
         node.kind === 'sink' ? ['WriteDataIdempotently'] : polls ? ['DescribeClusterDynamicConfiguration'] : [];
       allow(['Connect', ...onCluster], [cluster]);
       allow(
-        ['DescribeTopic', ...onRecords],
+        ['DescribeTopic', ...onRecords, ...onTopic],
         kafka.topics.map((topic) => arnOf('topic', topic)),
       );
       if (node.kind === 'sink' && kafka.transactionalIdPrefix !== undefined) {

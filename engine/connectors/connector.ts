@@ -74,6 +74,8 @@ export interface Connector {
   readonly cluster?: Cluster & {
     readonly topics: readonly string[];
     readonly transactionalIdPrefix?: string | undefined;
+    /** Set if opening the table makes its topic. */
+    readonly createsTopic?: boolean;
   };
 }
 

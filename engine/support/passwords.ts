@@ -30,6 +30,12 @@ export function maskPasswords(text: string): string {
   return inValues.reduce((result, pattern) => result.replace(pattern, starred), masked);
 }
 
+/** An option's value, to show apart from its key. */
+export function maskedValue(key: string, value: string): string {
+  const isPassword = (passwordKey.test(key) || doubtfulKey.test(key)) && !value.startsWith('${');
+  return isPassword ? '*'.repeat(value.length) : maskPasswords(value);
+}
+
 export function holdsPassword(text: string): boolean {
   return maskPasswords(text) !== text;
 }

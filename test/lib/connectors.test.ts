@@ -23,6 +23,11 @@ const topic = (
 const copy = (login: string) =>
   `${topic('orders', login)} ${topic('copies', login)} INSERT INTO copies SELECT * FROM orders`;
 
+const topicCatalog = (
+  more: string,
+) => `CREATE CATALOG k WITH ('type' = 'kafka', 'properties.bootstrap.servers' = 'b-1:9098',
+  'schema-registry.url' = 'https://registry' ${more});`;
+
 function synthesize(sql: string, propsOf = (_stack: Stack) => ({})) {
   const stack = new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [] } }), 'Test');
   new StreamingJob(stack, 'Job', { sql, ...propsOf(stack) });
@@ -38,6 +43,18 @@ function grantsOf(template: Template, name: string): string[] {
     [Action].flat().map((action) => `${action} ${typeof Resource === 'string' ? Resource : JSON.stringify(Resource)}`),
   );
 }
+
+test('a job may make the topics that it declares in a catalog, whose password must be a reference', () => {
+  const job = 'USE CATALOG k; CREATE TABLE a (n INT); CREATE TABLE b LIKE a; INSERT INTO b SELECT * FROM a';
+  const props = () => ({ kafka: { clusterArn: cluster } });
+  const grants = grantsOf(synthesize(topicCatalog(`, ${iam}`) + job, props), 'Source');
+  expect(grants.filter((grant) => grant.includes('CreateTopic'))).toEqual([
+    expect.stringMatching(/topic\/shop\/1234\/a\b/),
+    expect.stringMatching(/topic\/shop\/1234\/b\b/),
+  ]);
+  const literal = topicCatalog(", 'schema-registry.basic-auth.user-info' = 'ann:hunter2'");
+  expect(() => synthesize(literal + job)).toThrow('holds a password');
+});
 
 test('a job may read any Glue schema by its id, and register only its own', () => {
   const table = (name: string, more = '') =>
@@ -186,6 +203,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
     faker: 'Heraclitus',
     secrets: 'GetSecretValue"',
     iceberg: 'manifest-list',
+    topics: 'freshet.table',
     binlog: 'binlog_row_metadata',
     slots: 'pg_logical_slot',
   };
@@ -232,6 +250,12 @@ test("a job's bundle holds only the drivers that it uses", () => {
   ]);
   const kafka = "'connector' = 'kafka', 'topic' = 't', 'properties.bootstrap.servers' = 'b:9092', 'format' = ";
   expect(into(`${kafka} 'avro-glue', 'avro-glue.schema.name' = 's'`)).toEqual(['kafka', 'avro', 'glue', 'faker']);
+  const inCatalog = `${topicCatalog('')} CREATE TABLE k.\`default\`.t (n INT) WITH ('value.format' = 'json-registry');`;
+  expect(bundle(`${from} ${inCatalog} INSERT INTO k.\`default\`.t SELECT * FROM f`).drivers).toEqual([
+    'kafka',
+    'faker',
+    'topics',
+  ]);
   expect(into(`${kafka} 'avro'`)).toEqual(['kafka', 'avro', 'faker']);
   expect(
     into(

@@ -7,7 +7,7 @@ const blackhole = definitionNamed('blackhole');
 const catalog = {
   type: 'remote',
   configure: (options) => ({ defaultDatabase: options.string('default-database') ?? 'main' }),
-  connectorOptions: (_catalog, _path, own) => ({ connector: own.use ?? 'blackhole' }),
+  connectorOptions: (_catalog, _path, { options }) => ({ connector: options.use ?? 'blackhole' }),
 };
 beforeEach(() => registerConnector({ ...blackhole, catalog }));
 afterEach(() => registerConnector(blackhole));

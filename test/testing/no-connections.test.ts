@@ -159,6 +159,19 @@ test('a model is fed as a table of its answers, and is never asked', async () =>
   expect(connect).not.toHaveBeenCalled();
 });
 
+test('the tables that a job declares in a catalog of topics are neither made nor opened', async () => {
+  const sql = `CREATE CATALOG k WITH ('type' = 'kafka', 'default-database' = 'db', 'properties.bootstrap.servers' = '${server}',
+      'schema-registry.url' = 'http://${server}', 'schema-registry.bearer-auth.token' = '\${secret:registry}');
+    USE CATALOG k; CREATE TABLE a (id INT, v STRING); CREATE TABLE b (v STRING PRIMARY KEY NOT ENFORCED, n BIGINT);
+    INSERT INTO b SELECT v, COUNT(*) FROM a GROUP BY v`;
+  const job = await testJob({ sql });
+  await job.feed('k.db.a', rows.source);
+  expect(job.rows('k.db.b')).toEqual([{ v: 'a', n: 2 }]);
+  const cloud = await cloudUnderLoad(planScript(sql, { distributed: true }).graph, { rate: 2, keys: 5 });
+  expect((await countersOf(cloud)).written).toBeGreaterThan(0);
+  expect(connect).not.toHaveBeenCalled();
+});
+
 describe.each(cases)('%s as a %s opens no connection', (_name, use, options) => {
   afterEach(() => expect(connect).not.toHaveBeenCalled());
 

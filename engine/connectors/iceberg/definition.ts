@@ -13,7 +13,7 @@ const catalog: CatalogDefinition = {
       open: async (services) => (await import('./catalog.ts')).openIcebergCatalog(config, services),
     };
   },
-  connectorOptions({ type: _type, ...ofCatalog }, { database, name }, own) {
+  connectorOptions({ type: _type, ...ofCatalog }, { database, name }, { options: own }) {
     // Any key can be a table's property, and the connector refuses those that it does not know.
     const properties = Object.entries(own).map(([key, value]) => [
       propertyKey.test(key) || /^(compaction|expire-snapshots)-enabled$/.test(key) ? key : `table-default.${key}`,

@@ -3,6 +3,7 @@ import { BIGINT, BYTES, INT, notNull, STRING, timestampLtzType } from '../../typ
 import { mapType } from '../../types/kinds.ts';
 import type { Connector, ConnectorDefinition, StreamLocation } from '../connector.ts';
 import { untilLatest } from '../shared/bounded-mode.ts';
+import { catalogModules, topicCatalog } from './catalog/definition.ts';
 import { readKafkaEvent } from './lambda-event.ts';
 import { type KafkaTable, readKafkaTable } from './options.ts';
 
@@ -42,6 +43,7 @@ function connectorOf(config: KafkaTable): Connector {
     cluster: {
       topics: config.topicPattern ? ['*'] : config.topics,
       transactionalIdPrefix: config.transactionalIdPrefix,
+      ...(config.catalog?.declared && { createsTopic: true }),
       servers,
       login: config.client.login,
       usesTls: !!tls,
@@ -52,12 +54,20 @@ function connectorOf(config: KafkaTable): Connector {
       stream: streamOf(config),
       start: JSON.stringify(config.start, (_, part) => (part instanceof Map ? [...part] : part)),
       metadata: { ...Object.fromEntries(formatMetadata), ...readableMetadata },
-      open: async (request) => (await import('./source.ts')).openKafkaSource(config, request),
+      async open(request) {
+        if (config.catalog?.declared) await (await import('./catalog/job.ts')).prepareSource(config, request.services);
+        return (await import('./source.ts')).openKafkaSource(config, request);
+      },
     },
     sink: {
       accepts: changelog,
       metadata: writableMetadata,
-      open: async (request) => (await import('./sink.ts')).openKafkaSink(config, request),
+      async open(request) {
+        const own = config.catalog
+          ? await (await import('./catalog/job.ts')).prepareSink(config, request.services)
+          : config;
+        return (await import('./sink.ts')).openKafkaSink(own, request);
+      },
     },
   };
 }
@@ -66,6 +76,7 @@ const declarations: Omit<ConnectorDefinition, 'name' | 'configure'> = {
   modules: [
     { path: 'connectors/kafka/source.ts' },
     { path: 'connectors/kafka/sink.ts' },
+    ...catalogModules,
     {
       path: 'connectors/kafka/msk-token.ts',
       isNeeded: (options) =>
@@ -88,6 +99,7 @@ const declarations: Omit<ConnectorDefinition, 'name' | 'configure'> = {
 export const kafka: ConnectorDefinition = {
   ...declarations,
   name: 'kafka',
+  catalog: topicCatalog,
   boundedOptions: (options) => ({
     ...Object.fromEntries(Object.entries(untilLatest(options)).filter(([key]) => !key.startsWith('scan.startup.'))),
     'scan.startup.mode': 'earliest-offset',

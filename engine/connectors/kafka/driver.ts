@@ -130,14 +130,10 @@ class DriverBroker implements Broker {
   }
 }
 
-export async function connect(settings: ClientSettings, services: Services): Promise<Broker> {
-  if (settings.compression === 'zstd') {
-    const compress = await zstdCompressor();
-    Object.assign(zstd, { compressSync: (data: Buffer) => bufferOf(compress(data)) });
-  }
+export async function clientOptionsOf(settings: ClientSettings, services: Services): Promise<BaseOptions> {
   const sasl = saslOptions(settings, services);
   const timeoutMs = answerTimeoutOf(services, settings.timeoutMs);
-  return new DriverBroker(settings, {
+  return {
     clientId: settings.clientId,
     bootstrapBrokers: serverList(settings.servers),
     retries: 0,
@@ -146,5 +142,13 @@ export async function connect(settings: ClientSettings, services: Services): Pro
     metadataMaxAge: 60_000,
     ...(settings.tls && { tls: await tlsOptions(settings.tls, services), tlsServerName: true }),
     ...(sasl && { sasl }),
-  });
+  };
+}
+
+export async function connect(settings: ClientSettings, services: Services): Promise<Broker> {
+  if (settings.compression === 'zstd') {
+    const compress = await zstdCompressor();
+    Object.assign(zstd, { compressSync: (data: Buffer) => bufferOf(compress(data)) });
+  }
+  return new DriverBroker(settings, await clientOptionsOf(settings, services));
 }

@@ -4,6 +4,7 @@ import type { Options } from '../../support/options.ts';
 import type { Field } from '../../types/data-type.ts';
 import { columnIndexes, type TableRef } from '../../types/table.ts';
 import { readFormat } from '../shared/format-option.ts';
+import { type CatalogLink, readCatalogLink } from './catalog/options.ts';
 import { type ClientSettings, readClientSettings } from './client-settings.ts';
 import { type Boundary, readEnd, readStart } from './scan-options.ts';
 
@@ -29,6 +30,8 @@ export interface KafkaTable {
   readonly idHeader: string | undefined;
   /** Present if the sink writes exactly once. */
   readonly transactionalIdPrefix: string | undefined;
+  /** Present for a table of a catalog. */
+  readonly catalog: CatalogLink | undefined;
 }
 
 function readTopics(options: Options): Pick<KafkaTable, 'topics' | 'topicPattern'> {
@@ -108,6 +111,7 @@ export function readKafkaTable(options: Options, table: TableRef, upsert: boolea
     ...readParts(options, table, upsert),
     start: upsert ? { mode: 'earliest-offset' } : readStart(options),
     end,
+    catalog: readCatalogLink(options),
     discoveryIntervalMs: end || discoveryMs === 0 ? undefined : discoveryMs,
     ...readSinkOptions(options.under('sink.')),
   };

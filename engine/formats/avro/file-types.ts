@@ -31,18 +31,21 @@ function typeOf(type: AvroType, outer: readonly AvroType[]): DataType {
   return { kind: 'ROW', fields, nullable: true };
 }
 
-/** The columns that a file has, with the types that hold them. Those of several records are put together. */
+/** The columns of a schema's data, with the types that hold them. Those of several records are put together. */
+export function fieldsOfSchema(root: AvroType): Field[] {
+  const records = branchesOf(root).filter(({ kind }) => kind === 'record');
+  if (records.length === 0) return [{ name: 'value', type: typeOf(root, []) }];
+  const fields = records.flatMap((record) => record.fields);
+  return [...new Set(fields.map(({ name }) => name))].map((name) => {
+    const [first, ...others] = fields.filter((field) => field.name === name).map(({ type }) => typeOf(type, records));
+    return { name, type: others.every((other) => typeName(other) === typeName(first)) ? first : STRING };
+  });
+}
+
 export async function avroFields(file: InputFile): Promise<Field[]> {
   const container = new ContainerReader(file);
   try {
-    const root = resolveSchema(JSON.parse((await container.header())?.schema ?? '"null"'));
-    const records = branchesOf(root).filter(({ kind }) => kind === 'record');
-    if (records.length === 0) return [{ name: 'value', type: typeOf(root, []) }];
-    const fields = records.flatMap((record) => record.fields);
-    return [...new Set(fields.map(({ name }) => name))].map((name) => {
-      const [first, ...others] = fields.filter((field) => field.name === name).map(({ type }) => typeOf(type, records));
-      return { name, type: others.every((other) => typeName(other) === typeName(first)) ? first : STRING };
-    });
+    return fieldsOfSchema(resolveSchema(JSON.parse((await container.header())?.schema ?? '"null"')));
   } catch (error) {
     if (error instanceof InputFailure) throw error.cause;
     throw new FreshetError(`The Avro file is damaged: ${messageOf(error)}.`, {

@@ -3,20 +3,27 @@
 import { FreshetError, messageOf } from '../../support/errors.ts';
 import { isRetraction, kindAt } from '../../types/batch.ts';
 import { type DataType, type Field, STRING } from '../../types/data-type.ts';
+import { isBinary } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
 import { debeziumChanges } from '../cdc/debezium.ts';
 import type { ChangeOptions } from '../cdc/options.ts';
 import { isBlank, partialRowCheck } from '../cdc/partial-rows.ts';
 import type { DecodeRequest, Decoder, EncodeRequest, Encoder } from '../format.ts';
+import type { Framing } from '../framing.ts';
 import { messageEncoder } from '../messages-only.ts';
 import type { RegistryOptions } from '../schema-registry/options.ts';
-import { type BodyReader, openRegistry, registeredDecoder } from '../schema-registry/records.ts';
+import { type BodyReader, openRegistry, registeredDecoder, schemaById } from '../schema-registry/records.ts';
 import type { RegisteredSchema } from '../schema-registry/schema-registry.ts';
 import { binaryMessageReader } from './binary-reader.ts';
 import { binaryMessageWriter } from './binary-writer.ts';
 import { fieldNamed, rowReader } from './readers.ts';
 import { compileType, schemaOf } from './schema.ts';
 import { type AvroRecord, type AvroType, branchesOf, resolveSchema, unwrapped } from './types.ts';
+
+export function parseSchema(text: string, references: readonly string[]): AvroType {
+  const parse = (json: string) => JSON.parse(json);
+  return resolveSchema(parse(text), references.map(parse));
+}
 
 function envelopeOf(fields: readonly Field[]): Field[] {
   const row: DataType = { kind: 'ROW', fields, nullable: true };
@@ -58,8 +65,7 @@ export function registeredAvroDecoder(
   request: DecodeRequest,
 ): Decoder {
   function readerOf({ text, references }: RegisteredSchema): BodyReader {
-    const parse = (json: string) => JSON.parse(json);
-    const stored = resolveSchema(parse(text), references.map(parse));
+    const stored = parseSchema(text, references);
     if (options.debezium) {
       const codec = compileType(stored);
       const changesOf = eventReader(stored, fields, options.debezium, request);
@@ -82,11 +88,28 @@ export function registeredAvroDecoder(
   );
 }
 
-function writerOf(text: string, fields: readonly Field[], origin: string): (row: Row) => Buffer {
+/** For a schema that is no record, as a key's often is. A record of one field has the bytes of that field. */
+function bareWriter(type: AvroType, column: Field, framing: Framing): (row: Row) => Uint8Array {
+  if (type.kind === 'bytes' && framing === 'confluent' && isBinary(column.type))
+    return ([bytes]) => bytes as Uint8Array;
+  const fields = [{ name: column.name, key: column.name, aliases: [], type }];
+  return binaryMessageWriter({ kind: 'record', key: 'record', definition: { type: 'record' }, parts: [], fields }, [
+    column,
+  ]);
+}
+
+function writerOf(
+  { text, references }: Omit<RegisteredSchema, 'kind'>,
+  fields: readonly Field[],
+  origin: string,
+  framing: Framing,
+): (row: Row) => Uint8Array {
   const hint = "It must be a record with the table's columns, in their order.";
   const namesOf = (members: readonly { name: string }[] = []) => members.map(({ name }) => name).join(', ');
   try {
-    const type = resolveSchema(JSON.parse(text));
+    const type = parseSchema(text, references);
+    if (fields.length === 1 && !branchesOf(type).some(({ kind }) => kind === 'record'))
+      return bareWriter(type, fields[0], framing);
     const names = namesOf(branchesOf(type)[0]?.fields);
     if (names === namesOf(fields)) return binaryMessageWriter(type, fields);
     throw new FreshetError(`${origin} has other fields than the table: ${names}.`, { hint });
@@ -102,14 +125,16 @@ export async function registeredAvroEncoder(
   options: RegisteredAvroOptions & { readonly subject: string },
   { io }: EncodeRequest,
 ): Promise<Encoder> {
-  const { subject, namespace, recordName } = options;
+  const { subject, schemaId, namespace, recordName } = options;
   const registry = openRegistry(options, io);
   const fields = options.debezium ? envelopeOf(columns) : columns;
   const latest = options.usesLatest ? await registry.latest?.(subject) : undefined;
+  const known = schemaId === undefined ? undefined : await schemaById(registry, schemaId, 'AVRO');
   const text =
     latest ?? options.schema ?? JSON.stringify(schemaOf(fields, { legacyTimestamps: true, namespace, recordName }));
-  const write = writerOf(text, fields, latest ? `The schema ${subject}` : "The format's 'schema'");
-  const frame = await registry.register(subject, 'AVRO', latest ?? JSON.stringify(JSON.parse(text)));
+  const origin = known || latest ? `The schema ${schemaId ?? subject}` : "The format's 'schema'";
+  const write = writerOf(known ?? { text, references: [] }, fields, origin, options.framing);
+  const frame = known?.frame ?? (await registry.register(subject, 'AVRO', latest ?? JSON.stringify(JSON.parse(text))));
   const encode = (row: Row) => frame(write(row));
   if (!options.debezium) return messageEncoder(({ rows }) => rows.map(encode));
   return messageEncoder((batch) =>

@@ -141,6 +141,7 @@ export interface Definition {
     readonly aliases?: readonly string[];
     readonly type: Schema;
     readonly default?: null;
+    readonly doc?: string;
   }[];
   readonly 'connect.name'?: string;
   readonly 'connect.parameters'?: { readonly scale?: string };

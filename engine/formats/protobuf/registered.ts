@@ -1,15 +1,16 @@
 // Protobuf behind a schema registry's header. A schema is a whole file, so a record also says which message it is.
 import protobuf from 'protobufjs';
+import { invariant } from '../../support/errors.ts';
 import type { Field } from '../../types/data-type.ts';
 import type { DecodeRequest, Decoder, EncodeRequest, Encoder } from '../format.ts';
 import type { Framing } from '../framing.ts';
 import { messageEncoder } from '../messages-only.ts';
 import type { RegistryOptions } from '../schema-registry/options.ts';
-import { type BodyReader, openRegistry, registeredDecoder } from '../schema-registry/records.ts';
+import { type BodyReader, openRegistry, registeredDecoder, schemaById } from '../schema-registry/records.ts';
 import type { RegisteredSchema } from '../schema-registry/schema-registry.ts';
 import { loadFile, rowReader, rowWriter } from './codec.ts';
 import type { ProtobufFile, ProtobufOptions } from './options.ts';
-import { ownTypesIn, parseSchema, withInnerTypes } from './schema.ts';
+import { ownTypesIn, parseSchema, typeNamed, withInnerTypes } from './schema.ts';
 
 interface MessageIndex {
   read(input: protobuf.Reader): protobuf.Type | undefined;
@@ -75,6 +76,21 @@ export function registeredProtobufDecoder(
     };
   }
   return registeredDecoder({ name: 'protobuf', kind: 'Protobuf', leniency: options, readerOf }, options, request);
+}
+
+/** With no name, it writes the schema's first message. */
+export async function protobufEncoderById(
+  fields: readonly Field[],
+  options: RegistryOptions & ProtobufOptions,
+  messageName: string | undefined,
+  { io }: EncodeRequest,
+): Promise<Encoder> {
+  invariant(options.schemaId !== undefined, 'the table names a schema');
+  const { text, references, frame } = await schemaById(openRegistry(options, io), options.schemaId, 'PROTOBUF');
+  const outermost = parseSchema(text, references);
+  const type = messageName ? typeNamed(outermost, messageName, `The schema ${options.schemaId}`) : outermost[0];
+  const [index, write] = [confluentIndex(outermost).write(type), rowWriter(type, fields, options)];
+  return messageEncoder(({ rows }) => rows.map((row) => frame(Buffer.concat([index, write(row)]))));
 }
 
 export async function registeredProtobufEncoder(

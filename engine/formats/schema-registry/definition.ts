@@ -15,6 +15,7 @@ const avroOptions: AvroOptions = { encoding: 'binary', codec: 'null', legacyTime
 const messagesOnly = { changelog: 'append', extension: '', only: 'messages' } as const;
 
 function withSubject<Settings extends RegistryOptions>(settings: Settings, options: Options, request: EncodeRequest) {
+  if (settings.schemaId !== undefined) return { ...settings, subject: '' };
   const fallback = () =>
     settings.framing === 'glue'
       ? options.required('schema.name', 'payments')
@@ -101,12 +102,15 @@ function protobufIn(framing: Framing): FormatDefinition {
         decoder: async (request) =>
           (await import('../protobuf/registered.ts')).registeredProtobufDecoder(fields, settings, request),
         async encoder(request) {
+          const named = withSubject(settings, options, request);
+          const codec = await import('../protobuf/registered.ts');
+          if (named.schemaId !== undefined) return codec.protobufEncoderById(fields, named, messageName, request);
           const written = {
-            ...withSubject(settings, options, request),
+            ...named,
             file: file ?? options.required('schema-file', 'order.proto'),
             messageName: messageName ?? options.required('message-class-name', 'shop.Order'),
           };
-          return (await import('../protobuf/registered.ts')).registeredProtobufEncoder(fields, written, request);
+          return codec.registeredProtobufEncoder(fields, written, request);
         },
       };
     },

@@ -9,7 +9,7 @@ import type { DecodeRequest, Decoder, Encoder, FormatIo } from '../format.ts';
 import { bytesOfMessage } from '../message.ts';
 import { noFiles } from '../messages-only.ts';
 import type { RegistryOptions } from './options.ts';
-import { checkFraming, openRegistry } from './records.ts';
+import { checkFraming, openRegistry, schemaById } from './records.ts';
 
 export function framedJsonDecoder(json: Decoder, options: RegistryOptions & Leniency, request: DecodeRequest): Decoder {
   const registry = openRegistry(options, request.io);
@@ -32,7 +32,7 @@ export function framedJsonDecoder(json: Decoder, options: RegistryOptions & Leni
   };
 }
 
-function jsonSchemaOf(type: DataType): object {
+export function jsonSchemaOf(type: DataType): object {
   const typed = (name: string, rest = {}) => ({ type: type.nullable ? ['null', name] : name, ...rest });
   if (type.kind === 'ARRAY') return typed('array', { items: jsonSchemaOf(type.element) });
   if (type.kind === 'MAP' || type.kind === 'MULTISET')
@@ -47,15 +47,25 @@ function jsonSchemaOf(type: DataType): object {
   );
 }
 
+export function rowSchemaOf(fields: readonly Field[]): object {
+  return {
+    $schema: 'http://json-schema.org/draft-07/schema#',
+    ...jsonSchemaOf({ kind: 'ROW', fields, nullable: false }),
+  };
+}
+
 export async function framedJsonEncoder(
   json: Encoder,
   fields: readonly Field[],
   options: RegistryOptions & { readonly subject: string },
   io: FormatIo | undefined,
 ): Promise<Encoder> {
-  const row = jsonSchemaOf({ kind: 'ROW', fields, nullable: false });
-  const schema = options.schema ?? JSON.stringify({ $schema: 'http://json-schema.org/draft-07/schema#', ...row });
-  const frame = await openRegistry(options, io).register(options.subject, 'JSON', schema);
+  const { subject, schemaId, schema = JSON.stringify(rowSchemaOf(fields)) } = options;
+  const registry = openRegistry(options, io);
+  const frame =
+    schemaId === undefined
+      ? await registry.register(subject, 'JSON', schema)
+      : (await schemaById(registry, schemaId, 'JSON')).frame;
   return {
     encodeMessages: async (batch) => (await json.encodeMessages(batch)).map(frame),
     encodePiece: noFiles,

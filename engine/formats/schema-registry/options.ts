@@ -6,6 +6,8 @@ interface CommonOptions {
   readonly subject: string | undefined;
   /** The schema to register, in place of the one that the table gives. */
   readonly schema?: string;
+  /** A registered schema for a sink to write with. It then registers none. */
+  readonly schemaId?: number | undefined;
 }
 
 export interface ConfluentOptions extends CommonOptions {
@@ -52,6 +54,7 @@ function readConfluentOptions(options: Options): ConfluentOptions {
     url: either('url') ?? options.required('url', 'http://localhost:8081'),
     subject: either('subject'),
     schema: either('schema'),
+    schemaId: options.integer('schema-id'),
     userInfo: options.string('basic-auth.user-info'),
     token: options.string('bearer-auth.token'),
   };

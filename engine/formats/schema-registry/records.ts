@@ -4,16 +4,25 @@ import type { Leniency } from '../decode-output.ts';
 import type { DecodeRequest, Decoder, FormatIo } from '../format.ts';
 import { framingError, framingOf, registryNames } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
-import { ConfluentRegistry } from './confluent.ts';
+import { ConfluentRegistry, confluentFrame } from './confluent.ts';
 import { glueRegistry } from './glue.ts';
 import type { RegistryOptions } from './options.ts';
-import type { RegisteredSchema, SchemaRegistry } from './schema-registry.ts';
+import type { RegisteredSchema, SchemaKind, SchemaRegistry } from './schema-registry.ts';
 
 export type BodyReader = (body: Buffer, rows: BatchBuilder) => void;
 
 export function openRegistry(options: RegistryOptions, io: FormatIo | undefined): SchemaRegistry {
   invariant(io, 'a connector of messages lends its format I/O');
   return options.framing === 'glue' ? glueRegistry(options, io) : new ConfluentRegistry(options, io);
+}
+
+/** The schema of the option 'schema-id', and what makes a record of a body in it. */
+export async function schemaById(registry: SchemaRegistry, id: number, kind: SchemaKind) {
+  const schema = await registry.schema(String(id));
+  if (schema?.kind === kind) return { ...schema, frame: confluentFrame(id) };
+  throw new FreshetError(`There is no ${kind} schema with the id ${id} in ${registry.name}.`, {
+    hint: "Check the format's 'schema-id'.",
+  });
 }
 
 /** `payload` is the format's name without its registry's. */

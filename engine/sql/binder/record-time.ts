@@ -1,6 +1,6 @@
 // $rowtime is the timestamp of a table's record in a stream or a topic. It is there only for a statement that names it.
 import { definitionNamed } from '../../connectors/registry.ts';
-import { notNull, timestampLtzType } from '../../types/data-type.ts';
+import { notNull, quoteName, timestampLtzType } from '../../types/data-type.ts';
 import type { Name } from '../syntax/expression.ts';
 import type { Formula, TableDefinition, WatermarkDefinition } from '../syntax/statement.ts';
 
@@ -21,7 +21,8 @@ export function defaultWatermark(name: Name): WatermarkDefinition {
   const { at } = name;
   const disorder = { kind: 'interval', text: '0.2', qualifier: { from: 'SECOND' }, at } as const;
   const args = [{ kind: 'name', parts: [name], at } as const, disorder];
-  return { column: name, formula: { term: { kind: 'call', name: '-', args, at }, text: '' } };
+  const text = `${quoteName(name.text)} - INTERVAL '0.2' SECOND`;
+  return { column: name, formula: { term: { kind: 'call', name: '-', args, at }, text } };
 }
 
 export function isSourceWatermark({ term }: Formula): boolean {
@@ -41,8 +42,9 @@ export function sourceWatermarkWarning({ watermark, columns }: TableDefinition, 
 /** Adds the column, last, if the definition or else the statement names it. */
 export function withRecordTime(definition: TableDefinition, isNamedByStatement = () => false): TableDefinition {
   const { columns, options, watermark } = definition;
-  const connector = options.findLast(({ key }) => key === 'connector');
-  if (!connector || !definitionNamed(connector.value)?.hasRecordTime) return definition;
+  const option = options.findLast(({ key }) => key === 'connector');
+  const connector = option ? { text: option.value, at: option.at } : definition.connector;
+  if (!connector || !definitionNamed(connector.text)?.hasRecordTime) return definition;
   if (columns.some(({ name }) => name.text === recordTimeName)) return definition;
   if (!namesRecordTime(definition) && !isNamedByStatement()) return definition;
   const name = { text: recordTimeName, at: connector.at };

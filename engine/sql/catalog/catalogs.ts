@@ -3,7 +3,7 @@ import { FreshetError, type Place } from '../../support/errors.ts';
 import { suggest } from '../suggest.ts';
 import type { Name } from '../syntax/expression.ts';
 import type { Path } from '../syntax/statement.ts';
-import { AttachedCatalog, type CatalogAccess, catalogTableOf } from './external.ts';
+import { AttachedCatalog, type CatalogAccess } from './external.ts';
 import { Models } from './models.ts';
 import {
   type CatalogObject,
@@ -163,7 +163,7 @@ export class Catalogs {
     const external = this.external(id.catalog);
     if (object.temporary) this.#temporary.set(qualifiedName(id), object);
     else if (external?.changes === 'apply' && object.kind === 'table')
-      external.call('createTable', id, catalogTableOf(object.definition, id.catalog));
+      external.call('createTable', id, external.tableOf(object.definition));
     else this.database(object.id, at).objects.set(object.id.name, object);
   }
 

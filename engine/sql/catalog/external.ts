@@ -6,12 +6,12 @@ import type {
   CatalogRequest,
   CatalogTable,
 } from '../../connectors/catalog.ts';
+import { connectorDefinitions } from '../../connectors/registry.ts';
 import { FreshetError, type Place } from '../../support/errors.ts';
-import { notNull } from '../../types/data-type.ts';
 import { suggest } from '../suggest.ts';
-import type { Option } from '../syntax/query.ts';
 import type { TableDefinition } from '../syntax/statement.ts';
-import type { Identifier, StoredTable } from './objects.ts';
+import { catalogTableOf, definitionOf } from './external-tables.ts';
+import { type Identifier, type StoredTable, shortName } from './objects.ts';
 
 /** How a host lets a session reach the catalogs that servers keep. */
 export interface CatalogAccess {
@@ -24,50 +24,6 @@ export interface CatalogAccess {
   readonly changes?: 'apply' | 'skip';
   /** By a catalog's name: the options that a deploy puts in the place of those of CREATE CATALOG. */
   readonly bound?: Readonly<Record<string, Readonly<Record<string, string>>>> | undefined;
-}
-
-export function propertiesOf(options: readonly Option[]): Record<string, string> {
-  return Object.fromEntries(options.map(({ key, value }) => [key, value]));
-}
-
-/** What a server can keep of a definition. It throws for the rest. */
-export function catalogTableOf(definition: TableDefinition, catalog: string): CatalogTable {
-  const { columns, primaryKey, partitionKeys, options, comment, watermark, distribution } = definition;
-  const refusal = (what: string, at: Place, hint: string) =>
-    new FreshetError(`A table in the catalog ${catalog} cannot have ${what}.`, { at, hint });
-  const likeHint = 'Leave it out, and add it where the table is read: CREATE TEMPORARY TABLE … (…) LIKE the table.';
-  if (watermark) throw refusal('a watermark', watermark.column.at, likeHint);
-  if (distribution) throw refusal('DISTRIBUTED BY', distribution.at, 'Use PARTITIONED BY.');
-  const connector = options.find(({ key }) => key === 'connector');
-  if (connector)
-    throw refusal(
-      "the option 'connector'",
-      connector.at,
-      'For a table that is kept elsewhere, write CREATE TEMPORARY TABLE. After LIKE, write (EXCLUDING OPTIONS).',
-    );
-  const key = primaryKey?.columns.map(({ text }) => text) ?? [];
-  return {
-    columns: columns.map((column) => {
-      const { text: name, at } = column.name;
-      if (column.kind !== 'physical') throw refusal(`the ${column.kind} column ${name}`, at, likeHint);
-      return { name, type: key.includes(name) ? notNull(column.type) : column.type, comment: column.comment };
-    }),
-    primaryKey: key,
-    partitionKeys: partitionKeys.map(({ text }) => text),
-    options: propertiesOf(options),
-    comment,
-  };
-}
-
-function definitionOf({ columns, primaryKey, partitionKeys, options, comment }: CatalogTable, at: Place) {
-  const named = (text: string) => ({ text, at });
-  return {
-    columns: columns.map((column) => ({ ...column, kind: 'physical', name: named(column.name) })),
-    primaryKey: primaryKey.length > 0 ? { columns: primaryKey.map(named), at } : undefined,
-    partitionKeys: partitionKeys.map(named),
-    options: Object.entries(options).map(([key, value]) => ({ key, value, at })),
-    comment,
-  } satisfies TableDefinition;
 }
 
 /** One catalog that a server keeps, as a session sees it. Nothing is cached, so others' changes show at once. */
@@ -88,6 +44,10 @@ export class AttachedCatalog {
     return this.#access.changes;
   }
 
+  get hasOneDatabase(): boolean {
+    return this.#definition.hasOneDatabase ?? false;
+  }
+
   call<Method extends CatalogMethod>(method: Method, ...args: CatalogArguments<Method>): CatalogAnswer<Method> {
     const { call } = this.#access;
     if (call) return call({ options: this.#options, method, args }) as CatalogAnswer<Method>;
@@ -106,15 +66,32 @@ export class AttachedCatalog {
 
   find(id: Identifier, at: Place = {}): StoredTable | undefined {
     const table = this.call('getTable', id);
-    return table && this.connected({ kind: 'table', id, temporary: false, definition: definitionOf(table, at), at });
+    if (!table) return undefined;
+    const definition = this.withConnector(definitionOf(table, shortName(id), at), at);
+    return this.#connected({ kind: 'table', id, temporary: false, definition, at }, false);
   }
 
-  /** The table with the options that its connector needs. It throws for one that the catalog could not keep. */
-  connected(table: StoredTable): StoredTable {
+  /** Says whose metadata the table has, such as `$rowtime`. */
+  withConnector(definition: TableDefinition, at: Place): TableDefinition {
+    const owner = connectorDefinitions().find(({ catalog }) => catalog === this.#definition);
+    return { ...definition, connector: owner && { text: owner.name, at } };
+  }
+
+  /** What the server keeps of a definition. It throws for the rest. */
+  tableOf(definition: TableDefinition): CatalogTable {
+    return catalogTableOf(definition, this.name, this.#definition);
+  }
+
+  /** A table of CREATE TABLE, with the options that its connector needs. It throws for one that the catalog could not keep. */
+  declared(table: StoredTable): StoredTable {
+    return this.#connected(table, true);
+  }
+
+  #connected(table: StoredTable, isDeclared: boolean): StoredTable {
     const { id, definition, at } = table;
-    const own = catalogTableOf(definition, this.name).options;
-    const options = Object.entries(this.#definition.connectorOptions(this.#options, id, own));
+    const options = this.#definition.connectorOptions(this.#options, id, this.tableOf(definition), isDeclared);
     const placeOf = (key: string) => definition.options.find((option) => option.key === key)?.at ?? at;
-    return { ...table, connectorOptions: options.map(([key, value]) => ({ key, value, at: placeOf(key) })) };
+    const connectorOptions = Object.entries(options).map(([key, value]) => ({ key, value, at: placeOf(key) }));
+    return { ...table, connectorOptions };
   }
 }

@@ -203,5 +203,5 @@ function parseDescribe(cursor: Cursor): Inquiry {
   if (isCatalog) return { kind: 'describe-catalog', path: [cursor.name()], extended };
   cursor.accept('TABLE');
   if (cursor.seesString()) return { kind: 'describe-file', file: cursor.file() };
-  return { kind: 'show', listing: 'columns', within: cursor.path("a table's name") };
+  return { kind: 'show', listing: 'columns', within: cursor.path("a table's name"), ...(extended && { extended }) };
 }

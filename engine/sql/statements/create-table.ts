@@ -53,12 +53,13 @@ export function bindCreateTable(
   }
   const rows = query && bindResult(query, context);
   if (rows) definition = withQueryColumns(statement, rows);
+  if (external) definition = external.withConnector(definition, at);
   checkDefinition(definition, context, at);
   const warning = sourceWatermarkWarning(definition, pathText(path));
   if (warning) context.warn(warning);
   const isKept = existing?.kind === 'table' && mode === 'if-not-exists';
   const created: StoredTable = { kind: 'table', id, temporary, definition, at };
-  const table = isKept ? existing : (external?.connected(created) ?? created);
+  const table = isKept ? existing : (external?.declared(created) ?? created);
   const columns = rows?.fields.map(({ name }) => ({ text: name, at }));
   const output = rows && bindSink(table, rows, { overwrite: false, hints: [], partition: [], columns, at }, context);
   return { table: existing && mode === 'if-not-exists' ? undefined : table, output };

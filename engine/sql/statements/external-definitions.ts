@@ -1,7 +1,8 @@
 import { FreshetError } from '../../support/errors.ts';
 import type { BindContext } from '../binder/context.ts';
 import { type Catalogs, pathText } from '../catalog/catalogs.ts';
-import { type AttachedCatalog, catalogTableOf, propertiesOf } from '../catalog/external.ts';
+import type { AttachedCatalog } from '../catalog/external.ts';
+import { propertiesOf } from '../catalog/external-tables.ts';
 import type { CreateTable, Definition } from '../syntax/statement.ts';
 import { alterTable } from './alter-table.ts';
 import { checkDefinition } from './table-definitions.ts';
@@ -25,6 +26,11 @@ export function applyExternalDefinition(statement: Change, catalog: AttachedCata
   const object = 'object' in statement ? statement.object : kind.replace(/.*-/, '');
   if (object === 'view')
     throw new FreshetError(`The catalog ${catalog.name} keeps no views.`, { at, hint: 'Use a TEMPORARY VIEW.' });
+  if (object === 'database' && catalog.hasOneDatabase)
+    throw new FreshetError(`The catalog ${catalog.name} has one database, which cannot be made, changed or dropped.`, {
+      at,
+      hint: "Name it with the catalog's 'default-database'.",
+    });
   if (catalog.changes === 'apply') {
     if (object === 'database') changeDatabase(statement, catalog, context.catalogs);
     else changeTable(statement, catalog, context);
@@ -86,8 +92,8 @@ function changeTable(statement: Change, catalog: AttachedCatalog, context: BindC
     const definition = alterTable(table.definition, change, at);
     checkDefinition(definition, context, at);
     catalog.call('alterTable', table.id, {
-      before: catalogTableOf(table.definition, catalog.name),
-      after: catalogTableOf(definition, catalog.name),
+      before: catalog.tableOf(table.definition),
+      after: catalog.tableOf(definition),
       renamed: change.kind === 'rename-column' ? { from: change.from.text, to: change.to.text } : undefined,
     });
   }

@@ -1,9 +1,11 @@
 import { aggregateEntries } from '../../expr/aggregates/resolve.ts';
 import { functionNames } from '../../expr/functions/catalog.ts';
 import { FreshetError, unreachable } from '../../support/errors.ts';
+import { maskedValue } from '../../support/passwords.ts';
 import { BOOLEAN, type Field, STRING, typeName, withNullability } from '../../types/data-type.ts';
 import type { Row } from '../../types/value.ts';
 import type { BindContext } from '../binder/context.ts';
+import { withRecordTime } from '../binder/record-time.ts';
 import { bindSchema, bindView } from '../binder/tables.ts';
 import { pathText } from '../catalog/catalogs.ts';
 import type { CatalogObject } from '../catalog/objects.ts';
@@ -43,7 +45,7 @@ export function answer(inquiry: Inquiry, context: BindContext): Rows {
       const { options, comment = '' } = catalogs.catalog(text, at);
       const extras = [...options]
         .filter(([key]) => inquiry.extended && key !== 'type')
-        .map(([key, value]) => [`option:${key}`, value]);
+        .map(([key, value]) => [`option:${key}`, maskedValue(key, value)]);
       return textRows(
         ['info name', 'info value'],
         [['name', text], ['type', options.get('type') ?? ''], ['comment', comment], ...extras.sort()],
@@ -82,7 +84,8 @@ export function passes(name: string, filter: NameFilter | undefined): boolean {
   return matches[text.length] !== filter.negated;
 }
 
-function show({ listing, within, filter: written }: Inquiry & { kind: 'show' }, context: BindContext): Rows {
+function show(inquiry: Inquiry & { kind: 'show' }, context: BindContext): Rows {
+  const { listing, within, filter: written, extended = false } = inquiry;
   const filter = written && listing.endsWith('functions') ? { ...written, ignoreCase: true } : written;
   const { catalogs, functions } = context;
   const list = (what: string, names: Iterable<string>) =>
@@ -95,7 +98,7 @@ function show({ listing, within, filter: written }: Inquiry & { kind: 'show' }, 
     );
   const at = within?.[0].at;
   if (listing === 'columns' && within) {
-    const { fields, rows } = describe(catalogs.get(within), within, context);
+    const { fields, rows } = describe(catalogs.get(within), within, extended, context);
     return { kind: 'rows', fields, rows: rows.filter(([name]) => passes(String(name), filter)) };
   }
   if (listing === 'catalogs') return list('catalog', catalogs.byName.keys());
@@ -118,10 +121,12 @@ function show({ listing, within, filter: written }: Inquiry & { kind: 'show' }, 
   );
 }
 
-function describe(object: CatalogObject, path: Path, context: BindContext): Omit<Rows, 'kind'> {
-  const definition: Partial<TableDefinition> = object.kind === 'table' ? object.definition : {};
+/** As Flink has no `$rowtime`, EXTENDED adds it only to the tables of a server's catalog. */
+function describe(object: CatalogObject, path: Path, extended: boolean, context: BindContext): Omit<Rows, 'kind'> {
+  const shown = (table: TableDefinition) => withRecordTime(table, () => extended && table.connector !== undefined);
   const { fields } =
-    object.kind === 'table' ? bindSchema(object.definition, context) : bindView(object, context, path[0].at);
+    object.kind === 'table' ? bindSchema(shown(object.definition), context) : bindView(object, context, path[0].at);
+  const definition: Partial<TableDefinition> = object.kind === 'table' ? shown(object.definition) : {};
   const { columns = [], watermark, primaryKey } = definition;
   const key = primaryKey?.columns.map((name) => name.text) ?? [];
   const hasComments = columns.some((column) => column.comment !== undefined);

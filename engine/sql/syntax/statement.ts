@@ -51,6 +51,8 @@ export interface TableDefinition extends SchemaElements {
   readonly distribution?: Distribution;
   readonly partitionKeys: readonly Name[];
   readonly options: readonly Option[];
+  /** For a table that a server's catalog keeps, whose options name none. */
+  readonly connector?: Name;
 }
 
 export const likeFeatures = [
@@ -169,7 +171,13 @@ export type Definition =
   | { readonly kind: 'use'; readonly object: 'catalog' | 'database'; readonly path: Path };
 
 export type Inquiry =
-  | { readonly kind: 'show'; readonly listing: Listing; readonly within?: Path; readonly filter?: NameFilter }
+  | {
+      readonly kind: 'show';
+      readonly listing: Listing;
+      readonly within?: Path;
+      readonly extended?: boolean;
+      readonly filter?: NameFilter;
+    }
   | { readonly kind: 'show-modules'; readonly full: boolean }
   | { readonly kind: 'show-current'; readonly object: 'catalog' | 'database' }
   | { readonly kind: 'show-create'; readonly object: 'catalog' | 'table' | 'view'; readonly path: Path }
