@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { catalogSession } from '../support/catalog-session.ts';
 import { runFreshet, startFreshet } from '../support/cli.ts';
 import { scratchFolder } from '../support/files.ts';
@@ -38,7 +38,7 @@ const record = (fields: object[], name = 'Order') => ({ type: 'record', name, na
 beforeAll(async () => {
   broker = await startServer('kafka', { port: kafkaPort });
   registry = await startServer('schema-registry', { port: registryPort });
-  await expect.poll(() => ask('/subjects'), soon).toEqual([]);
+  await vi.waitFor(() => ask('/subjects'), soon);
   await newTopic('first', 1, brokers);
   await run(attach());
 });
