@@ -4,7 +4,9 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ConsoleSession } from '../../console/session/console-session.ts';
+import { realServices } from '../../engine/connectors/real-services.ts';
 import { requireDeployable } from '../../engine/deployment/topology.ts';
+import { FunctionFiles } from '../../engine/embedded/user-files.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
 import { parseScript } from '../../engine/sql/script.ts';
 import { deadLettersIn, scratchFolder } from '../support/files.ts';
@@ -90,6 +92,22 @@ describe('a chat', () => {
   });
 });
 
+test("a connector of one's own is a provider, and is given the model's inputs and options", async () => {
+  const code = `import { defineConnector } from 'freshet';
+    export const words = defineConnector({
+      requiredOptions: ['separator'],
+      lookup: ({ body }, { table }) => body.split(table.options.separator).filter(Boolean).map((word) => ({ body, word })),
+    });`;
+  const script = (
+    options: string,
+  ) => `CREATE CONNECTOR words AS '${join(scratchFolder({ 'own.ts': code }), 'own.ts')}#words';
+    CREATE MODEL m INPUT (body STRING) OUTPUT (word STRING) WITH ('provider' = 'words' ${options});
+    ${texts("'a-b'", "'-'", "'c'")} ${predict}`;
+  const runner = () => new SqlRunner({ loadModule: new FunctionFiles().load });
+  expect(await runner().rows(script(", 'separator' = '-'"))).toEqual(['a-b, a', 'a-b, b', 'c, c']);
+  expect(await runner().refusal(script(''))).toContain("The option 'separator' is missing.");
+});
+
 test('embeddings are asked for in batches, and each goes to its own text', async () => {
   const { url, requests } = await startHttpServer(({ body }) => {
     const data = JSON.parse(body).input.map((text, index) => ({ index, embedding: [Number(text), 0.5] }));
@@ -130,6 +148,15 @@ describe('VECTOR_SEARCH', () => {
     expect(await runSql(search('(1, CAST(NULL AS ARRAY<INT>))', 'LEFT JOIN LATERAL TABLE(%) ON TRUE'))).toEqual([
       ['1', null, null],
     ]);
+  });
+
+  test("says once what its table's reader warns of", async () => {
+    const said = [];
+    const script = search('(1, ARRAY[5, 0]), (2, ARRAY[0, 1])')
+      .replace('name STRING', 'name INT')
+      .replace("'json'", "'json', 'json.ignore-parse-errors' = 'true'");
+    await runSql(script, { services: { ...realServices(), print: (text) => said.push(text) } });
+    expect(said).toEqual([expect.stringMatching(/^Warning: .*line 1.*east/)]);
   });
 
   test('refuses a vector of another length', async () => {

@@ -49,6 +49,25 @@ describe('a script', () => {
     expect((await checkScript({ script, position: 0 }, catalog)).problems).toEqual([]);
   });
 
+  const model = (output: string) =>
+    `CREATE MODEL t INPUT (a STRING) OUTPUT (${output} STRING) WITH ('provider' = 'openai');`;
+
+  test('replaces and renames a model as it does a table, and apart from the table of its name', async () => {
+    const catalog = scratchFolder();
+    await runIn(catalog, table('t') + model('earlier'));
+    const script = `ALTER TABLE t ADD c INT; ${model('b')} ALTER MODEL t RENAME TO u; DROP MODEL gone; SELECT * FROM t`;
+    for (let run = 0; run < 3; run++) expect(await runIn(catalog, script)).toBe('n,c');
+    expect(await runIn(catalog, 'ALTER MODEL t RENAME TO u; SHOW CREATE MODEL u')).toBe('result');
+    await expect(runIn(catalog, `${model('b')} ALTER MODEL u RENAME TO t`)).rejects.toThrow('already exists');
+  });
+
+  test('keeps a model whose new declaration fails', async () => {
+    const catalog = scratchFolder();
+    await runIn(catalog, model('b'));
+    const { problems } = await checkScript({ script: `${model('a')}\nDESCRIBE MODEL t`, position: 0 }, catalog);
+    expect(problems.map(({ line }) => line)).toEqual([1]);
+  });
+
   test('is refused an ALTER that it has not applied itself', async () => {
     const catalog = scratchFolder();
     await runIn(catalog, `${table('t')} ${table('u')}`);

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { describe, expect, test } from 'vitest';
 import { Random } from '../../simulation/random.ts';
+import { testJob } from '../../testing/index.ts';
 import { SqlRunner } from '../support/sql.ts';
 
 const batch = (options = {}) => new SqlRunner({ options: { 'execution.runtime-mode': 'batch', ...options } });
@@ -46,6 +47,28 @@ test.each(Object.entries(queries))("%s gives DuckDB's rows on random graphs", as
     rowCount += theirs.length;
   }
   expect(rowCount).toBeGreaterThan(10);
+});
+
+test('a job that restarts between its edges, and after its end, follows them all and gives each row once', async () => {
+  const job = await testJob({
+    sql: `SET 'execution.runtime-mode' = 'batch';
+      CREATE TABLE e (a INT, b INT) WITH ('connector' = 'filesystem', 'path' = 'edges', 'format' = 'json');
+      CREATE TABLE paths (a INT, b INT) WITH ('connector' = 'blackhole');
+      INSERT INTO paths WITH RECURSIVE ${queries.closure}`,
+  });
+  for (const edge of [
+    { a: 2, b: 3 },
+    { a: 1, b: 2 },
+    { a: 3, b: 2 },
+  ]) {
+    await job.feed('e', [edge]);
+    await job.restart();
+  }
+  expect(job.rows('paths')).toEqual([]);
+  await job.end();
+  await job.restart();
+  const paths = job.rows('paths').map(({ a, b }) => `${a}${b}`);
+  expect(paths.sort()).toEqual(['12', '13', '22', '23', '32', '33']);
 });
 
 test('text and numbers grow past the type of the first row', async () => {

@@ -17,6 +17,27 @@ export interface Cursor {
 
 type Options = ConsoleSessionOptions & { readonly catalog: string };
 
+type Named = Statement & { readonly path: Path };
+
+/** A table, a view or a model in its catalog. */
+interface Entry {
+  readonly object: object;
+  readonly isView: boolean;
+  remove(): void;
+  putBack(): void;
+}
+
+function entryIn<Kept extends object>(
+  store: Record<'put' | 'remove', (object: Kept) => void>,
+  object: Kept | undefined,
+): Entry | undefined {
+  const isView = object !== undefined && 'kind' in object && object.kind === 'view';
+  return object && { object, isView, remove: () => store.remove(object), putBack: () => store.put(object) };
+}
+
+/** A model may have the name of a table. */
+const isOfModel = ({ kind }: Statement) => kind.endsWith('-model');
+
 const declaringWords = ['CREATE', 'REPLACE', 'ALTER', 'DROP', 'USE', 'SET', 'RESET'];
 const done: Outcome = { kind: 'done' };
 
@@ -28,7 +49,8 @@ function fillsTable(statement: Statement): statement is Statement & CreateTable 
 }
 
 /** Setting, resetting and modifying come to the same each time. */
-function cannotRepeat(statement: Statement): statement is Statement & { readonly path: Path } {
+function cannotRepeat(statement: Statement): statement is Named {
+  if (statement.kind === 'alter-model') return statement.to !== undefined;
   if (statement.kind !== 'alter-table') return statement.kind === 'rename';
   return !/^(set|reset|modify)/.test(statement.change.kind);
 }
@@ -110,72 +132,75 @@ export class ScriptSession {
 
   async #declare(statement: Statement): Promise<Outcome> {
     const { sql } = this;
-    if (statement.kind === 'create-catalog' || statement.kind === 'create-database')
-      return sql.execute({ ...statement, ifNotExists: true });
-    if (statement.kind === 'drop-model' || statement.kind === 'alter-model' || statement.kind === 'create-model')
-      return this.#declareModel(statement);
-    if (statement.kind !== 'drop' && statement.kind !== 'create-view' && statement.kind !== 'create-table')
-      return sql.execute(statement);
-    if (statement.kind === 'drop') return sql.execute({ ...statement, ifExists: true });
+    switch (statement.kind) {
+      case 'create-catalog':
+      case 'create-database':
+        return sql.execute({ ...statement, ifNotExists: true });
+      case 'drop':
+      case 'drop-model':
+        return sql.execute({ ...statement, ifExists: true });
+      case 'create-view':
+        return this.#create({ ...statement, orReplace: !statement.ifNotExists }, false);
+      case 'create-model':
+        return this.#create(statement, !statement.ifNotExists);
+      case 'create-table':
+        // A table that has been filled is kept, since filling it again would write each row twice.
+        return this.#create(statement, statement.mode === 'create' && (this.#isTrial || !statement.query));
+      default:
+        return sql.execute(statement);
+    }
+  }
 
-    const { catalogs } = sql.session;
-    const find = () => catalogs.find(catalogs.identify(statement.path), statement.temporary);
+  async #create(statement: Named & { readonly temporary: boolean }, replaces: boolean): Promise<Outcome> {
+    const find = () => this.#find(statement, statement.path, statement.temporary);
     const existing = find();
-    // A table that has been filled is kept, since filling it again would write each row twice.
-    const replaces =
-      statement.kind === 'create-table' && statement.mode === 'create' && (this.#isTrial || !statement.query);
-    if (replaces && existing?.kind === 'table') catalogs.remove(existing);
-    const outcome = await sql
-      .execute(statement.kind === 'create-view' ? { ...statement, orReplace: !statement.ifNotExists } : statement)
-      .catch((error) => {
-        if (existing && !find()) catalogs.put(existing);
-        throw error;
-      });
-    if (find() !== existing && !statement.temporary) this.#alterations.forget(this.#nameOf(statement.path));
+    const outcome = await this.#executeInPlaceOf(replaces && !existing?.isView ? existing : undefined, statement);
+    if (find()?.object !== existing?.object && !statement.temporary) this.#alterations.forget(this.#keyOf(statement));
     return outcome;
   }
 
-  /** A model holds no data, so what the script says replaces what is there. */
-  #declareModel(statement: Statement & { kind: 'create-model' | 'alter-model' | 'drop-model' }): Promise<Outcome> {
-    const { catalogs } = this.sql.session;
-    const id = catalogs.identify(statement.path);
-    if (statement.kind === 'create-model') {
-      const existing = catalogs.models.find(id, statement.temporary);
-      if (existing && !statement.ifNotExists) catalogs.models.remove(existing);
-      return this.sql.execute(statement);
-    }
-    const newName = statement.kind === 'alter-model' && statement.to?.at(-1)?.text;
-    const renamed = newName && catalogs.models.find({ ...id, name: newName }, false);
-    if (renamed && catalogs.models.find(id, false)) catalogs.models.remove(renamed);
-    return this.sql.execute({
-      ...statement,
-      ifExists: statement.ifExists || statement.kind === 'drop-model' || Boolean(renamed),
-    });
-  }
-
-  async #alterOnce(statement: Statement & { readonly path: Path }, isAsked: boolean): Promise<Outcome> {
-    const { catalogs } = this.sql.session;
-    const name = this.#nameOf(statement.path);
-    const { text } = statement;
-    if (statement.kind !== 'rename') {
-      if (this.#alterations.has(name, text))
+  async #alterOnce(statement: Named, isAsked: boolean): Promise<Outcome> {
+    const { path, text } = statement;
+    const to = 'to' in statement ? statement.to : undefined;
+    if (!to) {
+      if (this.#alterations.has(this.#keyOf(statement), text))
         return isAsked
           ? this.sql.execute(statement).catch((error) => (error instanceof FreshetError ? done : Promise.reject(error)))
           : done;
       const outcome = await this.sql.execute(statement);
-      this.#alterations.add(name, text);
+      this.#alterations.add(this.#keyOf(statement), text);
       return outcome;
     }
-    const newPath = [...statement.path.slice(0, -1), ...statement.to.slice(-1)];
-    const renamed =
-      this.#alterations.has(this.#nameOf(newPath), text) && catalogs.find(catalogs.identify(newPath), false);
-    if (renamed && !catalogs.find(catalogs.identify(statement.path), false)) return done;
-    // The script has created the table again, and what this statement made of the last one gives way.
-    if (renamed) catalogs.remove(renamed);
-    const outcome = await this.sql.execute(statement);
-    this.#alterations.forget(this.#nameOf(newPath));
-    this.#alterations.add(this.#nameOf(newPath), text);
+    const newPath = [...path.slice(0, -1), ...to.slice(-1)];
+    const key = this.#keyOf(statement, newPath);
+    const renamed = this.#alterations.has(key, text) ? this.#find(statement, newPath, false) : undefined;
+    if (renamed && !this.#find(statement, path, false)) return done;
+    // The script has created it again, and what this statement made of the last one gives way.
+    const outcome = await this.#executeInPlaceOf(renamed, statement);
+    this.#alterations.forget(key);
+    this.#alterations.add(key, text);
     return outcome;
+  }
+
+  /** What gives way is put back if the statement fails. */
+  async #executeInPlaceOf(old: Entry | undefined, statement: Statement): Promise<Outcome> {
+    old?.remove();
+    return this.sql.execute(statement).catch((error) => {
+      old?.putBack();
+      throw error;
+    });
+  }
+
+  #find(statement: Named, path: Path, temporary: boolean): Entry | undefined {
+    const { catalogs } = this.sql.session;
+    const id = catalogs.identify(path);
+    if (isOfModel(statement)) return entryIn(catalogs.models, catalogs.models.find(id, temporary));
+    return entryIn(catalogs, catalogs.find(id, temporary));
+  }
+
+  /** What its alterations are noted under. */
+  #keyOf(statement: Named, path = statement.path): string {
+    return `${isOfModel(statement) ? 'model ' : ''}${this.#nameOf(path)}`;
   }
 
   /** The error to give for a statement that has failed, which may be for want of a table that was never filled. */

@@ -1,30 +1,12 @@
-import type { DecodeListener } from '../../formats/format.ts';
-import { FreshetError, placeName } from '../../support/errors.ts';
+import { FreshetError } from '../../support/errors.ts';
 import type { Batch } from '../../types/batch.ts';
 import { columnIndexes, type TableRef } from '../../types/table.ts';
 import { HeldRows } from '../shared/held-rows.ts';
+import { lookupListener } from '../shared/lookup-listener.ts';
 import type { Lookup, LookupRequest } from '../source.ts';
 import { openFileStore } from './open-file-store.ts';
 import type { FileTable } from './options.ts';
 import { openFileSource } from './source.ts';
-
-/** A bad record stops the job, since leaving it out would change other rows' answers. Each warning is said once. */
-function listenerOf(name: string, { services }: LookupRequest): DecodeListener {
-  const said = new Set<string>();
-  function warn(kind: string, text: () => string): void {
-    if (!said.has(kind)) services.print(`Warning: ${text()}\n`, 'stderr');
-    said.add(kind);
-  }
-  const describe = ({ at, message }: FreshetError) => `${at ? placeName(at) : name}: ${message}`;
-  return {
-    bad({ error }) {
-      throw error;
-    },
-    ignored: (explain) => explain && warn('ignored', () => describe(explain())),
-    kept: (flaw, explain) => warn(flaw, () => describe(explain())),
-    notice: (text) => warn(text, () => text),
-  };
-}
 
 /** No lookup would find such a row. Most likely it is the wrong file, or the column is named otherwise there. */
 function requireKeys({ rows }: Batch, table: TableRef, file: string | undefined): void {
@@ -43,7 +25,7 @@ function requireKeys({ rows }: Batch, table: TableRef, file: string | undefined)
 export async function openFileLookup(config: FileTable, request: LookupRequest): Promise<Lookup> {
   const { table, path } = config;
   const { timeZone, services } = request;
-  const listener = listenerOf(table.name, request);
+  const listener = lookupListener(table.name, request);
   const source = await openFileSource(config, {
     columns: table.fields.map((_, index) => ({ kind: 'physical', path: [index] })),
     timeZone,

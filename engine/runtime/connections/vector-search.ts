@@ -1,10 +1,10 @@
 // VECTOR_SEARCH over a table that ends. It is read once in each process, and every search compares with all of its vectors.
 import type { SourceTraits } from '../../connectors/connector.ts';
+import { lookupListener } from '../../connectors/shared/lookup-listener.ts';
 import type { Lookup, LookupRequest } from '../../connectors/source.ts';
 import type { LookupTarget } from '../../operators/specs.ts';
 import { FreshetError, invariant } from '../../support/errors.ts';
 import type { Row } from '../../types/value.ts';
-import { RowCounter } from '../graph/counters.ts';
 
 type Vector = readonly (number | null)[];
 
@@ -29,14 +29,13 @@ async function readAll(
   request: LookupRequest,
 ): Promise<Searchable[]> {
   const { timeZone, services } = request;
-  const counter = new RowCounter({ badRecords: 'fail', timeZone, notice: () => {} });
-  const listenerOf = () => counter.listener(table.name);
+  const listener = lookupListener(table.name, request);
   const source = await traits.open?.({
     columns: columns.slice(0, -1),
     timeZone,
     jobStartMs: services.nowMs(),
     services,
-    listenerOf,
+    listenerOf: () => listener,
   });
   invariant(source, `${table.name} can be scanned`);
   const refusal = (problem: string, hint: string) =>

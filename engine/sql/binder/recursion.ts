@@ -45,7 +45,7 @@ function widened(was: DataType, next: DataType): DataType | undefined {
   return typeName(type) === typeName(was) && scale === type.scale ? type : { ...type, precision: 38, scale };
 }
 
-function castTo(relation: Relation, fields: readonly Field[]): Relation {
+function withTypes(relation: Relation, fields: readonly Field[]): Relation {
   const projections = allColumns(relation).map((value, index) => coerce(value, fields[index].type));
   return { kind: 'project', input: relation, projections, fields };
 }
@@ -98,11 +98,11 @@ export function bindRecursion(definition: CommonTable, context: BindContext, bin
     const wider = widenedFields(fields, bound, definition);
     if (wider.every(({ type }, index) => typeName(type) === typeName(fields[index].type))) {
       // Conditions must be in their joins, and on the tables that never change, before those are cut off.
-      const [step] = pushFilters([castTo(bound, fields)], context.settings.timeZone);
+      const [step] = pushFilters([withTypes(bound, fields)], context.settings.timeZone);
       return recursiveUnion({
         name: name.text,
         distinct: !all,
-        first: castTo(first, fields),
+        first: withTypes(first, fields),
         step,
         fields,
         at: name.at,
