@@ -13,7 +13,7 @@ import { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import { Construct } from 'constructs';
 import { holdsToken, tokenHint, tokenPlaceholder } from '../engine/connectors/shared/placeholders.ts';
 import type { JobOutput, JobResources, StoredPlan } from '../engine/deployment/resources.ts';
-import { fileUsesOf, type Topology, tablesOf } from '../engine/deployment/topology.ts';
+import { fileUsesOf, readsFiles, type Topology, tablesOf } from '../engine/deployment/topology.ts';
 import { encodeValueEnvelope } from '../engine/state/encoding/envelope.ts';
 import { explainError, FreshetError } from '../engine/support/errors.ts';
 import { bundleFunctions } from './bundle.ts';
@@ -73,9 +73,9 @@ export class StreamingJob extends Construct implements IGrantable, IConnectable 
     let functions: JobFunction[];
     try {
       writeFileSync(join(folder, 'plan.bin'), encodeValueEnvelope(plan));
-      const readsFiles = fileUsesOf(topology.stages).some(({ access }) => access === 'read');
+      const needs = { readsFiles: readsFiles(topology.stages) };
       // Commands such as `cdk destroy` need no code.
-      if (Stack.of(this).bundlingRequired) bundleFunctions(folder, tablesOf(topology.stages), files, { readsFiles });
+      if (Stack.of(this).bundlingRequired) bundleFunctions(folder, tablesOf(topology.stages), files, needs);
       const shared = {
         job: props,
         topology,
@@ -189,6 +189,8 @@ export class StreamingJob extends Construct implements IGrantable, IConnectable 
     const path = graph.settings.recoveryPath;
     if (path === undefined || topology.savepoint) return undefined;
     if (existsSync(path)) return new Asset(this, 'Savepoint', { path });
+    if (path.includes('://'))
+      throw new FreshetError(`A deployed job cannot start from ${path}. Copy the savepoint to S3, or to this machine.`);
     throw new FreshetError(
       `There is no savepoint at ${path}. If the job has started from it already, remove the setting.`,
     );

@@ -6,7 +6,7 @@ import { valueAt } from '../engine/connectors/shared/decoded-rows.ts';
 import { holdingWriter } from '../engine/connectors/shared/holding-writer.ts';
 import type { Sink, SinkRequest } from '../engine/connectors/sink.ts';
 import { column } from '../engine/expr/expression.ts';
-import type { JobGraph, JobNode, SourceNode } from '../engine/runtime/graph/job-graph.ts';
+import type { JobGraph, JobNode, SinkNode, SourceNode } from '../engine/runtime/graph/job-graph.ts';
 import { shareProgram } from '../engine/runtime/graph/program.ts';
 import type { TableRef } from '../engine/types/table.ts';
 import type { Row } from '../engine/types/value.ts';
@@ -56,6 +56,13 @@ function withArrivalTime(node: SourceNode): SourceNode {
   };
 }
 
+/** Files on a server wait in state, and are listed, as those in the job's bucket are. */
+function withOwnFiles<Node extends SourceNode | SinkNode>(node: Node): Node {
+  const { table } = node;
+  if (!connectorOf(table).filesUrl) return node;
+  return { ...node, table: { ...table, options: { ...table.options, path: node.id } } };
+}
+
 function pricedSource(node: SourceNode, { isFed, isIdle }: { isFed: boolean; isIdle: boolean }): JobNode {
   const { changelog, stream, pushed } = sourceOf(node.table);
   if (!isFed) {
@@ -65,7 +72,7 @@ function pricedSource(node: SourceNode, { isFed, isIdle }: { isFed: boolean; isI
     return { kind: 'values', id: node.id, label: node.label, fields: node.fields, rows };
   }
   // An empty folder is listed as often as its options say.
-  if (isIdle && connectorOf(node.table).filesPath !== undefined) return node;
+  if (isIdle && connectorOf(node.table).filesPath !== undefined) return withOwnFiles(node);
   const reader = stream ? (stream.consumerName ? 'fan-out' : 'mapping') : 'polled';
   const isFifo = pushed?.kind === 'queue' && pushed.queue.name.endsWith('.fifo');
   const read: TableRef['options'] = pushed
@@ -77,7 +84,7 @@ function pricedSource(node: SourceNode, { isFed, isIdle }: { isFed: boolean; isI
 
 function pricedNode(node: JobNode): JobNode {
   if (node.kind !== 'sink') return withHeldTable(node, true);
-  if (connectorOf(node.table).filesPath !== undefined) return node;
+  if (connectorOf(node.table).filesPath !== undefined) return withOwnFiles(node);
   const connector =
     sinkOf(node.table).storesNothing && !sinkOf(node.table).dollarsPerMillionRows ? 'blackhole' : serverSinkName;
   return { ...node, metadata: [], table: { ...node.table, options: { connector }, custom: undefined } };

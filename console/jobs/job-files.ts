@@ -1,9 +1,9 @@
-// What a job has left in folders, local or in S3: its output and its dead letters.
+// What a job has left in folders, local, in S3 or in HDFS: its output and its dead letters.
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
-import { parseS3Path } from '../../engine/connectors/filesystem/file-store.ts';
+import { type FileStore, parseS3Path } from '../../engine/connectors/filesystem/file-store.ts';
 import { openFileStore } from '../../engine/connectors/filesystem/open-file-store.ts';
+import { parseHdfsPath } from '../../engine/connectors/hdfs/options.ts';
 import { interactiveServices } from '../../engine/connectors/real-services.ts';
 import type { DeadLetter } from '../../engine/runtime/graph/counters.ts';
 import { messageOf } from '../../engine/support/errors.ts';
@@ -14,29 +14,27 @@ const lettersListed = 50;
 const shownLength = 500;
 
 function located(path: string, cwd: string): string {
-  return parseS3Path(path) ? path : resolve(cwd, path.replace(/^file:(\/\/)?/, ''));
+  return parseS3Path(path) || parseHdfsPath(path) ? path : resolve(cwd, path.replace(/^file:(\/\/)?/, ''));
 }
 
 /** A file store lists no hidden files, and a marker is one. */
-async function exists(path: string): Promise<boolean> {
-  const s3 = parseS3Path(path);
-  if (!s3) return existsSync(path);
-  const services = interactiveServices();
-  return (await new S3Objects(await services.s3(), s3.bucket, services).get(s3.prefix)) !== undefined;
+async function exists(store: FileStore, path: string): Promise<boolean> {
+  return store.find ? (await store.find(path)) !== undefined : existsSync(store.absolutePathOf(path));
 }
 
 export async function listOutput(output: OutputFolder, cwd: string): Promise<FolderListing> {
   const root = located(output.path, cwd);
   try {
     const byPath = new Map<string, { path: string; files: number; bytes: number; modifiedMs: number }>();
-    for (const file of await (await openFileStore(root, interactiveServices())).filesUnder('')) {
+    const store = await openFileStore(root, interactiveServices());
+    for (const file of await store.filesUnder('')) {
       const path = file.path.slice(0, file.path.lastIndexOf('/') + 1);
       const { files = 0, bytes = 0, modifiedMs = 0 } = byPath.get(path) ?? {};
       const latestMs = Math.max(modifiedMs, file.modifiedMs);
       byPath.set(path, { path, files: files + 1, bytes: bytes + file.size, modifiedMs: latestMs });
     }
     const latest = [...byPath.values()].sort((a, b) => b.modifiedMs - a.modifiedMs).slice(0, foldersListed);
-    const isMarked = async (path: string) => output.marker !== undefined && exists(`${root}/${path}${output.marker}`);
+    const isMarked = async (path: string) => output.marker !== undefined && exists(store, path + output.marker);
     const folders = await Promise.all(latest.map(async (each) => ({ ...each, marked: await isMarked(each.path) })));
     return { ...output, path: root, folders, folderCount: byPath.size };
   } catch (error) {

@@ -36,8 +36,9 @@ function stepOf(node: StageNode, nodes: readonly StageNode[]): PlanNode {
 }
 
 function outputsOf(node: StageNode): OutputFolder[] {
-  const path = node.kind === 'sink' ? connectorOf(node.table).filesPath : undefined;
-  if (node.kind !== 'sink' || path === undefined) return [];
+  if (node.kind !== 'sink') return [];
+  const { filesPath, filesUrl: path = filesPath } = connectorOf(node.table);
+  if (path === undefined) return [];
   const { name, options } = node.table;
   const marker = options['sink.partition-commit.success-file.name'] ?? '_SUCCESS';
   return [{ table: name, path, marker: options['sink.partition-commit.policy.kind'] ? marker : undefined }];

@@ -62,8 +62,10 @@ export interface StandIn {
 export interface Connector {
   readonly source?: SourceTraits;
   readonly sink?: SinkTraits;
-  /** Where the table's files are, if it has any. Deployed, this must be in S3. */
+  /** Where the table's files are, if it has any. Deployed, this must be in S3 or have a `filesUrl`. */
   readonly filesPath?: string;
+  /** Set if a server outside AWS holds them: the path by which they are reached. A deploy leaves them where they are. */
+  readonly filesUrl?: string | undefined;
   /** Files that the options name, such as schemas and certificates. A deployed job carries them in its bundle. */
   readonly localFiles?: readonly string[];
   /** What the functions' roles need for the table. */

@@ -68,9 +68,10 @@ export function streamOf(stage: Stage): StreamLocation | undefined {
   return node.kind === 'source' ? sourceOf(node.table).stream : undefined;
 }
 
+/** Where in S3 a deployed job has the table's files. */
 export function locate(table: TableRef): Omit<FileUse, 'access'> | undefined {
-  const path = connectorOf(table).filesPath;
-  if (path === undefined) return undefined;
+  const { filesPath: path, filesUrl } = connectorOf(table);
+  if (path === undefined || filesUrl) return undefined;
   return parseS3Path(path) ?? { bucket: undefined, prefix: prefixOfLocalPath(path) };
 }
 
@@ -125,6 +126,10 @@ export function tablesOf(stages: readonly Stage[]): TableRef[] {
 
 export function fileUsesOf(stages: readonly Stage[]): FileUse[] {
   return stages.flatMap((stage) => stage.nodes).flatMap(fileUseOf);
+}
+
+export function readsFiles(stages: readonly Stage[]): boolean {
+  return tableUsesOf(stages).some(({ table, use }) => use === 'source' && connectorOf(table).filesPath !== undefined);
 }
 
 /** Throws for a job that can only run embedded. */

@@ -431,6 +431,8 @@ describe('a sink', () => {
     firehose: (port) => `'delivery-stream' = 'out', 'format' = 'json', ${aws(port)}`,
     eventbridge: (port) => `'event-bus' = 'out', 'source' = 'test', 'format' = 'json', ${aws(port)}`,
     http: (port) => `'url' = 'http://127.0.0.1:${port}/out', 'format' = 'json'`,
+    filesystem: (port) =>
+      `'path' = 'webhdfs://127.0.0.1:${port}/out', 'format' = 'json', 'sink.rolling-policy.file-size' = '1'`,
     opensearch: search,
     'elasticsearch-7': search,
   };

@@ -4,6 +4,7 @@ import { App, Stack } from 'aws-cdk-lib';
 import { Match, Template } from 'aws-cdk-lib/assertions';
 import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import { Bucket } from 'aws-cdk-lib/aws-s3';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { expect, test } from 'vitest';
 import { bundleFunctions } from '../../lib/bundle.ts';
@@ -54,6 +55,18 @@ test('a job may make the topics that it declares in a catalog, whose password mu
   ]);
   const literal = topicCatalog(", 'schema-registry.basic-auth.user-info' = 'ann:hunter2'");
   expect(() => synthesize(literal + job)).toThrow('holds a password');
+});
+
+test('files in HDFS stay there, with no grant and no Glue table, unless they are bound to a bucket', () => {
+  const table = (name: string) =>
+    `CREATE TABLE ${name} (id INT) WITH ('connector' = 'filesystem', 'path' = 'hdfs://nn:8020/lake/${name}', 'format' = 'json');`;
+  const sql = `${table('dirty')} ${table('clean')} INSERT INTO clean SELECT * FROM dirty`;
+  const onLake = (template) => grantsOf(template, 'Wake').filter((grant) => grant.includes('lake'));
+  const template = synthesize(sql);
+  expect(onLake(template)).toEqual([]);
+  template.resourceCountIs('AWS::Glue::Table', 0);
+  const bound = synthesize(sql, (stack) => ({ resources: { clean: Bucket.fromBucketName(stack, 'B', 'store') } }));
+  expect(onLake(bound)).toContainEqual(expect.stringMatching(/^s3:PutObject .*:store\/lake\/clean\/\*/));
 });
 
 test('a job may read any Glue schema by its id, and register only its own', () => {
@@ -206,6 +219,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
     topics: 'freshet.table',
     binlog: 'binlog_row_metadata',
     slots: 'pg_logical_slot',
+    hdfs: 'LISTSTATUS_BATCH',
   };
   function bundle(sql: string) {
     const outdir = scratchFolder();
@@ -241,6 +255,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
   ]);
   expect(into("'connector' = 'filesystem', 'path' = 'out', 'format' = 'parquet'")).toEqual(['parquet', 'faker']);
   expect(into("'connector' = 'filesystem', 'path' = 'out', 'format' = 'orc'")).toEqual(['orc', 'faker']);
+  expect(into("'connector' = 'filesystem', 'path' = 'hdfs://nn/out', 'format' = 'csv'")).toEqual(['faker', 'hdfs']);
   expect(bundle(readFileSync('examples/mirror.sql', 'utf8')).drivers.sort()).toEqual([
     'avro',
     'iceberg',

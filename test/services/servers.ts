@@ -16,6 +16,8 @@ export const ports = {
   ferretdb: 17017,
   'iceberg-rest': 18181,
   llama: 18080,
+  hdfs: 19870,
+  flume: 14141,
 };
 
 for (const name of Object.keys(ports)) ports[name] += Number(process.env.FRESHET_SERVICES_PORT_OFFSET ?? 0);

@@ -82,6 +82,11 @@ const cases = [
   ...Object.entries(connectors).flatMap(([connector, { uses, ...options }]) =>
     uses.map((use) => [connector, use, { connector, ...options }]),
   ),
+  ...['source', 'sink'].map((use) => [
+    'hdfs',
+    use,
+    { connector: 'filesystem', path: `webhdfs://${server}/t`, format: 'json' },
+  ]),
   ...registryFormats.flatMap((format) => ['source', 'sink'].map((use) => [format, use, registryOptions(format)])),
 ];
 

@@ -1,5 +1,6 @@
 import { BIGINT, notNull, STRING, timestampLtzType } from '../../types/data-type.ts';
 import type { ConnectorDefinition } from '../connector.ts';
+import { parseHdfsPath } from '../hdfs/options.ts';
 import { queueReadingPrices } from '../sqs/queue-url.ts';
 import { parseS3Path, prefixOfLocalPath } from './file-store.ts';
 import { readFileTable } from './options.ts';
@@ -21,6 +22,7 @@ export const filesystem: ConnectorDefinition = {
       path: 'connectors/filesystem/notifications.ts',
       isNeeded: (options) => Object.keys(options).some(isOfNotifications),
     },
+    { path: 'connectors/hdfs/files.ts', isNeeded: ({ path = '' }) => parseHdfsPath(path) !== undefined },
   ],
   namingOptions: ['path', 'source.notifications.queue-url'],
   resource: {
@@ -41,6 +43,7 @@ export const filesystem: ConnectorDefinition = {
     const changelog = options.choice('source.changelog-mode', ['upsert']) ?? config.format.changelog;
     return {
       filesPath: config.path,
+      filesUrl: config.url,
       source: {
         changelog,
         knowsRanges: changelog === 'append' && config.format.knowsRanges,

@@ -7,7 +7,7 @@ export interface FileInfo {
   readonly path: string;
   readonly size: number;
   readonly modifiedMs: number;
-  /** For an object in S3. Every read of it holds to this version. */
+  /** For a file in S3 or HDFS. Every read of it holds to this version. */
   readonly etag?: string;
 }
 
@@ -18,7 +18,7 @@ export interface InProgressFile {
   discard(): Promise<void>;
 }
 
-/** The files under one local path or S3 prefix. Folder paths are empty or end in a slash. */
+/** The files under one path, on a disk, in S3 or in HDFS. Folder paths are empty or end in a slash. */
 export interface FileStore {
   /** The full name of a path, for messages. */
   nameOf(path: string): string;
@@ -28,13 +28,15 @@ export interface FileStore {
   foldersIn(folder: string): Promise<string[]>;
   /** Every file at any depth, but for those with a hidden name on the way, and any whose path is not after `after`. */
   filesUnder(folder: string, after?: string): Promise<FileInfo[]>;
-  /** For a store that announces its files: one of them, with no listing. */
+  /** For a store on a server: one of its files, with no listing. */
   find?(path: string): Promise<FileInfo | undefined>;
   /** For a store whose reads do not hold to one version: the file as it is now, unless it is gone. */
   lookAgain?(path: string): FileInfo | undefined;
   /** For such a store: a checksum of the start and the end of the file's first `size` bytes. */
   sample?(path: string, size: number): number;
   read(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
+  /** For a store in which a range costs less than reading on from its start. */
+  slice?(file: FileInfo, from: number, to: number): Promise<Uint8Array>;
   /** A quicker `read` for a file that can seek, which writes each chunk over the one before. */
   readInPlace?(file: FileInfo, offset: number): AsyncIterable<Uint8Array>;
   /** Makes the file appear whole, unless it exists. Gives false if the one that exists has other content. */
@@ -75,8 +77,8 @@ export function parseS3Path(path: string): { bucket: string; prefix: string } | 
   return match ? { bucket: match[1], prefix: match[2] } : undefined;
 }
 
-/** Where a local folder goes in a bucket: its path, less what only has meaning on a disk. */
+/** Where a folder goes in a bucket: its path, less what only has meaning on its disk or server. */
 export function prefixOfLocalPath(path: string): string {
-  const names = path.replace(/^file:/, '').split(/[\\/]/);
+  const names = path.replace(/^file:|^\w*hdfs:(\/\/[^/]*)?/, '').split(/[\\/]/);
   return names.filter((name) => !/^(\.{0,2}|~|[A-Za-z]:)$/.test(name)).join('/') || 'output';
 }

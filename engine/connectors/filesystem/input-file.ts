@@ -43,6 +43,7 @@ export function inputFile(store: FileStore, file: FileInfo, { inPlace = false } 
     name,
     size: file.size === Infinity || compressedName.test(name) ? undefined : file.size,
     isFromSink: sinkName.test(name),
+    slice: store.slice?.bind(store, file),
     async *open(offset) {
       const { first, all, close } = await peek(store.read(file, 0));
       const compression = compressionOf(name, first);

@@ -37,7 +37,9 @@ export async function openFileLookup(config: FileTable, request: LookupRequest):
   try {
     const splits = await source.splits();
     // A second join, or a run that resumes, would find it empty.
-    if ((await (await openFileStore(path, services)).filesUnder('')).some(({ size }) => size === Infinity))
+    if (
+      (await (await openFileStore(config.url ?? path, services)).filesUnder('')).some(({ size }) => size === Infinity)
+    )
       throw new FreshetError(`The table ${table.name} is looked up, so it cannot be read from a pipe.`, {
         hint: 'Save its rows in a file.',
       });

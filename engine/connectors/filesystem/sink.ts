@@ -21,7 +21,7 @@ function sizeOf(effect: FileEffect): number {
 
 /** Each file's name is fixed at its commit and written only if absent, so publishing twice writes it once. */
 export async function openFileSink(config: FileTable, request: SinkRequest): Promise<Sink<FileEffect>> {
-  const store = await openFileStore(config.path, request.services, request.limits?.uploadPartBytes);
+  const store = await openFileStore(config.url ?? config.path, request.services, request.limits?.uploadPartBytes);
   const notice = (text: string) => request.services.print(`Warning: ${config.table.name}: ${text}\n`, 'stderr');
   const encoder = await config.format.encoder({ timeZone: request.timeZone, io: formatIo(request.services), notice });
 

@@ -54,7 +54,7 @@ function originOf(column: ReadColumn, { table, storedFields }: FileTable, store:
 /** Each file is a split. They are read in the order of their paths, with numbers in their natural order. */
 export async function openFileSource(config: FileTable, request: SourceRequest): Promise<Source> {
   const { table, wantsPath } = config;
-  const store = await openFileStore(config.path, request.services);
+  const store = await openFileStore(config.url ?? config.path, request.services);
   const paths = new PartitionPaths(config, request.timeZone);
   const { decoded, own } = splitColumns<TableFile>(request.columns.map((column) => originOf(column, config, store)));
   let files = new Map<string, TableFile>();
@@ -178,6 +178,6 @@ export async function openFileSource(config: FileTable, request: SourceRequest):
       notifications?.close();
       store.close?.();
     },
-    splitter: decoder.cutsAtLines && !inS3 ? fileSplitter({ store, find, read }) : undefined,
+    splitter: decoder.cutsAtLines && !inS3 && !config.url ? fileSplitter({ store, find, read }) : undefined,
   };
 }

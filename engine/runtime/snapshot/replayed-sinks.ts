@@ -12,11 +12,11 @@ export type ReplayedSink = { readonly table: string } & (
 
 async function replayedSink({ table, overwrite }: SinkNode, services: Services): Promise<ReplayedSink> {
   const { name, primaryKey } = table;
-  const { filesPath: path } = connectorOf(table);
+  const { filesPath: path, filesUrl } = connectorOf(table);
   if (overwrite) return { table: name, kind: 'overwritten' };
   if (path === undefined)
     return { table: name, kind: primaryKey.length > 0 && sinkOf(table).accepts !== 'append' ? 'upserted' : 'appended' };
-  const files = await (await openFileStore(path, services)).filesUnder('');
+  const files = await (await openFileStore(filesUrl ?? path, services)).filesUnder('');
   return { table: name, kind: 'files', path, fileCount: files.length };
 }
 
