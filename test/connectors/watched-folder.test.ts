@@ -48,3 +48,24 @@ test('a listing that takes longer than its interval leaves time to read', async 
   const { finished } = await runJob(planScript(script).graph, { services, signal: stop.signal });
   expect([finished, seen.listings]).toEqual([true, 1]);
 });
+
+test('a listing that waited ten minutes for its server is soon followed by the next', async () => {
+  const models = new ServiceModels(createWorld(1));
+  models.s3.bucket('b').set('t/1', { content: Buffer.from('1\n'), modifiedMs: 0 });
+  const stop = new AbortController();
+  const [clock, listedMs] = [{ nowMs: 0 }, []];
+  async function send(command) {
+    const count = command.constructor.name === 'ListObjectsV2Command' ? listedMs.push(clock.nowMs) : 0;
+    if (count === 1) clock.nowMs += 600_000;
+    if (count === 2) stop.abort();
+    return models.run(command);
+  }
+  async function sleep(ms) {
+    clock.nowMs += Math.max(0, ms);
+  }
+  const script = `CREATE TABLE t (n INT) WITH ('connector' = 'filesystem', 'path' = 's3://b/t', 'format' = 'csv',
+    'source.monitor-interval' = '1 s'); SELECT * FROM t`;
+  const services = { ...realServices(), nowMs: () => clock.nowMs, sleep, s3: async () => asClient(send) };
+  await runJob(planScript(script).graph, { services, signal: stop.signal });
+  expect(listedMs).toEqual([0, 610_000]);
+});

@@ -45,6 +45,8 @@ export interface SplitReading {
 const upcomingMax = 256;
 /** The share of the time that listing files may take. */
 const listingShareMax = 0.2;
+/** A listing that takes this much longer than the one before it has most likely waited for its server. */
+const listingGrowthMsMax = 2500;
 
 type ReadResult = IteratorResult<SourceBatch | WorkedBatch> | { readonly failure: unknown };
 
@@ -77,6 +79,7 @@ export class SourceReader {
   readonly #folder: TimedSplit;
   #waiting: Split[] = [];
   #discoverAtMs = 0;
+  #lastListingMs = 0;
   #ahead: ReadAhead | undefined;
   #holdsRows = false;
 
@@ -212,7 +215,10 @@ export class SourceReader {
     this.#waiting = [...unread, ...this.#vanished(unread)].filter(({ id }) => !this.#open.has(id));
     this.#waiting.sort((a, b) => Number(begun.has(b.id)) - Number(begun.has(a.id)));
     // A listing that takes longer than its interval must leave time to read what it found.
-    const gapMsMin = this.#source.finiteSplits ? (services.nowMs() - nowMs) / listingShareMax : 0;
+    const listingMs = services.nowMs() - nowMs;
+    const workMs = Math.min(listingMs, this.#lastListingMs + listingGrowthMsMax);
+    this.#lastListingMs = listingMs;
+    const gapMsMin = this.#source.finiteSplits ? listingMs - workMs + workMs / listingShareMax : 0;
     this.#discoverAtMs = nowMs + Math.max(this.#source.discoveryIntervalMs ?? Infinity, gapMsMin);
     if (lists) notified?.listed(this.#discoverAtMs);
     if (notified) this.#discoverAtMs = notified.nextLookMs(nowMs);
