@@ -1,12 +1,15 @@
 // What stands in for a job's tables while it is priced. Each asks as much of the job's own resources as the real one would.
 import type { ConnectorDefinition } from '../engine/connectors/connector.ts';
 import { rowSampler } from '../engine/connectors/datagen/samples.ts';
+import type { FileStore } from '../engine/connectors/filesystem/file-store.ts';
+import { fileServerDriver } from '../engine/connectors/filesystem/open-file-store.ts';
 import { connectorOf, registerConnector, sinkOf, sourceOf } from '../engine/connectors/registry.ts';
+import type { Services } from '../engine/connectors/services.ts';
 import { valueAt } from '../engine/connectors/shared/decoded-rows.ts';
 import { holdingWriter } from '../engine/connectors/shared/holding-writer.ts';
 import type { Sink, SinkRequest } from '../engine/connectors/sink.ts';
 import { column } from '../engine/expr/expression.ts';
-import type { JobGraph, JobNode, SinkNode, SourceNode } from '../engine/runtime/graph/job-graph.ts';
+import type { JobGraph, JobNode, SourceNode } from '../engine/runtime/graph/job-graph.ts';
 import { shareProgram } from '../engine/runtime/graph/program.ts';
 import type { TableRef } from '../engine/types/table.ts';
 import type { Row } from '../engine/types/value.ts';
@@ -56,13 +59,6 @@ function withArrivalTime(node: SourceNode): SourceNode {
   };
 }
 
-/** Files on a server wait in state, and are listed, as those in the job's bucket are. */
-function withOwnFiles<Node extends SourceNode | SinkNode>(node: Node): Node {
-  const { table } = node;
-  if (!connectorOf(table).filesUrl) return node;
-  return { ...node, table: { ...table, options: { ...table.options, path: node.id } } };
-}
-
 function pricedSource(node: SourceNode, { isFed, isIdle }: { isFed: boolean; isIdle: boolean }): JobNode {
   const { changelog, stream, pushed } = sourceOf(node.table);
   if (!isFed) {
@@ -72,7 +68,7 @@ function pricedSource(node: SourceNode, { isFed, isIdle }: { isFed: boolean; isI
     return { kind: 'values', id: node.id, label: node.label, fields: node.fields, rows };
   }
   // An empty folder is listed as often as its options say.
-  if (isIdle && connectorOf(node.table).filesPath !== undefined) return withOwnFiles(node);
+  if (isIdle && connectorOf(node.table).filesPath !== undefined) return node;
   const reader = stream ? (stream.consumerName ? 'fan-out' : 'mapping') : 'polled';
   const isFifo = pushed?.kind === 'queue' && pushed.queue.name.endsWith('.fifo');
   const read: TableRef['options'] = pushed
@@ -84,7 +80,7 @@ function pricedSource(node: SourceNode, { isFed, isIdle }: { isFed: boolean; isI
 
 function pricedNode(node: JobNode): JobNode {
   if (node.kind !== 'sink') return withHeldTable(node, true);
-  if (connectorOf(node.table).filesPath !== undefined) return withOwnFiles(node);
+  if (connectorOf(node.table).filesPath !== undefined) return node;
   const connector =
     sinkOf(node.table).storesNothing && !sinkOf(node.table).dollarsPerMillionRows ? 'blackhole' : serverSinkName;
   return { ...node, metadata: [], table: { ...node.table, options: { connector }, custom: undefined } };
@@ -97,7 +93,7 @@ export function fedSources({ nodes }: JobGraph): SourceNode[] {
   return endless.length > 0 ? endless : sources;
 }
 
-/** Only files are written for real. No other table reaches its server. */
+/** Only files in S3 are written for real. No other table reaches its server. */
 export function withPricedTables(graph: JobGraph, { isIdle }: { isIdle: boolean }): JobGraph {
   registerConnector(rowConnector);
   registerConnector(serverSink);
@@ -107,6 +103,21 @@ export function withPricedTables(graph: JobGraph, { isIdle }: { isIdle: boolean 
     return pricedSource(node, { isFed: fed.includes(node) && !(isIdle && sourceOf(node.table).bounded), isIdle });
   });
   return shareProgram(graph, { nodes, settings: { ...graph.settings, recoveryPath: undefined } });
+}
+
+/** A server outside AWS, whose folders are empty and whose requests cost only their time. */
+function unbilledFiles(root: string, services: Services): FileStore {
+  const answer = <Answer>(value: Answer) => services.sleep(typicalPublishMs(1)).then(() => value);
+  return {
+    nameOf: (path) => `${root}/${path}`,
+    absolutePathOf: (path) => `/${path}`,
+    requireExists: () => answer(undefined),
+    foldersIn: () => answer([]),
+    filesUnder: () => answer([]),
+    async *read() {},
+    create: () => answer(true),
+    remove: () => answer(undefined),
+  };
 }
 
 /** Every key of a looked-up table has one row, so what follows a lookup is priced too. */
@@ -127,5 +138,5 @@ export function pricedServers(countRows: CountRows): Servers {
       },
     };
   };
-  return { models: { [heldTablesName]: madeUpTables, [serverSinkName]: countRows } };
+  return { models: { [heldTablesName]: madeUpTables, [serverSinkName]: countRows, [fileServerDriver]: unbilledFiles } };
 }

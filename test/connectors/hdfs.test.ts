@@ -2,7 +2,7 @@
 import { userInfo } from 'node:os';
 import { expect, test } from 'vitest';
 import { addressOf } from '../../engine/connectors/hdfs/address.ts';
-import { HdfsFiles } from '../../engine/connectors/hdfs/files.ts';
+import { openHdfsFiles } from '../../engine/connectors/hdfs/files.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
 import { connectorOf } from '../../engine/connectors/registry.ts';
 import { planScript } from '../../engine/sql/plan-script.ts';
@@ -77,7 +77,7 @@ const page = (names: string[], remainingEntries = 0) => {
 async function list(...answers) {
   const { url, requests } = await startHttpServer(() => (answers.length > 1 ? answers.shift() : answers[0]));
   const services = { ...realServices(), sleep: async () => {}, print() {} };
-  const store = new HdfsFiles(`${url.replace('http://', 'webhdfs://ann@')}/a b+%=é`, services);
+  const store = openHdfsFiles(`${url.replace('http://', 'webhdfs://ann@')}/a b+%=é`, services);
   const outcome = await store.filesUnder('').then((files) => files.map(({ path }) => path), explainError);
   return { outcome, urls: requests.map((request) => request.url) };
 }

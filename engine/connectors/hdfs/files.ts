@@ -27,7 +27,11 @@ function infoOf(path: string, { length, modificationTime, fileId }: FileStatus):
   return { path, size: length, modifiedMs: modificationTime, etag: `${fileId} ${length} ${modificationTime}` };
 }
 
-export class HdfsFiles implements FileStore {
+export function openHdfsFiles(path: string, services: Services): FileStore {
+  return new HdfsFiles(path, services);
+}
+
+class HdfsFiles implements FileStore {
   readonly #address: HdfsAddress;
   readonly #hdfs: WebHdfs;
   readonly #server: Server;

@@ -167,8 +167,7 @@ export class WebHdfs {
   }
 
   async #send(method: Request['method'], url: URL, content?: FileContent): Promise<Reply> {
-    const driver = await this.#services.driver('webhdfs', async () => send);
-    const reply = await driver({ method, url, content, timeoutMs: answerTimeoutOf(this.#services, answerMsMax) });
+    const reply = await send({ method, url, content, timeoutMs: answerTimeoutOf(this.#services, answerMsMax) });
     if (reply.status < 300 || reply.status === 307) return reply;
     throw errorOf(url.origin, reply.status, reply.body, reply.headers['www-authenticate']);
   }
