@@ -3,7 +3,7 @@ import { loadJob } from '../../engine/api/job-file.ts';
 import { sourceOf } from '../../engine/connectors/registry.ts';
 import { type CostLine, managedFlinkMonth, monthlyCost, totalOf } from '../../engine/deployment/cost.ts';
 import { latencyOf } from '../../engine/deployment/latency.ts';
-import { type Topology, topologyOf } from '../../engine/deployment/topology.ts';
+import { deployRefusals, type Topology, topologyOf } from '../../engine/deployment/topology.ts';
 import { explainGraph } from '../../engine/plan/explain.ts';
 import { chooseLayout, laidOutFor, shardsFor } from '../../engine/runtime/graph/choose-layout.ts';
 import type { JobGraph } from '../../engine/runtime/graph/job-graph.ts';
@@ -145,6 +145,7 @@ export async function explain(file: string, flags: ExplainFlags): Promise<void> 
   const { rate = 0, shards: shardCount } = graph.settings.expectedLoad ?? flags;
   const samples = await samplesOf(file, flags, rate);
   const topology = topologyOf(graph);
+  for (const { message, hint } of deployRefusals(graph)) warn(`${message} ${hint}`);
   print('Plan', `${explainGraph(graph).trimEnd()}\n`);
   print('Layout', `${describeLayout(graph, unloaded)}\n`);
   print('Stages on AWS', `${topology.stages.map((stage) => describeStage(stage, topology)).join('\n')}\n`);

@@ -13,6 +13,7 @@ import { eventBridge } from './eventbridge/definition.ts';
 import { faker } from './faker/definition.ts';
 import { filesystem } from './filesystem/definition.ts';
 import { firehose } from './firehose/definition.ts';
+import { flume } from './flume/definition.ts';
 import { httpConnectors } from './http/definition.ts';
 import { iceberg } from './iceberg/definition.ts';
 import { jdbc } from './jdbc/definition.ts';
@@ -39,6 +40,7 @@ const builtIn: readonly ConnectorDefinition[] = [
   faker,
   filesystem,
   firehose,
+  flume,
   ...httpConnectors,
   iceberg,
   jdbc,

@@ -132,18 +132,26 @@ export function readsFiles(stages: readonly Stage[]): boolean {
   return tableUsesOf(stages).some(({ table, use }) => use === 'source' && connectorOf(table).filesPath !== undefined);
 }
 
+/** For each table whose connector says that a deployed job cannot read it. */
+export function deployRefusals({ nodes }: JobGraph): FreshetError[] {
+  return nodes.flatMap(tableUseOf).flatMap(({ table, use }) => {
+    const refusal = use === 'sink' ? undefined : connectorOf(table).source?.notDeployable;
+    if (!refusal) return [];
+    const { name, at } = table;
+    return new FreshetError(`A deployed job cannot read ${name}, because ${refusal.reason}.`, {
+      at,
+      hint: refusal.hint,
+    });
+  });
+}
+
 /** Throws for a job that can only run embedded. */
 export function requireDeployable(graph: JobGraph): void {
   requireOneReaderPerQueue(graph);
+  const [refusal] = deployRefusals(graph);
+  if (refusal) throw refusal;
   for (const { table, use } of graph.nodes.flatMap(tableUseOf)) {
-    if (use === 'sink') continue;
     const { name, at } = table;
-    const refusal = connectorOf(table).source?.notDeployable;
-    if (refusal)
-      throw new FreshetError(`A deployed job cannot read ${name}, because ${refusal.reason}.`, {
-        at,
-        hint: refusal.hint,
-      });
     const place = use === 'source' ? locate(table) : undefined;
     if (!place || place.bucket !== undefined) continue;
     throw new FreshetError(`A deployed job cannot read the local files of ${name}.`, {

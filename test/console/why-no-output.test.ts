@@ -433,6 +433,7 @@ describe('a sink', () => {
     http: (port) => `'url' = 'http://127.0.0.1:${port}/out', 'format' = 'json'`,
     filesystem: (port) =>
       `'path' = 'webhdfs://127.0.0.1:${port}/out', 'format' = 'json', 'sink.rolling-policy.file-size' = '1'`,
+    flume: (port) => `'port' = '${port}', 'format' = 'json'`,
     opensearch: search,
     'elasticsearch-7': search,
   };

@@ -69,6 +69,15 @@ test('files in HDFS stay there, with no grant and no Glue table, unless they are
   expect(onLake(bound)).toContainEqual(expect.stringMatching(/^s3:PutObject .*:store\/lake\/clean\/\*/));
 });
 
+test('a deployed job can write to Flume, and cannot listen for it', () => {
+  const tables = `CREATE TABLE agent (id INT) WITH ('connector' = 'flume', 'port' = '4141', 'format' = 'json');
+    CREATE TABLE made (id INT) WITH ('connector' = 'datagen');`;
+  synthesize(`${tables} INSERT INTO agent SELECT * FROM made`).resourceCountIs('AWS::Glue::Table', 0);
+  expect(() => synthesize(`${tables} INSERT INTO agent SELECT * FROM agent`)).toThrow(
+    "A deployed job cannot read agent, because a 'flume' source listens on a port",
+  );
+});
+
 test('a job may read any Glue schema by its id, and register only its own', () => {
   const table = (name: string, more = '') =>
     `CREATE TABLE ${name} (id INT) WITH ('connector' = 'kinesis', 'stream' = '${name}', 'format' = 'avro-glue' ${more});`;
@@ -220,6 +229,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
     binlog: 'binlog_row_metadata',
     slots: 'pg_logical_slot',
     hdfs: 'LISTSTATUS_BATCH',
+    flume: 'AvroFlumeEvent',
   };
   function bundle(sql: string) {
     const outdir = scratchFolder();
@@ -256,6 +266,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
   expect(into("'connector' = 'filesystem', 'path' = 'out', 'format' = 'parquet'")).toEqual(['parquet', 'faker']);
   expect(into("'connector' = 'filesystem', 'path' = 'out', 'format' = 'orc'")).toEqual(['orc', 'faker']);
   expect(into("'connector' = 'filesystem', 'path' = 'hdfs://nn/out', 'format' = 'csv'")).toEqual(['faker', 'hdfs']);
+  expect(into("'connector' = 'flume', 'port' = '4141', 'format' = 'csv'")).toEqual(['avro', 'faker', 'flume']);
   expect(bundle(readFileSync('examples/mirror.sql', 'utf8')).drivers.sort()).toEqual([
     'avro',
     'iceberg',

@@ -52,6 +52,7 @@ const connectors = {
   sns: { uses: ['sink'], 'topic-arn': 'arn:aws:sns:us-east-1:000000000000:t', format: 'json', ...aws },
   eventbridge: { uses: ['sink'], 'event-bus': 'b', source: 's', format: 'json', ...aws },
   firehose: { uses: ['sink'], 'delivery-stream': 's', format: 'json', ...aws },
+  flume: { uses: ['source', 'sink'], port: '1', format: 'json' },
   http: { ...http, uses: ['lookup', 'sink'] },
   'http-sink': { ...http, uses: ['sink'] },
   'rest-lookup': { ...http, uses: ['lookup'] },
