@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { MinHeap } from '../engine/state/tables/min-heap.ts';
+import { MinHeap } from './min-heap.ts';
 
 /** A virtual clock. Time moves only from one scheduled action to the next, and only once all code has come to rest. */
 export class Scheduler {

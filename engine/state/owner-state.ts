@@ -35,7 +35,7 @@ export class OwnerState implements StateRegistry {
   readonly #names: string[] = [];
   readonly #queues: TimerQueue[] = [];
   /** Each key's marks are the number of the `load` that read it. */
-  #loaded = new KeyMap<never>();
+  #loaded = new KeyMap();
   #loadCount = 0;
   #wasEvicted = false;
   #lastKeys: readonly Key[] = [];

@@ -24,16 +24,15 @@ test('a KeyMap agrees with a Map as it grows and shrinks, and marks stay with th
     ...Array.from({ length: 1500 }, (_, i) => (i % 3 ? `a long key 李 ${i}` : i * 2 ** 26)),
   ];
   const [actual, expected] = [new KeyMap(), new Map()];
-  const contentOf = (slot) => (slot < 0 ? undefined : [actual.valueAt(slot), actual.marksAt(slot)]);
+  const contentOf = (slot) => (slot < 0 ? undefined : actual.marksAt(slot));
   for (const addsInTen of [9, 5, 0, 7, 0]) {
     for (let step = 0; step < 10_000; step++) {
       const key = keys[random.between(0, keys.length - 1)];
       if (expected.delete(key)) actual.remove(actual.find(key));
       if (random.between(0, 9) >= addsInTen) continue;
       const slot = actual.add(key);
-      actual.setValue(slot, step);
-      actual.setMarks(slot, step % 256);
-      expected.set(key, [step, step % 256]);
+      actual.setMarks(slot, step);
+      expected.set(key, step);
     }
     const contents = keys.map((key) => expected.get(key));
     expect(actual.size).toBe(expected.size);

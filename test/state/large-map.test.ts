@@ -11,7 +11,6 @@ test("a key's map keeps all its entries as it grows large", () => {
   table.set('key', entryOf(1), 1);
   for (const [entry, i] of table.get('key')) if (i % 3 === 0) table.delete('key', entry);
   const map = table.get('key');
-  expect(map).not.toBeInstanceOf(Map);
   expect([map.size, [...map.keys()].length, new Set(map.values()).size]).toEqual([200_000, 200_000, 200_000]);
   expect([0, 1, 2, count - 1].map((i) => map.get(entryOf(i)))).toEqual([undefined, 1, 2, count - 1]);
 });

@@ -45,7 +45,7 @@ test.each(range(12))(
       await run.owner.load(touched);
       for (const key of touched) {
         expect(run.values.get(key)).toBe(model.values.get(key));
-        expect(run.maps.get(key) ?? new Map()).toEqual(model.maps.get(key) ?? new Map());
+        expect(new Map(run.maps.get(key))).toEqual(model.maps.get(key) ?? new Map());
         const entries = model.maps.get(key) ?? new Map();
         const entry = dice.between(0, 20);
         model.maps.set(key, entries);
@@ -147,8 +147,8 @@ test('stored timers come in order of time, a few thousand at a time', async () =
   while (queue.earliestMs < Infinity) {
     if (queue.needsRead) await queue.readMore(state.tree());
     heldMax = Math.max(heldMax, queue.size);
-    const { timeMs, keys } = queue.take(300);
-    times.push(...keys.map(() => timeMs));
+    times.push(queue.earliestMs);
+    queue.take();
   }
   expect(times).toEqual(range(20_000).map((index) => Math.floor(index / 400)));
   expect(heldMax).toBeLessThan(5000);

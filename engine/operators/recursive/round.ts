@@ -117,11 +117,10 @@ export class Round {
     operator.flush?.();
     time.watermarkMs = endOfTime;
     while (state.eventTimers.earliestMs <= endOfTime) {
-      const { timeMs, keys } = state.eventTimers.take(Infinity);
-      for (const key of keys) {
-        while (operator.onTimer?.(key, timeMs, 'event') === 'unfinished') collect();
-        if (output.size >= 4096) collect();
-      }
+      const timeMs = state.eventTimers.earliestMs;
+      const key = state.eventTimers.take();
+      while (operator.onTimer?.(key, timeMs, 'event') === 'unfinished') collect();
+      if (output.size >= 4096) collect();
     }
     operator.flush?.();
     collect();

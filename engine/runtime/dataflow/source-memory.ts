@@ -45,7 +45,7 @@ export class StoredSourceMemory implements SourceMemory {
     const due: Key[] = [];
     while (due.length < countMax && this.#expiries.earliestMs <= this.#clock.nowMs) {
       if (this.#expiries.needsRead) await this.#expiries.readMore(this.#tree());
-      else for (const key of this.#expiries.take(countMax - due.length).keys) due.push(key);
+      else due.push(this.#expiries.take());
     }
     return due;
   }

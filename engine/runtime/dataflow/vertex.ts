@@ -180,16 +180,13 @@ export class Vertex {
   /** Counts the keys of the first few event timers' times. It uses them up, so it is for a copy that is only looked at. */
   async countEventTimers(timesMax: number): Promise<Map<number, number>> {
     const queue = this.#parts.state.eventTimers;
-    const counts = new Map<number, number>();
-    while (queue.earliestMs < Infinity && (counts.size < timesMax || counts.has(queue.earliestMs))) {
-      if (queue.needsRead) {
-        await queue.readMore(this.#parts.tree());
-      } else {
-        const { timeMs, keys } = queue.take(Infinity);
-        counts.set(timeMs, (counts.get(timeMs) ?? 0) + new Set(keys).size);
-      }
+    const keys = new Map<number, Set<Key>>();
+    while (queue.earliestMs < Infinity && (keys.size < timesMax || keys.has(queue.earliestMs))) {
+      const timeMs = queue.earliestMs;
+      if (queue.needsRead) await queue.readMore(this.#parts.tree());
+      else keys.set(timeMs, (keys.get(timeMs) ?? new Set()).add(queue.take()));
     }
-    return counts;
+    return new Map([...keys].map(([timeMs, { size }]) => [timeMs, size]));
   }
 
   get #outputWatermarkMs(): number {
@@ -251,26 +248,31 @@ export class Vertex {
   async #fireTimers(budget: Budget, mustPause: () => boolean): Promise<boolean> {
     const { state, output, tree } = this.#parts;
     let sinceLook = 0;
-    for (let source = this.#overdue(); source && budget.timers > 0; source = this.#overdue()) {
-      if (source.queue.needsRead) {
-        const due = await source.queue.readMore(tree(), source.reachedMs());
-        await state.load(due.slice(0, budget.timers));
+    let pauses = false;
+    for (let source = this.#overdue(); source && budget.timers > 0 && !pauses; source = this.#overdue()) {
+      const { queue } = source;
+      if (queue.needsRead) {
+        await queue.readMore(tree());
         continue;
       }
-      const { timeMs, keys } = source.queue.take(Math.min(timersAtOnce, budget.timers));
-      if (!state.allLoaded) await state.load(keys);
-      state.touch(keys);
-      let pauses = false;
-      for (const key of keys) {
-        if (pauses || source.fire(key, timeMs) === 'unfinished') source.queue.set(key, timeMs);
-        if (!isFull(output)) continue;
-        await this.passOn();
+      const reachedMs = source.reachedMs();
+      const countMax = Math.min(timersAtOnce, budget.timers);
+      const keys = state.allLoaded ? undefined : queue.dueKeys(reachedMs, countMax);
+      if (keys) await state.load(keys);
+      let key: Key = null;
+      // A timer that one of these sets may come before the rest. It is for the same key, which is loaded.
+      for (let fired = 0; fired < (keys?.length ?? countMax) && !pauses; fired++) {
+        const timeMs = queue.earliestMs;
+        if (timeMs > reachedMs || queue.needsRead) break;
+        key = queue.take();
+        if (source.fire(key, timeMs) === 'unfinished') queue.set(key, timeMs);
+        budget.timers--;
+        if (!isFull(output) && ++sinceLook < timersAtOnce) continue;
+        if (isFull(output)) await this.passOn();
         pauses = mustPause();
+        sinceLook = 0;
       }
-      budget.timers -= keys.length;
-      sinceLook += keys.length;
-      if (sinceLook >= timersAtOnce) [pauses, sinceLook] = [mustPause(), 0];
-      if (pauses) break;
+      state.touch(keys ?? [key]);
     }
     await this.passOn();
     return this.#overdue() === undefined;

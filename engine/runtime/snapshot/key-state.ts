@@ -108,9 +108,10 @@ function openWindows({ node, entries }: KeyState, env: Environment): Row[] {
     ['processing', state.processingTimers],
   ] as const) {
     while (timers.earliestMs < Infinity) {
-      const { timeMs, keys } = timers.take(1);
+      const timeMs = timers.earliestMs;
+      const key = timers.take();
       Object.assign(context, { watermarkMs: timeMs, nowMs: timeMs });
-      if (operator.onTimer?.(keys[0], timeMs, domain) === 'unfinished') timers.set(keys[0], timeMs);
+      if (operator.onTimer?.(key, timeMs, domain) === 'unfinished') timers.set(key, timeMs);
       rows.push(...output.take().rows);
     }
   }

@@ -240,8 +240,13 @@ export class ByteReader {
   }
 
   varint(): number {
-    let value = 0;
-    for (let scale = 1; ; scale *= 128) {
+    const first = this.#buffer[this.offset++];
+    return first < 0x80 ? first : this.#restOfVarint(first & 0x7f);
+  }
+
+  #restOfVarint(lowest: number): number {
+    let value = lowest;
+    for (let scale = 128; ; scale *= 128) {
       const byte = this.#buffer[this.offset++];
       value += (byte & 0x7f) * scale;
       if ((byte & 0x80) === 0) return value;

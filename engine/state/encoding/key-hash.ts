@@ -8,9 +8,27 @@ function scramble(input: number): number {
   return (hash ^ (hash >>> 16)) >>> 0;
 }
 
+const start = 0x811c9dc5 | 0;
+const prime = 0x01000193;
+
+/** A long text is copied here piece by piece, since an array is read several times as fast as a string. */
+const codes = new Uint16Array(4096);
+const bytesOfCodes = Buffer.from(codes.buffer);
+const longLength = 128;
+
+function hashLongText(text: string): number {
+  let hash = start;
+  for (let from = 0; from < text.length; from += codes.length) {
+    const count = bytesOfCodes.write(text.slice(from, from + codes.length), 'utf16le') / 2;
+    for (let i = 0; i < count; i++) hash = Math.imul(hash ^ codes[i], prime);
+  }
+  return scramble(hash);
+}
+
 export function hashText(text: string): number {
-  let hash = 0x811c9dc5;
-  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  if (text.length >= longLength) return hashLongText(text);
+  let hash = start;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), prime);
   return scramble(hash);
 }
 

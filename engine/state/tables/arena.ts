@@ -74,6 +74,12 @@ export class Arena {
     return true;
   }
 
+  /** Reads a block's first and last byte, which brings them into the cache. */
+  prefetch(address: number): number {
+    const { bytes, view } = this.#slabOf(address);
+    return bytes[offsetOf(address) + headerBytes + view.getInt32(offsetOf(address), true)];
+  }
+
   /** Adds one to a byte of the content, and gives that. */
   increment(address: number, index: number): number {
     return ++this.#slabOf(address).bytes[offsetOf(address) + headerBytes + index];

@@ -1,13 +1,19 @@
 // A key that is no number, as bytes. A table that holds these off the heap gives the collector nothing to trace.
 import type { Key } from '../../types/value.ts';
-import { type ByteReader, type Content, copyWords } from '../encoding/bytes.ts';
+import { type ByteReader, beyondLatin1, type Content, copyWords } from '../encoding/bytes.ts';
 import { hashOfWords } from './memory-hash.ts';
 
 /** How the bytes stand for the key. Any key but a string is held as its name. */
 const Form = { latin1: 0, utf16: 1, name: 2 } as const;
 
 const wordsMin = 256;
+/** From this length on, a call into native code is quicker than a loop. */
+const longLength = 64;
 const named = new Map<string, Key>([null, true, false, Number.NaN].map((key) => [String(key), key]));
+
+export function isNumberKey(key: Key): key is number {
+  return typeof key === 'number' && !Number.isNaN(key);
+}
 
 /** Holds the key that was encoded last. One row often looks for its key several times. */
 class EncodedKey implements Content {
@@ -17,6 +23,9 @@ class EncodedKey implements Content {
   form: number = Form.name;
   /** It is positive. */
   hash = 0;
+  /** Changes with the key. */
+  version = 0;
+  #bytes = Buffer.from(this.words.buffer);
   #view = new DataView(this.words.buffer);
   #key: Key | undefined;
   #lastCode = 0;
@@ -28,10 +37,15 @@ class EncodedKey implements Content {
     if (lastCode === this.#lastCode && key === this.#key) return this;
     this.#key = key;
     this.#lastCode = lastCode;
+    this.version++;
     this.#reserve((text.length >> 1) + 1);
-    const isLatin1 = this.#putLatin1(text);
-    if (!isLatin1) this.#putUtf16(text);
+    const isLong = text.length >= longLength;
+    const isLatin1 = isLong ? !beyondLatin1.test(text) : this.#putLatin1(text);
     this.length = isLatin1 ? text.length : 2 * text.length;
+    if (isLong || !isLatin1) {
+      this.words[this.length >> 2] = 0;
+      this.#bytes.write(text, isLatin1 ? 'latin1' : 'utf16le');
+    }
     this.form = typeof key !== 'string' ? Form.name : isLatin1 ? Form.latin1 : Form.utf16;
     this.hash = (hashOfWords(this.words, 0, (this.length + 3) >> 2) + this.length) & 0x3fffffff || 1;
     return this;
@@ -45,12 +59,14 @@ class EncodedKey implements Content {
     const { length } = this.words;
     if (count <= length && (length === wordsMin || count > length / 1024)) return;
     this.words = new Int32Array(Math.max(wordsMin, 2 * count));
+    this.#bytes = Buffer.from(this.words.buffer);
     this.#view = new DataView(this.words.buffer);
   }
 
   #putLatin1(text: string): boolean {
     const { words } = this;
-    let [seenBits, i] = [0, 0];
+    let seenBits = 0;
+    let i = 0;
     for (; i + 4 <= text.length; i += 4) {
       const a = text.charCodeAt(i);
       const b = text.charCodeAt(i + 1);
@@ -66,11 +82,6 @@ class EncodedKey implements Content {
     }
     words[i >> 2] = rest;
     return seenBits < 256;
-  }
-
-  #putUtf16(text: string): void {
-    for (let i = 0; i < text.length; i += 2)
-      this.words[i >> 1] = text.charCodeAt(i) | (i + 1 < text.length ? text.charCodeAt(i + 1) << 16 : 0);
   }
 }
 

@@ -80,23 +80,42 @@ export function parseKeyedEntryKey(entryKey: string): KeyedEntryKey {
   return readKeyedEntryKey(new ByteReader(Buffer.from(entryKey, 'latin1')), entryKey.length);
 }
 
-/** Sets the sign bit of a positive double and inverts a negative one, so that the bytes sort as the numbers do. */
-function flipForOrder(bytes: Uint8Array, negative: boolean): void {
-  if (!negative) bytes[0] ^= 0x80;
-  else for (let i = 0; i < timeLength; i++) bytes[i] ^= 0xff;
+const time = new DataView(new ArrayBuffer(timeLength));
+const signBit = 1 << 31;
+
+/** It sets the sign bit of a positive double and inverts a negative one, so that the bytes sort as the numbers do. */
+function writeTime(out: ByteWriter, timeMs: number): void {
+  const inverted = timeMs < 0 ? -1 : 0;
+  time.setFloat64(0, timeMs === 0 ? 0 : timeMs);
+  out.uint32(time.getInt32(0) ^ (inverted | signBit));
+  out.uint32(time.getInt32(4) ^ inverted);
 }
 
 /** Where the timers of one time start. */
 export function timePrefix(prefix: string, timeMs: number): string {
   scratch.latin1(prefix);
-  scratch.double(timeMs === 0 ? 0 : timeMs);
-  flipForOrder(scratch.view(prefixLength), timeMs < 0);
+  writeTime(scratch, timeMs);
   return scratch.takeLatin1();
 }
 
+export function writeTimerEntryKey(out: ByteWriter, prefix: string, timeMs: number, key: Key): void {
+  out.latin1(prefix);
+  writeTime(out, timeMs);
+  out.uint32(hashKey(key));
+  writeKey(out, key);
+}
+
+/** The reader stands at the entry's key. */
+export function readTimerEntryKey(reader: ByteReader): { timeMs: number; key: Key } {
+  reader.skip(prefixLength);
+  const high = reader.int32();
+  const inverted = high < 0 ? 0 : -1;
+  time.setInt32(0, high ^ (inverted | signBit));
+  time.setInt32(4, reader.int32() ^ inverted);
+  reader.skip(hashLength);
+  return { timeMs: time.getFloat64(0), key: readValue(reader) as Key };
+}
+
 export function parseTimerEntryKey(entryKey: string): { timeMs: number; key: Key } {
-  const bytes = Buffer.from(entryKey, 'latin1');
-  flipForOrder(bytes.subarray(prefixLength), bytes[prefixLength] < 0x80);
-  const key = readValue(new ByteReader(bytes, prefixLength + timeLength + hashLength)) as Key;
-  return { timeMs: bytes.readDoubleBE(prefixLength), key };
+  return readTimerEntryKey(new ByteReader(Buffer.from(entryKey, 'latin1')));
 }

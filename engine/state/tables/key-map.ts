@@ -1,66 +1,69 @@
 import { detach } from '../../support/detach.ts';
 import type { Key } from '../../types/value.ts';
 import { Arena, noBlock } from './arena.ts';
-import { decodeKey, encodeKey } from './encoded-key.ts';
+import { decodeKey, encodeKey, isNumberKey } from './encoded-key.ts';
 import { hashOfNumber } from './memory-hash.ts';
+import { keysAhead, prefetched } from './prefetch.ts';
 
 const slotsMin = 16;
 
-function blanks(count: number): unknown[] {
-  return new Array(count).fill(undefined);
+/** Some slots of one KeyMap. It is good until the next is asked for. */
+export interface SlotList {
+  readonly slots: Int32Array;
+  count: number;
 }
 
+const listed: SlotList = { slots: new Int32Array(keysAhead), count: 0 };
+
 /**
- * A hash table from keys, with no order. A Map follows a chain and reads every key on the way, and each read misses
- * the processor's cache. This keeps the hashes side by side and probes them linearly.
+ * A hash table from keys to 32 bits of marks, with no order, and off the heap. A Map follows a chain and reads every
+ * key on the way, and each read misses the processor's cache. This keeps the hashes side by side and probes them linearly.
  *
- * It deals in slots, so that one search serves a read and the write after it. A slot is good until the next `add`
- * or `remove`. Each has 32 bits of marks for the owner's use. Only the values are on the heap.
+ * It deals in slots, so that one search serves a read and the write after it. A slot is good until the next `add` or `remove`.
  */
-export class KeyMap<V> {
+export class KeyMap {
   size = 0;
   #mask = slotsMin - 1;
   /** Two views of the slots. Each has the hash, or 0 if it is free, the marks, and the key: a number, or the address and the form of its bytes. */
   #words = new Int32Array(4 * slotsMin);
   #numbers = new Float64Array(this.#words.buffer);
-  /** Each slot's value. It is empty until one comes. */
-  #entries: unknown[] = blanks(0);
   #arena: Arena | undefined;
   /** The keys for which the arena had no room. Their addresses are negative. */
   #largeKeys: Map<number, Key> | undefined;
   #largeCount = 0;
-  /** The number that was looked for last, and its slot. One row often looks for its key several times. */
+  /** The key that was looked for last, as a number or by its version, and its slot. One row often looks for its key several times. */
   #lastNumber = Number.NaN;
+  #lastVersion = -1;
   #lastSlot = -1;
 
   /** The key's slot, or -1. */
   find(key: Key): number {
-    if (typeof key !== 'number' || Number.isNaN(key)) return this.#findOther(key);
-    if (key !== this.#lastNumber) {
-      this.#lastNumber = key;
-      this.#lastSlot = this.#findNumber(key);
-    }
-    return this.#lastSlot;
+    if (this.size === 0) return -1;
+    if (!isNumberKey(key)) return this.#findOther(key);
+    return key === this.#lastNumber ? this.#lastSlot : this.#remember(key, -1, this.#findNumber(key));
   }
 
   *slotsInUse(): Generator<number> {
     for (let slot = 0; slot <= this.#mask; slot++) if (this.#words[4 * slot] !== 0) yield slot;
   }
 
+  /** The slots that have one of some marks, a few hundred at a time and with their keys in the cache. There must be `count`. */
+  *slotsMarked(marks: number, count: number): Generator<SlotList> {
+    for (let slot = 0, left = count; left > 0; ) {
+      listed.count = Math.min(left, keysAhead);
+      left -= listed.count;
+      for (let found = 0; found < listed.count; slot++) if (this.marksAt(slot) & marks) listed.slots[found++] = slot;
+      this.#prefetchKeys(listed);
+      yield listed;
+    }
+  }
+
   keyAt(slot: number): Key {
     if (this.#words[4 * slot] < 0) return this.#numbers[2 * slot + 1];
-    const [arena, address] = [this.#arena as Arena, this.#words[4 * slot + 2]];
+    const arena = this.#arena as Arena;
+    const address = this.#words[4 * slot + 2];
     if (address < 0) return this.#largeKeys?.get(address) as Key;
     return decodeKey(arena.readerOf(address), arena.lengthOf(address), this.#words[4 * slot + 3]);
-  }
-
-  valueAt(slot: number): V {
-    return this.#entries[slot] as V;
-  }
-
-  setValue(slot: number, value: V): void {
-    this.#needEntries();
-    this.#entries[slot] = value;
   }
 
   marksAt(slot: number): number {
@@ -74,19 +77,17 @@ export class KeyMap<V> {
   /** Adds a key that is absent. */
   add(key: Key): number {
     if (++this.size > this.#mask * 0.7) this.#resize(2 * (this.#mask + 1));
-    this.#lastNumber = Number.NaN;
-    if (typeof key !== 'number' || Number.isNaN(key)) return this.#addOther(key);
+    if (!isNumberKey(key)) return this.#addOther(key);
     const hash = hashOfNumber(key);
     const slot = this.#freeSlot(hash);
     this.#words[4 * slot] = hash;
     this.#numbers[2 * slot + 1] = key;
-    return slot;
+    return this.#remember(key, -1, slot);
   }
 
   remove(slot: number): void {
-    this.#lastNumber = Number.NaN;
+    this.#remember(Number.NaN, -1, -1);
     const words = this.#words;
-    const entries = this.#entries;
     const mask = this.#mask;
     if (words[4 * slot] > 0 && words[4 * slot + 2] < 0) this.#largeKeys?.delete(words[4 * slot + 2]);
     else if (words[4 * slot] > 0) this.#arena?.free(words[4 * slot + 2]);
@@ -94,13 +95,31 @@ export class KeyMap<V> {
     // Later entries of the run move back, so that no probe stops short of them.
     for (let next = (free + 1) & mask; words[4 * next] !== 0; next = (next + 1) & mask) {
       if (((next - words[4 * next]) & mask) < ((next - free) & mask)) continue;
-      this.#copy(words, entries, next, free);
+      this.#copy(words, next, free);
       free = next;
     }
     words[4 * free] = 0;
     words[4 * free + 1] = 0;
-    if (entries.length > 0) entries[free] = undefined;
-    if (--this.size < mask / 16 && mask >= slotsMin) this.#resize((mask + 1) / 2);
+    if (--this.size < mask / 16 && mask >= 8192) this.#resize((mask + 1) / 4);
+  }
+
+  #remember(number: number, version: number, slot: number): number {
+    this.#lastNumber = number;
+    this.#lastVersion = version;
+    this.#lastSlot = slot;
+    return slot;
+  }
+
+  #prefetchKeys({ slots, count }: SlotList): void {
+    const arena = this.#arena;
+    if (arena === undefined) return;
+    const words = this.#words;
+    let read = 0;
+    for (let i = 0; i < count; i++) {
+      const address = words[4 * slots[i] + 2];
+      if (words[4 * slots[i]] > 0 && address >= 0) read ^= arena.prefetch(address);
+    }
+    prefetched[0] = read;
   }
 
   #findNumber(key: number): number {
@@ -116,16 +135,17 @@ export class KeyMap<V> {
   #findOther(key: Key): number {
     const arena = this.#arena;
     if (arena === undefined) return -1;
-    const { hash, form, length, words: sought } = encodeKey(key);
+    const { hash, form, version, length, words: sought } = encodeKey(key);
+    if (version === this.#lastVersion) return this.#lastSlot;
     const words = this.#words;
     const mask = this.#mask;
     for (let slot = hash & mask; words[4 * slot] !== 0; slot = (slot + 1) & mask) {
       if (words[4 * slot] !== hash || words[4 * slot + 3] !== form) continue;
       const address = words[4 * slot + 2];
       if (address < 0 ? Object.is(this.#largeKeys?.get(address), key) : arena.holds(address, sought, length))
-        return slot;
+        return this.#remember(Number.NaN, version, slot);
     }
-    return -1;
+    return this.#remember(Number.NaN, version, -1);
   }
 
   #addOther(key: Key): number {
@@ -141,7 +161,7 @@ export class KeyMap<V> {
     this.#words[4 * slot] = encoded.hash;
     this.#words[4 * slot + 2] = address;
     this.#words[4 * slot + 3] = encoded.form;
-    return slot;
+    return this.#remember(Number.NaN, encoded.version, slot);
   }
 
   #freeSlot(hash: number): number {
@@ -150,23 +170,22 @@ export class KeyMap<V> {
     return slot;
   }
 
-  #needEntries(): void {
-    if (this.#entries.length === 0) this.#entries = blanks(this.#mask + 1);
-  }
-
-  #copy(words: Int32Array, entries: readonly unknown[], from: number, to: number): void {
-    for (let word = 0; word < 4; word++) this.#words[4 * to + word] = words[4 * from + word];
-    if (entries.length > 0) this.#entries[to] = entries[from];
+  #copy(words: Int32Array, from: number, to: number): void {
+    const own = this.#words;
+    own[4 * to] = words[4 * from];
+    own[4 * to + 1] = words[4 * from + 1];
+    own[4 * to + 2] = words[4 * from + 2];
+    own[4 * to + 3] = words[4 * from + 3];
   }
 
   #resize(slotCount: number): void {
-    const [words, entries] = [this.#words, this.#entries];
+    const words = this.#words;
     this.#mask = slotCount - 1;
-    this.#words = new Int32Array(4 * slotCount);
+    // A new page that is read before it is written costs the system twice.
+    this.#words = new Int32Array(4 * slotCount).fill(0);
     this.#numbers = new Float64Array(this.#words.buffer);
-    this.#entries = blanks(entries.length === 0 ? 0 : slotCount);
     for (let old = 0; 4 * old < words.length; old++) {
-      if (words[4 * old] !== 0) this.#copy(words, entries, old, this.#freeSlot(words[4 * old]));
+      if (words[4 * old] !== 0) this.#copy(words, old, this.#freeSlot(words[4 * old]));
     }
   }
 }

@@ -5,93 +5,105 @@ import type { MapState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
 import { Delta } from './delta.ts';
 import { type KeyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
-import { type EntryMap, LargeMap } from './large-map.ts';
-import { type KeyedTable, keyToKeep, type TableOptions } from './table.ts';
+import { EntryMap } from './entry-map.ts';
+import { KeyMap, type SlotList } from './key-map.ts';
+import { keysAhead, prefetchValues } from './prefetch.ts';
+import type { KeyedTable, TableOptions } from './table.ts';
+import { ValueList } from './value-list.ts';
 import { weightOf, weightOfAll } from './weight.ts';
 
-const largeSize = 2 ** 16;
+/** A key is `stored` if any of its entries is. Above these, a slot's marks hold the index of its map. */
+const Mark = { changed: 1, stored: 2 } as const;
+const markBits = 2;
+
+/** A key's entries, and what has happened to them. A key that has lost all stays until that is committed. */
+class KeyEntries<V> extends EntryMap<V> {
+  /** Whether each changed entry was stored before. A key that is not stored needs none, since all its entries are new. */
+  wasStored: EntryMap<boolean> | undefined;
+}
+
+const indexes = new Int32Array(keysAhead);
 
 /** A key's map is loaded whole and stored entry by entry. */
 export class MapTable<V> implements MapState<V>, KeyedTable {
   readonly prefix: string;
   size = 0;
-  #maps = new Map<Key, EntryMap<V>>();
-  /** Whether each changed entry was stored before. */
-  readonly #wasStored: Map<Key, Map<Key, boolean>> | null;
+  #slots = new KeyMap();
+  #maps = new ValueList<KeyEntries<V>>();
+  #changedCount = 0;
+  readonly #tracksChanges: boolean;
   readonly #requireLoaded: (key: Key) => void;
-  /** The map that was found last. With few keys, the next is mostly the same. */
-  #recentKey: Key | undefined;
-  #recentMap: EntryMap<V> | undefined;
 
   constructor(options: TableOptions) {
     this.prefix = options.prefix;
-    this.#wasStored = options.tracksChanges ? new Map() : null;
+    this.#tracksChanges = options.tracksChanges;
     this.#requireLoaded = options.requireLoaded;
   }
 
   get weight(): number {
-    return weightOfAll(this.#maps.values(), this.size, (map) => weightOfAll(map, 1, weightOf));
+    return weightOfAll(this.#slots.slotsInUse(), this.size, (slot) => weightOfAll(this.#mapAt(slot), 1, weightOf));
   }
 
   get hasChanges(): boolean {
-    return Boolean(this.#wasStored?.size);
+    return this.#changedCount > 0;
   }
 
   get(key: Key): EntryMap<V> | undefined {
-    if (key === this.#recentKey) return this.#recentMap;
-    const map = this.#maps.get(key);
-    if (map === undefined) {
-      this.#requireLoaded(key);
-    } else {
-      this.#recentKey = key;
-      this.#recentMap = map;
-    }
-    return map;
+    const slot = this.#find(key);
+    if (slot < 0) return undefined;
+    const map = this.#mapAt(slot);
+    return map.size > 0 ? map : undefined;
   }
 
   set(key: Key, entry: Key, value: V): void {
-    this.changed(key, entry);
-    this.#put(key, this.get(key) ?? this.#addMap(key), entry, value);
+    let slot = this.#find(key);
+    if (slot < 0) slot = this.#add(key, new KeyEntries(), 0);
+    this.#noteChange(slot, entry);
+    this.#put(this.#mapAt(slot), entry, value);
   }
 
   changed(key: Key, entry: Key): void {
-    if (this.#wasStored === null) return;
-    let entries = this.#wasStored.get(key);
-    if (entries === undefined) {
-      entries = new Map();
-      this.#wasStored.set(key, entries);
-    }
-    if (!entries.has(entry)) entries.set(entry, this.#maps.get(key)?.has(entry) ?? false);
+    const slot = this.#tracksChanges ? this.#slots.find(key) : -1;
+    if (slot >= 0) this.#noteChange(slot, entry);
   }
 
   delete(key: Key, entry: Key): void {
-    const map = this.get(key);
-    if (map === undefined) return;
+    const slot = this.#find(key);
+    if (slot < 0) return;
+    const map = this.#mapAt(slot);
     if (!map.has(entry)) return;
-    this.#noteDeletion(key, entry);
+    this.#noteDeletion(slot, entry);
     map.delete(entry);
     this.size--;
-    if (map.size === 0) this.#removeMap(key);
+    if (map.size === 0 && !this.#isStored(slot)) this.#remove(slot);
   }
 
   clear(key: Key): void {
-    const map = this.get(key);
-    if (map === undefined) return;
-    if (this.#wasStored !== null) for (const entry of map.keys()) this.#noteDeletion(key, entry);
+    const slot = this.#find(key);
+    if (slot < 0) return;
+    const map = this.#mapAt(slot);
     this.size -= map.size;
-    this.#removeMap(key);
+    if (!this.#isStored(slot)) {
+      this.#remove(slot);
+      return;
+    }
+    map.forEach((_, entry) => this.#noteDeletion(slot, entry));
+    const emptied = new KeyEntries<V>();
+    emptied.wasStored = map.wasStored;
+    this.#maps.set(this.#indexAt(slot), emptied);
   }
 
   keepOnly(keys: ReadonlySet<Key>): void {
-    const all = this.#maps;
-    this.#maps = new Map();
-    this.#recentKey = undefined;
-    this.#recentMap = undefined;
+    const kept = [...keys].flatMap((key) => {
+      const slot = this.#slots.find(key);
+      return slot < 0 ? [] : { key, map: this.#mapAt(slot) };
+    });
+    this.#slots = new KeyMap();
+    this.#maps = new ValueList();
     this.size = 0;
-    for (const key of keys) {
-      const map = all.get(key);
-      if (map) this.#maps.set(keyToKeep(key), map);
-      this.size += map?.size ?? 0;
+    for (const { key, map } of kept) {
+      this.#add(key, map, Mark.stored);
+      this.size += map.size;
     }
   }
 
@@ -100,48 +112,105 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   }
 
   restoreFrom({ key, mapEntry }: KeyedEntryKey, reader: ByteReader): void {
-    this.#put(key, this.#maps.get(key) ?? this.#addMap(key), mapEntry, readValue(reader) as V);
+    let slot = this.#slots.find(key);
+    if (slot < 0) slot = this.#add(key, new KeyEntries(), this.#tracksChanges ? Mark.stored : 0);
+    this.#put(this.#mapAt(slot), mapEntry, readValue(reader) as V);
   }
 
   takeChanges(): Delta {
     const delta = new Delta();
-    for (const [key, entries] of this.#wasStored ?? []) {
-      const map = this.#maps.get(key);
-      for (const [entry, wasStored] of entries) {
-        if (map?.has(entry)) delta.put(map.get(entry), this.prefix, key, entry);
-        else if (wasStored) delta.delete(this.prefix, key, entry);
+    const emptied: Key[] = [];
+    for (const listed of this.#slots.slotsMarked(Mark.changed, this.#changedCount)) {
+      this.#prefetchMaps(listed);
+      for (let i = 0; i < listed.count; i++) {
+        const slot = listed.slots[i];
+        const key = this.#slots.keyAt(slot);
+        this.#putChanges(delta, key, this.#mapAt(slot));
+        this.#slots.setMarks(slot, (this.#slots.marksAt(slot) & ~Mark.changed) | Mark.stored);
+        if (this.#mapAt(slot).size === 0) emptied.push(key);
       }
     }
-    this.#wasStored?.clear();
+    this.#changedCount = 0;
+    for (const key of emptied) this.#remove(this.#slots.find(key));
     return delta;
   }
 
+  #putChanges(delta: Delta, key: Key, map: KeyEntries<V>): void {
+    if (map.wasStored === undefined) {
+      map.forEach((value, entry) => delta.put(value, this.prefix, key, entry));
+      return;
+    }
+    map.wasStored.forEach((wasStored, entry) => {
+      if (map.has(entry)) delta.put(map.get(entry), this.prefix, key, entry);
+      else if (wasStored) delta.delete(this.prefix, key, entry);
+    });
+    map.wasStored = undefined;
+  }
+
+  #noteChange(slot: number, entry: Key): void {
+    if (!this.#tracksChanges) return;
+    this.#setChanged(slot, true);
+    if (!this.#isStored(slot)) return;
+    const map = this.#mapAt(slot);
+    map.wasStored ??= new EntryMap();
+    if (!map.wasStored.has(entry)) map.wasStored.set(entry, map.has(entry));
+  }
+
   /** An entry that came and went between two commits leaves no trace. */
-  #noteDeletion(key: Key, entry: Key): void {
-    const entries = this.#wasStored?.get(key);
-    if (entries?.get(entry) !== false) this.changed(key, entry);
-    else if (entries.size > 1) entries.delete(entry);
-    else this.#wasStored?.delete(key);
+  #noteDeletion(slot: number, entry: Key): void {
+    const { wasStored } = this.#mapAt(slot);
+    if (wasStored?.get(entry) !== false) {
+      this.#noteChange(slot, entry);
+      return;
+    }
+    wasStored.delete(entry);
+    if (wasStored.size === 0) this.#setChanged(slot, false);
   }
 
-  #addMap(key: Key): EntryMap<V> {
-    const map = new Map<Key, V>();
-    this.#maps.set(keyToKeep(key), map);
-    return map;
+  #setChanged(slot: number, isChanged: boolean): void {
+    const marks = this.#slots.marksAt(slot);
+    this.#changedCount += Number(isChanged) - (marks & Mark.changed);
+    this.#slots.setMarks(slot, (marks & ~Mark.changed) | Number(isChanged));
   }
 
-  #removeMap(key: Key): void {
-    this.#maps.delete(key);
-    this.#recentKey = undefined;
-    this.#recentMap = undefined;
+  #find(key: Key): number {
+    const slot = this.#slots.find(key);
+    if (slot < 0) this.#requireLoaded(key);
+    return slot;
   }
 
-  #put(key: Key, map: EntryMap<V>, entry: Key, value: V): void {
+  #isStored(slot: number): boolean {
+    return (this.#slots.marksAt(slot) & Mark.stored) !== 0;
+  }
+
+  #indexAt(slot: number): number {
+    return this.#slots.marksAt(slot) >>> markBits;
+  }
+
+  #mapAt(slot: number): KeyEntries<V> {
+    return this.#maps.at(this.#indexAt(slot));
+  }
+
+  #prefetchMaps({ slots, count }: SlotList): void {
+    for (let i = 0; i < count; i++) indexes[i] = this.#indexAt(slots[i]);
+    prefetchValues(this.#maps.items, indexes, count);
+  }
+
+  #add(key: Key, map: KeyEntries<V>, marks: number): number {
+    const slot = this.#slots.add(key);
+    this.#slots.setMarks(slot, (this.#maps.add(map) << markBits) | marks);
+    return slot;
+  }
+
+  #remove(slot: number): void {
+    this.#setChanged(slot, false);
+    this.#maps.remove(this.#indexAt(slot));
+    this.#slots.remove(slot);
+  }
+
+  #put(map: KeyEntries<V>, entry: Key, value: V): void {
     const before = map.size;
-    map.set(map instanceof LargeMap ? entry : keyToKeep(entry, map), value);
+    map.set(entry, value);
     this.size += map.size - before;
-    if (map.size < largeSize || map instanceof LargeMap) return;
-    this.#maps.set(key, new LargeMap(map));
-    this.#recentKey = undefined;
   }
 }

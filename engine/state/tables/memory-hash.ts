@@ -1,5 +1,4 @@
 // Hashes for tables in memory. Unlike those in `encoding/key-hash.ts`, they are seeded, and are never stored.
-import type { Key } from '../../types/value.ts';
 
 /** Differs between processes, so that no input can be made to collide. */
 const seed = (Math.random() * 2 ** 30) | 0;
@@ -11,13 +10,6 @@ const halvesOfDouble = new Int32Array(double.buffer);
 function mixIn(hash: number, word: number): number {
   const mixed = Math.imul(hash ^ word, multiplier);
   return mixed ^ (mixed >>> 15);
-}
-
-function mixText(text: string): number {
-  let hash = seed;
-  let i = 1;
-  for (; i < text.length; i += 2) hash = mixIn(hash, text.charCodeAt(i - 1) | (text.charCodeAt(i) << 16));
-  return i === text.length ? hash + text.charCodeAt(i - 1) + 1 : hash;
 }
 
 function mixNumber(value: number): number {
@@ -41,10 +33,4 @@ export function hashOfWords(words: Int32Array, start: number, end: number): numb
 /** It is always negative. NaN counts among the other keys. */
 export function hashOfNumber(key: number): number {
   return scramble(mixNumber(key)) | -0x40000000;
-}
-
-/** That of any key but a number is positive, so none is 0. */
-export function hashOf(key: Key): number {
-  if (typeof key === 'number' && !Number.isNaN(key)) return hashOfNumber(key);
-  return scramble(mixText(typeof key === 'string' ? key : String(key))) & 0x3fffffff || 1;
 }

@@ -36,7 +36,7 @@ const scratch = new ByteWriter();
  * A value is young when it is set or first unpacked. After a round in which it is not used, it is packed.
  * One that is unpacked a second time, or is used round after round, is resident: it stays an object.
  */
-export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
+export class PackedTable<V> extends SlotTable implements PackedState<V> {
   #arena = new Arena();
   readonly #encoding = new ArrayEncoding();
   readonly #rowEncoder: RowEncoder<V>;
@@ -120,12 +120,12 @@ export class PackedTable<V> extends SlotTable<never> implements PackedState<V> {
   }
 
   protected newDelta(): Delta {
-    return new Delta(this.#arena);
+    return new Delta({ arena: this.#arena, values: this.#objects });
   }
 
   protected putInto(delta: Delta, slot: number): void {
     const place = this.#placeOf(slot);
-    if (this.#isObject(slot)) delta.put(this.#objects[place], this.prefix, this.slots.keyAt(slot));
+    if (this.#isObject(slot)) delta.putListed(place, this.prefix, this.slots.keyAt(slot));
     else delta.putPacked(place, this.prefix, this.slots.keyAt(slot));
   }
 

@@ -9,16 +9,17 @@ import { weightOf, weightOfAll } from './weight.ts';
 
 /** A key that came and went between two commits was never stored, and needs no write. The higher bits are a subclass's. */
 const Mark = { changed: 1, stored: 2 } as const;
+export const slotMarkBits = 2;
 
 /** A table of one value for each key, which knows what has changed. A subclass says how the values are held. */
-export abstract class SlotTable<Held> implements KeyedTable {
+export abstract class SlotTable implements KeyedTable {
   readonly prefix: string;
-  protected slots = new KeyMap<Held>();
+  protected slots = new KeyMap();
   protected readonly requireLoaded: (key: Key) => void;
   readonly #tracksChanges: boolean;
   #changedCount = 0;
   /** Keys that are stored, and are no longer here. */
-  #deleted = new KeyMap<never>();
+  #deleted = new KeyMap();
 
   constructor(options: TableOptions) {
     this.prefix = options.prefix;
@@ -97,12 +98,12 @@ export abstract class SlotTable<Held> implements KeyedTable {
   takeChanges(): Delta {
     const { slots } = this;
     const delta = this.newDelta();
-    for (let slot = 0, left = this.#changedCount; left > 0; slot++) {
-      const marks = slots.marksAt(slot);
-      if ((marks & Mark.changed) === 0) continue;
-      slots.setMarks(slot, (marks & ~Mark.changed) | Mark.stored);
-      this.putInto(delta, slot);
-      left--;
+    for (const changed of slots.slotsMarked(Mark.changed, this.#changedCount)) {
+      for (let i = 0; i < changed.count; i++) {
+        const slot = changed.slots[i];
+        slots.setMarks(slot, (slots.marksAt(slot) & ~Mark.changed) | Mark.stored);
+        this.putInto(delta, slot);
+      }
     }
     for (const slot of this.#deleted.slotsInUse()) delta.delete(this.prefix, this.#deleted.keyAt(slot));
     this.#changedCount = 0;

@@ -1,80 +1,84 @@
 import type { Key } from '../../types/value.ts';
+import type { Fragment } from '../tree/fragment.ts';
 import type { LiveEntry, TreeReader } from '../tree/tree-reader.ts';
 import { Delta } from './delta.ts';
-import { parseTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
+import { parseTimerEntryKey, readTimerEntryKey, spanStartingWith, timePrefix } from './entry-keys.ts';
 import { keyToKeep, type StateTable } from './table.ts';
-import { TimerLists } from './timer-lists.ts';
+import { TimerRuns } from './timer-runs.ts';
 import { weightOf } from './weight.ts';
 
-export interface DueTimers {
-  readonly timeMs: number;
-  readonly keys: readonly Key[];
-}
-
-const timersReadAtOnce = 4096;
-
-/** Lists that have held this many timers are made anew once they are empty, to free their room. */
-const roomySize = 65_536;
+const timersReadMin = 1024;
+const timersReadMax = 4096;
 
 /** Timers in order of time. Stored ones are read in as their time comes, so there can be more than memory holds. */
 export class TimerQueue implements StateTable {
   readonly prefix: string;
-  #lists = new TimerLists();
-  #isRoomy = false;
-  /** For each node, whether its timer is not stored yet. It is null when changes are not tracked. */
-  #isFresh: boolean[] | null;
-  /** The nodes that were fresh when they were added. Some have fired since. */
-  #added: number[] = [];
+  readonly #tracksChanges: boolean;
+  #timers = new TimerRuns();
+  /** How many of them are not stored yet. */
   #freshCount = 0;
-  /** Stored timers that have fired. */
-  #fired: { readonly timesMs: number[]; readonly keys: Key[] } = { timesMs: [], keys: [] };
+  /** The deletions of stored timers that have been taken. */
+  #taken: Delta | undefined;
   /** Where the stored timers that have not been read start. */
   #unread: { timeMs: number; from: string } | null = null;
 
   constructor(options: { prefix: string; tracksChanges: boolean }) {
     this.prefix = options.prefix;
-    this.#isFresh = options.tracksChanges ? [] : null;
+    this.#tracksChanges = options.tracksChanges;
   }
 
   get size(): number {
-    return this.#lists.size;
+    return this.#timers.size;
   }
 
   /** Infinity when there is no timer. */
   get earliestMs(): number {
-    return Math.min(this.#lists.earliestMs, this.#unread?.timeMs ?? Infinity);
+    return this.#unread === null ? this.#timers.earliestMs : Math.min(this.#timers.earliestMs, this.#unread.timeMs);
   }
 
   get weight(): number {
-    return this.size * weightOf(this.#lists.keyOf(0));
+    return this.size * weightOf(this.#timers.runs[0]?.keys.at(-1));
   }
 
   get hasChanges(): boolean {
-    return this.#fired.keys.length + this.#freshCount > 0;
+    return this.#tracksChanges && (this.#taken !== undefined || this.#freshCount > 0);
   }
 
   /** True when `take` must wait for `readMore`. */
   get needsRead(): boolean {
-    return this.#unread !== null && this.#unread.timeMs < this.#lists.earliestMs;
+    return this.#unread !== null && this.#unread.timeMs < this.#timers.earliestMs;
   }
 
   set(key: Key, timeMs: number): void {
-    const node = this.#lists.add(keyToKeep(key), timeMs);
-    if (this.#isFresh === null) return;
-    this.#isFresh[node] = true;
-    // A node is used again once its timer has fired, so the list can be pruned of repeats.
-    if (this.#added.push(node) > 2 * (this.#freshCount + roomySize))
-      this.#added = [...new Set(this.#added)].filter((each) => this.#isFresh?.[each]);
+    this.#timers.add(keyToKeep(key), timeMs, false);
     this.#freshCount++;
   }
 
-  /** Removes up to `count` timers of the earliest time. */
-  take(count: number): DueTimers {
-    const timeMs = this.#lists.earliestMs;
-    this.#isRoomy ||= this.size >= roomySize;
-    const keys = this.#lists.take(count, this.#isFresh === null ? undefined : this.#noteFired);
-    if (this.#isRoomy && this.size === 0) this.#dropLists();
-    return { timeMs, keys };
+  /** Removes the timer of `earliestMs` that came first, and gives its key. */
+  take(): Key {
+    const { earliestMs, firstRun } = this.#timers;
+    const key = this.#timers.take();
+    if (!firstRun.isStored) {
+      this.#freshCount--;
+    } else if (this.#tracksChanges) {
+      this.#taken ??= new Delta();
+      this.#taken.deleteTimer(this.prefix, earliestMs, key);
+    }
+    return key;
+  }
+
+  /** The keys of the next timers that are due by a time, in order, so that their state can be loaded in one go. */
+  dueKeys(reachedMs: number, countMax: number): readonly Key[] {
+    const untilMs = Math.min(reachedMs, this.#unread?.timeMs ?? Infinity);
+    const timesMs: number[] = [];
+    const keys: Key[] = [];
+    while (keys.length < countMax && this.#timers.earliestMs <= untilMs) {
+      timesMs.push(this.#timers.earliestMs);
+      keys.push(this.take());
+    }
+    if (keys.length > 0) this.#timers.putBack(timesMs, keys);
+    this.#freshCount += keys.length;
+    return keys;
   }
 
   /** Says that the store has timers, the earliest at this time, which are not in memory. */
@@ -85,72 +89,49 @@ export class TimerQueue implements StateTable {
   /** Drops all from memory, to be read back as they fall due. There must be no changes. */
   evict(): void {
     const { earliestMs } = this;
-    this.#dropLists();
+    this.#timers = new TimerRuns();
     if (earliestMs < Infinity) this.expectStored(earliestMs);
   }
 
-  /** Gives the keys of those that are due by a time, so that their state can be read in one go too. */
-  async readMore(tree: TreeReader, reachedMs = -Infinity): Promise<Key[]> {
-    const due: Key[] = [];
-    if (this.#unread === null) return due;
+  async readMore(tree: TreeReader): Promise<void> {
+    if (this.#unread === null) return;
     let count = 0;
-    for await (const page of tree.scan({ from: this.#unread.from, to: spanStartingWith(this.prefix).to })) {
-      for (const entry of page) {
-        if (count++ < timersReadAtOnce) {
-          const { timeMs, key } = this.restore(entry);
-          if (timeMs <= reachedMs) due.push(key);
-        } else {
-          this.#unread = { timeMs: parseTimerEntryKey(entry.key).timeMs, from: entry.key };
-          return due;
-        }
-      }
+    for await (const entries of tree.scanFragments({ ...spanStartingWith(this.prefix), from: this.#unread.from })) {
+      // Reading stops at an entry, whose time is then known.
+      const isLast = count + entries.count > timersReadMin;
+      const end = isLast ? Math.min(entries.count - 1, timersReadMax - count) : entries.count;
+      this.#restoreSome(entries, end);
+      count += end;
+      if (!isLast) continue;
+      const from = entries.keyAt(end);
+      this.#unread = { timeMs: parseTimerEntryKey(from).timeMs, from };
+      return;
     }
     this.#unread = null;
-    return due;
   }
 
-  restore(entry: LiveEntry): { timeMs: number; key: Key } {
+  restore(entry: LiveEntry): void {
     const { timeMs, key } = parseTimerEntryKey(entry.key);
-    const node = this.#lists.add(key, timeMs);
-    if (this.#isFresh) this.#isFresh[node] = false;
-    return { timeMs, key };
+    this.#timers.add(key, timeMs, true);
   }
 
   takeChanges(): Delta {
-    const delta = new Delta();
-    const isFresh = this.#isFresh ?? [];
-    let [lastMs, prefix] = [Number.NaN, ''];
-    const prefixOf = (timeMs: number) => {
-      if (timeMs !== lastMs) [lastMs, prefix] = [timeMs, timePrefix(this.prefix, timeMs)];
-      return prefix;
-    };
     // Deletions go first: a timer that fired and was set again must stay.
-    const { timesMs, keys } = this.#fired;
-    for (let i = 0; i < keys.length; i++) delta.delete(prefixOf(timesMs[i]), keys[i]);
-    for (const node of this.#added) {
-      if (isFresh[node]) delta.put(null, prefixOf(this.#lists.timeOf(node)), this.#lists.keyOf(node));
-      isFresh[node] = false;
+    const delta = this.#taken ?? new Delta();
+    for (const run of this.#timers.runs) {
+      if (run.isStored) continue;
+      for (let i = run.next; i < run.keys.length; i++) delta.putTimer(this.prefix, run.timesMs[i], run.keys[i]);
+      run.isStored = true;
     }
-    [this.#fired, this.#added, this.#freshCount] = [{ timesMs: [], keys: [] }, [], 0];
+    this.#taken = undefined;
+    this.#freshCount = 0;
     return delta;
   }
 
-  readonly #noteFired = (node: number): void => {
-    const isFresh = this.#isFresh as boolean[];
-    if (isFresh[node]) {
-      isFresh[node] = false;
-      this.#freshCount--;
-      return;
+  #restoreSome(entries: Fragment, count: number): void {
+    for (let i = 0; i < count; i++) {
+      const { timeMs, key } = readTimerEntryKey(entries.openKey(i)[0]);
+      this.#timers.add(key, timeMs, true);
     }
-    this.#fired.timesMs.push(this.#lists.timeOf(node));
-    this.#fired.keys.push(this.#lists.keyOf(node));
-  };
-
-  /** No timer in them may be fresh. */
-  #dropLists(): void {
-    this.#lists = new TimerLists();
-    this.#isRoomy = false;
-    this.#isFresh &&= [];
-    this.#added = [];
   }
 }

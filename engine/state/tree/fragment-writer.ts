@@ -1,7 +1,7 @@
 import { ByteWriter } from '../encoding/bytes.ts';
 import type { Stored } from '../encoding/codec.ts';
 import { writeValue } from '../encoding/codec.ts';
-import { type Entry, Fragment } from './fragment.ts';
+import { type Entry, Fragment, noEntries } from './fragment.ts';
 
 /** Makes fragments, of entries that come in order. An entry is begun, its key is written, and then it is ended. */
 export class FragmentWriter {
@@ -105,7 +105,8 @@ export function mergeFragments(older: Fragment, newer: Fragment): Fragment {
   let oldAt = 0;
   let newAt = 0;
   while (oldAt < older.count && newAt < newer.count) {
-    const [oldFrom, newFrom] = [oldAt, newAt];
+    const oldFrom = oldAt;
+    const newFrom = newAt;
     while (oldAt < older.count && older.compareKeys(oldAt, newer, newAt) < 0) oldAt++;
     writer.copy(older, oldFrom, oldAt);
     while (oldAt < older.count && newAt < newer.count) {
@@ -119,6 +120,15 @@ export function mergeFragments(older: Fragment, newer: Fragment): Fragment {
   writer.copy(older, oldAt, older.count);
   writer.copy(newer, newAt, newer.count);
   return writer.take();
+}
+
+/** They are oldest first. Halves are merged, so that each entry is copied only a few times. */
+export function mergeAll(fragments: readonly Fragment[]): Fragment {
+  if (fragments.length <= 1) return fragments[0] ?? noEntries;
+  const total = fragments.reduce((sum, { size }) => sum + size, 0);
+  let middle = 1;
+  for (let size = fragments[0].size; middle < fragments.length - 1 && 2 * size < total; ) size += fragments[middle++].size;
+  return mergeFragments(mergeAll(fragments.slice(0, middle)), mergeAll(fragments.slice(middle)));
 }
 
 export function withoutDeletions(fragment: Fragment): Fragment {

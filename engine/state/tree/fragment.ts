@@ -25,21 +25,6 @@ export function sizeOfEntry(entry: Entry): number {
   return entry.key.length + (entry.value?.length ?? 0) + 2;
 }
 
-/** Merges two sorted lists. Where both have a key, the newer entry stays. */
-export function mergeEntries(older: readonly Entry[], newer: readonly Entry[]): readonly Entry[] {
-  if (older.length === 0) return newer;
-  if (newer.length === 0) return older;
-  const merged: Entry[] = [];
-  let next = 0;
-  for (const entry of newer) {
-    while (next < older.length && older[next].key < entry.key) merged.push(older[next++]);
-    if (next < older.length && older[next].key === entry.key) next++;
-    merged.push(entry);
-  }
-  while (next < older.length) merged.push(older[next++]);
-  return merged;
-}
-
 /**
  * Sorted entries, used where they lie: only those that are asked for become objects.
  * Each is the key's length, the key, the value's length plus one (or 0 for a deletion), and the value.
@@ -47,7 +32,7 @@ export function mergeEntries(older: readonly Entry[], newer: readonly Entry[]): 
 export class Fragment {
   readonly #bytes: Buffer;
   readonly #reader: ByteReader;
-  #view: DataView | undefined;
+  readonly #view: DataView;
   #offsets: Uint32Array | undefined;
   #deleteCount: number | undefined;
   #directory: Directory | undefined;
@@ -56,6 +41,7 @@ export class Fragment {
   constructor(bytes: Uint8Array, known?: { offsets: Uint32Array; deleteCount: number | undefined }) {
     this.#bytes = bufferOf(bytes);
     this.#reader = new ByteReader(this.#bytes);
+    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     this.#offsets = known?.offsets;
     this.#deleteCount = known?.deleteCount;
   }
@@ -98,11 +84,10 @@ export class Fragment {
   }
 
   copyTo(out: ByteWriter, from: number, to: number): void {
-    const [start, end] = [this.offsets[from], this.offsets[to]];
-    const bytes = this.#bytes;
-    this.#view ??= new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const start = this.offsets[from];
+    const end = this.offsets[to];
     // A merge mostly takes an entry or two, and making a view of those costs more than copying them.
-    if (end + 3 <= bytes.length) out.copy(this.#view, start, end - start);
+    if (end + 3 <= this.#bytes.length) out.copy(this.#view, start, end - start);
     else out.bytes(this.content(from, to));
   }
 
@@ -113,12 +98,8 @@ export class Fragment {
   }
 
   /** The entries with `from <= key < to`. */
-  between(from: string, to: string): Entry[] {
-    const entries: Entry[] = [];
-    for (let i = this.firstAtOrAfter(from); i < this.count && this.#isBefore(i, to); i++) {
-      entries.push(this.#entryAt(i));
-    }
-    return entries;
+  between(from: string, to: string): Fragment {
+    return this.slice(this.firstAtOrAfter(from), this.firstAtOrAfter(to));
   }
 
   all(): Entry[] {
@@ -158,11 +139,26 @@ export class Fragment {
     const otherLength = other.#seekKey(otherIndex);
     const otherStart = other.#reader.offset;
     const shared = Math.min(length, otherLength);
-    for (let i = 0; i < shared; i++) {
+    let i = 0;
+    for (; i + 4 <= shared; i += 4) {
+      const word = this.#view.getUint32(start + i);
+      const otherWord = other.#view.getUint32(otherStart + i);
+      if (word !== otherWord) return word < otherWord ? -1 : 1;
+    }
+    for (; i < shared; i++) {
       const difference = this.#bytes[start + i] - other.#bytes[otherStart + i];
       if (difference !== 0) return difference;
     }
     return length - otherLength;
+  }
+
+  /** Reads the first and last byte of some entries, which brings them into the processor's cache. Gives any number. */
+  prefetch(indexes: Int32Array, count: number): number {
+    const { offsets } = this;
+    let read = 0;
+    for (let i = 0; i < count; i++) read ^= offsets[indexes[i] + 1];
+    for (let i = 0; i < count; i++) read ^= this.#bytes[offsets[indexes[i]]] ^ this.#bytes[offsets[indexes[i] + 1] - 1];
+    return read;
   }
 
   #makeDirectory(): Directory {
@@ -174,20 +170,26 @@ export class Fragment {
     }
     for (let i = 0; i < this.count; i++) {
       this.#seekKey(i);
-      directory.hashes[i] = this.#bytes.readUInt32BE(this.#reader.offset + prefixLength);
+      directory.hashes[i] = this.#view.getUint32(this.#reader.offset + prefixLength);
     }
     return directory;
   }
 
   #findOffsets(countMax = Infinity): Uint32Array {
     const reader = new ByteReader(this.#bytes);
-    const offsets = [0];
-    while (!reader.done && offsets.length <= countMax) {
+    let offsets = new Uint32Array(16);
+    let count = 0;
+    while (!reader.done && count + 1 <= countMax) {
       reader.skip(reader.varint());
       reader.skip(Math.max(0, reader.varint() - 1));
-      offsets.push(reader.offset);
+      if (++count === offsets.length) {
+        const larger = new Uint32Array(4 * count);
+        larger.set(offsets);
+        offsets = larger;
+      }
+      offsets[count] = reader.offset;
     }
-    return new Uint32Array(offsets);
+    return offsets.slice(0, count + 1);
   }
 
   /** Puts the reader at the entry's key, and gives that key's length. */
@@ -213,3 +215,5 @@ export class Fragment {
     return { key, value: length === 0 ? null : this.#reader.bytes(length - 1) };
   }
 }
+
+export const noEntries = new Fragment(new Uint8Array());

@@ -1,8 +1,9 @@
 import { mapConcurrently, together } from '../../support/concurrency.ts';
 import type { BlobReader, BlobRef } from '../blobs.ts';
-import { Fragment } from './fragment.ts';
+import { prefetched } from '../tables/prefetch.ts';
+import { Fragment, noEntries } from './fragment.ts';
 import { FragmentIndex } from './fragment-index.ts';
-import { firstFrom, type Leads } from './leads.ts';
+import { firstFromEach, type Leads } from './leads.ts';
 import type { Range } from './range.ts';
 import { readChildren } from './tree-reader.ts';
 
@@ -30,8 +31,6 @@ type Opened = readonly [fragments: readonly Fragment[], children: readonly Range
 
 const rangesAtOnce = 16;
 const fragmentsAtOnce = 8;
-
-const noEntries = new Fragment(new Uint8Array());
 
 function isReplaced(fragment: Fragment, index: number, newer: Hit | undefined): boolean {
   for (let hit = newer; hit; hit = hit.newer) {
@@ -109,20 +108,21 @@ export class KeyLookup {
     this.#leads.forEachTable(search.from, search.to, (table, low, high) => {
       const bounds = tables.get(prefixes[table]);
       if (!bounds) return;
-      const end = bounds[1];
-      // Each side skips ahead to the other's next hash, so the shorter of the two sets the cost.
-      for (let sought = low, at = bounds[0]; sought < high && at < end; ) {
-        if (stored[at] < hashes[sought]) {
-          at = firstFrom(stored, hashes[sought], at + 1, end);
-        } else if (stored[at] > hashes[sought]) {
-          sought = firstFrom(hashes, stored[at], sought + 1, high);
-        } else {
-          const place = table * hashes.length + sought - search.from;
-          const [from, newer] = [at, search.hits[place]];
-          for (; at < end && stored[at] === hashes[sought]; at++)
-            if (!fragment.isDeletion(at) && !isReplaced(fragment, at, newer)) this.#visit(table, fragment, at);
-          search.hits[place] = { fragment, from, to: at, newer };
-        }
+      const [start, end] = bounds;
+      const sought = hashes.subarray(low, high);
+      const places = firstFromEach(stored, sought, start, end);
+      // The places that are hits move to the front, and `found` has the index of the hash of each.
+      const found: number[] = [];
+      for (let i = 0; i < sought.length; i++)
+        if (places[i] < end && stored[places[i]] === sought[i]) places[found.push(i) - 1] = places[i];
+      prefetched[0] = fragment.prefetch(places, found.length);
+      for (let i = 0; i < found.length; i++) {
+        const lead = table * hashes.length + low + found[i] - search.from;
+        const newer = search.hits[lead];
+        let at = places[i];
+        for (; at < end && stored[at] === sought[found[i]]; at++)
+          if (!fragment.isDeletion(at) && !isReplaced(fragment, at, newer)) this.#visit(table, fragment, at);
+        search.hits[lead] = { fragment, from: places[i], to: at, newer };
       }
     });
   }

@@ -6,13 +6,42 @@ export const leadLength = prefixLength + 4;
 
 /** The first index from `low` up to `high` whose hash is not below this one. */
 export function firstFrom(hashes: Uint32Array, hash: number, low: number, high: number): number {
-  let [start, end] = [low, high];
+  let start = low;
+  let end = high;
   while (start < end) {
     const middle = (start + end) >>> 1;
     if (hashes[middle] < hash) start = middle + 1;
     else end = middle;
   }
   return start;
+}
+
+/** The same, by steps that double from an index nearby. */
+function firstFromNear(hashes: Uint32Array, hash: number, near: number, low: number, high: number): number {
+  let step = 1;
+  if (hashes[near] < hash) {
+    while (near + step < high && hashes[near + step] < hash) step *= 2;
+    return firstFrom(hashes, hash, near + (step >> 1) + 1, Math.min(high, near + step));
+  }
+  while (near - step >= low && hashes[near - step] >= hash) step *= 2;
+  return firstFrom(hashes, hash, Math.max(low, near - step + 1), near - (step >> 1));
+}
+
+const guessRounds = 3;
+
+/**
+ * `firstFrom` for many hashes, among at least one. Hashes are spread evenly, so a place can be guessed from how far off
+ * the last guess was. A round has no branch that waits for what it reads, so its waits for memory overlap.
+ */
+export function firstFromEach(hashes: Uint32Array, sought: Uint32Array, low: number, high: number): Int32Array {
+  const places = new Int32Array(sought.length).fill(low);
+  const density = (high - low) / (hashes[high - 1] - hashes[low] + 1);
+  for (let round = 0; round < guessRounds; round++) {
+    for (let i = 0; i < sought.length; i++)
+      places[i] = Math.max(low, Math.min(high - 1, places[i] + (sought[i] - hashes[places[i]]) * density));
+  }
+  for (let i = 0; i < sought.length; i++) places[i] = firstFromNear(hashes, sought[i], places[i], low, high);
+  return places;
 }
 
 /** The leads of some keys in some tables, numbered in the order in which they are stored. */
@@ -23,7 +52,7 @@ export class Leads {
 
   /** The prefixes are sorted. */
   constructor(prefixes: readonly string[], hashes: readonly number[]) {
-    const sorted = Uint32Array.from(hashes).sort();
+    const sorted = new Uint32Array(hashes).sort();
     let count = 0;
     for (const hash of sorted) if (count === 0 || hash !== sorted[count - 1]) sorted[count++] = hash;
     this.prefixes = prefixes;

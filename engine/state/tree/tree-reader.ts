@@ -1,7 +1,8 @@
 import { mapConcurrently } from '../../support/concurrency.ts';
 import type { BlobReader, BlobRef } from '../blobs.ts';
 import { decodeValue } from '../encoding/codec.ts';
-import { type Entry, Fragment, mergeEntries } from './fragment.ts';
+import { type Entry, Fragment } from './fragment.ts';
+import { mergeAll, withoutDeletions } from './fragment-writer.ts';
 import { afterAllKeys, type Range } from './range.ts';
 
 /** The keys with `from <= key < to`. */
@@ -35,20 +36,14 @@ function clip({ from, to }: Span, children: readonly Range[], index: number): Sp
 }
 
 /** `fragments` are oldest first. */
-function liveEntries(fragments: readonly Fragment[], span: Span): LiveEntry[] {
-  let entries: readonly Entry[] = [];
-  for (const fragment of fragments) entries = mergeEntries(entries, fragment.between(span.from, span.to));
-  return entries.filter((entry): entry is LiveEntry => entry.value !== null);
-}
-
-function* inSteps(fragments: readonly Fragment[], span: Span): Generator<LiveEntry[]> {
+function* inSteps(fragments: readonly Fragment[], span: Span): Generator<Fragment> {
   for (let { from } = span; from < span.to; ) {
     let { to } = span;
     for (const fragment of fragments) {
       const end = fragment.firstAtOrAfter(from) + scannedAtOnce;
       if (end < fragment.count && fragment.keyAt(end) < to) to = fragment.keyAt(end);
     }
-    yield liveEntries(fragments, { from, to });
+    yield withoutDeletions(mergeAll(fragments.map((fragment) => fragment.between(from, to))));
     from = to;
   }
 }
@@ -64,7 +59,12 @@ export class TreeReader {
   }
 
   /** Yields a span's entries in order, some at a time. */
-  scan(span: Span): AsyncGenerator<LiveEntry[]> {
+  async *scan(span: Span): AsyncGenerator<LiveEntry[]> {
+    for await (const entries of this.scanFragments(span)) yield entries.all() as LiveEntry[];
+  }
+
+  /** The same, with the entries as they lie. */
+  scanFragments(span: Span): AsyncGenerator<Fragment> {
     return this.#scan(this.#root, span, []);
   }
 
@@ -79,7 +79,7 @@ export class TreeReader {
     ];
   }
 
-  async *#scan(range: Range, span: Span, newer: readonly Fragment[]): AsyncGenerator<LiveEntry[]> {
+  async *#scan(range: Range, span: Span, newer: readonly Fragment[]): AsyncGenerator<Fragment> {
     const [own, children] = await Promise.all([
       readFragments(this.#blobs, range.fragments),
       readChildren(this.#blobs, range),

@@ -3,7 +3,7 @@ import type { BlobChanges, BlobReader } from '../blobs.ts';
 import { encodeValue } from '../encoding/codec.ts';
 import { Fragment } from './fragment.ts';
 import { FragmentIndex } from './fragment-index.ts';
-import { mergeFragments, withoutDeletions } from './fragment-writer.ts';
+import { mergeAll, mergeFragments, withoutDeletions } from './fragment-writer.ts';
 import { emptyRange, type FragmentRef, type Range, type TreeShape } from './range.ts';
 import { readChildren, readFragments } from './tree-reader.ts';
 
@@ -128,7 +128,7 @@ export class TreeWriter {
     const fragments = await readFragments(this.#blobs, refs);
     this.#changes.freed.push(...refs);
     for (const ref of refs) this.#blobs.forget(ref);
-    return fragments.reduceRight((newer, fragment) => mergeFragments(fragment, newer), entries);
+    return mergeAll([...fragments, entries]);
   }
 
   async #flush(range: Range, entries: Fragment): Promise<readonly Range[]> {
