@@ -60,7 +60,7 @@ export class FolderStore implements CheckpointStore {
   async writeBlobs(partition: string, blobs: readonly EncodedBlob[]): Promise<void> {
     if (blobs.length === 0) return;
     await mapConcurrently(blobs, filesAtOnce, ({ ref, parts }) =>
-      writeAtomically(this.#path(partition, 'blobs', ref.id), Buffer.concat(parts)),
+      writeAtomically(this.#path(partition, 'blobs', ref.id), ...parts),
     );
     await syncFolder(this.#path(partition, 'blobs'));
   }

@@ -35,14 +35,14 @@ export function fileFailure(doing: string, error: unknown): FreshetError {
 }
 
 /** Writes beside the file and then renames, so that no reader and no crash ever leaves part of it in view. */
-export async function writeAtomically(path: string, content: FileContent): Promise<void> {
+export async function writeAtomically(path: string, ...parts: readonly FileContent[]): Promise<void> {
   const temporary = join(dirname(path), `.${basename(path)}.tmp`);
   try {
     await mkdir(dirname(path), { recursive: true });
     const file = await open(temporary, 'w');
     try {
-      for (let at = 0; at < content.length; at += writeBytes)
-        await file.writeFile(content.subarray(at, at + writeBytes));
+      for (const part of parts)
+        for (let at = 0; at < part.length; at += writeBytes) await file.writeFile(part.subarray(at, at + writeBytes));
       await file.datasync();
     } finally {
       await file.close();

@@ -5,15 +5,18 @@ import { type Entry, Fragment, noEntries } from './fragment.ts';
 
 /** Makes fragments, of entries that come in order. An entry is begun, its key is written, and then it is ended. */
 export class FragmentWriter {
+  /** How many bytes it had room for at first. */
+  readonly capacity: number;
   readonly #out: ByteWriter;
   #offsets = new Uint32Array(64);
   #count = 0;
   /** Undefined once entries have been copied that may be deletions. */
   #deleteCount: number | undefined = 0;
 
-  constructor(capacityBytes?: number) {
+  constructor(capacity = 256) {
+    this.capacity = capacity;
     // Copying by words may spill three bytes.
-    this.#out = new ByteWriter(capacityBytes && capacityBytes + 3);
+    this.#out = new ByteWriter(capacity + 3);
   }
 
   get size(): number {
@@ -97,11 +100,40 @@ export function fragmentOf(entries: readonly Entry[]): Fragment {
   return writer.take();
 }
 
+/** Gives a writer with room for so many bytes. */
+export type WriterSource = (bytes: number) => FragmentWriter;
+
+const newWriter: WriterSource = (bytes) => new FragmentWriter(bytes);
+
+/**
+ * Hands out the same writers again after each `reuse`. V8 collects the whole heap whenever a few megabytes of buffers
+ * have been made, so a large commit must not make one for each merge.
+ */
+export class WriterPool {
+  readonly #all: FragmentWriter[] = [];
+  #free: FragmentWriter[] = [];
+
+  readonly take: WriterSource = (bytes) => {
+    const index = this.#free.findIndex(({ capacity }) => capacity >= bytes);
+    if (index >= 0) return this.#free.splice(index, 1)[0];
+    // It takes the place of one that is too small, and has room to spare for the next.
+    const tooSmall = this.#free.pop();
+    const writer = new FragmentWriter(Math.ceil(1.25 * bytes));
+    this.#all[tooSmall ? this.#all.indexOf(tooSmall) : this.#all.length] = writer;
+    return writer;
+  };
+
+  /** The fragments that were made so far are no longer good. */
+  reuse(): void {
+    this.#free = this.#all.toSorted((a, b) => a.capacity - b.capacity);
+  }
+}
+
 /** Where both have a key, the newer entry stays. */
-export function mergeFragments(older: Fragment, newer: Fragment): Fragment {
+export function mergeFragments(older: Fragment, newer: Fragment, writerOf = newWriter): Fragment {
   if (older.count === 0) return newer;
   if (newer.count === 0) return older;
-  const writer = new FragmentWriter(older.size + newer.size);
+  const writer = writerOf(older.size + newer.size);
   let oldAt = 0;
   let newAt = 0;
   while (oldAt < older.count && newAt < newer.count) {
@@ -123,17 +155,17 @@ export function mergeFragments(older: Fragment, newer: Fragment): Fragment {
 }
 
 /** They are oldest first. Halves are merged, so that each entry is copied only a few times. */
-export function mergeAll(fragments: readonly Fragment[]): Fragment {
+export function mergeAll(fragments: readonly Fragment[], writerOf = newWriter): Fragment {
   if (fragments.length <= 1) return fragments[0] ?? noEntries;
   const total = fragments.reduce((sum, { size }) => sum + size, 0);
   let middle = 1;
   for (let size = fragments[0].size; middle < fragments.length - 1 && 2 * size < total; ) size += fragments[middle++].size;
-  return mergeFragments(mergeAll(fragments.slice(0, middle)), mergeAll(fragments.slice(middle)));
+  return mergeFragments(mergeAll(fragments.slice(0, middle), writerOf), mergeAll(fragments.slice(middle), writerOf), writerOf);
 }
 
-export function withoutDeletions(fragment: Fragment): Fragment {
+export function withoutDeletions(fragment: Fragment, writerOf = newWriter): Fragment {
   if (fragment.deleteCount === 0) return fragment;
-  const writer = new FragmentWriter(fragment.size);
+  const writer = writerOf(fragment.size);
   let from = 0;
   for (let i = 0; i < fragment.count; i++) {
     if (!fragment.isDeletion(i)) continue;

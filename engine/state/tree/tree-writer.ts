@@ -3,7 +3,7 @@ import type { BlobChanges, BlobReader } from '../blobs.ts';
 import { encodeValue } from '../encoding/codec.ts';
 import { Fragment } from './fragment.ts';
 import { FragmentIndex } from './fragment-index.ts';
-import { mergeAll, mergeFragments, withoutDeletions } from './fragment-writer.ts';
+import { mergeAll, mergeFragments, WriterPool, withoutDeletions } from './fragment-writer.ts';
 import { emptyRange, type FragmentRef, type Range, type TreeShape } from './range.ts';
 import { readChildren, readFragments } from './tree-reader.ts';
 
@@ -51,6 +51,7 @@ export class TreeWriter {
   readonly #blobs: BlobReader;
   readonly #changes: BlobChanges;
   readonly #shape: TreeShape;
+  readonly #writers = new WriterPool();
   #caches = true;
   /** The last key of each page that this has made. */
   readonly #lastKeys = new Map<string, string>();
@@ -61,9 +62,10 @@ export class TreeWriter {
     this.#shape = options.shape;
   }
 
-  /** Unless it `caches`, the new blobs are views of the entries, which must stay as they are until those are written. */
+  /** Unless it `caches`, the new blobs are views of the entries and of its own buffers, and must be written before the next call. */
   async apply(stored: Range, changed: Fragment, { caches }: { caches: boolean }): Promise<Range> {
     this.#caches = caches;
+    this.#writers.reuse();
     const last = stored.fragments.at(-1);
     const root = last?.inline ? { ...stored, fragments: stored.fragments.slice(0, -1) } : stored;
     if (last?.inline) this.#blobs.forget(last);
@@ -128,7 +130,7 @@ export class TreeWriter {
     const fragments = await readFragments(this.#blobs, refs);
     this.#changes.freed.push(...refs);
     for (const ref of refs) this.#blobs.forget(ref);
-    return mergeAll([...fragments, entries]);
+    return mergeAll([...fragments, entries], this.#writers.take);
   }
 
   async #flush(range: Range, entries: Fragment): Promise<readonly Range[]> {
@@ -149,7 +151,7 @@ export class TreeWriter {
   }
 
   #paginate(entries: Fragment): Range[] {
-    const live = withoutDeletions(entries);
+    const live = withoutDeletions(entries, this.#writers.take);
     const pageCount = Math.max(1, Math.round(live.size / this.#shape.pageBytes));
     const bytesMax = pageCount === 1 ? Infinity : (live.size / pageCount) * 1.02;
     return inPages(live, bytesMax).map((page) => {
