@@ -91,7 +91,8 @@ function sortFromOffset(sorting: Sorting, from: number, to: number, offset: numb
   const { source, keys, words } = sorting;
   if (to - from === 2 || offset > radixOffsetMax) {
     if (to - from > 2) keys.subarray(from, to).sort((key, other) => source.compare(key, other) || key - other);
-    else if (source.compare(keys[from], keys[from + 1]) > 0) [keys[from], keys[from + 1]] = [keys[from + 1], keys[from]];
+    else if (source.compare(keys[from], keys[from + 1]) > 0)
+      [keys[from], keys[from + 1]] = [keys[from + 1], keys[from]];
     for (let i = from + 1; i < to; i++) if (source.compare(keys[i - 1], keys[i]) === 0) keys[i - 1] = replaced;
     return;
   }

@@ -87,7 +87,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
       this.#remove(slot);
       return;
     }
-    map.forEach((_, entry) => this.#noteDeletion(slot, entry));
+    for (const entry of map.keys()) this.#noteDeletion(slot, entry);
     const emptied = new KeyEntries<V>();
     emptied.wasStored = map.wasStored;
     this.#maps.set(this.#indexAt(slot), emptied);
@@ -137,7 +137,9 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
 
   #putChanges(delta: Delta, key: Key, map: KeyEntries<V>): void {
     if (map.wasStored === undefined) {
-      map.forEach((value, entry) => delta.put(value, this.prefix, key, entry));
+      map.forEach((value, entry) => {
+        delta.put(value, this.prefix, key, entry);
+      });
       return;
     }
     map.wasStored.forEach((wasStored, entry) => {

@@ -159,8 +159,13 @@ export function mergeAll(fragments: readonly Fragment[], writerOf = newWriter): 
   if (fragments.length <= 1) return fragments[0] ?? noEntries;
   const total = fragments.reduce((sum, { size }) => sum + size, 0);
   let middle = 1;
-  for (let size = fragments[0].size; middle < fragments.length - 1 && 2 * size < total; ) size += fragments[middle++].size;
-  return mergeFragments(mergeAll(fragments.slice(0, middle), writerOf), mergeAll(fragments.slice(middle), writerOf), writerOf);
+  for (let size = fragments[0].size; middle < fragments.length - 1 && 2 * size < total; )
+    size += fragments[middle++].size;
+  return mergeFragments(
+    mergeAll(fragments.slice(0, middle), writerOf),
+    mergeAll(fragments.slice(middle), writerOf),
+    writerOf,
+  );
 }
 
 export function withoutDeletions(fragment: Fragment, writerOf = newWriter): Fragment {
