@@ -116,7 +116,7 @@ export interface BadRecord {
 export interface Decoder {
   /** Decodes a stream's records. `messageIndexes` gives each row's message, and is null when they pair up one to one. */
   decodeMessages(messages: readonly Message[]): Promise<{ batch: Batch; messageIndexes: readonly number[] | null }>;
-  /** Decodes a file in batches of about `batchBytes`, from its start or from the position that came with an earlier batch. */
+  /** Decodes a file in batches of about `batchSizeAt`, from its start or from the position that came with an earlier batch. */
   decodeFile(file: InputFile, position?: FilePosition): AsyncIterable<{ batch: Batch; position: FilePosition }>;
   /**
    * Set for a decoder of text. A position whose offset is moved to the start of a line is most likely one that it can
@@ -127,6 +127,17 @@ export interface Decoder {
 
 /** Each batch costs some tens of microseconds on its way through a job, and each row less than one. */
 export const batchBytes = 256 * 1024;
+
+/**
+ * A file's first batches are small, since the watermark moves only between batches. Those that follow in a large file are
+ * so many times as large, which saves their way through the job, and the compiling of all the code on that way.
+ */
+export const batchGrowth = { after: 32, times: 4 } as const;
+
+/** The size of the batch that holds an offset, given that of the first. Batches end at multiples of their size. */
+export function batchSizeAt(offset: number, first = batchBytes): number {
+  return offset < batchGrowth.after * first ? first : batchGrowth.times * first;
+}
 
 export interface InputFile {
   /** For messages. */
@@ -150,15 +161,18 @@ export interface FilePosition {
 export interface Encoder {
   /** Encodes changes as a stream's records. A row that cannot be encoded throws a FreshetError. */
   encodeMessages(batch: Batch): Promise<Uint8Array[]>;
-  /** Encodes changes as a piece of a file. Pieces wait in checkpoints until the file is finished. */
-  encodePiece(batch: Batch): Uint8Array;
+  /**
+   * Encodes changes as a piece of a file. Pieces wait in checkpoints until the file is finished.
+   * One that `isAddedAtOnce` to a FileEncoder may lie in memory that the next piece of any encoder takes.
+   */
+  encodePiece(batch: Batch, use?: { readonly isAddedAtOnce: boolean }): Uint8Array;
   /** Makes a whole file of pieces. */
   finishFile(pieces: readonly Uint8Array[]): Promise<FileContent>;
   /** Makes a file of pieces as they come. */
   openFile?: () => FileEncoder;
 }
 
-/** Each call gives the bytes of the file that are ready. */
+/** Each call gives the bytes of the file that are ready. They must be written before the next piece is encoded. */
 export interface FileEncoder {
   add(piece: Uint8Array): readonly Uint8Array[];
   finish(): readonly Uint8Array[];

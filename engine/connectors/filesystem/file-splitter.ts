@@ -1,4 +1,4 @@
-import type { FilePosition } from '../../formats/format.ts';
+import { batchSizeAt, type FilePosition } from '../../formats/format.ts';
 import { textDecoderFor } from '../../support/charset.ts';
 import { sizeOf } from '../../types/batch.ts';
 import type { FileBatch, FileSplitter } from '../source.ts';
@@ -63,7 +63,7 @@ export function fileSplitter<File extends FileInfo>({ store, find, read }: Divis
         head && !compressionOf(store.nameOf(file.path), head) && textDecoderFor(head).encoding === 'utf-8';
       return isPlain && (head.includes(10) || file.size <= chunkBytes) ? file : undefined;
     },
-    cutNear: (offset) => Math.round(offset / chunkBytes) * chunkBytes - runUpBytes,
+    cutNear: (offset) => Math.round(offset / batchSizeAt(offset)) * batchSizeAt(offset) - runUpBytes,
     async readNear(split, offset) {
       const file = split as File;
       if (offset <= runUpBytes) return read(file, undefined);

@@ -3,10 +3,10 @@ import { readdir, readFile, rm, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
+import { batchSizeAt } from '../../formats/format.ts';
 import type { FileContent } from '../../support/bytes.ts';
 import { codeOf, fileFailure, syncFolder, writeAtomically } from '../../support/files.ts';
 import {
-  chunkBytes,
   type FileInfo,
   type FileStore,
   type InProgressFile,
@@ -29,12 +29,13 @@ async function statOf(path: string): Promise<Stats | undefined> {
  * A blocking read of a chunk costs far less CPU time than a trip through the thread pool. Chunks end at multiples
  * of their size, so that batches, and with them watermarks, do not depend on where the reading began.
  */
-function* readRegularFile(path: string, from: number, reused?: Buffer): Generator<Uint8Array> {
+function* readRegularFile(path: string, from: number, { inPlace = false } = {}): Generator<Uint8Array> {
   const descriptor = openSync(path, 'r');
   try {
-    for (let offset = from; ; ) {
-      const chunk = reused ?? Buffer.allocUnsafeSlow(chunkBytes);
-      const count = readSync(descriptor, chunk, 0, chunkBytes - (offset % chunkBytes), offset);
+    for (let offset = from, chunk = Buffer.alloc(0); ; ) {
+      const size = batchSizeAt(offset);
+      if (!inPlace || chunk.length < size) chunk = Buffer.allocUnsafeSlow(size);
+      const count = readSync(descriptor, chunk, 0, size - (offset % size), offset);
       if (count === 0) return;
       offset += count;
       yield chunk.subarray(0, count);
@@ -125,8 +126,7 @@ export class LocalFiles implements FileStore {
 
   async *readInPlace(file: FileInfo, offset: number): AsyncIterable<Uint8Array> {
     try {
-      for (const chunk of readRegularFile(this.#fullPath(file.path), offset, Buffer.allocUnsafeSlow(chunkBytes)))
-        yield chunk;
+      for (const chunk of readRegularFile(this.#fullPath(file.path), offset, { inPlace: true })) yield chunk;
     } catch (error) {
       throw fileFailure(`read ${this.nameOf(file.path)}`, error);
     }

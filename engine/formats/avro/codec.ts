@@ -11,7 +11,7 @@ import type { DecodeRequest, Decoder, Encoder, FilePosition, InputFile } from '.
 import { framingError } from '../framing.ts';
 import { messageDecoder } from '../messages-only.ts';
 import { chunkBytes } from '../text/chunk.ts';
-import { binaryMessageReader, blockReader } from './binary-reader.ts';
+import { type BlockOutput, binaryMessageReader, blockReader } from './binary-reader.ts';
 import { binaryBatchWriter, binaryMessageWriter } from './binary-writer.ts';
 import { blockCompressor } from './compression.ts';
 import { type Block, ContainerReader, containerWriter, InputFailure } from './container.ts';
@@ -22,32 +22,43 @@ import { compileType, schemaOf } from './schema.ts';
 import { resolveSchema } from './types.ts';
 import { jsonMessageWriter } from './writers.ts';
 
+const tooFew = () => new Error('a block has fewer records than it says');
+
 /** A position's line counts records. */
 async function* readFile(file: InputFile, from: FilePosition, fields: readonly Field[], request: DecodeRequest) {
   const container = new ContainerReader(file);
   const { listener } = request;
   let { line } = from;
+
+  function readBlock({ count, data }: Block, input: AvroInput, output: BlockOutput): void {
+    const dataEnd = input.at + data.length;
+    for (const end = line + count; line < end; line++) {
+      const start = input.at;
+      try {
+        if (!output.read(input))
+          listener.notice('An Avro file has records that are null as a whole, which are skipped.');
+      } catch (error) {
+        if (error instanceof TruncatedError || input.at > dataEnd) throw tooFew();
+        if (!(error instanceof FreshetError)) throw error;
+        const bytes = ownBytes(input.buffer.subarray(start, input.at));
+        listener.bad({ bytes, error: error.withDefaults({ at: { file: `${file.name}, record ${line}` } }) });
+      }
+      if (input.at > dataEnd) throw tooFew();
+    }
+    if (input.at < dataEnd) throw new Error('a block has more records than it says');
+  }
+
   try {
     const header = await container.header();
     if (header === undefined) return;
     const stored = resolveSchema(JSON.parse(header.schema));
     const outputFor = blockReader(stored, fields, request);
     if (from.offset > header.length) await container.seek(from.offset);
-    for (let block = await container.block(header); block; block = await container.block(header)) {
-      const [input, output] = [new AvroInput(block.data), outputFor(block)];
-      for (const end = line + block.count; line < end; line++) {
-        const start = input.at;
-        try {
-          if (!output.read(input))
-            listener.notice('An Avro file has records that are null as a whole, which are skipped.');
-        } catch (error) {
-          if (error instanceof TruncatedError) throw new Error('a block has fewer records than it says');
-          if (!(error instanceof FreshetError)) throw error;
-          const bytes = ownBytes(block.data.subarray(start, input.at));
-          listener.bad({ bytes, error: error.withDefaults({ at: { file: `${file.name}, record ${line}` } }) });
-        }
-      }
-      if (input.at < block.data.length) throw new Error('a block has more records than it says');
+    for (let blocks = await container.batch(header); blocks.length > 0; blocks = await container.batch(header)) {
+      const data = blocks.length === 1 ? blocks[0].data : Buffer.concat(blocks.map((block) => block.data));
+      const count = blocks.reduce((sum, block) => sum + Math.max(0, block.count), 0);
+      const [input, output] = [new AvroInput(data), outputFor({ count, data })];
+      for (const block of blocks) readBlock(block, input, output);
       yield { batch: output.take(), position: { offset: container.offset, line } };
     }
   } catch (error) {

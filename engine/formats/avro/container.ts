@@ -1,7 +1,7 @@
 import avro from 'avsc';
 import { bufferOf } from '../../support/bytes.ts';
 import { FreshetError } from '../../support/errors.ts';
-import type { InputFile } from '../format.ts';
+import { batchBytes, batchSizeAt, type InputFile } from '../format.ts';
 import { boundedCollection } from './collections.ts';
 import { blockBytesMax, decompressBlock } from './compression.ts';
 
@@ -94,6 +94,20 @@ export class ContainerReader {
     this.#pieces = this.#file.open(offset)[Symbol.asyncIterator]();
     this.#pending = Buffer.alloc(0);
     this.offset = offset;
+  }
+
+  /** The blocks of the next batch. That is one block, except far into a file that no read has to wait for. */
+  async batch(header: Header): Promise<Block[]> {
+    const size = batchSizeAt(this.offset);
+    const wanted = size > batchBytes && this.#file.size !== undefined ? size : 0;
+    const blocks: Block[] = [];
+    for (let bytes = 0; bytes <= wanted; ) {
+      const block = await this.block(header);
+      if (block === undefined) break;
+      blocks.push(block);
+      bytes += block.data.length + 1;
+    }
+    return blocks;
   }
 
   /** Undefined at the end. */

@@ -11,7 +11,7 @@ import { FreshetError } from '../../support/errors.ts';
 import { ColumnBatch } from '../../types/batch.ts';
 import { type Column, nullColumn, ValueColumn } from '../../types/column.ts';
 import type { Field } from '../../types/data-type.ts';
-import type { DecodeRequest, Decoder, InputFile } from '../format.ts';
+import { batchSizeAt, type DecodeRequest, type Decoder, type InputFile } from '../format.ts';
 import { fetchRanges, seekable, unreadableAs } from '../seekable-file.ts';
 import { selectedBatch, selectionOf } from '../selection.ts';
 import { fitContext } from '../typed/fit.ts';
@@ -23,6 +23,7 @@ import { shapeOfFile } from './shapes.ts';
 import { memberReader, type Reader } from './values.ts';
 
 const rowsAtOnce = 4096;
+const rowsMin = 256;
 /** Early writers left the header of a column's dictionary out of its size. */
 const slackBytes = 100;
 
@@ -123,7 +124,11 @@ export function parquetDecoder(fields: readonly Field[], options: DecoderOptions
       await openGroup(file, group, cursors);
       while (offset < from) offset += nextRows(Math.min(rowsAtOnce, from - offset)).length;
       while (offset < groupEnd) {
-        const batch = nextRows(Math.min(rowsAtOnce, groupEnd - offset));
+        // The values of a batch that spans pages are made one by one, so a large batch ends where a page does.
+        const inPages = cursors.reduce((least, { entriesInPage }) => Math.min(least, entriesInPage), Infinity);
+        const isLarge = batchSizeAt(offset, rowsAtOnce) > rowsAtOnce && inPages >= rowsMin;
+        const count = isLarge ? Math.min(batchSizeAt(offset, rowsAtOnce), inPages) : rowsAtOnce;
+        const batch = nextRows(Math.min(count, groupEnd - offset));
         offset += batch.length;
         const unfinished = offset === groupEnd && cursors.find((cursor) => cursor.definition >= 0);
         if (unfinished) throw unfinished.damage('more values than rows');

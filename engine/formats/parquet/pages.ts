@@ -92,6 +92,11 @@ export class ColumnCursor {
     this.#load();
   }
 
+  /** From the current one on. */
+  get entriesInPage(): number {
+    return this.#count - this.#at;
+  }
+
   /** Gives the current entry's value, and moves on. */
   take(): Value {
     if (this.definition < 0) throw this.damage('fewer values than rows');

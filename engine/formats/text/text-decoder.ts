@@ -4,7 +4,7 @@ import { FreshetError, messageOf } from '../../support/errors.ts';
 import type { Json } from '../../support/json.ts';
 import type { Batch } from '../../types/batch.ts';
 import { DecodeOutput, type Leniency, MessageIndexes } from '../decode-output.ts';
-import { batchBytes, type DecodeListener, type Decoder, type FilePosition, type InputFile } from '../format.ts';
+import { batchSizeAt, type DecodeListener, type Decoder, type FilePosition, type InputFile } from '../format.ts';
 import { framingError, glueVersion } from '../framing.ts';
 import { bytesOfMessage, type Message } from '../message.ts';
 import { Chunk, chunkBytes } from './chunk.ts';
@@ -159,6 +159,7 @@ export class TextFormatDecoder<Layout> implements Decoder {
     };
     const notice = (said: string) => this.#listener.notice(said);
     for await (const piece of text ? openAsUtf8(file, state, { ...text, notice }) : file.open(from.offset)) {
+      const batchBytes = batchSizeAt(state.offset + chunk.length);
       for (let start = 0; start < piece.length; ) {
         chunk.append(piece.subarray(start, start + chunkBytes));
         if (chunk.length >= awaitedBytes) parse(false);

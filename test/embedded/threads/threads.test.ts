@@ -18,6 +18,13 @@ test.each(Object.entries(queries).slice(0, 5))('threads change nothing in %s', a
   expect(reread).toBe(0);
 });
 
+test('threads cut a file whose batches grow where one thread does', async () => {
+  const long = lines.map((line) => ' '.repeat(1200) + line);
+  const tuning = { bytesMin: 2 ** 21, bytesMax: 2 ** 21 };
+  const { taken, reread } = await compare(2, `${tableOf(fileOf(long.join('')))} ${perMinute}`, { tuning });
+  expect([taken > 5, reread]).toEqual([true, 0]);
+});
+
 test('threads keep the kinds of a changelog that they read', async () => {
   const changes = records.map((after, i) =>
     i % 3 === 2 ? { op: 'u', before: records[i - 1], after } : { op: 'c', after },
