@@ -1,18 +1,23 @@
-// Compiles the kernels that read and write JSON and CSV, from AssemblyScript to WebAssembly, as a module that every bundle can hold.
+// Compiles the kernels from AssemblyScript to WebAssembly, as modules that every bundle can hold.
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
-const folder = fileURLToPath(new URL('../engine/formats/kernel/', import.meta.url));
-const target = `${folder}binary.ts`;
+const engine = fileURLToPath(new URL('../engine/', import.meta.url));
+
+/** Each folder gets a `binary.ts`, which exports these entries by these names. */
+const kernels = {
+  'formats/kernel': { binary: 'main.as.ts', writerBinary: 'writer.as.ts' },
+  'expr/java': { indexBinary: 'json-index.as.ts' },
+};
 
 /** V8 does not inline WebAssembly, so all functions up to this size are inlined beforehand. */
 const inlinedSizeMax = 600;
 
-function hashOfSources() {
-  const sources = readdirSync(folder).filter((name) => name.endsWith('.as.ts') || name.endsWith('layout.ts'));
+function hashOfSources(folder) {
+  const paths = ['support', folder].flatMap((one) => readdirSync(engine + one).map((name) => `${one}/${name}`));
   const hash = createHash('sha256').update(readFileSync(new URL(import.meta.url)));
-  for (const name of sources.sort()) hash.update(readFileSync(folder + name));
+  for (const path of paths.sort()) if (/(\.as|layout)\.ts$/.test(path)) hash.update(readFileSync(engine + path));
   return hash.digest('hex').slice(0, 16);
 }
 
@@ -21,7 +26,7 @@ async function compile(entry) {
   const { default: binaryen } = await import('assemblyscript/binaryen');
   const flags = ['-O3', '--runtime', 'stub', '--enable', 'simd', '--noAssert', '--outFile', 'kernel.wasm'];
   let binary;
-  const { error, stderr } = await asc.main([entry, '--baseDir', folder, ...flags], {
+  const { error, stderr } = await asc.main([entry, '--baseDir', engine, ...flags], {
     writeFile(_name, content) {
       binary = content;
     },
@@ -43,8 +48,11 @@ async function compile(entry) {
   return Buffer.from(module.emitBinary()).toString('base64');
 }
 
-const heading = `// Made by scripts/build-kernel.js, from sources with the hash ${hashOfSources()}.\n`;
-if (!existsSync(target) || !readFileSync(target, 'utf8').startsWith(heading)) {
-  const [reader, writer] = [await compile('main.as.ts'), await compile('writer.as.ts')];
-  writeFileSync(target, `${heading}export const binary = '${reader}';\nexport const writerBinary = '${writer}';\n`);
+for (const [folder, entries] of Object.entries(kernels)) {
+  const target = `${engine}${folder}/binary.ts`;
+  let text = `// Made by scripts/build-kernel.js, from sources with the hash ${hashOfSources(folder)}.\n`;
+  if (existsSync(target) && readFileSync(target, 'utf8').startsWith(text)) continue;
+  for (const [name, entry] of Object.entries(entries))
+    text += `export const ${name} = '${await compile(`${folder}/${entry}`)}';\n`;
+  writeFileSync(target, text);
 }

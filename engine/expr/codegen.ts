@@ -5,8 +5,11 @@ import type { Call, Environment, Expression } from './expression.ts';
 import type { FunctionEntry, Implementation, Scope } from './function-entry.ts';
 import { findFunction } from './functions/catalog.ts';
 
-/** Gives the JavaScript expression that reads a column, such as `row[2]`. It may be evaluated more than once. */
-export type ColumnReader = (index: number) => string;
+/**
+ * Gives the JavaScript expression that reads a column, such as `row[2]`. It may be evaluated more than once.
+ * With `inPlace`, an `InPlace` may stand for the value.
+ */
+export type ColumnReader = (index: number, inPlace?: boolean) => string;
 
 /**
  * Builds a function that evaluates expressions:
@@ -30,7 +33,8 @@ export class CodeBuilder extends SourceBuilder {
       constant: (value) => this.constant(value),
       variable: () => this.variable(),
       code: (node) => this.#code(node, scope, column),
-      strict: (args, body) => this.#strict(args, body, scope),
+      inPlace: (node) => (node.kind === 'column' ? column(node.index, true) : scope.code(node)),
+      strict: (args, body, codeOfFirst = scope.code) => this.#strict(args, body, scope, codeOfFirst),
       located: (call, run) => this.constant(located(call, run)),
     };
     return scope.code(expression);
@@ -67,12 +71,17 @@ export class CodeBuilder extends SourceBuilder {
     return typeof value === 'number' && !Object.is(value, -0) ? `(${value})` : this.constant(value);
   }
 
-  #strict(args: readonly Expression[], body: (...values: string[]) => string, scope: Scope): string {
+  #strict(
+    args: readonly Expression[],
+    body: (...values: string[]) => string,
+    scope: Scope,
+    codeOfFirst: Scope['code'],
+  ): string {
     const checks: string[] = [];
-    const values = args.map((arg) => {
+    const values = args.map((arg, position) => {
       if (arg.kind === 'literal' && arg.value !== null) return scope.code(arg);
       const variable = this.variable();
-      checks.push(`(${variable} = ${scope.code(arg)}) === null`);
+      checks.push(`(${variable} = ${position === 0 ? codeOfFirst(arg) : scope.code(arg)}) === null`);
       return variable;
     });
     return checks.length === 0 ? `(${body(...values)})` : `(${checks.join(' || ')} ? null : (${body(...values)}))`;

@@ -1,5 +1,6 @@
 import { SourceBuilder } from '../support/source-builder.ts';
 import { columnCode } from '../types/batch.ts';
+import { InPlace } from '../types/column.ts';
 import { comparatorOf, equalityOf } from '../types/compare.ts';
 import type { DataType } from '../types/data-type.ts';
 import { isApproximate, isScalar, isString } from '../types/kinds.ts';
@@ -29,7 +30,8 @@ export function columnReading(code: SourceBuilder, expressions: readonly Express
   return {
     declarations: columns.map((column) => columnCode(column).declaration).join('\n'),
     reset: [...variables.values()].map((variable) => `${variable} = undefined;`).join(' '),
-    read(column) {
+    read(column, inPlace) {
+      if (inPlace) return `${code.constant(InPlace.of)}(${columnCode(column).place})`;
       const variable = variables.get(column);
       return `(${variable} === undefined ? (${variable} = ${columnCode(column).value}) : ${variable})`;
     },

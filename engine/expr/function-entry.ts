@@ -66,8 +66,10 @@ export interface Scope {
   /** The name of a fresh local variable. */
   variable(): string;
   code(expression: Expression): string;
+  /** The same, but a text or a list that lies in a column may come as an `InPlace`. */
+  inPlace(expression: Expression): string;
   /** Evaluates each argument once. The result is NULL if any of them is, and otherwise `body` of their values. */
-  strict(args: readonly Expression[], body: (...values: string[]) => string): string;
+  strict(args: readonly Expression[], body: (...values: string[]) => string, codeOfFirst?: Scope['code']): string;
   /** Binds a function, whose FreshetErrors get the call's place. */
   located(call: Call, run: Implementation): string;
 }

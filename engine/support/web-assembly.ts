@@ -9,3 +9,22 @@ interface WebAssemblyApi {
 export const webAssembly = (globalThis as unknown as { WebAssembly: WebAssemblyApi }).WebAssembly;
 
 export const webAssemblyPageBytes = 65_536;
+
+/**
+ * Starts a module when it is first asked for. One instance serves all, since each reserves gigabytes of address space.
+ * There is none where that is refused.
+ */
+export function sharedInstance<Exports, User>(base64: string, use: (exports: Exports) => User): () => User | undefined {
+  let user: User | null | undefined;
+  return () => {
+    try {
+      if (user === undefined) {
+        const module = new webAssembly.Module(Buffer.from(base64, 'base64'));
+        user = use(new webAssembly.Instance(module, {}).exports as Exports);
+      }
+    } catch {
+      user = null;
+    }
+    return user ?? undefined;
+  };
+}

@@ -27,11 +27,16 @@ export interface Batch {
 
 export const emptyBatch: Batch = { rows: [], kinds: null };
 
-/** For generated loops over a ColumnBatch: a statement that names a column, and an expression for its value in row `i`. */
-export function columnCode(index: number): { readonly declaration: string; readonly value: string } {
+/**
+ * For generated loops over a ColumnBatch: a statement that names a column, and an expression for its value in row `i`.
+ * The place is that value's column and index, as two arguments.
+ */
+export function columnCode(index: number): Readonly<Record<'declaration' | 'value' | 'place', string>> {
+  const at = `indexes${index} === null ? i : indexes${index}[i]`;
   return {
     declaration: `const { base: base${index}, indexes: indexes${index} } = batch.columns[${index}];`,
-    value: `base${index}.get(indexes${index} === null ? i : indexes${index}[i])`,
+    value: `base${index}.get(${at})`,
+    place: `base${index}, ${at}`,
   };
 }
 

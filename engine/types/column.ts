@@ -150,6 +150,8 @@ export class NanosColumn extends Column {
 
 /** Decoding one value costs about as much as making a string of this many bytes. */
 const bytesPerDecoding = 1024;
+/** V8 maps fresh memory for each string that is much longer than 2 to this power. */
+const segmentBits = 16;
 
 /** The bytes that the values of text columns lie in. */
 export class TextBytes {
@@ -157,20 +159,25 @@ export class TextBytes {
   static readonly padding = 8;
   readonly buffer: Buffer;
   readonly view: DataView;
-  #latin1: string | undefined;
+  readonly #segments: (string | undefined)[];
   #decodedLeft: number;
 
   constructor(buffer: Buffer) {
     this.buffer = buffer;
+    this.#segments = new Array((buffer.length >> segmentBits) + 1).fill(undefined);
     this.#decodedLeft = buffer.length / bytesPerDecoding;
     this.view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
   }
 
-  /** For all but a few values, cutting one string of all the bytes costs less than decoding each. */
+  /** For all but a few values, cutting a string of a whole segment of the bytes costs less than decoding each. */
   ascii(start: number, end: number): string {
-    if (this.#latin1 === undefined && this.#decodedLeft-- > 0) return this.buffer.toString('latin1', start, end);
-    this.#latin1 ??= this.buffer.toString('latin1');
-    return this.#latin1.slice(start, end);
+    const index = start >> segmentBits;
+    const first = index << segmentBits;
+    const last = first + (1 << segmentBits);
+    if (end > last || (this.#segments[index] === undefined && this.#decodedLeft-- > 0))
+      return this.buffer.toString('latin1', start, end);
+    this.#segments[index] ??= this.buffer.toString('latin1', first, last);
+    return this.#segments[index].slice(start - first, end - first);
   }
 }
 
@@ -193,6 +200,15 @@ export class TextColumn extends Column {
     const start = this.bounds[2 * index];
     const end = this.bounds[2 * index + 1];
     return flags & Flag.beyondAscii ? this.bytes.buffer.toString('utf8', start, end) : this.bytes.ascii(start, end);
+  }
+
+  /** Whether the value is this text. */
+  holds(index: number, text: string): boolean {
+    if ((this.flags[index] & (Flag.present | Flag.beyondAscii)) !== Flag.present) return this.get(index) === text;
+    const start = this.bounds[2 * index];
+    if (this.bounds[2 * index + 1] - start !== text.length) return false;
+    for (let i = 0; i < text.length; i++) if (this.bytes.buffer[start + i] !== text.charCodeAt(i)) return false;
+    return true;
   }
 }
 
@@ -242,6 +258,39 @@ export class ListColumn extends Column {
     const map = new Map<Value, Value>();
     for (let at = this.bounds[2 * index]; at < end; at++) map.set(keys.get(at), items.get(at));
     return map;
+  }
+
+  /** An array's element, counting from 1, or a map's value by a scalar key. It is NULL if there is none. */
+  item(index: number, key: Value): Value {
+    const { items, keys } = this;
+    const start = this.bounds[2 * index];
+    const end = this.bounds[2 * index + 1];
+    if (keys === undefined)
+      return Number(key) >= 1 && Number(key) <= end - start ? items.get(start + Number(key) - 1) : null;
+    for (let at = start; at < end; at++)
+      if (keys instanceof TextColumn ? keys.holds(at, key as string) : keys.get(at) === key) return items.get(at);
+    return null;
+  }
+}
+
+/** A text or a list that is not NULL, left in its column for a function that needs only a part of it. */
+export class InPlace<Holder extends TextColumn | ListColumn = TextColumn | ListColumn> {
+  readonly column: Holder;
+  readonly index: number;
+
+  constructor(column: Holder, index: number) {
+    this.column = column;
+    this.index = index;
+  }
+
+  /** Any other value is given as it is. */
+  static of(column: Column, index: number): Value | InPlace {
+    if (!(column instanceof TextColumn || column instanceof ListColumn)) return column.get(index);
+    return (column.flags[index] & Flag.present) === 0 ? null : new InPlace(column, index);
+  }
+
+  isSameAs(other: InPlace): boolean {
+    return this.column === other.column && this.index === other.index;
   }
 }
 

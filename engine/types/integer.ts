@@ -105,7 +105,12 @@ export function isDigits(text: string): boolean {
 
 /** Reads digits with an optional sign. */
 export function integerOfDigits(digits: string): Integer {
-  return digits.length < 16 ? Number(digits) + 0 : toInteger(BigInt(digits));
+  if (digits.length >= 16) return toInteger(BigInt(digits));
+  // `Number` would call into the runtime for a string that it has not met before.
+  const first = digits.charCodeAt(0);
+  let size = 0;
+  for (let i = first < 48 ? 1 : 0; i < digits.length; i++) size = 10 * size + digits.charCodeAt(i) - 48;
+  return first === 45 ? 0 - size : size;
 }
 
 export function floorMod(value: number, divisor: number): number {

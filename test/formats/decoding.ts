@@ -1,4 +1,5 @@
 import { formatOf } from '../../engine/formats/registry.ts';
+import { TextInPlace, textBytesOf } from '../../engine/formats/typed/text-in-place.ts';
 import { Options } from '../../engine/support/options.ts';
 
 export const fieldsOf = (types) => Object.entries(types).map(([name, type]) => ({ name, type }));
@@ -35,4 +36,14 @@ export async function decodeFile(name, types, content, { pieceBytes = undefined,
     stops.push({ position, rowCount: rows.length });
   }
   return { rows, stops, bad, notices: [...notices] };
+}
+
+export function textColumn(texts) {
+  const builder = new TextInPlace(textBytesOf(Buffer.from(texts.join(''))), texts.length, String);
+  let at = 0;
+  for (const [i, text] of texts.entries()) {
+    builder.set(i, at, at + Buffer.byteLength(text));
+    at += Buffer.byteLength(text);
+  }
+  return builder.column();
 }

@@ -2,12 +2,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { sharedWriterKernel } from '../../engine/formats/kernel/writer-kernel.ts';
-import { TextInPlace, textBytesOf } from '../../engine/formats/typed/text-in-place.ts';
 import { ColumnBatch, plainBatch } from '../../engine/types/batch.ts';
 import { ListColumn, NanosColumn, NumberColumn, ValueColumn } from '../../engine/types/column.ts';
 import * as T from '../../engine/types/data-type.ts';
 import { arrayType, mapType } from '../../engine/types/kinds.ts';
-import { configure } from './decoding.ts';
+import { configure, textColumn } from './decoding.ts';
 
 const encoderOf = (type, options = {}) => configure('json', { v: type }, options).encoder({ timeZone: 'UTC' });
 const csvOptions = [
@@ -28,16 +27,6 @@ const textOf = (encoder, batch) => Buffer.from(encoder.encodePiece(batch)).toStr
 function expectSame(encoder, column, length) {
   const batch = new ColumnBatch([column], length);
   expect(textOf(encoder, batch)).toBe(textOf(encoder, plainBatch(batch)));
-}
-
-function textColumn(texts) {
-  const builder = new TextInPlace(textBytesOf(Buffer.from(texts.join(''))), texts.length, String);
-  let at = 0;
-  for (const [i, text] of texts.entries()) {
-    builder.set(i, at, at + Buffer.byteLength(text));
-    at += Buffer.byteLength(text);
-  }
-  return builder.column();
 }
 
 /** Of any length, and often with zeros at the end or next to a power of ten. */
@@ -104,6 +93,13 @@ test('text is escaped wherever a character falls among the 16 bytes that are rea
   );
   for (const encoder of [await encoderOf(T.STRING), ...(await csvEncodersOf(T.STRING))])
     expectSame(encoder, textColumn(['', ...texts]), texts.length + 1);
+});
+
+test('computed text is written as its values are', async () => {
+  const encoders = [await encoderOf(T.STRING), ...(await csvEncodersOf(T.STRING))];
+  const text = fc.oneof(fc.string({ unit: 'binary-ascii' }), fc.constantFrom(null, 'xx', 'é', '\ud83d', '\ude00'));
+  for (const texts of fc.sample(fc.array(text, { minLength: 1, maxLength: 4 }), { numRuns: 200, seed: 1 }))
+    for (const encoder of encoders) expectSame(encoder, new ValueColumn(texts), texts.length);
 });
 
 test('batches that share columns, and batches that do not, follow one another as the memory grows', async () => {

@@ -10,7 +10,7 @@ import { openDecoder } from '../formats/decoding.ts';
 import { check } from './property.ts';
 
 const table = `SET 'freshet.bad-records' = 'set-aside'; SET 'table.local-time-zone' = 'Europe/Berlin';
-  CREATE TABLE t (k BIGINT, s STRING, v INT, x DOUBLE, ms BIGINT, tags ARRAY<STRING>, m MAP<STRING, INT>,
+  CREATE TABLE t (k BIGINT, s STRING, doc STRING, v INT, x DOUBLE, ms BIGINT, tags ARRAY<STRING>, m MAP<STRING, INT>,
     items ARRAY<ROW<sku STRING, n INT>>, ts AS TO_TIMESTAMP_LTZ(ms, 3), WATERMARK FOR ts AS ts - INTERVAL '2' SECOND
   ) WITH ('connector' = 'filesystem', 'path' = 't', 'format' = 'json');`;
 
@@ -19,6 +19,9 @@ const text = fc.constantFrom('', 'p', 'q', '12', 'größe', '李', 'a string lon
 const record = fc.record({
   k: maybe(fc.constantFrom(1, 1, 2, 2 ** 40, 2 ** 60)),
   s: maybe(text),
+  doc: maybe(
+    fc.constantFrom('{"a":1,"b":[true,"é"]}', '{"a":"x\\n","b":{}}', '{"\\u0061":-2.50}', 'null', '{"a":', ''),
+  ),
   v: maybe(fc.integer({ min: -1, max: 5 })),
   x: maybe(fc.constantFrom(0.1, 0.7, 1 / 3, 1e300)),
   delay: fc.option(fc.nat(3000), { freq: 300 }),
@@ -36,6 +39,9 @@ const windows = (kind, sizes) =>
 
 test.each([
   "SELECT s, items, 10 / v, UPPER(s), CONCAT(UPPER(s), tags[1]) FROM t WHERE s <> 'p' OR m['p'] > 3",
+  'SELECT tags[v], tags[k], m[s], items[2], items[1].sku, tags IS NULL, s IS NOT NULL, m[s] IS NULL FROM t',
+  "SELECT JSON_VALUE(doc, '$.a'), JSON_QUERY(doc, 'lax $.b'), JSON_EXISTS(s, '$'), JSON_VALUE(doc, '$.b[1]') FROM t",
+  "SELECT JSON_VALUE(doc, '$.a' RETURNING INT ERROR ON ERROR), JSON_QUERY(doc, '$.b[*]') FROM t WHERE v > 0",
   'SELECT k, s, tag, n FROM t CROSS JOIN UNNEST(tags) WITH ORDINALITY AS u (tag, n) WHERE v > 0',
   'SELECT sku, n * v, name, amount FROM t CROSS JOIN UNNEST(items) AS i (sku, n) CROSS JOIN UNNEST(m) AS e (name, amount)',
   'SELECT s, tag FROM t LEFT JOIN UNNEST(tags) AS u (tag) ON TRUE UNION ALL SELECT s, s FROM t',

@@ -1,4 +1,5 @@
 import { FreshetError } from '../../support/errors.ts';
+import { InPlace } from '../../types/column.ts';
 import { equalityOf } from '../../types/compare.ts';
 import { type DataType, type Field, INT, withNullability } from '../../types/data-type.ts';
 import { arrayType, isInteger, isScalar, isString, mapType, partsOf, withoutTimeAttribute } from '../../types/kinds.ts';
@@ -25,6 +26,8 @@ function lookupOf(keyType: DataType): (map: ValueMap, key: Value) => Value {
   const equal = equalityOf(keyType);
   return (map, key) => [...map].find(([candidate]) => equal(candidate, key))?.[1] ?? null;
 }
+
+const elementOf = (array: Row, position: Value): Value => array[Number(position) - 1] ?? null;
 
 function typedElements(site: CallSite, args: readonly Expression[]) {
   if (args.length === 0) throw site.mismatch('It needs at least one element.');
@@ -109,9 +112,12 @@ export const constructorFunctions: readonly FunctionEntry[] = [
     resolve: resolveItem,
     emit({ args }, scope) {
       const { type } = args[0];
-      if (type.kind === 'MAP')
-        return scope.strict(args, (map, key) => `${scope.constant(lookupOf(type.key))}(${map}, ${key})`);
-      return scope.strict(args, (array, position) => `${array}[Number(${position}) - 1] ?? null`);
+      const lookUp = type.kind === 'MAP' ? lookupOf(type.key) : elementOf;
+      if (type.kind === 'MAP' && !isString(type.key))
+        return scope.strict(args, (map, key) => `${scope.constant(lookUp)}(${map}, ${key})`);
+      const itemCode = (list: string, key: string) =>
+        `${list} instanceof ${scope.constant(InPlace)} ? ${list}.column.item(${list}.index, ${key}) : ${scope.constant(lookUp)}(${list}, ${key})`;
+      return scope.strict(args, itemCode, scope.inPlace);
     },
   },
   define({

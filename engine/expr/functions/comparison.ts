@@ -135,7 +135,7 @@ function nullTest(name: string, operator: string, help: string): FunctionEntry {
     signature: `value ${name}`,
     help,
     resolve: (site) => site.call(fitArguments('(a ANY)', site), BOOLEAN, false),
-    emit: ({ args }, scope) => `${scope.code(args[0])} ${operator} null`,
+    emit: ({ args }, scope) => `${scope.inPlace(args[0])} ${operator} null`,
   };
 }
 

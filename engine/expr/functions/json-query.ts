@@ -10,7 +10,7 @@ import { coerce } from '../cast.ts';
 import { fitArguments, keywordOf, memoize } from '../define.ts';
 import type { Expression } from '../expression.ts';
 import type { CallSite, FunctionEntry } from '../function-entry.ts';
-import { JsonIndex } from '../java/json-index.ts';
+import { indexedPathLengthMax, type JsonText, sharedJsonIndex } from '../java/json-index.ts';
 import { compileJsonPath, type JsonPath } from '../java/json-path.ts';
 
 /** How Flink's functions write JSON: keys sorted, and numbers as Java's BigDecimal spells them. */
@@ -32,19 +32,7 @@ function documentOf(text: string): Json | undefined {
   return lastDocument;
 }
 
-let index: JsonIndex | undefined;
-let indexedText: string | undefined;
-let isIndexed = false;
-
-/** The same for the index, which takes most documents. */
-function indexOf(text: string): JsonIndex | undefined {
-  index ??= new JsonIndex();
-  if (text !== indexedText) {
-    indexedText = text;
-    isIndexed = index.load(text);
-  }
-  return isIndexed ? index : undefined;
-}
+const stringOf = (text: JsonText) => (typeof text === 'string' ? text : (text.column.get(text.index) as string));
 
 /** Why a path gave no value. A lax path turns most errors into emptiness. */
 class Miss {
@@ -56,8 +44,8 @@ class Miss {
     this.reason = reason;
   }
 
-  fail(text: string, path: string): never {
-    throw new FreshetError(`The JSON path ${quoted(path)} ${this.reason} in ${quoted(text)}.`, {
+  fail(text: JsonText, path: string): never {
+    throw new FreshetError(`The JSON path ${quoted(path)} ${this.reason} in ${quoted(stringOf(text))}.`, {
       hint: `Write NULL ON ${this.kind.toUpperCase()} to get NULL instead.`,
     });
   }
@@ -78,12 +66,13 @@ function readPath(source: string): { lax: boolean; path: JsonPath | undefined } 
 function finder<Found>(wanted: string, accept: (json: Json) => Found | undefined) {
   const pathOf = memoize(readPath);
   const [empty, error] = [new Miss('empty', `finds no ${wanted}`), new Miss('error', `finds no ${wanted}`)];
-  return (text: string, source: string): Found | Miss => {
+  return (text: JsonText, source: string): Found | Miss => {
     const { lax, path } = pathOf(source);
     if (path === undefined) return new Miss('error', 'is not valid, so it finds nothing');
     const { plainSteps: steps } = path;
-    const indexed = steps && indexOf(text);
-    const document = indexed ? undefined : documentOf(text);
+    const index = steps && source.length <= indexedPathLengthMax ? sharedJsonIndex() : undefined;
+    const indexed = index?.load(text) ? index : undefined;
+    const document = indexed ? undefined : documentOf(stringOf(text));
     if (indexed ? indexed.isNull : document === null) return new Miss('error', 'finds nothing');
     const json = steps && indexed ? indexed.find(steps) : document === undefined ? undefined : path(document, lax);
     const found = json === undefined || json === null ? undefined : accept(json);
@@ -130,13 +119,14 @@ const jsonValue: FunctionEntry = {
     const [json, path, , onEmpty, ifEmpty, onError, ifError] = call.args;
     const find = finder(bareTypeName(call.type), (found) => scalarOf(found, call.type));
     const behaviours = { empty: keywordOf(onEmpty), error: keywordOf(onError) };
-    const run = scope.located(call, (text: string, source: string, empty: Value, error: Value) => {
+    const run = scope.located(call, (text: JsonText, source: string, empty: Value, error: Value) => {
       const found = find(text, source);
       if (!(found instanceof Miss)) return found;
       if (behaviours[found.kind] === 'ERROR') found.fail(text, source);
       return found.kind === 'empty' ? empty : error;
     });
-    return scope.strict([json, path], (a, b) => `${run}(${a}, ${b}, ${scope.code(ifEmpty)}, ${scope.code(ifError)})`);
+    const callCode = (a: string, b: string) => `${run}(${a}, ${b}, ${scope.code(ifEmpty)}, ${scope.code(ifError)})`;
+    return scope.strict([json, path], callCode, scope.inPlace);
   },
 };
 
@@ -164,14 +154,14 @@ const jsonQuery: FunctionEntry = {
       if (!asArray) return isContainer(json) ? textOf(json) : undefined;
       return Array.isArray(json) ? json.map((item) => (item === null ? null : textOf(item))) : undefined;
     });
-    const run = scope.located(call, (text: string, source: string) => {
+    const run = scope.located(call, (text: JsonText, source: string) => {
       const found = find(text, source);
       if (!(found instanceof Miss)) return found;
       const behaviour = found.kind === 'empty' ? empty : error;
       if (behaviour === 'ERROR') found.fail(text, source);
       return { 'EMPTY ARRAY': asArray ? [] : '[]', 'EMPTY OBJECT': '{}' }[behaviour] ?? null;
     });
-    return scope.strict(call.args.slice(0, 2), (text, source) => `${run}(${text}, ${source})`);
+    return scope.strict(call.args.slice(0, 2), (text, source) => `${run}(${text}, ${source})`, scope.inPlace);
   },
 };
 
@@ -183,13 +173,13 @@ const jsonExists: FunctionEntry = {
   emit(call, scope) {
     const onError = keywordOf(call.args[2]);
     const find = finder('value', () => true);
-    const run = scope.located(call, (text: string, source: string) => {
+    const run = scope.located(call, (text: JsonText, source: string) => {
       const found = find(text, source);
       if (!(found instanceof Miss) || found.kind === 'empty') return found === true;
       if (onError === 'ERROR') found.fail(text, source);
       return onError === 'UNKNOWN' ? null : onError === 'TRUE';
     });
-    return scope.strict(call.args.slice(0, 2), (text, source) => `${run}(${text}, ${source})`);
+    return scope.strict(call.args.slice(0, 2), (text, source) => `${run}(${text}, ${source})`, scope.inPlace);
   },
 };
 

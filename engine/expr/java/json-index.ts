@@ -1,170 +1,129 @@
-import { type Json, JsonNumber, jsonDepthMax, parseJson } from '../../support/json.ts';
+import { type Json, JsonNumber, parseJson } from '../../support/json.ts';
+import { sharedInstance } from '../../support/web-assembly.ts';
+import { Flag, type InPlace, type TextColumn } from '../../types/column.ts';
+import { indexBinary } from './binary.ts';
+
+/** `json-index.as.ts` says what each does. A token starts with the addresses of its value's start and end. */
+interface IndexExports {
+  readonly memory: { readonly buffer: ArrayBuffer };
+  reserve(bytes: number): number;
+  indexDocument(start: number, end: number): number;
+  find(steps: number, stepsEnd: number): number;
+}
+
+/** Keys in UTF-8, and indexes from 0. */
+type Steps = readonly (Uint8Array | number)[];
+
+export type JsonText = string | InPlace<TextColumn>;
 
 const QUOTE = 34;
-const COMMA = 44;
-const MINUS = 45;
-const DOT = 46;
-const ZERO = 48;
-const COLON = 58;
-const OPEN_BRACKET = 91;
-const BACKSLASH = 92;
-const OPEN_BRACE = 123;
-
-const failed = -1;
-/** A token is a key or a value: where it starts and ends in the bytes, and the token after all that it holds. */
-const tokenWords = 3;
-const tokensMax = 8192;
-const lengthMax = 65_536;
-
-const isDigit = (code: number) => code >= ZERO && code <= 57;
+const documentBytesMax = 2 ** 18;
+const stepsBytesMax = 2 ** 16;
+/** The kernel looks this far past a document's end. */
+const paddingBytes = 64;
+const loopedBytesMax = 256;
 
 /**
  * Notes where the values of one JSON document lie, so that a path finds its value and no other is built.
  * It takes well-formed documents with no escape in a key, up to a size. The parser has the last word on any other.
  */
 export class JsonIndex {
-  #text = '';
-  /** The text as UTF-8, which is quicker to scan, and then a zero, which ends every loop. */
-  readonly #bytes = Buffer.alloc(3 * lengthMax + 1);
+  readonly #kernel: IndexExports;
+  readonly #memory: Buffer;
+  readonly #view: DataView;
+  /** The addresses of the document, and of the paths that are kept. */
+  readonly #start: number;
+  readonly #stepsStart: number;
+  #stepsEnd: number;
+  readonly #places = new Map<Steps, { readonly start: number; readonly end: number }>();
+  #text: JsonText | undefined;
   #isAscii = true;
-  readonly #tokens = new Int32Array(tokenWords * tokensMax);
-  #end = 0;
-  #hadEscape = false;
+  #root = 0;
 
-  /** Says whether it takes the document. */
-  load(text: string): boolean {
-    if (text.length > lengthMax) return false;
-    const length = this.#bytes.write(text);
-    this.#bytes[length] = 0;
-    this.#isAscii = length === text.length;
-    if (!this.#isAscii && /\p{Surrogate}/u.test(text)) return false;
-    this.#text = text;
-    this.#end = 0;
-    const end = this.#value(this.#blanks(0), 0);
-    return end !== failed && this.#blanks(end) === length;
+  constructor(kernel: IndexExports) {
+    this.#kernel = kernel;
+    this.#stepsEnd = this.#stepsStart = kernel.reserve(stepsBytesMax + documentBytesMax + paddingBytes);
+    this.#start = this.#stepsStart + stepsBytesMax;
+    this.#memory = Buffer.from(kernel.memory.buffer);
+    this.#view = new DataView(kernel.memory.buffer);
+  }
+
+  /** Says whether it takes the document. Several calls on one, as a projection makes them, scan it once. */
+  load(text: JsonText): boolean {
+    const last = this.#text;
+    if (typeof text === 'string' ? text !== last : typeof last !== 'object' || !text.isSameAs(last)) {
+      const length = typeof text === 'string' ? this.#putString(text) : this.#putBytes(text);
+      this.#root = length < 0 ? 0 : this.#kernel.indexDocument(this.#start, this.#start + length);
+      this.#text = text;
+    }
+    return this.#root !== 0;
   }
 
   get isNull(): boolean {
-    return this.#code(this.#tokens[0]) === 110;
+    return this.#memory[this.#view.getInt32(this.#root, true)] === 110;
   }
 
-  /** Follows keys in UTF-8, and indexes from 0. Of a key that comes twice, the last counts. */
-  find(steps: readonly (Uint8Array | number)[]): Json | undefined {
-    let token = 0;
-    for (let i = 0; i < steps.length && token !== failed; i++) {
-      const step = steps[i];
-      token = typeof step === 'number' ? this.#element(token, step) : this.#member(token, step);
+  find(steps: Steps): Json | undefined {
+    const place = this.#places.get(steps) ?? this.#putSteps(steps);
+    const token = this.#kernel.find(place.start, place.end);
+    if (token === 0) return undefined;
+    const start = this.#view.getInt32(token, true);
+    const end = this.#view.getInt32(token + 4, true);
+    const memory = this.#memory;
+    if (memory[start] !== QUOTE)
+      return memory[start] <= 57 ? new JsonNumber(this.#slice(start, end)) : parseJson(this.#slice(start, end));
+    const content = this.#slice(start + 1, end - 1);
+    return content.includes('\\') ? parseJson(this.#slice(start, end)) : content;
+  }
+
+  /** This and the next give the length in bytes, or -1. */
+  #putString(text: string): number {
+    if (3 * text.length > documentBytesMax) return -1;
+    const length = this.#memory.write(text, this.#start);
+    this.#isAscii = length === text.length;
+    return !this.#isAscii && /\p{Surrogate}/u.test(text) ? -1 : length;
+  }
+
+  #putBytes({ column: { flags, bounds, bytes }, index }: InPlace<TextColumn>): number {
+    const from = bounds[2 * index];
+    const length = bounds[2 * index + 1] - from;
+    if (length > documentBytesMax) return -1;
+    this.#isAscii = (flags[index] & Flag.beyondAscii) === 0;
+    const [source, target, to] = [bytes.view, this.#view, this.#start];
+    if (length > loopedBytesMax) bytes.buffer.copy(this.#memory, to, from, from + length);
+    else for (let i = 0; i < length; i += 4) target.setInt32(to + i, source.getInt32(from + i, true), true);
+    return length;
+  }
+
+  #putSteps(steps: Steps): { start: number; end: number } {
+    const bytes = Buffer.concat(
+      steps.flatMap((step) => {
+        const head = new Uint8Array(
+          Int32Array.of(typeof step === 'number' ? ~Math.min(step, 2 ** 30) : step.length).buffer,
+        );
+        return typeof step === 'number' ? [head] : [head, step];
+      }),
+    );
+    if (this.#stepsEnd + bytes.length > this.#start) {
+      this.#places.clear();
+      this.#stepsEnd = this.#stepsStart;
     }
-    if (token === failed) return undefined;
-    const [start, end] = [this.#tokens[token], this.#tokens[token + 1]];
-    const first = this.#code(start);
-    if (first === MINUS || isDigit(first)) return new JsonNumber(this.#slice(start, end));
-    const content = first === QUOTE ? this.#slice(start + 1, end - 1) : undefined;
-    return content === undefined || content.includes('\\') ? parseJson(this.#slice(start, end)) : content;
-  }
-
-  #member(object: number, key: Uint8Array): number {
-    const tokens = this.#tokens;
-    let found = failed;
-    if (this.#code(tokens[object]) !== OPEN_BRACE) return found;
-    for (let at = object + tokenWords; at < tokens[object + 2]; at = tokens[at + tokenWords + 2]) {
-      const [start, end] = [tokens[at] + 1, tokens[at + 1] - 1];
-      if (end - start !== key.length) continue;
-      let same = 0;
-      while (same < key.length && key[same] === this.#bytes[start + same]) same++;
-      if (same === key.length) found = at + tokenWords;
-    }
-    return found;
-  }
-
-  #element(array: number, index: number): number {
-    const tokens = this.#tokens;
-    if (this.#code(tokens[array]) !== OPEN_BRACKET) return failed;
-    let at = array + tokenWords;
-    for (let passed = 0; passed < index && at < tokens[array + 2]; passed++) at = tokens[at + 2];
-    return at < tokens[array + 2] ? at : failed;
-  }
-
-  #code(at: number): number {
-    return this.#bytes[at];
+    const place = { start: this.#stepsEnd, end: this.#stepsEnd + bytes.copy(this.#memory, this.#stepsEnd) };
+    this.#stepsEnd = place.end;
+    this.#places.set(steps, place);
+    return place;
   }
 
   #slice(start: number, end: number): string {
-    return this.#isAscii ? this.#text.slice(start, end) : this.#bytes.toString('utf8', start, end);
-  }
-
-  #blanks(start: number): number {
-    let at = start;
-    for (let code = this.#code(at); code === 32 || code === 10 || code === 13 || code === 9; ) code = this.#code(++at);
-    return at;
-  }
-
-  /** This and the methods below give the offset after what they passed, or `failed`. */
-  #value(start: number, depth: number): number {
-    const token = this.#end;
-    if (token === this.#tokens.length) return failed;
-    this.#end += tokenWords;
-    const first = this.#code(start);
-    let end: number;
-    if (first === QUOTE) end = this.#string(start + 1);
-    else if (first === OPEN_BRACE || first === OPEN_BRACKET) end = this.#container(start, first, depth + 1);
-    else end = first === MINUS || isDigit(first) ? this.#number(start) : this.#word(start, first);
-    this.#tokens[token] = start;
-    this.#tokens[token + 1] = end;
-    this.#tokens[token + 2] = this.#end;
-    return end;
-  }
-
-  #container(start: number, opening: number, depth: number): number {
-    if (depth > jsonDepthMax) return failed;
-    let at = this.#blanks(start + 1);
-    if (this.#code(at) === opening + 2) return at + 1;
-    for (;;) {
-      if (opening === OPEN_BRACE) {
-        at = this.#code(at) === QUOTE ? this.#value(at, depth) : failed;
-        if (at === failed || this.#hadEscape) return failed;
-        at = this.#blanks(at);
-        if (this.#code(at) !== COLON) return failed;
-        at = this.#blanks(at + 1);
-      }
-      at = this.#value(at, depth);
-      if (at === failed) return failed;
-      at = this.#blanks(at);
-      if (this.#code(at) !== COMMA) return this.#code(at) === opening + 2 ? at + 1 : failed;
-      at = this.#blanks(at + 1);
-    }
-  }
-
-  #string(start: number): number {
-    const bytes = this.#bytes;
-    this.#hadEscape = false;
-    for (let at = start; ; at++) {
-      const code = bytes[at];
-      if (code === QUOTE) return at + 1;
-      if (code < 32) return failed;
-      if (code !== BACKSLASH) continue;
-      this.#hadEscape = true;
-      if (!/^(?:["\\/bfnrt]|u[\da-fA-F]{4})/.test(bytes.toString('latin1', ++at, at + 5))) return failed;
-    }
-  }
-
-  #digits(start: number): number {
-    let at = start;
-    while (isDigit(this.#code(at))) at++;
-    return at === start ? failed : at;
-  }
-
-  #number(start: number): number {
-    let at = this.#code(start) === MINUS ? start + 1 : start;
-    at = this.#code(at) === ZERO ? at + 1 : this.#digits(at);
-    if (at !== failed && this.#code(at) === DOT) at = this.#digits(at + 1);
-    if (at === failed || (this.#code(at) | 32) !== 101) return at;
-    return this.#digits(this.#code(at + 1) === 43 || this.#code(at + 1) === MINUS ? at + 2 : at + 1);
-  }
-
-  #word(start: number, first: number): number {
-    const word = first === 116 ? 'true' : first === 102 ? 'false' : 'null';
-    for (let i = 0; i < word.length; i++) if (this.#bytes[start + i] !== word.charCodeAt(i)) return failed;
-    return start + word.length;
+    const text = this.#text as JsonText;
+    if (!this.#isAscii) return this.#memory.toString('utf8', start, end);
+    if (typeof text === 'string') return text.slice(start - this.#start, end - this.#start);
+    const shift = text.column.bounds[2 * text.index] - this.#start;
+    return text.column.bytes.ascii(start + shift, end + shift);
   }
 }
+
+/** The steps of a longer path may not fit the index's memory. */
+export const indexedPathLengthMax = stepsBytesMax / 8;
+
+export const sharedJsonIndex = sharedInstance(indexBinary, (kernel: IndexExports) => new JsonIndex(kernel));

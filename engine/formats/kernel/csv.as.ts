@@ -1,4 +1,6 @@
 // Reads CSV records of the expected width into the nodes. It gives up on anything unusual, and reports no error.
+
+import { byteAt, failed } from '../../support/json-tokens.as';
 import * as layout from './layout';
 import {
   addItem,
@@ -18,7 +20,6 @@ import {
 import { hadPoint } from './numbers.as';
 import { noteCutDigits, readScalar, takeLongInteger } from './scalars.as';
 import { characterLength } from './text.as';
-import { byteAt, failed } from './tokens.as';
 
 const TAB = 9;
 const LF = 10;

@@ -1,4 +1,23 @@
 // Reads JSON records, each within one line, into the nodes. It gives up on anything unusual, and reports no error.
+
+import {
+  byteAt,
+  CLOSE_BRACE,
+  CLOSE_BRACKET,
+  COLON,
+  COMMA,
+  failed,
+  nullWord,
+  OPEN_BRACE,
+  OPEN_BRACKET,
+  passBlanks,
+  passColon,
+  passNumber,
+  passRestOfString,
+  passValue,
+  plainEnd,
+  QUOTE,
+} from '../../support/json-tokens.as';
 import { findKey, forgetKeys, isShortKeyAt, Key, noKey, takeForgotten } from './keys.as';
 import * as layout from './layout';
 import {
@@ -19,24 +38,6 @@ import {
 } from './nodes.as';
 import { isTime, noteCutDigits, readScalar, takeLongInteger } from './scalars.as';
 import { readString } from './text.as';
-import {
-  byteAt,
-  CLOSE_BRACE,
-  CLOSE_BRACKET,
-  COLON,
-  COMMA,
-  failed,
-  nullWord,
-  OPEN_BRACE,
-  OPEN_BRACKET,
-  passBlanks,
-  passColon,
-  passNumber,
-  passRestOfString,
-  passValue,
-  plainEnd,
-  QUOTE,
-} from './tokens.as';
 
 const mapKeysMax = 4096;
 const keyHashes = memory.data(4 * 2 * mapKeysMax, 16);

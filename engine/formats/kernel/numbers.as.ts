@@ -1,7 +1,8 @@
 // Reads the usual spellings of numbers into a slot. `failed` never means that the input is bad, only that it is unusual.
+
+import { byteAt, DOT, digitCount, failed, isDigit, MINUS, passNumber, ZERO } from '../../support/json-tokens.as';
 import { exactExponentMax, powerOfTen, productError } from './doubles.as';
 import { floatScale } from './layout';
-import { byteAt, DOT, digitCount, failed, isDigit, MINUS, passNumber, ZERO } from './tokens.as';
 
 /** A double holds every integer of this many digits. */
 const exactDigitsMax = 15;

@@ -1,9 +1,10 @@
 // Reads the usual spellings of single values, which JSON and CSV share.
+
+import { byteAt, failed, isDigit, MINUS, passFalse, trueWord, ZERO } from '../../support/json-tokens.as';
 import * as layout from './layout';
 import { defer, Node, setFlags, slotOf } from './nodes.as';
 import { readCount, readLongDouble, readNumber } from './numbers.as';
 import { readDate, readTimestamp } from './times.as';
-import { byteAt, failed, isDigit, MINUS, passFalse, trueWord, ZERO } from './tokens.as';
 
 export function isTime(node: Node): bool {
   return u32(node.kind - layout.timestampKind) <= u32(layout.dateKind - layout.timestampKind);

@@ -1,7 +1,8 @@
 // Checks UTF-8, and copies JSON's strings to a column.
+
+import { BACKSLASH, byteAt, failed, isDigit, QUOTE, stopsAt, ZERO } from '../../support/json-tokens.as';
 import * as layout from './layout';
 import { Node, setText, textEnd } from './nodes.as';
-import { BACKSLASH, byteAt, failed, isDigit, QUOTE, stopsAt, ZERO } from './tokens.as';
 
 /** The bytes of the character that starts with a byte above 127, or 0 if they are not UTF-8. */
 export function characterLength(at: usize): usize {

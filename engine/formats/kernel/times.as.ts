@@ -1,8 +1,9 @@
 // Reads the usual spellings of dates and timestamps into a slot.
+
+import { byteAt, COLON, DOT, failed, isDigit, MINUS, ZERO } from '../../support/json-tokens.as';
 import { dayNumber } from './host.as';
 import { instantKind, nanosBytes } from './layout';
 import { Node, slotOf } from './nodes.as';
-import { byteAt, COLON, DOT, failed, isDigit, MINUS, ZERO } from './tokens.as';
 
 const ZULU = 90;
 

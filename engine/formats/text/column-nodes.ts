@@ -1,8 +1,16 @@
 // Describes columns to the kernel that writes them. It leaves any unusual value to the writer of that type.
 import { ByteWriter } from '../../state/encoding/bytes.ts';
-import { BooleanColumn, type Column, NanosColumn, NumberColumn, TextColumn, ValueColumn } from '../../types/column.ts';
+import {
+  BooleanColumn,
+  type Column,
+  Flag,
+  NanosColumn,
+  NumberColumn,
+  TextColumn,
+  ValueColumn,
+} from '../../types/column.ts';
 import type { DataType } from '../../types/data-type.ts';
-import { isExact } from '../../types/kinds.ts';
+import { isExact, isString } from '../../types/kinds.ts';
 import type { ValueWriter } from '../column-writer.ts';
 import type { WriterNode } from '../kernel/writer-kernel.ts';
 import * as layout from '../kernel/writer-layout.ts';
@@ -24,6 +32,8 @@ const decimalKinds = {
 };
 const printed = new ByteWriter();
 const numbersOfColumns = new WeakMap<ValueColumn, Float64Array>();
+const textOfColumns = new WeakMap<ValueColumn, WriterNode | undefined>();
+const joinedLengthMax = 2 ** 22;
 
 function numberKindOf(type: DataType, { separator, zeros }: ScalarStyle): WriterNode | undefined {
   switch (type.kind) {
@@ -57,11 +67,31 @@ function numbersOf(column: ValueColumn): Float64Array {
   return numbers;
 }
 
+/** One call encodes all the strings, if they are ASCII. */
+function textNodeOf({ values }: ValueColumn): WriterNode | undefined {
+  const [flags, bounds] = [new Uint8Array(values.length), new Int32Array(2 * values.length)];
+  let length = 0;
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i];
+    if (value === null) continue;
+    if (typeof value !== 'string' || length + value.length > joinedLengthMax) return undefined;
+    flags[i] = Flag.present;
+    bounds[2 * i] = length;
+    bounds[2 * i + 1] = length += value.length;
+  }
+  const data = Buffer.from(values.join(''));
+  return data.length === length ? { kind: layout.textKind, flags, slots: bounds, data } : undefined;
+}
+
 export function scalarDescriber(type: DataType, style: ScalarStyle): LayoutDescriber {
   const numberKind = numberKindOf(type, style);
   return (base) => {
     if (base instanceof TextColumn)
       return { kind: layout.textKind, flags: base.flags, slots: base.bounds, data: base.bytes.buffer };
+    if (base instanceof ValueColumn && isString(type)) {
+      if (!textOfColumns.has(base)) textOfColumns.set(base, textNodeOf(base));
+      return textOfColumns.get(base);
+    }
     if (base instanceof NanosColumn)
       return numberKind && { ...numberKind, flags: base.millis.flags, slots: base.millis.numbers, data: base.nanos };
     const column = base instanceof BooleanColumn ? base.numbers : base;

@@ -44,8 +44,8 @@ export function sharingCode(
     return { ...call, args: call.args.map(withShared) };
   }
 
-  function read(index: number): string {
-    if (index >= 0) return readColumn(index);
+  function read(index: number, inPlace?: boolean): string {
+    if (index >= 0) return readColumn(index, inPlace);
     const { call, variable } = shared[-1 - index];
     return `(${variable} === undefined ? (${variable} = ${code.expression(withSharedArguments(call), read)}) : ${variable})`;
   }
