@@ -8,6 +8,7 @@ const engine = fileURLToPath(new URL('../engine/', import.meta.url));
 /** Each folder gets a `binary.ts`, which exports these entries by these names. */
 const kernels = {
   'formats/kernel': { binary: 'main.as.ts', writerBinary: 'writer.as.ts' },
+  'formats/parquet': { chunkBinary: 'chunk-kernel.as.ts' },
   'expr/java': { indexBinary: 'json-index.as.ts' },
 };
 

@@ -188,8 +188,10 @@ export class FileWriter implements SinkWriter<FileEffect> {
       for (const row of batch.rows) this.#options.context.reject(row, completeAtMs);
       return;
     }
+    const isStreamed = existing !== undefined && this.#options.streamed?.has(this.#pathOf(folder, existing)) === true;
     const { pieces, failures } = this.#encode(
       this.#partitionColumns.length === 0 ? batch : selectColumns(batch, this.#storedColumns),
+      isStreamed,
     );
     if (pieces.length > 0) {
       const file = existing ?? this.#open(folder, completeAtMs);
@@ -204,10 +206,10 @@ export class FileWriter implements SinkWriter<FileEffect> {
   }
 
   /** If the batch cannot be encoded whole, each row is tried alone, so that only the bad ones are lost. */
-  #encode(batch: Batch): { pieces: Uint8Array[]; failures: [number, FreshetError][] } {
+  #encode(batch: Batch, isAddedAtOnce = false): { pieces: Uint8Array[]; failures: [number, FreshetError][] } {
     const { encoder } = this.#options;
     try {
-      return { pieces: [encoder.encodePiece(batch)], failures: [] };
+      return { pieces: [encoder.encodePiece(batch, { isAddedAtOnce })], failures: [] };
     } catch (error) {
       if (!(error instanceof FreshetError)) throw error;
       if (sizeOf(batch) === 1) return { pieces: [], failures: [[0, error]] };

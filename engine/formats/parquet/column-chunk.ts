@@ -1,9 +1,9 @@
-// One column of one row group as pages. The library writes the pages' headers and the runs of levels.
+// One column of one row group as pages. The library writes the pages' headers.
 import { ByteWriter, type ParquetWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
-import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js';
 import { ByteWriter as Bytes } from '../../state/encoding/bytes.ts';
 import { inRuns } from '../../support/concurrency.ts';
+import { chunkKernel } from './chunk-kernel.ts';
 import type { ParquetOptions } from './options.ts';
 import { boundsOf, type Dictionary, dictionaryOf, PlainValues } from './plain-values.ts';
 import type { Leaf } from './shapes.ts';
@@ -14,7 +14,8 @@ export type RowGroup = ParquetWriter['row_groups'][number];
 
 const pageBytes = 2 ** 20;
 
-const joinedValues = new Bytes();
+/** Fresh memory would cost more than filling these. */
+const [joinedValues, body] = [new Bytes(), new Bytes()];
 
 /** A file's bytes so far. */
 export interface FileOutput {
@@ -33,17 +34,23 @@ interface Page {
 
 function pageOf(parts: readonly LeafPart[], leaf: Leaf): Page {
   const definitions = Buffer.concat(parts.map((part) => part.definitions));
-  let valueCount = 0;
-  for (let i = 0; i < definitions.length; i++) if (definitions[i] === leaf.definition) valueCount++;
+  const valueCount = chunkKernel().countOf(definitions, leaf.definition);
   const valueBytes = parts.reduce((sum, { values }) => sum + values.length, 0);
   return { definitions, repetitions: Buffer.concat(parts.map((part) => part.repetitions)), valueCount, valueBytes };
 }
 
-function writeLevels(body: ByteWriter, levels: Uint8Array, levelMax: number): void {
+function writeLevels(levels: Uint8Array, levelMax: number): void {
   if (levelMax === 0) return;
-  const runs = new ByteWriter();
-  body.appendUint32(writeRleBitPackedHybrid(runs, levels, 32 - Math.clz32(levelMax)));
-  body.appendBytes(runs.getBytes());
+  const runs = chunkKernel().runsOf(levels, 32 - Math.clz32(levelMax));
+  body.roomView(4).setUint32(body.length, runs.length, true);
+  body.length += 4;
+  body.bytes(runs);
+}
+
+function joined(parts: readonly Uint8Array[]): Uint8Array {
+  joinedValues.length = 0;
+  for (const part of parts) joinedValues.bytes(part);
+  return joinedValues.view();
 }
 
 function packedBits(booleans: Uint8Array): Uint8Array {
@@ -53,13 +60,13 @@ function packedBits(booleans: Uint8Array): Uint8Array {
 }
 
 /** Gives the page's size before compression. */
-function writePage(file: FileOutput, body: Uint8Array, header: Omit<PageHeader, `${string}page_size`>): number {
-  const [head, packed] = [new ByteWriter(), file.compress(body)];
-  writePageHeader(head, { ...header, uncompressed_page_size: body.length, compressed_page_size: packed.length });
+function writePage(file: FileOutput, content: Uint8Array, header: Omit<PageHeader, `${string}page_size`>): number {
+  const [head, packed] = [new ByteWriter(), file.compress(content)];
+  writePageHeader(head, { ...header, uncompressed_page_size: content.length, compressed_page_size: packed.length });
   // Both are copied, since either may be a view of a larger buffer.
   file.pieces.push(Buffer.concat([head.getBytes(), packed]));
   file.length += head.offset + packed.length;
-  return head.offset + body.length;
+  return head.offset + content.length;
 }
 
 function writeDataPages(
@@ -71,21 +78,21 @@ function writeDataPages(
   const encoding = values instanceof PlainValues ? 'PLAIN' : 'RLE_DICTIONARY';
   let [size, count, offset] = [0, 0, 0];
   for (const { definitions, repetitions, valueCount, valueBytes } of pages) {
-    const body = new ByteWriter(2 * definitions.length + (values instanceof PlainValues ? valueBytes : 2 * valueCount));
-    writeLevels(body, repetitions, leaf.repetition);
-    writeLevels(body, definitions, leaf.definition);
+    body.length = 0;
+    writeLevels(repetitions, leaf.repetition);
+    writeLevels(definitions, leaf.definition);
     if (values instanceof PlainValues) {
       const plain = values.bytes.subarray(offset, offset + valueBytes);
-      body.appendBytes(leaf.element.type === 'BOOLEAN' ? packedBits(plain) : plain);
+      body.bytes(leaf.element.type === 'BOOLEAN' ? packedBits(plain) : plain);
     } else {
-      body.appendUint8(values.bitWidth);
-      writeRleBitPackedHybrid(body, values.indexes.subarray(count, count + valueCount), values.bitWidth);
+      body.byte(values.bitWidth);
+      body.bytes(chunkKernel().runsOf(values.indexes.subarray(count, count + valueCount), values.bitWidth));
     }
     count += valueCount;
     offset += valueBytes;
     const levels = { definition_level_encoding: 'RLE', repetition_level_encoding: 'RLE' } as const;
     const data_page_header = { num_values: definitions.length, encoding, ...levels } as const;
-    size += writePage(file, body.getBytes(), { type: 'DATA_PAGE', data_page_header });
+    size += writePage(file, body.view(), { type: 'DATA_PAGE', data_page_header });
   }
   return size;
 }
@@ -99,21 +106,20 @@ export function writeColumnChunk(
   const pages = inRuns(parts, { size: pageBytes, sizeOf }).map((run) => pageOf(run, leaf));
   const entryCount = pages.reduce((sum, page) => sum + page.definitions.length, 0);
   const valueCount = pages.reduce((sum, page) => sum + page.valueCount, 0);
-  joinedValues.length = 0;
-  for (const part of parts) joinedValues.bytes(part.values);
-  const values = new PlainValues(joinedValues, leaf.element);
-  const dictionary = dictionaryOf(values, valueCount);
+  const plainParts = parts.map((part) => part.values);
+  const dictionary = dictionaryOf(plainParts, leaf.element, valueCount);
+  const values = dictionary?.distinct ?? new PlainValues(joined(plainParts), leaf.element);
 
   const start = file.length;
   let size = 0;
   if (dictionary) {
     const dictionary_page_header = { num_values: dictionary.count, encoding: 'PLAIN' } as const;
-    size += writePage(file, dictionary.distinct.bytes, { type: 'DICTIONARY_PAGE', dictionary_page_header });
+    size += writePage(file, values.bytes, { type: 'DICTIONARY_PAGE', dictionary_page_header });
   }
   const dataStart = file.length;
   size += writeDataPages(file, leaf, pages, dictionary ?? values);
 
-  const [min_value, max_value] = boundsOf(dictionary?.distinct ?? values);
+  const [min_value, max_value] = boundsOf(values);
   return {
     file_offset: BigInt(start),
     meta_data: {

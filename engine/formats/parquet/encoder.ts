@@ -26,25 +26,20 @@ export async function parquetEncoder(
   const [encodePiece, compress] = [pieceEncoder(fields, layout), await compressorOf(codec)];
   const holdsColumns = (piece: Uint8Array) => piece[0] === columnPieceVersion || piece[0] === earlierPieceVersion;
 
-  const openFile = (isEarlier = false) =>
-    fileEncoder({
-      schema,
-      leaves,
-      codec,
-      compress: isEarlier && codec === 'SNAPPY' ? snappyCompressInJavaScript : compress,
-    });
+  const file = { schema, leaves, codec, compress };
 
   return {
     encodeMessages: () => Promise.reject(new Error('Internal error: Parquet was asked for messages')),
     encodePiece,
-    openFile,
+    openFile: () => fileEncoder({ ...file, copies: true }),
     async finishFile(stored) {
       if (!stored.some(holdsColumns)) return fileOfRowPieces(stored, columns, { schema: elements, codec, compress });
       const pieces = stored.map((piece) =>
         holdsColumns(piece) ? piece : encodePiece({ rows: rowsOfPiece(piece), kinds: null }),
       );
-      const file = openFile(stored.every((piece) => piece[0] !== columnPieceVersion));
-      return contentOfPieces([...pieces.flatMap(file.add), ...file.finish()]);
+      const isEarlier = codec === 'SNAPPY' && stored.every((piece) => piece[0] !== columnPieceVersion);
+      const whole = fileEncoder(isEarlier ? { ...file, compress: snappyCompressInJavaScript } : file);
+      return contentOfPieces([...pieces.flatMap(whole.add), ...whole.finish()]);
     },
   };
 }

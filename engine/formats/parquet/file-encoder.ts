@@ -7,13 +7,12 @@ import { snappyCompress } from '../compression/snappy.ts';
 import { zstdCompressor } from '../compression/zstd.ts';
 import type { FileEncoder } from '../format.ts';
 import { type FileOutput, type RowGroup, writeColumnChunk } from './column-chunk.ts';
+import { groupBytes, HeldPieces } from './held-pieces.ts';
 import type { ParquetOptions } from './options.ts';
 import type { Leaf } from './shapes.ts';
 import { decodePiece } from './shredder.ts';
 
 const magic = Buffer.from('PAR1');
-/** Of a row group, before it is compressed. */
-const groupBytes = 32 * 2 ** 20;
 
 export async function compressorOf(codec: ParquetOptions['codec']): Promise<FileOutput['compress']> {
   if (codec === 'SNAPPY') return snappyCompress;
@@ -42,6 +41,8 @@ function writeRowGroup(file: FileOutput, leaves: readonly Leaf[], pieces: readon
 interface FileLayout extends Pick<FileOutput, 'codec' | 'compress'> {
   readonly schema: SchemaElement[];
   readonly leaves: readonly Leaf[];
+  /** Set if a piece is good only during the call that adds it. */
+  readonly copies?: boolean;
 }
 
 export function fileEncoder({
@@ -49,20 +50,21 @@ export function fileEncoder({
   leaves,
   codec,
   compress,
+  copies = false,
 }: FileLayout): FileEncoder & { rowGroups: readonly RowGroup[] } {
   const file = { pieces: [magic], length: magic.length, codec, compress };
   const row_groups: RowGroup[] = [];
-  let [held, heldBytes]: [Uint8Array[], number] = [[], 0];
+  let held = new HeldPieces();
   function endGroup(): void {
-    if (held.length > 0) row_groups.push(writeRowGroup(file, leaves, held));
-    [held, heldBytes] = [[], 0];
+    if (held.pieces.length > 0) row_groups.push(writeRowGroup(file, leaves, held.pieces));
+    held.release();
+    held = new HeldPieces();
   }
   return {
     rowGroups: row_groups,
     add(piece) {
-      if (heldBytes + piece.length > groupBytes) endGroup();
-      held.push(piece);
-      heldBytes += piece.length;
+      if (held.bytes + piece.length > groupBytes) endGroup();
+      held.add(piece, copies);
       return file.pieces.splice(0);
     },
     finish() {

@@ -1,54 +1,31 @@
 // A column's values in PLAIN encoding, which are hashed and compared as bytes.
 import type { SchemaElement } from 'hyparquet';
-import { ByteWriter } from '../../state/encoding/bytes.ts';
 import { readUnscaled } from '../typed/encodings.ts';
+import { chunkKernel } from './chunk-kernel.ts';
+import { dictionaryCountMax } from './chunk-layout.ts';
 import { reusableIndexes } from './reusable.ts';
 
 const sizes: Partial<Record<string, number>> = { BOOLEAN: 1, INT32: 4, FLOAT: 4, INT64: 8, DOUBLE: 8, INT96: 12 };
 
-/** As in Parquet's Java writer, a column whose distinct values take more has no dictionary. */
-const dictionaryBytesMax = 2 ** 20;
+const sizeOf = (element: SchemaElement) => sizes[String(element.type)] ?? element.type_length;
 
 export class PlainValues {
-  /** Values are read four bytes at a time, so `view` goes on for this many after the last. */
-  static readonly padding = 3;
   readonly bytes: Uint8Array;
   readonly view: DataView;
   readonly element: SchemaElement;
   /** Undefined if each value starts with its length. */
   readonly #size: number | undefined;
 
-  constructor(written: ByteWriter, element: SchemaElement) {
-    this.view = written.dataView();
-    this.bytes = written.view();
+  constructor(bytes: Uint8Array, element: SchemaElement) {
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.bytes = bytes;
     this.element = element;
-    this.#size = sizes[String(element.type)] ?? element.type_length;
+    this.#size = sizeOf(element);
   }
 
   endOf(start: number): number {
     return start + (this.#size ?? 4 + this.view.getInt32(start, true));
   }
-}
-
-/** The last one to four bytes of a value. */
-function tailOf(view: DataView, at: number, end: number): number {
-  return view.getInt32(at, true) << (32 - 8 * (end - at));
-}
-
-function hashOf(view: DataView, start: number, end: number): number {
-  let [hash, at] = [0, start];
-  for (; at + 4 < end; at += 4) hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(at, true), 0x9e3779b1);
-  return Math.imul(hash ^ (hash >>> 15) ^ tailOf(view, at, end), 0x9e3779b1);
-}
-
-/** The distinct values so far, which lie together so that they stay in the processor's cache. */
-const distinct = new ByteWriter();
-
-/** Values of different lengths differ in their first four bytes. */
-function isEqual(view: DataView, start: number, end: number, known: DataView, knownStart: number): boolean {
-  let [at, other] = [start, knownStart];
-  for (; at + 4 < end; at += 4, other += 4) if (view.getInt32(at, true) !== known.getInt32(other, true)) return false;
-  return tailOf(view, at, end) === tailOf(known, other, other + end - at);
 }
 
 export interface Dictionary {
@@ -58,35 +35,20 @@ export interface Dictionary {
   readonly bitWidth: number;
 }
 
-const [slotRoom, startRoom, indexRoom] = [reusableIndexes(), reusableIndexes(), reusableIndexes()];
+const indexRoom = reusableIndexes();
 
 /** Undefined if a dictionary would be large, or would not make the column smaller. It is good until the next call. */
-export function dictionaryOf(values: PlainValues, valueCount: number): Dictionary | undefined {
-  const { view, element } = values;
+export function dictionaryOf(
+  parts: readonly Uint8Array[],
+  element: SchemaElement,
+  valueCount: number,
+): Dictionary | undefined {
   if (element.type === 'BOOLEAN' || valueCount === 0) return undefined;
-  const countMax = Math.min(Math.ceil(valueCount / 2), dictionaryBytesMax / 8);
-  const slotBits = 33 - Math.clz32(countMax);
-  // An open hash table, whose slots hold an index plus one.
-  const slots = slotRoom(2 ** slotBits).fill(0);
-  const [starts, indexes] = [startRoom(countMax), indexRoom(valueCount)];
-  distinct.length = 0;
-  const known = distinct.roomView(Math.min(values.bytes.length, dictionaryBytesMax) + PlainValues.padding);
-  let count = 0;
-  for (let i = 0, start = 0, end = 0; i < valueCount; i++, start = end) {
-    end = values.endOf(start);
-    let slot = hashOf(view, start, end) >>> (32 - slotBits);
-    while (slots[slot] !== 0 && !isEqual(view, start, end, known, starts[slots[slot] - 1]))
-      slot = (slot + 1) & (slots.length - 1);
-    if (slots[slot] === 0) {
-      if (distinct.length + end - start > dictionaryBytesMax || count === countMax) return undefined;
-      starts[count] = distinct.length;
-      distinct.copy(view, start, end - start);
-      slots[slot] = ++count;
-    }
-    indexes[i] = slots[slot] - 1;
-  }
+  const countMax = Math.min(Math.ceil(valueCount / 2), dictionaryCountMax);
+  const indexes = indexRoom(valueCount);
+  const { bytes, count = 0 } = chunkKernel().distinctOf(parts, { size: sizeOf(element), countMax, indexes }) ?? {};
   const bitWidth = Math.max(1, 32 - Math.clz32(count - 1));
-  return { distinct: new PlainValues(distinct, element), count, indexes, bitWidth };
+  return bytes && { distinct: new PlainValues(bytes, element), count, indexes, bitWidth };
 }
 
 type Bound = number | bigint | boolean | Uint8Array;

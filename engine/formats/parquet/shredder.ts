@@ -3,7 +3,7 @@ import type { SchemaElement } from 'hyparquet';
 import { ByteReader, ByteWriter } from '../../state/encoding/bytes.ts';
 import { ownBytes } from '../../support/bytes.ts';
 import { invariant } from '../../support/errors.ts';
-import { type Batch, ColumnBatch } from '../../types/batch.ts';
+import { ColumnBatch } from '../../types/batch.ts';
 import {
   type Column,
   Flag,
@@ -17,6 +17,7 @@ import {
 } from '../../types/column.ts';
 import { type DataType, type Field, INT } from '../../types/data-type.ts';
 import type { Integer, Row, Value } from '../../types/value.ts';
+import type { Encoder } from '../format.ts';
 import { writeUnscaled } from '../typed/encodings.ts';
 import { keyOf, type Layout, leafOf } from './columns.ts';
 import { reusableBytes, reusableIndexes } from './reusable.ts';
@@ -104,18 +105,22 @@ function flagsOf(column: Column): Uint8Array | undefined {
   return hasFlags ? (column as TextColumn).flags : undefined;
 }
 
+function endAtNulls(column: Column, indexes: Int32Array, ended: number): void {
+  const flags = flagsOf(column);
+  for (let i = 0; i < indexes.length; i++) {
+    const at = indexes[i];
+    if (at >= 0 && (flags ? (flags[at] & Flag.present) === 0 : column.get(at) === null)) indexes[i] = ended;
+  }
+}
+
 /** Hands on the entries as indexes of the column's base. With a `nullDefinition`, a NULL ends its entry. */
 function resolving(shred: Shredder, nullDefinition?: number): Shredder {
   const room = reusableIndexes();
-  const ended = ~(nullDefinition ?? 0);
   return ({ base, indexes: taken }, { indexes: outer, repetitions }, piece) => {
     const indexes = room(outer.length);
-    const flags = flagsOf(base);
-    for (let i = 0; i < outer.length; i++) {
-      const at = outer[i] < 0 || taken === null ? outer[i] : taken[outer[i]];
-      const mayEnd = at >= 0 && nullDefinition !== undefined;
-      indexes[i] = mayEnd && (flags ? (flags[at] & Flag.present) === 0 : base.get(at) === null) ? ended : at;
-    }
+    if (taken === null) indexes.set(outer);
+    else for (let i = 0; i < outer.length; i++) indexes[i] = outer[i] < 0 ? outer[i] : taken[outer[i]];
+    if (nullDefinition !== undefined) endAtNulls(base, indexes, ~nullDefinition);
     shred(base, { indexes, repetitions }, piece);
   };
 }
@@ -235,17 +240,17 @@ export const columnPieceVersion = 0xc3;
 /** The same, for a file whose Snappy is that of another library. */
 export const earlierPieceVersion = 0xc2;
 
-export function pieceEncoder(fields: readonly Field[], layout: Layout): (batch: Batch) => Uint8Array {
+export function pieceEncoder(fields: readonly Field[], layout: Layout): Encoder['encodePiece'] {
   const top = { definition: 0, repetition: 0 };
   const members = fields.map(({ type }) => (type.nullable ? optionalOf : requiredOf)(type, top, layout));
   const piece = new ByteWriter();
-  return (batch) => {
+  return (batch, use) => {
     const { columns, length } = ColumnBatch.of(batch, fields.length);
     const entries = { indexes: indexRange(0, length), repetitions: new Uint8Array() };
     piece.length = 0;
     piece.tagged(columnPieceVersion, length);
     for (const [field, shred] of members.entries()) shred(columns[field], entries, piece);
-    return ownBytes(piece.view());
+    return use?.isAddedAtOnce ? piece.view() : ownBytes(piece.view());
   };
 }
 

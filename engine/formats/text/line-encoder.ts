@@ -66,9 +66,9 @@ export function utf8LineEncoder({ writeRow, describe }: RecordWriter): Encoder {
         return Buffer.from(out.view());
       });
     },
-    encodePiece(batch) {
+    encodePiece(batch, use) {
       const lines = kernelLines(batch);
-      if (lines) return ownBytes(lines.bytes);
+      if (lines) return use?.isAddedAtOnce ? lines.bytes : ownBytes(lines.bytes);
       out.length = 0;
       for (const row of batch.rows) {
         writeRow(out, row);
