@@ -28,6 +28,8 @@ export interface ConnectorDefinition {
   readonly needsAmazonAuthorities?: boolean;
   /** Set if its tables have the metadata `timestamp`, which SQL can name as `$rowtime`. */
   readonly hasRecordTime?: boolean;
+  /** The primary key of a table that declares none, if the server keys its rows all the same. */
+  impliedKey?(fields: readonly Field[]): readonly string[];
   /** For an endless table: the options under which a scan reads all that it holds now, and then ends. */
   boundedOptions?(options: TableRef['options']): TableRef['options'];
   /** Reads the event of its own kind of event source mapping. Gives undefined for any other event. */

@@ -14,6 +14,7 @@ import { faker } from './faker/definition.ts';
 import { filesystem } from './filesystem/definition.ts';
 import { firehose } from './firehose/definition.ts';
 import { flume } from './flume/definition.ts';
+import { hbaseConnectors } from './hbase/definition.ts';
 import { httpConnectors } from './http/definition.ts';
 import { iceberg } from './iceberg/definition.ts';
 import { jdbc } from './jdbc/definition.ts';
@@ -41,6 +42,7 @@ const builtIn: readonly ConnectorDefinition[] = [
   filesystem,
   firehose,
   flume,
+  ...hbaseConnectors,
   ...httpConnectors,
   iceberg,
   jdbc,
@@ -88,7 +90,7 @@ export function boundedTable(table: TableRef): TableRef {
 /** A version that is not supported, such as `elasticsearch-6`, has the stand-in of one that is. An unknown connector may be any kind. */
 export function standInOf({ options, custom }: TableRef): StandIn {
   if (custom?.connector) return { looksUp: custom.connector.looksUp };
-  const familyOf = (name = '') => name.replace(/-\d+$/, '');
+  const familyOf = (name = '') => name.replace(/-[\d.]+$/, '');
   const definition = connectorDefinitions().find(({ name }) => familyOf(name) === familyOf(options.connector));
   return definition ? (definition.standIn ?? {}) : { looksUp: true };
 }

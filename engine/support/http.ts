@@ -7,10 +7,10 @@ async function send({ url, method, headers, body, insecure, timeoutMs: timeout }
   return new Promise((resolve, reject) => {
     const outgoing = request(url, { method, headers, timeout, rejectUnauthorized: !insecure }, (response) => {
       const status = response.statusCode ?? 0;
-      const retryAfter = response.headers['retry-after'];
+      const { 'retry-after': retryAfter, location } = response.headers;
       response
         .toArray()
-        .then((chunks) => resolve({ status, retryAfter, text: Buffer.concat(chunks).toString() }), reject);
+        .then((chunks) => resolve({ status, retryAfter, location, text: Buffer.concat(chunks).toString() }), reject);
     });
     outgoing.on('timeout', () => outgoing.destroy(new Error(`there was no answer within ${timeout} ms`)));
     outgoing.on('error', reject).end(body);
@@ -73,4 +73,5 @@ export interface HttpReply {
   readonly status: number;
   readonly text: string;
   readonly retryAfter?: string | undefined;
+  readonly location?: string | undefined;
 }

@@ -434,6 +434,7 @@ describe('a sink', () => {
     filesystem: (port) =>
       `'path' = 'webhdfs://127.0.0.1:${port}/out', 'format' = 'json', 'sink.rolling-policy.file-size' = '1'`,
     flume: (port) => `'port' = '${port}', 'format' = 'json'`,
+    'hbase-2.2': (port) => `'rest.url' = 'http://127.0.0.1:${port}', 'table-name' = 'out'`,
     opensearch: search,
     'elasticsearch-7': search,
   };
@@ -448,7 +449,8 @@ describe('a sink', () => {
       vi.unstubAllEnvs();
     });
     const key = ['dynamodb', 'upsert-kafka', 'jdbc'].includes(name) ? 'PRIMARY KEY NOT ENFORCED' : '';
-    const script = into(`'connector' = '${name}', ${servers[name](server.address().port)}`, `(k STRING ${key}, n INT)`);
+    const shape = name === 'hbase-2.2' ? ['(k STRING, f ROW<n INT>)', 'k, ROW(n)'] : [`(k STRING ${key}, n INT)`];
+    const script = into(`'connector' = '${name}', ${servers[name](server.address().port)}`, ...shape);
     const giveUp = new AbortController();
     const job = await says(
       plan(script),

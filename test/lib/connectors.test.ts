@@ -224,6 +224,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
     glue: 'GetSchemaByDefinition',
     faker: 'Heraclitus',
     secrets: 'GetSecretValue"',
+    hbase: '/multiget?',
     iceberg: 'manifest-list',
     topics: 'freshet.table',
     binlog: 'binlog_row_metadata',
@@ -274,6 +275,9 @@ test("a job's bundle holds only the drivers that it uses", () => {
     'postgres',
     'slots',
   ]);
+  const cells =
+    "CREATE TABLE t (id INT, cf ROW<n INT>) WITH ('connector' = 'hbase-2.2', 'table-name' = 't', 'rest.url' = 'http://db');";
+  expect(bundle(`${from} ${cells} INSERT INTO t SELECT rank_, ROW(1) FROM f`).drivers).toEqual(['faker', 'hbase']);
   const kafka = "'connector' = 'kafka', 'topic' = 't', 'properties.bootstrap.servers' = 'b:9092', 'format' = ";
   expect(into(`${kafka} 'avro-glue', 'avro-glue.schema.name' = 's'`)).toEqual(['kafka', 'avro', 'glue', 'faker']);
   const inCatalog = `${topicCatalog('')} CREATE TABLE k.\`default\`.t (n INT) WITH ('value.format' = 'json-registry');`;

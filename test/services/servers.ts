@@ -18,6 +18,7 @@ export const ports = {
   llama: 18080,
   hdfs: 19870,
   flume: 14141,
+  hbase: 16110,
 };
 
 for (const name of Object.keys(ports)) ports[name] += Number(process.env.FRESHET_SERVICES_PORT_OFFSET ?? 0);
@@ -65,6 +66,9 @@ export async function startServer(name: keyof typeof ports, { port = ports[name]
   return { start, kill, stop: () => kill().then(() => rmSync(folder, { recursive: true })) };
 }
 
-export async function tool(name: 'python' | 'iceberg-python' | 'kafka-java', ...args: string[]): Promise<string> {
+export async function tool(
+  name: 'python' | 'iceberg-python' | 'kafka-java' | 'hbase-java',
+  ...args: string[]
+): Promise<string> {
   return (await promisify(execFile)(`services/${name}`, args, { maxBuffer: 2 ** 26 })).stdout.trim();
 }

@@ -113,7 +113,7 @@ describe('--from', () => {
   }
   const lines = (...rows) => rows.map((row) => JSON.stringify(row)).join('\n');
 
-  test.each([dynamodb, "'connector' = 'hbase-2.2'"])('the last row of a key is found, for %s', async (options) => {
+  test.each([dynamodb, "'connector' = 'cassandra'"])('the last row of a key is found, for %s', async (options) => {
     const runner = runnerOf(lines(product(1, 'tea'), product(1, 'jam')));
     expect(await runner.rows(tables(options) + query)).toEqual(['1, jam', '2, NULL']);
   });

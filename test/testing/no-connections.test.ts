@@ -31,6 +31,7 @@ const captured = {
 };
 const http = { url: `http://${server}`, format: 'json' };
 const everything = ['source', 'lookup', 'sink'];
+const hbase = { uses: everything, 'rest.url': `http://${server}`, 'table-name': 't', ...login };
 
 const connectors = {
   blackhole: { uses: ['sink'] },
@@ -39,6 +40,8 @@ const connectors = {
   faker: { uses: ['source', 'lookup'], 'fields.id.expression': '1', 'fields.v.expression': 'x' },
   dynamodb: { uses: everything, 'table-name': '${secret:names#table}', ...aws },
   filesystem: { uses: ['source', 'sink'], path: 's3://bucket/t', format: 'json' },
+  'hbase-2.2': hbase,
+  'hbase-2.6': hbase,
   iceberg: { uses: ['source', 'sink'], 'catalog-type': 'rest', uri: `http://${server}`, token: '${secret:catalog}' },
   'mysql-cdc': captured,
   'postgres-cdc': { ...captured, 'schema-name': 'public', 'slot.name': 's' },
@@ -98,15 +101,19 @@ function script(use, options) {
     lookup: { connector: 'dynamodb', 'table-name': 't', ...aws },
     sink: { connector: 'filesystem', path: 'unused', format: 'debezium-json' },
   };
+  const hasFamily = (name) => name === use && options.connector.startsWith('hbase');
   const table = (name) => {
     const own = name === use ? options : plain[name];
     const key = ['upsert-kafka', 'dynamodb-cdc'].includes(own.connector) ? 'PRIMARY KEY NOT ENFORCED' : '';
     const spelled = Object.entries(own).map(([option, value]) => `'${option}' = '${value}'`);
-    return `CREATE TABLE \`${name}\` (id INT ${key}, v STRING, pt AS PROCTIME()) WITH (${spelled});`;
+    const value = hasFamily(name) ? 'cf ROW<v STRING>' : 'v STRING';
+    return `CREATE TABLE \`${name}\` (id INT ${key}, ${value}, pt AS PROCTIME()) WITH (${spelled});`;
   };
+  const [left, right] = ['source', 'lookup'].map((name) => `${name[0]}.${hasFamily(name) ? 'cf.v' : 'v'}`);
+  const joined = hasFamily('sink') ? `ROW(${left} || ${right})` : `${left} || ${right}`;
   const file = options.connector === 'own' && join(scratchFolder({ 'own.ts': ownConnector }), 'own.ts');
   return `${file ? `CREATE CONNECTOR own AS '${file}#own';` : ''} ${everything.map(table).join('\n')}
-    INSERT INTO sink SELECT s.id, s.v || l.v FROM source s JOIN \`lookup\` FOR SYSTEM_TIME AS OF s.pt l ON s.id = l.id`;
+    INSERT INTO sink SELECT s.id, ${joined} FROM source s JOIN \`lookup\` FOR SYSTEM_TIME AS OF s.pt l ON s.id = l.id`;
 }
 
 const rows = { lookup: [{ id: 1, v: 'b' }], source: [1, 2].map((id) => ({ id, v: 'a' })) };
@@ -178,30 +185,35 @@ test('the tables that a job declares in a catalog of topics are neither made nor
   expect(connect).not.toHaveBeenCalled();
 });
 
-describe.each(cases)('%s as a %s opens no connection', (_name, use, options) => {
+describe.each(cases)('%s as a %s opens no connection', (connector, use, options) => {
+  const shaped = (name, { id, v }) => (name === use && connector.startsWith('hbase') ? { id, cf: { v } } : { id, v });
+  const given = Object.fromEntries(
+    Object.entries(rows).map(([name, all]) => [name, all.map((row) => shaped(name, row))]),
+  );
+  const expected = shaped('sink', { id: 1, v: 'ab' });
   afterEach(() => expect(connect).not.toHaveBeenCalled());
 
   test('in testJob', async () => {
     const job = await testJob({ sql: script(use, options) });
-    await job.feed('lookup', rows.lookup);
+    await job.feed('lookup', given.lookup);
     await job.restart();
-    await job.feed('source', rows.source);
+    await job.feed('source', given.source);
     await job.end();
-    expect(job.rows('sink')).toEqual([{ id: 1, v: 'ab' }]);
+    expect(job.rows('sink')).toEqual([expected]);
   });
 
   test('in simulateJob', async () => {
-    const result = await simulateJob({ sql: script(use, options) }, { rows, faults: false });
-    expect(result.rows('sink')).toEqual([{ id: 1, v: 'ab' }]);
+    const result = await simulateJob({ sql: script(use, options) }, { rows: given, faults: false });
+    expect(result.rows('sink')).toEqual([expected]);
   });
 
   test('under --from and --to', async () => {
     const isChangelog = (name) => name === use && options.format?.startsWith('debezium');
-    const lines = (name) => rows[name].map((row) => JSON.stringify(isChangelog(name) ? { op: 'c', after: row } : row));
+    const lines = (name) => given[name].map((row) => JSON.stringify(isChangelog(name) ? { op: 'c', after: row } : row));
     const folder = scratchFolder({ source: lines('source').join('\n'), lookup: lines('lookup').join('\n') });
     const [source, lookup, sink] = everything.map((name) => join(folder, name));
     const { apply: redirect } = new Redirects({ from: { source, lookup }, to: { sink } });
     await runJob(planScript(script(use, options), { redirect, loadModule: new FunctionFiles().load }).graph);
-    expect(linesUnder(sink)).toEqual([expect.stringContaining('{"id":1,"v":"ab"}')]);
+    expect(linesUnder(sink)).toEqual([expect.stringContaining(JSON.stringify(expected))]);
   });
 });

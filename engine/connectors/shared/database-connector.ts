@@ -5,6 +5,7 @@ import { cachingLookup } from './lookup-cache.ts';
 
 interface DatabaseAccess extends Pick<SourceTraits, 'takesFilter'> {
   readonly dollarsPerMillionRows?: { readonly read: number; readonly written: number };
+  readonly writableMetadata?: SinkTraits['metadata'];
   readonly scan?: SourceTraits['open'];
   readonly lookup: NonNullable<SourceTraits['lookup']>;
   readonly write: SinkTraits['open'];
@@ -12,7 +13,7 @@ interface DatabaseAccess extends Pick<SourceTraits, 'takesFilter'> {
 
 /** A table in a database: a scan of it ends, its lookups may be cached, and it takes upserts. */
 export function databaseConnector(options: Options, table: TableRef, access: DatabaseAccess): Connector {
-  const { scan, takesFilter, write, dollarsPerMillionRows: prices } = access;
+  const { scan, takesFilter, write, writableMetadata = {}, dollarsPerMillionRows: prices } = access;
   const lookup = cachingLookup(options, table, access.lookup);
   return {
     source: {
@@ -24,6 +25,6 @@ export function databaseConnector(options: Options, table: TableRef, access: Dat
       open: scan,
       lookup,
     },
-    sink: { accepts: 'upsert', metadata: {}, dollarsPerMillionRows: prices?.written, open: write },
+    sink: { accepts: 'upsert', metadata: writableMetadata, dollarsPerMillionRows: prices?.written, open: write },
   };
 }

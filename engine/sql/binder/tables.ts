@@ -1,4 +1,4 @@
-import { sourceOf } from '../../connectors/registry.ts';
+import { definitionNamed, sourceOf } from '../../connectors/registry.ts';
 import { castTo } from '../../expr/cast.ts';
 import { column, type Expression, literal, substitute } from '../../expr/expression.ts';
 import { columnAt, operator, outputTypeOf, project, singleRow } from '../../plan/logical/build.ts';
@@ -109,14 +109,17 @@ export function tableRefOf(
   hints: readonly Hint[],
   context: BindContext,
 ): TableRef {
+  const fields = definition.columns.flatMap((each) =>
+    each.kind === 'physical' ? [{ name: each.name.text, type: storedType(each, definition) }] : [],
+  );
+  const source = optionSourceOf([...connectorOptions, ...readTableHints(hints, context)]);
+  const impliedKey = definitionNamed(source.options.connector)?.impliedKey?.(fields) ?? [];
   const table: TableRef = {
     name: shortName(id),
-    fields: definition.columns.flatMap((each) =>
-      each.kind === 'physical' ? [{ name: each.name.text, type: storedType(each, definition) }] : [],
-    ),
+    fields,
     partitionKeys: definition.partitionKeys.map((name) => name.text),
-    primaryKey: definition.primaryKey?.columns.map((name) => name.text) ?? [],
-    ...optionSourceOf([...connectorOptions, ...readTableHints(hints, context)]),
+    primaryKey: definition.primaryKey?.columns.map((name) => name.text) ?? impliedKey,
+    ...source,
     at,
   };
   return withOutlines(table, context.custom);
