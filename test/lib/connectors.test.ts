@@ -231,6 +231,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
     slots: 'pg_logical_slot',
     hdfs: 'LISTSTATUS_BATCH',
     flume: 'AvroFlumeEvent',
+    openai: 'could not be asked',
   };
   function bundle(sql: string) {
     const outdir = scratchFolder();
@@ -278,6 +279,8 @@ test("a job's bundle holds only the drivers that it uses", () => {
   const cells =
     "CREATE TABLE t (id INT, cf ROW<n INT>) WITH ('connector' = 'hbase-2.2', 'table-name' = 't', 'rest.url' = 'http://db');";
   expect(bundle(`${from} ${cells} INSERT INTO t SELECT rank_, ROW(1) FROM f`).drivers).toEqual(['faker', 'hbase']);
+  const classify = readFileSync('examples/classify.sql', 'utf8').replace('{env:MODEL_KEY}', '{secret:model}');
+  expect(bundle(classify).drivers).toContain('openai');
   const kafka = "'connector' = 'kafka', 'topic' = 't', 'properties.bootstrap.servers' = 'b:9092', 'format' = ";
   expect(into(`${kafka} 'avro-glue', 'avro-glue.schema.name' = 's'`)).toEqual(['kafka', 'avro', 'glue', 'faker']);
   const inCatalog = `${topicCatalog('')} CREATE TABLE k.\`default\`.t (n INT) WITH ('value.format' = 'json-registry');`;

@@ -54,6 +54,7 @@ function chatParameters(options: Options): object {
 /** The provider of models behind OpenAI's API, or any server that speaks it. It has the options of Flink's. */
 export const openAi: ConnectorDefinition = {
   name: 'openai',
+  modules: [{ path: 'connectors/openai/lookup.ts' }],
   standIn: { looksUp: true },
   configure(options, table) {
     const endpoint = options.required('endpoint', 'https://api.openai.com/v1/chat/completions');
