@@ -12,7 +12,7 @@ import { createTableText } from '../../engine/sql/statements/definition-text.ts'
 import { createModelText, modelOf } from '../../engine/sql/statements/models.ts';
 import type { Name } from '../../engine/sql/syntax/expression.ts';
 import { FreshetError, messageOf } from '../../engine/support/errors.ts';
-import { fileFailure, writeAtomically } from '../../engine/support/files.ts';
+import { fileFailure, requireLocalFolder, writeAtomically } from '../../engine/support/files.ts';
 
 const version = 1;
 const suffix = '.catalog.json';
@@ -54,6 +54,7 @@ export class CatalogFolder {
 
   async load(): Promise<void> {
     const folder = this.#folder;
+    requireLocalFolder(folder, 'catalog folder');
     await mkdir(folder, { recursive: true }).catch((error) => Promise.reject(fileFailure(`make ${folder}`, error)));
     const names = (await readdir(folder)).filter((name) => name.endsWith(suffix));
     const entries = await Promise.all(names.map((name) => this.#read(join(folder, name))));

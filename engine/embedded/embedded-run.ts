@@ -33,6 +33,8 @@ interface EmbeddedRunOptions extends RunOptions {
   readonly graph: JobGraph;
   readonly checkpoints: Checkpoints;
   readonly notice: (text: string) => void;
+  /** Called once the sources are open, and before any row is read. */
+  readonly onStarted?: () => void;
 }
 
 export const defaultCheckpointIntervalMs = 10_000;
@@ -111,6 +113,7 @@ export class EmbeddedRun {
     const { signal, watcher } = this.#options;
     await this.#openDataflow();
     for (const reader of this.#readers) await reader.start(this.#dataflow);
+    this.#options.onStarted?.();
     watcher?.started(this.#control());
     // A clean stop leaves no backlog, so that its state can go to another plan.
     while (!signal?.aborted || this.#dataflow.hasBacklog) {

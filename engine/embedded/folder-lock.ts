@@ -6,7 +6,7 @@ import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { FreshetError } from '../support/errors.ts';
-import { codeOf, fileFailure } from '../support/files.ts';
+import { codeOf, fileFailure, requireLocalFolder } from '../support/files.ts';
 
 /** Alpine has the `flock` program. Its lock belongs to the open file, and so stays with us when the program ends. */
 function tryLockByProgram(descriptor: number): boolean {
@@ -46,6 +46,7 @@ function openLocked(folder: string, path: string): number | undefined {
 
 /** Keeps other runs out of a state folder, and gives the function that lets them in again. */
 export async function lockFolder(folder: string): Promise<() => Promise<void>> {
+  requireLocalFolder(folder, 'state folder');
   const path = join(folder, 'lock');
   const descriptor = openLocked(folder, path);
   if (descriptor === undefined) {

@@ -12,6 +12,8 @@ import { EmbeddedRun, type RunOptions, type RunOutcome } from './embedded-run.ts
 export const defaultDeadLetterFolder = 'dead-letters';
 
 const noticesKeptMax = 10_000;
+/** How long a job that is told to stop may still take to start. */
+const startGraceMs = 2000;
 
 function onceEach(notice: RunOptions['notice']): (text: string) => void {
   const said = new Set<string>();
@@ -29,10 +31,23 @@ export function runJob(graph: JobGraph, options: RunOptions = {}): Promise<RunOu
   // Many calls may be waiting to try again at once.
   setMaxListeners(0, over.signal);
   const services = withProgram({ ...(options.services ?? realServices()), signal: over.signal }, graph);
-  return runWith(services, graph, options).finally(() => over.abort());
+  // A job that has not started has nothing to commit, so a stop does not wait for a server that is down.
+  let hasStarted = false;
+  const giveUpStart = () => setTimeout(() => hasStarted || over.abort(), startGraceMs).unref();
+  // A watcher also stops a job for a savepoint, and ends one that does not stop.
+  if (!options.watcher) options.signal?.addEventListener('abort', giveUpStart, { signal: over.signal });
+  function onStarted(): void {
+    hasStarted = true;
+  }
+  return runWith(services, graph, options, onStarted).finally(() => over.abort());
 }
 
-async function runWith(services: Services, graph: JobGraph, options: RunOptions): Promise<RunOutcome> {
+async function runWith(
+  services: Services,
+  graph: JobGraph,
+  options: RunOptions,
+  onStarted: () => void,
+): Promise<RunOutcome> {
   const { stateFolder, savepoint, deadLetterFolder = defaultDeadLetterFolder } = options;
   const notice = onceEach(options.notice);
   const writeDeadLetters = async (fileName: string, content: Uint8Array) => {
@@ -42,7 +57,9 @@ async function runWith(services: Services, graph: JobGraph, options: RunOptions)
   const keepsNoState = !stateFolder && !savepoint && !graph.settings.recoveryPath;
   const connect: Connect = (record) => new Connections({ record, services, writeDeadLetters, keepsNoState });
   const runOn = (checkpoints: Checkpoints) =>
-    EmbeddedRun.run({ ...options, graph, checkpoints, notice }).finally(() => checkpoints.connections.close());
+    EmbeddedRun.run({ ...options, graph, checkpoints, notice, onStarted }).finally(() =>
+      checkpoints.connections.close(),
+    );
   if (keepsNoState) return runOn(noCheckpoints(graph, services.nowMs(), connect, options.jobId));
 
   const { StateFolder } = await import('./state-folder.ts');

@@ -1,7 +1,9 @@
+import { existsSync } from 'node:fs';
 import { mkdir, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import type { FileContent } from './bytes.ts';
 import { FreshetError, messageOf } from './errors.ts';
+import { maskPasswords } from './passwords.ts';
 
 /** Content that lies in pieces is joined this much at a time. */
 const writeBytes = 4 * 2 ** 20;
@@ -31,6 +33,14 @@ export function fileFailure(doing: string, error: unknown): FreshetError {
   return new FreshetError(`Could not ${doing}: ${reasons[code] ?? messageOf(error)}.`, {
     hint: hints[code],
     cause: error,
+  });
+}
+
+/** A URL would be taken for a relative path, and make a folder such as `s3:`. One that was made so still opens. */
+export function requireLocalFolder(folder: string, what: string): void {
+  if (!/^[a-z][a-z0-9+.-]+:\/\//i.test(folder) || existsSync(folder)) return;
+  throw new FreshetError(`The ${what} cannot be at ${maskPasswords(folder)}.`, {
+    hint: 'Give the path of a folder on this machine.',
   });
 }
 

@@ -1,8 +1,9 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { projectRoot, runFreshet, startFreshet } from '../support/cli.ts';
 import { linesUnder, pathsUnder, scratchFolder } from '../support/files.ts';
+import { startHttpServer } from '../support/http-server.ts';
 import { paymentsJob } from '../support/payments.ts';
 
 const payment = (customer: string, time: string) =>
@@ -47,6 +48,27 @@ test('Ctrl-C commits and finishes the open files, and the next run goes on with 
   const second = await runFreshet(args, { cwd, input: begun + payment('bob', '10:01:40') });
   expect(second.stderr).toContain('4 rows read, 2 written');
   expect(linesUnder(join(cwd, 'out'))).toEqual([count('ann', '10:00', 2), count('bob', '10:01', 2), `${day}/_SUCCESS`]);
+});
+
+test('a stop does not wait for a server that the job needs in order to start', async () => {
+  const { url, requests } = await startHttpServer(() => [503]);
+  const table = `CREATE TABLE t (n INT) WITH ('connector' = 'filesystem', 'path' = '${url.replace('http', 'webhdfs')}/t', 'format' = 'csv')`;
+  const query = startFreshet(['sql', '-e', `${table}; SELECT * FROM t`]);
+  await expect.poll(() => requests.length, { timeout: 60_000 }).toBeGreaterThan(0);
+  query.child.kill('SIGTERM');
+  expect(await query.ended).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('Check that the server is up'),
+  });
+});
+
+test.each([
+  [[...runJob, '--state', 'hdfs://nn/state'], 'The state folder cannot be at hdfs://nn/state.'],
+  [['sql', '--catalog', 's3://bucket/c', '-e', 'SHOW TABLES'], 'The catalog folder cannot be at s3://bucket/c.'],
+])('%j makes no local folder of a URL', async (args, message) => {
+  const cwd = scratchFolder({ 'job.sql': paymentsJob, 'in.json': twoPayments });
+  expect(await runFreshet(args, { cwd })).toMatchObject({ status: 1, stderr: expect.stringContaining(message) });
+  expect(readdirSync(cwd).sort()).toEqual(['in.json', 'job.sql']);
 });
 
 test('a state folder is never used by a job that would lose its state', async () => {
