@@ -112,7 +112,9 @@ function configure(options: Options, table: TableRef): Connector {
   if (definition) return definition.configure(options, table);
   const names = builtIn.map((one) => one.name);
   const meant = nearest(name, names);
-  const hint = meant ? `Did you mean '${meant}'?` : `The connectors are: ${names.join(', ')}.`;
+  const hint = meant
+    ? `Did you mean '${meant}'?`
+    : `The connectors are: ${names.join(', ')}. For another, write your own, as docs/custom-connectors.md shows.`;
   throw options.error('connector', `The connector '${name}' is not supported.`, hint);
 }
 

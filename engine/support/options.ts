@@ -117,7 +117,8 @@ export class Options {
 
   /** Refuses one of Flink's options that has no counterpart here. */
   refuse(key: string, hint: string): void {
-    if (this.string(key) !== undefined)
+    // It is not read, so that no hint offers it.
+    if (Object.hasOwn(this.#source.options, this.nameOf(key)))
       throw this.error(key, `The option '${this.nameOf(key)}' is not supported.`, hint);
   }
 
@@ -137,10 +138,11 @@ export class Options {
   }
 
   #unknown(name: string): FreshetError {
-    const meant = nearest(name, this.#known) ?? [...this.#known].find((known) => known.endsWith(`.${name}`));
-    const hint = meant
-      ? `Did you mean '${meant}'?`
-      : `Remove it. The options are: ${[...this.#known].sort().join(', ')}.`;
+    const known = [...this.#known];
+    const longer = known.filter((key) => key.startsWith(name));
+    const meant =
+      longer.length === 1 ? longer[0] : (nearest(name, known) ?? known.find((key) => key.endsWith(`.${name}`)));
+    const hint = meant ? `Did you mean '${meant}'?` : `Remove it. The options are: ${known.sort().join(', ')}.`;
     return new FreshetError(`There is no option '${name}'.`, { at: this.#placeOf(name), hint });
   }
 }

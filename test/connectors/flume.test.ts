@@ -71,6 +71,8 @@ test.each([
   ["'format' = 'json', 'port' = '1', 'ssl' = 'true'", "'ssl' is not supported"],
   ["'format' = 'json', 'port' = '1', 'compression-type' = 'deflate'", "'compression-type' is not supported"],
   ["'format' = 'json', 'port' = '1', 'scan.deduplication.window' = '1 s'", "at least '1 min'"],
+  ["'format' = 'json', 'port' = '1', 'host' = 'agent'", "Did you mean 'hostname'?"],
+  ["'format' = 'json', 'port' = '1', 'batch-size' = '5'", 'The options are: connector, format,'],
   ["'format' = 'orc', 'port' = '1'", 'works only in files'],
 ])('%s is refused', async (options, reason) => {
   const script = `CREATE TABLE t (n INT) WITH ('connector' = 'flume', ${options}); EXPLAIN SELECT * FROM t`;

@@ -140,3 +140,15 @@ test.each([
   expect(refusal).toContain(`in HBase at ${url}: it answered ${status} ${body}`);
   expect(refusal).toContain(hint);
 });
+
+test.each([
+  ["ts TIMESTAMP_LTZ(3) METADATA FROM 'timestamp'", 'SELECT * FROM t', /cannot be read.*can only be written/s],
+  ['ttl BIGINT METADATA', 'INSERT INTO t VALUES (1, ROW(1), 5)', /'ttl' of t cannot be written.*keys.*timestamp/s],
+  [
+    'twice AS 2 * id',
+    'SELECT * FROM (SELECT 1.5 AS k, PROCTIME() AS pt) s JOIN t FOR SYSTEM_TIME AS OF s.pt ON id = k',
+    /needs a key.*Its column id .* Cast the other side to INT/s,
+  ],
+])('with the column %s, the refusal of %s has a remedy that works', async (column, statement, refusal) => {
+  expect(await new SqlRunner().refusal(declare(`id INT, f ROW<v INT>, ${column}`) + statement)).toMatch(refusal);
+});

@@ -25,6 +25,8 @@ test.each([
   [`${jdbc}, 'url' = 'jdbc:db2://host'`, 'MySQL, MariaDB or PostgreSQL'],
   [`${jdbc}, 'url' = 'jdbc:oracle:thin:@host'`, 'Oracle is not supported'],
   [`${jdbc}, 'url' = 'jdbc:sqlserver://host'`, 'SQL Server is not supported'],
+  ["'connector' = 'sqlserver-cdc'", 'docs/custom-connectors.md'],
+  ["'connector' = 'oracle-cdc'", 'docs/custom-connectors.md'],
   [`${jdbc}, 'url' = 'jdbc:mysql://host/db?socketFactory=x'`, 'parameter socketFactory is not supported'],
   ["'connector' = 'opensearch', 'hosts' = 'http://host', 'index' = 'a-{di}'", 'cannot be named by {di}'],
 ])('%s is refused', async (options, reason) => {

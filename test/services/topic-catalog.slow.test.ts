@@ -76,6 +76,7 @@ test('tables are made, filled, changed, copied and dropped with no options', asy
   await expect(run("CREATE TABLE big (a INT) WITH ('kafka.max-message-size' = '9 gb')")).rejects.toThrow(
     /create the topic big .*max.message.bytes/,
   );
+  await expect(run('CREATE TABLE a_b (a INT); CREATE TABLE `a.b` (a INT)')).rejects.toThrow(/collides with .*a_b/);
 });
 
 test.each(['avro', 'json', 'proto'])('a table in %s takes upserts and deletes', async (format) => {

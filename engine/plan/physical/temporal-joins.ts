@@ -4,6 +4,7 @@ import { castTo } from '../../expr/cast.ts';
 import { columnsOf, type Expression } from '../../expr/expression.ts';
 import type { CalcSpec, TimeColumn } from '../../operators/specs.ts';
 import { FreshetError } from '../../support/errors.ts';
+import { bareTypeName } from '../../types/text.ts';
 import type { Relation, Scan, TemporalJoin } from '../relation.ts';
 import { fingerprint } from './identity.ts';
 import { isColumnIn, keyPairsOf, pairUp } from './join-keys.ts';
@@ -148,21 +149,23 @@ function planLookupJoin(planner: Planner, relation: TemporalRelation, left: Stre
   const { table, columns } = side.scan;
   const leftWidth = left.fields.length;
   const isOfLeft = (expression: Expression) => [...columnsOf(expression)].every((index) => index < leftWidth);
+  const fieldOf = (expression: Expression | undefined) =>
+    expression?.kind === 'column' ? storedFieldOf(side, expression.index - leftWidth) : undefined;
   const keys = new Map<number, Expression>();
+  let hint = `Add an equality between a stored column of ${table.name} and the other side to the ON clause.`;
   for (const conjunct of conjunctsOf(condition)) {
     if (conjunct.kind !== 'call' || conjunct.name !== '=') continue;
     const value = conjunct.args.find(isOfLeft);
     const wanted = conjunct.args.find((arg) => !isOfLeft(arg));
-    const field = wanted?.kind === 'column' ? storedFieldOf(side, wanted.index - leftWidth) : undefined;
-    if (value && field !== undefined)
-      keys.set(field, castTo(value, { ...table.fields[field].type, nullable: true }, 'try'));
+    if (!value) continue;
+    const field = fieldOf(wanted);
+    if (field !== undefined) keys.set(field, castTo(value, { ...table.fields[field].type, nullable: true }, 'try'));
+    const castField = wanted?.kind === 'call' && wanted.name === 'CAST' ? fieldOf(wanted.args[0]) : undefined;
+    if (castField === undefined) continue;
+    const { name, type: stored } = table.fields[castField];
+    hint = `Its column ${name} is compared with another type. Cast the other side to ${bareTypeName(stored)}.`;
   }
-  if (keys.size === 0) {
-    throw new FreshetError(`A lookup in ${table.name} needs a key.`, {
-      at,
-      hint: `Add an equality between a stored column of ${table.name} and the other side to the ON clause.`,
-    });
-  }
+  if (keys.size === 0) throw new FreshetError(`A lookup in ${table.name} needs a key.`, { at, hint });
   const right = { ...left, fields: relation.right.fields };
   return planner.add(
     {

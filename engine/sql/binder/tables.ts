@@ -1,4 +1,4 @@
-import { definitionNamed, sourceOf } from '../../connectors/registry.ts';
+import { connectorOf, definitionNamed, sourceOf } from '../../connectors/registry.ts';
 import { castTo } from '../../expr/cast.ts';
 import { column, type Expression, literal, substitute } from '../../expr/expression.ts';
 import { columnAt, operator, outputTypeOf, project, singleRow } from '../../plan/logical/build.ts';
@@ -134,10 +134,14 @@ export function metadataTypeOf(
   const key = metadataKeyOf(definition);
   if (Object.hasOwn(offered, key)) return offered[key];
   if (declared.options.connector !== used.options.connector) return undefined;
-  const hint =
+  const { source, sink } = connectorOf(used);
+  const otherWay =
     verb === 'written'
-      ? 'Add VIRTUAL to the column, so that it is only read.'
-      : suggest(key, Object.keys(offered), 'metadata keys');
+      ? { traits: source, hint: 'Add VIRTUAL to the column, so that it is only read.' }
+      : { traits: sink, hint: 'It can only be written. Read through a second table, which lacks this column.' };
+  const hint = Object.hasOwn(otherWay.traits?.metadata ?? {}, key)
+    ? otherWay.hint
+    : suggest(key, Object.keys(offered), 'metadata keys');
   throw new FreshetError(`The metadata '${key}' of ${used.name} cannot be ${verb}.`, { at: definition.name.at, hint });
 }
 

@@ -26,6 +26,7 @@ const refusals = [
   'INVALID_CONFIG',
   'INVALID_PARTITIONS',
   'INVALID_REPLICATION_FACTOR',
+  'INVALID_TOPIC_EXCEPTION',
   'POLICY_VIOLATION',
   'TOPIC_DELETION_DISABLED',
 ];
@@ -52,7 +53,9 @@ export class TopicAdmin {
       ...server,
       isRetryable: (error) => server.isRetryable(error) && !(error instanceof Refusal),
       hintFor: (error) =>
-        error instanceof Refusal ? "Check the table's options and buckets against the cluster's rules." : undefined,
+        error instanceof Refusal
+          ? "Check the table's name, options and buckets against the cluster's rules."
+          : undefined,
     };
     this.#connection = new LazyConnection(() =>
       services.driver('kafka-admin', async () => new Admin(await clientOptionsOf(settings, services))),
