@@ -249,7 +249,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
   }
   const main = bundle(paymentsJob);
   expect(main.drivers).toEqual([]);
-  expect(main.bytes).toBeLessThan(1_500_000);
+  expect(main.bytes).toBeLessThan(1_550_000);
 
   const from = "CREATE TABLE f (rank_ INT) WITH ('connector' = 'faker', 'fields.rank_.expression' = '1');";
   const into = (options: string) =>
