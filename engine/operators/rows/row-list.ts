@@ -20,6 +20,8 @@ interface Paged {
 interface Indexes {
   /** Of all pages but the last. */
   counts?: PageCounts;
+  /** Of the same pages, so that a search reads only the page that it ends in. */
+  lastRows?: Row[] | undefined;
   ties?: Ties;
 }
 
@@ -154,7 +156,9 @@ export class RowList {
     const index = isNearEnd ? this.pageCount - 1 : this.#pageForNew(row);
     const page = this.#page(index);
     let offset = page.length;
-    for (; offset > 0 && !this.#staysBefore(page[offset - 1], row); offset--) page[offset] = page[offset - 1];
+    if (isNearEnd) while (offset > 0 && !this.#staysBefore(page[offset - 1], row)) offset--;
+    else offset = bisect(page.length, (at) => this.#staysBefore(page[at], row));
+    for (let at = page.length; at > offset; at--) page[at] = page[at - 1];
     page[offset] = this.#known()?.ties?.add(row) ?? row;
     const position = this.#rowsBefore(index, cap) + offset;
     this.#changed(index);
@@ -238,7 +242,8 @@ export class RowList {
     const pages = Array.from({ length: this.pageCount }, (_, index) => this.#page(index));
     this.#keyOf ??= compileKey(this.#types, [...this.#types.keys()]);
     const ties = new Ties(pages, this.#keyOf, this.#newestFirst);
-    this.#toBuild().ties = ties;
+    // It may have replaced rows by copies.
+    Object.assign(this.#toBuild(), { ties, lastRows: undefined });
     return ties;
   }
 
@@ -277,7 +282,12 @@ export class RowList {
   /** The page that holds the first row for which `isBefore` is false, or else the last. */
   #pageFor(isBefore: (row: Row) => boolean): number {
     if (this.#paged === undefined) return 0;
-    return bisect(this.#paged.ids.length, (index) => isBefore(this.#page(index).at(-1) as Row));
+    const { length } = this.#paged.ids;
+    if (length <= walkedPagesMax) return bisect(length, (index) => isBefore(this.#page(index).at(-1) as Row));
+    const indexes = this.#known() ?? this.#toBuild();
+    indexes.lastRows ??= Array.from({ length }, (_, index) => this.#page(index).at(-1) as Row);
+    const { lastRows } = indexes;
+    return bisect(length, (index) => isBefore(lastRows[index]));
   }
 
   #pageForNew(row: Row): number {
@@ -302,17 +312,25 @@ export class RowList {
     if (this.#paged === undefined || page === this.#last) this.#lists.changed(this.#key);
     else this.#pages.changed(this.#key, this.#paged.ids[index]);
     if (page.length > pageRowsMax) this.#split(index, page);
-    else if (page !== this.#last) this.#known()?.counts?.set(index, page.length);
+    else if (page !== this.#last) this.#reindex(index, page);
+  }
+
+  #reindex(index: number, page: readonly Row[]): void {
+    const indexes = this.#known();
+    indexes?.counts?.set(index, page.length);
+    if (indexes?.lastRows) indexes.lastRows[index] = page[page.length - 1];
   }
 
   #split(index: number, page: Row[]): void {
     const paged = this.#paged ?? { ids: [], nextId: 0, last: this.#last };
     const id = paged.nextId++;
     paged.ids.splice(index, 0, id);
-    this.#pages.set(this.#key, id, page.splice(0, pageRowsMax / 2));
-    const counts = this.#known()?.counts;
-    counts?.insert(index, pageRowsMax / 2);
-    if (page !== this.#last) counts?.set(index + 1, page.length);
+    const firstHalf = page.splice(0, pageRowsMax / 2);
+    this.#pages.set(this.#key, id, firstHalf);
+    const indexes = this.#known();
+    indexes?.counts?.insert(index, firstHalf.length);
+    indexes?.lastRows?.splice(index, 0, firstHalf[firstHalf.length - 1]);
+    if (page !== this.#last) this.#reindex(index + 1, page);
     this.#paged = paged;
     this.#lists.set(this.#key, paged);
   }
@@ -326,8 +344,11 @@ export class RowList {
     // The page before an empty last one takes its place.
     const isLast = index === paged.ids.length;
     if (isLast) this.#last = paged.last = this.#page(index - 1);
-    const [id] = paged.ids.splice(isLast ? index - 1 : index, 1);
-    this.#known()?.counts?.delete(isLast ? index - 1 : index);
+    const dropped = isLast ? index - 1 : index;
+    const [id] = paged.ids.splice(dropped, 1);
+    const indexes = this.#known();
+    indexes?.counts?.delete(dropped);
+    indexes?.lastRows?.splice(dropped, 1);
     this.#pages.delete(this.#key, id);
     if (paged.ids.length === 0) this.#paged = undefined;
     this.#lists.set(this.#key, this.#paged ?? this.#last);

@@ -5,8 +5,12 @@ import type { Key } from '../../types/value.ts';
 import { kept } from '../aggregate/value-counts.ts';
 import { RowList } from '../rows/row-list.ts';
 
-/** A position may have several. */
-type Sighting = [position: number, count: number];
+/** That of one row is just its position. A position may have several. */
+type Sighting = number | readonly [position: number, count: number];
+
+const sightingOf = (position: number, count: number): Sighting => (count === 1 ? position : [position, count]);
+const positionOf = (sighting: Sighting) => (typeof sighting === 'number' ? sighting : sighting[0]);
+const countOf = (sighting: Sighting) => (typeof sighting === 'number' ? 1 : sighting[1]);
 
 /** How many of a value's last sightings are searched for the one to count in. */
 const searchedMax = 32;
@@ -21,7 +25,7 @@ const passedPerOwnMax = 4;
 export class WindowValueCounts implements ValueCounts {
   /** Where in time the next value is: a slice, or a moment in a session. */
   position = 0;
-  /** By value. One sighting of one row is just its position. */
+  /** By value. A lone sighting of one row needs no list. */
   readonly #sightings: MapState<Sighting[] | number>;
   /** Rows of a position, a value and a count, which may be -1. They wait here where each window would pass over many. */
   readonly #later: RowList;
@@ -57,9 +61,14 @@ export class WindowValueCounts implements ValueCounts {
     let excess = -passedMax;
     for (const [value, held] of this.#sightings.get(key) ?? []) {
       const sightings = listOf(held);
-      for (const [position] of sightings) excess += position >= to ? 1 : -passedPerOwnMax;
-      if (sightings.some(([position]) => position >= from && position < to)) values.push(value);
-      const remaining = sightings.filter(([position]) => position >= keepFrom);
+      let isSeen = false;
+      for (const sighting of sightings) {
+        const position = positionOf(sighting);
+        excess += position >= to ? 1 : -passedPerOwnMax;
+        isSeen ||= position >= from && position < to;
+      }
+      if (isSeen) values.push(value);
+      const remaining = sightings.filter((sighting) => positionOf(sighting) >= keepFrom);
       if (remaining.length < sightings.length) this.#replace(key, value, remaining);
     }
     if (excess > 0) this.#putOff(key, to);
@@ -83,20 +92,21 @@ export class WindowValueCounts implements ValueCounts {
     }
     if (held === position && !this.#retracts) return;
     const sightings = listOf(held);
-    let here: Sighting | undefined;
-    for (let i = sightings.length - 1; !here && i >= Math.max(0, sightings.length - searchedMax); i--)
-      if (sightings[i][0] === position) here = sightings[i];
-    if (here && !this.#retracts) return;
-    if (here) here[1] += count;
-    else sightings.push([position, count]);
+    let index = sightings.length;
+    for (let i = index - 1; i >= Math.max(0, sightings.length - searchedMax) && index === sightings.length; i--)
+      if (positionOf(sightings[i]) === position) index = i;
+    if (index < sightings.length && !this.#retracts) return;
+    sightings[index] = sightingOf(position, count + (index < sightings.length ? countOf(sightings[index]) : 0));
     this.#sightings.set(key, value, sightings);
   }
 
   #forget(key: Key, value: Key, position: number): boolean {
     const sightings = listOf(this.#sightings.get(key)?.get(value) ?? []);
-    const index = sightings.findLastIndex(([other]) => other === position);
+    const index = sightings.findLastIndex((sighting) => positionOf(sighting) === position);
     if (index < 0) return false;
-    if (--sightings[index][1] === 0) sightings.splice(index, 1);
+    const count = countOf(sightings[index]) - 1;
+    if (count === 0) sightings.splice(index, 1);
+    else sightings[index] = sightingOf(position, count);
     this.#replace(key, value, sightings);
     return true;
   }
@@ -105,8 +115,9 @@ export class WindowValueCounts implements ValueCounts {
     const later = this.#later.of(key);
     for (const [value, held] of this.#sightings.get(key) ?? []) {
       const sightings = listOf(held);
-      for (const [position, count] of sightings) if (position >= from) later.insert([position, value, count]);
-      const remaining = sightings.filter(([position]) => position < from);
+      for (const sighting of sightings)
+        if (positionOf(sighting) >= from) later.insert([positionOf(sighting), value, countOf(sighting)]);
+      const remaining = sightings.filter((sighting) => positionOf(sighting) < from);
       if (remaining.length < sightings.length) this.#replace(key, value, remaining);
     }
   }
@@ -118,7 +129,7 @@ export class WindowValueCounts implements ValueCounts {
 }
 
 function listOf(held: Sighting[] | number): Sighting[] {
-  return typeof held === 'number' ? [[held, 1]] : held;
+  return typeof held === 'number' ? [held] : held;
 }
 
 export function placeValueCounts({ allValueCounts }: Aggregator<WindowValueCounts>, position: number): void {

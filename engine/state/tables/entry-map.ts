@@ -45,23 +45,31 @@ export class EntryMap<V> implements Entries<V>, Prefetchable {
   }
 
   keys(): Iterable<Key> {
-    return this.#several?.keys() ?? (this.size === 0 ? [] : [this.#onlyKey]);
+    return this.#toWalk()?.keys() ?? (this.size === 0 ? [] : [this.#onlyKey]);
   }
 
   values(): Iterable<V> {
-    return this.#several?.values() ?? (this.size === 0 ? [] : [this.#onlyValue as V]);
+    return this.#toWalk()?.values() ?? (this.size === 0 ? [] : [this.#onlyValue as V]);
   }
 
   [Symbol.iterator](): Iterator<[Key, V]> {
-    if (this.#several) return this.#several[Symbol.iterator]();
+    const several = this.#toWalk();
+    if (several) return several[Symbol.iterator]();
     const entries: [Key, V][] = this.size === 0 ? [] : [[this.#onlyKey, this.#onlyValue as V]];
     return entries.values();
   }
 
   /** Quicker than iterating. The entries must not change meanwhile. */
   forEach(visit: (value: V, key: Key) => void): void {
-    if (this.#several) this.#several.forEach(visit);
+    const several = this.#toWalk();
+    if (several) several.forEach(visit);
     else if (this.size > 0) visit(this.#onlyValue as V, this.#onlyKey);
+  }
+
+  /** A LargeMap that has shrunk keeps much of its room, and a walk would pass over all of that each time. */
+  #toWalk(): Map<Key, V> | LargeMap<V> | undefined {
+    if (this.#several instanceof LargeMap && this.size < largeSize / 2) this.#several = new Map(this.#several);
+    return this.#several;
   }
 
   #isOnly(key: Key): boolean {

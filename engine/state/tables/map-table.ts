@@ -16,7 +16,7 @@ import { weightOf, weightOfAll } from './weight.ts';
 const Mark = { changed: 1, stored: 2 } as const;
 const markBits = 2;
 
-/** A key's entries, and what has happened to them. A key that has lost all stays until that is committed. */
+/** A key's entries, and what has happened to them. */
 class KeyEntries<V> extends EntryMap<V> {
   /** Whether each changed entry was stored before. A key that is not stored needs none, since all its entries are new. */
   wasStored: EntryMap<boolean> | undefined;
@@ -31,6 +31,8 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   #slots = new KeyMap();
   #maps = new ValueList<KeyEntries<V>>();
   #changedCount = 0;
+  /** The deletions of stored keys that have lost all their entries. Such a key leaves the heap at once. */
+  #emptied: Delta | undefined;
   readonly #tracksChanges: boolean;
   readonly #requireLoaded: (key: Key) => void;
 
@@ -45,14 +47,12 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   }
 
   get hasChanges(): boolean {
-    return this.#changedCount > 0;
+    return this.#changedCount > 0 || this.#emptied !== undefined;
   }
 
   get(key: Key): EntryMap<V> | undefined {
     const slot = this.#find(key);
-    if (slot < 0) return undefined;
-    const map = this.#mapAt(slot);
-    return map.size > 0 ? map : undefined;
+    return slot < 0 ? undefined : this.#mapAt(slot);
   }
 
   set(key: Key, entry: Key, value: V): void {
@@ -72,25 +72,17 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     if (slot < 0) return;
     const map = this.#mapAt(slot);
     if (!map.has(entry)) return;
-    this.#noteDeletion(slot, entry);
+    if (map.size === 1) this.#remove(slot, key);
+    else {
+      this.#noteDeletion(slot, entry);
+      this.size--;
+    }
     map.delete(entry);
-    this.size--;
-    if (map.size === 0 && !this.#isStored(slot)) this.#remove(slot);
   }
 
   clear(key: Key): void {
     const slot = this.#find(key);
-    if (slot < 0) return;
-    const map = this.#mapAt(slot);
-    this.size -= map.size;
-    if (!this.#isStored(slot)) {
-      this.#remove(slot);
-      return;
-    }
-    for (const entry of map.keys()) this.#noteDeletion(slot, entry);
-    const emptied = new KeyEntries<V>();
-    emptied.wasStored = map.wasStored;
-    this.#maps.set(this.#indexAt(slot), emptied);
+    if (slot >= 0) this.#remove(slot, key);
   }
 
   keepOnly(keys: ReadonlySet<Key>): void {
@@ -118,20 +110,18 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   }
 
   takeChanges(): Delta {
-    const delta = new Delta();
-    const emptied: Key[] = [];
+    // Deletions go first: an entry that was set again must stay.
+    const delta = this.#emptied ?? new Delta();
     for (const listed of this.#slots.slotsMarked(Mark.changed, this.#changedCount)) {
       this.#prefetchMaps(listed);
       for (let i = 0; i < listed.count; i++) {
         const slot = listed.slots[i];
-        const key = this.#slots.keyAt(slot);
-        this.#putChanges(delta, key, this.#mapAt(slot));
+        this.#putChanges(delta, this.#slots.keyAt(slot), this.#mapAt(slot));
         this.#slots.setMarks(slot, (this.#slots.marksAt(slot) & ~Mark.changed) | Mark.stored);
-        if (this.#mapAt(slot).size === 0) emptied.push(key);
       }
     }
     this.#changedCount = 0;
-    for (const key of emptied) this.#remove(this.#slots.find(key));
+    this.#emptied = undefined;
     return delta;
   }
 
@@ -204,10 +194,24 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     return slot;
   }
 
-  #remove(slot: number): void {
+  #remove(slot: number, key: Key): void {
+    const map = this.#mapAt(slot);
+    if (this.#isStored(slot)) this.#deleteStored(key, map);
+    this.size -= map.size;
     this.#setChanged(slot, false);
     this.#maps.remove(this.#indexAt(slot));
     this.#slots.remove(slot);
+  }
+
+  #deleteStored(key: Key, map: KeyEntries<V>): void {
+    this.#emptied ??= new Delta();
+    const delta = this.#emptied;
+    map.forEach((_, entry) => {
+      if (!map.wasStored?.has(entry)) delta.delete(this.prefix, key, entry);
+    });
+    map.wasStored?.forEach((wasStored, entry) => {
+      if (wasStored) delta.delete(this.prefix, key, entry);
+    });
   }
 
   #put(map: KeyEntries<V>, entry: Key, value: V): void {
