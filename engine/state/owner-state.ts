@@ -38,6 +38,7 @@ export class OwnerState implements StateRegistry {
   #loaded = new KeyMap();
   #loadCount = 0;
   #wasEvicted = false;
+  #packs = false;
   #lastKeys: readonly Key[] = [];
 
   constructor(id: string, home: StateHome) {
@@ -115,15 +116,25 @@ export class OwnerState implements StateRegistry {
 
   /**
    * Drops what is in memory, straight after a commit. The key null and the keys that were used last stay as they are,
-   * since a busy key would only be read back at once, and its indexes built again.
+   * since a busy key would only be read back at once, and its indexes built again. If it `packs`, `endRound` must follow each batch.
    */
-  evict(): void {
+  evict({ packs }: { packs: boolean }): void {
     const kept = new Set([null, ...this.#lastKeys].filter((key) => this.allLoaded || this.#loaded.find(key) >= 0));
-    for (const table of this.#tables) table.keepOnly(kept);
+    for (const table of this.#tables) table.keepOnly(kept, packs);
     for (const queue of this.#queues) queue.evict();
     this.#loaded = new KeyMap();
     for (const key of kept) this.#loaded.add(key);
     this.#wasEvicted = true;
+    this.#packs = packs && this.#tables.length > 0;
+  }
+
+  get packs(): boolean {
+    return this.#packs;
+  }
+
+  /** Packs the values that were not used since the last call. As for `evict`, the operator must have been flushed. */
+  endRound(): void {
+    for (const table of this.#tables) table.endRound();
   }
 
   /** Drops a loaded key from every table whose name starts so. */

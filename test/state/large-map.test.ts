@@ -15,6 +15,19 @@ test("a key's map keeps all its entries as it grows large", () => {
   expect([0, 1, 2, count - 1].map((i) => map.get(entryOf(i)))).toEqual([undefined, 1, 2, count - 1]);
 });
 
+test('a map that was large and has shrunk is walked without passing over its former room', () => {
+  const table = new PartitionState().owner('test').map('entries');
+  for (let i = 0; i < 70_000; i++) table.set('key', i, -i);
+  for (let i = 3; i < 70_000; i++) table.delete('key', i);
+  const slotsInUse = vi.spyOn(KeyMap.prototype, 'slotsInUse');
+  const walks = [1, 2].map(() => {
+    slotsInUse.mockClear();
+    return [new Set(table.get('key').keys()), slotsInUse.mock.calls.length > 0];
+  });
+  slotsInUse.mockRestore();
+  expect(walks[1]).toEqual([new Set([0, 1, 2]), false]);
+});
+
 test('the first entry of a large map is found without listing the others', () => {
   const map = new LargeMap(Array.from({ length: 20_000 }, (_, i) => [i, i]));
   const keyAt = vi.spyOn(KeyMap.prototype, 'keyAt');

@@ -39,6 +39,7 @@ test.each(range(12))(
     const store = new MemoryStore();
     const keys = range(dice.pick([5, 60, 300])).map((i) => (i % 2 ? i : `key ${i}`));
     const model = { values: new Map(), maps: new Map() };
+    const entryMax = [0, 1, 20][seed % 3];
     let run = await open(store);
     for (const round of range(60)) {
       const touched = range(dice.between(1, 40)).map(() => dice.pick(keys));
@@ -47,22 +48,27 @@ test.each(range(12))(
         expect(run.values.get(key)).toBe(model.values.get(key));
         expect(new Map(run.maps.get(key))).toEqual(model.maps.get(key) ?? new Map());
         const entries = model.maps.get(key) ?? new Map();
-        const entry = dice.between(0, 20);
+        const entry = dice.between(0, entryMax);
         model.maps.set(key, entries);
         if (dice.chance(0.7)) {
           for (const table of [run.values, model.values]) table.set(key, round);
           run.maps.set(key, entry, round);
           entries.set(entry, round);
+        } else if (dice.chance(0.2)) {
+          run.maps.clear(key);
+          entries.clear();
         } else {
           for (const table of [run.values, model.values]) table.delete(key);
           run.maps.delete(key, entry);
           entries.delete(entry);
         }
+        if (dice.chance(0.3)) run.owner.endRound();
       }
+      if (round < 59 && dice.chance(0.3)) continue;
       await run.commit();
       run.owner.touch(touched.slice(0, 3));
-      if (dice.chance(0.3)) run = await open(store);
-      else if (dice.chance(0.4)) run.owner.evict();
+      if (dice.chance(0.2)) run = await open(store);
+      else if (dice.chance(0.4)) run.owner.evict({ packs: dice.chance(0.7) });
     }
     expect((await store.listBlobs('p')).map(({ id }) => id).sort()).toEqual(
       (await run.journal.references()).map(({ id }) => id).sort(),
@@ -74,6 +80,33 @@ test.each(range(12))(
     expect(await store.listBlobs('p')).toEqual([]);
   },
 );
+
+test('after an eviction, an idle value leaves the heap, unless it is large, keeps coming back or has the key null', async () => {
+  const { owner, values } = await open(new MemoryStore());
+  owner.evict({ packs: true });
+  const given = new Map([
+    ['idle', [1]],
+    ['busy', [2]],
+    ['large', ['x'.repeat(2000)]],
+    [null, [3]],
+  ]);
+  await owner.load([...given.keys()]);
+  for (const [key, value] of given) values.set(key, value);
+  function passTwoRounds() {
+    for (const _ of range(2)) {
+      values.get('busy');
+      owner.endRound();
+    }
+  }
+  passTwoRounds();
+  expect([...given.keys()].map((key) => values.get(key))).toEqual([...given.values()]);
+  expect([...given].flatMap(([key, value]) => (values.get(key) === value ? [] : key))).toEqual(['idle']);
+  const copies = range(10).map(() => {
+    passTwoRounds();
+    return values.get('idle');
+  });
+  expect(new Set(copies).size).toBe(3);
+});
 
 test('loading a key leaves another with the same hash as it is', async () => {
   const seen = new Map();

@@ -196,12 +196,12 @@ export class Dataflow {
   /** Drops most of the operators' state from memory. Call it straight after a commit. */
   evict(): void {
     invariant(!this.state.hasChanges, 'state was evicted before it was committed');
-    for (const { state, writer } of this.#built.values()) if (!writer) state.evict();
+    for (const { state, writer } of this.#built.values()) if (!writer) state.evict({ packs: true });
   }
 
   /** Drops from memory what writers have stored for later, such as the rows of open files. Call it straight after a commit. */
   evictWriters(): void {
-    for (const { state } of this.#writers) if (state.entryCount > writerEntriesKept) state.evict();
+    for (const { state } of this.#writers) if (state.entryCount > writerEntriesKept) state.evict({ packs: false });
   }
 
   async flush(): Promise<void> {

@@ -238,6 +238,12 @@ export class Vertex {
       return;
     }
     this.rowsIn += sizeOf(batch);
+    if (state.packs) await this.#endRound();
+  }
+
+  async #endRound(): Promise<void> {
+    await this.flush();
+    this.#parts.state.endRound();
   }
 
   #overdue(): TimerSource | undefined {
@@ -273,6 +279,7 @@ export class Vertex {
         sinceLook = 0;
       }
       state.touch(keys ?? [key]);
+      if (state.packs) await this.#endRound();
     }
     await this.passOn();
     return this.#overdue() === undefined;

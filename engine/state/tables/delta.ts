@@ -28,7 +28,7 @@ export class Delta implements ByteKeys {
   #view = this.#records.dataView();
 
   /** A table that gives its own list of values or its arena only says where each value is. */
-  constructor({ values = [], arena = noArena }: { values?: Stored[]; arena?: Arena } = {}) {
+  constructor({ values = [], arena = noArena }: { values?: Stored[]; arena?: Arena | undefined } = {}) {
     this.#values = values;
     this.#arena = arena;
   }
@@ -41,8 +41,8 @@ export class Delta implements ByteKeys {
     this.#add(deleted - 1 - index, prefix, key, undefined);
   }
 
-  putPacked(address: number, prefix: string, key: Key): void {
-    this.#add(address, prefix, key, undefined);
+  putPacked(address: number, prefix: string, key: Key, mapEntry?: Key): void {
+    this.#add(address, prefix, key, mapEntry);
   }
 
   delete(prefix: string, key: Key, mapEntry?: Key): void {

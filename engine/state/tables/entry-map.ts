@@ -17,6 +17,11 @@ export class EntryMap<V> implements Entries<V>, Prefetchable {
     return this.#onlyValue;
   }
 
+  /** Undefined unless it has one entry, and has never had more. */
+  get onlyKey(): Key | undefined {
+    return this.size === 1 && !this.#several ? this.#onlyKey : undefined;
+  }
+
   get(key: Key): V | undefined {
     if (this.#several) return this.#several.get(key);
     return this.#isOnly(key) ? this.#onlyValue : undefined;

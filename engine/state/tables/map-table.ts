@@ -3,10 +3,12 @@ import { ByteReader } from '../encoding/bytes.ts';
 import { readValue } from '../encoding/codec.ts';
 import type { MapState } from '../state.ts';
 import type { LiveEntry } from '../tree/tree-reader.ts';
+import { noBlock } from './arena.ts';
 import { Delta } from './delta.ts';
 import { type KeyedEntryKey, parseKeyedEntryKey } from './entry-keys.ts';
 import { EntryMap } from './entry-map.ts';
 import { KeyMap, type SlotList } from './key-map.ts';
+import { type Packing, PackingList } from './packing-list.ts';
 import { keysAhead, prefetchValues } from './prefetch.ts';
 import type { KeyedTable, TableOptions } from './table.ts';
 import { ValueList } from './value-list.ts';
@@ -20,6 +22,20 @@ const markBits = 2;
 class KeyEntries<V> extends EntryMap<V> {
   /** Whether each changed entry was stored before. A key that is not stored needs none, since all its entries are new. */
   wasStored: EntryMap<boolean> | undefined;
+}
+
+/** Only a lone entry is packed, since a commit copies each entry's bytes by themselves. Its key is the label. */
+function loneEntries<V>(): Packing<KeyEntries<V>> {
+  return {
+    canPack: (map) => map.onlyKey !== undefined && map.wasStored === undefined,
+    labelOf: (map) => map.onlyKey,
+    contentOf: (map) => map.get(map.onlyKey as Key),
+    unpack(entry, value) {
+      const map = new KeyEntries<V>();
+      map.set(entry as Key, value as V);
+      return map;
+    },
+  };
 }
 
 const indexes = new Int32Array(keysAhead);
@@ -43,7 +59,10 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   }
 
   get weight(): number {
-    return weightOfAll(this.#slots.slotsInUse(), this.size, (slot) => weightOfAll(this.#mapAt(slot), 1, weightOf));
+    return weightOfAll(this.#slots.slotsInUse(), this.size, (slot) => {
+      const map = this.#maps.items[this.#indexAt(slot)];
+      return map instanceof KeyEntries ? weightOfAll(map, 1, weightOf) : weightOf(map);
+    });
   }
 
   get hasChanges(): boolean {
@@ -85,18 +104,22 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     if (slot >= 0) this.#remove(slot, key);
   }
 
-  keepOnly(keys: ReadonlySet<Key>): void {
+  keepOnly(keys: ReadonlySet<Key>, packs: boolean): void {
     const kept = [...keys].flatMap((key) => {
       const slot = this.#slots.find(key);
       return slot < 0 ? [] : { key, map: this.#mapAt(slot) };
     });
     this.#slots = new KeyMap();
-    this.#maps = new ValueList();
+    this.#maps = packs ? new PackingList(loneEntries()) : new ValueList();
     this.size = 0;
     for (const { key, map } of kept) {
-      this.#add(key, map, Mark.stored);
+      this.#add(key, map, Mark.stored, true);
       this.size += map.size;
     }
+  }
+
+  endRound(): void {
+    this.#maps.packUnused();
   }
 
   restore({ key, value }: LiveEntry): void {
@@ -111,12 +134,12 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
 
   takeChanges(): Delta {
     // Deletions go first: an entry that was set again must stay.
-    const delta = this.#emptied ?? new Delta();
+    const delta = this.#emptied ?? new Delta({ arena: this.#maps.arena });
     for (const listed of this.#slots.slotsMarked(Mark.changed, this.#changedCount)) {
       this.#prefetchMaps(listed);
       for (let i = 0; i < listed.count; i++) {
         const slot = listed.slots[i];
-        this.#putChanges(delta, this.#slots.keyAt(slot), this.#mapAt(slot));
+        this.#putChanges(delta, this.#slots.keyAt(slot), this.#indexAt(slot));
         this.#slots.setMarks(slot, (this.#slots.marksAt(slot) & ~Mark.changed) | Mark.stored);
       }
     }
@@ -125,7 +148,13 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     return delta;
   }
 
-  #putChanges(delta: Delta, key: Key, map: KeyEntries<V>): void {
+  #putChanges(delta: Delta, key: Key, index: number): void {
+    const address = this.#maps.addressAt(index);
+    if (address !== noBlock) {
+      delta.putPacked(address, this.prefix, key, this.#maps.items[index] as Key);
+      return;
+    }
+    const map = this.#maps.at(index);
     if (map.wasStored === undefined) {
       map.forEach((value, entry) => {
         delta.put(value, this.prefix, key, entry);
@@ -188,9 +217,9 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
     prefetchValues(this.#maps.items, indexes, count);
   }
 
-  #add(key: Key, map: KeyEntries<V>, marks: number): number {
+  #add(key: Key, map: KeyEntries<V>, marks: number, stays = key === null): number {
     const slot = this.#slots.add(key);
-    this.#slots.setMarks(slot, (this.#maps.add(map) << markBits) | marks);
+    this.#slots.setMarks(slot, (this.#maps.add(map, stays) << markBits) | marks);
     return slot;
   }
 
@@ -204,7 +233,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   }
 
   #deleteStored(key: Key, map: KeyEntries<V>): void {
-    this.#emptied ??= new Delta();
+    this.#emptied ??= new Delta({ arena: this.#maps.arena });
     const delta = this.#emptied;
     map.forEach((_, entry) => {
       if (!map.wasStored?.has(entry)) delta.delete(this.prefix, key, entry);

@@ -111,7 +111,10 @@ export class PackedTable<V> extends SlotTable implements PackedState<V> {
     this.#round++;
   }
 
-  protected fillFrom(slot: number, reader: ByteReader, length: number): void {
+  /** Its owner ends its rounds, by `packUnused`. */
+  endRound(): void {}
+
+  protected fillFrom(slot: number, _key: Key, reader: ByteReader, length: number): void {
     this.#fill(slot, reader.bytes(length));
   }
 

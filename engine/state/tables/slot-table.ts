@@ -67,13 +67,13 @@ export abstract class SlotTable implements KeyedTable {
     this.delete(key);
   }
 
-  keepOnly(keys: ReadonlySet<Key>): void {
+  keepOnly(keys: ReadonlySet<Key>, packs: boolean): void {
     const kept = [...keys].flatMap((key) => {
       const slot = this.slots.find(key);
       return slot < 0 ? [] : { key, refill: this.refiller(slot) };
     });
     this.slots = new KeyMap();
-    this.releaseAll();
+    this.releaseAll(packs);
     for (const { key, refill } of kept) {
       const slot = this.slots.add(key);
       this.slots.setMarks(slot, Mark.stored);
@@ -90,7 +90,7 @@ export abstract class SlotTable implements KeyedTable {
     let slot = this.slots.find(key);
     if (slot < 0) {
       slot = this.slots.add(key);
-      this.fillFrom(slot, reader, length);
+      this.fillFrom(slot, key, reader, length);
     }
     this.slots.setMarks(slot, this.slots.marksAt(slot) | Mark.stored);
   }
@@ -111,15 +111,16 @@ export abstract class SlotTable implements KeyedTable {
     return delta;
   }
 
+  abstract endRound(): void;
   /** Gives a new slot its stored value. */
-  protected abstract fillFrom(slot: number, reader: ByteReader, length: number): void;
+  protected abstract fillFrom(slot: number, key: Key, reader: ByteReader, length: number): void;
   /** The slot's value, if that is on the heap. */
   protected abstract objectAt(slot: number): unknown;
   protected abstract newDelta(): Delta;
   protected abstract putInto(delta: Delta, slot: number): void;
   /** Gives a function that puts this slot's value in a new one, after `releaseAll`. */
   protected abstract refiller(slot: number): (slot: number) => void;
-  protected abstract releaseAll(): void;
+  protected abstract releaseAll(packs: boolean): void;
   /** The slot is about to be removed. */
   protected abstract release(slot: number): void;
 

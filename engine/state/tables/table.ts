@@ -23,8 +23,10 @@ export interface KeyedTable extends StateTable {
   /** Takes in a stored entry whose value is the reader's next `length` bytes. */
   restoreFrom(entryKey: KeyedEntryKey, reader: ByteReader, length: number): void;
   clear(key: Key): void;
-  /** Drops all other keys from memory. There must be no changes. */
-  keepOnly(keys: ReadonlySet<Key>): void;
+  /** Drops all other keys from memory. There must be no changes. If it `packs`, later values may be packed. */
+  keepOnly(keys: ReadonlySet<Key>, packs: boolean): void;
+  /** Ends a round, and packs the values that it did not use. Nobody may hold any but those of the key null. */
+  endRound(): void;
 }
 
 export interface TableOptions {

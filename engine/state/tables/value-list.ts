@@ -1,3 +1,5 @@
+import { type Arena, noBlock } from './arena.ts';
+
 const none = -1;
 
 /**
@@ -7,9 +9,16 @@ const none = -1;
 export class ValueList<V> {
   /** A free place holds the index of the next. */
   items: unknown[] = [null];
+  /** Where a PackingList keeps what it has packed. This packs nothing. */
+  readonly arena: Arena | undefined;
   #length = 0;
   #size = 0;
   #firstFree = none;
+
+  /** `noBlock` unless the value is packed. */
+  addressAt(_index: number): number {
+    return noBlock;
+  }
 
   at(index: number): V {
     return this.items[index] as V;
@@ -19,7 +28,8 @@ export class ValueList<V> {
     this.items[index] = value;
   }
 
-  add(value: V): number {
+  /** One that `stays` is never packed. */
+  add(value: V, _stays?: boolean): number {
     let index = this.#firstFree;
     if (index === none) index = this.#length++;
     else this.#firstFree = this.items[index] as number;
@@ -36,4 +46,6 @@ export class ValueList<V> {
     this.#length = 0;
     this.#firstFree = none;
   }
+
+  packUnused(): void {}
 }

@@ -2,18 +2,29 @@ import type { Key } from '../../types/value.ts';
 import type { ByteReader } from '../encoding/bytes.ts';
 import { readValue } from '../encoding/codec.ts';
 import type { ValueState } from '../state.ts';
+import { noBlock } from './arena.ts';
 import { Delta } from './delta.ts';
+import { type Packing, PackingList } from './packing-list.ts';
 import { SlotTable, slotMarkBits } from './slot-table.ts';
 import { ValueList } from './value-list.ts';
 
-/** Holds values as they are. A key that has never been used may be set without being loaded first. */
+function wholeValues<V>(): Packing<V> {
+  return {
+    canPack: () => true,
+    labelOf: () => null,
+    contentOf: (value) => value,
+    unpack: (_, content) => content as V,
+  };
+}
+
+/** Holds values as they are, until state outgrows the heap. A key that has never been used may be set without being loaded first. */
 export class ValueTable<V> extends SlotTable implements ValueState<V> {
   /** A slot's higher marks are the index of its value. */
   #values = new ValueList<V>();
 
   get(key: Key): V | undefined {
     const slot = this.slots.find(key);
-    if (slot >= 0) return this.objectAt(slot);
+    if (slot >= 0) return this.#values.at(this.#indexAt(slot));
     this.requireLoaded(key);
     return undefined;
   }
@@ -24,34 +35,40 @@ export class ValueTable<V> extends SlotTable implements ValueState<V> {
       this.#values.set(this.#indexAt(slot), value);
     } else {
       slot = this.addSlot(key);
-      this.#fill(slot, value);
+      this.#fill(slot, value, key === null);
     }
     this.markChanged(slot);
   }
 
-  protected fillFrom(slot: number, reader: ByteReader): void {
-    this.#fill(slot, readValue(reader) as V);
+  endRound(): void {
+    this.#values.packUnused();
   }
 
-  protected objectAt(slot: number): V {
-    return this.#values.at(this.#indexAt(slot));
+  protected fillFrom(slot: number, key: Key, reader: ByteReader): void {
+    this.#fill(slot, readValue(reader) as V, key === null);
+  }
+
+  protected objectAt(slot: number): unknown {
+    return this.#values.items[this.#indexAt(slot)];
   }
 
   protected newDelta(): Delta {
-    return new Delta({ values: this.#values.items });
+    return new Delta({ values: this.#values.items, arena: this.#values.arena });
   }
 
   protected putInto(delta: Delta, slot: number): void {
-    delta.putListed(this.#indexAt(slot), this.prefix, this.slots.keyAt(slot));
+    const address = this.#values.addressAt(this.#indexAt(slot));
+    if (address === noBlock) delta.putListed(this.#indexAt(slot), this.prefix, this.slots.keyAt(slot));
+    else delta.putPacked(address, this.prefix, this.slots.keyAt(slot));
   }
 
   protected refiller(slot: number): (slot: number) => void {
-    const value = this.objectAt(slot);
-    return (next) => this.#fill(next, value);
+    const value = this.#values.at(this.#indexAt(slot));
+    return (next) => this.#fill(next, value, true);
   }
 
-  protected releaseAll(): void {
-    this.#values = new ValueList();
+  protected releaseAll(packs: boolean): void {
+    this.#values = packs ? new PackingList(wholeValues()) : new ValueList();
   }
 
   protected release(slot: number): void {
@@ -62,7 +79,7 @@ export class ValueTable<V> extends SlotTable implements ValueState<V> {
     return this.slots.marksAt(slot) >>> slotMarkBits;
   }
 
-  #fill(slot: number, value: V): void {
-    this.slots.setMarks(slot, this.slots.marksAt(slot) | (this.#values.add(value) << slotMarkBits));
+  #fill(slot: number, value: V, stays: boolean): void {
+    this.slots.setMarks(slot, this.slots.marksAt(slot) | (this.#values.add(value, stays) << slotMarkBits));
   }
 }
