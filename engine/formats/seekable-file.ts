@@ -23,7 +23,9 @@ async function bytesOf(file: InputFile, start: number, end: number): Promise<Arr
     length += chunk.length;
     if (length >= end - start) break;
   }
-  return new Uint8Array(Buffer.concat(chunks, Math.min(length, end - start))).buffer;
+  const joined = Buffer.concat(chunks, Math.min(length, end - start));
+  // A small buffer shares its memory with others.
+  return (joined.length === joined.buffer.byteLength ? joined : new Uint8Array(joined)).buffer as ArrayBuffer;
 }
 
 /** A file that cannot seek is read whole. */

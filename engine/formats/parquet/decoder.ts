@@ -9,21 +9,23 @@ import {
 } from 'hyparquet';
 import { FreshetError } from '../../support/errors.ts';
 import { ColumnBatch } from '../../types/batch.ts';
-import { type Column, nullColumn, ValueColumn } from '../../types/column.ts';
+import { nullColumn } from '../../types/column.ts';
 import type { Field } from '../../types/data-type.ts';
 import { batchSizeAt, type DecodeRequest, type Decoder, type InputFile } from '../format.ts';
 import { fetchRanges, seekable, unreadableAs } from '../seekable-file.ts';
 import { selectedBatch, selectionOf } from '../selection.ts';
 import { fitContext } from '../typed/fit.ts';
 import { fieldsOf } from './file-types.ts';
+import type { Reader } from './nesting.ts';
 import type { ParquetOptions } from './options.ts';
 import type { ColumnCursor } from './pages.ts';
 import { rangeReader, statisticsParsers } from './ranges.ts';
 import { shapeOfFile } from './shapes.ts';
-import { memberReader, type Reader } from './values.ts';
+import { memberReader } from './values.ts';
 
 const rowsAtOnce = 4096;
-const rowsMin = 256;
+/** Batches grow only while their rows take less in the file than this, before compression. */
+const grownBytesMax = 4 * 2 ** 20;
 /** Early writers left the header of a column's dictionary out of its size. */
 const slackBytes = 100;
 
@@ -72,19 +74,6 @@ async function openGroup(file: AsyncBuffer, group: RowGroup, cursors: readonly C
   for (const [{ cursor, metadata }, bytes] of await fetchRanges(file, chunks)) cursor.open(bytes, metadata);
 }
 
-/** A field that is not read has no values. */
-function columnOf(reader: Reader | undefined, count: number): Column {
-  if (!reader) return nullColumn;
-  const { cursors, read } = reader;
-  // A path starts at the root.
-  if (cursors[0].leaf.path.length === 2 && cursors[0].leaf.repetition === 0) return cursors[0].takeMany(count);
-  const values = Array.from({ length: count }, () => {
-    for (const cursor of cursors) if (cursor.repetition > 0) throw cursor.damage('a row that starts inside a list');
-    return read();
-  });
-  return new ValueColumn(values);
-}
-
 interface DecoderOptions extends ParquetOptions {
   /** For files whose columns go by their ids: gives each its present name. A column that a file lacks is then no surprise. */
   rename?(schema: SchemaElement[]): SchemaElement[];
@@ -105,13 +94,13 @@ export function parquetDecoder(fields: readonly Field[], options: DecoderOptions
     const metadata = await metadataOf(file);
     const root = shapeOfFile(parquetSchema(rename ? { schema: rename(metadata.schema) } : metadata));
     const readers = new Map<number, Reader>();
+    const cursors: ColumnCursor[] = [];
     for (const [index, selection] of wanted) {
-      const reader = memberReader(root, { name: '', fields }, index, context, selection);
+      const reader = memberReader(root, { name: '', fields }, index, { ...context, cursors }, selection);
       if (reader) readers.set(index, reader);
     }
-    const cursors = [...readers.values()].flatMap((reader) => reader.cursors);
     function nextRows(count: number): ColumnBatch {
-      const columns = fields.map((_, index) => columnOf(readers.get(index), count));
+      const columns = fields.map((_, index) => readers.get(index)?.(count).column ?? nullColumn);
       return selectedBatch(new ColumnBatch(columns, count), request.columns);
     }
 
@@ -123,14 +112,12 @@ export function parquetDecoder(fields: readonly Field[], options: DecoderOptions
       if (Math.max(from, offset) >= groupEnd || request.wantsRanges?.(rangesOf(group)) === false) continue;
       await openGroup(file, group, cursors);
       while (offset < from) offset += nextRows(Math.min(rowsAtOnce, from - offset)).length;
+      const fitting = Math.floor((grownBytesMax * Number(group.num_rows)) / Number(group.total_byte_size));
       while (offset < groupEnd) {
-        // The values of a batch that spans pages are made one by one, so a large batch ends where a page does.
-        const inPages = cursors.reduce((least, { entriesInPage }) => Math.min(least, entriesInPage), Infinity);
-        const isLarge = batchSizeAt(offset, rowsAtOnce) > rowsAtOnce && inPages >= rowsMin;
-        const count = isLarge ? Math.min(batchSizeAt(offset, rowsAtOnce), inPages) : rowsAtOnce;
+        const count = fitting > rowsAtOnce ? Math.min(fitting, batchSizeAt(offset, rowsAtOnce)) : rowsAtOnce;
         const batch = nextRows(Math.min(count, groupEnd - offset));
         offset += batch.length;
-        const unfinished = offset === groupEnd && cursors.find((cursor) => cursor.definition >= 0);
+        const unfinished = offset === groupEnd && cursors.find((cursor) => !cursor.isAtEnd);
         if (unfinished) throw unfinished.damage('more values than rows');
         yield { batch, position: { offset, line: offset + 1 } };
       }

@@ -86,8 +86,8 @@ function converted(
 /** Undefined if the page has too few. */
 export function pageValues(values: EncodedValues, stored: SchemaElement, conversion: Conversion): Column | undefined {
   const { bytes, count, encoding } = values;
-  if (count === 0) return new ValueColumn([null]);
   if (conversion.isText && stored.type === 'BYTE_ARRAY' && encoding === 'PLAIN') return plainText(values, conversion);
+  if (count === 0) return new ValueColumn([null]);
   const element = stored.type === 'INT96' ? { ...stored, ...int96StandIn } : stored;
   if (element.type === 'FIXED_LEN_BYTE_ARRAY' && encoding === 'PLAIN') {
     // A view that is dropped at once costs the collector far less than one of the library's, which last as long as the page.

@@ -5,13 +5,13 @@ import type { ColumnMetaData, Compressors } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { decompressPage } from 'hyparquet/src/datapage.js';
 import { FreshetError } from '../../support/errors.ts';
-import { type Column, indexRange, nullColumn, ValueColumn } from '../../types/column.ts';
-import type { Value } from '../../types/value.ts';
+import { type Column, indexRange, nullColumn } from '../../types/column.ts';
+import { type ColumnPart, joinedColumn, joinedIndexes } from '../../types/column-builders.ts';
 import { hadoopLz4Decompress, lz4Decompress } from '../compression/lz4.ts';
 import { snappyDecompress } from '../compression/snappy.ts';
 import { zstdDecompress } from '../compression/zstd.ts';
 import { type Conversion, type EncodedValues, pageValues } from './page-values.ts';
-import { readRuns } from './runs.ts';
+import { isOneRun, readRuns } from './runs.ts';
 import type { Leaf } from './shapes.ts';
 
 type PageHeader = ReturnType<typeof parquetHeader>;
@@ -37,7 +37,7 @@ function countBelow(levels: Int32Array, levelMax: number): number {
   let count = 0;
   for (let i = 0; i < levels.length; i++) {
     if (levels[i] > levelMax) return -1;
-    if (levels[i] < levelMax) count++;
+    count += Number(levels[i] < levelMax);
   }
   return count;
 }
@@ -53,13 +53,20 @@ function spread(
     indexes[entry] = definitions[entry] === definitionMax ? indexes[next--] : nullIndex;
 }
 
-/** Steps through a column's entries, each of which is two levels and perhaps a value. */
+/** A leaf's part of some whole rows. Each entry is two levels, and a value that may be NULL. */
+export interface Entries {
+  readonly cursor: ColumnCursor;
+  readonly values: Column;
+  /** Both are empty for a leaf that is in no list or group. */
+  readonly definitions: Int32Array;
+  readonly repetitions: Int32Array;
+}
+
+/** Steps through a column's entries. */
 export class ColumnCursor {
-  /** Those of the current entry. Past the last one, they are -1. */
-  definition = -1;
-  repetition = -1;
   readonly leaf: Leaf;
   readonly #conversion: Conversion;
+  readonly #isNested: boolean;
   #codec: ColumnMetaData['codec'] = 'UNCOMPRESSED';
   #input = { view: viewOf(new Uint8Array()), offset: 0 };
   #entriesLeft = 0;
@@ -75,6 +82,8 @@ export class ColumnCursor {
   constructor(leaf: Leaf, conversion: Conversion) {
     this.leaf = leaf;
     this.#conversion = conversion;
+    // A path starts at the root.
+    this.#isNested = leaf.path.length > 2 || leaf.repetition > 0;
   }
 
   /** Starts on a row group. */
@@ -92,42 +101,52 @@ export class ColumnCursor {
     this.#load();
   }
 
-  /** From the current one on. */
-  get entriesInPage(): number {
-    return this.#count - this.#at;
+  get isAtEnd(): boolean {
+    return this.#at === this.#count;
   }
 
-  /** Gives the current entry's value, and moves on. */
-  take(): Value {
-    if (this.definition < 0) throw this.damage('fewer values than rows');
-    const value = this.#values.get(this.#indexes[this.#at++]);
-    this.#load();
-    return value;
-  }
-
-  /** For a column that is in no list or group: the values of the next rows, which are copied only if they span pages. */
-  takeMany(count: number): Column {
-    if (count > this.#count - this.#at) return new ValueColumn(Array.from({ length: count }, () => this.take()));
-    const column = this.#values.take(this.#indexes.subarray(this.#at, this.#at + count));
-    this.#at += count;
-    this.#load();
-    return column;
+  /** The count is above zero. A row may go on in the next page. */
+  takeRows(count: number): Entries {
+    if (this.#isInRow()) throw this.damage('a row that starts inside a list');
+    const parts: ColumnPart[] = [];
+    const [definitions, repetitions]: Int32Array[][] = [[], []];
+    for (let left = count; left > 0 || this.#isInRow(); this.#load()) {
+      if (this.isAtEnd) throw this.damage('fewer values than rows');
+      const start = this.#at;
+      left -= this.#passRows(left);
+      parts.push({ base: this.#values, indexes: this.#indexes.subarray(start, this.#at) });
+      definitions.push(this.#definitions.subarray(start, this.#at));
+      repetitions.push(this.#repetitions.subarray(start, this.#at));
+    }
+    const values = joinedColumn(parts);
+    return { cursor: this, values, definitions: joinedIndexes(definitions), repetitions: joinedIndexes(repetitions) };
   }
 
   damage(what: string): Error {
     return new Error(`its column ${this.leaf.path[this.leaf.path.length - 1].path.join('.')} has ${what}`);
   }
 
-  #load(): void {
-    while (this.#at === this.#count) {
-      if (this.#entriesLeft <= 0) {
-        this.definition = this.repetition = -1;
-        return;
-      }
-      this.#readPage();
+  #isInRow(): boolean {
+    return this.leaf.repetition > 0 && !this.isAtEnd && this.#repetitions[this.#at] > 0;
+  }
+
+  /** Within the page. It gives how many rows started there. */
+  #passRows(countMax: number): number {
+    if (this.leaf.repetition === 0) {
+      const count = Math.min(countMax, this.#count - this.#at);
+      this.#at += count;
+      return count;
     }
-    this.definition = this.#definitions.length > 0 ? this.#definitions[this.#at] : this.leaf.definition;
-    this.repetition = this.#repetitions.length > 0 ? this.#repetitions[this.#at] : 0;
+    const repetitions = this.#repetitions;
+    let [at, count] = [this.#at, 0];
+    for (; at < repetitions.length && (count < countMax || repetitions[at] > 0); at++)
+      count += Number(repetitions[at] === 0);
+    this.#at = at;
+    return count;
+  }
+
+  #load(): void {
+    while (this.isAtEnd && this.#entriesLeft > 0) this.#readPage();
   }
 
   #readPage(): void {
@@ -174,9 +193,11 @@ export class ColumnCursor {
     const hasLength = length === undefined && levelMax > 0;
     const start = input.offset + (hasLength ? 4 : 0);
     input.offset = start + (hasLength ? viewOf(input.page).getUint32(input.offset, true) : (length ?? 0));
-    if (levelMax === 0) return noLevels;
+    const runs = input.page.subarray(start, input.offset);
+    // A leaf that stands alone needs its levels only to find NULLs.
+    if (!this.#isNested && (levelMax === 0 || isOneRun(runs, levelMax, count))) return noLevels;
     const levels = new Int32Array(count);
-    if (readRuns(input.page.subarray(start, input.offset), 32 - Math.clz32(levelMax), levels)) return levels;
+    if (levelMax === 0 || readRuns(runs, 32 - Math.clz32(levelMax), levels)) return levels;
     throw this.damage('a page with too few levels');
   }
 
@@ -196,7 +217,8 @@ export class ColumnCursor {
 
   #start({ bytes, count, encoding }: EncodedValues): void {
     const nullCount = countBelow(this.#definitions, this.leaf.definition);
-    if (nullCount < 0) throw this.damage('a level that its schema lacks');
+    if (nullCount < 0 || countBelow(this.#repetitions, this.leaf.repetition) < 0)
+      throw this.damage('a level that its schema lacks');
     const present = count - nullCount;
     const hasDictionary = encoding.endsWith('_DICTIONARY');
     this.#indexes = hasDictionary ? new Int32Array(count) : indexRange(0, count);

@@ -21,6 +21,12 @@ function unpack(view: DataView, start: number, width: number, values: Int32Array
   }
 }
 
+/** Whether the bytes start with a run of so many of a value, which fits a byte. */
+export function isOneRun(bytes: Uint8Array, value: number, count: number): boolean {
+  const reader = new ByteReader(bytes);
+  return reader.varint() === 2 * count && bytes[reader.offset] === value;
+}
+
 /** Fills the array, and says whether the bytes hold so many values. */
 export function readRuns(bytes: Uint8Array, width: number, values: Int32Array): boolean {
   const reader = new ByteReader(bytes);

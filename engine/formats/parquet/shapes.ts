@@ -6,6 +6,8 @@ interface Levels {
   readonly definition: number;
   /** The repetition level of the nearest list around it. */
   readonly repetition: number;
+  /** The definition level from which that list has an item, or 0. */
+  readonly itemDefinition: number;
 }
 
 export interface Leaf extends Levels {
@@ -51,7 +53,11 @@ export function shapeOfFile(root: SchemaTree): Group {
     return { kind: 'group', ...levels, names: children.map(({ element }) => element.name), members };
   }
 
-  const inside = ({ definition, repetition }: Levels) => ({ definition: definition + 1, repetition: repetition + 1 });
+  const inside = ({ definition, repetition }: Levels) => ({
+    definition: definition + 1,
+    repetition: repetition + 1,
+    itemDefinition: definition + 1,
+  });
 
   function fieldOf(path: readonly SchemaTree[], outer: Levels): Shape {
     const node = path[path.length - 1];
@@ -77,7 +83,7 @@ export function shapeOfFile(root: SchemaTree): Group {
     return { kind: 'list', ...list, item: chosen, otherItem };
   }
 
-  return groupOf([root], { definition: 0, repetition: 0 });
+  return groupOf([root], { definition: 0, repetition: 0, itemDefinition: 0 });
 }
 
 function hasColumns({ element, children }: SchemaTree): boolean {

@@ -1,4 +1,4 @@
-// Puts a table's values together from a file's columns, by their levels.
+// Matches a table's columns with a file's, and converts the values of their leaves.
 import type { SchemaElement } from 'hyparquet';
 import { parseFloat16 } from 'hyparquet/src/convert.js';
 import { bufferOf, ownBytes } from '../../support/bytes.ts';
@@ -13,13 +13,14 @@ import { readUnscaled, uuidText } from '../typed/encodings.ts';
 import { type FitContext, fitOf, textFit, unchanged } from '../typed/fit.ts';
 import { absentNotice, indexOfName, innerColumn } from '../typed/names.ts';
 import { leafAnnotationOf, storedTypeOf, typeOf } from './file-types.ts';
+import { groupOf, leafOf, listOf, mapOf, type Reader } from './nesting.ts';
+import type { Conversion } from './page-values.ts';
 import { ColumnCursor } from './pages.ts';
-import { firstLeafOf, type Group, type Leaf, type List, type Shape } from './shapes.ts';
+import { firstLeafOf, type Group, type Leaf, type Shape } from './shapes.ts';
 
-export interface Reader {
-  /** Takes one value from the cursors. */
-  readonly read: () => Value;
-  readonly cursors: readonly ColumnCursor[];
+export interface ReaderContext extends FitContext {
+  /** Gets the cursor of each leaf that is read. */
+  readonly cursors: ColumnCursor[];
 }
 
 type Convert = (datum: unknown) => Value;
@@ -71,7 +72,13 @@ function mismatch(shape: Shape, { name, type }: Field): FreshetError {
   });
 }
 
-function leafReader(leaf: Leaf, column: Field, context: FitContext): Reader {
+function cursorReader(leaf: Leaf, conversion: Conversion, { cursors }: ReaderContext): Reader {
+  const cursor = new ColumnCursor(leaf, conversion);
+  cursors.push(cursor);
+  return leafOf(cursor);
+}
+
+function leafReader(leaf: Leaf, column: Field, context: ReaderContext): Reader {
   const { element } = leaf;
   let stored = storedTypeOf(element);
   // Any text can be had as its bytes, and any time as its count.
@@ -84,53 +91,7 @@ function leafReader(leaf: Leaf, column: Field, context: FitContext): Reader {
     isString(column.type) && (isString(stored) || isBinary(stored)) && !/UUID|NULL/.test(leafAnnotationOf(element));
   let convert: Convert = read === unchanged ? (toColumn as Convert) : (datum) => toColumn(read(datum));
   if (element.type === 'INT96') convert = int96Converter(stored, column, context, convert);
-  const cursor = new ColumnCursor(leaf, { convert, isText, keepsNumbers: convert === unchanged });
-  return { read: () => cursor.take(), cursors: [cursor] };
-}
-
-/** Passes over a value, by one of its columns. That column still tells whether the value is NULL. */
-function skipper(shape: Shape): Reader {
-  const cursor = new ColumnCursor(firstLeafOf(shape), { convert: () => null });
-  function read(): null {
-    do cursor.take();
-    while (cursor.repetition > shape.repetition);
-    return null;
-  }
-  return { read, cursors: [cursor] };
-}
-
-/** A value that is NULL or empty has one entry in each of its columns. */
-function pass<T>(cursors: readonly ColumnCursor[], value: T): T {
-  const { definition } = cursors[0];
-  for (const cursor of cursors) {
-    if (cursor.definition !== definition) throw cursor.damage('levels that those of its neighbours contradict');
-    cursor.take();
-  }
-  return value;
-}
-
-function groupOf(group: Group, members: readonly (Reader | undefined)[]): Reader {
-  const used = members.filter((member) => member !== undefined);
-  const probe = used.length === 0 ? skipper(group) : undefined;
-  const cursors = probe?.cursors ?? used.flatMap((member) => member.cursors);
-  function read(): Value {
-    if (cursors[0].definition < group.definition) return pass(cursors, null);
-    probe?.read();
-    return members.map((member) => (member ? member.read() : null));
-  }
-  return { read, cursors };
-}
-
-function listOf({ definition, itemLevels }: List, item: Reader): Reader {
-  const { cursors } = item;
-  const [first] = cursors;
-  function read(): Value {
-    if (first.definition < itemLevels.definition) return pass(cursors, first.definition < definition ? null : []);
-    const items = [item.read()];
-    while (first.repetition === itemLevels.repetition) items.push(item.read());
-    return items;
-  }
-  return { read, cursors };
+  return cursorReader(leaf, { convert, isText, keepsNumbers: convert === unchanged }, context);
 }
 
 /** Undefined for a field that the file lacks. */
@@ -138,7 +99,7 @@ export function memberReader(
   group: Group,
   row: { readonly name: string; readonly fields: readonly Field[] },
   index: number,
-  context: FitContext,
+  context: ReaderContext,
   selection?: Selection,
 ): Reader | undefined {
   const column = innerColumn(row.name, row.fields[index]);
@@ -148,7 +109,7 @@ export function memberReader(
 }
 
 /** Of a ROW, only the selected fields are read. */
-function readerOf(shape: Shape, column: Field, context: FitContext, selection?: Selection): Reader {
+function readerOf(shape: Shape, column: Field, context: ReaderContext, selection?: Selection): Reader {
   const { name, type } = column;
   if (shape.kind === 'leaf') return leafReader(shape, column, context);
   if (shape.kind === 'group') {
@@ -156,10 +117,11 @@ function readerOf(shape: Shape, column: Field, context: FitContext, selection?: 
     const parts = selection?.slots.length === 0 ? selection.fields : undefined;
     const row = { name, fields: type.fields };
     const member = (i: number) => memberReader(shape, row, i, context, parts?.get(i));
-    return groupOf(
-      shape,
-      type.fields.map((_, i) => (parts && !parts.has(i) ? undefined : member(i))),
-    );
+    const members = type.fields.map((_, i) => (parts && !parts.has(i) ? undefined : member(i)));
+    const probe = members.some(Boolean)
+      ? undefined
+      : cursorReader(firstLeafOf(shape), { convert: () => null }, context);
+    return groupOf(shape, members, probe);
   }
   if (type.kind === 'ARRAY') {
     const { element } = type;
@@ -172,12 +134,5 @@ function readerOf(shape: Shape, column: Field, context: FitContext, selection?: 
     throw mismatch(shape, column);
   const types = type.kind === 'MAP' ? [type.key, type.value] : [type.element, INT];
   const parts = types.map((part, i) => readerOf(item.members[i], { name, type: part }, context));
-  const { read, cursors } = listOf(shape, groupOf(item, parts));
-  return {
-    cursors,
-    read() {
-      const entries = read() as [Value, Value][] | null;
-      return entries && new Map(entries);
-    },
-  };
+  return mapOf(listOf(shape, groupOf(item, parts)));
 }
