@@ -5,7 +5,7 @@ import { readJsonOptions } from '../../engine/formats/json/options.ts';
 import { sharedKernel } from '../../engine/formats/kernel/kernel.ts';
 import { Options } from '../../engine/support/options.ts';
 import * as T from '../../engine/types/data-type.ts';
-import { mapType } from '../../engine/types/kinds.ts';
+import { arrayType, mapType } from '../../engine/types/kinds.ts';
 import { configure, fieldsOf, fileOf, rowType } from './decoding.ts';
 import { allTypes, randomTable, seeds } from './random-tables.ts';
 import { edit, encode, mutated, nested, rowsOf, sample, typesOf } from './samples.ts';
@@ -13,11 +13,15 @@ import { edit, encode, mutated, nested, rowsOf, sample, typesOf } from './sample
 const everyColumn = (types) => Object.keys(types).map((_, i) => [i]);
 
 /** All that a reader of the file can observe, and how many records took the general path. */
-async function read(types, content, { fast, columns = everyColumn(types), failOnMissingField = false }) {
+async function read(
+  types,
+  content,
+  { fast, columns = everyColumn(types), failOnMissingField = false, isStream = false },
+) {
   const seen = { rows: [], errors: [], misfits: [], notices: new Set(), lines: [] };
   const listener = {
-    bad: ({ error }) => seen.errors.push([error.message, error.at.line, error.at.column]),
-    kept: (_flaw, explain) => seen.misfits.push([explain().at.line, explain().message]),
+    bad: ({ error }) => seen.errors.push([error.message, error.at?.line, error.at?.column]),
+    kept: (_flaw, explain) => seen.misfits.push([explain().at?.line, explain().message]),
     notice: (text) => seen.notices.add(text),
   };
   const options = { ...readJsonOptions(new Options({ options: {} })), failOnMissingField };
@@ -28,7 +32,8 @@ async function read(types, content, { fast, columns = everyColumn(types), failOn
     generalCount++;
   };
   const decoder = recordDecoder({ fast: fast ? readers.fast : undefined, general }, options, listener);
-  for await (const { batch, position } of decoder.decodeFile(fileOf(content))) {
+  if (isStream) seen.rows.push(...(await decoder.decodeMessages([content])).batch.rows);
+  for await (const { batch, position } of isStream ? [] : decoder.decodeFile(fileOf(content))) {
     seen.rows.push(...batch.rows);
     seen.lines.push(position.line);
   }
@@ -100,6 +105,24 @@ test.each([
   expect(await expectAgreement({ v: type, w: T.INT }, lines)).toBeGreaterThan(5);
   expect(await expectAgreement({ v: type, w: T.INT }, lines, { columns: [[1]] })).toBeGreaterThan(5);
 });
+
+const marked = oneOf('1.500', '1,500', '2.5', '2,5', '12', '007', '1.234,5', '1e2', '', ' 1', '-0', 'true', '1.0');
+
+test.each([T.INT, T.BIGINT, T.DOUBLE, T.FLOAT, T.decimalType(9, 3), T.BOOLEAN])(
+  'both paths read a $kind in quotes alike, in files and in streams, whichever marks came before',
+  async (type) => {
+    const types = { v: arrayType(type) };
+    const texts = fc.array(fc.oneof(marked, marked, numbers), { minLength: 1, maxLength: 2 });
+    // A line end within a record leaves it to the general path.
+    const line = fc.tuple(oneOf('', '', '', '\n'), texts).map(([end, v]) => `{${end}"v":${JSON.stringify(v)}}`);
+    let fastCount = 0;
+    for (const lines of sample(fc.array(line, { minLength: 8, maxLength: 12 }), 60)) {
+      fastCount += await expectAgreement(types, lines);
+      await expectAgreement(types, lines, { isStream: true });
+    }
+    expect(fastCount).toBeGreaterThan(10);
+  },
+);
 
 test('keys of any length, order and spacing stay on the fast path', async () => {
   const names = [...Array.from({ length: 40 }, (_, i) => 'k'.repeat(i + 1)), 'größe', 'say "hi"'];

@@ -10,9 +10,9 @@ import { objectKind } from '../kernel/layout.ts';
 import { addNode, type Node } from '../kernel/node-tree.ts';
 import { distribute, nullRow, selectionOf } from '../selection.ts';
 import type { Chunk } from '../text/chunk.ts';
-import { type Decisions, decisionKey, explainIgnored, type FieldContext } from '../text/field-context.ts';
+import { type Decisions, explainIgnored, type FieldContext } from '../text/field-context.ts';
 import { FieldError } from '../text/field-text.ts';
-import { decimalMark } from '../text/number-field.ts';
+import { takesPoint } from '../text/number-field.ts';
 import { cellParser } from './cells.ts';
 import type { CsvOptions } from './options.ts';
 import type { CsvSplitter } from './splitter.ts';
@@ -75,7 +75,7 @@ export function fastRecords(
 ): FastRecords | undefined {
   const kernel = sharedKernel('CSV', context.notice);
   if (kernel === undefined) return undefined;
-  const { quote = '', nullLiteral, spelling } = options;
+  const { quote = '', nullLiteral } = options;
   const literal = Buffer.from(nullLiteral ?? '');
   const selected = selectionOf(columns).fields;
   const nodes: Node[] = [];
@@ -86,9 +86,8 @@ export function fastRecords(
   root.parts = fields.map(({ name, type }, i) => (selected.has(i) ? nodeOf(type, name) : undefined));
   const misfits = new HeldMisfits(context);
   const parsers = nodes.map(({ index, type, path }) => index > 0 && cellParser(type, options, misfits.context, path));
-  const takesPoint = ({ type, path }: Node) =>
-    (type.kind === 'DECIMAL' || isApproximate(type)) &&
-    (spelling.decimalSeparator ?? context.reading.decided[decisionKey(decimalMark.option, path)]) === '.';
+  const hasPoint = ({ type, path }: Node) =>
+    (type.kind === 'DECIMAL' || isApproximate(type)) && takesPoint(path, context);
 
   return ({ delimiter, cells, width, quotesKeepValues }, input) => {
     const read = root.parts.flatMap((node, field) => (node && cells[field] >= 0 ? { node, cell: cells[field] } : []));
@@ -100,7 +99,7 @@ export function fastRecords(
     let described: Decisions | undefined;
     const describeCells = () => {
       described = context.reading.decided;
-      for (const { node, cell } of read) kernel.exports.describeCell(cell, node.index, Number(takesPoint(node)));
+      for (const { node, cell } of read) kernel.exports.describeCell(cell, node.index, Number(hasPoint(node)));
     };
     const begin = () => {
       const [trims, nullsEmpty] = [Number(options.trimsSpaces), Number(options.emptyIsNull)];

@@ -13,6 +13,7 @@ import { addNode, type Node } from '../kernel/node-tree.ts';
 import { type Selection, selectionOf } from '../selection.ts';
 import type { Chunk } from '../text/chunk.ts';
 import type { Path } from '../text/field-context.ts';
+import { takesPoint } from '../text/number-field.ts';
 import { type ConversionContext, jsonConverter } from './convert.ts';
 
 /** Reads records and counts their lines. It gives the offset of the first thing that it leaves to the general path. */
@@ -88,7 +89,7 @@ class RecordPlan {
   }
 }
 
-/** Reads one well-formed value as the general path does, such as a number in quotes. */
+/** Reads one well-formed value as the general path does, such as a number with thousands marks. */
 function valueReader({ type, path }: Node, context: ConversionContext): (text: string) => Value | undefined {
   const convert = jsonConverter(type, path, { ...context, ignoreField: undefined });
   return (text) => {
@@ -117,7 +118,10 @@ export function fastRecords(
       actionOf: (object: number, key: string) => plan.actionOf(object, key),
       readValue(node: Node, start: number, end: number) {
         readers[node.index] ??= valueReader(node, misfits.context);
-        return readers[node.index](chunk.decode(start, end));
+        const value = readers[node.index](chunk.decode(start, end));
+        if (node.reading.kind === layout.fractionKind)
+          kernel.exports.takePoint(node.index, Number(takesPoint(node.path, context)));
+        return value;
       },
     };
     const batch = new KernelBatch({ kernel, nodes: plan.nodes, columns, misfits }, format, { chunk, output });

@@ -36,6 +36,7 @@ import {
   slotOf,
   text,
 } from './nodes.as';
+import { hadPoint } from './numbers.as';
 import { isTime, noteCutDigits, readScalar, takeLongInteger } from './scalars.as';
 import { readString } from './text.as';
 
@@ -98,9 +99,11 @@ function readList(start: usize, node: Node, index: i32): usize {
   return at + 1;
 }
 
-function readQuotedTime(start: usize, node: Node, index: i32): usize {
-  const end = byteAt(start) === QUOTE ? readScalar(start + 1, node, index) : failed;
+/** A time, or a number in quotes. What a point in that means is for the caller to say. */
+function readQuoted(start: usize, node: Node, index: i32): usize {
+  const end = readScalar(start + 1, node, index);
   if (end === failed || byteAt(end) !== QUOTE) return failed;
+  if (node.kind === layout.fractionKind && hadPoint && !node.takesPoint) return failed;
   noteCutDigits(node, index, start + 1, end);
   return end + 1;
 }
@@ -111,7 +114,10 @@ function readUnusual(start: usize, node: Node, index: i32): usize {
   if (load<i32>(start) === nullWord) return start + 4;
   if (node.kind >= layout.objectKind) return failed;
   const end = passValue(start, 0);
-  if (end !== failed && !takeLongInteger(start, end, node, index)) defer(node, index, start, end);
+  const quotes = usize(byteAt(start) === QUOTE);
+  if (end === failed || takeLongInteger(start + quotes, end - quotes, node, index)) return end;
+  node.takesPoint = false;
+  defer(node, index, start, end);
   return end;
 }
 
@@ -123,7 +129,8 @@ function readValue(start: usize, node: Node, index: i32): usize {
     return end === failed ? readUnusual(start, node, index) : end;
   }
   if (kind < layout.objectKind)
-    end = isTime(node) ? readQuotedTime(start, node, index) : readScalar(start, node, index);
+    end =
+      byteAt(start) === QUOTE ? readQuoted(start, node, index) : isTime(node) ? failed : readScalar(start, node, index);
   else if (kind === layout.objectKind) end = readNode(start, node, index);
   else end = readList(start, node, index);
   if (end === failed) return readUnusual(start, node, index);

@@ -25,6 +25,7 @@ export interface KernelExports {
   describeKey(key: number, node: number, innerObject: number, weight: number): void;
   describeCsv(characters: number, trims: number, nullsEmpty: number, literalLength: number, width: number): number;
   describeCell(cell: number, node: number, takesPoint: number): void;
+  takePoint(node: number, takesPoint: number): void;
   roomForInput(bytes: number): number;
   scanJson(start: number, end: number): number;
   scanCsv(start: number, end: number, last: number): number;

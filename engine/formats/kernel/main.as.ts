@@ -18,6 +18,10 @@ export function hasWide(node: i32): bool {
   return nodeAt(node).hasWide;
 }
 
+export function takePoint(node: i32, takesPoint: bool): void {
+  nodeAt(node).takesPoint = takesPoint;
+}
+
 export function flagsAddress(node: i32): usize {
   return nodeAt(node).flags;
 }

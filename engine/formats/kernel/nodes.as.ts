@@ -24,6 +24,8 @@ export class Node {
   firstKey: usize;
   /** Whether some value has `wideFlag`. */
   hasWide: bool;
+  /** Whether a point in quotes is known to be the decimal mark. It holds until the caller next reads a value of the node. */
+  takesPoint: bool;
 }
 
 export const nodeBytes: usize = (offsetof<Node>() + 15) & ~15;
@@ -168,7 +170,9 @@ export function endRecord(isRead: bool): bool {
   deferredCount = 0;
   if (isRead && (count === 0 || readDeferred(deferred, count, lineCount))) return true;
   root.count--;
-  for (let node = nodeAfter(root); changetype<usize>(node) < root.end; node = nodeAfter(node))
+  for (let node = nodeAfter(root); changetype<usize>(node) < root.end; node = nodeAfter(node)) {
     if (node.owner === root) setFlags(node, root.count, 0);
+    node.takesPoint = false;
+  }
   return false;
 }

@@ -1,4 +1,5 @@
 import type { Convention, Readings } from './conventions.ts';
+import { decisionKey, type FieldContext, type Path } from './field-context.ts';
 
 type Mark = '.' | ',';
 
@@ -26,6 +27,11 @@ export const decimalMark: Convention<Mark, string> = {
   describe: (mark) => `a decimal ${mark === '.' ? 'point' : 'comma'}`,
   show: String,
 };
+
+/** Whether a column's numbers are by now read with a decimal point. */
+export function takesPoint(path: Path, { spelling, reading }: FieldContext): boolean {
+  return (spelling.decimalSeparator ?? reading.decided[decisionKey(decimalMark.option, path)]) === '.';
+}
 
 /** Flink reads no mark in an integer. Between semicolons, though, a point before three digits marks thousands. */
 export const wholeNumberMark: Convention<Mark, string> = {
