@@ -39,6 +39,7 @@ const windows = (kind, sizes) =>
 
 test.each([
   "SELECT s, items, 10 / v, UPPER(s), CONCAT(UPPER(s), tags[1]) FROM t WHERE s <> 'p' OR m['p'] > 3",
+  'SELECT k * k, k - 1, -x * 0, CAST(v AS DECIMAL(30, 20)), CAST(ts AS DATE), CAST(ts AS TIMESTAMP(6)) FROM t',
   'SELECT tags[v], tags[k], m[s], items[2], items[1].sku, tags IS NULL, s IS NOT NULL, m[s] IS NULL FROM t',
   "SELECT JSON_VALUE(doc, '$.a'), JSON_QUERY(doc, 'lax $.b'), JSON_EXISTS(s, '$'), JSON_VALUE(doc, '$.b[1]') FROM t",
   "SELECT JSON_VALUE(doc, '$.a' RETURNING INT ERROR ON ERROR), JSON_QUERY(doc, '$.b[*]') FROM t WHERE v > 0",

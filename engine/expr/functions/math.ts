@@ -53,7 +53,15 @@ function roundedType([{ type }, places]: readonly Expression[]): DataType {
 /** More than any DECIMAL or double has. */
 const digitsMax = 700;
 
-function toPlaces(name: string, help: string, divide: (a: Integer, b: Integer) => Integer): FunctionEntry {
+/** Below this size, a scaled double and its scaled spelling differ by far less than the margin. */
+const [scaledMax, scaledMargin] = [1e12, 1e-3];
+
+function toPlaces(
+  name: string,
+  help: string,
+  divide: (a: Integer, b: Integer) => Integer,
+  wholeOf: (x: number) => number,
+): FunctionEntry {
   const drop = (unscaled: Integer, digits: number) => (digits > digitsMax ? 0 : divide(unscaled, powerOfTen(digits)));
   const roundExact = (unscaled: Integer, scale: number, places: number, resultScale: number) => {
     if (places >= scale) return unscaled;
@@ -62,6 +70,10 @@ function toPlaces(name: string, help: string, divide: (a: Integer, b: Integer) =
   };
   // As in Java, a double is rounded by its shortest decimal spelling, so 1.005 goes up to 1.01.
   const roundDouble = (value: number, places = 0) => {
+    const unit = places >= 0 && places <= 15 ? (powerOfTen(places) as number) : Number.NaN;
+    const scaled = value * unit;
+    if (Math.abs(scaled) < scaledMax && wholeOf(scaled - scaledMargin) === wholeOf(scaled + scaledMargin))
+      return wholeOf(scaled) / unit + 0;
     const exact = parseExact(String(value));
     if (exact === undefined || places >= exact.scale) return value + 0;
     return Number(`${drop(exact.unscaled, exact.scale - places)}e${-places}`);
@@ -119,8 +131,8 @@ export const mathFunctions: readonly FunctionEntry[] = [
   }),
   toWhole('FLOOR', 'Rounds down to a whole number, or to the start of a unit of time. Weeks start on Sunday.'),
   toWhole('CEIL', 'Rounds up to a whole number, or to the start of a unit of time.', ['CEILING']),
-  toPlaces('ROUND', 'Rounds to a number of decimal places, halves away from zero.', divideRounded),
-  toPlaces('TRUNCATE', 'Cuts off the digits after a number of decimal places.', divideExact),
+  toPlaces('ROUND', 'Rounds to a number of decimal places, halves away from zero.', divideRounded, Math.round),
+  toPlaces('TRUNCATE', 'Cuts off the digits after a number of decimal places.', divideExact, Math.trunc),
   real('POWER(base DOUBLE, exponent DOUBLE)', 'The base raised to the exponent.', Math.pow),
   real('SQRT(x DOUBLE)', 'The square root.', (x) => Math.sqrt(x + 0)),
   real('EXP(x DOUBLE)', 'e raised to x.', Math.exp),
