@@ -4,14 +4,16 @@
 import { FreshetError } from '../../support/errors.ts';
 import { SourceBuilder } from '../../support/source-builder.ts';
 import { type Batch, BatchBuilder, ColumnBatch } from '../../types/batch.ts';
-import { nullColumn, ValueColumn } from '../../types/column.ts';
+import { nullColumn, type TextBytes } from '../../types/column.ts';
+import { type ColumnBuilder, columnBuilder } from '../../types/column-builders.ts';
 import { type Field, INT, STRING } from '../../types/data-type.ts';
 import { isNumeric, isString } from '../../types/kinds.ts';
 import type { Row, Value } from '../../types/value.ts';
 import type { DecodeRequest } from '../format.ts';
 import { type Selection, selectedBatch, selectionOf } from '../selection.ts';
 import { type FitContext, fitContext, textFit } from '../typed/fit.ts';
-import { TextInPlace, textBytesOf } from '../typed/text-in-place.ts';
+import { TextInPlace } from '../typed/text-in-place.ts';
+import { ifPresent, inlineDeclarations, inlineReads, passBytes, readDigits, throughInput } from './inline-reads.ts';
 import { AvroInput, fixedSizes, TruncatedError } from './input.ts';
 import { readerOf, rowReaderBy, type WantedField, wantedFields } from './readers.ts';
 import { logicalTypeOf } from './scalars.ts';
@@ -41,6 +43,8 @@ function presenceCode(stored: AvroType): string {
   return `(input.buffer[input.at] === ${2 * index} ? (input.at++, true) : input.index(${stored.parts.length}) === ${index})`;
 }
 
+const isDecimal = (stored: AvroType, { type }: Field) => logicalTypeOf(stored)?.kind === 'DECIMAL' && isNumeric(type);
+
 /** An expression that reads one value from `input`. */
 function valueCode(code: SourceBuilder, stored: AvroType, column: Field, context: FitContext, selection?: Selection) {
   const { kind } = stored;
@@ -56,9 +60,12 @@ function valueCode(code: SourceBuilder, stored: AvroType, column: Field, context
     return call(itemsReader(stored, { name, type: type.element }, context));
   if (kind === 'map' && (type.kind === 'MAP' || type.kind === 'MULTISET'))
     return call(itemsReader(stored, { name, type: type.kind === 'MAP' ? type.value : INT }, context));
-  const isDecimal = logicalTypeOf(stored)?.kind === 'DECIMAL' && isNumeric(type);
   const digits = `input.unscaled(${kind === 'fixed' ? Number(stored.definition.size) : ''})`;
-  const datum = isDecimal ? digits : primitives.has(kind) ? `input.${kind}()` : call(datumReader(stored));
+  const datum = isDecimal(stored, column)
+    ? digits
+    : primitives.has(kind)
+      ? `input.${kind}()`
+      : call(datumReader(stored));
   return `${code.constant(readerOf(stored, column, context, selection))}(${datum})`;
 }
 
@@ -76,18 +83,25 @@ function skipCode(code: SourceBuilder, stored: AvroType): string {
   return kind in fixedSizes ? `input.take(${fixedSizes[kind]});` : `input.skip(${code.constant(stored)});`;
 }
 
-/** Statements that read a record. `readCode` gives those for the field that fills a column. */
+interface FieldCode {
+  /** The variable that holds the reader's place. */
+  readonly at: string;
+  /** For the field that fills a column. */
+  read(wanted: WantedField, index: number): string;
+  skip(stored: AvroType): string;
+}
+
+/** Statements that read a record. */
 function fieldsCode(
-  code: SourceBuilder,
   record: AvroType,
   wanted: readonly (WantedField | undefined)[],
-  readCode: (wanted: WantedField, index: number) => string,
+  { at, read, skip }: FieldCode,
 ): string {
   const statements = record.fields.map((field) => {
-    const reads = wanted.flatMap((one, index) => (one?.field === field ? readCode(one, index) : []));
+    const reads = wanted.flatMap((one, index) => (one?.field === field ? read(one, index) : []));
     // One field may stand for several columns, through its aliases.
-    if (reads.length > 1) return `{ const start = input.at; ${reads.join('input.at = start;')} }`;
-    return reads[0] ?? skipCode(code, field.type);
+    if (reads.length > 1) return `{ const start = ${at}; ${reads.join(`${at} = start;`)} }`;
+    return reads[0] ?? skip(field.type);
   });
   return statements.join('\n');
 }
@@ -109,14 +123,18 @@ function recordReader(record: AvroType, row: Field, context: FitContext, selecti
   const code = new SourceBuilder();
   const wanted = wantedFields(record, row, context, selection);
   const values = wanted.map(() => 'null');
-  const statements = fieldsCode(code, record, wanted, ({ field, column, selection: parts }, index) => {
-    values[index] = code.variable();
-    return `${values[index]} = ${valueCode(code, field.type, column, context, parts)};`;
+  const statements = fieldsCode(record, wanted, {
+    at: 'input.at',
+    read({ field, column, selection: parts }, index) {
+      values[index] = code.variable();
+      return `${values[index]} = ${valueCode(code, field.type, column, context, parts)};`;
+    },
+    skip: (stored) => skipCode(code, stored),
   });
   return code.build('input', `${statements}\nreturn [${values.join(', ')}];`);
 }
 
-/** Collects the records of one block. */
+/** Collects the records of some blocks. */
 export interface BlockOutput {
   /** Gives false for a record that is null as a whole. A FreshetError is for one that does not fit the table. */
   read(input: AvroInput): boolean;
@@ -136,47 +154,68 @@ function rowBlocks(read: (input: AvroInput) => Row | null): () => BlockOutput {
   return () => output;
 }
 
+/** The type itself, or its only branch beside null. */
+function soleBranchOf(stored: AvroType): AvroType | undefined {
+  const branches = branchesOf(stored);
+  return branches.length === 1 ? branches[0] : undefined;
+}
+
+const isText = ({ field, column }: WantedField) => isString(column.type) && soleBranchOf(field.type)?.kind === 'string';
+
+/** Reads a record's fields into the row `index` of the `targets`. */
+function columnsCode(code: SourceBuilder, context: FitContext): FieldCode {
+  return {
+    at: 'at',
+    read(wanted, index) {
+      const { field, column, selection } = wanted;
+      const set = (value: string) => `targets[${index}].set(index, ${value});`;
+      if (isText(wanted)) return ifPresent(field.type, passBytes + set('datum, at'));
+      const branch = soleBranchOf(field.type);
+      const read =
+        branch && (branch.kind === 'bytes' && isDecimal(branch, column) ? readDigits : inlineReads[branch.kind]);
+      if (!branch || !read) return throughInput(set(valueCode(code, field.type, column, context, selection)));
+      const convert = code.constant(readerOf(branch, column, context));
+      return ifPresent(field.type, read + set(`${convert}(datum)`), set('null'));
+    },
+    skip(stored) {
+      const kind = soleBranchOf(stored)?.kind ?? 'union';
+      const pass = kind === 'string' || kind === 'bytes' ? passBytes : inlineReads[kind === 'int' ? 'long' : kind];
+      return pass ? ifPresent(stored, pass) : throughInput(skipCode(code, stored));
+    },
+  };
+}
+
 /** Reads the blocks of a file into columns, in which text stays as bytes. */
 export function blockReader(
   stored: AvroType,
   fields: readonly Field[],
   request: DecodeRequest,
-): (block: { readonly count: number; readonly data: Buffer }) => BlockOutput {
+): (block: { readonly count: number; readonly bytes: TextBytes }) => BlockOutput {
   const [record, ...others] = branchesOf(stored);
   if (record?.kind !== 'record' || others.length > 0) return rowBlocks(binaryRowReader(stored, fields, request));
   const code = new SourceBuilder();
   const context = fitContext(request.listener, 'UTC');
   const row: Field = { name: '', type: { kind: 'ROW', fields, nullable: true } };
   const wanted = wantedFields(record, row, context, selectionOf(request.columns));
-  const isText = ({ field, column }: WantedField) =>
-    isString(column.type) &&
-    branchesOf(field.type)
-      .map(({ kind }) => kind)
-      .join() === 'string';
-  const statements = fieldsCode(code, record, wanted, (one, index) =>
-    isText(one)
-      ? `if (${presenceCode(one.field.type)}) targets[${index}].set(index, input.take(input.long()), input.at);`
-      : `targets[${index}][index] = ${valueCode(code, one.field.type, one.column, context, one.selection)};`,
-  );
-  type Target = TextInPlace | Value[] | undefined;
+  const statements = fieldsCode(record, wanted, columnsCode(code, context));
+  type Target = TextInPlace | ColumnBuilder | undefined;
   const read = code.build<(input: AvroInput, targets: readonly Target[], index: number) => boolean>(
     'input, targets, index',
-    `if (!(${presenceCode(stored)})) return false;\n${statements}\nreturn true;`,
+    `if (!(${presenceCode(stored)})) return false;
+    ${inlineDeclarations}
+    ${statements}
+    input.at = at;
+    return true;`,
   );
   const readDamaged = wanted.map((one) => one && isText(one) && textFit(one.column, context));
 
-  return ({ count, data }) => {
-    const bytes = readDamaged.some(Boolean) ? textBytesOf(data) : undefined;
-    // A record with text takes a byte at least, whatever a damaged count says.
-    const capacity = Math.max(0, Math.min(count, data.length));
-    const targets = readDamaged.map(
-      (fit): Target =>
-        fit && bytes
-          ? new TextInPlace(bytes, capacity, fit)
-          : fit === undefined
-            ? undefined
-            : new Array<Value>(capacity).fill(null),
-    );
+  return ({ count, bytes }) => {
+    // A record with a value that is not NULL takes a byte at least, whatever a damaged count says.
+    const capacity = Math.min(count, bytes.buffer.length);
+    const targets = wanted.map((one, index): Target => {
+      const fit = readDamaged[index];
+      return fit ? new TextInPlace(bytes, capacity, fit) : one && columnBuilder(one.column.type, capacity);
+    });
     let size = 0;
     return {
       read(input) {
@@ -191,9 +230,7 @@ export function blockReader(
         }
       },
       take() {
-        const columns = targets.map((target) =>
-          target instanceof TextInPlace ? target.column() : target ? new ValueColumn(target) : nullColumn,
-        );
+        const columns = targets.map((target) => target?.column() ?? nullColumn);
         return selectedBatch(new ColumnBatch(columns, size), request.columns);
       },
     };

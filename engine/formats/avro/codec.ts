@@ -3,6 +3,7 @@ import { ByteWriter } from '../../state/encoding/bytes.ts';
 import { bufferOf, contentOfPieces, ownBytes } from '../../support/bytes.ts';
 import { FreshetError, messageOf } from '../../support/errors.ts';
 import { type BatchBuilder, sizeOf } from '../../types/batch.ts';
+import { TextBytes } from '../../types/column.ts';
 import type { DataType, Field } from '../../types/data-type.ts';
 import { partsOf } from '../../types/kinds.ts';
 import type { Row } from '../../types/value.ts';
@@ -55,9 +56,11 @@ async function* readFile(file: InputFile, from: FilePosition, fields: readonly F
     const outputFor = blockReader(stored, fields, request);
     if (from.offset > header.length) await container.seek(from.offset);
     for (let blocks = await container.batch(header); blocks.length > 0; blocks = await container.batch(header)) {
-      const data = blocks.length === 1 ? blocks[0].data : Buffer.concat(blocks.map((block) => block.data));
+      const length = blocks.reduce((sum, { data }) => sum + data.length, 0);
+      const parts = blocks.map(({ data }) => data);
+      const bytes = new TextBytes(Buffer.concat(parts, length + TextBytes.padding));
       const count = blocks.reduce((sum, block) => sum + Math.max(0, block.count), 0);
-      const [input, output] = [new AvroInput(data), outputFor({ count, data })];
+      const [input, output] = [new AvroInput(bytes.buffer.subarray(0, length)), outputFor({ count, bytes })];
       for (const block of blocks) readBlock(block, input, output);
       yield { batch: output.take(), position: { offset: container.offset, line } };
     }

@@ -143,7 +143,7 @@ export class ContainerReader {
     for (let length = this.#pending.length; length < wanted; length += pieces[pieces.length - 1].length) {
       const { done, value } = await this.#pieces.next().catch((cause) => Promise.reject(new InputFailure(cause)));
       if (done) break;
-      pieces.push(Buffer.from(value));
+      pieces.push(value);
     }
     if (pieces.length > 1) this.#pending = Buffer.concat(pieces);
     return this.#pending.length > 0;

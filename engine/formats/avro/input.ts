@@ -81,14 +81,14 @@ export class AvroInput {
   }
 
   float(): number {
-    return this.#numbers().getFloat32(this.take(4), true);
+    return this.view.getFloat32(this.take(4), true);
   }
 
   double(): number {
-    return this.#numbers().getFloat64(this.take(8), true);
+    return this.view.getFloat64(this.take(8), true);
   }
 
-  #numbers(): DataView {
+  get view(): DataView {
     this.#view ??= new DataView(this.buffer.buffer, this.buffer.byteOffset, this.buffer.length);
     return this.#view;
   }
