@@ -76,15 +76,19 @@ export class OrderTree<T> {
   /** The items from the first for which `isBefore` is false, for as long as `isWithin` is true. */
   range(isBefore: (item: T) => boolean, isWithin: (item: T) => boolean): T[] {
     const found: T[] = [];
-    function gather({ items, children }: TreeNode<T>): boolean {
+    this.walk(isBefore, (item) => isWithin(item) && found.push(item) > 0);
+    return found;
+  }
+
+  /** Visits the items from the first for which `isBefore` is false, until `visit` gives false. */
+  walk(isBefore: (item: T) => boolean, visit: (item: T, weight: number) => boolean): void {
+    function gather({ items, weights, children }: TreeNode<T>): boolean {
       for (let index = bisect(items.length, (at) => isBefore(items[at])); index < items.length; index++) {
-        if (!(children ? gather(children[index]) : isWithin(items[index]))) return false;
-        if (!children) found.push(items[index]);
+        if (!(children ? gather(children[index]) : visit(items[index], weights[index]))) return false;
       }
       return true;
     }
     gather(this.#root);
-    return found;
   }
 
   /** Gives the change of weight that there really was. Nodes that shrink are not joined, only dropped once empty. */

@@ -27,6 +27,19 @@ test.each([1, 2, 3])('many open sessions merge and close in order, across restar
   expect(emitted).toEqual(sessions);
 });
 
+test('among many sessions, one from the start of time keeps its bounds', async () => {
+  const start = Number.MIN_SAFE_INTEGER;
+  const assignWindows = (_, time) => [{ start: time === 0 ? start : time, end: time + 2 }];
+  const job = await driven((input) =>
+    timed(input, 20_000)
+      .windowAll(api.windowAssigner({ name: 'from the start', merges: true, assignWindows }))
+      .process((all, { window }) => [[window.start, window.end, all.length]]),
+  );
+  await job.send([...Array.from({ length: 50 }, (_, i) => 10 * i), 2, 4].map((ts) => ({ ts })));
+  const emitted = await job.send([{ ts: 100_000 }]);
+  expect([emitted.length, ...emitted.slice(0, 2)]).toEqual([50, [start, 6, 3], [10, 12, 1]]);
+});
+
 test('an interval join tells an element that is a list from the elements of one time', async () => {
   const values = (stream) =>
     timed(stream, 1000)

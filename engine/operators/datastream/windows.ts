@@ -7,7 +7,7 @@ import { endOfTime, type Key, type Row } from '../../types/value.ts';
 import type { Operator, OperatorContext, RowsTaken } from '../operator.ts';
 import { type OutputRule, programRule, windowRole } from '../output-rules.ts';
 import { element, timestampOf } from './elements.ts';
-import { SessionIndex } from './sessions.ts';
+import { type Pane, Panes } from './panes.ts';
 import type { AggregateFunction } from './state-types.ts';
 import { timeOf } from './time.ts';
 import { forEachElement, rejectElement, type StepSite } from './user-operator.ts';
@@ -44,11 +44,6 @@ export interface WindowsSpec extends WindowFunctionSpec {
   readonly evictor?: Evictor;
 }
 
-interface Pane extends TimeWindow {
-  held: unknown;
-  triggerState: unknown;
-}
-
 /** The elements that an evictor leaves, in their own order. */
 function survivors(
   evictor: Evictor,
@@ -75,13 +70,12 @@ export class Windows implements Operator {
   readonly #spec: WindowsSpec;
   readonly #context: OperatorContext;
   readonly #site: StepSite;
-  readonly #panes: MapState<Pane>;
+  readonly #panes: Panes;
   readonly #timers: Record<TimeDomain, MapState<string[]>>;
   readonly #contents: Contents;
   readonly #evictable: EvictableContents | undefined;
   readonly #function: WindowFunction;
   readonly #triggerContext: TriggerContext<unknown>;
-  readonly #sessions = new SessionIndex<Pane>();
   #key: Key = null;
   #pane: Pane = { start: 0, end: 0, held: undefined, triggerState: undefined };
 
@@ -90,7 +84,7 @@ export class Windows implements Operator {
     this.#spec = spec;
     this.#context = context;
     this.#site = site;
-    this.#panes = state.map('panes');
+    this.#panes = new Panes(state, { areSessions: spec.assigner.merges === true });
     this.#timers = { event: state.map('$event'), processing: state.map('$processing') };
     this.#evictable = spec.evictor && evictable(state);
     this.#contents = this.#evictable ?? (spec.aggregate ? aggregated(spec.aggregate) : listed(state, spec.keepsLast));
@@ -121,7 +115,7 @@ export class Windows implements Operator {
     const ids = assigner.merges && domain === assigner.domain ? new Set([...noted, ...this.#closingAt(timeMs)]) : noted;
     this.#timers[domain].delete(key, timeMs);
     for (const id of ids) {
-      const pane = this.#panes.get(key)?.get(id);
+      const pane = this.#panes.get(key, id);
       if (!pane) continue;
       this.#pane = pane;
       try {
@@ -142,7 +136,7 @@ export class Windows implements Operator {
     const targets = assigner.windowsOf(timeMs, row[0]).flatMap((own) => {
       const [window, merged] = assigner.merges ? this.#cover(own) : [own, []];
       if (isEventTime && this.#cleanupMs(window) <= watermarkMs) return [];
-      const known = this.#panes.get(this.#key)?.get(idOf(window));
+      const known = this.#panes.get(this.#key, idOf(window));
       return { window, merged, known, holder: known ?? this.#holderOf(merged) };
     });
     // An element that one of its windows cannot take goes into none, and joins no sessions.
@@ -171,9 +165,9 @@ export class Windows implements Operator {
 
   /** The window that covers this one and the sessions that it touches, and those sessions. */
   #cover(window: TimeWindow): [TimeWindow, Pane[]] {
-    const touched = this.#sessions.range(
-      this.#panes.get(this.#key),
-      ({ end }) => end < window.start,
+    const touched = this.#panes.sessions(
+      this.#key,
+      (end) => end < window.start,
       ({ start }) => start <= window.end,
     );
     const start = Math.min(window.start, touched[0]?.start ?? Infinity);
@@ -181,9 +175,8 @@ export class Windows implements Operator {
   }
 
   #closingAt(timeMs: number): string[] {
-    const all = this.#panes.get(this.#key);
-    const isBefore = (session: Pane) => this.#cleanupMs(session) < timeMs;
-    return this.#sessions.range(all, isBefore, (session) => this.#cleanupMs(session) <= timeMs).map(idOf);
+    const isBefore = (end: number) => this.#cleanupMs({ end }) < timeMs;
+    return this.#panes.sessions(this.#key, isBefore, (session) => this.#cleanupMs(session) <= timeMs).map(idOf);
   }
 
   /** What sessions hold together. Merging leaves each of them as it is. */
@@ -200,7 +193,7 @@ export class Windows implements Operator {
     if (merged.length > 0) {
       const states = merged.map((other) => other.triggerState).filter((one) => one !== undefined);
       trigger.onMerge?.(states, this.#triggerContext);
-      for (const other of merged) this.#forget(other);
+      for (const other of merged) this.#panes.delete(this.#key, other);
     }
     const { domain, merges } = assigner;
     if (domain && merges) this.#context.state.timers.set(domain, this.#key, this.#cleanupMs(pane));
@@ -254,28 +247,17 @@ export class Windows implements Operator {
 
   #drop(pane: Pane): void {
     this.#purge(pane);
-    this.#forget(pane);
-  }
-
-  #forget(pane: Pane): void {
-    this.#sessions.deleted(this.#panes.get(this.#key), pane);
-    this.#panes.delete(this.#key, idOf(pane));
+    this.#panes.delete(this.#key, pane);
   }
 
   /** No timer cleans up a global window, so it goes as soon as it holds nothing. */
   #store(pane: Pane): void {
     const isSpent = !this.#spec.assigner.domain && pane.held === undefined && pane.triggerState === undefined;
-    if (isSpent) {
-      this.#drop(pane);
-      return;
-    }
-    const id = idOf(pane);
-    const all = this.#spec.assigner.merges ? this.#panes.get(this.#key) : undefined;
-    if (all && !all.has(id)) this.#sessions.added(all, pane);
-    this.#panes.set(this.#key, id, pane);
+    if (isSpent) this.#drop(pane);
+    else this.#panes.store(this.#key, pane);
   }
 
-  #cleanupMs({ end }: TimeWindow): number {
+  #cleanupMs({ end }: Pick<TimeWindow, 'end'>): number {
     return Math.min(endOfTime, end - 1 + (this.#spec.assigner.domain === 'event' ? this.#spec.latenessMs : 0));
   }
 

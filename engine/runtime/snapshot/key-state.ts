@@ -1,9 +1,11 @@
 // Turns what an operator has stored under one key back into rows, as SQL would show them.
+
 import { type Accumulator, compileAggregator } from '../../expr/aggregates/aggregator.ts';
 import type { AggregateCall, Environment } from '../../expr/expression.ts';
 import { ScratchValueCounts } from '../../operators/aggregate/value-counts.ts';
 import { createOperator } from '../../operators/create.ts';
 import { elementsOf } from '../../operators/datastream/interval-join.ts';
+import { paneOf, type StoredPane } from '../../operators/datastream/panes.ts';
 import { OverCalls } from '../../operators/over/over-calls.ts';
 import type { OperatorSpec } from '../../operators/specs.ts';
 import type { FiringWindow } from '../../operators/window/firing-state.ts';
@@ -126,14 +128,17 @@ function programValues(state: KeyState): StoredItem[] {
       state.read<[unknown]>('map', `${kind}:${name}`).map(({ entry, value: [value] }) => ({ name, entry, value })),
     ),
   );
-  const builtIn = ['panes', 'elements'].flatMap((name) => state.read('map', name).map((each) => ({ name, ...each })));
+  const panes = state
+    .read<StoredPane>('map', 'panes')
+    .map(({ entry, value }) => ({ name: 'panes', entry, value: paneOf(entry as string, value) }));
+  const elements = state.read('map', 'elements').map((each) => ({ name: 'elements', ...each }));
   const joined = ['left', 'right'].flatMap((name) =>
     state.read('map', name).map(({ entry, value }) => ({ name, entry, value: elementsOf(value) })),
   );
   const latest = state
     .read<[unknown]>('value', 'latest')
     .map(({ value: [value] }) => ({ name: 'latest', entry: null, value }));
-  return [...declared, ...builtIn, ...joined, ...latest].map((each) => ({ kind: 'value', ...each }));
+  return [...declared, ...panes, ...elements, ...joined, ...latest].map((each) => ({ kind: 'value', ...each }));
 }
 
 function resultsOf(state: KeyState, env: Environment): StoredItem[] {
