@@ -27,10 +27,20 @@ export interface Load {
 const simulatedRateMax = 10_000;
 /** At 25 bytes a row, this is half of what a shard can take. */
 const eventsPerExchangeShard = 20_000;
-const warmUpMs = 70_000;
+/** Far from midnight, or a day's new folders and closing windows would be counted as if they came every few minutes. */
+export const estimateStartMs = Date.UTC(2027, 0, 31, 11, 50);
 const putUnitBytes = 25_000;
 
 const sum = (numbers: Iterable<number>) => [...numbers].reduce((total, each) => total + each, 0);
+
+/**
+ * Counting starts once the first windows of a minute have closed. It starts and ends well between two closings,
+ * so that each counts with all that follows from it. A high rate is slow to simulate, and gets a shorter run.
+ */
+export function spansAt(rate: number): { warmUpMs: number; countedMs: number } {
+  if (rate > 1000) return { warmUpMs: 105_000, countedMs: 120_000 };
+  return { warmUpMs: 165_000, countedMs: 2 * sweepMinutes * 60_000 };
+}
 
 /** All that the job has used so far. */
 export function totalsOf({ models, functions, exchange, account, resources }: SimulatedCloud): Usage {
@@ -78,7 +88,7 @@ export async function cloudUnderLoad(
   const { rate, keys, shardCount: shards, samples } = load;
   const priced = withPricedTables(graph, { isIdle: rate === 0 });
   const cloud = new SimulatedCloud({
-    world: createWorld(1),
+    world: createWorld(1, estimateStartMs),
     graph: priced,
     hasTypicalTimes: true,
     servers: () => pricedServers(countRows),
@@ -92,7 +102,7 @@ export async function cloudUnderLoad(
     const { timeZone } = graph.settings;
     if (rate > 0) feed(cloud.world, { node, send, rate, keys, timeZone, sample: samples?.get(node.table.name) });
   }
-  await cloud.runFor(warmUpMs);
+  await cloud.runFor(spansAt(rate).warmUpMs);
   // Polled sources are started by the first sweep.
   if (sourceStagesOf(cloud.topology.stages).some(({ fedBy }) => fedBy === 'reader'))
     await cloud.runFor(sweepMinutes * 60_000);
@@ -135,7 +145,7 @@ function holdingsOf(
 export async function measureUsage(graph: JobGraph, load: Load): Promise<Usage & { held: Holdings }> {
   const rate = Math.min(load.rate, simulatedRateMax);
   const scale = rate > 0 ? load.rate / rate : 1;
-  const seconds = rate > 1000 ? 120 : 2 * sweepMinutes * 60;
+  const seconds = spansAt(rate).countedMs / 1000;
   const rows = new Map<string, number>();
   const countRows: CountRows = (use, { name }, count) =>
     rows.set(`${use} ${name}`, (rows.get(`${use} ${name}`) ?? 0) + (count * scale) / seconds);

@@ -11,9 +11,9 @@ export interface World {
 
 export const simulationStartMs = Date.UTC(2027, 0, 31, 23, 50);
 
-export function createWorld(seed: number): World {
+export function createWorld(seed: number, startMs = simulationStartMs): World {
   const random = new Random(seed);
-  return { scheduler: new Scheduler(simulationStartMs), random, faults: new Faults(random) };
+  return { scheduler: new Scheduler(startMs), random, faults: new Faults(random) };
 }
 
 export const region = 'us-east-1';

@@ -10,8 +10,8 @@ const bytesOf = (item = {}) =>
     0,
   );
 
-export async function countingProxy(target: URL) {
-  const counts = { tableWrites: 0, tableReads: 0, s3Writes: 0, s3Reads: 0, queueSends: 0 };
+export async function countingProxy(target: URL, stateBucket: () => string | undefined) {
+  const counts = { tableWrites: 0, tableReads: 0, s3Writes: 0, s3Reads: 0, queueSends: 0, blobBytes: 0 };
   const sizes = new Map<string, number>();
 
   /** A write is billed by the larger of the item before and after. */
@@ -26,6 +26,7 @@ export async function countingProxy(target: URL) {
     if (service === 'S3') {
       if (method === 'PUT' || url.includes('list-type=2')) counts.s3Writes++;
       else if (method === 'GET' || method === 'HEAD') counts.s3Reads++;
+      if (method === 'PUT' && url.startsWith(`/${stateBucket()}/`)) counts.blobBytes += sent.length;
       return;
     }
     const [input, output] = [sent, answer].map((body) => JSON.parse(String(body)));

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { findJob } from '../../console/deployed/find-job.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
 import { cdk } from '../../localstack/control.ts';
-import { cloudUnderLoad, totalsOf } from '../../simulation/measure.ts';
+import { estimateStartMs, measureUsage, spansAt } from '../../simulation/measure.ts';
 import { projectRoot } from '../support/cli.ts';
 import { scratchFolder } from '../support/files.ts';
 import { kplAggregate } from '../support/kpl.ts';
@@ -13,43 +13,35 @@ import { paymentsJob } from '../support/payments.ts';
 import { countingProxy } from './counting-proxy.ts';
 import { deleteMappings, invocations } from './deployed-job.ts';
 
-const [rate, keys, warmUpMs, countedMs] = [100, 1000, 130_000, 300_000];
+const [rate, keys] = [100, 1000];
+const { warmUpMs, countedMs } = spansAt(rate);
 
-function payment() {
+function payment(eventMs: number) {
   const pick = (name: string, count: number) => `${name}-${1 + Math.floor(Math.random() * count)}`;
   const event = {
     customer: pick('customer', keys),
     transaction_type: pick('transaction_type', 3),
-    transaction_datetime: new Date(Date.now() - 1000 * Math.random()).toISOString(),
+    transaction_datetime: new Date(eventMs - 1000 * Math.random()).toISOString(),
   };
   return Buffer.from(JSON.stringify(event));
 }
 
-/** LocalStack's Kinesis slows down with each record in a shard, so a second's events go as one. */
+/**
+ * The events have the estimate's times, so that the same windows close in the same span.
+ * LocalStack's Kinesis slows down with each record in a shard, so a second's events go as one.
+ */
 async function sendFor(StreamName: string, ms: number) {
   const kinesis = await realServices().kinesis();
-  for (let atMs = Date.now(), endMs = atMs + ms; atMs < endMs; atMs += 1000) {
-    const Data = kplAggregate(Array.from({ length: rate }, payment));
+  for (let passedMs = 0, startMs = Date.now(); passedMs < ms; passedMs += 1000) {
+    const Data = kplAggregate(Array.from({ length: rate }, () => payment(estimateStartMs + passedMs)));
     await kinesis.send(new PutRecordsCommand({ StreamName, Records: [{ PartitionKey: 'key', Data }] }));
-    await setTimeout(Math.max(0, atMs + 1000 - Date.now()));
+    await setTimeout(Math.max(0, startMs + passedMs + 1000 - Date.now()));
   }
 }
 
-/** The counts of each five minutes in an hour. */
-async function simulatedCounts(graph) {
-  const cloud = await cloudUnderLoad(graph, { rate, keys });
-  const now = () => ({ ...totalsOf(cloud), queueSends: cloud.models.sqs.sentUnits });
-  const spans = [];
-  while (spans.length < 12) {
-    const before = now();
-    await cloud.runFor(countedMs);
-    spans.push(Object.fromEntries(Object.entries(now()).map(([name, total]) => [name, total - before[name]])));
-  }
-  return (name: string): number[] => spans.map((span) => span[name]);
-}
-
-test('in five minutes at 100 events a second, the main job makes the requests that its estimate counts', async () => {
-  const proxy = await countingProxy(new URL(process.env.AWS_ENDPOINT_URL));
+test('at 100 events a second, each count behind the estimate is within 10% of what the main job asks for', async () => {
+  let stateBucket: string | undefined;
+  const proxy = await countingProxy(new URL(process.env.AWS_ENDPOINT_URL), () => stateBucket);
   const environment = Object.fromEntries(
     ['DYNAMODB', 'S3', 'SQS'].map((name) => [`AWS_ENDPOINT_URL_${name}`, proxy.url]),
   );
@@ -73,27 +65,32 @@ test('in five minutes at 100 events a second, the main job makes the requests th
     '--output',
     join(folder, 'out'),
   );
-  const estimated = await simulatedCounts((await findJob({ job: 'estimate' })).plan.graph);
+  const { plan, resources } = await findJob({ job: 'estimate' });
+  stateBucket = resources.stateBucket;
+  // A function's time is no count, and LocalStack's says nothing of Lambda's.
+  const { held: _held, lambdaSeconds: _time, ...perSecond } = await measureUsage(plan.graph, { rate, keys });
 
-  const now = async () => ({
-    ...proxy.counts,
-    invocations: Object.values(await invocations('freshet-estimate')).reduce((sum, count) => sum + count),
-  });
-  const sending = sendFor('estimate', warmUpMs + countedMs + 5000);
-  await setTimeout(warmUpMs);
-  const [before] = await Promise.all([now(), setTimeout(countedMs)]);
-  const made = Object.entries(await now()).map(([name, total]) => {
-    const counts = estimated(name);
-    const mean = counts.reduce((sum, count) => sum + count) / counts.length;
-    return { name, real: total - before[name], mean, least: Math.min(...counts), most: Math.max(...counts) };
-  });
-  await sending;
-  console.table(made);
-  // Wake-ups are few, and their number swings widely. So their sends and their reads of S3 count only in the sum.
-  const sumOf = (key: string) => made.reduce((sum, count) => sum + count[key], 0);
-  const judged = [
-    ...made.filter(({ name }) => name !== 's3Reads' && name !== 'queueSends'),
-    { name: 'all', real: sumOf('real'), mean: sumOf('mean') },
-  ];
-  expect(judged.filter(({ real, mean }) => Math.abs(real - mean) > 0.1 * real)).toEqual([]);
+  async function totals() {
+    const { queueSends, ...counts } = proxy.counts;
+    const invoked = await invocations('freshet-estimate');
+    return {
+      ...counts,
+      invocations: Object.values(invoked).reduce((sum, count) => sum + count),
+      // Lambda receives and deletes for each invocation, and those calls do not pass the proxy.
+      queueRequests: queueSends + 2 * (invoked.Wake ?? 0),
+    };
+  }
+  const [before, after] = await Promise.all([
+    setTimeout(warmUpMs).then(totals),
+    setTimeout(warmUpMs + countedMs).then(totals),
+    sendFor('estimate', warmUpMs + countedMs + 5000),
+  ]);
+  // The job has no exchange, so the estimate must count nothing for one.
+  const counts = Object.entries(perSecond).map(([name, each]) => ({
+    name,
+    real: (after[name] ?? 0) - (before[name] ?? 0),
+    estimated: Math.round((each * countedMs) / 1000),
+  }));
+  console.table(counts);
+  expect(counts.filter(({ real, estimated }) => !(Math.abs(real - estimated) <= 0.1 * real))).toEqual([]);
 }, 1_500_000);

@@ -8,12 +8,14 @@ const inputs = {
   'a wake-up of long ago': { records: [], messages: [{ kind: 'wake', dueMs: 1 }], sentMs: 0 },
   'an early wake-up': { records: [], messages: [{ kind: 'wake', dueMs: 1 }] },
   'its wake-up': { records: [], messages: [{ kind: 'wake', dueMs: 500_000 }] },
+  'frames and a wake-up': { records: [], messages: [{ kind: 'frame' }, { kind: 'wake', dueMs: 1 }] },
   'a forced step': { records: [], messages: [{ kind: 'nudge' }] },
 };
 const heads = {
   new: { kind: 'new' },
-  running: { kind: 'running', hasBacklog: false },
-  behind: { kind: 'running', hasBacklog: true },
+  running: { kind: 'running', hasBacklog: false, wakeMs: 500_000 },
+  resting: { kind: 'running', hasBacklog: false, wakeMs: null },
+  behind: { kind: 'running', hasBacklog: true, wakeMs: null },
   stalled: { kind: 'stalled', hasBacklog: false, stall: { retryMs: 500_000, reason: 'down' } },
   frozen: { kind: 'frozen', pauseId: 7 },
 };
@@ -38,6 +40,13 @@ test.each([
   ['running', 'frames of long ago', { ...keyed, nowMs: 600_000 }, 'run'],
   ['running', 'frames of long ago', { ...keyed, nowMs: 600_001 }, 'park'],
   ['running', 'a wake-up of long ago', { ...keyed, nowMs: 900_000 }, 'run'],
+  ['running', 'its wake-up', {}, 'run'],
+  ['running', 'an early wake-up', {}, 'drop'],
+  ['running', 'an early wake-up', { unpublishedSinceMs: 190_000 }, 'run'],
+  ['resting', 'its wake-up', {}, 'drop'],
+  ['resting', 'frames and a wake-up', keyed, 'run'],
+  ['resting', 'a forced step', {}, 'run'],
+  ['behind', 'its wake-up', {}, 'run'],
 ])('a %s head with %s and %j: %s', (head, input, facts, expected) => {
   const { decision, dependsOnRecord } = decideStep({
     head: heads[head],

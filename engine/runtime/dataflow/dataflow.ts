@@ -69,7 +69,11 @@ export class Dataflow {
 
   /** The time on the clock at which there is next something to do, or Infinity. */
   get dueMs(): number {
-    return Math.min(this.sinksDueMs, ...[...this.#built.values()].map(({ vertex }) => vertex.dueMs));
+    return Math.min(this.sinksDueMs, this.operatorsDueMs);
+  }
+
+  get operatorsDueMs(): number {
+    return Math.min(...[...this.#built.values()].map(({ vertex }) => vertex.dueMs));
   }
 
   get sinksDueMs(): number {

@@ -14,7 +14,7 @@ import { type Progress, unfreeze } from './progress.ts';
 import { type Published, Publisher } from './publisher.ts';
 import { noInput, type StepContext, type StepInput } from './stage-input.ts';
 import { decideStep, headStateOf, type StepDecision } from './step-decision.ts';
-import { arm, hasCome, nextStall } from './wake-ups.ts';
+import { afterNextBatch, arm, hasCome, nextStall } from './wake-ups.ts';
 
 /** Attempts that fail though nobody else has committed, or once the time is up. */
 const racesMax = 8;
@@ -24,6 +24,8 @@ const backOffMsMax = 2000;
 const leasePollMs = { first: 250, firstIfShared: 40, max: 4000 };
 /** How long that invocation is waited for before the input is put off. */
 const leaseWaitMs = 1500;
+/** A busy shard brings a batch within the job's latency. The rest is for a slow poll and for the step. */
+const latenciesPerBatchMax = 1.5;
 
 /** One partition of a deployed job, and its step: read the head, publish what is left, run, commit, publish. */
 export class Partition {
@@ -227,7 +229,7 @@ export class Partition {
     });
     const more = isUnfed || dataflow.hasBacklog;
     const frames = resultPartitions.takeFrames(dataflow, children);
-    const wakeMs = arm(progress, Math.min(stageInput.plan(context), more ? nowMs : dataflow.dueMs), nowMs);
+    const wakeMs = arm(progress, Math.min(stageInput.plan(context), more ? nowMs : this.#dueMs(open, context)), nowMs);
     const outbound = [...frames, ...context.outbound, ...(wakeMs === undefined ? [] : [this.#wakeUp(wakeMs)])];
     progress.stall = null;
 
@@ -237,6 +239,14 @@ export class Partition {
     if (!more && stageInput.hasTaken?.(input) === false)
       throw new InputRefusedError("A shard's records wait until its parent shards have been read to their end.");
     return more;
+  }
+
+  /** Timers keep their time. So do the sinks of a job with several partitions, whose writers should finish together. */
+  #dueMs({ dataflow, progress }: OpenPartition, { input, nowMs }: StepContext): number {
+    const batchGapMsMax = latenciesPerBatchMax * this.#deployment.connections.settings.latencyMs;
+    const isBusy = this.#isShared && input.records.length > 0 && nowMs - this.#journal.clockMs < batchGapMsMax;
+    if (!isBusy) return dataflow.dueMs;
+    return Math.min(dataflow.operatorsDueMs, afterNextBatch(dataflow.sinksDueMs, progress, nowMs, batchGapMsMax));
   }
 
   /** If another invocation is publishing, this waits a moment for it. Records cannot be put off, so they wait while time lasts. */
@@ -252,7 +262,7 @@ export class Partition {
       this.#lookedMs = services.nowMs();
       await this.#journal.refresh();
       if ((await this.#decide(input)).kind === 'drop')
-        throw new CommitUncertainError('The partition has been frozen meanwhile');
+        throw new CommitUncertainError('The input is no longer needed');
     }
   }
 

@@ -8,7 +8,7 @@ export type HeadState =
   /** Nothing has been committed yet. */
   | { readonly kind: 'new' }
   /** With a backlog, some input was committed before the operators had taken it. */
-  | { readonly kind: 'running'; readonly hasBacklog: boolean }
+  | { readonly kind: 'running'; readonly hasBacklog: boolean; readonly wakeMs: number | null }
   /** The last attempt failed, and the next is not due before `stall.retryMs`. */
   | { readonly kind: 'stalled'; readonly hasBacklog: boolean; readonly stall: Stall }
   /** It was stopped for a pause or an upgrade, which may be over by now. */
@@ -18,7 +18,10 @@ export type StepDecision =
   | { readonly kind: 'run' }
   /** Commit the input without running it. */
   | { readonly kind: 'park'; readonly reason: string }
-  /** A frozen partition has applied all its frames, and makes its requests and wake-ups anew when it resumes. */
+  /**
+   * A frozen partition has applied all its frames, and makes its requests and wake-ups anew when it resumes.
+   * A running one drops a wake-up whose work another step has done.
+   */
   | { readonly kind: 'drop' }
   /** Records must be delivered again. */
   | { readonly kind: 'refuse' };
@@ -52,7 +55,8 @@ export function headStateOf(progress: Progress | undefined): HeadState {
   if (!progress) return { kind: 'new' };
   if (progress.frozenBy !== null) return { kind: 'frozen', pauseId: progress.frozenBy };
   const hasBacklog = progress.unfinished !== undefined;
-  return progress.stall ? { kind: 'stalled', hasBacklog, stall: progress.stall } : { kind: 'running', hasBacklog };
+  const { stall, wakeMs } = progress;
+  return stall ? { kind: 'stalled', hasBacklog, stall } : { kind: 'running', hasBacklog, wakeMs };
 }
 
 /** Whether a pause could apply to this step. For any other step, the job's record need not be read. */
@@ -74,13 +78,22 @@ function isPaused({ head, isKeyed, pauseId }: StepFacts): boolean {
   return pauseId !== undefined && (!isKeyed || (head.kind === 'frozen' && head.pauseId === pauseId));
 }
 
+/** A commit that leaves any work arms a wake-up for it. So the head alone shows that there is none, and no state is read. */
+function isSuperseded({ head, input, nowMs, unpublishedSinceMs }: StepFacts): boolean {
+  if (head.kind !== 'running' || head.hasBacklog || unpublishedSinceMs !== undefined) return false;
+  const hasOnlyWakeUps = input.messages.length > 0 && input.messages.every(({ kind }) => kind === 'wake');
+  return hasOnlyWakeUps && (head.wakeMs === null || !hasCome(head.wakeMs, input, nowMs));
+}
+
 /**
  * An invocation that dies has its batch delivered again, and on the exchange that holds up every partition of the shard.
  * So frames never try what is known to fail. They are parked, and a wake-up tries it.
  */
-function runOrPark({ head, input, nowMs, unpublishedSinceMs, failure }: StepFacts): StepDecision {
+function decideUnpaused(facts: StepFacts): StepDecision {
+  const { head, input, nowMs, unpublishedSinceMs, failure } = facts;
   if (failure !== undefined) return { kind: 'park', reason: failure };
   if (input.records.length > 0 || input.messages.some(({ kind }) => kind === 'nudge')) return { kind: 'run' };
+  if (isSuperseded(facts)) return { kind: 'drop' };
   const hasOnlyFrames = input.messages.every(({ kind }) => kind === 'frame');
   if (head.kind === 'stalled' && (hasOnlyFrames || !hasCome(head.stall.retryMs, input, nowMs)))
     return { kind: 'park', reason: head.stall.reason };
@@ -93,6 +106,6 @@ function runOrPark({ head, input, nowMs, unpublishedSinceMs, failure }: StepFact
 /** With `dependsOnRecord`, the decision holds only if the job's record is found unchanged after the head was read. */
 export function decideStep(facts: StepFacts): { decision: StepDecision; dependsOnRecord: boolean } {
   const dependsOnRecord = mayBePaused(facts);
-  if (!dependsOnRecord || !isPaused(facts)) return { decision: runOrPark(facts), dependsOnRecord };
+  if (!dependsOnRecord || !isPaused(facts)) return { decision: decideUnpaused(facts), dependsOnRecord };
   return { decision: { kind: facts.input.records.length > 0 ? 'refuse' : 'drop' }, dependsOnRecord };
 }

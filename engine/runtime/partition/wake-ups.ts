@@ -24,6 +24,17 @@ export function arm(progress: Progress, dueMs: number, nowMs: number): number | 
   return wakeMs;
 }
 
+/**
+ * When to wake a partition whose batches keep coming, for what its sinks have due. A batch's step does that anyway,
+ * and has the state in memory, which a wake-up would have to read. So the wake-up comes only after that step,
+ * unless this would add over a third to the sinks' wait.
+ */
+export function afterNextBatch(dueMs: number, { wakeMs }: Progress, nowMs: number, batchGapMsMax: number): number {
+  const latestMs = dueMs + batchGapMsMax;
+  const isArmed = wakeMs !== null && nowMs < wakeMs && wakeMs <= latestMs;
+  return isArmed || dueMs - nowMs >= 3 * batchGapMsMax ? latestMs : dueMs;
+}
+
 /** The longer a partition has been stalled, the less often it tries again. */
 export function nextStall({ stall: last, input }: Progress, reason: string, nowMs: number): Stall {
   const gapMsMax = input.kind === 'reader' ? polledRetryMsMax : retryMsMax;
