@@ -81,7 +81,7 @@ function measureBundle(folder: string, resources: unknown) {
   const tables = graph.nodes.flatMap((node) => ('table' in node ? [node.table] : []));
   bundleFunctions(folder, tables, { program: undefined, modules: new Map() });
   writeFileSync(join(folder, 'plan.bin'), encodeValueEnvelope({ graph, script, options: {} }));
-  const bundle = join(folder, 'index.mjs');
+  const bundle = join(folder, 'job.mjs');
   const env = {
     [resourcesVariable]: JSON.stringify(resources),
     AWS_EC2_METADATA_DISABLED: 'true',

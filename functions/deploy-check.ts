@@ -1,7 +1,6 @@
 // Answers the custom resource that makes a deploy wait for its job. It succeeds once the deployed plan is in force.
 import { createHash } from 'node:crypto';
 import { SendMessageBatchCommand } from '@aws-sdk/client-sqs';
-import type { CloudFormationCustomResourceEvent } from 'aws-lambda';
 import { deployCheckMinutes } from '../engine/deployment/mapping-settings.ts';
 import { revise } from '../engine/runtime/checkpoint/job-record.ts';
 import { unreachableTables } from '../engine/runtime/control/check-tables.ts';
@@ -10,11 +9,8 @@ import type { Deployment } from '../engine/runtime/partition/deployment.ts';
 import { planHash } from '../engine/runtime/snapshot/changes.ts';
 import { awaitedBy } from '../engine/runtime/status/awaited.ts';
 import { explainError, FreshetError, messageOf } from '../engine/support/errors.ts';
-import { fetchWithRetry } from '../engine/support/http.ts';
 import type { AwsEnvironment } from './aws-deployment.ts';
-
-/** An invocation is too short for an upgrade, so the request goes on through the wake-up queue. */
-export type DeployRequest = CloudFormationCustomResourceEvent & { readonly startedMs?: number };
+import { accessMsMax, type DeployRequest, isDeployRequest, respond } from './custom-resource.ts';
 
 export interface DeployCheckOptions {
   readonly environment: AwsEnvironment;
@@ -26,17 +22,13 @@ export interface DeployCheckOptions {
 /** `toleratedMs` is how long the reason may last before it fails the deploy. */
 type Verdict = { readonly reason: string; readonly toleratedMs: number } | undefined;
 
-/** A role's new grants take some seconds to hold everywhere. */
-export const accessMsMax = 20_000;
 const retrySeconds = 2;
-/** CloudFormation takes an answer of at most 4 KB. */
-const reasonLengthMax = 1000;
 
 /** The queue's other messages are in base64. */
 export function deployRequestIn(body: string): DeployRequest | undefined {
   try {
-    const request: Partial<DeployRequest> | undefined = body.startsWith('{') ? JSON.parse(body) : undefined;
-    return request?.ResponseURL ? (request as DeployRequest) : undefined;
+    const request: object | undefined = body.startsWith('{') ? JSON.parse(body) : undefined;
+    return isDeployRequest(request) ? request : undefined;
   } catch {
     return undefined;
   }
@@ -82,33 +74,21 @@ export function reasonOf(error: unknown): string {
   return error instanceof FreshetError ? explainError(error) : messageOf(error);
 }
 
-export async function respond(
+/** Hands the request to the wake function, after a delay. */
+export async function goOnLater(
   request: DeployRequest,
-  { failure, id, data }: { failure?: string; id?: string; data?: object },
-  { services }: AwsEnvironment,
+  DelaySeconds: number,
+  { environment, queueUrl }: Pick<DeployCheckOptions, 'environment' | 'queueUrl'>,
 ): Promise<void> {
-  const { StackId, RequestId, LogicalResourceId, ResponseURL: url } = request;
-  const body = JSON.stringify({
-    Status: failure === undefined ? 'SUCCESS' : 'FAILED',
-    Reason: failure?.slice(0, reasonLengthMax),
-    PhysicalResourceId: id ?? LogicalResourceId,
-    Data: data,
-    StackId,
-    RequestId,
-    LogicalResourceId,
-  });
-  // The URL is signed for an empty content type.
-  const headers = { 'content-type': '', 'content-length': String(Buffer.byteLength(body)) };
-  await fetchWithRetry(
-    services,
-    { server: 'CloudFormation', doing: 'answer the deploy' },
-    { url, method: 'PUT', headers, body },
-  );
+  const Entries = [{ Id: 'deploy', MessageBody: JSON.stringify(request), DelaySeconds }];
+  const { Failed = [] } = await environment.sqs.send(new SendMessageBatchCommand({ QueueUrl: queueUrl, Entries }));
+  // Lambda, or the queue, delivers the request again.
+  if (Failed.length > 0) throw new Error(`Could not go on with the deploy: ${Failed[0].Code}`);
 }
 
 export async function checkDeploy(request: DeployRequest, options: DeployCheckOptions): Promise<void> {
-  const { environment, queueUrl } = options;
-  const { services, sqs, log } = environment;
+  const { environment } = options;
+  const { services, log } = environment;
   if (request.RequestType === 'Delete') return respond(request, {}, environment);
   const { startedMs = services.nowMs() } = request;
   const verdict = await judge(request, options).catch((error) => ({
@@ -120,10 +100,5 @@ export async function checkDeploy(request: DeployRequest, options: DeployCheckOp
     if (verdict) await noteFailure(request, options).catch((error) => log(messageOf(error)));
     return respond(request, { failure: verdict?.reason }, environment);
   }
-  const Entries = [
-    { Id: 'deploy', MessageBody: JSON.stringify({ ...request, startedMs }), DelaySeconds: retrySeconds },
-  ];
-  const { Failed = [] } = await sqs.send(new SendMessageBatchCommand({ QueueUrl: queueUrl, Entries }));
-  // Lambda, or the queue, delivers the request again.
-  if (Failed.length > 0) throw new Error(`Could not go on with the deploy: ${Failed[0].Code}`);
+  await goOnLater({ ...request, startedMs }, retrySeconds, options);
 }

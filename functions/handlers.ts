@@ -11,6 +11,7 @@ import { withLastRecordWhole } from '../engine/connectors/kinesis/fan-out.ts';
 import { KinesisStream } from '../engine/connectors/kinesis/stream.ts';
 import { connectorDefinitions } from '../engine/connectors/registry.ts';
 import type { DeliveredRecords, StreamRecord } from '../engine/connectors/source.ts';
+import { firstSweep } from '../engine/deployment/alarms.ts';
 import { mappingStartType } from '../engine/deployment/mapping-start.ts';
 import { deadLetterAlarmMs } from '../engine/deployment/metrics.ts';
 import { deployedGraph, type JobResources } from '../engine/deployment/resources.ts';
@@ -21,7 +22,8 @@ import type { Stage } from '../engine/runtime/graph/stages.ts';
 import { Deployment, InputRefusedError } from '../engine/runtime/partition/deployment.ts';
 import { explainError, FreshetError, messageOf } from '../engine/support/errors.ts';
 import { type AwsEnvironment, awsDeploymentOptions, streamNameOf } from './aws-deployment.ts';
-import { checkDeploy, type DeployRequest, deployRequestIn } from './deploy-check.ts';
+import { type DeployRequest, isDeployRequest, respond } from './custom-resource.ts';
+import { checkDeploy, deployRequestIn, goOnLater } from './deploy-check.ts';
 import { KinesisRecord } from './kinesis-event.ts';
 import { fixMappingStart } from './mapping-start.ts';
 import { pushIn, readPush } from './pushed-event.ts';
@@ -35,7 +37,8 @@ export interface Handlers {
   keyed(event: KinesisStreamEvent, context: Invocation): Promise<void>;
   /** CloudFormation invokes it too, to ask whether a deploy has taken effect. */
   wake(event: SQSEvent | DeployRequest, context: Invocation): Promise<SQSBatchResponse>;
-  sweep(): Promise<void>;
+  /** CloudFormation invokes it too, before it creates an alarm that needs its data. */
+  sweep(event?: object): Promise<void>;
 }
 
 /** No new round of work starts in the second half of an invocation. */
@@ -158,8 +161,10 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
 
   async function deploy(request: DeployRequest, hasTime: () => boolean): Promise<SQSBatchResponse> {
     const open = async () => (await worker()).current();
-    const answer = request.ResourceType === mappingStartType ? fixMappingStart : checkDeploy;
-    await answer(request, { environment, queueUrl: resources.queueUrl, open, hasTime });
+    const options = { environment, queueUrl: resources.queueUrl, open, hasTime };
+    if (request.ResourceType === mappingStartType) await fixMappingStart(request, options);
+    else if (request.ResourceType === firstSweep.resourceType) await respond(request, {}, environment);
+    else await checkDeploy(request, options);
     return { batchItemFailures: [] };
   }
 
@@ -194,11 +199,18 @@ export function createHandlers(graph: JobGraph, resources: JobResources, environ
     report({ ...health, deadLetterFiles: objects.length, ...signal });
   }
 
+  /** The answer is on its way before the sweep runs. If that fails, the alarms are created all the same, and say so. */
+  async function sweepForDeploy(request: DeployRequest): Promise<void> {
+    if (request.RequestType === 'Delete') return respond(request, {}, environment);
+    await goOnLater(request, firstSweep.metricDelaySeconds, { environment, queueUrl: resources.queueUrl });
+    await sweep();
+  }
+
   return {
     source: (event, context) => explained(() => source(event, context)),
     keyed: (event, context) => explained(() => keyed(event, context)),
     wake: (event, context) =>
       explained(() => ('Records' in event ? wake(event, context) : deploy(event, timeKeeper(context)))),
-    sweep: () => explained(sweep),
+    sweep: (event) => explained(() => (isDeployRequest(event) ? sweepForDeploy(event) : sweep())),
   };
 }

@@ -1,4 +1,4 @@
-// The entry point of a job's bundle.
+// The entry point of a job's bundle, which the starter loads.
 
 import { answerTimeoutMsOf, timeoutVariable } from '../engine/deployment/mapping-settings.ts';
 import { type JobResources, requireNamesKnown, resourcesVariable } from '../engine/deployment/resources.ts';

@@ -4,7 +4,8 @@ import { sourceOf } from '../engine/connectors/registry.ts';
 import type { MappingStartProperties } from '../engine/deployment/mapping-start.ts';
 import type { Deployment } from '../engine/runtime/partition/deployment.ts';
 import { streamNameOf } from './aws-deployment.ts';
-import { accessMsMax, type DeployCheckOptions, reasonOf, respond } from './deploy-check.ts';
+import { accessMsMax, respond } from './custom-resource.ts';
+import { type DeployCheckOptions, reasonOf } from './deploy-check.ts';
 
 /** A record's time is by the stream's clock, and the job's start by another. */
 const marginMs = 60_000;

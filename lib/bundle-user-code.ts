@@ -12,11 +12,6 @@ export interface UserFiles {
   readonly modules: ReadonlyMap<string, string>;
 }
 
-/** Source maps apply only to what is loaded after they are turned on. */
-const starter = `process.setSourceMapsEnabled(true);
-export const { source, keyed, wake, sweep } = await import('./job.mjs');
-`;
-
 function entryOf({ program, modules }: UserFiles): string {
   const quote = JSON.stringify;
   const ours = (path: string) => quote(join(packageRoot(), path));
@@ -63,5 +58,4 @@ export function bundleWithUserCode(folder: string, files: UserFiles, common: Bui
     throw buildFault(error);
   }
   nameSources(`${outfile}.map`, jobFolder);
-  writeFileSync(join(folder, 'index.mjs'), starter);
 }

@@ -29,7 +29,7 @@ function copyNamedFiles(folder: string, table: TableRef): void {
   }
 }
 
-/** Writes the functions' code into a folder, as `index.mjs`. It reads the job from `plan.bin` beside it. */
+/** Writes the functions' code into a folder. `index.mjs` loads `job.mjs`, which reads the job from `plan.bin`. */
 export function bundleFunctions(
   folder: string,
   tables: readonly TableRef[],
@@ -41,7 +41,7 @@ export function bundleFunctions(
   const options: BuildOptions = {
     absWorkingDir: packageRoot(),
     entryPoints: ['functions/lambda.ts'],
-    outfile: join(folder, 'index.mjs'),
+    outfile: join(folder, 'job.mjs'),
     bundle: true,
     minify: true,
     // The reader of MySQL's log tells its events apart by the names of their classes.
@@ -57,6 +57,14 @@ export function bundleFunctions(
     legalComments: 'eof',
     logLevel: 'error',
   };
-  if (files.program || files.modules.size > 0) bundleWithUserCode(folder, files, options);
+  const hasUserCode = Boolean(files.program) || files.modules.size > 0;
+  if (hasUserCode) bundleWithUserCode(folder, files, options);
   else buildSync(options);
+  buildSync({
+    ...options,
+    entryPoints: ['functions/starter.ts'],
+    outfile: join(folder, 'index.mjs'),
+    // Source maps apply only to what is loaded after they are turned on.
+    banner: { js: hasUserCode ? 'process.setSourceMapsEnabled(true);' : '' },
+  });
 }

@@ -1,5 +1,6 @@
-import { Duration } from 'aws-cdk-lib';
+import { CustomResource, Duration } from 'aws-cdk-lib';
 import {
+  type Alarm,
   ComparisonOperator,
   Dashboard,
   GraphWidget,
@@ -16,6 +17,7 @@ import {
   type AlarmPlan,
   alarmPeriodMinutes,
   alarmsOf,
+  firstSweep,
   lambdaStatistics,
 } from '../engine/deployment/alarms.ts';
 import { type JobGauges, jobMetrics } from '../engine/deployment/metrics.ts';
@@ -30,6 +32,8 @@ export interface JobMonitoringProps {
   readonly functions: readonly JobFunction[];
   readonly storage: JobStorage;
   readonly topology: Topology;
+  /** Absent if the deploy is to wait for nothing. */
+  readonly deployCheck: Construct | undefined;
 }
 
 const period = Duration.minutes(alarmPeriodMinutes);
@@ -46,7 +50,11 @@ export class JobMonitoring extends Construct {
   constructor(scope: Construct, id: string, props: JobMonitoringProps) {
     super(scope, id);
     this.#props = props;
-    for (const plan of alarmsOf(props.topology)) this.#addAlarm(plan);
+    const swept = this.#addFirstSweep();
+    for (const plan of alarmsOf(props.topology)) {
+      const alarm = this.#addAlarm(plan);
+      if (swept && plan.needsData) alarm.node.addDependency(swept);
+    }
     if (props.job.dashboard) this.#addDashboard();
   }
 
@@ -88,7 +96,23 @@ export class JobMonitoring extends Construct {
     });
   }
 
-  #addAlarm(plan: AlarmPlan): void {
+  /** It takes minutes, which is worth while only if an alarm would tell someone. */
+  #addFirstSweep(): Construct | undefined {
+    const { job, functions, topology, deployCheck } = this.#props;
+    if (!job.alarmTopic || !deployCheck) return undefined;
+    const [sweep] = functions.filter(({ handler }) => handler === 'sweep');
+    const swept = new CustomResource(this, 'FirstSweep', {
+      resourceType: firstSweep.resourceType,
+      serviceToken: sweep.lambda.functionArn,
+      serviceTimeout: Duration.minutes(10),
+      // Another kind of alarms reads other metrics.
+      properties: { Alarms: topology.alarms },
+    });
+    swept.node.addDependency(deployCheck);
+    return swept;
+  }
+
+  #addAlarm(plan: AlarmPlan): Alarm {
     const watched = this.#watched(plan);
     const longer = plan.periodLength && { period: Duration.minutes(plan.periodLength * alarmPeriodMinutes) };
     const alarm = (longer ? watched.with(longer) : watched).createAlarm(this, plan.id, {
@@ -100,6 +124,7 @@ export class JobMonitoring extends Construct {
     });
     const { alarmTopic } = this.#props.job;
     if (alarmTopic) alarm.addAlarmAction(new SnsAction(alarmTopic));
+    return alarm;
   }
 
   #addDashboard(): void {

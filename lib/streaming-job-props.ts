@@ -157,7 +157,7 @@ export interface StreamingJobProps {
   /** @default RetentionDays.ONE_MONTH */
   readonly logRetention?: RetentionDays;
   /**
-   * Where alarms are sent.
+   * Where alarms are sent. The deploy that creates them takes three minutes longer, to wait for their first data.
    * @default - alarms show in CloudWatch, and are sent nowhere
    */
   readonly alarmTopic?: ITopic;

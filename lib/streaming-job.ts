@@ -105,12 +105,13 @@ export class StreamingJob extends Construct implements IGrantable, IConnectable 
         securityGroups: [...new Set(functions.flatMap(({ lambda }) => lambda.connections.securityGroups))],
       });
     const { environment } = props;
-    if (resources.checksTables)
-      addDeployCheck(this, functions, { plan: this.#planAsset.assetHash, resources, environment });
+    const deployCheck = resources.checksTables
+      ? addDeployCheck(this, functions, { plan: this.#planAsset.assetHash, resources, environment })
+      : undefined;
     this.#topology = topology;
     this.#functions = functions;
     this.#storage = storage;
-    this.#monitoring = new JobMonitoring(this, 'Monitoring', { job: props, functions, storage, topology });
+    this.#monitoring = new JobMonitoring(this, 'Monitoring', { job: props, functions, storage, topology, deployCheck });
     this.stateTable = storage.table;
     this.outputBucket = storage.outputBucket;
     this.streams = Object.fromEntries(storage.streams);

@@ -16,7 +16,7 @@ import { defaultLimits, type Limits } from '../engine/runtime/partition/limits.t
 import { planHash } from '../engine/runtime/snapshot/changes.ts';
 import { dayMs } from '../engine/types/calendar.ts';
 import { type AwsEnvironment, awsDeploymentOptions } from '../functions/aws-deployment.ts';
-import type { DeployRequest } from '../functions/deploy-check.ts';
+import type { DeployRequest } from '../functions/custom-resource.ts';
 import { createHandlers } from '../functions/handlers.ts';
 import { Account, secretArn } from './account.ts';
 import { driverOf, type Remote, type Servers, withoutModules } from './drivers.ts';
@@ -183,10 +183,11 @@ export class SimulatedCloud {
     this.models.kinesis.streams.delete(exchangeName);
   }
 
-  /** Invokes the wake function as CloudFormation does for the deploy's check: again, if it fails. */
-  async requestCheck(request: DeployRequest): Promise<void> {
-    const outcome = await this.#invoke('wake', (run, context) => run.wake(request, context));
-    if (outcome === 'throttled' || !outcome.ok) this.world.scheduler.after(60_000, () => this.requestCheck(request));
+  /** Invokes a function as CloudFormation does for a custom resource: again, if it fails. */
+  async requestCheck(request: DeployRequest, handler: 'wake' | 'sweep' = 'wake'): Promise<void> {
+    const outcome = await this.#invoke<unknown>(handler, (run, context) => run[handler](request, context));
+    if (outcome === 'throttled' || !outcome.ok)
+      this.world.scheduler.after(60_000, () => this.requestCheck(request, handler));
   }
 
   async runFor(ms: number): Promise<void> {

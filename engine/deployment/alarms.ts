@@ -5,6 +5,12 @@ import { type FunctionPlan, type HandlerName, sweepMinutes, type Topology } from
 
 export const alarmPeriodMinutes = sweepMinutes;
 
+/**
+ * CloudWatch gives a new alarm no grace: one that needs data and finds none is raised at once. So a custom resource
+ * runs a sweep first, and waits. Lambda sends its metrics each minute, and a new metric can take two more to be read.
+ */
+export const firstSweep = { resourceType: 'Custom::FreshetFirstSweep', metricDelaySeconds: 180 } as const;
+
 /** How each of Lambda's metrics is taken over a period. Of a gauge, it is the maximum. */
 export const lambdaStatistics = { Errors: 'Sum', Throttles: 'Sum', IteratorAge: 'Maximum' } as const;
 

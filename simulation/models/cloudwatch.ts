@@ -10,7 +10,10 @@ const periodMs = alarmPeriodMinutes * 60_000;
 
 const nameOf = (metric: AlarmMetric) => ('gauge' in metric ? metric.gauge : `${metric.handler} ${metric.name}`);
 
-/** Metrics by period, and the alarms over them. A period counts only once it is over. */
+/**
+ * Metrics by period, and the alarms over them. A period counts only once it is over.
+ * Those before the deploy do not, since an alarm that tells anyone is created after a first sweep.
+ */
 export class CloudWatchModel {
   /** A deploy replaces them. */
   alarms: readonly AlarmPlan[];

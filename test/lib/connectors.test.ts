@@ -205,7 +205,7 @@ test.each(Object.keys(ownJobs))("the user's connector and format in %s are check
 test("a bundle finds the charsets' tables beside it", () => {
   const out = scratchFolder();
   bundleFunctions(out, [], { program: undefined, modules: new Map() });
-  const built = readFileSync(join(out, 'index.mjs'), 'utf8');
+  const built = readFileSync(join(out, 'job.mjs'), 'utf8');
   const [, required] = /\("(\.\/[\w.-]+\.json)"\)/.exec(built);
   expect(JSON.parse(readFileSync(join(out, required), 'utf8'))).toHaveProperty('jis0208');
 });
@@ -239,7 +239,7 @@ test("a job's bundle holds only the drivers that it uses", () => {
     const code = readFileSync(
       join(
         outdir,
-        pathsUnder(outdir).find((path) => path.endsWith('index.mjs')),
+        pathsUnder(outdir).find((path) => path.endsWith('job.mjs')),
       ),
       'utf8',
     );

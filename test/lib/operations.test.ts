@@ -8,6 +8,7 @@ import { expect, test } from 'vitest';
 import { withSecrets } from '../../engine/connectors/shared/secrets.ts';
 import { StreamingJob } from '../../lib/index.ts';
 import { paymentsJob } from '../support/payments.ts';
+import { spell, synthesize } from './template.ts';
 
 const newStack = () => new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [] } }), 'Test');
 
@@ -143,4 +144,20 @@ test('references are resolved as a table is opened, and a failure never shows th
     'Could not read ${secret:plain#password}: it is not JSON.',
   );
   await expect(resolve('${env:ABSENT}')).rejects.toMatchObject({ hint: 'Set the environment variable ABSENT.' });
+});
+
+test.each([
+  ['one', 'Unhealthy'],
+  ['separate', 'SweepFailing'],
+])('of %s alarms, %s is created only after a sweep has given it data', (kind, id) => {
+  const sql = `SET 'freshet.alarms' = '${kind}'; ${paymentsJob}`;
+  const { all } = synthesize((stack) => ({ sql, alarmTopic: new Topic(stack, 'Topic') }));
+  const [[sweptId, { Properties, DependsOn }]] = all('Custom::FreshetFirstSweep');
+  expect([spell(Properties.ServiceToken), Properties.Alarms]).toEqual(['<JobSweepFunction.Arn>', kind]);
+  expect(DependsOn).toEqual([expect.stringMatching(/^JobDeployCheck/)]);
+  const needingData = all('AWS::CloudWatch::Alarm').filter(
+    ([, one]) => one.Properties.TreatMissingData === 'breaching',
+  );
+  expect(needingData).toEqual([[expect.stringContaining(id), expect.objectContaining({ DependsOn: [sweptId] })]]);
+  expect(synthesize(() => ({ sql })).all('Custom::FreshetFirstSweep')).toEqual([]);
 });

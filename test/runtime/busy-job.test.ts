@@ -13,10 +13,10 @@ function countsOf(cloud) {
   return objectsUnder(cloud, 'output').flatMap((file) => `${Buffer.from(file)}`.match(/(?<="payments":)\d+/g) ?? []);
 }
 
-function deploy({ parallelism = 1, ...shards } = {}) {
+function deploy({ parallelism = 1, settings = {}, ...shards } = {}) {
   const { graph } = planScript(paymentsJob, {
     distributed: true,
-    options: { 'parallelism.default': `${parallelism}` },
+    options: { 'parallelism.default': `${parallelism}`, ...settings },
   });
   const cloud = new SimulatedCloud({ world: createWorld(1), graph, ...shards });
   const stream = cloud.stream('payments');
@@ -75,4 +75,37 @@ test('a shard that stops sending a consumer rows says so, and is then asked', as
     await cloud.runFor(5000);
   }
   expect((await countersOf(cloud)).written).toBe(401);
+});
+
+const single = { 'freshet.layout': 'single' };
+
+test.each(['8 s', '10 s', '12 s'])(
+  'at a latency of %s, batches write the files, two windows each, and wake-ups read no state',
+  async (latency) => {
+    const { cloud, load } = deploy({ settings: { ...single, 'freshet.latency': latency }, hasTypicalTimes: true });
+    cloud.account.disableTrigger('sweep');
+    await load(165, 40);
+    const totals = () => [cloud.models.sqs.sentUnits, cloud.models.calls.get('GetObjectCommand')];
+    const before = totals();
+    await load(360, 40);
+    // Each file reads only the marker that is there already.
+    expect(totals().map((total, index) => total - before[index])).toEqual([3, 3]);
+  },
+);
+
+test.each([
+  ['has just gone quiet', 20, 76],
+  ['was quiet before', 0, 61],
+])('a file is written on a wake-up if its shard %s', async (_when, busySeconds, withinSeconds) => {
+  const { cloud, load, put } = deploy({ settings: single });
+  put(0);
+  await cloud.runFor(40_000 - 1000 * busySeconds);
+  await load(busySeconds, 1);
+  // It closes the first window.
+  put(-60_000);
+  while (!(await countersOf(cloud))?.written) await cloud.runFor(500);
+  await cloud.runFor(1000 * withinSeconds - 3000);
+  expect(countsOf(cloud)).toEqual([]);
+  await cloud.runFor(3000);
+  expect(countsOf(cloud)).not.toEqual([]);
 });

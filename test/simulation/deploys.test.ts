@@ -1,5 +1,6 @@
 // What a deploy can mend, and when it counts as failed.
 import { expect, test } from 'vitest';
+import { firstSweep } from '../../engine/deployment/alarms.ts';
 import { revise } from '../../engine/runtime/checkpoint/job-record.ts';
 import { askToReconcile } from '../../engine/runtime/control/reconcile.ts';
 import { jobStatus } from '../../engine/runtime/status/partition-status.ts';
@@ -54,7 +55,7 @@ function deployed(script: string, options = {}) {
     for (let waits = 0; answers.length === 0 && waits < 1500; waits++) await job.cloud.runFor(1000);
     return `${answers[0].Status} ${answers[0].Reason ?? ''}`.trim();
   }
-  return { ...job, tables, check };
+  return { ...job, tables, answers, check };
 }
 
 test.each(['', "SET 'parallelism.default' = '3';"])(
@@ -159,3 +160,19 @@ test('Lambda refuses the second mapping that another start would make', () => {
   const { cloud } = deploy(from('2026-01-01T00:00:00.000Z'));
   expect(() => cloud.redeploy(graphOf(from('2026-02-01T00:00:00.000Z')))).toThrow('already exists');
 });
+
+test.each([false, true])(
+  'a deploy runs a sweep and goes on three minutes later, if the sweep fails too: %s',
+  async (fails) => {
+    const { cloud, answers } = deployed(`SET 'freshet.alarms' = 'one'; ${input}${copy}`);
+    if (fails) cloud.models.s3.down.add(cloud.resources.stateBucket);
+    const request = { ResourceType: firstSweep.resourceType, RequestType: 'Create', ResponseURL: 'http://answers' };
+    void cloud.requestCheck(request, 'sweep');
+    await cloud.runFor(20_000);
+    expect([cloud.functions.get('sweep').invocations, cloud.gauges?.unhealthy]).toEqual([1, fails ? undefined : 0]);
+    await cloud.runFor(3 * minuteMs - 21_000);
+    expect(answers).toEqual([]);
+    await cloud.runFor(5000);
+    expect(answers).toEqual([{ Status: 'SUCCESS' }]);
+  },
+);

@@ -261,8 +261,7 @@ export class Partition {
       await services.sleep(pollMs);
       this.#lookedMs = services.nowMs();
       await this.#journal.refresh();
-      if ((await this.#decide(input)).kind === 'drop')
-        throw new CommitUncertainError('The input is no longer needed');
+      if ((await this.#decide(input)).kind === 'drop') throw new CommitUncertainError('The input is no longer needed');
     }
   }
 
