@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CloudWatchClient, DescribeAlarmsCommand } from '@aws-sdk/client-cloudwatch';
+import { ListObjectVersionsCommand } from '@aws-sdk/client-s3';
 import { expect, onTestFinished, test } from 'vitest';
 import { findJob } from '../../console/deployed/find-job.ts';
-import { S3Objects } from '../../engine/connectors/aws/s3-objects.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
 import { highWaterMarkKey } from '../../engine/runtime/partition/high-water-mark.ts';
 import { cdk } from '../../localstack/control.ts';
@@ -48,9 +48,10 @@ test('an alarm that needs data and has a topic is created minutes after a sweep 
   });
   onTestFinished(() => deleteMappings('freshet-alarmed'));
   await cdk('deploy', '--require-approval', 'never', '--app', `node ${folder}/app.mjs`, '--output', `${folder}/out`);
-  const services = realServices();
-  const state = new S3Objects(await services.s3(), (await findJob({ job: 'alarmed' })).resources.stateBucket, services);
-  const { modifiedMs: sweptMs } = await state.head(highWaterMarkKey);
+  const { stateBucket: Bucket } = (await findJob({ job: 'alarmed' })).resources;
+  const s3 = await realServices().s3();
+  const { Versions } = await s3.send(new ListObjectVersionsCommand({ Bucket, Prefix: highWaterMarkKey }));
+  const sweptMs = Math.min(...Versions.map(({ LastModified }) => LastModified.getTime()));
   const { MetricAlarms } = await new CloudWatchClient().send(new DescribeAlarmsCommand({}));
   const alarm = MetricAlarms.find(({ AlarmName }) => AlarmName.startsWith('freshet-alarmed'));
   expect(alarm.AlarmConfigurationUpdatedTimestamp.getTime() - sweptMs).toBeGreaterThan(120_000);
