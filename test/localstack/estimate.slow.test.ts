@@ -5,8 +5,14 @@ import { expect, onTestFinished, test } from 'vitest';
 import { findJob } from '../../console/deployed/find-job.ts';
 import { realServices } from '../../engine/connectors/real-services.ts';
 import { cdk } from '../../localstack/control.ts';
-import { estimateStartMs, measureUsage, spansAt } from '../../simulation/measure.ts';
+import { estimateStartMs, measureUsage, spansAt, totalsOf } from '../../simulation/measure.ts';
 import { projectRoot } from '../support/cli.ts';
+import { openDeployment } from '../../console/deployed/open-deployment.ts';
+import { monthlyCost, totalOf } from '../../engine/deployment/cost.ts';
+import { topologyOf } from '../../engine/deployment/topology.ts';
+import { partitionsOf } from '../../engine/runtime/control/survey.ts';
+import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { createWorld } from '../../simulation/world.ts';
 import { scratchFolder } from '../support/files.ts';
 import { kplAggregate } from '../support/kpl.ts';
 import { paymentsJob } from '../support/payments.ts';
@@ -15,6 +21,7 @@ import { deleteMappings, invocations } from './deployed-job.ts';
 
 const [rate, keys] = [100, 1000];
 const { warmUpMs, countedMs } = spansAt(rate);
+const runMs = warmUpMs + countedMs + 5000;
 
 function payment(eventMs: number) {
   const pick = (name: string, count: number) => `${name}-${1 + Math.floor(Math.random() * count)}`;
@@ -30,14 +37,55 @@ function payment(eventMs: number) {
  * The events have the estimate's times, so that the same windows close in the same span.
  * LocalStack's Kinesis slows down with each record in a shard, so a second's events go as one.
  */
-async function sendFor(StreamName: string, ms: number) {
+const records = Array.from({ length: runMs / 1000 }, (_, second) =>
+  kplAggregate(Array.from({ length: rate }, () => payment(estimateStartMs + 1000 * second))),
+);
+
+async function send(StreamName: string, startMs: number) {
   const kinesis = await realServices().kinesis();
-  for (let passedMs = 0, startMs = Date.now(); passedMs < ms; passedMs += 1000) {
-    const Data = kplAggregate(Array.from({ length: rate }, () => payment(estimateStartMs + passedMs)));
+  for (const [second, Data] of records.entries()) {
+    await setTimeout(Math.max(0, startMs + 1000 * second - Date.now()));
     await kinesis.send(new PutRecordsCommand({ StreamName, Records: [{ PartitionKey: 'key', Data }] }));
-    await setTimeout(Math.max(0, startMs + passedMs + 1000 - Date.now()));
   }
 }
+
+/** Looks at the job's head, past the proxy, to learn when each batch came and with which record it ended. */
+async function watchBatches(job, startMs: number) {
+  const deployment = await openDeployment(job);
+  const [{ address }] = await partitionsOf(deployment);
+  const journal = deployment.journal(address);
+  const batches = [];
+  for (; Date.now() < startMs + runMs; await setTimeout(1000)) {
+    await journal.refresh();
+    const end = ((await journal.progress())?.counters.read ?? 0) / rate;
+    if (end > (batches.at(-1)?.end ?? 0)) batches.push({ atMs: journal.clockMs - startMs, end });
+  }
+  return batches;
+}
+
+/**
+ * What the simulation counts for the same batches. Where a batch ends in a window decides the sizes of its blobs,
+ * and so their store and their merges. Ten minutes of other batches differ by up to a fifth for that alone.
+ */
+async function simulatedCounts(graph, batches) {
+  const world = createWorld(1, estimateStartMs);
+  const cloud = new SimulatedCloud({ world, graph, hasTypicalTimes: true });
+  // The mapping delivers what is appended, a second later.
+  cloud.topology = { ...cloud.topology, batchingSeconds: 1 };
+  const stream = cloud.stream('estimate');
+  for (const [index, { atMs, end }] of batches.entries()) {
+    world.scheduler.after(atMs - 1000, () => {
+      for (const data of records.slice(batches[index - 1]?.end ?? 0, end)) stream.append(stream.shards[0], 'key', data);
+    });
+  }
+  await cloud.runFor(warmUpMs);
+  const before = totalsOf(cloud);
+  await cloud.runFor(countedMs);
+  return between(before, totalsOf(cloud));
+}
+
+const between = (before, after) =>
+  Object.fromEntries(Object.entries(after).map(([name, total]) => [name, total - before[name]]));
 
 test('at 100 events a second, each count behind the estimate is within 10% of what the main job asks for', async () => {
   let stateBucket: string | undefined;
@@ -65,10 +113,9 @@ test('at 100 events a second, each count behind the estimate is within 10% of wh
     '--output',
     join(folder, 'out'),
   );
-  const { plan, resources } = await findJob({ job: 'estimate' });
-  stateBucket = resources.stateBucket;
-  // A function's time is no count, and LocalStack's says nothing of Lambda's.
-  const { held: _held, lambdaSeconds: _time, ...perSecond } = await measureUsage(plan.graph, { rate, keys });
+  const job = await findJob({ job: 'estimate' });
+  const { graph } = job.plan;
+  stateBucket = job.resources.stateBucket;
 
   async function totals() {
     const { queueSends, ...counts } = proxy.counts;
@@ -80,17 +127,30 @@ test('at 100 events a second, each count behind the estimate is within 10% of wh
       queueRequests: queueSends + 2 * (invoked.Wake ?? 0),
     };
   }
-  const [before, after] = await Promise.all([
+  const startMs = Date.now();
+  const [before, after, batches] = await Promise.all([
     setTimeout(warmUpMs).then(totals),
     setTimeout(warmUpMs + countedMs).then(totals),
-    sendFor('estimate', warmUpMs + countedMs + 5000),
+    watchBatches(job, startMs),
+    send('estimate', startMs),
   ]);
-  // The job has no exchange, so the estimate must count nothing for one.
-  const counts = Object.entries(perSecond).map(([name, each]) => ({
+  const real = between(before, after);
+  // A function's time is no count, and LocalStack's says nothing of Lambda's.
+  const { lambdaSeconds: _time, ...simulated } = await simulatedCounts(graph, batches);
+  const usage = await measureUsage(graph, { rate, keys });
+  // The job has no exchange, so the simulation must count nothing for one.
+  const counts = Object.keys(simulated).map((name) => ({
     name,
-    real: (after[name] ?? 0) - (before[name] ?? 0),
-    estimated: Math.round((each * countedMs) / 1000),
+    real: real[name] ?? 0,
+    simulated: simulated[name],
+    explained: Math.round((usage[name] * countedMs) / 1000),
   }));
-  console.table(counts);
-  expect(counts.filter(({ real, estimated }) => !(Math.abs(real - estimated) <= 0.1 * real))).toEqual([]);
+  const dollarsOf = (key: string) => {
+    const perSecond = Object.fromEntries(counts.map((count) => [count.name, (1000 * count[key]) / countedMs]));
+    return totalOf(monthlyCost(topologyOf(graph), { ...usage, ...perSecond }));
+  };
+  const bill = Object.fromEntries(['real', 'simulated', 'explained'].map((key) => [key, dollarsOf(key)]));
+  console.table([...counts, { name: 'dollars', ...bill }]);
+  expect(counts.filter((count) => !(Math.abs(count.real - count.simulated) <= 0.1 * count.real))).toEqual([]);
+  expect(Math.abs(bill.explained - bill.real)).toBeLessThanOrEqual(0.1 * bill.real);
 }, 1_500_000);
