@@ -3,16 +3,16 @@ import { setTimeout } from 'node:timers/promises';
 import { PutRecordsCommand } from '@aws-sdk/client-kinesis';
 import { expect, onTestFinished, test } from 'vitest';
 import { findJob } from '../../console/deployed/find-job.ts';
-import { realServices } from '../../engine/connectors/real-services.ts';
-import { cdk } from '../../localstack/control.ts';
-import { estimateStartMs, measureUsage, spansAt, totalsOf } from '../../simulation/measure.ts';
-import { projectRoot } from '../support/cli.ts';
 import { openDeployment } from '../../console/deployed/open-deployment.ts';
+import { realServices } from '../../engine/connectors/real-services.ts';
 import { monthlyCost, totalOf } from '../../engine/deployment/cost.ts';
 import { topologyOf } from '../../engine/deployment/topology.ts';
 import { partitionsOf } from '../../engine/runtime/control/survey.ts';
+import { cdk } from '../../localstack/control.ts';
 import { SimulatedCloud } from '../../simulation/cloud.ts';
+import { estimateStartMs, measureUsage, spansAt, totalsOf } from '../../simulation/measure.ts';
 import { createWorld } from '../../simulation/world.ts';
+import { projectRoot } from '../support/cli.ts';
 import { scratchFolder } from '../support/files.ts';
 import { kplAggregate } from '../support/kpl.ts';
 import { paymentsJob } from '../support/payments.ts';
@@ -65,7 +65,7 @@ async function watchBatches(job, startMs: number) {
 
 /**
  * What the simulation counts for the same batches. Where a batch ends in a window decides the sizes of its blobs,
- * and so their store and their merges. Ten minutes of other batches differ by up to a fifth for that alone.
+ * and so their store and their merges. Ten minutes of other batches can differ by over 10% for that alone.
  */
 async function simulatedCounts(graph, batches) {
   const world = createWorld(1, estimateStartMs);
