@@ -1,7 +1,7 @@
 import type { Accumulator, Aggregator, ValueCounts } from '../../expr/aggregates/aggregator.ts';
 import type { MapState, StateRegistry } from '../../state/state.ts';
 import { BIGINT } from '../../types/data-type.ts';
-import type { Key } from '../../types/value.ts';
+import type { Key, Row } from '../../types/value.ts';
 import { kept } from '../aggregate/value-counts.ts';
 import { RowList } from '../rows/row-list.ts';
 
@@ -12,6 +12,10 @@ const sightingOf = (position: number, count: number): Sighting => (count === 1 ?
 const positionOf = (sighting: Sighting) => (typeof sighting === 'number' ? sighting : sighting[0]);
 const countOf = (sighting: Sighting) => (typeof sighting === 'number' ? 1 : sighting[1]);
 
+/** The count may be -1. With no retractions, the value's next sightings follow, latest first, and each becomes a row in its turn. */
+type LaterRow = [position: number, value: Key, count: number, next?: Sighting[]];
+
+const sightingsPerRowMax = 64;
 /** How many of a value's last sightings are searched for the one to count in. */
 const searchedMax = 32;
 /** A closing window may pass over this many later sightings, and a few for each of its own. */
@@ -27,7 +31,7 @@ export class WindowValueCounts implements ValueCounts {
   position = 0;
   /** By value. A lone sighting of one row needs no list. */
   readonly #sightings: MapState<Sighting[] | number>;
-  /** Rows of a position, a value and a count, which may be -1. They wait here where each window would pass over many. */
+  /** Sightings wait here where each window would pass over many. */
   readonly #later: RowList;
   readonly #retracts: boolean;
 
@@ -53,7 +57,8 @@ export class WindowValueCounts implements ValueCounts {
   close(key: Key, from: number, to: number, keepFrom: number): Key[] {
     const later = this.#later.of(key);
     while (later.first !== undefined && (later.first[0] as number) < to) {
-      const [position, value, count] = later.shift() as [number, Key, number];
+      const [position, value, count, next] = later.shift() as LaterRow;
+      if (next) later.insert(laterRowOf(value, next));
       if (count > 0) this.#note(key, value, position, count);
       else this.#forget(key, value, position);
     }
@@ -115,8 +120,11 @@ export class WindowValueCounts implements ValueCounts {
     const later = this.#later.of(key);
     for (const [value, held] of this.#sightings.get(key) ?? []) {
       const sightings = listOf(held);
-      for (const sighting of sightings)
-        if (positionOf(sighting) >= from) later.insert([positionOf(sighting), value, countOf(sighting)]);
+      const putOff = sightings.filter((sighting) => positionOf(sighting) >= from);
+      putOff.sort((a, b) => positionOf(b) - positionOf(a));
+      // A retraction must find its sighting ahead of it in the list.
+      const perRow = this.#retracts ? 1 : sightingsPerRowMax;
+      while (putOff.length > 0) later.insert(laterRowOf(value, putOff.splice(-perRow)));
       const remaining = sightings.filter((sighting) => positionOf(sighting) < from);
       if (remaining.length < sightings.length) this.#replace(key, value, remaining);
     }
@@ -126,6 +134,13 @@ export class WindowValueCounts implements ValueCounts {
     if (sightings.length === 0) this.#sightings.delete(key, value);
     else this.#sightings.set(key, value, sightings);
   }
+}
+
+/** Takes the earliest out of the sightings. */
+function laterRowOf(value: Key, latestFirst: Sighting[]): Row {
+  const first = latestFirst.pop() as Sighting;
+  const [position, count] = [positionOf(first), countOf(first)];
+  return latestFirst.length > 0 ? [position, value, count, latestFirst] : [position, value, count];
 }
 
 function listOf(held: Sighting[] | number): Sighting[] {
