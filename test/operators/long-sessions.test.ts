@@ -57,3 +57,26 @@ test('a session that stays open is not walked again at each watermark', async ()
   expect(readCount).toBeGreaterThan(4000);
   expect(readCount).toBeLessThan(30 * 4000);
 });
+
+test.each(['a', 'u'])(
+  'open sessions of %s count their distinct values, each of which is in hundreds',
+  async (table) => {
+    const random = new Random(7);
+    const job = new Job(`SELECT window_start, COUNT(DISTINCT v)
+    FROM TABLE(SESSION(TABLE ${table}, DESCRIPTOR(ts), INTERVAL '1' SECOND)) GROUP BY window_start, window_end`);
+    const rowsOf = (session) =>
+      Array.from({ length: random.between(1, 4) }, () => ({ ...change(0, 10_000 * session), v: random.between(0, 4) }));
+    const sessions = Array.from({ length: 900 }, (_, session) => rowsOf(session));
+    await job.apply(
+      table,
+      sessions.flatMap((_, i) => sessions[(i * 37) % 900]),
+    );
+    const emitted = [];
+    for (let closed = 100; closed <= 900; closed += 100) {
+      await job.advanceWatermark(10_000 * closed - 1);
+      emitted.push(...job.take().rows);
+      if (closed % 300 === 0) await job.restart();
+    }
+    expect(emitted).toEqual(sessions.map((rows) => [rows[0].ts, new Set(rows.map(({ v }) => v)).size]));
+  },
+);
