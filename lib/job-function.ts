@@ -125,7 +125,7 @@ export class JobFunction extends Construct {
     const { job, plan, topology, storage, savepoint } = this.#props;
     const role = new Role(this, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
     const allow = (actions: readonly string[], arn: string) =>
-      role.addToPolicy(new PolicyStatement({ actions: [...actions], resources: [arn] }));
+      role.addToPrincipalPolicy(new PolicyStatement({ actions: [...actions], resources: [arn] }));
     for (const { target, actions } of permissionsOf(plan, topology)) {
       const { arn, key } = storage.resolve(target);
       for (const one of [arn].flat()) allow(actions, one);

@@ -158,7 +158,9 @@ export function grantIamLogin(role: Role, { job, topology, tokens }: KafkaJob, p
       const cluster = clusterArnOf(job);
       const arnOf = (resource: KafkaResource, name: string) => arnWithin(cluster, resource, tokens.reveal(name));
       const allow = (actions: string[], resources: string[]) =>
-        role.addToPolicy(new PolicyStatement({ actions: actions.map((name) => `kafka-cluster:${name}`), resources }));
+        role.addToPrincipalPolicy(
+          new PolicyStatement({ actions: actions.map((name) => `kafka-cluster:${name}`), resources }),
+        );
       const probes = plan.handler === 'sweep' && node.kind === 'source' && sourceOf(node.table).stream !== undefined;
       const onRecords = runs || probes ? [node.kind === 'sink' ? 'WriteData' : 'ReadData'] : [];
       const onTopic = kafka.createsTopic ? ['CreateTopic'] : [];

@@ -28,6 +28,14 @@ test.each(['git+https://example.com/freshet.git#v1', 'https://example.com/freshe
   expect(existsSync(join(cwd, 'job/vendor'))).toBe(false);
 });
 
+test("a project gets exactly the CDK's command and library that were tested together", async () => {
+  const cwd = scratchFolder();
+  await runFreshet(['init', 'job', '--from', 'git+https://example.com/freshet.git'], { cwd });
+  const { devDependencies } = manifestIn(join(cwd, 'job'));
+  for (const name of ['aws-cdk', 'aws-cdk-lib'])
+    expect(devDependencies[name]).toBe(manifestIn(join(projectRoot, 'node_modules', name)).version);
+});
+
 test.each([
   ['../nowhere', 'There is no file or folder ../nowhere'],
   ['freshet', 'There is no file or folder freshet'],
