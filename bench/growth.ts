@@ -59,12 +59,12 @@ function measure(name: string, shape: Shape): boolean {
   const rowCount = Number(flags.rows);
   try {
     const [start, small, large] = [10, rowCount / 10, rowCount].map((count) => usageOf(name, count, shape));
-    const [smallSeconds, largeSeconds] = [small, large].map(({ cpuSeconds }) => cpuSeconds - start.cpuSeconds);
-    const ratio = largeSeconds / smallSeconds;
+    const ratio = large.cpuSeconds / small.cpuSeconds;
     print(name, shape, [
-      smallSeconds.toFixed(2),
-      largeSeconds.toFixed(2),
+      small.cpuSeconds.toFixed(2),
+      large.cpuSeconds.toFixed(2),
       ratio.toFixed(1),
+      ((large.cpuSeconds - start.cpuSeconds) / (small.cpuSeconds - start.cpuSeconds)).toFixed(1),
       large.megabytes.toFixed(0),
     ]);
     return ratio <= ratioMax;
@@ -79,7 +79,7 @@ const all = [...Object.keys(queries), ...Object.keys(programs)];
 const unknown = positionals.filter((name) => !all.includes(name));
 if (unknown.length > 0) throw new Error(`There is no case ${unknown.join(' or ')}. The cases are ${all.join(', ')}.`);
 
-print('case', 'shape', ['CPU s, tenth', 'CPU s, all', 'ratio', 'process MB']);
+print('case', 'shape', ['CPU s, tenth', 'CPU s, all', 'ratio', 'less start-up', 'process MB']);
 const missed: string[] = [];
 for (const name of positionals.length > 0 ? positionals : all) {
   for (const shape of ['keys', 'hot'] as const) {
