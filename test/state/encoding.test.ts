@@ -104,3 +104,10 @@ test.each([
   for (let i = 0; i < 8000; i++) counts[partitionOfKey(keyOf(i), 4, 128)]++;
   for (const count of counts) expect(Math.abs(count - 2000)).toBeLessThan(150);
 });
+
+test('a long key has the hash that version 0.1 gave it', () => {
+  const text = 'aé漢🐢\ud800'.repeat(1500);
+  expect([127, 128, 4096, 4097, 9000].map((length) => hashKey(text.slice(0, length)))).toEqual([
+    9225727, 395790115, 1680715207, 2761801444, 3811113882,
+  ]);
+});

@@ -4,6 +4,7 @@ import { isPlausibleMs, readUnscaled, writeUnscaled } from '../../formats/typed/
 import { cannotHold, exactFit, type FitContext } from '../../formats/typed/fit.ts';
 import { bufferOf, ownBytes } from '../../support/bytes.ts';
 import { invariant } from '../../support/errors.ts';
+import { dayMs } from '../../types/calendar.ts';
 import type { DataType, Field, TypeKind } from '../../types/data-type.ts';
 import { isBinary, isString } from '../../types/kinds.ts';
 import { type Integer, toInteger, type Value } from '../../types/value.ts';
@@ -15,7 +16,6 @@ interface FixedWidth {
   isInRange?(value: Integer): boolean;
 }
 
-const dayMs = 86_400_000;
 const scaleBytes = 4;
 
 const integer = (size: number): FixedWidth => ({

@@ -97,11 +97,10 @@ export class WindowValueCounts implements ValueCounts {
     }
     if (held === position && !this.#retracts) return;
     const sightings = listOf(held);
-    let index = sightings.length;
-    for (let i = index - 1; i >= Math.max(0, sightings.length - searchedMax) && index === sightings.length; i--)
-      if (positionOf(sightings[i]) === position) index = i;
-    if (index < sightings.length && !this.#retracts) return;
-    sightings[index] = sightingOf(position, count + (index < sightings.length ? countOf(sightings[index]) : 0));
+    const index = recentIndexOf(sightings, position);
+    if (index < 0) sightings.push(sightingOf(position, count));
+    else if (this.#retracts) sightings[index] = sightingOf(position, countOf(sightings[index]) + count);
+    else return;
     this.#sightings.set(key, value, sightings);
   }
 
@@ -134,6 +133,13 @@ export class WindowValueCounts implements ValueCounts {
     if (sightings.length === 0) this.#sightings.delete(key, value);
     else this.#sightings.set(key, value, sightings);
   }
+}
+
+/** Gives -1 if none of the last few is at the position. */
+function recentIndexOf(sightings: readonly Sighting[], position: number): number {
+  for (let i = sightings.length - 1; i >= Math.max(0, sightings.length - searchedMax); i--)
+    if (positionOf(sightings[i]) === position) return i;
+  return -1;
 }
 
 /** Takes the earliest out of the sightings. */

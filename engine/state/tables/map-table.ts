@@ -10,13 +10,10 @@ import { EntryMap } from './entry-map.ts';
 import { KeyMap, type SlotList } from './key-map.ts';
 import { type Packing, PackingList } from './packing-list.ts';
 import { keysAhead, prefetchValues } from './prefetch.ts';
+import { Mark, slotMarkBits } from './slot-table.ts';
 import type { KeyedTable, TableOptions } from './table.ts';
 import { ValueList } from './value-list.ts';
 import { weightOf, weightOfAll } from './weight.ts';
-
-/** A key is `stored` if any of its entries is. Above these, a slot's marks hold the index of its map. */
-const Mark = { changed: 1, stored: 2 } as const;
-const markBits = 2;
 
 /** A key's entries, and what has happened to them. */
 class KeyEntries<V> extends EntryMap<V> {
@@ -44,6 +41,7 @@ const indexes = new Int32Array(keysAhead);
 export class MapTable<V> implements MapState<V>, KeyedTable {
   readonly prefix: string;
   size = 0;
+  /** A key is `stored` if any of its entries is. A slot's higher marks are the index of its map. */
   #slots = new KeyMap();
   #maps = new ValueList<KeyEntries<V>>();
   #changedCount = 0;
@@ -205,7 +203,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
   }
 
   #indexAt(slot: number): number {
-    return this.#slots.marksAt(slot) >>> markBits;
+    return this.#slots.marksAt(slot) >>> slotMarkBits;
   }
 
   #mapAt(slot: number): KeyEntries<V> {
@@ -219,7 +217,7 @@ export class MapTable<V> implements MapState<V>, KeyedTable {
 
   #add(key: Key, map: KeyEntries<V>, marks: number, stays = key === null): number {
     const slot = this.#slots.add(key);
-    this.#slots.setMarks(slot, (this.#maps.add(map, stays) << markBits) | marks);
+    this.#slots.setMarks(slot, (this.#maps.add(map, stays) << slotMarkBits) | marks);
     return slot;
   }
 

@@ -7,8 +7,8 @@ import { KeyMap } from './key-map.ts';
 import type { KeyedTable, TableOptions } from './table.ts';
 import { weightOf, weightOfAll } from './weight.ts';
 
-/** A key that came and went between two commits was never stored, and needs no write. The higher bits are a subclass's. */
-const Mark = { changed: 1, stored: 2 } as const;
+/** A key that came and went between two commits was never stored, and needs no write. The higher bits are each table's own. */
+export const Mark = { changed: 1, stored: 2 } as const;
 export const slotMarkBits = 2;
 
 /** A table of one value for each key, which knows what has changed. A subclass says how the values are held. */

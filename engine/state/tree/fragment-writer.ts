@@ -101,7 +101,7 @@ export function fragmentOf(entries: readonly Entry[]): Fragment {
 }
 
 /** Gives a writer with room for so many bytes. */
-export type WriterSource = (bytes: number) => FragmentWriter;
+type WriterSource = (bytes: number) => FragmentWriter;
 
 const newWriter: WriterSource = (bytes) => new FragmentWriter(bytes);
 

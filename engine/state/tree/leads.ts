@@ -5,7 +5,7 @@ export const prefixLength = 7;
 export const leadLength = prefixLength + 4;
 
 /** The first index from `low` up to `high` whose hash is not below this one. */
-export function firstFrom(hashes: Uint32Array, hash: number, low: number, high: number): number {
+function firstFrom(hashes: Uint32Array, hash: number, low: number, high: number): number {
   let start = low;
   let end = high;
   while (start < end) {
