@@ -230,3 +230,22 @@ describe('programs', () => {
     expect(claimed.stdout.split('\n')).toEqual(totals);
   });
 });
+
+const first = (key, order, count = 1) =>
+  `SELECT who FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY ${key} ORDER BY ${order}) AS place FROM events) WHERE place <= ${count}`;
+const joinedOn = (key) => `SELECT a.who FROM events a JOIN events b ON a.${key} = b.${key}`;
+const tumbled = (seconds) => `SELECT who FROM events GROUP BY who, TUMBLE(ts, INTERVAL '${seconds}' SECOND)`;
+
+test.each([
+  ['key', first('note', 'ts'), first('amount', 'ts')],
+  ['time', first('note', 'ts'), first('amount', 'pt')],
+  ['order', first('kind', 'amount, id', 3), first('kind', 'amount DESC, id', 3)],
+  ['bound', first('kind', 'id', 2), first('kind', 'id', 9)],
+  ["join's key", joinedOn('note'), joinedOn('kind')],
+  ['window', tumbled(10), tumbled(50)],
+])('reordered counts keep their state where the operators above them differ only in their %s', async (_, ...inputs) => {
+  const branches = inputs.map((rows) => `SELECT who, COUNT(*) AS n FROM (${rows}) GROUP BY who`);
+  const [before, after] = [branches, branches.toReversed()].map((each) => into('counts', each.join(' UNION ALL ')));
+  const { rows, refusal } = await edited(before, after);
+  expect([refusal, rows]).toEqual([undefined, await undisturbed(before)]);
+});

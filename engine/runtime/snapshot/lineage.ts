@@ -60,6 +60,38 @@ function columnsOf({ spec, fields }: OperatorNode, inputs: readonly Traced[], fe
   return fields.map(({ name }, index) => (isReshaped ? own[index] : columns[index]) ?? hash(spec.kind, name));
 }
 
+/** The fields of any spec that decide its rows and name no column, so that they are the same whichever columns are read. */
+const plainSettings = [
+  'type',
+  'frame',
+  'offset',
+  'end',
+  'newestFirst',
+  'lowerMs',
+  'upperMs',
+  'pattern',
+  'withinMs',
+  'skip',
+];
+
+/** What tells two operators of one kind on the same input apart: their keys, order, time, window and bounds. */
+function settingsOf({ spec, inputs: edges }: OperatorNode, inputs: readonly Traced[]): unknown[] {
+  const [{ columns }] = inputs;
+  // An aggregate's edge may be keyed by the columns of a partial one.
+  const keys = 'keys' in spec && 'calls' in spec ? [spec.keys] : edges.map(({ key = [] }) => key);
+  const order = 'orderBy' in spec ? spec.orderBy : 'thenBy' in spec ? spec.thenBy : [];
+  const given = new Map<string, unknown>(Object.entries(spec));
+  return [
+    keys.map((key, input) => key.map((index) => inputs[input].columns[index])),
+    order.map(({ column, descending, nullsFirst }) => [columns[column], descending, nullsFirst]),
+    'time' in spec && spec.time.domain === 'event' ? columns[spec.time.column] : null,
+    'window' in spec ? { ...spec.window, partitionBy: null } : null,
+    spec.kind === 'unnest' ? spell(spec.collection, columns) : null,
+    spec.kind === 'lookup-join' ? spec.target.table.name : null,
+    plainSettings.map((name) => given.get(name) ?? null),
+  ];
+}
+
 function traceOperator(node: OperatorNode, inputs: readonly Traced[], withCode: boolean): Traced {
   const { spec } = node;
   const [input] = inputs;
@@ -92,6 +124,7 @@ function traceOperator(node: OperatorNode, inputs: readonly Traced[], withCode: 
         )
       : null,
     calls ?? null,
+    spec.kind === 'union' ? null : settingsOf(node, inputs),
   ];
   const feed = hash(...own, ...(spec.kind === 'union' ? feeds.toSorted() : feeds));
   return traced(columnsOf(node, inputs, feed), feed, { slots: calls ?? feeds });
